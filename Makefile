@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FLAGSHIP := casestudies/virtualized_servers.yaml
+
+.PHONY: demo test lint
+
+demo: .venv/.run
+	$(BIN)/hiersens solve $(FLAGSHIP)
+	$(BIN)/hiersens importance $(FLAGSHIP)
+	$(BIN)/hiersens rank $(FLAGSHIP)
+
+test: .venv/.test
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e ".[test]"
+	touch $@

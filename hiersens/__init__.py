@@ -1,0 +1,1 @@
+"""Availability of hierarchical dependability models, with exact sensitivities."""

@@ -1,0 +1,1 @@
+"""The analyses: functions from a system to a frozen result."""

@@ -1,0 +1,21 @@
+"""The array conventions of every kernel.
+
+Values have shape (rows, batch): the batch axis is last, and its columns are independent cases.
+
+They are float64, or complex128 for a *complex step*: x + ih·v with h near 1e-20·x, whose imaginary
+part carries a directional derivative through the value and through the reverse rule alike. That is
+how second derivatives are taken. So a kernel branches on real parts only, and never takes a modulus
+or a conjugate of a value.
+
+A kernel returns its values with a *pullback*, which maps the adjoints of those values to the
+adjoints of its inputs, column by column. A pullback may be called many times, and costs nothing
+until it is. NaN in an adjoint means that the derivative does not exist; a value is never NaN.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Indices = NDArray[np.integer[Any]]

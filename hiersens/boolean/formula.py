@@ -1,0 +1,81 @@
+"""Boolean formulas over numbered variables.
+
+A *literal* is 2·node, plus 1 if negated. Node 0 is the constant false, nodes 1 to `variables` are
+the variables 0, 1, ..., and the gates follow, each after its inputs.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import attrs
+
+FALSE, TRUE = 0, 1
+PARITY = -1
+
+
+class Gate(NamedTuple):
+    """True when at least `threshold` inputs are, or an odd number if `threshold` is PARITY.
+
+    So `or` has threshold 1, and `and` has len(inputs). A repeated input counts each time.
+    """
+
+    threshold: int
+    inputs: tuple[int, ...]
+
+
+@attrs.frozen(cache_hash=True)
+class Formula:
+    """Equal formulas share one diagram. A variable or a gate need not lie under `top`."""
+
+    variables: int
+    gates: tuple[Gate, ...]
+    top: int
+
+
+def negated(literal: int) -> int:
+    return literal ^ 1
+
+
+class FormulaBuilder:
+    """Collects variables and gates in any order. Its literals are renumbered by `formula`."""
+
+    def __init__(self) -> None:
+        self._nodes: list[Gate | None] = []
+
+    def variable(self) -> int:
+        """Add the next variable."""
+        self._nodes.append(None)
+        return 2 * len(self._nodes)
+
+    def at_least(self, threshold: int, inputs: Sequence[int]) -> int:
+        if threshold <= 0:
+            return TRUE
+        return FALSE if threshold > len(inputs) else self._gate(threshold, inputs)
+
+    def any_of(self, inputs: Sequence[int]) -> int:
+        return self.at_least(1, inputs)
+
+    def all_of(self, inputs: Sequence[int]) -> int:
+        return self.at_least(len(inputs), inputs)
+
+    def parity(self, inputs: Sequence[int]) -> int:
+        return self._gate(PARITY, inputs) if inputs else FALSE
+
+    def _gate(self, threshold: int, inputs: Sequence[int]) -> int:
+        if len(inputs) == 1:
+            return inputs[0]
+        self._nodes.append(Gate(threshold, tuple(inputs)))
+        return 2 * len(self._nodes)
+
+    def formula(self, top: int) -> Formula:
+        variables = self._nodes.count(None)
+        literals = [FALSE, TRUE]
+        gates: list[Gate] = []
+        for index, gate in enumerate(self._nodes):
+            if gate is None:
+                node = 1 + index - len(gates)
+            else:
+                gates.append(Gate(gate.threshold, tuple(literals[i] for i in gate.inputs)))
+                node = variables + len(gates)
+            literals += (2 * node, 2 * node + 1)
+        return Formula(variables, tuple(gates), literals[top])

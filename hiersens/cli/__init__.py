@@ -1,0 +1,1 @@
+"""The command line: arguments in, a public function called, a result printed."""

@@ -1,0 +1,1 @@
+"""Expressions: their syntax and units, and the differentiable graph they are lowered to."""

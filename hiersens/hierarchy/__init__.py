@@ -1,0 +1,1 @@
+"""Lowers models and measures to the graph: instances, sharing and fixed points."""

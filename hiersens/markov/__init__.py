@@ -1,0 +1,1 @@
+"""Array kernels for Markov chains, with their reverse rules. They know no models or files."""

@@ -1,0 +1,35 @@
+"""The structure of a Markov chain, apart from the values of its rates."""
+
+import attrs
+
+from hiersens.arrays import Array, Indices
+
+
+@attrs.frozen(eq=False)
+class Chain:
+    """States 0 to size - 1, and transitions as arrays.
+
+    Transition e leads from source[e] to target[e] at coefficient[e] · rates[rate_index[e]], where
+    `rates` holds the few distinct rate expressions. Coefficients are positive; a rate may be 0.
+    There are no self-loops. A pair of states may be joined twice, and a state may be unreachable.
+    Row s of a kernel's `initial` is the probability of starting in state start[s]; the rows sum
+    to 1, and a state may be named twice.
+    """
+
+    size: int
+    source: Indices
+    target: Indices
+    coefficient: Array
+    rate_index: Indices
+    start: Indices
+
+
+@attrs.frozen(eq=False)
+class Tally:
+    """A question put to a chain: Σ weights[i] · x[states[i]], where x has an entry a state.
+
+    Weights are positive, so a tally never subtracts. A state may be named twice, or none at all.
+    """
+
+    states: Indices
+    weights: Array

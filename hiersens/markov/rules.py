@@ -1,0 +1,56 @@
+"""Rules over integer variables, from which a state space is generated."""
+
+from collections.abc import Mapping
+
+import attrs
+
+from hiersens.arrays import Array, Indices
+
+
+class Circuit:
+    """Straight-line arithmetic on a state's variables. Each instruction fills one register.
+
+    Instructions are ("variable", index), ("constant", value), or an operator and its registers:
+    + - * / ^ min max < <= > >= == != and or (two each); neg not abs floor ceil sqrt exp log log10
+    (one); if (three). Arithmetic is in doubles; 0 is false, and a truth is 1.
+    """
+
+    def __init__(self) -> None:
+        self.instructions: list[tuple[str, tuple[float, ...]]] = []
+        self._registers: dict[tuple[str, tuple[float, ...]], int] = {}
+
+    def emit(self, operator: str, *operands: float) -> int:
+        """Return the register that holds this instruction's result, adding it if it is new."""
+        instruction = (operator, operands)
+        if instruction not in self._registers:
+            self._registers[instruction] = len(self.instructions)
+            self.instructions.append(instruction)
+        return self._registers[instruction]
+
+
+@attrs.frozen
+class Move:
+    """Where register `guard` is true, each variable in `updates` takes its register's value.
+
+    A move with a `priority` is immediate. Where any immediate move is enabled, only those of the
+    highest priority fire, and the state is vanishing.
+    """
+
+    guard: int
+    updates: Mapping[int, int]
+    priority: int | None = None
+
+
+@attrs.frozen(eq=False)
+class StateSpace:
+    """The reachable states, the first being the initial one, and every firing between them.
+
+    `values` has a row a variable and a column a state, in the narrowest integer type that holds
+    them. Firing e of moves[move[e]] leads from source[e] to target[e]; self-loops are kept.
+    """
+
+    values: Array
+    vanishing: Array
+    source: Indices
+    target: Indices
+    move: Indices

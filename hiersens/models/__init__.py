@@ -1,0 +1,1 @@
+"""Models as immutable data, and their validation."""

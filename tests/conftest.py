@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    """The folder of other people's model files, which are read in place."""
+    if not os.environ.get("HIERSENS_CORPUS"):
+        pytest.skip("HIERSENS_CORPUS is unset: it names the folder of third-party model files")
+    return Path(os.environ["HIERSENS_CORPUS"])
