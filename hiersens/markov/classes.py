@@ -1,0 +1,88 @@
+"""Which states of a chain lead to which."""
+
+from typing import Any
+
+import numpy as np
+
+from hiersens.arrays import Array, Indices
+from hiersens.markov.chain import Chain
+
+# Up to this many states and edges, a walk in Python takes less time than importing scipy.
+_SMALL = 50_000
+
+
+def reachable(chain: Chain) -> Array:
+    """Flag the states that some path leads to from `chain.start`, whatever the rates."""
+    return reached(chain.size, chain.source, chain.target, chain.start)
+
+
+def reached(size: int, source: Indices, target: Indices, start: Indices) -> Array:
+    """Flag the states that the edges lead to from `start`, those included."""
+    seen = np.zeros(size + 1, bool)
+    if size + len(source) > _SMALL:
+        from scipy.sparse.csgraph import breadth_first_order
+
+        origin = np.full(len(start), size, source.dtype)
+        graph = adjacency(size + 1, np.append(source, origin), np.append(target, start))
+        seen[breadth_first_order(graph, size, return_predecessors=False)] = True
+        return seen[:size]
+    successors = _successors(size, source, target)
+    found = set(start.tolist())
+    pending = list(found)
+    while pending:
+        for state in successors[pending.pop()]:
+            if state not in found:
+                found.add(state)
+                pending.append(state)
+    seen[list(found)] = True
+    return seen[:size]
+
+
+def components(size: int, source: Indices, target: Indices) -> Indices:
+    """Label the strongly connected components 0, 1, ..., in no particular order."""
+    if size + len(source) > _SMALL:
+        from scipy.sparse.csgraph import connected_components
+
+        return connected_components(adjacency(size, source, target), connection="strong")[1]
+    # Tarjan's algorithm, with its own stack.
+    successors = [iter(states) for states in _successors(size, source, target)]
+    number, low, label = [0] * size, [0] * size, [-1] * size
+    visited = count = 0
+    unlabelled = []
+    for root in range(size):
+        path = [] if number[root] else [root]
+        while path:
+            state = path[-1]
+            if not number[state]:
+                visited += 1
+                number[state] = low[state] = visited
+                unlabelled.append(state)
+            for successor in successors[state]:
+                if not number[successor]:
+                    path.append(successor)
+                    break
+                if label[successor] < 0:
+                    low[state] = min(low[state], number[successor])
+            else:
+                path.pop()
+                if low[state] < number[state]:
+                    low[path[-1]] = min(low[path[-1]], low[state])
+                    continue
+                while label[state] < 0:
+                    label[unlabelled.pop()] = count
+                count += 1
+    return np.array(label, np.int32)
+
+
+def adjacency(size: int, source: Indices, target: Indices) -> Any:
+    """Return the graph as a scipy matrix with one entry for each pair that is joined."""
+    from scipy.sparse import csr_matrix
+
+    return csr_matrix((np.ones(len(source)), (source, target)), shape=(size, size))
+
+
+def _successors(size: int, source: Indices, target: Indices) -> list[list[int]]:
+    successors: list[list[int]] = [[] for _ in range(size)]
+    for state, successor in zip(source.tolist(), target.tolist(), strict=True):
+        successors[state].append(successor)
+    return successors

@@ -1,0 +1,25 @@
+"""Tallies of a vector over the states, and their reverse rule."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hiersens.arrays import Array
+from hiersens.markov.chain import Tally
+from hiersens.markov.scatter import scatter
+
+
+def count(tallies: Sequence[Tally], x: Array) -> Array:
+    values = np.zeros((len(tallies), x.shape[1]), x.dtype)
+    for row, tally in enumerate(tallies):
+        values[row] = tally.weights @ x[tally.states]
+    return values
+
+
+def spread(tallies: Sequence[Tally], bar: Array, size: int) -> Array:
+    """Return the adjoint of x."""
+    x_bar = np.zeros((size, bar.shape[1]), bar.dtype)
+    for tally, row in zip(tallies, bar, strict=True):
+        if row.any():
+            x_bar += scatter(tally.states, tally.weights[:, None], size) * row
+    return x_bar

@@ -1,0 +1,75 @@
+"""Arrays of floating-point numbers that neither overflow nor underflow."""
+
+from typing import Any
+
+import numpy as np
+
+from hiersens.arrays import Array
+
+_ZERO = -(2**29)  # The exponent of 0: below any other, and twice it still fits 32 bits.
+
+
+class Wide:
+    """mantissa · 2^exponent, with as much of numpy's interface as the elimination uses."""
+
+    __slots__ = ("exponent", "mantissa")
+
+    def __init__(self, mantissa: Array, exponent: Array) -> None:
+        self.mantissa = mantissa
+        self.exponent = exponent
+
+    @staticmethod
+    def of(values: Array, exponent: Array | int = 0) -> "Wide":
+        size = np.maximum(abs(values.real), abs(values.imag)) if _is_complex(values) else values
+        shift = np.frexp(size)[1]
+        return Wide(_ldexp(values, -shift), np.where(size == 0, _ZERO, shift + exponent))
+
+    def astype(self, dtype: Any) -> Array:
+        return _ldexp(self.mantissa, self.exponent).astype(dtype)
+
+    def copy(self) -> "Wide":
+        return Wide(self.mantissa.copy(), self.exponent.copy())
+
+    def swapaxes(self, first: int, second: int) -> "Wide":
+        return Wide(self.mantissa.swapaxes(first, second), self.exponent.swapaxes(first, second))
+
+    def sum(self, axis: int) -> "Wide":
+        top = self.exponent.max(axis, keepdims=True, initial=_ZERO)
+        return Wide.of(_ldexp(self.mantissa, self.exponent - top).sum(axis), top.squeeze(axis))
+
+    def __len__(self) -> int:
+        return len(self.mantissa)
+
+    def __getitem__(self, key: Any) -> "Wide":
+        return Wide(self.mantissa[key], self.exponent[key])
+
+    def __setitem__(self, key: Any, value: "Wide") -> None:
+        self.mantissa[key] = value.mantissa
+        self.exponent[key] = value.exponent
+
+    def __neg__(self) -> "Wide":
+        return Wide(-self.mantissa, self.exponent)
+
+    def __add__(self, other: "Wide") -> "Wide":
+        top = np.maximum(self.exponent, other.exponent)
+        total = _ldexp(self.mantissa, self.exponent - top)
+        return Wide.of(total + _ldexp(other.mantissa, other.exponent - top), top)
+
+    def __mul__(self, other: "Wide") -> "Wide":
+        # Left unnormalised: a product always goes into a sum next.
+        return Wide(self.mantissa * other.mantissa, self.exponent + other.exponent)
+
+    def __truediv__(self, other: "Wide") -> "Wide":
+        return Wide.of(self.mantissa / other.mantissa, self.exponent - other.exponent)
+
+
+def _is_complex(values: Array) -> bool:
+    return values.dtype.kind == "c"
+
+
+def _ldexp(values: Array, exponent: Array) -> Array:
+    if not _is_complex(values):
+        return np.ldexp(values, exponent)
+    result = np.ldexp(values.real, exponent).astype(complex)
+    result.imag = np.ldexp(values.imag, exponent)
+    return result
