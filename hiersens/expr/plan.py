@@ -1,0 +1,184 @@
+"""Evaluation and the reverse pass.
+
+Nodes of one kind at one depth are evaluated by one array operation, and equal solves at one depth
+are stacked along the batch axis. So the cost in Python grows with depth, not with width.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hiersens.arrays import Array, Indices
+from hiersens.expr.graph import Domain, Graph, Node, Operation, Pullback, Requirement, violation
+from hiersens.expr.primitives import PRIMITIVES
+
+
+class _Scatter:
+    """Adds rows into a table, where a row may be named more than once."""
+
+    def __init__(self, rows: Indices) -> None:
+        self.rows = rows
+        self.distinct = len(set(rows.tolist())) == len(rows)
+
+    def add(self, table: Array, values: Array) -> None:
+        if table.shape[1] == 1:
+            np.add.at(table[:, 0], self.rows, values[:, 0])
+        elif self.distinct:
+            table[self.rows] += values
+        else:
+            np.add.at(table, self.rows, values)
+
+
+class _Elementwise:
+    def __init__(self, name: str, rows: slice, operands: Indices, constants: range) -> None:
+        self.value, rules = PRIMITIVES[name]
+        self.rows, self.operands = rows, list(operands.T.copy())
+        self.rules = [
+            (rule, _Scatter(column))
+            for rule, column in zip(rules, self.operands, strict=True)
+            if rule and not (constants.start <= column.min() and column.max() < constants.stop)
+        ]
+
+    def forward(self, values: Array) -> Any:
+        operands = [values.take(rows, axis=0) for rows in self.operands]
+        values[self.rows] = self.value(*operands)
+        return operands
+
+    def reverse(self, values: Array, saved: Any, adjoints: Array, careful: bool) -> None:
+        adjoint = adjoints[self.rows]
+        for rule, scatter in self.rules:
+            flow = rule(adjoint, values[self.rows], *saved)
+            scatter.add(adjoints, np.where(adjoint == 0, 0, flow) if careful else flow)
+
+
+class _Solves:
+    def __init__(self, operation: Operation, keys: tuple, rows: slice, operands: Indices) -> None:
+        self.operation, self.keys, self.rows = operation, keys, rows
+        self.count, self.width = operands.shape
+        self.operands = _Scatter(operands.T.ravel())
+
+    def forward(self, values: Array) -> Pullback:
+        batch = values.shape[1]
+        inputs = values[self.operands.rows].reshape(self.width, self.count * batch)
+        if inputs.shape[1] > 1 and (inputs == inputs[:, :1]).all():
+            values[self.rows] = np.repeat(
+                self.operation.apply(inputs[:, :1], self.keys)[0], self.count, 0
+            )
+            return lambda adjoint: self.operation.apply(inputs, self.keys)[1](adjoint)
+        outputs, pullback = self.operation.apply(inputs, self.keys)
+        values[self.rows] = outputs.reshape(-1, batch)
+        return pullback
+
+    def reverse(self, values: Array, saved: Any, adjoints: Array, careful: bool) -> None:
+        adjoint = adjoints[self.rows].reshape(len(self.keys), -1)
+        if self.width and adjoint.any():
+            flow = saved(adjoint)
+            if careful:
+                flow = np.where(adjoint.any(axis=0), flow, 0)
+            self.operands.add(adjoints, flow.reshape(-1, values.shape[1]))
+
+
+class Plan:
+    """The part of a graph between `inputs` and `outputs`, ready to be evaluated many times."""
+
+    def __init__(self, graph: Graph, inputs: Sequence[Node], outputs: Sequence[Node]) -> None:
+        order = graph.ancestry(outputs, inputs)[len(inputs) :]
+        constants = [node for node in order if node in graph.constants]
+        self.row = {node: row for row, node in enumerate((*inputs, *constants))}
+        self._fixed = range(len(inputs), len(self.row))
+        self._constants = np.array([graph.constants[node] for node in constants]).reshape(-1, 1)
+        needed = set(order).union(outputs, *(graph.operands[node] for node in order))
+        self._first_checks = self._checks(graph, [node for node in inputs if node in needed])
+        self._steps: list[tuple[_Elementwise | _Solves, list]] = []
+        self._schedule(graph, order)
+        self.outputs = self.rows(outputs)
+
+    def rows(self, nodes: Sequence[Node]) -> Indices:
+        return np.array([self.row[node] for node in nodes], dtype=np.intp)
+
+    def _checks(self, graph: Graph, nodes: Sequence[Node]) -> list:
+        by_domain: dict[Domain, list[Requirement]] = defaultdict(list)
+        for node in nodes:
+            if node in graph.requirements:
+                for domain, requirement in graph.requirements[node].items():
+                    by_domain[domain].append(requirement)
+        return [(self.rows([r.node for r in group]), group) for group in by_domain.values()]
+
+    def _schedule(self, graph: Graph, order: list[Node]) -> None:
+        asked: dict[Node, list[Node]] = defaultdict(list)
+        for node in sorted(node for node in order if graph.kinds[node] == "output"):
+            asked[graph.operands[node][0]].append(node)
+        depth = dict.fromkeys(self.row, 0)
+        groups: dict[tuple[int, Any, tuple[Hashable, ...]], list[Node]] = defaultdict(list)
+        for node in order:
+            if node not in depth:
+                needs = graph.operands[node]
+                depth[node] = 1 + max(map(depth.__getitem__, needs), default=0)
+                if graph.kinds[node] != "output":
+                    keys = tuple(graph.keys[output] for output in asked.get(node, ()))
+                    groups[depth[node], graph.kinds[node], keys].append(node)
+        for (_, kind, keys), nodes in sorted(groups.items(), key=lambda item: item[0][0]):
+            operands = self.rows([operand for node in nodes for operand in graph.operands[node]])
+            operands = operands.reshape(len(nodes), -1)
+            made = [asked[node][k] for k in range(len(keys)) for node in nodes] if keys else nodes
+            rows = slice(len(self.row), len(self.row) + len(made))
+            self.row.update(zip(made, range(rows.start, rows.stop), strict=True))
+            step = (
+                _Solves(kind, keys, rows, operands)
+                if keys
+                else _Elementwise(kind, rows, operands, self._fixed)
+            )
+            self._steps.append((step, self._checks(graph, made)))
+
+    def evaluate(self, inputs: Array) -> "Evaluation":
+        """Evaluate at `inputs`, which has a row an input and a column a case."""
+        values = np.empty((len(self.row), inputs.shape[1]), dtype=inputs.dtype)
+        values[: self._fixed.start] = inputs
+        values[self._fixed.start : self._fixed.stop] = self._constants
+        saved = []
+        with np.errstate(all="ignore"):
+            _enforce(self._first_checks, values)
+            for step, checks in self._steps:
+                saved.append((step, step.forward(values)))
+                _enforce(checks, values)
+        return Evaluation(values, self.outputs, saved)
+
+
+def _enforce(checks: list, values: Array) -> None:
+    for rows, requirements in checks:
+        found = values.take(rows, axis=0).real
+        holds = requirements[0].domain.holds(found)
+        if not holds.all():
+            row, column = np.argwhere(~holds)[0]
+            raise violation(requirements[row], found[row, column])
+
+
+class Evaluation:
+    """The value of every node of a plan, and what its reverse pass needs."""
+
+    def __init__(self, values: Array, outputs: Indices, saved: list) -> None:
+        self.values, self._outputs, self._saved = values, outputs, saved
+
+    @property
+    def outputs(self) -> Array:
+        return self.values[self._outputs]
+
+    def reverse(self, seed: Array, rows: Indices | None = None) -> Array:
+        """Return the derivative of Σ seed · outputs for every row of the plan, the inputs first.
+
+        Other `rows` may stand in for the outputs.
+        """
+        rows = self._outputs if rows is None else rows
+        adjoints = self._sweep(seed, rows, careful=False)
+        # An unused branch may hold ∞ or NaN, and 0·∞ must then be 0. That is rare, and costs more.
+        return self._sweep(seed, rows, careful=True) if np.isnan(adjoints).any() else adjoints
+
+    def _sweep(self, seed: Array, rows: Indices, careful: bool) -> Array:
+        adjoints = np.zeros_like(self.values)
+        np.add.at(adjoints, rows, seed)
+        with np.errstate(all="ignore"):
+            for step, saved in reversed(self._saved):
+                step.reverse(self.values, saved, adjoints, careful)
+        return adjoints

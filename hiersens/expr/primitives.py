@@ -1,0 +1,147 @@
+"""Elementwise operations, each with a reverse rule for every operand."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hiersens.arrays import Array
+
+
+class Primitive(NamedTuple):
+    """`rules[i](g, y, *x)` is the adjoint of x[i], where y = value(*x) has adjoint g.
+
+    A rule of None stands for 0.
+    """
+
+    value: Callable[..., Array]
+    rules: tuple[Callable[..., Array] | None, ...]
+
+
+def _flat(function: Callable[..., Any], operands: int) -> Primitive:
+    """A piecewise constant function. NaN stays NaN, so that a comparison cannot hide it."""
+
+    def value(*x: Array) -> Array:
+        undefined = np.isnan(x[0]) | np.isnan(x[-1])
+        return np.where(undefined, np.nan, function(*(part.real for part in x)))
+
+    return Primitive(value, (None,) * operands)
+
+
+def _choice(first: Callable[[Array, Array], Array]) -> Primitive:
+    return Primitive(
+        lambda *x: np.where(first(x[0].real, x[1].real) | np.isnan(x[0]), x[0], x[1]),
+        (
+            lambda g, y, a, b: np.where(first(a.real, b.real), g, 0),
+            lambda g, y, a, b: np.where(first(a.real, b.real), 0, g),
+        ),
+    )
+
+
+def _weigh(a: Array, b: Array) -> Array:
+    return np.where((a == 0) | (b == 0), 0, a * b)
+
+
+def _share(a: Array, b: Array) -> Array:
+    return np.where(np.isinf(a) & np.isfinite(b), 1, a / (a + b))
+
+
+def _real(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Import a special function late."""
+
+    def value(*x: Array) -> Array:
+        from scipy import special
+
+        return function(special, *x)
+
+    return value
+
+
+def _gamma_density(special: Any, k: Array, x: Array) -> Array:
+    return np.where(np.isinf(x), 0, np.exp(special.xlogy(k - 1, x) - x - special.gammaln(k)))
+
+
+_density = _real(_gamma_density)
+
+PRIMITIVES: dict[str, Primitive] = {
+    "+": Primitive(np.add, (lambda g, *_: g, lambda g, *_: g)),
+    "-": Primitive(np.subtract, (lambda g, *_: g, lambda g, *_: -g)),
+    "*": Primitive(np.multiply, (lambda g, y, a, b: g * b, lambda g, y, a, b: g * a)),
+    "/": Primitive(np.divide, (lambda g, y, a, b: g / b, lambda g, y, a, b: -g * y / b)),
+    "^": Primitive(
+        np.power,
+        (
+            lambda g, y, a, b: g * _weigh(b, a ** (b - 1)),
+            lambda g, y, a, b: g * _weigh(y, np.log(a)),
+        ),
+    ),
+    "neg": Primitive(np.negative, (lambda g, *_: -g,)),
+    "exp": Primitive(np.exp, (lambda g, y, a: g * y,)),
+    "expm1": Primitive(np.expm1, (lambda g, y, a: g * np.exp(a),)),
+    "log": Primitive(np.log, (lambda g, y, a: g / a,)),
+    "log1p": Primitive(np.log1p, (lambda g, y, a: g / (1 + a),)),
+    "log10": Primitive(np.log10, (lambda g, y, a: g / (a * math.log(10)),)),
+    "sqrt": Primitive(np.sqrt, (lambda g, y, a: g / (2 * y),)),
+    "abs": Primitive(lambda a: a * np.sign(a.real), (lambda g, y, a: g * np.sign(a.real),)),
+    "min": _choice(np.less_equal),
+    "max": _choice(np.greater_equal),
+    "floor": _flat(np.floor, 1),
+    "ceil": _flat(np.ceil, 1),
+    "not": _flat(np.logical_not, 1),
+    "and": _flat(np.logical_and, 2),
+    "or": _flat(np.logical_or, 2),
+    "<": _flat(np.less, 2),
+    "<=": _flat(np.less_equal, 2),
+    ">": _flat(np.greater, 2),
+    ">=": _flat(np.greater_equal, 2),
+    "==": _flat(np.equal, 2),
+    "!=": _flat(np.not_equal, 2),
+    "if": Primitive(
+        lambda c, a, b: np.where(np.isnan(c), np.nan, np.where(c != 0, a, b)),
+        (
+            None,
+            lambda g, y, c, a, b: np.where(c != 0, g, 0),
+            lambda g, y, c, a, b: np.where(c != 0, 0, g),
+        ),
+    ),
+    # a·b, where 0·∞ is 0: nothing is earned in a state that pays nothing, however long it lasts.
+    "weigh": Primitive(_weigh, (lambda g, y, a, b: g * b, lambda g, y, a, b: g * a)),
+    # a/(a + b), whose derivatives do not subtract.
+    "share": Primitive(
+        _share,
+        (
+            lambda g, y, a, b: g * _share(b, a) / (a + b),
+            lambda g, y, a, b: -g * y / (a + b),
+        ),
+    ),
+    # The probability p, beside its complement q. Its adjoint flows through the smaller of the two,
+    # whose own derivatives have not cancelled.
+    "paired": Primitive(
+        lambda p, q: p,
+        (
+            lambda g, y, p, q: g * (p.real <= q.real),
+            lambda g, y, p, q: -g * (p.real > q.real),
+        ),
+    ),
+    "normal_cdf": Primitive(
+        _real(lambda special, x: special.ndtr(x)),
+        (lambda g, y, x: g * np.exp(-x * x / 2) / math.sqrt(2 * math.pi),),
+    ),
+    "erlang_cdf": Primitive(
+        _real(lambda special, k, x: special.gammainc(k, x)),
+        (None, lambda g, y, k, x: g * _density(k, x)),
+    ),
+    "erlang_survival": Primitive(
+        _real(lambda special, k, x: special.gammaincc(k, x)),
+        (None, lambda g, y, k, x: -g * _density(k, x)),
+    ),
+}
+
+# What users may call, with the least and the most operands.
+FUNCTIONS: dict[str, tuple[int, float]] = {
+    **dict.fromkeys(("+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!="), (2, 2)),
+    **dict.fromkeys(("neg", "not", "exp", "log", "log10", "sqrt", "abs", "floor", "ceil"), (1, 1)),
+    **dict.fromkeys(("min", "max", "and", "or"), (2, math.inf)),
+    "if": (3, 3),
+}

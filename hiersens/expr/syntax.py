@@ -1,0 +1,123 @@
+"""Expressions as written, in a file or with Python's operators."""
+
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import attrs
+
+from hiersens.errors import Location, ModelError
+from hiersens.expr.tasks import Task, gather, run
+
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+OPERATORS = frozenset({"+", "-", "*", "/", "^", *COMPARISONS})
+
+
+def _operator(function: str, reflected: bool = False) -> Any:
+    def method(self: "Expression", other: Any) -> "Expression":
+        operands = (self, expression(other))
+        return Call(function, operands[::-1] if reflected else operands)
+
+    return method
+
+
+@attrs.frozen(eq=False, repr=False)
+class Expression:
+    """Combine with `+ - * / **`, `< <= > >=`, and `& | ~` for and, or and not."""
+
+    location: Location | None = attrs.field(default=None, kw_only=True)
+
+    __add__, __radd__ = _operator("+"), _operator("+", True)
+    __sub__, __rsub__ = _operator("-"), _operator("-", True)
+    __mul__, __rmul__ = _operator("*"), _operator("*", True)
+    __truediv__, __rtruediv__ = _operator("/"), _operator("/", True)
+    __pow__, __rpow__ = _operator("^"), _operator("^", True)
+    __and__, __rand__ = _operator("and"), _operator("and", True)
+    __or__, __ror__ = _operator("or"), _operator("or", True)
+    __lt__, __le__ = _operator("<"), _operator("<=")
+    __gt__, __ge__ = _operator(">"), _operator(">=")
+
+    def __neg__(self) -> "Expression":
+        return Call("neg", (self,))
+
+    def __invert__(self) -> "Expression":
+        return Call("not", (self,))
+
+    def __bool__(self) -> bool:
+        raise TypeError("an expression has no truth value yet; use &, | and ~, or write it as text")
+
+    def __repr__(self) -> str:
+        return run(_text(self, enclose=False))
+
+
+@attrs.frozen(eq=False, repr=False)
+class Number(Expression):
+    """`text` is the number as typed, since `007` may name a state."""
+
+    value: float
+    unit: str | None = None
+    text: str = ""
+
+
+@attrs.frozen(eq=False, repr=False)
+class Name(Expression):
+    name: str
+
+
+@attrs.frozen(eq=False, repr=False)
+class Call(Expression):
+    """An operator, a function, a gate, a measure, or a model given its inputs."""
+
+    function: str
+    arguments: tuple[Expression, ...] = ()
+    keywords: Mapping[str, Expression] = attrs.field(factory=dict)
+
+
+def expression(value: Any, location: Location | None = None) -> Expression:
+    """Take a number, a text to parse, or a model, as an expression."""
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, str):
+        from hiersens.expr.parser import parse
+
+        return parse(value, location)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return Number(float(value), location=location)
+    if hasattr(value, "_as_expression"):
+        return value._as_expression()
+    raise ModelError(f"{value!r} is not an expression; give a number or a text", location)
+
+
+def walk(root: Expression) -> Iterator[Expression]:
+    """Yield each part of `root` once, from the left."""
+    stack, seen = [root], set()
+    while stack:
+        part = stack.pop()
+        if part not in seen:
+            seen.add(part)
+            yield part
+            if isinstance(part, Call):
+                stack += reversed((*part.arguments, *part.keywords.values()))
+
+
+def label(part: Expression) -> str | None:
+    """Return `part` as the name of a state, a reward or a rule, if it can be one."""
+    if isinstance(part, Number):
+        return part.text or f"{part.value:.15g}"
+    return part.name if isinstance(part, Name) else None
+
+
+def _text(part: Expression, enclose: bool) -> Task[str]:
+    if isinstance(part, Number):
+        return f"{label(part)} {part.unit or ''}".strip()
+    if isinstance(part, Name):
+        return part.name if part.name.isidentifier() else f'"{part.name}"'
+    assert isinstance(part, Call)
+    infix = part.function in OPERATORS or part.function == "neg"
+    texts = yield gather(_text(argument, infix) for argument in part.arguments)
+    if infix:
+        text = f" {part.function} ".join(texts) if len(texts) > 1 else f"-{texts[0]}"
+        return f"({text})" if enclose else text
+    for key, value in part.keywords.items():
+        texts.append(f"{key}={(yield _text(value, False))}")
+    return f"{part.function}({', '.join(texts)})" if texts else part.function
