@@ -1,0 +1,90 @@
+"""What all models have: inputs, and a way to be used by others."""
+
+import enum
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar
+
+import attrs
+
+from hiersens.errors import Location
+from hiersens.expr.syntax import Call, Expression, Name, expression
+
+# A number, a text to parse, an Expression, or a model.
+Value = Any
+
+
+class Role(enum.Enum):
+    """How an expression in a model is read."""
+
+    NUMBER = enum.auto()
+    STATE = enum.auto()  # A number that may name the model's variables.
+    RATE = enum.auto()  # The same, or a delay.
+    EVENT = enum.auto()  # What an event is bound to.
+    GATE = enum.auto()
+
+
+def optional(value: Value) -> Expression | None:
+    return None if value is None else expression(value)
+
+
+def expressions(values: Mapping[str, Value]) -> dict[str, Expression]:
+    return {str(name): expression(value) for name, value in values.items()}
+
+
+def _bounds(ends: Iterable[Value]) -> tuple[Expression, ...]:
+    return tuple(map(expression, ends))
+
+
+def _inputs(inputs: Mapping[str, Value] | Iterable[str]) -> dict[str, Expression | None]:
+    if isinstance(inputs, Mapping):
+        return {name: optional(default) for name, default in inputs.items()}
+    return dict.fromkeys([inputs] if isinstance(inputs, str) else inputs)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Parameter(Name):
+    """A named number: free, and ranked, if `value` is a constant; otherwise derived.
+
+    A `guess` allows it to lie on a cycle, which is then solved for its fixed point.
+    """
+
+    value: Expression = attrs.field(converter=expression)
+    doc: str = attrs.field(default="", kw_only=True)
+    range: tuple[Expression, ...] = attrs.field(default=(), kw_only=True, converter=_bounds)
+    guess: Expression | None = attrs.field(default=None, kw_only=True, converter=optional)
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class Model:
+    """A component. Call it with its inputs, by keyword, to use it in another model."""
+
+    kind: ClassVar[str]
+
+    name: str = ""
+    doc: str = ""
+    inputs: Mapping[str, Expression | None] = attrs.field(factory=dict, converter=_inputs)
+    location: Location | None = None
+
+    def __call__(self, /, **inputs: Value) -> Expression:
+        return Use(self._title, (), expressions(inputs), model=self)
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} {self.name}>" if self.name else f"<{self.kind}>"
+
+    @property
+    def _title(self) -> str:
+        return self.name or self.kind
+
+    def _as_expression(self) -> Expression:
+        return self()
+
+    def _parts(self) -> Iterator[tuple[Role, Expression]]:
+        """Yield every expression in the model but the defaults of its inputs."""
+        return iter(())
+
+
+@attrs.frozen(eq=False, repr=False)
+class Use(Call):
+    """A use of a model that is given as an object, where a file gives its name."""
+
+    model: Model = attrs.field(kw_only=True)

@@ -1,0 +1,38 @@
+"""The measures, and what each takes after its model."""
+
+from typing import NamedTuple
+
+
+class Signature(NamedTuple):
+    """`subject` is what the second argument names, if anything. A time comes last."""
+
+    meaning: str
+    subject: str | None
+    takes_time: bool
+    needs_time: bool = False
+
+    def usage(self, measure: str) -> str:
+        time = ", t" if self.needs_time else "[, t]" if self.takes_time else ""
+        return f"{measure}(model{f', {self.subject}' if self.subject else ''}{time})"
+
+
+MEASURES = {
+    "unavailability": Signature("P(down), in the long run or at t", None, True),
+    "availability": Signature("P(up), in the long run or at t", None, True),
+    "interval_availability": Signature("the mean availability over (0, t)", None, True, True),
+    "downtime": Signature("minutes down a year", None, False),
+    "nines": Signature("-log10 of the unavailability", None, False),
+    "failure_frequency": Signature("failures per unit of time, in the long run", None, False),
+    "equivalent_mttf": Signature("the mean up time, A/f", None, False),
+    "equivalent_mttr": Signature("the mean down time, U/f", None, False),
+    "unreliability": Signature("P(first failure by t)", None, True, True),
+    "reliability": Signature("P(no failure by t)", None, True, True),
+    "mttf": Signature("the mean time to the first failure", None, False),
+    "ttf_variance": Signature("the variance of the time to the first failure", None, False),
+    "probability": Signature("P(in the state), in the long run or at t", "state", True),
+    "time_in": Signature("the expected time in the state over (0, t)", "state", True, True),
+    "reaches": Signature("P(ever in the state)", "state", False),
+    "reward": Signature("the expected reward rate", "reward", True),
+    "accumulated_reward": Signature("the expected reward over (0, t)", "reward", True, True),
+    "throughput": Signature("firings per unit of time", "rule", True),
+}

@@ -1,0 +1,90 @@
+"""A system: parameters, models and measures that belong together."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+
+from hiersens.boolean.diagram import DEFAULT_MAX_NODES, ENGINES
+from hiersens.errors import Location, ModelError, suggest
+from hiersens.expr import units
+from hiersens.expr.syntax import Expression, expression
+from hiersens.models.base import Model, Parameter, Value, expressions
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    engine: str = attrs.field(default=ENGINES[0])
+    max_states: int = 5_000_000
+    max_nodes: int = DEFAULT_MAX_NODES
+
+    def __attrs_post_init__(self) -> None:
+        if self.engine not in ENGINES:
+            raise ModelError(f"unknown engine '{self.engine}'; {suggest(self.engine, ENGINES)}")
+        if min(self.max_states, self.max_nodes) < 1:
+            raise ModelError("the limits on states and nodes must be at least 1")
+
+
+def _by_name(things: Iterable[Any]) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for thing in things:
+        if named.setdefault(thing.name, thing) is not thing:
+            raise ModelError(f"'{thing.name}' is defined twice; rename one", thing.location)
+    return named
+
+
+def _parameters(given: Mapping[str, Value] | Iterable[Parameter]) -> dict[str, Parameter]:
+    if not isinstance(given, Mapping):
+        return _by_name(given)
+    return {
+        name: value
+        if isinstance(value, Parameter) and value.name == name
+        else Parameter(name, value)
+        for name, value in given.items()
+    }
+
+
+def _models(given: Mapping[str, Model] | Iterable[Model]) -> dict[str, Model]:
+    return dict(given) if isinstance(given, Mapping) else _by_name(given)
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class System:
+    """What a model file holds. Parameters and models that are used as objects need no listing."""
+
+    name: str = ""
+    time_unit: str = attrs.field(default="h", converter=units.time_unit)
+    parameters: Mapping[str, Parameter] = attrs.field(factory=dict, converter=_parameters)
+    models: Mapping[str, Model] = attrs.field(factory=dict, converter=_models)
+    measures: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
+    _settings: Settings = attrs.field(factory=Settings)
+
+    def __repr__(self) -> str:
+        return (
+            f"<System {self.name!r}: {len(self.parameters)} parameters, {len(self.models)} models>"
+        )
+
+    def with_values(self, values: Mapping[str, Value]) -> "System":
+        """Return the system with these parameters overridden. Units and expressions are allowed."""
+        from hiersens.models.validation import survey
+
+        parameters = {**survey(self).parameters}
+        for name, value in values.items():
+            given = expression(value, Location(f"the value given for {name}"))
+            if name not in parameters:
+                remedy = suggest(name, parameters)
+                raise ModelError(f"unknown parameter '{name}'; {remedy}", given.location)
+            parameters[name] = attrs.evolve(parameters[name], value=given)
+        return attrs.evolve(self, parameters=parameters)
+
+    def with_settings(
+        self,
+        *,
+        engine: str | None = None,
+        max_states: int | None = None,
+        max_nodes: int | None = None,
+    ) -> "System":
+        """Return the system with another BDD engine, or other limits on what is generated."""
+        given: dict[str, Any] = {"engine": engine, "max_states": max_states, "max_nodes": max_nodes}
+        changes = {key: value for key, value in given.items() if value is not None}
+        return attrs.evolve(self, settings=attrs.evolve(self._settings, **changes))

@@ -1,0 +1,349 @@
+"""Resolves every name of a system and finds its cycles. Lowering trusts what passes here."""
+
+import weakref
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from hiersens.errors import ModelError, suggest
+from hiersens.expr.primitives import FUNCTIONS
+from hiersens.expr.syntax import Call, Expression, Name, Number, label, walk
+from hiersens.models.base import Model, Parameter, Role, Use
+from hiersens.models.chains import CTMC, ChainModel, MarkovModel, RewardNet
+from hiersens.models.connectivity import check_gates, check_states, find_cycle
+from hiersens.models.leaves import LEAVES
+from hiersens.models.measures import MEASURES
+from hiersens.models.trees import COUNTING, Structure
+
+if TYPE_CHECKING:
+    from hiersens.models.system import System
+
+_surveys: "weakref.WeakKeyDictionary[System, Survey]" = weakref.WeakKeyDictionary()
+_DELAY_KEYS = ({"mean", "cv"}, {"mean", "phases"})
+
+
+def survey(system: "System") -> "Survey":
+    """Validate `system`, once."""
+    if system not in _surveys:
+        _surveys[system] = Survey(system)
+    return _surveys[system]
+
+
+def _fail(message: str, part: Expression) -> ModelError:
+    return ModelError(message, part.location)
+
+
+class Survey:
+    """What a valid system defines, and what uses what.
+
+    In `uses`, a parameter or a measure is its name, and a model is itself.
+    """
+
+    def __init__(self, system: "System") -> None:
+        self.parameters = dict(system.parameters)
+        self._listed = set(system.parameters)
+        self.models: dict[str, Model] = {**LEAVES, **system.models}
+        self.names = {model: name for name, model in system.models.items()}
+        self.measures = system.measures
+        self.uses: dict[Any, list[Any]] = defaultdict(list)
+        self._seen: set[Model] = set()
+        self._work: list[tuple[Any, Model | None, Role, Expression]] = []
+        self._collect(
+            [
+                *system.measures.values(),
+                *(p.value for p in self.parameters.values()),
+                *(m() for m in self.names),
+            ]
+        )
+        for name, parameter in self.parameters.items():
+            for part in (parameter.value, parameter.guess, *parameter.range):
+                if part is not None:
+                    self._work.append((name, None, Role.NUMBER, part))
+        for name, measure in system.measures.items():
+            owner = None if name in self.parameters else name
+            self._work.append((owner, None, Role.NUMBER, measure))
+        self._finish()
+        self._refuse_cycles()
+
+    def title(self, thing: str | Model) -> str:
+        return thing if isinstance(thing, str) else self.names.get(thing, thing._title)
+
+    def model(self, part: Expression) -> Model | None:
+        """Return the model that `part` uses, if it is a use of one."""
+        if isinstance(part, Use):
+            return part.model
+        if isinstance(part, Call):
+            reserved = part.function in FUNCTIONS or (part.arguments and part.function in MEASURES)
+            return None if reserved else self.models.get(part.function)
+        return self.models.get(part.name) if type(part) is Name else None
+
+    def bound_model(self, part: Expression, scope: Model | None) -> Model | None:
+        """The same for an event or an input, where a bare name is first of all a number."""
+        return (
+            None
+            if isinstance(part, Name) and self._is_number(part.name, scope)
+            else self.model(part)
+        )
+
+    def tops(self) -> list[Model]:
+        """Return the models that no other uses, preferring those that need no input."""
+        used, stack = set(), [thing for model in self.names for thing in self.uses[model]]
+        while stack:
+            if (thing := stack.pop()) not in used:
+                used.add(thing)
+                stack += self.uses[thing]
+        unused = [model for model in self.names if model not in used] or list(self.names)
+        return [m for m in unused if all(d is not None for d in m.inputs.values())] or unused
+
+    def unused_parameters(self) -> list[Parameter]:
+        used = {thing for things in self.uses.values() for thing in things}
+        return [parameter for name, parameter in self.parameters.items() if name not in used]
+
+    def admit(self, measure: Expression) -> None:
+        """Validate a measure that is asked for from outside."""
+        self._collect([measure])
+        self._work.append((None, None, Role.NUMBER, measure))
+        self._finish()
+
+    def _collect(self, roots: list[Expression]) -> None:
+        """Register the parameters and models that are given as objects."""
+        while roots:
+            for part in walk(roots.pop()):
+                if isinstance(part, Parameter) and part.name not in self._listed:
+                    if part.name not in self.parameters:
+                        self.parameters[part.name] = part
+                        self._work.append((part.name, None, Role.NUMBER, part.value))
+                        roots.append(part.value)
+                    elif self.parameters[part.name] is not part:
+                        raise _fail(f"two parameters are named '{part.name}'; rename one", part)
+                elif isinstance(part, Use) and part.model not in self._seen:
+                    model = part.model
+                    self._seen.add(model)
+                    defaults = [d for d in model.inputs.values() if d is not None]
+                    role = Role.EVENT if isinstance(model, Structure) else Role.NUMBER
+                    self._work += [(model, None, role, default) for default in defaults]
+                    parts = list(model._parts())
+                    self._work += [(model, model, *entry) for entry in parts]
+                    roots += defaults + [entry[1] for entry in parts]
+                    self._check_structure(model)
+
+    def _check_structure(self, model: Model) -> None:
+        if isinstance(model, Structure):
+            check_gates(model, self.title(model))
+        elif isinstance(model, ChainModel) and model.transitions:
+            check_states(model, self.title(model))
+
+    def _finish(self) -> None:
+        work, self._work = self._work[::-1], []
+        seen = set()
+        while work:
+            entry = work.pop()
+            if entry not in seen:
+                seen.add(entry)
+                owner, scope, role, part = entry
+                inner = list(self._check(owner, scope, role, part))
+                work += [(owner, scope, *item) for item in reversed(inner)]
+
+    def _is_number(self, name: str, scope: Model | None) -> bool:
+        local = scope is not None and name in scope.inputs
+        return (
+            local or name in self.parameters or (name in self.measures and name not in self.models)
+        )
+
+    def _check(
+        self, owner: Any, scope: Model | None, role: Role, part: Expression
+    ) -> Iterable[tuple[Role, Expression]]:
+        """Check the head of `part`, and return its operands with their roles."""
+        if role is Role.GATE:
+            assert isinstance(scope, Structure)
+            return self._check_gate(scope, part)
+        if role is Role.EVENT:
+            if isinstance(part, Call) and part.function == "copies":
+                if len(part.arguments) != 2 or part.keywords:
+                    raise _fail("write copies(n, model(...))", part)
+                return [(Role.NUMBER, part.arguments[0]), (Role.EVENT, part.arguments[1])]
+            if self.bound_model(part, scope):
+                return self._check_use(owner, scope, Role.NUMBER, part)
+            role = Role.NUMBER
+        if role is Role.RATE:
+            if isinstance(part, Call) and part.function == "delay":
+                if not isinstance(scope, CTMC | RewardNet):
+                    raise _fail("a delay needs continuous time; use it in a ctmc or an srn", part)
+                if part.arguments or set(part.keywords) not in _DELAY_KEYS:
+                    raise _fail("write delay(mean=, cv=) or delay(mean=, phases=)", part)
+                return [(Role.NUMBER, value) for value in part.keywords.values()]
+            role = Role.STATE
+        variables = (
+            scope._variables if role is Role.STATE and isinstance(scope, MarkovModel) else {}
+        )
+        if isinstance(part, Call):
+            return self._check_call(owner, scope, role, part)
+        if isinstance(part, Name):
+            self._check_name(owner, scope, variables, part)
+        elif isinstance(part, Number) and part.unit and part.unit[0] == "/":
+            unit = part.unit[1:]
+            if unit in variables or self._is_number(unit, scope):
+                raise _fail(
+                    f"in '{part}', '{unit}' is both a unit and a name of yours; "
+                    f"rename it, or write {label(part)}/({unit}) to divide by it",
+                    part,
+                )
+        return ()
+
+    def _check_name(self, owner: Any, scope: Model | None, variables: Mapping, part: Name) -> None:
+        name, inputs = part.name, scope.inputs if scope else {}
+        if isinstance(part, Parameter) or (name not in variables and name not in inputs):
+            if self._is_number(name, None):
+                self.uses[owner].append(name)
+            elif name in self.models:
+                remedy = f"name a measure of it, such as unavailability({name})"
+                raise _fail(f"'{name}' is a model where a number is needed; {remedy}", part)
+            elif isinstance(scope, Structure) and scope._defines(name):
+                remedy = "use it in a gate, or hand it to a tree or diagram"
+                raise _fail(f"'{name}' is an event where a number is needed; {remedy}", part)
+            else:
+                known = [
+                    *variables,
+                    *inputs,
+                    *self.parameters,
+                    *self.measures,
+                    *self.names.values(),
+                ]
+                raise _fail(f"unknown name '{name}'; {suggest(name, known)}", part)
+
+    def _check_call(
+        self, owner: Any, scope: Model | None, role: Role, part: Call
+    ) -> Iterable[tuple[Role, Expression]]:
+        name = part.function
+        if self.model(part):
+            remedy = f"name a measure of it, such as unavailability({name}(...))"
+            raise _fail(f"'{name}' is a model where a number is needed; {remedy}", part)
+        if name in FUNCTIONS:
+            _check_arity(part, *FUNCTIONS[name])
+            return [(role, argument) for argument in part.arguments]
+        if name not in MEASURES:
+            known = [*MEASURES, *filter(str.isidentifier, FUNCTIONS), *self.models, "copies"]
+            raise _fail(f"unknown function or model '{name}'; {suggest(name, known)}", part)
+        signature = MEASURES[name]
+        fixed = 1 + bool(signature.subject)
+        if part.keywords or not (
+            fixed + signature.needs_time <= len(part.arguments) <= fixed + signature.takes_time
+        ):
+            raise _fail(f"wrong arguments in '{part}'; write {signature.usage(name)}", part)
+        inner = self._check_use(owner, scope, role, part.arguments[0], events=False)
+        return [
+            *inner,
+            *((role, time) for time in part.arguments[fixed:]),
+            *self._check_subject(role, part, signature.subject),
+        ]
+
+    def _check_subject(
+        self, role: Role, part: Call, subject: str | None
+    ) -> list[tuple[Role, Expression]]:
+        """A state given as a condition may name parameters, which then count as used."""
+        model = self.measured(part.arguments[0])
+        if subject != "state" or not isinstance(model, MarkovModel) or not model._variables:
+            return []
+        inner: list[tuple[Role, Expression]] = []
+        for piece in walk(part.arguments[1]):
+            if isinstance(piece, Call):
+                if piece.function not in FUNCTIONS:
+                    raise _fail(
+                        f"'{piece.function}' cannot stand in a state's condition; "
+                        "make it a parameter",
+                        piece,
+                    )
+                _check_arity(piece, *FUNCTIONS[piece.function])
+            elif isinstance(piece, Name) and piece.name not in {**model._variables, **model.inputs}:
+                inner.append((role, piece))
+        return inner
+
+    def measured(self, part: Expression) -> Model:
+        """Return the model that a measure is taken of."""
+        if model := self.model(part):
+            return model
+        name = part.function if isinstance(part, Call) else label(part) or ""
+        if name != "top":
+            raise _fail(f"unknown model '{name}'; {suggest(name, self.models)}", part)
+        if len(tops := self.tops()) != 1:
+            choices = ", ".join(map(self.title, tops)) or "none is defined"
+            raise _fail(f"there is no single top model; name one: {choices}", part)
+        return tops[0]
+
+    def _check_use(
+        self, owner: Any, scope: Model | None, role: Role, part: Expression, events: bool = True
+    ) -> list[tuple[Role, Expression]]:
+        model = self.measured(part)
+        title = self.title(model)
+        self.uses[owner].append(model)
+        given = part.keywords if isinstance(part, Call) else {}
+        if isinstance(part, Call) and part.arguments:
+            usage = ", ".join(f"{name}=..." for name in model.inputs)
+            raise _fail(f"give the inputs of '{title}' by keyword: {title}({usage})", part)
+        for name in given:
+            if name not in model.inputs:
+                raise _fail(f"'{title}' has no input '{name}'; {suggest(name, model.inputs)}", part)
+        for name, default in model.inputs.items():
+            if default is None and name not in given:
+                raise _fail(f"'{title}' needs the input '{name}'; write {title}({name}=...)", part)
+        inner = []
+        for value in given.values():
+            if not isinstance(model, Structure):
+                inner.append((role, value))
+            elif events and isinstance(scope, Structure) and is_event(value, scope):
+                inner.append((Role.GATE, value))
+                if isinstance(value, Name) and value.name in self.parameters:
+                    inner.append((Role.NUMBER, value))
+            else:
+                inner.append((Role.EVENT if self.bound_model(value, scope) else role, value))
+        return inner
+
+    def _check_gate(self, tree: Structure, part: Expression) -> list[tuple[Role, Expression]]:
+        if isinstance(part, Name):
+            if not tree._defines(part.name) and part.name not in tree.inputs:
+                remedy = suggest(part.name, [*tree._leaves, *tree._gates, *tree.inputs])
+                if part.name in self.parameters or part.name in self.models:
+                    remedy = f"bind it under '{'blocks' if tree.kind == 'rbd' else 'events'}' first"
+                raise _fail(f"unknown event '{part.name}' in '{self.title(tree)}'; {remedy}", part)
+            return []
+        if not isinstance(part, Call) or part.function == "copies" or self.model(part):
+            return [(Role.EVENT, part)]
+        if part.function not in tree._connectives:
+            remedy = suggest(part.function, tree._connectives)
+            raise _fail(f"unknown gate '{part.function}' in a {tree.kind}; {remedy}", part)
+        _check_arity(part, *tree._connectives[part.function])
+        counts = part.function in COUNTING
+        return [
+            (Role.NUMBER if counts and i == 0 else Role.GATE, a)
+            for i, a in enumerate(part.arguments)
+        ]
+
+    def _refuse_cycles(self) -> None:
+        guessed = {name for name, p in self.parameters.items() if p.guess is not None}
+        if cycle := find_cycle(
+            {key: uses for key, uses in self.uses.items() if key not in guessed}
+        ):
+            first = cycle[0]
+            place = (
+                first
+                if isinstance(first, Model)
+                else self.parameters.get(first, self.measures.get(first))
+            )
+            raise ModelError(
+                f"a cycle: {' -> '.join(map(self.title, cycle))}; break it, or give a parameter "
+                "on it a 'guess' to solve for a fixed point",
+                place.location if place is not None else None,
+            )
+
+
+def is_event(part: Expression, tree: Structure) -> bool:
+    """Whether an input, given in `tree` to another tree, is built from events of `tree`."""
+    if isinstance(part, Call):
+        return part.function in tree._connectives
+    return type(part) is Name and tree._defines(part.name)
+
+
+def _check_arity(part: Call, least: int, most: float) -> None:
+    if part.keywords or not least <= len(part.arguments) <= most:
+        count = f"{least}" if least == most else f"at least {least}"
+        raise _fail(f"'{part.function}' takes {count} argument(s), with no keywords", part)
