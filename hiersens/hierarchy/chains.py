@@ -1,0 +1,370 @@
+"""The measures of a Markov model, whether its transitions are listed or come from rules."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hiersens.arrays import Array, Indices
+from hiersens.errors import LimitError, ModelError, suggest
+from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
+from hiersens.expr.syntax import Expression, label
+from hiersens.expr.tasks import Task
+from hiersens.hierarchy.component import Component, Scope
+from hiersens.hierarchy.delays import is_delay, phases
+from hiersens.hierarchy.generation import Action, assemble
+from hiersens.hierarchy.process import Edges, Process
+from hiersens.hierarchy.state_functions import StateFunctions, summands
+from hiersens.markov.explore import BadMove, explore
+from hiersens.markov.rules import Move
+from hiersens.models.chains import DTMC, ChainModel, MarkovModel, Rule, endpoints
+
+if TYPE_CHECKING:
+    from hiersens.hierarchy.lowering import Lowering
+
+_LAST_PRIORITY = -(2**30)
+
+
+class _Markov(Component):
+    process: Process
+
+    def __init__(self, lowering: "Lowering", title: str, model: MarkovModel, scope: Scope) -> None:
+        super().__init__(lowering, title, model.location)
+        self.model, self.scope = model, scope
+        self.discrete = isinstance(model, DTMC)
+
+    def build(self) -> Task[None]:
+        raise NotImplementedError
+
+    def _select(self, state: Expression, scope: Scope) -> Task[Array]:
+        raise NotImplementedError
+
+    def _marked(self) -> Task[Array]:
+        raise NotImplementedError
+
+    def _firings(self, name: str, asked: Expression) -> Edges:
+        raise NotImplementedError
+
+    def _earnings(self, reward: Any) -> Task[list[tuple[Array, Indices]]]:
+        """Return terms that sum to a reward or an impulse, each with an entry for every state."""
+        raise NotImplementedError
+
+    def _known(self, noun: str, name: str, known: Mapping[str, Any], asked: Expression) -> None:
+        if name not in known:
+            message = f"'{self.model._title}' has no {noun} '{name}'; {suggest(name, known)}"
+            raise ModelError(message, asked.location)
+
+    def _check_rows(self) -> None:
+        """Require each distinct row of a DTMC to sum to at most 1."""
+        graph, edges = self.graph, self.process.edges
+        rows: dict[int, list[tuple[float, int]]] = {}
+        for source, *entry in zip(
+            edges.source.tolist(), edges.coefficient.tolist(), edges.index.tolist(), strict=True
+        ):
+            rows.setdefault(source, []).append((entry[0], entry[1]))
+        for row, state in {tuple(row): state for state, row in rows.items()}.items():
+            total = graph.total(
+                [graph.apply("*", graph.constant(c), edges.rates[i]) for c, i in row]
+            )
+            subject = (
+                f"the total probability out of {self._describe(state)} in '{self.model._title}'"
+            )
+            self.lowering.checked.append(
+                graph.require(total, Domain.AT_MOST_ONE, subject, self.location)
+            )
+
+    def _describe(self, state: int) -> str:
+        raise NotImplementedError
+
+    def _down(self) -> Task[Array]:
+        if self.model.up is None and self.model.down is None:
+            self.refuse("failure", "list its 'up' or its 'down' states")
+        marked = yield self._marked()
+        return marked if self.model.up is None else ~marked
+
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        return self.process.pair((yield self._down()), time)
+
+    def failure_frequency(self) -> Task[Node]:
+        down, edges = (yield self._down()), self.process.edges
+        return self.process.flow(edges.where(~down[edges.source] & down[edges.target]), None)
+
+    def unreliability(self, time: Node) -> Task[Pair]:
+        down = yield self._down()
+        return self.process.stopped(down).pair(down, time)
+
+    def lifetime_moment(self, order: int) -> Task[Node]:
+        return self.process.passage_moment((yield self._down()), order)
+
+    def interval_availability(self, time: Node) -> Task[Pair]:
+        apply, up = self.graph.apply, ~(yield self._down())
+        # The mean over no time is the value at the start; over all time, that of the long run.
+        within = apply("and", apply(">", time, ZERO), apply("<", time, self.graph.constant(np.inf)))
+        spent = self.process.pair(up, apply("if", within, time, ONE), order=1)
+        ends = self.process.pair(up, apply("if", within, ZERO, time))
+        return Pair(
+            *(apply("if", within, apply("/", s, time), e) for s, e in zip(spent, ends, strict=True))
+        )
+
+    def is_repaired(self) -> Task[bool]:
+        down, edges = (yield self._down()), self.process.edges
+        return bool((down[edges.source] & ~down[edges.target]).any())
+
+    def as_chain(self) -> Task[tuple[Process, Array] | None]:
+        return None if self.discrete else (self.process, (yield self._down()))
+
+    def of_states(
+        self, measure: str, subject: Expression, scope: Scope, time: Node | None
+    ) -> Task[Node]:
+        name = label(subject) or repr(subject)
+        if measure == "throughput":
+            return self.process.flow(self._firings(name, subject), time)
+        if measure in ("reward", "accumulated_reward"):
+            self._known("reward", name, {**self.model.rewards, **self.model.impulses}, subject)
+            return (yield self._reward(name, subject, time, order=int(measure != "reward")))
+        chosen = yield self._select(subject, scope)
+        if measure == "time_in":
+            return self.process.mass(chosen, time, order=1)
+        process = self.process.stopped(chosen) if measure == "reaches" else self.process
+        return self.graph.pair(*process.pair(chosen, time)).true
+
+    def _reward(self, name: str, asked: Expression, time: Node | None, order: int) -> Task[Node]:
+        graph, process, terms = self.graph, self.process, []
+        if name in self.model.rewards:
+            for weights, nodes in (yield self._earnings(self.model.rewards[name])):
+                for node in np.unique(nodes[weights > 0]).tolist():
+                    graph.require(
+                        node,
+                        Domain.FINITE,
+                        f"the reward '{name}' of '{self.model._title}'",
+                        self.location,
+                    )
+                terms.append(
+                    process.expectation(np.arange(process.size), weights, nodes, time, order)
+                )
+        for rule, impulse in self.model.impulses.get(name, {}).items():
+            edges = self._firings(rule, asked)
+            for weights, nodes in (yield self._earnings(impulse)):
+                for node in np.unique(nodes[edges.source]).tolist():
+                    own = edges.where(nodes[edges.source] == node)
+                    scaled = Edges(
+                        own.source,
+                        own.target,
+                        own.coefficient * weights[own.source],
+                        own.index,
+                        own.rates,
+                    )
+                    terms.append(graph.apply("weigh", node, process.flow(scaled, time, order)))
+        return graph.total(terms)
+
+
+class ListedChain(_Markov):
+    """A state that is left by a delay is followed, after all named states, by its later phases."""
+
+    model: ChainModel
+
+    def build(self) -> Task[None]:
+        graph, model, self.states = self.graph, self.model, self.model._states
+        origin = list(range(len(self.states)))
+        copies = {state: [state] for state in origin}
+        edges: list[tuple[int, int, Node]] = []
+        arrows: list[int] = []
+        listed = sorted(
+            enumerate(model.transitions.items()), key=lambda item: not is_delay(item[1][1])
+        )
+        delayed = set()
+        for arrow, ((first, second), rate) in listed:
+            source, target = self.states[first], self.states[second]
+            if not is_delay(rate):
+                node = yield self.lowering.number(rate, self.scope)
+                noun, domain = (
+                    ("probability", Domain.PROBABILITY) if self.discrete else ("rate", Domain.RATE)
+                )
+                graph.require(
+                    node,
+                    domain,
+                    f"the {noun} of '{first} -> {second}' in '{model._title}'",
+                    rate.location,
+                )
+                edges += [
+                    (copy, copy if source == target else target, node) for copy in copies[source]
+                ]
+                arrows += [arrow] * len(copies[source])
+                continue
+            if source in delayed:
+                raise ModelError(
+                    f"two delays leave '{first}'; write the chain with rules, "
+                    "where each delay has its own clock",
+                    rate.location,
+                )
+            delayed.add(source)
+            for phase in (yield phases(self.lowering, rate, self.scope)):
+                here = copies[source][-1]
+                if phase.end is not None:
+                    edges.append((here, target, phase.end))
+                    arrows.append(arrow)
+                if phase.advance is not None:
+                    edges.append((here, len(origin), phase.advance))
+                    arrows.append(-1)
+                    copies[source].append(len(origin))
+                    origin.append(source)
+        self.origin, self.arrows = np.array(origin), np.array(arrows)
+        self.process = Process.listed(
+            self.lowering, len(origin), edges, (yield self._initial()), self.discrete
+        )
+        if self.discrete:
+            self._check_rows()
+
+    def _initial(self) -> Task[dict[int, Node]]:
+        graph, initial, title = self.graph, {}, self.model._title
+        for state, chance in self.model.initial.items():
+            node = yield self.lowering.number(chance, self.scope)
+            subject = f"the initial probability of '{state}' in '{title}'"
+            initial[self.states[state]] = graph.require(
+                node, Domain.PROBABILITY, subject, chance.location
+            )
+        if not initial:
+            return {0: ONE}
+        total = graph.total(list(initial.values()))
+        graph.require(
+            total,
+            Domain.UNITY,
+            f"the sum of the initial probabilities of '{title}'",
+            chance.location,
+        )
+        # Dividing by the sum gives each probability a derivative that keeps the sum at 1.
+        return {state: graph.apply("/", node, total) for state, node in initial.items()}
+
+    def _describe(self, state: int) -> str:
+        return f"'{list(self.states)[state]}'"
+
+    def _select(self, state: Expression, scope: Scope) -> Task[Array]:
+        name = label(state) or repr(state)
+        self._known("state", name, self.states, state)
+        return self.origin == self.states[name]
+        yield
+
+    def _marked(self) -> Task[Array]:
+        marked = np.zeros(len(self.states), dtype=bool)
+        marked[[self.states[name] for name in self.model._marked()]] = True
+        return marked[self.origin]
+        yield
+
+    def _firings(self, name: str, asked: Expression) -> Edges:
+        known = {" -> ".join(ends): arrow for arrow, ends in enumerate(self.model.transitions)}
+        name = " -> ".join(endpoints(name, asked.location))
+        self._known("transition", name, known, asked)
+        return self.process.edges.where(self.arrows == known[name])
+
+    def _earnings(self, reward: Any) -> Task[list[tuple[Array, Indices]]]:
+        nodes = np.zeros(len(self.states), dtype=np.int64)
+        if isinstance(reward, Expression):
+            nodes[:] = yield self.lowering.number(reward, self.scope)
+        else:
+            for state, value in reward.items():
+                nodes[self.states[state]] = yield self.lowering.number(value, self.scope)
+        return [(np.ones(len(self.origin)), nodes[self.origin])]
+
+
+class GeneratedChain(_Markov):
+    def build(self) -> Task[None]:
+        lowering, model = self.lowering, self.model
+        self.functions = StateFunctions(lowering, list(model._variables), self.scope)
+        initial: dict[str, int] = {}
+        for name, first in model._variables.items():
+            initial[name] = yield self._whole(first, f"the initial value of '{name}'")
+        actions: list[Action] = []
+        for name, rule in model._rules.items():
+            actions += yield self._actions(name, rule, initial)
+        try:
+            space = explore(
+                self.functions.circuit,
+                [action.move for action in actions],
+                initial,
+                lowering.settings.max_states,
+            )
+        except BadMove as error:
+            action = actions[error.move]
+            raise ModelError(
+                f"in the rule '{action.name}': {error.message}", action.location
+            ) from None
+        except LimitError as error:
+            raise LimitError(f"in '{model._title}': {error.message}", self.location) from None
+        self.process, self.values, self._fired = yield assemble(
+            lowering, space, actions, self.functions, self.discrete
+        )
+        if self.discrete:
+            self._check_rows()
+
+    def _whole(self, part: Expression, subject: str) -> Task[int]:
+        node = yield self.lowering.number(part, self.scope)
+        return self.lowering.count(node, subject, part.location, least=_LAST_PRIORITY + 1)
+
+    def _actions(self, name: str, rule: Rule, initial: dict[str, int]) -> Task[list[Action]]:
+        functions, emit = self.functions, self.functions.circuit.emit
+        rate = rule.weight if rule.rate is None else rule.rate
+        guard = (
+            emit("constant", 1.0) if rule.when is None else (yield functions.register(rule.when))
+        )
+        updates = {}
+        for variable, value in rule.then.items():
+            updates[functions.variables[variable]] = yield functions.register(value)
+        if rate is not None and is_delay(rate):
+            return (yield self._delayed(name, rate, Move(guard, updates), initial))
+        for factor in [] if rate is None else (yield functions.zeroing_factors(rate)):
+            guard = emit("and", guard, (yield functions.register(factor)))
+        priority = None if rule.rate is not None else 0
+        if rule.priority is not None:
+            priority = yield self._whole(rule.priority, f"the priority of '{name}'")
+        return [
+            Action(
+                name, Move(guard, updates, priority), ONE if rate is None else rate, rule.location
+            )
+        ]
+
+    def _delayed(
+        self, name: str, delay: Expression, move: Move, initial: dict[str, int]
+    ) -> Task[list[Action]]:
+        """Give the rule a clock, which starts again when it fires or is disabled."""
+        emit, clock = self.functions.circuit.emit, len(initial)
+        initial[f"the phase of {name}"] = 0
+        now, zero = emit("variable", clock), emit("constant", 0.0)
+        reset = Move(emit("and", now, emit("not", move.guard)), {clock: zero}, _LAST_PRIORITY)
+        actions = [Action(name, reset, ONE, delay.location, counted=False)]
+        for number, phase in enumerate((yield phases(self.lowering, delay, self.scope))):
+            guard = emit("and", move.guard, emit("==", now, emit("constant", float(number))))
+            if phase.advance is not None:
+                onward = Move(guard, {clock: emit("constant", number + 1.0)})
+                actions.append(Action(name, onward, phase.advance, delay.location, counted=False))
+            if phase.end is not None:
+                actions.append(
+                    Action(
+                        name, Move(guard, {**move.updates, clock: zero}), phase.end, delay.location
+                    )
+                )
+        return actions
+
+    def _describe(self, state: int) -> str:
+        values = zip(self.model._variables, self.values[:, state], strict=False)
+        return "the state " + ", ".join(f"{name} = {value}" for name, value in values)
+
+    def _select(self, state: Expression, scope: Scope) -> Task[Array]:
+        functions = StateFunctions(
+            self.lowering, list(self.model._variables), {**scope, **self.scope}
+        )
+        return (yield functions.condition(state, self.values))
+
+    def _marked(self) -> Task[Array]:
+        marked = self.model.down if self.model.up is None else self.model.up
+        assert isinstance(marked, Expression)
+        return (yield self.functions.condition(marked, self.values))
+
+    def _firings(self, name: str, asked: Expression) -> Edges:
+        self._known("rule", name, self.model._rules, asked)
+        return self._fired(name)
+
+    def _earnings(self, reward: Any) -> Task[list[tuple[Array, Indices]]]:
+        terms = []
+        for term in summands(reward):
+            terms.append((yield self.functions.terms(term, self.values)))
+        return terms

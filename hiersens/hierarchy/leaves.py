@@ -1,0 +1,164 @@
+"""Leaves with a closed form."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from hiersens.arrays import Array
+from hiersens.errors import Location
+from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
+from hiersens.expr.tasks import Task
+from hiersens.hierarchy.component import Component, Scope
+from hiersens.hierarchy.process import Process
+
+if TYPE_CHECKING:
+    from hiersens.hierarchy.lowering import Lowering
+
+
+class Constant(Component):
+    """An event that is decided at the start, and never changes."""
+
+    def __init__(
+        self, lowering: "Lowering", title: str, location: Location | None, failed: Pair
+    ) -> None:
+        super().__init__(lowering, title, location)
+        self.failed = failed
+
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        return self.failed
+        yield
+
+    def as_chain(self) -> Task[tuple[Process, Array]]:
+        start = {0: self.failed.false, 1: self.failed.true}
+        return Process.listed(self.lowering, 2, [], start), np.array([False, True])
+        yield
+
+
+class _Law(Component):
+    domains: ClassVar[dict[str, Domain]]
+
+    def __init__(
+        self, lowering: "Lowering", title: str, location: Location | None, inputs: Scope
+    ) -> None:
+        super().__init__(lowering, title, location)
+        self.inputs = [
+            self.graph.require(inputs[name], domain, f"the {name} of {title}", location)
+            for name, domain in self.domains.items()
+        ]
+
+    def _horizon(self, time: Node | None) -> Node:
+        return self.graph.constant(np.inf) if time is None else time
+
+    def _from_hazard(self, hazard: Node) -> Pair:
+        apply = self.graph.apply
+        exponent = apply("neg", hazard)
+        return Pair(apply("neg", apply("expm1", exponent)), apply("exp", exponent))
+
+    def _stages(self, rates: Sequence[Node], repair: Node | None = None) -> tuple[Process, Array]:
+        last = len(rates)
+        edges = [(stage, stage + 1, rate) for stage, rate in enumerate(rates)]
+        if repair is not None:
+            edges.append((last, 0, repair))
+        return Process.listed(self.lowering, last + 1, edges, {0: ONE}), np.arange(last + 1) == last
+
+
+class Repairable(_Law):
+    domains: ClassVar = {"mttf": Domain.POSITIVE, "mttr": Domain.TIME}
+
+    def _rates(self) -> list[Node]:
+        return [self.graph.apply("/", ONE, mean) for mean in self.inputs]
+
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        apply, (mttf, mttr) = self.graph.apply, self.inputs
+        down, up = apply("share", mttr, mttf), apply("share", mttf, mttr)
+        if time is None:
+            return Pair(down, up)
+        settled = self._from_hazard(apply("weigh", apply("+", *self._rates()), time))
+        return Pair(apply("*", down, settled.true), apply("+", up, apply("*", down, settled.false)))
+        yield
+
+    def failure_frequency(self) -> Task[Node]:
+        return self.graph.apply("/", ONE, self.graph.apply("+", *self.inputs))
+        yield
+
+    def unreliability(self, time: Node) -> Task[Pair]:
+        return self._from_hazard(self.graph.apply("weigh", self._rates()[0], time))
+        yield
+
+    def mttf(self) -> Task[Node]:
+        return self.inputs[0]
+        yield
+
+    def is_repaired(self) -> Task[bool]:
+        return True
+        yield
+
+    def as_chain(self) -> Task[tuple[Process, Array]]:
+        failure, repair = self._rates()
+        self.graph.require(repair, Domain.RATE, f"the repair rate of {self.title}", self.location)
+        return self._stages([failure], repair)
+        yield
+
+
+class Exponential(_Law):
+    domains: ClassVar = {"rate": Domain.RATE}
+
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        return self._from_hazard(self.graph.apply("weigh", self.inputs[0], self._horizon(time)))
+        yield
+
+    def mttf(self) -> Task[Node]:
+        return self.graph.apply("/", ONE, self.inputs[0])
+        yield
+
+    def as_chain(self) -> Task[tuple[Process, Array]]:
+        return self._stages(self.inputs)
+        yield
+
+
+class Erlang(_Law):
+    domains: ClassVar = {"phases": Domain.POSITIVE, "rate": Domain.RATE}
+
+    def _phases(self) -> int:
+        return self.lowering.count(self.inputs[0], f"the phases of {self.title}", self.location)
+
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        apply, phases = self.graph.apply, self.graph.constant(self._phases())
+        x = apply("weigh", self.inputs[1], self._horizon(time))
+        return Pair(apply("erlang_cdf", phases, x), apply("erlang_survival", phases, x))
+        yield
+
+    def as_chain(self) -> Task[tuple[Process, Array]]:
+        return self._stages([self.inputs[1]] * self._phases())
+        yield
+
+
+class Weibull(_Law):
+    domains: ClassVar = {"shape": Domain.POSITIVE, "scale": Domain.POSITIVE}
+
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        apply, (shape, scale) = self.graph.apply, self.inputs
+        # t^shape · scale^-shape would overflow; at t = 0 the ratio must carry no derivative.
+        ratio = apply("if", self._horizon(time), apply("/", self._horizon(time), scale), ZERO)
+        return self._from_hazard(apply("^", ratio, shape))
+        yield
+
+
+class Lognormal(_Law):
+    domains: ClassVar = {"median": Domain.POSITIVE, "sigma": Domain.POSITIVE}
+
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        apply, (median, sigma) = self.graph.apply, self.inputs
+        z = apply("/", apply("log", apply("/", self._horizon(time), median)), sigma)
+        return Pair(apply("normal_cdf", z), apply("normal_cdf", apply("neg", z)))
+        yield
+
+
+LAWS: dict[str, type[_Law]] = {
+    "repairable": Repairable,
+    "exponential": Exponential,
+    "erlang": Erlang,
+    "weibull": Weibull,
+    "lognormal": Lognormal,
+}

@@ -1,0 +1,106 @@
+"""Measures that are lowered once, and then evaluated as often as wanted."""
+
+import weakref
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from hiersens import progress
+from hiersens.arrays import Array
+from hiersens.errors import ModelError, listed
+from hiersens.expr.graph import Domain, DomainError, Node
+from hiersens.expr.plan import Evaluation, Plan
+from hiersens.expr.syntax import Expression
+from hiersens.expr.tasks import Task
+from hiersens.hierarchy.lowering import Lowering
+from hiersens.models.system import System
+from hiersens.models.validation import survey
+
+_VALUES_A_CHUNK = 4_000_000
+_KEPT = 8  # Programs a system.
+_programs: "weakref.WeakKeyDictionary[System, dict[Hashable, Program]]" = (
+    weakref.WeakKeyDictionary()
+)
+
+
+class Program:
+    """`names` and `values` are the free parameters, which are the rows of every input."""
+
+    def __init__(self, system: System, build: Callable[[Lowering], Task[list[Node]]]) -> None:
+        self.lowering = lowering = Lowering(system)
+        self.nodes = lowering.lower(build(lowering))
+        self.names = [name for name, _ in lowering.free.values()]
+        self.values = np.array([value for _, value in lowering.free.values()], dtype=float)
+        self.plan = Plan(lowering.graph, list(lowering.free), [*self.nodes, *lowering.checked])
+        self._structural = np.array(
+            [not lowering.shaping.get(name, True) for name in self.names], dtype=bool
+        )
+
+    def evaluate(self) -> Evaluation:
+        with self._blaming():
+            return self.plan.evaluate(self.values[:, None])
+
+    def outputs(self) -> list[float]:
+        return self.evaluate().outputs[: len(self.nodes), 0].tolist()
+
+    def adjoints(self, evaluation: Evaluation, output: int = 0) -> Array:
+        seed = np.zeros((len(self.plan.outputs), 1))
+        seed[output] = 1
+        return evaluation.reverse(seed)[:, 0]
+
+    def gradient(self) -> tuple[float, Array]:
+        """Return the first output and its derivatives, NaN where there is none."""
+        evaluation = self.evaluate()
+        derivatives = self.adjoints(evaluation)[: len(self.names)]
+        derivatives[self._structural] = np.nan
+        return float(evaluation.outputs[0, 0]), derivatives
+
+    def batch(self, names: Sequence[str], cases: Array) -> Array:
+        """Return the outputs with `names` at each column of `cases`. None may shape the model."""
+        rows = [self.names.index(name) for name in names]
+        width, chunks = max(1, _VALUES_A_CHUNK // max(len(self.plan.row), 1)), []
+        for start in range(0, cases.shape[1], width):
+            progress.advance("sweep", start, cases.shape[1])
+            chunk = cases[:, start : start + width]
+            inputs = np.repeat(self.values[:, None], chunk.shape[1], axis=1)
+            inputs[rows] = chunk
+            with self._blaming():
+                chunks.append(self.plan.evaluate(inputs).outputs[: len(self.nodes)])
+        return np.hstack(chunks)
+
+    @contextmanager
+    def _blaming(self) -> Iterator[None]:
+        """Add to a value out of range the parameters that it comes from."""
+        try:
+            yield
+        except DomainError as error:
+            free = self.lowering.free
+            names = [
+                f"'{free[n][0]}'" for n in self.lowering.graph.ancestry([error.node]) if n in free
+            ]
+            remedy = f"; check {listed(sorted(names))}" if names else ""
+            raise ModelError(error.message + remedy, error.location) from None
+
+
+def program_of(system: System, measures: Sequence[Expression], key: Hashable) -> Program:
+    """Return the program of `measures`, which is kept under `key` while `system` lives."""
+
+    def build(lowering: Lowering) -> Task[list[Any]]:
+        nodes = []
+        for measure in measures:
+            node = yield lowering.number(measure, {})
+            nodes.append(
+                lowering.graph.require(node, Domain.NUMBER, f"'{measure}'", measure.location)
+            )
+        return nodes
+
+    kept = _programs.setdefault(system, {})
+    if key not in kept:
+        if len(kept) >= _KEPT:
+            del kept[next(iter(kept))]
+        for measure in measures:
+            survey(system).admit(measure)
+        kept[key] = Program(system, build)
+    return kept[key]

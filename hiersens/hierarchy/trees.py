@@ -1,0 +1,183 @@
+"""The measures of a fault tree or a block diagram."""
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hiersens.arrays import Array
+from hiersens.boolean.diagram import Diagram, is_coherent
+from hiersens.boolean.formula import Formula, FormulaBuilder
+from hiersens.boolean.probability import frequency, probability
+from hiersens.errors import LimitError, SolveError
+from hiersens.expr.graph import Node, Operation, Pair, Pullback
+from hiersens.expr.tasks import Task, gather
+from hiersens.hierarchy.component import Component, Scope
+from hiersens.hierarchy.flattening import Flat, Flattener
+from hiersens.hierarchy.leaves import Constant
+from hiersens.hierarchy.process import Process
+from hiersens.hierarchy.product import independent_parts, product_chain
+from hiersens.models.trees import Structure
+
+if TYPE_CHECKING:
+    from hiersens.hierarchy.lowering import Lowering
+
+# Up to this size one product chain gives a mean time sooner than a quadrature over its modules.
+_SMALL_PRODUCT = 2000
+_APPROXIMATIONS = (
+    "approximations to ask for instead: equivalent_mttf(m) for the mean, "
+    "1 - exp(-t / equivalent_mttf(m)) for the unreliability, or unavailability(m, "
+    "t) as its lower bound"
+)
+
+
+class _Probability(Operation):
+    """Inputs: the leaves' probabilities, then their complements. Keys: True and False."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        self.diagram = diagram
+
+    def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
+        half = len(inputs) // 2
+        true, false, birnbaum = probability(self.diagram, inputs[:half], inputs[half:])
+        signs = np.array([1.0 if key else -1.0 for key in keys])
+
+        def pullback(adjoint: Array) -> Array:
+            flow = np.zeros_like(inputs)
+            flow[:half] = birnbaum(signs @ adjoint)
+            return flow
+
+        return np.array([true if key else false for key in keys]), pullback
+
+
+class _Frequency(Operation):
+    """Inputs: the leaves' probabilities, their complements, and their failure frequencies."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        self.diagram = diagram
+
+    def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
+        value, kernel = frequency(self.diagram, *np.split(inputs, 3))
+
+        def pullback(adjoint: Array) -> Array:
+            chances, frequencies = kernel(adjoint[0])
+            return np.vstack((chances, np.zeros_like(chances), frequencies))
+
+        return value[None], pullback
+
+
+class Tree(Component):
+    structure: tuple[Structure, Scope]
+
+    def __init__(self, lowering: "Lowering", title: str, model: Structure, scope: Scope) -> None:
+        super().__init__(lowering, title, model.location)
+        self.structure = (model, scope)
+        self._flat: dict[bool, Flat] = {}
+
+    def flat(self, expand: bool = False) -> Task[Flat]:
+        if expand not in self._flat:
+            self._flat[expand] = yield Flattener(self.lowering, expand).flatten(*self.structure)
+        return self._flat[expand]
+
+    def _solve(
+        self, kind: type, formula: Formula, pairs: Sequence[Pair], rest: Sequence[Node] = ()
+    ) -> Node:
+        operation = self.lowering.shared(
+            (kind, formula), lambda: kind(self.lowering.diagram(formula))
+        )
+        return self.graph.solve(
+            operation, [*(p.true for p in pairs), *(p.false for p in pairs), *rest]
+        )
+
+    def _top(self, formula: Formula, pairs: Sequence[Pair]) -> Pair:
+        solve = self._solve(_Probability, formula, pairs)
+        return Pair(self.graph.output(solve, True), self.graph.output(solve, False))
+
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        flat = yield self.flat()
+        return self._top(flat.formula, (yield leaf_results(flat, "unavailability", time)))
+
+    def failure_frequency(self) -> Task[Node]:
+        flat = yield self.flat()
+        if not is_coherent(self.lowering.diagram(flat.formula)):
+            self.refuse(
+                "the failure frequency, with the equivalent MTTF and MTTR,",
+                "it is not coherent: a repair can bring it down. "
+                "Ask for its unavailability, or model it as a chain",
+            )
+        pairs = yield leaf_results(flat, "unavailability")
+        frequencies = yield leaf_results(flat, "failure_frequency")
+        return self.graph.output(self._solve(_Frequency, flat.formula, pairs, frequencies), None)
+
+    def has_rates(self) -> Task[bool]:
+        for leaf in (yield self.flat()).leaves:
+            if (
+                (yield leaf.has_rates())
+                if isinstance(leaf, Tree)
+                else not isinstance(leaf, Constant)
+            ):
+                return True
+        return False
+
+    def _is_monotone(self, flat: Flat) -> Task[bool]:
+        """Whether, once failed, it stays so: its first failure is then read from the BDD."""
+        repaired = yield gather(leaf.is_repaired() for leaf in flat.leaves)
+        if any(repaired):
+            return False
+        constant = all(isinstance(leaf, Constant) for leaf in flat.leaves)
+        return constant or is_coherent(self.lowering.diagram(flat.formula))
+
+    def _product(
+        self, flat: Flat, max_states: int, optional: bool = False
+    ) -> Task[tuple[Process, Array] | None]:
+        chains = yield gather(leaf.as_chain() for leaf in flat.leaves)
+        try:
+            if None in chains:
+                raise SolveError(
+                    f"its leaf '{flat.paths[chains.index(None)]}' is not a continuous-time "
+                    "chain (delay(mean=, cv=) is a stand-in for a general lifetime)"
+                )
+            task = product_chain(self.lowering, flat, chains, max_states)
+        except SolveError as error:
+            if optional:
+                return None
+            message = (
+                f"the first failure of '{self.title}' needs the product chain of its leaves, "
+                f"but {error.message}; {_APPROXIMATIONS}"
+            )
+            raise (LimitError if isinstance(error, LimitError) else SolveError)(
+                message, self.location
+            ) from None
+        return (yield task)
+
+    def unreliability(self, time: Node) -> Task[Pair]:
+        flat = yield self.flat(expand=True)
+        parts = [flat] if (yield self._is_monotone(flat)) else independent_parts(flat)
+        pairs = []
+        for part in parts:
+            if (yield self._is_monotone(part)):
+                pairs.append(
+                    self._top(part.formula, (yield leaf_results(part, "unavailability", time)))
+                )
+            elif part.formula == Formula(1, (), 2):
+                pairs.append((yield part.leaves[0].result("unreliability", time)))
+            else:
+                process, down = yield self._product(part, self.lowering.settings.max_states)
+                pairs.append(self.graph.pair(*process.pair(down, time)))
+        builder = FormulaBuilder()
+        return self._top(
+            builder.formula(builder.any_of([builder.variable() for _ in pairs])), pairs
+        )
+
+    def lifetime_moment(self, order: int) -> Task[Node]:
+        flat = yield self.flat(expand=True)
+        if not (yield self._is_monotone(flat)):
+            limit, modular = self.lowering.settings.max_states, len(independent_parts(flat)) > 1
+            limit = min(limit, _SMALL_PRODUCT) if modular else limit
+            if product := (yield self._product(flat, limit, optional=modular)):
+                return product[0].passage_moment(product[1], order)
+        return (yield super().lifetime_moment(order))
+
+
+def leaf_results(flat: Flat, measure: str, time: Node | None = None) -> Task[list]:
+    return gather(leaf.result(measure, time) for leaf in flat.leaves)
