@@ -1,0 +1,85 @@
+"""What an analysis is asked about: a system and its measures, however they were given."""
+
+import weakref
+from collections.abc import Sequence
+
+from hiersens.errors import Location, ModelError, warn
+from hiersens.expr.syntax import Call, Expression, Name, expression
+from hiersens.hierarchy.program import Program, program_of
+from hiersens.models.base import Model, Use, Value
+from hiersens.models.measures import MEASURES
+from hiersens.models.system import System
+from hiersens.models.validation import survey
+
+# A system, or a model or a measure that was built in Python and carries its own parameters.
+Subject = System | Model | Expression
+
+_warned: "weakref.WeakSet[System]" = weakref.WeakSet()
+
+
+def as_system(subject: Subject) -> System:
+    if isinstance(subject, System):
+        return subject
+    if isinstance(subject, Model):
+        return System(models={subject._title: subject})
+    if isinstance(subject, Use):
+        subject = Call("unavailability", (subject,))
+    if isinstance(subject, Expression):
+        return System(measures={repr(subject): subject})
+    raise TypeError(
+        f"expected a System, a model or a measure, got {subject!r}; load() reads a file"
+    )
+
+
+def chosen(system: System, asked: Sequence[Value], every: bool = False) -> dict[str, Expression]:
+    """Return the measures by name: those asked, or else the file's, or else the unavailability."""
+    if asked:
+        return dict(_named(system, measure) for measure in asked)
+    if system.measures:
+        return dict(list(system.measures.items())[: None if every else 1])
+    found = survey(system)
+    if not (tops := found.tops()):
+        raise ModelError("there is no model and no measure; add one under 'models' or 'measures'")
+    if not every:
+        tops = [found.measured(Name("top"))]
+    uses = [Name(found.title(top), location=top.location) for top in tops]
+    return {
+        f"unavailability({u.name})": Call("unavailability", (u,), location=u.location) for u in uses
+    }
+
+
+def _named(system: System, measure: Value) -> tuple[str, Expression]:
+    if not isinstance(measure, str):
+        return repr(measure), expression(measure)
+    if measure in system.measures:
+        return measure, system.measures[measure]
+    return measure, expression(measure, Location(f"the measure '{measure}'"))
+
+
+def compiled(system: System, measures: dict[str, Expression], asked: Sequence[Value]) -> Program:
+    """Lower `measures`, which `chosen` made of `asked`, or find them lowered already."""
+    program = program_of(system, list(measures.values()), (*measures, *asked))
+    warn_of_unused(system)
+    return program
+
+
+def warn_of_unused(system: System) -> None:
+    if system not in _warned:
+        _warned.add(system)
+        for parameter in survey(system).unused_parameters():
+            warn(
+                f"the parameter '{parameter.name}' is not used; use it or remove it",
+                parameter.location,
+            )
+
+
+def head(system: System, measure: Expression) -> Call | None:
+    """Return the measure of a model that `measure` names, if it is just that."""
+    found = survey(system)
+    while isinstance(measure, Name):
+        parameter = found.parameters.get(measure.name)
+        if parameter is not None and parameter.guess is not None:
+            return None
+        measure = found.measures[measure.name] if parameter is None else parameter.value
+    known = isinstance(measure, Call) and measure.function in (*MEASURES, "log", "log10")
+    return measure if known and isinstance(measure, Call) else None

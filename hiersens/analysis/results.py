@@ -1,0 +1,108 @@
+"""What every result can do: print, show in a notebook, and convert."""
+
+import functools
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+import attrs
+import numpy as np
+
+from hiersens import tables
+from hiersens.arrays import Array
+from hiersens.errors import suggest
+
+if TYPE_CHECKING:
+    import pandas
+
+Row = TypeVar("Row")
+
+
+def cells(values: Array) -> list[Any]:
+    """Return plain floats, with None for what is undefined."""
+    return np.where(np.isnan(values), np.array(None), values + 0.0).tolist()
+
+
+class Result:
+    def _table(self) -> tuple[Sequence[str], tables.Rows]:
+        raise NotImplementedError
+
+    def _caption(self) -> str:
+        return ""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what the command's JSON holds."""
+        raise NotImplementedError
+
+    def to_json(self) -> str:
+        """Return strict JSON: infinity is "inf", and what is undefined is null."""
+        return json.dumps(_strict(self.to_dict()), indent=2, allow_nan=False)
+
+    def to_csv(self) -> str:
+        return tables.as_csv(*self._table())
+
+    def to_array(self) -> Array:
+        """Return the table's numeric columns, with NaN for what is undefined."""
+        rows = self._table()[1]
+        return np.array([[c for c in row if not isinstance(c, str)] for row in rows], dtype=float)
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """Return the table as a data frame. It needs the extra `pandas`."""
+        import pandas
+
+        columns, rows = self._table()
+        return pandas.DataFrame(list(rows), columns=list(columns))
+
+    def __repr__(self) -> str:
+        return "\n\n".join(filter(None, (self._caption(), tables.as_text(*self._table()))))
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self._caption(), *self._table())
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class NamedRows(Result, Generic[Row]):
+    """A sequence of rows, which can also be looked up by name. Rows are made on first use."""
+
+    _row: ClassVar[Any]
+
+    _names: Sequence[str]
+    _numbers: Array
+    _order: Array
+
+    @functools.cached_property
+    def _rows(self) -> dict[str, Row]:
+        names = (self._names[index] for index in self._order)
+        numbers = cells(self._numbers[:, self._order].T)
+        return {name: self._row(name, *row) for name, row in zip(names, numbers, strict=True)}
+
+    def __len__(self) -> int:
+        return len(self._order)
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self._rows.values())
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._rows
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return list(self)[key]
+        if key not in self._rows:
+            raise KeyError(f"no row '{key}'; {suggest(key, self._rows)}")
+        return self._rows[key]
+
+    def _dicts(self) -> list[dict[str, Any]]:
+        return [attrs.asdict(row) for row in self]  # type: ignore[arg-type]
+
+    def _table(self) -> tuple[Sequence[str], tables.Rows]:
+        return list(attrs.fields_dict(self._row)), [list(row.values()) for row in self._dicts()]
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_strict, value))
+    return str(value) if isinstance(value, float) and math.isinf(value) else value

@@ -1,0 +1,144 @@
+"""The derivative of a measure for every parameter, and for every submodel's result."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from hiersens import tables
+from hiersens.analysis.request import Subject, as_system, chosen, compiled, head
+from hiersens.analysis.results import NamedRows
+from hiersens.arrays import Array
+from hiersens.errors import ModelError, suggest
+from hiersens.expr.graph import Pair
+from hiersens.hierarchy.program import Program
+from hiersens.models.base import Value
+
+ORDERS = ("scaled", "unscaled", "semi", "auto")
+_LOGARITHMS = ("nines", "log", "log10")
+
+
+@attrs.frozen
+class Sensitivity:
+    """Of a measure Y to θ: dY/dθ, (θ/Y)·dY/dθ and θ·dY/dθ. None where there is none."""
+
+    name: str
+    value: float
+    derivative: float | None
+    scaled: float | None
+    semi: float | None
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Ranking(NamedRows[Sensitivity]):
+    """Sensitivities, by the falling absolute value of the kind that `by` names."""
+
+    _row: ClassVar = Sensitivity
+
+    measure: str
+    value: float
+    by: str
+
+    def _caption(self) -> str:
+        kind = "semi-relative" if self.by == "semi" else self.by
+        return (
+            f"{tables.shown(self.measure)} = {tables.shown(self.value)}, "
+            f"ranked by {kind} sensitivity"
+        )
+
+    def _table(self) -> tuple[Sequence[str], tables.Rows]:
+        columns, rows = super()._table()
+        last = None if self.by == "semi" else -1
+        return columns[:last], [row[:last] for row in rows]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "measure": self.measure,
+            "value": self.value,
+            "by": self.by,
+            "parameters": self._dicts(),
+        }
+
+
+def _ranking(
+    measure: str, value: float, by: str, names: Sequence[str], values: Array, derivatives: Array
+) -> Ranking:
+    with np.errstate(all="ignore"):
+        if not np.isfinite(value):
+            derivatives = np.full_like(derivatives, np.nan)
+        semi = np.where(derivatives == 0, 0, values * derivatives)
+        scaled = semi / value if value else np.full_like(semi, np.nan)
+    # The semi-relative order is the scaled one, and exists where the measure is 0 too.
+    order = np.argsort(-abs(derivatives if by == "unscaled" else semi), kind="stable")
+    return Ranking(names, np.array([values, derivatives, scaled, semi]), order, measure, value, by)
+
+
+def _program(subject: Subject, measure: Value) -> tuple[str, Program, bool]:
+    system, asked = as_system(subject), [] if measure is None else [measure]
+    named = chosen(system, asked)
+    program = compiled(system, named, asked)
+    ((name, part),) = named.items()
+    call = head(system, part)
+    return name, program, call is not None and call.function in _LOGARITHMS
+
+
+def rank(subject: Subject, /, measure: Value = None, *, by: str = "scaled") -> Ranking:
+    """Rank every free parameter by its effect on `measure`, in one reverse pass.
+
+    `by` is "scaled", "unscaled", "semi" or "auto". The last is "semi" for a logarithm, scaled
+    where the parameters span more than three orders of magnitude, and otherwise unscaled.
+    """
+    if by not in ORDERS:
+        raise ModelError(f"unknown ranking '{by}'; {suggest(by, ORDERS)}")
+    name, program, logarithm = _program(subject, measure)
+    value, derivatives = program.gradient()
+    if by == "auto":
+        sizes = abs(program.values[np.isfinite(program.values) & ~np.isnan(derivatives)])
+        wide = sizes.any() and sizes.max() > 1e3 * sizes[sizes > 0].min()
+        by = "semi" if logarithm else "scaled" if wide else "unscaled"
+    return _ranking(name, value, by, program.names, program.values, derivatives)
+
+
+def rank_submodels(
+    subject: Subject, /, measure: Value = None, *, parameter: str | None = None
+) -> Ranking:
+    """Rank the submodels' results R, such as `unavailability(host)`, by their effect on `measure`.
+
+    Equal submodels with equal inputs are one result. Given a `parameter` θ, each row is instead the
+    part of dY/dθ that passes through that result, (dY/dR)·(dR/dθ), and its value is θ. Results lie
+    on several levels, so the parts add up only along one cut through the hierarchy.
+    """
+    name, program, _ = _program(subject, measure)
+    if parameter is not None and parameter not in program.names:
+        raise ModelError(
+            f"'{parameter}' is not a free parameter; {suggest(parameter, program.names)}"
+        )
+    evaluation, row = program.evaluate(), program.plan.row
+    adjoints, values = program.adjoints(evaluation), evaluation.values[:, 0]
+    found, seen = [], Counter[str]()
+    for kind, title, time, result in program.lowering.results:
+        nodes = list(result) if isinstance(result, Pair) else [result]
+        sides = zip(nodes, (1, -1), strict=False)
+        present = [(row[node], sign) for node, sign in sides if node in row]
+        if not present:
+            continue
+        at, sign = present[0]
+        # Where only the complement was needed, the probability is its second operand.
+        value = values[at if sign > 0 else row[program.lowering.graph.operands[nodes[1]][1]]]
+        slope = sum(sign * adjoints[at] for at, sign in present)
+        if parameter is not None:
+            index = program.names.index(parameter)
+            inner = sign * evaluation.reverse(np.ones((1, 1)), np.array([at]))[index, 0]
+            if not inner or not program.lowering.shaping.get(parameter, True):
+                continue
+            value, slope = program.values[index], slope * inner
+        when = "" if time is None else f", {values[row[time]]:g}" if time in row else ", t"
+        label = f"{kind}({title}{when})"
+        seen[label] += 1
+        found.append((label if seen[label] == 1 else f"{label} #{seen[label]}", value, slope))
+    numbers = np.array([entry[1:] for entry in found], dtype=float).reshape(-1, 2).T
+    return _ranking(
+        name, float(evaluation.outputs[0, 0]), "scaled", [entry[0] for entry in found], *numbers
+    )

@@ -1,0 +1,113 @@
+"""The values of measures, and the check of a whole system."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from hiersens import tables
+from hiersens.analysis.request import Subject, as_system, chosen, compiled, warn_of_unused
+from hiersens.analysis.results import Result
+from hiersens.expr.graph import Node
+from hiersens.expr.tasks import Task
+from hiersens.hierarchy.lowering import Lowering
+from hiersens.hierarchy.program import Program
+from hiersens.hierarchy.trees import Tree
+from hiersens.models.base import Value
+
+
+@attrs.frozen(eq=False, repr=False)
+class Solution(Result, Mapping[str, float]):
+    """The value of each measure, under its name or its text."""
+
+    _values: Mapping[str, float]
+
+    def __getitem__(self, measure: str) -> float:
+        return self._values[measure]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    @property
+    def value(self) -> float:
+        """The value of the first measure."""
+        return next(iter(self._values.values()))
+
+    def _table(self) -> tuple[Sequence[str], tables.Rows]:
+        return ("measure", "value"), list(self._values.items())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"measures": dict(self._values)}
+
+
+def solve(subject: Subject, /, *measures: Value) -> Solution:
+    """Evaluate `measures`: by default the system's own, or else each top model's unavailability."""
+    system = as_system(subject)
+    named = chosen(system, measures, every=True)
+    return Solution(dict(zip(named, compiled(system, named, measures).outputs(), strict=True)))
+
+
+@attrs.frozen(eq=False, repr=False)
+class Summary(Result):
+    """What a valid system holds."""
+
+    name: str
+    models: Mapping[str, str]
+    tops: tuple[str, ...]
+    free_parameters: tuple[str, ...]
+    derived_parameters: tuple[str, ...]
+    measures: tuple[str, ...]
+
+    def _caption(self) -> str:
+        counts = (
+            f"{len(self.free_parameters)} free and {len(self.derived_parameters)} derived "
+            "parameters"
+        )
+        return (
+            f"{tables.shown(self.name) or 'The model'} is valid: {counts}, "
+            f"{len(self.measures)} measures."
+        )
+
+    def _table(self) -> tuple[Sequence[str], tables.Rows]:
+        rows = [
+            (name, kind, "top" if name in self.tops else "part")
+            for name, kind in self.models.items()
+        ]
+        return ("model", "type", "role"), rows
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            key: list(v) if isinstance(v, tuple) else v for key, v in attrs.asdict(self).items()
+        }
+
+
+def check(subject: Subject, /) -> Summary:
+    """Evaluate every measure, parameter and model that needs no input. Raise if one is bad."""
+    system = as_system(subject)
+
+    def build(lowering: Lowering) -> Task[list[Node]]:
+        nodes = []
+        for part in (*lowering.survey.parameters.values(), *system.measures.values()):
+            nodes.append((yield lowering.number(part, {})))
+        for model in system.models.values():
+            if all(default is not None for default in model.inputs.values()):
+                component = yield lowering.component(model(), {})
+                if isinstance(component, Tree):
+                    yield component.flat()
+        return [*nodes, *lowering.graph.requirements]
+
+    program = Program(system, build)
+    program.evaluate()
+    warn_of_unused(system)
+    found, free = program.lowering.survey, set(program.names)
+    return Summary(
+        system.name,
+        {name: model.kind for name, model in system.models.items()},
+        tuple(map(found.title, found.tops())),
+        tuple(program.names),
+        tuple(name for name in found.parameters if name not in free),
+        tuple(system.measures),
+    )

@@ -1,0 +1,86 @@
+"""Fault trees to and from pyeda expressions, where a true variable is a failed leaf."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from hiersens.analysis.flat_tree import flattened
+from hiersens.analysis.request import Subject, as_system
+from hiersens.boolean.formula import PARITY
+from hiersens.errors import ModelError
+from hiersens.expr.syntax import Call, Expression, Name, Number, expression
+from hiersens.expr.tasks import Task, gather, run
+from hiersens.models.base import Value
+from hiersens.models.trees import FaultTree
+
+
+def _pyeda() -> Any:
+    try:
+        from pyeda.boolalg import expr
+    except ImportError:
+        raise ModelError("this needs pyeda; install hiersens with its extra 'pyeda'") from None
+    return expr
+
+
+def _variable(path: str) -> Any:
+    """pyeda keeps a dotted name innermost first, with its indices last."""
+    match = re.fullmatch(r"(.*?)((?:\[\d+\])*)", path, re.DOTALL)
+    assert match
+    indices = tuple(map(int, re.findall(r"\d+", match[2])))
+    return _pyeda().exprvar(tuple(match[1].split(".")[::-1]), indices or None)
+
+
+def to_pyeda(subject: Subject, /, model: Value = None) -> Any:
+    """Return the failure of a tree or diagram, submodels and all, as a pyeda expression."""
+    eda = _pyeda()
+    formula, paths, _ = flattened(as_system(subject), model).flat
+    nodes = [eda.expr(False), *map(_variable, paths)]
+
+    def of(literal: int) -> Any:
+        return eda.Not(nodes[literal >> 1]) if literal & 1 else nodes[literal >> 1]
+
+    for threshold, literals in formula.gates:
+        inputs = list(map(of, literals))
+        if plain := {PARITY: eda.Xor, 1: eda.Or, len(inputs): eda.And}.get(threshold):
+            nodes.append(plain(*inputs))
+            continue
+        at_least = [eda.expr(True)] + [eda.expr(False)] * threshold
+        for event in inputs:
+            for k in range(threshold, 0, -1):
+                at_least[k] = eda.Or(at_least[k], eda.And(event, at_least[k - 1]))
+        nodes.append(at_least[threshold])
+    return of(formula.top)
+
+
+def from_pyeda(formula: Any, /, events: Mapping[Any, Value], *, name: str = "") -> FaultTree:
+    """Return the tree of a pyeda expression. `events` binds each variable, or its name."""
+    eda, bound = _pyeda(), {str(key): expression(value) for key, value in events.items()}
+    gates: dict[str, Expression] = {}
+    seen: dict[int, Expression] = {}
+
+    def gate(function: str, *inputs: Expression) -> Expression:
+        return Call(function, inputs)
+
+    def convert(part: Any) -> Task[Expression]:
+        if isinstance(part, eda.Constant):
+            return Number(float(bool(part)))
+        if isinstance(part, eda.Literal):
+            return (
+                Name(str(part)) if isinstance(part, eda.Variable) else gate("not", Name(str(~part)))
+            )
+        if part.node.id() not in seen:
+            xs = yield gather(map(convert, part.xs))
+            if isinstance(part, eda.EqualOp):
+                made = gate("or", gate("and", *xs), gate("nor", *xs))
+            elif isinstance(part, eda.ImpliesOp):
+                made = gate("or", ~xs[0], xs[1])
+            elif isinstance(part, eda.IfThenElseOp):
+                made = (xs[0] & xs[1]) | (~xs[0] & xs[2])
+            else:
+                made = gate(part.ASTOP, *xs)
+            gates[f"gate {len(gates) + 1}"] = made
+            seen[part.node.id()] = Name(f"gate {len(gates)}")
+        return seen[part.node.id()]
+
+    top = run(convert(formula))
+    return FaultTree(name=name, events=bound, gates=gates, top=top)

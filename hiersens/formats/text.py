@@ -1,0 +1,55 @@
+"""Bytes to text, for files as people save them."""
+
+import codecs
+from pathlib import Path
+
+from hiersens.errors import Location, ModelError, warn
+
+MAX_BYTES = 64 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BLANKS = str.maketrans(
+    dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\ufeff\u200b", "")
+)
+
+
+def read_text(path: Path, asked_at: Location | None = None) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ModelError(
+            f"cannot read '{path}': {error.strerror}; check the path", asked_at
+        ) from None
+    if len(data) > MAX_BYTES:
+        raise ModelError(
+            f"the file is larger than {MAX_BYTES >> 20} MiB; split it", Location(str(path))
+        )
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:2].count(0) == 1:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        where = Location(str(path), data.count(b"\n", 0, error.start) + 1)
+    try:
+        if encoding == "utf-8" and 0 not in data:
+            text = data.decode("cp1252")
+            warn(
+                "the file is not UTF-8, and is read as Windows-1252; "
+                "save it as UTF-8 if names look wrong",
+                where,
+            )
+            return text
+    except UnicodeDecodeError:
+        pass
+    raise ModelError("the file is not text in a known encoding; save it as UTF-8", where)
+
+
+def tidied(text: str) -> str:
+    """Make line ends and blanks plain. Lines keep their numbers."""
+    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_BLANKS).rstrip("\x1a\0")

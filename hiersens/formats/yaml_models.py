@@ -1,0 +1,158 @@
+"""The parameters and models of a model file."""
+
+from collections.abc import Callable
+from typing import Any
+
+from hiersens.errors import Location, ModelError, suggest
+from hiersens.expr.syntax import Expression, Name, Number
+from hiersens.formats.yaml_tree import Item
+from hiersens.models.base import Model, Parameter
+from hiersens.models.chains import CTMC, DTMC, RewardNet, Rule, Transition
+from hiersens.models.trees import BlockDiagram, FaultTree
+
+Readers = dict[str, Callable[[Item], Any]]
+
+
+def _read(item: Item, readers: Readers, owner: str) -> dict[str, Any]:
+    return {key: readers[key](value) for key, value in item.fields(readers, owner).items()}
+
+
+def expressions(item: Item) -> dict[str, Expression]:
+    found = {}
+    for name, location, value in item.entries():
+        if value.value is None:
+            raise ModelError(
+                f"'{name}' has no value; write '{name}: value', with a decimal point in numbers",
+                location,
+            )
+        found[name] = value.expression()
+    return found
+
+
+def _range(item: Item) -> list[Expression]:
+    if len(item.items()) != 2:
+        raise ModelError("a range has two ends; write [lo, hi]", item.location)
+    return [end.expression() for end in item.items()]
+
+
+def parameter(name: str, location: Location, item: Item) -> Parameter:
+    fields: dict[str, Any] = {}
+    if isinstance(item.value, dict):
+        readers: Readers = {
+            "value": Item.expression,
+            "doc": Item.text,
+            "range": _range,
+            "guess": Item.expression,
+        }
+        fields = _read(item, readers, f"the parameter '{name}'")
+    elif item.value is not None:
+        fields = {"value": item.expression()}
+    if "value" not in fields:
+        raise ModelError(f"the parameter '{name}' has no value; give it one", location)
+    if name in ("inf", "and", "or", "not"):
+        raise ModelError(
+            f"'{name}' is a word of the expression language; rename the parameter", location
+        )
+    return Parameter(name, **fields, location=location)
+
+
+def _names(item: Item) -> list[Name]:
+    names: dict[str, Name] = {}
+    for entry in item.items():
+        name = entry.text("a name")
+        if name in names:
+            raise ModelError(f"'{name}' is listed twice; keep one", entry.location)
+        names[name] = Name(name, location=entry.location)
+    return list(names.values())
+
+
+def _inputs(item: Item) -> dict[str, Expression | None]:
+    if not isinstance(item.value, dict):
+        return dict.fromkeys(entry.name for entry in _names(item))
+    return {
+        name: None if value.value is None else value.expression()
+        for name, _, value in item.entries()
+    }
+
+
+def _initial(item: Item) -> dict[str, Expression]:
+    if isinstance(item.value, dict):
+        return expressions(item)
+    return {item.text("a state, or states with probabilities"): Number(1.0, location=item.location)}
+
+
+def _tables(item: Item) -> dict[str, Any]:
+    return {
+        name: table.expression() if isinstance(table.value, str) else expressions(table)
+        for name, _, table in item.entries()
+    }
+
+
+def _firings(kind: type, effects: tuple[str, ...]) -> Callable[[Item], dict[str, Any]]:
+    readers: Readers = dict.fromkeys(("when", "rate", "weight", "priority"), Item.expression)
+    readers.update(dict.fromkeys(effects, expressions))
+
+    def read(item: Item) -> dict[str, Any]:
+        return {
+            name: kind(**_read(body, readers, f"'{name}'"), location=at)
+            for name, at, body in item.entries()
+        }
+
+    return read
+
+
+def _condition(item: Item) -> Any:
+    return item.expression() if isinstance(item.value, str) else _names(item)
+
+
+_MARKOV: Readers = {"up": _condition, "down": _condition, "rewards": _tables, "impulses": _tables}
+_CHAIN: Readers = {
+    **_MARKOV,
+    "transitions": expressions,
+    "initial": _initial,
+    "variables": expressions,
+    "rules": _firings(Rule, ("then",)),
+}
+_NET: Readers = {
+    **_MARKOV,
+    "places": expressions,
+    "transitions": _firings(Transition, ("consume", "produce", "inhibit")),
+}
+# Each type's class, its keys, and those of them that it needs.
+_TYPES: dict[str, tuple[type[Model], Readers, tuple[str, ...]]] = {
+    "ctmc": (CTMC, _CHAIN, ()),
+    "dtmc": (DTMC, _CHAIN, ()),
+    "srn": (RewardNet, _NET, ("places", "transitions")),
+    "fault_tree": (
+        FaultTree,
+        {"events": expressions, "gates": expressions, "top": Item.expression},
+        ("top",),
+    ),
+    "rbd": (
+        BlockDiagram,
+        {"blocks": expressions, "groups": expressions, "top": Item.expression},
+        ("top",),
+    ),
+}
+
+
+def model(name: str, location: Location, item: Item) -> Model:
+    given = {key.lower(): value for key, _, value in item.entries()}
+    if "type" not in given:
+        raise ModelError(f"the model '{name}' has no 'type'; {suggest('', _TYPES)}", location)
+    kind = given["type"].text("a type").lower().replace("-", "_").replace(" ", "_")
+    if kind not in _TYPES:
+        raise ModelError(
+            f"unknown type '{given['type'].text()}' of '{name}'; {suggest(kind, _TYPES)}",
+            given["type"].location,
+        )
+    build, own, needed = _TYPES[kind]
+    readers: Readers = {"type": Item.text, "doc": Item.text, "inputs": _inputs, **own}
+    if own is _CHAIN and "variables" not in given:
+        readers.update(up=_names, down=_names)
+    fields = _read(item, readers, f"the {kind} '{name}'")
+    del fields["type"]
+    for key in needed:
+        if key not in fields:
+            raise ModelError(f"the model '{name}' has no '{key}'; add it", location)
+    return build(name=name, location=location, **fields)

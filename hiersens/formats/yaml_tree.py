@@ -1,0 +1,204 @@
+"""YAML, or JSON, as texts, lists and mappings that know their lines. No scalar is interpreted."""
+
+import json
+import re
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import attrs
+import yaml
+
+from hiersens.errors import Location, ModelError, suggest
+from hiersens.expr.syntax import Expression, expression
+
+MAX_DEPTH = 100
+MAX_ALIASED = 2_000_000  # Items that aliases may stand for, in all.
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_QUOTE_HINT = "inside { } or [ ], put an expression that has a comma in quotes"
+
+
+@attrs.define
+class Item:
+    """`value` is None for an empty item; a mapping holds each key's place beside its item."""
+
+    value: "str | list[Item] | dict[str, tuple[Location, Item]] | None"
+    location: Location
+    size: int = 1
+
+    def _expected(self, what: str) -> ModelError:
+        kinds: dict[type, str] = {
+            str: f"'{self.value!s:.40}'" if isinstance(self.value, str) else "",
+            list: "a list",
+            dict: "a mapping",
+        }
+        return ModelError(
+            f"expected {what}, but found {kinds.get(type(self.value), 'nothing')}", self.location
+        )
+
+    def text(self, what: str = "a text") -> str:
+        if not isinstance(self.value, str):
+            raise self._expected(what)
+        return self.value.strip()
+
+    def expression(self) -> Expression:
+        return expression(self.text("a number or an expression"), self.location)
+
+    def items(self) -> list["Item"]:
+        """Return a list's items. One item may be written without the brackets."""
+        if isinstance(self.value, dict):
+            raise self._expected("a list, as in [a, b]")
+        return [self] if isinstance(self.value, str) else self.value or []
+
+    def entries(self) -> Iterator[tuple[str, Location, "Item"]]:
+        if not isinstance(self.value, dict | None):
+            raise self._expected("entries of the form 'name: value', with a blank after the colon")
+        for key, (location, item) in (self.value or {}).items():
+            if key.count(")") > key.count("("):
+                raise ModelError(
+                    f"'{key}' is the end of an expression that YAML cut at a comma; {_QUOTE_HINT}",
+                    location,
+                )
+            yield key, location, item
+
+    def fields(self, known: Collection[str], owner: str) -> dict[str, "Item"]:
+        """Return a mapping whose keys are keywords, in any case. An empty one is left out."""
+        found: dict[str, Item] = {}
+        for key, location, item in self.entries():
+            if key.lower() not in known:
+                raise ModelError(f"unknown key '{key}' in {owner}; {suggest(key, known)}", location)
+            if found.setdefault(key.lower(), item) is not item:
+                raise ModelError(f"the key '{key}' is repeated; keep one", location)
+        return {key: item for key, item in found.items() if item.value is not None}
+
+
+def compose(text: str, file: str) -> Item:
+    # YAML forbids indenting by tabs. Unless they are mixed with blanks, their width is no matter.
+    if not re.search(r"^ +\S", text, re.MULTILINE) or text.lstrip().startswith("{"):
+        text = re.sub(r"^[\t ]+", lambda indent: indent[0].expandtabs(4), text, flags=re.MULTILINE)
+    text = re.sub(r"^[\t ]+(?=#|$)", "", text, flags=re.MULTILINE)
+    # JSON writes a character past U+FFFF as two escapes, which YAML refuses.
+    text = re.sub(r"\\ud[89ab]\w\w\\ud[c-f]\w\w", lambda m: _astral(m[0]), text)
+    try:
+        return _Composer(file).compose(text)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        line = mark.line + 1 if mark else 1
+        context = (
+            f" ({error.context}, from line {error.context_mark.line + 1})"
+            if error.context and error.context_mark
+            else ""
+        )
+        tabbed = "\t" in "".join(text.split("\n")[line - 1 : line])
+        remedy = (
+            "indent with blanks, not tabs"
+            if tabbed
+            else f"check the indentation, brackets and quotes; {_QUOTE_HINT}"
+        )
+        raise ModelError(
+            f"broken YAML: {error.problem}{context}; {remedy}", Location(file, line)
+        ) from None
+    except yaml.YAMLError:
+        odd = yaml.reader.Reader.NON_PRINTABLE.search(text)
+        line = text.count("\n", 0, odd.start() if odd else 0) + 1
+        raise ModelError(
+            "the file holds a control character; remove it, or save the file as plain text",
+            Location(file, line),
+        ) from None
+
+
+def _astral(escapes: str) -> str:
+    try:
+        return json.loads(f'"{escapes}"')
+    except ValueError:
+        return escapes
+
+
+class _Composer:
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.anchors: dict[str, Item] = {}
+        self.aliased = 0
+
+    def compose(self, text: str) -> Item:
+        open_items: list[tuple[Any, list[Item]]] = [(None, [])]
+        event: Any
+        for event in yaml.parse(text, _LOADER):
+            if isinstance(event, yaml.CollectionStartEvent):
+                if len(open_items) > MAX_DEPTH:
+                    raise ModelError(
+                        f"the file nests more than {MAX_DEPTH} deep; flatten it", self._at(event)
+                    )
+                open_items.append((event, []))
+                continue
+            if isinstance(event, yaml.AliasEvent):
+                open_items[-1][1].append(self._alias(event))
+                continue
+            if isinstance(event, yaml.ScalarEvent):
+                if event.tag:
+                    raise ModelError(
+                        f"YAML reads '{event.tag}' as a tag; write not(...) for a negation, "
+                        "or use quotes",
+                        self._at(event),
+                    )
+                empty = not event.style and event.value in ("", "~", "null")
+                item = Item(None if empty else event.value, self._at(event))
+            elif isinstance(event, yaml.CollectionEndEvent):
+                event, children = open_items.pop()
+                listed = isinstance(event, yaml.SequenceStartEvent)
+                size = 1 + sum(child.size for child in children)
+                item = Item(children if listed else _mapping(children), self._at(event), size)
+            else:
+                continue
+            if event.anchor:
+                self.anchors[event.anchor] = item
+            open_items[-1][1].append(item)
+        documents = [item for item in open_items[0][1] if item.value is not None]
+        if len(documents) > 1:
+            raise ModelError(
+                "a second YAML document starts here; give it a file of its own",
+                documents[1].location,
+            )
+        if not documents:
+            raise ModelError(
+                "the file is empty; 'hiersens example' lists models to start from",
+                Location(self.file, 1),
+            )
+        return documents[0]
+
+    def _at(self, event: Any) -> Location:
+        return Location(self.file, event.start_mark.line + 1)
+
+    def _alias(self, event: Any) -> Item:
+        if event.anchor not in self.anchors:
+            raise ModelError(
+                f"unknown alias '*{event.anchor}'; {suggest(event.anchor, self.anchors)}",
+                self._at(event),
+            )
+        self.aliased += self.anchors[event.anchor].size
+        if self.aliased > MAX_ALIASED:
+            raise ModelError(
+                f"aliases stand for more than {MAX_ALIASED:,} items; "
+                "use models with inputs instead",
+                self._at(event),
+            )
+        return self.anchors[event.anchor]
+
+
+def _mapping(children: list[Item]) -> dict[str, tuple[Location, Item]]:
+    entries: dict[str, tuple[Location, Item]] = {}
+    merged: list[Item] = []
+    for key, item in zip(children[::2], children[1::2], strict=True):
+        name = key.text("a name")
+        if name == "<<":
+            merged += item.value if isinstance(item.value, list) else [item]
+        elif name in entries:
+            raise ModelError(
+                f"'{name}' is repeated (first on line {entries[name][0].line}); keep one",
+                key.location,
+            )
+        else:
+            entries[name] = (key.location, item)
+    for source in merged:
+        for name, location, item in source.entries():
+            entries.setdefault(name, (location, item))
+    return entries

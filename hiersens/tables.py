@@ -1,0 +1,63 @@
+"""Rows as aligned text, CSV and HTML. Users' names stay text in each."""
+
+import csv
+import html
+import io
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+Rows = Sequence[Sequence[Any]]
+
+
+def shown(cell: Any) -> str:
+    """Format a cell for people.
+
+    >>> [shown(x) for x in (1.59820165072e-8, 0.999999984018, 2880.0, None)]
+    ['1.598202e-08', '0.999999984018', '2880', '-']
+    """
+    if cell is None:
+        return "-"
+    if not isinstance(cell, float):
+        return "".join(c if c.isprintable() else " " for c in str(cell))
+    # Near 1, what matters is the distance from it.
+    return f"{cell + 0.0:.{12 if abs(cell - 1) < 1e-3 else 7}g}"
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    return len(text) + wide - sum(unicodedata.combining(c) > 0 for c in text)
+
+
+def as_text(columns: Sequence[str], rows: Rows) -> str:
+    cells = [[shown(cell) for cell in row] for row in (columns, *rows)]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    words = [isinstance(cell, str) for cell in (rows[0] if rows else columns)]
+
+    def padded(text: str, width: int, left: bool) -> str:
+        padding = " " * (width - _width(text))
+        return text + padding if left else padding + text
+
+    return "\n".join("  ".join(map(padded, row, widths, words)).rstrip() for row in cells)
+
+
+def as_csv(columns: Sequence[str], rows: Rows) -> str:
+    def inert(cell: Any) -> Any:
+        """A spreadsheet would take such a text for a formula."""
+        risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{cell}" if risky else cell
+
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(map(inert, row) for row in (columns, *rows))
+    return out.getvalue()
+
+
+def as_html(caption: str, columns: Sequence[str], rows: Rows) -> str:
+    def line(tag: str, row: Sequence[Any]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(shown(c))}</{tag}>" for c in row) + "</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return f"<table><caption>{html.escape(caption)}</caption>{line('th', columns)}{body}</table>"
