@@ -110,7 +110,7 @@ class Decomposition:
         """The only closed class, with the states that a leak out of it could lead to."""
         chain, recurrent = self.chain, self.closed_class == 0
         if recurrent.all():
-            balance = Balance(chain.size, chain.source, chain.target)
+            balance = Balance(chain.size, chain.source, chain.target, connected=True)
             return Part(chain, slice(None), np.arange(chain.size), balance)
         inside = self.reachable if len(self.leaks) else recurrent
         states = np.append(np.flatnonzero(recurrent), np.flatnonzero(inside & ~recurrent))
@@ -151,7 +151,8 @@ class Decomposition:
 
     def _part(self, states: Indices, edges: Indices, local: Indices) -> Part:
         chain = self.chain
-        balance = Balance(len(states), local[chain.source[edges]], local[chain.target[edges]])
+        source, target = local[chain.source[edges]], local[chain.target[edges]]
+        balance = Balance(len(states), source, target, (self.closed_class[states] >= 0).all())
         return Part(chain, edges, states, balance)
 
     def _passage(self, entries: Indices, sinks: int) -> Passage:
@@ -166,7 +167,7 @@ class Decomposition:
         returns = np.arange(first_sink, first_sink + sinks, dtype=np.int32)
         source = [local[chain.source[edges]], np.zeros(len(feeds), np.int32), returns]
         target = [local[chain.target[edges]], local[entries[feeds]], np.zeros_like(returns)]
-        balance = Balance(first_sink + sinks, np.concatenate(source), np.concatenate(target))
+        balance = Balance(first_sink + sinks, np.concatenate(source), np.concatenate(target), False)
         return Passage(Part(chain, edges, self.transient, balance), feeds, sinks)
 
 

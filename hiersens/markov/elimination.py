@@ -18,11 +18,11 @@ from typing import Any
 
 import numpy as np
 
-from hiersens import progress
 from hiersens.arrays import Array
 from hiersens.markov.ordering import Front
 from hiersens.markov.scatter import scatter
 from hiersens.markov.wide import Wide
+from hiersens.progress import advance
 
 Numbers = Any  # An array of any floating-point type, or a Wide.
 Lift = Callable[[Array], Numbers]
@@ -99,7 +99,7 @@ class _Factors:
                 rows, entries = rows.copy(), entries.copy()
                 remainder = rates[:kept, :kept] + _product(entries, rows[:, :kept])
                 remainders.setdefault(front.parent, []).append((front, remainder))
-                progress.advance("eliminating states", index + 1, len(fronts))
+                advance("eliminating states", index + 1, len(fronts))
             self.panels.append((rows, entries))
         self.x = self._substitute(size)
 
@@ -139,7 +139,7 @@ class _Factors:
             if kept:
                 d[:kept, :kept] = known = handed.pop(index)
                 d[:kept, kept:] = _product(known, rows[:, :kept].swapaxes(0, 1))
-                progress.advance("differentiating", len(self.fronts) - index, len(self.fronts))
+                advance("differentiating", len(self.fronts) - index, len(self.fronts))
             for k in _pivots(front):
                 low, at = front.band[k], kept + k
                 if kept:

@@ -5,11 +5,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hiersens import progress
 from hiersens.arrays import Indices
 from hiersens.markov.classes import adjacency
+from hiersens.progress import advance
 
-ONE_FRONT = 200  # Up to this many states are eliminated as they are numbered.
+_ONE_FRONT = 200  # Up to this many states are eliminated as they are numbered.
 _PANEL = 48  # The most states that one front of a dissection eliminates.
 
 
@@ -33,15 +33,19 @@ class Front:
 
 def plan(size: int, source: Indices, target: Indices, budget: float) -> list[Front] | None:
     """Plan to eliminate all states but 0, or return None if that takes over `budget` products."""
-    if size <= ONE_FRONT:
-        band = np.arange(size)
-        np.minimum.at(band, np.maximum(source, target), np.minimum(source, target))
-        band = np.minimum.accumulate(band[::-1])[::-1]
-        edges = np.arange(len(source))
-        return [Front(np.arange(size), 0, edges, source, target, band.tolist(), -1, edges[:0])]
+    if size <= _ONE_FRONT:
+        return [one_front(size, source, target)]
     graph = adjacency(size, source, target)
     blocks = _dissect((graph + graph.T).tocsr(), budget)
     return None if blocks is None else _fronts(blocks, source, target, budget)
+
+
+def one_front(size: int, source: Indices, target: Indices) -> Front:
+    band = np.arange(size)
+    np.minimum.at(band, np.maximum(source, target), np.minimum(source, target))
+    band = np.minimum.accumulate(band[::-1])[::-1]
+    edges = np.arange(len(source))
+    return Front(np.arange(size), 0, edges, source, target, band.tolist(), -1, edges[:0])
 
 
 def _dissect(graph: Any, budget: float) -> list[Indices] | None:
@@ -77,7 +81,7 @@ def _dissect(graph: Any, budget: float) -> list[Indices] | None:
             elif len(piece):
                 blocks.append(states[piece])
                 placed += len(piece)
-        progress.advance("ordering states", placed, graph.shape[0])
+        advance("ordering states", placed, graph.shape[0])
     return blocks
 
 
