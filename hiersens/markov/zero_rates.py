@@ -58,7 +58,8 @@ def _one_sided(solve: Solver, rates: Array, initial: Array) -> tuple[Array, Pull
         rates_bar, initial_bar = reverse(bar)
         for rate in doubtful:
             near, near_reverse, _ = solve(nudged(rate), initial)
-            slope = near_reverse(bar)[0][rate]
+            with np.errstate(over="ignore", invalid="ignore"):  # A jump is as steep as can be.
+                slope = near_reverse(bar)[0][rate]
             jumped = (_jumps(values, near) & (bar != 0)).any(axis=0)
             # A slope of the order of 1/nudge belongs to a jump too small to see, or is rounding.
             steep = abs(slope.real) * nudge > _JUMP * abs(bar.real).sum(axis=0)
