@@ -12,7 +12,6 @@ from hiersens.expr.graph import ZERO, Domain, Node, Operation, Pair, Pullback
 from hiersens.markov.absorption import occupation
 from hiersens.markov.chain import Chain, Tally
 from hiersens.markov.long_run import long_run
-from hiersens.markov.steps import stepped
 from hiersens.markov.transient import transient
 
 if TYPE_CHECKING:
@@ -29,7 +28,7 @@ class _Solve(Operation):
 
     def __init__(self, chain: Chain, order: int, timed: bool, discrete: bool) -> None:
         self.chain, self.order, self.timed = chain, order, timed
-        self.kernel = stepped if discrete else transient
+        self.kernel = functools.partial(transient, discrete=discrete, accumulated=order == 1)
         self.tallies: list[Tally] = []
         self._keys: dict[tuple[bytes, bytes], int] = {}
 
@@ -76,9 +75,7 @@ class _Solve(Operation):
 
     def _finite(self, inputs: Array, tallies: list[Tally]) -> tuple[Array, Pullback]:
         rates, initial = np.split(inputs[:-1], [-len(self.chain.start)])
-        values, pullback = self.kernel(
-            self.chain, rates, initial, inputs[-1], tallies, accumulated=self.order == 1
-        )
+        values, pullback = self.kernel(self.chain, rates, initial, inputs[-1], tallies)
         return values, lambda adjoint: np.vstack(pullback(adjoint))
 
 

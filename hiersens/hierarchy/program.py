@@ -76,10 +76,10 @@ class Program:
         try:
             yield
         except DomainError as error:
-            free = self.lowering.free
-            names = [
-                f"'{free[n][0]}'" for n in self.lowering.graph.ancestry([error.node]) if n in free
-            ]
+            free, parameters = self.lowering.free, self.lowering.survey.parameters
+            causes = [free[n][0] for n in self.lowering.graph.ancestry([error.node]) if n in free]
+            places = {name: parameters[name].value.location for name in causes}
+            names = [f"'{name}'" + (f" ({at})" if at else "") for name, at in places.items()]
             remedy = f"; check {listed(sorted(names))}" if names else ""
             raise ModelError(error.message + remedy, error.location) from None
 

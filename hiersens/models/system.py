@@ -10,6 +10,7 @@ from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr import units
 from hiersens.expr.syntax import Expression, expression
 from hiersens.models.base import Model, Parameter, Value, expressions
+from hiersens.models.validation import survey
 
 
 @attrs.frozen(kw_only=True)
@@ -58,6 +59,7 @@ class System:
     models: Mapping[str, Model] = attrs.field(factory=dict, converter=_models)
     measures: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
     _settings: Settings = attrs.field(factory=Settings)
+    _displaced: tuple[str, ...] = ()  # Parameters that only an override may have left unused.
 
     def __repr__(self) -> str:
         return (
@@ -66,16 +68,15 @@ class System:
 
     def with_values(self, values: Mapping[str, Value]) -> "System":
         """Return the system with these parameters overridden. Units and expressions are allowed."""
-        from hiersens.models.validation import survey
-
         parameters = {**survey(self).parameters}
         for name, value in values.items():
-            given = expression(value, Location(f"the value given for {name}"))
+            given = expression(value, Location(f"the override of {name}"))
             if name not in parameters:
                 remedy = suggest(name, parameters)
                 raise ModelError(f"unknown parameter '{name}'; {remedy}", given.location)
             parameters[name] = attrs.evolve(parameters[name], value=given)
-        return attrs.evolve(self, parameters=parameters)
+        lost = (use for name in values for use in survey(self).uses[name] if isinstance(use, str))
+        return attrs.evolve(self, parameters=parameters, displaced=(*self._displaced, *lost))
 
     def with_settings(
         self,

@@ -46,6 +46,7 @@ class Survey:
         self.names = {model: name for name, model in system.models.items()}
         self.measures = system.measures
         self.uses: dict[Any, list[Any]] = defaultdict(list)
+        self.uses[None] += system._displaced
         self._seen: set[Model] = set()
         self._work: list[tuple[Any, Model | None, Role, Expression]] = []
         self._collect(
@@ -323,6 +324,8 @@ class Survey:
         if cycle := find_cycle(
             {key: uses for key, uses in self.uses.items() if key not in guessed}
         ):
+            start = next((i for i, thing in enumerate(cycle) if isinstance(thing, str)), 0)
+            cycle = cycle[start:-1] + cycle[: start + 1]
             first = cycle[0]
             place = (
                 first

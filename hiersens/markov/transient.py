@@ -1,0 +1,90 @@
+"""A chain at a time, or over (0, t). The method is picked by its estimated cost."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hiersens.arrays import Array
+from hiersens.errors import LimitError
+from hiersens.markov import squaring, uniformisation
+from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.walk import Walk
+
+MAX_DENSE_STATES = 2000
+_MAX_WORK = 3e11  # Transitions stepped: some ten minutes.
+_STEP_OVERHEAD = 5000  # The fixed cost of a step, in transitions.
+
+
+def _is_stiff(walk: Walk, times: Array) -> Array:
+    size, steps = walk.chain.size, walk.pace * times
+    work = steps * (len(walk.jump) + size + _STEP_OVERHEAD)
+    if size <= MAX_DENSE_STATES:
+        # Squaring also needs more base intervals than a path has states.
+        return (steps > size) & (work > (24 + np.log2(1 + steps)) * (size**3 / 30 + _STEP_OVERHEAD))
+    if work.max() > _MAX_WORK:
+        raise LimitError(
+            f"a chain of {size:,} states needs {steps.max():.1e} steps to reach t = "
+            f"{times.max():g}; ask for the long run, "
+            f"make its fastest rules immediate, or reduce it to {MAX_DENSE_STATES} states, "
+            "where stiffness costs nothing"
+        )
+    return np.zeros(len(times), dtype=bool)
+
+
+def transient(
+    chain: Chain,
+    rates: Array,
+    initial: Array,
+    times: Array,
+    tallies: Sequence[Tally],
+    *,
+    accumulated: bool = False,
+    discrete: bool = False,
+) -> tuple[Array, Callable[[Array], tuple[Array, Array, Array]]]:
+    """Return the tallies of the distribution at each time or, if `accumulated`, of the time in each
+    state until then; and the pullback to the rates, the initial probabilities and the times.
+
+    If `discrete`, rates are probabilities and times count steps. All must be real.
+    """
+    grids: dict[bytes, list[int]] = {}
+    for column, case in enumerate(np.vstack((rates, initial)).T):
+        grids.setdefault(case.tobytes(), []).append(column)
+
+    def walk_of(column: int) -> Walk:
+        return Walk(chain, rates[:, column], initial[:, column], tallies, discrete, accumulated)
+
+    values = np.empty((len(tallies), len(times)))
+    lengths = np.zeros(len(times), dtype=int)  # 0 where squaring is used.
+    for columns in map(np.array, grids.values()):
+        walk = walk_of(columns[0])
+        stiff = _is_stiff(walk, times[columns])
+        if len(far := columns[stiff]):
+            values[:, far] = squaring.values(walk, times[far])
+        if len(near := columns[~stiff]):
+            values[:, near], lengths[near] = uniformisation.values(walk, times[near])
+
+    def pullback(adjoint: Array) -> tuple[Array, Array, Array]:
+        rates_bar, initial_bar, times_bar = map(np.zeros_like, (rates, initial, times))
+        for column in np.flatnonzero(adjoint.any(axis=0)).tolist():
+            walk, time = walk_of(column), float(times[column])
+            payoff = walk.payoff(adjoint[:, column])
+            if lengths[column]:
+                slope, worth = uniformisation.adjoints(walk, time, int(lengths[column]), payoff)
+            else:
+                slope, worth = squaring.adjoints(walk, time, payoff)
+            rates_bar[:, column] = (
+                np.bincount(chain.rate_index, slope * chain.coefficient, len(rates)) / walk.pace
+            )
+            initial_bar[:, column] = worth[chain.start]
+            if discrete:
+                times_bar[column] = np.nan
+            elif time:  # Stretching time is the same as raising every rate.
+                times_bar[column] = (slope @ walk.jump + accumulated * (walk.start @ worth)) / time
+            elif accumulated:
+                times_bar[column] = walk.start @ payoff
+            else:
+                gain = payoff[chain.target] - payoff[chain.source]
+                times_bar[column] = walk.pace * (walk.start[chain.source] * walk.jump) @ gain
+        return rates_bar, initial_bar, times_bar
+
+    return values, pullback
