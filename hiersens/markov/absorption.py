@@ -83,5 +83,5 @@ def _endless(parts: Decomposition, started: Array, tallies: Sequence[Tally]) -> 
         if len(touched):
             source, target = chain.source[parts.live], chain.target[parts.live]
             exposed[:, column] = reached(chain.size, target, source, touched)[chain.start]
-    infinite = exposed[started].any(axis=0)
+    infinite = started @ exposed
     return infinite, exposed | infinite

@@ -152,7 +152,7 @@ class Decomposition:
     def _part(self, states: Indices, edges: Indices, local: Indices) -> Part:
         chain = self.chain
         source, target = local[chain.source[edges]], local[chain.target[edges]]
-        balance = Balance(len(states), source, target, (self.closed_class[states] >= 0).all())
+        balance = Balance(len(states), source, target, self.closed_class[states].min() >= 0)
         return Part(chain, edges, states, balance)
 
     def _passage(self, entries: Indices, sinks: int) -> Passage:
@@ -171,7 +171,7 @@ class Decomposition:
         return Passage(Part(chain, edges, self.transient, balance), feeds, sinks)
 
 
-def _groups(labels: Indices, count: int) -> list[Indices]:
+def _groups(labels: Indices, count: int) -> list[Array]:
     """List where each of the labels 0 to count - 1 stands; -1 is left out."""
     ends = np.cumsum(np.bincount(labels + 1, minlength=count + 1))
     return np.split(np.argsort(labels, kind="stable"), ends[:-1])[1:]

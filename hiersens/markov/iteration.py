@@ -19,6 +19,7 @@ from hiersens.progress import advance
 _STEP = 1e-12  # The relative step in any state at which a run for x ends,
 _AGREEMENT = 3e-10  # and how closely two multilevel runs must then agree.
 _ADJOINT = 2e-11  # The last correction to the scaled sensitivities, all added up.
+_OVERSHOOT = 1e5  # Corrections this much larger than their sum have cancelled its digits.
 _CYCLES = 1500  # The most that one run may take.
 _DEPTH = 20  # The steps that the acceleration remembers.
 _STAND_IN = 1e-60  # A weight of 0 is iterated as this fraction of the least weight.
@@ -88,14 +89,18 @@ class _Case:
         """Return the change of log x, up to a constant, as the weights change by `step`."""
         graph, laplacian = self.graph, self._laplacian(backward=True)
         moved = self.pi[graph.sources()] * step
-        rhs = sweeps.add_at.compiled(graph.outward[1], moved, graph.size) - graph.leaving(moved)
-        growth, rises, scale = np.zeros(graph.size), np.zeros(len(step)), np.ones(graph.size)
+        given = sweeps.add_at.compiled(graph.outward[1], moved, graph.size) - graph.leaving(moved)
+        growth, peak = np.zeros((2, graph.size))
+        rhs, scale = given, np.ones(graph.size)
         for _ in range(_CYCLES // _DEPTH):
             v = self._correction(laplacian, rhs, scale.min() / scale)
-            sweeps.absorb.compiled(*laplacian.rows, rhs, v, rises)
+            rhs = laplacian.residual(rhs, v)
             growth += v
             scale = abs(growth) + self.pi @ abs(growth)
-            if (abs(v) <= _AGREEMENT * scale).all():
+            peak = np.maximum(peak, abs(v))
+            if (peak > _OVERSHOOT * scale).any():
+                rhs, peak = laplacian.residual(given, growth), 0 * peak
+            elif (abs(v) <= _AGREEMENT * scale).all():
                 return growth
         raise _failure(graph, "its second derivatives did not converge")
 
@@ -121,7 +126,8 @@ class _Case:
         rhs = self.pi * reward
         if not self.normalise:
             rhs[0] = -rhs[1:].sum()
-        tolerance = _ADJOINT * abs(rhs).sum()
+        scale, peak = abs(rhs).sum(), 0.0
+        tolerance = _ADJOINT * scale
         rises = np.zeros(len(self.weights))
         # Edges with no flow to speak of are watched apart, as if of a middling weight.
         watched = self.pi[np.searchsorted(self.graph.outward[0], self.faint, "right") - 1]
@@ -133,8 +139,11 @@ class _Case:
             moved = sweeps.absorb.compiled(*laplacian.rows, rhs, v, rises)
             after = rises[self.faint]
             settled = watched @ abs(after - before) <= tolerance + 1e-9 * (watched @ abs(after))
+            peak = max(peak, moved / _OVERSHOOT)
             if moved <= tolerance and settled:
-                return rises
+                if peak <= scale or peak <= laplacian.rows[2] @ abs(rises):
+                    return rises
+                break
         raise _failure(self.graph, "its derivatives did not converge")
 
     def _correction(self, laplacian: Laplacian, rhs: Array, importance: Array) -> Array:

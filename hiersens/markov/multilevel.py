@@ -111,7 +111,7 @@ class Laplacian:
         if merger:
             self._coarse = Laplacian(merger.coarse, merger.merged(flows), mergers[1:], backward)
         elif graph.size <= _COARSEST:
-            self._inverse = _inverse(*self.rows, self.flux)
+            self._inverse = _inverse(self.rows, self.flux)
 
     def relax(self, rhs: Array, v: Array) -> None:
         sweeps.relax.compiled(*self.rows, self.flux, rhs, v)
@@ -132,8 +132,9 @@ class Laplacian:
         return v
 
 
-def _inverse(first: Array, other: Array, flows: Array, flux: Array) -> Array:
+def _inverse(rows: tuple[Array, ...], flux: Array) -> Array:
     """Invert a small Laplacian, with v = 0 at its busiest state, without subtracting."""
+    first, other, flows = rows
     size, ground = len(flux), flux.argmax()
     table = np.hstack([np.zeros((size, size)), np.eye(size)])
     np.add.at(table, (np.repeat(np.arange(size), np.diff(first)), other), flows)

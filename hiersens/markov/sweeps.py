@@ -97,7 +97,7 @@ def pair(first: Array, other: Array, flows: Array, order: Array) -> Array:
         strongest = strongest_free = 0.0
         nearest = nearest_free = -1
         for edge in range(first[state], first[state + 1]):
-            neighbour = np.int64(other[edge])
+            neighbour = other[edge]
             if flows[edge] > strongest:
                 strongest, nearest = flows[edge], neighbour
             if flows[edge] > strongest_free and group[neighbour] < 0:
