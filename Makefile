@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLAGSHIP := casestudies/virtualized_servers.yaml
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/.run
 	$(BIN)/hiersens solve $(FLAGSHIP)
@@ -16,6 +16,11 @@ lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/.run
+	$(BIN)/pip install -q -e ".[bench]"
+	$(BIN)/python benchmarks/gradient.py
+	$(BIN)/python benchmarks/large_chains.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -61,7 +61,7 @@ def build_diagram(
 
 
 def _orders(formula: Formula) -> Iterator[tuple[list[int], list[int]]]:
-    """Depth first: a gate's own variables before its gates; the lightest input first; the heaviest."""
+    """Depth first: a gate's variables before its gates; its lightest input; its heaviest."""
     yield _depth_first(formula, lambda node: node > formula.variables)
     weight = [1.0] * (formula.variables + 1)
     for gate in formula.gates:

@@ -40,7 +40,7 @@ def _down(
     slope: Array,
     size: Array,
 ) -> None:
-    """Add up each level's Σ reach · (high - low), and the size of the terms that were subtracted."""
+    """Add up each level's Σ reach · (high - low), and the size of the terms subtracted."""
     for node in range(len(level) - 1, 1, -1):
         at, a, b = level[node], high[node], low[node]
         for case in range(p.shape[1]):

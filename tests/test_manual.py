@@ -1,0 +1,44 @@
+"""Every example of the manual runs, and prints what the manual shows."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from hiersens.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FILE = re.compile(r"`(\w+\.yaml)`[^`]*?```yaml\n(.*?)```", re.DOTALL)
+SESSION = re.compile(r"```console\n\$ hiersens (.*?)\n(.*?)```", re.DOTALL)
+
+
+def pages_with(marker):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if marker in page.read_text("utf-8")], ids=lambda p: p.name
+    )
+
+
+@pages_with("```console\n$ hiersens")
+def test_commands(page, tmp_path, monkeypatch, capsys):
+    text = page.read_text("utf-8")
+    monkeypatch.chdir(tmp_path)
+    for name, body in FILE.findall(text):
+        Path(name).write_text(body, "utf-8")
+    for command, shown in SESSION.findall(text):
+        assert main(shlex.split(command)) == 0
+        assert capsys.readouterr() == (shown, "")
+
+
+@pages_with(">>> ")
+def test_python(page):
+    outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
+    assert outcome.attempted and not outcome.failed
+
+
+@pages_with(".md)")
+def test_links(page):
+    for target in re.findall(r"\]\(([\w./-]+\.md)[#)]", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
