@@ -46,14 +46,13 @@ def storm(n: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "m.sm")
         path.write_text("\n".join(lines))
-        program = stormpy.parse_prism_program(str(path), prism_compat=True)
+        program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     asked = stormpy.parse_properties('LRA=? ["down"]; P=? [F[100,100] "down"]', program)
     build, model = timed(lambda: stormpy.build_model(program, asked))
     (steady, u), (transient, ut) = (
-        timed(lambda p=p: stormpy.model_checking(model, p).at(model.initial_states[0]))
-        for p in asked
+        timed(lambda p=p: stormpy.model_checking(model, p)[model.initial_states[0]]) for p in asked
     )
-    finish(build=build, steady=steady, u=u, transient=transient, ut=ut)
+    finish(build=build, steady=steady, u=float(u), transient=transient, ut=float(ut))
 
 
 def independent(sizes: list[int], ups: list[float], downs: list[float], state: list[int]) -> None:

@@ -2,10 +2,9 @@
 
 Values have shape (rows, batch): the batch axis is last, and its columns are independent cases.
 
-They are float64, or complex128 for a *complex step*: x + ih·v with h near 1e-20·x, whose imaginary
-part carries a directional derivative through the value and through the reverse rule alike. That is
-how second derivatives are taken. So a kernel branches on real parts only, and never takes a modulus
-or a conjugate of a value.
+They are float64. The passes of a BDD and the long-run solvers also take complex128, for a *complex
+step*: x + ih·v with a tiny h, whose imaginary part carries a directional derivative through the
+value and the reverse rule alike. So they branch on real parts only, and never take a modulus.
 
 A kernel returns its values with a *pullback*, which maps the adjoints of those values to the
 adjoints of its inputs, column by column. A pullback may be called many times, and costs nothing

@@ -8,7 +8,7 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.flat_tree import flattened
 from hiersens.analysis.request import Subject, as_system
-from hiersens.analysis.results import NamedRows
+from hiersens.analysis.results import NamedRows, falling
 from hiersens.boolean.probability import conditionals, probability
 from hiersens.models.base import Value
 
@@ -58,5 +58,5 @@ def importance(subject: Subject, /, model: Value = None, *, time: Value = None) 
     with np.errstate(all="ignore"):
         ratios = [p * birnbaum / top, p * failed / top, failed / top, top / working]
     numbers = np.array([p, birnbaum, *ratios, structural])[:, :, 0]
-    order = np.argsort(-abs(p * birnbaum)[:, 0], kind="stable")
+    order = falling((p * birnbaum)[:, 0])
     return Importance(flat.paths, numbers, order, title, float(top))

@@ -24,6 +24,16 @@ def cells(values: Array) -> list[Any]:
     return np.where(np.isnan(values), np.array(None), values + 0.0).tolist()
 
 
+def falling(values: Array) -> Array:
+    """Return the order of falling absolute value, with NaN last and ties as they were."""
+    # Two vectorised sorts are several times faster than one stable one.
+    keys = np.fmin(-abs(values), 1)
+    order = np.argsort(keys)
+    ranked = keys[order]
+    ranks = np.cumsum(np.r_[False, ranked[1:] != ranked[:-1]][: len(keys)])
+    return np.sort(ranks << 32 | order) & 0xFFFFFFFF
+
+
 class Result:
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
         raise NotImplementedError

@@ -9,7 +9,7 @@ import numpy as np
 
 from hiersens import tables
 from hiersens.analysis.request import Subject, as_system, chosen, compiled, head
-from hiersens.analysis.results import NamedRows
+from hiersens.analysis.results import NamedRows, falling
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.graph import Pair
@@ -71,7 +71,7 @@ def _ranking(
         semi = np.where(derivatives == 0, 0, values * derivatives)
         scaled = semi / value if value else np.full_like(semi, np.nan)
     # The semi-relative order is the scaled one, and exists where the measure is 0 too.
-    order = np.argsort(-abs(derivatives if by == "unscaled" else semi), kind="stable")
+    order = falling(derivatives if by == "unscaled" else semi)
     return Ranking(names, np.array([values, derivatives, scaled, semi]), order, measure, value, by)
 
 
