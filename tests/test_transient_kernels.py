@@ -6,7 +6,6 @@ import pytest
 from figures import close
 
 import hiersens as hs
-from hiersens.markov import uniformisation
 from hiersens.markov.chain import Chain, Tally
 from hiersens.markov.transient import transient
 
@@ -52,11 +51,15 @@ def test_value_and_gradient(seed, time, discrete, accumulated):
         assert slopes[i] * size / values[0, 0] == pytest.approx(scaled, rel=1e-7, abs=1e-10), i
 
 
-def test_checkpoints_give_the_same_gradient(monkeypatch):
-    arguments = (CHAIN, np.arange(1.0, 8)[:, None], np.full((2, 1), 0.5), np.array([0.3]), LAST)
-    stored = transient(*arguments)[1](np.ones((1, 1)))[0]
-    monkeypatch.setattr(uniformisation, "_STORED", 0)
-    assert transient(*arguments)[1](np.ones((1, 1)))[0] == close(stored)
+def test_each_column_of_a_mixed_batch_has_its_own_gradient():
+    k, t = np.array([1.0, 1, 2, 1e9]), np.array([0.3, 2, 0.3, 1e-9])
+    decay = Chain(2, np.array([0]), np.array([1]), np.ones(1), np.array([0]), np.array([0]))
+    first = [Tally(np.array([0]), np.ones(1))]
+    for n in (2, 4):
+        values, pullback = transient(decay, k[None, :n], np.ones((1, n)), t[:n], first)
+        rates_bar, _, times_bar = pullback(np.ones((1, n)))
+        expected = np.exp(-k * t) * np.array([np.ones(4), -t, -k])
+        assert np.vstack((values, rates_bar, times_bar)) == close(expected[:, :n])
 
 
 def counter(n, rate):
@@ -72,3 +75,8 @@ def test_a_tail_of_1e_minus_160():
 def test_a_large_chain_that_needs_too_many_steps_is_refused():
     with pytest.raises(hs.LimitError, match="steps"):
         hs.solve(hs.unreliability(counter(50_000, 1e6), 1e6))
+
+
+def test_rate_times_time_beyond_the_doubles_is_refused():
+    with pytest.raises(hs.LimitError, match="long run"):
+        hs.solve(hs.unreliability(counter(1, 1e200), 1e200))

@@ -17,6 +17,8 @@ _STEP_OVERHEAD = 5000  # The fixed cost of a step, in transitions.
 
 def _is_stiff(walk: Walk, times: Array) -> Array:
     size, steps = walk.chain.size, walk.pace * times
+    if steps.max() > 1e300:
+        raise LimitError("rate × time is beyond 1e300; ask for the long run instead")
     work = steps * (len(walk.jump) + size + _STEP_OVERHEAD)
     if size <= MAX_DENSE_STATES:
         # Squaring also needs more base intervals than a path has states.
@@ -54,24 +56,30 @@ def transient(
         return Walk(chain, rates[:, column], initial[:, column], tallies, discrete, accumulated)
 
     values = np.empty((len(tallies), len(times)))
-    lengths = np.zeros(len(times), dtype=int)  # 0 where squaring is used.
+    squared, trail = np.zeros(len(times), dtype=bool), None
     for columns in map(np.array, grids.values()):
         walk = walk_of(columns[0])
-        stiff = _is_stiff(walk, times[columns])
+        squared[columns] = stiff = _is_stiff(walk, times[columns])
         if len(far := columns[stiff]):
             values[:, far] = squaring.values(walk, times[far])
         if len(near := columns[~stiff]):
-            values[:, near], lengths[near] = uniformisation.values(walk, times[near])
+            values[:, near], trail = uniformisation.values(walk, times[near])
 
     def pullback(adjoint: Array) -> tuple[Array, Array, Array]:
         rates_bar, initial_bar, times_bar = map(np.zeros_like, (rates, initial, times))
         for column in np.flatnonzero(adjoint.any(axis=0)).tolist():
             walk, time = walk_of(column), float(times[column])
             payoff = walk.payoff(adjoint[:, column])
-            if lengths[column]:
-                slope, worth = uniformisation.adjoints(walk, time, int(lengths[column]), payoff)
-            else:
+            if squared[column]:
                 slope, worth = squaring.adjoints(walk, time, payoff)
+            else:
+                # Only the last grid's trail is kept, so that a large batch stays small.
+                own = (
+                    trail
+                    if trail and len(grids) == 1
+                    else uniformisation.values(walk, times[[column]])[1]
+                )
+                slope, worth = uniformisation.adjoints(walk, time, own, payoff)
             rates_bar[:, column] = (
                 np.bincount(chain.rate_index, slope * chain.coefficient, len(rates)) / walk.pace
             )

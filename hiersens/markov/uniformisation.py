@@ -1,6 +1,7 @@
 """Transients step by step: Σ weight_k · α·M^k. One run of steps serves a whole grid of times."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from hiersens.jit import Kernel
 from hiersens.markov.walk import Walk
 
 _TOLERANCE = 1e-13
-_STORED = 280_000_000  # Doubles that a backward sweep may hold before it takes checkpoints.
 _WEIGHTS_AT_ONCE = 2_000_000
 
 
@@ -24,10 +24,24 @@ def _forward(source: Array, target: Array, jump: Array, old: Array, new: Array) 
 def _backward(
     source: Array, target: Array, jump: Array, mass: Array, old: Array, new: Array, slope: Array
 ) -> None:
-    for e in range(len(jump)):
-        here, there = source[e], old[target[e]]
-        new[here] += jump[e] * there
-        slope[e] += mass[here] * (there - old[here])
+    e = 0
+    while e < len(jump):  # By runs of one source, whose sum then stays in a register.
+        here, total = source[e], 0.0
+        own, weight = old[here], mass[here]
+        while e < len(jump) and source[e] == here:
+            there = old[target[e]]
+            total += jump[e] * there
+            slope[e] += weight * (there - own)
+            e += 1
+        new[here] += total
+
+
+class Trail(NamedTuple):
+    """Of `length` distributions, every `span`-th: the backward sweep recomputes the rest."""
+
+    length: int
+    span: int
+    checkpoints: list[Array]
 
 
 def _step(walk: Walk, mass: Array) -> Array:
@@ -36,18 +50,21 @@ def _step(walk: Walk, mass: Array) -> Array:
     return new
 
 
-def values(walk: Walk, times: Array) -> tuple[Array, int]:
-    """Return the tallies at each time, and the number of steps that they needed.
+def values(walk: Walk, times: Array) -> tuple[Array, Trail]:
+    """Return the tallies at each time, and the trail of the steps that they needed.
 
     The sum stops when the Poisson tail is negligible beside the smallest tally, not beside 1.
     """
     last, mass, series = float(times.max()), walk.start, list[list[float]]()
     length, x = walk.usual_length(last), walk.pace * last
     bounds = np.array([tally.weights.sum() for tally in walk.tallies])[:, None]
+    span, checkpoints = math.isqrt(length), []
     while True:
         while len(series) < length:
             progress.advance("stepping through time", len(series), length)
-            series.append([mass[tally.states] @ tally.weights for tally in walk.tallies])
+            if len(series) % span == 0:
+                checkpoints.append(mass)
+            series.append([float(mass[tally.states] @ tally.weights) for tally in walk.tallies])
             mass = _step(walk, mass)
         table, blocks = (
             np.array(series),
@@ -60,25 +77,19 @@ def values(walk: Walk, times: Array) -> tuple[Array, int]:
             ]
         ).T
         if walk.discrete:
-            return found, length
+            return found, Trail(length, span, checkpoints)
         # P(N ≥ k) ≤ exp(-x)·(e·x/k)^k, for N Poisson with mean x < k.
         k, means = length - 2, np.maximum(walk.pace * times, 1e-300)
         tail = np.exp(k - means + k * np.log(means / k)) * (times if walk.accumulated else 1)
         if (tail * bounds <= _TOLERANCE * found + 1e-305).all():
-            return found, length
+            return found, Trail(length, span, checkpoints)
         length += int(math.sqrt(x)) + 8 + (length - walk.usual_length(last)) // 2
 
 
-def adjoints(walk: Walk, time: float, length: int, payoff: Array) -> tuple[Array, Array]:
+def adjoints(walk: Walk, time: float, trail: Trail, payoff: Array) -> tuple[Array, Array]:
     """Return the derivatives of payoff · x for each transition's jump, and for the start."""
+    length, span, checkpoints = trail.length, trail.span, list(trail.checkpoints)
     weights, chain = walk.weights(np.array([time]), length, walk.accumulated)[0], walk.chain
-    span = length if length * (chain.size + 16) <= _STORED else math.isqrt(length) + 1
-    checkpoints = [walk.start]
-    for _ in range((length - 1) // span):
-        mass = checkpoints[-1]
-        for _ in range(span):
-            mass = _step(walk, mass)
-        checkpoints.append(mass)
     worth, slope = np.zeros(chain.size), np.zeros(len(walk.jump))
     while checkpoints:
         masses = [checkpoints.pop()]
