@@ -160,3 +160,27 @@ def test_an_event_may_have_the_name_of_a_parameter_that_it_is_given():
     loop = hs.FaultTree(events={"e": hs.FaultTree(inputs=["x"], top="x")(x="e")}, top="e")
     with pytest.raises(hs.ModelError, match="e -> e"):
         hs.solve(loop)
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        hs.repairable(mttf="1 / rate", mttr=2),
+        hs.CTMC(inputs="mttf", transitions={"u -> d": "1 / mttf", "d -> u": 0.5}, up="u")(
+            mttf="1 / rate"
+        ),
+    ],
+)
+def test_a_rate_of_zero_keeps_its_derivative_through_a_mean_time(unit):
+    system = hs.System(parameters={"rate": 0})
+    assert hs.rank(system, hs.unavailability(unit))["rate"].derivative == close(2)
+    assert hs.rank(system, hs.failure_frequency(unit))["rate"].derivative == close(1)
+
+
+def test_a_question_leaves_the_system_as_it_was():
+    system = hs.System()
+    assert [hs.solve(system, 2 * hs.Parameter("a", a)).value for a in (1, 2)] == [2, 4]
+    bad = hs.availability(hs.FaultTree(top="or(q)"))
+    for _ in range(2):
+        with pytest.raises(hs.ModelError, match="unknown event 'q'"):
+            hs.solve(system, bad)

@@ -69,6 +69,8 @@ def command(tmp_path, monkeypatch, capsys):
         ("and(a, b)", "series(a, b)", 18, "unknown gate 'series'"),
         ("and(a, b)", "atleast(3, a, b)", 18, "only 2 inputs"),
         ("and(a, b)", "atleast(1.5, a, b)", 18, "whole number"),
+        ("g: and(a, b)", "g: and(a, b, 1)\n      1: a", 18, "in quotes"),
+        ("b: 0.1", "b: repairable(mttf=1 / -mu, mttr=1)", 16, "greater than 0"),
         ("g: and", "b: and", 18, "'b' is defined twice"),
         ("mu: 2", "mu: availability(system)", 3, "mu -> system -> unit -> mu"),
         ("mu: 2", "mu: -2", 10, "check 'mu'"),

@@ -41,7 +41,7 @@ def flattened(system: System, model: Value, time: Value = None) -> FlatTree:
         named = isinstance(model, str) and model in system.models
         use = Name(model) if named else expression(model, Location(f"the model '{model}'"))
     times = () if time is None else (expression(time, Location(f"the time '{time}'")),)
-    survey(system).admit(Call("unavailability", (use, *times), location=use.location))
+    system = system._admitting([Call("unavailability", (use, *times), location=use.location)])
     found: list[tuple[str, Flat]] = []
 
     def build(lowering: Lowering) -> Task[list[Node]]:

@@ -116,7 +116,7 @@ def rank_submodels(
             f"'{parameter}' is not a free parameter; {suggest(parameter, program.names)}"
         )
     evaluation, row = program.evaluate(), program.plan.row
-    adjoints, values = program.adjoints(evaluation), evaluation.values[:, 0]
+    adjoints, values = evaluation.reverse(np.ones((1, 1)))[:, 0], evaluation.values[:, 0]
     found, seen = [], Counter[str]()
     for kind, title, time, result in program.lowering.results:
         nodes = list(result) if isinstance(result, Pair) else [result]

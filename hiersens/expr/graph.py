@@ -129,6 +129,11 @@ class Graph:
                 return self.constant(float(PRIMITIVES[name].value(*values)))
         if name == "-" and operands[0] == ONE and operands[1] in self._complements:
             return self._complements[operands[1]]
+        if name == "/" and self.kinds[operands[1]] == "/":
+            # x/(a/b) as x·b/a: a mean time of 1/0 would lose the derivative for a rate of 0.
+            a, b = self.operands[operands[1]]
+            scaled = self.apply("*", operands[0], b)
+            return scaled if a == ONE else self._share("/", (scaled, a))
         if (name, operands[-1]) in (("*", ONE), ("/", ONE), ("+", ZERO)):
             return operands[0]
         if (name, operands[0]) in (("*", ONE), ("weigh", ONE), ("+", ZERO)):

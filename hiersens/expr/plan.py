@@ -81,15 +81,24 @@ class _Solves:
 
 
 class Plan:
-    """The part of a graph between `inputs` and `outputs`, ready to be evaluated many times."""
+    """The part of a graph between `inputs` and `outputs`, ready to be evaluated many times.
 
-    def __init__(self, graph: Graph, inputs: Sequence[Node], outputs: Sequence[Node]) -> None:
-        order = graph.ancestry(outputs, inputs)[len(inputs) :]
+    The `checked` nodes are evaluated too, only for their requirements.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        inputs: Sequence[Node],
+        outputs: Sequence[Node],
+        checked: Sequence[Node] = (),
+    ) -> None:
+        order = graph.ancestry([*outputs, *checked], inputs)[len(inputs) :]
         constants = [node for node in order if node in graph.constants]
         self.row = {node: row for row, node in enumerate((*inputs, *constants))}
         self._fixed = range(len(inputs), len(self.row))
         self._constants = np.array([graph.constants[node] for node in constants]).reshape(-1, 1)
-        needed = set(order).union(outputs, *(graph.operands[node] for node in order))
+        needed = set(order).union(outputs, checked, *(graph.operands[node] for node in order))
         self._first_checks = self._checks(graph, [node for node in inputs if node in needed])
         self._steps: list[tuple[_Elementwise | _Solves, list]] = []
         self._schedule(graph, order)

@@ -46,6 +46,7 @@ class _Law(Component):
             self.graph.require(inputs[name], domain, f"the {name} of {title}", location)
             for name, domain in self.domains.items()
         ]
+        lowering.checked += self.inputs  # A measure may bypass an input, through its reciprocal.
 
     def _horizon(self, time: Node | None) -> Node:
         return self.graph.constant(np.inf) if time is None else time
@@ -66,24 +67,28 @@ class _Law(Component):
 class Repairable(_Law):
     domains: ClassVar = {"mttf": Domain.POSITIVE, "mttr": Domain.TIME}
 
-    def _rates(self) -> list[Node]:
-        return [self.graph.apply("/", ONE, mean) for mean in self.inputs]
+    def _failure_rate(self) -> Node:
+        return self.graph.apply("/", ONE, self.inputs[0])
+
+    def _repair_rate(self) -> Node:
+        return self.graph.apply("/", ONE, self.inputs[1])
 
     def unavailability(self, time: Node | None) -> Task[Pair]:
-        apply, (mttf, mttr) = self.graph.apply, self.inputs
-        down, up = apply("share", mttr, mttf), apply("share", mttf, mttr)
+        apply = self.graph.apply
+        odds = apply("weigh", self._failure_rate(), self.inputs[1])
+        down, up = apply("share", odds, ONE), apply("share", ONE, odds)
         if time is None:
             return Pair(down, up)
-        settled = self._from_hazard(apply("weigh", apply("+", *self._rates()), time))
+        pace = apply("+", self._failure_rate(), self._repair_rate())
+        settled = self._from_hazard(apply("weigh", pace, time))
         return Pair(apply("*", down, settled.true), apply("+", up, apply("*", down, settled.false)))
         yield
 
     def failure_frequency(self) -> Task[Node]:
-        return self.graph.apply("/", ONE, self.graph.apply("+", *self.inputs))
-        yield
+        return self.graph.apply("*", self._failure_rate(), (yield self.unavailability(None)).false)
 
     def unreliability(self, time: Node) -> Task[Pair]:
-        return self._from_hazard(self.graph.apply("weigh", self._rates()[0], time))
+        return self._from_hazard(self.graph.apply("weigh", self._failure_rate(), time))
         yield
 
     def mttf(self) -> Task[Node]:
@@ -95,7 +100,7 @@ class Repairable(_Law):
         yield
 
     def as_chain(self) -> Task[tuple[Process, Array]]:
-        failure, repair = self._rates()
+        failure, repair = self._failure_rate(), self._repair_rate()
         self.graph.require(repair, Domain.RATE, f"the repair rate of {self.title}", self.location)
         return self._stages([failure], repair)
         yield

@@ -16,7 +16,6 @@ from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import Task
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.system import System
-from hiersens.models.validation import survey
 
 _VALUES_A_CHUNK = 4_000_000
 _KEPT = 8  # Programs a system.
@@ -33,7 +32,7 @@ class Program:
         self.nodes = lowering.lower(build(lowering))
         self.names = [name for name, _ in lowering.free.values()]
         self.values = np.array([value for _, value in lowering.free.values()], dtype=float)
-        self.plan = Plan(lowering.graph, list(lowering.free), [*self.nodes, *lowering.checked])
+        self.plan = Plan(lowering.graph, list(lowering.free), self.nodes, lowering.checked)
         self._structural = np.array(
             [not lowering.shaping.get(name, True) for name in self.names], dtype=bool
         )
@@ -43,17 +42,12 @@ class Program:
             return self.plan.evaluate(self.values[:, None])
 
     def outputs(self) -> list[float]:
-        return self.evaluate().outputs[: len(self.nodes), 0].tolist()
-
-    def adjoints(self, evaluation: Evaluation, output: int = 0) -> Array:
-        seed = np.zeros((len(self.plan.outputs), 1))
-        seed[output] = 1
-        return evaluation.reverse(seed)[:, 0]
+        return self.evaluate().outputs[:, 0].tolist()
 
     def gradient(self) -> tuple[float, Array]:
-        """Return the first output and its derivatives, NaN where there is none."""
+        """Return the only output and its derivatives, NaN where there is none."""
         evaluation = self.evaluate()
-        derivatives = self.adjoints(evaluation)[: len(self.names)]
+        derivatives = evaluation.reverse(np.ones((1, 1)))[: len(self.names), 0]
         derivatives[self._structural] = np.nan
         return float(evaluation.outputs[0, 0]), derivatives
 
@@ -67,7 +61,7 @@ class Program:
             inputs = np.repeat(self.values[:, None], chunk.shape[1], axis=1)
             inputs[rows] = chunk
             with self._blaming():
-                chunks.append(self.plan.evaluate(inputs).outputs[: len(self.nodes)])
+                chunks.append(self.plan.evaluate(inputs).outputs)
         return np.hstack(chunks)
 
     @contextmanager
@@ -100,7 +94,5 @@ def program_of(system: System, measures: Sequence[Expression], key: Hashable) ->
     if key not in kept:
         if len(kept) >= _KEPT:
             del kept[next(iter(kept))]
-        for measure in measures:
-            survey(system).admit(measure)
-        kept[key] = Program(system, build)
+        kept[key] = Program(system._admitting(measures), build)
     return kept[key]

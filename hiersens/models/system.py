@@ -1,6 +1,6 @@
 """A system: parameters, models and measures that belong together."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -8,7 +8,7 @@ import attrs
 from hiersens.boolean.diagram import DEFAULT_MAX_NODES, ENGINES
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr import units
-from hiersens.expr.syntax import Expression, expression
+from hiersens.expr.syntax import Expression, expression, walk
 from hiersens.models.base import Model, Parameter, Value, expressions
 from hiersens.models.validation import survey
 
@@ -77,6 +77,19 @@ class System:
             parameters[name] = attrs.evolve(parameters[name], value=given)
         lost = (use for name in values for use in survey(self).uses[name] if isinstance(use, str))
         return attrs.evolve(self, parameters=parameters, displaced=(*self._displaced, *lost))
+
+    def _admitting(self, measures: Sequence[Expression]) -> "System":
+        """Validate measures from outside. If they bring objects, those go into a copy."""
+        parts = (part for measure in measures for part in walk(measure))
+        brings = any(map(survey(self).is_foreign, parts))
+        system = attrs.evolve(self) if brings else self
+        for measure in measures:
+            survey(system).admit(measure)
+        if brings:
+            survey(self).uses[None] += {
+                name for name in survey(system).used() if name in self.parameters
+            }
+        return system
 
     def with_settings(
         self,

@@ -96,8 +96,17 @@ class Survey:
         unused = [model for model in self.names if model not in used] or list(self.names)
         return [m for m in unused if all(d is not None for d in m.inputs.values())] or unused
 
+    def used(self) -> set[Any]:
+        return {thing for things in self.uses.values() for thing in things}
+
+    def is_foreign(self, part: Expression) -> bool:
+        """Whether `part` is a parameter or a model, given as an object, that is new here."""
+        if isinstance(part, Parameter):
+            return part.name not in self.parameters
+        return isinstance(part, Use) and part.model not in self._seen
+
     def unused_parameters(self) -> list[Parameter]:
-        used = {thing for things in self.uses.values() for thing in things}
+        used = self.used()
         return [parameter for name, parameter in self.parameters.items() if name not in used]
 
     def admit(self, measure: Expression) -> None:
@@ -307,6 +316,8 @@ class Survey:
                     remedy = f"bind it under '{'blocks' if tree.kind == 'rbd' else 'events'}' first"
                 raise _fail(f"unknown event '{part.name}' in '{self.title(tree)}'; {remedy}", part)
             return []
+        if isinstance(part, Number) and tree._defines(part.text):
+            raise _fail(f"{part.text} reads as a probability; put the event's name in quotes", part)
         if not isinstance(part, Call) or part.function == "copies" or self.model(part):
             return [(Role.EVENT, part)]
         if part.function not in tree._connectives:
