@@ -6,6 +6,8 @@ import sys
 from harness import apart, best, finish, report, timed
 
 import hiersens as hs
+from hiersens.expr.parser import parse
+from hiersens.hierarchy.program import program_of
 
 
 def plant(leaves: int) -> str:
@@ -24,9 +26,14 @@ def plant(leaves: int) -> str:
 
 
 def gradient(name: str, system: hs.System) -> None:
+    """Time the two passes alone, and then the public calls: `rank` also scales and sorts."""
     measure = "unavailability(top)"
+    program = program_of(system, [parse(measure)], measure)
+    report(
+        f"{name}, gradient / evaluation", *best(program.gradient, program.outputs, repeats=60), 3
+    )
     works = (lambda: hs.rank(system, measure), lambda: hs.solve(system, measure))
-    report(f"{name}, gradient / evaluation", *best(*works, repeats=60), 3)
+    report(f"{name}, rank / solve", *best(*works, repeats=60), 3)
 
 
 def process(*arguments: str) -> None:
