@@ -173,6 +173,7 @@ def test_warnings(command):
     "saved",
     [
         GOOD.encode("utf-8-sig"),
+        f"```yaml\n{GOOD}```\n",
         GOOD.encode("utf-16"),
         GOOD.encode("utf-16-be"),
         GOOD.replace("\n", "\r\n"),
@@ -181,7 +182,7 @@ def test_warnings(command):
         GOOD.replace("->", "→").replace("type: ctmc", "Type: CTMC"),
         GOOD.replace("lam", "débit").encode("cp1252"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_files_as_people_save_them(command, saved):
     assert command(saved)[:2] == command(GOOD)[:2]

@@ -72,6 +72,8 @@ class Item:
 
 
 def compose(text: str, file: str) -> Item:
+    if text.lstrip().startswith("```"):  # Pasted with its Markdown fence.
+        text = re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
     # YAML forbids indenting by tabs. Unless they are mixed with blanks, their width is no matter.
     if not re.search(r"^ +\S", text, re.MULTILINE) or text.lstrip().startswith("{"):
         text = re.sub(r"^[\t ]+", lambda indent: indent[0].expandtabs(4), text, flags=re.MULTILINE)
