@@ -126,6 +126,10 @@ def test_option(command, options, words):
     [
         ("when: x < n, ", "", 3, "x"),
         ("x: x + 1", "x: x + 0.5", 2, "m.yaml:7: in the rule 'in'"),
+        ("x < n", '"if(sqrt(-1 - x) > 0, x < n, 0)"', 2, "guard is undefined"),
+        ("x: x + 1", 'x: "min(2, sqrt(-1 - x))"', 2, "no whole number"),
+        ("x: x + 1", 'x: "max(2, sqrt(-1 - x))"', 2, "no whole number"),
+        ("x: x + 1", "x: 1 / x", 2, "no whole number"),
         ("x: x + 1", "y: 1", 2, "unknown variable 'y'"),
         ("rate: 1,", "rate: x - 1.5,", 2, "the rate of 'in'"),
         ("rate: 1,", "rate: 1, weight: 1,", 2, "either a 'rate'"),

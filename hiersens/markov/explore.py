@@ -62,11 +62,11 @@ def _execute(code: Array, state: Array, held: Array) -> None:
         elif op == 14:
             held[i] = a / b
         elif op == 15:
-            held[i] = min(a, b)
+            held[i] = np.minimum(a, b)
         elif op == 16:
-            held[i] = max(a, b)
+            held[i] = np.maximum(a, b)
         elif op == 17:
-            held[i] = b if a != 0 else held[code[i, 3]]
+            held[i] = a if a != a else b if a != 0 else held[code[i, 3]]
         elif op == 18:
             held[i] = -a
         elif op == 19:
@@ -142,7 +142,7 @@ def _expand(
                 states[new, variable] = states[source, variable]
             for update in range(moves[move, 2], moves[move, 3]):
                 variable, value = updates[update, 0], held[updates[update, 1]]
-                if value != np.floor(value):
+                if not np.isfinite(value) or value != np.floor(value):
                     return _FRACTION, move, variable
                 if abs(value) > _LARGEST:
                     return _TOO_LARGE, move, variable
@@ -247,7 +247,8 @@ def explore(
             if fault == _FRACTION:
                 raise BadMove(
                     move,
-                    f"'{names[variable]}' gets no whole number where {where}; use floor or ceil",
+                    f"'{names[variable]}' gets no whole number where {where}; use floor, "
+                    "ceil or if()",
                 )
             raise BadMove(move, f"the guard is undefined where {where}; guard it with if()")
         if at[1] > max_states:
