@@ -21,6 +21,7 @@ bench: .venv/.run
 	$(BIN)/pip install -q -e ".[bench]"
 	$(BIN)/python benchmarks/gradient.py
 	$(BIN)/python benchmarks/large_chains.py
+	$(BIN)/python benchmarks/trees.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

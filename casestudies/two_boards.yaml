@@ -1,4 +1,4 @@
-name: Two boards with a common cause, as a chain and as a net
+name: Two boards with a common cause, as a chain, a net and a multistate tree
 doc: After Trivedi, Andrade and Machida, Advances in Computers 84, 2012.
 
 parameters:
@@ -31,6 +31,24 @@ models:
       board2: {rate: common, consume: {p2: 1, m2: 1}}
     up: m1 + m2 == 2 and p1 + p2 >= 1
 
+  board:
+    type: ctmc
+    transitions:
+      fine -> no_processor: processor
+      fine -> no_memory: memory
+      fine -> neither: common
+      no_processor -> neither: memory
+      no_memory -> neither: processor
+
+  tree:
+    type: fault_tree
+    events: {b1: board, b2: board}
+    gates:
+      a_memory: or(state(b1, no_memory, neither), state(b2, no_memory, neither))
+      both_processors: and(state(b1, no_processor), state(b2, no_processor))
+    top: or(a_memory, both_processors)
+
 measures:
   by_chain: reliability(chain, 100)
   by_net: reliability(net, 100)
+  by_tree: reliability(tree, 100)

@@ -1,6 +1,14 @@
 """The public names. Everything else in the package is private."""
 
-from hiersens.analysis.importance import EventImportance, Importance, importance
+from hiersens.analysis.cut_sets import MinimalSet, MinimalSets, cut_sets, path_sets
+from hiersens.analysis.importance import (
+    EventImportance,
+    GroupImportance,
+    GroupRanking,
+    Importance,
+    group_importance,
+    importance,
+)
 from hiersens.analysis.sensitivity import Ranking, Sensitivity, rank, rank_submodels
 from hiersens.analysis.solution import Solution, Summary, check, solve
 from hiersens.analysis.sweep import Span, Sweep, sweep
@@ -9,11 +17,13 @@ from hiersens.expr.syntax import Expression
 from hiersens.formats.examples import example, examples
 from hiersens.formats.loading import load, loads
 from hiersens.formats.pyeda_bridge import from_pyeda, to_pyeda
+from hiersens.formats.saving import dumps, save
 from hiersens.models.base import Model, Parameter
 from hiersens.models.chains import CTMC, DTMC, RewardNet, Rule, Transition
 from hiersens.models.leaves import erlang, exponential, lognormal, repairable, weibull
+from hiersens.models.networks import Network
 from hiersens.models.system import System
-from hiersens.models.trees import BlockDiagram, FaultTree
+from hiersens.models.trees import BlockDiagram, CommonCause, FaultTree
 from hiersens.notation import (
     accumulated_reward,
     and_,
@@ -24,8 +34,11 @@ from hiersens.notation import (
     downtime,
     equivalent_mttf,
     equivalent_mttr,
+    exclusive,
     exp,
     failure_frequency,
+    fdep,
+    house,
     interval_availability,
     kofn,
     log,
@@ -33,18 +46,25 @@ from hiersens.notation import (
     maximum,
     minimum,
     mttf,
+    mutex,
     nand,
     nines,
     nor,
     not_,
     or_,
+    pand,
     parallel,
+    pdep,
+    por,
     probability,
     reaches,
     reliability,
     reward,
+    seq,
     series,
+    spare,
     sqrt,
+    state,
     throughput,
     time_in,
     ttf_variance,
@@ -58,15 +78,21 @@ __all__ = [
     "CTMC",
     "DTMC",
     "BlockDiagram",
+    "CommonCause",
     "EventImportance",
     "Expression",
     "FaultTree",
+    "GroupImportance",
+    "GroupRanking",
     "HiersensError",
     "Importance",
     "LimitError",
+    "MinimalSet",
+    "MinimalSets",
     "Model",
     "ModelError",
     "ModelWarning",
+    "Network",
     "Parameter",
     "Ranking",
     "RewardNet",
@@ -85,17 +111,23 @@ __all__ = [
     "availability",
     "check",
     "copies",
+    "cut_sets",
     "delay",
     "downtime",
+    "dumps",
     "equivalent_mttf",
     "equivalent_mttr",
     "erlang",
     "example",
     "examples",
+    "exclusive",
     "exp",
     "exponential",
     "failure_frequency",
+    "fdep",
     "from_pyeda",
+    "group_importance",
+    "house",
     "importance",
     "interval_availability",
     "kofn",
@@ -107,12 +139,17 @@ __all__ = [
     "maximum",
     "minimum",
     "mttf",
+    "mutex",
     "nand",
     "nines",
     "nor",
     "not_",
     "or_",
+    "pand",
     "parallel",
+    "path_sets",
+    "pdep",
+    "por",
     "probability",
     "rank",
     "rank_submodels",
@@ -120,9 +157,13 @@ __all__ = [
     "reliability",
     "repairable",
     "reward",
+    "save",
+    "seq",
     "series",
     "solve",
+    "spare",
     "sqrt",
+    "state",
     "sweep",
     "throughput",
     "time_in",

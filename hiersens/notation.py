@@ -47,6 +47,15 @@ series = _function("series", "Works while all its blocks do.")
 parallel = _function("parallel", "Works while any of its blocks does.")
 kofn = _function("kofn", "kofn(k, ...): works while k or more of its blocks do.")
 copies = _function("copies", "copies(n, model): n independent copies.")
+house = _function("house", "house(x): failed for certain if x is not 0, and else never.")
+pand = _function("pand", "All the inputs have failed, from left to right.")
+por = _function("por", "The first input has failed, and before any other.")
+spare = _function("spare", "spare(primary, ...): no input is left to take over.")
+fdep = _function("fdep", "fdep(trigger, ...): the trigger's failure fails the rest.")
+pdep = _function("pdep", "pdep(p, trigger, ...): the same, with probability p.")
+seq = _function("seq", "The inputs can fail only from left to right.")
+mutex = _function("mutex", "At most one of the inputs can fail.")
+state = _function("state", "state(event, ...): the event's chain is in one of these states.")
 exp = _function("exp", "The exponential function.")
 log = _function("log", "The natural logarithm.")
 log10 = _function("log10", "The logarithm to base 10.")
@@ -54,6 +63,11 @@ sqrt = _function("sqrt", "The square root.")
 minimum = _function("min", "The least of the arguments.")
 maximum = _function("max", "The greatest of the arguments.")
 where = _function("if", "where(c, a, b): a if c holds, else b.")
+
+
+def exclusive(**states: Value) -> Expression:
+    """An event that is in at most one of these states, each with its probability."""
+    return Call("exclusive", (), {name: expression(p) for name, p in states.items()})
 
 
 def delay(*, mean: Value, cv: Value = None, phases: Value = None) -> Expression:

@@ -1,7 +1,9 @@
-"""Both engines, and every pass, against truth tables in exact rational arithmetic."""
+"""Every engine, and every pass, against truth tables in exact rational arithmetic."""
 
 import itertools
 import math
+import random
+from collections import Counter
 from fractions import Fraction
 
 import numpy as np
@@ -11,9 +13,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hiersens as hs
-from hiersens.boolean.diagram import ENGINES, build_diagram, is_coherent
+from hiersens.boolean.diagram import build_diagram
+from hiersens.boolean.engines import ENGINES
+from hiersens.boolean.families import Family
 from hiersens.boolean.formula import PARITY, Formula, Gate
+from hiersens.boolean.minimal import minimal_sets
+from hiersens.boolean.polarity import is_coherent, oriented
 from hiersens.boolean.probability import conditionals, frequency, probability
+from hiersens.boolean.unions import union_probabilities
 
 N = 5
 
@@ -41,7 +48,9 @@ CHANCES = [Fraction(c) for c in ("0", "1e-25", "1e-9", "0.3", "0.9", "0.99999999
 
 @settings(max_examples=150)
 @given(
-    formulas(), st.lists(st.sampled_from(CHANCES), min_size=N, max_size=N), st.sampled_from(ENGINES)
+    formulas(),
+    st.lists(st.sampled_from(CHANCES), min_size=N, max_size=N),
+    st.sampled_from(list(ENGINES)),
 )
 def test_passes(formula, chances, engine):
     points = [x for x in itertools.product((0, 1), repeat=N) if holds(formula, x)]
@@ -60,7 +69,7 @@ def test_passes(formula, chances, engine):
     )
     true, false, pullback = probability(diagram, p, q)
     assert (true[0], false[0]) == close((float(exact({})), float(1 - exact({}))))
-    birnbaum, failed, working = conditionals(diagram, p, q)
+    birnbaum, failed, working = np.array(conditionals(diagram, p[:, 0], q[:, 0])[1:])[..., None]
     assert failed == close(floats(exact({i: 1}) for i in range(N)))
     assert working == close(floats(exact({i: 0}) for i in range(N)))
     coherent = all(holds(formula, (*x[:i], 1, *x[i + 1 :])) for x in points for i in range(N))
@@ -84,6 +93,58 @@ def test_passes(formula, chances, engine):
         for i in range(N)
     )
     assert frequency(diagram, p, q, f)[1](np.ones(1))[0] == pytest.approx(curvature, abs=1e-13)
+
+
+def modular_formula(rng):
+    """Inputs are mostly fresh, so that there are modules, twins and constants."""
+    n, negates = rng.randint(1, 9), rng.random() < 0.5
+    fresh, gates = list(range(1, n + 1)), []
+    while len(fresh) > 1 or not gates:
+        rng.shuffle(fresh)
+        nodes = [fresh.pop() for _ in range(min(len(fresh), rng.randint(1, 3)))]
+        nodes += [rng.randint(0, n + len(gates)) for _ in range(rng.choice([0, 0, 1, 2]))]
+        inputs = tuple(2 * node + (negates and rng.random() < 0.3) for node in nodes)
+        kinds = [1, 1, len(inputs), len(inputs), rng.randint(1, len(inputs)), *[PARITY] * negates]
+        gates.append(Gate(rng.choice(kinds), inputs))
+        fresh.append(n + len(gates))
+    return Formula(n, tuple(gates), 2 * (n + len(gates)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_modules_and_minimal_sets(seed):
+    rng = random.Random(seed)
+    for _ in range(60):
+        formula, dual = modular_formula(rng), rng.random() < 0.3
+        n = formula.variables
+        p = np.array([rng.choice([0, 0.01, 0.1, 0.3, rng.random()]) for _ in range(n)])
+        points = [
+            frozenset(i for i in range(n) if x[i])
+            for x in itertools.product((0, 1), repeat=n)
+            if holds(formula, [bit ^ dual for bit in x]) != dual
+        ]
+
+        def chance(points, p=p, n=n):
+            return sum(math.prod(p[i] if i in x else 1 - p[i] for i in range(n)) for x in points)
+
+        diagram = oriented(build_diagram(formula, engine=rng.choice(["auto", "compiled"])), dual)
+        assert conditionals(diagram, p, 1 - p)[0] == close(chance(points))
+        assert is_coherent(diagram) == all(x | {i} in points for x in points for i in range(n))
+        minimal = [x for x in points if not any(y < x for y in points)]
+        sets = minimal_sets(diagram, 10**6)
+        family, order = Family(sets, p), rng.choice([None, 1, 2, 3])
+        assert family.counts() == Counter(map(len, minimal))
+        likely = [x for x in minimal if p[list(x)].prod() >= 0.003 - 1e-15]
+        assert family.counts(0.003) == Counter(map(len, likely))
+        listed = list(family.likeliest(order))
+        assert sorted(listed) == sorted(sorted(x) for x in minimal if len(x) <= (order or n))
+        chances = [p[x].prod() for x in listed]
+        assert chances == close(sorted(chances, reverse=True))
+        every = [frozenset(np.flatnonzero(x)) for x in itertools.product((0, 1), repeat=n)]
+        unions = [
+            chance(x for x in every if any(i in cut and cut <= x for cut in minimal))
+            for i in range(n)
+        ]
+        assert union_probabilities(sets, p, 1 - p, 10**6) == close(unions)
 
 
 def test_a_large_batch_is_taken_in_blocks():

@@ -11,7 +11,7 @@ import hiersens as hs
 
 PACKAGE = Path(hs.__file__).parent
 LAYERS = [
-    {"errors", "progress", "arrays", "jit", "tables"},
+    {"errors", "progress", "arrays", "jit", "tables", "output"},
     {"expr"},
     {"markov", "boolean"},
     {"models"},

@@ -11,7 +11,9 @@ from hiersens.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-FILE = re.compile(r"`(\w+\.yaml)`[^`]*?```yaml\n(.*?)```", re.DOTALL)
+FILE = re.compile(
+    r"`(\w+\.(?:yaml|xml|dft|txt|csv))`[^`]*?```(?:yaml|xml|text|csv)\n(.*?)```", re.DOTALL
+)
 SESSION = re.compile(r"```console\n\$ hiersens (.*?)\n(.*?)```", re.DOTALL)
 
 

@@ -1,27 +1,60 @@
 """A tree or diagram that is asked for by name, with every leaf at every depth."""
 
-from typing import NamedTuple
+from collections import defaultdict
+
+import attrs
+import numpy as np
 
 from hiersens.analysis.request import head, warn_of_unused
+from hiersens.arrays import Array
+from hiersens.boolean.diagram import Diagram
+from hiersens.boolean.minimal import minimal_sets
+from hiersens.boolean.polarity import oriented
 from hiersens.errors import Location, ModelError
 from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Call, Expression, Name, expression
 from hiersens.expr.tasks import Task
-from hiersens.hierarchy.flattening import Flat
+from hiersens.hierarchy.events import Unspecified
 from hiersens.hierarchy.lowering import Lowering
+from hiersens.hierarchy.multistate import Atom
+from hiersens.hierarchy.outline import Flat
 from hiersens.hierarchy.program import Program
-from hiersens.hierarchy.trees import Tree, leaf_results
+from hiersens.hierarchy.trees import Tree
 from hiersens.models.base import Value
 from hiersens.models.system import System
 from hiersens.models.validation import survey
 
 
-class FlatTree(NamedTuple):
-    """The outputs of `program` are the leaves' probabilities of failure, then their complements."""
+@attrs.frozen(eq=False)
+class FlatTree:
+    """p and q are the probabilities of the formula's variables, and their complements.
+
+    `exclusive` lists the variables of each multistate event; `blank`, those with no probability.
+    """
 
     title: str
     flat: Flat
     program: Program
+    time: Node | None
+    p: Array
+    q: Array
+    exclusive: list[list[int]]
+    blank: frozenset[int]
+
+    @property
+    def diagram(self) -> Diagram:
+        return self.program.lowering.diagram(self.flat.formula)
+
+    def minimal_sets(self, dual: bool = False) -> Diagram:
+        return minimal_sets(oriented(self.diagram, dual), self.program.lowering.settings.max_nodes)
+
+    def marginals(self) -> Array:
+        """Return p and q of the leaves: for a state, not given that the earlier ones are out."""
+        chances = np.array([self.p, self.q])
+        for atoms in self.exclusive:
+            chances[0, atoms[1:]] *= np.cumprod(self.q[atoms[:-1]])
+            chances[1, atoms] = 1 - chances[0, atoms]
+        return chances
 
 
 def _default_model(system: System) -> Expression:
@@ -34,15 +67,16 @@ def _default_model(system: System) -> Expression:
     return Name("top")
 
 
-def flattened(system: System, model: Value, time: Value = None) -> FlatTree:
+def flattened(system: System, model: Value, time: Value = None, blanks: bool = False) -> FlatTree:
+    """With `blanks`, an event may lack a probability, and then stands at 1/2."""
     if model is None:
         use = _default_model(system)
     else:
-        named = isinstance(model, str) and model in system.models
+        named = isinstance(model, str) and survey(system).named(model) is not None
         use = Name(model) if named else expression(model, Location(f"the model '{model}'"))
     times = () if time is None else (expression(time, Location(f"the time '{time}'")),)
     system = system._admitting([Call("unavailability", (use, *times), location=use.location)])
-    found: list[tuple[str, Flat]] = []
+    found: list[tuple[str, Flat, Node | None]] = []
 
     def build(lowering: Lowering) -> Task[list[Node]]:
         tree = yield lowering.component(use, {})
@@ -50,10 +84,19 @@ def flattened(system: System, model: Value, time: Value = None) -> FlatTree:
             message = f"this needs a tree or a diagram, and '{tree.title}' is neither"
             raise ModelError(f"{message}; use rank for its parameters", tree.location)
         at = (yield lowering.time(times[0], {})) if times else None
-        found.append((tree.title, (yield tree.flat(expand=True))))
-        pairs = yield leaf_results(found[0][1], "unavailability", at)
+        found.append((tree.title, flat := (yield tree.flat(expand=True, idle=True)), at))
+        half, pairs = lowering.graph.constant(0.5), []
+        for leaf in flat.leaves:
+            blank = blanks and isinstance(leaf, Unspecified)
+            pairs.append((half, half) if blank else (yield leaf.result("unavailability", at)))
         return [pair[side] for side in (0, 1) for pair in pairs]
 
     program = Program(system, build)
     warn_of_unused(system)
-    return FlatTree(*found[0], program)
+    (title, flat, at), owners = found[0], defaultdict(list)
+    for variable, leaf in enumerate(flat.leaves):
+        if isinstance(leaf, Atom):
+            owners[leaf.owner].append(variable)
+    blank = frozenset(i for i, leaf in enumerate(flat.leaves) if isinstance(leaf, Unspecified))
+    p, q = np.array(program.outputs()).reshape(2, len(flat.leaves))
+    return FlatTree(title, flat, program, at, p, q, list(owners.values()), blank)

@@ -1,10 +1,11 @@
 """What an analysis is asked about: a system and its measures, however they were given."""
 
+import re
 import weakref
 from collections.abc import Sequence
 
 from hiersens.errors import Location, ModelError, warn
-from hiersens.expr.syntax import Call, Expression, Name, expression
+from hiersens.expr.syntax import Call, Expression, Name, expression, quoted
 from hiersens.hierarchy.program import Program, program_of
 from hiersens.models.base import Model, Use, Value
 from hiersens.models.measures import MEASURES
@@ -53,7 +54,13 @@ def _named(system: System, measure: Value) -> tuple[str, Expression]:
         return repr(measure), expression(measure)
     if measure in system.measures:
         return measure, system.measures[measure]
-    return measure, expression(measure, Location(f"the measure '{measure}'"))
+
+    def quote(match: re.Match[str]) -> str:
+        """A model from another format may have a name such as pump-a, or Plant.Top."""
+        return f"({quoted(match[1])}" if survey(system).named(match[1]) else match[0]
+
+    text = re.sub(r"""\(\s*([^\s(),"']*[-.][^\s(),"']*)(?=\s*[,)])""", quote, measure)
+    return measure, expression(text, Location(f"the measure '{measure}'"))
 
 
 def compiled(system: System, measures: dict[str, Expression], asked: Sequence[Value]) -> Program:

@@ -103,11 +103,15 @@ class NamedRows(Result, Generic[Row]):
             raise KeyError(f"no row '{key}'; {suggest(key, self._rows)}")
         return self._rows[key]
 
+    def _columns(self) -> list[str]:
+        return list(attrs.fields_dict(self._row))
+
     def _dicts(self) -> list[dict[str, Any]]:
-        return [attrs.asdict(row) for row in self]  # type: ignore[arg-type]
+        columns = self._columns()
+        return [{column: getattr(row, column) for column in columns} for row in self]
 
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
-        return list(attrs.fields_dict(self._row)), [list(row.values()) for row in self._dicts()]
+        return self._columns(), [list(row.values()) for row in self._dicts()]
 
 
 def _strict(value: Any) -> Any:

@@ -94,11 +94,15 @@ def rank(subject: Subject, /, measure: Value = None, *, by: str = "scaled") -> R
         raise ModelError(f"unknown ranking '{by}'; {suggest(by, ORDERS)}")
     name, program, logarithm = _program(subject, measure)
     value, derivatives = program.gradient()
+    names, values = program.names, program.values
+    if (clock := program.clock_row) is not None:
+        names = names[:clock] + names[clock + 1 :]
+        values, derivatives = np.delete(values, clock), np.delete(derivatives, clock)
     if by == "auto":
-        sizes = abs(program.values[np.isfinite(program.values) & ~np.isnan(derivatives)])
+        sizes = abs(values[np.isfinite(values) & ~np.isnan(derivatives)])
         wide = sizes.any() and sizes.max() > 1e3 * sizes[sizes > 0].min()
         by = "semi" if logarithm else "scaled" if wide else "unscaled"
-    return _ranking(name, value, by, program.names, program.values, derivatives)
+    return _ranking(name, value, by, names, values, derivatives)
 
 
 def rank_submodels(

@@ -1,164 +1,166 @@
-"""A formula's binary decision diagram, as flat arrays."""
-
-from collections.abc import Callable, Iterator
-from typing import Any
+"""A formula's binary decision diagrams, one a module, as flat arrays."""
 
 import attrs
 import numpy as np
 
-from hiersens import progress
-from hiersens.arrays import Indices
-from hiersens.boolean.engines import Oxidd, Pyeda
+from hiersens.arrays import Array, Indices
+from hiersens.boolean.conjunctions import Nodes
+from hiersens.boolean.engines import ENGINES, Built
 from hiersens.boolean.formula import PARITY, Formula
+from hiersens.boolean.modules import Module, split
+from hiersens.boolean.rewriting import simplified
 from hiersens.errors import LimitError
 
-ENGINES = ("oxidd", "pyeda")
 DEFAULT_MAX_NODES = 20_000_000
+_HARD_LIMIT = 2**29  # Edges are 32-bit.
 
 
 @attrs.frozen(eq=False)
 class Diagram:
-    """Nodes 0 and 1 are false and true, and every other node follows its two children.
+    """Nodes 0 and 1 are false and true. The others come deepest first, each after its children.
 
-    A node tests the variable order[level[node]]; the two constants lie below every level.
+    A level tests variable[level] or, where that is -1, the module whose root is the node
+    module[level]. It lies in the module of the earlier level parent[level]. Level 0 stands for
+    the top, and has no node. A variable that does not matter has no level.
     """
 
-    order: Indices
+    variables: int
+    variable: Indices
+    module: Indices
+    parent: Indices
     level: Indices
     high: Indices
     low: Indices
-    root: int
     negates: bool  # Whether the formula has a negation or a parity gate.
+
+    @property
+    def root(self) -> int:
+        return int(self.module[0])
+
+    def by_variable(self, rows: Array, absent: Array | float = 0) -> Array:
+        """Rearrange rows that are by level."""
+        result = np.empty((self.variables, *rows.shape[1:]), rows.dtype)
+        result[:] = absent
+        result[self.variable[self.variable >= 0]] = rows[self.variable >= 0]
+        return result
+
+
+def _one_gate(formula: Formula, max_nodes: int) -> Built:
+    """The BDD of a gate over distinct variables: a node for each count still needed, or parity."""
+    threshold, inputs = formula.gates[0] if formula.gates else (1, (2,))
+    size, sign = len(inputs), formula.top & 1
+    if threshold * (size - threshold + 1) > max_nodes:
+        raise MemoryError
+    rows: list[tuple[int, ...]] = [(size, 0, 0), (size, 1, 1)]
+    below = {0: sign, 1: 1 ^ sign} if threshold == PARITY else {0: 1 ^ sign}
+    for at in range(size - 1, -1, -1):
+        if threshold == PARITY:
+            states = [(odd, 1 - odd) for odd in range(1 + (at > 0))]
+        else:
+            needs = range(max(1, threshold - at), min(threshold, size - at) + 1)
+            states = [(need, need - 1) for need in needs]
+        here = {0: 1 ^ sign}
+        for state, after in states:
+            here[state], children = len(rows), (below[after], below.get(state, sign))
+            rows.append((at, *children[:: -1 if inputs[at] & 1 else 1]))
+        below = here
+    level, high, low = np.array(rows, np.int32).T
+    return [(literal >> 1) - 1 for literal in inputs], Nodes(level, high, low, len(rows) - 1)
+
+
+def _build(formula: Formula, engine: str, max_nodes: int) -> Built:
+    if formula.top <= 1:
+        return [], Nodes(np.zeros(2, np.int32), np.arange(2), np.arange(2), formula.top)
+    if sum(len(gate.inputs) for gate in formula.gates) <= formula.variables and (
+        not formula.gates or (len(formula.gates) == 1 and engine == "auto")
+    ):
+        return _one_gate(formula, max_nodes)
+    return ENGINES[engine](formula, max_nodes)
+
+
+def _given(nodes: Nodes, fixed: dict[int, int]) -> Nodes:
+    """Fix the levels whose modules turned out to be constant, and reduce the rest again."""
+    rows = list(zip(nodes.level.tolist(), nodes.high.tolist(), nodes.low.tolist(), strict=True))
+    unique, new = {rows[0]: 0, rows[1]: 1}, [0, 1]
+    for at, high, low in rows[2:]:
+        if at in fixed or new[high] == new[low]:
+            new.append(new[high if fixed.get(at) else low])
+        else:
+            new.append(unique.setdefault((at, new[high], new[low]), len(unique)))
+    rows, live = list(unique), {0, 1, new[nodes.root]}
+    for node in range(len(rows) - 1, 1, -1):
+        if node in live:
+            live.update(rows[node][1:])
+    kept = np.array(sorted(live))
+    level_of, high_of, low_of = np.array(rows, np.int32)[kept].T
+    place = kept.searchsorted
+    return Nodes(level_of, place(high_of), place(low_of), int(place(new[nodes.root])))
+
+
+def _joined(formula: Formula, modules: list[Module], built: list[Built]) -> Diagram:
+    """Lay the modules out from the top down, leaving out each level that no node tests."""
+    variable, parent, blocks = [-1], [0], []
+    queue, tested = [(len(modules) - 1, 0)], dict[int, tuple[list[int], Indices]]()
+    for index, at in queue:  # The list grows as it is read.
+        order, nodes = built[index]
+        if id(nodes) not in tested:
+            used = np.bincount(nodes.level[2:], minlength=len(order)) > 0
+            tested[id(nodes)] = (
+                np.flatnonzero(used).tolist(),
+                (np.cumsum(used) - 1)[nodes.level[2:]],
+            )
+        blocks.append((at, len(variable), nodes, tested[id(nodes)][1]))
+        for level in tested[id(nodes)][0]:
+            if (part := modules[index].parts[order[level]]) < 0:
+                queue.append((~part, len(variable)))
+            variable.append(max(part, -1))
+            parent.append(at)
+    owners, firsts, parts, levels = zip(*blocks[::-1], strict=True)
+    sizes = np.array([len(level) for level in levels])
+    shifts = (np.cumsum(sizes) - sizes).astype(np.int32)
+    shift = np.repeat(shifts, sizes)
+
+    def moved(nodes: Indices, by: Indices) -> Indices:
+        return np.where(nodes > 1, nodes + by, nodes)
+
+    def children(arrays: list[Indices]) -> Indices:
+        return np.r_[0, 1, moved(np.concatenate(arrays), shift)].astype(np.int32)
+
+    module = np.zeros(len(variable), np.int32)
+    module[list(owners)] = moved(np.array([part.root for part in parts]), shifts)
+    level_of = np.concatenate(levels) + np.repeat(firsts, sizes)
+    return Diagram(
+        formula.variables,
+        np.array(variable, np.int32),
+        module,
+        np.array(parent, np.int32),
+        np.r_[len(variable), len(variable), level_of].astype(np.int32),
+        children([part.high[2:] for part in parts]),
+        children([part.low[2:] for part in parts]),
+        formula.negates,
+    )
 
 
 def build_diagram(
-    formula: Formula, *, engine: str = ENGINES[0], max_nodes: int = DEFAULT_MAX_NODES
+    formula: Formula, *, engine: str = "auto", max_nodes: int = DEFAULT_MAX_NODES
 ) -> Diagram:
-    """Try a few variable orders under a growing budget, since no one order suits every formula."""
-    budget, max_nodes = (
-        1024 + 32 * sum(len(gate.inputs) for gate in formula.gates),
-        min(max_nodes, 2**31),
-    )
-    while True:
-        budget = min(budget, max_nodes)
-        for order, gates in _orders(formula):
-            try:
-                library = (Oxidd if engine == "oxidd" else Pyeda)(len(order), budget)
-                top = _combine(library, formula, order, gates)
-            except MemoryError:
-                continue
-            except RecursionError:
-                raise LimitError("the tree is too deep for pyeda; use --engine oxidd") from None
-            diagram = _flatten(library, top, formula, order)
-            if len(diagram.level) - 2 <= max_nodes:
-                return diagram
-        if budget == max_nodes:
-            raise LimitError(
-                f"the BDD needs more than {max_nodes:,} nodes; raise --max-nodes, "
-                "or make independent parts submodels"
-            )
-        budget *= 8
-
-
-def _orders(formula: Formula) -> Iterator[tuple[list[int], list[int]]]:
-    """Depth first: a gate's variables before its gates; its lightest input; its heaviest."""
-    yield _depth_first(formula, lambda node: node > formula.variables)
-    weight = [1.0] * (formula.variables + 1)
-    for gate in formula.gates:
-        weight.append(sum(weight[literal >> 1] for literal in gate.inputs))
-    yield _depth_first(formula, lambda node: weight[node])
-    yield _depth_first(formula, lambda node: -weight[node])
-
-
-def _depth_first(formula: Formula, key: Callable[[int], float]) -> tuple[list[int], list[int]]:
-    """Return every variable, in the order met, and the gates under the top."""
-    met: dict[int, None] = {0: None}
-    stack = [formula.top >> 1]
-    while stack:
-        if (node := stack.pop()) not in met:
-            met[node] = None
-            if node > formula.variables:
-                inputs = formula.gates[node - formula.variables - 1].inputs
-                stack += sorted((literal >> 1 for literal in inputs), key=key)[::-1]
-    met.update(dict.fromkeys(range(formula.variables + 1)))
-    order = [node - 1 for node in met if 0 < node <= formula.variables]
-    return order, sorted(node for node in met if node > formula.variables)
-
-
-def _combine(library: Any, formula: Formula, order: list[int], gates: list[int]) -> Any:
-    ite, true, false = library.ite, library.true, library.false
-    built = {0: false} | {v + 1: library.variable(level) for level, v in enumerate(order)}
-    # The deepest level that each node tests. Inputs are taken from the bottom up, so that each
-    # step walks only the input that it adds.
-    depth = {0: -1} | {v + 1: level for level, v in enumerate(order)}
-
-    def choose(literal: int, high: Any, low: Any) -> Any:
-        return ite(built[literal >> 1], *((low, high) if literal & 1 else (high, low)))
-
-    for done, node in enumerate(gates):
-        progress.advance("building a BDD", done, len(gates))
-        threshold, listed = formula.gates[node - formula.variables - 1]
-        inputs = sorted(listed, key=lambda literal: -depth[literal >> 1])
-        depth[node] = depth[inputs[0] >> 1]
-        if threshold == PARITY:
-            odd, even = false, true
-            for literal in inputs:
-                odd, even = choose(literal, even, odd), choose(literal, odd, even)
-            built[node] = odd
-            continue
-        at_least = [true] + [false] * threshold
-        for seen, literal in enumerate(inputs, 1):
-            for k in range(min(seen, threshold), max(0, threshold - 1 - len(inputs) + seen), -1):
-                at_least[k] = choose(literal, at_least[k - 1], at_least[k])
-        built[node] = at_least[threshold]
-    return choose(formula.top, true, false)
-
-
-def _flatten(library: Any, top: Any, formula: Formula, order: list[int]) -> Diagram:
-    nodes = [library.node(function) for function in (library.false, library.true)]
-    number = {node: index for index, node in enumerate(nodes)}
-
-    def numbered(node: Any) -> int:
-        if (index := number.setdefault(node, len(nodes))) == len(nodes):
-            nodes.append(node)
-        return index
-
-    root = numbered(library.node(top))
-    rows = [(len(order), 0, 0), (len(order), 1, 1)]
-    while len(rows) < len(nodes):
-        level, high, low = library.split(nodes[len(rows)])
-        rows.append((level, numbered(high), numbered(low)))
-    levels, highs, lows = np.array(rows).T
-    upward = np.argsort(-levels, kind="stable")
-    place = np.argsort(upward)
-    negates = formula.top & 1 or any(
-        gate.threshold == PARITY or any(i & 1 for i in gate.inputs) for gate in formula.gates
-    )
-    return Diagram(
-        np.array(order, dtype=int),
-        levels[upward],
-        place[highs[upward]],
-        place[lows[upward]],
-        int(place[root]),
-        bool(negates),
-    )
-
-
-def is_coherent(diagram: Diagram) -> bool:
-    """Whether no variable's turning true can turn the top false: at each node, low implies high."""
-    if not diagram.negates:
-        return True
-    level, high, low = (array.tolist() for array in (diagram.level, diagram.high, diagram.low))
-    stack = list(zip(low, high, strict=True))
-    seen = set()
-    while stack:
-        a, b = pair = stack.pop()
-        if a in (0, b) or b == 1 or pair in seen:
-            continue
-        if a == 1 or b == 0:
-            return False
-        seen.add(pair)
-        top = min(level[a], level[b])
-        for child in (high, low):
-            stack.append((child[a] if level[a] == top else a, child[b] if level[b] == top else b))
-    return True
+    """Simplify, split into modules, and build each. Equal modules are built once."""
+    modules, built, total = split(simplified(formula)), list[Built](), 0
+    known: dict[Formula, Built] = {}
+    max_nodes = min(max_nodes, _HARD_LIMIT)
+    try:
+        for own, parts in modules:
+            if own not in known:
+                known[own] = _build(own, engine, max_nodes)
+            order, nodes = known[own]
+            inner = ((at, built[~parts[v]][1].root) for at, v in enumerate(order) if parts[v] < 0)
+            fixed = {at: root for at, root in inner if root <= 1}
+            built.append((order, _given(nodes, fixed) if fixed else nodes))
+            if (total := total + len(nodes.level) - 2) > max_nodes:
+                raise MemoryError
+    except MemoryError:
+        raise LimitError(
+            f"the BDD needs more than {max_nodes:,} nodes; raise --max-nodes (a million take "
+            "about 0.25 GB), or analyse a lower gate"
+        ) from None
+    return _joined(formula, modules, built)

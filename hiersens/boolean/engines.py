@@ -1,51 +1,147 @@
-"""The libraries that build BDDs, behind one interface. Variable i lies at level i."""
+"""What builds the BDD of one module. Each engine raises MemoryError past its budget of nodes."""
 
-from collections.abc import Hashable
+import contextlib
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from hiersens.errors import ModelError
+import numpy as np
+
+from hiersens import progress
+from hiersens.boolean.builder import Builder
+from hiersens.boolean.conjunctions import Conjunctions, Nodes, conjunctions, sorted_nodes
+from hiersens.boolean.formula import Formula
+from hiersens.boolean.orders import orders
+from hiersens.errors import LimitError, ModelError
+
+# Up to this many nodes, a library finishes before the compiler has started.
+_SMALL = 30_000
+_FIRST_LAP, _LONGEST_LAP = 60_000, 4_000_000  # Operations.
+
+Candidate = tuple[Sequence[int], Conjunctions]
+Built = tuple[Sequence[int], Nodes]
 
 
-class Oxidd:
-    """Raises MemoryError past `budget` nodes."""
+def _run(program: Conjunctions, registers: list[Any]) -> Any:
+    def held(literal: int) -> Any:
+        return ~registers[literal >> 1] if literal & 1 else registers[literal >> 1]
 
-    def __init__(self, variables: int, budget: int) -> None:
-        from oxidd.bdd import BDDManager
-
-        self._manager = BDDManager(budget, max(1024, budget // 8), 1)
-        self._manager.add_vars(variables)
-        self.false, self.true = self._manager.false(), self._manager.true()
-
-    def variable(self, level: int) -> Any:
-        return self._manager.var(level)
-
-    def ite(self, condition: Any, high: Any, low: Any) -> Any:
-        return condition.ite(high, low)
-
-    def node(self, function: Any) -> Hashable:
-        return function
-
-    def split(self, node: Any) -> tuple[int, Hashable, Hashable]:
-        """Return an inner node's level, and its nodes where that variable is true and false."""
-        return node.node_var(), *node.cofactors()
+    for a, b in program.steps.tolist():
+        progress.advance("building a BDD", len(registers) - program.levels, len(program.steps))
+        registers.append(held(a) & held(b))
+    return held(program.top)
 
 
-class Pyeda:
-    def __init__(self, variables: int, budget: int) -> None:
+def _listed(
+    levels: int, ends: Sequence[Hashable], split: Callable[[Any], tuple[int, Any, Any]]
+) -> Nodes:
+    """Walk a library's BDD. `ends` are its false, its true and the root."""
+    nodes = list(ends[:2])
+    number = {node: index for index, node in enumerate(nodes)}
+
+    def numbered(node: Hashable) -> int:
+        if (index := number.setdefault(node, len(nodes))) == len(nodes):
+            nodes.append(node)
+        return index
+
+    root, rows = numbered(ends[2]), [(levels, 0, 0), (levels, 1, 1)]
+    while len(rows) < len(nodes):
+        level, high, low = split(nodes[len(rows)])
+        rows.append((level, numbered(high), numbered(low)))
+    level_of, high_of, low_of = np.array(rows).T
+    return sorted_nodes(level_of, high_of, low_of, root)
+
+
+def _oxidd(program: Conjunctions, budget: int) -> Nodes:
+    from oxidd.bcdd import BCDDManager
+
+    manager = BCDDManager(budget, max(1024, budget // 8), 1)
+    manager.add_vars(program.levels)
+    top = _run(program, [manager.false(), *map(manager.var, range(program.levels))])
+    ends = (manager.false(), manager.true(), top)
+    return _listed(program.levels, ends, lambda node: (node.node_var(), *node.cofactors()))
+
+
+def _pyeda(program: Conjunctions, budget: int) -> Nodes:
+    try:
+        from pyeda.boolalg import bdd
+    except ImportError:
+        raise ModelError("this engine needs pyeda; install the extra 'pyeda'") from None
+    # pyeda orders variables as they were first made, which is always from 0 up.
+    variables = [bdd.bddvar("_hiersens", level) for level in range(program.levels)]
+    levels = {variable.uniqid: level for level, variable in enumerate(variables)}
+    try:
+        top = _run(program, [bdd.BDDZERO, *variables])
+    except RecursionError:
+        raise LimitError("the tree is too deep for pyeda; leave out --engine") from None
+    ends = (bdd.BDDZERO.node, bdd.BDDONE.node, top.node)
+    return _listed(program.levels, ends, lambda node: (levels[node.root], node.hi, node.lo))
+
+
+def _candidates(formula: Formula) -> Iterator[Candidate]:
+    return ((order, conjunctions(formula, order)) for order in orders(formula))
+
+
+def _in_turn(
+    library: Callable[[Conjunctions, int], Nodes], candidates: Iterable[Candidate], max_nodes: int
+) -> Built:
+    """A library cannot pause, so each order starts again under a growing budget."""
+    budget = 0
+    while budget < max_nodes:
+        budget = min(max(8 * budget, _SMALL), max_nodes)
+        this_time, candidates = itertools.tee(candidates)
+        for order, program in this_time:
+            with contextlib.suppress(MemoryError):
+                return order, library(program, budget)
+    raise MemoryError
+
+
+def race(candidates: Iterable[Candidate], max_nodes: int) -> Built:
+    """Build under every order, a lap at a time, on two threads.
+
+    The two that have come furthest get most of the work. Laps count operations and not seconds,
+    so the winner is the same on every machine.
+    """
+    field: dict[Builder, Sequence[int]] = {}
+
+    def lap(builder: Builder, work: int) -> bool:
         try:
-            from pyeda.boolalg import bdd
-        except ImportError:
-            raise ModelError("this engine needs pyeda; install the extra 'pyeda'") from None
-        # pyeda orders variables as they were first made, which is always from 0 up.
-        self._variables = [bdd.bddvar("_hiersens", level) for level in range(variables)]
-        self._levels = {variable.uniqid: i for i, variable in enumerate(self._variables)}
-        self.false, self.true, self.ite = bdd.BDDZERO, bdd.BDDONE, bdd.ite
+            return builder.advance(work)
+        except MemoryError:
+            del field[builder]
+            return False
 
-    def variable(self, level: int) -> Any:
-        return self._variables[level]
+    for order, program in candidates:
+        field[builder := Builder(program, max_nodes)] = order
+        if lap(builder, _FIRST_LAP + 8 * len(program.steps)):
+            return order, builder.result()
+    work = _FIRST_LAP
+    with ThreadPoolExecutor(2) as pool:
+        while field:
+            ranked = sorted(field, key=lambda builder: -builder.share_done)
+            progress.advance("building a BDD", ranked[0].share_done, 1)
+            work = min(work * 3 // 2, _LONGEST_LAP)
+            rest = work if work < 4 * _FIRST_LAP else work // 10
+            shares = [work if place < 2 else rest for place in range(len(ranked))]
+            for builder, done in zip(ranked, list(pool.map(lap, ranked, shares)), strict=True):
+                if done:
+                    return field[builder], builder.result()
+    raise MemoryError
 
-    def node(self, function: Any) -> Hashable:
-        return function.node
 
-    def split(self, node: Any) -> tuple[int, Hashable, Hashable]:
-        return self._levels[node.root], node.hi, node.lo
+def _automatic(formula: Formula, max_nodes: int) -> Built:
+    first, every = itertools.tee(_candidates(formula))
+    few = (c for c in itertools.islice(first, 2) if len(c[1].steps) < _SMALL // 2)
+    try:
+        return _in_turn(_oxidd, few, min(_SMALL, max_nodes))
+    except MemoryError:
+        return race(every, max_nodes)
+
+
+ENGINES: dict[str, Callable[[Formula, int], Built]] = {
+    "auto": _automatic,
+    "compiled": lambda formula, budget: race(_candidates(formula), budget),
+    "oxidd": lambda formula, budget: _in_turn(_oxidd, _candidates(formula), budget),
+    "pyeda": lambda formula, budget: _in_turn(_pyeda, _candidates(formula), budget),
+}

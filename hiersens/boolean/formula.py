@@ -4,7 +4,7 @@ A *literal* is 2·node, plus 1 if negated. Node 0 is the constant false, nodes 1
 the variables 0, 1, ..., and the gates follow, each after its inputs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -22,6 +22,10 @@ class Gate(NamedTuple):
     threshold: int
     inputs: tuple[int, ...]
 
+    @property
+    def is_and(self) -> bool:
+        return self.threshold == len(self.inputs)
+
 
 @attrs.frozen(cache_hash=True)
 class Formula:
@@ -30,6 +34,29 @@ class Formula:
     variables: int
     gates: tuple[Gate, ...]
     top: int
+
+    @property
+    def negates(self) -> bool:
+        return self.top & 1 == 1 or any(
+            gate.threshold == PARITY or any(literal & 1 for literal in gate.inputs)
+            for gate in self.gates
+        )
+
+    def gate(self, node: int) -> Gate:
+        return self.gates[node - self.variables - 1]
+
+    def nodes_under(self, literals: Iterable[int]) -> list[int]:
+        """Return the variables and gates at or below `literals`, in order."""
+        seen, stack = {0}, [literal >> 1 for literal in literals]
+        while stack:
+            if (node := stack.pop()) not in seen:
+                seen.add(node)
+                if node > self.variables:
+                    stack += [literal >> 1 for literal in self.gate(node).inputs]
+        return sorted(seen)[1:]
+
+    def gates_under(self, literals: Iterable[int]) -> list[int]:
+        return [node for node in self.nodes_under(literals) if node > self.variables]
 
 
 def negated(literal: int) -> int:
@@ -62,12 +89,18 @@ class FormulaBuilder:
         return self._gate(PARITY, inputs) if inputs else FALSE
 
     def _gate(self, threshold: int, inputs: Sequence[int]) -> int:
-        if len(inputs) == 1:
-            return inputs[0]
+        return inputs[0] if len(inputs) == 1 else self.gate(threshold, inputs)
+
+    def gate(self, threshold: int, inputs: Sequence[int]) -> int:
+        """Add just this gate."""
         self._nodes.append(Gate(threshold, tuple(inputs)))
         return 2 * len(self._nodes)
 
     def formula(self, top: int) -> Formula:
+        return self.renumbered(top)[0]
+
+    def renumbered(self, top: int) -> tuple[Formula, list[int]]:
+        """Return the formula, and what each literal of the builder has become in it."""
         variables = self._nodes.count(None)
         literals = [FALSE, TRUE]
         gates: list[Gate] = []
@@ -78,4 +111,4 @@ class FormulaBuilder:
                 gates.append(Gate(gate.threshold, tuple(literals[i] for i in gate.inputs)))
                 node = variables + len(gates)
             literals += (2 * node, 2 * node + 1)
-        return Formula(variables, tuple(gates), literals[top])
+        return Formula(variables, tuple(gates), literals[top]), literals

@@ -1,46 +1,36 @@
 """Passes over a diagram. p and q hold each variable's probability and its complement."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.boolean.diagram import Diagram
-from hiersens.expr.tasks import Task, run
 from hiersens.jit import Kernel
 
 # A difference below this share of its terms has lost too many digits to be right to 1e-9.
 _CANCELLED = 1e-5
 _STEP = 1e-30
-_VALUES_AT_ONCE = 2_000_000
+_VALUES_AT_ONCE = 400_000  # Few enough to stay in the processor's cache.
 
 
 @Kernel
-def _up(
-    level: Array, high: Array, low: Array, p: Array, q: Array, true: Array, false: Array
-) -> None:
+def _up(module: Array, nodes: tuple, p: Array, q: Array, true: Array, false: Array) -> None:
+    level, high, low = nodes
     for node in range(2, len(level)):
         at, a, b = level[node], high[node], low[node]
+        if module[at] and at != level[node - 1]:
+            for case in range(p.shape[1]):
+                p[at, case], q[at, case] = true[module[at], case], false[module[at], case]
         for case in range(p.shape[1]):
             true[node, case] = p[at, case] * true[a, case] + q[at, case] * true[b, case]
             false[node, case] = p[at, case] * false[a, case] + q[at, case] * false[b, case]
 
 
 @Kernel
-def _down(
-    level: Array,
-    high: Array,
-    low: Array,
-    p: Array,
-    q: Array,
-    true: Array,
-    false: Array,
-    reach: Array,
-    slope: Array,
-    size: Array,
-) -> None:
+def _down(nodes: tuple, chances: tuple, reach: Array, slope: Array, size: Array) -> None:
     """Add up each level's Σ reach · (high - low), and the size of the terms subtracted."""
+    (level, high, low), (p, q, true, false) = nodes, chances
     for node in range(len(level) - 1, 1, -1):
         at, a, b = level[node], high[node], low[node]
         for case in range(p.shape[1]):
@@ -55,129 +45,142 @@ def _down(
                 size[at, case] += here.real * false[a, case].real
 
 
-class _Pass:
+@Kernel
+def _hash(a: int, b: int) -> np.int64:
+    return (np.int64(a) * 0x9E3779B1 + np.int64(b) * 0x7FEB352D) >> 7
+
+
+@Kernel
+def _careful(nodes: tuple, chances: tuple, reach: Array, slope: Array, doubtful: Array) -> None:
+    """Take the doubtful slopes again. Where P(a) - P(b) cancels, expand both sides: what they
+    share then drops out exactly."""
+    (level, high, low), (p, q, true, false) = nodes, chances
+    slots = 64
+    while slots < min(4 * len(level), 1 << 22):
+        slots *= 2
+    keys, gaps = np.full((slots, 3), -1, np.int32), np.zeros(slots, p.dtype)
+    stack, partial = np.zeros((len(p) + 1, 3), np.int64), np.zeros(len(p) + 1, p.dtype)
+    for case in range(p.shape[1]):
+        if not doubtful[:, case].any():
+            continue
+        for node in range(2, len(level)):
+            if not doubtful[level[node], case] or reach[node, case] == 0:
+                continue
+            a, b, depth = np.int64(high[node]), np.int64(low[node]), 0
+            while True:
+                if true[b, case].real <= false[a, case].real:
+                    gap, size = true[a, case] - true[b, case], true[b, case].real
+                else:
+                    gap, size = false[b, case] - false[a, case], false[a, case].real
+                if a != b and abs(gap.real) < _CANCELLED * size:
+                    slot = _hash(a, b) & (slots - 1)
+                    if keys[slot, 0] != a or keys[slot, 1] != b or keys[slot, 2] != case:
+                        stack[depth, 0], stack[depth, 1], stack[depth, 2] = a, b, 0
+                        at, depth = min(level[a], level[b]), depth + 1
+                        a, b = high[a] if level[a] == at else a, high[b] if level[b] == at else b
+                        continue
+                    gap = gaps[slot]
+                while depth:
+                    a, b = stack[depth - 1, 0], stack[depth - 1, 1]
+                    at = min(level[a], level[b])
+                    if not stack[depth - 1, 2]:
+                        stack[depth - 1, 2], partial[depth - 1] = 1, p[at, case] * gap
+                        a, b = low[a] if level[a] == at else a, low[b] if level[b] == at else b
+                        break
+                    gap, depth = partial[depth - 1] + q[at, case] * gap, depth - 1
+                    slot = _hash(a, b) & (slots - 1)
+                    keys[slot, 0], keys[slot, 1], keys[slot, 2], gaps[slot] = a, b, case, gap
+                if not depth:
+                    break
+            slope[level[node], case] += reach[node, case] * gap
+
+
+@Kernel
+def through_modules(parent: Array, factor: Array) -> None:
+    """Multiply each level's factor by those of the modules that it lies in."""
+    for at in range(1, len(parent)):
+        if parent[at]:
+            for case in range(factor.shape[1]):
+                factor[at, case] *= factor[parent[at], case]
+
+
+class Pass:
     """P(true) and P(false) of every node. Rows of `p` and `q` are by level."""
 
     def __init__(self, diagram: Diagram, p: Array, q: Array) -> None:
-        self.diagram, self.p, self.q = diagram, p[diagram.order], q[diagram.order]
-        self.true, self.false = np.zeros((2, len(diagram.level), p.shape[1]), p.dtype)
-        self.true[1] = self.false[0] = 1
-        self._arrays = (
-            diagram.level,
-            diagram.high,
-            diagram.low,
-            self.p,
-            self.q,
-            self.true,
-            self.false,
+        self.diagram, self._nodes = diagram, (diagram.level, diagram.high, diagram.low)
+        self.p, self.q = (
+            x.take(diagram.variable, axis=0) if len(x) else np.zeros((1, x.shape[1]), x.dtype)
+            for x in (p, q)
         )
-        _up.sized(3 * self.true.size)(*self._arrays)
+        self.true, self.false = np.empty((2, len(diagram.level), p.shape[1]), p.dtype)
+        self.true[:2], self.false[:2] = [[0], [1]], [[1], [0]]
+        self._chances = (self.p, self.q, self.true, self.false)
+        _up.sized(3 * self.true.size)(diagram.module, self._nodes, *self._chances)
 
-    def by_variable(self, rows: Array) -> Array:
-        result = np.empty_like(rows)
-        result[self.diagram.order] = rows
-        return result
+    def top(self) -> Array:
+        return np.array([self.true[self.diagram.root], self.false[self.diagram.root]])
 
     def birnbaum(self) -> Array:
-        diagram = self.diagram
-        self.reach, slope, size = (
-            np.zeros_like(self.true),
-            np.zeros_like(self.p),
-            np.zeros(self.p.shape),
-        )
-        self.reach[diagram.root] = 1
-        _down.sized(3 * self.true.size)(*self._arrays, self.reach, slope, size)
-        doubtful = (abs(slope.real) < _CANCELLED * size).any(axis=1)
+        diagram, work = self.diagram, 3 * self.true.size
+        reach, slope, size = np.zeros_like(self.true), np.zeros_like(self.p), np.zeros(self.p.shape)
+        reach[diagram.module] = 1
+        _down.sized(work)(self._nodes, self._chances, reach, slope, size)
+        doubtful = abs(slope.real) < _CANCELLED * size
         if doubtful.any():
             slope[doubtful] = 0
-            known: dict[tuple[int, int], Array] = {}
-            for node in np.flatnonzero(np.r_[doubtful, False][diagram.level]):
-                gap = run(self._gap(diagram.high[node], diagram.low[node], known))
-                slope[diagram.level[node]] += self.reach[node] * gap
-        return self.by_variable(slope)
-
-    def _gap(self, a: int, b: int, known: dict[tuple[int, int], Array]) -> Task[Any]:
-        """P(a) - P(b). Where that cancels, expand both: what they share then drops out exactly."""
-        if a == b:
-            return 0.0
-        if (a, b) not in known:
-            true, false, level = self.true, self.false, self.diagram.level
-            gap = np.where(true[b].real <= false[a].real, true[a] - true[b], false[b] - false[a])
-            if (abs(gap.real) < _CANCELLED * np.minimum(true[b].real, false[a].real)).any():
-                at, gap = min(level[a], level[b]), np.zeros_like(gap)
-                for child, chance in ((self.diagram.high, self.p), (self.diagram.low, self.q)):
-                    left, right = (child[node] if level[node] == at else node for node in (a, b))
-                    gap += chance[at] * (yield self._gap(left, right, known))
-            known[a, b] = gap
-        return known[a, b]
+            _careful.sized(work)(self._nodes, self._chances, reach, slope, doubtful)
+        through_modules.sized(slope.size)(diagram.parent, slope)
+        return diagram.by_variable(slope)
 
 
-def _passes(diagram: Diagram, p: Array, q: Array) -> Callable[[Callable[[_Pass], Array]], Array]:
+def passes(diagram: Diagram, p: Array, q: Array) -> Callable[[Callable[[Pass], Array]], Array]:
     """Return a function that reads something off the pass, in blocks of columns if it is large."""
     width = max(1, _VALUES_AT_ONCE // len(diagram.level))
     if p.shape[1] <= width:
-        whole = _Pass(diagram, p, q)
+        whole = Pass(diagram, p, q)
         return lambda read: read(whole)
     blocks = [slice(start, start + width) for start in range(0, p.shape[1], width)]
-    return lambda read: np.hstack([read(_Pass(diagram, p[:, b], q[:, b])) for b in blocks])
+    return lambda read: np.hstack([read(Pass(diagram, p[:, b], q[:, b])) for b in blocks])
 
 
 def probability(
     diagram: Diagram, p: Array, q: Array
 ) -> tuple[Array, Array, Callable[[Array], Array]]:
     """Return P(top), its complement, and the pullback to p, with q = 1 - p moving along."""
-    read, root = _passes(diagram, p, q), diagram.root
-    true, false = read(lambda done: np.array([done.true[root], done.false[root]]))
-    return true, false, lambda adjoint: adjoint * read(_Pass.birnbaum)
+    read = passes(diagram, p, q)
+    true, false = read(Pass.top)
+    return true, false, lambda adjoint: adjoint * read(Pass.birnbaum)
 
 
 def frequency(
     diagram: Diagram, p: Array, q: Array, f: Array
 ) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
     """Return Σ Birnbaum · f, and its pullback to p and f. All must be real."""
-    birnbaum = _passes(diagram, p, q)(_Pass.birnbaum)
+    birnbaum = passes(diagram, p, q)(Pass.birnbaum)
 
     def pullback(adjoint: Array) -> tuple[Array, Array]:
         # The derivative for p is the Hessian times f: a complex step of the gradient along f.
         step = 1j * _STEP * f
-        curvature = _passes(diagram, p + step, q - step)(_Pass.birnbaum).imag / _STEP
+        curvature = passes(diagram, p + step, q - step)(Pass.birnbaum).imag / _STEP
         return adjoint * curvature, adjoint * birnbaum
 
     return (birnbaum * f).sum(axis=0), pullback
 
 
-def conditionals(diagram: Diagram, p: Array, q: Array) -> tuple[Array, Array, Array]:
-    """Return each variable's Birnbaum importance, and P(top) given that it is true, and false."""
-    done = _Pass(diagram, p, q)
-    birnbaum, level = done.birnbaum(), diagram.level[2:]
-    edges = ((diagram.high[2:], done.p), (diagram.low[2:], done.q))
-    # A path either meets a level's variable, or jumps that level along one of its edges.
-    jumping = _cover(
-        np.concatenate([[0], level + 1, level + 1]),
-        diagram.level[np.concatenate([[diagram.root], *(child for child, _ in edges)])],
-        np.vstack(
-            [
-                done.true[diagram.root],
-                *(done.reach[2:] * chance[level] * done.true[child] for child, chance in edges),
-            ]
-        ),
-        len(p),
-    )
-    given = [jumping.copy(), jumping]
-    for total, (child, _) in zip(given, edges, strict=True):
-        np.add.at(total, level, done.reach[2:] * done.true[child])
-    return birnbaum, done.by_variable(given[0]), done.by_variable(given[1])
+def conditionals(diagram: Diagram, p: Array, q: Array) -> tuple[float, Array, Array, Array]:
+    """For one case: P(top), each Birnbaum importance B, and P(top) given each variable true, false.
 
-
-def _cover(start: Array, stop: Array, values: Array, size: int) -> Array:
-    """Add each value to the rows from its start to its stop. A running sum would subtract, so
-    each range is cut into aligned blocks of 1, 2, 4, ... rows."""
-    total, shift = np.zeros((size, values.shape[1]), values.dtype), 0
-    while (open_ := start < stop).any():
-        start, stop, values = start[open_], stop[open_], values[open_]
-        blocks = np.zeros(((size >> shift) + 1, values.shape[1]), values.dtype)
-        np.add.at(blocks, start[start & 1 == 1], values[start & 1 == 1])
-        np.add.at(blocks, stop[stop & 1 == 1] - 1, values[stop & 1 == 1])
-        total += blocks[np.arange(size) >> shift]
-        start, stop, shift = (start + 1) >> 1, stop >> 1, shift + 1
-    return total
+    These are P + q·B and P - p·B. The few that cancel get a pass of their own.
+    """
+    done = Pass(diagram, p[:, None], q[:, None])
+    top, birnbaum = float(done.top()[0, 0]), done.birnbaum()[:, 0]
+    given = np.array([top + q * birnbaum, top - p * birnbaum])
+    sides, variables = np.nonzero(given < 1e-3 * top)
+    width = max(1, _VALUES_AT_ONCE // max(len(p), 1))
+    for start in range(0, len(sides), width):
+        side, variable = sides[start : start + width], variables[start : start + width]
+        chances = np.repeat(np.array([p, q])[:, :, None], len(side), axis=2)
+        chances[:, variable, np.arange(len(side))] = 1 - side, side
+        given[side, variable] = passes(diagram, *chances)(Pass.top)[0]
+    return top, birnbaum, given[0], given[1]

@@ -47,7 +47,7 @@ def parser() -> argparse.ArgumentParser:
             "--engine",
             metavar="NAME",
             type=str.lower,
-            help="what builds the BDDs: oxidd (default) or pyeda",
+            help="what builds the BDDs: auto (default), compiled, oxidd or pyeda",
         )
         add(
             "--max-states",
@@ -55,7 +55,8 @@ def parser() -> argparse.ArgumentParser:
             metavar="N",
             help="limit on a generated chain (default 5 million)",
         )
-        add("--max-nodes", type=_whole, metavar="N", help="limit on a BDD")
+        add("--max-nodes", type=_whole, metavar="N", help="limit on a BDD (default 20 million)")
+        add("--time", metavar="T", help="the mission time; for importance and cutsets, any time")
         return sub
 
     command("solve", "evaluate measures", "repeatable; default: all of the file's")
@@ -66,8 +67,29 @@ def parser() -> argparse.ArgumentParser:
         "--by", choices=("scaled", "unscaled", "semi", "auto"), default="scaled", type=str.lower
     )
     importance = command("importance", "the importance of every leaf of a tree or diagram")
-    importance.add_argument("--model", metavar="M", help="default: the top model")
-    importance.add_argument("--time", metavar="T", help="default: the long run")
+    importance.add_argument(
+        "--also",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="add fussell_vesely, barlow_proschan or differential; repeatable",
+    )
+    importance.add_argument(
+        "--group",
+        action="append",
+        default=[],
+        metavar="NAME=LEAF,...",
+        help="rank groups of leaves instead; * matches any text; repeatable",
+    )
+    cutsets = command("cutsets", "count the minimal cut sets, and list the likeliest")
+    cutsets.add_argument("--limit", type=_whole, default=20, metavar="N", help="how many to list")
+    cutsets.add_argument("--max-order", type=_whole, metavar="K", help="only sets of at most K")
+    cutsets.add_argument(
+        "--cutoff", type=float, default=0.0, metavar="P", help="only sets as likely"
+    )
+    cutsets.add_argument("--paths", action="store_true", help="path sets instead")
+    for sub in (importance, cutsets):
+        sub.add_argument("--model", metavar="M", help="default: the top model")
     sweep = command(
         "sweep", "evaluate measures over a grid", "repeatable; default: the file's first"
     )
@@ -79,6 +101,11 @@ def parser() -> argparse.ArgumentParser:
         help="repeat it for a grid",
     )
     command("check", "validate a model, and summarise it")
+    convert = command("convert", "write the model as YAML, Open-PSA MEF or Galileo")
+    convert.add_argument("-o", "--output", metavar="OUT", help="default: standard output")
+    convert.add_argument(
+        "--to", choices=("yaml", "mef", "galileo"), type=str.lower, help="default: by the extension"
+    )
     example = commands.add_parser("example", help="list the case studies, or print one")
     example.add_argument("name", nargs="?", metavar="NAME")
     return root

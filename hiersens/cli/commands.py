@@ -1,6 +1,7 @@
 """Each command is a call of a public function."""
 
 from argparse import Namespace
+from collections.abc import Iterable
 
 import hiersens as hs
 from hiersens import tables
@@ -28,12 +29,28 @@ def _span(name: str, text: str) -> hs.Span:
     return hs.Span(parts[0], parts[1], int(parts[2]), log=log)
 
 
-def _analyse(options: Namespace) -> Result:
+def _system(options: Namespace) -> hs.System:
     system = hs.load(*options.files).with_settings(
         engine=options.engine, max_states=options.max_states, max_nodes=options.max_nodes
     )
     if options.set:
         system = system.with_values(_assignments("--set", options.set, "NAME=VALUE"))
+    if options.time is not None:
+        if (clock := system.mission_time) is not None:
+            return system.with_values({clock.name: options.time})
+        if options.command not in ("importance", "cutsets"):
+            raise hs.ModelError(
+                "this model has no mission time for --time; give the time in the measure, "
+                f'as in -m "unreliability(top, {options.time})"'
+            )
+    return system
+
+
+def _listed(texts: Iterable[str]) -> list[str]:
+    return [part.strip() for text in texts for part in text.split(",") if part.strip()]
+
+
+def _analyse(system: hs.System, options: Namespace) -> Result:
     match options.command:
         case "solve":
             return hs.solve(system, *options.measure)
@@ -41,8 +58,25 @@ def _analyse(options: Namespace) -> Result:
             if len(options.measure) > 1:
                 raise hs.ModelError("rank takes one measure; give -m once")
             return hs.rank(system, *options.measure, by=options.by)
+        case "importance" if options.group:
+            if options.also:
+                raise hs.ModelError("--also is for single leaves; leave out it or --group")
+            given = _assignments("--group", options.group, "NAME=LEAF,LEAF")
+            groups = {name: _listed([text]) for name, text in given.items()}
+            return hs.group_importance(system, groups, options.model, time=options.time)
         case "importance":
-            return hs.importance(system, options.model, time=options.time)
+            return hs.importance(
+                system, options.model, time=options.time, also=_listed(options.also)
+            )
+        case "cutsets":
+            return (hs.path_sets if options.paths else hs.cut_sets)(
+                system,
+                options.model,
+                time=options.time,
+                limit=options.limit,
+                max_order=options.max_order,
+                cutoff=options.cutoff,
+            )
         case "sweep":
             vary = _assignments("--vary", options.vary, "NAME=LO:HI:N[:log]")
             return hs.sweep(
@@ -57,7 +91,13 @@ def output(options: Namespace) -> str:
         if options.name:
             return hs.example(options.name)
         return tables.as_text(("example", "what it models"), list(hs.examples().items())) + "\n"
-    result = _analyse(options)
+    system = _system(options)
+    if options.command == "convert":
+        if options.output is None:
+            return hs.dumps(system, options.to or "yaml")
+        hs.save(system, options.output, options.to)
+        return ""
+    result = _analyse(system, options)
     if options.format == "csv":
         return result.to_csv()
     return (result.to_json() if options.format == "json" else str(result)) + "\n"

@@ -43,6 +43,7 @@ class Domain(enum.Enum):
     PROBABILITY = "between 0 and 1"
     AT_MOST_ONE = "at most 1"
     UNITY = "1"
+    NEAR_ONE = "within 1e-4 of 1"
     STEPS = "a whole number, at least 0"
 
     def holds(self, x: Array) -> Array:
@@ -58,6 +59,7 @@ _TESTS: dict[Domain, Callable[[Array], Array]] = {
     Domain.PROBABILITY: lambda x: (x >= 0) & (x <= 1),
     Domain.AT_MOST_ONE: lambda x: x <= 1 + 1e-12,
     Domain.UNITY: lambda x: abs(x - 1) <= 1e-9,
+    Domain.NEAR_ONE: lambda x: abs(x - 1) <= 1e-4,
     Domain.STEPS: lambda x: (x >= 0) & (x == np.floor(x)),
 }
 
@@ -191,6 +193,19 @@ class Graph:
                 stack.append(~node)
                 stack += self.operands[node]
         return order
+
+    def substituted(self, roots: Sequence[Node], old: Node, new: Node) -> list[Node]:
+        """Return `roots` with `new` in the place of `old`."""
+        moved = {old: new}
+        for node in self.ancestry(roots, [old])[1:]:
+            operands = tuple(moved.get(operand, operand) for operand in self.operands[node])
+            if operands != self.operands[node]:
+                moved[node] = twin = self._share(self.kinds[node], operands, self.keys.get(node))
+                if node in self.keys:
+                    self.keys[twin] = self.keys[node]
+                for _, *requirement in list(self.requirements.get(node, {}).values()):
+                    self.require(twin, *requirement)  # type: ignore[arg-type]
+        return [moved.get(root, root) for root in roots]
 
     def boundary(self, roots: Sequence[Node], variables: Sequence[Node]) -> list[Node]:
         """Return the nodes that `roots` read, other than through functions of `variables`."""

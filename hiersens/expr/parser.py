@@ -134,8 +134,8 @@ class _Parser:
         arguments: list[Expression] = []
         keywords: dict[str, Expression] = {}
         while not self.accept(")"):
-            if self.peek().kind == "name" and self.peek(1).text == "=":
-                key = self.peek().text
+            if self.peek().kind != "symbol" and self.peek(1).text == "=":
+                key = self.peek().text.strip("\"'")
                 if key in keywords:
                     raise ModelError(f"the input '{key}' is given twice; keep one", self.location)
                 self.position += 2

@@ -64,6 +64,29 @@ def _gamma_density(special: Any, k: Array, x: Array) -> Array:
 
 _density = _real(_gamma_density)
 
+
+def _decay(x: Array, power: int) -> Array:
+    """∫ u^power · exp(-x·u) du over (0, 1), for x ≥ 0; near 0, by its series."""
+    series = sum((-x) ** k / (math.factorial(k) * (k + power + 1)) for k in range(18))
+    closed = -np.expm1(-x) / x
+    return np.where(x.real < 0.5, series, (closed - np.exp(-x)) / x if power else closed)
+
+
+def _two_stages(a: Array, b: Array) -> Array:
+    slow, fast = np.where(a.real < b.real, a, b), np.where(a.real < b.real, b, a)
+    series = sum(
+        (-a) ** i * (-b) ** j / math.factorial(i + j + 2) for i in range(16) for j in range(16 - i)
+    )
+    closed = slow * (_decay(slow, 0) - np.exp(-slow) * _decay(fast - slow, 0))
+    return np.where(fast.real < 0.5, a * b * series, closed)
+
+
+def _stage_slope(a: Array, b: Array) -> Array:
+    """b · ∫ u · exp(-a·u - b·(1 - u)) du over (0, 1)."""
+    faster = np.exp(-b) * _decay(a - b, 1)
+    return b * np.where(a.real > b.real, faster, np.exp(-a) * (_decay(b - a, 0) - _decay(b - a, 1)))
+
+
 PRIMITIVES: dict[str, Primitive] = {
     "+": Primitive(np.add, (lambda g, *_: g, lambda g, *_: g)),
     "-": Primitive(np.subtract, (lambda g, *_: g, lambda g, *_: -g)),
@@ -84,6 +107,19 @@ PRIMITIVES: dict[str, Primitive] = {
     "log10": Primitive(np.log10, (lambda g, y, a: g / (a * math.log(10)),)),
     "sqrt": Primitive(np.sqrt, (lambda g, y, a: g / (2 * y),)),
     "abs": Primitive(lambda a: a * np.sign(a.real), (lambda g, y, a: g * np.sign(a.real),)),
+    "sin": Primitive(np.sin, (lambda g, y, a: g * np.cos(a),)),
+    "cos": Primitive(np.cos, (lambda g, y, a: -g * np.sin(a),)),
+    "tan": Primitive(np.tan, (lambda g, y, a: g * (1 + y * y),)),
+    "asin": Primitive(np.arcsin, (lambda g, y, a: g / np.sqrt((1 - a) * (1 + a)),)),
+    "acos": Primitive(np.arccos, (lambda g, y, a: -g / np.sqrt((1 - a) * (1 + a)),)),
+    "atan": Primitive(np.arctan, (lambda g, y, a: g / (1 + a * a),)),
+    "sinh": Primitive(np.sinh, (lambda g, y, a: g * np.cosh(a),)),
+    "cosh": Primitive(np.cosh, (lambda g, y, a: g * np.sinh(a),)),
+    "tanh": Primitive(np.tanh, (lambda g, y, a: g / np.cosh(a) ** 2,)),
+    "mod": Primitive(
+        lambda a, b: a - b * np.trunc(a.real / b.real),
+        (lambda g, *_: g, lambda g, y, a, b: -g * np.trunc(a.real / b.real)),
+    ),
     "min": _choice(np.less_equal),
     "max": _choice(np.greater_equal),
     "floor": _flat(np.floor, 1),
@@ -124,6 +160,12 @@ PRIMITIVES: dict[str, Primitive] = {
             lambda g, y, p, q: -g * (p.real > q.real),
         ),
     ),
+    # (1 - exp(-x))/x, and P(two exponential stages, of these means in number, are both over).
+    "mean_decay": Primitive(lambda x: _decay(x, 0), (lambda g, y, x: -g * _decay(x, 1),)),
+    "two_stages": Primitive(
+        _two_stages,
+        (lambda g, y, a, b: g * _stage_slope(a, b), lambda g, y, a, b: g * _stage_slope(b, a)),
+    ),
     "normal_cdf": Primitive(
         _real(lambda special, x: special.ndtr(x)),
         (lambda g, y, x: g * np.exp(-x * x / 2) / math.sqrt(2 * math.pi),),
@@ -138,10 +180,14 @@ PRIMITIVES: dict[str, Primitive] = {
     ),
 }
 
+# What rules and guards may not call, since the generator of states lacks it.
+ANALYTIC = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "mod")
 # What users may call, with the least and the most operands.
 FUNCTIONS: dict[str, tuple[int, float]] = {
     **dict.fromkeys(("+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!="), (2, 2)),
     **dict.fromkeys(("neg", "not", "exp", "log", "log10", "sqrt", "abs", "floor", "ceil"), (1, 1)),
     **dict.fromkeys(("min", "max", "and", "or"), (2, math.inf)),
+    **dict.fromkeys(ANALYTIC, (1, 1)),
+    "mod": (2, 2),
     "if": (3, 3),
 }

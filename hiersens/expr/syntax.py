@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from hiersens.errors import Location, ModelError
+from hiersens.expr import units
 from hiersens.expr.tasks import Task, gather, run
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -47,7 +48,7 @@ class Expression:
         raise TypeError("an expression has no truth value yet; use &, | and ~, or write it as text")
 
     def __repr__(self) -> str:
-        return run(_text(self, enclose=False))
+        return source(self, {})
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -107,17 +108,39 @@ def label(part: Expression) -> str | None:
     return part.name if isinstance(part, Name) else None
 
 
-def _text(part: Expression, enclose: bool) -> Task[str]:
+def quoted(name: str) -> str:
+    """Return a name as the parser reads it."""
+    if name.isidentifier() and name not in ("inf", "and", "or", "not"):
+        return name
+    return f"'{name}'" if '"' in name else f'"{name}"'
+
+
+def source(part: Expression, titles: Mapping[Any, str]) -> str:
+    """Return text that reads back as `part`. `titles` renames models that are given as objects."""
+    return run(_text(part, False, titles))
+
+
+def _text(part: Expression, enclose: bool, titles: Mapping[Any, str]) -> Task[str]:
     if isinstance(part, Number):
-        return f"{label(part)} {part.unit or ''}".strip()
+        digits = part.text or repr(part.value).removesuffix(".0")
+        text = f"{digits} {part.unit or ''}".strip()
+        return f"({text})" if enclose and text[0] == "-" else text
     if isinstance(part, Name):
-        return part.name if part.name.isidentifier() else f'"{part.name}"'
+        return quoted(part.name)
     assert isinstance(part, Call)
-    infix = part.function in OPERATORS or part.function == "neg"
-    texts = yield gather(_text(argument, infix) for argument in part.arguments)
+    infix = part.function in OPERATORS or (part.function == "neg" and bool(part.arguments))
+    texts = yield gather(_text(argument, infix, titles) for argument in part.arguments)
     if infix:
+        if part.function == "/" and texts[0][-1].isdigit() and units.is_time_unit(texts[1]):
+            texts[1] = f"({texts[1]})"
         text = f" {part.function} ".join(texts) if len(texts) > 1 else f"-{texts[0]}"
         return f"({text})" if enclose else text
     for key, value in part.keywords.items():
-        texts.append(f"{key}={(yield _text(value, False))}")
-    return f"{part.function}({', '.join(texts)})" if texts else part.function
+        texts.append(f"{quoted(key)}={(yield _text(value, False, titles))}")
+    name = (
+        part.function
+        if part.arguments
+        else quoted(titles.get(getattr(part, "model", None), part.function))
+    )
+    text = f"{name}({', '.join(texts)})" if texts or type(part) is Call else name
+    return f"({text})" if enclose and name == "not" else text

@@ -4,10 +4,16 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hiersens.errors import Location, ModelError, warn
+import attrs
+
+from hiersens.errors import Location, ModelError, suggest, warn
 from hiersens.expr import units
+from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import Task, run
 from hiersens.formats import yaml_models
+from hiersens.formats.galileo import reader as galileo
+from hiersens.formats.mef import reader as mef
+from hiersens.formats.mef.registry import Registry
 from hiersens.formats.text import read_text, tidied
 from hiersens.formats.yaml_tree import Item, compose
 from hiersens.models.system import System
@@ -17,7 +23,7 @@ _KEYS = ("name", "doc", "time_unit", "imports", "parameters", "models", "measure
 
 
 def load(path: str | os.PathLike[str], /, *more: str | os.PathLike[str]) -> System:
-    """Read and validate a model file. Several files make one system."""
+    """Read and validate files of any format, told from their content. They make one system."""
     reader = _Reader()
     for each in (path, *more):
         run(reader.file(Path(each), None))
@@ -34,11 +40,14 @@ def loads(text: str, /) -> System:
 class _Reader:
     def __init__(self) -> None:
         self.name = ""
-        self.sections: dict[str, dict[str, Any]] = {"parameters": {}, "models": {}, "measures": {}}
+        self.sections: dict[str, Any] = {"parameters": {}, "models": {}, "measures": {}}
         self.units: dict[str, Location] = {}
         self.unitless: list[Location] = []
         self.read: dict[str, dict[str, Item]] = {}
         self.opened: dict[str, Path] = {}
+        self.mef = Registry()
+        self.galileo: list[tuple[str, str]] = []
+        self.bound: dict[str, Expression] = {}
 
     def file(self, path: Path, imported_at: Location | None) -> Task[None]:
         identity = os.path.realpath(path)
@@ -58,21 +67,63 @@ class _Reader:
             self._own(self.read[identity])
 
     def document(self, text: str, path: Path, imported: bool) -> Task[dict[str, Item]]:
-        fields = compose(tidied(text), str(path)).fields(_KEYS, "the model file")
+        text = tidied(text)
+        if (xml := text.lstrip().startswith("<")) or galileo.is_galileo(text):
+            self.unitless.append(Location(str(path), 1))
+            if xml:
+                yield self.mef.document(text, path)
+            else:
+                self.galileo.append((text, str(path)))
+            return {}
+        fields = compose(text, str(path)).fields(_KEYS, "the model file")
         if unit := fields.get("time_unit"):
             self.units.setdefault(units.time_unit(unit.text(), unit.location), unit.location)
         else:
             self.unitless.append(Location(str(path), 1))
         for entry in fields["imports"].items() if "imports" in fields else ():
-            yield self.file(
-                path.parent / entry.text("a file's name").replace("\\", "/"), entry.location
-            )
+            yield self.file(path.parent / self._import(entry).replace("\\", "/"), entry.location)
         for section, read in (("parameters", yaml_models.parameter), ("models", yaml_models.model)):
             for name, location, item in fields[section].entries() if section in fields else ():
                 self._add(section, name, read(name, location, item))
         if not imported:
             self._own(fields)
         return fields
+
+    def _import(self, entry: Item) -> str:
+        """Return the name of the file, and note what its basic events are bound to."""
+        if isinstance(entry.value, dict):
+            fields = entry.fields(("file", "bind"), "an import")
+            if "file" not in fields:
+                raise ModelError("this import has no 'file'; add it", entry.location)
+            bindings = yaml_models.expressions(fields["bind"]) if "bind" in fields else {}
+            for name, part in bindings.items():
+                if (first := self.bound.setdefault(name, part)) is not part:
+                    raise ModelError(
+                        f"'{name}' is already bound at {first.location}; keep one", part.location
+                    )
+            entry = fields["file"]
+        return entry.text("a file's name")
+
+    def _foreign(self) -> None:
+        """Add the trees of other formats. A parameter of the model file overrides their clock."""
+        found = [galileo.read(text, file, self.bound) for text, file in self.galileo]
+        found += [mef.read(self.mef, self.bound)] if self.mef.files else []
+        own, events = self.sections["parameters"], list[str]()
+        for parameters, trees in found:
+            for parameter in parameters:
+                if parameter.clock and parameter.name in own:
+                    own[parameter.name] = attrs.evolve(own[parameter.name], clock=True)
+                else:
+                    self._add("parameters", parameter.name, parameter)
+            for tree in trees:
+                self._add("models", tree.name, tree)
+                events += tree.events
+        for name in self.bound.keys() - events:
+            raise ModelError(
+                f"'{name}' is not a basic event of an imported Open-PSA or Galileo tree, outside "
+                f"any common-cause group; {suggest(name, events)}",
+                self.bound[name].location,
+            )
 
     def _own(self, fields: dict[str, Item]) -> None:
         """Take the name and the measures, which an import does not bring."""
@@ -89,6 +140,7 @@ class _Reader:
             )
 
     def system(self) -> System:
+        self._foreign()
         (unit, declared), *others = list(self.units.items()) or [("h", Location(""))]
         if others:
             message = (
@@ -102,6 +154,11 @@ class _Reader:
                 f"as at {declared}; declare it",
                 location,
             )
-        system = System(name=self.name, time_unit=unit, **self.sections)  # type: ignore[arg-type]
+        system = System(
+            name=self.name or self.mef.title,
+            time_unit=unit,
+            sources=(*self.read, *self.mef.files),
+            **self.sections,
+        )
         survey(system)
         return system

@@ -1,6 +1,8 @@
 """Bytes to text, for files as people save them."""
 
 import codecs
+import contextlib
+import re
 from pathlib import Path
 
 from hiersens.errors import Location, ModelError, warn
@@ -32,6 +34,12 @@ def read_text(path: Path, asked_at: Location | None = None) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:2].count(0) == 1:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
+    if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", data[:200]):
+        # An editor that saves as UTF-8 leaves the old declaration, so UTF-8 is tried first.
+        for attempt in ("utf-8", declared[1].decode()):
+            with contextlib.suppress(LookupError, UnicodeError):
+                if (text := data.decode(attempt)).lstrip().startswith("<"):
+                    return text
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -52,4 +60,8 @@ def read_text(path: Path, asked_at: Location | None = None) -> str:
 
 def tidied(text: str) -> str:
     """Make line ends and blanks plain. Lines keep their numbers."""
-    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_BLANKS).rstrip("\x1a\0")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    text = text if text.isascii() else text.translate(_BLANKS)
+    if text.lstrip().startswith("```"):  # Pasted with its Markdown fence.
+        return re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
+    return text

@@ -8,7 +8,8 @@ from hiersens.expr.syntax import Expression, Name, Number
 from hiersens.formats.yaml_tree import Item
 from hiersens.models.base import Model, Parameter
 from hiersens.models.chains import CTMC, DTMC, RewardNet, Rule, Transition
-from hiersens.models.trees import BlockDiagram, FaultTree
+from hiersens.models.networks import Network
+from hiersens.models.trees import BlockDiagram, CommonCause, FaultTree
 
 Readers = dict[str, Callable[[Item], Any]]
 
@@ -43,12 +44,12 @@ def parameter(name: str, location: Location, item: Item) -> Parameter:
             "doc": Item.text,
             "range": _range,
             "guess": Item.expression,
+            "distribution": Item.expression,
+            "clock": Item.truth,
         }
         fields = _read(item, readers, f"the parameter '{name}'")
     elif item.value is not None:
         fields = {"value": item.expression()}
-    if "value" not in fields:
-        raise ModelError(f"the parameter '{name}' has no value; give it one", location)
     if name in ("inf", "and", "or", "not"):
         raise ModelError(
             f"'{name}' is a word of the expression language; rename the parameter", location
@@ -101,6 +102,30 @@ def _firings(kind: type, effects: tuple[str, ...]) -> Callable[[Item], dict[str,
     return read
 
 
+def _texts(item: Item) -> list[str]:
+    return [name.name for name in _names(item)]
+
+
+def _complete(item: Item, readers: Readers, owner: str, location: Location) -> dict[str, Any]:
+    fields = _read(item, readers, owner)
+    if missing := [key for key in readers if key not in fields]:
+        raise ModelError(f"{owner} has no '{missing[0]}'; add it", location)
+    return fields
+
+
+def _common_causes(item: Item) -> dict[str, CommonCause]:
+    readers: Readers = {
+        "model": Item.text,
+        "members": _texts,
+        "total": Item.expression,
+        "factors": lambda factors: [factor.expression() for factor in factors.items()],
+    }
+    return {
+        name: CommonCause(**_complete(body, readers, f"the group '{name}'", at), location=at)
+        for name, at, body in item.entries()
+    }
+
+
 def _condition(item: Item) -> Any:
     return item.expression() if isinstance(item.value, str) else _names(item)
 
@@ -118,20 +143,24 @@ _NET: Readers = {
     "places": expressions,
     "transitions": _firings(Transition, ("consume", "produce", "inhibit")),
 }
+_TREE: Readers = {
+    **dict.fromkeys(("events", "gates", "dependencies", "dormancy"), expressions),
+    "top": Item.expression,
+    "common_cause": _common_causes,
+    "expose_gates": Item.truth,
+}
+_BLOCKS: Readers = {"blocks": expressions, "groups": expressions}
 # Each type's class, its keys, and those of them that it needs.
 _TYPES: dict[str, tuple[type[Model], Readers, tuple[str, ...]]] = {
     "ctmc": (CTMC, _CHAIN, ()),
     "dtmc": (DTMC, _CHAIN, ()),
     "srn": (RewardNet, _NET, ("places", "transitions")),
-    "fault_tree": (
-        FaultTree,
-        {"events": expressions, "gates": expressions, "top": Item.expression},
-        ("top",),
-    ),
-    "rbd": (
-        BlockDiagram,
-        {"blocks": expressions, "groups": expressions, "top": Item.expression},
-        ("top",),
+    "fault_tree": (FaultTree, _TREE, ("top",)),
+    "rbd": (BlockDiagram, {**_BLOCKS, "top": Item.expression}, ("top",)),
+    "network": (
+        Network,
+        {**_BLOCKS, "links": expressions, "nodes": expressions, "terminals": _texts},
+        ("links", "terminals"),
     ),
 }
 

@@ -40,6 +40,11 @@ class Item:
             raise self._expected(what)
         return self.value.strip()
 
+    def truth(self) -> bool:
+        if (word := self.text().lower()) not in ("true", "yes", "false", "no"):
+            raise self._expected("true or false")
+        return word in ("true", "yes")
+
     def expression(self) -> Expression:
         return expression(self.text("a number or an expression"), self.location)
 
@@ -72,8 +77,6 @@ class Item:
 
 
 def compose(text: str, file: str) -> Item:
-    if text.lstrip().startswith("```"):  # Pasted with its Markdown fence.
-        text = re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
     # YAML forbids indenting by tabs. Unless they are mixed with blanks, their width is no matter.
     if not re.search(r"^ +\S", text, re.MULTILINE) or text.lstrip().startswith("{"):
         text = re.sub(r"^[\t ]+", lambda indent: indent[0].expandtabs(4), text, flags=re.MULTILINE)

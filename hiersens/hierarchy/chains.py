@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.errors import LimitError, ModelError, suggest
+from hiersens.errors import LimitError, Location, ModelError, suggest
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Expression, label
 from hiersens.expr.tasks import Task
-from hiersens.hierarchy.component import Component, Scope
+from hiersens.hierarchy.component import Scope
 from hiersens.hierarchy.delays import is_delay, phases
 from hiersens.hierarchy.generation import Action, assemble
+from hiersens.hierarchy.multistate import Staged
 from hiersens.hierarchy.process import Edges, Process
 from hiersens.hierarchy.state_functions import StateFunctions, summands
 from hiersens.markov.explore import BadMove, explore
@@ -25,18 +26,65 @@ if TYPE_CHECKING:
 _LAST_PRIORITY = -(2**30)
 
 
-class _Markov(Component):
-    process: Process
+class _Solved(Staged):
+    """The measures of failure, for a process with down states."""
 
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        return self.process.pair((yield self.down()), time)
+
+    def failure_frequency(self) -> Task[Node]:
+        down, edges = (yield self.down()), self.process.edges
+        return self.process.flow(edges.where(~down[edges.source] & down[edges.target]), None)
+
+    def unreliability(self, time: Node) -> Task[Pair]:
+        down = yield self.down()
+        return self.process.stopped(down).pair(down, time)
+
+    def lifetime_moment(self, order: int) -> Task[Node]:
+        return self.process.passage_moment((yield self.down()), order)
+
+    def interval_availability(self, time: Node) -> Task[Pair]:
+        apply, up = self.graph.apply, ~(yield self.down())
+        # The mean over no time is the value at the start; over all time, that of the long run.
+        within = apply("and", apply(">", time, ZERO), apply("<", time, self.graph.constant(np.inf)))
+        spent = self.process.pair(up, apply("if", within, time, ONE), order=1)
+        ends = self.process.pair(up, apply("if", within, ZERO, time))
+        return Pair(
+            *(apply("if", within, apply("/", s, time), e) for s, e in zip(spent, ends, strict=True))
+        )
+
+    def is_repaired(self) -> Task[bool]:
+        down, edges = (yield self.down()), self.process.edges
+        return bool((down[edges.source] & ~down[edges.target]).any())
+
+    def as_chain(self) -> Task[tuple[Process, Array] | None]:
+        return None if self.process.discrete else (self.process, (yield self.down()))
+
+
+class Chained(_Solved):
+    def __init__(
+        self,
+        lowering: "Lowering",
+        title: str,
+        location: Location | None,
+        process: Process,
+        down: Array,
+    ) -> None:
+        super().__init__(lowering, title, location)
+        self.process, self._down = process, down
+
+    def down(self) -> Task[Array]:
+        return self._down
+        yield
+
+
+class _Markov(_Solved):
     def __init__(self, lowering: "Lowering", title: str, model: MarkovModel, scope: Scope) -> None:
         super().__init__(lowering, title, model.location)
         self.model, self.scope = model, scope
         self.discrete = isinstance(model, DTMC)
 
     def build(self) -> Task[None]:
-        raise NotImplementedError
-
-    def _select(self, state: Expression, scope: Scope) -> Task[Array]:
         raise NotImplementedError
 
     def _marked(self) -> Task[Array]:
@@ -76,42 +124,11 @@ class _Markov(Component):
     def _describe(self, state: int) -> str:
         raise NotImplementedError
 
-    def _down(self) -> Task[Array]:
+    def down(self) -> Task[Array]:
         if self.model.up is None and self.model.down is None:
             self.refuse("failure", "list its 'up' or its 'down' states")
         marked = yield self._marked()
         return marked if self.model.up is None else ~marked
-
-    def unavailability(self, time: Node | None) -> Task[Pair]:
-        return self.process.pair((yield self._down()), time)
-
-    def failure_frequency(self) -> Task[Node]:
-        down, edges = (yield self._down()), self.process.edges
-        return self.process.flow(edges.where(~down[edges.source] & down[edges.target]), None)
-
-    def unreliability(self, time: Node) -> Task[Pair]:
-        down = yield self._down()
-        return self.process.stopped(down).pair(down, time)
-
-    def lifetime_moment(self, order: int) -> Task[Node]:
-        return self.process.passage_moment((yield self._down()), order)
-
-    def interval_availability(self, time: Node) -> Task[Pair]:
-        apply, up = self.graph.apply, ~(yield self._down())
-        # The mean over no time is the value at the start; over all time, that of the long run.
-        within = apply("and", apply(">", time, ZERO), apply("<", time, self.graph.constant(np.inf)))
-        spent = self.process.pair(up, apply("if", within, time, ONE), order=1)
-        ends = self.process.pair(up, apply("if", within, ZERO, time))
-        return Pair(
-            *(apply("if", within, apply("/", s, time), e) for s, e in zip(spent, ends, strict=True))
-        )
-
-    def is_repaired(self) -> Task[bool]:
-        down, edges = (yield self._down()), self.process.edges
-        return bool((down[edges.source] & ~down[edges.target]).any())
-
-    def as_chain(self) -> Task[tuple[Process, Array] | None]:
-        return None if self.discrete else (self.process, (yield self._down()))
 
     def of_states(
         self, measure: str, subject: Expression, scope: Scope, time: Node | None
@@ -122,7 +139,7 @@ class _Markov(Component):
         if measure in ("reward", "accumulated_reward"):
             self._known("reward", name, {**self.model.rewards, **self.model.impulses}, subject)
             return (yield self._reward(name, subject, time, order=int(measure != "reward")))
-        chosen = yield self._select(subject, scope)
+        chosen = yield self.select(subject, scope)
         if measure == "time_in":
             return self.process.mass(chosen, time, order=1)
         process = self.process.stopped(chosen) if measure == "reaches" else self.process
@@ -238,7 +255,7 @@ class ListedChain(_Markov):
     def _describe(self, state: int) -> str:
         return f"'{list(self.states)[state]}'"
 
-    def _select(self, state: Expression, scope: Scope) -> Task[Array]:
+    def select(self, state: Expression, scope: Scope) -> Task[Array]:
         name = label(state) or repr(state)
         self._known("state", name, self.states, state)
         return self.origin == self.states[name]
@@ -348,7 +365,7 @@ class GeneratedChain(_Markov):
         values = zip(self.model._variables, self.values[:, state], strict=False)
         return "the state " + ", ".join(f"{name} = {value}" for name, value in values)
 
-    def _select(self, state: Expression, scope: Scope) -> Task[Array]:
+    def select(self, state: Expression, scope: Scope) -> Task[Array]:
         functions = StateFunctions(
             self.lowering, list(self.model._variables), {**scope, **self.scope}
         )

@@ -1,15 +1,25 @@
-"""A tree or diagram, with its submodels, as one Boolean formula over failures."""
+"""A tree, diagram or network, with its submodels, as one Boolean formula over failures."""
 
+import functools
+from collections import defaultdict
 from typing import TYPE_CHECKING, NamedTuple
 
-from hiersens.boolean.formula import Formula, FormulaBuilder, negated
-from hiersens.errors import LimitError, ModelError
-from hiersens.expr.graph import Domain
-from hiersens.expr.syntax import Call, Expression, Name
-from hiersens.expr.tasks import Task
+import numpy as np
+
+from hiersens.arrays import Array
+from hiersens.boolean.formula import FALSE, TRUE, FormulaBuilder, negated
+from hiersens.errors import LimitError, Location, ModelError
+from hiersens.expr.graph import Domain, Node
+from hiersens.expr.syntax import Call, Expression, Name, label, walk
+from hiersens.expr.tasks import Task, gather
+from hiersens.hierarchy.common_cause import subsets
 from hiersens.hierarchy.component import Component, Scope
-from hiersens.hierarchy.leaves import Constant
-from hiersens.models.trees import COUNTING, BlockDiagram, Structure
+from hiersens.hierarchy.events import Unspecified, given
+from hiersens.hierarchy.multistate import Exclusive, Staged, atoms
+from hiersens.hierarchy.networks import disconnected
+from hiersens.hierarchy.outline import DYNAMIC, FDEP, Flat, Outline
+from hiersens.models.networks import Network
+from hiersens.models.trees import NUMBERED, Blocks, FaultTree, Structure, event_arguments
 from hiersens.models.validation import is_event
 
 if TYPE_CHECKING:
@@ -18,20 +28,13 @@ if TYPE_CHECKING:
 MAX_LEAVES = 1_000_000
 
 
-class Flat(NamedTuple):
-    """Variable i of `formula` is the failure of leaves[i], whose path is paths[i]."""
-
-    formula: Formula
-    paths: list[str]
-    leaves: list[Component]
-
-
-class _Frame:
+class Frame:
     """One use of a tree. `events` holds the literals that each of its names stands for."""
 
     def __init__(self, model: Structure, scope: Scope, prefix: str) -> None:
         self.model, self.scope, self.prefix = model, scope, prefix
         self.events: dict[str, list[int]] = {}
+        self.states: dict[str, dict[str, int]] = {}
         self.begun: set[str] = set()
         self.unnamed = 0
 
@@ -43,7 +46,17 @@ class Handed(NamedTuple):
     """
 
     part: Expression
-    frame: _Frame
+    frame: Frame
+
+
+def _conditions(model: Structure) -> dict[str, dict[str, Expression]]:
+    """By multistate event, the states that gates ask of it."""
+    found: dict[str, dict[str, Expression]] = defaultdict(dict)
+    pieces = [piece for _, part in model._parts() for piece in walk(part)]
+    asked = [piece for piece in pieces if model._is_gate(piece) and piece.function == "state"]
+    for gate in asked:
+        found[str(label(gate.arguments[0]))].update({repr(s): s for s in gate.arguments[1:]})
+    return found
 
 
 class Flattener:
@@ -55,21 +68,55 @@ class Flattener:
         self.builder = FormulaBuilder()
         self.paths: list[str] = []
         self.leaves: list[Component] = []
+        self._names: dict[str, int] = {}
+        self._places: dict[int, Location | None] = {}
+        self._dormancy: dict[int, Node] = {}
 
-    def flatten(self, model: Structure, scope: Scope) -> Task[Flat]:
-        top = yield self._top(model, scope, "")
-        return Flat(self.builder.formula(top), self.paths, self.leaves)
+    def flatten(self, model: Structure, scope: Scope, idle: bool = False) -> Task[Outline]:
+        """With `idle`, the model's leaves that no gate uses are variables too."""
+        top = yield self._top(frame := Frame(model, scope, ""))
+        if idle and self.lowering.survey.whole(model) is model:
+            for name in [
+                n for n in model._leaves if n not in frame.events and n not in frame.states
+            ]:
+                yield self._gate(Name(name), frame)
+        formula, new = self.builder.renumbered(top)
+        return Outline(
+            Flat(formula, self.paths, self.leaves),
+            {name: new[literal] for name, literal in self._names.items()},
+            {new[literal] >> 1: place for literal, place in self._places.items()},
+            {new[literal] >> 1: factor for literal, factor in self._dormancy.items()},
+        )
 
-    def _top(self, model: Structure, scope: Scope, prefix: str) -> Task[int]:
-        literals = yield self._gate(model.top, _Frame(model, scope, prefix))
+    def _top(self, frame: Frame) -> Task[int]:
+        model, prefix = frame.model, frame.prefix
+        if isinstance(model, Network):
+            return (yield disconnected(model, self.builder, functools.partial(self._one, frame)))
+        top = yield self._one(frame, model._roots[0], "")
+        for name, part in model.dependencies.items() if isinstance(model, FaultTree) else ():
+            assert isinstance(part, Call)
+            self._names[prefix + name] = yield self._dependency(part, frame, prefix + name)
+        return top
+
+    def _one(self, frame: Frame, part: Expression, name: str) -> Task[int]:
+        if name and not isinstance(part, Name) and not frame.model._is_gate(part):
+            literals = yield self._event(part, frame, frame.prefix + name)
+        else:
+            literals = yield self._gate(part, frame)
         if len(literals) != 1:
-            message = (
-                f"the top '{model.top}' stands for {len(literals)} copies; put it under a gate"
-            )
-            raise ModelError(message, model.top.location)
+            subject = f"'{name}'" if name else f"the top '{part}'"
+            message = f"{subject} stands for {len(literals)} copies; put it under a gate"
+            raise ModelError(message, part.location)
         return literals[0]
 
-    def _gate(self, part: Expression, frame: _Frame) -> Task[list[int]]:
+    def _inputs(self, gate: Call, frame: Frame) -> Task[list[int]]:
+        inputs: list[int] = []
+        for argument in event_arguments(gate):
+            known = frame.events.get(argument.name) if isinstance(argument, Name) else None
+            inputs += known or (yield self._gate(argument, frame))
+        return inputs
+
+    def _gate(self, part: Expression, frame: Frame) -> Task[list[int]]:
         if isinstance(part, Name):
             if part.name not in frame.events:
                 if part.name in frame.begun:
@@ -78,16 +125,18 @@ class Flattener:
                 frame.begun.add(part.name)
                 frame.events[part.name] = yield from self._named(part, frame)
             return frame.events[part.name]
-        if not isinstance(part, Call) or part.function not in frame.model._connectives:
+        if not frame.model._is_gate(part):
             frame.unnamed += 1
             return (yield self._event(part, frame, f"{frame.prefix}#{frame.unnamed}"))
-        counts = part.function in COUNTING
-        inputs: list[int] = []
-        for argument in part.arguments[counts:]:
-            inputs += yield self._gate(argument, frame)
-        k = 0
-        if counts:
+        if part.function == "state":
+            known = yield self._states(str(label(part.arguments[0])), frame)
+            holds = self.builder.any_of([known[repr(state)] for state in part.arguments[1:]])
+            return [negated(holds) if isinstance(frame.model, Blocks) else holds]
+        inputs, k = (yield from self._inputs(part, frame)), 0
+        if part.function in NUMBERED:
             node = yield self.lowering.number(part.arguments[0], frame.scope)
+            if part.function == "house":
+                return [self._house(self.lowering.constant(node, part.location) != 0)]
             subject = f"the count '{part.arguments[0]}' of {part.function}"
             k = self.lowering.count(node, subject, part.location)
             if k > len(inputs):
@@ -99,6 +148,8 @@ class Flattener:
             raise ModelError(
                 f"'{part}' negates {len(inputs)} copies; use nand or nor", part.location
             )
+        if part.function in DYNAMIC:
+            return [self._dynamic(DYNAMIC[part.function], inputs, part)]
         if part.function == "xor":
             return [self.builder.parity(inputs)]
         thresholds = {"atleast": k, "kofn": len(inputs) - k + 1}
@@ -106,19 +157,97 @@ class Flattener:
         literal = self.builder.at_least(thresholds.get(part.function, 1), inputs)
         return [negated(literal) if part.function in ("not", "nand", "nor") else literal]
 
-    def _named(self, part: Name, frame: _Frame) -> Task[list[int]]:
-        model, path = frame.model, frame.prefix + part.name
-        if part.name in model._gates:
-            return (yield self._gate(model._gates[part.name], frame))
-        return (yield self._event(model._leaves.get(part.name, part), frame, path))
+    def _house(self, state: bool) -> int:
+        return TRUE if state else FALSE
 
-    def _event(self, part: Expression, frame: _Frame, path: str) -> Task[list[int]]:
+    def _dynamic(self, kind: int, inputs: list[int], part: Call) -> int:
+        if len(set(inputs)) < max(len(inputs), 1):
+            raise ModelError(f"'{part}' needs inputs, and each only once", part.location)
+        self._places[literal := self.builder.gate(kind, inputs)] = part.location
+        return literal
+
+    def _dependency(self, part: Call, frame: Frame, path: str) -> Task[int]:
+        inputs = yield self._inputs(part, frame)
+        if part.function == "pdep":  # One coin, tossed at the start, decides for all dependents.
+            (coin,) = yield self._event(part.arguments[0], frame, path)
+            inputs[0] = self.builder.all_of([inputs[0], coin])
+        return self._dynamic(DYNAMIC.get(part.function, FDEP), inputs, part)
+
+    def _named(self, part: Name, frame: Frame) -> Task[list[int]]:
+        model, name, path = frame.model, part.name, frame.prefix + part.name
+        if name in model._gates:
+            literals = yield self._gate(model._gates[name], frame)
+            if len(literals) == 1:
+                self._names[path] = literals[0]
+            return literals
+        if isinstance(model, FaultTree) and name in model._group_of:
+            yield self._group(model, model._group_of[name], frame)
+            return frame.events[name]
+        survey = self.lowering.survey
+        if survey.whole(model) in survey.multistate and name in self._asked(model):
+            return [(yield self._states(name, frame))[""]]
+        literals = yield self._event(model._leaves.get(name, part), frame, path)
+        if isinstance(model, FaultTree) and name in model.dormancy:
+            factor = yield self.lowering.number(model.dormancy[name], frame.scope)
+            subject, where = f"the dormancy of '{path}'", model.dormancy[name].location
+            self.lowering.graph.require(factor, Domain.RATE, subject, where)
+            self._dormancy.update(dict.fromkeys(literals, factor))
+        return literals
+
+    def _group(self, tree: FaultTree, name: str, frame: Frame) -> Task[None]:
+        """Define every member, as the `or` of the subsets that hold it."""
+        causes = defaultdict(list)
+        for members, leaf in (yield subsets(self.lowering, tree, name, frame.scope)):
+            literal = self._variable(leaf, f"{frame.prefix}[{' '.join(members)}]")
+            for member in members:
+                causes[member].append(literal)
+        for member, literals in causes.items():
+            frame.events[member] = [self.builder.any_of(literals)]
+            self._names[frame.prefix + member] = frame.events[member][0]
+
+    def _asked(self, model: Structure) -> dict[str, dict[str, Expression]]:
+        return self.lowering.shared((_conditions, model), lambda: _conditions(model))
+
+    def _states(self, name: str, frame: Frame) -> Task[dict[str, int]]:
+        """Return the literal of each state asked of an event, and under "" that of its failure."""
+        lowering, part, path = self.lowering, frame.model._leaves[name], frame.prefix + name
+        if name in frame.states:
+            return frame.states[name]
+        source: Staged
+        if isinstance(part, Call) and not lowering.survey.model(part):
+            chances = yield gather(lowering.number(p, frame.scope) for p in part.keywords.values())
+            source = Exclusive(
+                lowering, path, part.location, dict(zip(part.keywords, chances, strict=True))
+            )
+        else:
+            source = yield lowering.component(part, frame.scope)
+        masks: dict[str, Array] = {}
+        for text, state in self._asked(frame.model)[name].items():
+            masks[text] = yield source.select(state, frame.scope)
+        titles = {text.strip('"'): mask for text, mask in masks.items()}
+        if name in lowering.survey.multistate[lowering.survey.whole(frame.model)]:
+            masks[""] = titles["(down)"] = yield source.down()
+        literals, earlier = list[tuple[int, int]](), list[int]()
+        for atom in atoms(source, path, titles):
+            variable = self._variable(atom, atom.title)
+            literals.append(
+                (int(np.argmax(atom.inside)), self.builder.all_of([*earlier, variable]))
+            )
+            earlier = [self.builder.all_of([*earlier, negated(variable)])]
+        literals.append((next(iter(source.process.initial)), self.builder.all_of(earlier)))
+        frame.states[name] = {
+            text: self.builder.any_of([literal for state, literal in literals if mask[state]])
+            for text, mask in masks.items()
+        }
+        return frame.states[name]
+
+    def _event(self, part: Expression, frame: Frame, path: str) -> Task[list[int]]:
         lowering = self.lowering
-        given = frame.scope.get(part.name) if type(part) is Name else None
-        if isinstance(given, Handed):
-            return (yield self._gate(*given))
-        if isinstance(given, Component):
-            return [(yield self._component(given, path))]
+        bound = frame.scope.get(part.name) if type(part) is Name else None
+        if isinstance(bound, Handed):
+            return (yield self._gate(*bound))
+        if isinstance(bound, Component):
+            return [(yield self._component(bound, path))]
         if isinstance(part, Call) and part.function == "copies":
             node = yield lowering.number(part.arguments[0], frame.scope)
             count = lowering.count(node, f"the number of copies of '{path}'", part.location)
@@ -130,13 +259,7 @@ class Flattener:
         self._admit(1, part)
         model = lowering.survey.bound_model(part, frame.model)
         if model is None:
-            node = yield lowering.number(part, frame.scope)
-            lowering.graph.require(
-                node, Domain.PROBABILITY, f"the probability of '{path}'", part.location
-            )
-            chance = lowering.graph.chance(node)
-            failed = chance.swapped() if isinstance(frame.model, BlockDiagram) else chance
-            return [self._variable(Constant(lowering, path, part.location, failed), path)]
+            return [self._variable((yield from self._chance(part, frame, path)), path)]
         handed = {}
         if isinstance(model, Structure) and isinstance(part, Call):
             for name, value in part.keywords.items():
@@ -149,11 +272,25 @@ class Flattener:
             return [(yield self._component((yield lowering.component(part, frame.scope)), path))]
         assert isinstance(model, Structure)
         scope = yield lowering.inputs(model, part, frame.scope, handed)
-        return [(yield self._top(model, scope, path + "."))]
+        return [(yield self._top(Frame(model, scope, path + ".")))]
+
+    def _chance(self, part: Expression, frame: Frame, path: str) -> Task[Component]:
+        lowering, where = self.lowering, part.location
+        if isinstance(part, Call) and part.function == "unspecified":
+            return Unspecified(lowering, path, where)
+        if isinstance(part, Call) and part.function == "exclusive":
+            raise ModelError(f"no gate asks for a state of '{path}'; use state(event, ...)", where)
+        node = yield lowering.number(part, frame.scope)
+        lowering.graph.require(node, Domain.PROBABILITY, f"the probability of '{path}'", where)
+        chance = lowering.graph.chance(node)
+        failed = chance.swapped() if isinstance(frame.model, Blocks) else chance
+        return given(lowering, path, where, failed, failed.true)
 
     def _component(self, component: Component, path: str) -> Task[int]:
         if self.expand and component.structure:
-            return (yield self._top(*component.structure, path + "."))
+            literal = yield self._top(Frame(*component.structure, path + "."))
+            self._names[path] = literal
+            return literal
         return self._variable(component, path)
 
     def _variable(self, leaf: Component, path: str) -> int:

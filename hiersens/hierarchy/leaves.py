@@ -10,29 +10,11 @@ from hiersens.errors import Location
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.tasks import Task
 from hiersens.hierarchy.component import Component, Scope
+from hiersens.hierarchy.laws import exponential_law, weibull_law
 from hiersens.hierarchy.process import Process
 
 if TYPE_CHECKING:
     from hiersens.hierarchy.lowering import Lowering
-
-
-class Constant(Component):
-    """An event that is decided at the start, and never changes."""
-
-    def __init__(
-        self, lowering: "Lowering", title: str, location: Location | None, failed: Pair
-    ) -> None:
-        super().__init__(lowering, title, location)
-        self.failed = failed
-
-    def unavailability(self, time: Node | None) -> Task[Pair]:
-        return self.failed
-        yield
-
-    def as_chain(self) -> Task[tuple[Process, Array]]:
-        start = {0: self.failed.false, 1: self.failed.true}
-        return Process.listed(self.lowering, 2, [], start), np.array([False, True])
-        yield
 
 
 class _Law(Component):
@@ -50,11 +32,6 @@ class _Law(Component):
 
     def _horizon(self, time: Node | None) -> Node:
         return self.graph.constant(np.inf) if time is None else time
-
-    def _from_hazard(self, hazard: Node) -> Pair:
-        apply = self.graph.apply
-        exponent = apply("neg", hazard)
-        return Pair(apply("neg", apply("expm1", exponent)), apply("exp", exponent))
 
     def _stages(self, rates: Sequence[Node], repair: Node | None = None) -> tuple[Process, Array]:
         last = len(rates)
@@ -80,7 +57,7 @@ class Repairable(_Law):
         if time is None:
             return Pair(down, up)
         pace = apply("+", self._failure_rate(), self._repair_rate())
-        settled = self._from_hazard(apply("weigh", pace, time))
+        settled = exponential_law(self.graph, pace, time)
         return Pair(apply("*", down, settled.true), apply("+", up, apply("*", down, settled.false)))
         yield
 
@@ -88,7 +65,7 @@ class Repairable(_Law):
         return self.graph.apply("*", self._failure_rate(), (yield self.unavailability(None)).false)
 
     def unreliability(self, time: Node) -> Task[Pair]:
-        return self._from_hazard(self.graph.apply("weigh", self._failure_rate(), time))
+        return exponential_law(self.graph, self._failure_rate(), time)
         yield
 
     def mttf(self) -> Task[Node]:
@@ -110,7 +87,7 @@ class Exponential(_Law):
     domains: ClassVar = {"rate": Domain.RATE}
 
     def unavailability(self, time: Node | None) -> Task[Pair]:
-        return self._from_hazard(self.graph.apply("weigh", self.inputs[0], self._horizon(time)))
+        return exponential_law(self.graph, self.inputs[0], self._horizon(time))
         yield
 
     def mttf(self) -> Task[Node]:
@@ -143,10 +120,8 @@ class Weibull(_Law):
     domains: ClassVar = {"shape": Domain.POSITIVE, "scale": Domain.POSITIVE}
 
     def unavailability(self, time: Node | None) -> Task[Pair]:
-        apply, (shape, scale) = self.graph.apply, self.inputs
-        # t^shape · scale^-shape would overflow; at t = 0 the ratio must carry no derivative.
-        ratio = apply("if", self._horizon(time), apply("/", self._horizon(time), scale), ZERO)
-        return self._from_hazard(apply("^", ratio, shape))
+        shape, scale = self.inputs
+        return weibull_law(self.graph, scale, shape, ZERO, self._horizon(time))
         yield
 
 
@@ -160,7 +135,7 @@ class Lognormal(_Law):
         yield
 
 
-LAWS: dict[str, type[_Law]] = {
+CLOSED_FORMS: dict[str, type[_Law]] = {
     "repairable": Repairable,
     "exponential": Exponential,
     "erlang": Erlang,

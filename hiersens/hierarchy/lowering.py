@@ -1,7 +1,7 @@
 """Expressions and measures to nodes of the graph."""
 
 import functools
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,33 +10,28 @@ from hiersens.boolean.diagram import Diagram, build_diagram
 from hiersens.boolean.formula import Formula
 from hiersens.errors import Location, ModelError
 from hiersens.expr import units
+from hiersens.expr.folding import is_constant
 from hiersens.expr.graph import ZERO, Domain, Graph, Node, Pair
 from hiersens.expr.plan import Plan
 from hiersens.expr.primitives import FUNCTIONS
-from hiersens.expr.syntax import Call, Expression, Name, Number, walk
+from hiersens.expr.syntax import Call, Expression, Name, Number
 from hiersens.expr.tasks import Task, gather, run
 from hiersens.hierarchy.chains import GeneratedChain, ListedChain
 from hiersens.hierarchy.component import Component, Scope
 from hiersens.hierarchy.fixed_point import close_cycles
 from hiersens.hierarchy.flattening import Handed
-from hiersens.hierarchy.leaves import LAWS
+from hiersens.hierarchy.laws import law
+from hiersens.hierarchy.leaves import CLOSED_FORMS
 from hiersens.hierarchy.trees import Tree
 from hiersens.models.base import Model, Parameter
 from hiersens.models.chains import MarkovModel
-from hiersens.models.measures import MEASURES
+from hiersens.models.measures import LAWS, MEASURES
 from hiersens.models.system import System
 from hiersens.models.trees import Structure
 from hiersens.models.validation import survey
 
 T = TypeVar("T")
 _MINUTES_A_YEAR = 8760 * 60
-
-
-def is_free(parameter: Parameter) -> bool:
-    return all(
-        isinstance(part, Number) or (type(part) is Call and part.function in FUNCTIONS)
-        for part in walk(parameter.value)
-    )
 
 
 class Lowering:
@@ -56,8 +51,12 @@ class Lowering:
         self._named: dict[str, Node] = {}
         self._guessed: list[tuple[Parameter, Node]] = []
         self._shared: dict[Hashable, Any] = {}
+        self.laws: dict[Node, tuple[str, Sequence[Node]]] = {}
+        self.clock: Node | None = None
+        self._clock_name = None if (clock := system.mission_time) is None else clock.name
         for name, parameter in self.survey.parameters.items():
-            if is_free(parameter):
+            idle = parameter.clock and name not in self.survey.used()
+            if is_constant(parameter.value) and not idle:
                 node = run(self.number(parameter.value, {}))
                 self.graph.require(
                     node, Domain.NUMBER, f"the parameter '{name}'", parameter.value.location
@@ -86,6 +85,13 @@ class Lowering:
             close_cycles(self.graph, unknowns, self._guessed[0][0].location)
             self._guessed.clear()
         return result
+
+    def follows_clock(self, nodes: Sequence[Node]) -> bool:
+        return self.clock is not None and self.clock in self.graph.ancestry(nodes)
+
+    def names(self) -> dict[Node, str]:
+        """Return a parameter's name for each node that one stands for."""
+        return {node: name for name, node in reversed(self._named.items())}
 
     def shared(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._shared:
@@ -144,8 +150,17 @@ class Lowering:
                 return given
             if part.name not in self._named:
                 self._named[part.name] = yield self._derived(part.name)
+            if part.name == self._clock_name and self.clock is None:
+                if self._named[part.name] not in self.free:
+                    self._named[part.name] = graph.copy(self._named[part.name])
+                self.clock = self._named[part.name]
             return self._named[part.name]
         assert isinstance(part, Call)
+        if part.function in LAWS:
+            operands = yield gather(self.number(argument, scope) for argument in part.arguments)
+            node = law(graph, part.function, operands, part.location).true
+            self.laws[node] = (part.function, operands)
+            return node
         if part.function not in FUNCTIONS:
             node = yield self._measure(part, scope)
             return graph.require(node, Domain.NUMBER, f"{part}", part.location)
@@ -215,7 +230,7 @@ class Lowering:
                 )
                 yield component.build()
             else:
-                component = LAWS[model.name](self, title, use.location, inputs)
+                component = CLOSED_FORMS[model.name](self, title, use.location, inputs)
             self._shared[key] = component
         return self._shared[key]
 

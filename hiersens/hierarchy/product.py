@@ -10,8 +10,9 @@ from hiersens.arrays import Array
 from hiersens.boolean.formula import PARITY, Formula, FormulaBuilder
 from hiersens.errors import LimitError
 from hiersens.expr.tasks import Task
-from hiersens.hierarchy.flattening import Flat
 from hiersens.hierarchy.generation import Action, assemble
+from hiersens.hierarchy.multistate import Atom
+from hiersens.hierarchy.outline import Flat
 from hiersens.hierarchy.process import Process
 from hiersens.hierarchy.state_functions import StateFunctions, run_circuit
 from hiersens.markov.explore import explore
@@ -19,17 +20,6 @@ from hiersens.markov.rules import Circuit, Move
 
 if TYPE_CHECKING:
     from hiersens.hierarchy.lowering import Lowering
-
-
-def _under(formula: Formula, literals: Sequence[int]) -> list[int]:
-    """Return the nodes at or below `literals`, in order."""
-    seen, stack = set(), [literal >> 1 for literal in literals]
-    while stack:
-        if (node := stack.pop()) and node not in seen:
-            seen.add(node)
-            if node > formula.variables:
-                stack += (i >> 1 for i in formula.gates[node - formula.variables - 1].inputs)
-    return sorted(seen)
 
 
 def independent_parts(flat: Flat) -> list[Flat]:
@@ -48,7 +38,7 @@ def independent_parts(flat: Flat) -> list[Flat]:
     groups: dict[int, tuple[list[int], set[int]]] = {}
     owner: dict[int, int] = {}
     for branch in branches:
-        literals, nodes = [branch], set(_under(formula, [branch]))
+        literals, nodes = [branch], set(formula.nodes_under([branch]))
         for other in {owner[node] for node in nodes if node in owner}:
             more, theirs = groups.pop(other)
             literals += more
@@ -102,20 +92,28 @@ def product_chain(
     functions = StateFunctions(lowering, [], {})
     graph, circuit, emit = lowering.graph, functions.circuit, functions.circuit.emit
 
+    # The variables of one multistate event share its chain.
+    owners = [
+        leaf.owner if isinstance(leaf, Atom) else path
+        for path, leaf in zip(flat.paths, flat.leaves, strict=True)
+    ]
+    processes = {owner: process for owner, (process, _) in zip(owners, chains, strict=True)}
+    number = {owner: leaf for leaf, owner in enumerate(processes)}
+
     def is_in(leaf: int, state: int) -> int:
         return emit("==", emit("variable", leaf), emit("constant", float(state)))
 
     failed = [
         reduce(
             partial(emit, "or"),
-            (is_in(leaf, state) for state in np.flatnonzero(down).tolist()),
+            (is_in(number[owner], state) for state in np.flatnonzero(down).tolist()),
             emit("constant", 0.0),
         )
-        for leaf, (_, down) in enumerate(chains)
+        for owner, (_, down) in zip(owners, chains, strict=True)
     ]
     top = _top_register(circuit, flat.formula, failed)
     actions, initial = [], {}
-    for leaf, (path, (process, _)) in enumerate(zip(flat.paths, chains, strict=True)):
+    for leaf, (path, process) in enumerate(processes.items()):
         initial[path] = next(iter(process.initial)) if len(process.initial) == 1 else -1
         for state, chance in process.initial.items() if initial[path] < 0 else ():
             move = Move(is_in(leaf, -1), {leaf: emit("constant", float(state))}, leaf)

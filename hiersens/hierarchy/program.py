@@ -33,6 +33,10 @@ class Program:
         self.names = [name for name, _ in lowering.free.values()]
         self.values = np.array([value for _, value in lowering.free.values()], dtype=float)
         self.plan = Plan(lowering.graph, list(lowering.free), self.nodes, lowering.checked)
+        # The mission time is a question, and no part of the design.
+        self.clock_row = next(
+            (i for i, n in enumerate(self.names) if lowering.survey.parameters[n].clock), None
+        )
         self._structural = np.array(
             [not lowering.shaping.get(name, True) for name in self.names], dtype=bool
         )
@@ -43,6 +47,12 @@ class Program:
 
     def outputs(self) -> list[float]:
         return self.evaluate().outputs[:, 0].tolist()
+
+    def values_of(self, nodes: Sequence[Node]) -> Array:
+        """Evaluate other nodes of the same graph."""
+        plan = Plan(self.lowering.graph, list(self.lowering.free), nodes)
+        with self._blaming():
+            return plan.evaluate(self.values[:, None]).outputs[:, 0]
 
     def gradient(self) -> tuple[float, Array]:
         """Return the only output and its derivatives, NaN where there is none."""

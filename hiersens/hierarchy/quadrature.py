@@ -1,6 +1,7 @@
 """Integrals over time of a part of the graph, by adaptive Gauss-Legendre panels in log time."""
 
-from collections.abc import Hashable, Sequence
+import functools
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,64 @@ _TOLERANCE = 1e-11
 _NEGLIGIBLE = 1e-22
 _MAX_PANELS = 4000
 _BLOCK = 2_000_000  # Values held at once.
+_TO_ONE = np.r_[-100.0:-40:20, -40:1:4]  # Panel ends over (0, 1).
+
+Integrand = Callable[[Array], Array]
+
+
+def _rule(low: Array, high: Array, power: int) -> tuple[Array, Array]:
+    half = (high - low)[:, None] / 2
+    x = np.exp(low[:, None] + half * (1 + _NODES))
+    return x.ravel(), (half * _WEIGHTS * power * x**power).ravel()
+
+
+def _span(f: Integrand, power: int) -> Array:
+    """Return panel ends, in log time, outside which the integrand is negligible."""
+    logs, heights = np.empty(0), np.empty(0)
+    for block in [np.arange(-120.0, 0, 2), *np.arange(0.0, 340, 2).reshape(-1, 5)]:
+        size = abs(f(np.exp(block)).real).sum(axis=0)
+        logs, heights = np.r_[logs, block], np.r_[heights, size * np.exp(power * block)]
+        if heights[-1] <= _NEGLIGIBLE * heights.max() and (heights.any() or logs[-1] > 100):
+            counts = np.flatnonzero(heights >= _NEGLIGIBLE * heights.max())
+            return logs[max(counts[0] - 1, 0) : counts[-1] + 2]
+    raise SolveError("the mean time to failure is beyond 1e140, and could not be integrated")
+
+
+def _adaptive(
+    f: Integrand, ends: Array, power: int, floor: float = 0
+) -> tuple[Array, Array, Array]:
+    """Return ∫ f(x) d(x^power), with the points and weights that gave it.
+
+    Each row is right beside itself, or beside the share `floor` of the largest.
+    """
+
+    def panels(low: Array, high: Array) -> Array:
+        x, weights = _rule(low, high, power)
+        return (f(x) * weights).reshape(-1, len(low), len(_NODES)).sum(axis=2)
+
+    low, high = ends[:-1], ends[1:]
+    coarse, total, settled = panels(low, high), 0.0, []
+    while len(low):
+        if len(low) > _MAX_PANELS:
+            raise SolveError("an integral over time did not converge; the curve is too rough")
+        middle = (low + high) / 2
+        low, high = np.r_[low, middle], np.r_[middle, high]
+        halves = panels(low, high)
+        fine = sum(np.split(halves, 2, axis=1))
+        scale = abs(total + halves.sum(axis=1))[:, None]
+        close = abs(fine - coarse) <= _TOLERANCE * np.maximum(scale, floor * scale.max())
+        done = np.tile(close.all(axis=0), 2)
+        total = total + halves[:, done].sum(axis=1)
+        settled.append((low[done], high[done]))
+        low, high, coarse = low[~done], high[~done], halves[:, ~done]
+    low, high = np.hstack(settled)
+    return np.asarray(total), *_rule(low, high, power)
+
+
+def integrate(f: Integrand, last: float) -> Array:
+    """Return the integral of each row of f over (0, `last`)."""
+    ends = _span(f, 1) if np.isinf(last) else np.log(max(last, 1e-200)) + _TO_ONE
+    return _adaptive(f, ends, 1, floor=1e-3)[0]
 
 
 class _Integral(Operation):
@@ -37,48 +96,9 @@ class _Integral(Operation):
     def _at(self, x: Array, fixed: Array) -> Array:
         return np.hstack([evaluation.outputs for _, evaluation in self._blocks(x, fixed)])
 
-    def _rule(self, low: Array, high: Array) -> tuple[Array, Array]:
-        half = (high - low)[:, None] / 2
-        x = np.exp(low[:, None] + half * (1 + _NODES))
-        return x.ravel(), (half * _WEIGHTS * self.power * x**self.power).ravel()
-
-    def _panels(self, low: Array, high: Array, fixed: Array) -> Array:
-        x, weights = self._rule(low, high)
-        return (self._at(x, fixed) * weights).reshape(-1, len(low), len(_NODES)).sum(axis=2)
-
-    def _span(self, fixed: Array) -> Array:
-        """Return panel ends, in log time, outside which the integrand is negligible."""
-        if self.bounded:
-            return np.r_[-100.0:-40:20, -40:1:4]
-        logs, heights = np.empty(0), np.empty(0)
-        for block in [np.arange(-120.0, 0, 2), *np.arange(0.0, 340, 2).reshape(-1, 5)]:
-            survival = self._at(np.exp(block), fixed)[0].real
-            logs, heights = (
-                np.r_[logs, block],
-                np.r_[heights, survival * np.exp(self.power * block)],
-            )
-            if heights[-1] <= _NEGLIGIBLE * heights.max():
-                counts = np.flatnonzero(heights >= _NEGLIGIBLE * heights.max())
-                return logs[max(counts[0] - 1, 0) : counts[-1] + 2]
-        raise SolveError("the mean time to failure is beyond 1e140, and could not be integrated")
-
     def _integrate(self, fixed: Array) -> tuple[Array, Array, Array]:
-        ends = self._span(fixed)
-        low, high = ends[:-1], ends[1:]
-        coarse, total, settled = self._panels(low, high, fixed), 0.0, []
-        while len(low):
-            if len(low) > _MAX_PANELS:
-                raise SolveError("an integral over time did not converge; the curve is too rough")
-            middle = (low + high) / 2
-            low, high = np.r_[low, middle], np.r_[middle, high]
-            halves = self._panels(low, high, fixed)
-            fine = sum(np.split(halves, 2, axis=1))
-            scale = abs(total + halves.sum(axis=1))[:, None]
-            done = np.tile((abs(fine - coarse) <= _TOLERANCE * scale).all(axis=0), 2)
-            total = total + halves[:, done].sum(axis=1)
-            settled.append((low[done], high[done]))
-            low, high, coarse = low[~done], high[~done], halves[:, ~done]
-        return np.asarray(total), *self._rule(*np.hstack(settled))
+        f = functools.partial(self._at, fixed=fixed)
+        return _adaptive(f, _TO_ONE if self.bounded else _span(f, self.power), self.power)
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         rows = np.array(keys)

@@ -9,7 +9,7 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.errors import ModelError
 from hiersens.expr.graph import ONE
-from hiersens.expr.primitives import FUNCTIONS, PRIMITIVES
+from hiersens.expr.primitives import ANALYTIC, FUNCTIONS, PRIMITIVES
 from hiersens.expr.syntax import COMPARISONS, Call, Expression, Name, Number, walk
 from hiersens.expr.tasks import Task, gather
 from hiersens.hierarchy.component import Scope
@@ -74,7 +74,7 @@ class StateFunctions:
         if isinstance(part, Name):
             return self.circuit.emit("variable", self.variables[part.name])
         assert isinstance(part, Call)
-        if part.function not in FUNCTIONS:
+        if part.function not in FUNCTIONS or part.function in ANALYTIC:
             message = f"'{part}' depends on the state, so it can stand only in a rate or a reward"
             raise ModelError(message, part.location)
         operands = yield gather(map(self.register, part.arguments))
@@ -99,7 +99,8 @@ class StateFunctions:
     def _is_structural(self, part: Expression) -> bool:
         """Whether `part` is plain arithmetic on the state, or a truth, which has no derivative."""
         pieces = list(walk(part))
-        if any(isinstance(piece, Call) and piece.function not in FUNCTIONS for piece in pieces):
+        called = {piece.function for piece in pieces if isinstance(piece, Call)}
+        if not called <= FUNCTIONS.keys() - ANALYTIC:
             return False
         return (isinstance(part, Call) and part.function in _TRUTHS) or all(
             piece.name in self.variables

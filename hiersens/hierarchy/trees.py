@@ -6,15 +6,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.boolean.diagram import Diagram, is_coherent
+from hiersens.boolean.diagram import Diagram
 from hiersens.boolean.formula import Formula, FormulaBuilder
+from hiersens.boolean.polarity import is_coherent
 from hiersens.boolean.probability import frequency, probability
 from hiersens.errors import LimitError, SolveError
 from hiersens.expr.graph import Node, Operation, Pair, Pullback
 from hiersens.expr.tasks import Task, gather
+from hiersens.hierarchy.chains import Chained
 from hiersens.hierarchy.component import Component, Scope
-from hiersens.hierarchy.flattening import Flat, Flattener
-from hiersens.hierarchy.leaves import Constant
+from hiersens.hierarchy.dynamic_modules import condensed
+from hiersens.hierarchy.events import Constant
+from hiersens.hierarchy.flattening import Flattener
+from hiersens.hierarchy.multistate import Atom
+from hiersens.hierarchy.outline import Flat
 from hiersens.hierarchy.process import Process
 from hiersens.hierarchy.product import independent_parts, product_chain
 from hiersens.models.trees import Structure
@@ -72,12 +77,16 @@ class Tree(Component):
     def __init__(self, lowering: "Lowering", title: str, model: Structure, scope: Scope) -> None:
         super().__init__(lowering, title, model.location)
         self.structure = (model, scope)
-        self._flat: dict[bool, Flat] = {}
+        self._flat: dict[tuple[bool, bool], Flat] = {}
 
-    def flat(self, expand: bool = False) -> Task[Flat]:
-        if expand not in self._flat:
-            self._flat[expand] = yield Flattener(self.lowering, expand).flatten(*self.structure)
-        return self._flat[expand]
+    def flat(self, expand: bool = False, idle: bool = False) -> Task[Flat]:
+        if (expand, idle) not in self._flat:
+            outline = yield Flattener(self.lowering, expand).flatten(*self.structure, idle)
+            flat = outline.flat
+            if outline.places:  # A dynamic gate needs the leaves of the submodels under it.
+                flat = yield condensed(self.lowering, outline) if expand else self.flat(True)
+            self._flat[expand, idle] = flat
+        return self._flat[expand, idle]
 
     def _solve(
         self, kind: type, formula: Formula, pairs: Sequence[Pair], rest: Sequence[Node] = ()
@@ -124,7 +133,7 @@ class Tree(Component):
         repaired = yield gather(leaf.is_repaired() for leaf in flat.leaves)
         if any(repaired):
             return False
-        constant = all(isinstance(leaf, Constant) for leaf in flat.leaves)
+        constant = all(isinstance(leaf, Constant | Atom) for leaf in flat.leaves)
         return constant or is_coherent(self.lowering.diagram(flat.formula))
 
     def _product(
@@ -171,6 +180,8 @@ class Tree(Component):
 
     def lifetime_moment(self, order: int) -> Task[Node]:
         flat = yield self.flat(expand=True)
+        if flat.formula == Formula(1, (), 2) and isinstance(flat.leaves[0], Chained):
+            return (yield flat.leaves[0].lifetime_moment(order))
         if not (yield self._is_monotone(flat)):
             limit, modular = self.lowering.settings.max_states, len(independent_parts(flat)) > 1
             limit = min(limit, _SMALL_PRODUCT) if modular else limit

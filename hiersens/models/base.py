@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 
 import attrs
 
-from hiersens.errors import Location
+from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Call, Expression, Name, expression
+from hiersens.models.distributions import FAMILIES, positional
 
 # A number, a text to parse, an Expression, or a model.
 Value = Any
@@ -21,6 +22,7 @@ class Role(enum.Enum):
     RATE = enum.auto()  # The same, or a delay.
     EVENT = enum.auto()  # What an event is bound to.
     GATE = enum.auto()
+    DEPENDENCY = enum.auto()
 
 
 def optional(value: Value) -> Expression | None:
@@ -29,6 +31,22 @@ def optional(value: Value) -> Expression | None:
 
 def expressions(values: Mapping[str, Value]) -> dict[str, Expression]:
     return {str(name): expression(value) for name, value in values.items()}
+
+
+def texts(names: Iterable[Any]) -> tuple[str, ...]:
+    return tuple(map(str, names))
+
+
+def by_name(things: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(things)
+
+
+def _value(value: Value) -> Any:
+    return optional(value)
+
+
+def _distribution(value: Value) -> Call | None:
+    return None if value is None else positional(expression(value))
 
 
 def _bounds(ends: Iterable[Value]) -> tuple[Expression, ...]:
@@ -45,13 +63,37 @@ def _inputs(inputs: Mapping[str, Value] | Iterable[str]) -> dict[str, Expression
 class Parameter(Name):
     """A named number: free, and ranked, if `value` is a constant; otherwise derived.
 
-    A `guess` allows it to lie on a cycle, which is then solved for its fixed point.
+    A `guess` allows it to lie on a cycle, which is then solved for its fixed point. Without a
+    `value`, the mean of its `distribution` stands in. The `clock` is the mission time: a measure's
+    own time replaces it in the probabilities of events.
     """
 
-    value: Expression = attrs.field(converter=expression)
+    value: Expression = attrs.field(default=None, converter=_value)
     doc: str = attrs.field(default="", kw_only=True)
     range: tuple[Expression, ...] = attrs.field(default=(), kw_only=True, converter=_bounds)
     guess: Expression | None = attrs.field(default=None, kw_only=True, converter=optional)
+    distribution: Call | None = attrs.field(default=None, kw_only=True, converter=_distribution)
+    clock: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.value is None:
+            object.__setattr__(self, "value", self._mean)
+        if self.value is None:
+            message = f"the parameter '{self.name}' has no value; give it one"
+            raise ModelError(message, self.location)
+
+    @property
+    def _mean(self) -> Expression | None:
+        if (given := self.distribution) is None:
+            return None
+        return attrs.evolve(
+            FAMILIES[given.function].mean(*given.arguments), location=given.location
+        )
+
+    @property
+    def _parts(self) -> list[Expression]:
+        spread = self.distribution.arguments if self.distribution is not None else ()
+        return [part for part in (self.value, self.guess, *self.range, *spread) if part is not None]
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)

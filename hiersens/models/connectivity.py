@@ -1,14 +1,15 @@
 """Cycles, and parts that nothing leads to, within one model."""
 
+import functools
 import graphlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hiersens.errors import ModelError, warn
-from hiersens.expr.syntax import Expression, Name, walk
+from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.models.chains import CTMC, ChainModel
-from hiersens.models.trees import Structure
+from hiersens.models.trees import FaultTree, Structure, event_arguments
 
 
 def find_cycle(uses: Mapping[Any, Iterable[Any]]) -> list[Any] | None:
@@ -19,18 +20,30 @@ def find_cycle(uses: Mapping[Any, Iterable[Any]]) -> list[Any] | None:
     return None
 
 
-def check_gates(tree: Structure, title: str) -> None:
-    def named(root: Expression) -> list[str]:
-        return [p.name for p in walk(root) if type(p) is Name and tree._defines(p.name)]
+def named_events(tree: Structure, root: Expression) -> list[str]:
+    """Return the events and gates that `root` names."""
+    found, stack, seen = [], [root], set()
+    while stack:
+        if isinstance(part := stack.pop(), Call):
+            if part not in seen:
+                seen.add(part)
+                stack += (*event_arguments(part), *part.keywords.values())
+        elif type(part) is Name and tree._defines(part.name):
+            found.append(part.name)
+    return found
 
+
+def check_gates(tree: Structure, title: str) -> None:
+    named = functools.partial(named_events, tree)
     uses = {name: named(gate) for name, gate in tree._gates.items()}
     for name, leaf in tree._leaves.items():
         # A leaf may be bound to a model or a parameter of its own name.
         uses[name] = [other for other in named(leaf) if other != name]
     if cycle := find_cycle(uses):
-        location = tree._gates.get(cycle[0], tree._leaves.get(cycle[0], tree.top)).location
+        location = {**tree._leaves, **tree._gates}[cycle[0]].location
         raise ModelError(f"a cycle in '{title}': {' -> '.join(cycle)}; break it", location)
-    used = set(named(tree.top)).union(*uses.values())
+    roots = [*tree._roots, *(tree.dependencies.values() if isinstance(tree, FaultTree) else ())]
+    used = set[str]().union(*map(named, roots), *uses.values())
     for name, part in (*tree._leaves.items(), *tree._gates.items()):
         if name not in used:
             warn(

@@ -36,3 +36,14 @@ MEASURES = {
     "accumulated_reward": Signature("the expected reward over (0, t)", "reward", True, True),
     "throughput": Signature("firings per unit of time", "rule", True),
 }
+
+# The functions that give a probability at a time, each with its forms.
+LAWS: dict[str, list[tuple[str, ...]]] = {
+    "exponential_law": [("rate", "time")],
+    "weibull_law": [("scale", "shape", "shift", "time")],
+    "glm": [("demand", "rate", "repair_rate", "time")],
+    "periodic_test": [
+        ("rate", "interval", "first_test", "time"),
+        ("rate", "repair_rate", "interval", "first_test", "time"),
+    ],
+}

@@ -5,7 +5,8 @@ from typing import Any
 
 import attrs
 
-from hiersens.boolean.diagram import DEFAULT_MAX_NODES, ENGINES
+from hiersens.boolean.diagram import DEFAULT_MAX_NODES
+from hiersens.boolean.engines import ENGINES
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr import units
 from hiersens.expr.syntax import Expression, expression, walk
@@ -15,7 +16,7 @@ from hiersens.models.validation import survey
 
 @attrs.frozen(kw_only=True)
 class Settings:
-    engine: str = attrs.field(default=ENGINES[0])
+    engine: str = "auto"
     max_states: int = 5_000_000
     max_nodes: int = DEFAULT_MAX_NODES
 
@@ -59,6 +60,7 @@ class System:
     models: Mapping[str, Model] = attrs.field(factory=dict, converter=_models)
     measures: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
     _settings: Settings = attrs.field(factory=Settings)
+    _sources: tuple[str, ...] = ()  # The files that it was read from.
     _displaced: tuple[str, ...] = ()  # Parameters that only an override may have left unused.
 
     def __repr__(self) -> str:
@@ -67,16 +69,24 @@ class System:
         )
 
     def with_values(self, values: Mapping[str, Value]) -> "System":
-        """Return the system with these parameters overridden. Units and expressions are allowed."""
+        """Return the system with these parameters overridden. Units and expressions are allowed.
+
+        An overridden parameter is no longer uncertain.
+        """
         parameters = {**survey(self).parameters}
         for name, value in values.items():
             given = expression(value, Location(f"the override of {name}"))
             if name not in parameters:
                 remedy = suggest(name, parameters)
                 raise ModelError(f"unknown parameter '{name}'; {remedy}", given.location)
-            parameters[name] = attrs.evolve(parameters[name], value=given)
+            parameters[name] = attrs.evolve(parameters[name], value=given, distribution=None)
         lost = (use for name in values for use in survey(self).uses[name] if isinstance(use, str))
         return attrs.evolve(self, parameters=parameters, displaced=(*self._displaced, *lost))
+
+    @property
+    def mission_time(self) -> Parameter | None:
+        """The parameter that is the clock, if there is one."""
+        return next((p for p in survey(self).parameters.values() if p.clock), None)
 
     def _admitting(self, measures: Sequence[Expression]) -> "System":
         """Validate measures from outside. If they bring objects, those go into a copy."""

@@ -6,19 +6,22 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from hiersens.errors import ModelError, suggest
+from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.primitives import FUNCTIONS
 from hiersens.expr.syntax import Call, Expression, Name, Number, label, walk
 from hiersens.models.base import Model, Parameter, Role, Use
 from hiersens.models.chains import CTMC, ChainModel, MarkovModel, RewardNet
 from hiersens.models.connectivity import check_gates, check_states, find_cycle
+from hiersens.models.distributions import check_arguments
 from hiersens.models.leaves import LEAVES
-from hiersens.models.measures import MEASURES
-from hiersens.models.trees import COUNTING, Structure
+from hiersens.models.measures import LAWS, MEASURES
+from hiersens.models.trees import DEPENDENCIES, NUMBERED, FaultTree, Structure
 
 if TYPE_CHECKING:
     from hiersens.models.system import System
 
 _surveys: "weakref.WeakKeyDictionary[System, Survey]" = weakref.WeakKeyDictionary()
+_POSITIONAL = {*LAWS, *FaultTree._connectives, *DEPENDENCIES}
 _DELAY_KEYS = ({"mean", "cv"}, {"mean", "phases"})
 
 
@@ -47,24 +50,57 @@ class Survey:
         self.measures = system.measures
         self.uses: dict[Any, list[Any]] = defaultdict(list)
         self.uses[None] += system._displaced
-        self._seen: set[Model] = set()
+        # By tree with multistate events, the events that a gate also names plainly.
+        self.multistate: dict[Model, set[str]] = {}
+        self._plain: dict[Model, set[str]] = defaultdict(set)
+        self._time_unit = system.time_unit
+        self._exposed = {
+            gate: tree
+            for tree in reversed(self.names)
+            if isinstance(tree, FaultTree) and tree.expose_gates
+            for gate in tree.gates
+        }
+        self._seen: dict[Model, None] = {}
+        self._whole: dict[Model, Model] = {}
+        self._spreads: list[Call] = []
         self._work: list[tuple[Any, Model | None, Role, Expression]] = []
         self._collect(
             [
                 *system.measures.values(),
-                *(p.value for p in self.parameters.values()),
+                *(part for p in self.parameters.values() for part in p._parts),
                 *(m() for m in self.names),
             ]
         )
-        for name, parameter in self.parameters.items():
-            for part in (parameter.value, parameter.guess, *parameter.range):
-                if part is not None:
-                    self._work.append((name, None, Role.NUMBER, part))
+        for parameter in system.parameters.values():
+            self._register(parameter)
         for name, measure in system.measures.items():
             owner = None if name in self.parameters else name
             self._work.append((owner, None, Role.NUMBER, measure))
         self._finish()
         self._refuse_cycles()
+
+    def _register(self, parameter: Parameter) -> None:
+        self._work += [(parameter.name, None, Role.NUMBER, part) for part in parameter._parts]
+        if parameter.distribution is not None:
+            self._spreads.append(parameter.distribution)
+
+    def named(self, name: str) -> Model | None:
+        """Return the model of this name. An exposed gate becomes one when it is first named."""
+        if name not in self.models and name in self._exposed:
+            tree = self._exposed[name]
+            self.models[name] = branch = tree._branch(name)
+            self.uses[branch].append(tree)
+            self._seen[branch] = None
+            self._whole[branch] = tree
+        return self.models.get(name)
+
+    def all_models(self) -> list[Model]:
+        """Return the models that are listed, or used as objects."""
+        return [model for model in self._seen if model not in self._whole]
+
+    def whole(self, model: Model) -> Model:
+        """Return the tree that `model` is a gate of, or else `model`."""
+        return self._whole.get(model, model)
 
     def title(self, thing: str | Model) -> str:
         return thing if isinstance(thing, str) else self.names.get(thing, thing._title)
@@ -74,9 +110,10 @@ class Survey:
         if isinstance(part, Use):
             return part.model
         if isinstance(part, Call):
-            reserved = part.function in FUNCTIONS or (part.arguments and part.function in MEASURES)
-            return None if reserved else self.models.get(part.function)
-        return self.models.get(part.name) if type(part) is Name else None
+            name = part.function
+            reserved = name in FUNCTIONS or name in MEASURES or name in _POSITIONAL
+            return None if reserved and part.arguments else self.named(name)
+        return self.named(part.name) if type(part) is Name else None
 
     def bound_model(self, part: Expression, scope: Model | None) -> Model | None:
         """The same for an event or an input, where a bare name is first of all a number."""
@@ -107,7 +144,7 @@ class Survey:
 
     def unused_parameters(self) -> list[Parameter]:
         used = self.used()
-        return [parameter for name, parameter in self.parameters.items() if name not in used]
+        return [p for name, p in self.parameters.items() if name not in used and not p.clock]
 
     def admit(self, measure: Expression) -> None:
         """Validate a measure that is asked for from outside."""
@@ -122,13 +159,13 @@ class Survey:
                 if isinstance(part, Parameter) and part.name not in self._listed:
                     if part.name not in self.parameters:
                         self.parameters[part.name] = part
-                        self._work.append((part.name, None, Role.NUMBER, part.value))
-                        roots.append(part.value)
+                        self._register(part)
+                        roots += part._parts
                     elif self.parameters[part.name] is not part:
                         raise _fail(f"two parameters are named '{part.name}'; rename one", part)
                 elif isinstance(part, Use) and part.model not in self._seen:
                     model = part.model
-                    self._seen.add(model)
+                    self._seen[model] = None
                     defaults = [d for d in model.inputs.values() if d is not None]
                     role = Role.EVENT if isinstance(model, Structure) else Role.NUMBER
                     self._work += [(model, None, role, default) for default in defaults]
@@ -153,6 +190,11 @@ class Survey:
                 owner, scope, role, part = entry
                 inner = list(self._check(owner, scope, role, part))
                 work += [(owner, scope, *item) for item in reversed(inner)]
+        for distribution in self._spreads:
+            if all(map(is_constant, distribution.arguments)):
+                values = [folded(part, self._time_unit) for part in distribution.arguments]
+                check_arguments(distribution, values)
+        self._spreads.clear()
 
     def _is_number(self, name: str, scope: Model | None) -> bool:
         local = scope is not None and name in scope.inputs
@@ -167,6 +209,10 @@ class Survey:
         if role is Role.GATE:
             assert isinstance(scope, Structure)
             return self._check_gate(scope, part)
+        if role is Role.DEPENDENCY:
+            if not isinstance(part, Call) or part.function not in DEPENDENCIES:
+                raise _fail(f"'{part}' is not a dependency; {suggest('', DEPENDENCIES)}", part)
+            return _gate_operands(part, DEPENDENCIES)
         if role is Role.EVENT:
             if isinstance(part, Call) and part.function == "copies":
                 if len(part.arguments) != 2 or part.keywords:
@@ -174,6 +220,10 @@ class Survey:
                 return [(Role.NUMBER, part.arguments[0]), (Role.EVENT, part.arguments[1])]
             if self.bound_model(part, scope):
                 return self._check_use(owner, scope, Role.NUMBER, part)
+            if isinstance(part, Call) and part.function in ("exclusive", "unspecified"):
+                if part.arguments or bool(part.keywords) != (part.function == "exclusive"):
+                    raise _fail("write exclusive(state=probability, ...) or unspecified()", part)
+                return [(Role.NUMBER, chance) for chance in part.keywords.values()]
             role = Role.NUMBER
         if role is Role.RATE:
             if isinstance(part, Call) and part.function == "delay":
@@ -231,11 +281,16 @@ class Survey:
         if name in FUNCTIONS:
             _check_arity(part, *FUNCTIONS[name])
             return [(role, argument) for argument in part.arguments]
+        if name in LAWS:
+            if part.keywords or len(part.arguments) not in map(len, LAWS[name]):
+                forms = " or ".join(f"{name}({', '.join(form)})" for form in LAWS[name])
+                raise _fail(f"wrong arguments in '{part}'; write {forms}", part)
+            return [(role, argument) for argument in part.arguments]
         if name not in MEASURES:
-            known = [*MEASURES, *filter(str.isidentifier, FUNCTIONS), *self.models, "copies"]
+            known = [*MEASURES, *LAWS, *filter(str.isidentifier, FUNCTIONS), *self.models, "copies"]
             raise _fail(f"unknown function or model '{name}'; {suggest(name, known)}", part)
         signature = MEASURES[name]
-        fixed = 1 + bool(signature.subject)
+        fixed, states = 1 + bool(signature.subject), signature.subject == "state"
         if part.keywords or not (
             fixed + signature.needs_time <= len(part.arguments) <= fixed + signature.takes_time
         ):
@@ -244,18 +299,19 @@ class Survey:
         return [
             *inner,
             *((role, time) for time in part.arguments[fixed:]),
-            *self._check_subject(role, part, signature.subject),
+            *self._check_states(
+                role, self.measured(part.arguments[0]), part.arguments[1 : 1 + states]
+            ),
         ]
 
-    def _check_subject(
-        self, role: Role, part: Call, subject: str | None
+    def _check_states(
+        self, role: Role, model: Model | None, states: Iterable[Expression]
     ) -> list[tuple[Role, Expression]]:
         """A state given as a condition may name parameters, which then count as used."""
-        model = self.measured(part.arguments[0])
-        if subject != "state" or not isinstance(model, MarkovModel) or not model._variables:
+        if not isinstance(model, MarkovModel) or not model._variables:
             return []
         inner: list[tuple[Role, Expression]] = []
-        for piece in walk(part.arguments[1]):
+        for piece in (piece for state in states for piece in walk(state)):
             if isinstance(piece, Call):
                 if piece.function not in FUNCTIONS:
                     raise _fail(
@@ -274,7 +330,9 @@ class Survey:
             return model
         name = part.function if isinstance(part, Call) else label(part) or ""
         if name != "top":
-            raise _fail(f"unknown model '{name}'; {suggest(name, self.models)}", part)
+            raise _fail(
+                f"unknown model '{name}'; {suggest(name, [*self.models, *self._exposed])}", part
+            )
         if len(tops := self.tops()) != 1:
             choices = ", ".join(map(self.title, tops)) or "none is defined"
             raise _fail(f"there is no single top model; name one: {choices}", part)
@@ -313,22 +371,37 @@ class Survey:
             if not tree._defines(part.name) and part.name not in tree.inputs:
                 remedy = suggest(part.name, [*tree._leaves, *tree._gates, *tree.inputs])
                 if part.name in self.parameters or part.name in self.models:
-                    remedy = f"bind it under '{'blocks' if tree.kind == 'rbd' else 'events'}' first"
+                    remedy = (
+                        f"bind it under '{'events' if tree.kind == 'fault_tree' else 'blocks'}' "
+                        "first"
+                    )
                 raise _fail(f"unknown event '{part.name}' in '{self.title(tree)}'; {remedy}", part)
+            self._plain[tree].add(part.name)
             return []
         if isinstance(part, Number) and tree._defines(part.text):
             raise _fail(f"{part.text} reads as a probability; put the event's name in quotes", part)
         if not isinstance(part, Call) or part.function == "copies" or self.model(part):
             return [(Role.EVENT, part)]
+        if part.function in DEPENDENCIES:
+            raise _fail(f"{part.function} has no output; list it under 'dependencies'", part)
         if part.function not in tree._connectives:
             remedy = suggest(part.function, tree._connectives)
             raise _fail(f"unknown gate '{part.function}' in a {tree.kind}; {remedy}", part)
-        _check_arity(part, *tree._connectives[part.function])
-        counts = part.function in COUNTING
-        return [
-            (Role.NUMBER if counts and i == 0 else Role.GATE, a)
-            for i, a in enumerate(part.arguments)
-        ]
+        operands = _gate_operands(part, tree._connectives)
+        if part.function != "state":
+            return operands
+        bound = tree._leaves.get(label(part.arguments[0]) or "")
+        model = None if bound is None else self.bound_model(bound, tree)
+        constant = model is None and isinstance(bound, Call) and bound.function == "exclusive"
+        if not (constant or isinstance(model, MarkovModel)):
+            raise _fail(
+                f"in '{part}', '{part.arguments[0]}' must be a leaf of '{self.title(tree)}' "
+                "that is "
+                "bound to a chain or to exclusive(...); hand state(...) to a submodel instead",
+                part,
+            )
+        self.multistate[tree] = self._plain[tree]
+        return self._check_states(Role.NUMBER, model, part.arguments[1:])
 
     def _refuse_cycles(self) -> None:
         guessed = {name for name, p in self.parameters.items() if p.guess is not None}
@@ -352,9 +425,17 @@ class Survey:
 
 def is_event(part: Expression, tree: Structure) -> bool:
     """Whether an input, given in `tree` to another tree, is built from events of `tree`."""
-    if isinstance(part, Call):
-        return part.function in tree._connectives
-    return type(part) is Name and tree._defines(part.name)
+    return tree._is_gate(part) or (type(part) is Name and tree._defines(part.name))
+
+
+def _gate_operands(
+    gate: Call, arities: Mapping[str, tuple[int, float]]
+) -> list[tuple[Role, Expression]]:
+    _check_arity(gate, *arities[gate.function])
+    numbered = gate.function in NUMBERED
+    return [
+        (Role.GATE if i or not numbered else Role.NUMBER, a) for i, a in enumerate(gate.arguments)
+    ]
 
 
 def _check_arity(part: Call, least: int, most: float) -> None:

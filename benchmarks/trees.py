@@ -1,0 +1,60 @@
+"""The Aralia trees beside SCRAM: our probability and importance, against its probability alone."""
+
+import csv
+import os
+import shutil
+import subprocess
+import sys
+import xml.etree.ElementTree as ET
+from pathlib import Path
+
+from harness import apart, best, finish, report, timed
+
+HARD = ("cea9601.xml", "das9701.xml", "edf9204.xml")
+
+
+def ours(path: str) -> None:
+    import hiersens as hs
+
+    # Start-up is counted apart: a small tree loads the kernels.
+    for engine in ("auto", "compiled"):
+        warm = hs.FaultTree(events={"x": "copies(600, 0.01)"}, top="and(atleast(300, x), or(x))")
+        hs.importance(hs.System(models={"m": warm}).with_settings(engine=engine))
+    seconds, found = timed(lambda: hs.importance(hs.load(path)))
+    finish(seconds=seconds, probability=found.probability)
+
+
+def scram(path: Path) -> float:
+    command = ["scram", "--bdd", "--probability", "true", "--limit-order", "1", path]
+    output = subprocess.run(command, capture_output=True, check=True).stdout
+    return float(next(ET.fromstring(output).iter("sum-of-products")).attrib["probability"])
+
+
+def main() -> None:
+    if not (os.environ.get("HIERSENS_CORPUS") and shutil.which("scram")):
+        print("trees: skipped; they need HIERSENS_CORPUS, and SCRAM (apt-get install scram)")
+        return
+    folder = Path(os.environ["HIERSENS_CORPUS"]) / "aralia"
+    rows = csv.DictReader((folder / "expected.csv").read_text().splitlines())
+    (idle,) = best(lambda: subprocess.run(["scram", "--version"], capture_output=True, check=True))
+    totals, hard, peak = [0.0, 0.0], [0.0, 0.0], 0.0
+    for row in (row for row in rows if row["probability"]):
+        path = folder / row["file"]
+        (theirs, value), run = timed(lambda path=path: scram(path)), apart(__file__, path)
+        assert abs(run["probability"] / float(row["probability"]) - 1) < 1e-9, row
+        assert abs(run["probability"] / value - 1) < 1e-5, row
+        totals, peak = [totals[0] + run["seconds"], totals[1] + theirs - idle], max(peak, run["gb"])
+        if theirs > 0.3:
+            report(
+                f"{row['file']}, in process ({run['gb']:.2f} GB)", run["seconds"], theirs - idle, 1
+            )
+        if row["file"] in HARD:
+            command = [sys.executable, "-m", "hiersens", "importance", path]
+            whole, _ = timed(lambda c=command: subprocess.run(c, capture_output=True, check=True))
+            hard = [hard[0] + whole, hard[1] + theirs]
+    report(f"all Aralia trees, less start-up (peak {peak:.2f} GB)", *totals, 0.33)
+    report("the three hard trees, whole process", *hard, 0.5)
+
+
+if __name__ == "__main__":
+    ours(sys.argv[1]) if sys.argv[1:] else main()

@@ -1,0 +1,40 @@
+"""The value of an expression that names nothing."""
+
+import functools
+
+import numpy as np
+
+from hiersens.expr import units
+from hiersens.expr.primitives import FUNCTIONS, PRIMITIVES
+from hiersens.expr.syntax import Call, Expression, Number, walk
+from hiersens.expr.tasks import Task, gather, run
+
+
+def is_function(part: Expression) -> bool:
+    """Whether `part` calls a function. A model may have a function's name, and takes keywords."""
+    return type(part) is Call and part.function in FUNCTIONS and bool(part.arguments)
+
+
+def is_constant(part: Expression) -> bool:
+    return all(isinstance(piece, Number) or is_function(piece) for piece in walk(part))
+
+
+def folded(part: Expression, time_unit: str = "h") -> float:
+    """Return the value of a constant expression.
+
+    >>> from hiersens.expr.parser import parse
+    >>> folded(parse("max(1 d, 2, 3) / 4"))
+    6.0
+    """
+
+    def value(piece: Expression) -> Task[float]:
+        if isinstance(piece, Number):
+            return units.convert(piece.value, piece.unit, time_unit)
+        assert isinstance(piece, Call)
+        operands = map(np.float64, (yield gather(map(value, piece.arguments))))
+        apply = PRIMITIVES[piece.function].value
+        many = FUNCTIONS[piece.function][1] > 3
+        return float(functools.reduce(apply, operands) if many else apply(*operands))  # type: ignore
+
+    with np.errstate(all="ignore"):
+        return run(value(part))

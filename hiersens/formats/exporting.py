@@ -1,0 +1,65 @@
+"""What the writers of plain fault trees share: the tops, flattened, and unique names."""
+
+from collections.abc import Callable, Hashable
+
+from hiersens.errors import ModelError, listed, warn
+from hiersens.expr.tasks import Task
+from hiersens.hierarchy.flattening import Flattener
+from hiersens.hierarchy.lowering import Lowering
+from hiersens.hierarchy.outline import Outline
+from hiersens.models.system import System
+from hiersens.models.trees import Structure
+
+
+def outlines(
+    system: System, lowering: Lowering, flattener: type[Flattener], target: str
+) -> dict[str, Outline]:
+    survey = lowering.survey
+    tops = [m for m in survey.tops() if isinstance(m, Structure) and None not in m.inputs.values()]
+    if not tops:
+        raise ModelError(f"{target} holds only fault trees, and no top model is one; write YAML")
+    lost = [f"the model '{survey.title(model)}'" for model in survey.tops() if model not in tops]
+    lost += [f"the measure '{name}'" for name in system.measures]
+    if lost:
+        warn(f"{target} cannot hold {listed(lost)}")
+    if system.time_unit != "h":
+        warn(f"{target} cannot hold the time unit; its numbers are in '{system.time_unit}'")
+
+    def flatten(top: Structure) -> Task[Outline]:
+        scope = yield lowering.inputs(top, top(), {}, {})
+        return (yield flattener(lowering, True).flatten(top, scope, idle=True))
+
+    return {survey.title(top): lowering.lower(flatten(top)) for top in tops}
+
+
+def refusal(target: str, things: list[str], remedy: str = "") -> ModelError:
+    return ModelError(
+        f"{target} cannot hold {listed(dict.fromkeys(things))}; {remedy}write YAML instead"
+    )
+
+
+class Names:
+    """Gives each thing a name that the target allows, and that nothing else has."""
+
+    def __init__(self, allowed: Callable[[str], str]) -> None:
+        self.allowed = allowed
+        self.changed: dict[str, str] = {}
+        self._given: dict[Hashable, str] = {}
+        self._taken: dict[str, int] = {}
+
+    def of(self, wish: str, thing: Hashable = None) -> str:
+        """A wish that starts with # is for something that had no name."""
+        if (wish, thing) not in self._given:
+            name = base = self.allowed(wish.lstrip("#"))
+            while name in self._taken:
+                self._taken[base] += 1
+                name = f"{base}_{self._taken[base]}"
+            self._given[wish, thing], self._taken[name] = name, 1
+            if name != wish and "#" not in wish:
+                self.changed[wish] = name
+        return self._given[wish, thing]
+
+    def report(self, target: str) -> None:
+        if self.changed:
+            renamed = listed((f"'{old}' as '{new}'" for old, new in self.changed.items()), 4)
+            warn(f"{target} cannot hold some names, and has {renamed}")

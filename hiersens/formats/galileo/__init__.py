@@ -1,0 +1,1 @@
+"""Galileo dynamic fault trees, as Storm reads them."""

@@ -1,0 +1,79 @@
+"""One coherent tree as a Galileo file, with the present values of its parameters."""
+
+import math
+import re
+
+from hiersens.boolean.formula import PARITY
+from hiersens.errors import warn
+from hiersens.expr.graph import ONE, ZERO, Node
+from hiersens.formats.exporting import Names, outlines, refusal
+from hiersens.hierarchy.component import Component
+from hiersens.hierarchy.events import Constant, Curve
+from hiersens.hierarchy.flattening import Flattener
+from hiersens.hierarchy.leaves import Erlang, Exponential, Lognormal, Weibull
+from hiersens.hierarchy.lowering import Lowering
+from hiersens.hierarchy.outline import DYNAMIC
+from hiersens.models.system import System
+
+_KINDS = {code: "wsp" if name == "spare" else name for name, code in DYNAMIC.items()}
+_KEYS = {Exponential: ("lambda",), Erlang: ("phases", "lambda"), Weibull: ("shape", "rate")}
+
+
+def _attributes(leaf: Component) -> dict[str, Node] | None:
+    if isinstance(leaf, Constant):
+        return {"prob": leaf.failed.true}
+    if isinstance(leaf, Curve) and leaf.lifetime and leaf.source == leaf.failed.true:
+        law, x = leaf.lifetime
+        if law == "exponential_law":
+            return {"lambda": x[0]}
+        return {"shape": x[1], "rate": x[0]} if x[2] == ZERO else None
+    if isinstance(leaf, Lognormal):
+        return {"mean": leaf.graph.apply("log", leaf.inputs[0]), "stddev": leaf.inputs[1]}
+    if isinstance(leaf, Exponential | Erlang | Weibull):
+        return dict(zip(_KEYS[type(leaf)], leaf.inputs, strict=True))
+    return None
+
+
+def write(system: System) -> str:
+    lowering = Lowering(system)
+    (title, outline), *others = outlines(system, lowering, Flattener, "Galileo").items()
+    formula, paths, leaves = outline.flat
+    unheld = [f"the second top '{name}'" for name, _ in others]
+    names = Names(lambda name: re.sub(r'(?:[\s";=]|/[/*])+', "_", name) or "_")
+    wishes = {literal: name for name, literal in reversed(outline.names.items())}
+    wishes |= {2 * node: path for node, path in enumerate(paths, 1)}
+    wishes.setdefault(formula.top, title)
+
+    def name(literal: int) -> str:
+        wish = ("#false", "#true")[literal] if literal <= 1 else wishes.get(literal, "#gate")
+        return f'"{names.of(wish, literal)}"'
+
+    lines, used = [f"toplevel {name(formula.top)};"], {formula.top}
+    gates = formula.gates_under([formula.top, *(2 * node for node in outline.dependencies)])
+    for node in (*gates[::-1], *range(1, formula.variables + 1)):
+        if node <= formula.variables:
+            if (given := _attributes(leaves[node - 1])) is None:
+                unheld.append(f"the leaf '{paths[node - 1]}' ({leaves[node - 1].title})")
+                continue
+            given["dorm"] = outline.dormancy.get(node, ONE)
+            values = {key: lowering.constant(x, None) for key, x in given.items()}
+            unheld += [] if all(map(math.isfinite, values.values())) else ["an infinite number"]
+            words = [f"{key}={value!r}".removesuffix(".0") for key, value in values.items()]
+        else:
+            threshold, inputs = formula.gate(node)
+            unheld += ["an xor gate"] * (threshold == PARITY)
+            kinds = {**_KINDS, len(inputs): "and", 1: "or"}
+            words = [kinds.get(threshold, f"{threshold}of{len(inputs)}"), *map(name, inputs)]
+            used.update(inputs)
+        lines.append(f"{name(2 * node)} {' '.join(words)};")
+    lines += [f"{name(state)} prob={state} dorm=1;" for state in (0, 1) if state in used]
+    unheld += ["a negation"] * any(literal > 1 and literal & 1 for literal in used)
+    if unheld:
+        raise refusal("Galileo", unheld)
+    if lowering.clock is not None:
+        time = lowering.constant(lowering.clock, None)
+        warn(f"Galileo cannot hold the mission time; ask for unreliability(top, {time:g})")
+    if lowering.free:
+        warn("Galileo cannot hold parameters or their distributions, and has their values")
+    names.report("Galileo")
+    return "\n".join(lines) + "\n"

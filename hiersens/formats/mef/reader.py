@@ -1,0 +1,218 @@
+"""MEF definitions as parameters, and a fault tree for each gate that no other uses."""
+
+import math
+from collections.abc import Mapping
+
+from hiersens.errors import ModelError, listed, warn
+from hiersens.expr.folding import folded, is_constant
+from hiersens.expr.syntax import Call, Expression, Name, Number, walk
+from hiersens.expr.tasks import Task, run
+from hiersens.formats.mef import vocabulary
+from hiersens.formats.mef.expressions import Expressions, arity, number, truth
+from hiersens.formats.mef.registry import Definition, Registry, unknown
+from hiersens.formats.mef.xml_tree import Element
+from hiersens.models.base import Parameter
+from hiersens.models.connectivity import find_cycle
+from hiersens.models.trees import CAUSE_MODELS, CommonCause, FaultTree
+
+_REFERENCES = ("gate", "basic-event", "house-event", "event")
+_ARITIES = {
+    **dict.fromkeys(("and", "or", "nand", "nor", "atleast", "cardinality"), (1, math.inf)),
+    **dict.fromkeys(("xor", "iff"), (2, math.inf)),
+    "not": (1, 1),
+    "imply": (2, 2),
+}
+
+
+class _Trees:
+    def __init__(self, registry: Registry, bound: Mapping[str, Expression]) -> None:
+        self.registry, self.bound, self.expressions = registry, bound, Expressions(registry)
+        self.uses: dict[Definition, list[Definition]] = {}
+        self.parts: dict[Definition, Expression] = {}
+        self.groups: dict[Definition, CommonCause] = {}
+        self.own: dict[Definition, list[str]] = {}  # The parameters made for an event or a group.
+        for definition in registry.definitions:
+            before, element = len(self.expressions.parameters), definition.element
+            if definition.kind == "gate":
+                self.uses[definition] = []
+                self.parts[definition] = run(self._formula(arity(element, 1, 1)[0], definition))
+            elif definition.kind == "CCF-group":
+                self.groups[definition] = self._group(definition)
+            elif definition.kind.endswith("event") and not definition.group:
+                self.parts[definition] = self._event(definition)
+            made = range(len(self.expressions.parameters) - before)
+            self.own[definition] = [
+                n for n, _ in zip(reversed(self.expressions.parameters), made, strict=False)
+            ]
+
+    def _value(self, part: Expression) -> float | None:
+        found = self.expressions.parameters.get(part.name) if isinstance(part, Name) else None
+        plain = found is not None and found.distribution is None and is_constant(found.value)
+        return folded(found.value) if found is not None and plain else None
+
+    def _chance(self, element: Element, owner: Definition, name: str, subject: str) -> Expression:
+        part = self.expressions.value(element, owner, name)
+        if (value := self._value(part)) is not None and not 0 <= value <= 1:
+            raise element.fail(f"{subject} is {value:g}, and must be between 0 and 1")
+        return part
+
+    def _event(self, event: Definition) -> Expression:
+        element, body = event.element, arity(event.element, 0, 1)
+        if event.kind == "house-event":
+            if body and body[0].tag != "constant":
+                raise body[0].fail('a house event holds <constant value="true"/>, or false')
+            state = self.expressions.define(
+                event.name, element, value=truth(body[0]) if body else 0
+            )
+            return Call("house", (state,), location=element.location)
+        if event.name in self.bound:
+            return self.bound[event.name]
+        if not body:
+            return Call("unspecified", location=element.location)
+        return self._chance(body[0], event, event.name, f"the probability of '{event.name}'")
+
+    def _formula(self, element: Element, gate: Definition) -> Task[Expression]:
+        tag, where = element.tag, element.location
+
+        def call(function: str, *arguments: Expression) -> Call:
+            return Call(function, arguments, location=where)
+
+        if tag in _REFERENCES:
+            self.uses[gate].append(found := self.registry.resolve(element, gate.container))
+            return Name(found.name, location=where)
+        if tag == "constant":
+            return call("house", Number(truth(element)))
+        if tag not in _ARITIES:
+            raise unknown(element, "connective", [*_ARITIES, *_REFERENCES, "constant"])
+        inputs, seen = [], set()
+        for child in arity(element, *_ARITIES[tag]):
+            inputs.append(part := (yield self._formula(child, gate)))
+            if isinstance(part, Name):
+                if part.name in seen:
+                    problem = f"'{part.name}' is repeated in <{tag}> of '{gate.name}'; keep one"
+                    if tag not in ("and", "or", "nand", "nor"):
+                        raise child.fail(problem)
+                    warn(problem, child.location)
+                seen.add(part.name)
+        if tag == "imply":
+            return call("or", call("not", inputs[0]), inputs[1])
+        if tag == "iff":  # Each link of the chain negates a parity.
+            return call("xor", *inputs) if len(inputs) % 2 else call("not", call("xor", *inputs))
+        if tag not in ("atleast", "cardinality"):
+            return call(tag, *inputs)
+        least = number(element, "min", whole=True)
+        most = number(element, "max", whole=True) if tag == "cardinality" else len(inputs)
+        if not 0 <= least <= min(most, len(inputs)):
+            raise element.fail(
+                f"<{tag}> has min {least:g}, above its max or its {len(inputs)} arguments, or "
+                "below 0; correct it"
+            )
+        enough = call("atleast", Number(least), *inputs)
+        if most >= len(inputs):
+            return enough
+        return call("and", enough, call("not", call("atleast", Number(most + 1), *inputs)))
+
+    def _group(self, group: Definition) -> CommonCause:
+        element, name = group.element, group.name
+        models = {key.lower(): model for key, model in vocabulary.CAUSE_MODELS.items()}
+        if (model := models.get(element["model"].lower())) is None:
+            known = listed(vocabulary.CAUSE_MODELS)
+            raise element.fail(f"unknown CCF model '{element['model']}'; choose from {known}")
+        if [child.tag.rstrip("s") for child in element.body] != [
+            "member",
+            "distribution",
+            "factor",
+        ]:
+            raise element.fail(
+                "a CCF group holds <members>, <distribution> and <factors>, in order"
+            )
+        _, distribution, given = element.body
+        members = [d.name for d in self.registry.definitions if d.group is group]
+        if len(members) < 2:
+            raise element.fail(f"the CCF group '{name}' has fewer than 2 members; add one")
+        lowest = len(members) if model == "beta" else CAUSE_MODELS[model]
+        factors, level = {}, lowest - 1
+        for factor in given.body if given.tag == "factors" else [given]:
+            level = (
+                int(number(factor, "level", True)) if "level" in factor.attributes else level + 1
+            )
+            if level in factors or not lowest <= level <= len(members):
+                raise factor.fail(
+                    f"the CCF level {level} is repeated, or not between {lowest} and the size of "
+                    f"the group, {len(members)}; correct it"
+                )
+            own = self.expressions.fresh(
+                f"{name}_beta" if model == "beta" else f"{name}_{model}{level}"
+            )
+            factors[level] = self._chance(arity(factor, 1, 1)[0], group, own, "the CCF factor")
+        if factors and max(factors) >= lowest + len(factors):
+            raise given.fail(f"the CCF group '{name}' skips a level; give it a factor of 0")
+        values = [value for value in map(self._value, factors.values()) if value is not None]
+        if model == "phi" and len(values) == len(factors) and abs(sum(values) - 1) > 1e-4:
+            raise given.fail(f"the phi factors of '{name}' sum to {sum(values):g}; make that 1")
+        own = self.expressions.fresh(f"{name}_total")
+        return CommonCause(
+            model=model,
+            members=members,
+            total=self._chance(arity(distribution, 1, 1)[0], group, own, f"the total of '{name}'"),
+            factors=[factors[level] for level in sorted(factors)],
+            location=element.location,
+        )
+
+    def tree(self, top: Definition, reached: set[Definition]) -> FaultTree:
+        under, stack = dict[Definition, None](), [top]
+        while stack:
+            if (found := stack.pop()) not in under:
+                under[found] = None
+                stack += [found.group] if found.group else self.uses.get(found, [])[::-1]
+        reached.update(under)
+        parts = [d for d in under if d in self.parts]
+        return FaultTree(
+            name=top.name,
+            doc=top.element.label,
+            top=Name(top.name, location=top.element.location),
+            events={d.name: self.parts[d] for d in parts if d.kind == "basic-event"},
+            gates={d.name: self.parts[d] for d in parts if d.kind != "basic-event"},
+            common_cause={d.name: self.groups[d] for d in under if d in self.groups},
+            expose_gates=True,
+            location=top.element.location,
+        )
+
+
+def read(
+    registry: Registry, bound: Mapping[str, Expression]
+) -> tuple[list[Parameter], list[FaultTree]]:
+    """`bound` replaces the expressions of some basic events."""
+    found = _Trees(registry, bound)
+    parameters = found.expressions.parameters
+    names = {
+        n: [p.name for p in walk(v.value) if isinstance(p, Name)]
+        for n, v in parameters.items()
+        if v.distribution is None and not isinstance(v.value, Number)
+    }
+    if cycle := find_cycle(found.uses):
+        raise cycle[0].element.fail(
+            f"a cycle of gates: {' -> '.join(d.name for d in cycle)}; break it"
+        )
+    if cycle := find_cycle(names):
+        raise ModelError(
+            f"a cycle of parameters: {' -> '.join(cycle)}; break it", parameters[cycle[0]].location
+        )
+    used, reached = {d for uses in found.uses.values() for d in uses}, set[Definition]()
+    trees = [found.tree(gate, reached) for gate in found.uses if gate not in used]
+    idle = [d for d in (*found.parts, *found.groups) if d not in reached]
+    for name in (name for definition in idle for name in found.own[definition]):
+        del parameters[name]
+    if idle and trees:
+        warn(f"no gate uses {listed(d.name for d in idle)}", idle[0].element.location)
+    blank = [
+        d
+        for d, part in found.parts.items()
+        if d in reached and getattr(part, "function", "") == "unspecified"
+    ]
+    if blank:
+        warn(
+            f"no probability is given for {listed(d.name for d in blank)}",
+            blank[0].element.location,
+        )
+    return list(parameters.values()), trees

@@ -1,0 +1,163 @@
+"""The definitions of one or more MEF files, and what each reference means."""
+
+import os
+import re
+from pathlib import Path
+
+import attrs
+
+from hiersens.errors import ModelError, suggest
+from hiersens.expr.tasks import Task
+from hiersens.formats.mef.xml_tree import Element, parse
+from hiersens.formats.text import read_text, tidied
+
+_DEFINED = ("gate", "basic-event", "house-event", "parameter")
+_UNSUPPORTED = {
+    "define-event-tree": "event trees",
+    "define-initiating-event": "event trees",
+    "define-initiating-event-group": "event trees",
+    "define-consequence": "event trees",
+    "define-consequence-group": "event trees",
+    "define-rule": "the rules of event trees",
+    "define-substitution": "substitutions",
+    "define-alignment": "alignments",
+    "define-extern-library": "extern functions",
+    "define-extern-function": "extern functions",
+    "extern-function": "extern functions",
+    "test-initiating-event": "event trees",
+    "test-functional-event": "event trees",
+}
+_POINTER = re.compile(r"xpointer\(/opsa-mef(/\*)?\)")
+
+
+@attrs.frozen(eq=False)
+class Definition:
+    """`name` is unique in its namespace: a public one as it is, and a private one as its path."""
+
+    kind: str
+    name: str
+    container: str
+    element: Element
+    group: "Definition | None" = None
+
+
+def unknown(element: Element, noun: str, known: list[str]) -> ModelError:
+    if element.tag in _UNSUPPORTED:
+        return element.fail(
+            f"{_UNSUPPORTED[element.tag]} (<{element.tag}>) are not supported, and skipping them "
+            "would change the answers; give the fault trees a file of their own"
+        )
+    return element.fail(f"unknown {noun} <{element.tag}>; {suggest(element.tag, known)}")
+
+
+class Registry:
+    def __init__(self) -> None:
+        self.title = ""
+        self.definitions: list[Definition] = []
+        self.files: dict[str, bool] = {}  # Whether each is still being read.
+        self._known: dict[tuple[str, str], Definition] = {}
+
+    def document(self, text: str, path: Path) -> Task[None]:
+        identity = os.path.realpath(path)
+        if identity not in self.files:
+            self.files[identity] = True
+            root = parse(text, str(path))
+            if root.tag != "opsa-mef":
+                raise root.fail(
+                    f"the root is <{root.tag}>; an Open-PSA file starts with <opsa-mef>"
+                )
+            self.title = self.title or root.attributes.get("name", "").strip()
+            yield self._contents(root, "", False)
+            self.files[identity] = False
+
+    def _include(self, element: Element) -> Task[None]:
+        target = element["href" if "href" in element.attributes else "file"].replace("\\", "/")
+        if re.match(r"\w\w+:|//", target):
+            raise element.fail(f"'{target}' is a URL, which is never opened; name a local file")
+        if not _POINTER.fullmatch(
+            element.attributes.get("xpointer", "xpointer(/opsa-mef)").strip()
+        ):
+            raise element.fail('only a whole file can be included; use "xpointer(/opsa-mef/*)"')
+        path = Path(element.location.file).parent / target
+        if self.files.get(os.path.realpath(path)):
+            raise element.fail(f"a cycle of includes leads back to '{path}'; remove this one")
+        yield self.document(tidied(read_text(path, element.location)), path)
+
+    def _contents(self, parent: Element, container: str, private: bool) -> Task[None]:
+        allowed = [f"define-{kind}" for kind in (*_DEFINED, "CCF-group")]
+        allowed += (
+            ["define-component"] if container else ["define-fault-tree", "model-data", "include"]
+        )
+        for element in parent.body:
+            kind = element.tag.removeprefix("define-")
+            if element.tag not in allowed:
+                raise unknown(element, f"element of <{parent.tag}>:", allowed)
+            if kind == "include":
+                yield self._include(element)
+                continue
+            if kind == "model-data":
+                yield self._contents(element, "", False)
+                continue
+            role = element.attributes.get("role", "private" if private else "public").strip()
+            if role not in ("public", "private"):
+                raise element.fail(f"unknown role '{role}'; choose from public, private")
+            hidden = role == "private"
+            if hidden and not container:
+                raise element.fail(
+                    f"'{element['name']}' is private outside any fault tree; make it public"
+                )
+            nested = kind in ("fault-tree", "component")
+            added = self._add(kind, element, container, hidden or nested)
+            if nested:
+                yield self._contents(element, added.name, hidden)
+            elif kind == "CCF-group":
+                for member in (
+                    m for part in element.body if part.tag == "members" for m in part.body
+                ):
+                    self._add("basic-event", member, container, hidden, added)
+
+    def _add(
+        self,
+        kind: str,
+        element: Element,
+        container: str,
+        private: bool,
+        group: Definition | None = None,
+    ) -> Definition:
+        name = element["name"]
+        if "." in name:
+            raise element.fail(f"the name '{name}' has a '.', which separates paths; rename it")
+        path = f"{container}.{name}" if container else name
+        definition = Definition(kind, path if private else name, container, element, group)
+        for key in dict.fromkeys((path, definition.name)):
+            first = self._known.setdefault((_namespace(kind), key), definition)
+            if first is not definition:
+                both = kind if first.kind == kind else f"{first.kind} and {kind}"
+                raise element.fail(
+                    f"the {both.replace('-', ' ')} '{name}' is defined twice (first at "
+                    f"{first.element.location}); keep one, or rename one"
+                )
+        self.definitions.append(definition)
+        return definition
+
+    def resolve(self, reference: Element, container: str) -> Definition:
+        """Look in the container, and then among public names and full paths."""
+        name, kind = reference["name"], reference.attributes.get("type", reference.tag).strip()
+        space, noun = _namespace(reference.tag), kind.replace("-", " ")
+        near = [self._known.get((space, key)) for key in (f"{container}.{name}", name)]
+        for found in near:
+            if found and kind in ("event", found.kind):
+                return found
+        if found := near[0] or near[1]:
+            actual = found.kind.replace("-", " ")
+            raise reference.fail(
+                f"undefined {noun} '{name}': that is a {actual}; use <{found.kind}>"
+            )
+        names = [d.name for d in self.definitions if _namespace(d.kind) == space]
+        raise reference.fail(f"undefined {noun} '{name}'; define it, or {suggest(name, names)}")
+
+
+def _namespace(kind: str) -> str:
+    if kind in ("fault-tree", "component"):
+        return "container"
+    return kind if kind in ("parameter", "CCF-group") else "event"

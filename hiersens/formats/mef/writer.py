@@ -1,0 +1,289 @@
+"""Trees as MEF that SCRAM reads: one connective a gate, with distinct arguments."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from xml.sax.saxutils import escape
+
+from hiersens.boolean.formula import PARITY
+from hiersens.errors import listed, warn
+from hiersens.expr.graph import ONE, ZERO, Node
+from hiersens.expr.syntax import Call
+from hiersens.expr.tasks import Task, gather, run
+from hiersens.formats.exporting import Names, outlines, refusal
+from hiersens.formats.mef import vocabulary
+from hiersens.hierarchy.common_cause import factors_of
+from hiersens.hierarchy.component import Component
+from hiersens.hierarchy.events import Constant, Curve, Unspecified
+from hiersens.hierarchy.flattening import Flattener, Frame
+from hiersens.hierarchy.leaves import Exponential, Repairable, Weibull
+from hiersens.hierarchy.lowering import Lowering
+from hiersens.hierarchy.outline import DYNAMIC, Outline
+from hiersens.models.system import System
+from hiersens.models.trees import CAUSE_MODELS, FaultTree
+
+_TAGS = {
+    **{
+        ours: tag
+        for words in (vocabulary.FUNCTIONS, vocabulary.LAWS)
+        for tag, ours in words.items()
+    },
+    "weigh": "mul",
+}
+_TIME = "<system-mission-time/>"
+
+
+class _House(Component):
+    state: bool
+
+
+class _Group(Component):
+    """It stands as the leaf of each of its members."""
+
+    model: str
+    members: list[str]
+    total: Node
+    factors: list[Node]
+
+
+class _Keeping(Flattener):
+    """Keeps house events, and the common-cause groups that MEF can hold."""
+
+    def _house(self, state: bool) -> int:
+        leaf = _House(self.lowering, "", None)
+        leaf.state = state
+        return self._variable(leaf, "#true" if state else "#false")
+
+    def _group(self, tree: FaultTree, name: str, frame: Frame) -> Task[None]:
+        group, lowering = tree.common_cause[name], self.lowering
+        if lowering.survey.bound_model(group.total, tree):
+            warn(
+                f"MEF cannot share out a rate, so '{name}' is written as its subsets",
+                group.location,
+            )
+            return (yield super()._group(tree, name, frame))
+        leaf = _Group(lowering, frame.prefix + name, group.location)
+        leaf.model, leaf.members = group.model, [frame.prefix + m for m in group.members]
+        leaf.total = yield lowering.number(group.total, frame.scope)
+        leaf.factors = yield factors_of(lowering, name, group, frame.scope)
+        for member, path in zip(group.members, leaf.members, strict=True):
+            frame.events[member] = [self._variable(leaf, path)]
+
+
+def _ncname(name: str) -> str:
+    name = re.sub(r"[^\w-]+|--+", "_", name.strip("[]")).rstrip("-")
+    return name if re.match(r"[^\W\d]", name) else "_" + name
+
+
+def _element(tag: str, *children: str, **attributes: object) -> str:
+    head = " ".join([tag, *(f'{key}="{value}"' for key, value in attributes.items())])
+    return f"<{head}>{''.join(children)}</{tag}>" if any(children) else f"<{head}/>"
+
+
+def _label(text: str) -> str:
+    return _element("label", escape("".join(filter(str.isprintable, text)))) if text else ""
+
+
+class _Writer:
+    def __init__(self, system: System) -> None:
+        self.lowering = Lowering(system)
+        self.outlines = outlines(system, self.lowering, _Keeping, "MEF")
+        self.events, self.parameters = Names(_ncname), Names(_ncname)
+        self.named = self.lowering.names()
+        self.trees: dict[str, str] = {}
+        self.data: dict[tuple[str, str], str] = {}
+        self.plain: dict[str, Node] = {}  # Events that are just the parameter of their own name.
+        self.unheld: list[str] = []
+        self.timed: list[str] = []
+
+    def number(self, node: Node, by_name: bool = True) -> Task[str]:
+        lowering, graph = self.lowering, self.lowering.graph
+        if node == lowering.clock:
+            return _TIME
+        if by_name and node not in graph.constants and (name := self.named.get(node)):
+            if ("parameter", own := self.parameters.of(name)) not in self.data:
+                self.data["parameter", own] = ""
+                body = yield self.defined(node)
+                self.data["parameter", own] = _element("define-parameter", body, name=own)
+            return _element("parameter", name=own)
+        if node in graph.constants or node in lowering.free:
+            value = graph.constants[node] if node in graph.constants else lowering.free[node][1]
+            self.unheld += [] if math.isfinite(value) else ["an infinite number"]
+            return _element("float", value=repr(value))
+        kind, operands = lowering.laws.get(node, (graph.kinds[node], graph.operands[node]))
+        if kind == "paired" or (kind == "+" and operands[1] == ZERO):
+            return (yield self.number(operands[0]))
+        if kind not in (*_TAGS, "share", "expm1"):
+            self.unheld.append("a number that is a measure of another model")
+            return ""
+        x = yield gather(map(self.number, operands))
+        if kind == "share":
+            return _element("div", x[0], _element("add", *x))
+        if kind == "expm1":
+            return _element("sub", _element("exp", *x), (yield self.number(ONE)))
+        return _element(_TAGS[str(kind)], *x)
+
+    def defined(self, node: Node) -> Task[str]:
+        """Return the label and the expression of the parameter that `node` is."""
+        parameter = self.lowering.survey.parameters.get(self.named[node])
+        if parameter is None:
+            return (yield self.number(node, by_name=False))
+        spread: Call | None = parameter.distribution
+        if spread is not None:
+            tag = f"{spread.function}-deviate"
+            if tag in vocabulary.DEVIATES and repr(parameter._mean) == repr(parameter.value):
+                nodes = yield gather(self.lowering.number(a, {}) for a in spread.arguments)
+                level = [self.lowering.graph.constant(0.95)] * (spread.function == "lognormal")
+                arguments = yield gather(map(self.number, nodes + level))
+                return _label(parameter.doc) + _element(tag, *arguments)
+            warn(
+                f"MEF cannot hold the distribution of '{parameter.name}', and has its value",
+                spread.location,
+            )
+        return _label(parameter.doc) + (yield self.number(node, by_name=False))
+
+    def law(self, tag: str, path: str, *nodes: Node) -> str:
+        self.timed.append(path)
+        return _element(tag, *run(gather(map(self.number, nodes))), _TIME)
+
+    def group(self, group: _Group) -> None:
+        lowest = len(group.members) if group.model == "beta" else CAUSE_MODELS[group.model]
+        factors = (
+            _element("factor", run(self.number(node)), level=level)
+            for level, node in enumerate(group.factors, lowest)
+        )
+        members = (
+            _element("basic-event", name=self.events.of(m, group.total)) for m in group.members
+        )
+        name = self.events.of(group.title, (group.total, *group.members))
+        self.trees[name] = _element(
+            "define-CCF-group",
+            _element("members", *members),
+            _element("distribution", run(self.number(group.total))),
+            _element("factors", *factors),
+            name=name,
+            model=next(tag for tag, ours in vocabulary.CAUSE_MODELS.items() if ours == group.model),
+        )
+
+    def house(self, name: str, state: bool) -> str:
+        name, body = self.events.of(name, state), _element("constant", value=str(state).lower())
+        self.data["event", name] = _element("define-house-event", body, name=name)
+        return _element("house-event", name=name)
+
+    def event(self, path: str, leaf: Component) -> str:
+        body, graph = "", self.lowering.graph
+        if isinstance(leaf, _Group):
+            self.group(leaf)
+            return _element("basic-event", name=self.events.of(path, leaf.total))
+        if isinstance(leaf, Constant) and self.named.get(leaf.failed.true) == path:
+            self.plain[name := self.events.of(path, leaf.failed.true)] = leaf.failed.true
+            return _element("basic-event", name=name)
+        if isinstance(leaf, Constant | Curve):
+            body = run(self.number(leaf.failed.true))
+        elif isinstance(leaf, Exponential):
+            body = self.law("exponential", path, *leaf.inputs)
+        elif isinstance(leaf, Weibull):
+            body = self.law("Weibull", path, *leaf.inputs[::-1], ZERO)
+        elif isinstance(leaf, Repairable):
+            body = self.law("GLM", path, ZERO, *(graph.apply("/", ONE, x) for x in leaf.inputs))
+        elif not isinstance(leaf, Unspecified):
+            self.unheld.append(f"the leaf '{path}' ({leaf.title})")
+        name = self.events.of(path, body)
+        self.data["event", name] = _element("define-basic-event", body, name=name)
+        return _element("basic-event", name=name)
+
+    def gate(self, wish: str, body: str, twin: int = 0) -> str:
+        name = self.events.of(wish, (body, twin))
+        self.trees[name] = _element("define-gate", body, name=name)
+        return _element("gate", name=name)
+
+    def connective(self, threshold: int, inputs: Sequence[str]) -> str:
+        if threshold in (1, len(inputs)):
+            inputs, tag = list(dict.fromkeys(inputs)), "or" if threshold == 1 else "and"
+            return _element(tag, *inputs) if len(inputs) > 1 else inputs[0]
+        distinct: dict[str, None] = {}
+        for place, reference in enumerate(inputs):
+            distinct[
+                self.gate("#again", reference, place) if reference in distinct else reference
+            ] = None
+        if threshold != PARITY:
+            return _element("atleast", *distinct, min=threshold)
+        first, *middle, last = distinct
+        for reference in middle:
+            first = self.gate("#parity", _element("xor", first, reference))
+        return _element("xor", first, last)
+
+    def tree(self, title: str, outline: Outline) -> None:
+        formula, paths, leaves = outline.flat
+        names, references = defaultdict(list), dict[int, str]()
+        for name, literal in outline.names.items():
+            names[literal].append(name)
+        if title not in names[formula.top]:
+            names[formula.top].append(
+                title + "_top" if title in (*outline.names, *paths) else title
+            )
+
+        def define(literal: int, body: str, unnamed: str = "") -> None:
+            """A literal with several names is a chain of gates, so that none is left a top."""
+            for name in names[literal] or filter(None, [unnamed]):
+                body = self.gate(name, body)
+            references[literal] = body
+
+        def reference(literal: int) -> str:
+            if literal <= 1:
+                define(literal, self.house(("#false", "#true")[literal], literal == 1))
+            elif literal not in references:
+                define(literal, _element("not", references[literal ^ 1]), "#not")
+            return references[literal]
+
+        for node, (path, leaf) in enumerate(zip(paths, leaves, strict=True), 1):
+            if isinstance(leaf, _House):
+                own = names[2 * node]
+                alone = len(own) == 1 and formula.top == 2 * node
+                define(2 * node, self.house(own.pop(0) if own and not alone else path, leaf.state))
+            else:
+                define(2 * node, self.event(path, leaf))
+        for node in formula.gates_under([formula.top]):
+            threshold, inputs = formula.gate(node)
+            define(2 * node, self.connective(threshold, list(map(reference, inputs))), "#gate")
+        reference(formula.top)
+
+
+def write(system: System) -> str:
+    writer = _Writer(system)
+    kinds = {code: name for name, code in DYNAMIC.items()}
+    for title, outline in writer.outlines.items():
+        formula = outline.flat.formula
+        writer.unheld += [f"a {kinds[formula.gate(n).threshold]} gate" for n in outline.places]
+        if not outline.places:
+            writer.tree(title, outline)
+    for name, node in writer.plain.items():
+        shared = ("parameter", writer.parameters.of(writer.named[node])) in writer.data
+        body = run(writer.number(node) if shared else writer.defined(node))
+        writer.data["event", name] = _element("define-basic-event", body, name=name)
+    if writer.unheld:
+        raise refusal("MEF", writer.unheld)
+    if writer.timed:
+        warn(f"MEF takes {listed(writer.timed, 4)} at the mission time, and not in the long run")
+    clock = writer.lowering.clock
+    if (
+        clock is not None
+        and (time := writer.lowering.constant(clock, None)) != vocabulary.MISSION_TIME
+    ):
+        warn(f"MEF cannot hold the mission time; give --time {time:g} when you solve the file")
+    writer.events.report("MEF")
+    writer.parameters.report("MEF")
+    return "\n".join(
+        [
+            '<?xml version="1.0" encoding="UTF-8"?>',
+            "<opsa-mef>",
+            f'  <define-fault-tree name="{_ncname(next(iter(writer.outlines)))}">',
+            *(f"    {line}" for line in reversed(writer.trees.values())),
+            "  </define-fault-tree>",
+            "  <model-data>",
+            *(f"    {line}" for line in writer.data.values()),
+            "  </model-data>",
+            "</opsa-mef>\n",
+        ]
+    )

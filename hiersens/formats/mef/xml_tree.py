@@ -1,0 +1,76 @@
+"""XML as elements that know their lines. No entity is expanded, and nothing is fetched."""
+
+import re
+from xml.parsers import expat
+
+import attrs
+
+from hiersens.errors import Location, ModelError
+
+_NOTES = ("label", "attributes")
+
+
+@attrs.define(eq=False)
+class Element:
+    tag: str
+    attributes: dict[str, str]
+    location: Location
+    children: list["Element"] = attrs.field(factory=list)
+    text: str = ""
+
+    def fail(self, message: str) -> ModelError:
+        return ModelError(message, self.location)
+
+    def __getitem__(self, attribute: str) -> str:
+        if not (value := self.attributes.get(attribute, "").strip()):
+            raise self.fail(f"<{self.tag}> has no '{attribute}'; add {attribute}=\"...\"")
+        return value
+
+    @property
+    def body(self) -> list["Element"]:
+        return [child for child in self.children if child.tag not in _NOTES]
+
+    @property
+    def label(self) -> str:
+        return " ".join(w for c in self.children if c.tag == "label" for w in c.text.split())
+
+
+def parse(text: str, file: str) -> Element:
+    # The declaration must come first, and its encoding is already dealt with.
+    text = re.sub(r"\A(\s*)<\?xml\s[^>\n]*\?>", r"\1", text)
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    stack = [Element("", {}, Location(file, 1))]
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        element = Element(
+            tag.rpartition(":")[2], attributes, Location(file, parser.CurrentLineNumber)
+        )
+        stack[-1].children.append(element)
+        stack.append(element)
+
+    def characters(data: str) -> None:
+        if stack[-1].tag == "label":
+            stack[-1].text += data
+        elif not data.isspace():
+            raise stack[-1].fail(
+                f"<{stack[-1].tag}> holds the text '{data.strip():.40}'; values go in attributes"
+            )
+
+    def entity(name: str, *_: object) -> None:
+        message = f"the entity '{name}' is not expanded; write its text in its place"
+        raise ModelError(message, Location(file, parser.CurrentLineNumber))
+
+    parser.StartElementHandler, parser.CharacterDataHandler = start, characters
+    parser.EndElementHandler = lambda _: stack.pop()
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = entity
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        inside = f" (in <{stack[-1].tag}> of line {stack[-1].location.line})" if stack[1:] else ""
+        raise ModelError(
+            f"the XML is not well formed: {expat.ErrorString(error.code)}{inside}; "
+            "check its tags and quotes",
+            Location(file, error.lineno),
+        ) from None
+    return stack[0].children[0]

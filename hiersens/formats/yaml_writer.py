@@ -1,0 +1,112 @@
+"""A system as a model file."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from hiersens.expr.syntax import Expression, Name, source
+from hiersens.formats.exporting import Names
+from hiersens.models.base import Model, Parameter
+from hiersens.models.chains import ChainModel
+from hiersens.models.leaves import LEAVES
+from hiersens.models.system import System
+from hiersens.models.validation import survey
+
+_PLAIN = re.compile(r"(?:[\w(]|-[\w(])(?:(?!: | #)[^\n\t\\])*(?<![:\s])")
+_BARE_STATE = re.compile(r"[\w.]+")
+
+
+def _scalar(text: str) -> str:
+    if _PLAIN.fullmatch(text) and text.isprintable() and text != "null":
+        return text
+    return f"'{text}'" if "'" not in text and text.isprintable() else json.dumps(text)
+
+
+def _lines(mapping: Mapping[str, Any], indent: str = "") -> Iterator[str]:
+    for key, value in mapping.items():
+        head = f"{indent}{_scalar(key)}:"
+        if isinstance(value, dict):
+            yield head if value else f"{head} {{}}"
+            yield from _lines(value, indent + "  ")
+        elif isinstance(value, list):
+            yield head if value else f"{head} []"
+            yield from _items(value, indent + "  ")
+        else:
+            yield head if value is None else f"{head} {_scalar(value)}"
+
+
+def _items(items: list[Any], indent: str) -> Iterator[str]:
+    for item in items:
+        first, *rest = _lines(item, indent + "  ") if isinstance(item, dict) else [_scalar(item)]
+        yield from (f"{indent}- {first.lstrip()}", *rest)
+
+
+class _Writer:
+    def __init__(self, system: System) -> None:
+        self.survey, names = survey(system), Names(str)
+        self.titles: dict[Model, str] = {
+            leaf: names.of(name) for name, leaf in LEAVES.items() if name not in system.models
+        }
+        listed = {model: names.of(name, model) for name, model in system.models.items()}
+        self.titles |= listed
+        used = (m for m in self.survey.all_models() if m not in self.titles)
+        self.models = listed | {model: names.of(model._title, model) for model in used}
+        self.titles |= self.models
+
+    def plain(self, value: Any) -> Any:
+        if isinstance(value, Expression):
+            return source(value, self.titles)
+        if isinstance(value, Mapping):
+            return {_key(key): self.plain(item) for key, item in value.items()}
+        if isinstance(value, tuple | list):
+            return list(map(self.plain, value))
+        if attrs.has(type(value)):
+            return self.fields(value)
+        return "true" if value is True else value
+
+    def fields(self, thing: Any) -> dict[str, Any]:
+        given = {field.name: getattr(thing, field.name) for field in attrs.fields(type(thing))}
+        return {
+            key: self.plain(value)
+            for key, value in given.items()
+            if key not in ("name", "location") and (isinstance(value, Expression) or value)
+        }
+
+    def parameter(self, parameter: Parameter) -> Any:
+        fields = self.fields(parameter)
+        if parameter.distribution is not None and repr(parameter._mean) == repr(parameter.value):
+            del fields["value"]
+        return fields["value"] if list(fields) == ["value"] else fields
+
+    def model(self, model: Model) -> dict[str, Any]:
+        fields = {"type": model.kind, **self.fields(model)}
+        if isinstance(model, ChainModel) and not model.variables:
+            for key in ("up", "down"):
+                if getattr(model, key) is not None:
+                    fields[key] = list(model._marked())
+        if "top" in fields:
+            fields["top"] = fields.pop("top")
+        return fields
+
+
+def _key(key: str | tuple[str, ...]) -> str:
+    if isinstance(key, str):
+        return key
+    return " -> ".join(s if _BARE_STATE.fullmatch(s) else repr(Name(s)) for s in key)
+
+
+def write(system: System) -> str:
+    writer = _Writer(system)
+    used = writer.survey.used()
+    parameters = {n: p for n, p in writer.survey.parameters.items() if n in used or not p.clock}
+    sections = {
+        "name": system.name,
+        "time_unit": system.time_unit if system.time_unit != "h" else "",
+        "parameters": {name: writer.parameter(p) for name, p in parameters.items()},
+        "models": {title: writer.model(model) for model, title in writer.models.items()},
+        "measures": writer.plain(system.measures),
+    }
+    return "\n".join(_lines({key: value for key, value in sections.items() if value})) + "\n"

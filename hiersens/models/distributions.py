@@ -1,0 +1,85 @@
+"""The distributions that a parameter may have: their arguments, conditions and means."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from hiersens.errors import ModelError, suggest
+from hiersens.expr.syntax import Call, Expression
+
+
+class Family(NamedTuple):
+    """`mean` works on expressions, and `holds` on numbers."""
+
+    arguments: tuple[str, ...]
+    condition: str
+    holds: Callable[..., bool]
+    mean: Callable[..., Any]
+
+
+def _total(terms: Sequence[Expression]) -> Expression:
+    return functools.reduce(operator.add, terms)
+
+
+FAMILIES = {
+    "uniform": Family(("lo", "hi"), "lo < hi", lambda a, b: a < b, lambda a, b: (a + b) / 2),
+    "loguniform": Family(
+        ("lo", "hi"),
+        "0 < lo < hi",
+        lambda a, b: 0 < a < b,
+        lambda a, b: (b - a) / Call("log", (b / a,)),
+    ),
+    "normal": Family(("mean", "sd"), "sd > 0", lambda _, sd: sd > 0, lambda mean, _: mean),
+    "lognormal": Family(
+        ("mean", "error_factor"),
+        "mean > 0 and error_factor > 1",
+        lambda mean, factor: mean > 0 and factor > 1,
+        lambda mean, _: mean,
+    ),
+    "gamma": Family(
+        ("shape", "scale"), "shape > 0 and scale > 0", lambda *x: min(x) > 0, operator.mul
+    ),
+    "beta": Family(("a", "b"), "a > 0 and b > 0", lambda *x: min(x) > 0, lambda a, b: a / (a + b)),
+    "triangular": Family(
+        ("lo", "mode", "hi"),
+        "lo ≤ mode ≤ hi and lo < hi",
+        lambda a, mode, b: a <= mode <= b and a < b,
+        lambda a, mode, b: (a + mode + b) / 3,
+    ),
+    "discrete": Family(
+        ("value", "weight", "..."),
+        "every weight above 0",
+        lambda *x: min(x[1::2]) > 0,
+        lambda *x: _total([v * w for v, w in zip(x[::2], x[1::2], strict=True)]) / _total(x[1::2]),
+    ),
+}
+
+
+def positional(part: Expression) -> Call:
+    """Check the form of a distribution, and put arguments given by keyword in their places."""
+    name = part.function if isinstance(part, Call) else repr(part)
+    if not isinstance(part, Call) or name not in FAMILIES:
+        raise ModelError(f"unknown distribution '{name}'; {suggest(name, FAMILIES)}", part.location)
+    names, given = FAMILIES[name].arguments, len(part.arguments)
+    if name == "discrete":
+        if given and given % 2 == 0 and not part.keywords:
+            return part
+    elif given <= len(names) and set(names[given:]) == set(part.keywords):
+        rest = (part.keywords[key] for key in names[given:])
+        return Call(name, (*part.arguments, *rest), location=part.location)
+    raise ModelError(
+        f"wrong arguments in '{part}'; write {name}({', '.join(names)})", part.location
+    )
+
+
+def check_arguments(distribution: Call, values: Sequence[float]) -> None:
+    family = FAMILIES[distribution.function]
+    if not (all(map(math.isfinite, values)) and family.holds(*values)):
+        raise ModelError(
+            f"the distribution {distribution} is impossible; "
+            f"{distribution.function}({', '.join(family.arguments)}) needs finite numbers with "
+            f"{family.condition}",
+            distribution.location,
+        )
