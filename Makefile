@@ -22,6 +22,7 @@ bench: .venv/.run
 	$(BIN)/python benchmarks/gradient.py
 	$(BIN)/python benchmarks/large_chains.py
 	$(BIN)/python benchmarks/trees.py
+	$(BIN)/python benchmarks/scripts.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

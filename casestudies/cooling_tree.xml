@@ -45,10 +45,8 @@
     <define-basic-event name="PumpB"><parameter name="pump"/></define-basic-event>
     <define-basic-event name="Grid"><float value="3e-4"/></define-basic-event>
     <define-basic-event name="Generator">
-      <label>Started once a month as a test</label>
-      <periodic-test>
-        <float value="1e-4"/><float value="730"/><float value="365"/><system-mission-time/>
-      </periodic-test>
+      <label>Fails unseen, and is tested once a year</label>
+      <exponential><float value="4e-6"/><system-mission-time/></exponential>
     </define-basic-event>
     <define-parameter name="pump">
       <lognormal-deviate><float value="1e-3"/><float value="3"/><float value="0.95"/></lognormal-deviate>

@@ -240,7 +240,7 @@ def test_the_cooling_study():
     def exact(reset_works, mission_time=8760):
         down = (1 / 3 + (1 - reset_works) * 84) / 4000
         train = 1 - (1 - 1e-3) / (1 + down)
-        power = 2.5 / 8762.5 * -math.expm1(-1e-4 * ((mission_time - 365) % 730))
+        power = 2.5 / 8762.5 * -math.expm1(-4e-6 * mission_time)
         fan = 0.98 * 5e-4
         return 1 - (1 - train**2) * (1 - power) * (1 - 1e-5) * (1 - 3 * fan**2 + 2 * fan**3)
 

@@ -116,7 +116,7 @@ def test_yaml_holds_every_example(name):
 def test_what_a_target_cannot_hold_is_named(tmp_path):
     for format, subject, named in [
         ("mef", case("cooling"), "the leaf 'ChillerA'"),
-        ("galileo", case("cooling_tree"), "the leaf 'Generator'"),
+        ("galileo", hs.FaultTree(top="repairable(mttf=1, mttr=1)"), "the leaf '#1'"),
         ("mef", hs.loads(DFT.replace(" or ", " pand ")), "a pand gate"),
         ("galileo", hs.FaultTree(top="not(0.1)"), "a negation"),
     ]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from hiersens.errors import Location, ModelError, warn
 from hiersens.expr.syntax import Call, Expression, Name, expression, quoted
 from hiersens.hierarchy.program import Program, program_of
-from hiersens.models.base import Model, Use, Value
+from hiersens.models.base import Model, Parameter, Use, Value
 from hiersens.models.measures import MEASURES
 from hiersens.models.system import System
 from hiersens.models.validation import survey
@@ -54,6 +54,8 @@ def _named(system: System, measure: Value) -> tuple[str, Expression]:
         return repr(measure), expression(measure)
     if measure in system.measures:
         return measure, system.measures[measure]
+    if system._script is not None:
+        return measure, system._script.measure(measure, Location(f"the measure '{measure}'"))
 
     def quote(match: re.Match[str]) -> str:
         """A model from another format may have a name such as pump-a, or Plant.Top."""
@@ -71,7 +73,7 @@ def compiled(system: System, measures: dict[str, Expression], asked: Sequence[Va
 
 
 def warn_of_unused(system: System) -> None:
-    if system not in _warned:
+    if system not in _warned and system._script is None:  # A script has loops that use them too.
         _warned.add(system)
         for parameter in survey(system).unused_parameters():
             warn(
@@ -84,7 +86,9 @@ def head(system: System, measure: Expression) -> Call | None:
     """Return the measure of a model that `measure` names, if it is just that."""
     found = survey(system)
     while isinstance(measure, Name):
-        parameter = found.parameters.get(measure.name)
+        parameter = found.parameters.get(
+            measure.name, measure if isinstance(measure, Parameter) else None
+        )
         if parameter is not None and parameter.guess is not None:
             return None
         measure = found.measures[measure.name] if parameter is None else parameter.value

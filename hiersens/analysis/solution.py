@@ -18,9 +18,13 @@ from hiersens.models.base import Value
 
 @attrs.frozen(eq=False, repr=False)
 class Solution(Result, Mapping[str, float]):
-    """The value of each measure, under its name or its text."""
+    """The value of each measure, under its name or its text.
+
+    `errors` has the estimated error of each that rests on a Laplace inversion.
+    """
 
     _values: Mapping[str, float]
+    errors: Mapping[str, float] = attrs.field(factory=dict)
 
     def __getitem__(self, measure: str) -> float:
         return self._values[measure]
@@ -37,17 +41,26 @@ class Solution(Result, Mapping[str, float]):
         return next(iter(self._values.values()))
 
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
+        if self.errors:
+            rows = [(name, value, self.errors.get(name)) for name, value in self._values.items()]
+            return ("measure", "value", "error"), rows
         return ("measure", "value"), list(self._values.items())
 
     def to_dict(self) -> dict[str, Any]:
-        return {"measures": dict(self._values)}
+        return {
+            "measures": dict(self._values),
+            **({"errors": dict(self.errors)} if self.errors else {}),
+        }
 
 
 def solve(subject: Subject, /, *measures: Value) -> Solution:
     """Evaluate `measures`: by default the system's own, or else each top model's unavailability."""
     system = as_system(subject)
     named = chosen(system, measures, every=True)
-    return Solution(dict(zip(named, compiled(system, named, measures).outputs(), strict=True)))
+    program = compiled(system, named, measures)
+    values = dict(zip(named, program.outputs(), strict=True))
+    errors = zip(named, program.errors() or (), strict=False)
+    return Solution(values, {name: float(f"{error:.1e}") for name, error in errors if error})
 
 
 @attrs.frozen(eq=False, repr=False)

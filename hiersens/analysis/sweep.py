@@ -12,7 +12,7 @@ from hiersens.analysis.request import Subject, as_system, chosen, warn_of_unused
 from hiersens.analysis.results import Result, cells
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError, suggest
-from hiersens.expr.syntax import Expression, Name, expression, walk
+from hiersens.expr.syntax import Name, expression, walk
 from hiersens.hierarchy.program import Program, program_of
 from hiersens.models.base import Parameter, Value
 from hiersens.models.system import System
@@ -81,10 +81,14 @@ def _at(system: System, names: Sequence[str], point: Array) -> System:
     return attrs.evolve(moved, parameters={**moved.parameters, **new})
 
 
+def _program(system: System, asked: Sequence[Value]) -> Program:
+    return program_of(system, list(chosen(system, asked).values()), None)
+
+
 def _evaluate(
     system: System,
     program: Program,
-    measures: list[Expression],
+    asked: Sequence[Value],
     names: list[str],
     grid: Array,
     held: set[str],
@@ -95,7 +99,7 @@ def _evaluate(
     ]
     if not shaping:
         return program.batch(names, grid)
-    results = np.empty((len(measures), grid.shape[1]))
+    results = np.empty((len(program.nodes), grid.shape[1]))
     cases, case_of = np.unique(grid[shaping], axis=1, return_inverse=True)
     for case in range(cases.shape[1]):
         progress.advance("sweep", case, cases.shape[1])
@@ -103,7 +107,7 @@ def _evaluate(
         moved = _at(system, names, grid[:, columns.argmax()])
         fixed = held | {names[i] for i in shaping}
         results[:, columns] = _evaluate(
-            moved, program_of(moved, measures, None), measures, names, grid[:, columns], fixed
+            moved, _program(moved, asked), asked, names, grid[:, columns], fixed
         )
     return results
 
@@ -129,7 +133,7 @@ def sweep(
     if not axes or not 1 <= math.prod(map(len, axes)) <= MAX_POINTS:
         raise ModelError(f"a sweep needs 1 to {MAX_POINTS:,} points; change the values to vary")
     grid = np.array([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")])
-    first, roots = _at(system, names, grid[:, 0]), list(named.values())
-    results = _evaluate(first, program_of(first, roots, None), roots, names, grid, set())
+    first = _at(system, names, grid[:, 0])
+    results = _evaluate(first, _program(first, measures), measures, names, grid, set())
     warn_of_unused(first)
     return Sweep(tuple(names), tuple(named), np.vstack((grid, results)))

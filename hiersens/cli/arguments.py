@@ -101,6 +101,7 @@ def parser() -> argparse.ArgumentParser:
         help="repeat it for a grid",
     )
     command("check", "validate a model, and summarise it")
+    command("run", "run a SHARPE script")
     convert = command("convert", "write the model as YAML, Open-PSA MEF or Galileo")
     convert.add_argument("-o", "--output", metavar="OUT", help="default: standard output")
     convert.add_argument(

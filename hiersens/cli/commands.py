@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Iterable
+from typing import Any
 
 import hiersens as hs
 from hiersens import tables
@@ -29,12 +30,18 @@ def _span(name: str, text: str) -> hs.Span:
     return hs.Span(parts[0], parts[1], int(parts[2]), log=log)
 
 
+def _settings(options: Namespace) -> dict[str, Any]:
+    return {key: getattr(options, key) for key in ("engine", "max_states", "max_nodes")}
+
+
+def _overrides(options: Namespace) -> dict[str, Any]:
+    return _assignments("--set", options.set, "NAME=VALUE")
+
+
 def _system(options: Namespace) -> hs.System:
-    system = hs.load(*options.files).with_settings(
-        engine=options.engine, max_states=options.max_states, max_nodes=options.max_nodes
-    )
-    if options.set:
-        system = system.with_values(_assignments("--set", options.set, "NAME=VALUE"))
+    system = hs.load(*options.files).with_settings(**_settings(options))
+    if values := _overrides(options):
+        system = system.with_values(values)
     if options.time is not None:
         if (clock := system.mission_time) is not None:
             return system.with_values({clock.name: options.time})
@@ -91,13 +98,18 @@ def output(options: Namespace) -> str:
         if options.name:
             return hs.example(options.name)
         return tables.as_text(("example", "what it models"), list(hs.examples().items())) + "\n"
-    system = _system(options)
-    if options.command == "convert":
+    result: Result
+    if options.command == "run":
+        if options.time is not None:
+            raise hs.ModelError("a script gives its own times; leave out --time")
+        result = hs.run(*options.files, values=_overrides(options), **_settings(options))
+    elif options.command == "convert":
         if options.output is None:
-            return hs.dumps(system, options.to or "yaml")
-        hs.save(system, options.output, options.to)
+            return hs.dumps(_system(options), options.to or "yaml")
+        hs.save(_system(options), options.output, options.to)
         return ""
-    result = _analyse(system, options)
+    else:
+        result = _analyse(_system(options), options)
     if options.format == "csv":
         return result.to_csv()
     return (result.to_json() if options.format == "json" else str(result)) + "\n"

@@ -1,6 +1,8 @@
 """The value of an expression that names nothing."""
 
 import functools
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +17,12 @@ def is_function(part: Expression) -> bool:
     return type(part) is Call and part.function in FUNCTIONS and bool(part.arguments)
 
 
-def is_constant(part: Expression) -> bool:
-    return all(isinstance(piece, Number) or is_function(piece) for piece in walk(part))
+def is_constant(part: Expression, known: type = Number) -> bool:
+    return all(isinstance(piece, Number | known) or is_function(piece) for piece in walk(part))
 
 
-def folded(part: Expression, time_unit: str = "h") -> float:
-    """Return the value of a constant expression.
+def folded(part: Expression, time_unit: str = "h", known: Callable[[Any], float] = float) -> float:
+    """Return the value of a constant expression. `known` gives that of a name.
 
     >>> from hiersens.expr.parser import parse
     >>> folded(parse("max(1 d, 2, 3) / 4"))
@@ -30,7 +32,8 @@ def folded(part: Expression, time_unit: str = "h") -> float:
     def value(piece: Expression) -> Task[float]:
         if isinstance(piece, Number):
             return units.convert(piece.value, piece.unit, time_unit)
-        assert isinstance(piece, Call)
+        if not isinstance(piece, Call):
+            return known(piece)
         operands = map(np.float64, (yield gather(map(value, piece.arguments))))
         apply = PRIMITIVES[piece.function].value
         many = FUNCTIONS[piece.function][1] > 3

@@ -131,6 +131,9 @@ class Graph:
                 return self.constant(float(PRIMITIVES[name].value(*values)))
         if name == "-" and operands[0] == ONE and operands[1] in self._complements:
             return self._complements[operands[1]]
+        inner = self.operands[operands[-1]]
+        if (name, operands[0]) == ("-", ONE) and self.kinds[operands[1]] == "-" and inner[0] == ONE:
+            return inner[1]
         if name == "/" and self.kinds[operands[1]] == "/":
             # x/(a/b) as x·b/a: a mean time of 1/0 would lose the derivative for a rate of 0.
             a, b = self.operands[operands[1]]

@@ -14,6 +14,8 @@ from hiersens.formats import yaml_models
 from hiersens.formats.galileo import reader as galileo
 from hiersens.formats.mef import reader as mef
 from hiersens.formats.mef.registry import Registry
+from hiersens.formats.sharpe import script
+from hiersens.formats.sharpe.statements import is_sharpe
 from hiersens.formats.text import read_text, tidied
 from hiersens.formats.yaml_tree import Item, compose
 from hiersens.models.system import System
@@ -47,6 +49,7 @@ class _Reader:
         self.opened: dict[str, Path] = {}
         self.mef = Registry()
         self.galileo: list[tuple[str, str]] = []
+        self.scripts: list[tuple[str, Path]] = []
         self.bound: dict[str, Expression] = {}
 
     def file(self, path: Path, imported_at: Location | None) -> Task[None]:
@@ -74,6 +77,14 @@ class _Reader:
                 yield self.mef.document(text, path)
             else:
                 self.galileo.append((text, str(path)))
+            return {}
+        if is_sharpe(text):
+            if imported:
+                raise ModelError(
+                    "a SHARPE script cannot be imported; convert it to YAML first",
+                    Location(str(path), 1),
+                )
+            self.scripts.append((text, path))
             return {}
         fields = compose(text, str(path)).fields(_KEYS, "the model file")
         if unit := fields.get("time_unit"):
@@ -140,6 +151,14 @@ class _Reader:
             )
 
     def system(self) -> System:
+        if self.scripts:
+            if self.units or self.unitless:
+                raise ModelError(
+                    "a SHARPE script cannot be read with other formats; convert it to YAML first",
+                    Location(str(self.scripts[0][1]), 1),
+                )
+            survey(system := script.read(self.scripts))
+            return system
         self._foreign()
         (unit, declared), *others = list(self.units.items()) or [("h", Location(""))]
         if others:

@@ -8,6 +8,7 @@ from hiersens.expr.syntax import Expression, Name, Number
 from hiersens.formats.yaml_tree import Item
 from hiersens.models.base import Model, Parameter
 from hiersens.models.chains import CTMC, DTMC, RewardNet, Rule, Transition
+from hiersens.models.lifetimes import Interruption, Job, Lifetime, SemiMarkov
 from hiersens.models.networks import Network
 from hiersens.models.trees import BlockDiagram, CommonCause, FaultTree
 
@@ -126,6 +127,14 @@ def _common_causes(item: Item) -> dict[str, CommonCause]:
     }
 
 
+def _failures(item: Item) -> dict[str, Interruption]:
+    readers: Readers = dict.fromkeys(("rate", "repair"), Item.expression)
+    return {
+        name: Interruption(**_complete(body, readers, f"the failure '{name}'", at), location=at)
+        for name, at, body in item.entries()
+    }
+
+
 def _condition(item: Item) -> Any:
     return item.expression() if isinstance(item.value, str) else _names(item)
 
@@ -137,6 +146,12 @@ _CHAIN: Readers = {
     "initial": _initial,
     "variables": expressions,
     "rules": _firings(Rule, ("then",)),
+}
+_SEMI: Readers = {
+    **_MARKOV,
+    **dict.fromkeys(("up", "down"), _names),
+    **dict.fromkeys(("transitions", "probabilities"), expressions),
+    "initial": _initial,
 }
 _NET: Readers = {
     **_MARKOV,
@@ -154,6 +169,9 @@ _BLOCKS: Readers = {"blocks": expressions, "groups": expressions}
 _TYPES: dict[str, tuple[type[Model], Readers, tuple[str, ...]]] = {
     "ctmc": (CTMC, _CHAIN, ()),
     "dtmc": (DTMC, _CHAIN, ()),
+    "semi_markov": (SemiMarkov, _SEMI, ("transitions",)),
+    "lifetime": (Lifetime, dict.fromkeys(("cdf", "survival"), Item.expression), ()),
+    "job": (Job, {"work": Item.expression, "resume": _failures, "restart": _failures}, ("work",)),
     "srn": (RewardNet, _NET, ("places", "transitions")),
     "fault_tree": (FaultTree, _TREE, ("top",)),
     "rbd": (BlockDiagram, {**_BLOCKS, "top": Item.expression}, ("top",)),

@@ -7,7 +7,8 @@ from typing import Any
 
 import attrs
 
-from hiersens.expr.syntax import Expression, Name, source
+from hiersens.errors import ModelError, warn
+from hiersens.expr.syntax import Expression, Name, source, walk
 from hiersens.formats.exporting import Names
 from hiersens.models.base import Model, Parameter
 from hiersens.models.chains import ChainModel
@@ -82,6 +83,14 @@ class _Writer:
         return fields["value"] if list(fields) == ["value"] else fields
 
     def model(self, model: Model) -> dict[str, Any]:
+        local = {*model.inputs, *getattr(model, "_variables", ())}
+        for piece in (piece for _, part in model._parts() for piece in walk(part)) if local else ():
+            if isinstance(piece, Parameter) and piece.name in local:
+                message = (
+                    f"YAML cannot tell the parameter '{piece.name}' from that name in "
+                    f"'{model._title}'; rename one"
+                )
+                raise ModelError(message, model.location)
         fields = {"type": model.kind, **self.fields(model)}
         if isinstance(model, ChainModel) and not model.variables:
             for key in ("up", "down"):
@@ -100,6 +109,8 @@ def _key(key: str | tuple[str, ...]) -> str:
 
 def write(system: System) -> str:
     writer = _Writer(system)
+    for name, reason in system._script.left_out.items() if system._script else ():
+        warn(f"YAML holds '{name}' only as the script's results use it: {reason}")
     used = writer.survey.used()
     parameters = {n: p for n, p in writer.survey.parameters.items() if n in used or not p.clock}
     sections = {

@@ -19,6 +19,7 @@ from hiersens.hierarchy.state_functions import StateFunctions, summands
 from hiersens.markov.explore import BadMove, explore
 from hiersens.markov.rules import Move
 from hiersens.models.chains import DTMC, ChainModel, MarkovModel, Rule, endpoints
+from hiersens.models.measures import MEASURES
 
 if TYPE_CHECKING:
     from hiersens.hierarchy.lowering import Lowering
@@ -58,7 +59,7 @@ class _Solved(Staged):
         return bool((down[edges.source] & ~down[edges.target]).any())
 
     def as_chain(self) -> Task[tuple[Process, Array] | None]:
-        return None if self.process.discrete else (self.process, (yield self.down()))
+        return (self.process, (yield self.down())) if self.process.is_ctmc else None
 
 
 class Chained(_Solved):
@@ -133,7 +134,12 @@ class _Markov(_Solved):
     def of_states(
         self, measure: str, subject: Expression, scope: Scope, time: Node | None
     ) -> Task[Node]:
-        name = label(subject) or repr(subject)
+        name, apply = label(subject) or repr(subject), self.graph.apply
+        if MEASURES[measure].subject == "event":
+            return (yield super().of_states(measure, subject, scope, time))
+        if measure == "reward_cdf":
+            assert time is not None
+            return self.process.earned_by((yield self._speeds(name, subject)), time)
         if measure == "throughput":
             return self.process.flow(self._firings(name, subject), time)
         if measure in ("reward", "accumulated_reward"):
@@ -142,13 +148,45 @@ class _Markov(_Solved):
         chosen = yield self.select(subject, scope)
         if measure == "time_in":
             return self.process.mass(chosen, time, order=1)
+        if measure.startswith("time_to"):
+            reached = self.process.stopped(chosen).mass(chosen, None)
+            mean = apply("/", self.process.arrival_moment(chosen, 1), reached)
+            if measure == "time_to":
+                return mean
+            second = apply("/", self.process.arrival_moment(chosen, 2), reached)
+            return apply("max", apply("-", second, apply("*", mean, mean)), ZERO)
         process = self.process.stopped(chosen) if measure == "reaches" else self.process
         return self.graph.pair(*process.pair(chosen, time)).true
+
+    def _speeds(self, name: str, asked: Expression) -> Task[list[Node]]:
+        """Return a reward's rate in each state."""
+        self._known("reward", name, self.model.rewards, asked)
+        if self.discrete or name in self.model.impulses:
+            self.refuse("reward_cdf", "it needs continuous time, and a reward without impulses")
+        graph, speeds = self.graph, [ZERO] * self.process.size
+        for weights, nodes in (yield self._earnings(self.model.rewards[name])):
+            terms = (
+                graph.apply("*", graph.constant(w), n)
+                for w, n in zip(weights, nodes.tolist(), strict=True)
+            )
+            speeds = [graph.apply("+", a, b) for a, b in zip(speeds, terms, strict=True)]
+        return [
+            graph.require(node, Domain.RATE, f"the reward '{name}'", asked.location)
+            for node in speeds
+        ]
 
     def _reward(self, name: str, asked: Expression, time: Node | None, order: int) -> Task[Node]:
         graph, process, terms = self.graph, self.process, []
         if name in self.model.rewards:
-            for weights, nodes in (yield self._earnings(self.model.rewards[name])):
+            earnings = yield self._earnings(self.model.rewards[name])
+            if len(earnings) == 1 and not order and name not in self.model.impulses:
+                weights, nodes = earnings[0]
+                full = (weights == 1) & (nodes == ONE)
+                if (
+                    full | (weights == 0) | (nodes == ZERO)
+                ).all():  # Then 1 - reward keeps its digits.
+                    return graph.pair(*process.pair(full, time)).true
+            for weights, nodes in earnings:
                 for node in np.unique(nodes[weights > 0]).tolist():
                     graph.require(
                         node,

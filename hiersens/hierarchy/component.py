@@ -7,6 +7,7 @@ from hiersens.errors import Location, ModelError
 from hiersens.expr.graph import ZERO, Node, Pair
 from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import Task
+from hiersens.models.measures import MEASURES
 from hiersens.models.trees import Structure
 
 if TYPE_CHECKING:
@@ -83,7 +84,9 @@ class Component:
     def of_states(
         self, measure: str, subject: Expression, scope: Scope, time: Node | None
     ) -> Task[Node]:
-        """Return a measure that names a state, a reward or a rule."""
+        """Return a measure that names a state, a reward, a rule or a leaf."""
+        if MEASURES[measure].subject == "event":
+            self.refuse(measure, "name a tree or a diagram")
         message = f"{measure} needs a Markov model, and '{self.title}' is not one"
         raise ModelError(f"{message}; ask for its availability, or name a chain", subject.location)
         yield

@@ -18,9 +18,9 @@ from hiersens.hierarchy.events import Unspecified, given
 from hiersens.hierarchy.multistate import Exclusive, Staged, atoms
 from hiersens.hierarchy.networks import disconnected
 from hiersens.hierarchy.outline import DYNAMIC, FDEP, Flat, Outline
+from hiersens.models.base import is_local
 from hiersens.models.networks import Network
-from hiersens.models.trees import NUMBERED, Blocks, FaultTree, Structure, event_arguments
-from hiersens.models.validation import is_event
+from hiersens.models.trees import NUMBERED, Blocks, FaultTree, Structure, event_arguments, is_event
 
 if TYPE_CHECKING:
     from hiersens.hierarchy.lowering import Lowering
@@ -99,7 +99,7 @@ class Flattener:
         return top
 
     def _one(self, frame: Frame, part: Expression, name: str) -> Task[int]:
-        if name and not isinstance(part, Name) and not frame.model._is_gate(part):
+        if name and not is_event(part, frame.model) and label(part) not in frame.scope:
             literals = yield self._event(part, frame, frame.prefix + name)
         else:
             literals = yield self._gate(part, frame)
@@ -243,7 +243,7 @@ class Flattener:
 
     def _event(self, part: Expression, frame: Frame, path: str) -> Task[list[int]]:
         lowering = self.lowering
-        bound = frame.scope.get(part.name) if type(part) is Name else None
+        bound = frame.scope.get(part.name) if is_local(part) else None
         if isinstance(bound, Handed):
             return (yield self._gate(*bound))
         if isinstance(bound, Component):
@@ -264,8 +264,7 @@ class Flattener:
         if isinstance(model, Structure) and isinstance(part, Call):
             for name, value in part.keywords.items():
                 if is_event(value, frame.model) or (
-                    type(value) is Name
-                    and isinstance(frame.scope.get(value.name), Handed | Component)
+                    is_local(value) and isinstance(frame.scope.get(value.name), Handed | Component)
                 ):
                     handed[name] = Handed(value, frame)
         if not handed:

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+import attrs
 import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.errors import Location, ModelError
-from hiersens.expr.graph import ONE, Domain, Graph, Node
+from hiersens.expr.graph import ONE, ZERO, Domain, Graph, Node
 from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import Task, run
 from hiersens.hierarchy.process import Edges, Process
@@ -86,6 +87,26 @@ def assemble(
         lowering, int(number[-1]) + 1, renumbered(joined.target >= 0), initial, discrete
     )
     return Generated(process, space.values[:, ~space.vanishing], firings)
+
+
+def bypassed(process: Process, instant: Array) -> Process:
+    """Return the process on its other states, where the `instant` ones take no time."""
+    graph, edges = process.lowering.graph, process.edges
+    leaving = edges.where(instant[edges.source])
+    step = Action("out of the states without reward", Move(0, {}), ONE, process.lowering.location)
+    outcomes = _resolve(graph, leaving, np.zeros(len(leaving.source), int), instant, [step])
+    joined = _follow(graph, edges.where(~instant[edges.source]), outcomes, process.size)
+    number, kept = (np.cumsum(~instant) - 1).astype(np.int32), joined.where(joined.target >= 0)
+    initial: dict[int, Node] = {}
+    for state, chance in process.initial.items():
+        for target, onward in outcomes.get(state, {state: ONE}).items():
+            if target >= 0:
+                before = initial.get(int(number[target]), ZERO)
+                initial[int(number[target])] = graph.apply(
+                    "+", before, graph.apply("*", chance, onward)
+                )
+    moved = attrs.evolve(kept, source=number[kept.source], target=number[kept.target])
+    return Process(process.lowering, int(number[-1]) + 1, moved, initial)
 
 
 def _rated(

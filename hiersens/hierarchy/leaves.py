@@ -12,6 +12,7 @@ from hiersens.expr.tasks import Task
 from hiersens.hierarchy.component import Component, Scope
 from hiersens.hierarchy.laws import exponential_law, weibull_law
 from hiersens.hierarchy.process import Process
+from hiersens.models.lifetimes import Lifetime
 
 if TYPE_CHECKING:
     from hiersens.hierarchy.lowering import Lowering
@@ -135,10 +136,63 @@ class Lognormal(_Law):
         yield
 
 
+class Deterministic(_Law):
+    domains: ClassVar = {"time": Domain.TIME}
+
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        # Its probability has a step, so a mean over time has no derivative under the integral.
+        self.lowering.constant(self.inputs[0], self.location)
+        return self.graph.chance(self.graph.apply(">=", self._horizon(time), self.inputs[0]))
+        yield
+
+    def lifetime_moment(self, order: int) -> Task[Node]:
+        return self.graph.apply("^", self.inputs[0], self.graph.constant(order))
+        yield
+
+
+class Uniform(_Law):
+    domains: ClassVar = {"lo": Domain.RATE, "hi": Domain.RATE}
+
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        apply, (low, high) = self.graph.apply, self.inputs
+        width = apply("-", high, low)
+        self.graph.require(width, Domain.POSITIVE, f"hi - lo of {self.title}", self.location)
+        now = apply("min", apply("max", self._horizon(time), low), high)
+        return Pair(
+            apply("/", apply("-", now, low), width), apply("/", apply("-", high, now), width)
+        )
+        yield
+
+
+class GivenLaw(Component):
+    def __init__(self, lowering: "Lowering", title: str, model: Lifetime, scope: Scope) -> None:
+        super().__init__(lowering, title, model.location)
+        self.model, self.scope = model, scope
+
+    def unavailability(self, time: Node | None) -> Task[Pair]:
+        graph, sides = self.graph, {}
+        scope = {**self.scope, "t": graph.constant(np.inf) if time is None else time}
+        for name, part in (("cdf", self.model.cdf), ("survival", self.model.survival)):
+            if part is not None:
+                sides[name] = yield self.lowering.number(part, scope)
+                graph.require(
+                    sides[name], Domain.PROBABILITY, f"the {name} of '{self.title}'", part.location
+                )
+        if len(sides) == 1:
+            return (
+                graph.chance(sides["cdf"])
+                if "cdf" in sides
+                else graph.chance(sides["survival"]).swapped()
+            )
+        return Pair(sides["cdf"], sides["survival"])
+
+
 CLOSED_FORMS: dict[str, type[_Law]] = {
     "repairable": Repairable,
     "exponential": Exponential,
     "erlang": Erlang,
     "weibull": Weibull,
     "lognormal": Lognormal,
+    "deterministic": Deterministic,
+    "uniform": Uniform,
 }

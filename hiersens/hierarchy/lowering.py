@@ -20,17 +20,21 @@ from hiersens.hierarchy.chains import GeneratedChain, ListedChain
 from hiersens.hierarchy.component import Component, Scope
 from hiersens.hierarchy.fixed_point import close_cycles
 from hiersens.hierarchy.flattening import Handed
+from hiersens.hierarchy.jobs import Completion
 from hiersens.hierarchy.laws import law
-from hiersens.hierarchy.leaves import CLOSED_FORMS
+from hiersens.hierarchy.leaves import CLOSED_FORMS, GivenLaw
+from hiersens.hierarchy.semi_markov import SemiChain
 from hiersens.hierarchy.trees import Tree
 from hiersens.models.base import Model, Parameter
 from hiersens.models.chains import MarkovModel
+from hiersens.models.lifetimes import Job, Lifetime, SemiMarkov
 from hiersens.models.measures import LAWS, MEASURES
 from hiersens.models.system import System
 from hiersens.models.trees import Structure
 from hiersens.models.validation import survey
 
 T = TypeVar("T")
+_KINDS: dict[type, Any] = {SemiMarkov: SemiChain, Job: Completion}
 _MINUTES_A_YEAR = 8760 * 60
 
 
@@ -52,6 +56,7 @@ class Lowering:
         self._guessed: list[tuple[Parameter, Node]] = []
         self._shared: dict[Hashable, Any] = {}
         self.laws: dict[Node, tuple[str, Sequence[Node]]] = {}
+        self.errors: dict[Node, Node] = {}  # Of the nodes that are approximations.
         self.clock: Node | None = None
         self._clock_name = None if (clock := system.mission_time) is None else clock.name
         for name, parameter in self.survey.parameters.items():
@@ -63,6 +68,8 @@ class Lowering:
                 )
                 self._named[name] = self.graph.variable()
                 self.free[self._named[name]] = (name, self.graph.constants[node])
+        if system._script is not None:
+            self.shaping = dict.fromkeys(system._script.consumed & self._named.keys(), False)
 
     def lower(self, task: Task[T]) -> T:
         """Run `task`, and solve for the parameters on a cycle that it met."""
@@ -224,11 +231,13 @@ class Lowering:
             component: Component
             if isinstance(model, Structure):
                 component = Tree(self, title, model, inputs)
-            elif isinstance(model, MarkovModel):
-                component = (GeneratedChain if model._variables else ListedChain)(
-                    self, title, model, inputs
-                )
-                yield component.build()
+            elif isinstance(model, MarkovModel | Job):
+                generated = isinstance(model, MarkovModel) and model._variables
+                kind = _KINDS.get(type(model), GeneratedChain if generated else ListedChain)
+                component = built = kind(self, title, model, inputs)
+                yield built.build()
+            elif isinstance(model, Lifetime):
+                component = GivenLaw(self, title, model, inputs)
             else:
                 component = CLOSED_FORMS[model.name](self, title, use.location, inputs)
             self._shared[key] = component

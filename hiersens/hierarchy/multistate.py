@@ -106,7 +106,7 @@ class Atom(Component):
         yield
 
     def as_chain(self) -> Task[tuple[Process, Array] | None]:
-        return None if self.source.process.discrete else (self.source.process, self.inside)
+        return (self.source.process, self.inside) if self.source.process.is_ctmc else None
         yield
 
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.expr.graph import ZERO, Domain, Node, Operation, Pair, Pullback
+from hiersens.expr.graph import ONE, ZERO, Domain, Node, Operation, Pair, Pullback
 from hiersens.markov.absorption import occupation
 from hiersens.markov.chain import Chain, Tally
 from hiersens.markov.long_run import long_run
@@ -20,14 +20,14 @@ if TYPE_CHECKING:
 _COMPARED_UP_TO = 10_000  # Transitions. Larger chains are not worth searching for a twin.
 
 
-class _Solve(Operation):
+class ChainSolve(Operation):
     """Inputs: the rates, the initial probabilities and, if `timed`, a time. Keys: tallies.
 
-    Order 0 asks for the distribution, 1 for the time spent in each state, 2 for its next moment.
+    Order 0 asks for the distribution, 1 for the time spent in each state, and k for α·N^k.
     """
 
     def __init__(self, chain: Chain, order: int, timed: bool, discrete: bool) -> None:
-        self.chain, self.order, self.timed = chain, order, timed
+        self.chain, self.order, self.timed, self.discrete = chain, order, timed, discrete
         self.kernel = functools.partial(transient, discrete=discrete, accumulated=order == 1)
         self.tallies: list[Tally] = []
         self._keys: dict[tuple[bytes, bytes], int] = {}
@@ -128,6 +128,10 @@ class Process:
             discrete,
         )
 
+    @property
+    def is_ctmc(self) -> bool:
+        return type(self) is Process and not self.discrete
+
     @functools.cached_property
     def _chain(self) -> Chain:
         edges = self.edges.where(self.edges.source != self.edges.target)
@@ -139,12 +143,12 @@ class Process:
         return self.lowering.shared(key, lambda: Chain(self.size, *arrays))
 
     def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
-        """Return Σ weights · x[states], where x is as for `_Solve`, at `time` or in the limit."""
+        """Return Σ weights · x[states], where x is as for `ChainSolve`, at `time` or at last."""
         if not len(states):
             return ZERO
         graph = self.lowering.graph
         kind = (self._chain, order, time is not None, self.discrete)
-        operation = self.lowering.shared(kind, lambda: _Solve(*kind))
+        operation = self.lowering.shared(kind, lambda: ChainSolve(*kind))
         inputs = [*self.edges.rates, *self.initial.values()]
         if time is not None:
             if self.discrete:
@@ -183,6 +187,32 @@ class Process:
     def stopped(self, at: Array) -> "Process":
         """Return the process that stays for good in the first state of `at` that it enters."""
         return attrs.evolve(self, edges=self.edges.where(~at[self.edges.source]))
+
+    def arrival_moment(self, goal: Array, order: int) -> Node:
+        """E[T^k; `goal` is reached] = k!·α·N^(k+1)·r, for the rates r into it."""
+        graph, stopped = self.lowering.graph, self.stopped(goal)
+        entries = stopped.edges.where(goal[stopped.edges.target])
+        moment = graph.apply("*", graph.constant(order), stopped.flow(entries, None, order + 1))
+        steps = self.discrete and order == 2
+        return graph.apply("-", moment, stopped.flow(entries, None, 2)) if steps else moment
+
+    def earned_by(self, rewards: Sequence[Node], amount: Node) -> Node:
+        """P(absorbed, having earned at most `amount`), on a clock that runs at the reward rate."""
+        from hiersens.hierarchy.generation import bypassed
+
+        lowering, graph = self.lowering, self.lowering.graph
+        edges = self.edges.where(self.edges.source != self.edges.target)
+        ends = ~np.isin(np.arange(self.size), edges.source)
+        earns = {n: lowering.constant(n, lowering.location, True) > 0 for n in set(rewards)}
+        idle = ~ends & ~np.array([earns[node] for node in rewards])
+        for state in np.flatnonzero(idle).tolist():  # Were it to earn, the chain would be another.
+            lowering.constant(rewards[state], lowering.location)
+        speeds = np.where(idle, ONE, rewards)[edges.source]
+        pairs, index = np.unique(np.c_[edges.index, speeds], axis=0, return_inverse=True)
+        rates = [graph.apply("/", edges.rates[rate], speed) for rate, speed in pairs.tolist()]
+        scaled = attrs.evolve(edges, index=index.ravel().astype(np.int32), rates=rates)
+        process = bypassed(attrs.evolve(self, edges=scaled), idle)
+        return graph.pair(*process.pair(ends[~idle], amount)).true
 
     def passage_moment(self, goal: Array, order: int) -> Node:
         """E[T] = α·N·1 and E[T²] = 2α·N²·1, less E[T] for steps, of the time T to `goal`."""

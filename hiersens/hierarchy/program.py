@@ -48,6 +48,15 @@ class Program:
     def outputs(self) -> list[float]:
         return self.evaluate().outputs[:, 0].tolist()
 
+    def errors(self) -> list[float] | None:
+        """Return each output's error from the approximations in it, if there are any."""
+        errors = {n: error for n, error in self.lowering.errors.items() if n in self.plan.row}
+        if not errors:
+            return None
+        sizes, evaluation = self.values_of(list(errors.values())), self.evaluate()
+        rows, seeds = self.plan.rows(list(errors)), np.eye(len(self.nodes))[:, :, None]
+        return [float(abs(evaluation.reverse(seed)[rows, 0]) @ sizes) for seed in seeds]
+
     def values_of(self, nodes: Sequence[Node]) -> Array:
         """Evaluate other nodes of the same graph."""
         plan = Plan(self.lowering.graph, list(self.lowering.free), nodes)

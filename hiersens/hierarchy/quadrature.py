@@ -21,13 +21,13 @@ _TO_ONE = np.r_[-100.0:-40:20, -40:1:4]  # Panel ends over (0, 1).
 Integrand = Callable[[Array], Array]
 
 
-def _rule(low: Array, high: Array, power: int) -> tuple[Array, Array]:
+def rule(low: Array, high: Array, power: int) -> tuple[Array, Array]:
     half = (high - low)[:, None] / 2
     x = np.exp(low[:, None] + half * (1 + _NODES))
     return x.ravel(), (half * _WEIGHTS * power * x**power).ravel()
 
 
-def _span(f: Integrand, power: int) -> Array:
+def span(f: Integrand, power: int) -> Array:
     """Return panel ends, in log time, outside which the integrand is negligible."""
     logs, heights = np.empty(0), np.empty(0)
     for block in [np.arange(-120.0, 0, 2), *np.arange(0.0, 340, 2).reshape(-1, 5)]:
@@ -48,7 +48,7 @@ def _adaptive(
     """
 
     def panels(low: Array, high: Array) -> Array:
-        x, weights = _rule(low, high, power)
+        x, weights = rule(low, high, power)
         return (f(x) * weights).reshape(-1, len(low), len(_NODES)).sum(axis=2)
 
     low, high = ends[:-1], ends[1:]
@@ -67,12 +67,12 @@ def _adaptive(
         settled.append((low[done], high[done]))
         low, high, coarse = low[~done], high[~done], halves[:, ~done]
     low, high = np.hstack(settled)
-    return np.asarray(total), *_rule(low, high, power)
+    return np.asarray(total), *rule(low, high, power)
 
 
 def integrate(f: Integrand, last: float) -> Array:
     """Return the integral of each row of f over (0, `last`)."""
-    ends = _span(f, 1) if np.isinf(last) else np.log(max(last, 1e-200)) + _TO_ONE
+    ends = span(f, 1) if np.isinf(last) else np.log(max(last, 1e-200)) + _TO_ONE
     return _adaptive(f, ends, 1, floor=1e-3)[0]
 
 
@@ -98,7 +98,7 @@ class _Integral(Operation):
 
     def _integrate(self, fixed: Array) -> tuple[Array, Array, Array]:
         f = functools.partial(self._at, fixed=fixed)
-        return _adaptive(f, _TO_ONE if self.bounded else _span(f, self.power), self.power)
+        return _adaptive(f, _TO_ONE if self.bounded else span(f, self.power), self.power)
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         rows = np.array(keys)

@@ -14,6 +14,7 @@ from hiersens.expr.syntax import COMPARISONS, Call, Expression, Name, Number, wa
 from hiersens.expr.tasks import Task, gather
 from hiersens.hierarchy.component import Scope
 from hiersens.markov.rules import Circuit
+from hiersens.models.base import is_local
 
 if TYPE_CHECKING:
     from hiersens.hierarchy.lowering import Lowering
@@ -61,7 +62,7 @@ class StateFunctions:
             if isinstance(part, Call):
                 operands = (*part.arguments, *part.keywords.values())
                 found = found.union(*(yield gather(map(self.mentions, operands))))
-            elif type(part) is Name and part.name in self.variables:
+            elif is_local(part) and part.name in self.variables:
                 found = frozenset([part.name])
             self._mentions[part] = found
         return self._mentions[part]

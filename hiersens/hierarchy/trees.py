@@ -10,8 +10,9 @@ from hiersens.boolean.diagram import Diagram
 from hiersens.boolean.formula import Formula, FormulaBuilder
 from hiersens.boolean.polarity import is_coherent
 from hiersens.boolean.probability import frequency, probability
-from hiersens.errors import LimitError, SolveError
-from hiersens.expr.graph import Node, Operation, Pair, Pullback
+from hiersens.errors import LimitError, ModelError, SolveError, suggest
+from hiersens.expr.graph import ONE, ZERO, Node, Operation, Pair, Pullback
+from hiersens.expr.syntax import Expression, label
 from hiersens.expr.tasks import Task, gather
 from hiersens.hierarchy.chains import Chained
 from hiersens.hierarchy.component import Component, Scope
@@ -22,6 +23,7 @@ from hiersens.hierarchy.multistate import Atom
 from hiersens.hierarchy.outline import Flat
 from hiersens.hierarchy.process import Process
 from hiersens.hierarchy.product import independent_parts, product_chain
+from hiersens.models.measures import MEASURES
 from hiersens.models.trees import Structure
 
 if TYPE_CHECKING:
@@ -36,7 +38,7 @@ _APPROXIMATIONS = (
 )
 
 
-class _Probability(Operation):
+class TopProbability(Operation):
     """Inputs: the leaves' probabilities, then their complements. Keys: True and False."""
 
     def __init__(self, diagram: Diagram) -> None:
@@ -99,7 +101,7 @@ class Tree(Component):
         )
 
     def _top(self, formula: Formula, pairs: Sequence[Pair]) -> Pair:
-        solve = self._solve(_Probability, formula, pairs)
+        solve = self._solve(TopProbability, formula, pairs)
         return Pair(self.graph.output(solve, True), self.graph.output(solve, False))
 
     def unavailability(self, time: Node | None) -> Task[Pair]:
@@ -117,6 +119,29 @@ class Tree(Component):
         pairs = yield leaf_results(flat, "unavailability")
         frequencies = yield leaf_results(flat, "failure_frequency")
         return self.graph.output(self._solve(_Frequency, flat.formula, pairs, frequencies), None)
+
+    def of_states(
+        self, measure: str, subject: Expression, scope: Scope, time: Node | None
+    ) -> Task[Node]:
+        if MEASURES[measure].subject != "event":
+            return (yield super().of_states(measure, subject, scope, time))
+        graph, flat, name = self.graph, (yield self.flat(expand=True, idle=True)), label(subject)
+        if name not in flat.paths or isinstance(flat.leaves[leaf := flat.paths.index(name)], Atom):
+            message = (
+                f"'{self.title}' has no two-state leaf '{name}'; {suggest(str(name), flat.paths)}"
+            )
+            raise ModelError(message, subject.location)
+        if measure == "structural_importance":
+            pairs = [graph.chance(graph.constant(0.5))] * len(flat.leaves)
+        else:
+            pairs = yield leaf_results(flat, "unavailability", time)
+        direction = [ONE if other == leaf else ZERO for other in range(len(pairs))]
+        slope = graph.output(self._solve(_Frequency, flat.formula, pairs, direction), None)
+        if measure != "criticality":
+            return slope
+        return graph.apply(
+            "/", graph.apply("*", slope, pairs[leaf].true), self._top(flat.formula, pairs).true
+        )
 
     def has_rates(self) -> Task[bool]:
         for leaf in (yield self.flat()).leaves:

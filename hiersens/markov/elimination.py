@@ -12,6 +12,7 @@ where t[k] is what accrues from k until a state eliminated later is met. The pot
 be too nearly equal to subtract, are never formed.
 """
 
+import itertools
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -191,8 +192,22 @@ def _factor(front: Front, rows: Numbers, entries: Numbers) -> None:
             entries[:, :k] += entries[:, k, None] * p[kept:]
 
 
+def _bands(numbers: Array) -> list[tuple[int, Array]]:
+    """Split into doubles of a size from 1/2 to 2^480, each with its power of two."""
+    fractions, exponents = np.frexp(numbers)
+    shifts, rest = np.divmod(exponents + 240, 480)
+    scaled = np.ldexp(fractions.astype(float), rest)
+    return [(480 * k - 240, scaled * (shifts == k)) for k in np.unique(shifts).tolist()]
+
+
 def _product(left: Numbers, right: Numbers) -> Numbers:
     """Multiply matrices whose batch axis is last."""
+    if not isinstance(left, Wide) and left.dtype.char == "g" and min(left.shape[:2]) > 16:
+        # Long doubles have no fast product, so each band of exponents is taken in doubles.
+        sums: dict[int, Array] = {}
+        for (i, a), (j, b) in itertools.product(_bands(left), _bands(right)):
+            sums[i + j] = sums.get(i + j, 0) + _product(a, b)
+        return sum(np.ldexp(part.astype(np.longdouble), shift) for shift, part in sums.items())
     if not isinstance(left, Wide):
         stacks = [np.ascontiguousarray(matrix.transpose(2, 0, 1)) for matrix in (left, right)]
         return (stacks[0] @ stacks[1]).transpose(1, 2, 0)

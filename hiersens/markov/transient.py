@@ -1,5 +1,6 @@
 """A chain at a time, or over (0, t). The method is picked by its estimated cost."""
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -48,22 +49,25 @@ def transient(
 
     If `discrete`, rates are probabilities and times count steps. All must be real.
     """
-    grids: dict[bytes, list[int]] = {}
-    for column, case in enumerate(np.vstack((rates, initial)).T):
-        grids.setdefault(case.tobytes(), []).append(column)
+    cases = np.vstack((rates, initial))
+    starts = np.flatnonzero(np.r_[True, (cases[:, 1:] != cases[:, :-1]).any(axis=0)]).tolist()
+    grids: dict[bytes, list[Array]] = {}
+    for first, end in itertools.pairwise([*starts, len(times)]):
+        grids.setdefault(cases[:, first].tobytes(), []).append(np.arange(first, end))
 
     def walk_of(column: int) -> Walk:
         return Walk(chain, rates[:, column], initial[:, column], tallies, discrete, accumulated)
 
     values = np.empty((len(tallies), len(times)))
     squared, trail = np.zeros(len(times), dtype=bool), None
-    for columns in map(np.array, grids.values()):
-        walk = walk_of(columns[0])
-        squared[columns] = stiff = _is_stiff(walk, times[columns])
-        if len(far := columns[stiff]):
-            values[:, far] = squaring.values(walk, times[far])
-        if len(near := columns[~stiff]):
-            values[:, near], trail = uniformisation.values(walk, times[near])
+    for columns in map(np.concatenate, grids.values()):
+        walk, (grid, place) = walk_of(columns[0]), np.unique(times[columns], return_inverse=True)
+        stiff, found = _is_stiff(walk, grid), np.empty((len(tallies), len(grid)))
+        if stiff.any():
+            found[:, stiff] = squaring.values(walk, grid[stiff])
+        if not stiff.all():
+            found[:, ~stiff], trail = uniformisation.values(walk, grid[~stiff])
+        squared[columns], values[:, columns] = stiff[place], found[:, place]
 
     def pullback(adjoint: Array) -> tuple[Array, Array, Array]:
         rates_bar, initial_bar, times_bar = map(np.zeros_like, (rates, initial, times))

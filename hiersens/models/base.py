@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeGuard
 
 import attrs
 
@@ -130,3 +130,8 @@ class Use(Call):
     """A use of a model that is given as an object, where a file gives its name."""
 
     model: Model = attrs.field(kw_only=True)
+
+
+def is_local(part: Expression) -> TypeGuard[Name]:
+    """Whether `part` is a name that its scope decides, and not a parameter given as an object."""
+    return isinstance(part, Name) and not isinstance(part, Parameter)

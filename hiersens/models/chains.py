@@ -8,7 +8,7 @@ import attrs
 
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Call, Expression, Name, Number, expression, label
-from hiersens.models.base import Model, Role, Value, expressions, optional
+from hiersens.models.base import Model, Role, Value, by_name, expressions, optional
 
 _STATE = r"""\s*("[^"]+"|'[^']+'|(?:(?!->)[^"'→])+?)\s*"""
 _ARROW = re.compile(f"{_STATE}(?:->|→){_STATE}")
@@ -24,7 +24,7 @@ def endpoints(arrow: str | tuple, location: Location | None = None) -> tuple[str
     return match[1].strip("\"'"), match[2].strip("\"'")
 
 
-def _transitions(listed: Mapping[Any, Value]) -> dict[tuple[str, str], Expression]:
+def by_arrow(listed: Mapping[Any, Value]) -> dict[tuple[str, str], Expression]:
     result = {}
     for arrow, value in listed.items():
         rate = expression(value)
@@ -171,11 +171,11 @@ class MarkovModel(Model):
 @attrs.frozen(eq=False, kw_only=True, repr=False)
 class ChainModel(MarkovModel):
     transitions: Mapping[tuple[str, str], Expression] = attrs.field(
-        factory=dict, converter=_transitions
+        factory=dict, converter=by_arrow
     )
     initial: Mapping[str, Expression] = attrs.field(factory=dict, converter=_initial)
     variables: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
-    rules: Mapping[str, Rule] = attrs.field(factory=dict, converter=dict)
+    rules: Mapping[str, Rule] = attrs.field(factory=dict, converter=by_name)
 
     @property
     def _variables(self) -> Mapping[str, Expression]:
@@ -244,7 +244,7 @@ class RewardNet(MarkovModel):
     kind = "srn"
 
     places: Mapping[str, Expression] = attrs.field(converter=expressions)
-    transitions: Mapping[str, Transition] = attrs.field(converter=dict)
+    transitions: Mapping[str, Transition] = attrs.field(converter=by_name)
 
     @property
     def _variables(self) -> Mapping[str, Expression]:

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hiersens.errors import ModelError, warn
-from hiersens.expr.syntax import Call, Expression, Name
+from hiersens.expr.syntax import Call, Expression
+from hiersens.models.base import is_local
 from hiersens.models.chains import CTMC, ChainModel
 from hiersens.models.trees import FaultTree, Structure, event_arguments
 
@@ -28,7 +29,7 @@ def named_events(tree: Structure, root: Expression) -> list[str]:
             if part not in seen:
                 seen.add(part)
                 stack += (*event_arguments(part), *part.keywords.values())
-        elif type(part) is Name and tree._defines(part.name):
+        elif is_local(part) and tree._defines(part.name):
             found.append(part.name)
     return found
 

@@ -2,15 +2,15 @@
 
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import attrs
 
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.syntax import Expression
-from hiersens.models.base import expressions, texts
-from hiersens.models.trees import Blocks
+from hiersens.models.base import Role, expressions, texts
+from hiersens.models.trees import Blocks, is_event
 
 _NODE = r"""\s*("[^"]+"|'[^']+'|(?:(?!<?->|--)[^"'→↔–—])+?)\s*"""
 _LINK = re.compile(f"{_NODE}(<->|--|[↔–—]|->|→){_NODE}")
@@ -40,6 +40,11 @@ class Network(Blocks):
     @property
     def _roots(self) -> list[Expression]:
         return [*self.links.values(), *self.nodes.values()]
+
+    def _parts(self) -> Iterator[tuple[Role, Expression]]:
+        roots = set(self._roots)
+        for role, part in super()._parts():
+            yield Role.EVENT if part in roots and not is_event(part, self) else role, part
 
     @functools.cached_property
     def _links(self) -> list[Link]:

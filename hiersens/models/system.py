@@ -1,7 +1,7 @@
 """A system: parameters, models and measures that belong together."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import attrs
 
@@ -25,6 +25,20 @@ class Settings:
             raise ModelError(f"unknown engine '{self.engine}'; {suggest(self.engine, ENGINES)}")
         if min(self.max_states, self.max_nodes) < 1:
             raise ModelError("the limits on states and nodes must be at least 1")
+
+
+class Script(Protocol):
+    """A program that a system came from. It has a language of its own for measures.
+
+    `consumed` names the parameters whose values shaped the models as they were read.
+    """
+
+    consumed: set[str]
+    left_out: dict[str, str]  # Definitions that are no model of the system, and why.
+
+    def measure(self, text: str, location: Location) -> Expression: ...
+
+    def rerun(self, values: Mapping[str, Expression]) -> "System": ...
 
 
 def _by_name(things: Iterable[Any]) -> dict[str, Any]:
@@ -61,6 +75,7 @@ class System:
     measures: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
     _settings: Settings = attrs.field(factory=Settings)
     _sources: tuple[str, ...] = ()  # The files that it was read from.
+    _script: Script | None = None
     _displaced: tuple[str, ...] = ()  # Parameters that only an override may have left unused.
 
     def __repr__(self) -> str:
@@ -73,13 +88,15 @@ class System:
 
         An overridden parameter is no longer uncertain.
         """
+        given = {n: expression(v, Location(f"the override of {n}")) for n, v in values.items()}
+        if self._script is not None:
+            return attrs.evolve(self._script.rerun(given), settings=self._settings)
         parameters = {**survey(self).parameters}
-        for name, value in values.items():
-            given = expression(value, Location(f"the override of {name}"))
+        for name, part in given.items():
             if name not in parameters:
                 remedy = suggest(name, parameters)
-                raise ModelError(f"unknown parameter '{name}'; {remedy}", given.location)
-            parameters[name] = attrs.evolve(parameters[name], value=given, distribution=None)
+                raise ModelError(f"unknown parameter '{name}'; {remedy}", part.location)
+            parameters[name] = attrs.evolve(parameters[name], value=part, distribution=None)
         lost = (use for name in values for use in survey(self).uses[name] if isinstance(use, str))
         return attrs.evolve(self, parameters=parameters, displaced=(*self._displaced, *lost))
 

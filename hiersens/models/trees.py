@@ -9,7 +9,7 @@ import attrs
 
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Call, Expression, Name, expression
-from hiersens.models.base import Model, Role, Value, by_name, expressions, texts
+from hiersens.models.base import Model, Role, Value, by_name, expressions, is_local, texts
 
 _MANY, _SEVERAL = (1, math.inf), (2, math.inf)
 # The gates whose first argument is a number.
@@ -201,3 +201,8 @@ class BlockDiagram(Blocks):
     @property
     def _roots(self) -> list[Expression]:
         return [self.top]
+
+
+def is_event(part: Expression, tree: Structure) -> bool:
+    """Whether `part` is built from events of `tree`, where it could be a number or a model."""
+    return tree._is_gate(part) or (is_local(part) and tree._defines(part.name))

@@ -9,13 +9,14 @@ from hiersens.errors import ModelError, suggest
 from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.primitives import FUNCTIONS
 from hiersens.expr.syntax import Call, Expression, Name, Number, label, walk
-from hiersens.models.base import Model, Parameter, Role, Use
+from hiersens.models.base import Model, Parameter, Role, Use, is_local
 from hiersens.models.chains import CTMC, ChainModel, MarkovModel, RewardNet
 from hiersens.models.connectivity import check_gates, check_states, find_cycle
 from hiersens.models.distributions import check_arguments
 from hiersens.models.leaves import LEAVES
+from hiersens.models.lifetimes import Lifetime
 from hiersens.models.measures import LAWS, MEASURES
-from hiersens.models.trees import DEPENDENCIES, NUMBERED, FaultTree, Structure
+from hiersens.models.trees import DEPENDENCIES, NUMBERED, FaultTree, Structure, is_event
 
 if TYPE_CHECKING:
     from hiersens.models.system import System
@@ -113,7 +114,7 @@ class Survey:
             name = part.function
             reserved = name in FUNCTIONS or name in MEASURES or name in _POSITIONAL
             return None if reserved and part.arguments else self.named(name)
-        return self.named(part.name) if type(part) is Name else None
+        return self.named(part.name) if is_local(part) else None
 
     def bound_model(self, part: Expression, scope: Model | None) -> Model | None:
         """The same for an event or an input, where a bare name is first of all a number."""
@@ -215,12 +216,20 @@ class Survey:
             return _gate_operands(part, DEPENDENCIES)
         if role is Role.EVENT:
             if isinstance(part, Call) and part.function == "copies":
-                if len(part.arguments) != 2 or part.keywords:
-                    raise _fail("write copies(n, model(...))", part)
+                if (
+                    len(part.arguments) != 2
+                    or part.keywords
+                    or not isinstance(scope, Structure | None)
+                ):
+                    raise _fail("write copies(n, model(...)), in a tree or a diagram", part)
                 return [(Role.NUMBER, part.arguments[0]), (Role.EVENT, part.arguments[1])]
             if self.bound_model(part, scope):
                 return self._check_use(owner, scope, Role.NUMBER, part)
-            if isinstance(part, Call) and part.function in ("exclusive", "unspecified"):
+            if (
+                isinstance(scope, Structure)
+                and isinstance(part, Call)
+                and part.function in ("exclusive", "unspecified")
+            ):
                 if part.arguments or bool(part.keywords) != (part.function == "exclusive"):
                     raise _fail("write exclusive(state=probability, ...) or unspecified()", part)
                 return [(Role.NUMBER, chance) for chance in part.keywords.values()]
@@ -234,7 +243,9 @@ class Survey:
                 return [(Role.NUMBER, value) for value in part.keywords.values()]
             role = Role.STATE
         variables = (
-            scope._variables if role is Role.STATE and isinstance(scope, MarkovModel) else {}
+            scope._variables
+            if role is Role.STATE and isinstance(scope, MarkovModel | Lifetime)
+            else {}
         )
         if isinstance(part, Call):
             return self._check_call(owner, scope, role, part)
@@ -421,11 +432,6 @@ class Survey:
                 "on it a 'guess' to solve for a fixed point",
                 place.location if place is not None else None,
             )
-
-
-def is_event(part: Expression, tree: Structure) -> bool:
-    """Whether an input, given in `tree` to another tree, is built from events of `tree`."""
-    return tree._is_gate(part) or (type(part) is Name and tree._defines(part.name))
 
 
 def _gate_operands(

@@ -1,0 +1,1 @@
+"""The SHARPE language, lowered to the models and measures of the product."""

@@ -1,0 +1,188 @@
+"""A model's definition under the present bindings, with its arguments."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+
+from hiersens.errors import Location, ModelError, suggest
+from hiersens.expr.syntax import Expression, Name, walk
+from hiersens.formats.sharpe import processes, structures
+from hiersens.formats.sharpe.distributions import INFINITY, Distribution, by_formula, distribution
+from hiersens.formats.sharpe.environment import NoValue, Symbol
+from hiersens.formats.sharpe.statements import CHAINS, NETS, TREES, Definition, Statement
+from hiersens.formats.sharpe.syntax import Cursor, Query
+from hiersens.formats.sharpe.translation import Frame, Translator, call, placed
+from hiersens.models.base import Model
+
+MODELS = (*TREES, "relgraph", *CHAINS, *NETS)
+
+
+class Instance(NamedTuple):
+    """`built` is what its kind's reader returned, and `frame` holds its parameters."""
+
+    definition: Definition
+    built: Any
+    model: Model
+    given: dict[str, Expression]
+    frame: Frame
+
+    def use(self, location: Location | None) -> Expression:
+        return placed(self.model(**self.given), location)
+
+    def varied(
+        self, translate: Translator, key: Hashable, changes: Callable[[], dict[str, Any]]
+    ) -> "Instance":
+        """Return it with more rewards, or other down states."""
+        model = translate.environment.kept(
+            self.definition, (self.model, key), lambda: attrs.evolve(self.model, **changes())
+        )
+        return self._replace(model=model)
+
+
+def _rows(
+    translate: Translator, section: Sequence[Statement], frame: Frame
+) -> Iterator[tuple[Cursor, Frame]]:
+    for row, own in translate.unrolled(section, frame):
+        yield Cursor(row.parts[0], row.location, translate.environment.functions), own
+
+
+def _build(
+    translate: Translator, definition: Definition, frame: Frame, inputs: list[str], top: Name | None
+) -> Any:
+    def read(row: Cursor, own: Frame, event: str, proper: bool = False) -> Distribution:
+        owner = event and f"{definition.name}.{event}"
+        return distribution(
+            row, translate, own, lambda query, at: lifetime(translate, query, at), owner, proper
+        )
+
+    environment, kind = translate.environment, definition.kind
+    sections = [_rows(translate, section, frame) for section in definition.body]
+    outer, environment.hidden = environment.hidden, frozenset(inputs)
+    try:
+        if kind in TREES:
+            return structures.tree(definition, sections[0], inputs, translate, read, top)
+        if kind == "relgraph":
+            return structures.graph(definition, sections[0], inputs, translate, read)
+        if kind in NETS:
+            return processes.net(definition, sections, inputs, translate)
+        return processes.chain(
+            definition,
+            sections,
+            inputs,
+            translate,
+            lambda row, own, proper: read(row, own, "", proper),
+        )
+    finally:
+        environment.hidden = outer
+
+
+def component(
+    translate: Translator, definition: Definition, top: Name | None = None
+) -> Instance | None:
+    """Return the model with its parameters as inputs, unless their values decide what it holds."""
+    inputs = list(definition.parameters)
+    frame = Frame({name: Symbol(name) for name in inputs})
+
+    def build() -> Any:
+        try:
+            return _build(translate, definition, frame, inputs, top)
+        except NoValue:
+            if not inputs:
+                raise
+            return None
+
+    built = translate.environment.kept(definition, top is not None and top.name, build)
+    return (
+        None
+        if built is None
+        else Instance(definition, built, getattr(built, "model", built), {}, frame)
+    )
+
+
+def defined(translate: Translator, query: Query, frame: Frame) -> Definition:
+    environment, name = translate.environment, translate.word(query.words[0], frame)
+    found = environment.lookup(name)
+    if not isinstance(found, Definition) or found.kind not in MODELS:
+        known = [
+            n
+            for n, d in environment.names.items()
+            if isinstance(d, Definition) and d.kind in MODELS
+        ]
+        raise ModelError(f"unknown model '{name}'; {suggest(name, known)}", query.location)
+    return found
+
+
+def instance(
+    translate: Translator,
+    definition: Definition,
+    given: dict[str, Expression],
+    top: Name | None = None,
+    generic: bool = True,
+) -> Instance:
+    if generic and (found := component(translate, definition, top)):
+        return found._replace(given=given)
+    environment, frame = translate.environment, Frame(given)
+    if any(isinstance(piece, Symbol) for part in given.values() for piece in walk(part)):
+        raise NoValue
+    key = (
+        top is not None and top.name,
+        *map(repr, given.values()),
+        *environment.reached(given.values()),
+    )
+    built = environment.kept(definition, key, lambda: _build(translate, definition, frame, [], top))
+    return Instance(definition, built, getattr(built, "model", built), {}, frame)
+
+
+def arguments(
+    translate: Translator, definition: Definition, query: Query, frame: Frame
+) -> dict[str, Expression]:
+    return translate.bound(
+        definition, [translate(part, frame) for part in query.arguments], query.location
+    )
+
+
+def timed(found: Instance, what: str, location: Location | None, absorbed: bool = False) -> None:
+    """Refuse a question about time to a chain that has no start or, if needed, no end."""
+    if found.definition.kind in CHAINS:
+        name = found.definition.name
+        if absorbed and not found.built.absorbing:
+            raise ModelError(
+                f"{what} needs an absorbing state, and '{name}' has none; name a state, "
+                "or use prob",
+                location,
+            )
+        if not found.built.started:
+            raise ModelError(
+                f"{what} needs to know where '{name}' starts; list its initial probabilities",
+                location,
+            )
+
+
+def absorbing(found: Instance, state: str, what: str, location: Location | None) -> Name:
+    if found.definition.kind not in CHAINS or state not in found.built.absorbing:
+        known = found.built.absorbing if found.definition.kind in CHAINS else ()
+        raise ModelError(
+            f"{what} needs an absorbing state, and '{state}' is none; {suggest(state, known)}",
+            location,
+        )
+    return Name(state, location=location)
+
+
+def lifetime(translate: Translator, query: Query, frame: Frame) -> Expression:
+    """Return cdf(m) or cdf(m, s) as a model to stand for a leaf."""
+    definition, where = defined(translate, query, frame), query.location
+    state = translate.word(query.words[1], frame) if query.words[1:] else None
+    top = Name(state, location=where) if state and definition.kind in TREES else None
+    found = instance(translate, definition, arguments(translate, definition, query, frame), top)
+    timed(found, "cdf", where, absorbed=True)
+    if state is None or top is not None:
+        return found.use(where)
+    end = absorbing(found, state, "cdf", where)
+
+    def sides(t: Expression, *x: Expression) -> tuple[Expression, Expression]:
+        use = found.model(**dict(zip(found.given, x, strict=True)))
+        done = call("probability", use, end, t) / call("reaches", use, end)
+        return done, call("if", t < INFINITY, call("max", 1 - done - 1e-15, 0), 0)
+
+    return by_formula(f"{definition.name}.{state}", where, list(found.given.values()), sides)

@@ -1,0 +1,213 @@
+"""SHARPE's result functions, as measures of the product."""
+
+from hiersens.errors import ModelError, suggest
+from hiersens.expr.syntax import Expression, Name, Number
+from hiersens.expr.tasks import run
+from hiersens.formats.sharpe.distributions import INFINITY
+from hiersens.formats.sharpe.environment import NoValue
+from hiersens.formats.sharpe.instances import (
+    Instance,
+    absorbing,
+    arguments,
+    defined,
+    instance,
+    timed,
+)
+from hiersens.formats.sharpe.processes import REWARD, enabled
+from hiersens.formats.sharpe.statements import CHAINS, NETS, TREES, Definition
+from hiersens.formats.sharpe.syntax import Query
+from hiersens.formats.sharpe.translation import Frame, Translator, call
+from hiersens.models.base import Parameter
+
+_SENSITIVITIES = {
+    "sprob": "prob",
+    "stvalue": "tvalue",
+    "sctvalue": "ctvalue",
+    "sexrss": "exrss",
+    "sexrt": "exrt",
+    "scexrt": "cexrt",
+}
+_IMPORTANCE = {"bimpt": "birnbaum", "cimpt": "criticality", "simpt": "structural_importance"}
+_OF_LIFETIME = ("tvalue", "value", "mean", "variance", "pzero", "pinf", "pcont", "mtta")
+_OF_REWARD = {
+    "exrss": "reward",
+    "exrt": "reward",
+    "cexrt": "accumulated_reward",
+    "rvalue": "reward_cdf",
+}
+_OF_CHAINS = ("prob", "ctvalue", "sreward", *_OF_REWARD)
+
+
+class _Question:
+    def __init__(
+        self,
+        translate: Translator,
+        query: Query,
+        found: Instance,
+        words: list[str],
+        times: list[Expression],
+    ) -> None:
+        self.translate, self.query, self.found, self.words, self.times = (
+            translate,
+            query,
+            found,
+            words,
+            times,
+        )
+        self.where, self.title = query.location, found.definition.name
+
+    def measure(
+        self, name: str, *rest: Expression | float | str, of: Instance | None = None
+    ) -> Expression:
+        parts = (Name(x, location=self.where) if isinstance(x, str) else x for x in rest)
+        return call(name, (of or self.found).use(self.where), *parts, at=self.where)
+
+    def of_lifetime(self, function: str) -> Expression:
+        timed(self.found, self.query.function, self.where, absorbed=not self.words)
+        if self.words:
+            if function in ("tvalue", "value") and self.found.definition.kind in CHAINS:
+                return self.measure("probability", self.words[0], *self.times)
+            state = absorbing(self.found, self.words[0], function, self.where)
+            if function in ("mean", "variance"):
+                return self.measure("time_to" if function == "mean" else "time_to_variance", state)
+            at_once = self.measure("probability", state, 0) / self.measure("reaches", state)
+            return {"pzero": at_once, "pinf": Number(0.0), "pcont": 1 - at_once}[function]
+        at_once, never = self.measure("unavailability", 0), self.measure("availability", INFINITY)
+        return {
+            **dict.fromkeys(("mean", "mtta"), self.measure("mttf")),
+            "variance": self.measure("ttf_variance"),
+            "pzero": at_once,
+            "pinf": never,
+            "pcont": 1 - never - at_once,
+        }.get(function, self.measure("unavailability", *self.times))
+
+    def of_tree(self, function: str) -> Expression:
+        built = self.found.built
+        if function == "sysprob":
+            if not built.constant:
+                raise ModelError(
+                    f"sysprob needs constant events, and those of '{self.title}' change with "
+                    f"time; use tvalue(t; {self.title})",
+                    self.where,
+                )
+            return self.measure("unavailability")
+        if (event := "-".join(self.words)) not in built.paths:
+            raise ModelError(
+                f"no event '{event}' lies under the top of '{self.title}'; "
+                f"{suggest(event, built.paths)}",
+                self.where,
+            )
+        return self.measure(
+            _IMPORTANCE[function], built.paths[event], *self.times[: function != "simpt"]
+        )
+
+    def of_chain(self, function: str) -> Expression:
+        built = self.found.built
+        if self.times or built.absorbing:
+            timed(self.found, self.query.function, self.where, absorbed=function == "rvalue")
+        if function == "prob":
+            return self.measure("reaches" if built.absorbing else "probability", self.words[0])
+        if function == "ctvalue":
+            return self.measure("time_in", self.words[0], *self.times)
+        if REWARD not in built.model.rewards:
+            raise ModelError(
+                f"'{self.title}' has no rewards; list them after a line 'reward'", self.where
+            )
+        if function != "sreward":
+            return self.measure(_OF_REWARD[function], REWARD, *self.times)
+        if (state := self.words[0]) not in built.model._states:
+            raise ModelError(
+                f"'{self.title}' has no state '{state}'; {suggest(state, built.model._states)}",
+                self.where,
+            )
+        return built.model.rewards[REWARD].get(state, Number(0.0))
+
+    def of_net(self, function: str) -> Expression:
+        net, name, translate = self.found.built, self.words[0], self.translate
+        if function.startswith("srn_"):
+            formula = translate.environment.lookup(name)
+            if not isinstance(formula, Definition) or formula.kind != "func":
+                raise ModelError(
+                    f"unknown function '{name}'; {suggest(name, translate.environment.functions)}",
+                    self.where,
+                )
+            frame = Frame(places=tuple(net.places))
+            varied = self.found.varied(
+                translate,
+                formula,
+                lambda: {"rewards": {name: run(translate.applied(formula, [], frame, self.where))}},
+            )
+            return self.measure(
+                _OF_REWARD[function.removeprefix("srn_")], name, *self.times, of=varied
+            )
+        noun, known = (
+            ("place", net.places)
+            if "tok" in function or "empty" in function
+            else ("transition", net.transitions)
+        )
+        if name not in known:
+            raise ModelError(
+                f"'{self.title}' has no {noun} '{name}'; {suggest(name, known)}", self.where
+            )
+        if function == "tavtputt":
+            counted = self.found.varied(
+                translate, name, lambda: {"rewards": {}, "impulses": {name: {name: 1}}}
+            )
+            return self.measure("accumulated_reward", name, *self.times, of=counted) / self.times[0]
+        if function == "tavetokt":
+            return self.measure("accumulated_reward", name, *self.times) / self.times[0]
+        if function.startswith(("etok", "tput")):
+            return self.measure("reward" if noun == "place" else "throughput", name, *self.times)
+        if noun == "place":
+            return self.measure("probability", call("==", Name(name), 0), *self.times)
+        busy = self.found.varied(
+            translate, (name,), lambda: {"down": enabled(net.transitions[name])}
+        )
+        return self.measure("unavailability", *self.times, of=busy)
+
+
+def answer(translate: Translator, query: Query, frame: Frame) -> Expression:
+    environment, definition, where = (
+        translate.environment,
+        defined(translate, query, frame),
+        query.location,
+    )
+    function, kind = _SENSITIVITIES.get(query.function, query.function), definition.kind
+    words = [translate.word(word, frame) for word in query.words[1:]]
+    given, variable = arguments(translate, definition, query, frame), None
+    times = [] if query.time is None else [translate(query.time, frame)]
+    if function != query.function:
+        name = words.pop()
+        if name in given:
+            if environment.is_symbolic(given[name]):
+                raise NoValue
+            variable = given[name] = environment.parameter(f"{name}#", given[name], where)
+        elif isinstance(bound := translate(Name(name, location=where), frame), Parameter):
+            variable = bound
+        else:
+            raise ModelError(f"'{name}' is not a variable; bind it", where)
+    structure = kind not in (*CHAINS, *NETS)
+    gate = kind in TREES and bool(words) and function not in _IMPORTANCE
+    top = Name(words.pop(), location=where) if gate else None
+    question = _Question(
+        translate,
+        query,
+        instance(translate, definition, given, top, function != "sreward"),
+        words,
+        times,
+    )
+    if function in _OF_LIFETIME:
+        part = question.of_lifetime(function)
+    elif structure and function in ("sysprob", *_IMPORTANCE):
+        part = question.of_tree(function)
+    elif kind in CHAINS and function in _OF_CHAINS:
+        part = question.of_chain(function)
+    elif kind in NETS and function not in ("sysprob", *_IMPORTANCE, *_OF_CHAINS):
+        part = question.of_net(function)
+    else:
+        raise ModelError(
+            f"{query.function} is not defined for the {kind} '{definition.name}'", where
+        )
+    return (
+        part if variable is None else Number(environment.derivative(part, variable), location=where)
+    )

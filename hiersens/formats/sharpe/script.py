@@ -1,0 +1,127 @@
+"""A SHARPE script as a system, which holds its last bindings; and running it."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from hiersens.errors import Location, ModelError, suggest
+from hiersens.expr.parser import parse
+from hiersens.expr.syntax import Expression, Name, expression
+from hiersens.formats.sharpe.environment import Environment, NoValue, Unbound
+from hiersens.formats.sharpe.instances import MODELS, component
+from hiersens.formats.sharpe.interpreter import Interpreter
+from hiersens.formats.sharpe.printing import Transcript
+from hiersens.formats.sharpe.statements import Definition, Parser, Statement, is_sharpe
+from hiersens.formats.sharpe.syntax import RESULTS, Cursor
+from hiersens.formats.sharpe.translation import Frame
+from hiersens.formats.text import read_text, tidied
+from hiersens.models.base import Parameter, Value
+from hiersens.models.measures import MEASURES
+from hiersens.models.system import Settings, System
+from hiersens.output import PathLike
+
+
+def _check_overrides(environment: Environment) -> None:
+    for name, part in environment.overrides.items():
+        if not environment.bound[name]:
+            known = [known for known in environment.bound if "#" not in known]
+            raise ModelError(f"unknown parameter '{name}'; {suggest(name, known)}", part.location)
+
+
+class LoadedScript:
+    """It is read twice: the first time tells which binding of each name is its last."""
+
+    def __init__(
+        self,
+        statements: Sequence[Statement],
+        files: Sequence[str],
+        overrides: Mapping[str, Expression],
+    ) -> None:
+        self.statements, self.files, self.overrides = statements, tuple(files), overrides
+        self.left_out: dict[str, str] = {}
+        self._read({})
+        if max(self.environment.bound.values(), default=0) > 1:
+            self._read(self.environment.bound)
+        _check_overrides(self.environment)
+
+    def _read(self, last: Mapping[str, int]) -> None:
+        self.environment = environment = Environment(Settings(), self.overrides, last)
+        interpreter = Interpreter(environment, silent=True)
+        interpreter.run(self.statements)
+        self.translate, self.consumed = interpreter.translate, environment.consumed
+        self.models, self.measures, parameters = {}, {}, []
+        for name, thing in list(environment.names.items()):
+            try:
+                if isinstance(thing, Definition) and thing.kind in MODELS:
+                    if found := component(self.translate, thing):
+                        self.models[name] = found.model
+                    else:
+                        self.left_out[name] = "its arguments decide its states or gates"
+                elif isinstance(thing, Definition) and thing.kind == "var":
+                    parameters.append(self.translate(Name(name), Frame()))
+            except Unbound as error:
+                self.left_out[name] = error.message.partition(";")[0]
+        for text, part in (p for s in self.statements if s.kind == "expr" for p in s.parts):
+            self.measures[text] = self.translate(part, Frame())
+        self.parameters = [
+            p for p in (*environment.names.values(), *parameters) if isinstance(p, Parameter)
+        ]
+
+    def system(self) -> System:
+        return System(
+            parameters=self.parameters,
+            models=self.models,
+            measures=self.measures,
+            sources=self.files,
+            script=self,
+        )
+
+    def measure(self, text: str, location: Location) -> Expression:
+        """SHARPE's syntax, unless it calls a measure that only the product has."""
+        called = set(re.findall(r"(\w+)\s*\(", text)) - self.environment.functions - RESULTS.keys()
+        if not called.isdisjoint(MEASURES):
+            return parse(text, location)
+        part = Cursor(text, location, self.environment.functions).whole()
+        try:
+            return self.translate(part, Frame(open_ended=True))
+        except NoValue:
+            raise ModelError("a name here has no value; bind it in the script", location) from None
+
+    def rerun(self, values: Mapping[str, Expression]) -> System:
+        return LoadedScript(self.statements, self.files, {**self.overrides, **values}).system()
+
+
+def read(texts: Sequence[tuple[str, Path]]) -> System:
+    parser = Parser()
+    statements = [statement for text, path in texts for statement in parser.script(text, path)]
+    return LoadedScript(statements, parser.files, {}).system()
+
+
+def run(
+    path: PathLike,
+    /,
+    *more: PathLike,
+    values: Mapping[str, Value] | None = None,
+    engine: str | None = None,
+    max_states: int | None = None,
+    max_nodes: int | None = None,
+) -> Transcript:
+    """Run SHARPE scripts, one after the other. `values` replace every binding of their names."""
+    parser, statements = Parser(), []
+    for each in map(Path, (path, *more)):
+        if not is_sharpe(text := tidied(read_text(each))):
+            raise ModelError(
+                "this is not a SHARPE script; for other models use solve", Location(str(each), 1)
+            )
+        statements += parser.script(text, each)
+    settings = (
+        System().with_settings(engine=engine, max_states=max_states, max_nodes=max_nodes)._settings
+    )
+    overrides = {
+        n: expression(v, Location(f"the override of {n}")) for n, v in (values or {}).items()
+    }
+    interpreter = Interpreter(Environment(settings, overrides, {}))
+    interpreter.run(statements)
+    interpreter.check_unused()
+    _check_overrides(interpreter.environment)
+    return Transcript(interpreter.lines)

@@ -1,0 +1,157 @@
+"""Semi-Markov models against phase-type chains, renewal formulas, and differences."""
+
+import math
+
+import mpmath as mp
+import pytest
+from figures import case, close
+
+import hiersens as hs
+
+PHASED = hs.loads("""
+parameters: {a: 0.7, b: 1.3, c: 0.4, p: 0.3, r: 2}
+models:
+  semi:
+    type: semi_markov
+    transitions:
+      s -> t: erlang(phases=2, rate=a)
+      s -> x: c
+      t -> s: erlang(phases=2, rate=b)
+      t -> y: exponential(rate=b)
+    probabilities: {t -> s: p, t -> y: 1 - p}
+    down: [x, y]
+    rewards: {w: {s: r, t: 0.5}, z: {s: r}}
+  chain:
+    type: ctmc
+    variables: {n: 0}
+    rules:
+      first: {when: n == 0, rate: a, then: {n: 1}}
+      back: {when: n == 1, rate: a * p, then: {n: 2}}
+      on: {when: n == 1, rate: a * (1 - p), then: {n: 4}}
+      out: {when: n < 2, rate: c, then: {n: 5}}
+      stage: {when: n == 2 or n == 3, rate: b, then: {n: "if(n == 2, 3, 0)"}}
+      end: {when: n == 4, rate: b, then: {n: 6}}
+    down: n > 4
+    rewards:
+      w: if(n < 2, r, if(n < 5, 0.5, 0))
+      z: if(n < 2, r, 0)
+""")
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        "mttf(M)",
+        "ttf_variance(M)",
+        "reaches(M, Y)",
+        "time_to(M, Y)",
+        "time_to_variance(M, Y)",
+        "unreliability(M, r)",
+        "probability(M, Y, 0.05)",
+        "accumulated_reward(M, w, 3)",
+        "accumulated_reward(M, w, inf)",
+        "interval_availability(M, 3)",
+        "reward_cdf(M, w, 3)",
+        "reward_cdf(M, z, 3)",
+    ],
+)
+def test_against_the_chain_of_phases(measure):
+    ours = hs.rank(PHASED, measure.replace("M", "semi").replace("Y", "y"))
+    exact = hs.rank(PHASED, measure.replace("M", "chain").replace("Y", "n == 6"))
+    assert ours.value == close(exact.value, 1e-8)
+    for row in exact:
+        assert ours[row.name].scaled == pytest.approx(row.scaled, rel=1e-7, abs=1e-8)
+
+
+def test_conditional_times_in_a_chain():
+    chain = hs.CTMC(transitions={"a -> b": 1, "a -> x": 3, "b -> y": 2})
+    steps = hs.DTMC(transitions={"a -> y": 0.1, "a -> x": 0.15})
+    for model, expected in ((chain, (0.75, 1 / 16 + 1 / 4)), (steps, (4, 12))):
+        found = hs.solve(model, "time_to(top, y)", "time_to_variance(top, y)")
+        assert tuple(found.values()) == close(expected)
+
+
+AGEING = hs.loads("""
+parameters: {shape: 2.5, scale: 100, age: 60, lo: 4, hi: 9, swap: 1.5}
+models:
+  unit:
+    type: semi_markov
+    transitions:
+      up -> failed: weibull(shape=shape, scale=scale)
+      up -> service: deterministic(time=age)
+      failed -> up: uniform(lo=lo, hi=hi)
+      service -> up: lognormal(median=swap, sigma=0.4)
+    up: [up]
+""")
+
+
+def test_age_replacement():
+    def exact(shape, scale, age, lo, hi, swap):
+        failing = 1 - mp.exp(-((age / scale) ** shape))
+        down = failing * (lo + hi) / 2 + (1 - failing) * swap * mp.exp(0.08)
+        return down / (down + mp.quad(lambda t: mp.exp(-((t / scale) ** shape)), [0, age]))
+
+    ranking = hs.rank(AGEING)
+    x = {row.name: mp.mpf(row.value) for row in ranking}
+    assert ranking.value == close(float(exact(**x)))
+    for row in ranking:
+        slope = mp.diff(lambda v, row=row: exact(**{**x, row.name: v}), row.value)
+        assert row.derivative == close(float(slope), 1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::hiersens.ModelWarning")
+def test_transients_with_a_deadline_report_their_error():
+    found = hs.solve(AGEING, "unreliability(unit, 40)", "mttf(unit)", "unavailability(unit, 150)")
+    assert (
+        abs(found.value + math.expm1(-(0.4**2.5))) <= found.errors["unreliability(unit, 40)"] < 1e-8
+    )
+    assert "mttf(unit)" not in found.errors and "errors" in found.to_dict()
+    for row in hs.rank(AGEING, "unavailability(unit, 150)"):
+        up, down = (
+            hs.solve(
+                AGEING.with_values({row.name: row.value * h}), "unavailability(unit, 150)"
+            ).value
+            for h in (1 + 1e-4, 1 - 1e-4)
+        )
+        assert row.semi == pytest.approx((up - down) / 2e-4, rel=1e-3, abs=1e-6)
+
+
+def test_a_lifetime_by_formula():
+    wear = hs.Lifetime(name="wear", survival="1 / (1 + t / k)^3", inputs=["k"])
+    ranking = hs.rank(hs.mttf(wear(k=hs.Parameter("k0", 4))))
+    assert (ranking.value, ranking["k0"].derivative) == close((2, 0.5))
+    model = hs.SemiMarkov(
+        transitions={"a -> b": wear(k=4), "b -> a": hs.deterministic(time=6)}, down=["b"]
+    )
+    assert hs.solve(model).value == close(0.75)
+
+
+@pytest.mark.parametrize(
+    ("transitions", "more", "message"),
+    [
+        ({"a -> b": "deterministic(time=1)", "a -> c": "deterministic(time=1)"}, {}, "at once"),
+        ({"a -> b": 1, "a -> c": 2}, {"probabilities": {"a -> b": 1}}, "has no probability"),
+        ({"a -> b": 1, "a -> c": 2}, {"probabilities": {"a -> b": 1, "a -> c": 0.5}}, "is 1.5"),
+        ({"a -> b": "uniform(lo=2, hi=1)"}, {}, "hi - lo"),
+    ],
+)
+def test_bad_models(transitions, more, message):
+    with pytest.raises(hs.ModelError, match=message):
+        hs.solve(hs.SemiMarkov(transitions=transitions, down=["b"], **more), "mttf(top)")
+
+
+@pytest.mark.filterwarnings("ignore::hiersens.ModelWarning")
+def test_job_completion():
+    system = case("job_completion")
+    mean, *chances = hs.solve(system).values()
+    assert mean == close(12.2491295335)
+    assert chances == pytest.approx([0.70126, 0.84347, 0.98721], abs=1e-4)
+    ends = hs.solve(system, *(f"probability(job, done, {t})" for t in (9.9, 10, "inf")))
+    assert list(ends.values()) == close([0, math.exp(-1), 1])
+    for measure in ("mean", "by_15"):
+        for row in hs.rank(system, measure):
+            up, down = (
+                hs.solve(system.with_values({row.name: row.value * h}), measure).value
+                for h in (1.0001, 0.9999)
+            )
+            assert row.semi == close((up - down) / 2e-4, 1e-5)
