@@ -93,3 +93,7 @@ models:
 measures:
   MTTF: equivalent_mttf(vms)
   COA: reward(vms, capacity)
+  cost: >
+    2 / λh^0.3 + 2 / λv^0.3 + 2 / λa^0.3
+    + 4 * (sqrt(μh) + sqrt(μv) + sqrt(μ1a) + sqrt(μ2a)) + 12
+    + mv^0.2 + rv^0.2 + 2 + 20

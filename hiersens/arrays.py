@@ -2,7 +2,7 @@
 
 Values have shape (rows, batch): the batch axis is last, and its columns are independent cases.
 
-They are float64. The passes of a BDD and the long-run solvers also take complex128, for a *complex
+They are float64. The kernels also take complex128, for a *complex
 step*: x + ih·v with a tiny h, whose imaginary part carries a directional derivative through the
 value and the reverse rule alike. So they branch on real parts only, and never take a modulus.
 

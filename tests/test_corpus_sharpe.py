@@ -89,6 +89,13 @@ def test_the_malformed_file(corpus):
         hs.run(corpus / "sharpe/mcsft/out.sharpe")
 
 
+def test_the_second_derivatives_of_the_sip_cluster(corpus):
+    found = hs.hessian(hs.load(corpus / "sharpe/sip/avail.txt"), "sysprob(CLUSTER)")
+    assert found.to_array().shape == (58, 58)
+    for name, _, _, second in rows(SIP):
+        assert found[name, name] == digits(second)
+
+
 def test_the_sip_cluster(corpus):
     ranking = hs.rank(hs.load(corpus / "sharpe/sip/avail.txt"), "sysprob(CLUSTER)")
     assert {row.name for row in ranking[:12]} == {row[0] for row in rows(SIP)}

@@ -219,7 +219,9 @@ def test_other_printed_statements(script):
 def test_other_commands_see_the_last_bindings(script):
     chain = "markov q / loop i,1,n / $(i-1) $i f / $i $(i-1) 1 / end / end"
     system = hs.load(
-        script(f"{UNIT} / bind n 1 / bind g 1 / bind f 2*g / {chain} / expr 1-exrss(m)")
+        script(
+            f"{UNIT} / bind n 1 / bind g 1 / bind f 2*g / {chain} / expr 1-exrss(m), sexrss(m,r)"
+        )
     )
     ranking = hs.rank(system)
     assert (ranking.value, ranking["g"].derivative) == close((0.4, 0.24))

@@ -1,5 +1,6 @@
 """A tree or diagram that is asked for by name, with every leaf at every depth."""
 
+import re
 from collections import defaultdict
 
 import attrs
@@ -57,10 +58,28 @@ class FlatTree:
         return chances
 
 
-def _default_model(system: System) -> Expression:
-    """The top model or, where it needs inputs or there is none, the use in the first measure."""
+def default_use(system: System, model: Value) -> Expression:
+    """Read `model`. By default it is the top one or, where that needs inputs or there is none, the
+    use in the first measure."""
+    if model is not None:
+        named = isinstance(model, str) and survey(system).named(model) is not None
+        if (
+            isinstance(model, str)
+            and not named
+            and system._script
+            and (match := re.fullmatch(r"(.+?)\((.*)\)", model))
+        ):
+            measure = system._script.measure(
+                f"pzero({match[1]};{match[2]})", Location(f"the model '{model}'")
+            )
+            return measure.arguments[0] if isinstance(measure, Call) else measure
+        return Name(model) if named else expression(model, Location(f"the model '{model}'"))
     tops = survey(system).tops()
-    if system.measures and (not tops or (len(tops) == 1 and None in tops[0].inputs.values())):
+    if (
+        system.measures
+        and (len(tops) != 1 or None in tops[0].inputs.values())
+        and (len(tops) <= 1 or system._script)
+    ):
         call = head(system, next(iter(system.measures.values())))
         if call is not None and not call.function.startswith("log"):
             return call.arguments[0]
@@ -69,11 +88,7 @@ def _default_model(system: System) -> Expression:
 
 def flattened(system: System, model: Value, time: Value = None, blanks: bool = False) -> FlatTree:
     """With `blanks`, an event may lack a probability, and then stands at 1/2."""
-    if model is None:
-        use = _default_model(system)
-    else:
-        named = isinstance(model, str) and survey(system).named(model) is not None
-        use = Name(model) if named else expression(model, Location(f"the model '{model}'"))
+    use = default_use(system, model)
     times = () if time is None else (expression(time, Location(f"the time '{time}'")),)
     system = system._admitting([Call("unavailability", (use, *times), location=use.location)])
     found: list[tuple[str, Flat, Node | None]] = []

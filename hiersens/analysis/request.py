@@ -2,8 +2,11 @@
 
 import re
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError, warn
 from hiersens.expr.syntax import Call, Expression, Name, expression, quoted
 from hiersens.hierarchy.program import Program, program_of
@@ -70,6 +73,24 @@ def compiled(system: System, measures: dict[str, Expression], asked: Sequence[Va
     program = program_of(system, list(measures.values()), (*measures, *asked))
     warn_of_unused(system)
     return program
+
+
+def single(subject: Subject, measure: Value) -> tuple[System, str, Program]:
+    """Return the system, and the name and the program of one measure: by default its first."""
+    system, asked = as_system(subject), [] if measure is None else [measure]
+    named = chosen(system, asked)
+    program = compiled(system, named, asked)
+    return (
+        system._admitting(list(named.values())) if isinstance(measure, Expression) else system,
+        next(iter(named)),
+        program,
+    )
+
+
+def numbers(system: System, values: Iterable[Value], what: str) -> Array:
+    """Evaluate numbers that may have units, or name parameters."""
+    parts = [expression(value, Location(what)) for value in values]
+    return np.array(program_of(system, parts, tuple(parts)).outputs())
 
 
 def warn_of_unused(system: System) -> None:

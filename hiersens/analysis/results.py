@@ -1,6 +1,7 @@
 """What every result can do: print, show in a notebook, and convert."""
 
 import functools
+import itertools
 import json
 import math
 from collections.abc import Iterator, Sequence
@@ -38,6 +39,10 @@ class Result:
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
         raise NotImplementedError
 
+    def _tables(self) -> list[tuple[Sequence[str], tables.Rows]]:
+        """What is shown to people."""
+        return [self._table()]
+
     def _caption(self) -> str:
         return ""
 
@@ -65,10 +70,13 @@ class Result:
         return pandas.DataFrame(list(rows), columns=list(columns))
 
     def __repr__(self) -> str:
-        return "\n\n".join(filter(None, (self._caption(), tables.as_text(*self._table()))))
+        return "\n\n".join(
+            filter(None, (self._caption(), *(tables.as_text(*t) for t in self._tables())))
+        )
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self._caption(), *self._table())
+        captions = itertools.chain([self._caption()], itertools.repeat(""))
+        return "".join(tables.as_html(next(captions), *table) for table in self._tables())
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -117,6 +125,6 @@ class NamedRows(Result, Generic[Row]):
 def _strict(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return list(map(_strict, value))
     return str(value) if isinstance(value, float) and math.isinf(value) else value

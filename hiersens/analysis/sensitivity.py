@@ -8,27 +8,31 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, as_system, chosen, compiled, head
+from hiersens.analysis.request import Subject, chosen, head, single
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.graph import Pair
-from hiersens.hierarchy.program import Program
 from hiersens.models.base import Value
+from hiersens.models.system import System
 
-ORDERS = ("scaled", "unscaled", "semi", "auto")
+ORDERS = ("scaled", "unscaled", "semi", "auto", "cost")
 _LOGARITHMS = ("nines", "log", "log10")
 
 
 @attrs.frozen
 class Sensitivity:
-    """Of a measure Y to θ: dY/dθ, (θ/Y)·dY/dθ and θ·dY/dθ. None where there is none."""
+    """Of a measure Y to θ: dY/dθ, (θ/Y)·dY/dθ and θ·dY/dθ. None where there is none.
+
+    `cost_index` is the scaled sensitivity of Y over that of the cost, where the cost depends on θ.
+    """
 
     name: str
     value: float
     derivative: float | None
     scaled: float | None
     semi: float | None
+    cost_index: float | None = None
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -42,16 +46,18 @@ class Ranking(NamedRows[Sensitivity]):
     by: str
 
     def _caption(self) -> str:
-        kind = "semi-relative" if self.by == "semi" else self.by
+        kind = {"semi": "semi-relative", "cost": "cost-aware"}.get(self.by, self.by)
         return (
             f"{tables.shown(self.measure)} = {tables.shown(self.value)}, "
             f"ranked by {kind} sensitivity"
         )
 
+    def _columns(self) -> list[str]:
+        return super()._columns()[: len(self._numbers) + 1]
+
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
-        columns, rows = super()._table()
-        last = None if self.by == "semi" else -1
-        return columns[:last], [row[:last] for row in rows]
+        columns = [c for c in self._columns() if c != "semi" or self.by == "semi"]
+        return columns, [[getattr(row, column) for column in columns] for row in self]
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -63,46 +69,68 @@ class Ranking(NamedRows[Sensitivity]):
 
 
 def _ranking(
-    measure: str, value: float, by: str, names: Sequence[str], values: Array, derivatives: Array
+    measure: str,
+    value: float,
+    by: str,
+    names: Sequence[str],
+    values: Array,
+    derivatives: Array,
+    prices: Array | None = None,
 ) -> Ranking:
     with np.errstate(all="ignore"):
         if not np.isfinite(value):
             derivatives = np.full_like(derivatives, np.nan)
         semi = np.where(derivatives == 0, 0, values * derivatives)
         scaled = semi / value if value else np.full_like(semi, np.nan)
+        index = (
+            []
+            if prices is None
+            else [abs(derivatives / (value or np.nan) / np.where(prices == 0, np.nan, prices))]
+        )
     # The semi-relative order is the scaled one, and exists where the measure is 0 too.
-    order = falling(derivatives if by == "unscaled" else semi)
-    return Ranking(names, np.array([values, derivatives, scaled, semi]), order, measure, value, by)
+    order = falling(index[0] if by == "cost" else derivatives if by == "unscaled" else semi)
+    return Ranking(
+        names, np.array([values, derivatives, scaled, semi, *index]), order, measure, value, by
+    )
 
 
-def _program(subject: Subject, measure: Value) -> tuple[str, Program, bool]:
-    system, asked = as_system(subject), [] if measure is None else [measure]
-    named = chosen(system, asked)
-    program = compiled(system, named, asked)
-    ((name, part),) = named.items()
-    call = head(system, part)
-    return name, program, call is not None and call.function in _LOGARITHMS
+def _is_logarithm(system: System, measure: Value) -> bool:
+    (part,) = chosen(system, [] if measure is None else [measure]).values()
+    return (call := head(system, part)) is not None and call.function in _LOGARITHMS
 
 
-def rank(subject: Subject, /, measure: Value = None, *, by: str = "scaled") -> Ranking:
+def _elasticities(subject: Subject, cost: Value, names: Sequence[str]) -> Array:
+    """Return (dC/dθ)/C for each name."""
+    program = single(subject, cost)[2]
+    value, slopes = program.gradient()
+    known = dict(zip(program.names, slopes.tolist(), strict=True))
+    return np.array([known.get(name, 0.0) for name in names]) / (value or np.nan)
+
+
+def rank(
+    subject: Subject, /, measure: Value = None, *, by: str = "scaled", cost: Value = None
+) -> Ranking:
     """Rank every free parameter by its effect on `measure`, in one reverse pass.
 
     `by` is "scaled", "unscaled", "semi" or "auto". The last is "semi" for a logarithm, scaled
     where the parameters span more than three orders of magnitude, and otherwise unscaled.
+    With a `cost`, each row has a cost index, and `by` may be "cost".
     """
-    if by not in ORDERS:
-        raise ModelError(f"unknown ranking '{by}'; {suggest(by, ORDERS)}")
-    name, program, logarithm = _program(subject, measure)
+    if by not in ORDERS or (by == "cost" and cost is None):
+        raise ModelError(f"unknown ranking '{by}', or no cost for it; {suggest(by, ORDERS[:-1])}")
+    system, name, program = single(subject, measure)
+    prices = None if cost is None else _elasticities(system, cost, program.names)
     value, derivatives = program.gradient()
     names, values = program.names, program.values
     if (clock := program.clock_row) is not None:
         names = names[:clock] + names[clock + 1 :]
         values, derivatives = np.delete(values, clock), np.delete(derivatives, clock)
+        prices = None if prices is None else np.delete(prices, clock)
     if by == "auto":
         sizes = abs(values[np.isfinite(values) & ~np.isnan(derivatives)])
         wide = sizes.any() and sizes.max() > 1e3 * sizes[sizes > 0].min()
-        by = "semi" if logarithm else "scaled" if wide else "unscaled"
-    return _ranking(name, value, by, names, values, derivatives)
+        by = "semi" if _is_logarithm(system, measure) else "scaled" if wide else "unscaled"
+    return _ranking(name, value, by, names, values, derivatives, prices)
 
 
 def rank_submodels(
@@ -114,7 +142,7 @@ def rank_submodels(
     part of dY/dθ that passes through that result, (dY/dR)·(dR/dθ), and its value is θ. Results lie
     on several levels, so the parts add up only along one cut through the hierarchy.
     """
-    name, program, _ = _program(subject, measure)
+    _, name, program = single(subject, measure)
     if parameter is not None and parameter not in program.names:
         raise ModelError(
             f"'{parameter}' is not a free parameter; {suggest(parameter, program.names)}"

@@ -7,14 +7,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hiersens import progress, tables
-from hiersens.analysis.request import Subject, as_system, chosen, warn_of_unused
-from hiersens.analysis.results import Result, cells
+from hiersens import tables
+from hiersens.analysis.execution import Cases, Workers, at_values
+from hiersens.analysis.request import Subject, as_system, chosen, numbers, warn_of_unused
+from hiersens.analysis.results import Result, cells, falling
 from hiersens.arrays import Array
-from hiersens.errors import Location, ModelError, suggest
-from hiersens.expr.syntax import Name, expression, walk
-from hiersens.hierarchy.program import Program, program_of
-from hiersens.models.base import Parameter, Value
+from hiersens.errors import ModelError, suggest
+from hiersens.expr.syntax import Name, walk
+from hiersens.models.base import Value
 from hiersens.models.system import System
 from hiersens.models.validation import survey
 
@@ -28,14 +28,17 @@ class Sweep(Result):
     parameters: tuple[str, ...]
     measures: tuple[str, ...]
     _columns: Array
+    sensitivities: tuple[str, ...] = ()  # Each has a column "SS(name)", for the first measure.
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return (*self.parameters, *self.measures, *(f"SS({name})" for name in self.sensitivities))
 
     def __getitem__(self, name: str) -> Array:
-        return dict(zip((*self.parameters, *self.measures), self._columns, strict=True))[
-            name
-        ].copy()
+        return dict(zip(self._names, self._columns, strict=True))[name].copy()
 
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
-        return (*self.parameters, *self.measures), cells(self._columns.T)
+        return self._names, cells(self._columns.T)
 
     def to_dict(self) -> dict[str, Any]:
         columns, rows = self._table()
@@ -52,17 +55,15 @@ class Span:
     log: bool = attrs.field(default=False, kw_only=True)
 
 
-def _numbers(system: System, name: str, values: Iterable[Value]) -> Array:
-    if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
-        return values.astype(float).ravel()
-    parts = [expression(value, Location(f"the values of {name}")) for value in values]
-    return np.array(program_of(system, parts, tuple(parts)).outputs())
-
-
 def _axis(system: System, name: str, values: Span | Iterable[Value]) -> Array:
     if not isinstance(values, Span):
-        return _numbers(system, name, values)
-    low, high = _numbers(system, name, (values.low, values.high))
+        plain = isinstance(values, np.ndarray) and values.dtype.kind in "fiu"
+        return (
+            np.array(values, float).ravel()
+            if plain
+            else numbers(system, values, f"the values of {name}")
+        )
+    low, high = numbers(system, (values.low, values.high), f"the values of {name}")
     if not (1 <= values.count <= MAX_POINTS and np.isfinite(high - low)):
         raise ModelError(f"the range of '{name}' needs finite ends, and 1 to {MAX_POINTS:,} points")
     if not values.log:
@@ -73,51 +74,18 @@ def _axis(system: System, name: str, values: Span | Iterable[Value]) -> Array:
     return np.where(abs(points - points.round()) < 1e-13 * points, points.round(), points)
 
 
-def _at(system: System, names: Sequence[str], point: Array) -> System:
-    known = survey(system).parameters
-    values = dict(zip(names, point.tolist(), strict=True))
-    new = {name: Parameter(name, value) for name, value in values.items() if name not in known}
-    moved = system.with_values({name: value for name, value in values.items() if name in known})
-    return attrs.evolve(moved, parameters={**moved.parameters, **new})
-
-
-def _program(system: System, asked: Sequence[Value]) -> Program:
-    return program_of(system, list(chosen(system, asked).values()), None)
-
-
-def _evaluate(
-    system: System,
-    program: Program,
-    asked: Sequence[Value],
-    names: list[str],
-    grid: Array,
-    held: set[str],
-) -> Array:
-    """Evaluate as one batch, but lower again for each value of a structural parameter."""
-    shaping = [
-        i for i, name in enumerate(names) if name in program.lowering.shaping and name not in held
-    ]
-    if not shaping:
-        return program.batch(names, grid)
-    results = np.empty((len(program.nodes), grid.shape[1]))
-    cases, case_of = np.unique(grid[shaping], axis=1, return_inverse=True)
-    for case in range(cases.shape[1]):
-        progress.advance("sweep", case, cases.shape[1])
-        columns = case_of.ravel() == case
-        moved = _at(system, names, grid[:, columns.argmax()])
-        fixed = held | {names[i] for i in shaping}
-        results[:, columns] = _evaluate(
-            moved, _program(moved, asked), asked, names, grid[:, columns], fixed
-        )
-    return results
-
-
 def sweep(
-    subject: Subject, vary: Mapping[str, Span | Iterable[Value]], /, *measures: Value
+    subject: Subject,
+    vary: Mapping[str, Span | Iterable[Value]],
+    /,
+    *measures: Value,
+    sensitivities: int = 0,
+    workers: Workers = None,
 ) -> Sweep:
     """Evaluate `measures` on the grid of the values in `vary`.
 
-    A name may be a new one that only the measures use, such as `t`.
+    A name may be a new one that only the measures use, such as `t`. `sensitivities` adds the
+    scaled sensitivities of the first measure to that many parameters, the strongest anywhere.
     """
     system, names = as_system(subject), list(vary)
     named = chosen(system, measures)
@@ -133,7 +101,30 @@ def sweep(
     if not axes or not 1 <= math.prod(map(len, axes)) <= MAX_POINTS:
         raise ModelError(f"a sweep needs 1 to {MAX_POINTS:,} points; change the values to vary")
     grid = np.array([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")])
-    first = _at(system, names, grid[:, 0])
-    results = _evaluate(first, _program(first, measures), measures, names, grid, set())
+    first = at_values(system, names, grid[:, 0])
+    results = Cases(first, measures, names).over(grid, workers)
     warn_of_unused(first)
-    return Sweep(tuple(names), tuple(named), np.vstack((grid, results)))
+    strongest, scaled = _sensitivities(first, measures[:1], names, grid, sensitivities, workers)
+    return Sweep(tuple(names), tuple(named), np.vstack((grid, results, scaled)), strongest)
+
+
+def _sensitivities(
+    system: System,
+    asked: Sequence[Value],
+    names: list[str],
+    grid: Array,
+    count: int,
+    workers: Workers,
+) -> tuple[tuple[str, ...], Array]:
+    if count <= 0:
+        return (), grid[:0]
+    program = Cases(system, asked, names).program
+    others = [name for name in program.differentiable() if name not in names]
+    if len(others) * grid.shape[1] > 10 * MAX_POINTS:
+        raise ModelError("there are too many points for the sensitivities; take fewer")
+    held = np.repeat(program.values_named(others)[:, None], grid.shape[1], axis=1)
+    found = Cases(system, asked, names + others, slopes=True).over(np.vstack((grid, held)), workers)
+    with np.errstate(all="ignore"):
+        scaled = np.where(found[0] == 0, np.nan, found[1 + len(names) :] * held / found[0])
+    kept = falling(np.nan_to_num(abs(scaled)).max(axis=1))[:count]
+    return tuple(others[i] for i in kept), scaled[kept]

@@ -104,6 +104,34 @@ def through_modules(parent: Array, factor: Array) -> None:
                 factor[at, case] *= factor[parent[at], case]
 
 
+@Kernel
+def _tangents(
+    module: Array, parent: Array, nodes: tuple, chances: tuple, f: Array, bent: Array
+) -> None:
+    """Differentiate both passes along f."""
+    (level, high, low), (p, q, true, false) = nodes, chances
+    rise, reach, moved = np.zeros_like(true), np.zeros_like(true), np.zeros_like(true)
+    gap, slope = np.zeros_like(true), np.zeros_like(p)
+    for node in range(2, len(level)):
+        at, a, b = level[node], high[node], low[node]
+        f[at] = rise[module[at]] if module[at] else f[at]
+        gap[node] = true[a] - true[b] if true[b].real <= false[a].real else false[b] - false[a]
+        rise[node] = p[at] * rise[a] + q[at] * rise[b] + f[at] * gap[node]
+    reach[module] = 1
+    for node in range(len(level) - 1, 1, -1):
+        at, a, b = level[node], high[node], low[node]
+        slope[at] += reach[node] * gap[node]
+        bent[at] += moved[node] * gap[node] + reach[node] * (rise[a] - rise[b])
+        reach[a] += reach[node] * p[at]
+        reach[b] += reach[node] * q[at]
+        moved[a] += moved[node] * p[at] + reach[node] * f[at]
+        moved[b] += moved[node] * q[at] - reach[node] * f[at]
+    for at in range(1, len(parent)):
+        if parent[at]:
+            bent[at] = bent[at] * slope[parent[at]] + slope[at] * bent[parent[at]]
+            slope[at] *= slope[parent[at]]
+
+
 class Pass:
     """P(true) and P(false) of every node. Rows of `p` and `q` are by level."""
 
@@ -133,6 +161,15 @@ class Pass:
         through_modules.sized(slope.size)(diagram.parent, slope)
         return diagram.by_variable(slope)
 
+    def curvature(self, f: Array) -> Array:
+        """Return the Hessian times f, for one case."""
+        diagram, chances = self.diagram, tuple(x[:, 0].copy() for x in self._chances)
+        tangent, bent = f[diagram.variable, 0] if len(f) else chances[0], np.zeros_like(chances[0])
+        _tangents.sized(10 * len(self.true))(
+            diagram.module, diagram.parent, self._nodes, chances, tangent, bent
+        )
+        return diagram.by_variable(bent[:, None])
+
 
 def passes(diagram: Diagram, p: Array, q: Array) -> Callable[[Callable[[Pass], Array]], Array]:
     """Return a function that reads something off the pass, in blocks of columns if it is large."""
@@ -156,13 +193,19 @@ def probability(
 def frequency(
     diagram: Diagram, p: Array, q: Array, f: Array
 ) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
-    """Return Σ Birnbaum · f, and its pullback to p and f. All must be real."""
+    """Return Σ Birnbaum · f, and its pullback to p and f."""
     birnbaum = passes(diagram, p, q)(Pass.birnbaum)
 
     def pullback(adjoint: Array) -> tuple[Array, Array]:
         # The derivative for p is the Hessian times f: a complex step of the gradient along f.
-        step = 1j * _STEP * f
-        curvature = passes(diagram, p + step, q - step)(Pass.birnbaum).imag / _STEP
+        step = 1j * _STEP * f.real
+        curvature: Array = passes(diagram, p.real + step, q.real - step)(Pass.birnbaum).imag / _STEP
+        if np.iscomplexobj(p):  # The imaginary unit is taken, so the tangents are explicit.
+            columns = ([x[:, [case]] for x in (p, q, f)] for case in range(p.shape[1]))
+            curvature = (
+                curvature
+                + 1j * np.hstack([Pass(diagram, a, b).curvature(c) for a, b, c in columns]).imag
+            )
         return adjoint * curvature, adjoint * birnbaum
 
     return (birnbaum * f).sum(axis=0), pullback

@@ -8,7 +8,7 @@ import numpy as np
 
 from hiersens.expr import units
 from hiersens.expr.primitives import FUNCTIONS, PRIMITIVES
-from hiersens.expr.syntax import Call, Expression, Number, walk
+from hiersens.expr.syntax import Call, Computed, Expression, Number, walk
 from hiersens.expr.tasks import Task, gather, run
 
 
@@ -18,7 +18,11 @@ def is_function(part: Expression) -> bool:
 
 
 def is_constant(part: Expression, known: type = Number) -> bool:
-    return all(isinstance(piece, Number | known) or is_function(piece) for piece in walk(part))
+    return all(
+        (isinstance(piece, Number | known) and not isinstance(piece, Computed))
+        or is_function(piece)
+        for piece in walk(part)
+    )
 
 
 def folded(part: Expression, time_unit: str = "h", known: Callable[[Any], float] = float) -> float:

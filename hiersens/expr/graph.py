@@ -19,6 +19,8 @@ ZERO, ONE = 0, 1
 class Operation(ABC):
     """A solve: many inputs, and an output for each key that is asked of it."""
 
+    takes_steps = True  # Whether it carries a complex step.
+
     @abstractmethod
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         """Return a row a key, and the map from those rows' adjoints to the inputs' adjoints."""

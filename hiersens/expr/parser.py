@@ -21,6 +21,7 @@ _NOT, _COMPARE, _NEGATE = 3, 4, 7
 _PRECEDENCE = {"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "^": 8, "**": 8} | dict.fromkeys(
     COMPARISONS, _COMPARE
 )
+_WORDS = ("and", "or", "not")
 
 
 class _Token(NamedTuple):
@@ -51,6 +52,14 @@ class _Parser:
             _Token(str(match.lastgroup), match[0].lstrip())
             for match in _TOKEN.finditer(text.translate(_TYPOGRAPHY).rstrip())
         ]
+        for place, token in enumerate(self.tokens):  # Operators that are words, in any case.
+            before, after = self.peek(place - 1) if place else _END, self.peek(place + 1)
+            follows = before.kind in ("name", "number", "quoted") or before.text == ")"
+            word, leads = token.text.lower(), after.kind in ("name", "number", "quoted")
+            if (word in ("and", "or") and follows and before.text not in _WORDS) or (
+                word == "not" and leads
+            ):
+                self.tokens[place] = _Token(token.kind, word)
 
     def peek(self, ahead: int = 0) -> _Token:
         index = self.position + ahead
@@ -116,9 +125,13 @@ class _Parser:
 
     def unit(self) -> str | None:
         kind, text = self.peek()
-        if text == "%" or text.upper() == "FIT":
+        if spelled := {"%": "%", "percent": "%", "fit": "FIT", "fits": "FIT"}.get(text.lower()):
             self.position += 1
-            return text.upper()
+            return spelled
+        if text.lower() == "per":
+            self.position += 2
+            after = self.peek(-1).text
+            return "%" if after.lower() == "cent" else "/" + units.time_unit(after, self.location)
         if kind == "name" and text not in _PRECEDENCE:
             self.position += 1
             return units.time_unit(text, self.location)
@@ -144,4 +157,10 @@ class _Parser:
                 arguments.append((yield self.operation(0)))
             if not self.accept(",") and self.peek().text != ")":
                 self.fail("',' or ')'")
-        return Call(function, tuple(arguments), keywords, location=self.location)
+        # A model takes only keywords, so with other arguments this is a word of the language.
+        return Call(
+            function.lower() if arguments else function,
+            tuple(arguments),
+            keywords,
+            location=self.location,
+        )

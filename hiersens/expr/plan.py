@@ -4,6 +4,7 @@ Nodes of one kind at one depth are evaluated by one array operation, and equal s
 are stacked along the batch axis. So the cost in Python grows with depth, not with width.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -11,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from hiersens.arrays import Array, Indices
+from hiersens.errors import warn
 from hiersens.expr.graph import Domain, Graph, Node, Operation, Pullback, Requirement, violation
 from hiersens.expr.primitives import PRIMITIVES
+from hiersens.expr.steps import by_differences, stepped
 
 
 class _Scatter:
@@ -33,7 +36,8 @@ class _Scatter:
 
 class _Elementwise:
     def __init__(self, name: str, rows: slice, operands: Indices, constants: range) -> None:
-        self.value, rules = PRIMITIVES[name]
+        self.primitive = PRIMITIVES[name]
+        rules = self.primitive.rules
         self.rows, self.operands = rows, list(operands.T.copy())
         self.rules = [
             (rule, _Scatter(column))
@@ -41,9 +45,12 @@ class _Elementwise:
             if rule and not (constants.start <= column.min() and column.max() < constants.stop)
         ]
 
-    def forward(self, values: Array) -> Any:
+    def forward(self, values: Array, steps: bool) -> Any:
         operands = [values.take(rows, axis=0) for rows in self.operands]
-        values[self.rows] = self.value(*operands)
+        if steps:
+            values[self.rows] = stepped(self.primitive, *operands)
+        else:
+            values[self.rows] = self.primitive.value(*operands)
         return operands
 
     def reverse(self, values: Array, saved: Any, adjoints: Array, careful: bool) -> None:
@@ -59,9 +66,11 @@ class _Solves:
         self.count, self.width = operands.shape
         self.operands = _Scatter(operands.T.ravel())
 
-    def forward(self, values: Array) -> Pullback:
+    def forward(self, values: Array, steps: bool) -> Pullback:
         batch = values.shape[1]
         inputs = values[self.operands.rows].reshape(self.width, self.count * batch)
+        if steps and not self.operation.takes_steps:
+            return self._by_differences(inputs, values)
         if inputs.shape[1] > 1 and (inputs == inputs[:, :1]).all():
             values[self.rows] = np.repeat(
                 self.operation.apply(inputs[:, :1], self.keys)[0], self.count, 0
@@ -70,6 +79,20 @@ class _Solves:
         outputs, pullback = self.operation.apply(inputs, self.keys)
         values[self.rows] = outputs.reshape(-1, batch)
         return pullback
+
+    def _by_differences(self, inputs: Array, values: Array) -> Pullback:
+        warn(
+            "second derivatives through times that are not exponential come from "
+            "differences of the gradient, right to about 1e-7"
+        )
+        apply = functools.partial(self.operation.apply, keys=self.keys)
+        values[self.rows] = by_differences(lambda x: apply(x)[0], inputs).reshape(
+            -1, values.shape[1]
+        )
+        return lambda bar: (
+            by_differences(lambda x: apply(x)[1](bar.real), inputs)
+            + 1j * apply(inputs.real)[1](bar.imag)
+        )
 
     def reverse(self, values: Array, saved: Any, adjoints: Array, careful: bool) -> None:
         adjoint = adjoints[self.rows].reshape(len(self.keys), -1)
@@ -103,6 +126,7 @@ class Plan:
         self._steps: list[tuple[_Elementwise | _Solves, list]] = []
         self._schedule(graph, order)
         self.outputs = self.rows(outputs)
+        self.operations = [step.operation for step, _ in self._steps if isinstance(step, _Solves)]
 
     def rows(self, nodes: Sequence[Node]) -> Indices:
         return np.array([self.row[node] for node in nodes], dtype=np.intp)
@@ -141,8 +165,12 @@ class Plan:
             )
             self._steps.append((step, self._checks(graph, made)))
 
-    def evaluate(self, inputs: Array) -> "Evaluation":
-        """Evaluate at `inputs`, which has a row an input and a column a case."""
+    def evaluate(self, inputs: Array, analytic: bool = False) -> "Evaluation":
+        """Evaluate at `inputs`, which has a row an input and a column a case.
+
+        Imaginary parts are tiny steps, unless `analytic` says that they are numbers like any other.
+        """
+        steps = inputs.dtype.kind == "c" and not analytic
         values = np.empty((len(self.row), inputs.shape[1]), dtype=inputs.dtype)
         values[: self._fixed.start] = inputs
         values[self._fixed.start : self._fixed.stop] = self._constants
@@ -150,7 +178,7 @@ class Plan:
         with np.errstate(all="ignore"):
             _enforce(self._first_checks, values)
             for step, checks in self._steps:
-                saved.append((step, step.forward(values)))
+                saved.append((step, step.forward(values, steps)))
                 _enforce(checks, values)
         return Evaluation(values, self.outputs, saved)
 

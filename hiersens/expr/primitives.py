@@ -59,7 +59,7 @@ def _real(function: Callable[..., Array]) -> Callable[..., Array]:
 
 
 def _gamma_density(special: Any, k: Array, x: Array) -> Array:
-    return np.where(np.isinf(x), 0, np.exp(special.xlogy(k - 1, x) - x - special.gammaln(k)))
+    return np.where(np.isinf(x), 0, np.exp(special.xlogy(k - 1, x) - x - special.gammaln(k.real)))
 
 
 _density = _real(_gamma_density)

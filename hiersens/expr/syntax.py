@@ -144,3 +144,10 @@ def _text(part: Expression, enclose: bool, titles: Mapping[Any, str]) -> Task[st
     )
     text = f"{name}({', '.join(texts)})" if texts or type(part) is Call else name
     return f"({text})" if enclose and name == "not" else text
+
+
+@attrs.frozen(eq=False, repr=False)
+class Computed(Number):
+    """A number that was worked out from these parameters, and has no derivative for them."""
+
+    sources: frozenset[str] = attrs.field(kw_only=True)

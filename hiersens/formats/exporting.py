@@ -20,6 +20,7 @@ def outlines(
         raise ModelError(f"{target} holds only fault trees, and no top model is one; write YAML")
     lost = [f"the model '{survey.title(model)}'" for model in survey.tops() if model not in tops]
     lost += [f"the measure '{name}'" for name in system.measures]
+    lost += ["the correlations"] * bool(system.correlations)
     if lost:
         warn(f"{target} cannot hold {listed(lost)}")
     if system.time_unit != "h":

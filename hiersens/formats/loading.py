@@ -14,14 +14,12 @@ from hiersens.formats import yaml_models
 from hiersens.formats.galileo import reader as galileo
 from hiersens.formats.mef import reader as mef
 from hiersens.formats.mef.registry import Registry
-from hiersens.formats.sharpe import script
 from hiersens.formats.sharpe.statements import is_sharpe
 from hiersens.formats.text import read_text, tidied
 from hiersens.formats.yaml_tree import Item, compose
+from hiersens.models.correlations import COPULAS, Correlation
 from hiersens.models.system import System
 from hiersens.models.validation import survey
-
-_KEYS = ("name", "doc", "time_unit", "imports", "parameters", "models", "measures")
 
 
 def load(path: str | os.PathLike[str], /, *more: str | os.PathLike[str]) -> System:
@@ -47,6 +45,8 @@ class _Reader:
         self.unitless: list[Location] = []
         self.read: dict[str, dict[str, Item]] = {}
         self.opened: dict[str, Path] = {}
+        self.correlations: list[Correlation] = []
+        self.copula = ""
         self.mef = Registry()
         self.galileo: list[tuple[str, str]] = []
         self.scripts: list[tuple[str, Path]] = []
@@ -86,7 +86,7 @@ class _Reader:
                 )
             self.scripts.append((text, path))
             return {}
-        fields = compose(text, str(path)).fields(_KEYS, "the model file")
+        fields = compose(text, str(path)).fields(yaml_models.FILE_KEYS, "the model file")
         if unit := fields.get("time_unit"):
             self.units.setdefault(units.time_unit(unit.text(), unit.location), unit.location)
         else:
@@ -96,6 +96,22 @@ class _Reader:
         for section, read in (("parameters", yaml_models.parameter), ("models", yaml_models.model)):
             for name, location, item in fields[section].entries() if section in fields else ():
                 self._add(section, name, read(name, location, item))
+        self.correlations += map(
+            yaml_models.correlation,
+            fields["correlations"].items() if "correlations" in fields else (),
+        )
+        if "copula" in fields:
+            copula = fields["copula"].text().lower().replace(" ", "_").replace("-", "_")
+            if copula not in COPULAS or self.copula not in ("", copula):
+                remedy = (
+                    suggest(copula, COPULAS)
+                    if not self.copula
+                    else f"another file has '{self.copula}'"
+                )
+                raise ModelError(
+                    f"cannot use the copula '{copula}'; {remedy}", fields["copula"].location
+                )
+            self.copula = copula
         if not imported:
             self._own(fields)
         return fields
@@ -157,6 +173,8 @@ class _Reader:
                     "a SHARPE script cannot be read with other formats; convert it to YAML first",
                     Location(str(self.scripts[0][1]), 1),
                 )
+            from hiersens.formats.sharpe import script  # It takes a while to load.
+
             survey(system := script.read(self.scripts))
             return system
         self._foreign()
@@ -176,6 +194,9 @@ class _Reader:
         system = System(
             name=self.name or self.mef.title,
             time_unit=unit,
+            library=yaml_models.LIBRARY,
+            correlations=self.correlations,
+            copula=self.copula or COPULAS[0],
             sources=(*self.read, *self.mef.files),
             **self.sections,
         )

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from hiersens.errors import Location, ModelError, warn
+from hiersens.output import note_input
 
 MAX_BYTES = 64 * 2**20
 _MARKS = (
@@ -20,12 +21,13 @@ _BLANKS = str.maketrans(
 
 
 def read_text(path: Path, asked_at: Location | None = None) -> str:
+    note_input(path)
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
-    except OSError as error:
+    except (OSError, ValueError) as error:
         raise ModelError(
-            f"cannot read '{path}': {error.strerror}; check the path", asked_at
+            f"cannot read '{path}': {getattr(error, 'strerror', error)}; check the path", asked_at
         ) from None
     if len(data) > MAX_BYTES:
         raise ModelError(

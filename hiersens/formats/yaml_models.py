@@ -3,16 +3,32 @@
 from collections.abc import Callable
 from typing import Any
 
+import attrs
+
+from hiersens import library
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Expression, Name, Number
 from hiersens.formats.yaml_tree import Item
 from hiersens.models.base import Model, Parameter
 from hiersens.models.chains import CTMC, DTMC, RewardNet, Rule, Transition
+from hiersens.models.correlations import Correlation
 from hiersens.models.lifetimes import Interruption, Job, Lifetime, SemiMarkov
 from hiersens.models.networks import Network
 from hiersens.models.trees import BlockDiagram, CommonCause, FaultTree
 
 Readers = dict[str, Callable[[Item], Any]]
+FILE_KEYS = (
+    "name",
+    "doc",
+    "time_unit",
+    "imports",
+    "parameters",
+    "models",
+    "measures",
+    "correlations",
+    "copula",
+)
+LIBRARY: dict[str, Model] = {name: getattr(library, name) for name in library.__all__}
 
 
 def _read(item: Item, readers: Readers, owner: str) -> dict[str, Any]:
@@ -37,18 +53,18 @@ def _range(item: Item) -> list[Expression]:
     return [end.expression() for end in item.items()]
 
 
+PARAMETER: Readers = {
+    **dict.fromkeys(("value", "guess", "distribution"), Item.expression),
+    "doc": Item.text,
+    "range": _range,
+    "clock": Item.truth,
+}
+
+
 def parameter(name: str, location: Location, item: Item) -> Parameter:
     fields: dict[str, Any] = {}
     if isinstance(item.value, dict):
-        readers: Readers = {
-            "value": Item.expression,
-            "doc": Item.text,
-            "range": _range,
-            "guess": Item.expression,
-            "distribution": Item.expression,
-            "clock": Item.truth,
-        }
-        fields = _read(item, readers, f"the parameter '{name}'")
+        fields = _read(item, PARAMETER, f"the parameter '{name}'")
     elif item.value is not None:
         fields = {"value": item.expression()}
     if name in ("inf", "and", "or", "not"):
@@ -127,6 +143,13 @@ def _common_causes(item: Item) -> dict[str, CommonCause]:
     }
 
 
+def correlation(item: Item) -> Correlation:
+    readers: Readers = {"between": _texts, "rank": Item.expression}
+    return Correlation(
+        **_complete(item, readers, "a correlation", item.location), location=item.location
+    )
+
+
 def _failures(item: Item) -> dict[str, Interruption]:
     readers: Readers = dict.fromkeys(("rate", "repair"), Item.expression)
     return {
@@ -166,7 +189,7 @@ _TREE: Readers = {
 }
 _BLOCKS: Readers = {"blocks": expressions, "groups": expressions}
 # Each type's class, its keys, and those of them that it needs.
-_TYPES: dict[str, tuple[type[Model], Readers, tuple[str, ...]]] = {
+TYPES: dict[str, tuple[type[Model], Readers, tuple[str, ...]]] = {
     "ctmc": (CTMC, _CHAIN, ()),
     "dtmc": (DTMC, _CHAIN, ()),
     "semi_markov": (SemiMarkov, _SEMI, ("transitions",)),
@@ -183,17 +206,34 @@ _TYPES: dict[str, tuple[type[Model], Readers, tuple[str, ...]]] = {
 }
 
 
+def _configured(component: Model, name: str, location: Location, item: Item) -> Model:
+    """A component of the library under a name of its own, with defaults for its inputs."""
+    readers: Readers = {"type": Item.text, "doc": Item.text, "inputs": expressions}
+    fields = _read(item, readers, f"the {component.name} '{name}'")
+    for key, part in fields.get("inputs", {}).items():
+        if key not in component.inputs:
+            message = f"'{component.name}' has no input '{key}'; {suggest(key, component.inputs)}"
+            raise ModelError(message, part.location)
+    inputs = {**component.inputs, **fields.get("inputs", {})}
+    return attrs.evolve(
+        component, name=name, location=location, inputs=inputs, doc=fields.get("doc", component.doc)
+    )
+
+
 def model(name: str, location: Location, item: Item) -> Model:
     given = {key.lower(): value for key, _, value in item.entries()}
     if "type" not in given:
-        raise ModelError(f"the model '{name}' has no 'type'; {suggest('', _TYPES)}", location)
+        raise ModelError(f"the model '{name}' has no 'type'; {suggest('', TYPES)}", location)
     kind = given["type"].text("a type").lower().replace("-", "_").replace(" ", "_")
-    if kind not in _TYPES:
+    if kind in LIBRARY:
+        return _configured(LIBRARY[kind], name, location, item)
+    if kind not in TYPES:
         raise ModelError(
-            f"unknown type '{given['type'].text()}' of '{name}'; {suggest(kind, _TYPES)}",
+            f"unknown type '{given['type'].text()}' of '{name}'; "
+            f"{suggest(kind, [*TYPES, *LIBRARY])}",
             given["type"].location,
         )
-    build, own, needed = _TYPES[kind]
+    build, own, needed = TYPES[kind]
     readers: Readers = {"type": Item.text, "doc": Item.text, "inputs": _inputs, **own}
     if own is _CHAIN and "variables" not in given:
         readers.update(up=_names, down=_names)

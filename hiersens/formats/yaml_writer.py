@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from hiersens.errors import ModelError, warn
-from hiersens.expr.syntax import Expression, Name, source, walk
+from hiersens.expr.syntax import Computed, Expression, Name, source, walk
 from hiersens.formats.exporting import Names
 from hiersens.models.base import Model, Parameter
 from hiersens.models.chains import ChainModel
@@ -59,6 +59,11 @@ class _Writer:
 
     def plain(self, value: Any) -> Any:
         if isinstance(value, Expression):
+            if any(isinstance(piece, Computed) for piece in walk(value)):
+                warn(
+                    "YAML holds the result of a sensitivity function only as a number",
+                    value.location,
+                )
             return source(value, self.titles)
         if isinstance(value, Mapping):
             return {_key(key): self.plain(item) for key, item in value.items()}
@@ -117,6 +122,10 @@ def write(system: System) -> str:
         "name": system.name,
         "time_unit": system.time_unit if system.time_unit != "h" else "",
         "parameters": {name: writer.parameter(p) for name, p in parameters.items()},
+        "correlations": [
+            {"between": list(c.between), "rank": repr(c.rank)} for c in system.correlations
+        ],
+        "copula": system.copula if system.correlations else "",
         "models": {title: writer.model(model) for model, title in writer.models.items()},
         "measures": writer.plain(system.measures),
     }

@@ -13,7 +13,7 @@ _TOLERANCE = 1e-12
 _MAX_STEPS = 300
 
 
-class _FixedPoint(Operation):
+class FixedPoint(Operation):
     """Inputs: the guesses, then θ. Keys: the unknowns' positions."""
 
     def __init__(self, plan: Plan, names: Sequence[str], location: Location | None) -> None:
@@ -28,6 +28,11 @@ class _FixedPoint(Operation):
 
     def _solve(self, x: Array, fixed: Array) -> tuple[Array, Array]:
         size = len(x)
+        if np.iscomplexobj(fixed):  # The step follows the slopes, which are then taken with it.
+            point, slopes = self._solve(x.real, fixed.real)
+            point = point + 1j * slopes @ fixed.imag
+            jacobian = self._jacobian(self._evaluate(point, fixed), size + len(fixed))
+            return point, np.linalg.solve(np.eye(size) - jacobian[:, :size], jacobian[:, size:])
         evaluation, damping = self._evaluate(x, fixed), 1.0
         for _ in range(_MAX_STEPS):
             image = evaluation.outputs[:, 0]
@@ -81,7 +86,7 @@ def close_cycles(
     """Solve for each name's (variable, guess, image) together, and define the variables."""
     variables, guesses, images = zip(*unknowns.values(), strict=True)
     fixed = graph.boundary(images, variables)
-    operation = _FixedPoint(Plan(graph, [*variables, *fixed], images), list(unknowns), location)
+    operation = FixedPoint(Plan(graph, [*variables, *fixed], images), list(unknowns), location)
     solve = graph.solve(operation, [*guesses, *fixed])
     for position, variable in enumerate(variables):
         graph.define(variable, graph.output(solve, position))

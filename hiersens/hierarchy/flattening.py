@@ -262,7 +262,7 @@ class Flattener:
             return [self._variable((yield from self._chance(part, frame, path)), path)]
         handed = {}
         if isinstance(model, Structure) and isinstance(part, Call):
-            for name, value in part.keywords.items():
+            for name, value in model._given(part).items():
                 if is_event(value, frame.model) or (
                     is_local(value) and isinstance(frame.scope.get(value.name), Handed | Component)
                 ):

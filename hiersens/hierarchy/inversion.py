@@ -107,7 +107,7 @@ class _Series:
             rows.append(waves.over_points(np.vstack((sample.wins, sample.waiting))))
         self.given = len(inputs) - start
         self.evaluation = inversion.plan.evaluate(
-            np.vstack((*rows, np.repeat(inputs[start:, None], terms, 1)))
+            np.vstack((*rows, np.repeat(inputs[start:, None], terms, 1))), analytic=True
         )
         self.image = self.evaluation.outputs[0]
         self.weights = _weights(terms, terms) / self.time
@@ -135,6 +135,8 @@ class _Series:
 
 class Inversion(Operation):
     """Inputs: the time; each race's speed and inputs; the rest. Keys: "value" and "error"."""
+
+    takes_steps = False
 
     def __init__(self, transform: Transform, plan: Plan, source: Any) -> None:
         self.races, self.plan, self.source = list(transform.races), plan, source

@@ -14,7 +14,7 @@ from hiersens.expr.folding import is_constant
 from hiersens.expr.graph import ZERO, Domain, Graph, Node, Pair
 from hiersens.expr.plan import Plan
 from hiersens.expr.primitives import FUNCTIONS
-from hiersens.expr.syntax import Call, Expression, Name, Number
+from hiersens.expr.syntax import Call, Computed, Expression, Name, Number
 from hiersens.expr.tasks import Task, gather, run
 from hiersens.hierarchy.chains import GeneratedChain, ListedChain
 from hiersens.hierarchy.component import Component, Scope
@@ -140,6 +140,8 @@ class Lowering:
     def number(self, part: Expression, scope: Scope) -> Task[Node]:
         graph = self.graph
         if isinstance(part, Number):
+            if isinstance(part, Computed):
+                self.shaping.update(dict.fromkeys(part.sources, False))
             return graph.constant(units.convert(part.value, part.unit, self.time_unit))
         if isinstance(part, Name):
             if part.name in scope and not isinstance(part, Parameter):
@@ -199,7 +201,7 @@ class Lowering:
     def inputs(
         self, model: Model, use: Expression, scope: Scope, handed: Mapping[str, Any]
     ) -> Task[Scope]:
-        given = use.keywords if isinstance(use, Call) else {}
+        given = model._given(use)
         bound = dict(handed)
         for name, default in model.inputs.items():
             if name in handed:

@@ -18,6 +18,7 @@ from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.system import System
 
 _VALUES_A_CHUNK = 4_000_000
+_MOST_CASES = 8192
 _KEPT = 8  # Programs a system.
 _programs: "weakref.WeakKeyDictionary[System, dict[Hashable, Program]]" = (
     weakref.WeakKeyDictionary()
@@ -70,17 +71,55 @@ class Program:
         derivatives[self._structural] = np.nan
         return float(evaluation.outputs[0, 0]), derivatives
 
-    def batch(self, names: Sequence[str], cases: Array) -> Array:
-        """Return the outputs with `names` at each column of `cases`. None may shape the model."""
-        rows = [self.names.index(name) for name in names]
-        width, chunks = max(1, _VALUES_A_CHUNK // max(len(self.plan.row), 1)), []
+    @property
+    def width(self) -> int:
+        """The cases that are evaluated at once."""
+        states = sum(
+            getattr(getattr(kind, "chain", None), "size", 0) for kind in self.plan.operations
+        )
+        return max(1, min(_VALUES_A_CHUNK // (len(self.plan.row) + 4 * states + 1), _MOST_CASES))
+
+    @property
+    def is_probability(self) -> bool:
+        return self.lowering.graph.kinds[self.nodes[0]] == "paired"
+
+    def rows_of(self, names: Sequence[str]) -> list[int]:
+        rows = {name: row for row, name in enumerate(self.names)}
+        return [rows[name] for name in names]
+
+    def values_named(self, names: Sequence[str]) -> Array:
+        return self.values[self.rows_of(names)]
+
+    def reaching(self) -> set[str]:
+        """Return the free parameters that the outputs depend on."""
+        free = self.lowering.free
+        return {free[n][0] for n in self.lowering.graph.ancestry(self.nodes) if n in free} | set(
+            self.lowering.shaping
+        )
+
+    def differentiable(self) -> list[str]:
+        reaching, rows = self.reaching(), np.flatnonzero(~self._structural)
+        return [
+            self.names[row] for row in rows if self.names[row] in reaching and row != self.clock_row
+        ]
+
+    def batch(self, names: Sequence[str], cases: Array, slopes: bool = False) -> Array:
+        """Return the outputs with `names` at each column of `cases`, and with `slopes` the only
+        output's derivatives for them too. None of the names may shape the model."""
+        rows, width, chunks = self.rows_of(names), self.width, []
         for start in range(0, cases.shape[1], width):
-            progress.advance("sweep", start, cases.shape[1])
+            if start:
+                progress.advance("evaluating", start, cases.shape[1])
             chunk = cases[:, start : start + width]
-            inputs = np.repeat(self.values[:, None], chunk.shape[1], axis=1)
+            inputs = np.repeat(self.values[:, None].astype(cases.dtype), chunk.shape[1], axis=1)
             inputs[rows] = chunk
             with self._blaming():
-                chunks.append(self.plan.evaluate(inputs).outputs)
+                evaluation = self.plan.evaluate(inputs)
+            chunks.append(found := evaluation.outputs)
+            if slopes:
+                derivatives = evaluation.reverse(np.ones_like(found))[rows]
+                derivatives[self._structural[rows]] = np.nan
+                chunks[-1] = np.vstack((found, derivatives))
         return np.hstack(chunks)
 
     @contextmanager
@@ -110,8 +149,8 @@ def program_of(system: System, measures: Sequence[Expression], key: Hashable) ->
         return nodes
 
     kept = _programs.setdefault(system, {})
-    if key not in kept:
+    if (program := kept.get(key)) is None:
         if len(kept) >= _KEPT:
-            del kept[next(iter(kept))]
-        kept[key] = Program(system._admitting(measures), build)
-    return kept[key]
+            kept.pop(next(iter(kept)), None)
+        kept[key] = program = Program(system._admitting(measures), build)
+    return program

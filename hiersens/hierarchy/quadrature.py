@@ -76,10 +76,11 @@ def integrate(f: Integrand, last: float) -> Array:
     return _adaptive(f, ends, 1, floor=1e-3)[0]
 
 
-class _Integral(Operation):
+class Integral(Operation):
     """∫ f(x) d(x^order) over (0, ∞) for a falling f, or with order 0, ∫ f(x) dx over (0, 1)."""
 
-    def __init__(self, plan: Plan, order: int) -> None:
+    def __init__(self, plan: Plan, order: int, integrands: Sequence[Node]) -> None:
+        self.integrands = integrands
         self.plan, self.bounded, self.power = plan, order == 0, max(order, 1)
 
     def _blocks(self, x: Array, fixed: Array) -> Any:
@@ -105,7 +106,7 @@ class _Integral(Operation):
         values = np.full((len(rows), inputs.shape[1]), np.inf, inputs.dtype)
         rules = {}
         for column, fixed in enumerate(inputs.T):
-            if self.bounded or not self._at(np.array([np.inf]), fixed).any():
+            if self.bounded or not self._at(np.array([np.inf]), fixed.real).any():
                 total, *rules[column] = self._integrate(fixed)
                 values[:, column] = total[rows]
 
@@ -125,7 +126,9 @@ class _Integral(Operation):
 
 def _solve(graph: Graph, variable: Node, integrands: Sequence[Node], order: int) -> Node:
     fixed = graph.boundary(integrands, [variable])
-    return graph.solve(_Integral(Plan(graph, [variable, *fixed], integrands), order), fixed)
+    return graph.solve(
+        Integral(Plan(graph, [variable, *fixed], integrands), order, integrands), fixed
+    )
 
 
 def moment(graph: Graph, time: Node, survival: Node, order: int) -> Node:

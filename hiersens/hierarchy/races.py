@@ -48,6 +48,8 @@ class Race(Operation):
     Keys: (j, k) for E[u^k; clock j wins], and None for the mean duration.
     """
 
+    takes_steps = False
+
     def __init__(
         self,
         lowering: "Lowering",

@@ -57,7 +57,7 @@ class TopProbability(Operation):
         return np.array([true if key else false for key in keys]), pullback
 
 
-class _Frequency(Operation):
+class TopFrequency(Operation):
     """Inputs: the leaves' probabilities, their complements, and their failure frequencies."""
 
     def __init__(self, diagram: Diagram) -> None:
@@ -118,7 +118,7 @@ class Tree(Component):
             )
         pairs = yield leaf_results(flat, "unavailability")
         frequencies = yield leaf_results(flat, "failure_frequency")
-        return self.graph.output(self._solve(_Frequency, flat.formula, pairs, frequencies), None)
+        return self.graph.output(self._solve(TopFrequency, flat.formula, pairs, frequencies), None)
 
     def of_states(
         self, measure: str, subject: Expression, scope: Scope, time: Node | None
@@ -136,7 +136,7 @@ class Tree(Component):
         else:
             pairs = yield leaf_results(flat, "unavailability", time)
         direction = [ONE if other == leaf else ZERO for other in range(len(pairs))]
-        slope = graph.output(self._solve(_Frequency, flat.formula, pairs, direction), None)
+        slope = graph.output(self._solve(TopFrequency, flat.formula, pairs, direction), None)
         if measure != "criticality":
             return slope
         return graph.apply(

@@ -2,9 +2,11 @@
 
 import functools
 from collections.abc import Callable
+from contextlib import suppress
 
 from hiersens.arrays import Array, Indices
 from hiersens.errors import SolveError
+from hiersens.markov import straight
 from hiersens.markov.elimination import eliminate
 from hiersens.markov.iteration import Iteration
 from hiersens.markov.ordering import Front, plan
@@ -13,6 +15,7 @@ from hiersens.markov.ordering import Front, plan
 _MOST_STATES = 300_000
 _BUDGET = 1e10
 _LAST_RESORT = 5e11  # and stands in for a failed iteration up to so many multiplications.
+_WIDE = 500  # Columns, from which a small chain is eliminated edge by edge.
 
 
 class Balance:
@@ -30,8 +33,14 @@ class Balance:
     def solve(self, weights: Array, normalise: bool) -> tuple[Array, Callable[[Array], Array]]:
         """Return x, which sums to 1 or else has x[0] = 1, and the pullback to the weights."""
         size = self._graph[0]
-        if self._fronts:
-            return eliminate(self._fronts, size, weights, normalise)
+        if fronts := self._fronts:
+            dense = functools.cache(lambda: eliminate(fronts, size, weights, normalise))
+            if weights.shape[1] >= _WIDE and self._straight:
+                with suppress(FloatingPointError):
+                    return straight.solve(*self._straight, weights, normalise), lambda bar: dense()[
+                        1
+                    ](bar)
+            return dense()
 
         def instead(error: SolveError) -> tuple[Array, Callable[[Array], Array]]:
             if not self._costly_fronts:
@@ -52,6 +61,10 @@ class Balance:
                 return reverse(bar)
 
         return x, pullback
+
+    @functools.cached_property
+    def _straight(self) -> tuple[list[int], list[straight.Step]] | None:
+        return straight.schedule(*self._graph) if self._graph[0] <= 1000 else None
 
     @functools.cached_property
     def _iteration(self) -> Iteration:

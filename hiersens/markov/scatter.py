@@ -15,3 +15,10 @@ def scatter(index: Indices, values: Array, size: int) -> Array:
         for column in range(values.shape[1]):
             np.add.at(total[:, column], index, values[:, column])
     return total
+
+
+def sums(index: Indices, values: Array, size: int) -> Array:
+    """The same for one column."""
+    if np.iscomplexobj(values):
+        return sums(index, values.real, size) + 1j * sums(index, values.imag, size)
+    return np.bincount(index, values, size).astype(float, copy=False)

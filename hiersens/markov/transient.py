@@ -9,6 +9,7 @@ from hiersens.arrays import Array
 from hiersens.errors import LimitError
 from hiersens.markov import squaring, uniformisation
 from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.scatter import sums
 from hiersens.markov.walk import Walk
 
 MAX_DENSE_STATES = 2000
@@ -47,8 +48,10 @@ def transient(
     """Return the tallies of the distribution at each time or, if `accumulated`, of the time in each
     state until then; and the pullback to the rates, the initial probabilities and the times.
 
-    If `discrete`, rates are probabilities and times count steps. All must be real.
+    If `discrete`, rates are probabilities and times count steps.
     """
+    if np.iscomplexobj(times):
+        return _stepped(chain, rates, initial, times, tallies, accumulated, discrete)
     cases = np.vstack((rates, initial))
     starts = np.flatnonzero(np.r_[True, (cases[:, 1:] != cases[:, :-1]).any(axis=0)]).tolist()
     grids: dict[bytes, list[Array]] = {}
@@ -58,11 +61,11 @@ def transient(
     def walk_of(column: int) -> Walk:
         return Walk(chain, rates[:, column], initial[:, column], tallies, discrete, accumulated)
 
-    values = np.empty((len(tallies), len(times)))
+    values = np.empty((len(tallies), len(times)), rates.dtype)
     squared, trail = np.zeros(len(times), dtype=bool), None
     for columns in map(np.concatenate, grids.values()):
         walk, (grid, place) = walk_of(columns[0]), np.unique(times[columns], return_inverse=True)
-        stiff, found = _is_stiff(walk, grid), np.empty((len(tallies), len(grid)))
+        stiff, found = _is_stiff(walk, grid), np.empty((len(tallies), len(grid)), rates.dtype)
         if stiff.any():
             found[:, stiff] = squaring.values(walk, grid[stiff])
         if not stiff.all():
@@ -70,7 +73,9 @@ def transient(
         squared[columns], values[:, columns] = stiff[place], found[:, place]
 
     def pullback(adjoint: Array) -> tuple[Array, Array, Array]:
-        rates_bar, initial_bar, times_bar = map(np.zeros_like, (rates, initial, times))
+        rates_bar, initial_bar, times_bar = (
+            np.zeros(x.shape, rates.dtype) for x in (rates, initial, times)
+        )
         for column in np.flatnonzero(adjoint.any(axis=0)).tolist():
             walk, time = walk_of(column), float(times[column])
             payoff = walk.payoff(adjoint[:, column])
@@ -85,7 +90,7 @@ def transient(
                 )
                 slope, worth = uniformisation.adjoints(walk, time, own, payoff)
             rates_bar[:, column] = (
-                np.bincount(chain.rate_index, slope * chain.coefficient, len(rates)) / walk.pace
+                sums(chain.rate_index, slope * chain.coefficient, len(rates)) / walk.pace
             )
             initial_bar[:, column] = worth[chain.start]
             if discrete:
@@ -100,3 +105,32 @@ def transient(
         return rates_bar, initial_bar, times_bar
 
     return values, pullback
+
+
+def _stepped(
+    chain: Chain,
+    rates: Array,
+    initial: Array,
+    times: Array,
+    tallies: Sequence[Tally],
+    accumulated: bool,
+    discrete: bool,
+) -> tuple[Array, Callable[[Array], tuple[Array, Array, Array]]]:
+    """A complex step in time is one in every rate. A time of 0 is taken just after it."""
+    moved = times.imag != 0
+    real = np.where(
+        moved & (times.real == 0), 1e-20 / max(rates.real.max(initial=0), 1e-100), times.real
+    )
+    stretch = 1 + 1j * np.divide(times.imag, real, out=np.zeros_like(real), where=moved) * (
+        not discrete
+    )
+    gain = stretch if accumulated else 1
+    values, inner = transient(
+        chain, rates * stretch, initial, real, tallies, accumulated=accumulated, discrete=discrete
+    )
+
+    def pullback(adjoint: Array) -> tuple[Array, Array, Array]:
+        rates_bar, initial_bar, times_bar = inner(adjoint * gain)
+        return rates_bar * stretch, initial_bar, times_bar / stretch
+
+    return values * gain, pullback

@@ -64,7 +64,7 @@ def values(walk: Walk, times: Array) -> tuple[Array, Trail]:
             progress.advance("stepping through time", len(series), length)
             if len(series) % span == 0:
                 checkpoints.append(mass)
-            series.append([float(mass[tally.states] @ tally.weights) for tally in walk.tallies])
+            series.append([(mass[tally.states] @ tally.weights).item() for tally in walk.tallies])
             mass = _step(walk, mass)
         table, blocks = (
             np.array(series),
@@ -81,7 +81,7 @@ def values(walk: Walk, times: Array) -> tuple[Array, Trail]:
         # P(N ≥ k) ≤ exp(-x)·(e·x/k)^k, for N Poisson with mean x < k.
         k, means = length - 2, np.maximum(walk.pace * times, 1e-300)
         tail = np.exp(k - means + k * np.log(means / k)) * (times if walk.accumulated else 1)
-        if (tail * bounds <= _TOLERANCE * found + 1e-305).all():
+        if (tail * bounds <= _TOLERANCE * found.real + 1e-305).all():
             return found, Trail(length, span, checkpoints)
         length += int(math.sqrt(x)) + 8 + (length - walk.usual_length(last)) // 2
 
@@ -90,7 +90,7 @@ def adjoints(walk: Walk, time: float, trail: Trail, payoff: Array) -> tuple[Arra
     """Return the derivatives of payoff · x for each transition's jump, and for the start."""
     length, span, checkpoints = trail.length, trail.span, list(trail.checkpoints)
     weights, chain = walk.weights(np.array([time]), length, walk.accumulated)[0], walk.chain
-    worth, slope = np.zeros(chain.size), np.zeros(len(walk.jump))
+    worth, slope = np.zeros_like(walk.stay), np.zeros_like(walk.jump)
     while checkpoints:
         masses = [checkpoints.pop()]
         first = span * len(checkpoints)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.scatter import sums
 
 
 class Walk:
@@ -26,16 +27,16 @@ class Walk:
             accumulated,
         )
         flows = chain.coefficient * rates[chain.rate_index]
-        leaving = np.bincount(chain.source, flows, chain.size)
+        leaving = sums(chain.source, flows, chain.size)
         # The margin keeps 1 - leaving/Λ from cancelling.
-        self.pace = 1.0 if discrete else 1.02 * leaving.max() or 1e-100
+        self.pace = 1.0 if discrete else 1.02 * leaving.real.max() or 1e-100
         self.jump, self.stay = flows / self.pace, 1 - leaving / self.pace
-        self.stay[self.stay < 1e-15] = 0
-        self.start = np.bincount(chain.start, initial, chain.size)
+        self.stay.real[self.stay.real < 1e-15] = 0
+        self.start = sums(chain.start, initial, chain.size)
 
     def payoff(self, adjoint: Array) -> Array:
         """Return Σ adjoint · tallies, by state."""
-        total = np.zeros(self.chain.size)
+        total = np.zeros(self.chain.size, self.jump.dtype)
         for factor, tally in zip(adjoint, self.tallies, strict=True):
             total += factor * np.bincount(tally.states, tally.weights, self.chain.size)
         return total

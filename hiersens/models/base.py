@@ -6,6 +6,7 @@ from typing import Any, ClassVar, TypeGuard
 
 import attrs
 
+from hiersens import tables
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Call, Expression, Name, expression
 from hiersens.models.distributions import FAMILIES, positional
@@ -76,6 +77,10 @@ class Parameter(Name):
     clock: bool = attrs.field(default=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        if len(self.range) not in (0, 2):
+            raise ModelError(
+                f"the range of '{self.name}' has two ends; write [lo, hi]", self.location
+            )
         if self.value is None:
             object.__setattr__(self, "value", self._mean)
         if self.value is None:
@@ -117,6 +122,30 @@ class Model:
     def _title(self) -> str:
         return self.name or self.kind
 
+    def _given(self, use: Expression) -> dict[str, Expression]:
+        """Return the inputs that `use` gives. MTTF= is taken for mttf=, where that is no other."""
+        given = use.keywords if isinstance(use, Call) else {}
+        return {
+            key.lower()
+            if key not in self.inputs and key.lower() in self.inputs.keys() - given
+            else key: part
+            for key, part in given.items()
+        }
+
+    def _repr_html_(self) -> str:
+        rows = []
+        for key, value in attrs.asdict(self, recurse=False).items():
+            entries = (
+                value.items()
+                if isinstance(value, Mapping)
+                else [("", value)] * (isinstance(value, Expression) or bool(value))
+            )
+            for name, part in entries if key not in ("name", "location") else ():
+                rows.append(
+                    (key, " -> ".join(name) if isinstance(name, tuple) else name, _described(part))
+                )
+        return tables.as_html(f"{self.kind} {self.name}", ("key", "name", "definition"), rows[:200])
+
     def _as_expression(self) -> Expression:
         return self()
 
@@ -130,6 +159,15 @@ class Use(Call):
     """A use of a model that is given as an object, where a file gives its name."""
 
     model: Model = attrs.field(kw_only=True)
+
+
+def _described(part: Any) -> str:
+    if isinstance(part, Expression | str | None) or not attrs.has(type(part)):
+        return "" if part is None else str(part)
+    fields = attrs.asdict(part, recurse=False).items()
+    return ", ".join(
+        f"{k}: {v}" for k, v in fields if k != "location" and (isinstance(v, Expression) or v)
+    )
 
 
 def is_local(part: Expression) -> TypeGuard[Name]:

@@ -5,12 +5,14 @@ from typing import Any, Protocol
 
 import attrs
 
+from hiersens import tables
 from hiersens.boolean.diagram import DEFAULT_MAX_NODES
 from hiersens.boolean.engines import ENGINES
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr import units
 from hiersens.expr.syntax import Expression, expression, walk
 from hiersens.models.base import Model, Parameter, Value, expressions
+from hiersens.models.correlations import COPULAS, Correlation
 from hiersens.models.validation import survey
 
 
@@ -60,6 +62,10 @@ def _parameters(given: Mapping[str, Value] | Iterable[Parameter]) -> dict[str, P
     }
 
 
+def _correlations(given: Iterable[Correlation]) -> tuple[Correlation, ...]:
+    return tuple(given)
+
+
 def _models(given: Mapping[str, Model] | Iterable[Model]) -> dict[str, Model]:
     return dict(given) if isinstance(given, Mapping) else _by_name(given)
 
@@ -73,15 +79,29 @@ class System:
     parameters: Mapping[str, Parameter] = attrs.field(factory=dict, converter=_parameters)
     models: Mapping[str, Model] = attrs.field(factory=dict, converter=_models)
     measures: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
+    correlations: tuple[Correlation, ...] = attrs.field(default=(), converter=_correlations)
+    copula: str = COPULAS[0]
     _settings: Settings = attrs.field(factory=Settings)
     _sources: tuple[str, ...] = ()  # The files that it was read from.
+    _library: Mapping[str, Model] = attrs.field(factory=dict)  # Models that need no definition.
     _script: Script | None = None
+    _fixed: tuple[str, ...] = ()  # Overridden parameters, which correlations may still name.
     _displaced: tuple[str, ...] = ()  # Parameters that only an override may have left unused.
+
+    def __attrs_post_init__(self) -> None:
+        if self.copula not in COPULAS:
+            raise ModelError(f"unknown copula '{self.copula}'; {suggest(self.copula, COPULAS)}")
 
     def __repr__(self) -> str:
         return (
             f"<System {self.name!r}: {len(self.parameters)} parameters, {len(self.models)} models>"
         )
+
+    def _repr_html_(self) -> str:
+        rows = [("model", name, model.kind) for name, model in self.models.items()]
+        rows += [("measure", name, repr(part)) for name, part in self.measures.items()]
+        rows += [("parameter", name, repr(p.value)) for name, p in self.parameters.items()]
+        return tables.as_html(self.name, ("kind", "name", "definition"), rows[:200])
 
     def with_values(self, values: Mapping[str, Value]) -> "System":
         """Return the system with these parameters overridden. Units and expressions are allowed.
@@ -90,15 +110,50 @@ class System:
         """
         given = {n: expression(v, Location(f"the override of {n}")) for n, v in values.items()}
         if self._script is not None:
-            return attrs.evolve(self._script.rerun(given), settings=self._settings)
+            return attrs.evolve(
+                self._script.rerun(given),
+                settings=self._settings,
+                correlations=self.correlations,
+                copula=self.copula,
+                fixed=tuple(survey(self).parameters),
+            )
+        changed = self._with(
+            {n: {"value": part, "distribution": None} for n, part in given.items()}
+        )
+        uses = survey(self).uses
+        lost = (use for name in values for use in uses[name] if isinstance(use, str))
+        return attrs.evolve(
+            changed, displaced=(*self._displaced, *lost), fixed=(*self._fixed, *values)
+        )
+
+    def with_distributions(self, distributions: Mapping[str, Value]) -> "System":
+        """Return the system with these parameters uncertain. Their values stay."""
+        return self._with(
+            {
+                n: {"distribution": expression(d, Location(f"the distribution of {n}"))}
+                for n, d in distributions.items()
+            }
+        )
+
+    def with_ranges(self, ranges: Mapping[str, tuple[Value, Value]]) -> "System":
+        """Return the system with these parameters free to move between the two ends."""
+        return self._with(
+            {
+                n: {"range": [expression(e, Location(f"the range of {n}")) for e in ends]}
+                for n, ends in ranges.items()
+            }
+        )
+
+    def _with(self, changes: Mapping[str, dict[str, Any]]) -> "System":
         parameters = {**survey(self).parameters}
-        for name, part in given.items():
+        for name, fields in changes.items():
             if name not in parameters:
-                remedy = suggest(name, parameters)
-                raise ModelError(f"unknown parameter '{name}'; {remedy}", part.location)
-            parameters[name] = attrs.evolve(parameters[name], value=part, distribution=None)
-        lost = (use for name in values for use in survey(self).uses[name] if isinstance(use, str))
-        return attrs.evolve(self, parameters=parameters, displaced=(*self._displaced, *lost))
+                raise ModelError(
+                    f"unknown parameter '{name}'; {suggest(name, parameters)}",
+                    Location(f"the override of {name}"),
+                )
+            parameters[name] = attrs.evolve(parameters[name], **fields)
+        return attrs.evolve(self, parameters=parameters)
 
     @property
     def mission_time(self) -> Parameter | None:

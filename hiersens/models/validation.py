@@ -54,6 +54,7 @@ class Survey:
         # By tree with multistate events, the events that a gate also names plainly.
         self.multistate: dict[Model, set[str]] = {}
         self._plain: dict[Model, set[str]] = defaultdict(set)
+        self._ready: dict[str, Model] = {**LEAVES, **system._library}
         self._time_unit = system.time_unit
         self._exposed = {
             gate: tree
@@ -79,6 +80,14 @@ class Survey:
             self._work.append((owner, None, Role.NUMBER, measure))
         self._finish()
         self._refuse_cycles()
+        uncertain = [name for name, p in self.parameters.items() if p.distribution is not None]
+        for correlation in system.correlations:
+            for name in set(correlation.between).difference(uncertain, system._fixed):
+                raise ModelError(
+                    f"'{name}' is correlated, but is no parameter with a distribution; "
+                    f"{suggest(name, uncertain)}",
+                    correlation.location,
+                )
 
     def _register(self, parameter: Parameter) -> None:
         self._work += [(parameter.name, None, Role.NUMBER, part) for part in parameter._parts]
@@ -93,6 +102,9 @@ class Survey:
             self.uses[branch].append(tree)
             self._seen[branch] = None
             self._whole[branch] = tree
+        if name not in self.models and (ready := self._ready.get(name.lower())):
+            self._collect([ready()])
+            return ready
         return self.models.get(name)
 
     def all_models(self) -> list[Model]:
@@ -184,8 +196,8 @@ class Survey:
     def _finish(self) -> None:
         work, self._work = self._work[::-1], []
         seen = set()
-        while work:
-            entry = work.pop()
+        while work or self._work:
+            entry = (work or self._work).pop()
             if entry not in seen:
                 seen.add(entry)
                 owner, scope, role, part = entry
@@ -266,7 +278,7 @@ class Survey:
         if isinstance(part, Parameter) or (name not in variables and name not in inputs):
             if self._is_number(name, None):
                 self.uses[owner].append(name)
-            elif name in self.models:
+            elif name in self.models or name in self._ready:
                 remedy = f"name a measure of it, such as unavailability({name})"
                 raise _fail(f"'{name}' is a model where a number is needed; {remedy}", part)
             elif isinstance(scope, Structure) and scope._defines(name):
@@ -298,7 +310,14 @@ class Survey:
                 raise _fail(f"wrong arguments in '{part}'; write {forms}", part)
             return [(role, argument) for argument in part.arguments]
         if name not in MEASURES:
-            known = [*MEASURES, *LAWS, *filter(str.isidentifier, FUNCTIONS), *self.models, "copies"]
+            known = [
+                *MEASURES,
+                *LAWS,
+                *filter(str.isidentifier, FUNCTIONS),
+                *self.models,
+                *self._ready,
+                "copies",
+            ]
             raise _fail(f"unknown function or model '{name}'; {suggest(name, known)}", part)
         signature = MEASURES[name]
         fixed, states = 1 + bool(signature.subject), signature.subject == "state"
@@ -355,7 +374,7 @@ class Survey:
         model = self.measured(part)
         title = self.title(model)
         self.uses[owner].append(model)
-        given = part.keywords if isinstance(part, Call) else {}
+        given = model._given(part)
         if isinstance(part, Call) and part.arguments:
             usage = ", ".join(f"{name}=..." for name in model.inputs)
             raise _fail(f"give the inputs of '{title}' by keyword: {title}({usage})", part)

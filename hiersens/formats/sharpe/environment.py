@@ -14,7 +14,7 @@ import numpy as np
 from hiersens.analysis.sensitivity import rank
 from hiersens.errors import LimitError, Location, ModelError
 from hiersens.expr.folding import folded, is_constant
-from hiersens.expr.syntax import Call, Expression, Name, Number, walk
+from hiersens.expr.syntax import Call, Computed, Expression, Name, Number, walk
 from hiersens.formats.sharpe.statements import Definition
 from hiersens.hierarchy.program import program_of
 from hiersens.models.base import Model, Parameter, Use
@@ -195,8 +195,8 @@ class Environment:
         )
         return number
 
-    def derivative(self, part: Expression, parameter: Parameter) -> float:
-        self.shaping(part)
+    def derivative(self, part: Expression, parameter: Parameter) -> Computed:
+        self.value(part)
         system = self.system([part, parameter], parameter)
         slope = rank(attrs.evolve(system, measures={"": part, "#": parameter}), by="unscaled")[
             parameter.name
@@ -207,4 +207,5 @@ class Environment:
                 "or the measure jumps there"
             )
             raise ModelError(message, part.location)
-        return slope
+        sources = frozenset(p.name for p in self.reached([part], lambda _: False))
+        return Computed(slope, location=part.location, sources=sources)

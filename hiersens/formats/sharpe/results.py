@@ -208,6 +208,4 @@ def answer(translate: Translator, query: Query, frame: Frame) -> Expression:
         raise ModelError(
             f"{query.function} is not defined for the {kind} '{definition.name}'", where
         )
-    return (
-        part if variable is None else Number(environment.derivative(part, variable), location=where)
-    )
+    return part if variable is None else environment.derivative(part, variable)

@@ -185,9 +185,9 @@ class _Tree:
 
         def gate(line: _Line) -> Task[Expression]:
             names, inputs = line.inputs, []
-            if line.counts[1:] and not lines[names[0]].shared:
-                names, inputs = (), [(yield mention(names[0], line.counts[-1]))]
-            elif line.counts[1:]:
+            if len(line.counts) > 1 and not lines[line.inputs[0]].shared:
+                names, inputs = (), [(yield mention(line.inputs[0], line.counts[-1]))]
+            elif len(line.counts) > 1:
                 count = self.translate.environment.shaping(line.counts[-1])
                 names *= int(min(count, MAX_COPIES))
             for name in names:

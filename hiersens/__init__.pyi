@@ -1,7 +1,11 @@
 """The public names. Everything else in the package is private."""
 
-from hiersens.analysis.cut_sets import MinimalSet, MinimalSets, cut_sets, path_sets
-from hiersens.analysis.importance import (
+from .analysis.comparison import Change, Comparison, compare
+from .analysis.cut_sets import MinimalSet, MinimalSets, cut_sets, path_sets
+from .analysis.designs import Effect, Factorial, Swing, Swings, factorial, one_at_a_time
+from .analysis.formula import Formula, formula
+from .analysis.hessian import Hessian, Interaction, hessian
+from .analysis.importance import (
     EventImportance,
     GroupImportance,
     GroupRanking,
@@ -9,20 +13,28 @@ from hiersens.analysis.importance import (
     group_importance,
     importance,
 )
-from hiersens.analysis.sensitivity import Ranking, Sensitivity, rank, rank_submodels
-from hiersens.analysis.solution import Solution, Summary, check, solve
-from hiersens.analysis.sweep import Span, Sweep, sweep
-from hiersens.errors import HiersensError, LimitError, ModelError, ModelWarning, SolveError
-from hiersens.expr.syntax import Expression
-from hiersens.formats.examples import example, examples
-from hiersens.formats.loading import load, loads
-from hiersens.formats.pyeda_bridge import from_pyeda, to_pyeda
-from hiersens.formats.saving import dumps, save
-from hiersens.formats.sharpe.printing import Printed, Transcript
-from hiersens.formats.sharpe.script import run
-from hiersens.models.base import Model, Parameter
-from hiersens.models.chains import CTMC, DTMC, RewardNet, Rule, Transition
-from hiersens.models.leaves import (
+from .analysis.optimization import Optimum, optimize
+from .analysis.sensitivity import Ranking, Sensitivity, rank, rank_submodels
+from .analysis.solution import Solution, Summary, check, solve
+from .analysis.stepwise import Improvement, Trail, improve
+from .analysis.sweep import Span, Sweep, sweep
+from .analysis.taylor import TaylorSeries, taylor
+from .analysis.uncertainty import Moments, Propagation, Uncertainty, propagate, uncertainty
+from .analysis.variance import Screened, Screening, SobolIndex, SobolIndices, screen, sobol
+from .errors import HiersensError, LimitError, ModelError, ModelWarning, SolveError
+from .expr.syntax import Expression
+from .formats.examples import example, examples
+from .formats.loading import load, loads
+from .formats.parameter_tables import ParameterTable, parameter_table, read_parameters
+from .formats.pyeda_bridge import from_pyeda, to_pyeda
+from .formats.saving import dumps, save
+from .formats.schema import schema
+from .formats.sharpe.printing import Printed, Transcript
+from .formats.sharpe.script import run
+from .models.base import Model, Parameter
+from .models.chains import CTMC, DTMC, RewardNet, Rule, Transition
+from .models.correlations import Correlation
+from .models.leaves import (
     deterministic,
     erlang,
     exponential,
@@ -31,11 +43,11 @@ from hiersens.models.leaves import (
     uniform,
     weibull,
 )
-from hiersens.models.lifetimes import Interruption, Job, Lifetime, SemiMarkov
-from hiersens.models.networks import Network
-from hiersens.models.system import System
-from hiersens.models.trees import BlockDiagram, CommonCause, FaultTree
-from hiersens.notation import (
+from .models.lifetimes import Interruption, Job, Lifetime, SemiMarkov
+from .models.networks import Network
+from .models.system import System
+from .models.trees import BlockDiagram, CommonCause, FaultTree
+from .notation import (
     accumulated_reward,
     and_,
     atleast,
@@ -90,19 +102,35 @@ from hiersens.notation import (
     where,
     xor,
 )
+from .reporting.dot import Drawing
+from .reporting.drawings import draw
+from .reporting.plots import plot
+from .reporting.report import Report, report
+
+__version__: str
 
 __all__ = [
     "CTMC",
     "DTMC",
     "BlockDiagram",
+    "Change",
     "CommonCause",
+    "Comparison",
+    "Correlation",
+    "Drawing",
+    "Effect",
     "EventImportance",
     "Expression",
+    "Factorial",
     "FaultTree",
+    "Formula",
     "GroupImportance",
     "GroupRanking",
+    "Hessian",
     "HiersensError",
     "Importance",
+    "Improvement",
+    "Interaction",
     "Interruption",
     "Job",
     "Lifetime",
@@ -112,34 +140,50 @@ __all__ = [
     "Model",
     "ModelError",
     "ModelWarning",
+    "Moments",
     "Network",
+    "Optimum",
     "Parameter",
+    "ParameterTable",
     "Printed",
+    "Propagation",
     "Ranking",
+    "Report",
     "RewardNet",
     "Rule",
+    "Screened",
+    "Screening",
     "SemiMarkov",
     "Sensitivity",
+    "SobolIndex",
+    "SobolIndices",
     "Solution",
     "SolveError",
     "Span",
     "Summary",
     "Sweep",
+    "Swing",
+    "Swings",
     "System",
+    "TaylorSeries",
+    "Trail",
     "Transcript",
     "Transition",
+    "Uncertainty",
     "accumulated_reward",
     "and_",
     "atleast",
     "availability",
     "birnbaum",
     "check",
+    "compare",
     "copies",
     "criticality",
     "cut_sets",
     "delay",
     "deterministic",
     "downtime",
+    "draw",
     "dumps",
     "equivalent_mttf",
     "equivalent_mttr",
@@ -149,12 +193,16 @@ __all__ = [
     "exclusive",
     "exp",
     "exponential",
+    "factorial",
     "failure_frequency",
     "fdep",
+    "formula",
     "from_pyeda",
     "group_importance",
+    "hessian",
     "house",
     "importance",
+    "improve",
     "interval_availability",
     "kofn",
     "load",
@@ -170,30 +218,41 @@ __all__ = [
     "nines",
     "nor",
     "not_",
+    "one_at_a_time",
+    "optimize",
     "or_",
     "pand",
     "parallel",
+    "parameter_table",
     "path_sets",
     "pdep",
+    "plot",
     "por",
     "probability",
+    "propagate",
     "rank",
     "rank_submodels",
     "reaches",
+    "read_parameters",
     "reliability",
     "repairable",
+    "report",
     "reward",
     "reward_cdf",
     "run",
     "save",
+    "schema",
+    "screen",
     "seq",
     "series",
+    "sobol",
     "solve",
     "spare",
     "sqrt",
     "state",
     "structural_importance",
     "sweep",
+    "taylor",
     "throughput",
     "time_in",
     "time_to",
@@ -201,6 +260,7 @@ __all__ = [
     "to_pyeda",
     "ttf_variance",
     "unavailability",
+    "uncertainty",
     "uniform",
     "unreliability",
     "weibull",

@@ -1,0 +1,120 @@
+"""Two designs side by side, with their difference attributed to the parameters."""
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from hiersens import tables
+from hiersens.analysis.execution import Cases, at_values
+from hiersens.analysis.request import Subject, as_system, numbers, single
+from hiersens.analysis.results import NamedRows, falling
+from hiersens.arrays import Array
+from hiersens.errors import ModelError
+from hiersens.expr.syntax import Name
+from hiersens.models.base import Value
+
+STRUCTURE = "(the models themselves)"
+
+
+@attrs.frozen
+class Change:
+    """A parameter's two values, the part of the difference that is due to it, and its share."""
+
+    name: str
+    first: float | None
+    second: float | None
+    contribution: float | None
+    share: float | None
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Comparison(NamedRows[Change]):
+    """By falling absolute contribution. The contributions add up to `second - first`."""
+
+    _row: ClassVar = Change
+
+    measure: str
+    first: float
+    second: float
+
+    @property
+    def difference(self) -> float:
+        return 0.0 if self.first == self.second else self.second - self.first
+
+    def _caption(self) -> str:
+        name, first, second, difference = map(
+            tables.shown, (self.measure, self.first, self.second, self.difference)
+        )
+        return f"{name} goes from {first} to {second}, by {difference}"
+
+    def to_dict(self) -> dict[str, Any]:
+        ends = {"first": self.first, "second": self.second, "difference": self.difference}
+        return {"measure": self.measure, **ends, "parameters": self._dicts()}
+
+
+def _along(cases: Cases, a: Array, b: Array, rise: float, log: Array) -> Array:
+    """Integrate each derivative along a path from a to b (Aumann and Shapley)."""
+    ratio = np.log(np.divide(b, a, out=np.ones_like(a), where=log))[:, None]
+    for points in (8, 32, 128, 512):
+        nodes, weights = np.polynomial.legendre.leggauss(points)
+        s = (nodes + 1) / 2
+        x = np.where(
+            log[:, None], a[:, None] * np.exp(ratio * s), a[:, None] + (b - a)[:, None] * s
+        )
+        parts = (cases(x)[1:] * np.where(log[:, None], x * ratio, (b - a)[:, None])) @ weights / 2
+        if not abs(parts.sum() - rise) > 1e-10 * abs(parts).sum() + 1e-15 * abs(
+            cases.program.outputs()[0]
+        ):
+            break
+    return parts
+
+
+def compare(first: Subject, second: Subject, /, measure: Value = None) -> Comparison:
+    """Attribute the change of `measure` to the parameters whose values differ.
+
+    Those without a derivative are changed first, in turn; the rest move together.
+    What the first model, with the second's values, leaves over is due to the models themselves.
+    """
+    system, name, program = single(first, measure)
+    other, _, theirs = single(second, name if name in as_system(second).measures else measure)
+    (start,), (end,) = program.outputs(), theirs.outputs()
+    known = program.lowering.survey.parameters, theirs.lowering.survey.parameters
+    shared = [n for n in known[0] if n in known[1] and (n in program.names or n in theirs.names)]
+    a, b = (numbers(s, [Name(n) for n in shared], "a parameter") for s in (system, other))
+    names, a, b = (
+        [n for n, differs in zip(shared, a != b, strict=True) if differs],
+        a[a != b],
+        b[a != b],
+    )
+    asked, parts, now, point = (
+        [measure] * (measure is not None),
+        np.zeros(len(names)),
+        start,
+        a.copy(),
+    )
+    cases = Cases(at_values(system, names, a), asked, names)
+    jumps = np.array([n in cases.program.lowering.shaping for n in names], bool) | ~np.isfinite(
+        b - a
+    )
+    for i in np.flatnonzero(jumps):
+        point[i] = b[i]
+        parts[i], now = (value := cases(point[:, None])[0, 0]) - now, value
+    if smooth := [n for n, jump in zip(names, jumps, strict=True) if not jump]:
+        cases = Cases(at_values(system, names, point), asked, smooth, slopes=True)
+        low, high = a[~jumps], b[~jumps]
+        rise = cases(high[:, None])[0, 0] - now
+        try:
+            parts[~jumps] = _along(cases, low, high, rise, low * high > 0)
+        except ModelError:  # Probabilities that must sum to 1 do so only along a straight line.
+            parts[~jumps] = _along(cases, low, high, rise, np.zeros(len(low), bool))
+    with np.errstate(all="ignore"):
+        if abs(rest := end - start - parts.sum()) > 1e-9 * abs(parts).sum() + 1e-14 * abs(start):
+            names, a, b, parts = (
+                [*names, STRUCTURE],
+                np.r_[a, np.nan],
+                np.r_[b, np.nan],
+                np.r_[parts, rest],
+            )
+        table = np.array([a, b, parts, parts / ((end - start) or np.nan)])
+    return Comparison(names, table, falling(parts), name, start, end)

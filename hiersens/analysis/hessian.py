@@ -1,0 +1,115 @@
+"""Second derivatives: a complex step of the gradient for each parameter, all in one batch."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hiersens import tables
+from hiersens.analysis.request import Subject, single
+from hiersens.analysis.results import Result, cells, falling
+from hiersens.arrays import Array
+from hiersens.errors import LimitError, ModelError, suggest
+from hiersens.hierarchy.program import Program
+from hiersens.models.base import Value
+
+MAX_PARAMETERS = 3000
+_STEP = 1e-20  # Relative.
+
+
+@attrs.frozen
+class Interaction:
+    """Of a measure Y to a and b: ∂²Y/∂a∂b, and that times a·b/Y."""
+
+    first: str
+    second: str
+    derivative: float | None
+    scaled: float | None
+
+
+@attrs.frozen(eq=False, repr=False)
+class Hessian(Result):
+    """`hessian[a, b]` is an entry. It prints as its 20 strongest interactions."""
+
+    measure: str
+    value: float
+    parameters: tuple[str, ...]
+    _values: Array
+    _matrix: Array
+
+    def __getitem__(self, names: tuple[str, str]) -> float:
+        return float(self._matrix[self.parameters.index(names[0]), self.parameters.index(names[1])])
+
+    def interactions(self, limit: int | None = None) -> list[Interaction]:
+        """Return the pairs of distinct parameters, by falling absolute scaled derivative."""
+        rows, columns = np.triu_indices(len(self.parameters), 1)
+        entries = self._matrix[rows, columns]
+        with np.errstate(all="ignore"):
+            semi = np.where(entries == 0, 0, entries * self._values[rows] * self._values[columns])
+            order = falling(semi)[:limit]
+            numbers = cells(np.c_[entries[order], semi[order] / (self.value or np.nan)])
+        names = ((self.parameters[rows[i]], self.parameters[columns[i]]) for i in order)
+        return [Interaction(*pair, *row) for pair, row in zip(names, numbers, strict=True)]
+
+    def to_array(self) -> Array:
+        return self._matrix.copy()
+
+    def _caption(self) -> str:
+        return (
+            f"{tables.shown(self.measure)} = {tables.shown(self.value)}; "
+            "the strongest interactions, then each parameter with itself"
+        )
+
+    def _table(self) -> tuple[Sequence[str], tables.Rows]:
+        with np.errstate(all="ignore"):
+            scaled = self._matrix.diagonal() * self._values**2 / (self.value or np.nan)
+        numbers = cells(np.c_[self._matrix.diagonal(), scaled])
+        own = [(self.parameters[i], self.parameters[i], *numbers[i]) for i in falling(scaled)[:20]]
+        return list(attrs.fields_dict(Interaction)), [
+            *map(attrs.astuple, self.interactions(20)),
+            *own,
+        ]
+
+    def to_csv(self) -> str:
+        rows = [
+            (name, *row) for name, row in zip(self.parameters, cells(self._matrix), strict=True)
+        ]
+        return tables.as_csv(("name", *self.parameters), rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "measure": self.measure,
+            "value": self.value,
+            "parameters": list(self.parameters),
+            "hessian": cells(self._matrix),
+            "interactions": list(map(attrs.asdict, self.interactions(20))),
+        }
+
+
+def second_derivatives(program: Program, names: Sequence[str]) -> Array:
+    if len(names) > MAX_PARAMETERS:
+        raise LimitError(
+            f"a Hessian has at most {MAX_PARAMETERS:,} parameters; name some with --parameters"
+        )
+    if not names:
+        return np.zeros((0, 0))
+    values = program.values_named(names)
+    steps = _STEP * np.where(np.isfinite(values) & (values != 0), abs(values), _STEP)
+    slopes = program.batch(names, values[:, None] + 1j * np.diag(steps), slopes=True)[1:]
+    matrix = np.where(np.isnan(slopes.real), np.nan, slopes.imag / steps)
+    return (matrix + matrix.T) / 2
+
+
+def hessian(
+    subject: Subject, /, measure: Value = None, *, parameters: Iterable[str] | None = None
+) -> Hessian:
+    """Return the second derivatives for `parameters`: by default all that reach the measure."""
+    _, name, program = single(subject, measure)
+    names = program.differentiable() if parameters is None else list(dict.fromkeys(parameters))
+    for each in names:
+        if each not in program.names:
+            raise ModelError(f"'{each}' is not a free parameter; {suggest(each, program.names)}")
+    (value,), matrix = program.outputs(), second_derivatives(program, names)
+    matrix = matrix if np.isfinite(value) else matrix * np.nan
+    return Hessian(name, value, tuple(names), program.values_named(names), matrix)

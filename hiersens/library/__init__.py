@@ -1,0 +1,41 @@
+"""Ready components. A model file can use each by its name.
+
+Inputs named for an activity are its mean time, and those that end in `rate` are rates.
+"""
+
+from hiersens.library.queues import mmck
+from hiersens.library.recovery import detected_unit, escalating_recovery, rejuvenation
+from hiersens.library.redundancy import (
+    cold_standby,
+    hot_standby,
+    imperfect_coverage,
+    k_of_n,
+    warm_standby,
+)
+from hiersens.library.safety import periodically_tested, safety_1oo1, safety_1oo2, safety_2oo3
+from hiersens.library.servers import duplex_parts, hypervisor, part_bank, vm_pair
+from hiersens.library.storage import mirrored_storage, raid1, raid5, raid6
+
+__all__ = [
+    "cold_standby",
+    "detected_unit",
+    "duplex_parts",
+    "escalating_recovery",
+    "hot_standby",
+    "hypervisor",
+    "imperfect_coverage",
+    "k_of_n",
+    "mirrored_storage",
+    "mmck",
+    "part_bank",
+    "periodically_tested",
+    "raid1",
+    "raid5",
+    "raid6",
+    "rejuvenation",
+    "safety_1oo1",
+    "safety_1oo2",
+    "safety_2oo3",
+    "vm_pair",
+    "warm_standby",
+]

@@ -1,0 +1,1 @@
+"""Results for people: plots, diagrams and the report."""

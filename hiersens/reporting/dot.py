@@ -1,0 +1,118 @@
+"""Graphviz's DOT language. Users' names stand only in quoted labels."""
+
+import shutil
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+
+import attrs
+
+from hiersens import tables
+from hiersens.errors import LimitError, ModelError, SolveError
+from hiersens.output import PathLike, write_file
+
+MAX_ITEMS = 5000
+_SECONDS = 120
+
+
+def _quoted(value: object) -> str:
+    lines = value if isinstance(value, list) else [value]
+    escapes = {ord("\\"): "\\\\", ord('"'): '\\"', ord("&"): "&amp;"}
+    return (
+        '"' + "\\n".join(tables.shown(str(line))[:200].translate(escapes) for line in lines) + '"'
+    )
+
+
+def shade(share: float | None, faint: tuple[int, ...] = (255, 255, 255)) -> str:
+    """From `faint` at 0 to orange at 1. The root keeps small shares visible."""
+    depth = min(abs(share), 1) ** 0.5 if share and share == share else 0
+    return "#" + "".join(
+        f"{round(a + (b - a) * depth):02x}" for a, b in zip(faint, (240, 120, 40), strict=True)
+    )
+
+
+class Dot:
+    def __init__(self, caption: Sequence[str], direction: str, **settings: object) -> None:
+        self._lines = ["digraph {"]
+        self._add(
+            "graph",
+            label=list(caption),
+            labelloc="t",
+            rankdir=direction,
+            fontname="Helvetica",
+            fontsize=12,
+            **settings,
+        )
+        self._add(
+            "node",
+            shape="box",
+            style="filled",
+            fillcolor="white",
+            fontname="Helvetica",
+            fontsize=11,
+        )
+        self._add("edge", fontname="Helvetica", fontsize=10)
+
+    def _add(self, head: str, **settings: object) -> None:
+        if len(self._lines) > MAX_ITEMS:
+            raise LimitError(
+                f"a drawing has at most {MAX_ITEMS:,} nodes and edges; "
+                "draw a part with --model, or the --hierarchy"
+            )
+        self._lines.append(
+            f"  {head} [{', '.join(f'{key}={_quoted(value)}' for key, value in settings.items())}];"
+        )
+
+    def node(self, *label: str, **settings: object) -> str:
+        self._add(
+            name := f"n{len(self._lines)}", label=[line for line in label if line], **settings
+        )
+        return name
+
+    def edge(self, source: str, target: str, **settings: object) -> None:
+        self._add(f"{source} -> {target}", **settings)
+
+    def text(self) -> str:
+        return "\n".join([*self._lines, "}\n"])
+
+
+@attrs.frozen(repr=False)
+class Drawing:
+    """A diagram as DOT. With Graphviz it can be saved as an image, and shows in a notebook."""
+
+    dot: str
+    _sources: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        return self.dot
+
+    def _rendered(self, format: str) -> bytes:
+        if not (program := shutil.which("dot")):
+            raise ModelError(
+                "an image needs Graphviz, which is not installed; install it, or write a .dot file"
+            )
+        try:
+            return subprocess.run(
+                [program, f"-T{format}"],
+                input=self.dot.encode(),
+                capture_output=True,
+                check=True,
+                timeout=_SECONDS,
+            ).stdout
+        except subprocess.SubprocessError:
+            raise SolveError(
+                f"Graphviz could not lay this out within {_SECONDS} s; draw a part with --model"
+            ) from None
+
+    def _repr_svg_(self) -> str | None:
+        return self._rendered("svg").decode() if shutil.which("dot") else None
+
+    def save(self, path: PathLike, /) -> None:
+        """Write a .dot, .svg, .png or .pdf."""
+        if (format := Path(path).suffix.lower()[1:]) not in ("dot", "gv", "svg", "png", "pdf"):
+            raise ModelError(
+                f"cannot tell a format from '{path}'; end it in .dot, .svg, .png or .pdf"
+            )
+        write_file(
+            path, self.dot if format in ("dot", "gv") else self._rendered(format), self._sources
+        )

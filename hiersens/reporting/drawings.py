@@ -1,0 +1,314 @@
+"""Trees, block diagrams, networks, chains and the hierarchy, shaded by importance."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from hiersens.analysis.flat_tree import default_use
+from hiersens.analysis.request import Subject, as_system
+from hiersens.boolean.formula import PARITY
+from hiersens.boolean.probability import conditionals
+from hiersens.errors import HiersensError, LimitError, Location, ModelError, warn
+from hiersens.expr.graph import Node
+from hiersens.expr.syntax import Call, expression, label
+from hiersens.expr.tasks import Task, run
+from hiersens.hierarchy.chains import GeneratedChain, ListedChain
+from hiersens.hierarchy.flattening import Flattener
+from hiersens.hierarchy.lowering import Lowering
+from hiersens.hierarchy.outline import DYNAMIC, Outline
+from hiersens.hierarchy.program import Program
+from hiersens.hierarchy.trees import Tree, leaf_results
+from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.long_run import long_run
+from hiersens.models.base import Value
+from hiersens.models.networks import Network
+from hiersens.models.system import System
+from hiersens.models.trees import BlockDiagram
+from hiersens.models.validation import survey
+from hiersens.reporting.dot import MAX_ITEMS, Dot, Drawing, shade
+from hiersens.reporting.hierarchy import influence, submodels
+
+_EXPANDED_UP_TO = 40  # Leaves. Beyond that a submodel is one box.
+_GREY = (130, 130, 130)
+_KINDS = {**{code: name.upper() for name, code in DYNAMIC.items()}, PARITY: "XOR"}
+_BY_CRITICALITY = "leaves show P(failed), and are shaded by criticality"
+
+Marks = dict[str, tuple[float, float]]  # By leaf: its probability and its criticality.
+
+
+def _marks(program: Program, tree: Tree, expand: bool, time: Node | None) -> Marks:
+    lowering = program.lowering
+    try:
+        flat = lowering.lower(tree.flat(expand))
+        pairs = lowering.lower(leaf_results(flat, "unavailability", time))
+        p, q = program.values_of([pair[side] for side in (0, 1) for pair in pairs]).reshape(2, -1)
+        top, birnbaum, _, _ = conditionals(lowering.diagram(flat.formula), p, q)
+    except HiersensError as error:
+        warn(f"the drawing is not shaded: {error.message}", error.location)
+        return {}
+    return dict(
+        zip(
+            flat.paths,
+            zip(p.tolist(), (p * birnbaum / (top or np.inf)).tolist(), strict=True),
+            strict=True,
+        )
+    )
+
+
+def _box(dot: Dot, name: str, marks: Marks, *more: str, **settings: object) -> str:
+    p, criticality = marks.get(name, (None, 0))
+    return dot.node(
+        name, *more, "" if p is None else f"{p:.3g}", fillcolor=shade(criticality), **settings
+    )
+
+
+def _tree(title: str, outline: Outline, marks: Marks) -> Dot:
+    (formula, paths, _), nodes = outline.flat, dict[int, str]()
+    dot = Dot(
+        [title, _BY_CRITICALITY], "TB" if len(paths) <= 12 else "LR", ranksep=0.35, nodesep=0.15
+    )
+    names = {literal: name for name, literal in outline.names.items()}
+
+    def drawn(literal: int) -> str:
+        if literal not in nodes:
+            nodes[literal] = _box(
+                dot,
+                names.get(literal, ""),
+                {},
+                ("FALSE", "TRUE")[literal] if literal <= 1 else "NOT",
+            )
+            if literal > 1:
+                dot.edge(nodes[literal], nodes[literal ^ 1], dir="none")
+        return nodes[literal]
+
+    for node in formula.nodes_under([formula.top, *(2 * n for n in outline.dependencies)]):
+        if node <= formula.variables:
+            nodes[2 * node] = _box(dot, paths[node - 1], marks, shape="ellipse")
+            continue
+        threshold, inputs = formula.gate(node)
+        kind = {**_KINDS, len(inputs): "AND", 1: "OR"}.get(
+            threshold, f"{threshold} of {len(inputs)}"
+        )
+        nodes[2 * node] = _box(dot, names.get(2 * node, ""), marks, kind)
+        for place, literal in enumerate(inputs, 1):
+            dot.edge(
+                nodes[2 * node],
+                drawn(literal),
+                dir="none",
+                label=place if node in outline.places else "",
+            )
+    drawn(formula.top)
+    return dot
+
+
+def _blocks(title: str, outline: Outline, marks: Marks) -> Dot:
+    formula, paths, _ = outline.flat
+    dot = Dot([title, _BY_CRITICALITY], "LR", ranksep=0.2, nodesep=0.15)
+
+    def joint() -> str:
+        return dot.node(shape="point", width=0.05, fillcolor="black")
+
+    def between(start: str, literal: int, end: str) -> Task[None]:
+        if (node := literal >> 1) <= formula.variables:
+            box = _box(dot, paths[node - 1], marks)
+            dot.edge(start, box, dir="none")
+            dot.edge(box, end, dir="none")
+            return
+        threshold, inputs = formula.gate(node)
+        if 1 < threshold < len(inputs):
+            dot.edge(
+                vote := dot.node(
+                    f"{len(inputs) - threshold + 1} of {len(inputs)}", shape="circle", margin=0
+                ),
+                end,
+                dir="none",
+            )
+            end = vote
+        for place, below in enumerate(inputs, 1):
+            after = joint() if threshold == 1 and place < len(inputs) else end
+            yield between(start, below, after)
+            start = after if threshold == 1 else start
+
+    run(between(joint(), formula.top, joint()))
+    return dot
+
+
+def _network(title: str, network: Network, marks: Marks) -> Dot:
+    dot, nodes = Dot([title, _BY_CRITICALITY], "LR"), dict[str, str]()
+
+    def mark(name: str, part: Any) -> tuple[float | None, float]:
+        return marks.get(name) or marks.get(label(part) or "") or (None, 0)
+
+    for link in network._links:
+        for end in (link.source, link.target):
+            if end not in nodes:
+                own: Any = {end: mark(end, network.nodes[end])} if end in network.nodes else {}
+                nodes[end] = _box(
+                    dot, end, own, shape="doublecircle" if end in network.terminals else "circle"
+                )
+        p, criticality = mark(link.name, network.links[link.name])
+        look = {
+            "color": shade(criticality, _GREY),
+            "penwidth": 1 + 3 * min(abs(criticality), 1),
+            "dir": "forward" if link.directed else "none",
+        }
+        dot.edge(
+            nodes[link.source],
+            nodes[link.target],
+            label=repr(network.links[link.name]) if p is None else f"{p:.3g}",
+            **look,
+        )
+    return dot
+
+
+def _chain(program: Program, chain: ListedChain | GeneratedChain) -> Dot:
+    process, model = chain.process, chain.model
+    edges = process.edges.where(process.edges.source != process.edges.target)
+    if process.size + len(edges.source) > MAX_ITEMS:
+        raise LimitError(
+            f"'{chain.title}' has {process.size:,} states, too many to draw; "
+            "draw it with smaller inputs"
+        )
+    rates = edges.coefficient * program.values_of(edges.rates)[edges.index]
+    down, shares = np.zeros(process.size, bool), np.zeros(len(rates))
+    if model.up is not None or model.down is not None:
+        down = program.lowering.lower(chain.down())
+        own = Chain(
+            process.size,
+            edges.source,
+            edges.target,
+            np.ones(len(rates)),
+            np.arange(len(rates)),
+            np.array(list(process.initial)),
+        )
+        start = program.values_of(list(process.initial.values()))[:, None]
+        value, pullback = long_run(
+            own, rates[:, None], start, [Tally(np.flatnonzero(down), np.ones(down.sum()))]
+        )
+        shares = np.nan_to_num(
+            abs(rates * pullback(np.ones((1, 1)))[0][:, 0]) / (value[0, 0] or np.inf)
+        )
+    if isinstance(chain, ListedChain):
+        states, written = list(chain.states), list(chain.model.transitions.values())
+        names = [
+            states[origin] + "′" * (place >= len(states))
+            for place, origin in enumerate(chain.origin)
+        ]
+        texts = [
+            repr(written[a]) if a >= 0 else ""
+            for a in chain.arrows[process.edges.source != process.edges.target]
+        ]
+    else:
+        names = [
+            ", ".join(f"{v}={x}" for v, x in zip(model._variables, state, strict=False))
+            for state in chain.values.T
+        ]
+        texts = [f"{rate:.3g}" for rate in rates]
+    legend = [
+        "down states are grey; arrows are shaded by their effect on the unavailability"
+    ] * bool(down.any())
+    dot = Dot([chain.title, *legend], "LR", ranksep=0.3)
+    nodes = [
+        dot.node(
+            name,
+            shape="ellipse",
+            fillcolor="#d0d0d0" if down[state] else "white",
+            peripheries=1 + (state in process.initial),
+        )
+        for state, name in enumerate(names)
+    ]
+    for source, target, text, share in zip(
+        edges.source, edges.target, texts, shares.tolist(), strict=True
+    ):
+        dot.edge(
+            nodes[source],
+            nodes[target],
+            label=text,
+            color=shade(share, _GREY),
+            penwidth=1 + 1.5 * min(share, 1),
+        )
+    return dot
+
+
+def _hierarchy(system: System, use: Any) -> Dot:
+    found, weights = survey(system), {}
+    with contextlib.suppress(ModelError):  # A model without down states is drawn unshaded.
+        weights = influence(
+            system, None if system.measures or use is None else Call("unavailability", (use,))
+        )
+    dot = Dot(
+        [
+            system.name,
+            "models show, and are shaded by, the scaled sensitivity of the top to their results",
+        ],
+        "TB",
+    )
+    nodes, queue = dict[Any, str](), found.tops() if use is None else [found.measured(use)]
+
+    def node(model: Any) -> str:
+        if model not in nodes:
+            weight = weights.get(title := found.title(model))
+            nodes[model] = dot.node(
+                title,
+                model.kind + ("" if weight is None else f", {weight:.2g}"),
+                fillcolor=shade(weight),
+            )
+        return nodes[model]
+
+    for model in queue:  # The list grows as it is read.
+        for below in submodels(found, model):
+            queue += [below] * (below not in nodes)
+            dot.edge(node(model), node(below))
+        node(model)
+    return dot
+
+
+def draw(
+    subject: Subject, /, model: Value = None, *, time: Value = None, hierarchy: bool = False
+) -> Drawing:
+    """Draw `model` (by default the top one) or, with `hierarchy`, which models it uses."""
+    system = as_system(subject)
+    use, made = default_use(system, model), list[Any]()
+    if hierarchy and model is None:
+        return Drawing(_hierarchy(system, None).text(), system._sources)
+    times = () if time is None else (expression(time, Location(f"the time '{time}'")),)
+    system = system._admitting([Call("unavailability", (use, *times), location=use.location)])
+
+    def build(lowering: Lowering) -> Task[list[Node]]:
+        made.extend(
+            [
+                (yield lowering.component(use, {})),
+                (yield lowering.time(times[0], {})) if times else None,
+            ]
+        )
+        return []
+
+    program, (component, at) = Program(system, build), made
+    if hierarchy:
+        dot = _hierarchy(system, use)
+    elif isinstance(component, ListedChain | GeneratedChain):
+        dot = _chain(program, component)
+    elif isinstance(component, Tree):
+        structure, lower = component.structure[0], program.lowering.lower
+        outline = lower(Flattener(program.lowering, False).flatten(*component.structure))
+        whole = lower(Flattener(program.lowering, True).flatten(*component.structure))
+        expand = len(whole.flat.paths) <= _EXPANDED_UP_TO and not isinstance(structure, Network)
+        outline, marks = whole if expand else outline, _marks(program, component, expand, at)
+        formula = outline.flat.formula
+        if isinstance(structure, Network):
+            dot = _network(component.title, structure, marks)
+        elif (
+            isinstance(structure, BlockDiagram)
+            and not (formula.negates or outline.places)
+            and 0 not in (formula.top, *(i for g in formula.gates for i in g.inputs))
+        ):
+            dot = _blocks(component.title, outline, marks)
+        else:
+            dot = _tree(component.title, outline, marks)
+    else:
+        raise ModelError(
+            f"'{component.title}' is a formula, and has no diagram; plot it with sweep",
+            use.location,
+        )
+    return Drawing(dot.text(), system._sources)

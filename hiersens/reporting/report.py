@@ -1,0 +1,306 @@
+"""One self-contained page: the answer in plain words, and then all that stands behind it."""
+
+import hashlib
+import html
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import attrs
+import jinja2
+import numpy as np
+
+from hiersens import tables
+from hiersens.analysis.changes import proposals
+from hiersens.analysis.cut_sets import cut_sets
+from hiersens.analysis.importance import importance
+from hiersens.analysis.request import Subject, as_system, chosen, head, single
+from hiersens.analysis.sensitivity import rank
+from hiersens.analysis.solution import solve
+from hiersens.analysis.uncertainty import uncertainty
+from hiersens.errors import HiersensError, ModelWarning
+from hiersens.expr import units
+from hiersens.expr.syntax import Call, Expression, Name, Number, expression
+from hiersens.formats import yaml_writer
+from hiersens.models.base import Model, Parameter, Value
+from hiersens.models.measures import MEASURES
+from hiersens.models.system import System
+from hiersens.models.trees import Structure
+from hiersens.models.validation import survey
+from hiersens.output import PathLike, write_file
+from hiersens.reporting.hierarchy import influence, submodels
+
+_MORE_IS_BETTER = (
+    "availability",
+    "reliability",
+    "mttf",
+    "equivalent_mttf",
+    "nines",
+    "interval_availability",
+)
+_OF_DOWNTIME = ("unavailability", "availability", "downtime", "nines")
+_MOST_ROWS, _SAMPLES = 5000, 4096
+_METHODS = {
+    "TopProbability": (
+        "Trees and diagrams: exact, by binary decision diagrams. Leaves are independent."
+    ),
+    "TopFrequency": (
+        "A tree's failure frequency: the sum of Birnbaum importance times each leaf's frequency."
+    ),
+    "ChainSolve": (
+        "Chains: GTH elimination, or checked iteration if large; "
+        "uniformisation or squaring in time."
+    ),
+    "Integral": "Means over time: adaptive Gauss-Legendre quadrature.",
+    "Race": "Holding times that are not exponential: adaptive quadrature.",
+    "Inversion": "Semi-Markov transients: numerical Laplace inversion.",
+    "FixedPoint": "Cycles of parameters: Newton's method, from the guess.",
+}
+
+
+@attrs.frozen(repr=False)
+class Report:
+    """`html` is the whole page. It needs no network, and holds no script."""
+
+    html: str
+    _sources: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        return f"<Report of {len(self.html):,} characters; save it as .html>"
+
+    def _repr_html_(self) -> str:
+        return (
+            f'<iframe sandbox srcdoc="{html.escape(self.html)}" '
+            'style="width:100%;height:40em;border:0"></iframe>'
+        )
+
+    def save(self, path: PathLike, /) -> None:
+        write_file(path, self.html, self._sources)
+
+
+class _Table(NamedTuple):
+    """`bar` is the column that is drawn too."""
+
+    columns: Sequence[str]
+    rows: tables.Rows
+    bar: int | None = None
+
+    @property
+    def scale(self) -> float:
+        sizes = (abs(row[self.bar] or 0) for row in self.rows) if self.bar is not None else ()
+        return max(filter(math.isfinite, sizes), default=0) or 1
+
+
+def _with_bars(result: Any, column: int) -> _Table:
+    return _Table(*result._table())._replace(bar=column)
+
+
+def _number(cell: Any) -> str:
+    return (
+        f"{cell + 0.0:.4g}"
+        if isinstance(cell, float) and not 0 < abs(1 - cell) < 1e-3
+        else tables.shown(cell)
+    )
+
+
+def _duration(minutes: float) -> str:
+    for unit, size in (("days", 1440), ("hours", 60), ("minutes", 1)):
+        if minutes >= 2 * size:
+            return f"{minutes / size:.3g} {unit}"
+    return f"{minutes * 60:.3g} seconds"
+
+
+def _as_written(parameter: Parameter, value: float, time_unit: str) -> str:
+    unit = parameter.value.unit if isinstance(parameter.value, Number) else None
+    return f"{value / units.convert(1, unit, time_unit):.6g} {unit or ''}".replace(
+        " %", "%"
+    ).strip()
+
+
+def _answer(system: System, measure: Value, maximize: bool | None) -> dict[str, Any]:
+    """The changes are judged by the downtime, where the measure is a form of it."""
+    _, name, program = single(system, measure)
+    call, (value,) = (
+        head(system, next(iter(chosen(system, [measure] * (measure is not None)).values()))),
+        program.outputs(),
+    )
+    function, facts = (
+        call.function if call is not None else "",
+        dict[str, Any](measure=name, value=value),
+    )
+    timeless = system.mission_time is not None and not any(
+        hasattr(op, "chain") for op in program.plan.operations
+    )
+    if call is not None and function in _OF_DOWNTIME and len(call.arguments) == 1 and not timeless:
+        program, maximize = single(system, attrs.evolve(call, function="downtime"))[2], False
+        (value,) = program.outputs()
+        facts |= {"subject": repr(call.arguments[0]), "downtime": _duration(value)}
+    maximize = function in _MORE_IS_BETTER if maximize is None else maximize
+    show, known = _duration if "downtime" in facts else _number, program.lowering.survey.parameters
+    changes = [
+        {
+            "name": p.name,
+            "doc": known[p.name].doc,
+            "verb": "Raise" if p.after > p.before else "Lower",
+            **{
+                key: _as_written(known[p.name], x, system.time_unit)
+                for key, x in (("before", p.before), ("after", p.after))
+            },
+            "result": show(p.value),
+            "gain": f"{100 * abs(p.value / value - 1):.3g}%" if value else "",
+        }
+        for p in proposals(system, program, -1 if maximize else 1)[:3]
+    ]
+    meaning = MEASURES[function].meaning if function in MEASURES else ""
+    return {**facts, "changes": changes, "maximize": maximize, "meaning": meaning, "call": call}
+
+
+def _outline(
+    system: System, root: Model | None, measure: Value
+) -> list[tuple[int, str, str, float | None]]:
+    """Return the hierarchy as rows: depth, name, kind and influence. A model is opened once."""
+    found, weights, rows, opened = survey(system), influence(system, measure), list[Any](), set()
+    stack = [(0, model) for model in reversed([root] if root else found.tops())]
+    while stack and len(rows) < _MOST_ROWS:
+        depth, model = stack.pop()
+        rows.append(
+            (
+                min(depth, 12),
+                found.title(model),
+                model.kind.replace("_", " "),
+                weights.get(found.title(model)),
+            )
+        )
+        if model not in opened:
+            opened.add(model)
+            stack += ((depth + 1, below) for below in reversed(submodels(found, model)))
+    return rows
+
+
+def _histogram(samples: Any) -> dict[str, Any] | None:
+    y = samples[np.isfinite(samples)]
+    if not len(y) or y.max() - y.min() <= 1e-12 * abs(y).max():
+        return None
+    log = y.min() > 0 and y.max() > 100 * y.min()
+    counts, edges = np.histogram(np.log(y) if log else y, 40)
+    ticks = np.exp(edges[::10]) if log else edges[::10]
+    return {"heights": (100 * counts / counts.max()).tolist(), "ticks": ticks.tolist(), "log": log}
+
+
+def _files(system: System) -> list[tuple[str, str]]:
+    paths = (path for path in map(Path, dict.fromkeys(system._sources)) if path.is_file())
+    return [(path.name, hashlib.sha256(path.read_bytes()).hexdigest()) for path in paths]
+
+
+def _page(
+    system: System, measure: Value, model: Value, time: Value, maximize: bool | None
+) -> dict[str, Any]:
+    notes: dict[str, str] = {}
+
+    def attempt(section: str, work: Callable[[], Any]) -> Any:
+        try:
+            return work()
+        except HiersensError as error:
+            notes[section] = error.message
+            return None
+
+    answer, program = _answer(system, measure, maximize), single(system, measure)[2]
+    call, found = answer["call"], program.lowering.survey
+    root = (
+        found.measured(call.arguments[0])
+        if call is not None and call.function in MEASURES
+        else None
+    )
+    if model is None and isinstance(root, Structure):
+        timed = len(call.arguments) == 2 and not MEASURES[call.function].subject
+        model, time = call.arguments[0], call.arguments[1] if timed and time is None else time
+    ranking = rank(system, measure)
+    page = {
+        **answer,
+        "measures": attempt("measures", lambda: _Table(*solve(system)._table()))
+        if system.measures
+        else None,
+        "outline": _outline(
+            system._admitting([measure]) if isinstance(measure, Expression) else system,
+            root,
+            measure,
+        ),
+        "ranking": _with_bars(ranking, 3),
+        "methods": list(
+            dict.fromkeys(_METHODS[type(op).__name__] for op in program.plan.operations)
+        ),
+    }
+    if model is not None or root is None:
+        page["time"] = time if time is None or isinstance(time, str) else repr(expression(time))
+        if leaves := attempt("importance", lambda: importance(system, model, time=time)):
+            page |= {"leaves": _with_bars(leaves, 3), "tree": leaves.model}
+            if (cuts := attempt("cuts", lambda: cut_sets(system, model, time=time))) is not None:
+                page |= {"cuts": _with_bars(cuts, 0), "cut_count": cuts._caption()}
+    uncertain = any(p.distribution is not None for p in found.parameters.values())
+    if uncertain and (
+        spread := attempt("spread", lambda: uncertainty(system, measure, samples=_SAMPLES))
+    ):
+        page |= {
+            "spread": spread,
+            "histogram": _histogram(spread.samples),
+            "estimates": _Table(*spread._estimates()),
+            "drivers": _with_bars(spread, 1),
+        }
+    rows = [
+        (n, repr(p.value), "" if p.distribution is None else repr(p.distribution), p.doc)
+        for n, p in found.parameters.items()
+    ]
+    return page | {
+        "inputs": _Table(("name", "value", "distribution", "note"), rows),
+        "source": attempt("source", lambda: yaml_writer.write(system)),
+        "notes": notes,
+    }
+
+
+def report(
+    subject: Subject,
+    /,
+    measure: Value = None,
+    *,
+    model: Value = None,
+    time: Value = None,
+    maximize: bool | None = None,
+) -> Report:
+    """Return a page on `measure`, with the importance and cut sets of `model` at `time`.
+
+    `maximize` says whether more of the measure is better, where that is not plain from its kind.
+    """
+    system = as_system(subject)
+    if measure is None and not system.measures:
+        top = Name(next(map(survey(system).title, survey(system).tops()), "top"))
+        at = () if time is None else (expression(time),)
+        measure = Call("unavailability", (top, *at))
+        if (
+            not at and solve(system, Call("availability", (top,))).value == 0
+        ):  # Nothing is repaired.
+            measure = Call("mttf", (top,))
+    with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
+        page = _page(system, measure, model, time, maximize)
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=2)
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["number"] = _number
+    template = environment.from_string(
+        resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    )
+    versions = ", ".join(
+        f"{name} {metadata.version(name)}" for name in ("hiersens", "numpy", "scipy")
+    )
+    text = template.render(
+        page,
+        title=system.name or "Dependability report",
+        unit=system.time_unit,
+        files=_files(system),
+        versions=versions,
+        warnings=list(dict.fromkeys(str(w.message) for w in caught)),
+        most=_MOST_ROWS,
+    )
+    return Report(text, system._sources)
