@@ -23,6 +23,7 @@ bench: .venv/.run
 	$(BIN)/python benchmarks/large_chains.py
 	$(BIN)/python benchmarks/trees.py
 	$(BIN)/python benchmarks/scripts.py
+	$(BIN)/python benchmarks/decisions.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

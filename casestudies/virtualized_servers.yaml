@@ -126,8 +126,8 @@ measures:
   equivalent_mttf: equivalent_mttf(system)
   equivalent_mttr: equivalent_mttr(system)
   capacity: reward(vms, capacity)
-  # What it costs to improve on the values above, in thousands.
+  # In thousands: 100 as it stands, and more for each improvement.
   cost: >
-    40 * log(mttf_vmm / 2880 h) + 10 * log(mttf_mem / 480000 h) + 12 * log(0.1 / (1 - c_vmm))
+    100 + 40 * log(mttf_vmm / 2880 h) + 10 * log(mttf_mem / 480000 h) + 12 * log(0.1 / (1 - c_vmm))
     + 8 * (10 min / reboot_vmm - 1) + 6 * (1 h / mttr_vmm - 1) + 10 * (30 min / summon - 1)
     + 2 * (5 min / migrate_vm - 1)

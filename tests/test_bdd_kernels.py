@@ -18,6 +18,7 @@ from hiersens.boolean.engines import ENGINES
 from hiersens.boolean.families import Family
 from hiersens.boolean.formula import PARITY, Formula, Gate
 from hiersens.boolean.minimal import minimal_sets
+from hiersens.boolean.piecewise import evaluator
 from hiersens.boolean.polarity import is_coherent, oriented
 from hiersens.boolean.probability import conditionals, frequency, probability
 from hiersens.boolean.unions import union_probabilities
@@ -145,6 +146,30 @@ def test_modules_and_minimal_sets(seed):
             for i in range(n)
         ]
         assert union_probabilities(sets, p, 1 - p, 10**6) == close(unions)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_contraction_against_truth_tables(seed):
+    rng = random.Random(seed)
+    wide = [Formula(7, (Gate(k, (2, 5, 6, 8, 10, 12, 14)),), 17) for k in (3, 7, PARITY)]
+    for formula in (*wide, *(modular_formula(rng) for _ in range(25))):
+        n, sign = formula.variables, formula.top & 1
+        p = np.array([rng.uniform(0.05, 0.9) for _ in range(n)])
+        points = [x for x in itertools.product((0, 1), repeat=n) if holds(formula, x) != sign]
+        exact = [
+            sum(np.where(x, y, 1 - y).prod() for x in points)
+            for y in (p, *(p + 1e-20j * np.eye(n)))
+        ]
+        if 1e-9 < exact[0] < 1 - 1e-9:
+            top, birnbaum, _, _ = conditionals(evaluator(formula, "contraction", 10**6), p, 1 - p)
+            assert top == close(exact[0])
+            assert birnbaum == pytest.approx(np.imag(exact[1:]) / 1e-20, abs=1e-13)
+
+
+def test_a_contraction_that_has_cancelled_is_refused():
+    system = hs.System(models={"m": hs.FaultTree(top="or(1e-13, 2e-13, 4e-13)")})
+    with pytest.raises(hs.SolveError, match="nine digits"):
+        hs.solve(system.with_settings(engine="contraction"))
 
 
 def test_a_large_batch_is_taken_in_blocks():

@@ -167,3 +167,14 @@ def test_aralia(corpus, row):
     assert hs.importance(system).probability == close(float(row["probability"]))
     if row["cut_sets"]:
         assert hs.cut_sets(system).count == int(row["cut_sets"])
+
+
+@table(
+    "aralia/expected.csv", lambda row: row["file"] in ("baobab2.xml", "das9601.xml", "isp9601.xml")
+)
+def test_contraction_agrees_with_the_bdd(corpus, row):
+    system = hs.load(corpus / "aralia" / row["file"])
+    contracted = hs.rank(system.with_settings(engine="contraction"))
+    assert contracted.value == close(float(row["probability"]))
+    for expected in hs.rank(system):
+        assert contracted[expected.name].scaled == pytest.approx(expected.scaled, abs=1e-10)

@@ -128,14 +128,14 @@ def test_the_stepwise_trail():
 
 def test_the_flagships_budget_and_uncertainty():
     system = case("virtualized_servers")
-    best = hs.optimize(system, cost="cost", budget=50)
+    best = hs.optimize(system, cost="cost", budget=150)
     program = hs.analysis.request.single(system, None)[2]
     price = hs.analysis.request.single(system, "cost")[2]
     names = list(best.parameters)
     ends = [list(hs.solve(system, *system.parameters[n].range).values()) for n in names]
 
     def penalised(x):
-        return np.log(program.batch(names, x)[0]) + np.maximum(price.batch(names, x)[0] - 50, 0)
+        return np.log(program.batch(names, x)[0]) + np.maximum(price.batch(names, x)[0] - 150, 0)
 
     search = differential_evolution(
         penalised,
@@ -147,7 +147,7 @@ def test_the_flagships_budget_and_uncertainty():
         polish=False,
         maxiter=3000,
     )
-    assert best.value == close(math.exp(search.fun), 1e-6) and best.cost == close(50)
+    assert best.value == close(math.exp(search.fun), 1e-6) and best.cost == close(150)
     spread = hs.uncertainty(system, samples=40_000)
     assert spread.first_order.mean == close(1.59820165072e-8)
     assert abs(spread.second_order.mean - spread.mean) < abs(spread.first_order.mean - spread.mean)

@@ -188,11 +188,11 @@ def test_bad_input(make, message):
 
 def test_a_seed_gives_the_same_numbers_however_the_work_is_split():
     flagship = case("virtualized_servers")
-    alone = hs.uncertainty(flagship, samples=20_000, seed=3, workers=1).to_dict()
-    assert hs.uncertainty(flagship, samples=20_000, seed=3, workers=3).to_dict() == alone
+    alone = hs.uncertainty(flagship, samples=40_000, seed=3, workers=1).to_dict()
+    assert hs.uncertainty(flagship, samples=40_000, seed=3, workers=3).to_dict() == alone
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        assert hs.uncertainty(flagship, samples=20_000, seed=3, workers=pool).to_dict() == alone
-    assert hs.uncertainty(flagship, samples=20_000, seed=4).mean != alone["mean"]
+        assert hs.uncertainty(flagship, samples=40_000, seed=3, workers=pool).to_dict() == alone
+    assert hs.uncertainty(flagship, samples=40_000, seed=4).mean != alone["mean"]
 
 
 def test_a_cluster_that_loses_a_worker():
@@ -200,7 +200,7 @@ def test_a_cluster_that_loses_a_worker():
 
     flagship, vary, killed = (
         case("virtualized_servers"),
-        {"c_vmm": hs.Span(0.5, 1, 700_000)},
+        {"c_vmm": hs.Span(0.5, 1, 1_400_000)},
         threading.Event(),
     )
     with LocalCluster(

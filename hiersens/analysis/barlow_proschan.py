@@ -4,8 +4,7 @@ import numpy as np
 
 from hiersens.analysis.flat_tree import FlatTree
 from hiersens.arrays import Array
-from hiersens.boolean.polarity import is_coherent
-from hiersens.boolean.probability import Pass, passes
+from hiersens.boolean.probability import BIRNBAUM, passes
 from hiersens.errors import ModelError
 from hiersens.expr.graph import Node
 from hiersens.expr.plan import Plan
@@ -17,7 +16,7 @@ from hiersens.hierarchy.trees import leaf_results
 def barlow_proschan(tree: FlatTree, birnbaum: Array) -> Array:
     """With repair, B·f in the long run. Without, ∫ B dF up to the time. Scaled to sum 1."""
     lowering, leaves = tree.program.lowering, tree.flat.leaves
-    if tree.exclusive or not is_coherent(tree.diagram):
+    if tree.exclusive or not lowering.is_coherent(tree.flat.formula):
         raise ModelError(
             f"'{tree.title}' is not coherent, or has multistate events, so it has no "
             "Barlow-Proschan importance; use the criticality"
@@ -57,7 +56,7 @@ def _first_failures(tree: FlatTree) -> Array:
         evaluation = plan.evaluate(np.vstack((np.tile(t, (len(times), 1)), fixed)))
         p, q = np.split(evaluation.outputs, 2)
         density = evaluation.reverse(np.vstack((np.ones_like(p), np.zeros_like(q))))[place]
-        return passes(tree.diagram, p[place], q[place])(Pass.birnbaum) * density
+        return passes(tree.evaluator, p[place], q[place])(BIRNBAUM) * density
 
     horizon = lowering.clock if tree.time is None else tree.time
     last = np.inf if horizon is None else program.values_of([horizon])[0]

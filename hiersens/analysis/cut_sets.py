@@ -49,12 +49,12 @@ class MinimalSets(Result):
     def _caption(self) -> str:
         passed = f", of which {_amount(self.count)} pass the filters" * (self.count != self.total)
         orders = ", ".join(
-            f"{k}: {_amount(n)}" for k, n in itertools.islice(self.by_order.items(), 30)
+            f"{_amount(n)} of order {k}" for k, n in itertools.islice(self.by_order.items(), 30)
         )
         more = ", ..." * (len(self.by_order) > 30)
         return (
             f"{tables.shown(self.model)} has {_amount(self.total)} minimal {self.kind} sets{passed}"
-            + f" (by order, {orders}{more})" * bool(orders)
+            + f" ({orders}{more})" * bool(orders)
         )
 
     def _table(self) -> tuple[Sequence[str], tables.Rows]:

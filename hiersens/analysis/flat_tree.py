@@ -11,6 +11,7 @@ from hiersens.arrays import Array
 from hiersens.boolean.diagram import Diagram
 from hiersens.boolean.minimal import minimal_sets
 from hiersens.boolean.polarity import oriented
+from hiersens.boolean.probability import Evaluator
 from hiersens.errors import Location, ModelError
 from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Call, Expression, Name, expression
@@ -45,6 +46,10 @@ class FlatTree:
     @property
     def diagram(self) -> Diagram:
         return self.program.lowering.diagram(self.flat.formula)
+
+    @property
+    def evaluator(self) -> Evaluator:
+        return self.program.lowering.evaluator(self.flat.formula)
 
     def minimal_sets(self, dual: bool = False) -> Diagram:
         return minimal_sets(oriented(self.diagram, dual), self.program.lowering.settings.max_nodes)

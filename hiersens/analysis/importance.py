@@ -13,7 +13,7 @@ from hiersens.analysis.flat_tree import FlatTree, flattened
 from hiersens.analysis.request import Subject, as_system
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.arrays import Array
-from hiersens.boolean.probability import Pass, conditionals, passes
+from hiersens.boolean.probability import BIRNBAUM, TOP, conditionals, passes
 from hiersens.boolean.unions import union_probabilities
 from hiersens.errors import ModelError, suggest
 from hiersens.models.base import Value
@@ -95,12 +95,12 @@ class GroupRanking(_OfTree):
 
 def _conditionals(tree: FlatTree, p: Array, q: Array) -> tuple[float, Array, Array, Array]:
     """A state of a multistate event is set against all the event's other states."""
-    top, birnbaum, failed, working = conditionals(tree.diagram, p, q)
+    top, birnbaum, failed, working = conditionals(tree.evaluator, p, q)
     for atoms in tree.exclusive:
         # Case k is "in atom k", and the last is the atom that has no variable.
         cases = np.repeat(np.array([p, q])[:, :, None], len(atoms) + 1, axis=2)
         cases[:, atoms] = np.eye(len(atoms), len(atoms) + 1), 1 - np.eye(len(atoms), len(atoms) + 1)
-        given = passes(tree.diagram, *cases)(Pass.top)[0]
+        given = passes(tree.evaluator, *cases)(TOP)[0]
         masses = np.r_[p[atoms], 1] * np.r_[1, np.cumprod(q[atoms])]
         others = masses * (1 - np.eye(len(atoms), len(masses)))
         others[others.sum(axis=1) == 0, -1] = 1
@@ -129,7 +129,7 @@ def importance(
     if tree.exclusive:
         structural = _conditionals(tree, half, half)[1]
     else:
-        structural = Pass(tree.diagram, half[:, None], half[:, None]).birnbaum()[:, 0]
+        structural = passes(tree.evaluator, half[:, None], half[:, None])(BIRNBAUM)[:, 0]
     unions, causes = np.full((2, len(p)), np.nan)
     if "fussell_vesely" in further:
         if tree.exclusive:
@@ -185,9 +185,9 @@ def group_importance(
         for state, room in ((1, tree.q), (0, tree.p)):
             p, q, change = tree.p[:, None].copy(), tree.q[:, None].copy(), 0.0
             for member in members:
-                change += room[member] * Pass(tree.diagram, p, q).birnbaum()[member, 0]
+                change += room[member] * passes(tree.evaluator, p, q)(BIRNBAUM)[member, 0]
                 p[member], q[member] = state, 1 - state
-            ends += [change, Pass(tree.diagram, p, q).top()[0, 0]]
+            ends += [change, passes(tree.evaluator, p, q)(TOP)[0, 0]]
         rise, failed, fall, working = np.array(ends)
         with np.errstate(all="ignore"):
             share = effect[members].sum() / effect.sum()

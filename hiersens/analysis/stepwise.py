@@ -55,8 +55,8 @@ def improve(
     at_least: Value = None,
     step: Value = 0.1,
 ) -> Trail:
-    """Move the parameter of the highest cost index by the share `step`, within its range, again and
-    again: until the target is met, or no step within the budget helps."""
+    """Move the parameter of the highest cost index, again and again, until the target is met or no
+    step within the budget helps. `step` is a share of its value, or of a narrower range."""
     problem = Problem(subject, measure, cost)
     goal, (share,) = (
         problem.goal(budget, at_most, at_least),
@@ -83,10 +83,8 @@ def improve(
         direction = -sign * np.sign(gains)
         index = abs(gains) / np.maximum(direction * prices, 1e-200)
         for i in np.argsort(-index, kind="stable")[: np.count_nonzero(index)]:
-            moved, size = (
-                x.copy(),
-                max(abs(x[i]), (problem.high[i] - problem.low[i]) * (problem.low[i] <= 0)),
-            )
+            moved, width = x.copy(), problem.high[i] - problem.low[i]
+            size = min(x[i], width) if problem.low[i] > 0 else width
             moved[i] = np.clip(x[i] + direction[i] * share * size, problem.low[i], problem.high[i])
             if moved[i] != x[i]:
                 after = state(moved)

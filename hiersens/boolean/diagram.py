@@ -1,5 +1,7 @@
 """A formula's binary decision diagrams, one a module, as flat arrays."""
 
+import math
+
 import attrs
 import numpy as np
 
@@ -31,7 +33,6 @@ class Diagram:
     level: Indices
     high: Indices
     low: Indices
-    negates: bool  # Whether the formula has a negation or a parity gate.
 
     @property
     def root(self) -> int:
@@ -43,6 +44,13 @@ class Diagram:
         result[:] = absent
         result[self.variable[self.variable >= 0]] = rows[self.variable >= 0]
         return result
+
+
+class Stalled(Exception):
+    """The race for this module has used up the patience allowed."""
+
+    def __init__(self, formula: Formula) -> None:
+        self.formula = formula
 
 
 def _one_gate(formula: Formula, max_nodes: int) -> Built:
@@ -68,14 +76,17 @@ def _one_gate(formula: Formula, max_nodes: int) -> Built:
     return [(literal >> 1) - 1 for literal in inputs], Nodes(level, high, low, len(rows) - 1)
 
 
-def _build(formula: Formula, engine: str, max_nodes: int) -> Built:
+def _build(formula: Formula, engine: str, max_nodes: int, patience: float) -> Built:
     if formula.top <= 1:
         return [], Nodes(np.zeros(2, np.int32), np.arange(2), np.arange(2), formula.top)
     if sum(len(gate.inputs) for gate in formula.gates) <= formula.variables and (
         not formula.gates or (len(formula.gates) == 1 and engine == "auto")
     ):
         return _one_gate(formula, max_nodes)
-    return ENGINES[engine](formula, max_nodes)
+    try:
+        return ENGINES[engine](formula, max_nodes, patience)
+    except TimeoutError:
+        raise Stalled(formula) from None
 
 
 def _given(nodes: Nodes, fixed: dict[int, int]) -> Nodes:
@@ -137,12 +148,15 @@ def _joined(formula: Formula, modules: list[Module], built: list[Built]) -> Diag
         np.r_[len(variable), len(variable), level_of].astype(np.int32),
         children([part.high[2:] for part in parts]),
         children([part.low[2:] for part in parts]),
-        formula.negates,
     )
 
 
 def build_diagram(
-    formula: Formula, *, engine: str = "auto", max_nodes: int = DEFAULT_MAX_NODES
+    formula: Formula,
+    *,
+    engine: str = "auto",
+    max_nodes: int = DEFAULT_MAX_NODES,
+    patience: float = math.inf,
 ) -> Diagram:
     """Simplify, split into modules, and build each. Equal modules are built once."""
     modules, built, total = split(simplified(formula)), list[Built](), 0
@@ -151,7 +165,7 @@ def build_diagram(
     try:
         for own, parts in modules:
             if own not in known:
-                known[own] = _build(own, engine, max_nodes)
+                known[own] = _build(own, engine, max_nodes, patience)
             order, nodes = known[own]
             inner = ((at, built[~parts[v]][1].root) for at, v in enumerate(order) if parts[v] < 0)
             fixed = {at: root for at, root in inner if root <= 1}

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -97,11 +98,11 @@ def _in_turn(
     raise MemoryError
 
 
-def race(candidates: Iterable[Candidate], max_nodes: int) -> Built:
+def race(candidates: Iterable[Candidate], max_nodes: int, patience: float = math.inf) -> Built:
     """Build under every order, a lap at a time, on two threads.
 
     The two that have come furthest get most of the work. Laps count operations and not seconds,
-    so the winner is the same on every machine.
+    so the winner is the same on every machine. TimeoutError says that they passed `patience`.
     """
     field: dict[Builder, Sequence[int]] = {}
 
@@ -127,21 +128,23 @@ def race(candidates: Iterable[Candidate], max_nodes: int) -> Built:
             for builder, done in zip(ranked, list(pool.map(lap, ranked, shares)), strict=True):
                 if done:
                     return field[builder], builder.result()
+            if (patience := patience - sum(shares)) < 0:
+                raise TimeoutError
     raise MemoryError
 
 
-def _automatic(formula: Formula, max_nodes: int) -> Built:
+def _automatic(formula: Formula, max_nodes: int, patience: float) -> Built:
     first, every = itertools.tee(_candidates(formula))
     few = (c for c in itertools.islice(first, 2) if len(c[1].steps) < _SMALL // 2)
     try:
         return _in_turn(_oxidd, few, min(_SMALL, max_nodes))
     except MemoryError:
-        return race(every, max_nodes)
+        return race(every, max_nodes, patience)
 
 
-ENGINES: dict[str, Callable[[Formula, int], Built]] = {
+ENGINES: dict[str, Callable[[Formula, int, float], Built]] = {
     "auto": _automatic,
-    "compiled": lambda formula, budget: race(_candidates(formula), budget),
-    "oxidd": lambda formula, budget: _in_turn(_oxidd, _candidates(formula), budget),
-    "pyeda": lambda formula, budget: _in_turn(_pyeda, _candidates(formula), budget),
+    "compiled": lambda formula, budget, _: race(_candidates(formula), budget),
+    "oxidd": lambda formula, budget, _: _in_turn(_oxidd, _candidates(formula), budget),
+    "pyeda": lambda formula, budget, _: _in_turn(_pyeda, _candidates(formula), budget),
 }

@@ -37,8 +37,6 @@ def oriented(diagram: Diagram, dual: bool = False) -> Diagram:
 
 def is_coherent(diagram: Diagram) -> bool:
     """Whether no variable's turning true can turn the top false: at each node, low implies high."""
-    if not diagram.negates:
-        return True
     diagram = oriented(diagram)
     level, high, low = (array.tolist() for array in (diagram.level, diagram.high, diagram.low))
     seen = set()

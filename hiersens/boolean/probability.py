@@ -1,6 +1,8 @@
 """Passes over a diagram. p and q hold each variable's probability and its complement."""
 
 from collections.abc import Callable
+from operator import methodcaller
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,6 +14,16 @@ from hiersens.jit import Kernel
 _CANCELLED = 1e-5
 _STEP = 1e-30
 _VALUES_AT_ONCE = 400_000  # Few enough to stay in the processor's cache.
+
+Passes = Callable[[Callable[[Any], Array]], Array]
+TOP, BIRNBAUM = methodcaller("top"), methodcaller("birnbaum")
+
+
+class OtherEvaluator(Protocol):
+    def passes(self, p: Array, q: Array) -> Passes: ...
+
+
+Evaluator = Diagram | OtherEvaluator
 
 
 @Kernel
@@ -171,8 +183,10 @@ class Pass:
         return diagram.by_variable(bent[:, None])
 
 
-def passes(diagram: Diagram, p: Array, q: Array) -> Callable[[Callable[[Pass], Array]], Array]:
+def passes(diagram: Evaluator, p: Array, q: Array) -> Passes:
     """Return a function that reads something off the pass, in blocks of columns if it is large."""
+    if not isinstance(diagram, Diagram):
+        return diagram.passes(p, q)
     width = max(1, _VALUES_AT_ONCE // len(diagram.level))
     if p.shape[1] <= width:
         whole = Pass(diagram, p, q)
@@ -182,42 +196,45 @@ def passes(diagram: Diagram, p: Array, q: Array) -> Callable[[Callable[[Pass], A
 
 
 def probability(
-    diagram: Diagram, p: Array, q: Array
+    diagram: Evaluator, p: Array, q: Array
 ) -> tuple[Array, Array, Callable[[Array], Array]]:
     """Return P(top), its complement, and the pullback to p, with q = 1 - p moving along."""
     read = passes(diagram, p, q)
-    true, false = read(Pass.top)
-    return true, false, lambda adjoint: adjoint * read(Pass.birnbaum)
+    true, false = read(TOP)
+    return true, false, lambda adjoint: adjoint * read(BIRNBAUM)
 
 
 def frequency(
-    diagram: Diagram, p: Array, q: Array, f: Array
+    diagram: Evaluator, p: Array, q: Array, f: Array
 ) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
     """Return Σ Birnbaum · f, and its pullback to p and f."""
-    birnbaum = passes(diagram, p, q)(Pass.birnbaum)
+    birnbaum = passes(diagram, p, q)(BIRNBAUM)
 
     def pullback(adjoint: Array) -> tuple[Array, Array]:
         # The derivative for p is the Hessian times f: a complex step of the gradient along f.
         step = 1j * _STEP * f.real
-        curvature: Array = passes(diagram, p.real + step, q.real - step)(Pass.birnbaum).imag / _STEP
+        curvature: Array = passes(diagram, p.real + step, q.real - step)(BIRNBAUM).imag / _STEP
         if np.iscomplexobj(p):  # The imaginary unit is taken, so the tangents are explicit.
             columns = ([x[:, [case]] for x in (p, q, f)] for case in range(p.shape[1]))
             curvature = (
                 curvature
-                + 1j * np.hstack([Pass(diagram, a, b).curvature(c) for a, b, c in columns]).imag
+                + 1j
+                * np.hstack(
+                    [passes(diagram, a, b)(methodcaller("curvature", c)) for a, b, c in columns]
+                ).imag
             )
         return adjoint * curvature, adjoint * birnbaum
 
     return (birnbaum * f).sum(axis=0), pullback
 
 
-def conditionals(diagram: Diagram, p: Array, q: Array) -> tuple[float, Array, Array, Array]:
+def conditionals(diagram: Evaluator, p: Array, q: Array) -> tuple[float, Array, Array, Array]:
     """For one case: P(top), each Birnbaum importance B, and P(top) given each variable true, false.
 
     These are P + q·B and P - p·B. The few that cancel get a pass of their own.
     """
-    done = Pass(diagram, p[:, None], q[:, None])
-    top, birnbaum = float(done.top()[0, 0]), done.birnbaum()[:, 0]
+    read = passes(diagram, p[:, None], q[:, None])
+    top, birnbaum = float(read(TOP)[0, 0]), read(BIRNBAUM)[:, 0]
     given = np.array([top + q * birnbaum, top - p * birnbaum])
     sides, variables = np.nonzero(given < 1e-3 * top)
     width = max(1, _VALUES_AT_ONCE // max(len(p), 1))
@@ -225,5 +242,5 @@ def conditionals(diagram: Diagram, p: Array, q: Array) -> tuple[float, Array, Ar
         side, variable = sides[start : start + width], variables[start : start + width]
         chances = np.repeat(np.array([p, q])[:, :, None], len(side), axis=2)
         chances[:, variable, np.arange(len(side))] = 1 - side, side
-        given[side, variable] = passes(diagram, *chances)(Pass.top)[0]
+        given[side, variable] = passes(diagram, *chances)(TOP)[0]
     return top, birnbaum, given[0], given[1]

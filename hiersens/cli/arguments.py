@@ -41,7 +41,7 @@ _COMMON = {
     "--time": _value("T", "the mission time; for importance, cutsets and draw, any time"),
     "--format": _choice("table", "json", "csv"),
     "--engine": _value(
-        "NAME", "what builds the BDDs: auto, compiled, oxidd or pyeda", type=str.lower
+        "NAME", "for trees: auto, compiled, oxidd, pyeda or contraction", type=str.lower
     ),
     "--max-states": _count("limit on a generated chain (default 5 million)"),
     "--max-nodes": _count("limit on a BDD (default 20 million)"),
@@ -95,15 +95,6 @@ _COMMANDS: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
             "--cutoff": _value("P", "only sets at least this likely", type=float, default=0.0),
             "--paths": _flag("path sets instead"),
             **_PLOT,
-        },
-    ),
-    "bounds": (
-        "guaranteed bounds for a tree that is too large to solve",
-        {
-            **_MODEL,
-            "--seconds": _value(
-                "S", "how long to tighten them (default 60)", type=float, default=60.0
-            ),
         },
     ),
     "sweep": (

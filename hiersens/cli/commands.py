@@ -80,8 +80,6 @@ def _analyse(options: Namespace) -> Any:
             return hs.check(system)
         case "importance":
             return _importance(system, options)
-        case "bounds":
-            return hs.bounds(system, options.model, time=options.time, seconds=options.seconds)
         case "cutsets":
             given = read.picked(options, "time", "limit", "max_order", "cutoff")
             return (hs.path_sets if options.paths else hs.cut_sets)(system, options.model, **given)

@@ -8,6 +8,9 @@ import numpy as np
 
 from hiersens.boolean.diagram import Diagram, build_diagram
 from hiersens.boolean.formula import Formula
+from hiersens.boolean.piecewise import evaluator
+from hiersens.boolean.polarity import is_coherent
+from hiersens.boolean.probability import Evaluator
 from hiersens.errors import Location, ModelError
 from hiersens.expr import units
 from hiersens.expr.folding import is_constant
@@ -105,9 +108,19 @@ class Lowering:
             self._shared[key] = make()
         return self._shared[key]
 
+    def evaluator(self, formula: Formula) -> Evaluator:
+        """Return what gives the formula's probability and its derivatives."""
+        settings = self.settings
+        return self.shared(formula, lambda: evaluator(formula, settings.engine, settings.max_nodes))
+
     def diagram(self, formula: Formula) -> Diagram:
-        engine, budget = self.settings.engine, self.settings.max_nodes
-        return self.shared(formula, lambda: build_diagram(formula, engine=engine, max_nodes=budget))
+        if isinstance(found := self.evaluator(formula), Diagram):
+            return found
+        budget = self.settings.max_nodes
+        return self.shared((Diagram, formula), lambda: build_diagram(formula, max_nodes=budget))
+
+    def is_coherent(self, formula: Formula) -> bool:
+        return not formula.negates or is_coherent(self.diagram(formula))
 
     def constant(
         self, node: Node, location: Location | None, keeps_derivative: bool = False

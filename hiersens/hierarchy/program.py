@@ -17,8 +17,8 @@ from hiersens.expr.tasks import Task
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.system import System
 
-_VALUES_A_CHUNK = 4_000_000
-_MOST_CASES = 8192
+_VALUES_A_CHUNK = 10_000_000
+_MOST_CASES = 16384
 _KEPT = 8  # Programs a system.
 _programs: "weakref.WeakKeyDictionary[System, dict[Hashable, Program]]" = (
     weakref.WeakKeyDictionary()

@@ -8,7 +8,6 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.boolean.diagram import Diagram
 from hiersens.boolean.formula import Formula, FormulaBuilder
-from hiersens.boolean.polarity import is_coherent
 from hiersens.boolean.probability import frequency, probability
 from hiersens.errors import LimitError, ModelError, SolveError, suggest
 from hiersens.expr.graph import ONE, ZERO, Node, Operation, Pair, Pullback
@@ -38,15 +37,25 @@ _APPROXIMATIONS = (
 )
 
 
-class TopProbability(Operation):
-    """Inputs: the leaves' probabilities, then their complements. Keys: True and False."""
+class _OfFormula(Operation):
+    def __init__(self, lowering: "Lowering", formula: Formula) -> None:
+        self.evaluator, self._lowering, self._formula = (
+            lowering.evaluator(formula),
+            lowering,
+            formula,
+        )
 
-    def __init__(self, diagram: Diagram) -> None:
-        self.diagram = diagram
+    @property
+    def diagram(self) -> Diagram:
+        return self._lowering.diagram(self._formula)
+
+
+class TopProbability(_OfFormula):
+    """Inputs: the leaves' probabilities, then their complements. Keys: True and False."""
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         half = len(inputs) // 2
-        true, false, birnbaum = probability(self.diagram, inputs[:half], inputs[half:])
+        true, false, birnbaum = probability(self.evaluator, inputs[:half], inputs[half:])
         signs = np.array([1.0 if key else -1.0 for key in keys])
 
         def pullback(adjoint: Array) -> Array:
@@ -57,14 +66,11 @@ class TopProbability(Operation):
         return np.array([true if key else false for key in keys]), pullback
 
 
-class TopFrequency(Operation):
+class TopFrequency(_OfFormula):
     """Inputs: the leaves' probabilities, their complements, and their failure frequencies."""
 
-    def __init__(self, diagram: Diagram) -> None:
-        self.diagram = diagram
-
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
-        value, kernel = frequency(self.diagram, *np.split(inputs, 3))
+        value, kernel = frequency(self.evaluator, *np.split(inputs, 3))
 
         def pullback(adjoint: Array) -> Array:
             chances, frequencies = kernel(adjoint[0])
@@ -93,9 +99,7 @@ class Tree(Component):
     def _solve(
         self, kind: type, formula: Formula, pairs: Sequence[Pair], rest: Sequence[Node] = ()
     ) -> Node:
-        operation = self.lowering.shared(
-            (kind, formula), lambda: kind(self.lowering.diagram(formula))
-        )
+        operation = self.lowering.shared((kind, formula), lambda: kind(self.lowering, formula))
         return self.graph.solve(
             operation, [*(p.true for p in pairs), *(p.false for p in pairs), *rest]
         )
@@ -110,7 +114,7 @@ class Tree(Component):
 
     def failure_frequency(self) -> Task[Node]:
         flat = yield self.flat()
-        if not is_coherent(self.lowering.diagram(flat.formula)):
+        if not self.lowering.is_coherent(flat.formula):
             self.refuse(
                 "the failure frequency, with the equivalent MTTF and MTTR,",
                 "it is not coherent: a repair can bring it down. "
@@ -159,7 +163,7 @@ class Tree(Component):
         if any(repaired):
             return False
         constant = all(isinstance(leaf, Constant | Atom) for leaf in flat.leaves)
-        return constant or is_coherent(self.lowering.diagram(flat.formula))
+        return constant or self.lowering.is_coherent(flat.formula)
 
     def _product(
         self, flat: Flat, max_states: int, optional: bool = False

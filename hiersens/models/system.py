@@ -8,6 +8,7 @@ import attrs
 from hiersens import tables
 from hiersens.boolean.diagram import DEFAULT_MAX_NODES
 from hiersens.boolean.engines import ENGINES
+from hiersens.boolean.piecewise import CONTRACTION
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr import units
 from hiersens.expr.syntax import Expression, expression, walk
@@ -23,8 +24,8 @@ class Settings:
     max_nodes: int = DEFAULT_MAX_NODES
 
     def __attrs_post_init__(self) -> None:
-        if self.engine not in ENGINES:
-            raise ModelError(f"unknown engine '{self.engine}'; {suggest(self.engine, ENGINES)}")
+        if self.engine not in (known := [*ENGINES, CONTRACTION]):
+            raise ModelError(f"unknown engine '{self.engine}'; {suggest(self.engine, known)}")
         if min(self.max_states, self.max_nodes) < 1:
             raise ModelError("the limits on states and nodes must be at least 1")
 

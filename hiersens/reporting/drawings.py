@@ -43,7 +43,7 @@ def _marks(program: Program, tree: Tree, expand: bool, time: Node | None) -> Mar
         flat = lowering.lower(tree.flat(expand))
         pairs = lowering.lower(leaf_results(flat, "unavailability", time))
         p, q = program.values_of([pair[side] for side in (0, 1) for pair in pairs]).reshape(2, -1)
-        top, birnbaum, _, _ = conditionals(lowering.diagram(flat.formula), p, q)
+        top, birnbaum, _, _ = conditionals(lowering.evaluator(flat.formula), p, q)
     except HiersensError as error:
         warn(f"the drawing is not shaded: {error.message}", error.location)
         return {}

@@ -62,6 +62,7 @@ def _rows(figure: Figure, names: Sequence[str], title: str, label: str) -> Axes:
         title=title + f" (first {shown} of {len(names):,})" * (shown < len(names)),
     )
     axes.grid(axis="x")
+    axes.use_sticky_edges = False
     return axes
 
 
@@ -77,7 +78,7 @@ def _bars(
     )
     axes.bar_label(bars, fmt="%.3g", padding=3, fontsize="small")
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.margins(x=0.16)
+    axes.margins(x=0.22)
 
 
 def _is_wide(values: Array, ratio: float = 100) -> bool:
@@ -168,12 +169,12 @@ def _(result: SobolIndices, figure: Figure) -> None:
         axes.barh(
             place, table[:, column], 0.38, xerr=table[:, column + 2], color=colour, label=label
         )
-    axes.legend(loc="lower right")
+    figure.legend(loc="outside lower center", ncols=2)
 
 
 @_draw.register
 def _(result: Swings, figure: Figure) -> None:
-    names = [f"{_text(row.name, 22)} ({row.low:.3g} to {row.high:.3g})" for row in result]
+    names = [f"{_text(row.name, 22)} ({row.low:.4g} to {row.high:.4g})" for row in result]
     axes, table = (
         _rows(figure, names, "One parameter at a time", _text(result.measure)),
         result.to_array()[:_BARS],
@@ -188,8 +189,7 @@ def _(result: Swings, figure: Figure) -> None:
             alpha=0.85,
         )
     axes.axvline(result.value, color="black", linewidth=0.8)
-    axes.use_sticky_edges = False
-    axes.legend(loc="lower right")
+    figure.legend(loc="outside lower center", ncols=2)
 
 
 @_draw.register

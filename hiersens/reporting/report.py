@@ -99,11 +99,11 @@ def _with_bars(result: Any, column: int) -> _Table:
 
 
 def _number(cell: Any) -> str:
-    return (
-        f"{cell + 0.0:.4g}"
-        if isinstance(cell, float) and not 0 < abs(1 - cell) < 1e-3
-        else tables.shown(cell)
-    )
+    return tables.shown(cell) if isinstance(cell, float) and abs(1 - cell) < 1e-3 else _brief(cell)
+
+
+def _brief(cell: Any) -> str:
+    return f"{cell + 0.0:.4g}" if isinstance(cell, float) else tables.shown(cell)
 
 
 def _duration(minutes: float) -> str:
@@ -287,7 +287,7 @@ def report(
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["number"] = _number
+    environment.filters.update(number=_number, brief=_brief)
     template = environment.from_string(
         resources.files(__package__).joinpath("report.html").read_text("utf-8")
     )

@@ -91,7 +91,9 @@ VMS, SYSTEM = case("vm_subsystem"), case("virtualized_servers")
 
 
 def test_vm_chain():
-    assert dict(hs.solve(VMS)) == close({"MTTF": 40538344.433, "COA": 0.998389985368})
+    assert dict(hs.solve(VMS, "MTTF", "COA")) == close(
+        {"MTTF": 40538344.433, "COA": 0.998389985368}
+    )
     for name, *figures in rows(VM_RANKING):
         for measure, published, reference in (("MTTF", *figures[:2]), ("COA", *figures[2:])):
             scaled = hs.rank(VMS, measure)[name].scaled
