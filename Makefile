@@ -18,10 +18,12 @@ lint: .venv/.test
 	$(BIN)/mypy
 
 bench: .venv/.run
+	command -v scram >/dev/null || apt-get install -y -qq scram || echo "SCRAM is not installed"
 	$(BIN)/pip install -q -e ".[bench]"
 	$(BIN)/python benchmarks/gradient.py
 	$(BIN)/python benchmarks/large_chains.py
 	$(BIN)/python benchmarks/trees.py
+	$(BIN)/python benchmarks/diagrams.py
 	$(BIN)/python benchmarks/scripts.py
 	$(BIN)/python benchmarks/decisions.py
 

@@ -1,13 +1,18 @@
 """The cost of a whole gradient, its growth with the model, and the start of the command."""
 
-import subprocess
+import contextlib
+import shutil
 import sys
+import tempfile
+from pathlib import Path
 
-from harness import apart, best, finish, report, timed
+from harness import START_UP, apart, best, finish, process, report, timed
 
 import hiersens as hs
 from hiersens.expr.parser import parse
 from hiersens.hierarchy.program import program_of
+
+FLAGSHIP = "casestudies/virtualized_servers.yaml"
 
 
 def plant(leaves: int) -> str:
@@ -36,23 +41,31 @@ def gradient(name: str, system: hs.System) -> None:
     report(f"{name}, rank / solve", *best(*works, repeats=60), 3)
 
 
-def process(*arguments: str) -> None:
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-
-
 def main() -> None:
     gradient("flagship", hs.loads(hs.example("virtualized_servers")))
     for leaves in (100, 10_000):
         gradient(f"{2 * leaves} parameters", hs.loads(plant(leaves)))
     runs = [[apart(__file__, leaves) for leaves in (10_000, 1000)] for _ in range(3)]
     large, small = (min(run[i]["seconds"] for run in runs) for i in (0, 1))
-    report("read, build and rank, 10,000 / 1,000 leaves", large, small, 12)
+    report("read, build and rank, 10,000 / 1,000 leaves", large, small, 10)
     print(f"10,000 leaves, peak memory: {runs[0][0]['gb']:.2f} GB (target 1)")
     whole = best(
-        lambda: process("-m", "hiersens", "rank", "casestudies/virtualized_servers.yaml"),
-        lambda: process("-c", "import numpy, scipy.sparse.linalg"),
+        lambda: process("-m", "hiersens", "rank", FLAGSHIP),
+        lambda: process(*START_UP),
     )
     report("hiersens rank on the flagship / start-up", *whole, 1.5)
+    with (
+        tempfile.TemporaryDirectory() as folder
+    ):  # A copy has no cache of any kind, as a new install.
+        shutil.copytree(
+            Path(hs.__file__).parent,
+            Path(folder, "hiersens"),
+            ignore=shutil.ignore_patterns("__pycache__"),
+        )
+        model = Path(FLAGSHIP).resolve()
+        with contextlib.chdir(folder):
+            first, _ = timed(lambda: process("-m", "hiersens", "rank", model))
+    report("its first run / start-up", first, whole[1], 5)
 
 
 if __name__ == "__main__":

@@ -98,11 +98,36 @@ def beside_storm() -> None:
         "generate, solve and gradient / Storm's build and solve",
         we["steady"],
         they["build"] + they["steady"],
-        1,
+        0.33,
     )
-    report("generate and solve at t = 100 / Storm's solve alone", we["cold"], they["transient"], 1)
+    report(
+        "generate and solve at t = 100 / Storm's solve alone", we["cold"], they["transient"], 0.5
+    )
     report("gradient / value at t = 100", we["gradient"], we["warm"], 4)
     print(f"peak memory: {we['gb']:.2f} GB (target 4); Storm {they['gb']:.2f} GB")
+
+
+def long_run(n: int) -> None:
+    system, rank = units(n), hs.rank
+    rank(units(15))  # The compiler's start is no part of the growth.
+    finish(seconds=timed(lambda: rank(system))[0])
+
+
+def growth() -> None:
+    """The job is counted in transitions, (n/2 + 1)·2^n."""
+    runs = {n: apart(__file__, "long_run", n) for n in (17, 20, 22)}
+    for small, large in ((17, 20), (20, 22)):
+        job, memory = (
+            (large + 2) / (small + 2) * 2 ** (large - small),
+            runs[large]["gb"] / runs[small]["gb"],
+        )
+        report(
+            f"2^{large} states, over 2^{small} (memory {memory:.1f})",
+            runs[large]["seconds"],
+            runs[small]["seconds"],
+            round(job, 1),
+        )
+    print(f"2^22 states, peak memory: {runs[22]['gb']:.2f} GB (target 8)")
 
 
 def hard() -> None:
@@ -113,6 +138,5 @@ def hard() -> None:
 
 
 if __name__ == "__main__":
-    jobs = {"ours": ours, "storm": storm, "beside_storm": beside_storm, "hard": hard}
-    for job in sys.argv[1:2] or ("beside_storm", "hard"):
-        jobs[job](*map(int, sys.argv[2:]))
+    for job in sys.argv[1:2] or ("beside_storm", "growth", "hard"):
+        globals()[job](*map(int, sys.argv[2:]))

@@ -13,15 +13,18 @@ from harness import apart, best, finish, report, timed
 HARD = ("cea9601.xml", "das9701.xml", "edf9204.xml")
 
 
-def ours(path: str) -> None:
+def ours(path: str, job: str = "importance") -> None:
     import hiersens as hs
 
     # Start-up is counted apart: a small tree loads the kernels.
     for engine in ("auto", "compiled"):
         warm = hs.FaultTree(events={"x": "copies(600, 0.01)"}, top="and(atleast(300, x), or(x))")
         hs.importance(hs.System(models={"m": warm}).with_settings(engine=engine))
-    seconds, found = timed(lambda: hs.importance(hs.load(path)))
-    finish(seconds=seconds, probability=found.probability)
+    if job == "solve":
+        seconds, value = timed(lambda: hs.solve(hs.load(path)).value)
+    else:
+        seconds, value = timed(lambda: hs.importance(hs.load(path)).probability)
+    finish(seconds=seconds, probability=value)
 
 
 def scram(path: Path) -> float:
@@ -54,7 +57,12 @@ def main() -> None:
             hard = [hard[0] + whole, hard[1] + theirs]
     report(f"all Aralia trees, less start-up (peak {peak:.2f} GB)", *totals, 0.33)
     report("the three hard trees, whole process", *hard, 0.5)
+    run = apart(__file__, folder / "nus9601.xml", "solve")
+    print(
+        f"nus9601: {run['probability']:.10e} in {run['seconds']:.0f} s and {run['gb']:.1f} "
+        "GB (targets 600 s, 16 GB)"
+    )
 
 
 if __name__ == "__main__":
-    ours(sys.argv[1]) if sys.argv[1:] else main()
+    ours(*sys.argv[1:]) if sys.argv[1:] else main()

@@ -5,6 +5,7 @@ interpreted until the process has done enough work to pay for the compiler.
 """
 
 import functools
+import sys
 import types
 from collections.abc import Callable
 from typing import Any
@@ -28,7 +29,9 @@ class Kernel:
     def sized(self, work: float) -> Callable[..., Any]:
         """Return the form that suits a call of about `work` inner-loop steps."""
         self._work += work
-        return self.compiled if self._work > _BREAK_EVEN else self._interpreted
+        # Once numba runs, one more kernel only has to be loaded.
+        enough = _BREAK_EVEN / (40 if "numba" in sys.modules else 1)
+        return self.compiled if self._work > enough else self._interpreted
 
     def _interpreted(self, *arguments: Any) -> Any:
         with np.errstate(all="ignore"):  # As compiled code: overflow and 1/0 pass silently.

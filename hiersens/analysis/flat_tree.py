@@ -20,7 +20,7 @@ from hiersens.hierarchy.events import Unspecified
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.multistate import Atom
 from hiersens.hierarchy.outline import Flat
-from hiersens.hierarchy.program import Program
+from hiersens.hierarchy.program import Program, kept_for
 from hiersens.hierarchy.trees import Tree
 from hiersens.models.base import Value
 from hiersens.models.system import System
@@ -38,10 +38,10 @@ class FlatTree:
     flat: Flat
     program: Program
     time: Node | None
-    p: Array
-    q: Array
     exclusive: list[list[int]]
     blank: frozenset[int]
+    p: Array = attrs.field(factory=lambda: np.empty(0))
+    q: Array = attrs.field(factory=lambda: np.empty(0))
 
     @property
     def diagram(self) -> Diagram:
@@ -93,6 +93,14 @@ def default_use(system: System, model: Value) -> Expression:
 
 def flattened(system: System, model: Value, time: Value = None, blanks: bool = False) -> FlatTree:
     """With `blanks`, an event may lack a probability, and then stands at 1/2."""
+    tree = kept_for(
+        system, (FlatTree, model, time, blanks), lambda: _built(system, model, time, blanks)
+    )
+    p, q = tree.program.evaluate().outputs.reshape(2, len(tree.flat.leaves))
+    return attrs.evolve(tree, p=p, q=q)
+
+
+def _built(system: System, model: Value, time: Value, blanks: bool) -> FlatTree:
     use = default_use(system, model)
     times = () if time is None else (expression(time, Location(f"the time '{time}'")),)
     system = system._admitting([Call("unavailability", (use, *times), location=use.location)])
@@ -118,5 +126,4 @@ def flattened(system: System, model: Value, time: Value = None, blanks: bool = F
         if isinstance(leaf, Atom):
             owners[leaf.owner].append(variable)
     blank = frozenset(i for i, leaf in enumerate(flat.leaves) if isinstance(leaf, Unspecified))
-    p, q = np.array(program.outputs()).reshape(2, len(flat.leaves))
-    return FlatTree(title, flat, program, at, p, q, list(owners.values()), blank)
+    return FlatTree(title, flat, program, at, list(owners.values()), blank)

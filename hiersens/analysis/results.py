@@ -118,8 +118,19 @@ class NamedRows(Result, Generic[Row]):
         columns = self._columns()
         return [{column: getattr(row, column) for column in columns} for row in self]
 
+    def _shown(self) -> list[str]:
+        return self._columns()
+
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
-        return self._columns(), [list(row.values()) for row in self._dicts()]
+        columns = self._shown()
+        return columns, [[getattr(row, column) for column in columns] for row in self]
+
+    def to_array(self) -> Array:
+        fields = list(attrs.fields_dict(self._row))[1:]
+        return (
+            self._numbers[[fields.index(column) for column in self._shown()[1:]]][:, self._order].T
+            + 0.0
+        )
 
 
 def _strict(value: Any) -> Any:

@@ -55,9 +55,8 @@ class Ranking(NamedRows[Sensitivity]):
     def _columns(self) -> list[str]:
         return super()._columns()[: len(self._numbers) + 1]
 
-    def _table(self) -> tuple[Sequence[str], tables.Rows]:
-        columns = [c for c in self._columns() if c != "semi" or self.by == "semi"]
-        return columns, [[getattr(row, column) for column in columns] for row in self]
+    def _shown(self) -> list[str]:
+        return [column for column in self._columns() if column != "semi" or self.by == "semi"]
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -1,5 +1,6 @@
 """The process: its streams, its progress line and its exit status."""
 
+import gc
 import io
 import os
 import sys
@@ -68,6 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def run() -> None:
+    gc.set_threshold(100_000)  # Reading a model makes many objects, and no garbage.
     sys.set_int_max_str_digits(0)  # A count of cut sets can have thousands of digits.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -1,6 +1,7 @@
 """One differentiable graph for a whole hierarchy. A node is an integer; equal nodes are shared."""
 
 import enum
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from hiersens.expr.primitives import PRIMITIVES
 Node = int
 Pullback = Callable[[Array], Array]
 ZERO, ONE = 0, 1
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class Operation(ABC):
@@ -127,7 +129,9 @@ class Graph:
         self.kinds[variable], self.operands[variable] = "+", (node, ZERO)
 
     def apply(self, name: str, *operands: Node) -> Node:
-        if all(operand in self.constants for operand in operands):
+        if all(map(self.constants.__contains__, operands)):
+            if name in _ARITHMETIC and operands[1] != ZERO:
+                return self.constant(_ARITHMETIC[name](*map(self.constants.__getitem__, operands)))
             with np.errstate(all="ignore"):
                 values = (np.float64(self.constants[operand]) for operand in operands)
                 return self.constant(float(PRIMITIVES[name].value(*values)))

@@ -38,6 +38,8 @@ def parse(text: str, location: Location | None = None) -> Expression:
     >>> parse("-2^x + 3 /h")
     (-(2 ^ x)) + 3 /h
     """
+    if text.isidentifier() and text.isascii() and text not in ("inf", "not"):
+        return Name(text, location=location)
     parser = _Parser(text, location)
     result = run(parser.operation(0))
     if parser.peek() is not _END:

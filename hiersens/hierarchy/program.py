@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,12 +17,11 @@ from hiersens.expr.tasks import Task
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.system import System
 
+T = TypeVar("T")
 _VALUES_A_CHUNK = 10_000_000
 _MOST_CASES = 16384
 _KEPT = 8  # Programs a system.
-_programs: "weakref.WeakKeyDictionary[System, dict[Hashable, Program]]" = (
-    weakref.WeakKeyDictionary()
-)
+_programs: "weakref.WeakKeyDictionary[System, dict[Hashable, Any]]" = weakref.WeakKeyDictionary()
 
 
 class Program:
@@ -148,9 +147,13 @@ def program_of(system: System, measures: Sequence[Expression], key: Hashable) ->
             )
         return nodes
 
+    return kept_for(system, key, lambda: Program(system._admitting(measures), build))
+
+
+def kept_for(system: System, key: Hashable, make: Callable[[], T]) -> T:
     kept = _programs.setdefault(system, {})
     if (program := kept.get(key)) is None:
         if len(kept) >= _KEPT:
             kept.pop(next(iter(kept)), None)
-        kept[key] = program = Program(system._admitting(measures), build)
+        kept[key] = program = make()
     return program

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hiersens.arrays import Array, Indices
+from hiersens.jit import Kernel
 from hiersens.markov.chain import Chain
 
 # Up to this many states and edges, a walk in Python takes less time than importing scipy.
@@ -38,9 +39,25 @@ def reached(size: int, source: Indices, target: Indices, start: Indices) -> Arra
     return seen[:size]
 
 
+@Kernel
+def _plainly_irreducible(size: int, source: Indices, target: Indices) -> bool:
+    """Whether two sweeps over the edges show that all states lead to and from state 0."""
+    onward, back = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
+    onward[0] = back[0] = True
+    for step in range(2 * len(source)):
+        edge = step if step < len(source) else 2 * len(source) - 1 - step
+        onward[target[edge]] |= onward[source[edge]]
+        back[source[edge]] |= back[target[edge]]
+        if step == len(source) - 1 and onward.all() and back.all():
+            return True
+    return bool(onward.all() and back.all())
+
+
 def components(size: int, source: Indices, target: Indices) -> Indices:
     """Label the strongly connected components 0, 1, ..., in no particular order."""
     if size + len(source) > _SMALL:
+        if _plainly_irreducible.compiled(size, source, target):
+            return np.zeros(size, np.int32)
         from scipy.sparse.csgraph import connected_components
 
         return connected_components(adjacency(size, source, target), connection="strong")[1]

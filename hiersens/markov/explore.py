@@ -17,6 +17,7 @@ _OPERATORS = (
 )
 _CODES = {operator: code for code, operator in enumerate(_OPERATORS.split())}
 _TIMED = -(2**62)
+_BLOCK = 64  # States.
 _LARGEST = 2**31 - 1
 _FRACTION, _TOO_LARGE, _UNDEFINED = 1, 2, 3
 
@@ -28,70 +29,70 @@ class BadMove(Exception):
 
 
 @Kernel
-def _execute(code: Array, state: Array, held: Array) -> None:
+def _apply(op: int, a: float, b: float, c: float) -> float:
+    """A comparison with NaN is no answer. `and`, `or` and `if` may guard against one."""
+    if op == 11:
+        return 1.0 if abs(a) > 0 or abs(b) > 0 else a + b
+    if op == 12 or 6 <= op <= 10:
+        if a != a or b != b:
+            return np.nan
+        if op <= 7:
+            return 1.0 * (a < b if op == 6 else a <= b)
+        if op <= 9:
+            return 1.0 * (a > b if op == 8 else a >= b)
+        return 1.0 * (a != b if op == 10 else a == 0)
+    if op == 5:
+        return a - b
+    if op == 13:
+        return a * b
+    if op == 14:
+        return a / b
+    if op == 15:
+        return np.minimum(a, b)
+    if op == 16:
+        return np.maximum(a, b)
+    if op == 17:
+        return a if a != a else b if a != 0 else c
+    if op == 18:
+        return -a
+    if op == 19:
+        return abs(a)
+    if op == 20:
+        return np.floor(a)
+    if op == 21:
+        return np.ceil(a)
+    if op == 22:
+        return a**b
+    if op == 23:
+        return np.sqrt(a)
+    if op == 24:
+        return np.exp(a)
+    return np.log(a) if op == 25 else np.log10(a)
+
+
+@Kernel
+def _execute(code: Array, states: Array, held: Array) -> None:
+    """Run the circuit on a block of states, a column of `held` each. The commonest instructions
+    have loops of their own, which the processor does several states at a time."""
     for i in range(len(code)):
-        op = code[i, 0]
+        op, left, right = code[i, 0], code[i, 1], code[i, 2]
         if op == 3:
-            held[i] = state[code[i, 1]]
-            continue
-        a, b = held[code[i, 1]], held[code[i, 2]]
-        if op == 0:
-            held[i] = a != 0 and b != 0
+            for k in range(len(states)):
+                held[i, k] = states[k, left]
+        elif op == 0:
+            for k in range(len(states)):
+                a, b = held[left, k], held[right, k]
+                held[i, k] = 0.0 if (a == 0) | (b == 0) else np.nan if (a != a) | (b != b) else 1.0
         elif op == 1:
-            held[i] = a == b
+            for k in range(len(states)):
+                a, b = held[left, k], held[right, k]
+                held[i, k] = 1.0 if a == b else np.nan if (a != a) | (b != b) else 0.0
         elif op == 2:
-            held[i] = a + b
-        elif op == 5:
-            held[i] = a - b
-        elif op == 6:
-            held[i] = a < b
-        elif op == 7:
-            held[i] = a <= b
-        elif op == 8:
-            held[i] = a > b
-        elif op == 9:
-            held[i] = a >= b
-        elif op == 10:
-            held[i] = a != b
-        elif op == 11:
-            held[i] = a != 0 or b != 0
-        elif op == 12:
-            held[i] = a == 0
-        elif op == 13:
-            held[i] = a * b
-        elif op == 14:
-            held[i] = a / b
-        elif op == 15:
-            held[i] = np.minimum(a, b)
-        elif op == 16:
-            held[i] = np.maximum(a, b)
-        elif op == 17:
-            held[i] = a if a != a else b if a != 0 else held[code[i, 3]]
-        elif op == 18:
-            held[i] = -a
-        elif op == 19:
-            held[i] = abs(a)
-        elif op == 20:
-            held[i] = np.floor(a)
-        elif op == 21:
-            held[i] = np.ceil(a)
-        elif op == 22:
-            held[i] = a**b
-        elif op == 23:
-            held[i] = np.sqrt(a)
-        elif op == 24:
-            held[i] = np.exp(a)
-        elif op == 25:
-            held[i] = np.log(a)
-        elif op == 26:
-            held[i] = np.log10(a)
-        # A comparison with NaN is no answer. `and`, `or` and `if` may guard against one.
-        if (op == 1 or 6 <= op <= 10 or op == 12) and (a != a or b != b):
-            held[i] = np.nan
-        elif op == 0 and held[i] != 0:
-            held[i] += 0 * abs(np.sign(a) * np.sign(b))
-        elif op == 11 and not (abs(a) > 0 or abs(b) > 0):
-            held[i] = a + b
+            for k in range(len(states)):
+                held[i, k] = held[left, k] + held[right, k]
+        elif op != 4:
+            for k in range(len(states)):
+                held[i, k] = _apply(op, held[left, k], held[right, k], held[code[i, 3], k])
 
 
 @Kernel
@@ -113,7 +114,7 @@ def _expand(
     states: Array,
     hashes: Array,
     table: Array,
-    firings: Array,
+    firings: tuple,
     at: Array,
     stop: int,
 ) -> tuple[int, int, int]:
@@ -121,46 +122,53 @@ def _expand(
 
     `at` holds the next state to expand, and the counts of states and of firings.
     """
-    width, mask = states.shape[1], len(table) - 1
+    width, mask, (sources, targets, fired) = states.shape[1], len(table) - 1, firings
+    keys, first, last = np.zeros(len(moves), np.int64), 0, 0
     while at[0] < min(at[1], stop):
-        if at[1] + len(moves) > len(states) or at[2] + len(moves) > len(firings):
+        if at[1] + len(moves) > len(states) or at[2] + len(moves) > len(sources):
             break
         source = at[0]
-        _execute(code, states[source], held)
-        urgency = _TIMED
+        if source >= last:
+            first, last = source, min(source + held.shape[1], at[1], stop)
+            _execute(code, states[first:last], held)
+        column, urgency, count = source - first, _TIMED, 0
         for move in range(len(moves)):
-            if held[moves[move, 0]] != 0:
-                urgency = max(urgency, moves[move, 1])
-        for move in range(len(moves)):
-            guard = held[moves[move, 0]]
-            if guard == 0 or moves[move, 1] != urgency:
-                continue
-            if guard != guard:
+            if held[moves[move, 0], column] != 0 and moves[move, 1] >= urgency:
+                count = count if moves[move, 1] == urgency else 0
+                fired[at[2] + count], urgency, count = move, moves[move, 1], count + 1
+        # All the keys come first, so that their slots are fetched from memory side by side.
+        for k in range(count):
+            move, key = fired[at[2] + k], hashes[source]
+            if np.isnan(held[moves[move, 0], column]):
                 return _UNDEFINED, move, 0
-            new, key = at[1], hashes[source]
-            for variable in range(width):
-                states[new, variable] = states[source, variable]
             for update in range(moves[move, 2], moves[move, 3]):
-                variable, value = updates[update, 0], held[updates[update, 1]]
+                variable, value = updates[update, 0], held[updates[update, 1], column]
                 if not np.isfinite(value) or value != np.floor(value):
                     return _FRACTION, move, variable
                 if abs(value) > _LARGEST:
                     return _TOO_LARGE, move, variable
-                states[new, variable] = int(value)
                 key += salts[variable] * (int(value) - int(states[source, variable]))
-            slot = (key >> 24) & mask
+            keys[k] = key
+        for k in range(count):
+            targets[at[2] + k] = table[(keys[k] >> 24) & mask]
+        for k in range(count):
+            move, new, slot = fired[at[2]], at[1], (keys[k] >> 24) & mask
+            for variable in range(width):
+                states[new, variable] = states[source, variable]
+            for update in range(moves[move, 2], moves[move, 3]):
+                states[new, updates[update, 0]] = held[updates[update, 1], column]
             while table[slot] >= 0:
-                other, variable = table[slot], 0
-                if hashes[other] == key:
-                    while variable < width and states[other, variable] == states[new, variable]:
-                        variable += 1
-                    if variable == width:
+                other, differs = table[slot], 0
+                if hashes[other] == keys[k]:
+                    for variable in range(width):
+                        differs |= states[other, variable] ^ states[new, variable]
+                    if not differs:
                         break
                 slot = (slot + 1) & mask
             if table[slot] < 0:
-                table[slot], hashes[new] = new, key
+                table[slot], hashes[new] = new, keys[k]
                 at[1] += 1
-            firings[at[2], 0], firings[at[2], 1], firings[at[2], 2] = source, table[slot], move
+            sources[at[2]], targets[at[2]] = source, table[slot]
             at[2] += 1
         at[0] += 1
     return 0, 0, 0
@@ -169,7 +177,7 @@ def _expand(
 def _tables(circuit: Circuit, moves: Sequence[Move]) -> tuple[Array, Array, Array, Array]:
     code, held = (
         np.zeros((len(circuit.instructions), 4), np.int64),
-        np.zeros(len(circuit.instructions)),
+        np.zeros((len(circuit.instructions), _BLOCK)),
     )
     for register, (operator, operands) in enumerate(circuit.instructions):
         code[register, 0] = _CODES[operator]
@@ -188,12 +196,6 @@ def _tables(circuit: Circuit, moves: Sequence[Move]) -> tuple[Array, Array, Arra
         np.array(rows, np.int64).reshape(-1, 4),
         np.array(updates, np.int64).reshape(-1, 2),
     )
-
-
-def _grown(array: Array, rows: int) -> Array:
-    larger = np.zeros((rows, *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
-    return larger
 
 
 def _too_many(states: Array, names: list[str], max_states: int) -> LimitError:
@@ -219,18 +221,17 @@ def explore(
         raise LimitError(f"'{too_large[0]}' starts beyond {_LARGEST:,}; use a coarser unit")
     salts = np.random.default_rng(0).integers(2**63, size=len(names))
     states, hashes = np.array([list(initial.values())], np.int32), np.zeros(1, np.int64)
-    firings, table, at = np.zeros((0, 3), np.int32), np.zeros(0, np.int32), np.array([0, 1, 0])
+    source, target, fired = firings = tuple(np.zeros(0, np.int32) for _ in range(3))
+    table, at = np.zeros(0, np.int32), np.array([0, 1, 0])
     while at[0] < at[1]:
         if at[1] + len(moves) > len(states) or not len(table):
-            room = 2 << int(at[1] + len(moves)).bit_length()
-            states, hashes, table = (
-                _grown(states, room),
-                _grown(hashes, room),
-                np.full(2 * room, -1, np.int32),
-            )
+            room = 1 << int(at[1] + len(moves)).bit_length()
+            for array in (states, hashes):
+                array.resize((room, *array.shape[1:]), refcheck=False)
+            table = np.full(4 * room, -1, np.int32)
             _index.sized(10 * at[1])(hashes[: at[1]], table)
-        if at[2] + len(moves) > len(firings):
-            firings = _grown(firings, 2 * (at[2] + len(moves)))
+        for array in firings if at[2] + len(moves) > len(source) else ():
+            array.resize(3 * (at[2] + len(moves)) // 2, refcheck=False)
         cost = 2 * len(code) + 10 * len(moves) + 1
         count = min(at[1], 100_000_000 // cost + 1)
         fault, move, variable = _expand.sized(count * cost)(
@@ -254,9 +255,11 @@ def explore(
         if at[1] > max_states:
             raise _too_many(states[: at[1]], names, max_states)
         progress.advance("generating states", int(at[1]))
-    source, target, fired = (np.ascontiguousarray(column) for column in firings[: at[2]].T)
+    for array in firings:
+        array.resize(at[2], refcheck=False)
     vanishing = np.zeros(at[1], dtype=bool)
-    vanishing[source[(rows[:, 1] != _TIMED)[fired]]] = True
+    if (immediate := rows[:, 1] != _TIMED).any():
+        vanishing[source[immediate[fired]]] = True
     found = states[: at[1]]
     narrow = np.min_scalar_type(-1 - max(int(found.max(initial=0)), -int(found.min(initial=0))))
-    return StateSpace(np.ascontiguousarray(found.T, dtype=narrow), vanishing, source, target, fired)
+    return StateSpace(found.astype(narrow).T.copy(), vanishing, source, target, fired)

@@ -166,7 +166,8 @@ def _by_sweeps(sweeper: Sweeper) -> Array | None:
 
     def settle(x: Array, tolerance: float, goal: Array | None = None) -> Array | None:
         errors: list[float] = []
-        while len(errors) < 15 or errors[-1] < errors[-6] * 0.7**5:
+        # The rarest states settle last, and only after the likelier ones on the way to them.
+        while len(errors) < 30 or errors[-1] < errors[-6] * 0.7**5:
             advance("solving the chain", len(errors))
             previous, x = x, sweeper.sweep(x)
             errors.append(abs(x / (previous if goal is None else goal) - 1).max())
