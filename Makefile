@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLAGSHIP := casestudies/virtualized_servers.yaml
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench docs
 
 demo: .venv/.run
 	$(BIN)/hiersens solve $(FLAGSHIP)
@@ -16,6 +16,9 @@ lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.test
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/.run
 	command -v scram >/dev/null || apt-get install -y -qq scram || echo "SCRAM is not installed"

@@ -3,10 +3,13 @@
 import doctest
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+from hiersens import library
 from hiersens.cli.main import main
 
 ROOT = Path(__file__).parents[1]
@@ -30,7 +33,10 @@ def test_commands(page, tmp_path, monkeypatch, capsys):
     for name, body in FILE.findall(text):
         Path(name).write_text(body, "utf-8")
     for command, shown in SESSION.findall(text):
+        command, _, target = command.partition(" > ")
         assert main(shlex.split(command)) == 0
+        if target:
+            Path(target).write_text(capsys.readouterr().out, "utf-8")
         assert capsys.readouterr() == (shown, "")
 
 
@@ -44,3 +50,20 @@ def test_python(page):
 def test_links(page):
     for target in re.findall(r"\]\(([\w./-]+\.md)[#)]", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_site_builds(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "mkdocs",
+        "build",
+        "--strict",
+        "--quiet",
+        "--site-dir",
+        tmp_path,
+    ]
+    subprocess.run(command, cwd=ROOT, check=True)
+    assert all(
+        name in (tmp_path / "library/index.html").read_text("utf-8") for name in library.__all__
+    )

@@ -1,0 +1,30 @@
+site_name: hiersens
+theme: readthedocs
+exclude_docs: "*.py"
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - index.md
+  - tutorial.md
+  - Models:
+      - model-file.md
+      - library.md
+      - fault-trees.md
+      - markov-models.md
+      - semi-markov.md
+      - formats.md
+      - sharpe.md
+  - Analyses:
+      - measures.md
+      - decisions.md
+      - pictures.md
+      - commands.md
+      - python.md
+  - Methods:
+      - methods/trees.md
+      - methods/long-run.md
+      - methods/transients.md
+  - case-studies.md
+  - performance.md
+  - architecture.md
