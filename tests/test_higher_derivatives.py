@@ -89,6 +89,25 @@ def test_the_flagships_hessian_scales_with_time():
     }
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_series_of_a_dense_chain_follows_the_recurrence(seed):
+    """For Q = A + θB the coefficients obey πₖ·Q = -πₖ₋₁·B, with Σπₖ = 0."""
+    rng, size = np.random.default_rng(seed), 6
+    a, b = (rng.random((size, size)).round(3) * (1 - np.eye(size)) for _ in "ab")
+    moves = {
+        f"s{i} -> s{j}": f"{a[i, j]} + {b[i, j]} * x" for i, j in np.argwhere(1 - np.eye(size))
+    }
+    chain = hs.CTMC(transitions=moves, down=["s2", "s4"])
+    system = hs.System(parameters={"x": 2}, models={"m": chain})
+    a, b = (m - np.diag(m.sum(axis=1)) for m in (a, b))
+    left = np.c_[a + 2 * b, np.ones(size)].T
+    terms = [np.linalg.lstsq(left, np.eye(size + 1)[-1])[0]]
+    for _ in range(5):
+        terms.append(np.linalg.lstsq(left, np.r_[-terms[-1] @ b, 0])[0])
+    found = hs.taylor(system, "x", "unavailability(m)", order=5).coefficients
+    assert found == close([pi[2] + pi[4] for pi in terms])
+
+
 def test_taylor_series():
     series = hs.taylor(SYSTEM, "a", "unavailability(unit)", order=30)
     assert series.derivatives[1:6] == close(

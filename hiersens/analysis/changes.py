@@ -30,17 +30,15 @@ def proposals(system: System, program: Program, sign: int) -> list[Proposal]:
     value, slopes = program.gradient()
     found, movable = [], set(program.differentiable()) - set(program.lowering.shaping)
     with np.errstate(invalid="ignore"):
-        strongest = falling(slopes * program.values)[:_TRIED].tolist()
-    for row in strongest:
+        effects = slopes * program.values
+    for row in falling(effects)[:_TRIED].tolist():
         name, x = program.names[row], float(program.values[row])
-        if name not in movable or not 0 < abs(x * slopes[row]) < np.inf:
+        if name not in movable or not 0 < abs(effects[row]) < np.inf:
             continue
         ends = sorted(
             numbers(system, program.lowering.survey.parameters[name].range, "a range")
         ) or [-np.inf, np.inf]
-        for after in (
-            [x / 2] if sign * x * slopes[row] > 0 else [2 * x, *[(1 + x) / 2] * (0 < x < 1)]
-        ):
+        for after in [x / 2] if sign * effects[row] > 0 else [2 * x, *[(1 + x) / 2] * (0 < x < 1)]:
             with contextlib.suppress(HiersensError):
                 program.batch([name], np.array([[after]]))  # Is it valid at all?
                 moved = float(np.clip(after, *ends))

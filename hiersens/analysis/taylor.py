@@ -204,7 +204,7 @@ def _stationary(rates: Array) -> Array:
             rates[:, sources, k], rates[:, k, :k].sum(axis=1, keepdims=True)
         )
         rates[:, sources[:, None], targets] += _times(
-            rates[:, sources, k, None], rates[:, k, None, targets].reshape(len(rates), 1, -1)
+            rates[:, sources, k][:, :, None], rates[:, k, targets][:, None]
         )
     pi = np.zeros(rates.shape[:2])
     pi[0, 0] = 1
