@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<opsa-mef name="Loss of cooling in a data hall (illustrative)">
+<opsa-mef>
   <define-fault-tree name="Cooling">
     <define-gate name="LossOfCooling">
       <or>

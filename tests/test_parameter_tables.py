@@ -27,6 +27,7 @@ def values(path):
     "text",
     [
         CLEAN,
+        CLEAN.replace("1500.5", "１５００．５"),
         "Rates, as of May\r\n\r\nName;Value;Unit;Note\r\nλ;2,5E-03;1/h;x\r\n;;;\r\nmttr;1.500,5;Minutes;\r\nc;99 %;;\r\n",
         "sep=\t\nunit\tparameter\tvalue\nper hour\t λ \t0,0025\nmin\tmttr\t1\u00a0500,5\n\tc\t0.99",
         'name,value\nλ,1/400 h\nmttr,"1,500.5 min"\n# a note\nc,"0,99"\n',
@@ -42,6 +43,7 @@ def test_csv(tmp_path, text, encoding):
     [
         ("1500.5", '"1,000"', ":3: '1,000' could be 1000 or 1"),
         ("1500.5,min", "1500,5", ":3: this row has more cells"),
+        ("1500.5", "n/a", ":3: 'n/a' is no plain number.*write a number"),
         ("mttr", "mtr", ":3: unknown parameter 'mtr'"),
         ("c,", "mttr,", ":4: 'mttr' is listed twice"),
         ("min", "furlong", ":3: unknown unit"),

@@ -227,5 +227,5 @@ def test_a_cluster_that_loses_a_worker():
 def test_an_unreachable_scheduler():
     with socket.socket() as own:  # Bound, so that nothing else has the port, but not listening.
         own.bind(("127.0.0.1", 0))
-        with pytest.raises(hs.ModelError, match="cannot reach a Dask scheduler"):
+        with pytest.raises(hs.ModelError, match=r"^cannot reach a Dask scheduler.*host:port$"):
             hs.uncertainty(case("standby_pair"), workers=f"tcp://127.0.0.1:{own.getsockname()[1]}")

@@ -30,6 +30,10 @@ _CONNECT_SECONDS = 5
 _AHEAD = 64  # Chunks that are handed out at once.
 
 
+class WorkersError(ModelError):
+    """The workers cannot be had, which is no fault of any case."""
+
+
 def at_values(system: System, names: Sequence[str], point: Iterable[float]) -> System:
     """Return the system with these as free parameters, which may be new ones."""
     known, values = survey(system).parameters, dict(zip(names, map(float, point), strict=True))
@@ -100,7 +104,7 @@ def on_threads(work: Callable[[Any], Any], items: Sequence[Any], workers: Worker
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
     if (count := workers if isinstance(workers, int) else cores) < 1:
-        raise ModelError("the number of workers must be at least 1")
+        raise WorkersError("the number of workers must be at least 1")
     if len(items) <= 1:
         return list(map(work, items))
     with ThreadPoolExecutor(count) as pool:
@@ -133,11 +137,11 @@ def _executor(workers: Executor | str) -> Iterator[Executor]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise ModelError("a scheduler needs Dask; install the extra 'dask'") from None
+        raise WorkersError("a scheduler needs Dask; install the extra 'dask'") from None
     try:
         client = Client(workers, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
-        raise ModelError(
+        raise WorkersError(
             f"cannot reach a Dask scheduler at '{workers}' within {_CONNECT_SECONDS} s; check that "
             "it runs, and write its address as tcp://host:port"
         ) from None
@@ -146,7 +150,7 @@ def _executor(workers: Executor | str) -> Iterator[Executor]:
             client.wait_for_workers(1, timeout=2 * _CONNECT_SECONDS)
             yield client.get_executor(pure=False)
         except TimeoutError:
-            raise ModelError(f"the scheduler at '{workers}' has no workers; start one") from None
+            raise WorkersError(f"the scheduler at '{workers}' has no workers; start one") from None
         except (KilledWorker, OSError, CancelledError) as error:
             raise SolveError(
                 f"the cluster at '{workers}' was lost ({type(error).__name__}); run it again"

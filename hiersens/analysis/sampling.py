@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from hiersens.analysis import copulas
-from hiersens.analysis.execution import Cases, Workers, at_values, on_threads
+from hiersens.analysis.execution import Cases, Workers, WorkersError, at_values, on_threads
 from hiersens.analysis.marginals import MARGINALS, Marginal
 from hiersens.analysis.request import Subject, single
 from hiersens.arrays import Array
@@ -124,6 +124,8 @@ class Uncertain:
             return (attrs.evolve(self.cases, slopes=True) if slopes else self.cases).over(
                 x, workers
             )
+        except WorkersError:
+            raise
         except ModelError as error:
             blamed = [name for name in self.names if f"'{name}'" in error.message] or self.names
             raise ModelError(

@@ -175,6 +175,6 @@ def build_diagram(
     except MemoryError:
         raise LimitError(
             f"the BDD needs more than {max_nodes:,} nodes; raise --max-nodes (a million take "
-            "about 0.25 GB), or analyse a lower gate"
+            "up to 0.25 GB), or analyse a lower gate"
         ) from None
     return _joined(formula, modules, built)

@@ -21,6 +21,7 @@ from hiersens.output import PathLike, note_input, write_file
 
 _COLUMNS = ("name", "value", "unit", "doc")
 _HEADS = {"name": "name", "parameter": "name", "value": "value", "unit": "unit"}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _DIGITS = re.compile(
     r"([-+−]?)(\d[\d.,' ’]*\d)([eE][-+]?\d+)?(?=\s*(?:[^\W\d]|%|/\s*[^\W\d]|$))(.*)"
 )
@@ -104,7 +105,7 @@ def read_parameters(path: PathLike, system: System | None = None, /) -> dict[str
             warn(f"'{name}' has no value in the table, and keeps its own", where)
             continue
         if isinstance(own["value"], str):
-            value = _plain(value.removeprefix("'"), commas, where)
+            value = _plain(value.removeprefix("'").translate(_FULL_WIDTH), commas, where)
         elif type(own["value"]) not in (int, float):
             raise ModelError(
                 f"the value of '{name}' is a date, a time or a truth; format its cell as a number",
@@ -117,7 +118,8 @@ def read_parameters(path: PathLike, system: System | None = None, /) -> dict[str
         )
         if unit and not re.fullmatch(r"[-+−]?[\d.]+([eE][-+]?\d+)?", value):
             raise ModelError(
-                f"'{value}' is no plain number, so it cannot take the unit '{unit}'; leave one out",
+                f"'{value}' is no plain number, as the unit '{unit}' needs; "
+                "write a number, or empty the unit's cell if the value is an expression",
                 where,
             )
         found[name] = expression(f"{value} {unit}", where)
