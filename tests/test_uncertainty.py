@@ -117,6 +117,13 @@ def test_the_standby_study(row):
     ).first_order.std == digits(row[-1])
 
 
+@pytest.mark.parametrize("tied", [False, True])
+def test_a_lone_parameter_or_group_has_all_the_variance(tied):
+    laws = dict.fromkeys("xy" if tied else "x", "uniform(1, 2)")
+    (row,) = hs.sobol(system(*[(["x", "y"], 0.5)] * tied, **laws), " * ".join(laws))
+    assert (row.first, row.total) == close((1, 1), 0.01)
+
+
 def test_sobol_indices_of_ishigami():
     inputs = system(**dict.fromkeys("xyz", f"uniform({-math.pi}, {math.pi})"))
     measure = "sin(x) + 7 * sin(y)^2 + 0.1 * z^4 * sin(x)"

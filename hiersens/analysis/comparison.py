@@ -99,11 +99,11 @@ def compare(first: Subject, second: Subject, /, measure: Value = None) -> Compar
     )
     for i in np.flatnonzero(jumps):
         point[i] = b[i]
-        parts[i], now = (value := cases(point[:, None])[0, 0]) - now, value
+        parts[i], now = (value := cases(point[:, None]).item()) - now, value
     if smooth := [n for n, jump in zip(names, jumps, strict=True) if not jump]:
         cases = Cases(at_values(system, names, point), asked, smooth, slopes=True)
         low, high = a[~jumps], b[~jumps]
-        rise = cases(high[:, None])[0, 0] - now
+        rise = cases(high[:, None]).item(0) - now
         try:
             parts[~jumps] = _along(cases, low, high, rise, low * high > 0)
         except ModelError:  # Probabilities that must sum to 1 do so only along a straight line.

@@ -116,8 +116,9 @@ def sobol(
         if not (np.isfinite(f).all() and f[:2].std()):
             return np.full((2, rows), np.nan)
         f = (f - f[:2].mean()) / f[:2].std()
-        found = sobol_indices(func={"f_A": f[:1], "f_B": f[1:2], "f_AB": f[2:, None]}, n=f.shape[1])
-        return np.array([found.first_order, found.total_order]).reshape(2, rows)
+        # SciPy fails on a single row, so the swap of all, which is B, leads as one more.
+        found = sobol_indices(func={"f_A": f[:1], "f_B": f[1:2], "f_AB": f[1:, None]}, n=f.shape[1])
+        return np.array([found.first_order, found.total_order])[:, 1:]
 
     scatter = np.std(list(map(indices, np.split(np.array(y), REPLICATES, axis=1))), axis=0, ddof=1)
     numbers = np.vstack((indices(np.array(y)), _STUDENT * scatter / REPLICATES**0.5))

@@ -274,6 +274,8 @@ def _edges(points: Array) -> Array:
 
 @_draw.register
 def _(result: Hessian, figure: Figure) -> None:
+    if not result.parameters:
+        raise ModelError("no parameter moves the measure, so there is nothing to plot")
     scaled = result.to_array() * np.outer(result._values, result._values) / (result.value or 1)
     kept = falling(np.nan_to_num(abs(scaled)).sum(axis=0))[:_BARS]
     axes, names = figure.subplots(), [_text(result.parameters[i], 24) for i in kept]
