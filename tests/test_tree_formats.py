@@ -135,3 +135,10 @@ def test_odd_names_and_repeated_inputs_survive():
     )
     for format in ("yaml", "mef"):
         assert hs.solve(hs.loads(hs.dumps(tree, format))).value == close(0.1 * 0.75 + 0.9 * 0.25)
+
+
+def test_a_vote_that_repeats_an_input_is_written_whole_and_with_a_warning():
+    tree = hs.FaultTree(events={"a": 0.1, "b": 0.2}, top="atleast(2, a, b, a)")
+    with pytest.warns(hs.ModelWarning, match="SCRAM miscounts"):
+        text = hs.dumps(hs.System(models={"m": tree}), "mef")
+    assert hs.solve(hs.loads(text)).value == close(0.1)

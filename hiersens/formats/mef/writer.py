@@ -208,6 +208,8 @@ class _Writer:
                 self.gate("#again", reference, place) if reference in distinct else reference
             ] = None
         if threshold != PARITY:
+            if len(set(inputs)) < len(inputs):
+                warn("an atleast gate repeats an input; the file is valid, but SCRAM miscounts it")
             return _element("atleast", *distinct, min=threshold)
         first, *middle, last = distinct
         for reference in middle:
