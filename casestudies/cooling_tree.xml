@@ -1,5 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <opsa-mef>
+  <label>Loss of cooling in a data hall (illustrative)</label>
   <define-fault-tree name="Cooling">
     <define-gate name="LossOfCooling">
       <or>

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hiersens.errors import ModelError, suggest
 
-_TITLE = re.compile(r"""^name: "?(.*?)"?$|^<opsa-mef name="(.*)">|\A\* (.*)""", re.MULTILINE)
+_TITLE = re.compile(r"""^name: "?(.*?)"?$|<label>(.*)</label>|\A\* (.*)""", re.MULTILINE)
 
 
 def _files() -> dict[str, Path]:
