@@ -40,9 +40,9 @@ def proposals(system: System, program: Program, sign: int) -> list[Proposal]:
         ) or [-np.inf, np.inf]
         for after in [x / 2] if sign * effects[row] > 0 else [2 * x, *[(1 + x) / 2] * (0 < x < 1)]:
             with contextlib.suppress(HiersensError):
-                program.batch([name], np.array([[after]]))  # Is it valid at all?
-                moved = float(np.clip(after, *ends))
-                result = float(program.batch([name], np.array([[moved]]))[0, 0])
+                result = program.batch([name], np.array([[after]])).item()  # Is it valid at all?
+                if (moved := float(np.clip(after, *ends))) != after:
+                    result = program.batch([name], np.array([[moved]])).item()
                 found += [Proposal(name, x, moved, result)] * (sign * result < sign * value)
                 break
     return sorted(found, key=lambda proposal: sign * proposal.value)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hiersens import tables
 from hiersens.analysis.execution import Cases, at_values
-from hiersens.analysis.request import Subject, as_system, numbers, single
+from hiersens.analysis.request import Subject, as_asked, as_system, numbers, single
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.arrays import Array
 from hiersens.errors import ModelError
@@ -87,12 +87,7 @@ def compare(first: Subject, second: Subject, /, measure: Value = None) -> Compar
         a[a != b],
         b[a != b],
     )
-    asked, parts, now, point = (
-        [measure] * (measure is not None),
-        np.zeros(len(names)),
-        start,
-        a.copy(),
-    )
+    asked, parts, now, point = as_asked(measure), np.zeros(len(names)), start, a.copy()
     cases = Cases(at_values(system, names, a), asked, names)
     jumps = np.array([n in cases.program.lowering.shaping for n in names], bool) | ~np.isfinite(
         b - a

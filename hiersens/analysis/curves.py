@@ -146,13 +146,12 @@ class _Curves:
     def _solve(self, operation: Any, x: list[Exponomial]) -> Any:
         """Return the function that gives each of a solve's outputs."""
         if isinstance(operation, TopProbability):
-            d, true = operation.diagram, [Exponomial(), _UNIT]
-            if len(d.level) > 2000:
+            if len(operation.diagram.level) > 2000:
                 raise SolveError("its tree is too large")
-            for at, high, low in zip(d.level[2:], d.high[2:], d.low[2:], strict=True):
-                p = x[d.variable[at]] if d.variable[at] >= 0 else true[d.module[at]]
-                true.append(true[low] + p * (true[high] - true[low]))
-            return lambda key: true[d.root] if key else _UNIT - true[d.root]
+            true = operation.diagram.fold(
+                [Exponomial(), _UNIT], x, lambda p, high, low: low + p * (high - low)
+            )
+            return lambda key: true if key else _UNIT - true
         constants = [part.polynomial(0) for part in x[:-1]]
         if isinstance(operation, ChainSolve) and not operation.discrete and None not in constants:
             chain, given, rates = (

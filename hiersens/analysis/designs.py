@@ -14,7 +14,7 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.execution import Cases, Workers
 from hiersens.analysis.ranges import Ranges, ranges
-from hiersens.analysis.request import Subject, single
+from hiersens.analysis.request import Subject, as_asked, single
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.errors import LimitError, ModelError
 from hiersens.models.base import Value
@@ -98,7 +98,7 @@ def _factors(
 ) -> tuple[str, Ranges, Cases]:
     system, name, program = single(subject, measure)
     found = ranges(system, program.lowering.survey.parameters.values(), parameters)
-    return name, found, Cases(found.system, [] if measure is None else [measure], found.names)
+    return name, found, Cases(found.system, as_asked(measure), found.names)
 
 
 def one_at_a_time(

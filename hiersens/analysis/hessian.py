@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, single
+from hiersens.analysis.request import Subject, require_free, single
 from hiersens.analysis.results import Result, cells, falling
 from hiersens.arrays import Array
-from hiersens.errors import LimitError, ModelError, suggest
+from hiersens.errors import LimitError
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Value
 
@@ -107,9 +107,7 @@ def hessian(
     """Return the second derivatives for `parameters`: by default all that reach the measure."""
     _, name, program = single(subject, measure)
     names = program.differentiable() if parameters is None else list(dict.fromkeys(parameters))
-    for each in names:
-        if each not in program.names:
-            raise ModelError(f"'{each}' is not a free parameter; {suggest(each, program.names)}")
+    require_free(program, names)
     (value,), matrix = program.outputs(), second_derivatives(program, names)
     matrix = matrix if np.isfinite(value) else matrix * np.nan
     return Hessian(name, value, tuple(names), program.values_named(names), matrix)

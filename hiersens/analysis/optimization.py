@@ -10,7 +10,7 @@ import numpy as np
 
 from hiersens import progress, tables
 from hiersens.analysis.ranges import ranges
-from hiersens.analysis.request import Subject, chosen, numbers, single
+from hiersens.analysis.request import Subject, chosen, chosen_one, numbers, single
 from hiersens.analysis.results import Result
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, SolveError, listed, warn
@@ -55,22 +55,19 @@ class Optimum(Result):
         return attrs.asdict(self)
 
 
+def sense(maximize: bool, at_most: Value, at_least: Value) -> int:
+    """Return 1 where less of the measure is better, and else -1. A target overrules `maximize`."""
+    return -1 if at_least is not None or (maximize and at_most is None) else 1
+
+
 class Problem:
     """The measure and the cost as functions of the parameters that have a range."""
 
     def __init__(self, subject: Subject, measure: Value, cost: Value) -> None:
         system, self.measure, _ = single(subject, measure)
-        priced = system._admitting(
-            [
-                *chosen(system, [measure] * (measure is not None)).values(),
-                *chosen(system, [cost]).values(),
-            ]
-        )
+        priced = system._admitting([chosen_one(system, measure), *chosen(system, [cost]).values()])
         found = ranges(priced, survey(priced).parameters.values())
-        measures = [
-            next(iter(chosen(found.system, [m] * (m is not None)).values()))
-            for m in (measure, cost)
-        ]
+        measures = [chosen_one(found.system, m) for m in (measure, cost)]
         self.outcome, self.price = (program_of(found.system, [part], (part,)) for part in measures)
         # Near 1 a probability has no digits left to improve, but its complement has.
         self.complement = program_of(
@@ -270,10 +267,7 @@ def optimize(
     problem = Problem(subject, measure, cost)
     if (goal := problem.goal(budget, at_most, at_least)) is None:
         raise ModelError("give a --budget, or a target with --at-most or --at-least")
-    box, sign = (
-        _Box(problem),
-        -1 if at_least is not None or (maximize and budget is not None) else 1,
-    )
+    box, sign = _Box(problem), sense(maximize, at_most, at_least)
     rng = np.random.default_rng(0)
     starts = [box.unit(problem.start), *rng.uniform(0.1, 0.9, (_STARTS - 1, len(problem.names)))]
     flip = (

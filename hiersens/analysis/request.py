@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.errors import Location, ModelError, warn
+from hiersens.errors import Location, ModelError, suggest, warn
 from hiersens.expr.syntax import Call, Expression, Name, expression, quoted
 from hiersens.hierarchy.program import Program, program_of
 from hiersens.models.base import Model, Parameter, Use, Value
@@ -52,6 +52,16 @@ def chosen(system: System, asked: Sequence[Value], every: bool = False) -> dict[
     }
 
 
+def as_asked(measure: Value) -> list[Value]:
+    """None asks for nothing, and so for the default."""
+    return [] if measure is None else [measure]
+
+
+def chosen_one(system: System, measure: Value) -> Expression:
+    (part,) = chosen(system, as_asked(measure)).values()
+    return part
+
+
 def _named(system: System, measure: Value) -> tuple[str, Expression]:
     if not isinstance(measure, str):
         return repr(measure), expression(measure)
@@ -77,7 +87,7 @@ def compiled(system: System, measures: dict[str, Expression], asked: Sequence[Va
 
 def single(subject: Subject, measure: Value) -> tuple[System, str, Program]:
     """Return the system, and the name and the program of one measure: by default its first."""
-    system, asked = as_system(subject), [] if measure is None else [measure]
+    system, asked = as_system(subject), as_asked(measure)
     named = chosen(system, asked)
     program = compiled(system, named, asked)
     return (
@@ -85,6 +95,12 @@ def single(subject: Subject, measure: Value) -> tuple[System, str, Program]:
         next(iter(named)),
         program,
     )
+
+
+def require_free(program: Program, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in program.names:
+            raise ModelError(f"'{name}' is not a free parameter; {suggest(name, program.names)}")
 
 
 def numbers(system: System, values: Iterable[Value], what: str) -> Array:

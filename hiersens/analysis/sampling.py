@@ -10,7 +10,7 @@ import numpy as np
 from hiersens.analysis import copulas
 from hiersens.analysis.execution import Cases, Workers, WorkersError, at_values, on_threads
 from hiersens.analysis.marginals import MARGINALS, Marginal
-from hiersens.analysis.request import Subject, single
+from hiersens.analysis.request import Subject, as_asked, single
 from hiersens.arrays import Array
 from hiersens.errors import LimitError, ModelError, listed, suggest
 from hiersens.hierarchy.program import program_of
@@ -52,7 +52,7 @@ class Uncertain:
         ]
         marginals = dict(zip((p.name for p in declared), _marginals(system, declared), strict=True))
         system = at_values(system, list(marginals), (m.mean for m in marginals.values()))
-        cases = Cases(system, [] if measure is None else [measure], [])
+        cases = Cases(system, as_asked(measure), [])
         try:
             reaching = cases.program.reaching()
         except ModelError:  # A count may have no meaning at its mean.

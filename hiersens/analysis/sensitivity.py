@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, chosen, head, single
+from hiersens.analysis.request import Subject, chosen_one, head, require_free, single
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, suggest
@@ -94,8 +94,8 @@ def _ranking(
 
 
 def _is_logarithm(system: System, measure: Value) -> bool:
-    (part,) = chosen(system, [] if measure is None else [measure]).values()
-    return (call := head(system, part)) is not None and call.function in _LOGARITHMS
+    call = head(system, chosen_one(system, measure))
+    return call is not None and call.function in _LOGARITHMS
 
 
 def _elasticities(subject: Subject, cost: Value, names: Sequence[str]) -> Array:
@@ -142,10 +142,8 @@ def rank_submodels(
     on several levels, so the parts add up only along one cut through the hierarchy.
     """
     _, name, program = single(subject, measure)
-    if parameter is not None and parameter not in program.names:
-        raise ModelError(
-            f"'{parameter}' is not a free parameter; {suggest(parameter, program.names)}"
-        )
+    if parameter is not None:
+        require_free(program, [parameter])
     evaluation, row = program.evaluate(), program.plan.row
     adjoints, values = evaluation.reverse(np.ones((1, 1)))[:, 0], evaluation.values[:, 0]
     found, seen = [], Counter[str]()

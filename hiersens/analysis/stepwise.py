@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from hiersens import progress, tables
-from hiersens.analysis.optimization import Optimum, Problem
+from hiersens.analysis.optimization import Optimum, Problem, sense
 from hiersens.analysis.request import Subject, numbers
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, SolveError
@@ -64,15 +64,15 @@ def improve(
     )
     if not 0 < share < 1:
         raise ModelError("the step must be between 0 and 1, such as 10%")
-    sign = -1 if at_least is not None or (maximize and at_most is None) else 1
-    limit, target = (math.inf, goal) if budget is None else (goal, None)
+    sign = sense(maximize, at_most, at_least)
+    limit, target = (math.inf, goal) if budget is None or goal is None else (goal, None)
     x, steps = np.clip(problem.start, problem.low, problem.high), list[Improvement]()
 
     def state(point: Array) -> tuple[float, Array, float, Array]:
         return *problem.at(problem.outcome, point), *problem.at(problem.price, point)
 
     value, gains, spent, prices = state(x)
-    if limit is not None and spent > limit:
+    if spent > limit:
         raise ModelError(
             f"the design already costs {spent:.7g}, which is over the budget; leave out --stepwise"
         )
@@ -92,7 +92,7 @@ def improve(
                 helps = sign * after[0] < sign * value or (
                     after[0] == value and after[1][i] * gains[i] > 0
                 )
-                if helps and limit is not None and after[2] <= limit:
+                if helps and after[2] <= limit:
                     steps.append(
                         Improvement(
                             problem.names[i], float(x[i]), float(moved[i]), after[0], after[2]

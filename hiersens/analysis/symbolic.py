@@ -201,16 +201,11 @@ def _chain(operation: ChainSolve, x: list[Any]) -> Any:
 
 
 def _top(operation: Any, p: Sequence[Any], q: Sequence[Any], value: bool) -> Any:
-    d, sides = operation.diagram, [(sp.S.Zero, sp.S.One), (sp.S.One, sp.S.Zero)]
-    for at, high, low in zip(d.level[2:], d.high[2:], d.low[2:], strict=True):
-        yes, no = (
-            sides[d.module[at]] if d.variable[at] < 0 else (p[d.variable[at]], q[d.variable[at]])
-        )
-        true, false = (
-            _checked(yes * a + no * b) for a, b in zip(sides[high], sides[low], strict=True)
-        )
-        sides.append((true, false))
-    return sides[d.root][not value]
+    def join(test: Any, high: Any, low: Any) -> list[Any]:
+        return [_checked(test[0] * a + test[1] * b) for a, b in zip(high, low, strict=True)]
+
+    ends = [(sp.S.Zero, sp.S.One), (sp.S.One, sp.S.Zero)]
+    return operation.diagram.fold(ends, list(zip(p, q, strict=True)), join)[not value]
 
 
 def _integral(graph: Graph, operation: Integral, x: list[Any]) -> Any:

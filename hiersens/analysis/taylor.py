@@ -156,16 +156,12 @@ class _Expansion:
 
     def _solve(self, operation: Any, x: Array) -> Any:
         if isinstance(operation, TopProbability):
-            d, (p, q) = operation.diagram, np.split(x.T, 2)
-            sides = [np.c_[0 * self.one, self.one], np.c_[self.one, 0 * self.one]]
-            for at, high, low in zip(d.level[2:], d.high[2:], d.low[2:], strict=True):
-                yes, no = (
-                    sides[d.module[at]].T
-                    if d.variable[at] < 0
-                    else (p[d.variable[at]], q[d.variable[at]])
-                )
-                sides.append(_times(yes[:, None], sides[high]) + _times(no[:, None], sides[low]))
-            return lambda key: sides[d.root][:, int(not key)]
+            top = operation.diagram.fold(
+                [np.c_[0 * self.one, self.one], np.c_[self.one, 0 * self.one]],
+                list(map(np.column_stack, zip(*np.split(x.T, 2), strict=True))),
+                lambda test, high, low: _times(test[:, :1], high) + _times(test[:, 1:], low),
+            )
+            return lambda key: top[:, int(not key)]
         chain = operation.chain if isinstance(operation, ChainSolve) else None
         if chain is None or operation.timed or operation.order:
             raise SolveError(

@@ -10,11 +10,11 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.execution import Workers, on_threads
 from hiersens.analysis.hessian import second_derivatives
-from hiersens.analysis.request import Subject, numbers, single
+from hiersens.analysis.request import Subject, numbers, require_free, single
 from hiersens.analysis.results import Result, cells, falling
 from hiersens.analysis.sampling import Uncertain
 from hiersens.arrays import Array
-from hiersens.errors import ModelError, suggest
+from hiersens.errors import ModelError
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Value
 
@@ -75,9 +75,7 @@ def propagate(
         inputs = Uncertain(subject, measure)
         return _propagated(inputs.cases.program, inputs.names, inputs.covariance())
     program, matrix = single(subject, measure)[2], np.array(covariance, dtype=float)
-    for name in parameters:
-        if name not in program.names:
-            raise ModelError(f"'{name}' is not a free parameter; {suggest(name, program.names)}")
+    require_free(program, parameters)
     valid = matrix.shape == (len(parameters),) * 2 and np.allclose(matrix, matrix.T, atol=0)
     if not valid or np.linalg.eigvalsh(matrix)[0] < -1e-3 * abs(matrix).max():
         raise ModelError(

@@ -1,6 +1,8 @@
 """A formula's binary decision diagrams, one a module, as flat arrays."""
 
 import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -12,6 +14,8 @@ from hiersens.boolean.formula import PARITY, Formula
 from hiersens.boolean.modules import Module, split
 from hiersens.boolean.rewriting import simplified
 from hiersens.errors import LimitError
+
+T = TypeVar("T")
 
 DEFAULT_MAX_NODES = 20_000_000
 _HARD_LIMIT = 2**29  # Edges are 32-bit.
@@ -37,6 +41,14 @@ class Diagram:
     @property
     def root(self) -> int:
         return int(self.module[0])
+
+    def fold(self, ends: Sequence[T], leaves: Sequence[T], join: Callable[[T, T, T], T]) -> T:
+        """On any kind of number: false and true are `ends`, and a node is join(test, high, low)."""
+        found = list(ends)
+        for at, high, low in zip(self.level[2:], self.high[2:], self.low[2:], strict=True):
+            test = leaves[self.variable[at]] if self.variable[at] >= 0 else found[self.module[at]]
+            found.append(join(test, found[high], found[low]))
+        return found[self.root]
 
     def by_variable(self, rows: Array, absent: Array | float = 0) -> Array:
         """Rearrange rows that are by level."""

@@ -166,10 +166,9 @@ def parameter_table(subject: Subject, /) -> ParameterTable:
     system, rows = as_system(subject), []
     for name, parameter in survey(system).parameters.items():
         if is_constant(part := parameter.value):
-            plain = isinstance(part, Number) and part.unit
             value, unit = (
                 (part.value, part.unit)
-                if plain and isinstance(part, Number)
+                if isinstance(part, Number) and part.unit
                 else (folded(part, system.time_unit), "")
             )
             rows.append((name, value if math.isfinite(value) else str(value), unit, parameter.doc))

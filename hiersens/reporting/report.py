@@ -17,7 +17,7 @@ from hiersens import tables
 from hiersens.analysis.changes import proposals
 from hiersens.analysis.cut_sets import cut_sets
 from hiersens.analysis.importance import importance
-from hiersens.analysis.request import Subject, as_system, chosen, head, single
+from hiersens.analysis.request import Subject, as_system, chosen_one, head, single
 from hiersens.analysis.sensitivity import rank
 from hiersens.analysis.solution import solve
 from hiersens.analysis.uncertainty import uncertainty
@@ -123,10 +123,7 @@ def _as_written(parameter: Parameter, value: float, time_unit: str) -> str:
 def _answer(system: System, measure: Value, maximize: bool | None) -> dict[str, Any]:
     """The changes are judged by the downtime, where the measure is a form of it."""
     _, name, program = single(system, measure)
-    call, (value,) = (
-        head(system, next(iter(chosen(system, [measure] * (measure is not None)).values()))),
-        program.outputs(),
-    )
+    call, (value,) = head(system, chosen_one(system, measure)), program.outputs()
     function, facts = (
         call.function if call is not None else "",
         dict[str, Any](measure=name, value=value),

@@ -10,12 +10,10 @@ from hiersens.expr.syntax import Expression, Name, walk
 from hiersens.formats.sharpe import processes, structures
 from hiersens.formats.sharpe.distributions import INFINITY, Distribution, by_formula, distribution
 from hiersens.formats.sharpe.environment import NoValue, Symbol
-from hiersens.formats.sharpe.statements import CHAINS, NETS, TREES, Definition, Statement
+from hiersens.formats.sharpe.statements import CHAINS, MODELS, NETS, TREES, Definition, Statement
 from hiersens.formats.sharpe.syntax import Cursor, Query
 from hiersens.formats.sharpe.translation import Frame, Translator, call, placed
 from hiersens.models.base import Model
-
-MODELS = (*TREES, "relgraph", *CHAINS, *NETS)
 
 
 class Instance(NamedTuple):

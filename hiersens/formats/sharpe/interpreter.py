@@ -9,10 +9,10 @@ from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Expression, Number
 from hiersens.formats.sharpe.closed_forms import closed_form, curve
 from hiersens.formats.sharpe.environment import PENDING, Environment, NoValue, Unbound
-from hiersens.formats.sharpe.instances import MODELS, component
+from hiersens.formats.sharpe.instances import component
 from hiersens.formats.sharpe.printing import Line
 from hiersens.formats.sharpe.results import answer
-from hiersens.formats.sharpe.statements import PRINTED, Definition, Statement
+from hiersens.formats.sharpe.statements import MODELS, PRINTED, Definition, Statement
 from hiersens.formats.sharpe.translation import Frame, Translator
 from hiersens.hierarchy.program import program_of
 from hiersens.models.base import Parameter

@@ -8,10 +8,10 @@ from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.parser import parse
 from hiersens.expr.syntax import Expression, Name, expression
 from hiersens.formats.sharpe.environment import Environment, NoValue, Unbound
-from hiersens.formats.sharpe.instances import MODELS, component
+from hiersens.formats.sharpe.instances import component
 from hiersens.formats.sharpe.interpreter import Interpreter
 from hiersens.formats.sharpe.printing import Transcript
-from hiersens.formats.sharpe.statements import Definition, Parser, Statement, is_sharpe
+from hiersens.formats.sharpe.statements import MODELS, Definition, Parser, Statement, is_sharpe
 from hiersens.formats.sharpe.syntax import RESULTS, Cursor
 from hiersens.formats.sharpe.translation import Frame
 from hiersens.formats.text import read_text, tidied

@@ -14,7 +14,7 @@ from hiersens.formats.sharpe.syntax import MAX_NESTING, NAME, Cursor, split
 from hiersens.formats.text import read_text, tidied
 
 TREES, CHAINS, NETS = ("block", "ftree", "mstree"), ("markov", "semimark"), ("gspn", "srn")
-_MODELS = (*TREES, "relgraph", *CHAINS, *NETS)
+MODELS = (*TREES, "relgraph", *CHAINS, *NETS)
 _MISSING = ("pfqn", "mpfqn", "graph", "pms", "mrgp")
 _SWITCHES = (
     *("factor", "verbose", "imag", "unif_ss", "voronoi", "phold", "phnew", "eigen1", "eigen2"),
@@ -22,7 +22,7 @@ _SWITCHES = (
 )
 PRINTED = ("cdf", "eval", "lcdf", "reward", "pqcdf", "mincuts", "minpaths")
 _PLAIN = ("bind", "var", "func", "poly", "expr", "echo", "format", "loop", "if", "while", "include")
-_KEYWORDS = (*_PLAIN, *_MODELS, *_MISSING, *_SWITCHES, *PRINTED)
+_KEYWORDS = (*_PLAIN, *MODELS, *_MISSING, *_SWITCHES, *PRINTED)
 _CLOSERS = ("end", "else", "elseif")
 _MAX_LINES = 2_000_000
 _HEAD = re.compile(r"\w+(?=[\s(]|$)")
@@ -206,7 +206,7 @@ class Parser:
         parts: tuple[Any, ...]
         if kind in _MISSING:
             raise ModelError(
-                f"{kind} models are not supported yet; these are: {', '.join(_MODELS)}", where
+                f"{kind} models are not supported yet; these are: {', '.join(MODELS)}", where
             )
         if kind not in _KEYWORDS:
             raise ModelError(
@@ -253,7 +253,7 @@ class Parser:
         where = line.location
         name = (
             (line.take(r"[^\s,;()\\$]+") or line.fail("the model's name"))
-            if kind in _MODELS
+            if kind in MODELS
             else line.name()
         )
         if kind == "func" and not line.rest.startswith("("):
