@@ -1,10 +1,13 @@
-"""A kernel is compiled whatever has become of numba's cache, or of its first start."""
+"""A kernel is compiled for its arguments, whatever has become of numba's cache or of its start."""
 
 import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+
+from hiersens.jit import Kernel
 
 KERNEL = """\
 from hiersens.jit import Kernel
@@ -75,6 +78,18 @@ def test_no_folder_for_the_cache(printed, tmp_path):
 def test_a_cache_that_cannot_be_written(printed):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (64, 64)); "
     assert printed(full + SOLVE) == ["81", "0"]
+
+
+def test_long_tuples_of_other_types_are_told_apart():
+    """Kernels take their tables as tuples, and may be compiled for integers, floats and complex."""
+
+    @Kernel
+    def first(tables):
+        return tables[0][0]
+
+    rest = (np.zeros(1),) * 9
+    found = [first.compiled((np.ones(1, kind), *rest)) for kind in (int, float) * 200]
+    assert found == [1] * 400
 
 
 @pytest.mark.parametrize("module", ["numba.core.decorators", "numba.np.linalg"])
