@@ -177,6 +177,9 @@ class Integral(Operation):
         total, cut = adaptive(f, cut, self.power)
         return _Solved(total, dates, cut, shift)
 
+    def _limits(self, fixed: Array) -> Array:
+        return self.plan.outputs_along(np.array([np.inf]), fixed.real)[:, 0]
+
     def rule(self, fixed: Array) -> tuple[Array, Array]:
         """Return the points and weights that integrate it, and so curves that are like it."""
         return self._solved(fixed).cut.rule(self.power)
@@ -209,10 +212,12 @@ class Integral(Operation):
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         rows = np.array(keys)
-        values = np.full((len(rows), inputs.shape[1]), np.inf, inputs.dtype)
+        values = np.empty((len(rows), inputs.shape[1]), inputs.dtype)
         solved: dict[int, _Solved] = {}
         for column, fixed in enumerate(inputs.T):
-            if self.bounded or not self.plan.outputs_along(np.array([np.inf]), fixed.real).any():
+            if not self.bounded and (limits := self._limits(fixed)).any():
+                values[:, column] = np.where(limits[rows] < 0, -np.inf, np.inf)
+            else:
                 solved[column] = self._solved(fixed)
                 values[:, column] = solved[column].total[rows]
 

@@ -135,3 +135,18 @@ def test_any_calendars(dense_from, speeds, schedules):
     for row in ranking:
         slope = (right(**{row.name: 1 + 1e-5}) - right(**{row.name: 1 - 1e-5})) / 2e-5
         assert row.derivative == pytest.approx(slope, rel=1e-6, abs=1e-7), row.name
+
+
+@pytest.mark.parametrize("mttr", [0, 3])
+@pytest.mark.parametrize(
+    "measure",
+    ["unavailability(m)", "unavailability(m, 50)", "expected_failures(m, 250)", "mttf(m)"],
+)
+def test_a_unit_that_is_never_tested_is_an_exponential_life(measure, mttr):
+    def solved(leaf):
+        events = f"{{a: '{leaf}', b: 'periodically_tested(rate=0.001, interval=100)'}}"
+        tree = f"{{type: fault_tree, events: {events}, top: 'and(a, b)'}}"
+        return hs.solve(hs.loads(f"models: {{m: {tree}}}"), measure).value
+
+    never = solved(f"periodically_tested(rate=0.002, interval=inf, mttr={mttr})")
+    assert never == close(solved("exponential(rate=0.002)"))

@@ -293,6 +293,7 @@ models:
 """
 
 
+@pytest.mark.filterwarnings("error")  # The first of `cold` is never repaired, and so never rests.
 def test_crews_shelves_and_standby_groups_go_on_through_the_phases(tmp_path):
     two, four = (False,) * 2, (False,) * 4
     expected = {

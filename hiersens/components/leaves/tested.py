@@ -22,7 +22,7 @@ from hiersens.expr.graph import ONE, ZERO, Domain, Node, Operation, Pair, Pullba
 from hiersens.hierarchy.component import Cyclic, Frequency
 from hiersens.hierarchy.integrals import integrated_mean
 from hiersens.hierarchy.laws import exponential_law
-from hiersens.hierarchy.periods import hold_on_date
+from hiersens.hierarchy.periods import JUST_AFTER, hold_on_date
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _MAX_REPAIRS = 2000  # Expected by the time asked.
@@ -112,10 +112,15 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
         return self.inputs[0]
 
     @functools.cached_property
+    def _is_ever_tested(self) -> bool:
+        apply, never = self.graph.apply, self.graph.constant(math.inf)
+        return bool(self.context.assume(apply("<", self.inputs[1], never)))
+
+    @functools.cached_property
     def _is_punctual(self) -> bool:
-        """Whether repairs take no time. It then has no derivative for their length."""
+        """Whether no repair delays a test. It then has no derivative for their length."""
         if self.context.assume(self.graph.apply(">", self.inputs[2], ZERO)):
-            return False
+            return not self._is_ever_tested
         self.context.held(self.inputs[2], "with any repair time at all, the tests drift apart")
         return True
 
@@ -144,12 +149,12 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
     def _at(self, time: Node) -> Pair:
         """A time that is the date of a test, up to rounding, sees the unit after it."""
         graph, apply, (rate, interval, _) = self.graph, self.graph.apply, self.inputs
-        tests = apply("floor", apply("*", apply("/", time, interval), graph.constant(1 + 4e-15)))
+        tests = apply("floor", apply("*", apply("/", time, interval), graph.constant(JUST_AFTER)))
         if self.context.known(time) is not None:
             passed = graph.constant(self.context.peek([tests])[0])
-            hold_on_date(self.context, time, apply("*", passed, interval))
+            hold_on_date(self.context, time, apply("weigh", passed, interval))
         if self._is_punctual:
-            age = apply("max", apply("-", time, apply("*", tests, interval)), ZERO)
+            age = apply("max", apply("-", time, apply("weigh", tests, interval)), ZERO)
             return exponential_law(graph, rate, age)
         solve = graph.solve(
             self.context.shared(DriftingTests, DriftingTests), [*self.inputs, time, tests]
@@ -161,7 +166,7 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
 
     async def period(self) -> Node | None:
         if self._is_punctual:
-            return self.inputs[1]
+            return self.inputs[1] if self._is_ever_tested else None
         warn(
             "a periodically tested unit has a repair time, which delays its later tests. So in the "
             "long run it counts as tested independently of the others; for tests that keep to a "
@@ -184,6 +189,8 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
             return None
         rate, interval, _ = self.inputs
         plain, hidden = stages(self.context, [rate])
+        if not self._is_ever_tested:
+            return FailureChain(plain, hidden)
         test = Calendar(interval, interval, Edges.listed([(1, 0, ONE)]))
         parts = (self.context, plain.size, plain.edges, plain.initial)
         return FailureChain(CalendarProcess(*parts, calendars=[test], title=self.title), hidden)

@@ -14,6 +14,7 @@ from hiersens.calculus.quadrature import average, moment
 from hiersens.calculus.varying import Transitions, VaryingSolve
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
+from hiersens.components.upkeep.durations import holds
 from hiersens.errors import LimitError
 from hiersens.expr.graph import ZERO, Node
 from hiersens.hierarchy.component import Unanswerable
@@ -54,11 +55,17 @@ class VaryingProcess(Process):
         key = operation.key(np.bincount(states, weights, self.size))
         return with_dates(graph, graph.output(solve, key), variable, rates, time)
 
+    def _is_for_ever(self, time: Node | None) -> bool:
+        if time is None:
+            return True
+        finite = self.graph.apply("<", time, self.graph.constant(math.inf))
+        return not holds(self.context, finite)
+
     def _over_time(self, curve: Callable[[Node], Node], time: Node | None, order: int) -> Node:
         graph, running = self.graph, self.context.running_time()
         if not order:
             return curve(self.clock if time is None else time)
-        if time is None or graph.constants.get(time) == math.inf:
+        if time is None or self._is_for_ever(time):
             return moment(graph, running, curve(running), order)
         return graph.apply(
             "*", time, *average(graph, running, [curve(graph.apply("*", running, time))])
@@ -74,8 +81,7 @@ class VaryingProcess(Process):
     ) -> Node:
         """What is earned follows the mission time too."""
         at_once, (distinct, place) = super().expectation, np.unique(nodes, return_inverse=True)
-        for_ever = time is None or self.graph.constants.get(time) == math.inf
-        if order and for_ever and self.context.follows_clock(distinct.tolist()):
+        if order and self._is_for_ever(time) and self.context.follows_clock(distinct.tolist()):
             self._refuse("a total over all time of what changes with time")
 
         def curve(now: Node) -> Node:

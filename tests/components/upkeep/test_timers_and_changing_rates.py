@@ -208,3 +208,18 @@ models:
   m: {{type: rbd, blocks: {{a: urgent, b: slow}}, top: b, crews: {{c: {{size: 1, repairs: [a, b]}}}}}}
 """)
     assert_near(system, "interval_availability(m, 4.5)", 1.5 / 4.5, runs=10)
+
+
+@pytest.mark.parametrize("time", ["inf", "never"])
+@pytest.mark.parametrize(
+    ("reward", "total"), [("gain", math.sqrt(math.pi) / 2), ("loss", -math.inf)]
+)
+def test_a_total_over_all_time_under_a_changing_rate(reward, total, time):
+    system = hs.loads("""
+parameters: {t: {value: 1, clock: true}, never: inf}
+models:
+  m: {type: ctmc, time_varying: true, transitions: {up -> down: 2 * t}, down: [down],
+      rewards: {gain: {up: 1}, loss: {down: -1}}}
+measures: {at_last: 'unavailability(m, never)'}
+""")
+    assert hs.solve(system, f"accumulated_reward(m, {reward}, {time})").value == close(total)

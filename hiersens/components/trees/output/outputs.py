@@ -151,8 +151,7 @@ class Output(Tree):
                 f"the total of '{self.part}' over all time",
                 "a leaf of it keeps to dates or steps; give a finite time",
             )
-        at_last, total = await self.mean(None), moment(graph, running, await self.mean(running), 1)
-        return apply("if", apply("<", at_last, ZERO), apply("neg", total), total)
+        return moment(graph, running, await self.mean(running), 1)
 
     async def masses(self, time: Node | None) -> tuple[Sequence[float], list[Node]]:
         """Return its values, which rise, with the node of each one's probability."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from hiersens.boolean.formula import FormulaBuilder
 from hiersens.boolean.partition import Partition
 from hiersens.components.chains.abilities import Mendable
+from hiersens.components.leaves.base import FailsForGood
 from hiersens.components.trees.logic.multistate import StateClass
 from hiersens.components.trees.logic.outline import Outline, Pool
 from hiersens.components.trees.ties.leaves import TiedPart
@@ -252,7 +253,13 @@ class _Wiring:
         bound = link.bound._replace(members=members)
         resting = enumerate(members, 1) if bound.dormancy != ONE else ()
         for place, member in resting:
-            if not member.own and not (bound.switch_back and place <= bound.needed):
+            # A duty member rests only after a repair, and then only if it is not switched back.
+            lasts = all(
+                isinstance(leaves[node - 1], FailsForGood)
+                for node in under[place - 1]
+                if node <= formula.variables
+            )
+            if not member.own and not (place <= bound.needed and (bound.switch_back or lasts)):
                 warn(
                     f"member {place} of {link.title} never lies dormant, since other gates or "
                     "members read all its parts; let only the group read it, or give 'dormancy: 1'",
