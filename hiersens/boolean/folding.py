@@ -14,7 +14,16 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.diagram import Diagram, Stalled, build_diagram
 from hiersens.boolean.bdd.engines import ENGINES
-from hiersens.boolean.bdd.probability import BIRNBAUM, Evaluator, Passes, Reading, passes
+from hiersens.boolean.bdd.probability import (
+    BIRNBAUM,
+    TOP,
+    Evaluator,
+    Passes,
+    Reading,
+    curvature_along,
+    passes,
+    reader,
+)
 from hiersens.boolean.counting import by_counting
 from hiersens.boolean.evaluator import evaluator
 from hiersens.boolean.formula import FALSE, TRUE, Formula, Gate
@@ -111,8 +120,7 @@ class FoldingEvaluator:
         if reduced is self.formula:
             return passes(self.solver(reduced), p, q)
         if agreed.all() or self._attempt(reduced, _EFFORT_FOR_ALL * self._max_nodes):
-            done = _FoldedPass(self, states, passes(self.solver(reduced), p, q), p, q)
-            return lambda read: read(done)
+            return reader(_FoldedPass(self, states, passes(self.solver(reduced), p, q), p, q))
         # The cases put back too much together, so those that agree are solved apart.
         group_of = np.unique(by_case, axis=1, return_inverse=True)[1].ravel()
         groups = [np.flatnonzero(group_of == group) for group in range(group_of.max() + 1)]
@@ -150,11 +158,10 @@ class _FoldedPass:
         self._whole, self._states, self._reduced, self._p, self._q = whole, states, reduced, p, q
 
     def top(self) -> Array:
-        return self._reduced(lambda done: done.top())
+        return self._reduced(TOP)
 
     def birnbaum(self) -> Array:
         return self._whole.slopes(self._states, self._reduced, self._p, self._q)
 
     def curvature(self, f: Array) -> Array:
-        solver = self._whole.solver(self._whole.formula)
-        return passes(solver, self._p, self._q)(lambda done: done.curvature(f))
+        return curvature_along(self._whole.solver(self._whole.formula), self._p, self._q, f)

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.boolean.bdd.probability import Passes
+from hiersens.boolean.bdd.probability import Pass, Passes, reader
 from hiersens.boolean.formula import Formula
-from hiersens.errors import LimitError
 
 _BLOCK = 32  # Unlike inputs that are counted together; and the least equal ones worth a binomial.
 _UNDERFLOW = 1e-305
@@ -142,11 +141,10 @@ class Vote:
         self.flipped[[(literal >> 1) - 1 for literal in inputs if literal & 1]] = True
 
     def passes(self, p: Array, q: Array) -> Passes:
-        done = _VotePass(self, p, q)
-        return lambda read: read(done)
+        return reader(_VotePass(self, p, q))
 
 
-class _VotePass:
+class _VotePass(Pass):
     def __init__(self, vote: Vote, p: Array, q: Array) -> None:
         if vote.flipped.any():
             p, q = np.where(vote.flipped, q, p), np.where(vote.flipped, p, q)
@@ -165,6 +163,3 @@ class _VotePass:
     def birnbaum(self) -> Array:
         found = np.array([case.birnbaum(self._vote.threshold) for case in self._cases()]).T
         return np.where(self._vote.flipped != self._vote.is_negated, -found, found)
-
-    def curvature(self, f: Array) -> Array:
-        raise LimitError("second derivatives of a frequency need a BDD; use rank")

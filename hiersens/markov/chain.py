@@ -23,6 +23,12 @@ class Chain:
     rate_index: Indices
     start: Indices
 
+    def where(self, kept: Array) -> "Chain":
+        """Return the chain with only the transitions that are flagged."""
+        edges = (self.source, self.target, self.coefficient, self.rate_index)
+        source, target, coefficient, rate_index = (each[kept] for each in edges)
+        return Chain(self.size, source, target, coefficient, rate_index, self.start)
+
 
 @attrs.frozen(eq=False)
 class Tally:

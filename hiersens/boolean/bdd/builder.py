@@ -15,10 +15,8 @@ _STEP, _COUNT, _DEPTH, _WORK = range(4)
 
 @Kernel
 def _hash(a: int, b: int, c: int) -> np.int64:
-    mixed = (np.int64(a) * 0x9E3779B1 + np.int64(b)) * 0x2545F4914F6CDD1D + np.int64(
-        c
-    ) * 0x7FEB352D846CA68B
-    return mixed >> 33
+    mixed = (np.int64(a) * 0x9E3779B1 + np.int64(b)) * 0x2545F4914F6CDD1D
+    return (mixed + np.int64(c) * 0x7FEB352D846CA68B) >> 33
 
 
 @Kernel
@@ -149,9 +147,7 @@ class Builder:
         self._program, self._max_nodes, levels = program, max_nodes, program.levels
         self._registers = np.zeros(1 + levels + len(program.steps), np.int32)
         self._registers[: levels + 1] = 2 * np.arange(levels + 1)
-        self._last_use = np.full(len(self._registers), -1)
-        self._last_use[program.steps.ravel() >> 1] = np.arange(program.steps.size) >> 1
-        self._last_use[program.top >> 1] = len(program.steps)
+        self._last_use = program.last_uses()
         self._stack = np.zeros((levels + 2, 3), np.int32)
         self._state = np.array([0, levels + 1, 0, 0])
         self._nodes = np.zeros((levels + 1, 4), np.int32)

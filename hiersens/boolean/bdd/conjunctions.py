@@ -19,6 +19,13 @@ class Conjunctions(NamedTuple):
     steps: Indices
     top: int
 
+    def last_uses(self) -> Indices:
+        """Return the last step that reads each register, or -1. The top outlasts all steps."""
+        found = np.full(1 + self.levels + len(self.steps), -1)
+        found[self.steps.ravel() >> 1] = np.arange(self.steps.size) >> 1
+        found[self.top >> 1] = len(self.steps)
+        return found
+
 
 class Nodes(NamedTuple):
     """A BDD. 0 and 1 are false and true, at the level `levels`; then come the deepest first."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.diagram import Diagram
+from hiersens.errors import LimitError
 from hiersens.jit import Kernel
 
 # A difference below this share of its terms has lost too many digits to be right to 1e-9.
@@ -27,6 +28,7 @@ class Pass(Protocol):
 
     def curvature(self, f: Array) -> Array:
         """Return the Hessian of P(top) times f, for one case."""
+        raise LimitError("second derivatives of a frequency need a BDD; use rank")
 
 
 Reading = Callable[[Pass], Array]
@@ -42,6 +44,10 @@ def _birnbaum(done: Pass) -> Array:
 
 
 TOP, BIRNBAUM = _top, _birnbaum
+
+
+def reader(done: Pass) -> Passes:
+    return lambda read: read(done)
 
 
 class ModularEvaluator(Protocol):
@@ -282,8 +288,7 @@ def passes(diagram: Evaluator, p: Array, q: Array) -> Passes:
         return diagram.passes(p, q)
     width = max(1, _VALUES_AT_ONCE // len(diagram.level))
     if p.shape[1] <= width:
-        whole = _DiagramPass(diagram, p, q)
-        return lambda read: read(whole)
+        return reader(_DiagramPass(diagram, p, q))
     blocks = [slice(start, start + width) for start in range(0, p.shape[1], width)]
     return lambda read: np.hstack([read(_DiagramPass(diagram, p[:, b], q[:, b])) for b in blocks])
 
@@ -302,7 +307,7 @@ def weighted(weights: Array, slopes: Array) -> Array:
     return np.where(weights == 0, 0, weights * slopes)
 
 
-def _curvature(diagram: Evaluator, p: Array, q: Array, f: Array) -> Array:
+def curvature_along(diagram: Evaluator, p: Array, q: Array, f: Array) -> Array:
     return passes(diagram, p, q)(lambda done: done.curvature(f))
 
 
@@ -318,7 +323,7 @@ def frequency(
         curvature: Array = passes(diagram, p.real + step, q.real - step)(BIRNBAUM).imag / _STEP
         if np.iscomplexobj(p):  # The imaginary unit is taken, so the tangents are explicit.
             columns = [
-                _curvature(diagram, p[:, [case]], q[:, [case]], f[:, [case]])
+                curvature_along(diagram, p[:, [case]], q[:, [case]], f[:, [case]])
                 for case in range(p.shape[1])
             ]
             curvature = curvature + 1j * np.hstack(columns).imag

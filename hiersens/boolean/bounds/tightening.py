@@ -19,7 +19,7 @@ from hiersens.boolean.bdd.orders import orders
 from hiersens.boolean.bdd.probability import TOP, passes
 from hiersens.boolean.bounds.truncation import COUNT, STEP, WORK, keep_only, new_tables, run_steps
 from hiersens.boolean.folding import folded, states_of
-from hiersens.boolean.formula import FALSE, Formula, FormulaBuilder
+from hiersens.boolean.formula import Formula, FormulaBuilder
 from hiersens.boolean.modules import split
 from hiersens.boolean.rewriting import simplified
 from hiersens.errors import LimitError
@@ -55,10 +55,7 @@ def _hard_part(formula: Formula, p: Array, q: Array, max_nodes: int) -> tuple[Fo
                 given = np.array([known[part] for part in parts]).reshape(-1, 2)
                 known[~number] = passes(diagram, given[:, :1], given[:, 1:])(TOP)[:, 0]
                 continue
-        new = [FALSE, *map(literal_of, parts)]
-        for threshold, inputs in own.gates:
-            new.append(builder.gate(threshold, [new[i >> 1] ^ (i & 1) for i in inputs]))
-        literals[~number] = new[own.top >> 1] ^ (own.top & 1)
+        literals[~number] = builder.instance(own, list(map(literal_of, parts)))
     return builder.formula(literal_of(-len(modules))), np.array(chances).T
 
 
@@ -77,9 +74,7 @@ class _Order:
                 raises[literal] |= raises[2 * step]
                 raises[literal ^ 1] |= raises[2 * step + 1]
         self._raises = raises[2 * first :].reshape(-1, 2)
-        self._last_use = np.full(first + len(program.steps), -1)
-        self._last_use[program.steps.ravel() >> 1] = np.arange(program.steps.size) >> 1
-        self._last_use[program.top >> 1] = len(program.steps)
+        self._last_use = program.last_uses()
 
     def bounds(self, weight: float, side: int, max_nodes: int, deadline: float) -> Array | None:
         """Return the two ends of P(true), and of P(false); or None if time or nodes run out.

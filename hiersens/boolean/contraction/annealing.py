@@ -14,6 +14,7 @@ import numpy as np
 
 from hiersens import progress
 from hiersens.arrays import Array
+from hiersens.boolean.partition import Partition
 from hiersens.jit import Kernel
 
 _HOPELESS = 64  # Indices of one product in the first tree.
@@ -118,23 +119,17 @@ def _products(
 def schedule(tensors: Sequence[Sequence[int]], last: int, seed: int) -> list[Product]:
     """Return the products that sum out every index but `last`. MemoryError says it is hopeless."""
     pairs: list[Sequence[int]] = [(0, 0)] * len(tensors)
-    holders, owner = defaultdict(list), list(range(len(tensors)))
+    holders, merged = defaultdict(list), Partition(range(2 * len(tensors)))
     for node, indices in enumerate(tensors):
         for index in indices:
             holders[index].append(node)
-
-    def current(node: int) -> int:
-        while owner[node] != node:
-            owner[node] = owner[owner[node]]
-            node = owner[node]
-        return node
-
     for index in _elimination_order(tensors, seed):
-        first, *others = sorted(set(map(current, holders[index])))
+        first, *others = sorted(set(map(merged.leader, holders[index])))
         for other in others:
+            merged.join(first, len(pairs))
+            merged.join(other, len(pairs))
             pairs.append((first, other))
-            owner.append(len(owner))
-            owner[first] = owner[other] = first = len(owner) - 1
+            first = len(pairs) - 1
     products = _products(tensors, pairs, len(pairs) - 1, last)
     movable, indices_of = np.zeros(len(pairs), bool), dict(enumerate(tensors))
     for node, left, right, kept in products:

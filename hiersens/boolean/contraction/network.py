@@ -10,11 +10,13 @@ import itertools
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+import attrs
 import numpy as np
 
 from hiersens import progress
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.conjunctions import conjunctions
+from hiersens.boolean.bdd.probability import Pass, Passes, reader
 from hiersens.boolean.contraction.annealing import Product, schedule
 from hiersens.boolean.formula import PARITY, Formula, Gate
 from hiersens.errors import SolveError
@@ -25,9 +27,8 @@ _AGREEMENT = 1e-9
 _MAX_WORK = 2**38  # Multiplications: some five minutes.
 _INNER_BITS = 10
 
-Tensor = tuple[
-    tuple[int, ...], Array
-]  # Its indices, rising; the first is the lowest bit of a cell.
+# Its indices, rising, and its cells. The first index is the lowest bit of a cell's number.
+Tensor = tuple[tuple[int, ...], Array]
 
 
 def _truth_table(node: int, gate: Gate) -> Tensor:
@@ -160,22 +161,32 @@ class Contraction:
                 pool.map(lambda seed: _ProductTree(formula, seed, max_cells), (1, 2))
             )
 
-    def top(self, p: Array, q: Array) -> Array:
-        """Return P(top) and its complement, a column a case."""
+    def passes(self, p: Array, q: Array) -> Passes:
+        tree, other = self._trees
         with ThreadPoolExecutor(1) as pool:
-            check = pool.submit(lambda: list(map(self._trees[1].top, p.T, q.T)))
-            first, second = (
-                np.array(list(map(self._trees[0].top, p.T, q.T))).T,
-                np.array(check.result()).T,
-            )
+            check = pool.submit(lambda: list(map(other.top, p.T, q.T)))
+            first = np.array(list(map(tree.top, p.T, q.T))).T
+            second = np.array(check.result()).T
         if (abs(first - second).real > _AGREEMENT * first.real).any():
             raise SolveError(
                 "the tree is too large for a BDD, and its probability is too near 0 or 1 for a "
                 "contraction to keep nine digits; insist on a BDD with --engine compiled, or "
                 "analyse a lower gate"
             )
-        return first
+        return reader(_ContractedPass(tree, p, q, first))
 
-    def birnbaum(self, p: Array, q: Array, top: Array) -> Array:
+
+@attrs.frozen(eq=False)
+class _ContractedPass(Pass):
+    tree: _ProductTree
+    p: Array
+    q: Array
+    chances: Array
+
+    def top(self) -> Array:
+        return self.chances
+
+    def birnbaum(self) -> Array:
         """Differentiate the smaller of P(top) and its complement."""
-        return np.array(list(map(self._trees[0].slopes, p.T, q.T, top[0].real <= top[1].real))).T
+        of_true = self.chances[0].real <= self.chances[1].real
+        return np.array(list(map(self.tree.slopes, self.p.T, self.q.T, of_true))).T

@@ -2,22 +2,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from hiersens.boolean.formula import Formula, FormulaBuilder
 from hiersens.boolean.modules import Module, split
 from hiersens.boolean.rewriting import simplified
 
 
-class Piece(NamedTuple):
-    """Variable i of `formula` is parts[i]: a variable of the whole, or ~p for the piece p."""
+def pieces(formula: Formula, groups: Sequence[Sequence[int]]) -> list[Module]:
+    """Return them as modules, each after those in it.
 
-    formula: Formula
-    parts: list[int]
-
-
-def pieces(formula: Formula, groups: Sequence[Sequence[int]]) -> list[Piece]:
-    """Return them each after those in it. No group lies in two, and each that has one is least."""
+    No group lies in two, and each that has one is least.
+    """
     modules = split(simplified(formula))
     group_of = {variable: g for g, variables in enumerate(groups) for variable in variables}
     sizes = Counter(group_of[v] for module in modules for v in module.parts if v in group_of)
@@ -40,15 +35,13 @@ def pieces(formula: Formula, groups: Sequence[Sequence[int]]) -> list[Piece]:
     return [_merged(modules, own, place) for own in members.values()]
 
 
-def _merged(modules: Sequence[Module], own: Sequence[int], place: dict[int, int]) -> Piece:
+def _merged(modules: Sequence[Module], own: Sequence[int], place: dict[int, int]) -> Module:
     builder, parts, tops = FormulaBuilder(), list[int](), dict[int, int]()
     for number in own:
-        (formula, tested), literals = modules[number], [0]
+        (formula, tested), literals = modules[number], list[int]()
         for part in tested:
             if ~part not in tops:
                 parts.append(part if part >= 0 else ~place[~part])
             literals.append(tops[~part] if ~part in tops else builder.variable())
-        for threshold, inputs in formula.gates:
-            literals.append(builder.gate(threshold, [literals[i >> 1] ^ (i & 1) for i in inputs]))
-        tops[number] = literals[formula.top >> 1] ^ (formula.top & 1)
-    return Piece(builder.formula(tops[own[-1]]), parts)
+        tops[number] = builder.instance(formula, literals)
+    return Module(builder.formula(tops[own[-1]]), parts)

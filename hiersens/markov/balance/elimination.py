@@ -24,7 +24,7 @@ from hiersens.markov.balance.extended_floats import ExtendedFloats
 from hiersens.markov.balance.ordering import Front
 from hiersens.progress import advance
 
-Numbers = Any  # An array of any floating-point type, or a ExtendedFloats.
+Numbers = Any  # An array of any floating-point type, or ExtendedFloats.
 Lift = Callable[[Array], Numbers]
 
 # Each kind of number is slower than the one before it, and has a greater range.

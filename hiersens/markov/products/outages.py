@@ -88,14 +88,7 @@ def outage_exceeds(case: Case, duration: float) -> Estimate:
         again = np.where(
             chain.target == chain.size - 1, chain.start[cut.initial.argmax()], chain.target
         )
-        moving = again != chain.source
-        chain = attrs.evolve(
-            chain,
-            source=chain.source[moving],
-            target=again[moving],
-            coefficient=chain.coefficient[moving],
-            rate_index=chain.rate_index[moving],
-        )
+        chain = attrs.evolve(chain, target=again).where(again != chain.source)
         share, frequency, slopes = longer_outages(chain, cut.rates, cut.initial, cut.down, duration)
 
         def gradient() -> Array:

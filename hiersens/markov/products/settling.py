@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.markov.chain import Chain
 from hiersens.markov.resolvent import Excursions, Resolvent
 from hiersens.markov.transient.curve import Curve
 
@@ -22,15 +21,7 @@ def _longest_return(curve: Curve) -> float:
     walk, chain = curve.walk, curve.walk.chain
     root = int(walk.start.argmax())
     away = chain.source != root
-    stopped = Chain(
-        chain.size,
-        chain.source[away],
-        chain.target[away],
-        chain.coefficient[away],
-        chain.rate_index[away],
-        chain.start,
-    )
-    excursions, patience = Excursions(stopped, walk.flows[away], root), 1e-9 * walk.pace
+    excursions, patience = Excursions(chain.where(away), walk.flows[away], root), 1e-9 * walk.pace
     times = Resolvent(excursions, np.full(chain.size, patience)).backward(
         1.0 * (excursions.leaving > 0)
     )
@@ -53,11 +44,8 @@ def _extended(tallies: Array, spans: Array) -> tuple[Array, Callable[[Array], tu
     def pullback(bar: Array) -> tuple[Array, Array]:
         exposure_bar, shares_bar = last[1] * (shares @ bar) * left, last[1] * (bar @ gone)
         share_bar = exposure_bar @ spans * np.exp(hazard) / before[1]
-        ended_bar = ((shares_bar - shares_bar[::2] @ shares[::2]) / ended.sum() + share_bar) * [
-            1,
-            0,
-            1,
-        ]
+        ended_bar = (shares_bar - shares_bar[::2] @ shares[::2]) / ended.sum() + share_bar
+        ended_bar[1] = 0
         before_bar, last_bar = -ended_bar, bar.sum(axis=1) + ended_bar
         before_bar[1] = -share_bar * ended.sum() / before[1]
         last_bar[1] = bar[1] @ left + shares[::2] @ bar[::2] @ gone

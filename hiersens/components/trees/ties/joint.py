@@ -8,7 +8,8 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.boolean.formula import Formula
 from hiersens.boolean.joint.diagram import Group, JointDiagram
-from hiersens.boolean.joint.pieces import Piece, pieces
+from hiersens.boolean.joint.pieces import pieces
+from hiersens.boolean.modules import Module
 from hiersens.components.chains.edges import Edges
 from hiersens.components.trees.formulas import top_probability, top_slope
 from hiersens.components.trees.logic.outline import Logic
@@ -90,7 +91,7 @@ class _JointPiece:
     """Its inputs are the patterns of its `ties`, and then both sides of each `free` part."""
 
     def __init__(
-        self, piece: Piece, given: Sequence[Group], ties: Sequence[Tie], max_nodes: int
+        self, piece: Module, given: Sequence[Group], ties: Sequence[Tie], max_nodes: int
     ) -> None:
         place = {part: variable for variable, part in enumerate(piece.parts)}
         self.ties, groups = list[int](), list[Group]()

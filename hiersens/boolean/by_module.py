@@ -1,0 +1,87 @@
+"""A formula whose modules are evaluated one after another, each in a way of its own."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hiersens.arrays import Array, Indices
+from hiersens.boolean.bdd.probability import (
+    BIRNBAUM,
+    TOP,
+    Evaluator,
+    Passes,
+    curvature_along,
+    passes,
+    reader,
+)
+from hiersens.boolean.formula import Formula
+from hiersens.boolean.modules import Module
+
+Solver = Callable[[Formula], Evaluator]
+
+
+class _Batch(NamedTuple):
+    """Equal modules, side by side. `inputs` has a row a variable and a column a module."""
+
+    solver: Evaluator
+    inputs: Indices
+    outputs: Indices
+
+
+class ByModule:
+    """`solver` takes each module. `whole` gives the BDD of it all, which a curvature needs."""
+
+    def __init__(
+        self, modules: Sequence[Module], solver: Solver, whole: Callable[[], Evaluator]
+    ) -> None:
+        heights, alike = list[int](), defaultdict[tuple[int, Formula], list[int]](list)
+        for number, (own, parts) in enumerate(modules):
+            heights.append(max((heights[~part] + 1 for part in parts if part < 0), default=0))
+            alike[heights[-1], own].append(number)
+        solver, self._whole = functools.cache(solver), whole
+        self.batches = list[_Batch]()  # Each comes after those that it reads.
+        for (_, own), numbers in sorted(alike.items(), key=lambda entry: entry[0][0]):
+            inputs = np.array([modules[number].parts for number in numbers], int).T
+            self.batches.append(_Batch(solver(own), inputs, ~np.array(numbers)))
+
+    @functools.cached_property
+    def whole(self) -> Evaluator:
+        return self._whole()
+
+    def passes(self, p: Array, q: Array) -> Passes:
+        return reader(_ModulePass(self, p, q))
+
+
+class _ModulePass:
+    """The variables' rows come first, and then the top's. Row ~m is the module m."""
+
+    def __init__(self, modules: ByModule, p: Array, q: Array) -> None:
+        self._modules, self._p, self._q = modules, p, q
+        self._rows = len(p) + sum(len(batch.outputs) for batch in modules.batches)
+        cases = p.shape[1]
+        chances = np.empty((2, self._rows, cases), p.dtype)
+        chances[0, : len(p)], chances[1, : len(p)] = p, q
+        self._readers = list[Passes]()
+        for solver, inputs, outputs in modules.batches:
+            own = chances[:, inputs].reshape(2, len(inputs), len(outputs) * cases)
+            self._readers.append(read := passes(solver, *own))
+            chances[:, outputs] = read(TOP).reshape(2, len(outputs), cases)
+        self._top = chances[:, len(p)].copy()
+
+    def top(self) -> Array:
+        return self._top
+
+    def birnbaum(self) -> Array:
+        variables, cases = self._p.shape
+        slopes = np.zeros((self._rows, cases), self._top.dtype)
+        slopes[variables] = 1
+        for batch, read in zip(self._modules.batches[::-1], self._readers[::-1], strict=True):
+            own = read(BIRNBAUM).reshape(*batch.inputs.shape, cases)
+            slopes[batch.inputs] = slopes[batch.outputs] * own
+        return slopes[:variables]
+
+    def curvature(self, f: Array) -> Array:
+        return curvature_along(self._modules.whole, self._p, self._q, f)
