@@ -12,7 +12,7 @@ from hiersens.analysis.design.proposals import Changes, Proposer
 from hiersens.analysis.request import compiled, measures_asked, units_of
 from hiersens.analysis.results import cells, falling
 from hiersens.errors import HiersensError, ModelWarning
-from hiersens.exploring.drawing import Sheets, sheets
+from hiersens.exploring.drawing import Drawn, drawn
 from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.lowering import STRUCTURAL
 from hiersens.hierarchy.program import Program
@@ -87,7 +87,7 @@ class Case:
         self.readings: dict[str, Reading | HiersensError] = {}
         self.derived: dict[str, float] = {}
         self.units: dict[str, str | None] = {}
-        self.drawings: dict[str, Sheets] = {}
+        self.drawings: dict[str, Drawn] = {}
         self._effects: dict[str, Effects] = {}
         with noting_warnings(self.warnings):
             if near and moved is not None and all(_holds(x, moved) for x in near.programs.values()):
@@ -157,10 +157,10 @@ class Case:
                 self._effects[measure] = Effects({}, failure=error)
         return self._effects[measure]
 
-    def drawing(self, measure: str, model: Value | None) -> Sheets:
+    def drawing(self, measure: str, model: Value | None) -> Drawn:
         if measure not in self.drawings:
             with noting_warnings(self.doubts):
-                self.drawings[measure] = sheets(self.system, self._measures, measure, model)
+                self.drawings[measure] = drawn(self.system, self._measures, measure, model)
         return self.drawings[measure]
 
 

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from hiersens.analysis.request import outer_measure
 from hiersens.errors import HiersensError
 from hiersens.expr.syntax import Expression
 from hiersens.models.base import Value
-from hiersens.models.measures import MEASURES, OUTCOMES
 from hiersens.models.system import System
 from hiersens.reporting.sheets.atlas import Atlas
+from hiersens.reporting.subjects import call_of, time_of, use_of
 
 
 def _subject(
@@ -19,34 +18,29 @@ def _subject(
 
     A mean life has no time, and its long run tells nothing, so it takes that of another measure.
     """
-    outer = (outer_measure(system, measure) for measure in (measures[name], *measures.values()))
-    calls = [call for call in outer if call is not None and call.function in MEASURES]
-    if not calls:
+    found = (call_of(system, measure) for measure in (measures[name], *measures.values()))
+    if not (calls := [call for call in found if call is not None]):
         return None, system.time
-    first = calls[0]
-    if first.function in OUTCOMES:
-        return first, None
-    timed = calls if first.function == "mttf" else [first]
-    times = (MEASURES[call.function].time_and_amount(call.arguments)[0] for call in timed)
-    return first.arguments[0], next((time for time in times if time is not None), None)
+    times = map(time_of, calls if calls[0].function == "mttf" else calls[:1])
+    return use_of(calls[0]), next((time for time in times if time is not None), None)
 
 
-class Sheets(NamedTuple):
+class Drawn(NamedTuple):
     """An atlas, with the values that have moved since it was made; or why there is none."""
 
     atlas: Atlas | None
     values: Mapping[str, float]
     note: str
 
-    def moved(self, values: Mapping[str, float]) -> "Sheets | None":
+    def moved(self, values: Mapping[str, float]) -> "Drawn | None":
         """Return None if these values need a new atlas."""
         values = {**self.values, **values}
         return self._replace(values=values) if self.atlas and self.atlas.suits(values) else None
 
 
-def sheets(
+def drawn(
     system: System, measures: Mapping[str, Expression], name: str, model: Value | None
-) -> Sheets:
+) -> Drawn:
     """Draw `model`; by default that of the measure `name` or, if that has no drawing, the top."""
     own, time = _subject(system, measures, name)
     note = "This model has no drawing, as a formula or a large chain has none."
@@ -60,5 +54,5 @@ def sheets(
             note = "A box with a sheet number opens that sheet." * (len(atlas.sheets) > 1)
             note += "" if time is None else f" The probabilities are those at the time {time}."
             note += "" if atlas.is_whole else " The deepest sheets are left out."
-            return Sheets(atlas, {}, note.strip())
-    return Sheets(None, {}, note)
+            return Drawn(atlas, {}, note.strip())
+    return Drawn(None, {}, note)

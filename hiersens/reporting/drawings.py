@@ -2,11 +2,11 @@
 
 import contextlib
 import functools
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from hiersens.analysis.request import Subject, as_system, model_asked
+from hiersens.analysis.request import Subject, as_system
 from hiersens.analysis.structure.expanded_tree import component_asked, solved
 from hiersens.analysis.structure.importance import mean_conditionals
 from hiersens.boolean.formula import PARITY
@@ -24,17 +24,15 @@ from hiersens.hierarchy.program import Program
 from hiersens.models.base import Model, Quantity, Value
 from hiersens.models.kinds.networks import NetworkDeclaration
 from hiersens.models.kinds.trees import BlockDiagram
-from hiersens.models.system import System
 from hiersens.reporting.dot import MAX_ITEMS, Dot, Drawing
 from hiersens.reporting.outlines.branching import Branching
 from hiersens.reporting.outlines.flows import Flow, flow_of
-from hiersens.reporting.outlines.hierarchy import hierarchy_of
+from hiersens.reporting.outlines.hierarchy import Used, hierarchy_of
 from hiersens.reporting.outlines.transitions import Transitions, transitions_of
-from hiersens.reporting.sheets.canvas import brief, shade
+from hiersens.reporting.sheets.canvas import GREY, brief, shade
 from hiersens.reporting.sheets.picture import draw_sheets
 
 _EXPANDED_UP_TO = 40  # Leaves. Beyond that a submodel is one box.
-_GREY = (130, 130, 130)
 _KINDS = {**{code: name.upper() for name, code in DYNAMIC.items()}, PARITY: "XOR"}
 _BY_CRITICALITY = "numbers are P(failed), and leaves are shaded by criticality"
 _GROUPS_LISTED = 12
@@ -46,7 +44,7 @@ _CELLS = {
     "value": {"color": "#c0c0c0"},
 }
 
-Marks = dict[str, tuple[float, float]]  # By leaf: its probability and its criticality.
+Marks = dict[str, tuple[float | None, float]]  # By leaf: its probability and its criticality.
 
 
 def _marks(lowering: Lowering, tree: Tree, expand: bool, tied: bool, time: Node | None) -> Marks:
@@ -81,13 +79,9 @@ def _gate_chances(
     return chances
 
 
-def _shown(chance: float | None) -> str:
-    return "" if chance is None else f"{chance:.3g}"
-
-
 def _box(dot: Dot, name: str, marks: Marks, *more: str, **settings: object) -> str:
     p, criticality = marks.get(name, (None, 0))
-    return dot.node(name, *more, _shown(p), fillcolor=shade(criticality), **settings)
+    return dot.node(name, *more, brief(p), fillcolor=shade(criticality), **settings)
 
 
 def _tree(title: str, outline: Outline, marks: Marks, gates: dict[int, float]) -> Dot:
@@ -104,7 +98,7 @@ def _tree(title: str, outline: Outline, marks: Marks, gates: dict[int, float]) -
                 names.get(literal, ""),
                 {},
                 ("FALSE", "TRUE")[literal] if literal <= 1 else "NOT",
-                _shown(gates.get(literal)),
+                brief(gates.get(literal)),
             )
             if literal > 1:
                 dot.edge(nodes[literal], nodes[literal ^ 1], dir="none")
@@ -124,7 +118,7 @@ def _tree(title: str, outline: Outline, marks: Marks, gates: dict[int, float]) -
         kind = {**_KINDS, len(inputs): "AND", 1: "OR"}.get(
             threshold, f"{threshold} of {len(inputs)}"
         )
-        nodes[2 * node] = _box(dot, names.get(2 * node, ""), {}, kind, _shown(gates.get(2 * node)))
+        nodes[2 * node] = _box(dot, names.get(2 * node, ""), {}, kind, brief(gates.get(2 * node)))
         for place, literal in enumerate(inputs, 1):
             dot.edge(
                 nodes[2 * node],
@@ -143,8 +137,8 @@ def _blocks(title: str, outline: Outline, marks: Marks, gates: dict[int, float])
     (formula, paths, _), shared = outline.logic, outline.shared_by()
     # A group has no box of its own, so the heading lists the outermost ones.
     named = sorted(outline.names.items(), key=lambda group: group[0].count("."))
-    listed = [(title, formula.top), *named[:_GROUPS_LISTED]]
-    groups = [f"{name}: {_shown(gates[own])}" for name, own in listed if own in gates]
+    outermost = [(title, formula.top), *named[:_GROUPS_LISTED]]
+    groups = [f"{name}: {brief(gates[own])}" for name, own in outermost if own in gates]
     lines = [",  ".join(groups[start : start + 4]) for start in range(0, len(groups), 4)]
     dot = Dot([title, _BY_CRITICALITY, *lines], "LR", ranksep=0.2, nodesep=0.15)
 
@@ -166,16 +160,9 @@ def _blocks(title: str, outline: Outline, marks: Marks, gates: dict[int, float])
             return
         threshold, inputs = formula.gate(node)
         if 1 < threshold < len(inputs):
-            dot.edge(
-                vote := dot.node(
-                    f"{len(inputs) - threshold + 1} of {len(inputs)}",
-                    _shown(gates.get(literal)),
-                    shape="circle",
-                    margin=0,
-                ),
-                end,
-                dir="none",
-            )
+            needed = f"{len(inputs) - threshold + 1} of {len(inputs)}"
+            vote = dot.node(needed, brief(gates.get(literal)), shape="circle", margin=0)
+            dot.edge(vote, end, dir="none")
             end = vote
         for place, below in enumerate(inputs, 1):
             after = joint() if threshold == 1 and place < len(inputs) else end
@@ -194,30 +181,27 @@ def _network(title: str, declaration: NetworkDeclaration, outline: Outline, mark
     ]
     dot, nodes = Dot([title, _BY_CRITICALITY, *pools], "LR"), dict[str, str]()
 
-    def mark(name: str, part: Any) -> tuple[float | None, float]:
+    def mark(name: str, part: Expression) -> tuple[float | None, float]:
         return marks.get(name) or marks.get(label(part) or "") or (None, 0)
 
     for link in declaration.links:
         for end in (link.source, link.target):
             if end not in nodes:
-                own: Any = (
-                    {end: mark(declaration.node_path(end), network.nodes[end])}
-                    if end in network.nodes
-                    else {}
-                )
-                nodes[end] = _box(
-                    dot, end, own, shape="doublecircle" if end in network.terminals else "circle"
-                )
+                own: Marks = {}
+                if end in network.nodes:
+                    own[end] = mark(declaration.node_path(end), network.nodes[end])
+                shape = "doublecircle" if end in network.terminals else "circle"
+                nodes[end] = _box(dot, end, own, shape=shape)
         p, criticality = mark(link.name, network.links[link.name])
         look = {
-            "color": shade(criticality, _GREY),
+            "color": shade(criticality, GREY),
             "penwidth": 1 + 3 * min(abs(criticality), 1),
             "dir": "forward" if link.directed else "none",
         }
         dot.edge(
             nodes[link.source],
             nodes[link.target],
-            label=repr(network.links[link.name]) if p is None else f"{p:.3g}",
+            label=repr(network.links[link.name]) if p is None else brief(p),
             **look,
         )
     return dot
@@ -231,15 +215,14 @@ def _chain(lowering: Lowering, component: Component, chain: Transitions) -> Dot:
             "draw it with smaller inputs"
         )
     rates, shares, intervals = chain.numbers(Program(lowering, chain.nodes))
-    arrows = (
-        "dashed arrows are scheduled"
-        if chain.calendars
-        else "dashed arrows wait for a time, and have no rate"
-        if chain.waits
-        else "rates change with time"
-        if chain.changes_with_time
-        else "arrows are shaded by their effect on the unavailability"
-    )
+    if chain.calendars:
+        arrows = "dashed arrows are scheduled"
+    elif chain.waits:
+        arrows = "dashed arrows wait for a time, and have no rate"
+    elif chain.changes_with_time:
+        arrows = "rates change with time"
+    else:
+        arrows = "arrows are shaded by their effect on the unavailability"
     legend = [f"down states are grey; {arrows}"] * bool(chain.down.any())
     dot = Dot([component.title, *legend], "LR", ranksep=0.3)
     nodes = [
@@ -251,7 +234,7 @@ def _chain(lowering: Lowering, component: Component, chain: Transitions) -> Dot:
         )
         for state, name in enumerate(chain.names())
     ]
-    texts = chain.written() or [f"{rate:.3g}" for rate in rates]
+    texts = chain.written() or list(map(brief, rates.tolist()))
     for source, target, text, share in zip(
         edges.source, edges.target, texts, shares.tolist(), strict=True
     ):
@@ -259,7 +242,7 @@ def _chain(lowering: Lowering, component: Component, chain: Transitions) -> Dot:
             nodes[source],
             nodes[target],
             label=text,
-            color=shade(share, _GREY),
+            color=shade(share, GREY),
             penwidth=1 + 1.5 * min(share, 1),
         )
     for source, target, calendar in chain.dated_moves():
@@ -270,13 +253,13 @@ def _chain(lowering: Lowering, component: Component, chain: Transitions) -> Dot:
     return dot
 
 
-def _hierarchy(system: System, use: Expression | None) -> Dot:
+def _hierarchy(title: str, uses: Sequence[Used]) -> Dot:
     legend = "models show, and are shaded by, the scaled sensitivity of the top to their results"
-    dot, nodes = Dot([system.name, legend], "TB"), dict[Model, str]()
-    for _, title, model, user, _, weight in hierarchy_of(system, use):
+    dot, nodes = Dot([title, legend], "TB"), dict[Model, str]()
+    for _, name, model, user, _, weight in uses:
         if model not in nodes:
             kind = model.kind + ("" if weight is None else f", {weight:.2g}")
-            nodes[model] = dot.node(title, kind, fillcolor=shade(weight))
+            nodes[model] = dot.node(name, kind, fillcolor=shade(weight))
         if user is not None:
             dot.edge(nodes[user], nodes[model])
     return dot
@@ -286,7 +269,7 @@ def _event_tree(title: str, tree: Branching) -> Dot:
     """Every node is given its place."""
     dot = Dot([title, tree.legend], "LR", layout="nop", splines="line")
     for role, left, row, width, text in tree.cells:
-        if text := _shown(tree.values.get(text)) if role == "value" else text:
+        if text := brief(tree.values.get(text)) if role == "value" else text:
             place, look = f"{left + width / 2},{-row * _ROW}", _CELLS[role]
             dot.node(text, pos=place, width=width / 72, height=0.3, fixedsize=True, **look)
     points = {
@@ -317,10 +300,8 @@ def _structure(lowering: Lowering, tree: Tree, time: Node | None) -> Dot:
 
 
 def _flow(flow: Flow) -> Dot:
-    caption, numbers = (
-        [flow.title, *flow.legend.replace(". ", ".\n").splitlines()],
-        flow.numbers({}),
-    )
+    caption = [flow.title, *flow.legend.replace(". ", ".\n").splitlines()]
+    numbers = flow.numbers({})
     dot, nodes = Dot(caption, flow.direction, ranksep=0.3, nodesep=0.2, ordering="out"), []
     for place, (lines, shape, _) in enumerate(flow.boxes):
         figures = (
@@ -337,6 +318,21 @@ def _flow(flow: Flow) -> Dot:
             look["minlen"] = 0
         dot.edge(nodes[source], nodes[target], label=text, **look)
     return dot
+
+
+def _model(lowering: Lowering, component: Component, time: Node | None) -> Dot:
+    if (chain := transitions_of(lowering, component)) is not None:
+        return _chain(lowering, component, chain)
+    if isinstance(component, Sequences):
+        return _event_tree(component.title, Branching(lowering, component, time))
+    if isinstance(component, Tree):
+        return _structure(lowering, component, time)
+    if (flow := flow_of(lowering, component)) is not None:
+        return _flow(flow)
+    raise ModelError(
+        f"'{component.title}' is a formula, and has no diagram; plot it with sweep",
+        component.location,
+    )
 
 
 def draw(
@@ -364,20 +360,7 @@ def draw(
     system = as_system(subject)
     sheets = functools.partial(draw_sheets, system, model, time=time, hierarchy=hierarchy)
     if hierarchy:
-        use = None if model is None else model_asked(system, model)
-        return Drawing(_hierarchy(system, use).text(), system.sources, lambda: sheets().svg)
-    lowering, component, at = component_asked(system, model, time)
-    if (chain := transitions_of(lowering, component)) is not None:
-        dot = _chain(lowering, component, chain)
-    elif isinstance(component, Sequences):
-        dot = _event_tree(component.title, Branching(lowering, component, at))
-    elif isinstance(component, Tree):
-        dot = _structure(lowering, component, at)
-    elif (flow := flow_of(lowering, component)) is not None:
-        dot = _flow(flow)
+        dot = _hierarchy(system.name, hierarchy_of(system, model, time))
     else:
-        raise ModelError(
-            f"'{component.title}' is a formula, and has no diagram; plot it with sweep",
-            component.location,
-        )
+        dot = _model(*component_asked(system, model, time))
     return Drawing(dot.text(), system.sources, lambda: sheets().svg)

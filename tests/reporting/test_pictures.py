@@ -1,6 +1,7 @@
 """Plots and drawings: what they show, and that users' text stays text."""
 
 import json
+import math
 import re
 import shutil
 import xml.etree.ElementTree as ET
@@ -66,6 +67,38 @@ def test_the_bars_are_the_ranking(tmp_path):
     for suffix, start in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
         hs.plot(hs.rank(nasty()), tmp_path / f"p.{suffix}")
         assert (tmp_path / f"p.{suffix}").read_bytes().startswith(start)
+
+
+def test_no_bar_is_labelled_0_for_want_of_a_value():
+    system = hs.loads("""
+    parameters: {p: 0.1, extra: {value: 0, range: [0, 2]}}
+    models: {m: {type: fault_tree, events: {a: "copies(1 + extra, p)"}, top: and(a)}}""")
+    assert [x.get_text() for x in hs.plot(hs.rank(system)).axes[0].texts] == ["1", "undefined"]
+    (name,) = hs.plot(hs.optimize(system)).axes[0].get_yticklabels()
+    assert name.get_text() == "extra (0 to 2)"
+
+
+def test_a_hierarchy_is_shaded_at_the_time_asked():
+    pair = hs.FaultTree(events={"a": hs.exponential(rate=1)}, top="or(a, 0.5)")
+    failed = -math.expm1(-1)
+    influence = 0.5 * failed / (0.5 + 0.5 * failed)
+    assert f", {influence:.2g}" in hs.draw(pair, time=1, hierarchy=True).dot
+    assert f", {influence:.3g}<" in hs.draw_sheets(pair, time=1, hierarchy=True).svg
+
+
+def test_a_hierarchy_is_drawn_even_if_it_is_too_large_to_solve():
+    endless = hs.CTMC(
+        variables={"n": 0}, rules={"a": hs.Rule(rate=1, then={"n": "n + 1"})}, down="n > 3"
+    )
+    system = hs.System(models={"wear": endless}).with_settings(max_states=100)
+    with pytest.warns(hs.ModelWarning, match="not shaded"):
+        assert "wear" in hs.draw(system, hierarchy=True).dot
+
+
+def test_the_sheets_tell_what_is_wrong_with_a_chain():
+    text = "models: {m: {type: ctmc, variables: {n: 0}, rules: {a: {rate: 1, then: {n: 0.5}}}}}"
+    with pytest.raises(hs.ModelError, match="whole number"):
+        hs.draw_sheets(hs.loads(text))
 
 
 @pytest.mark.parametrize(

@@ -159,6 +159,39 @@ def test_a_measure_that_fails_leaves_the_others():
     assert "bad is not available" in page and "U 0.0001 " in page
 
 
+ON_DEMAND = PAIR + '  trip: {type: fault_tree, events: {a: 0.1, b: 0.2}, top: "and(a, b)"}'
+AGEING = """
+parameters: {mission: {value: 2, clock: true}}
+models:
+  m: {type: ctmc, time_varying: true, transitions: {u -> d: mission, d -> u: 1}, down: [d]}
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "measure", "model", "opening"),
+    [
+        (ON_DEMAND, "unavailability(trip)", "pair", "is 0.02. That is the probability of failure"),
+        (ON_DEMAND, "unavailability(trip)", "trip", "is 0.02. That is the probability of failure"),
+        (ON_DEMAND, "unavailability(pair)", "trip", "pair is down for 52.6 minutes a year"),
+        (AGEING, "unavailability(m)", None, "at the time 2 h. That is the probability of being"),
+    ],
+)
+def test_only_a_share_of_the_long_run_is_told_as_downtime(text, measure, model, opening):
+    assert opening in words(hs.report(hs.loads(text), measure, model=model))[:250]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_infinite_time_is_the_long_run(drawn):
+    page = words(hs.report(hs.loads(PAIR), "unavailability(pair, inf)"))
+    assert "failed with the probability 0.0001 in the long run" in page
+    assert all(np.isfinite(curve.x).all() for curve in drawn)
+
+
+def test_a_top_that_is_failed_from_the_start_is_not_called_safe_from_single_failures():
+    page = words(hs.report(hs.FaultTree(events={"a": 0.1}, top="or(a, not(a))")))
+    assert "even while every part works" in page and "No single part" not in page
+
+
 def test_the_curves_of_a_repaired_pair(drawn):
     list(curves.over_time(Study(hs.loads(PAIR), None, None, None, None)))
     (settling, first, outages), fails, mends = drawn, 1 / 990, 0.1

@@ -179,13 +179,8 @@ def _dependences(model: Structure, study: Study) -> Iterator[tuple[str, str]]:
         return
     for kind in dict.fromkeys(group.model for group in model.common_cause.values()):
         names = [name for name, group in model.common_cause.items() if group.model == kind]
-        yield (
-            _CAUSES,
-            (
-                f"The members of {_named(names)} can fail together from a common cause, "
-                f"by the {_CAUSE_MODELS[kind]} model."
-            ),
-        )
+        sentence = f"The members of {_named(names)} can fail together from a common cause"
+        yield _CAUSES, f"{sentence}, by the {_CAUSE_MODELS[kind]} model."
     ordered = {call.function for call in _calls(expressions_in(model))}.intersection(_ORDERED)
     ordered |= {call.function for call in model.dependencies.values() if isinstance(call, Call)}
     if kinds := ", ".join(sorted(ordered)):

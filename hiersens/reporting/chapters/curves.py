@@ -14,7 +14,6 @@ from hiersens.analysis.safety.saw_tooth import saw_tooth
 from hiersens.analysis.structure.expanded_tree import component_asked
 from hiersens.arrays import Array
 from hiersens.components.missions.mission import Mission
-from hiersens.components.trees.tree import Tree
 from hiersens.errors import LimitError
 from hiersens.expr.syntax import Call, Name
 from hiersens.expr.tasks import run
@@ -41,8 +40,7 @@ _TIME = "time of the curve"  # No file has such a parameter.
 
 def _over_time(study: Study, function: str) -> Callable[[Array], Array]:
     assert study.use is not None
-    is_product = isinstance(study.component, Tree) and study.course is Course.RECOVERS
-    is_product &= function != "unavailability"
+    is_product = study.is_product and function != "unavailability"
     system = study.within(_MOST_PRODUCT_STATES) if is_product else study.frugal
     system = at_values(system, [_TIME], np.ones(1))
     state = [Name("done")] * (function == "probability")  # That of a job or a task graph.
@@ -97,10 +95,8 @@ def _settling(study: Study) -> Iterator[Figure]:
 def _cycle(study: Study) -> Iterator[Figure]:
     lowering, component, _ = component_asked(study.frugal, study.use, None)
     mean = Program(lowering, [lowering.lower(answers.unavailability(component, None)).true])
-    (limit,), (times, values, _) = (
-        mean.outputs(),
-        saw_tooth(Assessor(lowering, None), component, mean),
-    )
+    (limit,) = mean.outputs()
+    times, values, _ = saw_tooth(Assessor(lowering, None), component, mean)
     (scale, axis), level = _in_time(study, times), (limit, f"mean: {number(limit)}")
     curve = Curve(times / scale, values, axis, "probability of being down", level=level)
     caption = "The probability that `{}` is down, once its calendar has settled into a cycle."

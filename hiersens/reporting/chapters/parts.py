@@ -132,6 +132,9 @@ def _count(count: int) -> str:
 
 def cut_sets(study: Study) -> Iterator[Block]:
     found = minimal.cut_sets(study.system, study.use, time=study.time, limit=_CUT_SETS)
+    if 0 in found.by_order:
+        yield Text(marked("`{}` is failed even while every part works.", study.title))
+        return
     sizes = [f"{_count(count)} of size {size}" for size, count in list(found.by_order.items())[:6]]
     split = f": {', '.join(sizes)}{' and so on' * (len(found.by_order) > 6)}" * bool(sizes)
     if len(sizes) == 1:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from hiersens import tables
-from hiersens.analysis.request import measures_asked, outer_measure
+from hiersens.analysis.request import measures_asked
 from hiersens.analysis.solution import solve
 from hiersens.analysis.uncertainty.propagation import Uncertainty
 from hiersens.analysis.units import Units
@@ -11,12 +11,12 @@ from hiersens.errors import HiersensError
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.hierarchy.component import Course
 from hiersens.models.base import Value
-from hiersens.models.measures import MEASURES
 from hiersens.models.system import System
 from hiersens.reporting.chapters import charts
 from hiersens.reporting.chapters.study import Study, unasked
 from hiersens.reporting.chapters.summary import duration, in_words
 from hiersens.reporting.document import Block, Figure, Grid, Text, marked
+from hiersens.reporting.subjects import call_of, time_of
 
 _LONGEST_DEFINITION = 80
 _OF_A_REPAIRED_MODEL = (
@@ -29,10 +29,9 @@ def _rows(system: System, measures: Sequence[Value]) -> list[list]:
     solution, rows = solve(system, *measures), []
     times, units = solution.to_dict().get("times", {}), solution.units
     for name, part in measures_asked(system, measures).items():
-        call, meaning = outer_measure(system, part), ""
-        if call is not None and call.function in MEASURES:
-            time = MEASURES[call.function].time_and_amount(call.arguments)[0]
-            meaning = in_words(call.function, time)
+        call, meaning = call_of(system, part), ""
+        if call is not None:
+            meaning = in_words(call.function, time := time_of(call))
             if time is None and name in times:
                 meaning += f", at the mission time of {times[name]:g} {system.time_unit}"
         definition = repr(part) if name in system.measures else ""

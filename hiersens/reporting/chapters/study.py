@@ -11,13 +11,7 @@ import attrs
 from hiersens import tables
 from hiersens.analysis.design.proposals import MORE_IS_BETTER
 from hiersens.analysis.programs import program_of
-from hiersens.analysis.request import (
-    measure_asked,
-    model_asked,
-    numbers,
-    one_measure,
-    outer_measure,
-)
+from hiersens.analysis.request import measure_asked, model_asked, numbers, one_measure
 from hiersens.analysis.sensitivity.ranking import Ranking, rank
 from hiersens.analysis.structure.expanded_tree import component_asked
 from hiersens.analysis.units import in_unit_of
@@ -35,8 +29,9 @@ from hiersens.models.kinds.leaves import proof_tested
 from hiersens.models.kinds.lifetimes import Job
 from hiersens.models.kinds.missions import PhasedMission
 from hiersens.models.kinds.task_graphs import TaskGraph
-from hiersens.models.measures import ANNOUNCED, MEASURES, OUTCOMES
+from hiersens.models.measures import ANNOUNCED, MEASURES
 from hiersens.models.system import System, catalog_of
+from hiersens.reporting.subjects import call_of, time_of, use_of
 
 _OF_DOWNTIME = ("unavailability", "availability", "downtime", "nines")
 _OF_PROTECTION = ("spurious_trip_rate", "unannounced_frequency")
@@ -68,12 +63,6 @@ def _usual_measure(system: System, time: Quantity | None) -> Expression:
     return Call(function, arguments + at * MEASURES[function].takes_time)
 
 
-def _time_of(call: Call | None) -> Expression | None:
-    if call is None or call.function not in MEASURES:
-        return None
-    return MEASURES[call.function].time_and_amount(call.arguments)[0]
-
-
 class Study:
     """The arguments are those of `report`. What several chapters need is worked out once."""
 
@@ -88,16 +77,19 @@ class Study:
         if measure is None and not system.measures:
             measure = _usual_measure(system, time)
         self.system, self.name, self.program = request = one_measure(system, measure)
-        self.measure, self.units, self.catalog = (
-            measure,
-            request.units(),
-            self.program.lowering.catalog,
-        )
+        self.measure, self.units = measure, request.units()
+        self.catalog = self.program.lowering.catalog
         (self.value,) = self.program.outputs()
-        call = outer_measure(self.system, self.program.measures[0])
-        self.call = call if call is not None and call.function in MEASURES else None
+        self.call = call_of(self.system, self.program.measures[0])
         self.function = "" if self.call is None else self.call.function
         self._model, self._time, self._maximize = model, time, maximize
+
+    @functools.cached_property
+    def measured(self) -> "Study":
+        """The study of the measure's own model, for what is said of the measure itself."""
+        if self._model is None:
+            return self
+        return Study(self.system, self.measure, None, self._time, self._maximize)
 
     def within(self, states: int) -> System:
         """Return the system, made to refuse a larger chain at once."""
@@ -117,15 +109,19 @@ class Study:
         return is_tree and subject in ("reward", "load") and self._model is None
 
     @property
+    def is_product(self) -> bool:
+        """Whether its first failure needs the chain of all its parts together."""
+        return isinstance(self.component, Tree) and self.course is Course.RECOVERS
+
+    @property
     def is_laborious(self) -> bool:
         """Whether one solve takes an integral over time, an inversion or a large chain."""
         operations = self.program.plan.operations
-        is_product = isinstance(self.component, Tree) and self.course is Course.RECOVERS
         return (
             any(isinstance(each, Integral) for each in operations)
             or sum(each.states for each in operations) > _MOST_STATES
             or bool(self.program.lowering.errors)
-            or (is_product and self.function in (*OF_THE_FIRST_FAILURE, *_OF_OUTAGES))
+            or (self.measured.is_product and self.function in (*OF_THE_FIRST_FAILURE, *_OF_OUTAGES))
         )
 
     @functools.cached_property
@@ -143,14 +139,13 @@ class Study:
 
     @functools.cached_property
     def downtime(self) -> float | None:
-        """The minutes a year, if the measure is a form of them."""
-        call, operations = self.call, self.program.plan.operations
-        if call is None or call.function not in _OF_DOWNTIME or len(call.arguments) > 1:
+        """The minutes a year, if the measure is a form of them and holds at no one time."""
+        call, own = self.call, self.measured
+        if call is None or call.function not in _OF_DOWNTIME:
             return None
-        if self.catalog.clock is not None and not any(each.states for each in operations):
+        if time_of(call) is not None or self.name in self.units.times:
             return None
-        is_chance = self.is_safety_function or self.course is not Course.RECOVERS
-        is_chance &= self._model is None
+        is_chance = own.is_safety_function or own.course is not Course.RECOVERS
         if is_chance and call.function != "downtime":
             return None
         downtime = attrs.evolve(call, function="downtime")
@@ -174,13 +169,11 @@ class Study:
         """The model that is drawn and taken apart, with its inputs."""
         if self._model is not None:
             return model_asked(self.system, self._model)
-        if (call := self.call) is None:
-            with contextlib.suppress(HiersensError):
-                return model_asked(self.system, None)
-            return None
-        if call.function in OUTCOMES:
-            return attrs.evolve(call, arguments=call.arguments[:2])
-        return call.arguments[0]
+        if self.call is not None:
+            return use_of(self.call)
+        with contextlib.suppress(HiersensError):
+            return model_asked(self.system, None)
+        return None
 
     @functools.cached_property
     def component(self) -> Component | None:
@@ -227,12 +220,12 @@ class Study:
         it is then the time of another measure, or else the mean life."""
         if self._time is not None:
             return expression(self._time)
-        if (own := _time_of(self.call)) is not None or self.catalog.clock is not None:
+        if (own := time_of(self.call)) is not None or self.catalog.clock is not None:
             return own
         ends_itself = isinstance(self.model, PhasedMission | TaskGraph | Job)
         if self.course is Course.FAILS_FOR_GOOD and self.use is not None and not ends_itself:
-            calls = (outer_measure(self.system, each) for each in self.system.measures.values())
-            if times := [time for time in map(_time_of, calls) if time is not None]:
+            calls = (call_of(self.system, each) for each in self.system.measures.values())
+            if times := [time for time in map(time_of, calls) if time is not None]:
                 return times[0]
             with unasked():
                 life = Call("mttf", (self.use,))
@@ -242,13 +235,15 @@ class Study:
 
     @functools.cached_property
     def moment(self) -> tables.Amount | None:
-        """The value of `time`, or else of the mission time."""
+        """The value of `time`, or else of the mission time. It is None for the long run."""
         clock, unit = self.catalog.clock, self.system.time_unit
         if (typed := self.time) is None:
             if clock is None:
                 return None
             typed = clock.value
         (value,) = numbers(self.system, [typed], "the time").tolist()
+        if value == math.inf:
+            return None
         amount = in_unit_of(typed, value, unit)
         return tables.Amount(value, value, unit) if amount is None else amount
 
@@ -257,7 +252,7 @@ class Study:
         """Words to follow a probability of the parts."""
         if self.moment is not None:
             return f" at the time {tables.shown(self.moment)}"
-        return " in the long run" * (self.course is Course.RECOVERS)
+        return " in the long run" * (self.course is Course.RECOVERS or self.time is not None)
 
     @functools.cached_property
     def models(self) -> list[Model]:

@@ -7,6 +7,7 @@ from hiersens.hierarchy.component import Course
 from hiersens.models.measures import MEASURES
 from hiersens.reporting.chapters.study import Study
 from hiersens.reporting.document import Block, Steps, Text, marked, number
+from hiersens.reporting.subjects import time_of
 
 _HOW = (
     "Each parameter was halved or doubled on its own, and the model solved again. A probability "
@@ -84,11 +85,11 @@ def answer(study: Study) -> Text:
         return Text(marked(sentence, repr(call.arguments[0]), duration(study.downtime)), "lead")
     meaning = ""
     if call is not None:
-        time = MEASURES[call.function].time_and_amount(call.arguments)[0]
+        time, own = time_of(call), study.measured
         meaning = f" That is {in_words(call.function, time)}."
-        if call.function == "unavailability" and study.course is not Course.RECOVERS:
+        if call.function == "unavailability" and own.course is not Course.RECOVERS:
             meaning = " That is the probability of failure."
-        elif call.function == "unavailability" and study.is_safety_function and time is None:
+        elif call.function == "unavailability" and own.is_safety_function and time is None:
             meaning = " That is the probability of failure on demand."
     value, when = study.units.result(study.name, study.value), study.units.when(study.name)
     return Text(marked("`{}` is *{}*{}.{}", study.name, value, when, meaning), "lead")

@@ -1,19 +1,19 @@
 """Which model uses which, and how much each use matters."""
 
-import contextlib
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from hiersens.analysis.programs import new_program
-from hiersens.analysis.request import measure_asked
+from hiersens.analysis.request import measure_asked, model_asked, numbers
 from hiersens.analysis.sensitivity.submodels import SubmodelResult, submodel_results
 from hiersens.arrays import Array
-from hiersens.errors import ModelError
-from hiersens.expr.syntax import Call, Expression
-from hiersens.models.base import Model, Value
+from hiersens.errors import Location, ModelError, SolveError, warn
+from hiersens.expr.syntax import Call, expression
+from hiersens.models.base import Model, Quantity, Value
 from hiersens.models.catalog import Catalog
 from hiersens.models.system import System, catalog_of
 
@@ -107,11 +107,19 @@ def uses_under(catalog: Catalog, tops: Sequence[Model], influence: Influence | N
     ]
 
 
-def hierarchy_of(system: System, use: Expression | None) -> list[Used]:
+def hierarchy_of(system: System, model: Value | None, time: Quantity | None) -> list[Used]:
     """Return what is under a model, or under the tops, with its influence on the first measure."""
+    use = None if model is None else model_asked(system, model)
+    if time is not None:
+        system = attrs.evolve(system, time=expression(time, Location(f"the time '{time}'")))
+        numbers(system, [time], "the time")  # A fault in it is not one of the measure.
     asked = [] if use is None else [Call("unavailability", (use,), location=use.location)]
     catalog, influence = catalog_of(system, asked), None
-    with contextlib.suppress(ModelError):  # A model without down states has no such measure.
+    try:
         influence = Influence(system, None if system.measures or not asked else asked[0])
+    except ModelError:  # A model without down states has no such measure.
+        pass
+    except SolveError as error:
+        warn(f"the drawing is not shaded: {error.message}", error.location)
     tops = catalog.tops() if use is None else [catalog.binding(use).model]
     return uses_under(catalog, tops, influence)

@@ -90,10 +90,13 @@ def row_axes(canvas: Canvas, names: Sequence[str], title: str, label: str) -> Ax
 def draw_bars(
     canvas: Canvas, rows: Sequence[tuple[str, float | None]], title: str, label: str
 ) -> None:
-    values = np.nan_to_num(np.array([x for _, x in rows[:MOST_BARS]], float), posinf=0, neginf=0)
+    """A value that is undefined or infinite has no bar, and its label says so."""
+    values = np.array([x for _, x in rows[:MOST_BARS]], float)
+    texts = ["undefined" if np.isnan(x) else f"{x:.3g}" for x in values]
+    lengths = np.nan_to_num(values, posinf=0, neginf=0)
     axes = row_axes(canvas, [name for name, _ in rows], title, label)
-    bars = axes.barh(range(len(values)), values, color=[ORANGE if x > 0 else BLUE for x in values])
-    axes.bar_label(bars, fmt="%.3g", padding=3, fontsize="small")
+    bars = axes.barh(range(len(values)), lengths, color=[ORANGE if x > 0 else BLUE for x in values])
+    axes.bar_label(bars, texts, padding=3, fontsize="small")
     axes.axvline(0, color="black", linewidth=0.8)
     axes.margins(x=0.22)
 

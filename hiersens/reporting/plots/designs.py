@@ -54,10 +54,8 @@ def comparison(result: Comparison, canvas: Canvas) -> None:
 
 def swings(result: Swings, canvas: Canvas) -> None:
     names = [f"{shortened(row.name, 22)} ({row.low:.4g} to {row.high:.4g})" for row in result]
-    axes, table = (
-        row_axes(canvas, names, "One parameter at a time", plain(result.measure)),
-        result.to_array()[:MOST_BARS],
-    )
+    axes = row_axes(canvas, names, "One parameter at a time", plain(result.measure))
+    table = result.to_array()[:MOST_BARS]
     for column, label, colour in ((2, "at its low end", BLUE), (3, "at its high end", ORANGE)):
         axes.barh(
             range(len(table)),
@@ -72,11 +70,12 @@ def swings(result: Swings, canvas: Canvas) -> None:
 
 
 def optimum(result: Optimum, canvas: Canvas) -> None:
-    changes = {
-        name: 100 * (x / result.start[name] - 1)
-        for name, x in result.parameters.items()
-        if result.start[name]
-    }
+    changes = {}
+    for name, end in result.parameters.items():
+        if start := result.start[name]:
+            changes[name] = 100 * (end / start - 1)
+        else:  # Such as a stock that was empty.
+            changes[f"{shortened(name, 22)} (0 to {end:.4g})"] = end and end * np.inf
     rows = sorted(changes.items(), key=lambda change: -abs(change[1]))
     cost = "" if result.cost is None else f" at cost {result.cost:.4g}"
     draw_bars(canvas, rows, f"{plain(result.measure, 30)} = {result.value:.4g}{cost}", "% change")

@@ -44,7 +44,7 @@ def group_sensitivities(result: GroupSensitivities, canvas: Canvas) -> None:
 
 def downtime_shares(result: DowntimeShares, canvas: Canvas) -> None:
     rows = [
-        (tables.with_copies(row.name, row.copies), 100 * (row.share or 0))
+        (tables.with_copies(row.name, row.copies), row.share and 100 * row.share)
         for row in result
         if row.level == 1
     ]

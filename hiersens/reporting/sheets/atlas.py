@@ -4,6 +4,7 @@ An `Atlas` is laid out once. Its pages can then be filled in for other values of
 at the cost of one evaluation.
 """
 
+import contextlib
 import functools
 import math
 import re
@@ -18,7 +19,7 @@ from hiersens.analysis.request import Subject, as_system
 from hiersens.analysis.structure.expanded_tree import component_asked
 from hiersens.components.event_trees.sequences import Sequences
 from hiersens.components.trees.tree import Tree
-from hiersens.errors import HiersensError, warn
+from hiersens.errors import HiersensError, LimitError, warn
 from hiersens.expr.folding import is_constant
 from hiersens.hierarchy.component import Component
 from hiersens.hierarchy.program import Program
@@ -143,17 +144,16 @@ class Atlas:
             if len(component.declaration.endings) <= MOST_BRANCHES:
                 page = EventTreePage(Branching(self._lowering, component, at))
                 sheets = [Sheet(component.title, None, page, None)]
-        elif layout := self._leaf_page(component):
-            sheets = [Sheet(component.title, None, layout, None)]
+        else:
+            with contextlib.suppress(LimitError):  # It is then too large for a sheet as well.
+                if layout := self._leaf_page(component):
+                    sheets = [Sheet(component.title, None, layout, None)]
         self.sheets = {sheet.id: sheet for sheet in _numbered(sheets, first)}
 
     def _leaf_page(self, component: Component | None) -> ChainPage | FlowPage | None:
-        try:
-            if (flow := flow_of(self._lowering, component)) is not None:
-                return FlowPage(flow) if len(flow.arrows) <= MOST_ARROWS else None
-            chain = transitions_of(self._lowering, component)
-        except HiersensError:  # The tree over it has said why.
-            return None
+        if (flow := flow_of(self._lowering, component)) is not None:
+            return FlowPage(flow) if len(flow.arrows) <= MOST_ARROWS else None
+        chain = transitions_of(self._lowering, component)
         page = None if chain is None else ChainPage(self._lowering, chain)
         return page if page and page.is_small else None
 
@@ -194,7 +194,10 @@ class Atlas:
         if item.kind == NETWORK:
             return NetworkPage(item) if len(item.inputs) <= networks.MOST_LINKS else None
         if item.kind != SUBMODEL and not item.is_gate:
-            return self._leaf_page(item.leaf)
+            try:
+                return self._leaf_page(item.leaf)
+            except HiersensError:  # The tree over it has said why.
+                return None
 
         def may_open(gate: Item) -> bool:
             is_free = gate is item or gate not in self._homes

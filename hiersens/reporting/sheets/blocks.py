@@ -171,7 +171,7 @@ class BlockPage:
             else:
                 canvas.line(end, (right, end[1]), (right, exit), (x + block.width, exit))
         if _has_vote(group):
-            count = sum(item.count for item in group.inputs)
+            count = group.input_count
             with canvas.group(f"{group.needed} of {count} must work"):
                 canvas.path("m0,-14 a14,14 0 1 0 .01,0 z", right + 20, exit)
                 canvas.text(right + 20, exit + 3, f"{group.needed}/{count}", look='font-size="9"')
@@ -200,9 +200,7 @@ def _draw_closed(
     with canvas.group(tip_of(item), link := setting.link(item)):
         draw_box(canvas, item, x, y, height, foot=LINE)
         canvas.figure(x + BOX / 2, y + height - 5, item, _figures, look='font-size="9"')
-        if item in setting.repeated:
-            draw_repeat(canvas, x, y)
-            canvas.legend = _LEGEND + " A dark corner marks what stands in several places."
+        draw_repeat(canvas, setting, item, x, y)
         if item.kind == COPIES:
             joined = {"series": " in series", "parallel": " in parallel"}
             how = joined.get(parent.kind, "") if parent and not link else ""

@@ -11,6 +11,7 @@ from hiersens.reporting.sheets.items import COPIES, HOUSE, Item
 BOX = 98  # Its width.
 _MOST_LINES, _MOST_POOLS = 5, 3
 _POOL = 'font-style="italic" font-size="9"'
+_OF_REPEATS = " A dark corner marks what stands in several places."
 _UNNAMED = {"series": "in series", "parallel": "in parallel", "kofn": "branches"}
 
 # Each gate that a page shows with its inputs, with the gate under which it does so.
@@ -28,7 +29,7 @@ def label_of(item: Item) -> list[tuple[str, str]]:
     """Return the lines in an item's box, each with its look."""
     description = item.description if item.description != item.name else ""
     if not item.name and not item.continues and item.kind in _UNNAMED:
-        description = f"{sum(each.count for each in item.inputs)} {_UNNAMED[item.kind]}"
+        description = f"{item.input_count} {_UNNAMED[item.kind]}"
     if item.kind == HOUSE and not (item.name or description):
         description = "house event"
     name = wrapped(item.name, BOX - 6, 2, bold=True)
@@ -59,9 +60,11 @@ def draw_box(
         canvas.text(x + BOX / 2, top + LINE * row, line, look=look)
 
 
-def draw_repeat(canvas: Canvas, x: float, y: float) -> None:
-    """Mark the corner of a box that stands in more than one place."""
-    canvas.path("h7 l-7,7 z", x, y, fill=FAINT, stroke="none")
+def draw_repeat(canvas: Canvas, setting: Setting, item: Item, x: float, y: float) -> None:
+    """Mark the corner of a box, if it stands in more than one place."""
+    if item in setting.repeated:
+        canvas.path("h7 l-7,7 z", x, y, fill=FAINT, stroke="none")
+        canvas.legend = canvas.legend.removesuffix(_OF_REPEATS) + _OF_REPEATS
 
 
 def draw_sheet_number(canvas: Canvas, x: float, y: float, link: Link, anchor: str) -> None:

@@ -14,6 +14,7 @@ FONT, LINE, FONTS = 10, 12, "Helvetica, Arial, sans-serif"
 INK, FAINT, LINK = "#1c2228", "#55606a", "#005a8e"
 # The look of a label that lies over lines.
 HALO = 'font-size="9" stroke="#fff" stroke-width="3.5" stroke-linejoin="round" paint-order="stroke"'
+GREY = (130, 130, 130)  # Of an arrow that has no share.
 _MARGIN = 6
 _NARROW, _WIDE = frozenset("iljtfrI.,:;'|!()[] -"), frozenset("mwMW%@")
 
@@ -45,7 +46,7 @@ def shade(share: float | None, faint: tuple[int, ...] = (255, 255, 255)) -> str:
 
 
 def brief(number: float | None) -> str:
-    """Return three digits, or as many as tell a probability from 1.
+    """Return three digits, or six for a probability near 1.
 
     >>> [brief(x) for x in (0.0123456, 1.23456e-5, 0.99996, 1.0, None)]
     ['0.0123', '1.23e-5', '0.99996', '1', '']
@@ -71,19 +72,17 @@ def percent(share: float | None) -> str:
     return f"{100 * share:.0f}%" if abs(share) >= 0.1 else f"{100 * share:.2g}%"
 
 
+def _ems(letter: str) -> float:
+    if letter in _NARROW:
+        return 0.37
+    if letter in _WIDE or unicodedata.east_asian_width(letter) in "WF":
+        return 1.0
+    return 0.7 if letter.isupper() else 0.61
+
+
 def text_width(text: str, bold: bool = False) -> float:
     """Estimate it for the widest of the usual fonts, since the reader's own is not known."""
-    ems = sum(
-        0.37
-        if letter in _NARROW
-        else 1.0
-        if letter in _WIDE or unicodedata.east_asian_width(letter) in "WF"
-        else 0.7
-        if letter.isupper()
-        else 0.61
-        for letter in text
-    )
-    return ems * FONT * (1.12 if bold else 1)
+    return sum(map(_ems, text)) * FONT * (1.12 if bold else 1)
 
 
 def wrapped(text: str, width: float, most: int, bold: bool = False) -> list[str]:
@@ -206,13 +205,13 @@ class Canvas:
         markup = f'<g font-size="9" text-anchor="start" fill="{FAINT}">{"".join(parts)}</g>'
         return markup, width, y - top + 12 * self.is_shaded
 
-    def svg(self, marks: Marks, legend: bool = True) -> str:
+    def svg(self, marks: Marks) -> str:
         blank = Mark()
         body = "".join(
             part if isinstance(part, str) else part[1](marks.get(part[0], blank))
             for part in self._parts
         )
-        key, key_width, key_height = self._legend(self.height) if legend else ("", 0, 0)
+        key, key_width, key_height = self._legend(self.height)
         width = round(max(self.width, key_width)) + 2 * _MARGIN
         height = round(self.height + key_height) + 2 * _MARGIN
         indent = (width - self.width) / 2 - _MARGIN

@@ -8,6 +8,7 @@ from hiersens.hierarchy.program import Program
 from hiersens.reporting.outlines.transitions import Transitions
 from hiersens.reporting.sheets.boxes import Setting
 from hiersens.reporting.sheets.canvas import (
+    GREY,
     HALO,
     INK,
     LINE,
@@ -21,11 +22,10 @@ from hiersens.reporting.sheets.canvas import (
 from hiersens.reporting.sheets.graphs import laid_out
 
 MOST_STATES, MOST_ARROWS = 24, 64
-_GREY = (130, 130, 130)
 
 
 def _colours(mark: Mark) -> str:
-    colour, width = shade(mark.share, _GREY), 1 + 1.5 * min(mark.share or 0, 1)
+    colour, width = shade(mark.share, GREY), 1 + 1.5 * min(mark.share or 0, 1)
     return f'stroke="{colour}" fill="{colour}" stroke-width="{width:.2g}"'
 
 
@@ -51,15 +51,14 @@ class ChainPage:
 
     def _legend(self) -> str:
         chain, unit = self._chain, self._lowering.catalog.time_unit
-        numbers = (
-            "Numbers are probabilities in one step."
-            if chain.process.discrete
-            else f"Numbers are rates per {unit} at the mission time, and change until then."
-            if chain.changes_with_time
-            else f"Numbers are rates per {unit}."
-            if chain.process.is_markov or chain.calendars or chain.waits
-            else f"Numbers are mean rates per {unit}; the times need not be exponential."
-        )
+        if chain.process.discrete:
+            numbers = "Numbers are probabilities in one step."
+        elif chain.changes_with_time:
+            numbers = f"Numbers are rates per {unit} at the mission time, and change until then."
+        elif chain.process.is_markov or chain.calendars or chain.waits:
+            numbers = f"Numbers are rates per {unit}."
+        else:
+            numbers = f"Numbers are mean rates per {unit}; the times need not be exponential."
         names, loops = chain.names(), [wait for wait in chain.waits if wait.source == wait.target]
         parts = [
             numbers * bool(len(chain.edges.source) or not chain.waits),
@@ -77,14 +76,14 @@ class ChainPage:
         chain, unit = self._chain, self._lowering.catalog.time_unit
         names, moves = chain.names(), [move[:2] for move in chain.dated_moves()]
         waits = [wait for wait in chain.waits if wait.source != wait.target]
-        moves += (wait[:2] for wait in waits)
+        moves += (wait[:2] for wait in waits)  # A chain has calendars or timers, and never both.
         edges = list(zip(chain.edges.source.tolist(), chain.edges.target.tolist(), strict=True))
         labels = [_without_zeros(name) for name in names]
         width = min(max(36, *(text_width(label) + 16 for label in labels)), 112)
         lines = [wrapped(label, width - 10, 4) for label in labels]
         node = (width, LINE * max(map(len, lines)) + 12)
         first = next(iter(chain.process.initial))
-        layout = laid_out(len(names), edges + moves, node, (70 if moves else 42, 12), first)
+        layout = laid_out(len(names), edges + moves, node, (70 if moves else 42, 12), [first])
         canvas.width, canvas.height = layout.width, layout.height
         canvas.legend, canvas.is_shaded = self._legend(), False
         canvas.legend += " Variables that are 0 are not written." * (labels != names)

@@ -44,8 +44,9 @@ _SHAPES: Mapping[str, Sequence[str]] = {
     **dict.fromkeys(("pand", "strict_pand"), (_AND, "m-11,18 h22")),
     **dict.fromkeys(("por", "strict_por"), (_OR, "m-10,14 h20")),
 }
-_WORDS = ("xor", "not", "nand", "nor", "pand", "por", "strict_pand", "strict_por")
-_IN_ORDER = ("pand", "por", "strict_pand", "strict_por", "spare", "seq", "fdep", "pdep")
+_PRIORITY = ("pand", "por", "strict_pand", "strict_por")
+_WORDS = ("xor", "not", "nand", "nor", *_PRIORITY)  # Their symbols have their names beside them.
+_IN_ORDER = (*_PRIORITY, "spare", "seq", "fdep", "pdep")
 _LEGEND = (
     "Right of a symbol: the probability of failure; in a stack, that of the first copy. Left of "
     "it, and as a shade: the share of the top's "
@@ -170,9 +171,9 @@ class FaultTreePage:
             stems.append(x + below.stem)
             canvas.line((stems[-1], bus), (stems[-1], bus + _DROP / 2))
             if gate.kind in _IN_ORDER:
-                text = _place(gate, place, sum(item.count for item in below.items))
-                canvas.text(stems[-1] + 3, bus - 2, text, "start", _SMALL)
-                place += sum(item.count for item in below.items)
+                count = sum(item.count for item in below.items)
+                canvas.text(stems[-1] + 3, bus - 2, _place(gate, place, count), "start", _SMALL)
+                place += count
             self._draw(canvas, setting, below, x, bus + _DROP / 2)
             x += below.width
         canvas.line((min(stems), bus), (max(stems), bus))
@@ -181,9 +182,7 @@ class FaultTreePage:
         """Draw an item's box, and return where its symbol starts."""
         if height := self._box_height(item):
             draw_box(canvas, item, x - BOX / 2, y, height)
-            if item in setting.repeated:
-                draw_repeat(canvas, x - BOX / 2, y)
-                canvas.legend = _LEGEND + " A dark corner marks what stands in several places."
+            draw_repeat(canvas, setting, item, x - BOX / 2, y)
         canvas.line((x, y + height), (x, y + height + 4))
         return y + height + 4
 
@@ -193,12 +192,10 @@ class FaultTreePage:
         for outline in _SHAPES.get(gate.kind, [_BLOCK]):
             canvas.path(outline, x, y)
         if gate.kind == "atleast":
-            count = sum(item.count for item in gate.inputs)
-            canvas.text(x, y + 15.5, f"{gate.needed}/{count}", look=_SMALL)
+            canvas.text(x, y + 15.5, f"{gate.needed}/{gate.input_count}", look=_SMALL)
         elif gate.is_standby:
-            count = sum(item.count for item in gate.inputs)
             canvas.text(x, y + 10, "standby", look=_SMALL)
-            canvas.text(x, y + 19, f"{gate.needed}/{count} run", look=_SMALL)
+            canvas.text(x, y + 19, f"{gate.needed}/{gate.input_count} run", look=_SMALL)
         elif gate.kind in _WORDS:
             canvas.text(
                 x - 15, y + 14, gate.kind.replace("strict_", "strict ").upper(), "end", _SMALL

@@ -1,6 +1,7 @@
 """A page of a phased mission, a queueing network or a task graph."""
 
 import functools
+import itertools
 from collections.abc import Hashable, Mapping
 
 import numpy as np
@@ -77,9 +78,7 @@ class FlowPage:
         canvas.width, canvas.height = layout.width, layout.height
         canvas.legend, canvas.is_shaded = flow.legend, bool(flow.shares)
         for arrow, route in zip(arrows, layout.routes, strict=True):
-            dashes = ' stroke-dasharray="4 3"' * arrow.dashed
-            canvas.add(f'<path d="{route.curve}" fill="none" stroke="{INK}"{dashes}/>')
-            canvas.add(f'<path d="{route.arrowhead}"/>' * arrow.directed)
+            canvas.add(route.markup(arrow.directed, arrow.dashed))
         for text, (x, y) in zip(labels, (route.label for route in layout.routes), strict=True):
             if text:
                 canvas.text(x, y + 3, text, look=HALO)
@@ -89,13 +88,8 @@ class FlowPage:
             with canvas.group(", ".join(texts[box])):
                 look = f'stroke="{INK}" rx="{corners}"'
                 canvas.rect(left, top, width, height, (box,), look=look)
+                baselines = itertools.count(top + 13.5, LINE)
                 for row, line in enumerate(lines[box]):
-                    canvas.text(
-                        x, top + 13.5 + LINE * row, line, look='font-weight="bold"' * (not row)
-                    )
-                for row, (text, node) in enumerate(
-                    flow.figures.get(box, {}).items(), len(lines[box])
-                ):
-                    canvas.figure(
-                        x, top + 13.5 + LINE * row, node, functools.partial(_figure, text)
-                    )
+                    canvas.text(x, next(baselines), line, look='font-weight="bold"' * (not row))
+                for text, node in flow.figures.get(box, {}).items():
+                    canvas.figure(x, next(baselines), node, functools.partial(_figure, text))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.reporting.sheets.canvas import WIDTH, Point
+from hiersens.reporting.sheets.canvas import INK, WIDTH, Point
 
 _BENDS = (0, 14, -14, 30, -30, 48, -48, 70, -70, 95, -95, 125, -125)
 _ALONG = np.linspace(0, 1, 41)[:, None]
@@ -36,6 +36,11 @@ class Route(NamedTuple):
         (x, y), barbs = self.end, (angle + 0.38, angle - 0.38)
         corners = (f"L{x + 8 * math.cos(a):.1f},{y + 8 * math.sin(a):.1f}" for a in barbs)
         return f"M{x:.1f},{y:.1f} {' '.join(corners)} z"
+
+    def markup(self, directed: bool = True, dashed: bool = False) -> str:
+        dashes = ' stroke-dasharray="4 3"' * dashed
+        head = f'<path d="{self.arrowhead}"/>' * directed
+        return f'<path d="{self.curve}" fill="none" stroke="{INK}"{dashes}/>{head}'
 
 
 class Layout(NamedTuple):
@@ -82,7 +87,7 @@ def _centres(layers: list[list[int]], node: Point, label: Point) -> Array:
 
 def _within(points: Array, centres: Array, half: Array) -> Array:
     """Flag, by point and by centre, whether the point lies in the box around that centre."""
-    return np.asarray(np.asarray((abs(points[:, None] - centres) < half).all(axis=2)))
+    return np.asarray((abs(points[:, None] - centres) < half).all(axis=2))
 
 
 def _point(at: Array) -> Point:
@@ -94,7 +99,7 @@ def laid_out(
     edges: Sequence[tuple[int, int]],
     node: Point,
     label: Point,
-    first: int | Sequence[int] = 0,
+    firsts: Sequence[int] = (0,),
     two_way: Sequence[tuple[int, int]] = (),
     sizes: Array | None = None,
 ) -> Layout:
@@ -102,7 +107,6 @@ def laid_out(
 
     `sizes` is by node, if some are smaller than `node`.
     """
-    firsts = [first] if isinstance(first, int) else first
     layers = _layers(size, [*edges, *((b, a) for a, b in two_way)], firsts)
     sizes = np.tile(node, (size, 1)) if sizes is None else sizes
     return routed(_centres(layers, node, label), sizes, edges, label)

@@ -50,8 +50,11 @@ class Item:
     @property
     def count(self) -> int:
         """The inputs that it stands for in a gate."""
-        several = self.kind == COPIES or self.continues
-        return sum(each.count for each in self.inputs) if several else 1
+        return self.input_count if self.kind == COPIES or self.continues else 1
+
+    @property
+    def input_count(self) -> int:
+        return sum(each.count for each in self.inputs)
 
     @property
     def shown(self) -> "Item":

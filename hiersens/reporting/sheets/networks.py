@@ -32,8 +32,7 @@ def _draw_part(
             canvas.text(x, y + 3.5 - 5.5 * (item is not None), line, look=style)
         if item is not None:
             canvas.figure(x, y + 3 + 6 * bool(name), item, look='font-size="9"')
-            if item in setting.repeated:
-                draw_repeat(canvas, x - width / 2, y - height / 2)
+            draw_repeat(canvas, setting, item, x - width / 2, y - height / 2)
 
 
 class NetworkPage:
@@ -50,16 +49,14 @@ class NetworkPage:
         widest = max(text_width(part.name, True) + 8 for part in parts[: len(links)])
         label = (min(max(46, widest), 80), 26 if widest > 8 else 15)
         two_way = [edge for edge, link in zip(edges, links, strict=True) if not link.directed]
-        layout = laid_out(
-            len(names), edges, node, label, names.index(network.terminals[0]), two_way
-        )
+        first = names.index(network.terminals[0])
+        layout = laid_out(len(names), edges, node, label, [first], two_way)
         canvas.width, canvas.height, canvas.legend = layout.width, layout.height, _LEGEND
         for pool in self._item.pools:
             sharing = [part.name or part.path for part in parts if pool in part.pools]
             canvas.legend += f" The {pool.replace(':', '', 1)} serves {listed(sharing, 6)}."
         for link, route in zip(links, layout.routes, strict=True):
-            canvas.add(f'<path d="{route.curve}" fill="none" stroke="{INK}"/>')
-            canvas.add(f'<path d="{route.arrowhead}"/>' * link.directed)
+            canvas.add(route.markup(link.directed))
         for part, route in zip(parts, layout.routes, strict=False):
             _draw_part(canvas, setting, part, part.name, route.label, label, f'stroke="{INK}"')
         failing = dict(zip(network.nodes, parts[len(links) :], strict=True))

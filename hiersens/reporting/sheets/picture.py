@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import attrs
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, as_system, model_asked
+from hiersens.analysis.request import Subject, as_system
 from hiersens.errors import LimitError, warn
 from hiersens.models.base import Quantity, Value
 from hiersens.output import PathLike, format_of, write_file
@@ -96,7 +96,7 @@ def draw_sheets(
     """
     system, pages = as_system(subject), list[Page]()
     if hierarchy:
-        uses = hierarchy_of(system, None if model is None else model_asked(system, model))
+        uses = hierarchy_of(system, model, time)
         if 0 < len(uses) <= MOST_USES:
             pages = [Page("page-hierarchy", "hierarchy", None, svg_of_uses(system.name, uses))]
     else:

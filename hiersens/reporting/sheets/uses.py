@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hiersens.reporting.outlines.hierarchy import Used
-from hiersens.reporting.sheets.canvas import INK, Canvas, Mark, brief, text_width, wrapped
+from hiersens.reporting.sheets.canvas import Canvas, Mark, brief, text_width, wrapped
 from hiersens.reporting.sheets.graphs import laid_out
 
 MOST_USES = 150
@@ -21,8 +21,7 @@ def svg_of_uses(title: str, uses: Sequence[Used]) -> str:
     layout, canvas = laid_out(len(models), edges, (width, 32), (0, 0)), Canvas(title)
     canvas.width, canvas.height, canvas.legend = layout.width, layout.height, _LEGEND
     for route in layout.routes:
-        canvas.add(f'<path d="{route.curve}" fill="none" stroke="{INK}"/>')
-        canvas.add(f'<path d="{route.arrowhead}"/>')
+        canvas.add(route.markup())
     for use, (x, y) in zip(models, layout.centres, strict=True):
         with canvas.group(use.title):
             canvas.rect(x - width / 2, y - 16, width, 32, shaded_by=use.model)
