@@ -99,3 +99,10 @@ def test_late_imports(arguments, absent):
     assert absent.isdisjoint(re.findall(r"\| +(\w+)", done.stderr))
     late = r"formats\.(prism|mef|sharpe|galileo)|\.dynamic|\.renewal|\.transient|markov\.products"
     assert not re.search(rf"\| +hiersens\S*({late})", done.stderr)
+
+
+def test_an_open_psa_tree_needs_neither_yaml_nor_the_library(tmp_path):
+    hs.save(hs.FaultTree(name="t", events={"a": 0.1}, top="or(a)"), path := tmp_path / "t.xml")
+    command = [sys.executable, "-X", "importtime", "-m", "hiersens", "solve", path]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=PACKAGE.parent)
+    assert not re.search(r"\| +(yaml|hiersens\.library|\S+model_file)", done.stderr)

@@ -16,12 +16,11 @@ from hiersens.errors import Location, ModelError, listed, suggest, warn
 from hiersens.expr import units
 from hiersens.expr.syntax import Call, Expression, Name, Number, expression, label, quoted, walk
 from hiersens.hierarchy.program import Program
-from hiersens.models.base import Model, Parameter, Quantity, Use, Value, title_of
+from hiersens.models.base import Model, Parameter, Quantity, Use, Value, title_of, transformed
 from hiersens.models.catalog import Catalog
 from hiersens.models.checking.inference import Inference
 from hiersens.models.kinds.event_trees import EventTree
 from hiersens.models.measures import MEASURES, OUTCOMES
-from hiersens.models.parts import replaced
 from hiersens.models.system import System, catalog_of, remembered, with_parameters_of
 from hiersens.tables import Amount
 
@@ -147,7 +146,7 @@ def _with_top(system: System, measure: Expression) -> Expression:
                 return attrs.evolve(part, arguments=(use, *rest))
         return part
 
-    return replaced(measure, resolved)
+    return transformed(measure, resolved)
 
 
 def _measured(system: System) -> Expression | None:

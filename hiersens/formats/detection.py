@@ -3,7 +3,13 @@
 import enum
 import re
 
-from hiersens.formats.model_file.reader import FILE_KEYS
+from hiersens.models.system import TITLE_BLOCK
+
+# The keys of a model file, of which one opens it.
+FILE_KEYS = (
+    *("name", "doc", *TITLE_BLOCK, "time_unit", "imports"),
+    *("parameters", "models", "measures", "correlations", "copula"),
+)
 
 
 class Format(enum.Enum):
@@ -55,22 +61,18 @@ def detect(text: str) -> Format:
         return Format.MEF
     if opens_a_model_file(text):
         return Format.MODEL_FILE
-    from hiersens.formats.prism.tokens import opens_as_prism
+    from hiersens.formats.prism.tokens import is_prism, opens_as_prism
 
     if opens_as_prism(text):
         return Format.PRISM
+    from hiersens.formats.sharpe.statements import is_sharpe, opens_a_script
+
     first = _FIRST_LINE.search(text)
     # A Galileo event may have the name of one of SHARPE's keywords.
-    from hiersens.formats.sharpe.statements import opens_a_script
-
     if opens_a_script(text) and not (first and _CLOSING_SEMICOLON.search(first[1])):
         return Format.SHARPE
     if _GALILEO_STATEMENT.search(text):
         return Format.GALILEO
-    from hiersens.formats.prism.tokens import is_prism
-
     if is_prism(text):
         return Format.PRISM
-    from hiersens.formats.sharpe.statements import is_sharpe
-
     return Format.SHARPE if is_sharpe(text) else Format.MODEL_FILE

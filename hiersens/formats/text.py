@@ -2,8 +2,10 @@
 
 import codecs
 import contextlib
+import os
 import re
 import unicodedata
+import zipfile
 from pathlib import Path
 
 from hiersens.errors import Location, ModelError, warn
@@ -20,6 +22,11 @@ _WORD = re.compile(r"[\w\u0300-\u036f\u3099\u309a]+")  # With the accents that f
 _BLANKS = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\ufeff\u200b", "")
 )
+
+
+def is_workbook(path: Path) -> bool:
+    """A pipe is none, and is left unopened, since it can be read only once."""
+    return os.path.isfile(path) and zipfile.is_zipfile(path)
 
 
 def read_text(path: Path, asked_at: Location | None = None) -> str:

@@ -10,6 +10,7 @@ from hiersens import tables
 from hiersens.errors import Location, ModelError
 from hiersens.expr.parser import parse
 from hiersens.expr.syntax import Call, Expression, Name, convert, expression
+from hiersens.expr.tasks import recursive, run
 from hiersens.models.distributions import FAMILIES, positional
 
 # A number, a text to parse such as "8 h", or an Expression.
@@ -32,12 +33,33 @@ def one_or_more(names: str | Iterable[str]) -> tuple[str, ...]:
     return texts([names] if isinstance(names, str) else names)
 
 
+def several(given: Quantity | Iterable[Quantity]) -> tuple[Expression, ...]:
+    """One quantity stands for a list of one."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return (expression(given),)
+    return tuple(map(expression, given))
+
+
 def one_or_each(given: "Quantity | Mapping[str, Quantity]") -> Expression | dict[str, Expression]:
     return expressions(given) if isinstance(given, Mapping) else expression(given)
 
 
 def by_name(things: Mapping[str, Any]) -> dict[str, Any]:
     return dict(things)
+
+
+def each_a(kind: type) -> Callable[[Any, Any, Mapping[str, Any]], None]:
+    """Return the validator of a table of records, such as rules or crews."""
+
+    def check(_: object, field: "attrs.Attribute[Any]", table: Mapping[str, Any]) -> None:
+        for name, thing in table.items():
+            if not isinstance(thing, kind):
+                raise ModelError(
+                    f"'{name}' under '{field.name}' is of the type {type(thing).__name__}; "
+                    f"make it a hiersens.{kind.__name__}"
+                )
+
+    return check
 
 
 def _value(value: Quantity | None) -> Any:
@@ -47,10 +69,6 @@ def _value(value: Quantity | None) -> Any:
 
 def _distribution(value: str | Expression | None) -> Call | None:
     return None if value is None else positional(expression(value))
-
-
-def _bounds(ends: Iterable[Quantity]) -> tuple[Expression, ...]:
-    return tuple(map(expression, ends))
 
 
 def _inputs(inputs: "Mapping[str, Value | None] | Iterable[str]") -> dict[str, Expression | None]:
@@ -79,7 +97,7 @@ class Parameter(Name):
 
     value: Expression = attrs.field(default=None, converter=_value)
     doc: str = attrs.field(default="", kw_only=True)
-    range: tuple[Expression, ...] = attrs.field(default=(), kw_only=True, converter=_bounds)
+    range: tuple[Expression, ...] = attrs.field(default=(), kw_only=True, converter=several)
     guess: Expression | None = attrs.field(default=None, kw_only=True, converter=optional)
     distribution: Call | None = attrs.field(default=None, kw_only=True, converter=_distribution)
     clock: bool = attrs.field(default=False, kw_only=True)
@@ -93,12 +111,17 @@ class Parameter(Name):
             if self.distribution is None:
                 message = f"the parameter '{self.name}' has no value; give it one"
                 raise ModelError(message, self.location)
-            object.__setattr__(self, "value", mean_of(self.distribution))
+            object.__setattr__(self, "value", _mean_of(self.distribution))
 
 
-def mean_of(distribution: Call) -> Expression:
+def _mean_of(distribution: Call) -> Expression:
     mean = FAMILIES[distribution.function].mean(*distribution.arguments)
     return attrs.evolve(mean, location=distribution.location)
+
+
+def is_at_its_mean(parameter: Parameter) -> bool:
+    spread = parameter.distribution
+    return spread is not None and repr(_mean_of(spread)) == repr(parameter.value)
 
 
 def definition(parameter: Parameter) -> list[Expression]:
@@ -136,7 +159,7 @@ class Model(_Documented):
     inputs: Mapping[str, Expression | None] = attrs.field(factory=dict, converter=_inputs)
     location: Location | None = None
     # What the inputs of a part of the library must meet, each as "a <= b" or as "p or q".
-    limits: tuple[Expression, ...] = attrs.field(default=(), converter=_bounds)
+    limits: tuple[Expression, ...] = attrs.field(default=(), converter=several)
 
     def __call__(self, /, *in_order: "Value", **inputs: "Value") -> Expression:
         """Return a use of the model with these inputs."""
@@ -233,6 +256,25 @@ def rewritten(thing: Any, change: Callable[[Expression], Expression]) -> Any:
     if _is_record(thing):
         return attrs.evolve(thing, **rewritten(attrs.asdict(thing, recurse=False), change))
     return thing
+
+
+def transformed(root: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    """Return `root` with `change` applied to each piece, from the inside out."""
+    done: dict[Expression, Expression] = {}
+
+    @recursive
+    async def visit(part: Expression) -> Expression:
+        if part not in done:
+            new = part
+            if isinstance(part, Call):
+                arguments = tuple([await visit(argument) for argument in part.arguments])
+                keywords = {key: await visit(value) for key, value in part.keywords.items()}
+                if (arguments, keywords) != (part.arguments, part.keywords):
+                    new = attrs.evolve(part, arguments=arguments, keywords=keywords)
+            done[part] = change(new)
+        return done[part]
+
+    return run(visit(root))
 
 
 def condition_of(limit: Expression) -> str:

@@ -1,5 +1,6 @@
 """The result of validation: what each name of a system stands for, and what uses what."""
 
+import functools
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from hiersens.errors import Location, ModelError, listed, suggest
 from hiersens.expr.syntax import Call, Expression, Name, label, quoted
 from hiersens.models.base import Model, Parameter, Use, is_local, title_of
 from hiersens.models.checking.declaration import Binding, Declaration
+from hiersens.models.kinds.leaves import LEAVES
 from hiersens.models.measures import NO_MODEL
 
 # A parameter or a measure, by its name, or a model. None stands for whoever asks from outside.
@@ -36,7 +38,7 @@ class Catalog:
     parameters: Mapping[str, Parameter]  # With those that are given as objects.
     measures: Mapping[str, Expression]
     models: Mapping[str, Model]  # By name, with the exposed gates that are in use.
-    ready: Mapping[str, Model]  # What needs no definition, by its name in lower case.
+    library: Mapping[str, Model]
     titles: Mapping[Model, str]  # Of the models that the system lists.
     exposed: Mapping[str, Model]  # The tree of each gate that is a model too.
     wholes: Mapping[Model, Model]  # The same, by the model that was made of the gate.
@@ -47,6 +49,11 @@ class Catalog:
     doubts: Sequence[Doubt]
     handovers: Sequence[Handover] = ()
     has_dimensions: bool = False  # Whether it holds any unit, or any measure that has one.
+
+    @functools.cached_property
+    def ready(self) -> Mapping[str, Model]:
+        """What needs no definition, by its name in lower case. A library may load at first use."""
+        return {name.lower(): model for name, model in {**LEAVES, **self.library}.items()}
 
     @property
     def clock(self) -> Parameter | None:

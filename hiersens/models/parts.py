@@ -7,9 +7,16 @@ from typing import Any, Generic, ParamSpec, TypeAlias, cast
 import attrs
 
 from hiersens.errors import ModelError
-from hiersens.expr.syntax import Call, Expression, Name, expression, walk
-from hiersens.expr.tasks import recursive, run
-from hiersens.models.base import Model, Parameter, Use, expressions_in, rewritten, title_of
+from hiersens.expr.syntax import Expression, Name, expression, walk
+from hiersens.models.base import (
+    Model,
+    Parameter,
+    Use,
+    expressions_in,
+    rewritten,
+    title_of,
+    transformed,
+)
 from hiersens.models.checking.declaration import Binding, Checker, Declaration, declare
 
 P = ParamSpec("P")
@@ -148,7 +155,7 @@ class _Closure:
         self._closed: dict[Model, tuple[Model, list[str]]] = {}
 
     def expression(self, part: Expression) -> Expression:
-        return replaced(part, self._piece)
+        return transformed(part, self._piece)
 
     def _piece(self, part: Expression) -> Expression:
         if isinstance(part, Parameter) and any(type(x) is _Argument for x in walk(part.value)):
@@ -191,25 +198,6 @@ class _Closure:
         return self._closed[model]
 
 
-def replaced(root: Expression, change: Callable[[Expression], Expression]) -> Expression:
-    """Return `root` with `change` applied to each piece, from the inside out."""
-    done: dict[Expression, Expression] = {}
-
-    @recursive
-    async def visit(part: Expression) -> Expression:
-        if part not in done:
-            new = part
-            if isinstance(part, Call):
-                arguments = tuple([await visit(argument) for argument in part.arguments])
-                keywords = {key: await visit(value) for key, value in part.keywords.items()}
-                if (arguments, keywords) != (part.arguments, part.keywords):
-                    new = attrs.evolve(part, arguments=arguments, keywords=keywords)
-            done[part] = change(new)
-        return done[part]
-
-    return run(visit(root))
-
-
 @attrs.frozen(eq=False, kw_only=True, repr=False, getstate_setstate=False)
 class _Maker(Model):
     """A part whose model depends on a count, or that stands for a use of another model."""
@@ -250,4 +238,4 @@ class _MakerDeclaration(Declaration):
             is_input = type(piece) in (Name, _Argument) and cast(Name, piece).name in inputs
             return inputs[cast(Name, piece).name] if is_input else piece
 
-        return Binding(made.model, {k: replaced(v, bound) for k, v in made.keywords.items()})
+        return Binding(made.model, {k: transformed(v, bound) for k, v in made.keywords.items()})

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Call, Expression, expression
 from hiersens.models.base import Value
-from hiersens.models.event_texts import event
+from hiersens.models.kinds.trees.event_texts import event
 
 
 def call(function: str, *arguments: Value) -> Expression:

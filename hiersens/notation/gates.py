@@ -10,7 +10,8 @@ from collections.abc import Iterable
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Call, Expression, Name, expression
 from hiersens.models.base import Quantity, Value
-from hiersens.notation.arguments import call, event, events, ordered_events, unpacked
+from hiersens.models.kinds.trees.event_texts import event
+from hiersens.notation.arguments import call, events, ordered_events, unpacked
 
 
 def and_(*inputs: Value | Iterable[Value]) -> Expression:

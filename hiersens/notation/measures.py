@@ -100,7 +100,7 @@ def failure_frequency(model: Value, time: Quantity | None = None) -> Expression:
     >>> round(hs.solve(hs.failure_frequency(hs.repairable(mttf=990, mttr=10))).value, 6)
     0.001
     """
-    return call("failure_frequency", model, *([] if time is None else [time]))
+    return call("failure_frequency", model, *_at(time))
 
 
 def unannounced_frequency(model: Value, time: Quantity | None = None) -> Expression:

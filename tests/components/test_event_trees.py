@@ -210,3 +210,27 @@ def test_the_report_is_of_the_risk_or_of_an_outcome(tmp_path):
     for measure, shown in ((None, "risk(leak)"), ("end_state(leak, cloud)", "detect.sensor[1]")):
         hs.report(hs.loads(LEAK), measure).save(tmp_path / "leak.html")
         assert shown in (tmp_path / "leak.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("ties", "both_down"),
+    [
+        # Two parts with λ = μ = 1, as birth-death chains: 1 : 2 : 2, and 1 : 1 : 1/2.
+        ({"crews": {"fitter": hs.Crew(repairs=["a", "b"])}, "gates": {"both": "and(a, b)"}}, 0.4),
+        ({"standby": {"both": hs.Standby(members=["a", "b"])}}, 0.2),
+    ],
+)
+def test_ties_hold_in_sequences_in_exposed_gates_and_once_saved(ties, both_down):
+    part = hs.repairable(mttf=1, mttr=1)
+    tree = hs.EventTree(
+        name="leak",
+        events={"a": part, "b": part, "v": 0.5},
+        functions={"cool": "pumps", "valve": "v"},
+        sequences={"lost": hs.Branch(fails=["cool", "valve"]), "fine": hs.Branch(works="cool")},
+        expose_gates=True,
+        **{**ties, "gates": {**ties.get("gates", {}), "pumps": "or(both)"}},
+    )
+    asked = ["sequence(leak, lost)", "sequence(leak, fine)", "unavailability(pumps)"]
+    for system in (hs.System(models=[tree]), hs.loads(hs.dumps(tree))):
+        found = [hs.solve(system, measure).value for measure in asked]
+        assert found == pytest.approx([both_down / 2, 1 - both_down, both_down], rel=1e-12)

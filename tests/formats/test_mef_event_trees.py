@@ -212,3 +212,16 @@ def test_the_substitutions_and_alignments_of_the_corpus(corpus):
         assert list(hs.solve(system).values()) == close(values)
         again = hs.loads(hs.dumps(system, "mef"))
         assert hs.solve(again, "unavailability(TopEvent)").value == close(values[0])
+
+
+def test_a_phase_sets_the_house_events_under_an_initiating_event_and_a_substitution():
+    implied = NEVER_BOTH.replace('<constant value="false"/>', '<gate name="a_or_h"/>')
+    for text in (
+        document(B + END, phases(), '<gate name="a_or_h"/>'),
+        document(B + END, phases() + implied),
+    ):
+        system = hs.loads(text)
+        found = [
+            hs.solve(system, f'sequence("{name}", S)').value for name in ("I.run", "I.stop", "I")
+        ]
+        assert found == pytest.approx([0.02, 0.2, 0.75 * 0.02 + 0.25 * 0.2], rel=1e-12)

@@ -306,3 +306,36 @@ def test_published_scripts_with_their_own_quirks(script):
     boards = "mstree m(a,b) / loop i,1,2 / basic B$i:4 prob(a) / basic B$i:3 prob(b) / or o$i B$i:4 B$i:3 / end / or p B1:4 B2:4 / and t o1 o2 p / end"
     found = hs.run(script(f"{boards} / expr sysprob(m,t;.8325,.0891), sysprob(m,t;.693,.1588)"))
     assert [row.value for row in found] == close([0.841407750, 0.700345800])
+
+
+TWO_STATES = "bind f 1\nbind r 3\nmarkov m\nup down f\ndown up r\nend\nend\nexpr prob(m, down)\n"
+
+
+def test_an_override_keeps_the_ranges_and_distributions_of_the_others():
+    spreads = {"f": "uniform(0.5, 1.5)", "r": "uniform(2, 4)"}
+    system = hs.loads(TWO_STATES).with_distributions(spreads).with_ranges({"f": (0.5, 2)})
+    moved = system.with_values({"r": 1})
+    assert repr(moved.parameters["f"].range) == "(0.5, 2)"
+    # f / (f + 1) has the slope 1/4, and f the variance 1/12.
+    assert hs.propagate(moved).first_order.std == pytest.approx(12**-0.5 / 4)
+
+
+def test_a_table_beside_a_script_is_not_passed_over(tmp_path):
+    (script := tmp_path / "m.txt").write_text(TWO_STATES)
+    for text in ("Tag,MTTF (h),MTTR (h)\nA,9,1\n", ",a,b\na,-1,1\nb,2,-2\n"):
+        (table := tmp_path / "t.csv").write_text(text)
+        with pytest.raises(hs.ModelError, match="cannot be read with other formats"):
+            hs.load(script, table)
+
+
+def test_a_script_keeps_its_warnings_and_knows_the_components():
+    own = hs.CTMC(name="own", transitions={"up -> down": 1, "down -> up": 1}, down=["down"])
+    with pytest.warns(hs.ModelWarning):
+        system = hs.loads("block b\ncomp a erlang(2, 1)\nend\n", components=[own])
+    assert ["unverified" in message for message in system.warnings] == [True]
+    assert hs.solve(system, "unavailability(own)").value == 0.5
+
+
+def test_a_parameter_that_yaml_could_not_read_back():
+    with pytest.raises(hs.ModelError, match=r"cannot hold a parameter named 'inf'.*rename it"):
+        hs.dumps(hs.loads(TWO_STATES.replace(" f", " inf")))

@@ -1,5 +1,6 @@
 """Every walk from an initiating event to a sequence, as the branches of one event tree."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
@@ -161,6 +162,7 @@ class Walks:
     ) -> dict[str, list[Branch]]:
         """Every branch must meet the formulas `always`, and starts with the houses of `phase`."""
         found = defaultdict[str, list[Branch]](list)
+        always = [gates.with_houses(part, phase) for part in always]
         for name, own in self.ends.items():
             # Walks that collected the same numbers, and formulas too, are ORed and not added.
             alike = defaultdict[Hashable, list[tuple[Walk, Element]]](list)
@@ -188,11 +190,10 @@ class Walks:
 
 
 def _product(factors: tuple[Expression, ...], element: Element) -> Expression | None:
-    product = factors[0] if factors else None
-    for factor in factors[1:]:
-        assert product is not None
-        product = Call("*", (product, factor), location=element.location)
-    return product
+    def times(a: Expression, b: Expression) -> Expression:
+        return Call("*", (a, b), location=element.location)
+
+    return functools.reduce(times, factors) if factors else None
 
 
 def end_states(registry: Registry) -> dict[Definition, dict[str, EndState]]:

@@ -24,7 +24,7 @@ from hiersens.formats.mef import vocabulary
 from hiersens.formats.mef.event_tree_writer import EventTreeWriter, collected
 from hiersens.formats.mef.markup import element, label, ncname
 from hiersens.hierarchy.component import Component, Context
-from hiersens.models.base import Parameter, mean_of
+from hiersens.models.base import is_at_its_mean
 from hiersens.models.kinds.event_trees import EventTreeDeclaration
 from hiersens.models.kinds.trees import CAUSE_MODELS, StructureDeclaration
 from hiersens.models.system import System, catalog_of
@@ -81,15 +81,10 @@ class _Keeping(Flattener):
             frame.events[member] = [self.variable(leaf, path)]
 
 
-def _is_at_its_mean(parameter: Parameter) -> bool:
-    spread = parameter.distribution
-    return spread is not None and repr(mean_of(spread)) == repr(parameter.value)
-
-
 def _with_free_means(system: System) -> System:
     """In normal(m, s), the mean is m itself, and would be written as m. A number parts them."""
     parameters = dict(catalog_of(system).parameters)
-    derived = [p for p in parameters.values() if _is_at_its_mean(p) and not is_constant(p.value)]
+    derived = [p for p in parameters.values() if is_at_its_mean(p) and not is_constant(p.value)]
     if not derived:
         return system
     lowering = lowering_of(system)
@@ -153,7 +148,7 @@ class _Writer:
         spread: Call | None = parameter.distribution
         if spread is not None:
             tag = f"{spread.function}-deviate"
-            if tag in vocabulary.DEVIATES and _is_at_its_mean(parameter):
+            if tag in vocabulary.DEVIATES and is_at_its_mean(parameter):
                 nodes = await gather(self.lowering.number(a, {}) for a in spread.arguments)
                 level = [self.lowering.graph.constant(0.95)] * (spread.function == "lognormal")
                 arguments = await gather(map(self.number, nodes + level))

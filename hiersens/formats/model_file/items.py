@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Collection, Iterator
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -42,8 +43,14 @@ class Item:
             raise self._expected(what)
         return self.value.strip()
 
-    def file_name(self) -> str:
-        return self.text("a file's name").replace("\\", "/")
+    def keyword(self, what: str = "a text") -> str:
+        return self.text(what).lower().replace("-", "_").replace(" ", "_")
+
+    def path(self) -> Path:
+        """Return the file that it names, from the folder of its own."""
+        if "\0" in (name := self.text("a file's name")):
+            raise ModelError("the file's name holds a null character; remove it", self.location)
+        return Path(self.location.file).parent / name.replace("\\", "/")
 
     def truth(self) -> bool:
         if (word := self.text().lower()) not in ("true", "yes", "false", "no"):

@@ -1,12 +1,10 @@
 """The parameters and models of a model file."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import attrs
 
-from hiersens import library
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.formats.model_file.items import Item
 from hiersens.formats.model_file.keys.types import TYPES
@@ -21,27 +19,14 @@ from hiersens.formats.model_file.keys.values import (
     read_texts,
     require,
 )
-from hiersens.formats.model_file.parts_key import PartsLists, with_quotes
+from hiersens.formats.model_file.parts_key import rows_named, with_quotes
+from hiersens.formats.tables.parts.lists import PartsLists
 from hiersens.models.base import Model, Parameter
 from hiersens.models.correlations import Correlation
 from hiersens.models.kinds.chains import CTMC, DTMC
-from hiersens.models.system import TITLE_BLOCK
 
-FILE_KEYS = (
-    "name",
-    "doc",
-    *TITLE_BLOCK,
-    "time_unit",
-    "imports",
-    "parameters",
-    "models",
-    "measures",
-    "correlations",
-    "copula",
-)
-LIBRARY: dict[str, Model] = {name: vars(library)[name] for name in library.__all__}
-
-
+WORDS = ("inf", "and", "or", "not")  # Of the expression language.
+CORRELATION: Readers = {"between": read_texts, "rank": Item.expression}
 PARAMETER: Readers = {
     **dict.fromkeys(("value", "guess", "distribution"), Item.expression),
     "doc": Item.text,
@@ -56,7 +41,7 @@ def parameter(name: str, location: Location, item: Item) -> Parameter:
         fields = read_keys(item, PARAMETER, f"the parameter '{name}'")
     elif item.value is not None:
         fields = {"value": item.expression()}
-    if name in ("inf", "and", "or", "not"):
+    if name in WORDS:
         raise ModelError(
             f"'{name}' is a word of the expression language; rename the parameter", location
         )
@@ -64,8 +49,7 @@ def parameter(name: str, location: Location, item: Item) -> Parameter:
 
 
 def correlation(item: Item) -> Correlation:
-    readers: Readers = {"between": read_texts, "rank": Item.expression}
-    fields = read_needed(item, readers, "a correlation", item.location, readers)
+    fields = read_needed(item, CORRELATION, "a correlation", item.location, CORRELATION)
     return Correlation(**fields, location=item.location)
 
 
@@ -89,10 +73,9 @@ def _read_matrix(fields: dict[str, Any], discrete: bool) -> None:
     if fields.keys() & {"transitions", "variables"}:
         message = "'matrix' gives the transitions; remove 'transitions' and 'variables'"
         raise ModelError(message, item.location)
-    path = Path(item.location.file).parent / item.file_name()
     from hiersens.formats.tables.matrices import read_matrix
 
-    fields["transitions"], names = read_matrix(path, item.location, discrete)
+    fields["transitions"], names = read_matrix(item.path(), item.location, discrete)
     if names and fields.setdefault("states", names) != names:
         raise ModelError("the matrix names its states otherwise; leave out 'states'", item.location)
 
@@ -101,7 +84,7 @@ def _of_parts(
     kind: Any, name: str, at: Location, items: dict[str, Item], readers: Readers, lists: PartsLists
 ) -> Model:
     """A diagram or a tree that takes leaves from a parts list."""
-    rows = lists.named(items.pop("parts"))
+    rows = rows_named(items.pop("parts"), lists)
     del items["type"]
     for key in items.keys() & {"top", "groups", "gates", "blocks", "events", "dependencies"}:
         items[key] = with_quotes(items[key], rows)
@@ -115,10 +98,9 @@ def model(
     given = {key.lower(): value for key, _, value in item.entries()}
     if "type" not in given:
         raise ModelError(f"the model '{name}' has no 'type'; {suggest('', TYPES)}", location)
-    kind = given["type"].text("a type").lower().replace("-", "_").replace(" ", "_")
-    ready = {key.lower(): part for key, part in parts.items()}
-    if kind in ready and kind not in TYPES:
-        return _configured(ready[kind], name, location, item)
+    kind = given["type"].keyword("a type")
+    if kind not in TYPES and kind in parts:
+        return _configured(parts[kind], name, location, item)
     if kind not in TYPES:
         raise ModelError(
             f"unknown type '{given['type'].text()}' of '{name}'; {suggest(kind, [*TYPES, *parts])}",

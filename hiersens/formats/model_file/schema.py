@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from hiersens import library
-from hiersens.formats.model_file.keys.trees import CREW, SHELF, STANDBY
+from hiersens.formats.detection import FILE_KEYS
+from hiersens.formats.model_file.document import IMPORT_KEYS
+from hiersens.formats.model_file.keys import chains, queues, trees
 from hiersens.formats.model_file.keys.types import TYPES
 from hiersens.formats.model_file.parts_key import PARTS_KEYS
-from hiersens.formats.model_file.reader import FILE_KEYS, PARAMETER
+from hiersens.formats.model_file.reader import CORRELATION, PARAMETER
 from hiersens.models.correlations import COPULAS
 
 Schema = dict[str, Any]
@@ -36,80 +38,49 @@ def _record(keys: Iterable[str], required: Iterable[str] = (), **own: Schema) ->
     }
 
 
-_VALUES = _by_name(_SCALAR)
+_VALUES, _NAMES = _by_name(_SCALAR), _list(_SCALAR)
+_OF_VALUES = (
+    "events gates blocks groups links nodes measures bind transitions probabilities variables "
+    "places dependencies dormancy then consume produce inhibit timers moves labels descriptions "
+    "columns tasks visits routing"
+)
+_OF_NAMES = "up down states terminals members factors between range repairs for works levels"
+# The shape of each key whose value is no scalar. Records, which are made of these, follow.
 _SHAPES: dict[str, Schema] = {
-    **dict.fromkeys(
-        ("events", "gates", "blocks", "groups", "links", "nodes", "measures", "bind"), _VALUES
-    ),
-    **dict.fromkeys(
-        ("transitions", "probabilities", "variables", "places", "dependencies", "dormancy"), _VALUES
-    ),
-    **dict.fromkeys(("then", "consume", "produce", "inhibit", "timers"), _VALUES),
-    **dict.fromkeys(
-        ("up", "down", "states", "terminals", "members", "factors", "between", "range"),
-        _list(_SCALAR),
-    ),
+    **dict.fromkeys(_OF_VALUES.split(), _VALUES),
+    **dict.fromkeys(_OF_NAMES.split(), _NAMES),
+    **dict.fromkeys(("initial", "stress", "arrivals"), _either(_VALUES, _SCALAR)),
     **dict.fromkeys(("rewards", "impulses"), _by_name(_either(_VALUES, _SCALAR))),
-    "initial": _either(_VALUES, _SCALAR),
-    "inputs": _either(_list(_SCALAR), _by_name(_either(_SCALAR, {"type": "null"}))),
+    **dict.fromkeys(
+        ("inputs", "functions"), _either(_NAMES, _by_name(_either(_SCALAR, {"type": "null"})))
+    ),
+    "ranges": _by_name(_NAMES),
+    "attributes": _by_name(_VALUES),
+    "switch_back": {"type": "boolean"},
     "copula": {"enum": list(COPULAS)},
 }
-_FIRING, _CAUSE = ("when", "rate", "weight", "priority"), ("model", "members", "total", "factors")
-_NAMES = _list(_SCALAR)
-_BRANCH = _record(
-    ("works", "fails", "states", "when", "factor"), works=_NAMES, fails=_NAMES, states=_VALUES
-)
-_END_STATE = _record(("sequences", "consequence"), ["sequences"], sequences=_NAMES)
 _SHAPES |= {
-    "repairs": _NAMES,
-    "crews": _by_name(_record(CREW, ["repairs"], repairs=_NAMES)),
-    "spares": _by_name(_record(SHELF, SHELF, **{"for": _NAMES})),
-    "standby": _by_name(
-        _record(STANDBY, ["members"], dormancy=_SCALAR, switch_back={"type": "boolean"})
+    "crews": _by_name(_record(trees.CREW, ["repairs"])),
+    "spares": _by_name(_record(trees.SHELF, trees.SHELF)),
+    "standby": _by_name(_record(trees.STANDBY, ["members"], dormancy=_SCALAR)),
+    "loads": _by_name(_record(trees.LOAD, ["supply", "step"])),
+    "common_cause": _by_name(_record(trees.CAUSE, trees.CAUSE)),
+    "phases": _by_name(_record(trees.PHASE, ["duration"])),
+    "sequences": _by_name(_list(_record(trees.BRANCH, fails=_NAMES, states=_VALUES))),
+    "end_states": _by_name(
+        _either(_record(trees.END_STATE, ["sequences"], sequences=_NAMES), _NAMES)
     ),
-    "functions": _SHAPES["inputs"],
-    "sequences": _by_name(_list(_BRANCH)),
-    "end_states": _by_name(_either(_END_STATE, _NAMES)),
-    "rules": _by_name(_record((*_FIRING, "then"))),
-    "ranges": _by_name(_list(_SCALAR)),
-    "labels": _VALUES,
-    "descriptions": _VALUES,
-    "attributes": _by_name(_VALUES),
-    "parts": _either({"type": "string"}, _record(PARTS_KEYS, ["file"], columns=_VALUES)),
+    "parts": _either({"type": "string"}, _record(PARTS_KEYS, ["file"])),
+    "rules": _by_name(_record(chains.RULE)),
+    "scheduled": _by_name(_record(chains.SCHEDULE, ["every"])),
     "modules": _by_name(
-        _list(_record(("action", "when", "branches"), branches=_list(_record(("rate", "then")))))
+        _list(_record(chains.COMMAND, branches=_list(_record(chains.COMMAND_BRANCH))))
     ),
-    "scheduled": _by_name(
-        _record(("every", "first", "moves", "when", "then"), ["every"], moves=_VALUES)
-    ),
-    "loads": _by_name(
-        _record(
-            ("supply", "step", "scale", "levels", "table", "column"),
-            ("supply", "step"),
-            levels=_NAMES,
-        )
-    ),
-    "common_cause": _by_name(_record(_CAUSE, _CAUSE)),
-    **dict.fromkeys(
-        ("resume", "restart"), _by_name(_record(("rate", "repair"), ("rate", "repair")))
-    ),
-    "correlations": _list(_record(("between", "rank"), ("between", "rank"))),
-    "imports": _list(
-        _either({"type": "string"}, _record(("file", "bind", "up", "down"), ["file"]))
-    ),
-}
-_SHAPES |= {
-    **dict.fromkeys(("tasks", "visits", "routing"), _VALUES),
-    **dict.fromkeys(("stress", "arrivals"), _either(_VALUES, _SCALAR)),
-}
-_SHAPES |= {
-    "phases": _by_name(_record(("duration", "needs", "fails", "stress"), ["duration"])),
-    "stations": _by_name(
-        _either(_SCALAR, {"type": "null"}, _record(("service", "servers", "discipline")))
-    ),
-    "classes": _by_name(
-        _record(("jobs", "think", "arrivals", "visits", "routing", "service"), service=_VALUES)
-    ),
+    **dict.fromkeys(("resume", "restart"), _by_name(_record(chains.FAILURE, chains.FAILURE))),
+    "stations": _by_name(_either(_SCALAR, {"type": "null"}, _record(queues.STATION))),
+    "classes": _by_name(_record(queues.JOB_CLASS, service=_VALUES)),
+    "correlations": _list(_record(CORRELATION, CORRELATION)),
+    "imports": _list(_either({"type": "string"}, _record(IMPORT_KEYS, ["file"]))),
 }
 
 
@@ -122,7 +93,7 @@ def schema() -> dict[str, Any]:
     >>> "parameters" in hs.schema()["properties"]
     True
     """
-    net = {"transitions": _by_name(_record((*_FIRING, "consume", "produce", "inhibit")))}
+    net = {"transitions": _by_name(_record(chains.TRANSITION))}
     bodies = {
         kind: _record(("type", "doc", "inputs", *keys), needed, **(net if kind == "srn" else {}))
         for kind, (_, keys, needed) in TYPES.items()

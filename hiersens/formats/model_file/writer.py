@@ -9,14 +9,15 @@ import attrs
 
 from hiersens.errors import ModelError, warn
 from hiersens.expr.syntax import Call, Computed, Expression, Name, Unset, source, walk
+from hiersens.formats.contents import Library
 from hiersens.formats.exporting import Names, left_out
-from hiersens.formats.model_file.reader import LIBRARY
-from hiersens.models.base import Model, Parameter, Use, expressions_in, mean_of, title_of
+from hiersens.formats.model_file.reader import WORDS
+from hiersens.models.base import Model, Parameter, Use, expressions_in, is_at_its_mean, title_of
 from hiersens.models.kinds.chains import ListedDeclaration
 from hiersens.models.kinds.leaves import LEAVES
 from hiersens.models.kinds.own_leaves import OwnLeaf
 from hiersens.models.parts import same_function
-from hiersens.models.system import System, catalog_of
+from hiersens.models.system import TITLE_BLOCK, System, catalog_of
 
 _PLAIN = re.compile(r"(?:[\w(]|-[\w(])(?:(?!: | #)[^\n\t\\])*(?<![:\s])")
 _BARE_STATE = re.compile(r"[\w.]+")
@@ -58,7 +59,7 @@ class _Writer:
             leaf: names.of(name) for name, leaf in LEAVES.items() if name not in system.models
         }
         makers = {m for m, each in self.catalog.declarations.items() if each.makes_models}
-        self.parts = {m: p for m in makers for p in LIBRARY.values() if same_function(m, p)}
+        self.parts = {m: p for m in makers for p in Library().values() if same_function(m, p)}
         unwritten = makers - self.parts.keys()
         listed = {m: names.of(name, m) for name, m in system.models.items() if m not in unwritten}
         for part in self.parts.keys() & self.parts.values():
@@ -117,10 +118,14 @@ class _Writer:
     def parameter(self, parameter: Parameter) -> Any:
         if isinstance(parameter.value, Unset):
             raise parameter.value.refusal()
+        if parameter.name in WORDS:
+            raise ModelError(
+                f"YAML cannot hold a parameter named '{parameter.name}', which is a word of its "
+                "expressions; rename it",
+                parameter.location,
+            )
         fields = self.fields(parameter)
-        if parameter.distribution is not None and repr(mean_of(parameter.distribution)) == repr(
-            parameter.value
-        ):
+        if is_at_its_mean(parameter):
             del fields["value"]
         return fields["value"] if list(fields) == ["value"] else fields
 
@@ -170,11 +175,7 @@ def write(system: System) -> str:
     used = writer.catalog.used()
     parameters = {n: p for n, p in writer.catalog.parameters.items() if n in used or not p.clock}
     sections = {
-        "name": system.name,
-        "doc": system.doc,
-        "author": system.author,
-        "date": system.date,
-        "revision": system.revision,
+        **{key: getattr(system, key) for key in ("name", "doc", *TITLE_BLOCK)},
         "time_unit": system.time_unit if system.time_unit != "h" else "",
         "parameters": {name: writer.parameter(p) for name, p in parameters.items()},
         "correlations": [

@@ -11,10 +11,11 @@ from hiersens.analysis.request import read_measure
 from hiersens.errors import Location, ModelError
 from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.syntax import Expression, Number, label
+from hiersens.formats.contents import Contents, add
 from hiersens.formats.prism import declarations, properties
 from hiersens.formats.prism.chains import ChainBuilder
 from hiersens.formats.prism.tokens import holds_a_model, holds_a_property
-from hiersens.models.base import Parameter, Quantity
+from hiersens.models.base import Quantity
 from hiersens.models.kinds.chains import ChainModel, ModulesDeclaration
 from hiersens.models.measures import HERE
 from hiersens.models.system import System, overrides
@@ -27,13 +28,6 @@ class Document(NamedTuple):
     path: Path
     imported: bool
     marked: Mapping[str, Expression]
-
-
-class Contents(NamedTuple):
-    chains: list[ChainBuilder]
-    parameters: list[Parameter]
-    models: list[ChainModel]
-    measures: dict[str, Expression]
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
@@ -89,8 +83,8 @@ def _marked(model: ChainModel, marked: Mapping[str, Expression]) -> ChainModel:
     return attrs.evolve(model, up=up, down=down)
 
 
-def read(documents: Sequence[Document]) -> Contents:
-    """As with any import, the properties of a file that is imported are not measures."""
+def read(documents: Sequence[Document], contents: Contents) -> list[ChainBuilder]:
+    """Add them to `contents`. As with any import, imported properties are not measures."""
     files = [document for document in documents if holds_a_model(document.text)]
     chains = [
         ChainBuilder(declarations.read_model(text, str(path)), _title(path))
@@ -106,13 +100,16 @@ def read(documents: Sequence[Document]) -> Contents:
     for name in asked:
         measures |= properties.measures(chains[0], name, chains[0].source.properties[name])
     models = [_marked(chain.model, file.marked) for chain, file in zip(chains, files, strict=True)]
-    return Contents(chains, parameters, models, measures)
+    contents.add_foreign(parameters, models)
+    for name, measure in measures.items():
+        add(contents.measures, name, measure)
+    return chains
 
 
-def system_of(contents: Contents, system: System) -> PrismSystem:
+def system_of(chains: Sequence[ChainBuilder], system: System) -> PrismSystem:
     """Constants of the types int and bool have no derivative, and any constant may be unused."""
-    constants = {name: c for chain in contents.chains for name, c in chain.source.constants.items()}
+    constants = {name: c for chain in chains for name, c in chain.source.constants.items()}
     fields = attrs.asdict(system, recurse=False, filter=lambda field, _: field.init)
     counts = tuple(name for name, constant in constants.items() if constant.type != "double")
     fields.update(structural=counts, displaced=tuple(constants))
-    return PrismSystem(**fields, chains=contents.chains)
+    return PrismSystem(**fields, chains=chains)

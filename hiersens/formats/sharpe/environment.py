@@ -68,13 +68,9 @@ class Environment:
         self.bound = Counter[str]()
         self.functions: set[str] = set()
         self.values: dict[Parameter, float] = {}
-        self.symbols: set[Parameter] = (
-            set()
-        )  # Loop indices that stand for all their values at once.
-        self.consumed: set[str] = set()
-        self.hidden: frozenset[str] = (
-            frozenset()
-        )  # Names that the model being built has for inputs.
+        self.symbols = set[Parameter]()  # Loop indices that stand for all their values at once.
+        self.consumed: set[str] = set()  # The parameters whose values decided something.
+        self.hidden = frozenset[str]()  # Names that the model being built has for inputs.
         self.built: set[Definition] = set()
         self._shapers: set[Parameter] = set()  # What decided the rows of some model.
         self._steps = 0

@@ -34,11 +34,8 @@ class Interpreter:
     """If `silent`, it only binds and defines."""
 
     def __init__(self, environment: Environment, silent: bool = False) -> None:
-        self.environment, self.translate, self.silent = (
-            environment,
-            Translator(environment, answer),
-            silent,
-        )
+        self.environment, self.silent = environment, silent
+        self.translate = Translator(environment, answer)
         self.lines: list[Line] = []
         self._digits = 4
         self._indices: dict[str, float] = {}

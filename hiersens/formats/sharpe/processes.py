@@ -184,10 +184,8 @@ def net(
     }
     plain = {name: Transition(**fields) for name, fields in firings.items()}
     transitions = dict(plain)
-    for (
-        name,
-        own,
-    ) in ranks.items():  # A timed transition waits while one of higher priority is enabled.
+    # A timed transition waits while one of higher priority is enabled.
+    for name, own in ranks.items():
         if higher := [enabled(plain[other]) for other, theirs in ranks.items() if theirs > own]:
             waits, own_guard = call("not", total(higher, "or")), plain[name].when
             transitions[name] = attrs.evolve(

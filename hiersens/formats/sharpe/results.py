@@ -51,13 +51,8 @@ class _Question:
         words: list[str],
         times: list[Expression],
     ) -> None:
-        self.translate, self.query, self.found, self.words, self.times = (
-            translate,
-            query,
-            found,
-            words,
-            times,
-        )
+        self.translate, self.query, self.found = translate, query, found
+        self.words, self.times = words, times
         self.where, self.title = query.location, found.definition.name
 
     def measure(
@@ -169,11 +164,8 @@ class _Question:
 
 
 def answer(translate: Translator, query: Query, frame: Frame) -> Expression:
-    environment, definition, where = (
-        translate.environment,
-        defined(translate, query, frame),
-        query.location,
-    )
+    environment, where = translate.environment, query.location
+    definition = defined(translate, query, frame)
     function, kind = _SENSITIVITIES.get(query.function, query.function), definition.kind
     words = [translate.word(word, frame) for word in query.words[1:]]
     given, variable = arguments(translate, definition, query, frame), None

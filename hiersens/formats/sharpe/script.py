@@ -24,6 +24,9 @@ from hiersens.models.measures import MEASURES
 from hiersens.models.system import Settings, System, catalog_of, overrides
 from hiersens.output import PathLike
 
+# The fields of a system that come of reading its script.
+_READ = ("parameters", "models", "measures", "structural", "displaced", "script")
+
 
 def _check_overrides(environment: Environment) -> None:
     for name, part in environment.overrides.items():
@@ -52,7 +55,7 @@ class LoadedScript:
         self.environment = environment = Environment(Settings(), self.overrides, last)
         interpreter = Interpreter(environment, silent=True)
         interpreter.run(self.statements)
-        self.translate, self.consumed = interpreter.translate, environment.consumed
+        self.translate = interpreter.translate
         self.models, self.measures, parameters = {}, {}, []
         for name, thing in list(environment.names.items()):
             try:
@@ -77,11 +80,9 @@ class LoadedScript:
             models=self.models,
             measures=self.measures,
             sources=self.files,
-            structural=tuple(self.consumed),
-            displaced=(
-                *self.environment.bound,
-                *(p.name for p in self.parameters),
-            ),  # Loops and conditions use them too.
+            structural=tuple(self.environment.consumed),
+            # Loops and conditions use them too.
+            displaced=(*self.environment.bound, *(p.name for p in self.parameters)),
             script=self,
         )
 
@@ -104,16 +105,23 @@ class ScriptSystem(System):
     script: LoadedScript
 
     def with_values(self, values: Mapping[str, Quantity]) -> "ScriptSystem":
-        script = self.script
+        script, known = self.script, catalog_of(self).parameters
         again = LoadedScript(
             script.statements, script.files, {**script.overrides, **overrides(values)}
-        )
-        return attrs.evolve(
-            again.system(),
-            settings=self.settings,
-            correlations=self.correlations,
-            copula=self.copula,
-            fixed=tuple(catalog_of(self).parameters),
+        ).system()
+        fields = attrs.asdict(again, recurse=False, filter=lambda field, _: field.name in _READ)
+        system = attrs.evolve(self, **fields, fixed=tuple(known))
+        # A script gives no range or distribution, so these were added to the system since.
+        added = [p for p in known.values() if p.range or p.distribution is not None]
+        if not added:
+            return system
+        added = [p for p in added if p.name in catalog_of(system).parameters]
+        return system.with_ranges({p.name: p.range for p in added}).with_distributions(
+            {
+                p.name: p.distribution
+                for p in added
+                if p.distribution is not None and p.name not in values
+            }
         )
 
 

@@ -157,31 +157,22 @@ class Parser:
     def _control(self, read: Callable[[], list[Statement]]) -> list[Statement]:
         """Read a loop, an if or a while, whose body `read` reads."""
         kind, line = self._head(), self._next()
+        where = line.location
         line.name()
         if kind == "loop":
             index, *bounds = split(line.rest, ",")
             if not re.fullmatch(NAME, index) or len(bounds) not in (2, 3):
                 line.fail("index, low, high and, if it is not 1, the step")
-            parts: tuple[Any, ...] = (index, line.listed(",".join(bounds)))
-            return [
-                Statement(
-                    kind, (*parts, self._closed(read, "this loop", line.location)), line.location
-                )
-            ]
+            ends = line.listed(",".join(bounds))
+            return [Statement(kind, (index, ends, self._closed(read, "this loop", where)), where)]
         if kind == "while":
-            return [
-                Statement(
-                    kind,
-                    (line.whole(), self._closed(read, "this while", line.location)),
-                    line.location,
-                )
-            ]
+            return [Statement(kind, (line.whole(), self._closed(read, "this while", where)), where)]
         branches = [(line.whole(), self._block(read))]
         while (head := self._head()) in ("else", "elseif"):
             (other := self._next()).name()
             branches.append((other.whole() if head == "elseif" else Number(1.0), self._block(read)))
-        self._closed(read, "this if", line.location)
-        return [Statement(kind, tuple(branches), line.location)]
+        self._closed(read, "this if", where)
+        return [Statement(kind, tuple(branches), where)]
 
     def _binding(self, line: Cursor | None = None) -> list[Statement]:
         line = line or self._next()

@@ -52,7 +52,7 @@ def _works(law: Distribution) -> Expression:
     return placed(1 - law.part, law.part.location) if law.constant else law.part
 
 
-def read_lines(
+def _read_lines(
     definition: Definition, rows: Rows, translate: Translator, read: Reader
 ) -> dict[str, _Line]:
     lines, aliases, words = dict[str, _Line](), dict[str, str](), _WORDS[definition.kind]
@@ -128,12 +128,8 @@ class _Tree:
         inputs: list[str],
         translate: Translator,
     ) -> None:
-        self.definition, self.lines, self.inputs, self.translate = (
-            definition,
-            lines,
-            inputs,
-            translate,
-        )
+        self.definition, self.lines = definition, lines
+        self.inputs, self.translate = inputs, translate
         self.block = definition.kind == "block"
         self.submodels: dict[str, Structure] = {}
         self.copies = 0
@@ -232,7 +228,7 @@ def tree(
     read: Reader,
     top: Name | None,
 ) -> Structure:
-    lines = read_lines(definition, rows, translate, read)
+    lines = _read_lines(definition, rows, translate, read)
     if not lines:
         raise ModelError(
             f"'{definition.name}' is empty; give it events and a gate", definition.location

@@ -33,16 +33,14 @@ class Frame(NamedTuple):
     open_ended: bool = False  # Whether an unknown name may be one that a sweep brings.
 
 
-def call(
-    function: str, *arguments: Any, at: Location | None = None, **keywords: Expression
-) -> Call:
+def call(function: str, *arguments: Any, at: Location | None = None) -> Call:
     parts = (a if isinstance(a, Expression) else Number(float(a)) for a in arguments)
-    return Call(function, tuple(parts), keywords, location=at)
+    return Call(function, tuple(parts), location=at)
 
 
-def total(terms: Sequence[Expression], function: str = "+", empty: float = 0) -> Expression:
+def total(terms: Sequence[Expression], function: str = "+") -> Expression:
     return functools.reduce(
-        lambda a, b: call(function, a, b, at=a.location), terms or [Number(empty)]
+        lambda a, b: call(function, a, b, at=a.location), terms or [Number(0.0)]
     )
 
 

@@ -4,10 +4,8 @@ The states are named above the columns and before the rows. A file of bare numbe
 """
 
 import math
-import os
 import random
 import re
-import zipfile
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,15 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiersens.errors import Location, ModelError, listed, suggest, warn
+from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.syntax import Call, Expression, Name, Number, walk
 from hiersens.formats.tables import workbooks
 from hiersens.formats.tables.cells import Cell, Row, quantity
-from hiersens.formats.tables.spreadsheets import text_readings
-from hiersens.formats.text import read_text
+from hiersens.formats.tables.spreadsheets import first_found, text_readings
+from hiersens.formats.text import is_workbook, read_text
 from hiersens.models.kinds.chains import CTMC, DTMC, ChainModel, Matrix, matrix_of
-from hiersens.output import note_input
 
 _DASHES = ("-", "–", "—")
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
@@ -76,16 +73,7 @@ def grid_in_text(text: str, file: str) -> Grid | None:
 
 
 def grid_in_sheets(sheets: Sequence[workbooks.Sheet]) -> Grid | None:
-    sheets = sorted(sheets, key=lambda sheet: sheet.hidden)
-    found = [(sheet, grid) for sheet in sheets if (grid := _grid(sheet.rows))]
-    if len(found) > 1:
-        rest = listed(f"'{sheet.name}'" for sheet, _ in found[1:])
-        warn(
-            f"the sheet '{found[0][0].name}' is read, and not {rest}; to read another, put it "
-            "first and unhide it, or delete the others",
-            found[0][1].location,
-        )
-    return found[0][1] if found else None
+    return first_found(sheets, lambda sheet: _grid(sheet.rows))
 
 
 def _ordered_rows(grid: Grid) -> list[Row]:
@@ -175,8 +163,7 @@ def _as_formulas(grid: Grid, rows: Sequence[Row], entries: Entries, discrete: bo
 
 def read_matrix(path: Path, named_at: Location, discrete: bool) -> tuple[Transitions, list[str]]:
     """Return the transitions, and the states if the file names them."""
-    note_input(path)
-    if os.path.isfile(path) and zipfile.is_zipfile(path):
+    if is_workbook(path):
         grid = grid_in_sheets(workbooks.sheets(path))
     else:
         grid = grid_in_text(read_text(path, named_at), str(path))

@@ -3,19 +3,25 @@
 import bisect
 import contextlib
 import csv
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from hiersens.errors import Location, ModelError, listed, warn
 from hiersens.formats.tables import workbooks
 from hiersens.formats.tables.cells import Cell, Row, single_spaced
-from hiersens.formats.text import read_text, tidied
-from hiersens.output import note_input
+from hiersens.formats.text import is_workbook, read_text, tidied
 
 _DELIMITERS = ",;\t|"
 IsHeader = Callable[[Row], bool]
+
+
+class _Located(Protocol):
+    @property
+    def location(self) -> Location: ...
+
+
+Found = TypeVar("Found", bound=_Located)
 
 
 class Table(NamedTuple):
@@ -27,6 +33,10 @@ class Table(NamedTuple):
     delimiter: str = ""
     sheet: str = ""
     merged: Sequence[workbooks.Merge] = ()
+
+    @property
+    def location(self) -> Location:
+        return self.header.location
 
     def unmerged(self) -> list[Row]:
         """Return the rows, in which a cell that is merged downwards stands in each of its rows."""
@@ -43,8 +53,7 @@ class Table(NamedTuple):
 
 def find_table(path: Path, is_header: IsHeader) -> Table | None:
     """Return the first header of a file, and the rows below it."""
-    note_input(path)
-    if zipfile.is_zipfile(path):
+    if is_workbook(path):
         return table_in_sheets(workbooks.sheets(path), is_header)
     return table_in_text(read_text(path), str(path), is_header)
 
@@ -59,29 +68,34 @@ def text_readings(text: str, file: str) -> Iterator[list[Row]]:
                     yield [table.header, *table.rows]
 
 
-def table_in_sheets(sheets: Sequence[workbooks.Sheet], is_header: IsHeader) -> Table | None:
-    found = []
-    for sheet in sorted(sheets, key=lambda sheet: sheet.hidden):
-        start = next((i for i, row in enumerate(sheet.rows) if is_header(row)), None)
-        if start is not None:
-            header, *rows = sheet.rows[start:]
-            found.append((sheet, Table(header, rows, sheet=sheet.name, merged=sheet.merged)))
-    if not found:
+def first_found(
+    sheets: Sequence[workbooks.Sheet], find: Callable[[workbooks.Sheet], Found | None]
+) -> Found | None:
+    """Search the sheets, the hidden ones last. Warn if another has such a table too."""
+    ordered = sorted(sheets, key=lambda sheet: sheet.hidden)
+    if not (finds := [(sheet, found) for sheet in ordered if (found := find(sheet))]):
         return None
-    (sheet, table), *others = found
+    (sheet, table), *others = finds
     if others:
         rest = listed(f"'{other.name}'" + " (hidden)" * other.hidden for other, _ in others)
         warn(
             f"the sheet '{sheet.name}' is read, and not {rest}; to read another, "
             "put it first and unhide it, or delete the others",
-            table.header.location,
+            table.location,
         )
     elif sheet.hidden:
-        warn(
-            f"the sheet '{sheet.name}' is read, although it is hidden; unhide it",
-            table.header.location,
-        )
+        warn(f"the sheet '{sheet.name}' is read, although it is hidden; unhide it", table.location)
     return table
+
+
+def table_in_sheets(sheets: Sequence[workbooks.Sheet], is_header: IsHeader) -> Table | None:
+    def find(sheet: workbooks.Sheet) -> Table | None:
+        for start, row in enumerate(sheet.rows, 1):
+            if is_header(row):
+                return Table(row, sheet.rows[start:], sheet=sheet.name, merged=sheet.merged)
+        return None
+
+    return first_found(sheets, find)
 
 
 def table_in_text(text: str, file: str, is_header: IsHeader) -> Table | None:

@@ -1,4 +1,4 @@
-"""The cells of an XLSX file, and writing them."""
+"""The cells of an XLSX file."""
 
 import functools
 import io
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from hiersens.errors import Location, ModelError
 from hiersens.formats.tables.cells import Cell, Row, known_unit, single_spaced
 from hiersens.formats.text import MAX_BYTES
+from hiersens.output import note_input
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 256
@@ -41,6 +42,7 @@ class Sheet(NamedTuple):
 
 
 def sheets(path: Path) -> list[Sheet]:
+    note_input(path)
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             return _Workbook(path).sheets()

@@ -61,11 +61,11 @@ class _Scope:
 
 
 class _Misfit(NamedTuple):
-    """An input of the wrong dimension. `seen` is the line of the model at which that shows."""
+    """An input of the wrong dimension. `clash` is how that shows within the model."""
 
     place: int
     wanted: Dimension
-    seen: Location | None
+    clash: Doubt
 
 
 class Inference:
@@ -322,16 +322,23 @@ class Inference:
         inputs = tuple(found)
         if (misfits := self._misfits.get((model, inputs))) is None:
             misfits = self._misfits[model, inputs] = await self._blamed(model, inputs)
-        for place, wanted, seen in misfits:
+        for place, wanted, clash in misfits:
             name = list(model.inputs)[place]
             part = given.get(name, model.inputs[name])
             assert part is not None
-            need = "something else" if wanted is UNKNOWN else str(wanted)
+            told = self._described(part, inputs[place], scope)
+            subject = f"the input '{name}' of '{self._catalog.title(model)}'"
+            where = _seen_from(part.location, clash.location)
+            if wanted is UNKNOWN:  # No time, rate or pure number suits all its uses.
+                message = (
+                    f"{told}, and with that as {subject}{where}, {clash.message}; "
+                    "or give the input a bare number"
+                )
+            else:
+                remedy = _remedy(part, inputs[place], Role(str(wanted), wanted))
+                message = f"{told}, where {subject} needs {wanted}{where}; {remedy}"
             (scope if name in given else self._outside).clashes[part] = Doubt(
-                f"{self._described(part, inputs[place], scope)}, where the input '{name}' of "
-                f"'{self._catalog.title(model)}' needs {need}{_seen_from(part.location, seen)}; "
-                f"{_remedy(part, inputs[place], Role(need, wanted))}",
-                part.location,
+                message, part.location
             )
         return inputs
 
@@ -358,7 +365,7 @@ class Inference:
             mended = [doubt for part, doubt in before.items() if part not in left[change]]
             if not mended:
                 break
-            misfits.append(_Misfit(place, wanted, mended[0].location))
+            misfits.append(_Misfit(place, wanted, mended[0]))
             suspects.remove(place)
             inputs = trials[change]
         return misfits

@@ -19,7 +19,6 @@ from hiersens.models.checking.inference import Inference
 from hiersens.models.checking.sharing import split_numbers
 from hiersens.models.correlations import Correlation
 from hiersens.models.distributions import check_arguments
-from hiersens.models.kinds.leaves import LEAVES
 
 
 class Definitions(Protocol):
@@ -48,14 +47,13 @@ class Definitions(Protocol):
 def validate(system: Definitions) -> Catalog:
     """Resolve every name of a system, and find its cycles."""
     declarations = {model: declare(model) for model in system.models.values()}
-    ready = {**LEAVES, **system.library}
     draft = Draft(
         Catalog(
             time_unit=system.time_unit,
             parameters=system.parameters,
             measures=system.measures,
             models=system.models,
-            ready={name.lower(): model for name, model in ready.items()},
+            library=system.library,
             titles={model: name for name, model in system.models.items()},
             exposed={g: m for m, d in reversed(declarations.items()) for g in d.exposed},
             wholes={},

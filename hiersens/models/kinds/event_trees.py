@@ -15,6 +15,7 @@ from hiersens.models.base import (
     Model,
     Value,
     by_name,
+    each_a,
     is_local,
     one_or_more,
     optional,
@@ -22,8 +23,8 @@ from hiersens.models.base import (
 )
 from hiersens.models.checking.declaration import Checker, Declaration, declare
 from hiersens.models.checking.dimensions import ANYTHING, PURE, Dimension, Slot
-from hiersens.models.event_texts import event
 from hiersens.models.kinds.trees import FAILURE_GATES, Failures, FaultTree, StructureDeclaration
+from hiersens.models.kinds.trees.event_texts import optional_event
 
 WORKS, FAILS = "works", "fails"
 _MOST_COMPARED = 500  # Branches, up to which every two are checked for overlap.
@@ -31,10 +32,6 @@ _MOST_COMPARED = 500  # Branches, up to which every two are checked for overlap.
 
 def _states(given: Mapping[str, str]) -> dict[str, str]:
     return {str(function): str(state) for function, state in given.items()}
-
-
-def _optional_event(given: Value | None) -> Expression | None:
-    return None if given is None else event(given)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -55,7 +52,7 @@ class Branch:
     works: tuple[str, ...] = attrs.field(default=(), converter=one_or_more)
     fails: tuple[str, ...] = attrs.field(default=(), converter=one_or_more)
     states: Mapping[str, str] = attrs.field(factory=dict, converter=_states)
-    when: Expression | None = attrs.field(default=None, converter=_optional_event)
+    when: Expression | None = attrs.field(default=None, converter=optional_event)
     factor: Expression | None = attrs.field(default=None, converter=optional)
     location: Location | None = None
 
@@ -81,7 +78,7 @@ class EndState:
 
 def _functions(given: Mapping[str, Value | None] | Iterable[str]) -> dict[str, Expression | None]:
     if isinstance(given, Mapping):
-        return {str(name): _optional_event(failure) for name, failure in given.items()}
+        return {str(name): optional_event(failure) for name, failure in given.items()}
     return dict.fromkeys(one_or_more(given))
 
 
@@ -101,9 +98,9 @@ class EventTree(Failures):
 
     `frequency` is that of the initiating event; without one, results are conditional on it.
     `functions` binds each function, in order, to its failure: a gate, a model or a probability.
-    `events`, `gates`, `common_cause`, `dependencies`, `dormancy` and `expose_gates` are those of a
-    `FaultTree`, and what functions share is exact. `sequences` gives each sequence its `Branch`,
-    or several, and `end_states` gathers the sequences that end alike.
+    `events`, `gates`, `common_cause`, `dependencies`, `dormancy`, `crews`, `spares`, `standby` and
+    `expose_gates` are those of a `FaultTree`, and what functions share is exact. `sequences` gives
+    each sequence its `Branch`, or several, and `end_states` gathers the sequences that end alike.
 
     >>> import hiersens as hs
     >>> leak = hs.EventTree(
@@ -121,7 +118,9 @@ class EventTree(Failures):
     frequency: Expression | None = attrs.field(default=None, converter=optional)
     functions: Mapping[str, Expression | None] = attrs.field(factory=dict, converter=_functions)
     sequences: Mapping[str, tuple[Branch, ...]] = attrs.field(converter=_sequences)
-    end_states: Mapping[str, EndState] = attrs.field(factory=dict, converter=by_name)
+    end_states: Mapping[str, EndState] = attrs.field(
+        factory=dict, converter=by_name, validator=each_a(EndState)
+    )
     expose_gates: bool = False
 
 
@@ -170,7 +169,7 @@ class EventTreeDeclaration(StructureDeclaration):
     def __init__(self, tree: EventTree) -> None:
         leaves, gates = dict(tree.events), dict(tree.gates)
         members = (member for group in tree.common_cause.values() for member in group.members)
-        self._own = {*leaves, *gates, *members, *tree.inputs}
+        self._own = {*leaves, *gates, *members, *tree.standby, *tree.inputs}
         self._bound = {name: part for name, part in tree.functions.items() if part is not None}
         for name, part in self._bound.items():
             is_gate = type(part) is Call and part.function in FAILURE_GATES and bool(part.arguments)
@@ -205,19 +204,10 @@ class EventTreeDeclaration(StructureDeclaration):
         self.exposed = tree.gates if tree.expose_gates else ()
 
     def branch(self, name: str) -> tuple[Model, Declaration]:
-        tree, place = self.model, self.gates[name].location
-        fault_tree = FaultTree(
-            name=name,
-            inputs=tree.inputs,
-            top=Name(name, location=place),
-            events=self.leaves,
-            gates=self.gates,
-            common_cause=tree.common_cause,
-            dependencies=tree.dependencies,
-            dormancy=tree.dormancy,
-            descriptions=tree.descriptions,
-            location=place,
-        )
+        place = self.gates[name].location
+        fields = {key: getattr(self.model, key) for key in attrs.fields_dict(Failures)}
+        fields.update(name=name, doc="", location=place, events=self.leaves, gates=self._own_gates)
+        fault_tree = FaultTree(**fields, top=Name(name, location=place))
         return fault_tree, declare(fault_tree)
 
     @functools.cached_property

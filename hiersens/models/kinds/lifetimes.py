@@ -6,7 +6,7 @@ import attrs
 
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Expression, expression
-from hiersens.models.base import Model, by_name, optional, title_of
+from hiersens.models.base import Model, by_name, each_a, optional, title_of
 from hiersens.models.checking.declaration import Checker, Declaration, declare
 from hiersens.models.checking.dimensions import A_PROBABILITY, A_RATE, A_TIME, TIME, Slot
 from hiersens.models.kinds.chains import ChainModel, ListedDeclaration, Matrix, by_arrow
@@ -144,8 +144,12 @@ class Job(Model):
     kind = "job"
 
     work: Expression = attrs.field(converter=expression)
-    resume: Mapping[str, Interruption] = attrs.field(factory=dict, converter=by_name)
-    restart: Mapping[str, Interruption] = attrs.field(factory=dict, converter=by_name)
+    resume: Mapping[str, Interruption] = attrs.field(
+        factory=dict, converter=by_name, validator=each_a(Interruption)
+    )
+    restart: Mapping[str, Interruption] = attrs.field(
+        factory=dict, converter=by_name, validator=each_a(Interruption)
+    )
 
 
 @declare.register(Job)

@@ -6,10 +6,9 @@ import attrs
 
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Call, Expression, Name, Number, expression, name_in
-from hiersens.models.base import Model, Value, by_name, expressions, one_or_each, title_of
+from hiersens.models.base import Model, by_name, each_a, expressions, one_or_each, title_of
 from hiersens.models.checking.declaration import Checker, declare
 from hiersens.models.checking.dimensions import A_NUMBER, A_TIME, Slot
-from hiersens.models.event_texts import event, named_gates
 from hiersens.models.kinds.trees import (
     FAILURE_GATES,
     SUCCESS_GATES,
@@ -21,12 +20,9 @@ from hiersens.models.kinds.trees import (
     StructureDeclaration,
     event_arguments,
 )
+from hiersens.models.kinds.trees.event_texts import named_gates, optional_event
 
 _OF_WHAT_WORKS = SUCCESS_GATES.keys() - FAILURE_GATES.keys()
-
-
-def _logic(given: Value | None) -> Expression | None:
-    return None if given is None else event(given)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -46,8 +42,8 @@ class Phase:
     """
 
     duration: Expression = attrs.field(converter=expression)
-    needs: Expression | None = attrs.field(default=None, converter=_logic)
-    fails: Expression | None = attrs.field(default=None, converter=_logic)
+    needs: Expression | None = attrs.field(default=None, converter=optional_event)
+    fails: Expression | None = attrs.field(default=None, converter=optional_event)
     stress: Expression | Mapping[str, Expression] = attrs.field(factory=dict, converter=one_or_each)
     location: Location | None = None
 
@@ -83,14 +79,20 @@ class PhasedMission(Model):
     events: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
     gates: Mapping[str, Expression] = attrs.field(factory=dict, converter=named_gates)
     groups: Mapping[str, Expression] = attrs.field(factory=dict, converter=named_gates)
-    common_cause: Mapping[str, CommonCause] = attrs.field(factory=dict, converter=by_name)
-    standby: Mapping[str, Standby] = attrs.field(factory=dict, converter=by_name)
-    crews: Mapping[str, Crew] = attrs.field(factory=dict, converter=by_name)
-    spares: Mapping[str, Shelf] = attrs.field(factory=dict, converter=by_name)
-    phases: Mapping[str, Phase] = attrs.field(converter=by_name)
+    common_cause: Mapping[str, CommonCause] = attrs.field(
+        factory=dict, converter=by_name, validator=each_a(CommonCause)
+    )
+    standby: Mapping[str, Standby] = attrs.field(
+        factory=dict, converter=by_name, validator=each_a(Standby)
+    )
+    crews: Mapping[str, Crew] = attrs.field(factory=dict, converter=by_name, validator=each_a(Crew))
+    spares: Mapping[str, Shelf] = attrs.field(
+        factory=dict, converter=by_name, validator=each_a(Shelf)
+    )
+    phases: Mapping[str, Phase] = attrs.field(converter=by_name, validator=each_a(Phase))
 
     def __attrs_post_init__(self) -> None:
-        if not self.phases or not all(isinstance(each, Phase) for each in self.phases.values()):
+        if not self.phases:
             message = f"'{title_of(self)}' needs a phase, with its duration and logic; add one"
             raise ModelError(message, self.location)
         MissionDeclaration(self).check_form()

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Name
-from hiersens.models.base import Model, Quantity
+from hiersens.models.base import Model, Quantity, one_or_more
 from hiersens.models.checking.declaration import declare
 from hiersens.models.checking.dimensions import A_TIME, Slot
 from hiersens.models.kinds.leaves import LeafDeclaration
@@ -84,7 +84,7 @@ def leaf(
     >>> round(ranking.value, 3), round(ranking["life"].scaled, 9)
     (886.227, 1.0)
     """
-    made = OwnLeaf(name=name, inputs=inputs, law=law, repaired=repaired, dates=tuple(dates))
+    made = OwnLeaf(name=name, inputs=inputs, law=law, repaired=repaired, dates=one_or_more(dates))
     if "time" in made.inputs:
         raise ModelError(
             f"'time' is the law's own argument; give that input of '{name}' another name"

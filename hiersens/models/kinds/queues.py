@@ -12,6 +12,7 @@ from hiersens.models.base import (
     Model,
     Quantity,
     by_name,
+    each_a,
     expressions,
     one_or_each,
     optional,
@@ -60,8 +61,21 @@ class Station:
             )
 
 
+@attrs.frozen(eq=False, kw_only=True, repr=False, slots=False)
+class _Jobs:
+    """The fields of a class of jobs, which a network with only one class has itself."""
+
+    jobs: Expression | None = attrs.field(default=None, converter=optional)
+    think: Expression | None = attrs.field(default=None, converter=optional)
+    arrivals: Expression | Mapping[str, Expression] = attrs.field(
+        factory=dict, converter=one_or_each
+    )
+    visits: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
+    routing: Mapping[tuple[str, str], Expression] = attrs.field(factory=dict, converter=by_arrow)
+
+
 @attrs.frozen(eq=False, kw_only=True)
-class JobClass:
+class JobClass(_Jobs):
     """Jobs that behave alike. Either a fixed number of `jobs` go round, and each rests for the
     mean time `think` between two cycles; or new ones come at the rate `arrivals`, and leave.
 
@@ -76,13 +90,6 @@ class JobClass:
     0.25
     """
 
-    jobs: Expression | None = attrs.field(default=None, converter=optional)
-    think: Expression | None = attrs.field(default=None, converter=optional)
-    arrivals: Expression | Mapping[str, Expression] = attrs.field(
-        factory=dict, converter=one_or_each
-    )
-    visits: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
-    routing: Mapping[tuple[str, str], Expression] = attrs.field(factory=dict, converter=by_arrow)
     service: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
     location: Location | None = None
 
@@ -92,7 +99,14 @@ def _stations(given: Mapping[str, Station | Quantity]) -> dict[str, Station]:
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
-class QueueingNetwork(Model):
+class _Stations(Model):
+    """As a base of its own, it keeps the stations before the jobs in the signature and in files."""
+
+    stations: Mapping[str, Station] = attrs.field(converter=_stations)
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class QueueingNetwork(_Jobs, _Stations):
     """Jobs that go from queue to queue, in the long run.
 
     Each of the `stations` is a `Station`, or just the mean service time of its one server. With one
@@ -109,15 +123,9 @@ class QueueingNetwork(Model):
 
     kind = "queueing_network"
 
-    stations: Mapping[str, Station] = attrs.field(converter=_stations)
-    jobs: Expression | None = attrs.field(default=None, converter=optional)
-    think: Expression | None = attrs.field(default=None, converter=optional)
-    arrivals: Expression | Mapping[str, Expression] = attrs.field(
-        factory=dict, converter=one_or_each
+    classes: Mapping[str, JobClass] = attrs.field(
+        factory=dict, converter=by_name, validator=each_a(JobClass)
     )
-    visits: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
-    routing: Mapping[tuple[str, str], Expression] = attrs.field(factory=dict, converter=by_arrow)
-    classes: Mapping[str, JobClass] = attrs.field(factory=dict, converter=by_name)
 
     def __attrs_post_init__(self) -> None:
         QueuesDeclaration(self).check_form()
@@ -148,14 +156,8 @@ class QueuesDeclaration(Declaration):
 
     def __init__(self, network: QueueingNetwork) -> None:
         self.model, self.stations = network, network.stations
-        self._only = JobClass(
-            jobs=network.jobs,
-            think=network.think,
-            arrivals=network.arrivals,
-            visits=network.visits,
-            routing=network.routing,
-            location=network.location,
-        )
+        own = {name: getattr(network, name) for name in attrs.fields_dict(_Jobs)}
+        self._only = JobClass(**own, location=network.location)
         self.classes = network.classes or {"": self._only}
 
     def service(self, name: str, station: str) -> Expression:
@@ -201,8 +203,6 @@ class QueuesDeclaration(Declaration):
 
     def check_form(self) -> None:
         network = self.model
-        if not all(isinstance(jobs, JobClass) for jobs in network.classes.values()):
-            raise ModelError("each of the classes of a network must be a JobClass; make it one")
         if network.classes and any(_numbers_of(self._only)):
             message = "a network with 'classes' has its jobs there; move the others into a class"
             raise ModelError(message, network.location)

@@ -12,7 +12,7 @@ from hiersens.expr.tasks import recursive, run
 from hiersens.models.copies import Copies, one_copy, without_index
 from hiersens.models.kinds.networks import NetworkDeclaration
 from hiersens.models.kinds.trees import StructureDeclaration, event_arguments, heads
-from hiersens.models.listing import Listing, check_members
+from hiersens.models.kinds.trees.listing import Listing, check_members
 from hiersens.simulation.context import Context, Instance
 from hiersens.simulation.numbers import Given, GivenEvent, GivenModel, Range, Scope
 from hiersens.simulation.processes.probabilities import Exclusive, Probability

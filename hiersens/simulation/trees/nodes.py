@@ -7,7 +7,7 @@ import attrs
 
 from hiersens.errors import Location
 from hiersens.expr.syntax import Expression
-from hiersens.models.listing import Listed
+from hiersens.models.kinds.trees.listing import Listed
 from hiersens.simulation.context import Instance, Process
 from hiersens.simulation.machine.assembler import Operand
 from hiersens.simulation.numbers import Scope

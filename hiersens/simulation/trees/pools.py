@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from hiersens.models.listing import Claims, mendable, unnamed_repairs
+from hiersens.models.kinds.trees.listing import Claims, mendable, unnamed_repairs
 from hiersens.simulation.context import Context, Process
 from hiersens.simulation.machine.assembler import Operand, Phase, Register
 from hiersens.simulation.sketch import Tempo

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from hiersens.models.listing import no_single_part
+from hiersens.models.kinds.trees.listing import no_single_part
 from hiersens.simulation.context import Context, Process
 from hiersens.simulation.machine.assembler import Block, Operand, Phase, Register
 from hiersens.simulation.sketch import Tempo

@@ -149,7 +149,7 @@ SLIPS = [
     ),
     FILE.slip(
         {DOWN: f"{DOWN}\n    scheduled: {{visit: {{moves: {{down -> up: 0}}}}}}"},
-        "the schedule 'visit' has no 'every'; add its interval",
+        "the schedule 'visit' has no 'every'; add it",
         {"{moves": "{every: 1, moves"},
     ),
     FILE.slip(

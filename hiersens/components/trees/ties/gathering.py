@@ -28,11 +28,11 @@ from hiersens.expr.tasks import Task
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Component, Context, Course, Scope
 from hiersens.models.kinds.trees import Standby, Structure
-from hiersens.models.listing import (
+from hiersens.models.kinds.trees.listing import (
     Claims,
     Listed,
     Listing,
-    Use,
+    TreeInUse,
     check_members,
     mendable,
     unnamed_repairs,
@@ -68,7 +68,7 @@ class Gathering:
         builder: FormulaBuilder,
         leaves: Sequence[Component],
         paths: Mapping[str, int],
-        frames: Mapping[str, Use],
+        frames: Mapping[str, TreeInUse],
         events: Callable[[Name, str], Task[list[int] | None]],
     ) -> None:
         self._context, self._builder, self._leaves, self._events = context, builder, leaves, events

@@ -33,7 +33,7 @@ from hiersens.components.trees.ties.units import (
 from hiersens.errors import LimitError
 from hiersens.expr.graph import ZERO
 from hiersens.hierarchy.component import Component, Context
-from hiersens.models.listing import no_single_part
+from hiersens.models.kinds.trees.listing import no_single_part
 
 
 class _Chain(NamedTuple):

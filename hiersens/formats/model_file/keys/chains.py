@@ -1,9 +1,7 @@
 """The keys of chains, nets, semi-Markov processes, maintained parts and jobs."""
 
-from collections.abc import Callable
 from typing import Any
 
-from hiersens.errors import ModelError
 from hiersens.expr.syntax import Expression, Number
 from hiersens.formats.model_file.items import Item
 from hiersens.formats.model_file.keys.values import (
@@ -36,48 +34,37 @@ def _tables(item: Item) -> dict[str, Any]:
     return {name: one_or_each(table) for name, _, table in item.entries()}
 
 
-def _firings(kind: type, effects: tuple[str, ...]) -> Callable[[Item], dict[str, Any]]:
-    readers: Readers = dict.fromkeys(("when", "rate", "weight", "priority"), Item.expression)
-    readers.update(dict.fromkeys(effects, expressions))
-
-    def read(item: Item) -> dict[str, Any]:
-        return {
-            name: kind(**read_keys(body, readers, f"'{name}'"), location=at)
-            for name, at, body in item.entries()
-        }
-
-    return read
-
-
-_FAILURE: Readers = dict.fromkeys(("rate", "repair"), Item.expression)
+_FIRING: Readers = dict.fromkeys(("when", "rate", "weight", "priority"), Item.expression)
+RULE: Readers = {**_FIRING, "then": expressions}
+TRANSITION: Readers = _FIRING | dict.fromkeys(("consume", "produce", "inhibit"), expressions)
+SCHEDULE: Readers = {
+    **dict.fromkeys(("every", "first", "when"), Item.expression),
+    **dict.fromkeys(("moves", "then"), expressions),
+}
+FAILURE: Readers = dict.fromkeys(("rate", "repair"), Item.expression)
 JOB: Readers = {
     "work": Item.expression,
-    **dict.fromkeys(("resume", "restart"), records(Interruption, "failure", _FAILURE, *_FAILURE)),
+    **dict.fromkeys(("resume", "restart"), records(Interruption, "failure", FAILURE, *FAILURE)),
 }
 
 
-def _schedules(item: Item) -> dict[str, Schedule]:
-    readers: Readers = dict.fromkeys(("every", "first", "when"), Item.expression)
-    readers.update(moves=expressions, then=expressions)
-    found = {}
-    for name, at, body in item.entries():
-        if "every" not in (fields := read_keys(body, readers, f"the schedule '{name}'")):
-            raise ModelError(f"the schedule '{name}' has no 'every'; add its interval", at)
-        found[name] = Schedule(**fields, location=at)
-    return found
+COMMAND_BRANCH: Readers = {"rate": Item.expression, "then": expressions}
 
 
 def _command_branches(item: Item) -> tuple[CommandBranch, ...]:
-    readers: Readers = {"rate": Item.expression, "then": expressions}
-    return tuple(CommandBranch(**read_keys(branch, readers, "a branch")) for branch in item.items())
+    return tuple(
+        CommandBranch(**read_keys(branch, COMMAND_BRANCH, "a branch")) for branch in item.items()
+    )
+
+
+COMMAND: Readers = {"action": Item.text, "when": Item.expression, "branches": _command_branches}
 
 
 def _modules(item: Item) -> dict[str, list[Command]]:
-    readers: Readers = {"action": Item.text, "when": Item.expression, "branches": _command_branches}
     return {
         name: [
             Command(
-                **{"branches": (), **read_keys(each, readers, "a command")}, location=each.location
+                **{"branches": (), **read_keys(each, COMMAND, "a command")}, location=each.location
             )
             for each in commands.items()
         ]
@@ -101,7 +88,7 @@ CHAIN: Readers = {
     "transitions": expressions,
     "initial": _initial,
     "variables": expressions,
-    "rules": _firings(Rule, ("then",)),
+    "rules": records(Rule, "rule", RULE),
     "states": read_texts,
     "matrix": lambda item: item,
     "ranges": lambda item: {name: read_range(ends) for name, _, ends in item.entries()},
@@ -116,7 +103,11 @@ SEMI_MARKOV: Readers = {
     "initial": _initial,
     "states": read_texts,
 }
-IN_TIME: Readers = {"scheduled": _schedules, "timers": expressions, "time_varying": Item.truth}
+IN_TIME: Readers = {
+    "scheduled": records(Schedule, "schedule", SCHEDULE, "every"),
+    "timers": expressions,
+    "time_varying": Item.truth,
+}
 MAINTAINED: Readers = {
     **dict.fromkeys(("life", "repair_time", "replacement_time"), Item.expression),
     **dict.fromkeys(("replace_at_age", "replace_every", "replace_first"), Item.expression),
@@ -126,5 +117,5 @@ NET: Readers = {
     **_MARKOV,
     **IN_TIME,
     "places": expressions,
-    "transitions": _firings(Transition, ("consume", "produce", "inhibit")),
+    "transitions": records(Transition, "transition", TRANSITION),
 }

@@ -10,14 +10,17 @@ from hiersens.formats.model_file.keys.values import (
 )
 from hiersens.models.kinds.queues import JobClass, Station
 
+STATION: Readers = {
+    **dict.fromkeys(("service", "servers"), Item.expression),
+    "discipline": Item.text,
+}
+
 
 def _stations(item: Item) -> dict[str, Station]:
-    readers: Readers = dict.fromkeys(("service", "servers"), Item.expression)
-    readers["discipline"] = Item.text
     return {
         name: Station(service=body.expression(), location=at)
         if isinstance(body.value, str)
-        else Station(**read_keys(body, readers, f"the station '{name}'"), location=at)
+        else Station(**read_keys(body, STATION, f"the station '{name}'"), location=at)
         for name, at, body in item.entries()
     }
 
@@ -29,8 +32,9 @@ _JOBS: Readers = {
 }
 
 
+JOB_CLASS: Readers = {**_JOBS, "service": expressions}
 QUEUES: Readers = {
     "stations": _stations,
     **_JOBS,
-    "classes": records(JobClass, "class", {**_JOBS, "service": expressions}),
+    "classes": records(JobClass, "class", JOB_CLASS),
 }

@@ -1,7 +1,5 @@
 """The keys of fault trees, event trees, block diagrams, networks and missions."""
 
-from pathlib import Path
-
 from hiersens.errors import Location, ModelError
 from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.syntax import Number, walk
@@ -23,7 +21,7 @@ from hiersens.models.kinds.trees import CommonCause, Crew, Load, Shelf, Standby
 _SOURCES_OF_LEVELS = ({"levels"}, {"table"}, {"table", "column"})
 
 
-_CAUSE: Readers = {
+CAUSE: Readers = {
     "model": Item.text,
     "members": read_texts,
     "total": Item.expression,
@@ -41,6 +39,10 @@ STANDBY: Readers = {
 }
 
 
+def _texts(item: Item) -> dict[str, str]:
+    return {name: text.text() for name, _, text in item.entries()}
+
+
 def _level(item: Item) -> float:
     part = item.expression()
     if not is_constant(part) or any(
@@ -51,16 +53,18 @@ def _level(item: Item) -> float:
     return folded(part)
 
 
+LOAD: Readers = {
+    **dict.fromkeys(("supply", "step", "scale"), Item.expression),
+    "levels": lambda levels: list(map(_level, levels.items())),
+    "table": lambda table: table,
+    "column": Item.text,
+}
+
+
 def _loads(item: Item) -> dict[str, Load]:
-    readers: Readers = {
-        **dict.fromkeys(("supply", "step", "scale"), Item.expression),
-        "levels": lambda levels: list(map(_level, levels.items())),
-        "table": lambda table: table,
-        "column": Item.text,
-    }
     found = {}
     for name, at, body in item.entries():
-        fields = read_needed(body, readers, owner := f"the load '{name}'", at, ("supply", "step"))
+        fields = read_needed(body, LOAD, owner := f"the load '{name}'", at, ("supply", "step"))
         if fields.keys() & {"levels", "table", "column"} not in _SOURCES_OF_LEVELS:
             message = (
                 f"{owner} needs its levels from one place; give 'levels', or 'table' and 'column'"
@@ -69,21 +73,20 @@ def _loads(item: Item) -> dict[str, Load]:
         if table := fields.pop("table", None):
             from hiersens.formats.tables.profiles import read_levels
 
-            path = Path(table.location.file).parent / table.file_name()
-            fields["levels"] = read_levels(path, fields.pop("column", None), table.location)
+            fields["levels"] = read_levels(table.path(), fields.pop("column", None), table.location)
         found[name] = Load(**fields, location=at)
     return found
 
 
+BRANCH: Readers = {
+    **dict.fromkeys(("works", "fails"), read_texts),
+    "states": _texts,
+    **dict.fromkeys(("when", "factor"), Item.expression),
+}
+
+
 def _branch(item: Item, sequence: str, location: Location) -> Branch:
-    readers: Readers = {
-        **dict.fromkeys(("works", "fails"), read_texts),
-        "states": lambda states: {
-            name: state.text("a state") for name, _, state in states.entries()
-        },
-        **dict.fromkeys(("when", "factor"), Item.expression),
-    }
-    return Branch(**read_keys(item, readers, f"the sequence '{sequence}'"), location=location)
+    return Branch(**read_keys(item, BRANCH, f"the sequence '{sequence}'"), location=location)
 
 
 def _sequences(item: Item) -> dict[str, list[Branch]]:
@@ -97,35 +100,35 @@ def _sequences(item: Item) -> dict[str, list[Branch]]:
     return found
 
 
+END_STATE: Readers = {"sequences": read_texts, "consequence": Item.expression}
+
+
 def _end_states(item: Item) -> dict[str, EndState]:
-    readers: Readers = {"sequences": read_texts, "consequence": Item.expression}
     found = {}
     for name, at, body in item.entries():
         if isinstance(body.value, dict):
-            fields = {"sequences": [], **read_keys(body, readers, f"the end state '{name}'")}
+            fields = {"sequences": [], **read_keys(body, END_STATE, f"the end state '{name}'")}
         else:
             fields = {"sequences": read_texts(body)}
         found[name] = EndState(**fields, location=at)
     return found
 
 
-def _descriptions(item: Item) -> dict[str, str]:
-    return {name: text.text("a description") for name, _, text in item.entries()}
-
-
 def _attributes(item: Item) -> dict[str, dict[str, str]]:
-    return {
-        title: {name: text.text() for name, _, text in texts.entries()}
-        for title, _, texts in item.entries()
-    }
+    return {title: _texts(texts) for title, _, texts in item.entries()}
 
 
+_TIES: Readers = {
+    "crews": records(Crew, "crew", CREW, "repairs"),
+    "spares": records(Shelf, "shelf", SHELF, *SHELF),
+    "standby": records(Standby, "standby group", STANDBY, "members"),
+}
+_NOTES: Readers = {"descriptions": _texts, "attributes": _attributes}
 _FAILURES: Readers = {
     **dict.fromkeys(("events", "gates", "dependencies", "dormancy"), expressions),
-    "common_cause": records(CommonCause, "group", _CAUSE, *_CAUSE),
+    "common_cause": records(CommonCause, "group", CAUSE, *CAUSE),
     "expose_gates": Item.truth,
-    "descriptions": _descriptions,
-    "attributes": _attributes,
+    **_NOTES,
 }
 EVENT_TREE: Readers = {
     **_FAILURES,
@@ -133,31 +136,25 @@ EVENT_TREE: Readers = {
     "functions": read_inputs,
     "sequences": _sequences,
     "end_states": _end_states,
+    **_TIES,
 }
 _PARTS: Readers = {"parts": lambda item: item}
-_PLANT: Readers = {
-    "rewards": expressions,
-    "loads": _loads,
-    "crews": records(Crew, "crew", CREW, "repairs"),
-    "spares": records(Shelf, "shelf", SHELF, *SHELF),
-    "standby": records(Standby, "standby group", STANDBY, "members"),
-}
+_PLANT: Readers = {"rewards": expressions, "loads": _loads, **_TIES}
 _BLOCKS: Readers = {
-    "descriptions": _descriptions,
-    "attributes": _attributes,
+    **_NOTES,
     "blocks": expressions,
     "groups": expressions,
     **_PLANT,
 }
-_PHASE: Readers = {
+PHASE: Readers = {
     **dict.fromkeys(("duration", "needs", "fails"), Item.expression),
     "stress": one_or_each,
 }
 MISSION: Readers = {
     **dict.fromkeys(("events", "gates", "groups"), expressions),
-    **{key: _PLANT[key] for key in ("standby", "crews", "spares")},
+    **_TIES,
     "common_cause": _FAILURES["common_cause"],
-    "phases": records(Phase, "phase", _PHASE, "duration"),
+    "phases": records(Phase, "phase", PHASE, "duration"),
 }
 FAULT_TREE: Readers = {**_FAILURES, **_PLANT, **_PARTS, "top": Item.expression}
 DIAGRAM: Readers = {**_BLOCKS, **_PARTS, "top": Item.expression}

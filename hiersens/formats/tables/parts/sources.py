@@ -3,8 +3,6 @@
 import datetime
 import functools
 import numbers
-import os
-import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,8 +13,7 @@ from hiersens.formats.tables.cells import Cell, Row, single_spaced
 from hiersens.formats.tables.parts.headers import is_header
 from hiersens.formats.tables.parts.rows import Sheet, read_sheet
 from hiersens.formats.tables.spreadsheets import Table, has_header, table_in_sheets, table_in_text
-from hiersens.formats.text import read_text, tidied
-from hiersens.output import note_input
+from hiersens.formats.text import is_workbook, read_text, tidied
 
 if TYPE_CHECKING:
     import pandas
@@ -37,9 +34,8 @@ def no_header(named: Mapping[str, str], where: Location | None) -> ModelError:
 
 def in_file(path: Path, sheet: str | None, named: Mapping[str, str], at: Location | None) -> Sheet:
     """`named` holds the user's headings by role, and `at` is where the file is named."""
-    note_input(path)
     finds = functools.partial(is_header, named=named)
-    if os.path.isfile(path) and zipfile.is_zipfile(path):
+    if is_workbook(path):
         sheets = workbooks.sheets(path)
         names = [each.name for each in sheets]
         if sheet is not None:

@@ -11,12 +11,11 @@ from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Call, Expression, Name, Number, expression, quoted, walk
 from hiersens.formats.tables.parts.headers import heading
 from hiersens.formats.tables.parts.rows import Part, Sheet
-from hiersens.models.base import Model, Parameter, Use, is_local
+from hiersens.models.base import Model, Parameter, Use, is_local, transformed
 from hiersens.models.copies import without_index
-from hiersens.models.event_texts import event
 from hiersens.models.kinds.leaves import exponential, repairable
 from hiersens.models.kinds.trees import DESCRIBING_COLUMNS, BlockDiagram, FaultTree, Standby
-from hiersens.models.parts import replaced
+from hiersens.models.kinds.trees.event_texts import event
 
 Kind = TypeVar("Kind", BlockDiagram, FaultTree)
 # To be listed under these keys makes a row no part of the structure.
@@ -170,10 +169,10 @@ class Rows:
             return self.with_quotes(value) if isinstance(value, str) else value
 
         def leaf(value: Any) -> Expression:
-            return replaced(expression(spelled(value)), as_row)
+            return transformed(expression(spelled(value)), as_row)
 
         def gate(value: Any) -> Expression:
-            return replaced(event(spelled(value)), as_row)
+            return transformed(event(spelled(value)), as_row)
 
         def dependency(value: Any) -> Expression:
             """The trigger is a whole row, and what it fails is each part of a row."""
@@ -181,7 +180,7 @@ class Rows:
             if not isinstance(call, Call) or call.function not in _TRIGGERS:
                 return call
             at = _TRIGGERS[call.function]
-            own = (replaced(x, as_row) if i == at else x for i, x in enumerate(call.arguments))
+            own = (transformed(x, as_row) if i == at else x for i, x in enumerate(call.arguments))
             return attrs.evolve(call, arguments=tuple(own))
 
         keys = {key: value for key, value in given.items() if value is not None}

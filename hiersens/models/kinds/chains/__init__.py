@@ -32,12 +32,7 @@ from hiersens.models.kinds.chains.moves import (
     endpoints,
     is_delay,
 )
-from hiersens.models.kinds.chains.timers import (
-    factors,
-    mission_clock,
-    product,
-    timer_of,
-)
+from hiersens.models.kinds.chains.timers import factors, mission_clock, product, timer_of
 
 __all__ = [
     "CTMC",

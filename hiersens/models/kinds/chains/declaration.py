@@ -4,9 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Call, Expression
-from hiersens.models.base import (
-    title_of,
-)
+from hiersens.models.base import title_of
 from hiersens.models.checking.declaration import Checker, Declaration
 from hiersens.models.checking.dimensions import (
     A_COUNT,

@@ -4,15 +4,9 @@ import functools
 from collections.abc import Collection, Iterator, Mapping
 
 from hiersens.expr.syntax import Call, Expression, Name, label, replaced
-from hiersens.models.base import (
-    is_local,
-)
+from hiersens.models.base import is_local
 from hiersens.models.checking.declaration import Checker
-from hiersens.models.checking.dimensions import (
-    A_COUNT,
-    ANYTHING,
-    Slot,
-)
+from hiersens.models.checking.dimensions import A_COUNT, ANYTHING, Slot
 from hiersens.models.kinds.chains.commands import synchronisations
 from hiersens.models.kinds.chains.declaration import MarkovDeclaration
 from hiersens.models.kinds.chains.models import ChainModel, MarkovModel

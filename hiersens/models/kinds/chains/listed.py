@@ -11,10 +11,7 @@ import numpy as np
 from hiersens.expr.syntax import Expression, Name, name_in
 from hiersens.markov.classes import reached
 from hiersens.models.checking.declaration import Checker
-from hiersens.models.checking.dimensions import (
-    A_PROBABILITY,
-    Slot,
-)
+from hiersens.models.checking.dimensions import A_PROBABILITY, Slot
 from hiersens.models.kinds.chains.declaration import MarkovDeclaration
 from hiersens.models.kinds.chains.matrices import Matrix
 from hiersens.models.kinds.chains.models import CTMC, ChainModel

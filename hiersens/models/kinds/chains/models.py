@@ -5,16 +5,18 @@ from typing import Any
 
 import attrs
 
-from hiersens.expr.syntax import Expression, Name, expression
+from hiersens.expr.syntax import Expression, Name
 from hiersens.models.base import (
     Model,
     Quantity,
     Value,
     by_name,
+    each_a,
     expressions,
     one_or_each,
     one_or_more,
     optional,
+    several,
     texts,
 )
 from hiersens.models.checking.declaration import declare
@@ -42,7 +44,7 @@ def _initial(value: str | int | Mapping[str, Quantity]) -> dict[str, Expression]
 
 
 def _ranges(ranges: Mapping[str, Iterable[Quantity]]) -> dict[str, tuple[Expression, ...]]:
-    return {name: tuple(map(expression, ends)) for name, ends in ranges.items()}
+    return {name: several(ends) for name, ends in ranges.items()}
 
 
 # By state, transition or rule; or one expression in the variables.
@@ -64,7 +66,9 @@ class MarkovModel(Model):
     down: tuple[Name, ...] | Expression | None = attrs.field(default=None, converter=_states)
     rewards: Mapping[str, Table] = attrs.field(factory=dict, converter=_tables)
     impulses: Mapping[str, Table] = attrs.field(factory=dict, converter=_tables)
-    scheduled: Mapping[str, Schedule] = attrs.field(factory=dict, converter=by_name)
+    scheduled: Mapping[str, Schedule] = attrs.field(
+        factory=dict, converter=by_name, validator=each_a(Schedule)
+    )
     repairs: tuple[str, ...] = attrs.field(default=(), converter=one_or_more)
     timers: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
     time_varying: bool = False
@@ -80,7 +84,7 @@ class ChainModel(MarkovModel):
     )
     initial: Mapping[str, Expression] = attrs.field(factory=dict, converter=_initial)
     variables: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
-    rules: Mapping[str, Rule] = attrs.field(factory=dict, converter=by_name)
+    rules: Mapping[str, Rule] = attrs.field(factory=dict, converter=by_name, validator=each_a(Rule))
     states: tuple[str, ...] = attrs.field(default=(), converter=texts)
     ranges: Mapping[str, tuple[Expression, ...]] = attrs.field(factory=dict, converter=_ranges)
     starts: Expression | None = attrs.field(default=None, converter=optional)
@@ -163,4 +167,6 @@ class RewardNet(MarkovModel):
     kind = "srn"
 
     places: Mapping[str, Expression] = attrs.field(converter=expressions)
-    transitions: Mapping[str, Transition] = attrs.field(converter=by_name)
+    transitions: Mapping[str, Transition] = attrs.field(
+        converter=by_name, validator=each_a(Transition)
+    )

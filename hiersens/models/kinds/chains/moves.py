@@ -8,11 +8,7 @@ import attrs
 
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Call, Expression, Name, Number, expression
-from hiersens.models.base import (
-    Value,
-    expressions,
-    optional,
-)
+from hiersens.models.base import Value, expressions, optional
 
 _STATE = r"""\s*("[^"]+"|'[^']+'|(?:(?!->)[^"'→])+?)\s*"""
 _ARROW = re.compile(f"{_STATE}(?:->|→){_STATE}")
@@ -20,9 +16,9 @@ _ARROW = re.compile(f"{_STATE}(?:->|→){_STATE}")
 
 def endpoints(arrow: str | tuple[object, ...], location: Location | None = None) -> tuple[str, str]:
     """Split "a -> b"."""
-    if isinstance(arrow, tuple):
+    if isinstance(arrow, tuple) and len(arrow) == 2:
         return str(arrow[0]), str(arrow[1])
-    match = _ARROW.fullmatch(" ".join(arrow.split()))
+    match = _ARROW.fullmatch(" ".join(arrow.split())) if isinstance(arrow, str) else None
     if not match:
         raise ModelError(f"'{arrow}' is not a transition; write it as 'from -> to'", location)
     return match[1].strip("\"'"), match[2].strip("\"'")

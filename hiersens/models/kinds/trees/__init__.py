@@ -23,13 +23,7 @@ from hiersens.models.kinds.trees.models import (
     RoutineDormancyTree,
     Structure,
 )
-from hiersens.models.kinds.trees.outputs import (
-    Load,
-    heads,
-    is_given,
-    names_in,
-    numbers_in,
-)
+from hiersens.models.kinds.trees.outputs import Load, heads, is_given, names_in, numbers_in
 from hiersens.models.kinds.trees.ties import Crew, Shelf, Standby
 from hiersens.models.kinds.trees.wiring import DESCRIBING_COLUMNS
 

@@ -4,10 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Call, Expression, Name, Number, label, walk
-from hiersens.models.base import (
-    Use,
-    title_of,
-)
+from hiersens.models.base import Use, title_of
 from hiersens.models.checking.cycles import find_cycle
 from hiersens.models.checking.declaration import Checker, check_arity, declare
 from hiersens.models.checking.dimensions import (

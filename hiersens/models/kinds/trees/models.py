@@ -1,20 +1,14 @@
 """The classes of trees, diagrams and common-cause groups, with their keys as fields."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import attrs
 
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Expression, expression
-from hiersens.models.base import (
-    Model,
-    Quantity,
-    by_name,
-    expressions,
-    texts,
-)
+from hiersens.models.base import Model, by_name, each_a, expressions, several, texts
 from hiersens.models.checking.declaration import declare
-from hiersens.models.event_texts import event, named_gates
+from hiersens.models.kinds.trees.event_texts import event, named_gates
 from hiersens.models.kinds.trees.outputs import Load
 from hiersens.models.kinds.trees.ties import Crew, Shelf, Standby
 
@@ -27,9 +21,13 @@ class Structure(Model):
     """Leaves under gates. `crews`, `spares` and `standby` tie some of them together, and
     `descriptions` says in words what some of them are, for drawings."""
 
-    crews: Mapping[str, Crew] = attrs.field(factory=dict, converter=by_name)
-    spares: Mapping[str, Shelf] = attrs.field(factory=dict, converter=by_name)
-    standby: Mapping[str, Standby] = attrs.field(factory=dict, converter=by_name)
+    crews: Mapping[str, Crew] = attrs.field(factory=dict, converter=by_name, validator=each_a(Crew))
+    spares: Mapping[str, Shelf] = attrs.field(
+        factory=dict, converter=by_name, validator=each_a(Shelf)
+    )
+    standby: Mapping[str, Standby] = attrs.field(
+        factory=dict, converter=by_name, validator=each_a(Standby)
+    )
     descriptions: Mapping[str, str] = attrs.field(factory=dict, converter=by_name)
 
     attributes: Mapping[str, Mapping[str, str]] = attrs.field(factory=dict, converter=by_name)
@@ -40,10 +38,6 @@ class Structure(Model):
 
 def _cause_model(name: str) -> str:
     return name.lower().removesuffix("-factor")
-
-
-def _factors(given: Quantity | Iterable[Quantity]) -> tuple[Expression, ...]:
-    return tuple(map(expression, given if isinstance(given, list | tuple) else [given]))
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -63,7 +57,7 @@ class CommonCause:
     model: str = attrs.field(converter=_cause_model)
     members: tuple[str, ...] = attrs.field(converter=texts)
     total: Expression = attrs.field(converter=expression)
-    factors: tuple[Expression, ...] = attrs.field(converter=_factors)
+    factors: tuple[Expression, ...] = attrs.field(converter=several)
     location: Location | None = None
 
     def __attrs_post_init__(self) -> None:
@@ -91,7 +85,9 @@ class Failures(Structure):
 
     events: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
     gates: Mapping[str, Expression] = attrs.field(factory=dict, converter=named_gates)
-    common_cause: Mapping[str, CommonCause] = attrs.field(factory=dict, converter=by_name)
+    common_cause: Mapping[str, CommonCause] = attrs.field(
+        factory=dict, converter=by_name, validator=each_a(CommonCause)
+    )
     dependencies: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
     dormancy: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
 
@@ -119,7 +115,7 @@ class FaultTree(Failures):
     top: Expression = attrs.field(converter=event)
     expose_gates: bool = False
     rewards: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
-    loads: Mapping[str, Load] = attrs.field(factory=dict, converter=by_name)
+    loads: Mapping[str, Load] = attrs.field(factory=dict, converter=by_name, validator=each_a(Load))
 
 
 class RoutineDormancyTree(FaultTree):
@@ -133,7 +129,7 @@ class Blocks(Structure):
     blocks: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
     groups: Mapping[str, Expression] = attrs.field(factory=dict, converter=named_gates)
     rewards: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
-    loads: Mapping[str, Load] = attrs.field(factory=dict, converter=by_name)
+    loads: Mapping[str, Load] = attrs.field(factory=dict, converter=by_name, validator=each_a(Load))
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)

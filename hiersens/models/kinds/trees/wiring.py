@@ -8,10 +8,7 @@ from typing import TypeGuard
 import attrs
 
 from hiersens.expr.syntax import Call, Expression, Name, label, walk
-from hiersens.models.base import (
-    Model,
-    is_local,
-)
+from hiersens.models.base import Model, is_local
 from hiersens.models.checking.declaration import Declaration, declare
 from hiersens.models.copies import without_index
 from hiersens.models.kinds.trees.gates import FAILURE_GATES, SUCCESS_GATES, event_arguments
@@ -177,6 +174,4 @@ class Wiring(Declaration):
         """Yield each name that a crew or a shelf lists, and each with which such a path starts."""
         lists = [crew.repairs for crew in self.model.crews.values()]
         lists += (shelf.for_ for shelf in self.model.spares.values())
-        for path in (path for paths in lists for path in paths):
-            steps = path.split(".")
-            yield from (Name(".".join(steps[:end])) for end in range(1, len(steps) + 1))
+        return (head for paths in lists for path in paths for head in heads(Name(path)))

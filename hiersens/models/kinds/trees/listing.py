@@ -8,15 +8,13 @@ from typing import NamedTuple, Protocol
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Name
 from hiersens.expr.tasks import Task
-from hiersens.models.kinds.trees import StructureDeclaration
+from hiersens.models.kinds.trees.declaration import StructureDeclaration
 
 _STEP = re.compile(r"\[(\d+)\]|(?=\.)|$")
 _COPY = re.compile(r"(\[\d+\])*\.")
 
 
-class Use(Protocol):
-    """One use of a tree."""
-
+class TreeInUse(Protocol):
     @property
     def tree(self) -> StructureDeclaration: ...
 
@@ -44,7 +42,7 @@ class Listing:
     def __init__(
         self,
         paths: Sequence[str],
-        trees: Mapping[str, Use],
+        trees: Mapping[str, TreeInUse],
         under: Callable[[Name, str], Task[list[int] | None]],
     ) -> None:
         self._paths, self._trees, self._under = paths, trees, under

@@ -7,11 +7,9 @@ from hiersens.errors import ModelError
 from hiersens.expr.parser import is_plain_name
 from hiersens.expr.syntax import OPERATORS, Call, Expression, Name, expression
 from hiersens.models.base import Value
+from hiersens.models.kinds.trees.gates import FAILURE_GATES, SUCCESS_GATES
 
-_GATES = frozenset(
-    {"and", "or", "not", "xor", "nand", "nor", "atleast", "house", "state", "copies"}
-    | {"series", "parallel", "kofn", "pand", "por", "spare", "strict_pand", "strict_por"}
-)
+_GATES = {*FAILURE_GATES, *SUCCESS_GATES, "copies"}
 _OPENS_A_CALL = re.compile(r"\s*[^\W\d]\w*\(")
 
 
@@ -37,6 +35,10 @@ def event(given: Value) -> Expression:
     if isinstance(part, Call) and part.function in OPERATORS:
         return Name(given)
     return part if like_a_call or _is_input(part) else Name(given)
+
+
+def optional_event(given: Value | None) -> Expression | None:
+    return None if given is None else event(given)
 
 
 def named_gates(given: Mapping[str, Value]) -> dict[str, Expression]:
