@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import attrs
 
+from hiersens.components.trees.formulas import course_of
 from hiersens.components.trees.logic.outline import Logic
 from hiersens.components.trees.tree import Tree
 from hiersens.errors import warn
@@ -68,7 +69,7 @@ def fails_for_good(lowering: Lowering, component: Component, logic: Logic | None
     if lowering.clock is not None:  # What follows it stands at the mission time.
         return False
     if isinstance(component, Tree) and logic is not None:
-        course = lowering.lower(component.course_of(logic))
+        course = lowering.lower(course_of(lowering, logic))
     else:
         course = lowering.lower(answers.course(component))
     # A chain may also end in a state that is up, and the chance of that is a fair question.

@@ -1,7 +1,6 @@
 """Solves that advance through time in steps of their own, and are then read off at any time."""
 
 import threading
-from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Generic, TypeVar
 
@@ -39,9 +38,9 @@ class Marched(OverTime):
 
     takes_steps = False
 
-    @abstractmethod
     def at_points(self, fixed: Array, keys: Sequence[Hashable], times: Array) -> TimeCurve:
         """Return a curve that is accurate at each of `times`, and not only in its integral."""
+        return self.curve(fixed, keys)
 
     def _cases(
         self, inputs: Array, keys: Sequence[Hashable], wanted: Array

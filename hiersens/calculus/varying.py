@@ -7,7 +7,7 @@ jumps or bends, and move with them. The reverse rule runs the same steps backwar
 
 import bisect
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,9 +75,6 @@ class VaryingSolve(Marched):
     def curve(self, fixed: Array, keys: Sequence[Any]) -> TimeCurve:
         course = self._courses.get(fixed.tobytes(), lambda: _Course(self, fixed))
         return _Curve(course, np.array([self._weights[key] for key in keys]))
-
-    def at_points(self, fixed: Array, keys: Sequence[Hashable], times: Array) -> TimeCurve:
-        return self.curve(fixed, keys)
 
     def out_of_reach(self) -> LimitError:
         return LimitError(

@@ -61,9 +61,9 @@ def _semi_markov(_: SemiMarkov) -> Kind:
 
 
 def _job(_: Job) -> Kind:
-    from hiersens.components.renewal.jobs import Completion
+    from hiersens.components.renewal.jobs import JobCompletion
 
-    return Completion
+    return JobCompletion
 
 
 def _tree(model: Structure) -> Kind:

@@ -4,7 +4,6 @@ Each curve, and each stage but the last, is tabulated once. So the cost grows wi
 stages, where integrals within integrals would multiply it.
 """
 
-import threading
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.calculus.dates import Switches
+from hiersens.calculus.marching import Recent
 from hiersens.calculus.stages.breaks import MOST_DATES, Lag, with_true_jumps
 from hiersens.calculus.stages.stage import Reading, Stage
 from hiersens.calculus.stages.table import GRID, Breaks, Table
@@ -24,7 +24,6 @@ _EARLY = 1 - 1e-13  # A time that is only rounded to below a date counts as that
 _COUNT = 2  # The key beside 0 and 1, which are those of the probability and its complement.
 # Probabilities are right beside themselves down to about here, or else if a formula subtracts.
 _FLOOR, _FLOOR_OF_A_DIFFERENCE = 1e-100, 1e-16
-_KEPT = 4  # Sets of tables, for each thread.
 
 
 class Given(NamedTuple):
@@ -182,7 +181,7 @@ class StagedLife(OverTime):
     takes_steps = False
 
     def __init__(self, graph: Graph, curves: Sequence[Given | Step]) -> None:
-        self._curves, self._kept = list[_GivenPlan | tuple[Step, Plan]](), threading.local()
+        self._curves, self._kept = list[_GivenPlan | tuple[Step, Plan]](), Recent[_Solved]()
         inputs, self.floor = list[Node](), _FLOOR
         for curve in curves:
             if isinstance(curve, Given):
@@ -217,17 +216,15 @@ class StagedLife(OverTime):
         return Stage(tables[step.life], readings, kernel, step.survives)
 
     def _solved(self, inputs: Array) -> _Solved:
-        kept: dict[bytes, _Solved] = vars(self._kept).setdefault("solved", {})
-        if (key := inputs.tobytes()) not in kept:
+        def made() -> _Solved:
             tables = list[Table]()
             for curve in self._curves[:-1]:
                 tables.append(Table(self._source(curve, tables, inputs), self.floor))
             last = self._source(self._curves[-1], tables, inputs)
             assert isinstance(last, Stage)
-            if len(kept) == _KEPT:
-                del kept[next(iter(kept))]
-            kept[key] = _Solved(tables, last)
-        return kept[key]
+            return _Solved(tables, last)
+
+        return self._kept.get(inputs.tobytes(), made)
 
     def curve(self, fixed: Array, keys: Sequence[Hashable]) -> _Curve:
         return _Curve(self._solved(fixed), keys)

@@ -207,9 +207,6 @@ class _Passed(Marched):
     def __init__(self, equations: Equations) -> None:
         self._equations = equations
 
-    def at_points(self, fixed: Array, keys: Sequence[Hashable], times: Array) -> TimeCurve:
-        return self.curve(fixed, keys)
-
     def curve(self, fixed: Array, keys: Sequence[Any]) -> TimeCurve:
         return _PassedCurve(self._equations.tabulated(fixed).breaks, keys)
 

@@ -8,7 +8,7 @@ cost does not grow with the number of cycles.
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, NoReturn, Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -16,11 +16,11 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.passages import Date, Passage, Route
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ClockedProcess, Process
 from hiersens.components.chains.steps import StepProcess
+from hiersens.components.horizons import at_or_at_last
 from hiersens.errors import LimitError, Location
 from hiersens.expr.graph import ONE, ZERO, Node
-from hiersens.hierarchy.component import Unanswerable
 from hiersens.hierarchy.periods import common_period, groups_in_step, hold_on_date, place_in_cycle
 
 MAX_DATES = 2000  # In a cycle, and before the first.
@@ -43,11 +43,11 @@ class _Course(NamedTuple):
 
 
 @attrs.frozen(eq=False, slots=False)
-class CalendarProcess(Process):
+class CalendarProcess(ClockedProcess):
     """`places` tells where each interval was written."""
 
+    obstacle = "which has scheduled moves; estimate it with simulate"
     calendars: Sequence[Calendar] = attrs.field(kw_only=True)
-    title: str = attrs.field(kw_only=True)
     places: Mapping[Node, Location | None] = attrs.field(factory=dict, kw_only=True)
 
     # The dates.
@@ -111,7 +111,7 @@ class CalendarProcess(Process):
                 context.assume(graph.apply("<", dates[-1].time, time))
             dates.append(Date(time, [moves[move][1] for move in sorted(group)]))
         flowing = Process(context, self.size, self.edges, self.initial)
-        return Route(flowing, [calendar.moves for calendar in self.calendars], dates)
+        return Route(flowing, self.dated_moves(), dates)
 
     @property
     def _origin(self) -> Node:
@@ -222,21 +222,19 @@ class CalendarProcess(Process):
         return apply("if", early, first, found)
 
     def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
-        graph, apply = self.graph, self.graph.apply
         if not len(states):
             return ZERO
         if order > 1:
             self._refuse("a variance, or the time to a state,")
-        finite = ZERO if time is None else apply("<", time, graph.constant(math.inf))
-        if time is None or finite == ZERO:
-            return self._at_last(states, weights, order)
-        if finite == ONE:
-            return self._at(states, weights, time, order)
-        found = self._at(states, weights, apply("if", finite, time, ZERO), order)
-        return apply("if", finite, found, self._at_last(states, weights, order))
+        return at_or_at_last(
+            self.graph,
+            time,
+            lambda now: self._at(states, weights, now, order),
+            lambda: self._at_last(states, weights, order),
+        )
 
-    def all_edges(self) -> list[Edges]:
-        return [self.edges, *(calendar.moves for calendar in self.calendars)]
+    def dated_moves(self) -> list[Edges]:
+        return [calendar.moves for calendar in self.calendars]
 
     def entries(self, goal: Array) -> Node:
         graph = self.graph
@@ -256,19 +254,6 @@ class CalendarProcess(Process):
         calendars = [c._replace(moves=c.moves.where(~at[c.moves.source])) for c in self.calendars]
         acting = [c for c in calendars if len(c.moves.source)] or calendars[:1]
         return attrs.evolve(super().stopped(at), calendars=acting)
-
-    def arrival_moment(self, goal: Array, order: int) -> Node:
-        self._refuse("the time to a state")
-
-    def earned_by(self, rewards: Sequence[Node], amount: Node) -> Node:
-        self._refuse("reward_cdf")
-
-    def _refuse(self, question: str) -> NoReturn:
-        raise Unanswerable(
-            f"{question} is not solved for '{self.title}', which has scheduled moves; "
-            "estimate it with simulate",
-            self.context.location,
-        )
 
     @functools.cached_property
     def _rounds(self) -> int:
@@ -305,7 +290,4 @@ class CalendarProcess(Process):
         return graph.total(terms)
 
     def entries_in_cycle(self, goal: Array, time: Node) -> Node | None:
-        moves = (calendar.moves for calendar in self.calendars)
-        if any((~goal[each.source] & goal[each.target]).any() for each in moves):
-            return None
-        return super().entries_in_cycle(goal, time)
+        return None if self.enters_on_a_date(goal) else super().entries_in_cycle(goal, time)

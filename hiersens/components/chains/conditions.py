@@ -10,11 +10,16 @@ from hiersens.arrays import Array
 from hiersens.components.chains import outlook
 from hiersens.components.chains.states.generated import GeneratedSpace
 from hiersens.components.chains.states.spaces import Space
-from hiersens.components.chains.states.state_functions import StateFunctions, Terms, run_circuit
+from hiersens.components.chains.states.state_functions import (
+    TRUTHS,
+    StateFunctions,
+    Terms,
+    run_circuit,
+)
+from hiersens.components.values import number_of
 from hiersens.errors import LimitError, ModelError
 from hiersens.expr.graph import ONE, Domain, Node
 from hiersens.expr.syntax import (
-    COMPARISONS,
     Call,
     Expression,
     Name,
@@ -28,7 +33,7 @@ from hiersens.hierarchy.component import Scope
 from hiersens.models.measures import MEASURES, is_from_here
 
 _MOST_SOLVES = 2000
-_TRUTHS = (*COMPARISONS, "and", "or", "not")
+
 # Answers a measure from `here`, for the chain that starts with this distribution.
 Forward = Callable[[Call, Mapping[int, Node]], Awaitable[Node]]
 
@@ -145,9 +150,8 @@ class Conditions:
         return outlook.until_between(process, stay, goal, first, time, holds)
 
     async def time(self, part: Expression) -> Node:
-        node, require = await self._context.number(part, self._scope), self._space.graph.require
         domain = Domain.STEPS if self._space.process.discrete else Domain.TIME
-        return require(node, domain, f"the time '{part}'", part.location)
+        return await number_of(self._context, part, self._scope, domain, f"the time '{part}'")
 
     async def start_of(self, part: Expression, last: Node) -> Node:
         """Return the start of an interval that ends at `last`."""
@@ -191,7 +195,7 @@ class Conditions:
             message = f"no reachable state of '{space.title}' has '{among}'; mend the condition"
             raise ModelError(message, among.location)
         value = space.declaration.with_labels(value)
-        if isinstance(value, Call) and value.function in _TRUTHS:
+        if isinstance(value, Call) and value.function in TRUTHS:
             numbers = (await self._numbers(value))[states]
             if how in ("sum", "mean"):
                 return graph.constant(numbers.sum() if how == "sum" else numbers.mean())

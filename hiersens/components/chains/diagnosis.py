@@ -53,10 +53,7 @@ class Diagnosed(Protection, Rewards):
 
     async def _failures(self, into: Array, time: Node | None) -> Edges:
         process, down = await self.failing()
-        dated = process.all_edges()[1:] if process.is_markov or time is None else []
-        if any(len(edges.entering(down).source) for edges in dated) or (
-            process.discrete and time is not None
-        ):
+        if process.enters_on_a_date(down) or (process.discrete and time is not None):
             problem = "it can fail on a fixed date; estimate it with simulate"
             raise self.refusal("the frequency of unannounced failures", problem)
         edges = process.edges.entering(down)

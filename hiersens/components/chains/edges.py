@@ -7,6 +7,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.expr.graph import Graph, Node
+from hiersens.markov.classes import components
 
 
 @attrs.frozen(eq=False)
@@ -53,6 +54,19 @@ class Edges:
     def entering(self, goal: Array) -> "Edges":
         """Return those that lead into the flagged states from outside."""
         return self.where(~goal[self.source] & goal[self.target])
+
+    def enters(self, goal: Array) -> bool:
+        return bool((~goal[self.source] & goal[self.target]).any())
+
+    def moving(self) -> "Edges":
+        """Return those that change the state."""
+        return self.where(self.source != self.target)
+
+    def can_return(self, within: Array) -> bool:
+        """Whether a way leads out of one of the flagged states and back, through only those."""
+        edges = self.moving()
+        edges = edges.where(within[edges.source] & within[edges.target])
+        return len(np.unique(components(len(within), edges.source, edges.target))) < len(within)
 
     def where(self, kept: Array) -> "Edges":
         if kept.all():

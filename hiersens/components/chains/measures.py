@@ -44,8 +44,6 @@ from hiersens.models.kinds.chains import (
 )
 from hiersens.models.measures import MEASURES
 
-_SIMULATE = "estimate it with simulate"
-
 
 def _conditional(graph: Graph, inside: Node, outside: Node) -> Pair:
     """Return the shares of two masses in their sum; where both are 0, none and all."""
@@ -72,7 +70,7 @@ class FailingProcess(Availability, Frequency, FailureRate, FirstFailure, ChainOu
 
     async def course(self) -> Course:
         process, down = await self.failing()
-        recovers = any((down[e.source] & ~down[e.target]).any() for e in process.all_edges())
+        recovers = process.edges.enters(~down) or process.enters_on_a_date(~down)
         return Course.RECOVERS if recovers else Course.FAILS_FOR_GOOD
 
     async def failure_frequency(self) -> Node:
@@ -89,24 +87,23 @@ class FailingProcess(Availability, Frequency, FailureRate, FirstFailure, ChainOu
 
     async def fails_on_dates(self) -> bool:
         process, down = await self.failing()
-        dated = process.all_edges()[process.is_markov and not process.discrete :]
-        return any(len(edges.entering(down).source) for edges in dated)
+        if process.discrete or not process.is_markov:  # Any of its moves may come at a fixed time.
+            return process.edges.enters(down)
+        return process.enters_on_a_date(down)
 
     async def expected_failures(self, time: Node) -> Node:
         process, down = await self.failing()
-        if any(len(edges.entering(down).source) for edges in process.all_edges()[1:]):
-            raise self.refusal("expected_failures", f"a scheduled move can fail it; {_SIMULATE}")
+        if process.enters_on_a_date(down):
+            raise self.refusal(
+                "expected_failures", "a scheduled move can fail it; estimate it with simulate"
+            )
         return process.flow(process.edges.entering(down), time, order=1)
 
     async def hazard(self, time: Node) -> Node:
         process, down = await self.failing()
         if process.discrete:
             raise self.refusal("the hazard", "it moves in steps, so ask for its unreliability")
-        if not process.is_markov:
-            return await derived_hazard(self, time)
-        stopped = process.stopped(down)
-        failing = stopped.flow(stopped.edges.entering(down), time)
-        return self.graph.apply("/", failing, stopped.mass(~down, time))
+        return process.hazard(down, time) if process.is_markov else await derived_hazard(self, time)
 
     async def unreliability(self, time: Node) -> Pair:
         process, down = await self.failing()
@@ -132,7 +129,9 @@ class CyclicProcess(FailingProcess, Cyclic):
     async def frequency_in_cycle(self, time: Node) -> Node:
         process, down = await self.failing()
         if (rate := process.entries_in_cycle(down, time)) is None:
-            problem = f"it fails on fixed dates, in step with another leaf; {_SIMULATE}"
+            problem = (
+                "it fails on fixed dates, in step with another leaf; estimate it with simulate"
+            )
             raise self.refusal("the rate of failures within a cycle", problem)
         return rate
 
@@ -245,27 +244,25 @@ class MarkovComponent(FailingProcess, Mendable, Multistate, Diagnosed, States, E
     async def until(
         self, stay: Expression, goal: Expression, scope: Scope, time: Node | None
     ) -> Node:
-        sets = [await self.select(part, scope) for part in (stay, goal)]
         from hiersens.components.chains import paths
 
+        sets = [await self.select(part, scope) for part in (stay, goal)]
         return self.graph.pair(*paths.until(await self.process(), sets[0], sets[1], time)).true
 
     async def until_between(self, call: Call, scope: Scope, last: Node) -> Node:
+        from hiersens.components.chains import conditions, paths
+
         space = await self.space()
         process, (_, *sets, start, _) = space.plain_process(call), call.arguments
         stay, goal = [await self.select(part, scope) for part in sets]
-        from hiersens.components.chains.conditions import Conditions
-
-        first = await Conditions(space, scope).start_of(start, last)
-        from hiersens.components.chains import paths
-
+        first = await conditions.Conditions(space, scope).start_of(start, last)
         return self.graph.pair(*paths.until_between(process, stay, goal, first, last)).true
 
     async def next_in(self, call: Call, scope: Scope) -> Node:
-        process = (await self.space()).plain_process(call)
-        goal = await self.select(call.arguments[1], scope)
         from hiersens.components.chains import paths
 
+        process = (await self.space()).plain_process(call)
+        goal = await self.select(call.arguments[1], scope)
         return self.graph.pair(*paths.next_in(process, goal)).true
 
     async def reward_until(self, name: Expression, goal: Expression, scope: Scope) -> Node:

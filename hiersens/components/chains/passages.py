@@ -155,8 +155,7 @@ class Route:
     def _together(self, starts: Sequence[Distribution]) -> list["Passage"]:
         from hiersens.markov.transient.itinerary import Itinerary, Jumps
 
-        process, edges = self.process, self.process.edges
-        edges = edges.where(edges.source != edges.target)
+        process, edges = self.process, self.process.edges.moving()
         row, state = np.array([(r, s) for r, start in enumerate(starts) for s in start]).T
         chances = {n: i for i, n in enumerate({n for step in self.steps for n in step.rates})}
         plan = Itinerary(

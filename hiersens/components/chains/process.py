@@ -1,9 +1,8 @@
 """A chain whose rates are nodes of the graph, and the solves that can be asked of it."""
 
 import functools
-import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import ClassVar, Self
+from typing import ClassVar, NoReturn, Self
 
 import attrs
 import numpy as np
@@ -12,8 +11,9 @@ from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.solve import ChainSolve, TimedSolve
 from hiersens.components.chains.states.vanishing import RuleName, followed, outcomes_of
+from hiersens.components.horizons import finiteness
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
-from hiersens.hierarchy.component import Context
+from hiersens.hierarchy.component import Context, Unanswerable
 from hiersens.markov.chain import Chain, Tally
 from hiersens.markov.classes import reached
 
@@ -38,7 +38,7 @@ class Process:
 
     @functools.cached_property
     def _chain(self) -> Chain:
-        edges = self.edges.where(self.edges.source != self.edges.target)
+        edges = self.edges.moving()
         start = np.array(list(self.initial), dtype=np.int32)
         arrays = (edges.source, edges.target, edges.coefficient, edges.index, start)
         key: Hashable = self
@@ -82,9 +82,12 @@ class Process:
         nodes = np.array(edges.rates, dtype=np.int64)[edges.index]
         return self.expectation(edges.source, edges.coefficient, nodes, time, order)
 
-    def all_edges(self) -> list[Edges]:
-        """Return every way in which the state can change."""
-        return [self.edges]
+    def dated_moves(self) -> list[Edges]:
+        """Return the moves of each of its calendars, which come besides its `edges`."""
+        return []
+
+    def enters_on_a_date(self, goal: Array) -> bool:
+        return any(moves.enters(goal) for moves in self.dated_moves())
 
     def entries(self, goal: Array) -> Node:
         """Return how often, in the long run, it enters `goal` from outside."""
@@ -97,6 +100,12 @@ class Process:
     def stopped(self, at: Array) -> Self:
         """Return the process that stays for good in the first state of `at` that it enters."""
         return attrs.evolve(self, edges=self.edges.where(~at[self.edges.source]))
+
+    def hazard(self, goal: Array, time: Node) -> Node:
+        """Return the rate at which it first enters `goal`, given that it has not yet."""
+        stopped = self.stopped(goal)
+        entering = stopped.flow(stopped.edges.entering(goal), time)
+        return self.graph.apply("/", entering, stopped.mass(~goal, time))
 
     def arrival_moment(self, goal: Array, order: int) -> Node:
         """E[T^k; `goal` is reached] = k!·α·N^(k+1)·r, for the rates r into it."""
@@ -114,14 +123,13 @@ class Process:
             return mean
         second = graph.apply("*", graph.constant(2), stopped.mass(~goal, None, 2))
         if self.discrete:
-            finite = graph.apply("<", mean, graph.constant(math.inf))
-            return graph.apply("-", second, graph.apply("if", finite, mean, ZERO))
+            return graph.apply("-", second, graph.apply("if", finiteness(graph, mean), mean, ZERO))
         return second
 
     def earned_by(self, rewards: Sequence[Node], amount: Node) -> Node:
         """P(absorbed, having earned at most `amount`), on a clock that runs at the reward rate."""
         context, graph = self.context, self.graph
-        edges = self.edges.where(self.edges.source != self.edges.target)
+        edges = self.edges.moving()
         ends = ~np.isin(np.arange(self.size), edges.source)
         may_end = self.leads_to(ends)
         edges = edges.where(may_end[edges.source])
@@ -179,3 +187,21 @@ class Process:
     def mass_in_cycle(self, chosen: Array, time: Node) -> Node:
         states = np.flatnonzero(chosen)
         return self.in_cycle(states, np.ones(len(states)), time)
+
+
+@attrs.frozen(eq=False, slots=False)
+class ClockedProcess(Process):
+    """Its state alone does not tell its future, so it refuses the formulas that rest on that."""
+
+    obstacle: ClassVar[str]  # What sets it apart, and what to do instead.
+    title: str = attrs.field(kw_only=True)
+
+    def arrival_moment(self, goal: Array, order: int) -> Node:
+        self._refuse("the time to a state")
+
+    def earned_by(self, rewards: Sequence[Node], amount: Node) -> Node:
+        self._refuse("reward_cdf")
+
+    def _refuse(self, question: str) -> NoReturn:
+        message = f"{question} is not solved for '{self.title}', {self.obstacle}"
+        raise Unanswerable(message, self.context.location)

@@ -32,7 +32,7 @@ class StepProcess(Process):
     def steps_a_cycle(self) -> int:
         """The period at the present values. A state that may stay has a loop."""
         context, graph = self.context, self.graph
-        edges = self.edges.where(self.edges.source != self.edges.target)
+        edges = self.edges.moving()
         taken = {n: context.assume(graph.apply(">", n, ZERO)) for n in dict.fromkeys(edges.rates)}
         edges = edges.where(np.array([taken[node] for node in edges.rates], bool)[edges.index])
         stays, totals = np.ones(self.size, bool), edges.row_totals(graph)
@@ -50,7 +50,7 @@ class StepProcess(Process):
 
     def with_stays(self) -> list[tuple[int, int, Node]]:
         """Return every step that is possible, with those that stay in their state."""
-        graph, moving = self.graph, self.edges.where(self.edges.source != self.edges.target)
+        graph, moving = self.graph, self.edges.moving()
         stay = dict.fromkeys(range(self.size), ONE)
         for total, states in moving.row_totals(graph).items():
             rest = graph.apply("max", graph.apply("-", ONE, total), ZERO)

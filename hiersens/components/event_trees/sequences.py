@@ -7,6 +7,7 @@ from hiersens.components.trees.logic.flattening import Flattener
 from hiersens.components.trees.logic.outline import Logic, Outline
 from hiersens.components.trees.odds import has_ties
 from hiersens.components.trees.tree import Tree
+from hiersens.components.values import number_of
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.graph import ONE, Domain, Node
 from hiersens.expr.syntax import Expression, name_in, quoted
@@ -66,8 +67,7 @@ class Sequences(Outcomes):
     async def _multiplier(self, part: Expression | None, subject: str) -> Node:
         if part is None:
             return ONE
-        node = await self.context.number(part, self.scope)
-        return self.graph.require(node, Domain.RATE, subject, part.location)
+        return await number_of(self.context, part, self.scope, Domain.RATE, subject)
 
     async def initiator(self) -> Node:
         return await self._multiplier(self.model.frequency, f"the frequency of '{self.title}'")
@@ -90,9 +90,8 @@ class Sequences(Outcomes):
         for name, consequence in self.declaration.consequences.items():
             terms = self.declaration.terms["end_state", name]
             frequency = await self._total(self.spelled("end_state", name), terms, time)
-            amount = await self.context.number(consequence, self.scope)
             subject = f"the consequence of '{name}'"
-            self.graph.require(amount, Domain.FINITE, subject, consequence.location)
+            amount = await number_of(self.context, consequence, self.scope, Domain.FINITE, subject)
             parts.append(self.graph.apply("*", amount, frequency))
         return self.graph.total(parts)
 

@@ -15,6 +15,7 @@ from hiersens.arrays import Array
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.calendar import Calendar, CalendarProcess
 from hiersens.components.chains.edges import Edges
+from hiersens.components.horizons import finiteness
 from hiersens.components.leaves.base import FailsAtOneRate, Formulaic, stages
 from hiersens.components.products.abilities import ChainOutages
 from hiersens.errors import LimitError, warn
@@ -113,8 +114,7 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
 
     @functools.cached_property
     def _is_ever_tested(self) -> bool:
-        apply, never = self.graph.apply, self.graph.constant(math.inf)
-        return bool(self.context.assume(apply("<", self.inputs[1], never)))
+        return bool(self.context.assume(finiteness(self.graph, self.inputs[1])))
 
     @functools.cached_property
     def _is_punctual(self) -> bool:
@@ -136,7 +136,7 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
 
     async def unavailability(self, time: Node | None) -> Pair:
         graph, apply = self.graph, self.graph.apply
-        finite = ZERO if time is None else apply("<", time, graph.constant(math.inf))
+        finite = ZERO if time is None else finiteness(graph, time)
         if time is not None and (finite == ONE or self.context.is_running(time)):
             return self._at(time)
         down, up = self._cycle()[1]

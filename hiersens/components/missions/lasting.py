@@ -9,13 +9,15 @@ true. A gate whose leaves no other gate uses counts as one part.
 import itertools
 
 from hiersens.boolean.formula import FALSE, Formula, FormulaBuilder
-from hiersens.components.missions.logic import Threats, copied, variables_under
-from hiersens.components.missions.plan import JUST_AFTER, MissionPlan, Submission
+from hiersens.components.missions.logic import Threats
+from hiersens.components.missions.plan import MissionPlan, Submission
 from hiersens.components.trees.formulas import top_probability
+from hiersens.components.trees.logic.branches import copied, variables_under
 from hiersens.components.trees.logic.multistate import without_traces
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Context, Stepping
+from hiersens.hierarchy.periods import JUST_AFTER
 
 
 def _modules(formula: Formula, threats: Threats) -> set[int]:

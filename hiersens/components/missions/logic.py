@@ -1,10 +1,11 @@
 """The logic of all the phases as one formula over shared leaves, and its independent parts."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
-from hiersens.boolean.formula import FALSE, PARITY, Formula, FormulaBuilder
+from hiersens.boolean.formula import PARITY, Formula, FormulaBuilder
 from hiersens.boolean.partition import Partition
+from hiersens.components.trees.logic.branches import copied
 from hiersens.components.trees.logic.flattening import Flattener
 from hiersens.components.trees.logic.multistate import event_of
 from hiersens.components.trees.logic.outline import Logic
@@ -22,25 +23,6 @@ class MissionLogic(NamedTuple):
     logic: Logic
     tops: list[int]  # By phase, the literal that it lacks what it needs.
     things: list[int]  # By variable, the first node that tells of the same physical thing.
-
-
-def copied(
-    formula: Formula, literals: Sequence[int], builder: FormulaBuilder, given: Mapping[int, int]
-) -> list[int]:
-    """Add `literals` to `builder`, with the `given` literal in the place of each of some nodes.
-
-    Every way down must end at one of those.
-    """
-    new = {0: FALSE, **given}
-    for node in formula.nodes_under(literals, given):
-        if node not in new:
-            threshold, inputs = formula.gate(node)
-            new[node] = builder.gate(threshold, [new[i >> 1] ^ (i & 1) for i in inputs])
-    return [new[literal >> 1] ^ (literal & 1) for literal in literals]
-
-
-def variables_under(formula: Formula, literals: Sequence[int]) -> list[int]:
-    return [node for node in formula.nodes_under(literals) if node <= formula.variables]
 
 
 async def mission_logic(

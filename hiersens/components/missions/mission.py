@@ -2,7 +2,6 @@
 
 import itertools
 
-from hiersens.boolean.formula import FormulaBuilder
 from hiersens.components.chains.abilities import Markovian, Multistate
 from hiersens.components.chains.process import Process
 from hiersens.components.leaves.base import Life
@@ -12,18 +11,19 @@ from hiersens.components.missions.logic import (
     independent_threats,
     mission_logic,
     never_helps,
-    variables_under,
 )
-from hiersens.components.missions.plan import JUST_AFTER, MissionPlan, Submission
-from hiersens.components.trees.formulas import top_probability
+from hiersens.components.missions.plan import MissionPlan, Submission
+from hiersens.components.trees.formulas import at_least
+from hiersens.components.trees.logic.branches import variables_under
 from hiersens.components.trees.logic.multistate import StateClass
 from hiersens.components.trees.ties.leaves import Outcome
+from hiersens.components.values import number_of
 from hiersens.errors import ModelError, SolveError
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Expression, quoted
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Component, Context, Course, Instance, Phases, Stepping
-from hiersens.models.checking.cycles import find_cycle
+from hiersens.hierarchy.periods import JUST_AFTER
 from hiersens.models.kinds.missions import MissionDeclaration
 
 
@@ -44,8 +44,7 @@ class Mission(Life, Phases):
     async def _number(self, part: Expression | None, subject: str) -> Node:
         if part is None:
             return ONE
-        node = await self.context.number(part, self._scope)
-        return self.graph.require(node, Domain.RATE, subject, part.location)
+        return await number_of(self.context, part, self._scope, Domain.RATE, subject)
 
     async def durations(self) -> list[Node]:
         phases = self.declaration.mission.phases.items()
@@ -117,11 +116,7 @@ class Mission(Life, Phases):
 
     async def _lost(self, phase: int, span: Node) -> Pair:
         pairs = [self.graph.pair(*await part.lost(phase, span)) for part in await self.build()]
-        if len(pairs) == 1:
-            return pairs[0]
-        builder = FormulaBuilder()
-        any_part = builder.formula(builder.any_of([builder.variable() for _ in pairs]))
-        return top_probability(self.context, any_part, pairs)
+        return pairs[0] if len(pairs) == 1 else at_least(self.context, 1, pairs)
 
     async def lost_by(self, phase: Expression) -> Pair:
         place = self.declaration.place_of(phase, self.title)
@@ -170,9 +165,4 @@ async def _only_wears(leaf: Component, course: Course) -> bool:
         return True
     if (chain := await leaf.as_chain()) is None:
         return False
-    edges, down = chain.process.edges, chain.down
-    edges = edges.where(~down[edges.source] & ~down[edges.target] & (edges.source != edges.target))
-    onward: dict[int, list[int]] = {state: [] for state in range(chain.process.size)}
-    for source, target in zip(edges.source.tolist(), edges.target.tolist(), strict=True):
-        onward[source].append(target)
-    return type(chain.process) is Process and not find_cycle(onward)
+    return type(chain.process) is Process and not chain.process.edges.can_return(~chain.down)

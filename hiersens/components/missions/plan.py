@@ -7,8 +7,6 @@ from typing import NamedTuple
 from hiersens.components.trees.logic.outline import Logic
 from hiersens.expr.graph import Node, Pair
 
-JUST_AFTER = 1 + 4e-15  # A factor by which a time that is a date, up to rounding, has reached it.
-
 
 class MissionPlan(NamedTuple):
     """`durations` is by phase, and `stresses` by variable of the logic and then by phase.

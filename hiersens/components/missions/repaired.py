@@ -16,11 +16,12 @@ from hiersens.boolean.formula import Formula, FormulaBuilder
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
 from hiersens.components.leaves.base import stages
-from hiersens.components.missions.logic import Threats, copied, variables_under
+from hiersens.components.missions.logic import Threats
 from hiersens.components.missions.plan import MissionPlan, Submission
 from hiersens.components.trees.first_failure import UntilFailure
 from hiersens.components.trees.joint_chain import joint_states
 from hiersens.components.trees.leaf_chains import leaf_chains
+from hiersens.components.trees.logic.branches import copied, variables_under
 from hiersens.components.trees.logic.outline import Logic
 from hiersens.errors import LimitError, SolveError
 from hiersens.expr.graph import ONE, Node, Pair

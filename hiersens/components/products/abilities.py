@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from hiersens.components.products.outages import OutageSolve
     from hiersens.components.products.solves import Subject
 
-SIMULATE = "estimate it with simulate"
-
 
 class ProductOutages(Outages):
     @abstractmethod
@@ -44,7 +42,7 @@ class ChainOutages(ProductOutages, Markovian):
     async def as_product(self) -> "Subject":
         if (chain := await self.as_chain()) is None or type(chain.process) is not Process:
             problem = "it is no Markov chain in continuous time without a calendar"
-            raise self.refusal(Outages.question, f"{problem}; {SIMULATE}")
+            raise self.refusal(Outages.question, f"{problem}; estimate it with simulate")
         from hiersens.components.products.description import described
 
         found = described(Formula(1, (), 2), [chain], [0], True, self.context.settings.max_states)

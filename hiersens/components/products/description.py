@@ -116,7 +116,7 @@ def described(
         process = chains[variables[0]].process
         flags = np.array([chains[v].down for v in variables]).T
         if (key := (process, flags.tobytes())) not in known:
-            edges = process.edges.where(process.edges.source != process.edges.target)
+            edges = process.edges.moving()
             index = np.array([rates.setdefault(node, len(rates)) for node in edges.rates], np.int32)
             start = np.array(list(process.initial), np.int32)
             chain = Chain(

@@ -14,13 +14,11 @@ from hiersens.markov.products.first_failure import Solved
 from hiersens.markov.products.outages import Estimate
 from hiersens.markov.products.truncation import Case
 
-_SIMULATE = "estimate it with simulate"
-
 
 class OutageSolve(ProductSolve):
     """Keys: "value" and "error"."""
 
-    instead = _SIMULATE
+    instead = "estimate it with simulate"
 
     @abstractmethod
     def estimate(self, case: Case, arguments: Array) -> Estimate | None:
@@ -34,7 +32,7 @@ class OutageSolve(ProductSolve):
             raise
         except SolveError as error:
             message = f"{self.question} of '{title}' was not found, since {error.message}"
-            raise SolveError(f"{message}; {_SIMULATE}", location) from None
+            raise SolveError(f"{message}; estimate it with simulate", location) from None
         size = len(self.subject.described.inputs) + len(arguments)
         value, error_bound, gradient = found or Estimate(0.0, 0.0, lambda: np.zeros(size))
         is_value = np.array([key == "value" for key in keys])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from hiersens.components.queues.routing import routed_visits
 from hiersens.components.queues.solve import NetworkSolve
+from hiersens.components.values import count_of, number_of
 from hiersens.errors import LimitError
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
 from hiersens.expr.syntax import Expression
@@ -51,8 +52,7 @@ class Network(Traffic):
     async def _number(self, part: Expression | None, subject: str) -> Node:
         if part is None:
             return ZERO
-        node = await self.context.number(part, self._scope)
-        return self.graph.require(node, Domain.RATE, subject, part.location)
+        return await number_of(self.context, part, self._scope, Domain.RATE, subject)
 
     async def _servers(self, station: str) -> float:
         if (part := self.declaration.stations[station].servers) is None:
@@ -67,8 +67,7 @@ class Network(Traffic):
         own, called = declaration.classes[name], declaration.called(name)
         jobs, start = None, dict.fromkeys(entries(own), ONE)
         if own.jobs is not None:
-            node = await context.number(own.jobs, self._scope)
-            jobs = context.count(node, f"the number of jobs of {called}", own.jobs.location)
+            jobs = await count_of(context, own.jobs, self._scope, f"the number of jobs of {called}")
         given = own.arrivals if isinstance(own.arrivals, Mapping) else {"": own.arrivals}
         rates = {
             at: await self._number(x, f"the arrival rate of {called}") for at, x in given.items()

@@ -6,6 +6,7 @@ import numpy as np
 
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
+from hiersens.components.values import number_of
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
 from hiersens.hierarchy.component import Context, Scope
 from hiersens.models.kinds.queues import JobClass, visited
@@ -22,9 +23,10 @@ async def routed_visits(
     place = {station: number for number, station in enumerate(visited(jobs))}
     out, edges, rows = len(place), [], {station: list[Node]() for station in place}
     for (source, target), part in jobs.routing.items():
-        chance = await context.number(part, scope)
         subject = f"the probability of '{source} -> {target}'"
-        rows[source].append(graph.require(chance, Domain.PROBABILITY, subject, part.location))
+        rows[source].append(
+            chance := await number_of(context, part, scope, Domain.PROBABILITY, subject)
+        )
         edges.append(
             (place[source], out if is_closed and target in start else place[target], chance)
         )

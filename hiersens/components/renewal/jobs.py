@@ -5,10 +5,10 @@ i ends or a restart strikes, a unit of work has τ = (s + λ)·(1 + Σ λ_i·H_i
 F*(s) = exp(-τx) / (1 - λG/(s + λ)·(1 - exp(-τx))).
 """
 
-import numpy as np
-
+from hiersens.components.horizons import at_or_at_last
 from hiersens.components.renewal.clocks import Race, clock, exponential_clock
 from hiersens.components.renewal.inversion import Transform
+from hiersens.components.values import number_of
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
 from hiersens.expr.syntax import Expression, label
 from hiersens.hierarchy.component import Component, Context, Instance, Scope, States
@@ -16,7 +16,7 @@ from hiersens.models.base import title_of
 from hiersens.models.kinds.lifetimes import Interruption, Job
 
 
-class Completion(States):
+class JobCompletion(States):
     def __init__(self, context: Context, instance: Instance) -> None:
         super().__init__(context, instance.title, None)
         assert isinstance(instance.model, Job)
@@ -31,8 +31,8 @@ class Completion(States):
     async def _race(
         self, name: str, failure: Interruption, *rivals: Component
     ) -> tuple[Node, Race]:
-        rate = await self.context.number(failure.rate, self.scope)
-        self.graph.require(rate, Domain.RATE, f"the rate of '{name}'", failure.location)
+        subject = f"the rate of '{name}'"
+        rate = await number_of(self.context, failure.rate, self.scope, Domain.RATE, subject)
         repair = await clock(self.context, failure.repair, self.scope)
         race = Race(self.context, [repair, *rivals], f"the repair of '{name}'", failure.location)
         return rate, await race.build()
@@ -42,18 +42,13 @@ class Completion(States):
             raise self.refusal(f"the state '{state}'", self.remedy)
         if self._is_built:
             return
-        self._is_built = True
-        work = await self.context.number(self.model.work, self.scope)
-        self.work = self.graph.require(
-            work, Domain.RATE, f"the work of '{self.title}'", self.model.location
-        )
-        self.restarts, self.resumes = [], []
-        for name, failure in self.model.restart.items():
-            self.restarts.append(await self._race(name, failure))
+        context, model, subject = self.context, self.model, f"the work of '{self.title}'"
+        self.work = await number_of(context, model.work, self.scope, Domain.RATE, subject)
+        self.restarts = [await self._race(*each) for each in model.restart.items()]
         self.fatal = self.graph.total([rate for rate, _ in self.restarts])
-        strike = exponential_clock(self.context, self.fatal, self.title, self.model.location)
-        for name, failure in self.model.resume.items():
-            self.resumes.append(await self._race(name, failure, strike))
+        strike = exponential_clock(context, self.fatal, self.title, model.location)
+        self.resumes = [await self._race(*each, strike) for each in model.resume.items()]
+        self._is_built = True
 
     def _mean(self) -> Node:
         graph, apply = self.graph, self.graph.apply
@@ -86,15 +81,13 @@ class Completion(States):
         failed = apply("expm1", apply("-", extra, apply("*", self.work, transform.s)))
         loop = apply("+", ONE, apply("*", apply("/", again, pace), failed))
         image = apply("/", apply("exp", extra), apply("*", loop, transform.s))
-        finite, late = apply("<", time, graph.constant(np.inf)), apply("-", time, self.work)
-        found = transform.inverse(image, apply("if", finite, apply("max", late, ZERO), ONE))
-        return apply(
-            "if", finite, apply("if", apply("<", late, ZERO), ZERO, apply("min", found, ONE)), ONE
-        )
+        late = apply("-", time, self.work)
+        found = transform.inverse(image, apply("max", late, ZERO))
+        return apply("if", apply("<", late, ZERO), ZERO, apply("min", found, ONE))
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:
         await self._build(state)
-        return ONE if time is None else self._done(time)
+        return at_or_at_last(self.graph, time, self._done, lambda: ONE)
 
     async def arrival_moment(self, state: Expression, scope: Scope, order: int) -> Node:
         if order > 1:

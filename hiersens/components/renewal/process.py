@@ -17,6 +17,7 @@ from hiersens.arrays import Array, Indices
 from hiersens.calculus.quadrature import average
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
+from hiersens.components.horizons import at_or_at_last, finiteness
 from hiersens.components.renewal.inversion import Transform
 from hiersens.components.renewal.passages import Branch, Passage
 from hiersens.errors import LimitError, ModelError
@@ -99,52 +100,36 @@ class SemiProcess(Process):
         return self._transformed([ONE] * self.size)
 
     def _inverted(
-        self, states: Indices, weights: Array, time: Node, order: int, speeds: Sequence[Node] = ()
+        self, states: Indices, weights: Array, order: int, time: Node, speeds: Sequence[Node] = ()
     ) -> Node:
         graph, apply = self.graph, self.graph.apply
-        limit, finite = (
-            super().tally(states, weights, None, order),
-            apply("<", time, graph.constant(np.inf)),
-        )
-        if finite == ZERO or not len(states):
-            return limit
         transform, images = self._transformed(speeds) if speeds else self._in_time
         terms = zip(states.tolist(), map(graph.constant, weights), strict=True)
         image = graph.total([apply("*", weight, images[state]) for state, weight in terms])
         image = apply("/", image, transform.s) if order else image
-        source = None if order else (self, states, weights, speeds)
-        if finite == ONE:
-            return transform.inverse(image, time, source)
-        return apply(
-            "if", finite, transform.inverse(image, apply("if", finite, time, ONE), source), limit
-        )
+        return transform.inverse(image, time, None if order else (self, states, weights, speeds))
 
     def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
-        if time is None:
+        is_plain = all(len(own) == 1 and own[0].race.memoryless for own in self.branches.values())
+        if time is None or is_plain or not len(states):
             return super().tally(states, weights, time, order)
-        if all(len(own) == 1 and own[0].race.memoryless for own in self.branches.values()):
-            return super().tally(states, weights, time, order)
-        graph, apply = self.graph, self.graph.apply
-        finite = apply("<", time, graph.constant(np.inf))
-        if finite == ZERO or not len(states):
-            return super().tally(states, weights, None, order)
-        span = time if finite == ONE else apply("if", finite, time, ONE)
+        graph, title = self.graph, title_of(self.model)
         passage = Passage(self, self.branches, np.bincount(states, weights, self.size))
-        if passage.takes_one_step() and not order:
-            return passage.after_one_step(time)
-        if passage.takes_one_step():
-            curve = passage.after_one_step(
-                apply("*", fraction := self.context.running_time(), span)
-            )
-            found = apply("*", span, average(graph, fraction, [curve])[0])
-        elif passage.takes_two_smooth_steps() and not order:
-            source = (self, states, weights, ())
-            found = passage.after_two_steps(span, source, title_of(self.model), self.model.location)
-        else:
-            return self._inverted(states, weights, time, order)
-        if finite == ONE:
-            return found
-        return apply("if", finite, found, super().tally(states, weights, None, order))
+        if passage.takes_one_step() and not order and finiteness(graph, time) != ZERO:
+            return passage.after_one_step(time)  # It needs no long run, which may not exist.
+
+        def at(now: Node) -> Node:
+            if passage.takes_one_step():
+                share = self.context.running_time()
+                curve = passage.after_one_step(graph.apply("*", share, now))
+                return graph.apply("*", now, *average(graph, share, [curve]))
+            if passage.takes_two_smooth_steps() and not order:
+                source = (self, states, weights, ())
+                return passage.after_two_steps(now, source, title, self.model.location)
+            return self._inverted(states, weights, order, now)
+
+        at_last = functools.partial(super().tally, states, weights, None, order)
+        return at_or_at_last(graph, time, at, at_last, stand_in=ONE)
 
     def pair(self, chosen: Array, time: Node | None, order: int = 0) -> Pair:
         a, b = super().pair(chosen, time, order)
@@ -165,11 +150,14 @@ class SemiProcess(Process):
         return super().flow(edges, None, order)
 
     def earned_by(self, rewards: Sequence[Node], amount: Node) -> Node:
-        ends = np.setdiff1d(np.arange(self.size), list(self.branches))
+        if not len(ends := np.setdiff1d(np.arange(self.size), list(self.branches))):
+            return ZERO
         may_end = self.leads_to(np.isin(np.arange(self.size), ends))
         # Where it can no longer end, it might earn nothing for ever. Any other speed does as well.
         speeds = np.where(may_end, rewards, ONE).tolist()
-        return self._inverted(ends, np.ones(len(ends)), amount, 0, speeds)
+        at = functools.partial(self._inverted, ends, np.ones(len(ends)), 0, speeds=speeds)
+        at_last = functools.partial(self.tally, ends, np.ones(len(ends)), None)
+        return at_or_at_last(self.graph, amount, at, at_last, stand_in=ONE)
 
     def arrival_moment(self, goal: Array, order: int) -> Node:
         """E[T^k; goal] sums binom(k, m)·E[u^m; j]·E_j[T^(k-m); goal] over the steps i -> j."""
@@ -207,8 +195,7 @@ class SemiProcess(Process):
         graph, mean = self.graph, super().passage_moment(goal, 1)
         if order == 1:
             return mean
-        finite = graph.apply("<", mean, graph.constant(np.inf))
-        return graph.apply("if", finite, self.arrival_moment(goal, order), mean)
+        return graph.apply("if", finiteness(graph, mean), self.arrival_moment(goal, order), mean)
 
     def period(self) -> Node | None:
         """It keeps time if it can end among states that are left only after fixed times."""

@@ -12,6 +12,7 @@ from hiersens.components.renewal.clocks import Race, clock
 from hiersens.components.renewal.passages import Branch
 from hiersens.components.renewal.process import SemiProcess, holding
 from hiersens.components.renewal.timetable import TimetableProcess, is_timetable
+from hiersens.components.values import number_of
 from hiersens.expr.graph import ONE, Domain, Node
 from hiersens.expr.tasks import gather
 from hiersens.hierarchy.component import Scope
@@ -31,9 +32,10 @@ class SemiMarkovSpace(ListedSpace):
         if (state, targets[0]) not in model.probabilities:
             return [Branch(ONE, await Race(context, clocks, title, where).build(), numbers)]
         given = [model.probabilities[state, target] for target in targets]
-        chances = await gather(context.number(part, self.scope) for part in given)
-        for node, part in zip(chances, given, strict=True):
-            graph.require(node, Domain.PROBABILITY, f"a probability out of {title}", part.location)
+        subject = f"a probability out of {title}"
+        chances = [
+            await number_of(context, x, self.scope, Domain.PROBABILITY, subject) for x in given
+        ]
         total = graph.require(
             graph.total(chances), Domain.UNITY, f"the total probability out of {title}", where
         )

@@ -1,14 +1,17 @@
 """A semi-Markov process that leaves nothing to chance: each state is left after a fixed time."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from hiersens.arrays import Array, Indices
+from hiersens.components.horizons import at_or_at_last
 from hiersens.components.renewal.process import SemiProcess
-from hiersens.expr.graph import ONE, ZERO, Node
+from hiersens.expr.graph import ZERO, Node
 from hiersens.hierarchy.periods import JUST_AFTER
 
 
@@ -45,19 +48,17 @@ class TimetableProcess(SemiProcess):
         loop = self._stays()[1]
         return self.graph.apply("-", loop[-1].end, loop[0].start) if loop else None
 
-    def _sum(
-        self, stays: Sequence[_Stay], weight: dict[int, float], time: Node, order: int
-    ) -> Node:
+    def _sum(self, stays: Sequence[_Stay], weight: Array, time: Node, order: int) -> Node:
         graph, apply, terms = self.graph, self.graph.apply, []
         for state, start, end in stays:
-            if state not in weight:
+            if not weight[state]:
                 continue
             if order:
                 own = apply("-", apply("if", apply("<", time, end), time, end), start)
                 own = apply("if", apply(">=", time, start), own, ZERO)
             else:
                 own = apply("and", apply(">=", time, start), apply("<", time, end))
-            terms.append(apply("*", graph.constant(weight[state]), own))
+            terms.append(apply("*", graph.constant(float(weight[state])), own))
         return graph.total(terms)
 
     def _wound_back(self, time: Node, start: Node, period: Node) -> tuple[Node, Node]:
@@ -70,16 +71,18 @@ class TimetableProcess(SemiProcess):
         loop, period = self._stays()[1], self.period()
         assert period is not None
         within = self._wound_back(time, loop[0].start, period)[1]
-        return self._sum(loop, _by_state(states, weights), within, 0)
+        return self._sum(loop, np.bincount(states, weights, self.size), within, 0)
 
     def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
-        graph, apply = self.graph, self.graph.apply
-        finite = ZERO if time is None else apply("<", time, graph.constant(math.inf))
-        if time is None or finite == ZERO:
-            return super().tally(states, weights, None, order)
-        time = time if finite == ONE else apply("if", finite, time, ZERO)
+        weight = np.bincount(states, weights, self.size)
+        at_last = functools.partial(super().tally, states, weights, None, order)
+        return at_or_at_last(
+            self.graph, time, lambda now: self._read_off(weight, now, order), at_last
+        )
+
+    def _read_off(self, weight: Array, time: Node, order: int) -> Node:
+        graph, apply, (once, loop) = self.graph, self.graph.apply, self._stays()
         time = time if order else apply("*", time, graph.constant(JUST_AFTER))
-        (once, loop), weight = self._stays(), _by_state(states, weights)
         found = self._sum(once, weight, time, order)
         if (period := self.period()) is not None:
             rounds, within = self._wound_back(time, loop[0].start, period)
@@ -89,13 +92,4 @@ class TimetableProcess(SemiProcess):
                     "+", looped, apply("*", rounds, self._sum(loop, weight, loop[-1].end, 1))
                 )
             found = apply("+", found, apply("if", apply("<", rounds, ZERO), ZERO, looped))
-        if finite == ONE:
-            return found
-        return apply("if", finite, found, super().tally(states, weights, None, order))
-
-
-def _by_state(states: Indices, weights: Array) -> dict[int, float]:
-    found = dict.fromkeys(states.tolist(), 0.0)
-    for state, weight in zip(states.tolist(), weights.tolist(), strict=True):
-        found[state] += weight
-    return found
+        return found

@@ -1,6 +1,7 @@
 """A task graph as a component. As a time, it can stand wherever a lifetime can."""
 
 from hiersens.components.chains.abilities import FailureChain, Markovian
+from hiersens.components.horizons import time_down
 from hiersens.components.leaves.base import Life
 from hiersens.components.leaves.closed_forms import Deterministic
 from hiersens.components.task_graphs.times import Choice, Fixed, Series, SideBySide, Time, borrowed
@@ -117,12 +118,7 @@ class Completion(Life, States, Markovian):
 
     async def time_in(self, state: Expression, scope: Scope, time: Node) -> Node:
         self._check(state)
-        apply, subject = self.graph.apply, f"the time over which '{state}' is counted"
-        self.graph.require(time, Domain.FINITE, subject, state.location, "give a finite time")
-        mean = await self.mean_unavailability(apply("if", time, time, ONE))
-        return apply(
-            "*", time, apply("if", time, mean.true, (await self.unavailability(ZERO)).true)
-        )
+        return await time_down(self, time, state)
 
     async def reaches(self, state: Expression, scope: Scope) -> Node:
         return await self.probability(state, scope, None)

@@ -9,13 +9,12 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from hiersens.boolean.formula import FormulaBuilder
 from hiersens.calculus.quadrature import moment
 from hiersens.calculus.stages.operation import Given, StagedLife, Step, Use
 from hiersens.components.chains.abilities import Markovian
 from hiersens.components.task_graphs import phase_types
 from hiersens.components.task_graphs.phase_types import AT_ONCE, PhaseType
-from hiersens.components.trees.formulas import top_probability
+from hiersens.components.trees.formulas import at_least
 from hiersens.errors import LimitError
 from hiersens.expr.graph import ONE, ZERO, Node, Pair
 from hiersens.expr.tasks import gather, recursive
@@ -118,14 +117,11 @@ class SideBySide(Time):
         super().__init__(
             context, phase_types.side_by_side(context.graph, needed, own) if own else None
         )
-        builder, self._members = FormulaBuilder(), members
-        self._enough = builder.formula(
-            builder.at_least(needed, [builder.variable() for _ in members])
-        )
+        self._needed, self._members = needed, members
 
     async def _ended(self, time: Node) -> Pair:
         pairs = await gather(member.ended(time) for member in self._members)
-        return top_probability(self.context, self._enough, pairs)
+        return at_least(self.context, self._needed, pairs)
 
     async def _moment(self, order: int) -> Node:
         if self.phases is not None:

@@ -21,7 +21,7 @@ from hiersens.components.products.solves import (
     FirstFailureMoment,
     Subject,
 )
-from hiersens.components.trees.formulas import coherent, top_probability
+from hiersens.components.trees.formulas import at_least, coherent, course_of, top_probability
 from hiersens.components.trees.joint_chain import Coupling, joint_chain
 from hiersens.components.trees.leaf_chains import LeafChains, leaf_chains
 from hiersens.components.trees.logic.multistate import Facet, without_traces
@@ -54,9 +54,7 @@ async def tree_unreliability(tree: Component, logic: Logic, time: Node) -> Pair:
             pairs.append(await answers.unreliability(part.lone_leaf, time))
         else:
             pairs.append(tree.graph.pair(*_failed_by(tree, await _until_failure(tree, part), time)))
-    builder = FormulaBuilder()
-    any_part = builder.formula(builder.any_of([builder.variable() for _ in pairs]))
-    return top_probability(context, any_part, pairs)
+    return at_least(context, 1, pairs)
 
 
 async def tree_lifetime_moment(tree: FirstFailure, logic: Logic, order: int) -> Node:
@@ -90,12 +88,7 @@ def _moment(tree: Component, chain: FailureChain | Subject, order: int) -> Node:
 
 async def _stays_failed(tree: Component, logic: Logic) -> bool:
     """Whether, once failed, it stays so. Its unavailability is then its unreliability."""
-    changes = False
-    for leaf in dict.fromkeys(logic.leaves):
-        if (course := await answers.course(leaf)) is Course.RECOVERS:
-            return False
-        changes |= course is not Course.FIXED
-    return not changes or coherent(tree.context, logic.formula)
+    return await course_of(tree.context, logic) is not Course.RECOVERS
 
 
 class UntilFailure(Coupling):
@@ -168,12 +161,10 @@ def _refuse_open_order(tree: Component, logic: Logic, chains: Sequence[FailureCh
     dated = [c for c in chains if isinstance(c.process, CalendarProcess) or c.process.discrete]
     if len(dated) < 2 or all(chain.process.discrete for chain in dated):
         return
-    moves = (
-        (down, edges)
+    fails = any(
+        process.edges.enters(down) if process.discrete else process.enters_on_a_date(down)
         for process, down in dated
-        for edges in process.all_edges()[not process.discrete :]
     )
-    fails = any((~down[edges.source] & down[edges.target]).any() for down, edges in moves)
     if fails or not coherent(tree.context, logic.formula):
         raise SolveError("two of them move on fixed dates, and such a move can fail it")
 

@@ -10,9 +10,11 @@ from hiersens.boolean.bdd.polarity import is_coherent
 from hiersens.boolean.bdd.probability import Evaluator, frequency, probability
 from hiersens.boolean.evaluator import evaluator
 from hiersens.boolean.folding import OUT_OF_REACH, FoldingEvaluator
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import Formula, FormulaBuilder
+from hiersens.components.trees.logic.outline import Logic
 from hiersens.expr.graph import Node, Operation, Pair, Pullback
-from hiersens.hierarchy.component import Context
+from hiersens.hierarchy import answers
+from hiersens.hierarchy.component import Context, Course
 
 _MOST_UNFOLDED = 20  # Variables, up to which a BDD is small whatever is certain.
 
@@ -41,6 +43,16 @@ def diagram_of(context: Context, formula: Formula) -> Diagram:
 def coherent(context: Context, formula: Formula) -> bool:
     """Whether no repair can make it true."""
     return not formula.negates or is_coherent(diagram_of(context, formula))
+
+
+async def course_of(context: Context, logic: Logic) -> Course:
+    """Return how its top can change. Any form of a tree's logic tells."""
+    course = Course.FIXED
+    for leaf in dict.fromkeys(logic.leaves):
+        if (own := await answers.course(leaf)) is Course.RECOVERS:
+            return own
+        course = course if own is Course.FIXED else own
+    return course if course is Course.FIXED or coherent(context, logic.formula) else Course.RECOVERS
 
 
 class _OfFormula(Operation):
@@ -112,6 +124,13 @@ def _solve(
 def top_probability(context: Context, formula: Formula, pairs: Sequence[Pair]) -> Pair:
     solve = _solve(context, TopProbability, formula, pairs)
     return Pair(context.graph.output(solve, True), context.graph.output(solve, False))
+
+
+def at_least(context: Context, count: int, pairs: Sequence[Pair]) -> Pair:
+    """Return the probability of at least `count` of some independent events."""
+    builder = FormulaBuilder()
+    enough = builder.at_least(count, [builder.variable() for _ in pairs])
+    return top_probability(context, builder.formula(enough), pairs)
 
 
 def top_slope(

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from typing import TYPE_CHECKING
 
 from hiersens.calculus.quadrature import average
-from hiersens.components.products.abilities import SIMULATE, ProductOutages
+from hiersens.components.products.abilities import ProductOutages
 from hiersens.components.trees.formulas import coherent
 from hiersens.components.trees.logic.outline import Logic
 from hiersens.components.trees.odds import leaf_pairs, odds_of
@@ -64,7 +64,8 @@ class TreeOutages(Availability, FailureRate, ProductOutages):
         rate = await self.failure_rate(graph.apply("*", fraction, time))
         if await self.fails_on_dates():
             raise self.refusal(
-                "expected_failures", f"a leaf of it may fail on a fixed date; {SIMULATE}"
+                "expected_failures",
+                "a leaf of it may fail on a fixed date; estimate it with simulate",
             )
         return graph.apply("*", *average(graph, fraction, [rate]), time)
 
@@ -78,9 +79,11 @@ class TreeOutages(Availability, FailureRate, ProductOutages):
 
             leaves = await leaf_chains(await self.logic(expand=True))
         except SolveError as error:
-            raise self.refusal(Outages.question, f"{error.message}; {SIMULATE}") from None
+            raise self.refusal(
+                Outages.question, f"{error.message}; estimate it with simulate"
+            ) from None
         if not leaves.are_plain:
             raise self.refusal(
-                Outages.question, f"a leaf of it keeps to dates or steps; {SIMULATE}"
+                Outages.question, "a leaf of it keeps to dates or steps; estimate it with simulate"
             )
         return leaves.product(self)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from hiersens.components.horizons import is_finite, time_down
 from hiersens.components.trees.conditions import Condition, ConditionFlattener
 from hiersens.components.trees.cycles import (
     Cycle,
@@ -15,7 +16,7 @@ from hiersens.components.trees.cycles import (
     failing_in_a_step,
     pairs_at,
 )
-from hiersens.components.trees.formulas import coherent
+from hiersens.components.trees.formulas import coherent, course_of
 from hiersens.components.trees.logic.flattening import Flattener
 from hiersens.components.trees.logic.multistate import StateClass
 from hiersens.components.trees.logic.outline import Logic, Outline
@@ -23,7 +24,7 @@ from hiersens.components.trees.odds import Odds, has_ties, leaf_pairs, odds_of, 
 from hiersens.components.trees.outages import TreeOutages
 from hiersens.components.trees.protection import TreeProtection
 from hiersens.errors import ModelError, suggest
-from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
+from hiersens.expr.graph import ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Expression, label
 from hiersens.expr.tasks import recursive
 from hiersens.hierarchy import answers
@@ -110,13 +111,9 @@ class Tree(
 
     async def is_in_step(self, time: Node | None) -> bool:
         """Whether `time` is the long run, and two or more leaves never settle."""
-        context, cyclic = self.context, await self.cyclic_leaves()
-        if cyclic.total() < 2:
+        cyclic = await self.cyclic_leaves()
+        if cyclic.total() < 2 or (time is not None and is_finite(self.context, time)):
             return False
-        if time is not None:
-            finite = self.graph.apply("<", time, self.graph.constant(math.inf))
-            if context.known(finite) is None or context.assume(finite):
-                return False
         return sum([count for leaf, count in cyclic.items() if await leaf.period() is not None]) > 1
 
     async def _mean_of(
@@ -145,17 +142,7 @@ class Tree(
         return await integrated_mean(self, time)
 
     async def course(self) -> Course:
-        return await self.course_of(await self.logic())
-
-    async def course_of(self, logic: Logic) -> Course:
-        """Any form of its logic tells, so a caller that has one need not build another."""
-        course = Course.FIXED
-        for leaf in dict.fromkeys(logic.leaves):
-            if (own := await answers.course(leaf)) is Course.RECOVERS:
-                return own
-            course = course if own is Course.FIXED else own
-        stays = course is Course.FIXED or coherent(self.context, logic.formula)
-        return course if stays else Course.RECOVERS
+        return await course_of(self.context, await self.logic())
 
     async def failure_frequency(self) -> Node:
         cyclic = await self.cyclic_leaves()
@@ -226,11 +213,7 @@ class Tree(
         return self.graph.pair(*await self._while(state, scope).unavailability(time)).true
 
     async def time_in(self, state: Expression, scope: Scope, time: Node) -> Node:
-        apply, subject = self.graph.apply, f"the time over which '{state}' is counted"
-        self.graph.require(time, Domain.FINITE, subject, state.location, "give a finite time")
-        mean = await self._while(state, scope).mean_unavailability(apply("if", time, time, ONE))
-        at_start = await self._while(state, scope).unavailability(ZERO)
-        return apply("*", time, apply("if", time, mean.true, at_start.true))
+        return await time_down(self._while(state, scope), time, state)
 
     async def entry_frequency(self, state: Expression, scope: Scope) -> Node:
         """In the long run a state is left as often as it is entered."""

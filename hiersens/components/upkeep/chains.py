@@ -115,9 +115,7 @@ class VaryingChain(MarkovComponent, Settling):
 
     async def hazard(self, time: Node) -> Node:
         process, down = await self.failing()
-        stopped = process.stopped(down)
-        failing = stopped.flow(stopped.edges.entering(down), time)
-        return self.graph.apply("/", failing, stopped.mass(~down, time))
+        return process.hazard(down, time)
 
     async def reaches(self, state: Expression, scope: Scope) -> Node:
         chosen, ever = await self.select(state, scope), self.graph.constant(math.inf)

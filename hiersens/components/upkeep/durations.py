@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from hiersens.calculus.quadrature import average
 from hiersens.calculus.volterra.tables import Measure
+from hiersens.components.horizons import holds
 from hiersens.components.leaves import closed_forms
 from hiersens.components.renewal.clocks import exponential_clock
 from hiersens.expr.graph import ONE, ZERO, Domain, Graph, Node, Pair
@@ -67,11 +68,6 @@ def fixed_duration(context: Context, variable: Node, time: Node) -> Duration:
     graph = context.graph
     over = graph.chance(ONE if time == ZERO else graph.apply(">=", variable, time))
     return Duration(context, variable, over, Measure(ZERO, ((time, ONE),)))
-
-
-def holds(context: Context, condition: Node) -> bool:
-    """Whether it holds, which picks a method. It is taken to, where that cannot be told yet."""
-    return context.known(condition) is None or bool(context.assume(condition))
 
 
 async def duration_of(

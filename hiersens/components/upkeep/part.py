@@ -1,16 +1,17 @@
 """A maintained part as a component."""
 
-import math
 from collections.abc import Collection
 
 import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.components.chains.abilities import FailureChain, Mendable
+from hiersens.components.horizons import holds, is_finite
 from hiersens.components.leaves.base import stages
 from hiersens.components.leaves.closed_forms import Exponential
-from hiersens.components.upkeep.durations import Duration, duration_of, fixed_duration, holds
+from hiersens.components.upkeep.durations import Duration, duration_of, fixed_duration
 from hiersens.components.upkeep.policy import Amounts, Dates, Policy
+from hiersens.components.values import number_of
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.component import (
@@ -72,6 +73,10 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
             age = await self._date("replace_at_age", model.replace_at_age, Domain.POSITIVE)
             every = await self._date("replace_every", model.replace_every, Domain.POSITIVE)
             first = await self._date("replace_first", model.replace_first, Domain.RATE)
+            if every is None and model.replace_every is not None and first is not None:
+                raise self.refusal(
+                    "a first date with no later one", "give a finite 'replace_every'"
+                )
             self._policy = Policy(
                 life,
                 await duration("repair_time", model.repair_time),
@@ -81,25 +86,17 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
                 self.title,
                 self.location,
             )
-            if every is None and model.replace_every is not None and first is not None:
-                raise self.refusal(
-                    "a first date with no later one", "give a finite 'replace_every'"
-                )
         return self._policy
 
     async def _date(self, key: str, part: Expression | None, domain: Domain) -> Node | None:
         """Return None for one that never comes."""
         if part is None:
             return None
-        node = await self.context.number(part, self._scope)
+        subject = f"the {key} of '{self.title}'"
         self.context.check(
-            self.graph.require(node, domain, f"the {key} of '{self.title}'", part.location)
+            node := await number_of(self.context, part, self._scope, domain, subject)
         )
-        return node if self._is_finite(node) else None
-
-    def _is_finite(self, time: Node) -> bool:
-        finite = self.graph.apply("<", time, self.graph.constant(math.inf))
-        return self.context.is_running(time) or holds(self.context, finite)
+        return node if is_finite(self.context, node) else None
 
     def _sum(self, amounts: Amounts, names: Collection[str]) -> Node:
         return self.graph.total([amounts[name] for name in names if name in amounts])
@@ -114,13 +111,13 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
 
     async def _chance(self, states: Collection[str], time: Node | None) -> Pair:
         policy = await self.policy()
-        if time is None or not self._is_finite(time):
+        if time is None or not is_finite(self.context, time):
             return self._split(await self._cycle(), states)
         return self._split(policy.chances(time), states)
 
     async def _rate(self, renewal: str, time: Node | None) -> Node:
         policy = await self.policy()
-        if time is None or not self._is_finite(time):
+        if time is None or not is_finite(self.context, time):
             return await self._per_cycle((await self._cycle())[renewal])
         if renewal == PREVENTIVE and policy.dates is None:
             return ZERO
@@ -273,8 +270,8 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
                 amount = (await self._chance([earner], time)).true
             else:
                 amount = await self._rate(earner, time)
-            price, subject = await self.context.number(part, self._scope), f"the reward '{key}'"
-            graph.require(price, Domain.FINITE, f"{subject} of '{self.title}'", part.location)
+            subject = f"the reward '{key}' of '{self.title}'"
+            price = await number_of(self.context, part, self._scope, Domain.FINITE, subject)
             terms.append(graph.apply("*", price, amount))
         return graph.total(terms)
 

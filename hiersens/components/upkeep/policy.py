@@ -11,6 +11,7 @@ import attrs
 
 from hiersens.calculus.volterra.equations import Equations, Renewals
 from hiersens.calculus.volterra.tables import Measure, Stay
+from hiersens.components.horizons import finiteness
 from hiersens.components.upkeep.durations import Duration
 from hiersens.errors import Location
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
@@ -193,7 +194,7 @@ class Policy:
             small = apply("log1p", apply("neg", over))
             return apply("if", apply("<", over, lasting), small, apply("log", lasting))
 
-        finite = apply("<", time, graph.constant(float("inf")))
+        finite = finiteness(graph, time)
         cycles, since = dates.place(graph, time)
         is_early, since = apply("<", cycles, ZERO), apply("if", finite, since, ZERO)
         whole = apply("if", cycles, apply("weigh", cycles, logarithm(dates.every)), ZERO)

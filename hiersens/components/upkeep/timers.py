@@ -9,7 +9,7 @@ the next one and the mean times h until then. In time it follows the renewal equ
 import functools
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -19,8 +19,9 @@ from hiersens.calculus.quadrature import areas
 from hiersens.calculus.volterra.equations import Renewals
 from hiersens.calculus.volterra.tables import Measure, Stay
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
-from hiersens.components.upkeep.durations import Duration, holds
+from hiersens.components.chains.process import ClockedProcess, Process
+from hiersens.components.horizons import holds, is_finite
+from hiersens.components.upkeep.durations import Duration
 from hiersens.errors import LimitError, Location
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.hierarchy.component import Unanswerable
@@ -86,12 +87,12 @@ class _Round(NamedTuple):
 
 
 @attrs.frozen(eq=False, slots=False)
-class TimedProcess(Process):
+class TimedProcess(ClockedProcess):
     is_markov = False
+    obstacle = "which has timers; ask for a mean in the long run, or estimate it with simulate"
 
     timers: Sequence[Timer] = attrs.field(kw_only=True)
     variable: Node = attrs.field(kw_only=True)
-    title: str = attrs.field(kw_only=True)
     location: Location | None = attrs.field(kw_only=True)
 
     # Its spells.
@@ -110,15 +111,14 @@ class TimedProcess(Process):
 
     @functools.cached_property
     def _can_ring(self) -> Array:
-        apply, never = self.graph.apply, self.graph.constant(np.inf)
         times = (timer.duration.fixed for timer in self.timers)
-        return np.array([t is None or holds(self.context, apply("<", t, never)) for t in times])
+        return np.array([t is None or is_finite(self.context, t) for t in times])
 
     @functools.cached_property
     def _parts(self) -> tuple[Edges, Edges, Indices]:
         """Its edges with rates and with timers, and the timer that runs in each state."""
         plain, timed = self._split(self.edges)
-        plain, regions = plain.where(plain.source != plain.target), np.full(self.size, _END)
+        plain, regions = plain.moving(), np.full(self.size, _END)
         regions[plain.source], regions[timed.source] = _FREE, self.owners(timed)
         if (regions >= 0).sum() > MAX_STATES:
             raise self._too_large(f"timers in more than {MAX_STATES} states")
@@ -278,11 +278,7 @@ class TimedProcess(Process):
         self, gains: Sequence[tuple[_Gain, _Gain]], time: Node | None, order: int
     ) -> list[Node]:
         """Each gain is what is earned while in a state, and what is when its timer rings there."""
-        context = self.context
-        if time is not None and (
-            context.is_running(time)
-            or holds(context, self.graph.apply("<", time, self.graph.constant(np.inf)))
-        ):
+        if time is not None and is_finite(self.context, time):
             return self._until(gains, time, order)
         return [self._at_last(*gain, order) for gain in gains]
 
@@ -325,16 +321,6 @@ class TimedProcess(Process):
             self.graph.require(reached, Domain.UNITY, subject, self.location, remedy)
         )
         return self.passage_moment(goal, order)
-
-    def earned_by(self, rewards: Sequence[Node], amount: Node) -> Node:
-        self._refuse("reward_cdf")
-
-    def _refuse(self, question: str) -> NoReturn:
-        raise Unanswerable(
-            f"{question} is not solved for '{self.title}', which has timers; ask for a mean in "
-            "the long run, or estimate it with simulate",
-            self.context.location,
-        )
 
     def is_dated(self, edges: Edges) -> Array:
         """Flag the edges that can be taken on a fixed date."""

@@ -1,9 +1,7 @@
 """A chain whose rates follow the mission time along the way."""
 
 import functools
-import math
-from collections.abc import Callable, Sequence
-from typing import NoReturn
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -13,8 +11,8 @@ from hiersens.calculus.dates import with_dates
 from hiersens.calculus.quadrature import average, moment
 from hiersens.calculus.varying import Transitions, VaryingSolve
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
-from hiersens.components.upkeep.durations import holds
+from hiersens.components.chains.process import ClockedProcess
+from hiersens.components.horizons import is_finite
 from hiersens.errors import LimitError
 from hiersens.expr.graph import ZERO, Node
 from hiersens.hierarchy.component import Unanswerable
@@ -23,13 +21,13 @@ MAX_STATES = 500
 
 
 @attrs.frozen(eq=False, slots=False)
-class VaryingProcess(Process):
+class VaryingProcess(ClockedProcess):
     """It has no long run. Where a measure gives no time, it stands at the mission time `clock`."""
 
     is_markov = False
 
+    obstacle = "whose rates change with time; estimate it with simulate"
     clock: Node = attrs.field(kw_only=True)
-    title: str = attrs.field(kw_only=True)
 
     @functools.cached_property
     def _solve(self) -> tuple[VaryingSolve, Node, list[Node]]:
@@ -40,7 +38,7 @@ class VaryingProcess(Process):
                 "change with time; estimate it with simulate",
                 self.context.location,
             )
-        context, edges = self.context, self.edges.where(self.edges.source != self.edges.target)
+        context, edges = self.context, self.edges.moving()
         used, index = np.unique(edges.index, return_inverse=True)
         variable = context.running_time()
         rates = context.at_time([edges.rates[i] for i in used] or [ZERO], variable)
@@ -55,17 +53,11 @@ class VaryingProcess(Process):
         key = operation.key(np.bincount(states, weights, self.size))
         return with_dates(graph, graph.output(solve, key), variable, rates, time)
 
-    def _is_for_ever(self, time: Node | None) -> bool:
-        if time is None:
-            return True
-        finite = self.graph.apply("<", time, self.graph.constant(math.inf))
-        return not holds(self.context, finite)
-
     def _over_time(self, curve: Callable[[Node], Node], time: Node | None, order: int) -> Node:
         graph, running = self.graph, self.context.running_time()
         if not order:
             return curve(self.clock if time is None else time)
-        if time is None or self._is_for_ever(time):
+        if time is None or not is_finite(self.context, time):
             return moment(graph, running, curve(running), order)
         return graph.apply(
             "*", time, *average(graph, running, [curve(graph.apply("*", running, time))])
@@ -81,7 +73,8 @@ class VaryingProcess(Process):
     ) -> Node:
         """What is earned follows the mission time too."""
         at_once, (distinct, place) = super().expectation, np.unique(nodes, return_inverse=True)
-        if order and self._is_for_ever(time) and self.context.follows_clock(distinct.tolist()):
+        for_ever = order and (time is None or not is_finite(self.context, time))
+        if for_ever and self.context.follows_clock(distinct.tolist()):
             self._refuse("a total over all time of what changes with time")
 
         def curve(now: Node) -> Node:
@@ -101,16 +94,3 @@ class VaryingProcess(Process):
 
     def passage_moment(self, goal: Array, order: int) -> Node:
         return self.stopped(goal).mass(~goal, None, order)
-
-    def arrival_moment(self, goal: Array, order: int) -> Node:
-        self._refuse("the time to a state")
-
-    def earned_by(self, rewards: Sequence[Node], amount: Node) -> Node:
-        self._refuse("reward_cdf")
-
-    def _refuse(self, question: str) -> NoReturn:
-        raise Unanswerable(
-            f"{question} is not solved for '{self.title}', whose rates change with time; "
-            "estimate it with simulate",
-            self.context.location,
-        )

@@ -9,6 +9,7 @@ from hiersens.components.chains.process import Process
 from hiersens.components.chains.states.delays import phases
 from hiersens.components.chains.states.spaces import Space
 from hiersens.components.chains.steps import StepProcess
+from hiersens.components.values import number_of
 from hiersens.errors import ModelError, warn
 from hiersens.expr.graph import ONE, Domain, Node
 from hiersens.expr.syntax import Expression, name_in
@@ -94,8 +95,8 @@ class ListedSpace(Space):
         return Edges.listed(edges)
 
     async def _required(self, part: Expression, domain: Domain, subject: str) -> Node:
-        node = await self.context.number(part, self.scope)
-        return self.graph.require(node, domain, f"{subject} in '{self.title}'", part.location)
+        subject += f" in '{self.title}'"
+        return await number_of(self.context, part, self.scope, domain, subject)
 
     async def _calendar(self, name: str) -> Calendar:
         schedule, moves = self.model.scheduled[name], []

@@ -15,7 +15,7 @@ from hiersens.hierarchy.component import Context, Scope
 from hiersens.markov.generation.rules import Circuit
 from hiersens.models.base import is_local
 
-_TRUTHS = (*COMPARISONS, "and", "or", "not")
+TRUTHS = (*COMPARISONS, "and", "or", "not")
 _BLOCK = 1 << 14
 
 # A value a state: weights[i] times the value of the node nodes[i].
@@ -110,7 +110,7 @@ class StateFunctions:
         called = {piece.function for piece in pieces if isinstance(piece, Call)}
         if not called <= FUNCTIONS.keys() - ANALYTIC:
             return False
-        return (isinstance(part, Call) and part.function in _TRUTHS) or all(
+        return (isinstance(part, Call) and part.function in TRUTHS) or all(
             piece.name in self.variables
             or self.scope.get(piece.name) in self.context.graph.constants
             for piece in pieces

@@ -8,7 +8,7 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.process import Process
 from hiersens.components.trees.dynamic.lasting import LastingGates
-from hiersens.components.trees.dynamic.part import SIMULATE, Part, forced_in_a_loop
+from hiersens.components.trees.dynamic.part import Part, forced_in_a_loop
 from hiersens.components.trees.dynamic.repairs import RepairedGates
 from hiersens.components.trees.joint_chain import joint_states
 from hiersens.errors import LimitError, listed
@@ -44,7 +44,8 @@ async def chain_of(context: Context, part: Part, max_states: int) -> PartChain:
         events = listed([f"'{path}'" for path in processes])
         raise LimitError(
             f"the dynamic part '{part.title}' has more than {max_states:,} states, as it ties "
-            f"together {len(processes)} events ({events}); {SIMULATE}, or raise --max-states",
+            f"together {len(processes)} events ({events}); estimate it with simulate, or "
+            "raise --max-states",
             part.location,
         ) from None
     failed = np.array([flags(register) for register in gates.outputs()]).T

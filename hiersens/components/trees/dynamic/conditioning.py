@@ -11,7 +11,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from hiersens.arrays import Array, Indices
+from hiersens.arrays import Indices
 from hiersens.boolean.formula import FALSE, TRUE
 from hiersens.calculus.stages.operation import Step
 from hiersens.components.chains.process import Process
@@ -31,6 +31,7 @@ from hiersens.components.trees.dynamic.solutions import (
 from hiersens.components.trees.logic.outline import FDEP, SPARE
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Context
+from hiersens.markov.classes import reached
 
 
 class _Cut(NamedTuple):
@@ -81,10 +82,8 @@ def _best_cut(context: Context, part: Part) -> _Cut | None:
 
 
 def _reachable(process: Process) -> Indices:
-    reached: Array = np.isin(np.arange(process.size), list(process.initial))
-    while not reached[targets := process.edges.target[reached[process.edges.source]]].all():
-        reached[targets] = True
-    return np.flatnonzero(reached)
+    edges, start = process.edges, np.array(list(process.initial))
+    return np.flatnonzero(reached(process.size, edges.source, edges.target, start))
 
 
 def _apart(chain: PartChain, marker: Node) -> tuple[PartChain, Indices]:

@@ -27,7 +27,7 @@ class Curves:
     """Collects the curves of a `StagedLife`."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._graph = context, context.graph
+        self._graph = context.graph
         self.time, self._curves = context.running_time(), list[Given | Step]()
 
     def add(self, curve: Given | Step) -> int:

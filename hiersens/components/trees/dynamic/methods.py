@@ -9,7 +9,7 @@ from hiersens.components.trees.dynamic.conditioning import conditioned
 from hiersens.components.trees.dynamic.fatal import without_fatal_ties
 from hiersens.components.trees.dynamic.layers import layers_of
 from hiersens.components.trees.dynamic.lifetimes import staged
-from hiersens.components.trees.dynamic.part import SIMULATE, Part
+from hiersens.components.trees.dynamic.part import Part
 from hiersens.components.trees.dynamic.solutions import OfChain, OfEvent, OfLayers, Solution
 from hiersens.components.trees.dynamic.symmetry import with_common_values
 from hiersens.errors import LimitError, ModelError
@@ -31,7 +31,10 @@ def no_chain(part: Part) -> ModelError:
         why = "a part with repair takes only chains in continuous time"
     else:
         why = "other lifetimes need a gate whose inputs share nothing"
-    problem = f"is not a chain, and {why}; {SIMULATE}, or use exponential, erlang or a ctmc"
+    problem = (
+        f"is not a chain, and {why}; estimate it with simulate, or use exponential, erlang or a "
+        "ctmc"
+    )
     return _NoChain(part.refusal(part.general[0], problem).message, part.location)
 
 

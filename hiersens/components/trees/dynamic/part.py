@@ -20,8 +20,6 @@ from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Component, Course
 from hiersens.models.checking.cycles import find_cycle
 
-SIMULATE = "estimate it with simulate"
-
 
 class Event(NamedTuple):
     """`chain` is None unless it is a plain chain in continuous time."""

@@ -1,8 +1,10 @@
 """One gate of an outline as a tree of its own."""
 
+from collections.abc import Mapping, Sequence
+
 import attrs
 
-from hiersens.boolean.formula import FALSE, FormulaBuilder, Gate
+from hiersens.boolean.formula import FALSE, Formula, FormulaBuilder, Gate
 from hiersens.components.trees.logic.outline import SPARE, Logic, Outline
 from hiersens.components.trees.odds import solvable
 from hiersens.hierarchy.component import Context
@@ -43,17 +45,29 @@ def _rivals(outline: Outline, literal: int) -> list[int]:
 
 def pruned(logic: Logic, top: int) -> Logic:
     """Return the logic of the literal `top`. The variables that it keeps stay in their order."""
-    formula, builder, new = logic.formula, FormulaBuilder(), {0: 0}
-    nodes = formula.nodes_under([top])
-    for node in nodes:
-        if node <= formula.variables:
-            new[node] = builder.variable()
-        else:
+    builder, nodes = FormulaBuilder(), variables_under(logic.formula, [top])
+    (top,) = copied(logic.formula, [top], builder, {node: builder.variable() for node in nodes})
+    return Logic(
+        builder.formula(top),
+        [logic.paths[node - 1] for node in nodes],
+        [logic.leaves[node - 1] for node in nodes],
+    )
+
+
+def copied(
+    formula: Formula, literals: Sequence[int], builder: FormulaBuilder, given: Mapping[int, int]
+) -> list[int]:
+    """Add `literals` to `builder`, with the `given` literal in the place of each of some nodes.
+
+    Every way down must end at one of those.
+    """
+    new = {0: FALSE, **given}
+    for node in formula.nodes_under(literals, given):
+        if node not in new:
             threshold, inputs = formula.gate(node)
             new[node] = builder.gate(threshold, [new[i >> 1] ^ (i & 1) for i in inputs])
-    kept = [node - 1 for node in nodes if node <= formula.variables]
-    return Logic(
-        builder.formula(new[top >> 1] ^ (top & 1)),
-        [logic.paths[variable] for variable in kept],
-        [logic.leaves[variable] for variable in kept],
-    )
+    return [new[literal >> 1] ^ (literal & 1) for literal in literals]
+
+
+def variables_under(formula: Formula, literals: Sequence[int]) -> list[int]:
+    return [node for node in formula.nodes_under(literals) if node <= formula.variables]

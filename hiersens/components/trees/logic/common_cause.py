@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from hiersens.components.leaves.closed_forms import Exponential, Repairable
 from hiersens.components.leaves.probabilities import from_probability
+from hiersens.components.values import number_of
 from hiersens.errors import LimitError, ModelError
 from hiersens.expr.graph import ONE, Domain, Graph, Node
-from hiersens.expr.tasks import gather
 from hiersens.hierarchy.component import Component, Context, Instance, Scope
 from hiersens.models.kinds.leaves import exponential, repairable
 from hiersens.models.kinds.trees import CommonCause
@@ -39,10 +39,10 @@ def _shares(graph: Graph, model: str, size: int, factors: Sequence[Node]) -> dic
 
 
 async def factors_of(context: Context, name: str, group: CommonCause, scope: Scope) -> list[Node]:
-    graph = context.graph
-    factors = await gather(context.number(factor, scope) for factor in group.factors)
-    for node, part in zip(factors, group.factors, strict=True):
-        graph.require(node, Domain.PROBABILITY, f"a factor of the group '{name}'", part.location)
+    graph, subject = context.graph, f"a factor of the group '{name}'"
+    factors = [
+        await number_of(context, x, scope, Domain.PROBABILITY, subject) for x in group.factors
+    ]
     if group.model in ("alpha", "phi"):
         domain = Domain.NEAR_ONE if group.model == "phi" else Domain.POSITIVE
         subject = f"the sum of the factors of '{name}'"

@@ -15,6 +15,7 @@ from hiersens.components.trees.logic.common_cause import subsets
 from hiersens.components.trees.logic.multistate import Exclusive, MultistateEvent, state_classes
 from hiersens.components.trees.logic.networks import disconnected
 from hiersens.components.trees.logic.outline import DYNAMIC, FDEP, Dormancy, Logic, Outline
+from hiersens.components.values import number_of
 from hiersens.errors import LimitError, Location, ModelError, warn
 from hiersens.expr.graph import Domain
 from hiersens.expr.syntax import Call, Expression, Name, label
@@ -280,8 +281,8 @@ class Flattener:
     async def _make_dormant(self, name: str, frame: Frame, literals: list[int], first: int) -> None:
         """Dormancy reaches every leaf that the event has of its own, at any depth."""
         part, path = frame.tree.dormancy[name], frame.prefix + name
-        factor = await self.context.number(part, frame.scope)
-        self.context.graph.require(factor, Domain.RATE, f"the dormancy of '{path}'", part.location)
+        subject = f"the dormancy of '{path}'"
+        factor = await number_of(self.context, part, frame.scope, Domain.RATE, subject)
         made = list(itertools.islice(reversed(self._paths.items()), len(self.leaves) - first))
         for copy, literal in enumerate(literals, 1):
             own = (f"{path}.", f"{path}[{copy}]" if len(literals) > 1 else f"{path}[")

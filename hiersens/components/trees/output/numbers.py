@@ -9,7 +9,7 @@ from hiersens.boolean.values.circuit import Circuit
 from hiersens.boolean.values.coins import Modules
 from hiersens.boolean.values.terms import INPUT, NUMBER, TRUTH, Term, Terms, independent
 from hiersens.components.trees.formulas import top_probability, top_slope
-from hiersens.components.trees.logic.branches import pruned
+from hiersens.components.trees.logic.branches import pruned, variables_under
 from hiersens.components.trees.logic.outline import Logic
 from hiersens.components.trees.odds import Odds, has_ties
 from hiersens.components.trees.output.operations import Distribution, Expectation, Itself
@@ -50,10 +50,7 @@ class RandomNumber:
 
     def _under(self, literal: int) -> tuple[Formula, list[int]]:
         """Return the formula of a literal alone, and the variables that it has kept."""
-        formula = self.logic.formula
-        variables = [
-            node - 1 for node in formula.nodes_under([literal]) if node <= formula.variables
-        ]
+        variables = [node - 1 for node in variables_under(self.logic.formula, [literal])]
         return pruned(self.logic, literal).formula, variables
 
     def _chance(self, literal: int, pairs: Sequence[Pair]) -> Pair:
@@ -139,7 +136,7 @@ def _groups(logic: Logic) -> list[Group]:
         return []
     from hiersens.components.trees.ties.joint import patterns_of
 
-    return [Group(each.variables, each.truths) for each in patterns_of(logic)]
+    return [each.group for each in patterns_of(logic)]
 
 
 def _is_negative(term: Term) -> bool:

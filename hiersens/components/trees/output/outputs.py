@@ -1,6 +1,5 @@
 """The measures of one expression in the names of a tree."""
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from hiersens.boolean.formula import FALSE, PARITY, Formula, FormulaBuilder
 from hiersens.boolean.values.terms import TRUTH, Term
 from hiersens.calculus.quadrature import average, moment
+from hiersens.components.horizons import is_finite, require_finite_span
 from hiersens.components.trees.conditions import Condition, ConditionFlattener
 from hiersens.components.trees.logic.branches import branch_logic
 from hiersens.components.trees.logic.flattening import Frame
@@ -19,7 +19,7 @@ from hiersens.components.trees.output.operations import Expectation, Is, Masses
 from hiersens.components.trees.output.reading import Reader
 from hiersens.components.trees.tree import Branch, Tree
 from hiersens.errors import ModelError
-from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
+from hiersens.expr.graph import ONE, ZERO, Node, Pair
 from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.component import Context, Instance, Scope
 
@@ -139,10 +139,8 @@ class Output(Tree):
 
     async def accumulated(self, time: Node) -> Node:
         graph, apply, running = self.graph, self.graph.apply, self.context.running_time()
-        is_finite = apply("<", time, graph.constant(math.inf))
-        if self.context.known(is_finite) is None or self.context.assume(is_finite):
-            subject = f"the time over which '{self.part}' is counted"
-            graph.require(time, Domain.FINITE, subject, self.part.location, "give a finite time")
+        if is_finite(self.context, time):
+            require_finite_span(graph, time, self.part)
             curve = await self.mean(apply("*", running, apply("if", time, time, ONE)))
             mean = apply("if", time, *average(graph, running, [curve]), await self.mean(ZERO))
             return apply("*", time, mean)

@@ -33,7 +33,6 @@ from hiersens.hierarchy.templates import failure_frequencies
 from hiersens.models.kinds.trees import Load
 
 _MOST_WORK = 5_000_000  # Cells of a calendar, times cells of the supply's tables.
-_SIMULATE = "estimate it with simulate"
 
 
 class _Beat(NamedTuple):
@@ -100,7 +99,7 @@ class Supply(Output):
             raise self.refusal(
                 "shortfall_count",
                 f"a leaf of it may change at the same moment as the load '{self._name}', or as "
-                f"another leaf; {_SIMULATE}",
+                f"another leaf; estimate it with simulate",
             )
         rows = Shortfall(self._profile, self._evenly, amount=False)
         by_failures = await self._expected(rows, None, directed=True)
@@ -144,7 +143,7 @@ class Supply(Output):
             raise LimitError(
                 f"a calendar of '{self.title}' keeps in step with the load '{self._name}' over "
                 f"{beat.cells:,} steps, which are too many for its supply; give the load a longer "
-                f"step, or {_SIMULATE}",
+                f"step, or estimate it with simulate",
                 self._load.location,
             )
 
@@ -163,7 +162,7 @@ class Supply(Output):
         refusal = self.refusal(
             "shortfall_count",
             f"a failure may raise the supply '{self.part}'. Write that with sums, products and min "
-            f"of what works, or {_SIMULATE}",
+            f"of what works, or estimate it with simulate",
         )
         return functools.partial(_check, term, nodes, trends, refusal)
 

@@ -16,7 +16,7 @@ from hiersens.hierarchy.component import Context
 def _entering(unit: Unit, states: Array) -> list[Calendar]:
     """Return the calendars that can move a unit into the flagged states."""
     calendars = unit.process.calendars if isinstance(unit.process, CalendarProcess) else ()
-    return [x for x in calendars if (states[x.moves.target] & ~states[x.moves.source]).any()]
+    return [x for x in calendars if x.moves.enters(states)]
 
 
 def _meet(context: Context, ones: Sequence[Calendar], others: Sequence[Calendar]) -> bool:

@@ -21,6 +21,7 @@ from hiersens.components.trees.ties.tie import (
     NeedsSimulation,
     Tie,
 )
+from hiersens.components.values import count_of, number_of
 from hiersens.errors import Location, listed, warn
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
 from hiersens.expr.syntax import Expression, Name
@@ -102,13 +103,8 @@ class Gathering:
         return found
 
     async def _number(self, part: Expression, scope: Scope, domain: Domain, subject: str) -> Node:
-        node = await self._context.number(part, scope)
-        self._context.check(self._context.graph.require(node, domain, subject, part.location))
+        self._context.check(node := await number_of(self._context, part, scope, domain, subject))
         return node
-
-    async def _count(self, part: Expression, scope: Scope, subject: str) -> int:
-        node = await self._context.number(part, scope)
-        return self._context.count(node, subject, part.location)
 
     async def _mended(
         self, parts: Sequence[Listed], claims: Claims, title: str, at: Location | None
@@ -133,7 +129,7 @@ class Gathering:
         """Note the crews and the shelves of one use of a model."""
         for name, crew in model.crews.items():
             title, at = f"the crew '{prefix}{name}'", crew.location
-            size = await self._count(crew.size, scope, f"the size of {title}")
+            size = await count_of(self._context, crew.size, scope, f"the size of {title}")
             parts = await self._listing.leaves(crew.repairs, prefix, title, at)
             variables = await self._mended(parts, self._crews, title, at)
             self._pools.append(Pool("crew", prefix + name, variables))
@@ -141,7 +137,7 @@ class Gathering:
                 self._links.append(_Link(title, at, variables, BoundCrew(size, variables)))
         for name, shelf in model.spares.items():
             title, at = f"the shelf '{prefix}{name}'", shelf.location
-            stock = await self._count(shelf.stock, scope, f"the stock of {title}")
+            stock = await count_of(self._context, shelf.stock, scope, f"the stock of {title}")
             subject = f"the lead time of {title}"
             lead_time = await self._number(shelf.lead_time, scope, Domain.POSITIVE, subject)
             parts = await self._listing.leaves(shelf.for_, prefix, title, at)
@@ -160,7 +156,9 @@ class Gathering:
             subject = f"the {key} of {title}"
             return ZERO if part is None else await self._number(part, scope, domain, subject)
 
-        needed = await self._count(group.needed, scope, f"the number that {title} needs")
+        needed = await count_of(
+            self._context, group.needed, scope, f"the number that {title} needs"
+        )
         check_members(path, members, needed, group.location)
         switch_over = await number(group.switch_over, Domain.RATE, "switch_over")
         if not (takes_time := context.assume(context.graph.apply(">", switch_over, ZERO))):

@@ -57,7 +57,7 @@ class Patterns:
     def drifts(self, tally: Tally) -> list[Node]:
         """Return the rate at which failures alone move probability into each pattern."""
         graph, (edges, is_mixed) = self.process.graph, self._worsening(self.process.edges)
-        if is_mixed or any(len(self._worsening(e)[0].source) for e in self.process.all_edges()[1:]):
+        if is_mixed or any(len(self._worsening(e)[0].source) for e in self.process.dated_moves()):
             raise SolveError(
                 f"a part of {self.tie.title} can fail on a date, or just as another recovers, so "
                 "its failures are not counted exactly; estimate them with simulate",

@@ -16,7 +16,6 @@ from hiersens.components.leaves.closed_forms import Repairable
 from hiersens.components.trees.ties.tie import NeedsSimulation, Tie
 from hiersens.errors import ModelError, warn
 from hiersens.expr.graph import ONE
-from hiersens.models.checking.cycles import find_cycle
 
 
 class Unit(NamedTuple):
@@ -103,22 +102,13 @@ async def unit_of(tie: Tie, parts: tuple[int, ...]) -> Unit:
             tie.location,
         )
     resting = (m.own for g in tie.arrangement.standby if g.dormancy != ONE for m in g.members)
-    if any(parts[0] in own for own in resting) and _can_return(edges.where(~repairs), chain.down):
+    if any(parts[0] in own for own in resting) and edges.where(~repairs).can_return(~chain.down):
         warn(
             f"'{path}' recovers among its up states, and dormancy slows that as it does its "
             "failures; list those moves under 'repairs', or make each of its parts a leaf",
             tie.location,
         )
     return Unit(parts, process, chain.down[None], repairs, jobs.astype(int))
-
-
-def _can_return(edges: Edges, down: Array) -> bool:
-    """Whether these edges make a loop among the up states."""
-    edges = edges.where(~down[edges.source] & ~down[edges.target] & (edges.source != edges.target))
-    onward = {state: list[int]() for state in range(len(down))}
-    for source, target in zip(edges.source.tolist(), edges.target.tolist(), strict=True):
-        onward[source].append(target)
-    return bool(find_cycle(onward))
 
 
 def fewest_states(units: Sequence[Unit], tie: Tie) -> int:
