@@ -39,7 +39,7 @@ class HiersensError(Exception):
         self.location = location
 
     def __str__(self) -> str:
-        return _placed(self.message, self.location)
+        return placed(self.message, self.location)
 
 
 class ModelError(HiersensError, ValueError):
@@ -111,8 +111,8 @@ def keeping_warnings(kept: list[str]) -> Iterator[None]:
 
 def warn(message: str, location: Location | None = None) -> None:
     for kept in _keepers.get():
-        kept.append(_placed(message, location))
-    warnings.warn(_placed(message, location), ModelWarning, stacklevel=2)
+        kept.append(placed(message, location))
+    warnings.warn(placed(message, location), ModelWarning, stacklevel=2)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -135,5 +135,5 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def _placed(message: str, location: Location | None) -> str:
+def placed(message: str, location: Location | None) -> str:
     return f"{location}: {message}" if location else message

@@ -143,7 +143,7 @@ class Expansion:
         self.exact &= not rates[2:].any()
         pi = _stationary(rates)
         # The series converges while ε·Q'·Q# has spectral radius below 1. Q# = (Q - 1π)⁻¹ + 1π.
-        pace = abs(generator[0]).max()
+        pace = abs(generator[0]).max() or 1
         largest = abs(
             np.linalg.eigvals(generator[1] @ np.linalg.inv(generator[0] - pace * pi[0]))
         ).max()

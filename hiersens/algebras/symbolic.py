@@ -25,40 +25,12 @@ from hiersens.markov.long_run.decomposition import decompose
 MAX_SIZE = 3000  # Symbols and operations of one expression.
 MAX_STATES = 30
 _MAX_STEPS = 50_000
+_AS_IN_SYMPY = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh floor"
 _FUNCTIONS: dict[str, Any] = {
-    **{
-        "+": operator.add,
-        "-": operator.sub,
-        "/": operator.truediv,
-        "^": operator.pow,
-        "neg": operator.neg,
-    },
-    **{
-        name: getattr(sp, name)
-        for name in [
-            "exp",
-            "log",
-            "sqrt",
-            "sin",
-            "cos",
-            "tan",
-            "asin",
-            "acos",
-            "atan",
-            "sinh",
-            "cosh",
-            "tanh",
-            "floor",
-        ]
-    },
-    **{
-        "*": operator.mul,
-        "weigh": operator.mul,
-        "abs": sp.Abs,
-        "min": sp.Min,
-        "max": sp.Max,
-        "ceil": sp.ceiling,
-    },
+    **{"+": operator.add, "-": operator.sub, "neg": operator.neg, "^": operator.pow},
+    **{"*": operator.mul, "weigh": operator.mul, "/": operator.truediv},
+    **{"abs": sp.Abs, "min": sp.Min, "max": sp.Max, "ceil": sp.ceiling},
+    **{name: getattr(sp, name) for name in _AS_IN_SYMPY.split()},
     "expm1": lambda x: sp.exp(x) - 1,
     "log1p": lambda x: sp.log(1 + x),
     "log10": lambda x: sp.log(x, 10),
@@ -75,6 +47,8 @@ Rates = dict[int, dict[int, Any]]
 def _gamma_survival(shape: Any, x: Any) -> Any:
     if not isinstance(shape, int | sp.Integer):
         raise too_large("the shape of a gamma life is no fixed whole number")
+    if x == sp.oo:
+        return sp.S.Zero
     return sp.exp(-x) * sum(x**i / math.factorial(i) for i in range(min(shape, MAX_SIZE)))
 
 
@@ -92,6 +66,11 @@ def _checked(expression: Any) -> Any:
     if size(expression) > MAX_SIZE:
         raise too_large(f"it has more than {MAX_SIZE:,} symbols and operations")
     return expression
+
+
+def is_undefined(expression: Any) -> bool:
+    """Whether it holds 0/0, 1/0 or the like."""
+    return isinstance(expression, sp.Basic) and expression.has(sp.nan, sp.zoo)
 
 
 def number(value: float) -> Any:
@@ -230,8 +209,8 @@ def _integral(graph: Graph, operation: Integral, x: list[Any]) -> Any:
     """Integrate a sum of terms a·t^k·exp(-b·t) over all time."""
     t = sp.Dummy(positive=True)
     known = dict(zip(operation.plan.row, [t, *x], strict=False))
-    (survival, *_) = evaluated(graph, operation.integrands, known)
-    if operation.bounded or size(survival) > 200:
+    survival, *others = evaluated(graph, operation.integrands, known)
+    if operation.bounded or others or size(survival) > 200:
         raise too_large("it needs an integral over time")
     total = sp.S.Zero
     for term in sp.Add.make_args(
@@ -298,7 +277,9 @@ def evaluated(
         elif kind == "output":
             known[node] = _checked(sp.S.One * x[0](graph.keys[node]))
         elif kind in _FUNCTIONS:
-            known[node] = _checked(_FUNCTIONS[kind](*x))
+            # It may lie in a branch that is not taken, and sympy cannot compare it.
+            is_lost = kind in ("min", "max") and any(map(is_undefined, x))
+            known[node] = sp.nan if is_lost else _checked(_FUNCTIONS[kind](*x))
         elif kind == "if":
             known[node] = (
                 x[1] if (values(graph.operands[node][0]) if values else x[0] != 0) else x[2]

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, as_system, warn_of_unused
+from hiersens.analysis.request import Subject, as_system, component_asked, warn_of_unused
 from hiersens.analysis.results import Result
-from hiersens.analysis.structure.expanded_tree import component_asked
+from hiersens.analysis.timing import doubt_long_run
 from hiersens.arrays import Array
 from hiersens.components.trees.output.component import TreeWithOutput
 from hiersens.errors import Location, ModelError, listed
@@ -134,6 +134,8 @@ def reward_distribution(
     levels, nodes = lowering.lower(tree.masses(Name(name, location=Location("the reward")), at))
     chances = Program(lowering, lowering.at_time(nodes, at)).evaluate().outputs[:, 0]
     warn_of_unused(system, lowering.catalog)
+    if at is None:
+        doubt_long_run(lowering, tree)
     values = np.array([float(f"{level:.15g}") + 0.0 for level in levels])[chances > 0]
     chances = chances[chances > 0]
     tails = np.minimum([np.cumsum(chances), np.cumsum(chances[::-1])[::-1]], 1)

@@ -38,7 +38,8 @@ class Cases:
 
     @functools.cached_property
     def program(self) -> Program:
-        return program_of(self.system, list(measures_asked(self.system, self.asked).values()), None)
+        measures = measures_asked(self.system, self.asked)
+        return program_of(self.system, list(measures.values()), (*measures, *self.asked))
 
     def __call__(self, cases: Array) -> Array:
         """Evaluate as one batch, but lower again for each structure that the cases need."""

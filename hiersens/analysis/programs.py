@@ -39,6 +39,10 @@ def new_program(system: System, measures: Sequence[Expression], notes: bool = Fa
     return Program(lowering, lowering.lower(_nodes(lowering, measures)), measures)
 
 
-def program_of(system: System, measures: Sequence[Expression], key: Hashable) -> Program:
-    """Return the program of `measures`, which the system keeps under `key`."""
+def program_of(system: System, measures: Sequence[Expression], key: Hashable = None) -> Program:
+    """Return the program of `measures`, which the system keeps.
+
+    Measures that are read anew from the same texts find it again by a `key` that tells them all.
+    """
+    key = tuple(measures) if key is None else key
     return remembered(system, "program", key, lambda: new_program(system, measures))

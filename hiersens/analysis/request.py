@@ -6,29 +6,27 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import attrs
-import numpy as np
 
 from hiersens.analysis.programs import program_of
+from hiersens.analysis.quantities import numbers, time_asked
 from hiersens.analysis.timing import at_time, doubt_long_run
 from hiersens.analysis.units import Units, in_unit_of
-from hiersens.arrays import Array
+from hiersens.components.kinds import lowering_of
 from hiersens.errors import Location, ModelError, listed, suggest, warn
-from hiersens.expr import units
-from hiersens.expr.syntax import Call, Expression, Name, Number, expression, label, quoted, walk
+from hiersens.expr.graph import Node
+from hiersens.expr.syntax import Call, Expression, Name, expression, label, quoted, walk
+from hiersens.hierarchy.component import Component, Outcomes, require
+from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Model, Parameter, Quantity, Use, Value, title_of, transformed
 from hiersens.models.catalog import Catalog
-from hiersens.models.checking.inference import Inference
 from hiersens.models.kinds.event_trees import EventTree
 from hiersens.models.measures import MEASURES, OUTCOMES
 from hiersens.models.system import System, catalog_of, remembered, with_parameters_of
 from hiersens.tables import Amount
 
 _OF_THE_LONG_RUN = ("unavailability", "availability", "downtime", "nines")
-_A_YEAR = re.compile(
-    r"\s*(?P<number>(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)\s*(?P<unit>[a-z]+)"
-    r"(\s*/\s*|\s+per\s+)(?P<year>yr|year)\s*"
-)
+
 # A system, or a model or a measure that was built in Python and carries its own parameters.
 Subject = System | Model | Expression
 
@@ -109,7 +107,7 @@ def _as_written(system: System, asked: Sequence[Value], every: bool) -> dict[str
 
 def with_time(system: System, time: str, asked: Sequence[str]) -> System:
     """Return the system whose measures are taken at `time` where they give none. One must be."""
-    part = expression(time, Location(f"the time '{time}'"))
+    part = time_asked(system, time)
     named = _as_written(system, asked, every=True)
     if at_time(catalog_of(system), named, part) == named:
         raise ModelError(
@@ -197,6 +195,38 @@ def model_asked(system: System, model: Value | None) -> Expression:
     return Name("top")
 
 
+def component_asked(
+    system: System, model: Value | None, time: Quantity | None
+) -> tuple[Lowering, Component, Node | None]:
+    """Return a new lowering, with the component of `model` and the node of `time`.
+
+    A sequence or an end state of an event tree stands for its logic, as a tree.
+    """
+    use = model_asked(system, model)
+    times: tuple[Expression, ...] = () if time is None else (time_asked(system, time),)
+    measure = Call("unavailability", (use, *times), location=use.location)
+    if isinstance(use, Call) and use.function in OUTCOMES and use.arguments:
+        measure = attrs.evolve(use, arguments=(*use.arguments, *times))
+        use, times = use.arguments[0], measure.arguments[2:]
+    lowering = lowering_of(system, [measure])
+    at = lowering.lower(lowering.time(times[0], {})) if times else None
+    component = lowering.lower(lowering.component(use, {}))
+    if measure.function in OUTCOMES:
+        from hiersens.components.event_trees.sequences import Sequences
+
+        whole = require(component, Outcomes)
+        assert isinstance(whole, Sequences)
+        component = whole.tree_of(measure.function, measure.arguments[1])
+    return lowering, component, at
+
+
+def model_of(call: Call) -> Expression:
+    """Return what a measure is taken of, as `component_asked` takes it."""
+    if call.function in OUTCOMES:
+        return attrs.evolve(call, arguments=call.arguments[:2])
+    return call.arguments[0]
+
+
 def compiled(system: System, measures: dict[str, Expression], asked: Sequence[Value]) -> Program:
     """Lower `measures`, which were made of `asked`, or find them lowered already."""
     program = program_of(system, list(measures.values()), key := (*measures, *asked))
@@ -219,7 +249,7 @@ def units_of(system: System, names: Iterable[str], program: Program) -> Units:
     measures = dict(zip(names, program.measures, strict=True))
     lowering, times = program.lowering, {}
     for (name, measure), node in zip(measures.items(), program.nodes, strict=True):
-        if (clock := lowering.catalog.clock) is not None and lowering.follows_clock([node]):
+        if lowering.follows_clock([node]) and (clock := lowering.catalog.clock) is not None:
             assert lowering.clock is not None
             typed, (value,) = clock.value, program.values_of([lowering.clock]).tolist()
         elif system.time is not None and system.time in walk(measure):
@@ -229,31 +259,6 @@ def units_of(system: System, names: Iterable[str], program: Program) -> Units:
         amount = in_unit_of(typed, value, system.time_unit)
         times[name] = Amount(value, value, system.time_unit) if amount is None else amount
     return Units(lowering.catalog, measures, times)
-
-
-def doubt_dimensions(catalog: Catalog, like: Expression, parts: Iterable[Expression]) -> None:
-    """Warn of valid `parts` that are to stand for `like`, and have another dimension."""
-    for doubt in Inference(catalog).mismatches(like, parts):
-        warn(*doubt)
-
-
-def target_for(program: Program, target: Quantity) -> Quantity:
-    """Return a target for the measure of `program`, and warn if its unit does not suit that.
-
-    A downtime is shown in min/yr, so its target may be a time a year, such as "2 h/yr".
-    """
-    catalog, measure, where = program.lowering.catalog, program.measures[0], Location("the target")
-    yearly = _A_YEAR.fullmatch(target) if isinstance(target, str) else None
-    if (
-        yearly
-        and units.is_time_unit(yearly["unit"])
-        and yearly["year"] not in catalog.parameters
-        and Inference(catalog).dimension(measure).minutes_a_year
-    ):
-        return units.convert(float(yearly["number"]), units.time_unit(yearly["unit"]), "min")
-    if isinstance(part := expression(target, where), Number):
-        doubt_dimensions(catalog, measure, [part])
-    return target
 
 
 class Request(NamedTuple):
@@ -282,10 +287,13 @@ def require_free(program: Program, names: Iterable[str]) -> None:
             raise ModelError(f"'{name}' is not a free parameter; {suggest(name, program.names)}")
 
 
-def numbers(system: System, values: Iterable[Quantity], what: str) -> Array:
-    """Evaluate numbers that may have units, or name parameters."""
-    parts = [expression(value, Location(what)) for value in values]
-    return np.array(program_of(system, parts, tuple(parts)).outputs())
+def warn_if_none(parameters: Sequence[str]) -> None:
+    """Say why a result is empty where the model is made of plain numbers."""
+    if not parameters:
+        warn(
+            "there is no parameter, and a plain number has no derivative; name the numbers that "
+            "matter: under 'parameters' in a file, or as Parameter(\"mttf\", 1000) in Python"
+        )
 
 
 def warn_of_unused(system: System, catalog: Catalog) -> None:

@@ -28,12 +28,12 @@ def cells(values: Array) -> list[Any]:
 
 def falling(values: Array) -> Array:
     """Return the order of falling absolute value, with NaN last and ties as they were."""
-    # Two vectorised sorts are several times faster than one stable one.
-    keys = np.fmin(-abs(values), 1)
-    order = np.argsort(keys)
-    ranked = keys[order]
-    ranks = np.cumsum(np.r_[False, ranked[1:] != ranked[:-1]][: len(keys)])
-    return np.sort(ranks << 32 | order) & 0xFFFFFFFF
+    # A stable sort is slow unless its input is nearly in order. So a plain sort comes first, of the
+    # keys' bits with each one's place in those of least weight.
+    keys = np.where(np.isnan(values), 1, -np.abs(values, dtype=float).view(np.int64))
+    places = (1 << len(keys).bit_length()) - 1
+    order = np.sort(keys & ~places | np.arange(len(keys))) & places
+    return order[np.argsort(keys[order], kind="stable")]
 
 
 def public_fields(result: attrs.AttrsInstance) -> dict[str, Any]:

@@ -8,9 +8,8 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, as_system, warn_of_unused
+from hiersens.analysis.request import Subject, as_system, component_asked, warn_of_unused
 from hiersens.analysis.results import NamedRows, falling
-from hiersens.analysis.structure.expanded_tree import component_asked
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.calendar import CalendarProcess
 from hiersens.components.chains.measures import MarkovComponent

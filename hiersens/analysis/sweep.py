@@ -9,14 +9,8 @@ import numpy as np
 
 from hiersens import tables
 from hiersens.analysis.execution import Cases, at_values
-from hiersens.analysis.request import (
-    Subject,
-    as_system,
-    doubt_dimensions,
-    measures_asked,
-    numbers,
-    warn_of_unused,
-)
+from hiersens.analysis.quantities import numbers
+from hiersens.analysis.request import Subject, as_system, measures_asked, warn_of_unused
 from hiersens.analysis.results import Result, cells, falling
 from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers
@@ -185,10 +179,16 @@ def _units(
         parts = [expression(x, where) for x in given if isinstance(x, str | Expression)]
         parts = [part for part in parts if isinstance(part, Number) and part.unit]
         if name in own.parameters:
-            doubt_dimensions(own, Name(name), parts)
+            for doubt in Inference(own).mismatches(Name(name), parts):
+                warn(*doubt)
         if parts:
             typed[name] = Parameter(name, parts[0])
-    catalog = attrs.evolve(used, parameters=typed)
+    catalog = attrs.evolve(  # A parameter that is varied may have been the only user of a model.
+        used,
+        parameters=typed,
+        declarations={**own.declarations, **used.declarations},
+        bindings={**own.bindings, **used.bindings},
+    )
     if vary.keys() - own.parameters.keys():  # Only their uses tell what these should be.
         for doubt in Inference(catalog).clashes((), (), program.measures):
             warn(*doubt)

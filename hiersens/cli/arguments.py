@@ -4,11 +4,13 @@ Types from the package are quoted, so that `--help` loads none of it.
 """
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import hiersens as hs
 from hiersens.cli.definition import Elsewhere, Option, count, many, switch, value
+from hiersens.errors import placed
 
 FIRST_MEASURE = "a name from 'measures', or an expression (default: the file's first)"
 
@@ -26,7 +28,7 @@ def assignments(option: str, texts: Sequence[str], form: str) -> dict[str, str]:
     return found
 
 
-def listed(texts: Iterable[str]) -> list[str]:
+def split_at_commas(texts: Iterable[str]) -> list[str]:
     """Split each text at its commas, but not at those within parentheses."""
     items: list[str] = []
     for text in texts:
@@ -80,16 +82,33 @@ class ModelSource(NamedTuple):
 
     def load(self, *, passes_time: bool = False) -> "hs.System":
         """A command that `passes_time` to its analysis leaves the measures as they are."""
-        system = hs.load(*self.files).with_settings(**self.settings())
-        values = overrides(self.tables, self.values, system)
-        if self.time is not None:
-            if (clock := system.mission_time) is not None:
-                values[clock.name] = self.time
-            elif not passes_time:
-                from hiersens.analysis.request import with_time
+        system = self._overridden() if self.tables or self.values else self._read()
+        if self.time is None:
+            return system
+        from hiersens.analysis.quantities import time_asked
+        from hiersens.analysis.request import with_time
 
-                system = with_time(system, self.time, self.measures or ())
-        return system.with_values(values) if values else system
+        if (clock := system.mission_time) is not None:
+            return system.with_values({clock.name: time_asked(system, self.time)})
+        return system if passes_time else with_time(system, self.time, self.measures or ())
+
+    def _read(self) -> "hs.System":
+        return hs.load(*self.files).with_settings(**self.settings())
+
+    def _overridden(self) -> "hs.System":
+        """The new system is validated afresh, so the doubts of the old one are not told."""
+        from hiersens.models.system import catalog_of
+
+        stale: set[str] = set()
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                system = self._read()
+                stale = {placed(*doubt) for doubt in catalog_of(system).doubts}
+                return system.with_values(overrides(self.tables, self.values, system))
+        finally:
+            for warning in caught:
+                if str(warning.message) not in stale:
+                    warnings.warn(warning.message, stacklevel=1)
 
 
 Source = Annotated[ModelSource, ModelSource]
@@ -132,7 +151,7 @@ def _one_measure(texts: Annotated[list[str] | None, _MEASURE]) -> str | None:
 def _parameters(
     texts: Annotated[list[str], many("--parameters", "NAME,...", "only these parameters")],
 ) -> list[str] | None:
-    return listed(texts) or None
+    return split_at_commas(texts) or None
 
 
 def _workers(
@@ -153,7 +172,7 @@ def _axes(
     for name, text in assignments("--vary", texts, form).items():
         parts = [part.strip() for part in text.split(":")]
         log = parts[-1].lower() == "log"
-        if len(parts) == 1 and (values := listed(parts)):
+        if len(parts) == 1 and (values := split_at_commas(parts)):
             axes[name] = values
         elif len(parts) == 3 + log and parts[2].isdecimal():
             axes[name] = hs.Span(parts[0], parts[1], int(parts[2]), log=log)

@@ -25,8 +25,8 @@ from hiersens.cli.arguments import (
     UncertainSystem,
     Workers,
     assignments,
-    listed,
     overrides,
+    split_at_commas,
     with_distributions,
 )
 from hiersens.cli.definition import Commands, Elsewhere, Option, choice, count, many, switch, value
@@ -110,7 +110,7 @@ def importance(
 ) -> "hs.Importance | hs.GroupRanking":
     system = source.load(passes_time=True)
     if not groups and group_by is None:
-        return hs.importance(system, model, time=source.time, also=listed(also))
+        return hs.importance(system, model, time=source.time, also=split_at_commas(also))
     if also:
         raise hs.ModelError("--also is for single leaves; leave out it or --group")
     if group_by is not None:
@@ -118,7 +118,7 @@ def importance(
             raise hs.ModelError("--group and --group-by each make the groups; keep one")
         return hs.group_importance(system, group_by, model, time=source.time)
     given = assignments("--group", groups, "NAME=LEAF,LEAF")
-    members = {name: listed([text]) for name, text in given.items()}
+    members = {name: split_at_commas([text]) for name, text in given.items()}
     return hs.group_importance(system, members, model, time=source.time)
 
 
@@ -324,7 +324,7 @@ def optimize(
     search = (
         functools.partial(hs.improve, step=step)
         if stepwise
-        else functools.partial(best, whole=listed(whole), max_designs=most)
+        else functools.partial(best, whole=split_at_commas(whole), max_designs=most)
     )
     return search(
         system,

@@ -5,6 +5,7 @@ kind, which makes one value of several options. So the parser and the call come 
 """
 
 import argparse
+import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Concatenate, NamedTuple, TypeVar, get_args, get_origin
 
@@ -72,10 +73,12 @@ def switch(flags: str, help: str) -> Option:
 
 
 def _whole(text: str) -> int:
-    try:
-        return int(text) if text.isdecimal() else int(float(text.replace("_", "")))
-    except (ValueError, OverflowError):
-        raise argparse.ArgumentTypeError(f"'{text}' is not a number") from None
+    with contextlib.suppress(ValueError):
+        if text.isdecimal():
+            return int(text)
+        if (number := float(text.replace("_", ""))).is_integer():
+            return int(number)
+    raise argparse.ArgumentTypeError(f"'{text}' is not a whole number, such as 20 or 1e6")
 
 
 def _origins(

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import attrs
 
-from hiersens.analysis.request import measures_asked, numbers
+from hiersens.analysis.quantities import numbers
+from hiersens.analysis.request import measures_asked
 from hiersens.errors import HiersensError, ModelError, listed
 from hiersens.exploring.cases import Case, Reading, noting_warnings
 from hiersens.exploring.following import Follower

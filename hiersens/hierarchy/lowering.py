@@ -244,8 +244,9 @@ class Lowering:
     ) -> None:
         assert isinstance(limit, Call)
         (low, high), condition = limit.arguments, condition_of(limit)
-        margin, domain = high if isinstance(low, Number) else high - low, Domain.TIME
-        if limit.function == "or":
+        is_from_zero = isinstance(low, Number) and low.value == 0
+        margin, domain = high if is_from_zero else high - low, Domain.TIME
+        if limit.function != "<=":
             margin, domain = limit, Domain.TRUTH
         node, remedy = await self.number(margin, inputs), f"give inputs for which {condition}"
         if not domain.holds(self.graph.constants.get(node, -1)):

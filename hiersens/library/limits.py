@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import ParamSpec
 
-from hiersens.models.base import Model
+from hiersens.models.base import Model, Quantity
 from hiersens.models.parts import Part, limited_component
 
 P = ParamSpec("P")
@@ -13,6 +13,11 @@ _SHARES = ("coverage", "_works", "beta", "beta_detected", "beta_safe", "read_err
 
 def _limits(name: str) -> list[str]:
     return [f"0 <= {name}", *([f"{name} <= 1"] if name.endswith(_SHARES) else [])]
+
+
+def whole(count: Quantity) -> str:
+    """The limit for a count that bounds the states. One that only scales a rate needs none."""
+    return f"{count} == floor({count})"
 
 
 def part(function: Callable[P, Model]) -> Part[P]:

@@ -1,6 +1,6 @@
 """Queues."""
 
-from hiersens.library.limits import part
+from hiersens.library.limits import part, whole
 from hiersens.models.base import Quantity
 from hiersens.models.kinds.chains import CTMC, Rule
 
@@ -37,4 +37,5 @@ def mmck(
             "waiting": f"max(jobs - {servers}, 0)",
             "busy": f"min(jobs, {servers})",
         },
+        limits=[whole(capacity)],
     )

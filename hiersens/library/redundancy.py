@@ -1,6 +1,6 @@
 """Several units that stand in for each other."""
 
-from hiersens.library.limits import part
+from hiersens.library.limits import part, whole
 from hiersens.models.base import Quantity
 from hiersens.models.kinds.chains import CTMC, Rule
 
@@ -34,7 +34,7 @@ def k_of_n(
         },
         down=f"failed > {n} - {k}",
         rewards={"working": f"{n} - failed", "busy_crews": f"min(failed, {crews})"},
-        limits=[f"{k} <= {n}"],
+        limits=[f"{k} <= {n}", whole(k), whole(n)],
     )
 
 
@@ -170,4 +170,5 @@ def imperfect_coverage(
             ),
         },
         down=f"stopped or failed == {n}",
+        limits=[whole(n)],
     )

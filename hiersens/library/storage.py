@@ -21,7 +21,8 @@ def _raid(
             works = f"(1 - {read_error})" if out == parity else "1"
             transitions[state, states[out - 1]] = f"{works} / {rebuild}"
     transitions[states[-1], "lost"] += f" + {read_error} / {rebuild}"
-    return CTMC(transitions={**transitions, ("lost", "whole"): f"1 / {restore}"}, down=["lost"])
+    transitions["lost", "whole"] = f"1 / {restore}"
+    return CTMC(transitions=transitions, down=["lost"], limits=[f"{parity + 1} <= {disks}"])
 
 
 @part
@@ -34,6 +35,8 @@ def raid1(
     read_error: Quantity = 0,
 ) -> CTMC:
     """A mirrored pair of disks, which survives the failure of one.
+
+    With more `disks` it still survives only one. A mirror of three is `raid6` with three disks.
 
     `mttf` is one disk's mean time to failure. Disks are rebuilt one at a time, in the mean time
     `rebuild`. A rebuild with no redundancy left loses the array with probability `read_error`. A

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hiersens.analysis.request import Subject, as_system
-from hiersens.analysis.structure.expanded_tree import component_asked, solved
+from hiersens.analysis.request import Subject, as_system, component_asked
+from hiersens.analysis.structure.expanded_tree import solved
 from hiersens.analysis.structure.importance import mean_conditionals
 from hiersens.boolean.formula import PARITY
 from hiersens.components.event_trees.sequences import Sequences

@@ -165,3 +165,17 @@ def test_the_text_of_a_formula():
     )
     with pytest.raises(hs.LimitError, match="no small closed form"):
         hs.formula(case("virtualized_servers"))
+
+
+def test_a_formula_is_never_undefined():
+    rate = hs.Parameter("rate", 2)
+    assert hs.formula(hs.unavailability(hs.erlang(phases=2, rate=rate))).expression == 1
+    assert hs.formula(hs.equivalent_mttr(hs.exponential(rate=rate))).expression == sp.oo
+    assert hs.formula(hs.ttf_variance(hs.FaultTree(events={"a": rate / 4}, top="a"))).value > 1e300
+    with pytest.raises(hs.LimitError, match="it is a limit"):
+        hs.formula(hs.expected_failures(hs.lognormal(median=rate, sigma=1), 1))
+
+
+def test_the_series_of_a_chain_that_starts_where_it_ends():
+    chain = hs.CTMC(transitions={"a -> b": hs.Parameter("rate", 2), "b -> a": 1})
+    assert hs.taylor(hs.reaches(chain, "b"), "rate", order=2).coefficients == close((1, 0, 0))

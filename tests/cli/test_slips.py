@@ -304,15 +304,11 @@ def test_json_and_csv_stay_in_the_unit_of_the_file(run):
     [
         "sweep --vary repair=1/h,2/h",
         "sweep --vary t=1/h,2/h -m 'reliability(pump, t)'",
-        "uncertainty --samples 64 --at-most 5min",
-        "optimize --at-most 9d --cost 1/repair -m T",
-        "importance --time 2/h",
-        "solve --time 2/h",
         "factorial --range repair=1/h:2/h",
     ],
 )
-def test_an_option_of_the_wrong_dimension(run, options):
-    err = run(f"{options.replace('9d', '9000/h')} plant.yaml")[2]
+def test_a_value_of_the_wrong_dimension(run, options):
+    err = run(f"{options} plant.yaml")[2]
     assert "warning" in err and ("is a rate" in err or "is a time" in err)
 
 

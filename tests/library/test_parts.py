@@ -114,3 +114,26 @@ Models:
 Measures: {U: "IF(1 < 2 AND NOT 0, Unavailability(t), 0)"}
 """)
     assert hs.solve(shouted).value == close(1 - 0.99 * 365 / 367)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        "mmck(arrival_rate=3, service_rate=2, servers=2, capacity=4.5)",
+        "k_of_n(k=1.5, n=3, mttf=10, mttr=1)",
+        "k_of_n(k=1, n=2.5, mttf=10, mttr=1)",
+        "imperfect_coverage(n=2.5, mttf=10, mttr=1, coverage=0.9, recovery=1)",
+        f"raid5(disks=1, {ARRAY})",
+        f"raid6(disks=2, {ARRAY})",
+    ],
+)
+@pytest.mark.parametrize("analysis", [hs.solve, hs.simulate])
+def test_a_count_that_has_no_meaning_is_refused(use, analysis):
+    with pytest.raises(hs.ModelError, match="give inputs for which"):
+        analysis(hs.loads(f"measures:\n  U: unavailability({use})"))
+
+
+def test_a_count_may_be_uncertain_though_its_mean_is_no_count():
+    n = hs.Parameter("n", 1, distribution="discrete(1, 0.5, 2, 0.5)")
+    spread = hs.uncertainty(hs.unavailability(library.k_of_n(k=1, n=n, mttf=1, mttr=1)), samples=64)
+    assert spread.mean == close((1 / 2 + 2 / 5) / 2)

@@ -9,12 +9,12 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.design.side_by_side import Side, SideBySide
 from hiersens.analysis.execution import Cases, at_values
+from hiersens.analysis.quantities import numbers
 from hiersens.analysis.request import (
     Request,
     Subject,
     as_asked,
     as_system,
-    numbers,
     one_measure,
     outer_measure,
 )

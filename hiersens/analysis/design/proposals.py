@@ -16,7 +16,8 @@ import numpy as np
 
 from hiersens import progress
 from hiersens.analysis.programs import program_of
-from hiersens.analysis.request import numbers, outer_measure
+from hiersens.analysis.quantities import numbers
+from hiersens.analysis.request import outer_measure
 from hiersens.analysis.results import falling
 from hiersens.arrays import Array
 from hiersens.errors import HiersensError, ModelWarning
@@ -189,7 +190,7 @@ class Proposer:
             if not program.suits([name], case).item():
                 moved = self._system.with_values({name: float(value)})
                 with warnings.catch_warnings(action="ignore", category=ModelWarning):
-                    program = program_of(moved, program.measures, None)
+                    program = program_of(moved, program.measures)
             return self._results(program, [name], case)[:, 0]
         return None
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from hiersens.analysis.execution import at_values
-from hiersens.analysis.request import numbers
+from hiersens.analysis.quantities import numbers
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, suggest
 from hiersens.models.base import Parameter

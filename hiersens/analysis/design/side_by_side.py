@@ -13,16 +13,22 @@ from typing import Any, NamedTuple, TypeVar
 import attrs
 
 from hiersens import tables
-from hiersens.analysis.request import measure_asked, model_asked, one_measure, outer_measure
+from hiersens.analysis.request import (
+    component_asked,
+    measure_asked,
+    model_asked,
+    model_of,
+    one_measure,
+    outer_measure,
+)
 from hiersens.analysis.structure.cut_sets import MinimalSets, cut_sets
-from hiersens.analysis.structure.expanded_tree import component_asked
 from hiersens.analysis.structure.shares import DowntimeShare, DowntimeShares, downtime_shares
 from hiersens.analysis.timing import fails_for_good
 from hiersens.components.trees.tree import Tree
 from hiersens.errors import HiersensError, ModelWarning
 from hiersens.expr.syntax import Call, Expression, walk
 from hiersens.models.base import Value
-from hiersens.models.measures import MEASURES, OUTCOMES
+from hiersens.models.measures import MEASURES
 from hiersens.models.system import System
 
 Found = TypeVar("Found")
@@ -67,12 +73,8 @@ class Side:
         calls = (outer_measure(self.system, piece) for piece in walk(part))
         targets = {}
         for call in (call for call in calls if call is not None and call.function in MEASURES):
-            model, time = (
-                call.arguments[0],
-                MEASURES[call.function].time_and_amount(call.arguments)[0],
-            )
-            if call.function in OUTCOMES:
-                model = attrs.evolve(call, arguments=call.arguments[:2])
+            model = model_of(call)
+            time, _ = MEASURES[call.function].time_and_amount(call.arguments)
             targets[repr(model), repr(time)] = _Target(model, time)
         if len(targets) == 1:
             return targets.popitem()[1]
@@ -249,9 +251,8 @@ class SideBySide:
     def _share_cells(self, row: DowntimeShare | None) -> Sequence[float | None]:
         if row is None:
             return None, None
-        percent = tables.Amount(row.share or 0, None, f"{100 * (row.share or 0):.4g}%")
         minutes = tables.Amount(row.downtime or 0, row.downtime, "min/yr")
-        return minutes if self.in_minutes else row.unavailability, percent
+        return minutes if self.in_minutes else row.unavailability, tables.percent(row.share or 0.0)
 
     def _of_cut_sets(self) -> Iterator[tables.Table]:
         (first, second), found = self.labels, [side.cut_sets for side in self.sides]

@@ -6,11 +6,10 @@ from typing import Any
 import attrs
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, as_system, warn_of_unused
+from hiersens.analysis.request import Subject, as_system, component_asked, warn_of_unused
 from hiersens.analysis.results import Result
 from hiersens.analysis.safety.figures import Assessor, Figures
 from hiersens.analysis.safety.saw_tooth import saw_tooth
-from hiersens.analysis.structure.expanded_tree import component_asked
 from hiersens.analysis.units import in_unit_of
 from hiersens.arrays import Array
 from hiersens.errors import ModelError

@@ -1,5 +1,6 @@
 """A small model's measure and its derivatives in closed form."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -119,11 +120,14 @@ def formula(
     (found,) = symbolic.evaluated(
         program.lowering.graph, program.nodes, known, lambda node: program.values_of([node])[0]
     )
+    (value,) = program.outputs()
+    if symbolic.is_undefined(found):
+        if math.isfinite(value):
+            raise symbolic.too_large("it is a limit, such as 0 times infinity")
+        found = symbolic.number(value)
     found, used = _tidied(found), [n for n in symbols if n in free]
     asked = list(parameters) if parameters is not None else used * (len(used) <= _ALL_UP_TO)
     for each in asked:
         if each not in symbols:
             raise ModelError(f"the measure has no derivative for '{each}'; {suggest(each, used)}")
-    return Formula(
-        name, program.outputs()[0], found, {n: _tidied(found.diff(symbols[n])) for n in asked}
-    )
+    return Formula(name, value, found, {n: _tidied(found.diff(symbols[n])) for n in asked})

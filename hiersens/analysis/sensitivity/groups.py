@@ -9,10 +9,16 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, measure_asked, one_measure, outer_measure
+from hiersens.analysis.request import (
+    Subject,
+    component_asked,
+    measure_asked,
+    model_of,
+    one_measure,
+    outer_measure,
+)
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.analysis.sensitivity.ranking import Sensitivity, rank
-from hiersens.analysis.structure.expanded_tree import component_asked
 from hiersens.analysis.structure.groupings import NO_GROUP, grouped
 from hiersens.components.trees.ties.leaves import TiedPart
 from hiersens.components.trees.tree import Tree
@@ -22,7 +28,7 @@ from hiersens.hierarchy.component import Component
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.templates import unavailabilities
 from hiersens.models.base import Value
-from hiersens.models.measures import MEASURES, OUTCOMES
+from hiersens.models.measures import MEASURES
 from hiersens.models.system import System
 
 _MOST_NAMED = 3  # Of the groups that share a parameter.
@@ -116,11 +122,7 @@ def _nodes(lowering: Lowering, leaves: Sequence[Component]) -> list[list[Node]]:
 def _users(system: System, measure: Value | None, by: str) -> dict[str, list[str]]:
     """Return the groups whose leaves depend on each free parameter."""
     call = outer_measure(system, measure_asked(system, measure))
-    model: Value | None = None
-    if call is not None and call.function in OUTCOMES:
-        model = attrs.evolve(call, arguments=call.arguments[:2])
-    elif call is not None and call.function in MEASURES:
-        model = call.arguments[0]
+    model = model_of(call) if call is not None and call.function in MEASURES else None
     lowering, tree, _ = component_asked(system, model, None)
     if not isinstance(tree, Tree):
         message = f"'{tree.title}' is no tree or diagram, so it has no leaves to group"

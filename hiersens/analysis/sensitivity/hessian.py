@@ -7,9 +7,8 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, one_measure, require_free
+from hiersens.analysis.request import Subject, one_measure, require_free, warn_if_none
 from hiersens.analysis.results import Result, cells, falling
-from hiersens.analysis.sensitivity.ranking import warn_if_none
 from hiersens.analysis.units import Units
 from hiersens.arrays import Array
 from hiersens.errors import LimitError

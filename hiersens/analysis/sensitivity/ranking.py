@@ -17,12 +17,13 @@ from hiersens.analysis.request import (
     one_measure,
     outer_measure,
     require_free,
+    warn_if_none,
 )
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.analysis.sensitivity.gains import FIELDS, Gains
 from hiersens.analysis.sensitivity.submodels import submodel_results
 from hiersens.arrays import Array
-from hiersens.errors import ModelError, suggest, warn
+from hiersens.errors import ModelError, suggest
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.component import Answer
 from hiersens.hierarchy.lowering import STRUCTURAL
@@ -168,15 +169,6 @@ def _elasticities(subject: Subject, cost: Value, names: Sequence[str]) -> Array:
     value, slopes = program.gradient()
     known = dict(zip(program.names, slopes.tolist(), strict=True))
     return np.array([known.get(name, 0.0) for name in names]) / (value or np.nan)
-
-
-def warn_if_none(parameters: Sequence[str]) -> None:
-    """Say why a result is empty where the model is made of plain numbers."""
-    if not parameters:
-        warn(
-            "there is no parameter, and a plain number has no derivative; name the numbers that "
-            "matter: under 'parameters' in a file, or as Parameter(\"mttf\", 1000) in Python"
-        )
 
 
 def rank(

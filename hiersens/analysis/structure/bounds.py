@@ -14,12 +14,13 @@ from hiersens.analysis.results import NamedRows
 from hiersens.arrays import Array
 from hiersens.boolean.bounds.tightening import have_met, tightening
 from hiersens.components.trees.formulas import TopProbability
-from hiersens.errors import ModelError
+from hiersens.errors import LimitError, ModelError
 from hiersens.expr.graph import Node
 from hiersens.expr.primitives import IDENTITIES, PRIMITIVES
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Value
 
+_SMALL_BDD = 1 << 18  # Nodes. A formula of few variables gets its BDD as it is lowered.
 # What takes its extremes where each operand is at one of its ends, if it is finite there.
 _MONOTONE = (
     *("+", "-", "*", "/", "neg", "exp", "expm1", "log", "log1p", "log10", "sqrt"),
@@ -59,9 +60,9 @@ class Bounds(NamedRows[Bound]):
 class _Intervals:
     """The two ends of every node that depends on the probability of a formula."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, max_nodes: int) -> None:
         self._graph, self._roots = program.lowering.graph, program.nodes
-        self._max_nodes, graph = program.lowering.settings.max_nodes, self._graph
+        self._max_nodes, graph = max_nodes, self._graph
         moving: dict[Node, None] = {}
         for node in graph.ancestry(program.nodes):
             is_top = isinstance(graph.kinds[node], TopProbability)
@@ -145,7 +146,17 @@ def bounds(subject: Subject, /, *measures: Value, seconds: float = 10.0) -> Boun
         raise ModelError(f"the time for bounds is {seconds:g}; give a number of seconds above 0")
     system = as_system(subject)
     named = measures_asked(system, measures, every=True)
-    intervals = _Intervals(new_program(system, list(named.values())))
+    max_nodes = system.settings.max_nodes
+    roomy = system.with_settings(max_nodes=_SMALL_BDD) if max_nodes < _SMALL_BDD else system
+    try:
+        intervals = _Intervals(new_program(roomy, list(named.values())), max_nodes)
+    except LimitError as error:
+        if "--bounds" not in error.message:
+            raise
+        raise LimitError(
+            "bounds cover only the probabilities of trees, and the rest of this needs too large a "
+            "BDD; raise --max-nodes, or ask for the unavailability"
+        ) from None
     intervals.tighten(-math.inf)  # This settles the easy formulas, which then need no share.
     ends = intervals.tighten(time.monotonic() + seconds)
     return Bounds(list(named), ends.T, np.arange(len(named)))

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.request import model_asked, warn_of_unused
+from hiersens.analysis.request import component_asked, warn_of_unused
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.diagram import Diagram
 from hiersens.boolean.bdd.polarity import oriented
@@ -19,7 +19,6 @@ from hiersens.boolean.folding import OPEN, FoldingEvaluator, states_of
 from hiersens.boolean.formula import Formula
 from hiersens.calculus.quadrature import Integral
 from hiersens.components.event_trees.sequences import Sequences
-from hiersens.components.kinds import lowering_of
 from hiersens.components.leaves.probabilities import Unspecified
 from hiersens.components.trees.cycles import Cycle, cycles_of, pairs_at
 from hiersens.components.trees.formulas import diagram_of, evaluator_of, top_probability
@@ -28,16 +27,13 @@ from hiersens.components.trees.logic.outline import Logic
 from hiersens.components.trees.odds import has_ties, leaf_pairs, solvable
 from hiersens.components.trees.ties.leaves import CyclicJointOutcome, TiedPart
 from hiersens.components.trees.tree import Tree
-from hiersens.errors import Location, ModelError, SolveError, listed, warn
+from hiersens.errors import ModelError, SolveError, listed, warn
 from hiersens.expr.graph import Node, Pair
 from hiersens.expr.plan import Plan
 from hiersens.expr.primitives import PRIMITIVES
-from hiersens.expr.syntax import Call, Expression, expression
-from hiersens.hierarchy.component import Component, Outcomes, require
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Quantity, Value
-from hiersens.models.measures import OUTCOMES
 from hiersens.models.system import System, remembered
 
 if TYPE_CHECKING:
@@ -155,31 +151,6 @@ class ExpandedTree:
 
     def without_traces(self, chances: Array) -> Array:
         return PRIMITIVES["flushed"].value(chances) if self.exclusive else chances
-
-
-def component_asked(
-    system: System, model: Value | None, time: Quantity | None
-) -> tuple[Lowering, Component, Node | None]:
-    """Return a new lowering, with the component of `model` and the node of `time`.
-
-    A sequence or an end state of an event tree stands for its logic, as a tree.
-    """
-    use = model_asked(system, model)
-    times: tuple[Expression, ...] = (
-        () if time is None else (expression(time, Location(f"the time '{time}'")),)
-    )
-    measure = Call("unavailability", (use, *times), location=use.location)
-    if isinstance(use, Call) and use.function in OUTCOMES and use.arguments:
-        measure = attrs.evolve(use, arguments=(*use.arguments, *times))
-        use, times = use.arguments[0], measure.arguments[2:]
-    lowering = lowering_of(system, [measure])
-    at = lowering.lower(lowering.time(times[0], {})) if times else None
-    component = lowering.lower(lowering.component(use, {}))
-    if measure.function in OUTCOMES:
-        whole = require(component, Outcomes)
-        assert isinstance(whole, Sequences)
-        component = whole.tree_of(measure.function, measure.arguments[1])
-    return lowering, component, at
 
 
 def expanded(

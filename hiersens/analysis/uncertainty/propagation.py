@@ -1,5 +1,6 @@
 """How sure the answer is: by sampling, and by expansion about the means."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, numbers, one_measure, require_free, target_for
+from hiersens.analysis.quantities import bound_asked
+from hiersens.analysis.request import Subject, one_measure, require_free
 from hiersens.analysis.results import Result, cells, falling, public_fields
 from hiersens.analysis.sensitivity.hessian import second_derivatives
 from hiersens.analysis.uncertainty.sampling import Covariance, Uncertain
@@ -279,9 +281,9 @@ def uncertainty(
     (30, 5, 0.8)
     """
     inputs, targeted = Uncertain(subject, measure), at_most is not None or at_least is not None
-    bounds = [-math.inf if at_least is None else at_least, math.inf if at_most is None else at_most]
-    targets = [target_for(inputs.request.program, bound) for bound in bounds]
-    low, high = numbers(inputs.cases.system, targets, "the target")
+    target = functools.partial(bound_asked, inputs.cases.system, inputs.request.program)
+    low = -math.inf if at_least is None else target(at_least, "the target")
+    high = math.inf if at_most is None else target(at_most, "the target")
     x, parts = inputs.sample(samples, method, seed, workers)
     y = inputs.evaluate(x, workers)[0]
 

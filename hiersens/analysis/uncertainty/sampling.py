@@ -28,9 +28,7 @@ _EDGE = 2.0**-53
 
 def _marginals(system: System, parameters: Sequence[Parameter]) -> list[Marginal]:
     spreads = [p.distribution for p in parameters if p.distribution is not None]
-    program = program_of(
-        system, [part for each in spreads for part in each.arguments], "distributions"
-    )
+    program = program_of(system, [part for each in spreads for part in each.arguments])
     reaching = program.reaching()
     if nested := [p for p in parameters if p.name in reaching]:
         message = (
@@ -74,17 +72,11 @@ class Uncertain:
         system = at_values(system, list(marginals), (m.mean for m in marginals.values()))
         cases = Cases(system, as_asked(measure), [])
         try:
-            reaching = cases.program.reaching()
+            cases.program.evaluate()
         except ModelError:  # A count may have no meaning at its mean.
-            cases = attrs.evolve(
-                cases,
-                system=at_values(
-                    system,
-                    list(marginals),
-                    (float(m.quantile(np.array(0.5))) for m in marginals.values()),
-                ),
-            )
-            reaching = cases.program.reaching()
+            medians = (float(m.quantile(np.array(0.5))) for m in marginals.values())
+            cases = attrs.evolve(cases, system=at_values(system, list(marginals), medians))
+        reaching = cases.program.reaching()
         if not (names := [name for name in marginals if name in reaching]):
             raise ModelError(
                 f"no parameter of '{self.measure}' has a distribution; give one in the file, as in "

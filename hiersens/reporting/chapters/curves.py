@@ -9,9 +9,9 @@ from hiersens import tables
 from hiersens.analysis.design.proposals import Gain
 from hiersens.analysis.execution import Cases, at_values
 from hiersens.analysis.programs import program_of
+from hiersens.analysis.request import component_asked
 from hiersens.analysis.safety.figures import Assessor
 from hiersens.analysis.safety.saw_tooth import saw_tooth
-from hiersens.analysis.structure.expanded_tree import component_asked
 from hiersens.arrays import Array
 from hiersens.components.missions.mission import Mission
 from hiersens.errors import LimitError

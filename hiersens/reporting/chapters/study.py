@@ -11,9 +11,9 @@ import attrs
 from hiersens import tables
 from hiersens.analysis.design.proposals import MORE_IS_BETTER
 from hiersens.analysis.programs import program_of
-from hiersens.analysis.request import measure_asked, model_asked, numbers, one_measure
+from hiersens.analysis.quantities import numbers
+from hiersens.analysis.request import component_asked, measure_asked, model_asked, one_measure
 from hiersens.analysis.sensitivity.ranking import Ranking, rank
-from hiersens.analysis.structure.expanded_tree import component_asked
 from hiersens.analysis.units import in_unit_of
 from hiersens.calculus.quadrature import Integral
 from hiersens.components.trees.tree import Tree

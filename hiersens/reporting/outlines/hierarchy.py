@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from hiersens.analysis.programs import new_program
-from hiersens.analysis.request import measure_asked, model_asked, numbers
+from hiersens.analysis.quantities import numbers
+from hiersens.analysis.request import measure_asked, model_asked
 from hiersens.analysis.sensitivity.submodels import SubmodelResult, submodel_results
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError, SolveError, warn

@@ -15,8 +15,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from hiersens.analysis.request import Subject, as_system
-from hiersens.analysis.structure.expanded_tree import component_asked
+from hiersens.analysis.request import Subject, as_system, component_asked
 from hiersens.components.event_trees.sequences import Sequences
 from hiersens.components.trees.tree import Tree
 from hiersens.errors import HiersensError, LimitError, warn

@@ -11,7 +11,8 @@ from hiersens.analysis.design.optimization.results import Optimum
 from hiersens.analysis.design.ranges import ranges
 from hiersens.analysis.execution import at_values
 from hiersens.analysis.programs import program_of
-from hiersens.analysis.request import Subject, measure_asked, numbers, one_measure, target_for
+from hiersens.analysis.quantities import bound_asked
+from hiersens.analysis.request import Subject, measure_asked, one_measure
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, SolveError, listed, suggest, warn
 from hiersens.expr.graph import ONE
@@ -58,9 +59,7 @@ class Variant:
     """
 
     def __init__(self, problem: "Problem", system: System) -> None:
-        self.outcome, self.price = (
-            program_of(system, [part], (part,)) for part in problem.measure_and_cost
-        )
+        self.outcome, self.price = (program_of(system, [part]) for part in problem.measure_and_cost)
         self.shaping = {**self.price.lowering.shaping, **self.outcome.lowering.shaping}
         wide = [name for name in problem.smooth if problem.ends[name][0] < problem.ends[name][1]]
         reaching = self.outcome.reaching() | self.price.reaching() if wide else set()
@@ -104,7 +103,7 @@ class Problem:
         whole: Collection[str] | None,
     ) -> None:
         self.has_cost, asked = cost is not None, (measure, 0 if cost is None else cost)
-        system, self.measure, self._asked = request = one_measure(subject, measure)
+        system, self.measure, _ = request = one_measure(subject, measure)
         self.units = request.units()
         priced = with_parameters_of(system, [measure_asked(system, m) for m in asked])
         found = ranges(priced, catalog_of(priced).parameters.values())
@@ -182,10 +181,10 @@ class Problem:
             raise ModelError("a budget needs a cost; give --cost, or leave out --budget")
         if not given:
             return Goal(sign)
-        if budget is None:
-            given = [target_for(self._asked, given[0])]
-        bound = float(numbers(self.system, given, "the budget or target")[0])
-        return Goal(sign, target=bound) if budget is None else Goal(sign, budget=bound)
+        system, present = self.system, self.present
+        if budget is not None:
+            return Goal(sign, budget=bound_asked(system, present.price, budget, "the budget"))
+        return Goal(sign, target=bound_asked(system, present.outcome, given[0], "the target"))
 
     def optimum(self, parameters: dict[str, float], value: float, cost: float) -> Optimum:
         """Return a design beside the present one."""

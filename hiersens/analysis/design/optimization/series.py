@@ -18,7 +18,8 @@ import numpy as np
 from hiersens.analysis.design.optimization.neighbours import first_valid
 from hiersens.analysis.design.optimization.problem import Combination, Goal, Problem
 from hiersens.analysis.design.optimization.trials import Trial, Trials, undominated
-from hiersens.analysis.request import numbers, outer_measure
+from hiersens.analysis.quantities import numbers
+from hiersens.analysis.request import outer_measure
 from hiersens.components.trees.tree import Tree
 from hiersens.errors import ModelWarning
 from hiersens.expr import units

@@ -10,7 +10,8 @@ import numpy as np
 from hiersens import progress, tables
 from hiersens.analysis.design.optimization.problem import Problem, Variant
 from hiersens.analysis.design.optimization.results import Optimum
-from hiersens.analysis.request import Subject, numbers
+from hiersens.analysis.quantities import share_asked
+from hiersens.analysis.request import Subject
 from hiersens.analysis.results import public_fields
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, SolveError
@@ -97,8 +98,7 @@ def improve(
     variant = Variant(problem, problem.system)
     problem.doubt_held(variant.held)
     sign, most, target = problem.goal(budget, maximize, at_most, at_least)
-    (share,) = numbers(problem.system, [step], "the step")
-    if not 0 < share < 1:
+    if not 0 < (share := share_asked(problem.system, step, "the step")) < 1:
         raise ModelError("the step must be between 0 and 1, such as 10%")
     limit = math.inf if most is None else most
     x, steps = np.clip(variant.start, variant.low, variant.high), list[Improvement]()
