@@ -35,6 +35,24 @@ def test_the_same_space(seed, monkeypatch):
         assert np.array_equal(ours, theirs) and ours.dtype == theirs.dtype
 
 
+@pytest.mark.parametrize("idle", [0, 7, 9])
+@pytest.mark.parametrize(("start", "step"), [(0, 1), (0, -1), (-128, 1), (120, 1000)])
+def test_a_variable_that_outgrows_a_byte(start, step, idle, monkeypatch):
+    """It counts 300 steps and goes back to its start. `idle` variables lie before it in the row."""
+    monkeypatch.setattr(levels, "_BUDGET", 0)
+    circuit = Circuit()
+    emit, x = circuit.emit, circuit.emit("variable", idle)
+    goes_on = emit("!=", x, emit("constant", start + 300 * step))
+    after = emit("if", goes_on, emit("+", x, emit("constant", step)), emit("constant", start))
+    initial = {f"idle{i}": -i for i in range(idle)} | {"x": start}
+    space = explore.explore(circuit, [Move(emit("constant", 1), {idle: after})], initial, 1000)
+    assert space.values.tolist() == [
+        *([-i] * 301 for i in range(idle)),
+        list(range(start, start + 301 * step, step)),
+    ]
+    assert space.target.tolist() == [*range(1, 301), 0]
+
+
 def test_only_a_space_far_beyond_the_limit_is_foreseen():
     circuit = Circuit()
     emit = circuit.emit

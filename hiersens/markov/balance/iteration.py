@@ -36,7 +36,8 @@ class Iteration:
         ordered = (source[:-1] <= source[1:]).all()
         self.order = slice(None) if ordered else np.argsort(source, kind="stable")
         first = np.searchsorted(source[self.order], np.arange(size + 1, dtype=source.dtype))
-        self.graph = Graph(first.astype(np.uint32), target[self.order].astype(np.uint32))
+        other = np.ascontiguousarray(target[self.order], np.int32).view(np.uint32)
+        self.graph = Graph(first.astype(np.uint32), other)
 
     def solve(self, weights: Array, normalise: bool) -> tuple[Array, Callable[[Array], Array]]:
         """Solve as `Balance.solve` does."""
@@ -46,10 +47,11 @@ class Iteration:
             cases = [_Case(self.graph, column[self.order], normalise) for column in weights.T]
 
         def pullback(bar: Array) -> Array:
-            weights_bar = np.empty_like(weights)
             with np.errstate(all="ignore"):
-                for column, case in enumerate(cases):
-                    weights_bar[self.order, column] = case.reverse(bar[:, column])
+                found = [case.reverse(own) for case, own in zip(cases, bar.T, strict=True)]
+            weights_bar = np.stack(found, axis=1) if len(found) > 1 else found[0][:, None]
+            if not isinstance(self.order, slice):
+                weights_bar[self.order] = weights_bar.copy()
             return weights_bar[: self.edge_count]
 
         return np.stack([case.x for case in cases], axis=1), pullback

@@ -113,24 +113,37 @@ def _index(hashes: Array, table: Array) -> None:
 
 
 @Kernel
+def _number(words: Array, hashes: Array, table: Array, new: int, key: int) -> int:
+    """Return the number of the state in the row `new`. If it is none of those before, it stays."""
+    slot = (key >> 24) & (len(table) - 1)
+    while table[slot] >= 0:
+        other, differs = table[slot], 0
+        for word in range(words.shape[1]):
+            differs |= words[other, word] ^ words[new, word]
+        if not differs:
+            return other
+        slot = (slot + 1) & (len(table) - 1)
+    table[slot], hashes[new] = new, key
+    return new
+
+
+@Kernel
 def _expand(
     code: Array,
     held: Array,
     moves: Array,
     updates: Array,
-    salts: Array,
-    states: Array,
-    hashes: Array,
-    table: Array,
+    known: tuple,
     firings: tuple,
     at: Array,
     stop: int,
+    largest: int,
 ) -> tuple[int, int, int]:
     """Expand states up to `stop`, while there is room. Return a fault, its move and its variable.
 
     `at` holds the next state to expand, and the counts of states and of firings.
     """
-    width, mask, (sources, targets, fired) = states.shape[1], len(table) - 1, firings
+    (salts, states, words, hashes, table), (sources, targets, fired) = known, firings
     keys, first, last = np.zeros(len(moves), np.int64), 0, 0
     while at[0] < min(at[1], stop):
         if at[1] + len(moves) > len(states) or at[2] + len(moves) > len(sources):
@@ -139,9 +152,13 @@ def _expand(
         if source >= last:
             first, last = source, min(source + held.shape[1], at[1], stop)
             _execute(code, states[first:last], held)
-        column, urgency, count = source - first, TIMED, 0
-        for move in range(len(moves)):
-            if held[moves[move, 0], column] != 0 and moves[move, 1] >= urgency:
+        column, urgency, enabled, count = source - first, TIMED, 0, 0
+        for move in range(len(moves)):  # A branch here could not be predicted.
+            fired[at[2] + enabled] = move
+            enabled += held[moves[move, 0], column] != 0
+        for k in range(enabled):
+            move = fired[at[2] + k]
+            if moves[move, 1] >= urgency:
                 count = count if moves[move, 1] == urgency else 0
                 fired[at[2] + count], urgency, count = move, moves[move, 1], count + 1
         # All the keys come first, so that their slots are fetched from memory side by side.
@@ -153,30 +170,21 @@ def _expand(
                 variable, value = updates[update, 0], held[updates[update, 1], column]
                 if not np.isfinite(value) or value != np.floor(value):
                     return _FRACTION, move, variable
-                if abs(value) > LARGEST:
+                if abs(value) > largest:
                     return _TOO_LARGE, move, variable
                 key += salts[variable] * (int(value) - int(states[source, variable]))
             keys[k] = key
         for k in range(count):
-            targets[at[2] + k] = table[(keys[k] >> 24) & mask]
+            targets[at[2] + k] = table[(keys[k] >> 24) & (len(table) - 1)]
         for k in range(count):
-            move, new, slot = fired[at[2]], at[1], (keys[k] >> 24) & mask
-            for variable in range(width):
-                states[new, variable] = states[source, variable]
+            move, new = fired[at[2]], at[1]
+            for word in range(words.shape[1]):
+                words[new, word] = words[source, word]
             for update in range(moves[move, 2], moves[move, 3]):
                 states[new, updates[update, 0]] = held[updates[update, 1], column]
-            while table[slot] >= 0:
-                other, differs = table[slot], 0
-                if hashes[other] == keys[k]:
-                    for variable in range(width):
-                        differs |= states[other, variable] ^ states[new, variable]
-                    if not differs:
-                        break
-                slot = (slot + 1) & mask
-            if table[slot] < 0:
-                table[slot], hashes[new] = new, keys[k]
-                at[1] += 1
-            sources[at[2]], targets[at[2]] = source, table[slot]
+            target = _number(words, hashes, table, new, keys[k])
+            sources[at[2]], targets[at[2]] = source, target
+            at[1] += target == new
             at[2] += 1
         at[0] += 1
     return 0, 0, 0
@@ -189,10 +197,7 @@ def _expand_jointly(
     moves: Array,
     updates: Array,
     layout: tuple,
-    salts: Array,
-    states: Array,
-    hashes: Array,
-    table: Array,
+    known: tuple,
     firings: tuple,
     parts: tuple,
     at: Array,
@@ -205,7 +210,7 @@ def _expand_jointly(
     """
     groups, parties, ranges = layout
     (sources, targets, fired), (part_states, part_moves) = firings, parts
-    width, mask, first, last = states.shape[1], len(table) - 1, 0, 0
+    (salts, states, words, hashes, table), first, last = known, 0, 0
     enabled, shifts = np.zeros(len(moves), np.int64), np.zeros(len(moves), np.int64)
     ends, picked = np.zeros(len(parties), np.int64), np.zeros(len(parties), np.int64)
     active = np.zeros(len(groups), np.int64)
@@ -258,26 +263,16 @@ def _expand_jointly(
             turning = low
             while turning >= low:  # The parties turn as the wheels of a counter do.
                 new, key = at[1], hashes[source]
-                for variable in range(width):
-                    states[new, variable] = states[source, variable]
+                for word in range(words.shape[1]):
+                    words[new, word] = words[source, word]
                 for party in range(low, high):
                     move = enabled[picked[party]]
                     key += shifts[picked[party]]
                     for update in range(moves[move, 2], moves[move, 3]):
                         states[new, updates[update, 0]] = held[updates[update, 1], column]
-                slot = (key >> 24) & mask
-                while table[slot] >= 0:
-                    other, differs = table[slot], 0
-                    if hashes[other] == key:
-                        for variable in range(width):
-                            differs |= states[other, variable] ^ states[new, variable]
-                        if not differs:
-                            break
-                    slot = (slot + 1) & mask
-                if table[slot] < 0:
-                    table[slot], hashes[new] = new, key
-                    at[1] += 1
-                sources[at[2]], targets[at[2]], fired[at[2]] = source, table[slot], group
+                target = _number(words, hashes, table, new, key)
+                sources[at[2]], targets[at[2]], fired[at[2]] = source, target, group
+                at[1] += target == new
                 at[2] += 1
                 turning = high - 1
                 while turning >= low and picked[turning] + 1 == ends[turning]:
@@ -290,10 +285,8 @@ def _expand_jointly(
 
 
 def _tables(circuit: Circuit, moves: Sequence[Move]) -> tuple[Array, Array, Array, Array]:
-    code, held = (
-        np.zeros((len(circuit.instructions), 4), np.int64),
-        np.zeros((len(circuit.instructions), _BLOCK)),
-    )
+    code = np.zeros((len(circuit.instructions), 4), np.int64)
+    held = np.zeros((len(circuit.instructions), _BLOCK))
     for register, (operator, operands) in enumerate(circuit.instructions):
         code[register, 0] = _CODES[operator]
         if operator == "constant":
@@ -317,23 +310,36 @@ class _Found:
     """The states so far, a row each, with their hashes and the table that finds them by those.
 
     A hash is the sum of the variables times their salts, so a move shifts it by what it changes.
+    A variable takes one byte until some value may need more. Rows are padded to whole words of
+    eight bytes, which are copied and compared at once.
     """
 
-    def __init__(self, starts: Array) -> None:
-        self.states = np.array(starts, np.int32, order="C")
-        self._salts = np.random.default_rng(0).integers(2**63, size=len(starts.T))
-        self._hashes, self._table = self.states @ self._salts, np.zeros(0, np.int32)
+    def __init__(self, starts: Array, largest: int) -> None:
+        self._width = starts.shape[1]
+        padded = np.pad(starts, ((0, 0), (0, -self._width % 8)))
+        self._rows: Array = np.array(padded, np.int8 if largest <= 127 else np.int32, order="C")
+        self._salts: Array = np.random.default_rng(0).integers(2**63, size=padded.shape[1:])
+        self._hashes, self._table = self._rows @ self._salts, np.zeros(0, np.int32)
 
-    def with_room(self, count: int, more: int) -> tuple[Array, Array, Array, Array]:
+    @property
+    def states(self) -> Array:
+        return self._rows[:, : self._width]
+
+    @property
+    def largest(self) -> int:
+        return int(np.iinfo(self._rows.dtype).max)
+
+    def widen(self) -> None:
+        self._rows = self._rows.astype(np.int32)
+
+    def with_room(self, count: int, more: int) -> tuple[Array, ...]:
         """Return the kernels' arrays, with room for `more` states after the first `count`."""
-        if count + more > len(self.states) or not len(self._table):
+        if count + more > len(self._rows) or not len(self._table):
             room = 1 << int(count + more).bit_length()
-            self.states, self._hashes = (
-                _grown(x, count, room) for x in (self.states, self._hashes)
-            )
+            self._rows, self._hashes = (_grown(x, count, room) for x in (self._rows, self._hashes))
             self._table = np.full(4 * room, -1, np.int32)
             _index.sized(10 * count)(self._hashes[:count], self._table)
-        return self._salts, self.states, self._hashes, self._table
+        return self._salts, self._rows, self._rows.view(np.int64), self._hashes, self._table
 
     def spelled(self, state: int, names: Sequence[str]) -> str:
         values = zip(names, self.states[state], strict=True)
@@ -358,7 +364,10 @@ def _reserved(columns: tuple[Array, ...], used: int, more: int) -> tuple[Array, 
 
 
 def _too_many(states: Array, names: list[str], max_states: int) -> LimitError:
-    spans, earlier = np.ptp(states, axis=0), np.ptp(states[: len(states) // 2 + 1], axis=0)
+    spans, earlier = (
+        rows.max(axis=0).astype(int) - rows.min(axis=0)
+        for rows in (states, states[: len(states) // 2 + 1])
+    )
     growing = [
         f"'{names[i]}' (now spanning {spans[i] + 1} values)"
         for i in np.flatnonzero(spans > earlier)
@@ -380,20 +389,20 @@ def explore(
     if space := explore_by_levels(circuit, moves, list(initial.values()), max_states):
         return space
     code, held, rows, updates = _tables(circuit, moves)
-    found, firings, at = (
-        _Found(np.array([list(initial.values())])),
-        _columns(3),
-        np.array([0, 1, 0]),
-    )
+    start = np.array([list(initial.values())])
+    found = _Found(start, abs(start).max(initial=0))
+    firings, at = _columns(3), np.array([0, 1, 0])
     while at[0] < at[1]:
         known = found.with_room(at[1], len(moves))
         firings = _reserved(firings, at[2], len(moves))
         cost = 2 * len(code) + 10 * len(moves) + 1
         count = min(at[1], 100_000_000 // cost + 1)
         fault, move, variable = _expand.sized(count * cost)(
-            code, held, rows, updates, *known, firings, at, at[0] + count
+            code, held, rows, updates, known, firings, at, at[0] + count, found.largest
         )
-        if fault:
+        if fault == _TOO_LARGE and found.largest < LARGEST:
+            found.widen()
+        elif fault:
             where = found.spelled(at[0], names)
             if fault == _TOO_LARGE:
                 raise LimitError(
@@ -427,7 +436,8 @@ def explore_jointly(
     code, held, rows, updates = _tables(circuit, [move for party in parties for move in party])
     firsts = (np.cumsum([0, *map(len, each)], dtype=np.int64) for each in (groups, parties))
     layout, names = (*firsts, np.array(list(ranges.values()), np.int64)), list(ranges)
-    found, firings, parts = _Found(starts.T), _columns(3), _columns(2)
+    found = _Found(starts.T, abs(layout[2]).max(initial=0))
+    firings, parts = _columns(3), _columns(2)
     at, needed = np.array([0, len(found.states), 0, 0]), 0
     while at[0] < at[1]:
         known = found.with_room(at[1], needed)
@@ -436,7 +446,7 @@ def explore_jointly(
         cost = 2 * len(code) + 5 * len(rows) + (len(names) + 10) * needed + 1
         count = min(at[1], 100_000_000 // cost + 1)
         fault, move, variable, value = _expand_jointly.sized(count * cost)(
-            code, held, rows, updates, layout, *known, firings, parts, at, at[0] + count
+            code, held, rows, updates, layout, known, firings, parts, at, at[0] + count
         )
         if at[1] > max_states:
             raise LimitError(

@@ -44,8 +44,10 @@ class Part:
         return weights
 
     def rates_bar(self, weights_bar: Array, rates: Array) -> Array:
+        """It uses up the part's own rows of `weights_bar`, which may be very many."""
         own = weights_bar[: len(self._rate_index)]
-        return scatter(self._rate_index, own * self._coefficient, len(rates))
+        own *= self._coefficient
+        return scatter(self._rate_index, own, len(rates))
 
 
 @attrs.frozen(eq=False)
