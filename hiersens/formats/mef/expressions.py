@@ -262,5 +262,5 @@ def _refers(element: Element) -> bool:
             *_RANDOM,
         ):
             return True
-        stack += child.children
+        stack += child.body
     return False

@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from hiersens.expr.tasks import recursive
-from hiersens.formats.mef.xml_tree import NOTES, Element, parse
+from hiersens.formats.mef.xml_tree import Element, parse
 from hiersens.formats.text import read_text, tidied
 
 ROOTS = ("opsa-mef", "open-psa")  # The second is XFTA's.
@@ -39,20 +39,20 @@ class Files:
         stack = [root] if "include" in text else []
         while stack:
             parent = stack.pop()
-            written, parent.children = parent.children, []
+            written, parent.body = parent.body, []
             for child in written:
-                if child.tag == "include":
-                    parent.children += await self._included(child, parent)
-                else:
-                    parent.children.append(child)
-            stack += (c for c in reversed(written) if c.tag not in ("include", *NOTES))
+                for part in (
+                    await self._included(child, parent) if child.tag == "include" else [child]
+                ):
+                    parent.add(part)
+            stack += (child for child in reversed(written) if child.tag != "include")
         self._open.remove(identity)
 
     @recursive
     async def _included(self, include: Element, parent: Element) -> list[Element]:
         path, steps = _path(include), _steps(include)
         if not os.path.exists(path):
-            for fallback in (child for child in include.children if child.tag == "fallback"):
+            for fallback in (child for child in include.body if child.tag == "fallback"):
                 return fallback.children
         identity = os.path.realpath(path)
         if identity in self._open:

@@ -78,7 +78,7 @@ def _within(element: Element) -> Iterator[Element]:
     stack = [element]
     while stack:
         yield (found := stack.pop())
-        stack += found.children
+        stack += found.body
 
 
 def _routes(first: Route) -> Iterator[Route]:

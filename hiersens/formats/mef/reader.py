@@ -34,8 +34,9 @@ class _Trees:
         self.uses, self.parts = self.gates.uses, self.gates.parts
         self.groups: dict[Definition, CommonCause] = {}
         self.own: dict[Definition, list[str]] = {}  # The parameters made for an event or a group.
+        parameters = self.expressions.parameters
         for definition in registry.definitions:
-            before, element = len(self.expressions.parameters), definition.element
+            before, element = len(parameters), definition.element
             if definition.kind == "gate":
                 self.uses[definition] = []
                 self.parts[definition] = run(self._formula(arity(element, 1, 1)[0], definition))
@@ -43,8 +44,8 @@ class _Trees:
                 self.groups[definition] = self._group(definition)
             elif definition.kind in ("basic-event", "house-event") and not definition.group:
                 self.parts[definition] = self._event(definition)
-            made = len(self.expressions.parameters) - before
-            self.own[definition] = list(islice(reversed(self.expressions.parameters), made))
+            made = len(parameters) - before
+            self.own[definition] = list(islice(reversed(parameters), made)) if made else []
 
     def _value(self, part: Expression) -> float | None:
         found = self.expressions.parameters.get(part.name) if isinstance(part, Name) else None
@@ -138,7 +139,7 @@ class _Trees:
                 "a CCF group holds <members>, <distribution> and <factors>, in order"
             )
         _, distribution, given = element.body
-        members = [d.name for d in self.registry.definitions if d.group is group]
+        members = self.registry.members[group]
         if len(members) < 2:
             raise element.fail(f"the CCF group '{name}' has fewer than 2 members; add one")
         lowest = len(members) if model == "beta" else CAUSE_MODELS[model]

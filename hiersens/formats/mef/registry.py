@@ -11,6 +11,11 @@ from hiersens.formats.mef.xml_tree import Element
 
 _DEFINED = ("gate", "basic-event", "house-event", "parameter")
 _OF_EVENT_TREES = ("initiating-event", "event-tree", "rule", "consequence", "consequence-group")
+# The kinds that share their names with others.
+_NAMESPACES = {
+    **dict.fromkeys(("fault-tree", "component"), "container"),
+    **dict.fromkeys(("gate", "basic-event", "house-event"), "event"),
+}
 _UNSUPPORTED = {
     "define-initiating-event-group": "groups of initiating events",
     "define-extern-library": "extern functions",
@@ -52,6 +57,7 @@ class Registry:
     def __init__(self) -> None:
         self.title = self.doc = ""
         self.definitions: list[Definition] = []
+        self.members: dict[Definition, list[str]] = {}  # Of each common-cause group.
         self.files = Files()
         self._known: dict[tuple[str, str], Definition] = {}
 
@@ -93,10 +99,11 @@ class Registry:
                 for sequence in (e for e in element.body if e.tag == "define-sequence"):
                     self._add("sequence", sequence, "", False)
             elif kind == "CCF-group":
-                for member in (
-                    m for part in element.body if part.tag == "members" for m in part.body
-                ):
-                    self._add("basic-event", member, container, hidden, added)
+                members = (m for part in element.body if part.tag == "members" for m in part.body)
+                self.members[added] = [
+                    self._add("basic-event", each, container, hidden, added).name
+                    for each in members
+                ]
 
     def _add(
         self,
@@ -112,7 +119,7 @@ class Registry:
         path = f"{container}.{name}" if container else name
         definition = Definition(kind, path if private else name, container, element, group)
         for key in dict.fromkeys((path, definition.name)):
-            first = self._known.setdefault((_namespace(kind), key), definition)
+            first = self._known.setdefault((_NAMESPACES.get(kind, kind), key), definition)
             if first is not definition:
                 both = kind if first.kind == kind else f"{first.kind} and {kind}"
                 raise element.fail(
@@ -131,24 +138,19 @@ class Registry:
 
     def resolve(self, reference: Element, container: str) -> Definition:
         """Look in the container, and then among public names and full paths."""
-        name = reference["name"]
-        space = _namespace(reference.tag)
-        near = self._known.get((space, f"{container}.{name}")), self._known.get((space, name))
-        kind = reference.attributes.get("type", reference.tag).strip()
-        for found in near:
-            if found and kind in ("event", found.kind):
-                return found
+        name, tag = reference["name"], reference.tag
+        space, kind = _NAMESPACES.get(tag, tag), reference.attributes.get("type", tag).strip()
+        near = self._known.get((space, f"{container}.{name}"))
+        if near and kind in ("event", near.kind):
+            return near
+        far = self._known.get((space, name))
+        if far and kind in ("event", far.kind):
+            return far
         noun = kind.replace("-", " ")
-        if found := near[0] or near[1]:
+        if found := near or far:
             actual = found.kind.replace("-", " ")
             raise reference.fail(
                 f"undefined {noun} '{name}': that is a {actual}; use <{found.kind}>"
             )
-        names = [d.name for d in self.definitions if _namespace(d.kind) == space]
+        names = [d.name for d in self.definitions if _NAMESPACES.get(d.kind, d.kind) == space]
         raise reference.fail(f"undefined {noun} '{name}'; define it, or {suggest(name, names)}")
-
-
-def _namespace(kind: str) -> str:
-    if kind in ("fault-tree", "component"):
-        return "container"
-    return "event" if kind in ("gate", "basic-event", "house-event") else kind

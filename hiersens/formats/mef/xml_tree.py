@@ -8,15 +8,18 @@ import attrs
 
 from hiersens.errors import Location, ModelError
 
-NOTES = ("label", "attributes")
+_NOTES = ("label", "attributes")
 
 
 @attrs.define(eq=False)
 class Element:
+    """Its label and its <attributes> are its `notes`, and the other children its `body`."""
+
     tag: str
     attributes: dict[str, str]
     location: Location
-    children: list["Element"] = attrs.field(factory=list)
+    body: list["Element"] = attrs.field(factory=list)
+    notes: tuple["Element", ...] = ()
     text: str = ""
 
     def fail(self, message: str) -> ModelError:
@@ -27,13 +30,19 @@ class Element:
             raise self.fail(f"<{self.tag}> has no '{attribute}'; add {attribute}=\"...\"")
         return value
 
+    def add(self, child: "Element") -> None:
+        if child.tag in _NOTES:
+            self.notes += (child,)
+        else:
+            self.body.append(child)
+
     @property
-    def body(self) -> list["Element"]:
-        return [child for child in self.children if child.tag not in NOTES]
+    def children(self) -> list["Element"]:
+        return [*self.notes, *self.body]
 
     @property
     def label(self) -> str:
-        return " ".join(w for c in self.children if c.tag == "label" for w in c.text.split())
+        return " ".join(" ".join([x.text for x in self.notes]).split()) if self.notes else ""
 
 
 @functools.cache
@@ -57,7 +66,7 @@ def parse(text: str, file: str) -> Element:
         element = Element(
             tag.rpartition(":")[2], attributes, Location(file, parser.CurrentLineNumber)
         )
-        stack[-1].children.append(element)
+        stack[-1].add(element)
         stack.append(element)
 
     def characters(data: str) -> None:

@@ -87,15 +87,17 @@ class Wiring(Declaration):
 
     def named_events(self, root: Expression) -> list[str]:
         """Return the events and gates that `root` names."""
-        found, stack, seen = [], [root], set()
+        found, stack, seen, names = [], [root], set(), self._names
         while stack:
-            if isinstance(part := stack.pop(), Call):
+            if type(part := stack.pop()) is Name and part.name in names:  # Most are.
+                found.append(part.name)
+            elif isinstance(part, Call):
                 if part not in seen:
                     seen.add(part)
                     stack += part.keywords.values() if part.keywords else event_arguments(part)
             elif is_local(part):
-                name = part.name if part.name in self._names else self.copied_name(part.name)
-                if name in self._names:
+                name = part.name if part.name in names else self.copied_name(part.name)
+                if name in names:
                     found.append(name)
         return found
 
