@@ -4,15 +4,15 @@ import enum
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.errors import Location, ModelError
-from hiersens.expr.syntax import Expression
+from hiersens.errors import Location, ModelError, suggest
+from hiersens.expr.syntax import Expression, name_in
 from hiersens.models.base import Model, condition_of
 from hiersens.simulation.durations import Duration
 from hiersens.simulation.machine.assembler import (
@@ -23,6 +23,7 @@ from hiersens.simulation.machine.assembler import (
     Phase,
     Register,
     Subroutine,
+    Wave,
 )
 from hiersens.simulation.numbers import GLOBAL, Given, GivenModel, Numbers, Numeric, Range, Scope
 from hiersens.simulation.sketch import Tempo
@@ -148,9 +149,33 @@ class Process(ABC):
         """Whether it would be down if the leaf worked, and if it had failed; and the leaf's own."""
         raise ModelError(f"'{self.title}' has no leaves; name a tree or a diagram", leaf.location)
 
+    def known(self, noun: str, part: Expression, names: Collection[str]) -> str:
+        """Return the name that `part` gives, which must be one of these."""
+        if (name := name_in(part)) not in names:
+            remedy = suggest(name, names) if names else f"add it under '{noun}s'"
+            raise ModelError(f"'{self.title}' has no {noun} '{name}'; {remedy}", part.location)
+        return name
+
     def _lacks(self, what: str) -> ModelError:
         message = f"'{self.title}' has no {what}; name a Markov or a semi-Markov model"
         return ModelError(message, self.location)
+
+
+class Undertaking(Process):
+    """It is under way while `_is_on`, and is down for good once it has `_ended`."""
+
+    _is_on: Operand
+    _ended: Operand
+
+    def down(self) -> Operand:
+        return self._ended
+
+    def may_be(self, signal: Operand, value: bool) -> Operand:
+        code = self.code
+        return code.any_of([self._ended, self._is_on]) if value else code.none_of([self._ended])
+
+    def recovers(self) -> bool:
+        return False
 
 
 class Kinds(Protocol):
@@ -276,7 +301,7 @@ class Context:
             self.code.publish(signal := self.code.variable(), self.code.apply("*", *factors))
         return signal
 
-    def timer(self, wave: int = 0) -> int:
+    def timer(self, wave: int = Wave.MOVE) -> int:
         with self.code.at(self.module.stop.body):
             self.code.cancel(timer := self.code.timer(wave))
         return timer

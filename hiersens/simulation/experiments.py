@@ -1,6 +1,7 @@
 """An experiment is one model, watched in one way. Each run of it yields a few numbers."""
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 
 import attrs
@@ -37,7 +38,7 @@ class Experiment:
     first_span: float = 0.0
     longest_span: float = math.inf
 
-    def run(self, seed: int, runs: range, span: float, enough_steps: int = 1 << 62) -> Runs:
+    def run(self, seed: int, runs: range, span: float, enough_steps: int = sys.maxsize) -> Runs:
         if span > self.longest_span:
             raise self.unsettled("its slowest and its fastest times lie too far apart")
         settings = {} if self.span is None else {self.span.index: span}

@@ -61,13 +61,17 @@ class Estimator(NamedTuple):
     enough runs; the others may well be constant."""
 
     experiment: Experiment
-    formula: Callable[..., Array]
+    formula: Callable[..., Array] = lambda mean: mean
     telling: Sequence[int] = (0,)
     is_endless: Callable[[float], bool] = math.isinf  # Of the first mean: was a run infinite?
 
 
 def _down(process: Process) -> list[Flow]:
     return [Flow(process.down())]
+
+
+def _earned(q: Question, process: Process) -> list[Flow]:
+    return [process.reward(q.subject)]
 
 
 def _in_state(q: Question, process: Process) -> list[Flow]:
@@ -147,18 +151,16 @@ def _reward_cdf(q: Question) -> Estimator:
         raise fault
     possible = process.may_be(absorbed := process.is_absorbed(), True)
     within = observers.absorbed_within(setup.context, flow, absorbed, possible, q.amount, fault)
-    return Estimator(setup.experiment([within], "ask for a smaller amount"), lambda mean: mean)
+    return Estimator(setup.experiment([within], "ask for a smaller amount"))
 
 
 def _downtime_exceeds(q: Question) -> Estimator:
     setup = Setup(q.numbers, q.use, View.PATH, q.time)
-    code, down = (
-        setup.context.code,
-        observers.accumulated(setup.context, Flow(setup.process.down()), q.horizon),
-    )
+    code = setup.context.code
+    down = observers.accumulated(setup.context, Flow(setup.process.down()), q.horizon)
     with code.at(code.finish):
         exceeded = code.apply("<", q.amount * (1 + 1e-12), down)
-    return Estimator(setup.experiment([exceeded], "ask for an earlier time"), lambda mean: mean)
+    return Estimator(setup.experiment([exceeded], "ask for an earlier time"))
 
 
 def _outage_exceeds(q: Question) -> Estimator:
@@ -236,9 +238,8 @@ def _traffic(q: Question, process: Process) -> Traffic:
 
 
 def _served(q: Question, process: Process) -> list[Flow]:
-    return [
-        process.firings(q.subject) if len(q.call.arguments) > 1 else _traffic(q, process).served
-    ]
+    has_subject = len(q.call.arguments) > 1
+    return [process.firings(q.subject) if has_subject else process.traffic(None).served]
 
 
 def _queues(q: Question) -> Experiment:
@@ -266,7 +267,7 @@ Method = Callable[[Question], Estimator]
 
 def _mean(way: Callable[..., Experiment], flows: Subject) -> Method:
     def method(q: Question) -> Estimator:
-        return Estimator(way(q.numbers, q.use, q.time, lambda p: flows(q, p)), lambda mean: mean)
+        return Estimator(way(q.numbers, q.use, q.time, lambda p: flows(q, p)))
 
     return method
 
@@ -305,8 +306,8 @@ _METHODS: dict[str, Method] = {
     ),
     "probability": _mean(experiments.rates, _in_state),
     "time_in": _mean(experiments.total, _in_state),
-    "reward": _mean(experiments.rates, lambda q, process: [process.reward(q.subject)]),
-    "accumulated_reward": _mean(experiments.total, lambda q, process: [process.reward(q.subject)]),
+    "reward": _mean(experiments.rates, _earned),
+    "accumulated_reward": _mean(experiments.total, _earned),
     "entry_frequency": _mean(experiments.rates, _entries),
     "shortfall_time": _shortfall(lambda _, own: Flow(own.is_short)),
     "shortfall_amount": _shortfall(lambda _, own: Flow(own.amount)),

@@ -54,6 +54,10 @@ class Tempo:
     rhythms: list[Rhythm] = attrs.field(factory=list)
     is_known: bool = True  # Or else a process was too large to be sketched.
 
+    @staticmethod
+    def of_dates(every: float, first: float) -> "Tempo":
+        return Tempo(4 * first, 1 / every, rhythms=[Rhythm(every, 0)])
+
     def include(self, other: "Tempo") -> None:
         self.settling_time = max(self.settling_time, other.settling_time)
         self.event_rate += other.event_rate

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
@@ -23,6 +23,7 @@ class Register:
     index: int
 
 
+T = TypeVar("T")
 Operand: TypeAlias = Register | float
 NOW = Register(0)
 
@@ -144,6 +145,9 @@ class Assembler:
     def function(self, name: str, operand: Operand) -> Register:
         return self._made(_UNARY[name], self._index(operand))
 
+    def sum(self, operands: Iterable[Operand]) -> Operand:
+        return self.apply("+", 0, *operands)
+
     def no(self, operand: Operand) -> Operand:
         return self.apply("==", operand, 0)
 
@@ -178,6 +182,14 @@ class Assembler:
         if len(weights) == 1:
             return 0
         return self._made(kernel.CHOOSE, self._stored(np.cumsum(weights)), len(weights))
+
+    def one_of(self, options: Iterable[T], weights: Sequence[float]) -> Iterator[T]:
+        """Yield each option, for the code that runs if it is drawn. A further weight is that of
+        drawing none."""
+        drawn = self.choice(weights)
+        for index, option in enumerate(options):
+            with self.when(self.apply("==", drawn, index)):
+                yield option
 
     def interpolated(self, points: Array, values: Array, at: Operand) -> Register:
         table = self._stored(np.r_[len(points), points, values])

@@ -115,9 +115,8 @@ def _exponential(counter: np.uint64) -> float:
         counter = _mixed(~counter)
         if layer == 0:
             return inner - math.log(_uniform(counter))
-        if math.exp(-width) + _uniform(counter) * (math.exp(-inner) - math.exp(-width)) < math.exp(
-            -x
-        ):
+        low, high = math.exp(-width), math.exp(-inner)
+        if low + _uniform(counter) * (high - low) < math.exp(-x):
             return x
         counter += _GOLDEN
 

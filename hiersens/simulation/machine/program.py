@@ -63,11 +63,7 @@ class Program:
         self._lock = threading.Lock()
 
     def run(
-        self,
-        seed: int,
-        runs: range,
-        settings: Mapping[int, float],
-        enough_steps: int = sys.maxsize,
+        self, seed: int, runs: range, settings: Mapping[int, float], enough_steps: int = sys.maxsize
     ) -> Runs:
         """Make these runs, or as many as take `enough_steps`. Each depends on its number alone.
 

@@ -1,1 +1,1 @@
-"""The models that move by themselves: leaves, chains, semi-Markov models and jobs."""
+"""How each kind of model moves in a run. Trees, diagrams and networks are in `trees/`."""

@@ -16,7 +16,7 @@ from hiersens.simulation.machine.assembler import NOW, Assembler, Block, Operand
 from hiersens.simulation.numbers import Range, Scope
 from hiersens.simulation.processes.alarms import Alarm
 from hiersens.simulation.processes.triggers import Trigger
-from hiersens.simulation.sketch import Rhythm, Sketch, Step, Tempo, tempo_of
+from hiersens.simulation.sketch import Sketch, Step, Tempo, tempo_of
 
 _MOVES_TO_SETTLE = 20  # Where nothing is known of how long a clock takes.
 
@@ -77,9 +77,8 @@ def steps_until(code: Assembler, chance: Operand) -> Operand:
     """Draw the number of steps up to the first success."""
     if chance == 1:
         return 1.0
-    rate = code.apply(
-        "-", 0, code.function("log1p", code.apply("max", code.apply("-", 0, chance), -1))
-    )
+    log_of_staying = code.function("log1p", code.apply("max", code.apply("-", 0, chance), -1))
+    rate = code.apply("-", 0, log_of_staying)
     return code.apply("+", code.function("floor", code.exponential(code.apply("/", 1, rate))), 1)
 
 
@@ -168,10 +167,8 @@ class Automaton(Process):
             if not arrows or arrows[0].chance is None:
                 self._write_race(arrows)
                 return entering
-            drawn = code.choice([arrow.chance or 0 for arrow in arrows])
-            for index, arrow in enumerate(arrows):
-                with code.when(code.apply("==", drawn, index)):
-                    self._write_race([arrow])
+            for arrow in code.one_of(arrows, [arrow.chance or 0 for arrow in arrows]):
+                self._write_race([arrow])
         return entering
 
     def _write_race(self, arrows: Sequence[Arrow]) -> None:
@@ -251,10 +248,8 @@ class Automaton(Process):
         for source, chances in moves.items():
             with code.at(code.routine()) as routines[source]:
                 stays = max(1 - sum(chances.values()), 0)
-                drawn = code.choice([*chances.values(), *[stays] * (stays > 0)])
-                for index, target in enumerate(chances):
-                    with code.when(code.apply("==", drawn, index)):
-                        code.call(self._entries[target])
+                for target in code.one_of(chances, [*chances.values(), *[stays] * (stays > 0)]):
+                    code.call(self._entries[target])
         with code.at(code.routine()) as on_the_date:
             code.switch(self._state, routines)
         self.context.on_dates(calendar.every, calendar.first, calendar.wave, on_the_date)
@@ -285,7 +280,7 @@ class Automaton(Process):
         elif speed == 1:
             context.tempo.include(tempo_of(sketch))
         for every, first, _, _ in self.diagram.calendars:
-            context.tempo.include(Tempo(4 * first, 1 / every, rhythms=[Rhythm(every, 0)]))
+            context.tempo.include(Tempo.of_dates(every, first))
         transient = context.shared(sketch, sketch.transient)
         waiting = {source for calendar in self.diagram.calendars for source, _ in calendar.moves}
         waiting |= {arrow.source for arrow in self._watched}

@@ -1,14 +1,13 @@
 """A job on a server that fails."""
 
 from hiersens.errors import ModelError
-from hiersens.expr.syntax import Expression, name_in
+from hiersens.expr.syntax import Expression
 from hiersens.models.kinds.lifetimes import Job
 from hiersens.simulation.context import Context, Instance
 from hiersens.simulation.durations import Computed, Exponential
 from hiersens.simulation.machine.assembler import NOW, Operand
 from hiersens.simulation.numbers import Range, Scope
 from hiersens.simulation.processes.automata import Arrow, Automaton, Diagram, clock_of
-from hiersens.simulation.processes.listed import known
 
 _WORKING, _DONE = 0, 1  # A state for the repair of each kind of failure follows.
 
@@ -44,5 +43,5 @@ class JobRun(Automaton):
         )
 
     def is_in(self, state: Expression, scope: Scope) -> Operand:
-        known("state", name_in(state), ["done"], self.title, state.location)
+        self.known("state", state, ["done"])
         return self.among({_DONE})

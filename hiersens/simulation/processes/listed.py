@@ -2,10 +2,10 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
-from hiersens.errors import Location, ModelError, suggest
-from hiersens.expr.syntax import Call, Expression, name_in
+from hiersens.errors import ModelError
+from hiersens.expr.syntax import Call, Expression, Name, name_in
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.models.kinds.chains import DTMC, ListedDeclaration, Schedule, endpoints, is_delay
 from hiersens.models.kinds.lifetimes import SemiMarkov
@@ -20,12 +20,6 @@ from hiersens.simulation.processes.triggers import Triggers
 
 Ends = tuple[str, str]
 _ROUNDING = 1e-9
-
-
-def known(noun: str, name: str, names: Collection[str], title: str, where: Location | None) -> str:
-    if name not in names:
-        raise ModelError(f"'{title}' has no {noun} '{name}'; {suggest(name, names)}", where)
-    return name
 
 
 def dates_of(numbers: Numbers, name: str, schedule: Schedule, scope: Scope) -> tuple[float, float]:
@@ -180,15 +174,14 @@ class ListedChain(Diagnosed, Automaton):
             if state.function == "not":
                 return {copy for own in copies.values() for copy in own} - first
             return first.union(*others) if state.function == "or" else first.intersection(*others)
-        return set(copies[known("state", name_in(state), copies, self.title, state.location)])
+        return set(copies[self.known("state", state, copies)])
 
     def is_absorbed(self) -> Operand:
         return self.among(self.sketch.absorbing())
 
     def reward(self, name: Expression) -> Flow:
         model = self._declaration.model
-        names = {**model.rewards, **model.impulses}
-        key = known("reward", name_in(name), names, self.title, name.location)
+        key = self.known("reward", name, {**model.rewards, **model.impulses})
 
         def amount(part: Expression) -> float:
             subject = f"the reward '{key}' of '{self.title}'"
@@ -207,5 +200,6 @@ class ListedChain(Diagnosed, Automaton):
 
     def firings(self, rule: Expression) -> Flow:
         ends = endpoints(name_in(rule), rule.location)
-        known("transition", " -> ".join(ends), self._declaration.arrows, self.title, rule.location)
+        arrow = Name(" -> ".join(ends), location=rule.location)
+        self.known("transition", arrow, self._declaration.arrows)
         return self.flow([0.0] * self.diagram.size, dict.fromkeys(self._drawing.firings[ends], 1.0))

@@ -6,7 +6,7 @@ from hiersens.errors import ModelError
 from hiersens.expr.syntax import Expression, Name
 from hiersens.models.checking.cycles import find_cycle
 from hiersens.models.kinds.missions import MissionDeclaration, gate_of
-from hiersens.simulation.context import Context, Instance, Process, View
+from hiersens.simulation.context import Context, Instance, Process, Undertaking, View
 from hiersens.simulation.machine.assembler import Operand, Phase, Register, Wave
 from hiersens.simulation.numbers import Range
 from hiersens.simulation.processes.alarms import Alarm
@@ -53,19 +53,17 @@ def _only_wears(process: Process) -> bool:
     return not find_cycle(onward)
 
 
-class MissionRun(Process):
+class MissionRun(Undertaking):
     """`_phase` counts the phases that are over. It stays as it is once the mission is lost."""
 
     def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration, code = context.catalog.declarations[instance.model], self.code
         assert isinstance(declaration, MissionDeclaration)
-        self._declaration, self._scope, phases = (
-            declaration,
-            instance.scope,
-            declaration.mission.phases,
-        )
-        self._phase, self._lost, self._is_on = code.variable(), code.variable(), code.variable()
+        self._declaration, self._scope = declaration, instance.scope
+        phases = declaration.mission.phases
+        self._phase, lost, is_on = code.variable(), code.variable(), code.variable()
+        self._ended, self._is_on = lost, is_on
         self._entering = [code.subroutine() for _ in phases]
         self._stresses: dict[tuple[float, ...], Register] = {}
         durations = [self._number(x.duration, f"the duration of '{n}'") for n, x in phases.items()]
@@ -73,7 +71,7 @@ class MissionRun(Process):
             parts = _Parts(context, instance, speed, self._stress)
             alarm = Alarm(context, speed, Wave.MOVE + 1)  # What fails as a phase ends fails in it.
         with code.at(module.stop.body):
-            code.publish(self._is_on, 0)
+            code.publish(is_on, 0)
             alarm.clear()
         for place, entry in enumerate(self._entering):
             with code.at(code.routine()) as ending:
@@ -82,8 +80,8 @@ class MissionRun(Process):
                 code.publish(self._phase, place)
                 alarm.set(durations[place], ending)
         with context.starting():
-            code.publish(self._lost, 0)
-            code.publish(self._is_on, 1)
+            code.publish(lost, 0)
+            code.publish(is_on, 1)
             code.call(self._entering[0])
             code.call(module.start)
         lacking = [parts.lacks(name) for name in phases]
@@ -91,8 +89,8 @@ class MissionRun(Process):
             now = (
                 code.apply("*", x, code.apply("==", self._phase, k)) for k, x in enumerate(lacking)
             )
-            with code.when(code.apply("and", self._is_on, code.apply("+", 0, *now))):
-                code.publish(self._lost, 1)
+            with code.when(code.apply("and", is_on, code.sum(now))):
+                code.publish(lost, 1)
                 code.call(module.stop)
         if context.present_view is View.LONG_RUN:
             context.tempo.include(Tempo(settling_time=4 * sum(durations)))
@@ -115,21 +113,8 @@ class MissionRun(Process):
                     self.code.publish(self._stresses[factors], factor)
         return self._stresses[factors]
 
-    def down(self) -> Operand:
-        return self._lost
-
     def lost_by(self, phase: Expression) -> tuple[Operand, Operand]:
         code, place = self.code, self._declaration.place_of(phase, self.title)
         with self.context.reacting(Phase.PACE, [self._phase]):
             code.publish(so_far := code.variable(), code.apply("<=", self._phase, place))
-        return code.all_of([self._lost, so_far]), code.all_of([self._is_on, so_far])
-
-    def may_be(self, signal: Operand, value: bool) -> Operand:
-        return (
-            self.code.any_of([self._lost, self._is_on])
-            if value
-            else self.code.none_of([self._lost])
-        )
-
-    def recovers(self) -> bool:
-        return False
+        return code.all_of([self._ended, so_far]), code.all_of([self._is_on, so_far])

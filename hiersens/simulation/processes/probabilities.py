@@ -11,7 +11,7 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.errors import ModelError
-from hiersens.expr.syntax import Call, Expression, Number, name_in
+from hiersens.expr.syntax import Call, Expression, Number
 from hiersens.models.measures import LAWS
 from hiersens.simulation.context import Context, Process, View
 from hiersens.simulation.durations import Duration, Exponential, Weibull, inverted
@@ -19,7 +19,6 @@ from hiersens.simulation.machine.assembler import Operand, Wave
 from hiersens.simulation.numbers import Numeric, Range, Scope
 from hiersens.simulation.processes.automata import Arrow, Automaton, Calendar, Diagram
 from hiersens.simulation.processes.leaves import DOWN, MENDING, UP, alternating, coin, mortal
-from hiersens.simulation.processes.listed import known
 
 _LIFETIMES = ("exponential_law", "weibull_law")
 _RANGES = {
@@ -130,7 +129,7 @@ class Exclusive(Automaton):
         chances = [state.chance() for state in states]
         fault = ModelError(f"the total probability of '{title}' is above 1; lower it", use.location)
         with context.starting():
-            total = context.code.apply("+", *chances)
+            total = context.code.sum(chances)
             context.code.require(context.code.apply("<=", total, 1 + 1e-5), fault)
         diagram = Diagram(len(states) + 1, [], range(len(states)), dict(enumerate([*chances, 1.0])))
         super().__init__(context, title, use.location, diagram, 1.0)
@@ -138,5 +137,5 @@ class Exclusive(Automaton):
             context.stands(self)
 
     def is_in(self, state: Expression, scope: Scope) -> Operand:
-        name = known("state", name_in(state), self._names, self.title, state.location)
+        name = self.known("state", state, self._names)
         return self.among({self._names.index(name)})

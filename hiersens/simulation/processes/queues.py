@@ -146,10 +146,8 @@ class QueuesRun(Process):
         onward = {to: weight for to, weight in load.onward[place].items() if weight}
         with code.at(self._leaving[name, place]):
             change(place, -1)
-            drawn = code.choice(list(onward.values()))
-            for index, target in enumerate(onward):
-                with code.when(code.apply("==", drawn, index)):
-                    change(target, 1)
+            for target in code.one_of(onward, list(onward.values())):
+                change(target, 1)
 
     def _write_timers(self, place: Place) -> None:
         code, counts = self.code, {n: x for (n, at), x in self._counts.items() if at == place}
@@ -173,7 +171,7 @@ class QueuesRun(Process):
         if (servers := self._servers.get(place, math.inf)) == math.inf:
             return 1.0
         code, counts = self.code, [x for (_, at), x in self._counts.items() if at == place]
-        return code.apply("/", servers, code.apply("max", code.apply("+", 0, *counts), servers, 1))
+        return code.apply("/", servers, code.apply("max", code.sum(counts), servers, 1))
 
     # What can be watched.
 
@@ -200,7 +198,7 @@ class QueuesRun(Process):
         servers = self._servers.get(station, math.inf)
         watched = (x for (_, at), x in self._counts.items() if station in (None, at))
         with self.context.reacting(Phase.PACE, watched):
-            code.publish(jobs, code.apply("+", 0, *own))
+            code.publish(jobs, code.sum(own))
             code.publish(
                 busy, code.apply("/", code.apply("*", jobs, self._share(station)), servers)
             )

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 from hiersens.errors import ModelError
-from hiersens.expr.syntax import Expression, Name, Number, name_in
+from hiersens.expr.syntax import Expression, Name, Number
 from hiersens.models.kinds.chains import RulesDeclaration
 from hiersens.simulation.context import Context, Flow, Instance, View
 from hiersens.simulation.machine.assembler import Block, Operand, Phase, Register
@@ -14,11 +14,10 @@ from hiersens.simulation.numbers import Scope
 from hiersens.simulation.processes.alarms import Alarm
 from hiersens.simulation.processes.automata import no_intensity, require_steady, steps_until
 from hiersens.simulation.processes.diagnosis import Diagnosed
-from hiersens.simulation.processes.listed import known
 from hiersens.simulation.processes.moves import Move, Rulebook, State
 from hiersens.simulation.processes.state_functions import StateFunctions
 from hiersens.simulation.processes.triggers import Trigger, Triggers
-from hiersens.simulation.sketch import Rhythm, Sketch, Tempo, tempo_of
+from hiersens.simulation.sketch import Sketch, Tempo, tempo_of
 
 
 class RuleChain(Diagnosed):
@@ -70,13 +69,13 @@ class RuleChain(Diagnosed):
         for moves in self._book.immediate:
             self.context.has_immediate_rules |= any(move.counted for move in moves)
             weights = self._written_rates(moves)
-            with code.when(total := code.apply("+", *weights.values())):
+            with code.when(total := code.sum(weights.values())):
                 self._write_choice(weights, total, again)
 
     def _write_timed(self) -> dict[Move, Register]:
         code, rates = self.code, self._written_rates(self._book.timed)
         if repairs := [rate for move, rate in rates.items() if move.name in self._model.repairs]:
-            code.publish(self._due, code.apply("<", 0, code.apply("+", *repairs)))
+            code.publish(self._due, code.apply("<", 0, code.sum(repairs)))
         waiting, onward = defaultdict[Trigger | None, dict[Move, Register]](dict), code.routine()
         for move, rate in rates.items():
             waiting[move.trigger][move] = rate
@@ -85,10 +84,10 @@ class RuleChain(Diagnosed):
                 code.assign(rate, code.apply("*", rate, factor))
         for trigger, weights in waiting.items():
             if trigger is not None:
-                trigger.follow(weight := code.apply("+", *weights.values()))
+                trigger.follow(weight := code.sum(weights.values()))
                 with code.at(trigger.ring):
                     self._write_choice(weights, weight, onward)
-        total, ring = code.apply("+", 0, *waiting[None].values()), code.routine()
+        total, ring = code.sum(waiting[None].values()), code.routine()
         if self._book.discrete:
             problem = f"the probabilities out of a state of '{self.title}' sum to more than 1"
             fault = ModelError(f"{problem}; lower them", self.location)
@@ -108,10 +107,8 @@ class RuleChain(Diagnosed):
             rates[move] = code.copy(0)
             with code.when(self._functions.write(move.when)):
                 rate = self._functions.write(move.rate)
-                valid = code.apply(
-                    "and", code.apply("<=", 0, rate), code.apply("<", rate, math.inf)
-                )
-                code.require(valid, move.bad_rate())
+                bounds = code.apply("<=", 0, rate), code.apply("<", rate, math.inf)
+                code.require(code.apply("and", *bounds), move.bad_rate())
                 code.assign(rates[move], rate)
         return rates
 
@@ -146,7 +143,7 @@ class RuleChain(Diagnosed):
     def _plan_long_run(self, speed: Operand) -> None:
         context, code = self.context, self.code
         for _, every, first in self._book.appointments:
-            context.tempo.include(Tempo(4 * first, 1 / every, rhythms=[Rhythm(every, 0)]))
+            context.tempo.include(Tempo.of_dates(every, first))
         if speed == 1:
             context.tempo.include(tempo_of(self._explored[1]))
             return
@@ -221,7 +218,7 @@ class RuleChain(Diagnosed):
         def rests() -> Operand:
             dated = {move: write(move.when) for move, _, _ in self._book.appointments}
             ways = [changes(*item) for item in (*self._rates.items(), *dated.items())]
-            return code.no(code.apply("+", 0, *ways))
+            return code.no(code.sum(ways))
 
         signal, (states, sketch) = self._shown(rests), self._explored
         absorbing = sketch.absorbing()
@@ -246,25 +243,19 @@ class RuleChain(Diagnosed):
         return self._due if self._model.repairs else None
 
     def reward(self, name: Expression) -> Flow:
-        names = {**self._model.rewards, **self._model.impulses}
-        key = known("reward", name_in(name), names, self.title, name.location)
+        key = self.known("reward", name, {**self._model.rewards, **self._model.impulses})
         self._triggers.require_steady_earnings(key)
         rate = self._model.rewards.get(key, Number(0.0))
         assert isinstance(rate, Expression)
         return self._flow(rate, self._declaration.impulses(key))
 
     def firings(self, rule: Expression) -> Flow:
-        name = known(
-            "rule", name_in(rule), self._declaration.firing_names, self.title, rule.location
-        )
+        name = self.known("rule", rule, self._declaration.firing_names)
         return self._flow(Number(0.0), {name: Number(1.0)})
 
     def _flow(self, rate: Expression, impulses: Mapping[str, Expression]) -> Flow:
-        code, total, dated = (
-            self.code,
-            self.code.variable(),
-            [a.move for a in self._book.appointments],
-        )
+        code, total = self.code, self.code.variable()
+        dated = [each.move for each in self._book.appointments]
         moves = [m for m in self._firing if m.counted and m.name in impulses and m not in dated]
         for move in moves:
             with code.at(self._firing[move]):

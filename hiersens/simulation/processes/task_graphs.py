@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hiersens.errors import LimitError, ModelError
-from hiersens.expr.syntax import Call, Expression, name_in
+from hiersens.expr.syntax import Call, Expression
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.models.kinds.task_graphs import (
     DONE,
@@ -14,12 +14,11 @@ from hiersens.models.kinds.task_graphs import (
     is_join,
     numbers_and_members,
 )
-from hiersens.simulation.context import Context, Instance, Process, View
+from hiersens.simulation.context import Context, Instance, Undertaking, View
 from hiersens.simulation.durations import Fixed
 from hiersens.simulation.machine.assembler import Operand, Phase, Register, Subroutine
 from hiersens.simulation.numbers import Range, Scope
 from hiersens.simulation.processes.leaves import mortal
-from hiersens.simulation.processes.listed import known
 from hiersens.simulation.sketch import Tempo
 
 
@@ -28,7 +27,7 @@ class _Run(NamedTuple):
     ended: Operand
 
 
-class TasksRun(Process):
+class TasksRun(Undertaking):
     def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration, code = context.catalog.declarations[instance.model], self.code
@@ -36,13 +35,13 @@ class TasksRun(Process):
         self._declaration, self._scope, self._speed = declaration, instance.scope, speed
         self._tasks, self._may_end = 0, list[Operand]()
         with context.within(module := context.new_module()):
-            start, self._done = run(self._one(declaration.model.top))
+            start, self._ended = run(self._one(declaration.model.top))
         with context.starting():
             code.call(module.start)
             code.call(start)
-        with context.reacting(Phase.GATE, [self._done]), code.when(self._done):
+        with context.reacting(Phase.GATE, [self._ended]), code.when(self._ended):
             code.call(module.stop)  # Tasks that nothing waits for may still run.
-        self._is_on = code.all_of([code.none_of([self._done]), code.any_of(self._may_end)])
+        self._is_on = code.all_of([code.none_of([self._ended]), code.any_of(self._may_end)])
         if context.present_view is View.LONG_RUN:
             context.tempo.include(Tempo(is_known=False))
             with code.at(context.review.body):
@@ -123,31 +122,14 @@ class TasksRun(Process):
         return [_Run(start, code.all_of([begun, enough]))]
 
     def _choice(self, join: Call, given: Sequence[Expression], members: Sequence[_Run]) -> _Run:
-        code, chances = (
-            self.code,
-            [self._number(Range.PROBABILITY, x, "probability") for x in given],
-        )
+        code = self.code
+        chances = [self._number(Range.PROBABILITY, x, "probability") for x in given]
         total = Range.PROBABILITY.checked(sum(chances), "the total of a choice", join.location)
         with code.at((start := code.subroutine()).body):
-            drawn = code.choice([*chances, max(1 - total, 0)])
-            for place, member in enumerate(members):
-                with code.when(code.apply("==", drawn, place)):
-                    code.call(member.start)
+            for member in code.one_of(members, [*chances, max(1 - total, 0)]):
+                code.call(member.start)
         return _Run(start, code.any_of([member.ended for member in members]))
 
-    def down(self) -> Operand:
-        return self._done
-
     def is_in(self, state: Expression, scope: Scope) -> Operand:
-        known("state", name_in(state), [DONE], self.title, state.location)
-        return self._done
-
-    def may_be(self, signal: Operand, value: bool) -> Operand:
-        return (
-            self.code.any_of([self._done, self._is_on])
-            if value
-            else self.code.none_of([self._done])
-        )
-
-    def recovers(self) -> bool:
-        return False
+        self.known("state", state, [DONE])
+        return self._ended

@@ -9,20 +9,12 @@ from hiersens.errors import LimitError, ModelError
 from hiersens.expr.syntax import Name
 from hiersens.models.kinds.leaves import exponential, repairable
 from hiersens.models.kinds.trees import CommonCause
-from hiersens.simulation.context import Context, Instance, Process
-from hiersens.simulation.machine.assembler import Operand
+from hiersens.simulation.context import Context, Instance
 from hiersens.simulation.numbers import Range, Scope
 from hiersens.simulation.processes.probabilities import Probability
-from hiersens.simulation.trees.nodes import Leaf
+from hiersens.simulation.trees.nodes import Leaf, leaf_of_model
 
 _MOST_SUBSETS = 100_000
-
-
-def leaf_of_model(context: Context, path: str, instance: Instance) -> Leaf:
-    def write(speed: Operand, _is_ordered: bool) -> Process:
-        return context.kinds.process(context, instance, speed)
-
-    return Leaf(path, write, instance=instance)
 
 
 def _shares(model: str, size: int, factors: Sequence[float]) -> dict[int, float]:

@@ -8,8 +8,7 @@ from hiersens.simulation.context import Context
 from hiersens.simulation.machine.assembler import Operand, Phase, Register
 from hiersens.simulation.trees.nodes import Dynamic, Node, Outline
 
-PRIORITY = ("pand", "por", "strict_pand", "strict_por")
-REMEMBERING = (*PRIORITY, "spare")
+REMEMBERING = ("pand", "por", "strict_pand", "strict_por", "spare")
 
 
 def in_order(
@@ -35,7 +34,7 @@ def in_order(
                 is_early, code.apply("and", right, code.apply("or", is_early, code.no(leads)))
             )
             code.assign(was_down, left)
-        code.publish(blocked, code.apply("<", 0, code.apply("+", 0, *(m[3] for m in memories))))
+        code.publish(blocked, code.apply("<", 0, code.sum(m[3] for m in memories)))
         code.publish(
             failed, code.apply("and", code.no(blocked), *(inputs if is_pand else inputs[:1]))
         )
@@ -84,7 +83,7 @@ class Spares:
         with self._context.reacting(Phase.GATE, [*inputs, *chain.from_iterable(rivals)]):
             seeking = code.copy(1)
             for is_down, use, others in zip(inputs, uses, rivals, strict=True):
-                is_free = code.apply("or", use, code.no(code.apply("+", 0, *others)))
+                is_free = code.apply("or", use, code.no(code.sum(others)))
                 code.publish(use, code.apply("and", seeking, is_free, code.no(is_down)))
                 code.assign(seeking, code.apply("and", seeking, code.no(use)))
             code.publish(failed, seeking)

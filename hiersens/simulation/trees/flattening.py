@@ -16,7 +16,7 @@ from hiersens.models.kinds.trees.listing import Listing, check_members
 from hiersens.simulation.context import Context, Instance
 from hiersens.simulation.numbers import Given, GivenEvent, GivenModel, Range, Scope
 from hiersens.simulation.processes.probabilities import Exclusive, Probability
-from hiersens.simulation.trees.common_cause import causes, leaf_of_model
+from hiersens.simulation.trees.common_cause import causes
 from hiersens.simulation.trees.dynamic_gates import REMEMBERING
 from hiersens.simulation.trees.networks import is_cut
 from hiersens.simulation.trees.nodes import (
@@ -29,6 +29,7 @@ from hiersens.simulation.trees.nodes import (
     Outline,
     Pool,
     StandbyGroup,
+    leaf_of_model,
 )
 
 _MOST_LEAVES = 100_000

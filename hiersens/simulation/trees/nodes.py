@@ -8,7 +8,7 @@ import attrs
 from hiersens.errors import Location
 from hiersens.expr.syntax import Expression
 from hiersens.models.kinds.trees.listing import Listed
-from hiersens.simulation.context import Instance, Process
+from hiersens.simulation.context import Context, Instance, Process
 from hiersens.simulation.machine.assembler import Operand
 from hiersens.simulation.numbers import Scope
 
@@ -37,6 +37,13 @@ class Leaf:
     follows_clock: bool = False
     instance: Instance | None = None
     dormancy: list[Dormancy] = attrs.field(factory=list)
+
+
+def leaf_of_model(context: Context, path: str, instance: Instance) -> Leaf:
+    def write(speed: Operand, _is_ordered: bool) -> Process:
+        return context.kinds.process(context, instance, speed)
+
+    return Leaf(path, write, instance=instance)
 
 
 @attrs.frozen(eq=False)

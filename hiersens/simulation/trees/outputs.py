@@ -49,10 +49,8 @@ def shortfall(context: Context, name: str, load: Load, scope: Scope, supply: Ope
         context.tempo.include(Tempo(shortest_stay=step, rhythms=[Rhythm(count * step, 0)]))
     is_short, amount = code.variable(), code.variable()
     with context.reacting(Phase.PACE, [supply, demand]):
-        gap, size = (
-            code.apply("-", demand, supply),
-            code.apply("max", demand, code.apply("-", 0, demand)),
-        )
+        gap = code.apply("-", demand, supply)
+        size = code.apply("max", demand, code.apply("-", 0, demand))
         code.publish(is_short, code.apply("<", code.apply("*", size, TIE), gap))
         code.publish(amount, code.apply("*", is_short, gap))
     return Shortfall(is_short, amount, count * step)

@@ -1,5 +1,6 @@
 """Standby groups: which members run, and which lie dormant."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -53,10 +54,10 @@ class StandbyRun:
             self._write_calls(down, code.here())
             for own, awake in zip(status, self.awake, strict=True):
                 code.publish(awake, self._is_busy(own))
-            running = code.apply("+", *(code.apply("==", own, _RUNNING) for own in status))
+            running = code.sum(code.apply("==", own, _RUNNING) for own in status)
             code.publish(failed, code.apply("<", running, group.needed))
         longest = max(group.switch_over, group.start_repair or 0)
-        context.tempo.include(Tempo(_MEANS_TO_SETTLE * longest if longest < float("inf") else 0))
+        context.tempo.include(Tempo(_MEANS_TO_SETTLE * longest if longest < math.inf else 0))
         return failed
 
     def _is_busy(self, status: Register) -> Operand:
@@ -73,7 +74,7 @@ class StandbyRun:
                 code.cancel(timer)
         if group.switch_back:
             self._write_returns(down)
-        is_short = code.apply("<", code.apply("+", *map(self._is_busy, self._status)), group.needed)
+        is_short = code.apply("<", code.sum(map(self._is_busy, self._status)), group.needed)
         for member, (own, is_down) in enumerate(zip(self._status, down, strict=True)):
             is_idle = code.apply("==", own, _IDLE)
             with code.when(code.apply("and", is_short, is_idle, code.no(is_down))):
@@ -97,9 +98,7 @@ class StandbyRun:
                 code.assign(own, _RUNNING)
         for doing in (_STARTING, _RUNNING):
             for own, timer in reversed(list(zip(self._status, self._timers, strict=True))):
-                is_spare = code.apply(
-                    "<", needed, code.apply("+", *map(self._is_busy, self._status))
-                )
+                is_spare = code.apply("<", needed, code.sum(map(self._is_busy, self._status)))
                 with code.when(code.apply("and", is_spare, code.apply("==", own, doing))):
                     code.assign(own, _IDLE)
                     code.cancel(timer)

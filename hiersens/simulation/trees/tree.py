@@ -3,8 +3,7 @@
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Sequence
 
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.syntax import Expression, name_in
@@ -28,8 +27,6 @@ from hiersens.simulation.trees.nodes import (
 from hiersens.simulation.trees.outputs import OutputFunctions, shortfall
 from hiersens.simulation.trees.pools import Pools
 from hiersens.simulation.trees.standby import StandbyRun, own_leaves
-
-T = TypeVar("T")
 
 
 class Tree(Process):
@@ -151,9 +148,7 @@ class Tree(Process):
                 self.context.tempo.include(process.tempo())
             for pace, ageing in paces:  # Nothing slows a part that is down.
                 with self.context.reacting(Phase.PACE, [ageing, down := process.down()]):
-                    code.publish(
-                        pace, code.apply("+", down, code.apply("*", code.no(down), ageing))
-                    )
+                    code.publish(pace, self._full_or(down, ageing))
         return self._processes[leaf]
 
     def _dormant_speed(self, in_use: Operand, factor: float) -> Operand:
@@ -161,8 +156,12 @@ class Tree(Process):
             return in_use
         code, speed = self.code, self.code.variable()
         with self.context.reacting(Phase.PACE, [in_use]):
-            code.publish(speed, code.apply("+", in_use, code.apply("*", code.no(in_use), factor)))
+            code.publish(speed, self._full_or(in_use, factor))
         return speed
+
+    def _full_or(self, is_full: Operand, speed: Operand) -> Operand:
+        """Write the speed that is 1 while `is_full`, and else `speed`."""
+        return self.code.apply("+", is_full, self.code.apply("*", self.code.no(is_full), speed))
 
     def _write_dependents(self) -> None:
         """They follow their triggers together, and just after them."""
@@ -178,9 +177,8 @@ class Tree(Process):
                     code.publish(forced, 0)
             if due:
                 with self.context.reacting(phase, [*due.values(), *released]):
-                    for forced, value in zip(
-                        due, [code.copy(x) for x in due.values()], strict=True
-                    ):
+                    values = {forced: code.copy(value) for forced, value in due.items()}
+                    for forced, value in values.items():
                         code.publish(forced, value)
 
     def _write_release(self) -> list[Register]:
@@ -290,12 +288,6 @@ class Tree(Process):
             self.code.publish(holds := self.code.variable(), self.code.apply("!=", value, 0))
         return holds
 
-    def _listed(self, what: str, known: Mapping[str, T], name: Expression) -> T:
-        if (key := name_in(name)) not in known:
-            remedy = suggest(key, known) if known else f"add it under '{what}s'"
-            raise ModelError(f"'{self.title}' has no {what} '{key}'; {remedy}", name.location)
-        return known[key]
-
     def _output(self, part: Expression) -> Operand:
         code, value = self.code, run(self._value(part, "", self._scope))
         fault = ModelError(
@@ -307,11 +299,12 @@ class Tree(Process):
         return value
 
     def reward(self, name: Expression) -> Flow:
-        return Flow(self._output(self._listed("reward", self._declaration.rewards, name)))
+        rewards = self._declaration.rewards
+        return Flow(self._output(rewards[self.known("reward", name, rewards)]))
 
     def shortfall(self, load: Expression) -> Shortfall:
-        own = self._listed("load", self._declaration.loads, load)
-        return shortfall(self.context, name_in(load), own, self._scope, self._output(own.supply))
+        own = self._declaration.loads[name := self.known("load", load, self._declaration.loads)]
+        return shortfall(self.context, name, own, self._scope, self._output(own.supply))
 
     @recursive
     async def _value(self, part: Expression, prefix: str, scope: Scope) -> Register:
@@ -322,7 +315,7 @@ class Tree(Process):
             for name, own in rewards.items():
                 signals[name] = [await self._value(*each) for each in own]
             with self.context.reacting(Phase.PACE, itertools.chain(*signals.values())):
-                sums = {name: code.copy(code.apply("+", 0, *own)) for name, own in signals.items()}
+                sums = {name: code.copy(code.sum(own)) for name, own in signals.items()}
                 value = OutputFunctions(self.context, sums, scope).write(part)
                 self._values[key] = code.variable()
                 code.publish(self._values[key], value)
