@@ -12,10 +12,11 @@ from .analysis.safety.integrity import SafetyIntegrity, Subsystem, sil
 from .analysis.sensitivity.formula import Formula, formula
 from .analysis.sensitivity.groups import GroupSensitivities, GroupSensitivity, rank_groups
 from .analysis.sensitivity.hessian import Hessian, Interaction, hessian
-from .analysis.sensitivity.ranking import Ranking, Sensitivity, rank, rank_submodels
+from .analysis.sensitivity.ranking import Ranking, Sensitivity, rank
+from .analysis.sensitivity.submodels import rank_submodels
 from .analysis.sensitivity.taylor import TaylorSeries, taylor
 from .analysis.simulation import Simulation, simulate
-from .analysis.solution import Solution, Summary, check, solve
+from .analysis.solution import Solution, solve
 from .analysis.states import StateProbabilities, StateProbability, state_probabilities
 from .analysis.structure.bounds import Bound, Bounds, bounds
 from .analysis.structure.cut_sets import MinimalSet, MinimalSets, cut_sets, path_sets
@@ -28,6 +29,7 @@ from .analysis.structure.importance import (
     importance,
 )
 from .analysis.structure.shares import DowntimeShare, DowntimeShares, downtime_shares
+from .analysis.summary import Summary, check
 from .analysis.sweep import Span, Sweep, sweep
 from .analysis.uncertainty.propagation import (
     Moments,

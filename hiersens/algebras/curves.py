@@ -154,11 +154,8 @@ class _Curves:
             return lambda key: true if key else _UNIT - true
         constants = [part.polynomial(0) for part in x[:-1]]
         if isinstance(operation, ChainSolve) and not operation.discrete and None not in constants:
-            chain, given, rates = (
-                operation.chain,
-                [c[0] for c in constants if c],
-                defaultdict[Any, Any](int),
-            )
+            chain, given = operation.chain, [c[0] for c in constants if c]
+            rates = defaultdict[Any, Any](int)
             if chain.size > 2000:
                 raise SolveError("its chain is too large")
             for i, j, c, r in zip(

@@ -153,10 +153,8 @@ def _chain(operation: ChainSolve, x: list[Any]) -> Any:
         if x[r] != 0:
             rates[i][j] += number(c) * x[r]
     start = dict(zip(chain.start.tolist(), x[-len(chain.start) :], strict=True))
-    parts, scale = (
-        decompose(chain, np.array([rate != 0 for rate in x[: -len(start)]], bool)),
-        sp.S.One,
-    )
+    parts = decompose(chain, np.array([rate != 0 for rate in x[: -len(start)]], bool))
+    scale = sp.S.One
     if time != sp.oo:
         found = _transient(rates, start, time, operation.order == 1)
     elif parts.count == 1 and not operation.order:

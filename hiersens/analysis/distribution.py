@@ -9,7 +9,7 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.request import Subject, as_system, component_asked, warn_of_unused
 from hiersens.analysis.results import Result
-from hiersens.analysis.timing import doubt_long_run
+from hiersens.analysis.timing import doubt_long_run, moment_of
 from hiersens.arrays import Array
 from hiersens.components.trees.output.component import TreeWithOutput
 from hiersens.errors import Location, ModelError, listed
@@ -141,7 +141,6 @@ def reward_distribution(
     tails = np.minimum([np.cumsum(chances), np.cumsum(chances[::-1])[::-1]], 1)
     mean = float(values @ chances)
     std = float(np.sqrt((values - mean) ** 2 @ chances))
-    moment = None if at is None else Program(lowering, [at]).outputs()[0]
-    when = "in the long run" if moment is None else f"at {tables.shown(moment)} {system.time_unit}"
+    moment, when = moment_of(lowering, at)
     table = np.column_stack((values, chances, *tails))
     return RewardDistribution(tree.title, name, moment, mean, std, when, table)

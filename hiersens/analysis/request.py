@@ -163,6 +163,11 @@ def as_asked(measure: Value | None) -> list[Value]:
     return [] if measure is None else [measure]
 
 
+def as_names(given: str | Iterable[str]) -> list[str]:
+    """Return each name once. A text is one name, and no list of letters."""
+    return [given] if isinstance(given, str) else list(dict.fromkeys(given))
+
+
 def measure_asked(system: System, measure: Value | None) -> Expression:
     (part,) = measures_asked(system, as_asked(measure)).values()
     return part

@@ -10,6 +10,7 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.request import Subject, as_system, component_asked, warn_of_unused
 from hiersens.analysis.results import NamedRows, falling
+from hiersens.analysis.timing import moment_of
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.calendar import CalendarProcess
 from hiersens.components.chains.measures import MarkovComponent
@@ -150,8 +151,7 @@ def state_probabilities(
             chain.location,
         )
     warn_of_unused(system, lowering.catalog)
-    moment = None if at is None else Program(lowering, [at]).outputs()[0]
-    when = "in the long run" if moment is None else f"at {tables.shown(moment)} {system.time_unit}"
+    moment, when = moment_of(lowering, at)
     if moment is not None and discrete:
         when = f"after {tables.shown(moment)} steps"
     return StateProbabilities(

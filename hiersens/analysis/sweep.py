@@ -88,14 +88,18 @@ class Span:
     log: bool = attrs.field(default=False, kw_only=True)
 
 
+def _listed(values: Span | Iterable[Quantity]) -> Span | Iterable[Quantity]:
+    """Only plain numbers stay an array. A text is one value, and no list of digits."""
+    if isinstance(values, Span) or (isinstance(values, np.ndarray) and values.dtype.kind in "fiu"):
+        return values
+    return [values] if isinstance(values, str | float | int) else list(values)
+
+
 def _axis(system: System, name: str, values: Span | Iterable[Quantity]) -> Array:
+    if isinstance(values, np.ndarray):
+        return values.astype(float).ravel()
     if not isinstance(values, Span):
-        plain = isinstance(values, np.ndarray) and values.dtype.kind in "fiu"
-        return (
-            np.array(values, float).ravel()
-            if plain
-            else numbers(system, values, f"the values of {name}")
-        )
+        return numbers(system, values, f"the values of {name}")
     low, high = numbers(system, (values.low, values.high), f"the values of {name}")
     if not (1 <= values.count <= MAX_POINTS and np.isfinite(high - low)):
         raise ModelError(f"the range of '{name}' needs finite ends, and 1 to {MAX_POINTS:,} points")
@@ -135,10 +139,7 @@ def sweep(
     [1.0, 0.9039, 0.0001]
     """
     system, names = as_system(subject), list(vary)
-    vary = {
-        name: values if isinstance(values, Span | np.ndarray) else list(values)
-        for name, values in vary.items()
-    }
+    vary = {name: _listed(values) for name, values in vary.items()}
     named = measures_asked(system, measures)
     known = catalog_of(system).parameters
     parts = [part for measure in named.values() for part in walk(measure)]
@@ -172,7 +173,7 @@ def _units(
     own, used = catalog_of(system), program.lowering.catalog
     typed = {**used.parameters, **own.parameters}
     for name, values in vary.items():
-        if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
+        if isinstance(values, np.ndarray):
             continue
         given = (values.low, values.high) if isinstance(values, Span) else values
         where = Location(f"the values of {name}")

@@ -4,20 +4,23 @@ from collections.abc import Mapping
 
 import attrs
 
+from hiersens import tables
 from hiersens.components.trees.formulas import course_of
 from hiersens.components.trees.logic.outline import Logic
 from hiersens.components.trees.tree import Tree
 from hiersens.errors import warn
+from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Component, Course
 from hiersens.hierarchy.lowering import Lowering
+from hiersens.hierarchy.program import Program
 from hiersens.models.catalog import Catalog
 from hiersens.models.measures import MEASURES
 
 # Frequencies keep to the long run, as the equivalent times that come from them do.
-_OF_THE_LONG_RUN = ("failure_frequency", "unannounced_frequency", "spurious_trip_rate")
+_FREQUENCIES = ("failure_frequency", "unannounced_frequency", "spurious_trip_rate")
 
 
 def at_time(
@@ -47,7 +50,7 @@ def at_time(
         elif (
             signature.takes_time
             and len(part.arguments) == signature.fixed
-            and part.function not in _OF_THE_LONG_RUN
+            and part.function not in _FREQUENCIES
         ):
             arguments = (*part.arguments, time)
         else:
@@ -55,6 +58,14 @@ def at_time(
         return part if arguments == part.arguments else attrs.evolve(part, arguments=arguments)
 
     return {name: run(timed(part)) for name, part in measures.items()}
+
+
+def moment_of(lowering: Lowering, time: Node | None) -> tuple[float | None, str]:
+    """Return the value of a time, which is None for the long run, and its words for a caption."""
+    if time is None:
+        return None, "in the long run"
+    (moment,) = Program(lowering, [time]).outputs()
+    return moment, f"at {tables.shown(moment)} {lowering.catalog.time_unit}"
 
 
 def _ends_down(lowering: Lowering, component: Component) -> bool:

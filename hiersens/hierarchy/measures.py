@@ -31,7 +31,7 @@ from hiersens.hierarchy.component import (
 )
 from hiersens.models.measures import MEASURES
 
-_MINUTES_A_YEAR = 8760 * 60
+MINUTES_IN_A_YEAR = 8760 * 60
 
 
 class Question(NamedTuple):
@@ -117,7 +117,7 @@ async def _interval_availability(q: Question) -> Node:
 
 
 async def _downtime(q: Question) -> Node:
-    return q.graph.apply("*", q.graph.constant(_MINUTES_A_YEAR), (await _down(q)).true)
+    return q.graph.apply("*", q.graph.constant(MINUTES_IN_A_YEAR), (await _down(q)).true)
 
 
 async def _nines(q: Question) -> Node:

@@ -166,10 +166,8 @@ class _Group:
             alone = f"{self.unstruck}{bank.count([_WORKING])} * {rate} * (1 - {beta})"
             rule = Rule(when=_MTTR_COUNTS, rate=alone, then=bank.move_one(_WORKING, state))
             yield f"working_to_{state}{bank.suffix}", rule
-        together, then = (
-            f"({self.working} > 0) * {rate} * {beta}",
-            self._move_all([_WORKING], state),
-        )
+        together = f"({self.working} > 0) * {rate} * {beta}"
+        then = self._move_all([_WORKING], state)
         yield f"all_to_{state}", Rule(when=_MTTR_COUNTS, rate=together, then=then)
 
     def schedules(self) -> Iterator[tuple[str, Schedule]]:

@@ -92,6 +92,15 @@ def test_the_sensitivities_of_a_sweep_are_those_of_the_first_of_its_measures():
     assert found["SS(life)"] == close([-0.99, -0.9])
 
 
+def test_a_text_is_one_value_or_one_name():
+    assert hs.sweep(SYSTEM, {"repair": "110"}, "U")["U"] == close([0.1])
+    assert hs.hessian(SYSTEM, parameters="life").parameters == ("life",)
+    assert [row.name for row in hs.factorial(SYSTEM, parameters="life")] == ["life"]
+    assert list(hs.formula(SYSTEM, parameters="life").derivatives) == ["life"]
+    spread = hs.propagate(SYSTEM, "U", parameters="life", covariance=[[1]])
+    assert spread.first_order.std == close(1e-5)
+
+
 def test_a_sweep_may_replace_a_measure_of_a_model():
     system = hs.System(parameters={"T": "mttf(exponential(rate=2 /h))"}, measures={"Y": "2 * T"})
     assert str(hs.sweep(system, {"T": [3]})).split()[-3:] == ["3", "h", "6"]

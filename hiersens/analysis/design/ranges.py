@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hiersens.analysis.execution import at_values
 from hiersens.analysis.quantities import numbers
+from hiersens.analysis.request import as_names
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, suggest
 from hiersens.models.base import Parameter
@@ -25,7 +26,7 @@ def ranges(
     system: System, known: Iterable[Parameter], chosen: Iterable[str] | None = None
 ) -> Ranges:
     ranged = {parameter.name: parameter for parameter in known if parameter.range}
-    names = list(ranged if chosen is None else dict.fromkeys(chosen))
+    names = as_names(ranged if chosen is None else chosen)
     for name in names:
         if name not in ranged:
             raise ModelError(f"'{name}' has no range; give it one, or {suggest(name, ranged)}")

@@ -9,7 +9,7 @@ import sympy as sp
 
 from hiersens import tables
 from hiersens.algebras import symbolic
-from hiersens.analysis.request import Subject, one_measure
+from hiersens.analysis.request import Subject, as_names, one_measure
 from hiersens.analysis.results import Result
 from hiersens.errors import ModelError, suggest
 from hiersens.models.base import Value
@@ -126,7 +126,7 @@ def formula(
             raise symbolic.too_large("it is a limit, such as 0 times infinity")
         found = symbolic.number(value)
     found, used = _tidied(found), [n for n in symbols if n in free]
-    asked = list(parameters) if parameters is not None else used * (len(used) <= _ALL_UP_TO)
+    asked = as_names(parameters) if parameters is not None else used * (len(used) <= _ALL_UP_TO)
     for each in asked:
         if each not in symbols:
             raise ModelError(f"the measure has no derivative for '{each}'; {suggest(each, used)}")

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, one_measure, require_free, warn_if_none
+from hiersens.analysis.request import Subject, as_names, one_measure, require_free, warn_if_none
 from hiersens.analysis.results import Result, cells, falling
 from hiersens.analysis.units import Units
 from hiersens.arrays import Array
@@ -147,7 +147,7 @@ def hessian(
     30.0
     """
     _, name, program = request = one_measure(subject, measure)
-    names = program.differentiable() if parameters is None else list(dict.fromkeys(parameters))
+    names = program.differentiable() if parameters is None else as_names(parameters)
     require_free(program, names)
     warn_if_none(program.names)
     (value,), matrix = program.outputs(), second_derivatives(program, names)

@@ -1,6 +1,5 @@
-"""The derivative of a measure for every parameter, and for every submodel's result."""
+"""The derivative of a measure for every parameter."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -9,23 +8,18 @@ import numpy as np
 
 from hiersens import tables
 from hiersens.analysis.design.proposals import Gain
-from hiersens.analysis.programs import new_program
 from hiersens.analysis.request import (
     Subject,
     as_system,
     measure_asked,
     one_measure,
     outer_measure,
-    require_free,
     warn_if_none,
 )
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.analysis.sensitivity.gains import FIELDS, Gains
-from hiersens.analysis.sensitivity.submodels import submodel_results
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, suggest
-from hiersens.expr.graph import Node
-from hiersens.hierarchy.component import Answer
 from hiersens.hierarchy.lowering import STRUCTURAL
 from hiersens.models.base import Value
 from hiersens.models.system import System
@@ -130,7 +124,7 @@ class Ranking(NamedRows[Sensitivity]):
         }
 
 
-def _ranking(
+def ranking_of(
     measure: str,
     value: float,
     by: str,
@@ -227,92 +221,9 @@ def rank(
         sizes = abs(values[np.isfinite(values) & ~np.isnan(derivatives)])
         wide = sizes.any() and sizes.max() > 1e3 * sizes[sizes > 0].min()
         by = "semi" if _is_logarithm(system, measure) else "scaled" if wide else "unscaled"
-    ranking = _ranking(name, value, by, names, values, derivatives, prices, gains)
+    ranking = ranking_of(name, value, by, names, values, derivatives, prices, gains)
     missing = np.flatnonzero(np.isnan(derivatives)) if np.isfinite(value) else ()
     gap = program.gap() or _NOT_SMOOTH
     reasons = {names[i]: program.lowering.shaping.get(names[i], gap) for i in missing}
     notes = {name: reason for name, reason in reasons.items() if reason != STRUCTURAL}
     return attrs.evolve(ranking, notes=notes, units=request.units())
-
-
-def rank_submodels(
-    subject: Subject, /, measure: Value | None = None, *, parameter: str | None = None
-) -> Ranking:
-    """Rank the submodels' results R, such as `unavailability(host)`, by their effect on a measure.
-
-    Equal submodels with equal inputs are one result.
-
-    Args:
-        subject: A system, a model or a measure.
-        measure: A measure, its name or its text. By default the system's first, or else the
-            unavailability of its top model.
-        parameter: The name of a parameter θ, to see through which submodels it acts. Each row is
-            then the part of dY/dθ that passes through its result, (dY/dR)·(dR/dθ), and its value
-            is θ. Results lie on several levels, so the parts add up only along one cut through
-            the hierarchy.
-
-    >>> import hiersens as hs
-    >>> rate = hs.Parameter("rate", 1)
-    >>> unit = hs.CTMC(name="unit", transitions={"up -> down": rate, "down -> up": 9}, up=["up"])
-    >>> pair = hs.FaultTree(name="pair", events={"a": unit, "b": unit}, top="and(a, b)")
-    >>> round(hs.rank_submodels(pair)["unavailability(unit)"].scaled, 6)
-    2.0
-    """
-    system, name, _ = request = one_measure(subject, measure)
-    program = new_program(system, [measure_asked(system, measure)], notes=True)
-    if parameter is not None:
-        require_free(program, [parameter])
-    evaluation, row = program.evaluate(), program.plan.row
-    adjoints, values = evaluation.reverse(np.ones((1, 1)))[:, 0], evaluation.values[:, 0]
-    answers, found = [], []
-    for result in submodel_results(program, evaluation):
-        answer, ((at, sign), *_), value = result
-        slope = result.slope(adjoints)
-        if parameter is not None:
-            index = program.names.index(parameter)
-            inner = sign * evaluation.reverse(np.ones((1, 1)), np.array([at]))[index, 0]
-            if not inner or parameter in program.lowering.shaping:
-                continue
-            value, slope = program.values[index], slope * inner
-        answers.append(answer)
-        found.append((value, slope))
-    labels = _labels(answers, {node: values[at] for node, at in row.items()})
-    numbers = np.array(found, dtype=float).reshape(-1, 2).T
-    ranking = _ranking(name, float(evaluation.outputs[0, 0]), "scaled", labels, *numbers)
-    return attrs.evolve(ranking, units=request.units())
-
-
-def _labels(answers: Sequence[Answer], values: Mapping[Node, float]) -> list[str]:
-    """Name each answer. Two with one name are told apart by their places, or by their inputs."""
-
-    def shown(node: object) -> str:
-        return f"{values[node]:g}" if isinstance(node, int) and node in values else "t"
-
-    def spellings(answer: Answer) -> list[str]:
-        component, instance = answer.component, answer.component.instance
-        given = instance.inputs.items() if instance else ()
-        inputs = ", ".join(f"{key}={shown(node)}" for key, node in given if node in values)
-        named = bool(instance and instance.model.name)
-        place = f"{component.path}: {component.title}" if named else component.path
-        titles = [
-            component.title,
-            place if component.path and "#" not in place else component.title,
-        ]
-        titles.append(f"{titles[1].partition('(')[0]}({inputs})" if inputs else titles[1])
-        rest = [answer.subject] * bool(answer.subject)
-        rest += [] if answer.time is None else [shown(answer.time)]
-        return [f"{answer.measure}({', '.join([title, *rest])})" for title in titles]
-
-    choices = list(map(spellings, answers))
-    labels = [own[0] for own in choices]
-    for level in (1, 2):
-        counts = Counter(labels)
-        labels = [
-            own[level] if counts[x] > 1 else x for x, own in zip(labels, choices, strict=True)
-        ]
-    counts, seen = Counter(labels), Counter[str]()
-    for place, label in enumerate(labels):
-        seen[label] += 1
-        if counts[label] > 1:
-            labels[place] = f"{label}, {seen[label]} of {counts[label]} alike"
-    return labels

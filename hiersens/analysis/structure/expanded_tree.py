@@ -184,10 +184,8 @@ def solved(
     graph, leaves = lowering.graph, logic.leaves
     blank = frozenset(v for v, leaf in enumerate(leaves) if blanks and type(leaf) is Unspecified)
     given = logic._replace(leaves=[leaf for v, leaf in enumerate(leaves) if v not in blank])
-    known, half = (
-        iter(lowering.lower(leaf_pairs(given, time))),
-        graph.chance(graph.constant(0.5)),
-    )
+    known = iter(lowering.lower(leaf_pairs(given, time)))
+    half = graph.chance(graph.constant(0.5))
     pairs = [half if v in blank else next(known) for v in range(len(leaves))]
     program = Program(lowering, _sides(pairs, time, lowering))
     moments = _moments(tree, logic, program, pairs, time)

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, as_system
+from hiersens.analysis.request import Subject, as_names, as_system
 from hiersens.analysis.results import NamedRows, Row, falling
 from hiersens.analysis.structure.barlow_proschan import barlow_proschan
 from hiersens.analysis.structure.expanded_tree import ExpandedTree, expanded, house_caption
@@ -201,10 +201,8 @@ def mean_conditionals(tree: ExpandedTree) -> tuple[float, Array]:
     top, rows = 0.0, np.zeros((6, len(tree.logic.leaves)))
     for moment in tree.moments:
         own, birnbaum, failed, working = _conditionals(tree, tree.evaluator, moment.p, moment.q)
-        p, (failed, working) = (
-            tree.marginals(moment)[0],
-            tree.without_traces(np.array([failed, working])),
-        )
+        p = tree.marginals(moment)[0]
+        failed, working = tree.without_traces(np.array([failed, working]))
         top += moment.weight * float(tree.without_traces(np.array(own)))
         effect, joint = weighted(p, birnbaum), weighted(p, failed)
         rows += moment.weight * np.array([p, birnbaum, effect, joint, failed, working])
@@ -255,9 +253,7 @@ def importance(
     >>> round(leaves.probability, 6), round(leaves["power"].birnbaum, 6)
     (0.0694, 0.94)
     """
-    further = tuple(
-        name.lower().replace("-", "_") for name in ([also] if isinstance(also, str) else also)
-    )
+    further = tuple(name.lower().replace("-", "_") for name in as_names(also))
     for name in further:
         if name not in FURTHER:
             raise ModelError(f"unknown importance measure '{name}'; {suggest(name, FURTHER)}")
@@ -305,7 +301,7 @@ def importance(
 def _members(tree: ExpandedTree, group: str, patterns: str | Iterable[str]) -> list[int]:
     """A name stands for that leaf, the leaves within it, or the common causes that it is in."""
     found: dict[int, None] = {}
-    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+    for pattern in as_names(patterns):
         name = re.escape(pattern).replace(r"\*", ".*")
         prefix, _, member = (re.escape(part) for part in pattern.rpartition("."))
         wanted = re.compile(rf"{name}([.\[].*)?|{prefix}\.?\[(.* )?{member}( .*)?\]")

@@ -71,10 +71,8 @@ def shapley_values(tree: ExpandedTree) -> tuple[float, float, Array]:
     while panels:
         low, high, coarse = panels.pop()
         middle = (low + high) / 2
-        (first, before, _), (second, _, after) = (
-            ray.integral(low, middle),
-            ray.integral(middle, high),
-        )
+        first, before, _ = ray.integral(low, middle)
+        second, _, after = ray.integral(middle, high)
         fine = first + second
         size = np.maximum(abs(fine) + abs(values) + abs(whole), _NEGLIGIBLE)
         # Where a failure can also mend the top, a value may be nothing but rounding.

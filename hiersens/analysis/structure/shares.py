@@ -17,10 +17,10 @@ from hiersens.analysis.structure.shapley import shapley_values
 from hiersens.analysis.timing import doubt_long_run
 from hiersens.arrays import Array
 from hiersens.components.trees.ties.leaves import Outcome
+from hiersens.hierarchy.measures import MINUTES_IN_A_YEAR
 from hiersens.models.base import Quantity, Value
 from hiersens.models.copies import without_index
 
-_MINUTES_A_YEAR = 525_600
 _NO_FAILURE = "(with nothing failed)"
 _EQUAL = 1e-9
 
@@ -79,7 +79,7 @@ class DowntimeShares(NamedRows[DowntimeShare]):
 
     def _line(self, name: str, level: int, chance: float) -> list[Any]:
         share = chance / self.probability if self.probability else None
-        minutes = chance * _MINUTES_A_YEAR
+        minutes = chance * MINUTES_IN_A_YEAR
         downtime = [] if self.downtime is None else [tables.Amount(minutes, minutes, "min/yr")]
         return ["  " * min(level - 1, 20) + name, tables.percent(share), chance, *downtime]
 
@@ -219,7 +219,7 @@ def downtime_shares(
     rows = list(_Ledger(own).rows(places.whole))
     levels, copies, chances = np.array([row[2:] for row in rows], float).reshape(-1, 3).T
     is_long_run = time is None and lowering.catalog.clock is None
-    minutes = _MINUTES_A_YEAR if is_long_run else np.nan
+    minutes = MINUTES_IN_A_YEAR if is_long_run else np.nan
     shares = chances / (top or np.nan)
     return DowntimeShares(
         [row[0] for row in rows],

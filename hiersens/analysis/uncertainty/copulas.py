@@ -44,11 +44,9 @@ class _Gaussian(Group):
         values, vectors = np.linalg.eigh(self.matrix)
         if values[0] < -1e-10:
             raise ModelError(
-                f"the correlations among {listed(members)} cannot all hold (a pair that is "
-                "not listed "
-                f"has 0, and their matrix has the eigenvalue {values[0]:.2g}); weaken them, "
-                "or list "
-                "the missing pairs",
+                f"the correlations among {listed(members)} cannot all hold (a pair that is not "
+                f"listed has 0, and their matrix has the eigenvalue {values[0]:.2g}); weaken them, "
+                "or list the missing pairs",
                 correlations[0].location,
             )
         self.root = vectors * np.sqrt(np.where(values > 1e-12, values, 0)) @ vectors.T

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hiersens import tables
 from hiersens.analysis.quantities import bound_asked
-from hiersens.analysis.request import Subject, one_measure, require_free
+from hiersens.analysis.request import Subject, as_names, one_measure, require_free
 from hiersens.analysis.results import Result, cells, falling, public_fields
 from hiersens.analysis.sensitivity.hessian import second_derivatives
 from hiersens.analysis.uncertainty.sampling import Covariance, Uncertain
@@ -105,7 +105,7 @@ def propagate(
         inputs = Uncertain(subject, measure)
         return _propagated(inputs.cases.program, inputs.names, inputs.covariance())
     program, matrix = one_measure(subject, measure)[2], np.array(covariance, dtype=float)
-    require_free(program, parameters)
+    require_free(program, parameters := as_names(parameters))
     valid = matrix.shape == (len(parameters),) * 2 and np.allclose(matrix, matrix.T, atol=0)
     if not valid or np.linalg.eigvalsh(matrix)[0] < -1e-3 * abs(matrix).max():
         raise ModelError(

@@ -10,6 +10,7 @@ from hiersens.analysis.request import Subject
 from hiersens.analysis.results import NamedRows, Row, falling
 from hiersens.analysis.uncertainty.sampling import REPLICATES, Uncertain, admit, uniforms
 from hiersens.analysis.workers import Workers
+from hiersens.arrays import Array
 from hiersens.errors import ModelError, listed
 from hiersens.models.base import Value
 
@@ -146,14 +147,9 @@ def sobol(
         a, b = inputs.values(u[::2]), inputs.values(u[1::2])
         parts.append([a, b])
     a, b = np.concatenate(parts, axis=2)
-    swaps, y = (
-        [
-            np.zeros(len(owner), bool),
-            np.ones(len(owner), bool),
-            *(owner == row for row in range(rows)),
-        ],
-        [],
-    )
+    # The parameters that are taken from B: none, all, and then those of each row.
+    swaps = [owner < 0, owner >= 0, *(owner == row for row in range(rows))]
+    y: list[Array] = []
     at_once = max(1, 20_000_000 // a.size)
     for start in range(0, len(swaps), at_once):
         mixed = np.hstack(
@@ -161,7 +157,7 @@ def sobol(
         )
         y += list(inputs.evaluate(mixed, workers).reshape(-1, count))
 
-    def indices(f: np.ndarray) -> np.ndarray:
+    def indices(f: Array) -> Array:
         if not (np.isfinite(f).all() and f[:2].std()):
             return np.full((2, rows), np.nan)
         f = (f - f[:2].mean()) / f[:2].std()

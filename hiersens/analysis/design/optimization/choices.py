@@ -14,7 +14,7 @@ from hiersens.analysis.design.optimization.search import (
     search,
 )
 from hiersens.analysis.design.optimization.trials import MoreWhole, Trial, Trials, best_of, front_of
-from hiersens.analysis.request import Subject
+from hiersens.analysis.request import Subject, as_names
 from hiersens.analysis.results import public_fields
 from hiersens.errors import HiersensError, LimitError, ModelError, listed, warn
 from hiersens.models.base import Quantity, Value
@@ -118,7 +118,7 @@ def _chosen(problem: Problem, goal: Goal, limit: int | None, whole_front: bool) 
 
 def _with_all_whole(choose: Callable[[list[str]], _Choice], whole: Collection[str]) -> _Choice:
     """With no copy of a submodel, its own counts shape nothing. Begin again when they show."""
-    names = [whole] if isinstance(whole, str) else list(whole)
+    names = as_names(whole)
     while True:
         try:
             return choose(names)

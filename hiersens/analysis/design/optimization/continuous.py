@@ -128,9 +128,8 @@ def _stationary(
     )
     found = []
     for z in starts:
-        with warnings.catch_warnings(
-            action="ignore", category=RuntimeWarning
-        ):  # It clips its own steps.
+        # It warns as it clips its own steps.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             z = minimize(
                 f,
                 z,

@@ -22,9 +22,9 @@ from hiersens.analysis.quantities import numbers
 from hiersens.analysis.request import outer_measure
 from hiersens.components.trees.tree import Tree
 from hiersens.errors import ModelWarning
-from hiersens.expr import units
 from hiersens.expr.syntax import Call, Expression, Name, label, walk
 from hiersens.hierarchy.lowering import Lowering
+from hiersens.hierarchy.measures import MINUTES_IN_A_YEAR
 from hiersens.models.base import Model, Use
 from hiersens.models.catalog import Catalog
 from hiersens.models.kinds.trees import (
@@ -35,7 +35,6 @@ from hiersens.models.kinds.trees import (
 )
 from hiersens.models.measures import MEASURES
 
-_MINUTES_A_YEAR = units.convert(1, "yr", "min")
 _MOST_SUMS = 2_000_000
 # The measures that are a product over a series, with 1 where they grow as it fails more.
 _PRODUCTS = {
@@ -220,7 +219,7 @@ class Series:
     def hazard(self, trial: Trial) -> float:
         function, value = self._call.function, trial.value
         if function in ("downtime", "nines"):
-            down = value / _MINUTES_A_YEAR if function == "downtime" else 10**-value
+            down = value / MINUTES_IN_A_YEAR if function == "downtime" else 10**-value
             up = 1 - down
         else:
             down, up = (value, trial.complement)[:: _PRODUCTS[function]]
