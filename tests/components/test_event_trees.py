@@ -144,7 +144,10 @@ def test_the_drawing_has_a_row_for_each_sequence():
     places = dict(re.findall(r'label="([^"]+)", pos="[^,]*,([^"]*)"', hs.draw(system).dot))
     heights = [float(places[name]) for name in by_enumeration()]
     assert heights == sorted(set(heights), reverse=True)
-    assert places[f"{FREQUENCY * by_enumeration()['vented']:.3g}"] == places["vented"]
+    assert (
+        places[f"{FREQUENCY * by_enumeration()['vented']:.3g}".replace("e-0", "e-")]
+        == places["vented"]
+    )
     assert "#" not in "".join(
         re.findall(r'label="([^"]*)"', hs.draw(system, "sequence(leak, trapped)").dot)
     )
