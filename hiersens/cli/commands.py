@@ -30,6 +30,7 @@ from hiersens.cli.arguments import (
     with_distributions,
 )
 from hiersens.cli.definition import Commands, Elsewhere, Option, choice, count, many, switch, value
+from hiersens.errors import warn
 from hiersens.output import names_format
 
 if TYPE_CHECKING:
@@ -286,6 +287,8 @@ def factorial(
     workers: Workers,
 ) -> "hs.Factorial | hs.Swings":
     if one_at_a_time:
+        if runs is not None:
+            warn("--one-at-a-time makes two runs for each parameter; leave out --runs")
         return hs.one_at_a_time(system, measure, parameters=parameters, workers=workers)
     return hs.factorial(system, measure, parameters=parameters, runs=runs, workers=workers)
 
@@ -306,7 +309,7 @@ def optimize(
         bool, switch("--stepwise", "improve one parameter at a time, and show the trail")
     ],
     step: Annotated[
-        str, value("--step", "SHARE", "the size of a stepwise change (default 10%%)", default="0.1")
+        str | None, value("--step", "SHARE", "the size of a stepwise change (default 10%%)")
     ],
     front: Annotated[bool, switch("--front", "every design that none beats in cost and measure")],
     whole: Annotated[
@@ -320,9 +323,11 @@ def optimize(
 ) -> "hs.Optimum":
     if stepwise and (front or whole or most is not None):
         raise hs.ModelError("--stepwise takes no --front, --whole or --max-designs; leave it out")
+    if step is not None and not stepwise:
+        warn("--step has no effect without --stepwise; add that, or leave it out")
     best = hs.cost_front if front else hs.optimize
     search = (
-        functools.partial(hs.improve, step=step)
+        functools.partial(hs.improve, step=step or "0.1")
         if stepwise
         else functools.partial(best, whole=split_at_commas(whole), max_designs=most)
     )

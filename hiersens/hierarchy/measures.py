@@ -29,6 +29,7 @@ from hiersens.hierarchy.component import (
     Traffic,
     require,
 )
+from hiersens.hierarchy.horizons import is_finite
 from hiersens.models.measures import MEASURES
 
 MINUTES_IN_A_YEAR = 8760 * 60
@@ -59,6 +60,10 @@ class Question(NamedTuple):
     def horizon(self) -> Node:
         assert self.time is not None
         return self.time
+
+    @property
+    def is_long_run(self) -> bool:
+        return self.time is None or not is_finite(self.component.context, self.time)
 
     @property
     def finite_time(self) -> Node:
@@ -138,13 +143,13 @@ async def _failure_frequency(q: Question) -> Node:
 
 
 async def _frequency(q: Question) -> Node:
-    if q.time is None or q.graph.constants.get(q.time) == math.inf:
+    if q.is_long_run:
         return await _failure_frequency(q)
     return await require(q.component, FailureRate).failure_rate(q.finite_time)
 
 
 async def _unannounced_frequency(q: Question) -> Node:
-    if q.time is None or q.graph.constants.get(q.time) == math.inf:
+    if q.is_long_run:
         await _failure_frequency(q)
         return await require(q.component, Protection).unannounced_frequency(None)
     return await require(q.component, Protection).unannounced_frequency(q.finite_time)

@@ -150,3 +150,16 @@ def test_a_unit_that_is_never_tested_is_an_exponential_life(measure, mttr):
 
     never = solved(f"periodically_tested(rate=0.002, interval=inf, mttr={mttr})")
     assert never == close(solved("exponential(rate=0.002)"))
+
+
+def test_the_frequency_at_a_time_that_is_a_parameter_and_infinite():
+    """It turns over every 5 h, so it fails once in 10 h, and never between its dates."""
+    system = hs.loads("""
+parameters: {when: inf}
+models:
+  m: {type: ctmc, transitions: {up -> down: 0}, down: [down],
+      scheduled: {turn: {every: 5, moves: {up -> down: 1, down -> up: 1}}}}
+""")
+    assert hs.solve(system, "failure_frequency(m, when)").value == close(0.1)
+    swept = hs.sweep(system, {"when": [3, math.inf]}, "failure_frequency(m, when)")
+    assert swept.to_array()[:, 1] == close([0, 0.1])

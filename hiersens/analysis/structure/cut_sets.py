@@ -13,6 +13,7 @@ from hiersens import tables
 from hiersens.analysis.request import Subject, as_system
 from hiersens.analysis.results import Result
 from hiersens.analysis.structure.expanded_tree import expanded, house_caption
+from hiersens.analysis.timing import doubt_long_run
 from hiersens.boolean.cut_sets.families import Family
 from hiersens.errors import LimitError, ModelError, warn
 from hiersens.models.base import Quantity, Value
@@ -121,6 +122,8 @@ def _minimal(
         raise ModelError("a tree with multistate events has no path sets; ask for its cut sets")
     if cutoff and len(tree.moments) > 1:
         raise ModelError("leaves keep in step, so a cutoff needs a moment; give a --time")
+    if time is None and not tree.blank:
+        doubt_long_run(tree.program.lowering, tree.tree, tree.logic)
     weights = np.array([moment.weight for moment in tree.moments])
     chances = np.array([tree.marginals(moment)[int(kind == "path")] for moment in tree.moments]).T
     family = Family(tree.minimal_sets(dual=kind == "path"), chances @ weights)

@@ -18,9 +18,9 @@ from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.passages import Date, Passage, Route
 from hiersens.components.chains.process import ClockedProcess, Process
 from hiersens.components.chains.steps import StepProcess
-from hiersens.components.horizons import at_or_at_last
 from hiersens.errors import LimitError, Location
 from hiersens.expr.graph import ONE, ZERO, Node
+from hiersens.hierarchy.horizons import at_or_at_last
 from hiersens.hierarchy.periods import common_period, groups_in_step, hold_on_date, place_in_cycle
 
 MAX_DATES = 2000  # In a cycle, and before the first.

@@ -11,9 +11,9 @@ from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.solve import ChainSolve, TimedSolve
 from hiersens.components.chains.states.vanishing import RuleName, followed, outcomes_of
-from hiersens.components.horizons import finiteness
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Context, Unanswerable
+from hiersens.hierarchy.horizons import finiteness
 from hiersens.markov.chain import Chain, Tally
 from hiersens.markov.classes import reached
 

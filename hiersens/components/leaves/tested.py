@@ -15,12 +15,12 @@ from hiersens.arrays import Array
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.calendar import Calendar, CalendarProcess
 from hiersens.components.chains.edges import Edges
-from hiersens.components.horizons import finiteness
 from hiersens.components.leaves.base import FailsAtOneRate, Formulaic, stages
 from hiersens.components.products.abilities import ChainOutages
 from hiersens.errors import LimitError, warn
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Operation, Pair, Pullback
 from hiersens.hierarchy.component import Cyclic, Frequency
+from hiersens.hierarchy.horizons import finiteness
 from hiersens.hierarchy.integrals import integrated_mean
 from hiersens.hierarchy.laws import exponential_law
 from hiersens.hierarchy.periods import JUST_AFTER, hold_on_date

@@ -5,13 +5,13 @@ i ends or a restart strikes, a unit of work has τ = (s + λ)·(1 + Σ λ_i·H_i
 F*(s) = exp(-τx) / (1 - λG/(s + λ)·(1 - exp(-τx))).
 """
 
-from hiersens.components.horizons import at_or_at_last
 from hiersens.components.renewal.clocks import Race, clock, exponential_clock
 from hiersens.components.renewal.inversion import Transform
 from hiersens.components.values import number_of
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
 from hiersens.expr.syntax import Expression, label
 from hiersens.hierarchy.component import Component, Context, Instance, Scope, States
+from hiersens.hierarchy.horizons import at_or_at_last
 from hiersens.models.base import title_of
 from hiersens.models.kinds.lifetimes import Interruption, Job
 

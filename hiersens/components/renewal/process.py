@@ -17,12 +17,12 @@ from hiersens.arrays import Array, Indices
 from hiersens.calculus.quadrature import average
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
-from hiersens.components.horizons import at_or_at_last, finiteness
 from hiersens.components.renewal.inversion import Transform
 from hiersens.components.renewal.passages import Branch, Passage
 from hiersens.errors import LimitError, ModelError
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Unanswerable
+from hiersens.hierarchy.horizons import at_or_at_last, finiteness
 from hiersens.markov.classes import components, reached
 from hiersens.models.base import title_of
 from hiersens.models.kinds.lifetimes import SemiMarkov

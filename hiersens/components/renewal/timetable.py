@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.components.horizons import at_or_at_last
 from hiersens.components.renewal.process import SemiProcess
 from hiersens.expr.graph import ZERO, Node
+from hiersens.hierarchy.horizons import at_or_at_last
 from hiersens.hierarchy.periods import JUST_AFTER
 
 

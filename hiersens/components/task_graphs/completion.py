@@ -1,7 +1,6 @@
 """A task graph as a component. As a time, it can stand wherever a lifetime can."""
 
 from hiersens.components.chains.abilities import FailureChain, Markovian
-from hiersens.components.horizons import time_down
 from hiersens.components.leaves.base import Life
 from hiersens.components.leaves.closed_forms import Deterministic
 from hiersens.components.task_graphs.times import Choice, Fixed, Series, SideBySide, Time, borrowed
@@ -10,6 +9,7 @@ from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Call, Expression, label
 from hiersens.expr.tasks import gather, recursive
 from hiersens.hierarchy.component import Context, FirstFailure, Instance, Scope, States, require
+from hiersens.hierarchy.horizons import time_down
 from hiersens.models.kinds.task_graphs import (
     DONE,
     MOST_TASKS,

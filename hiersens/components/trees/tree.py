@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from hiersens.components.horizons import is_finite, time_down
 from hiersens.components.trees.conditions import Condition, ConditionFlattener
 from hiersens.components.trees.cycles import (
     Cycle,
@@ -44,6 +43,7 @@ from hiersens.hierarchy.component import (
     Unanswerable,
     require,
 )
+from hiersens.hierarchy.horizons import is_finite, time_down
 from hiersens.hierarchy.integrals import integrated_mean
 from hiersens.hierarchy.templates import failure_frequencies
 

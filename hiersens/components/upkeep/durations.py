@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 from hiersens.calculus.quadrature import average
 from hiersens.calculus.volterra.tables import Measure
-from hiersens.components.horizons import holds
 from hiersens.components.leaves import closed_forms
 from hiersens.components.renewal.clocks import exponential_clock
 from hiersens.expr.graph import ONE, ZERO, Domain, Graph, Node, Pair
 from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.component import Component, Context, FirstFailure, Scope, require
+from hiersens.hierarchy.horizons import holds
 from hiersens.hierarchy.rates import first_failure_density
 
 _NEVER_AT_ONCE = (

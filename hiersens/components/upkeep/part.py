@@ -6,7 +6,6 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.components.chains.abilities import FailureChain, Mendable
-from hiersens.components.horizons import holds, is_finite
 from hiersens.components.leaves.base import stages
 from hiersens.components.leaves.closed_forms import Exponential
 from hiersens.components.upkeep.durations import Duration, duration_of, fixed_duration
@@ -26,6 +25,7 @@ from hiersens.hierarchy.component import (
     Scope,
     States,
 )
+from hiersens.hierarchy.horizons import holds, is_finite
 from hiersens.hierarchy.rates import derived_hazard
 from hiersens.models.kinds.maintained import (
     CORRECTIVE,

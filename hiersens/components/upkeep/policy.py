@@ -11,10 +11,10 @@ import attrs
 
 from hiersens.calculus.volterra.equations import Equations, Renewals
 from hiersens.calculus.volterra.tables import Measure, Stay
-from hiersens.components.horizons import finiteness
 from hiersens.components.upkeep.durations import Duration
 from hiersens.errors import Location
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
+from hiersens.hierarchy.horizons import finiteness
 from hiersens.hierarchy.periods import place_in_cycle
 from hiersens.models.kinds.maintained import CORRECTIVE, FAILED, PREVENTIVE, REPLACING, WORKING
 

@@ -20,11 +20,11 @@ from hiersens.calculus.volterra.equations import Renewals
 from hiersens.calculus.volterra.tables import Measure, Stay
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import ClockedProcess, Process
-from hiersens.components.horizons import holds, is_finite
 from hiersens.components.upkeep.durations import Duration
 from hiersens.errors import LimitError, Location
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.hierarchy.component import Unanswerable
+from hiersens.hierarchy.horizons import holds, is_finite
 from hiersens.markov.classes import components, reached
 
 MAX_STATES, MAX_IN_TIME = 200, 40  # States in which a timer runs; regenerations, in time.

@@ -12,10 +12,10 @@ from hiersens.calculus.quadrature import average, moment
 from hiersens.calculus.varying import Transitions, VaryingSolve
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import ClockedProcess
-from hiersens.components.horizons import is_finite
 from hiersens.errors import LimitError
 from hiersens.expr.graph import ZERO, Node
 from hiersens.hierarchy.component import Unanswerable
+from hiersens.hierarchy.horizons import is_finite
 
 MAX_STATES = 500
 

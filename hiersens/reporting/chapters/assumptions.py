@@ -20,12 +20,12 @@ from hiersens.models.kinds.own_leaves import OwnLeaf
 from hiersens.models.kinds.queues import QueueingNetwork
 from hiersens.models.kinds.task_graphs import TaskGraph
 from hiersens.models.kinds.trees import Blocks, Failures, FaultTree, Structure
+from hiersens.models.kinds.trees.gates import ORDERED_GATES
 from hiersens.models.measures import ANNOUNCED, LAWS, MEASURES
 from hiersens.reporting.chapters.study import OF_THE_FIRST_FAILURE, Study
 from hiersens.reporting.document import Block, Grid, number
 
 _CREWS, _SHELVES, _STANDBY, _CAUSES = "crews", "shelves", "standby groups", "common causes"
-_ORDERED = ("pand", "por", "strict_pand", "strict_por", "spare")
 _CAUSE_MODELS = {
     "beta": "beta-factor",
     "mgl": "multiple Greek letter",
@@ -181,7 +181,7 @@ def _dependences(model: Structure, study: Study) -> Iterator[tuple[str, str]]:
         names = [name for name, group in model.common_cause.items() if group.model == kind]
         sentence = f"The members of {_named(names)} can fail together from a common cause"
         yield _CAUSES, f"{sentence}, by the {_CAUSE_MODELS[kind]} model."
-    ordered = {call.function for call in _calls(expressions_in(model))}.intersection(_ORDERED)
+    ordered = {call.function for call in _calls(expressions_in(model))}.intersection(ORDERED_GATES)
     ordered |= {call.function for call in model.dependencies.values() if isinstance(call, Call)}
     if kinds := ", ".join(sorted(ordered)):
         sentence = (

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from hiersens.models.kinds.trees.gates import ORDERED_GATES, PRIORITY_GATES
 from hiersens.reporting.sheets.boxes import (
     BOX,
     Opened,
@@ -44,9 +45,8 @@ _SHAPES: Mapping[str, Sequence[str]] = {
     **dict.fromkeys(("pand", "strict_pand"), (_AND, "m-11,18 h22")),
     **dict.fromkeys(("por", "strict_por"), (_OR, "m-10,14 h20")),
 }
-_PRIORITY = ("pand", "por", "strict_pand", "strict_por")
-_WORDS = ("xor", "not", "nand", "nor", *_PRIORITY)  # Their symbols have their names beside them.
-_IN_ORDER = (*_PRIORITY, "spare", "seq", "fdep", "pdep")
+_WORDS = ("xor", "not", "nand", "nor", *PRIORITY_GATES)  # Named beside their symbols.
+_IN_ORDER = (*ORDERED_GATES, "seq", "fdep", "pdep")
 _LEGEND = (
     "Right of a symbol: the probability of failure; in a stack, that of the first copy. Left of "
     "it, and as a shade: the share of the top's "

@@ -8,8 +8,6 @@ from hiersens.simulation.context import Context
 from hiersens.simulation.machine.assembler import Operand, Phase, Register
 from hiersens.simulation.trees.nodes import Dynamic, Node, Outline
 
-REMEMBERING = ("pand", "por", "strict_pand", "strict_por", "spare")
-
 
 def in_order(
     context: Context, function: str, inputs: Sequence[Operand]

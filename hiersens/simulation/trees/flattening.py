@@ -1,6 +1,7 @@
 """From a tree, a diagram or a network, with its submodels at any depth, to its outline."""
 
 import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -12,12 +13,12 @@ from hiersens.expr.tasks import recursive, run
 from hiersens.models.copies import Copies, one_copy, without_index
 from hiersens.models.kinds.networks import NetworkDeclaration
 from hiersens.models.kinds.trees import StructureDeclaration, event_arguments, heads
+from hiersens.models.kinds.trees.gates import ORDERED_GATES, check_trigger
 from hiersens.models.kinds.trees.listing import Listing, check_members
 from hiersens.simulation.context import Context, Instance
 from hiersens.simulation.numbers import Given, GivenEvent, GivenModel, Range, Scope
 from hiersens.simulation.processes.probabilities import Exclusive, Probability
 from hiersens.simulation.trees.common_cause import causes
-from hiersens.simulation.trees.dynamic_gates import REMEMBERING
 from hiersens.simulation.trees.networks import is_cut
 from hiersens.simulation.trees.nodes import (
     Dormancy,
@@ -143,7 +144,9 @@ class Flattener:
             top = await self._one(tree.roots[0], frame, "")
         for name, part in tree.dependencies.items():
             assert isinstance(part, Call)
-            inputs = await self._inputs(part, frame)
+            first, *others = [await self._gate(each, frame) for each in event_arguments(part)]
+            check_trigger(part, len(first))
+            inputs = [*first, *itertools.chain(*others)]
             if part.function == "pdep":  # One coin decides for all its dependents.
                 (coin,) = await self._event(part.arguments[0], frame, prefix + name)
                 inputs[0] = self._at_least(2, [inputs[0], coin])
@@ -238,7 +241,7 @@ class Flattener:
         inputs = await self._inputs(part, frame)
         if part.function == "state":
             return [self._in_states(part, inputs[0], frame)]
-        if part.function in REMEMBERING:
+        if part.function in ORDERED_GATES:
             return [self._added(self._dynamic(part, inputs))]
         return [self._static(part, inputs, frame.scope)]
 

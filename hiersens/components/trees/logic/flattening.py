@@ -16,7 +16,7 @@ from hiersens.components.trees.logic.multistate import Exclusive, MultistateEven
 from hiersens.components.trees.logic.networks import disconnected
 from hiersens.components.trees.logic.outline import DYNAMIC, FDEP, Dormancy, Logic, Outline
 from hiersens.components.values import number_of
-from hiersens.errors import LimitError, Location, ModelError, warn
+from hiersens.errors import LimitError, Location, ModelError
 from hiersens.expr.graph import Domain
 from hiersens.expr.syntax import Call, Expression, Name, label
 from hiersens.expr.tasks import gather, recursive
@@ -26,6 +26,7 @@ from hiersens.models.copies import Copies, one_copy, without_index
 from hiersens.models.kinds.event_trees import EventTreeDeclaration
 from hiersens.models.kinds.networks import NetworkDeclaration
 from hiersens.models.kinds.trees import NUMBERED, StructureDeclaration, event_arguments
+from hiersens.models.kinds.trees.gates import check_trigger
 
 if TYPE_CHECKING:
     from hiersens.components.trees.ties.gathering import Gathering
@@ -53,18 +54,6 @@ class _EventOf(SharedEvent):
     """It is built in its own `frame`, and only if the submodel that is given it uses it."""
 
     frame: Frame
-
-
-def _check_trigger(trigger: Expression, copies: int) -> None:
-    if not copies:
-        message = f"the trigger '{trigger}' has no copies; put it under a gate, such as or"
-        raise ModelError(message, trigger.location)
-    if copies > 1:
-        warn(
-            f"the trigger '{trigger}' stands for {copies} copies, so the first is the trigger and "
-            "the others are dependents; put it under a gate, such as or",
-            trigger.location,
-        )
 
 
 class Flattener:
@@ -236,10 +225,8 @@ class Flattener:
         return literal
 
     async def _dependency(self, part: Call, frame: Frame, path: str) -> int:
-        arguments = event_arguments(part)
-        by_argument = [await self._gate(argument, frame) for argument in arguments]
-        if part.function in ("fdep", "pdep"):
-            _check_trigger(arguments[0], len(by_argument[0]))
+        by_argument = [await self._gate(argument, frame) for argument in event_arguments(part)]
+        check_trigger(part, len(by_argument[0]))
         inputs = list(itertools.chain(*by_argument))
         if part.function == "pdep":  # One coin, tossed at the start, decides for all dependents.
             (coin,) = await self._event(part.arguments[0], frame, path)

@@ -7,7 +7,6 @@ import numpy as np
 from hiersens.boolean.formula import FALSE, PARITY, Formula, FormulaBuilder
 from hiersens.boolean.values.terms import TRUTH, Term
 from hiersens.calculus.quadrature import average, moment
-from hiersens.components.horizons import is_finite, require_finite_span
 from hiersens.components.trees.conditions import Condition, ConditionFlattener
 from hiersens.components.trees.logic.branches import branch_logic
 from hiersens.components.trees.logic.flattening import Frame
@@ -22,6 +21,7 @@ from hiersens.errors import ModelError
 from hiersens.expr.graph import ONE, ZERO, Node, Pair
 from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.component import Context, Instance, Scope
+from hiersens.hierarchy.horizons import is_finite, require_finite_span
 
 
 def _bundles(term: Term) -> list[list[int]]:
