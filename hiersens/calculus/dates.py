@@ -128,10 +128,8 @@ class Switches:
     def _slopes(self, switch: Indices, points: Array, fixed: Array) -> tuple[Array, Array]:
         """Return g of each switch at its point, and its derivatives for x and for the inputs."""
         dtype = np.result_type(points, fixed)
-        levels, slopes = (
-            np.empty(len(points), dtype),
-            np.empty((1 + len(fixed), len(points)), dtype),
-        )
+        levels = np.empty(len(points), dtype)
+        slopes = np.empty((1 + len(fixed), len(points)), dtype)
         for block, evaluation in self._plan.along(points, fixed):
             seed = np.zeros_like(outputs := evaluation.outputs)
             seed[own := (switch[block], np.arange(seed.shape[1]))] = 1

@@ -219,10 +219,8 @@ class _Course:
     def adjoints(self, worths: Array, times: Array) -> tuple[Array, Array, Array]:
         """`worths` are by time and state. Return the adjoints of the three kinds of input."""
         chain, (step, share, after) = self._chain, self._located(times)
-        ends, steps = (
-            np.array(self._ends[: step.max() + 2]),
-            np.array(self._steps[: step.max() + 1]),
-        )
+        ends = np.array(self._ends[: step.max() + 2])
+        steps = np.array(self._steps[: step.max() + 1])
         widths, bars = np.diff(ends), np.zeros_like(steps)
         mixture = chebyshev.chebvander(2 * share - 1, _STAGES) @ _TO_SERIES
         for own in np.unique(step).tolist():

@@ -77,11 +77,9 @@ class Excursions:
         self.leaving = sums(chain.source, flows, chain.size)
         home = chain.target == root
         self.homeward = sums(chain.source[home], flows[home], chain.size)
-        self.source, self.target, self.flows = (
-            chain.source[~home],
-            chain.target[~home],
-            flows[~home],
-        )
+        self.source = chain.source[~home]
+        self.target = chain.target[~home]
+        self.flows = flows[~home]
 
     def spend(self, passes: float) -> None:
         self.work += passes
@@ -242,10 +240,8 @@ class _Multilevel:
 
 def _gmres(apply: Callable[[Array], Array], rhs: Array) -> Array:
     """Run until no entry of the residual is above 1e-11. SciPy's stops on a sum over the states."""
-    basis, table = (
-        np.zeros((_KRYLOV + 1, len(rhs)), rhs.dtype),
-        np.zeros((_KRYLOV + 1, _KRYLOV), rhs.dtype),
-    )
+    basis = np.zeros((_KRYLOV + 1, len(rhs)), rhs.dtype)
+    table = np.zeros((_KRYLOV + 1, _KRYLOV), rhs.dtype)
     goal = np.eye(_KRYLOV + 1)[0] * (length := np.sqrt(inner(rhs.conj(), rhs).real))
     basis[0] = rhs / length
     for k in range(1, _KRYLOV + 1):

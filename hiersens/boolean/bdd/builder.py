@@ -107,10 +107,8 @@ def _compact(nodes: Array, number: Array) -> int:
         if number[node]:
             number[node], high, low = count, nodes[node, 1], nodes[node, 2]
             nodes[count, 0] = nodes[node, 0]
-            nodes[count, 1], nodes[count, 2] = (
-                2 * number[high >> 1] + (high & 1),
-                2 * number[low >> 1],
-            )
+            nodes[count, 1] = 2 * number[high >> 1] + (high & 1)
+            nodes[count, 2] = 2 * number[low >> 1]
             count += 1
     return count
 

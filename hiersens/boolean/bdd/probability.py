@@ -208,11 +208,9 @@ def _hessian_product(
 ) -> None:
     """Differentiate both passes along f."""
     (level, high, low), (p, q, true, false) = nodes, chances
-    true_tangent, reach, reach_tangent = (
-        np.zeros_like(true),
-        np.zeros_like(true),
-        np.zeros_like(true),
-    )
+    true_tangent = np.zeros_like(true)
+    reach = np.zeros_like(true)
+    reach_tangent = np.zeros_like(true)
     gap, slope = np.zeros_like(true), np.zeros_like(p)
     for node in range(2, len(level)):
         at, a, b = level[node], high[node], low[node]
@@ -272,10 +270,8 @@ class _DiagramPass:
 
     def curvature(self, f: Array) -> Array:
         diagram, chances = self.diagram, tuple(x[:, 0].copy() for x in self._chances)
-        tangent, curvature = (
-            f[diagram.variable, 0] if len(f) else chances[0],
-            np.zeros_like(chances[0]),
-        )
+        tangent = f[diagram.variable, 0] if len(f) else chances[0]
+        curvature = np.zeros_like(chances[0])
         _hessian_product.sized(10 * len(self.true))(
             diagram.module, diagram.parent, self._nodes, chances, tangent, curvature
         )

@@ -133,10 +133,8 @@ def schedule(tensors: Sequence[Sequence[int]], last: int, seed: int) -> list[Pro
     products = _products(tensors, pairs, len(pairs) - 1, last)
     movable, indices_of = np.zeros(len(pairs), bool), dict(enumerate(tensors))
     for node, left, right, kept in products:
-        movable[node], indices_of[node] = (
-            len(kept) > _TRIVIAL or movable[left] or movable[right],
-            kept,
-        )
+        movable[node] = len(kept) > _TRIVIAL or movable[left] or movable[right]
+        indices_of[node] = kept
     moving = {n for node, left, right, _ in products if movable[node] for n in (node, left, right)}
     bits = {
         index: bit for bit, index in enumerate({i for node in moving for i in indices_of[node]})

@@ -107,10 +107,8 @@ class Table:
         self._curves, self._fixed, self._rows, self._fine = curves, fixed[rows], rows, fine
         (last, mean), switches = curves.survey(self._fixed), curves.switches
         dates = switches.dates(_GRID[last >= _GRID], self._fixed, _MOST_DATES)
-        self.dates, self.date_velocities = (
-            np.r_[0, dates.middle],
-            np.zeros((len(fixed), 1 + len(dates.before))),
-        )
+        self.dates = np.r_[0, dates.middle]
+        self.date_velocities = np.zeros((len(fixed), 1 + len(dates.before)))
         self.parting = np.zeros(len(fixed), bool)  # The inputs that would split a date in two.
         if len(dates.before):
             velocities, parting = switches.velocities(dates, dates.before, self._fixed)
@@ -173,10 +171,8 @@ class Table:
             done = ~is_off.any(axis=1) | (stalls >= _STALLS)
             done |= width <= np.maximum(NARROWEST * high, 1e-30 * self._fine)
             is_kept = np.r_[np.ones(len(errors), bool), done]
-            kept, errors = (
-                (every[0][is_kept], every[1][is_kept], every[2][is_kept]),
-                np.r_[errors, error[done]],
-            )
+            kept = (every[0][is_kept], every[1][is_kept], every[2][is_kept])
+            errors = np.r_[errors, error[done]]
             low, high = low[~done], high[~done]
             middle = np.where(high > 2 * low, np.sqrt(low * high), (low + high) / 2)
             middle = np.where(low > 0, middle, high / 16)

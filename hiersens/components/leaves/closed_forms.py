@@ -186,10 +186,8 @@ class LifeByFormula(Life):
         model = instance.model
         assert isinstance(model, Lifetime)
         super().__init__(context, instance.title, instance.model.location)
-        self._formulas, self._scope = (
-            {"cdf": model.cdf, "survival": model.survival},
-            instance.inputs,
-        )
+        self._formulas = {"cdf": model.cdf, "survival": model.survival}
+        self._scope = instance.inputs
 
     async def unavailability(self, time: Node | None) -> Pair:
         graph, scope, sides = self.graph, {**self._scope, "t": self.horizon(time)}, {}

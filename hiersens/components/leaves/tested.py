@@ -128,10 +128,8 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
         """Return P(a test finds a failure), and the mean times down and up from test to test."""
         apply, (rate, interval, mttr) = self.graph.apply, self.inputs
         process, hidden = stages(self.context, [rate])
-        found, spent = (
-            exponential_law(self.graph, rate, interval).true,
-            process.pair(hidden, interval, 1),
-        )
+        found = exponential_law(self.graph, rate, interval).true
+        spent = process.pair(hidden, interval, 1)
         return found, Pair(apply("+", spent.true, apply("*", found, mttr)), spent.false)
 
     async def unavailability(self, time: Node | None) -> Pair:

@@ -87,11 +87,9 @@ class RepairedMission(Submission):
 
     def _next(self) -> Process:
         phase = len(self._chains) - 1
-        chain, turns, span = (
-            self._chains[phase],
-            self._within(self._turns, phase),
-            self._durations[phase],
-        )
+        chain = self._chains[phase]
+        turns = self._within(self._turns, phase)
+        span = self._durations[phase]
         is_lost = np.ones(chain.size, bool)
         is_lost[(kept := turns.where(turns.target != _LOST)).source] = False
         initial, weight = {_LOST: chain.mass(is_lost, span)}, np.ones(1)

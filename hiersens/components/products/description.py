@@ -133,10 +133,8 @@ def described(
         leaves.append(known[key])
     if len(leaves) < len(chains):  # An event with several variables would lie in several modules.
         columns = np.argsort([v for variables in by_event.values() for v in variables]).tolist()
-        root, first = (
-            Assembly(leaves, [1] * len(leaves), _Decision(formula, columns)),
-            dict[Member, int](),
-        )
+        root = Assembly(leaves, [1] * len(leaves), _Decision(formula, columns))
+        first = dict[Member, int]()
     else:
         root, first = _nested(split(simplified(formula)), leaves)
     return Described(Product(root, coherent, max_states, len(rates)), [*rates, *chances], first)

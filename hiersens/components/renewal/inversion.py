@@ -46,12 +46,10 @@ class Transform:
     """Builds a transform in the variable `s`, and inverts it."""
 
     def __init__(self, context: Context, title: str, location: Location | None) -> None:
-        self.context, self.graph, self.title, self.location = (
-            context,
-            context.graph,
-            title,
-            location,
-        )
+        self.context = context
+        self.graph = context.graph
+        self.title = title
+        self.location = location
         self.s = self.graph.variable()
         self.races: list[tuple[Race, Node]] = []
         self.variables = [self.s]

@@ -82,10 +82,8 @@ class Walker:
             elif isinstance(end, Fork):
                 column = self._found.columns[tree, end.function]
                 for state, path in end.paths.items():
-                    states, trail = (
-                        {**walk.states, end.function: state},
-                        {**walk.trail, column: state},
-                    )
+                    states = {**walk.states, end.function: state}
+                    trail = {**walk.trail, column: state}
                     await self._follow(tree, path, walk._replace(states=states, trail=trail))
             else:
                 for last in await self._run(self._instructions.blocks[end], walk):

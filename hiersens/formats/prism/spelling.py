@@ -117,11 +117,9 @@ class Speller:
             return self._declared(
                 name, text if name in lowering.shaping else Text(text.text, "double")
             )
-        kind, operands, derived = (
-            graph.kinds[node],
-            graph.operands[node],
-            lowering.names().get(node),
-        )
+        kind = graph.kinds[node]
+        operands = graph.operands[node]
+        derived = lowering.names().get(node)
         found = None
         if isinstance(kind, str) and kind not in ("output", "variable", *IDENTITIES):
             found = _applied(kind, await gather(map(self.node, operands)))

@@ -45,10 +45,8 @@ def _grid(rows: Sequence[Row]) -> Grid | None:
         first, last = min(min(row.cells) for row in rows), max(max(row.cells) for row in rows)
         columns = list(range(first, last + 1))
         # Numbers are names if the corner is empty, and they are distinct and on both sides alike.
-        before, above = (
-            [row.cell(first).text for row in rows],
-            [rows[0].cell(at).text for at in columns],
-        )
+        before = [row.cell(first).text for row in rows]
+        above = [rows[0].cell(at).text for at in columns]
         if before != above or before[0] or len(set(before)) < len(before):
             return (
                 Grid([], columns, rows, rows[0].location) if len(rows) == len(columns) > 1 else None

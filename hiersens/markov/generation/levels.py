@@ -90,10 +90,8 @@ def explore_by_levels(
     """Return what the compiled search would, or None if it is a case for that search."""
     if not (width := len(initial)):
         return None
-    firings, budget = (
-        _Firings(circuit, moves, width),
-        _BUDGET // (40 if "numba" in sys.modules else 1),
-    )
+    firings = _Firings(circuit, moves, width)
+    budget = _BUDGET // (40 if "numba" in sys.modules else 1)
     queue = _keys(np.array([initial], np.int32))
     number, done, found = {queue[0]: 0}, 0, list[tuple[Indices, Indices, Indices]]()
     while done < len(queue):

@@ -75,10 +75,8 @@ class Downtime:
         pilot: "Downtime | None" = None,
     ) -> None:
         self._chain, self._rates, self._down = chain, len(rates), down
-        flows, self._start = (
-            chain.coefficient * rates[chain.rate_index],
-            sums(chain.start, initial, chain.size),
-        )
+        flows = chain.coefficient * rates[chain.rate_index]
+        self._start = sums(chain.start, initial, chain.size)
         self._excursions = Excursions(chain, flows, busiest_state(chain, flows, self._start))
         # No outage is shorter than this stand-in for a limit of 0.
         self._limit = max(limit, 1e-14 / max(self._excursions.leaving.max(), 1 / time))
@@ -170,11 +168,9 @@ class Downtime:
         return (value, 4 * self._tolerance * value) if is_right else None
 
     def _by_euler(self) -> tuple[float, float]:
-        damping, terms, count = (
-            self._chosen_damping(),
-            list[_Transform](),
-            _FIRST_TERMS + _AVERAGED + 1,
-        )
+        damping = self._chosen_damping()
+        terms = list[_Transform]()
+        count = _FIRST_TERMS + _AVERAGED + 1
         while count <= _MOST_TERMS:
             discounts = (damping + 1j * np.pi * np.arange(count)) / self._up
             for discount in discounts[len(terms) :]:

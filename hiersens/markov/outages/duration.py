@@ -27,11 +27,9 @@ def longer_outages(
     # One outage: the down states, and a last one for all that are up.
     size = int(down.sum()) + 1
     number = np.where(down, np.cumsum(down) - 1, size - 1).astype(np.int32)
-    source, target, starts = (
-        number[chain.source[within]],
-        number[chain.target[within]],
-        number[chain.target[entering]],
-    )
+    source = number[chain.source[within]]
+    target = number[chain.target[within]]
+    starts = number[chain.target[entering]]
     outage = Chain(
         size, source, target, chain.coefficient[within], chain.rate_index[within], starts
     )

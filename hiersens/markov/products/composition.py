@@ -81,10 +81,8 @@ class _Items:
         self.initial = np.zeros(len(order))
         self.powers = np.zeros((len(order), parts[0].powers.shape[1]))
         for part, offset, column in zip(parts, offsets, columns, strict=False):
-            states, starts = (
-                place[offset : offset + part.chain.size],
-                place[offset + part.chain.start],
-            )
+            states = place[offset : offset + part.chain.size]
+            starts = place[offset + part.chain.start]
             self.flags[states, column : column + part.flags.shape[1]] = part.flags
             self.initial[starts], self.powers[starts] = part.initial, part.powers
         self.flag_salts = self.flags @ np.random.default_rng(1).integers(2**62, size=columns[-1])

@@ -168,10 +168,8 @@ class Case:
             if isinstance(member, Leaf):
                 return self._leaf_part(member, cut.horizon)
             if member not in built:
-                parts, is_root = (
-                    await gather(map(part, member.members)),
-                    member is self.product.root,
-                )
+                parts = await gather(map(part, member.members))
+                is_root = member is self.product.root
                 lasting = self.product.coherent and starts_up
                 built[member] = Composition(
                     member, parts, self._rates, cut, stop and is_root, lasting

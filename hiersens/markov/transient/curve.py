@@ -98,11 +98,9 @@ class Curve:
 
     def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array, Array]:
         """Return the derivatives of Σ bar · values for the rates, the start and each time."""
-        walk, chain, (grid, place) = (
-            self.walk,
-            self.walk.chain,
-            np.unique(times, return_inverse=True),
-        )
+        walk = self.walk
+        chain = self.walk.chain
+        grid, place = np.unique(times, return_inverse=True)
         pooled = np.array([sums(place, row, len(grid)) for row in bar])
         methods = list(self._methods(grid))
         parts = [method.adjoints(grid[run], pooled[:, run]) for method, run in methods]

@@ -135,10 +135,8 @@ class _Trip:
             _matrices(size, source, target, inputs.chances[index], size)
             for source, target, index in plan.jumps
         ]
-        now, last = (
-            _matrices(size, plan.row, chain.start, inputs.initial, plan.rows),
-            len(plan.dates),
-        )
+        now = _matrices(size, plan.row, chain.start, inputs.initial, plan.rows)
+        last = len(plan.dates)
         self.table = np.zeros((plan.shape[0], *now.shape), now.dtype)
         for k in range(last):
             self.table[k] = now

@@ -253,10 +253,8 @@ class Inference:
     async def _measure(self, part: Call, scope: _Scope) -> Dimension:
         signature = MEASURES[part.function]
         model, given = self._catalog.binding(part.arguments[0])
-        inputs, declaration = (
-            await self._use(model, given, scope),
-            self._catalog.declarations[model],
-        )
+        inputs = await self._use(model, given, scope)
+        declaration = self._catalog.declarations[model]
         result, last = signature.result, A_TIME
         for role, operand in zip(signature.operands, part.arguments[1:], strict=False):
             if role in OF_STATES and declaration.variables:

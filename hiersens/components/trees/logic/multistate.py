@@ -150,10 +150,8 @@ def state_classes(
     event: MultistateEvent, path: str, conditions: Mapping[str, Array]
 ) -> list[StateClass]:
     """Return a variable for each class but the last."""
-    names, kind = (
-        list(conditions),
-        CyclicStateClass if isinstance(event.source, Cyclic) else StateClass,
-    )
+    names = list(conditions)
+    kind = CyclicStateClass if isinstance(event.source, Cyclic) else StateClass
     patterns, class_of = np.unique(np.array(list(conditions.values())), axis=1, return_inverse=True)
     class_of, later, found = class_of.ravel(), np.ones(event.process.size, bool), []
     for number in range(patterns.shape[1] - 1, -1, -1):

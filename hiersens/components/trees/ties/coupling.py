@@ -144,10 +144,8 @@ class TiedUnits(Coupling):
         updates = {self._orders[number]: emit("-", orders, unclaimed)}
         for waiting in (self._waiting[unit] for unit in self._listed(parts)):
             takes = emit("min", unclaimed, self._value(waiting))
-            updates[waiting], unclaimed = (
-                emit("-", self._value(waiting), takes),
-                emit("-", unclaimed, takes),
-            )
+            updates[waiting] = emit("-", self._value(waiting), takes)
+            unclaimed = emit("-", unclaimed, takes)
         rate = graph.apply("/", ONE, lead_time)
         return [
             Action(
@@ -173,10 +171,8 @@ class TiedUnits(Coupling):
         is_short = wanted = emit("<", self.count(busy), needed)
         for variable, is_down in zip(status, down, strict=True):
             runs = self.all_of(self.no(is_down), emit("<", earlier, needed))
-            begin[variable], earlier = (
-                emit("*", runs, self.number(_RUNNING)),
-                emit("+", earlier, runs),
-            )
+            begin[variable] = emit("*", runs, self.number(_RUNNING))
+            earlier = emit("+", earlier, runs)
             called = self.all_of(wanted, self.no(is_down), self.is_in(variable, [_IDLE]))
             call[variable] = emit("if", called, self.number(_STARTING), self._value(variable))
             wanted = self.all_of(wanted, self.no(called))

@@ -35,11 +35,9 @@ class Patterns:
     """What the `variables` of one tie can be together, and which of that each of its states is."""
 
     def __init__(self, variables: list[int], outcomes: Sequence[JointOutcome]) -> None:
-        self.variables, self.tie, self.process = (
-            variables,
-            outcomes[0].tie,
-            outcomes[0].chain.process,
-        )
+        self.variables = variables
+        self.tie = outcomes[0].tie
+        self.process = outcomes[0].chain.process
         flags = np.array([outcome.chain.down for outcome in outcomes]).T
         self.truths, labels = np.unique(flags, axis=0, return_inverse=True)
         self._labels, self.group = labels.ravel(), Group(variables, self.truths)
