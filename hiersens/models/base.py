@@ -22,6 +22,8 @@ def optional(value: "Value | None") -> Expression | None:
 
 
 def expressions(values: "Mapping[str, Value]") -> dict[str, Expression]:
+    if not hasattr(values, "items"):
+        raise ModelError(f"{values!r} has no names; give a dict, as in {{'name': value}}")
     return {str(name): expression(value) for name, value in values.items()}
 
 

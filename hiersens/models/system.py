@@ -46,6 +46,18 @@ class _Memory(dict[str, dict[Hashable, Any]]):
         return _Memory, ()
 
 
+def _listed(given: object, kind: type, field: str) -> tuple[Any, ...]:
+    """One thing stands for a list of one."""
+    things = tuple(given) if isinstance(given, Iterable) else (given,)
+    for thing in things:
+        if not isinstance(thing, kind):
+            raise ModelError(
+                f"'{field}' lists something of the type {type(thing).__name__}; "
+                f"make it a hiersens.{kind.__name__}"
+            )
+    return things
+
+
 def _by_name(things: Iterable[Named]) -> dict[str, Named]:
     named: dict[str, Named] = {}
     for thing in things:
@@ -56,7 +68,7 @@ def _by_name(things: Iterable[Named]) -> dict[str, Named]:
 
 def _parameters(given: Mapping[str, Quantity] | Iterable[Parameter]) -> dict[str, Parameter]:
     if not isinstance(given, Mapping):
-        return _by_name(given)
+        return _by_name(_listed(given, Parameter, "parameters"))
     return {
         name: value
         if isinstance(value, Parameter) and value.name == name
@@ -66,11 +78,11 @@ def _parameters(given: Mapping[str, Quantity] | Iterable[Parameter]) -> dict[str
 
 
 def _correlations(given: Iterable[Correlation]) -> tuple[Correlation, ...]:
-    return tuple(given)
+    return _listed(given, Correlation, "correlations")
 
 
 def _models(given: Mapping[str, Model] | Iterable[Model]) -> dict[str, Model]:
-    return dict(given) if isinstance(given, Mapping) else _by_name(given)
+    return dict(given) if isinstance(given, Mapping) else _by_name(_listed(given, Model, "models"))
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
