@@ -76,6 +76,8 @@ def bound_asked(system: System, program: Program, bound: Quantity, what: str) ->
         raise ModelError(f"{message}; {remedy}, or ask for the downtime itself", where)
     value, found = _evaluated(system, part := expression(bound, where))
     is_time = found.unit(catalog.time_unit) == catalog.time_unit
+    if is_downtime and is_time and catalog.time_unit == "min":
+        return value  # Read as a time or as a bare number, it is so many minutes.
     if is_downtime:
         minutes = units.convert(value, catalog.time_unit, "min") if is_time else 60
         remedy = f"write a time a year, as in {minutes:.12g} min/yr"

@@ -5,9 +5,10 @@ kind, which makes one value of several options. So the parser and the call come 
 """
 
 import argparse
-import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Concatenate, NamedTuple, TypeVar, get_args, get_origin
+
+from hiersens.errors import warn
 
 Outcome = TypeVar("Outcome")
 
@@ -73,12 +74,14 @@ def switch(flags: str, help: str) -> Option:
 
 
 def _whole(text: str) -> int:
-    with contextlib.suppress(ValueError):
-        if text.isdecimal():
-            return int(text)
-        if (number := float(text.replace("_", ""))).is_integer():
-            return int(number)
-    raise argparse.ArgumentTypeError(f"'{text}' is not a whole number, such as 20 or 1e6")
+    try:
+        whole = int(number := int(text) if text.isdecimal() else float(text.replace("_", "")))
+    except (ValueError, OverflowError):
+        message = f"'{text}' is not a whole number, such as 20 or 1e6"
+        raise argparse.ArgumentTypeError(message) from None
+    if whole != number:
+        warn(f"the count {text} is taken as {whole}; give a whole number")
+    return whole
 
 
 def _origins(

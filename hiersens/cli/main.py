@@ -109,13 +109,13 @@ def _printed(text: str) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
-    try:
-        with contextlib.redirect_stdout(io.StringIO()) as help_text:
-            given = vars(parser_of(COMMANDS, arguments).parse_args(arguments))
-    except SystemExit as stop:  # argparse would pass over a failure to print the help.
-        sys.exit(_printed(help_text.getvalue()) or stop.code)
-    file = given.get("files", ["hiersens"])[0]
     with _warnings_told() as caught:
+        try:
+            with contextlib.redirect_stdout(io.StringIO()) as help_text:
+                given = vars(parser_of(COMMANDS, arguments).parse_args(arguments))
+        except SystemExit as stop:  # argparse would pass over a failure to print the help.
+            sys.exit(_printed(help_text.getvalue()) or stop.code)
+        file = given.get("files", ["hiersens"])[0]
         try:
             text, failures = _result(given, caught)
         except NothingSolved as error:

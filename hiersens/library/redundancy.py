@@ -34,7 +34,7 @@ def k_of_n(
         },
         down=f"failed > {n} - {k}",
         rewards={"working": f"{n} - failed", "busy_crews": f"min(failed, {crews})"},
-        limits=[f"{k} <= {n}", whole(k), whole(n)],
+        limits=[f"{k} <= {n}", whole(n)],
     )
 
 

@@ -50,6 +50,11 @@ def test_a_time_is_no_bound_for_a_downtime(measure, time):
             asked()
 
 
+def test_minutes_bound_a_downtime_where_they_are_the_unit_of_time():
+    best = hs.optimize(hs.loads("time_unit: min\n" + UNIT), "D", cost="price", at_most="60 min")
+    assert best.value == pytest.approx(60, rel=1e-6)
+
+
 @pytest.mark.parametrize(
     ("measure", "target"),
     [("D", "0.1%"), ("D / 60", "1 h"), ("D / 60", "1 h/yr"), ("U", "1 h"), ("mttf(m)", "5 FIT")],
@@ -73,8 +78,8 @@ def test_a_time_must_be_one(command, name, clock):
     assert (status, out) == (2, "") and "is a rate; give a time" in err
 
 
-@pytest.mark.parametrize("count", ["1.9", "inf", "nan", "two"])
-def test_a_count_is_not_rounded(command, count):
+@pytest.mark.parametrize("count", ["inf", "nan", "two"])
+def test_a_count_must_be_a_number(command, count):
     with pytest.raises(SystemExit, match="2"):
         command(UNIT, "cutsets", "--max-order", count)
 

@@ -120,7 +120,6 @@ Measures: {U: "IF(1 < 2 AND NOT 0, Unavailability(t), 0)"}
     "use",
     [
         "mmck(arrival_rate=3, service_rate=2, servers=2, capacity=4.5)",
-        "k_of_n(k=1.5, n=3, mttf=10, mttr=1)",
         "k_of_n(k=1, n=2.5, mttf=10, mttr=1)",
         "imperfect_coverage(n=2.5, mttf=10, mttr=1, coverage=0.9, recovery=1)",
         f"raid5(disks=1, {ARRAY})",
@@ -131,6 +130,12 @@ Measures: {U: "IF(1 < 2 AND NOT 0, Unavailability(t), 0)"}
 def test_a_count_that_has_no_meaning_is_refused(use, analysis):
     with pytest.raises(hs.ModelError, match="give inputs for which"):
         analysis(hs.loads(f"measures:\n  U: unavailability({use})"))
+
+
+def test_a_need_for_part_of_a_unit_takes_all_of_it():
+    """With a crew each, the three units are independent, and each is down a tenth of the time."""
+    vote = hs.library.k_of_n(k=1.5, n=3, mttf=9, mttr=1, crews=3)
+    assert hs.solve(hs.unavailability(vote)).value == close(3 * 0.1**2 * 0.9 + 0.1**3)
 
 
 def test_a_count_may_be_uncertain_though_its_mean_is_no_count():
