@@ -27,7 +27,7 @@ def _give_up(*_):
 
 def _within(seconds, row, questions, judge=judged):
     end = time.process_time() + seconds
-    signal.setitimer(signal.ITIMER_PROF, seconds, 1)
+    signal.setitimer(signal.ITIMER_PROF, 1.1 * seconds, 1)  # Its clock may run a little ahead.
     try:
         verdicts = judge(row, questions)
         return verdicts if time.process_time() < end else {}  # Compiled code disguises Overdue.

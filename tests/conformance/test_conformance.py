@@ -91,7 +91,7 @@ def test_the_manual_says_what_the_record_does():
 @pytest.mark.parametrize(
     ("target", "slip"),
     [
-        ("hiersens.hierarchy.measures._MINUTES_A_YEAR", 8760 * 66),
+        ("hiersens.hierarchy.measures.MINUTES_IN_A_YEAR", 8760 * 66),
         ("hiersens.hierarchy.program.Program.gradient", lambda self: (1.0, 0 * self.values)),
     ],
 )
