@@ -12,7 +12,7 @@ from hiersens.boolean.formula import FALSE, TRUE, Formula, FormulaBuilder, negat
 from hiersens.components.chains.diagnosis import NO_SAFE_FAILURES, Diagnosed, Diagnosis
 from hiersens.components.trees.cycles import Moments, averaged, cycles_of
 from hiersens.components.trees.logic.multistate import StateClass, event_of
-from hiersens.components.trees.logic.outline import Logic, Outline
+from hiersens.components.trees.logic.outline import FDEP, Logic, Outline
 from hiersens.components.trees.odds import Odds, leaf_pairs, odds_of
 from hiersens.components.trees.ties.leaves import Outcome, TiedPart
 from hiersens.errors import warn
@@ -59,6 +59,15 @@ def lone_causes(formula: Formula) -> set[int]:
             if node > formula.variables and formula.gate(node).threshold == 1:
                 stack += formula.gate(node).inputs
     return {node - 1 for node in found if 0 < node <= formula.variables}
+
+
+def _acted_on(outline: Outline) -> list[int]:
+    """Return the variables whose leaves do not run as they would alone."""
+    formula = outline.logic.formula
+    nodes = {node for node, own in outline.dormancy.items() if any(d.factor != ONE for d in own)}
+    for threshold, inputs in map(formula.gate, outline.dependencies):
+        nodes.update(formula.nodes_under(inputs[threshold == FDEP :]))
+    return sorted(node - 1 for node in nodes if node <= formula.variables)
 
 
 class TreeProtection(Protection, FailureRate):
@@ -138,12 +147,17 @@ class TreeProtection(Protection, FailureRate):
         return graph.total(terms)
 
     async def spurious_trip_rate(self, time: Node | None) -> Node:
-        formula, _, leaves = logic = (await self.outline(expand=True)).logic
-        self._refuse_ties(logic, SPURIOUS_TRIPS, "the spurious trip rate")
-        things = {
-            event_of(leaf, v): leaf.event.source if isinstance(leaf, StateClass) else leaf
-            for v, leaf in enumerate(leaves)
-        }
+        outline = await self.outline(expand=True)
+        formula, paths, leaves = outline.logic
+        self._refuse_ties(outline.logic, SPURIOUS_TRIPS, "the spurious trip rate")
+        sources = [leaf.event.source if isinstance(leaf, StateClass) else leaf for leaf in leaves]
+        for variable in _acted_on(outline):
+            if _with_reward(sources[variable], SPURIOUS_TRIPS):
+                problem = f"a dormancy or a dependency acts on '{paths[variable]}'"
+                raise self.refusal(
+                    "the spurious trip rate", f"{problem}; estimate it with simulate"
+                )
+        things = {event_of(leaf, v): sources[v] for v, leaf in enumerate(leaves)}
         chains = [c for thing in things.values() if (c := _with_reward(thing, SPURIOUS_TRIPS))]
         if not chains:
             raise self.refusal("the spurious trip rate", NO_SAFE_FAILURES)
