@@ -18,7 +18,7 @@ Placed = TypeVar("Placed", Parameter, Model, Expression)
 class Library(Mapping[str, Model]):
     """The user's own components and the ready ones, by their names in lower case.
 
-    The ready ones are loaded when a name is first sought, which a plain tree never does.
+    The ready ones are loaded when a name is first sought that is none of the files' models.
     """
 
     def __init__(self, components: Iterable[Model] = ()) -> None:
