@@ -225,6 +225,16 @@ def component_asked(
     return lowering, component, at
 
 
+def call_of(system: System, measure: Expression) -> Call | None:
+    """Return the measure of a model that `measure` stands for, unless it is some other formula."""
+    call = outer_measure(system, measure)
+    return call if call is not None and call.function in MEASURES else None
+
+
+def time_of(call: Call | None) -> Expression | None:
+    return None if call is None else MEASURES[call.function].time_and_amount(call.arguments)[0]
+
+
 def model_of(call: Call) -> Expression:
     """Return what a measure is taken of, as `component_asked` takes it."""
     if call.function in OUTCOMES:

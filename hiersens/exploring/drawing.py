@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from hiersens.analysis.request import call_of, model_of, time_of
 from hiersens.errors import HiersensError
 from hiersens.expr.syntax import Expression
 from hiersens.models.base import Value
 from hiersens.models.system import System
 from hiersens.reporting.sheets.atlas import Atlas
-from hiersens.reporting.subjects import call_of, time_of, use_of
 
 
 def _subject(
@@ -22,7 +22,7 @@ def _subject(
     if not (calls := [call for call in found if call is not None]):
         return None, system.time
     times = map(time_of, calls if calls[0].function == "mttf" else calls[:1])
-    return use_of(calls[0]), next((time for time in times if time is not None), None)
+    return model_of(calls[0]), next((time for time in times if time is not None), None)
 
 
 class Drawn(NamedTuple):

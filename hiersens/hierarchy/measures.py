@@ -29,7 +29,7 @@ from hiersens.hierarchy.component import (
     Traffic,
     require,
 )
-from hiersens.hierarchy.horizons import is_finite
+from hiersens.hierarchy.horizons import finiteness, is_finite
 from hiersens.models.measures import MEASURES
 
 MINUTES_IN_A_YEAR = 8760 * 60
@@ -109,7 +109,7 @@ async def _interval_availability(q: Question) -> Node:
     """The mean over no time is the value at the start; over all time, that at the end."""
     graph, apply, time = q.graph, q.graph.apply, q.horizon
     component = require(q.component, Availability)
-    within = apply("and", apply(">", time, ZERO), apply("<", time, graph.constant(math.inf)))
+    within = apply("and", apply(">", time, ZERO), finiteness(graph, time))
     if within == ZERO:
         return (await _down(q)).false
     mean = await component.mean_unavailability(
@@ -212,7 +212,7 @@ def _variance(graph: Graph, mean: Node, second: Node) -> Node:
 async def _ttf_variance(q: Question) -> Node:
     graph, mean = q.graph, await answers.mttf(q.component)
     spread = _variance(graph, mean, await require(q.component, FirstFailure).lifetime_moment(2))
-    return graph.apply("if", graph.apply("<", mean, graph.constant(math.inf)), spread, mean)
+    return graph.apply("if", finiteness(graph, mean), spread, mean)
 
 
 async def _time_to_variance(q: Question) -> Node:

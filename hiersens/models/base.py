@@ -160,7 +160,7 @@ class Model(_Documented):
     doc: str = ""
     inputs: Mapping[str, Expression | None] = attrs.field(factory=dict, converter=_inputs)
     location: Location | None = None
-    # What the inputs of a part of the library must meet, each as "a <= b" or as "p or q".
+    # What the inputs of a part of the library must meet, each as "a <= b" or as another truth.
     limits: tuple[Expression, ...] = attrs.field(default=(), converter=several)
 
     def __call__(self, /, *in_order: "Value", **inputs: "Value") -> Expression:

@@ -14,12 +14,14 @@ import attrs
 
 from hiersens import tables
 from hiersens.analysis.request import (
+    call_of,
     component_asked,
     measure_asked,
     model_asked,
     model_of,
     one_measure,
     outer_measure,
+    time_of,
 )
 from hiersens.analysis.structure.cut_sets import MinimalSets, cut_sets
 from hiersens.analysis.structure.shares import DowntimeShare, DowntimeShares, downtime_shares
@@ -28,7 +30,6 @@ from hiersens.components.trees.tree import Tree
 from hiersens.errors import HiersensError, ModelWarning
 from hiersens.expr.syntax import Call, Expression, walk
 from hiersens.models.base import Value
-from hiersens.models.measures import MEASURES
 from hiersens.models.system import System
 
 Found = TypeVar("Found")
@@ -70,11 +71,10 @@ class Side:
     @functools.cached_property
     def _target(self) -> _Target | None:
         part = measure_asked(self.system, self.measure)
-        calls = (outer_measure(self.system, piece) for piece in walk(part))
+        calls = (call_of(self.system, piece) for piece in walk(part))
         targets = {}
-        for call in (call for call in calls if call is not None and call.function in MEASURES):
-            model = model_of(call)
-            time, _ = MEASURES[call.function].time_and_amount(call.arguments)
+        for call in (call for call in calls if call is not None):
+            model, time = model_of(call), time_of(call)
             targets[repr(model), repr(time)] = _Target(model, time)
         if len(targets) == 1:
             return targets.popitem()[1]

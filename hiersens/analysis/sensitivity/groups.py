@@ -11,11 +11,11 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.request import (
     Subject,
+    call_of,
     component_asked,
     measure_asked,
     model_of,
     one_measure,
-    outer_measure,
 )
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.analysis.sensitivity.ranking import Sensitivity, rank
@@ -28,7 +28,6 @@ from hiersens.hierarchy.component import Component
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.templates import unavailabilities
 from hiersens.models.base import Value
-from hiersens.models.measures import MEASURES
 from hiersens.models.system import System
 
 _MOST_NAMED = 3  # Of the groups that share a parameter.
@@ -121,8 +120,8 @@ def _nodes(lowering: Lowering, leaves: Sequence[Component]) -> list[list[Node]]:
 
 def _users(system: System, measure: Value | None, by: str) -> dict[str, list[str]]:
     """Return the groups whose leaves depend on each free parameter."""
-    call = outer_measure(system, measure_asked(system, measure))
-    model = model_of(call) if call is not None and call.function in MEASURES else None
+    call = call_of(system, measure_asked(system, measure))
+    model = None if call is None else model_of(call)
     lowering, tree, _ = component_asked(system, model, None)
     if not isinstance(tree, Tree):
         message = f"'{tree.title}' is no tree or diagram, so it has no leaves to group"

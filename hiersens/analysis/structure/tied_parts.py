@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.boolean.bdd.probability import Passes
+from hiersens.boolean.bdd.probability import Passes, reader
 from hiersens.boolean.formula import Formula
 from hiersens.boolean.joint.diagram import Group
 from hiersens.components.trees.ties.joint import JointFormula, Patterns
@@ -71,8 +71,7 @@ class TiedEvaluator(ABC):
             ties = [self.changed(t, p[g.variables], q[g.variables]) for t, g in enumerate(groups)]
         inputs = np.vstack([p, q, *(masses for masses, _ in ties)])
         evaluation = self.joint.plan(type(self), self.program, groups).evaluate(inputs)
-        done = _Pass(evaluation, len(p), groups, [slopes for _, slopes in ties])
-        return lambda read: read(done)
+        return reader(_Pass(evaluation, len(p), groups, [slopes for _, slopes in ties]))
 
 
 class _Pass(NamedTuple):

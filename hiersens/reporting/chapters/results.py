@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from hiersens import tables
-from hiersens.analysis.request import measures_asked
+from hiersens.analysis.request import call_of, measures_asked, time_of
 from hiersens.analysis.solution import solve
 from hiersens.analysis.uncertainty.propagation import Uncertainty
 from hiersens.analysis.units import Units
@@ -16,7 +16,6 @@ from hiersens.reporting.chapters import charts
 from hiersens.reporting.chapters.study import Study, unasked
 from hiersens.reporting.chapters.summary import duration, in_words
 from hiersens.reporting.document import Block, Figure, Grid, Text, marked
-from hiersens.reporting.subjects import call_of, time_of
 
 _LONGEST_DEFINITION = 80
 _OF_A_REPAIRED_MODEL = (

@@ -12,7 +12,15 @@ from hiersens import tables
 from hiersens.analysis.design.proposals import MORE_IS_BETTER
 from hiersens.analysis.programs import program_of
 from hiersens.analysis.quantities import numbers
-from hiersens.analysis.request import component_asked, measure_asked, model_asked, one_measure
+from hiersens.analysis.request import (
+    call_of,
+    component_asked,
+    measure_asked,
+    model_asked,
+    model_of,
+    one_measure,
+    time_of,
+)
 from hiersens.analysis.sensitivity.ranking import Ranking, rank
 from hiersens.analysis.units import in_unit_of
 from hiersens.calculus.quadrature import Integral
@@ -31,7 +39,6 @@ from hiersens.models.kinds.missions import PhasedMission
 from hiersens.models.kinds.task_graphs import TaskGraph
 from hiersens.models.measures import ANNOUNCED, MEASURES
 from hiersens.models.system import System, catalog_of
-from hiersens.reporting.subjects import call_of, time_of, use_of
 
 _OF_DOWNTIME = ("unavailability", "availability", "downtime", "nines")
 _OF_PROTECTION = ("spurious_trip_rate", "unannounced_frequency")
@@ -170,7 +177,7 @@ class Study:
         if self._model is not None:
             return model_asked(self.system, self._model)
         if self.call is not None:
-            return use_of(self.call)
+            return model_of(self.call)
         with contextlib.suppress(HiersensError):
             return model_asked(self.system, None)
         return None

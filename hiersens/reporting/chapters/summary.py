@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from hiersens.analysis.design.proposals import Gain
+from hiersens.analysis.request import time_of
 from hiersens.hierarchy.component import Course
 from hiersens.models.measures import MEASURES
 from hiersens.reporting.chapters.study import Study
 from hiersens.reporting.document import Block, Steps, Text, marked, number
-from hiersens.reporting.subjects import time_of
 
 _HOW = (
     "Each parameter was halved or doubled on its own, and the model solved again. A probability "
