@@ -48,7 +48,8 @@ def as_system(subject: Subject) -> System:
 @functools.singledispatch
 def read_measure(system: System, text: str, location: Location) -> Expression:
     """A format that has a language of its own registers how its systems read it."""
-
+    if system.script is not None:
+        return system.script.measure(text, location)
     return expression(_with_quotes(system, text), location)
 
 
@@ -64,9 +65,9 @@ def _with_quotes(system: System, text: str) -> str:
     return re.sub(rf"\({odd_name}", model, text)
 
 
-@functools.singledispatch
-def read_model(system: System, text: str, location: Location) -> Expression:
-    """The same for the use of a model."""
+def _read_model(system: System, text: str, location: Location) -> Expression:
+    if system.script is not None:
+        return system.script.model(text, location)
     return expression(_with_quotes(system, text), location)
 
 
@@ -179,7 +180,7 @@ def model_asked(system: System, model: Value | None) -> Expression:
     catalog = catalog_of(system)
     if isinstance(model, str):
         where = Location(f"the model '{model}'")
-        return Name(model) if catalog.is_model(model) else read_model(system, model, where)
+        return Name(model) if catalog.is_model(model) else _read_model(system, model, where)
     if model is not None:
         return expression(model)
     tops = catalog.tops()

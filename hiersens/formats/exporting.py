@@ -1,7 +1,6 @@
 """What the writers of plain fault trees share: the tops, flattened, and unique names."""
 
-import functools
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 
 from hiersens.components.trees.logic.flattening import Flattener
 from hiersens.components.trees.logic.outline import Outline
@@ -47,12 +46,6 @@ def outlines(
     if ties := [leaf.tie.title for leaf in leaves if isinstance(leaf, TiedPart)]:
         raise refusal(target, ties)
     return found
-
-
-@functools.singledispatch
-def left_out(system: System) -> Mapping[str, str]:
-    """Return what the system's source defines that is no model of it, and why."""
-    return {}
 
 
 def warn_of_loss(message: str, location: Location | None = None) -> None:

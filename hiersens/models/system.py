@@ -1,7 +1,7 @@
 """A system: parameters, models and measures that belong together."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 import attrs
 
@@ -22,6 +22,7 @@ from hiersens.models.correlations import COPULAS, Correlation
 T = TypeVar("T")
 Named = TypeVar("Named", Parameter, Model)
 TITLE_BLOCK = ("author", "date", "revision")
+_SCRIPTED = ("parameters", "models", "measures", "structural", "displaced", "script")
 _KEPT = 8  # Results of one sort, for each system.
 
 
@@ -37,6 +38,21 @@ class Settings:
             raise ModelError(f"unknown engine '{self.engine}'; {suggest(self.engine, known)}")
         if min(self.max_states, self.max_nodes) < 1:
             raise ModelError("the limits on states and nodes must be at least 1")
+
+
+class Script(Protocol):
+    """A program that a system was read from. It has a language of its own for measures.
+
+    `left_out` gives the definitions that are no model of the system, each with the reason.
+    """
+
+    left_out: dict[str, str]
+
+    def measure(self, text: str, location: Location) -> Expression: ...
+
+    def model(self, text: str, location: Location) -> Expression: ...
+
+    def rerun(self, values: Mapping[str, Expression]) -> "System": ...
 
 
 class _Memory(dict[str, dict[Hashable, Any]]):
@@ -100,7 +116,8 @@ class System:
     that it was read from, the `library` of models that need no definition, the parameters that an
     override has `fixed` or `displaced` from use, and the `structural` ones that shaped it as it
     was read. `time` is that of the command line's `--time`, for measures that give none.
-    `warnings` are those that arose as its files were read.
+    `warnings` are those that arose as its files were read. The `script` that it came from is kept,
+    to read measures in its language and to run again for overrides.
 
     >>> import hiersens as hs
     >>> system = hs.System(
@@ -130,6 +147,7 @@ class System:
     structural: tuple[str, ...] = ()  # Parameters that shaped the models as they were read.
     time: Expression | None = None
     warnings: tuple[str, ...] = ()
+    script: Script | None = None
     _memory: _Memory = attrs.field(factory=_Memory, init=False)
 
     def __attrs_post_init__(self) -> None:
@@ -163,6 +181,8 @@ class System:
         48.0
         """
         given = overrides(values)
+        if self.script is not None:
+            return self._read_again(self.script.rerun(given), given)
         changed = self._with(
             {name: {"value": part, "distribution": None} for name, part in given.items()}
         )
@@ -236,6 +256,24 @@ class System:
         if not changes:
             return self
         return attrs.evolve(self, settings=attrs.evolve(self.settings, **changes))
+
+    def _read_again(self, again: "System", given: Mapping[str, Expression]) -> Self:
+        """Take from `again` what comes of reading the script, and keep the rest."""
+        known = catalog_of(self).parameters
+        fields = {field: getattr(again, field) for field in _SCRIPTED}
+        system = attrs.evolve(self, **fields, fixed=tuple(known))
+        # A script gives no range or distribution, so these were added to the system since.
+        added = [p for p in known.values() if p.range or p.distribution is not None]
+        if not added:
+            return system
+        added = [p for p in added if p.name in catalog_of(system).parameters]
+        return system.with_ranges({p.name: p.range for p in added}).with_distributions(
+            {
+                p.name: p.distribution
+                for p in added
+                if p.distribution is not None and p.name not in given
+            }
+        )
 
     def _with(self, changes: Mapping[str, dict[str, Any]]) -> Self:
         parameters = {**catalog_of(self).parameters}

@@ -69,7 +69,7 @@ class Comparison(NamedRows[Change]):
     second: float
     _second_units: Units = attrs.field(factory=Units, kw_only=True)
     side_by_side: bool = attrs.field(default=False, kw_only=True)
-    _designs: SideBySide = attrs.field(kw_only=True)
+    _designs: SideBySide | None = attrs.field(default=None, kw_only=True)
     _obstacle: str = attrs.field(default="", kw_only=True)
 
     @property
@@ -80,49 +80,59 @@ class Comparison(NamedRows[Change]):
     @property
     def measures(self) -> dict[str, tuple[float | None, float | None]]:
         """The compared measure and others, in both designs. None stands for one that is lacking."""
+        if self._designs is None:
+            return {self.measure: (self.first, self.second)}
         rows = self._designs.measures.items()
         return {name: (a.value if a else None, b.value if b else None) for name, (a, b) in rows}
 
     @property
     def shares(self) -> tuple[DowntimeShares | None, DowntimeShares | None]:
         """Where the downtime of each design comes from, or None for one that has no such parts."""
+        if self._designs is None:
+            return None, None
         first, second = self._designs.sides
         return first.shares, second.shares
 
     @property
     def cut_sets(self) -> tuple[MinimalSets | None, MinimalSets | None]:
         """The 20 likeliest cut sets of each design, or None for one that is no tree or diagram."""
+        if self._designs is None:
+            return None, None
         first, second = self._designs.sides
         return first.cut_sets, second.cut_sets
+
+    @property
+    def _shown_designs(self) -> SideBySide | None:
+        return self._designs if self.side_by_side else None
 
     def _caption(self) -> str:
         name, units = self.measure, self._units
         first, second, difference = (
             tables.shown(units.result(name, x)) for x in (self.first, self.second, self.difference)
         )
-        title = f"{tables.shown(self._designs.name)}{units.when(name)}"
+        title = f"{tables.shown(self._designs.name if self._designs else name)}{units.when(name)}"
         lines = [f"{title} goes from {first} to {second}, by {difference}", *self._notes()]
         return "\n".join(map(tables.shown, lines))
 
     def _notes(self) -> list[str]:
         notes = [f"No parameter is given a part, since {self._obstacle}"] * bool(self._obstacle)
-        return notes + (self._designs.notes if self.side_by_side else [])
+        return notes + (self._shown_designs.notes if self._shown_designs else [])
 
     def _tables(self) -> list[tuple[Sequence[str], tables.Rows]]:
         table = self._units.dressed(self._table(), self.measure, ["first"], ["contribution"])
         return [self._second_units.dressed(table, self.measure, ["second"])]
 
     def to_tables(self) -> list[tables.Table]:
-        if not self.side_by_side:
+        if self._shown_designs is None:
             return super().to_tables()
-        found = list(self._designs.to_tables(self._caption()))
+        found = list(self._shown_designs.to_tables(self._caption()))
         if set(self._names) - {STRUCTURE}:
             found.append(tables.Table("What the difference is due to", *self._tables()[0]))
         return found
 
     def to_dict(self) -> dict[str, Any]:
         ends = {"first": self.first, "second": self.second, "difference": self.difference}
-        more = self._designs.to_dict() if self.side_by_side else {}
+        more = self._shown_designs.to_dict() if self._shown_designs else {}
         more |= {"notes": notes} if (notes := self._notes()) else {}
         return {"measure": self.measure, **ends, "parameters": self._dicts(), **more}
 

@@ -36,7 +36,7 @@ class Interaction:
     scaled: float | None
 
 
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(eq=False, repr=False, init=False)
 class Hessian(Result):
     """Second derivatives. `hessian["a", "b"]` is an entry, and `to_array()` is the matrix.
 
@@ -46,7 +46,7 @@ class Hessian(Result):
         measure: The measure's name or text.
         value: Its value.
         parameters: The names of the rows, and of the columns.
-        at: Their values.
+        at: Their values. The constructor also takes them as `values`.
     """
 
     measure: str
@@ -54,7 +54,23 @@ class Hessian(Result):
     parameters: tuple[str, ...]
     at: tuple[float, ...]
     _matrix: Array
-    _units: Units = attrs.field(factory=Units, kw_only=True)
+    _units: Units
+
+    def __init__(
+        self,
+        measure: str,
+        value: float,
+        parameters: tuple[str, ...],
+        at: Iterable[float] | None = None,
+        matrix: Array | None = None,
+        *,
+        units: Units | None = None,
+        values: Iterable[float] | None = None,
+    ) -> None:
+        given = [tuple(map(float, each)) for each in (at, values) if each is not None]
+        if len(given) != 1 or matrix is None:
+            raise TypeError("a Hessian needs its 'matrix', and either 'at' or 'values'")
+        self.__attrs_init__(measure, value, parameters, given[0], matrix, units or Units())
 
     def __getitem__(self, names: tuple[str, str]) -> float:
         return float(self._matrix[self.parameters.index(names[0]), self.parameters.index(names[1])])

@@ -10,7 +10,7 @@ import attrs
 from hiersens.errors import ModelError, warn
 from hiersens.expr.syntax import Call, Computed, Expression, Name, Unset, source, walk
 from hiersens.formats.contents import Library
-from hiersens.formats.exporting import Names, left_out
+from hiersens.formats.exporting import Names
 from hiersens.formats.model_file.reader import WORDS
 from hiersens.models.base import Model, Parameter, Use, expressions_in, is_at_its_mean, title_of
 from hiersens.models.kinds.chains import ListedDeclaration
@@ -167,7 +167,7 @@ def _key(key: str | tuple[str, ...]) -> str:
 
 def write(system: System) -> str:
     writer = _Writer(system)
-    for name, reason in left_out(system).items():
+    for name, reason in system.script.left_out.items() if system.script else ():
         warn(
             f"YAML holds '{name}' only as the script's results use it: {reason}; "
             "ask with expr for each result of it that you need"

@@ -4,13 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import attrs
-
-from hiersens.analysis.request import read_measure, read_model
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.parser import parse
 from hiersens.expr.syntax import Call, Expression, Name, expression
-from hiersens.formats.exporting import left_out
 from hiersens.formats.sharpe.environment import Environment, NoValue, Unbound
 from hiersens.formats.sharpe.instances import component
 from hiersens.formats.sharpe.interpreter import Interpreter
@@ -21,11 +17,8 @@ from hiersens.formats.sharpe.translation import Frame
 from hiersens.formats.text import read_text, tidied
 from hiersens.models.base import Parameter, Quantity
 from hiersens.models.measures import MEASURES
-from hiersens.models.system import Settings, System, catalog_of, overrides
+from hiersens.models.system import Settings, System, overrides
 from hiersens.output import PathLike
-
-# The fields of a system that come of reading its script.
-_READ = ("parameters", "models", "measures", "structural", "displaced", "script")
 
 
 def _check_overrides(environment: Environment) -> None:
@@ -74,8 +67,8 @@ class LoadedScript:
             p for p in (*environment.names.values(), *parameters) if isinstance(p, Parameter)
         ]
 
-    def system(self) -> "ScriptSystem":
-        return ScriptSystem(
+    def system(self) -> System:
+        return System(
             parameters=self.parameters,
             models=self.models,
             measures=self.measures,
@@ -97,50 +90,14 @@ class LoadedScript:
         except NoValue:
             raise ModelError("a name here has no value; bind it in the script", location) from None
 
+    def model(self, text: str, location: Location) -> Expression:
+        if not (match := re.fullmatch(r"(.+?)\((.*)\)", text)):
+            return expression(text, location)
+        measure = self.measure(f"pzero({match[1]};{match[2]})", location)
+        return measure.arguments[0] if isinstance(measure, Call) else measure
 
-@attrs.frozen(eq=False, kw_only=True, repr=False)
-class ScriptSystem(System):
-    """It keeps its script, to read measures in that language and to run again for overrides."""
-
-    script: LoadedScript
-
-    def with_values(self, values: Mapping[str, Quantity]) -> "ScriptSystem":
-        script, known = self.script, catalog_of(self).parameters
-        again = LoadedScript(
-            script.statements, script.files, {**script.overrides, **overrides(values)}
-        ).system()
-        fields = attrs.asdict(again, recurse=False, filter=lambda field, _: field.name in _READ)
-        system = attrs.evolve(self, **fields, fixed=tuple(known))
-        # A script gives no range or distribution, so these were added to the system since.
-        added = [p for p in known.values() if p.range or p.distribution is not None]
-        if not added:
-            return system
-        added = [p for p in added if p.name in catalog_of(system).parameters]
-        return system.with_ranges({p.name: p.range for p in added}).with_distributions(
-            {
-                p.name: p.distribution
-                for p in added
-                if p.distribution is not None and p.name not in values
-            }
-        )
-
-
-@read_measure.register
-def _read_measure(system: ScriptSystem, text: str, location: Location) -> Expression:
-    return system.script.measure(text, location)
-
-
-@read_model.register
-def _read_model(system: ScriptSystem, text: str, location: Location) -> Expression:
-    if not (match := re.fullmatch(r"(.+?)\((.*)\)", text)):
-        return expression(text, location)
-    measure = system.script.measure(f"pzero({match[1]};{match[2]})", location)
-    return measure.arguments[0] if isinstance(measure, Call) else measure
-
-
-@left_out.register
-def _left_out(system: ScriptSystem) -> Mapping[str, str]:
-    return system.script.left_out
+    def rerun(self, values: Mapping[str, Expression]) -> System:
+        return LoadedScript(self.statements, self.files, {**self.overrides, **values}).system()
 
 
 def read(texts: Sequence[tuple[str, Path]]) -> System:

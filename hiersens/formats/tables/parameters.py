@@ -195,12 +195,14 @@ class ParameterTable(Result):
 
     _rows: tables.Rows
     _sources: Sequence[str]
-    _units: Units
+    _units: Units | None = None
 
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
         return _COLUMNS, self._rows
 
     def _tables(self) -> list[tuple[Sequence[str], tables.Rows]]:
+        if self._units is None:
+            return [self._table()]
         rows = [(name, self._units.typed(name), doc) for name, _, _, doc in self._rows]
         return [(("name", "value", "doc"), rows)]
 
