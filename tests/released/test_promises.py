@@ -1,6 +1,7 @@
-"""What commit e0ee9ce offered, recorded by running it. These records are never rewritten.
+"""What each release offered, recorded by running it. These records are never rewritten.
 
 A release may add names, arguments, flags and keys. It may not take one away, or move one.
+The records of e0ee9ce lie here, and those of each later release in a folder that `record.py` fills.
 """
 
 import builtins
@@ -13,16 +14,27 @@ from pathlib import Path
 import attrs
 import pytest
 from figures import close
+from released.record import keys_of
 
 import hiersens as hs
 import hiersens.library
 from hiersens.cli.main import main
 
 HERE = Path(__file__).parent
-NAMES, FLAGS, KEYS, VALUES = (
-    json.loads((HERE / f"{record}.json").read_text("utf-8"))
-    for record in ("names", "flags", "keys", "values")
-)
+RELEASES = {"e0ee9ce": HERE, "8e8182f": HERE / "8e8182f"}
+# Two releases gave this place different names. Its present name is here, and both are keywords.
+RENAMED = {(hs.Hessian, "values"): "at"}
+
+
+def cases(record):
+    """Give a test the release's folder, and each key of a record with its entry."""
+    found = [
+        pytest.param(folder, key, entry, id=f"{release} {key}")
+        for release, folder in RELEASES.items()
+        if (path := folder / f"{record}.json").exists()
+        for key, entry in json.loads(path.read_text("utf-8")).items()
+    ]
+    return pytest.mark.parametrize(("folder", "key", "released"), found)
 
 
 def assert_takes(function, released):
@@ -39,18 +51,21 @@ def assert_takes(function, released):
             continue
         found = now[name] if kind == "keyword_only" else positional[place]
         if kind != "positional_only":
-            assert found.name == name and found.kind != found.POSITIONAL_ONLY
+            assert found.name == RENAMED.get((function, name), name)
+            assert now[name].kind != found.POSITIONAL_ONLY
         if default != "required":
             assert found.default is not found.empty
             assert default in ("optional", repr(found.default))
     needed = [p for p in now.values() if p.default is p.empty and "VAR" not in p.kind.name]
     assert len(needed) <= sum(default == "required" for _, _, default in entries)
+    required = {name for _, name, default in entries if default == "required"}
+    assert {p.name for p in needed if p.kind != p.POSITIONAL_ONLY} <= required
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_public_name(name):
-    thing, released = attrgetter(name)(hs), NAMES[name]
-    assert name.removeprefix("library.") in (hiersens.library if "." in name else hs).__all__
+@cases("names")
+def test_a_public_name(folder, key, released):
+    thing = attrgetter(key)(hs)
+    assert key.removeprefix("library.") in (hiersens.library if "." in key else hs).__all__
     if "model" in released:
         assert isinstance(thing, hs.Model) and thing.kind == released["model"]
         defaults = {key: None if d is None else repr(d) for key, d in thing.inputs.items()}
@@ -66,40 +81,37 @@ def test_a_public_name(name):
         assert_takes(getattr(thing, method), arguments)
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_the_flags_of_a_command(command, capsys):
+@cases("constructors")
+def test_a_constructor(folder, key, released):
+    assert_takes(getattr(hs, key), released)
+
+
+@cases("flags")
+def test_the_flags_of_a_command(folder, key, released, capsys):
     with pytest.raises(SystemExit):
-        main([command, "--help"])
+        main([key, "--help"])
     words = set(capsys.readouterr().out.translate(str.maketrans("[]{},", "     ")).split())
-    for flag, choices in FLAGS[command].items():
+    for flag, choices in released.items():
         assert {flag, *choices} <= words
 
 
 @pytest.fixture
-def printed(monkeypatch, capsys):
-    monkeypatch.chdir(HERE / "files")
+def printed(folder, key, monkeypatch, capsys):
+    monkeypatch.chdir(folder / "files")
 
-    def run(command, format):
-        assert main([*shlex.split(command), "--format", format]) == 0
+    def run(format):
+        assert main([*shlex.split(key), "--format", format]) == 0
         return capsys.readouterr().out
 
     return run
 
 
-def keys_of(value, path=""):
-    if isinstance(value, dict):
-        inner = (keys_of(item, f"{path}/{key}") for key, item in value.items())
-        return {f"{path}/{key}" for key in value}.union(*inner)
-    items = value if isinstance(value, list) else ()
-    return set().union(*(keys_of(item, f"{path}/*") for item in items))
+@cases("keys")
+def test_the_keys_of_a_result(released, printed):
+    assert set(released["json"]) <= keys_of(json.loads(printed("json")))
+    assert printed("csv").startswith(released["csv"])
 
 
-@pytest.mark.parametrize("command", KEYS)
-def test_the_keys_of_a_result(command, printed):
-    assert set(KEYS[command]["json"]) <= keys_of(json.loads(printed(command, "json")))
-    assert printed(command, "csv").startswith(KEYS[command]["csv"])
-
-
-@pytest.mark.parametrize("command", VALUES)
-def test_a_saved_file(command, printed):
-    assert json.loads(printed(command, "json"))["measures"] == close(VALUES[command])
+@cases("values")
+def test_a_saved_file(released, printed):
+    assert json.loads(printed("json"))["measures"] == close(released)
