@@ -11,7 +11,7 @@ from hiersens.analysis.results import Result
 from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers, on_workers
 from hiersens.components.kinds import kind_of
-from hiersens.errors import ModelError
+from hiersens.errors import ModelError, warn
 from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import recursive
@@ -136,10 +136,13 @@ def simulate(
         raise ModelError(f"the seed is {seed}; give a whole number from 0 to 2^64 - 1")
     system = as_system(subject)
     job = _Job(system, named := measures_asked(system, measures, every=True))
-    sample = sampled(
+    sample, spans = sampled(
         job.study, seed, runs and int(runs), lambda batches: on_workers(job, batches, workers)
     )
-    estimates = {name: job.study.estimate(name, sample) for name in named}
+    estimates = {name: job.study.estimate(name, sample, spans) for name in named}
+    for name, estimate in estimates.items():
+        for warning in estimate.warnings:
+            warn(f"for '{name}', {warning}")
     return Simulation(
         {name: estimate.value for name, estimate in estimates.items()},
         {name: estimate.error for name, estimate in estimates.items()},

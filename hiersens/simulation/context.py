@@ -102,9 +102,9 @@ class Process(ABC):
         """The exponential times that pass before it is down: 0, 1, or else infinity."""
         return math.inf
 
-    def tempo(self) -> Tempo:
-        """How it behaves in the long run at its full speed, as far as that is known."""
-        return Tempo()
+    def settling_time_at_rest(self) -> float:
+        """The time in which it forgets its start, even if it does not age while it is up."""
+        return math.inf
 
     def needs_repair(self) -> Operand | None:
         """The signal that one of its repairs is due, if it names any."""
@@ -208,6 +208,7 @@ class Context:
 
     For the long run, processes add to `tempo`. They also write at `review`, which is called when
     the observation begins, and count themselves in `unsettled` if they may yet change for good.
+    `memories` has a title for each that may forget its start late, and what writes its memory.
     """
 
     def __init__(self, numbers: Numbers, kinds: Kinds, view: View, time: float | None) -> None:
@@ -217,6 +218,8 @@ class Context:
         self.module = self._whole = self.new_module()
         code.call(self.module.start)
         self.tempo, self.review, self.unsettled = Tempo(), code.subroutine(), code.variable()
+        self.memories: list[tuple[str, Callable[[], Operand]]] = []
+        self.timers: list[int] = []
         self.standing: dict[Process, None] = {}
         self.has_immediate_rules = False
         self.random_time: Operand | None = None
@@ -304,6 +307,7 @@ class Context:
     def timer(self, wave: int = Wave.MOVE) -> int:
         with self.code.at(self.module.stop.body):
             self.code.cancel(timer := self.code.timer(wave))
+        self.timers.append(timer)
         return timer
 
     def on_dates(self, every: float, first: float, wave: int, routine: Block) -> None:

@@ -8,13 +8,14 @@ import attrs
 
 from hiersens.errors import LimitError, Location, ModelError
 from hiersens.expr.syntax import Expression
-from hiersens.simulation import observers
+from hiersens.simulation import memory, observers
 from hiersens.simulation.context import Context, Flow, Process, View
 from hiersens.simulation.kinds import Table
 from hiersens.simulation.machine.assembler import Operand, Register
 from hiersens.simulation.machine.program import Program, Runs, RunTooLong
 from hiersens.simulation.numbers import GLOBAL, Numbers
 from hiersens.simulation.sketch import Tempo
+from hiersens.simulation.statistics import Sample
 
 _EVENTS_A_SPAN = 30
 _FINEST_SHARE = 1e-11  # Of the length of a run, that a stay may take and still be timed well.
@@ -25,7 +26,8 @@ Flows = Callable[[Process], Sequence[Flow]]
 @attrs.frozen(eq=False)
 class Experiment:
     """Its first `width` outputs are what is estimated. For the long run, a drift follows for each,
-    and then whether the run had not settled; `span` is the register that sets its length."""
+    then whether the run had not settled, its memory, and the place among `watched` of a process
+    that has much of that. `span` is the register that sets its length."""
 
     title: str
     location: Location | None
@@ -37,6 +39,8 @@ class Experiment:
     span: Register | None = None
     first_span: float = 0.0
     longest_span: float = math.inf
+    tempo: Tempo = attrs.field(factory=Tempo)
+    watched: Sequence[str] = ()
 
     def run(self, seed: int, runs: range, span: float, enough_steps: int = sys.maxsize) -> Runs:
         if span > self.longest_span:
@@ -51,6 +55,14 @@ class Experiment:
                 ) from None
             message = f"a run of '{self.title}' has too many events; {self.remedy}"
             raise LimitError(message, self.location) from None
+
+    def remembered(self, sample: Sample, first: int, span: float) -> memory.Memory:
+        """What the runs remember of their start. Its outputs begin at the column `first`."""
+        if self.span is None:
+            return memory.Memory()
+        column = first + 2 * self.width + 1
+        culprit = self.watched[int(-sample.extremes[1, column + 1])] if self.watched else ""
+        return memory.remembered(self.tempo, span, float(sample.means[column]), culprit)
 
     def unsettled(self, reason: str) -> LimitError:
         message = f"'{self.title}' has not settled to its long run: {reason}; {self.remedy}"
@@ -114,12 +126,16 @@ def rates(numbers: Numbers, use: Expression, time: float | None, flows: Flows) -
     is_random = setup.context.code.has_drawn
     span, means, drifts, unsettled = observers.long_run(setup.context, watched)
     return attrs.evolve(
-        setup.experiment([*means, *drifts, unsettled], "ask at a time"),
+        setup.experiment(
+            [*means, *drifts, unsettled, *memory.measured(setup.context)], "ask at a time"
+        ),
         width=len(means),
         is_random=is_random,
         span=span,
         first_span=_first_span(tempo),
         longest_span=tempo.shortest_stay / _FINEST_SHARE,
+        tempo=tempo,
+        watched=[title for title, _ in setup.context.memories],
     )
 
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 from hiersens.errors import ModelError
 from hiersens.simulation.context import Context, Flow
 from hiersens.simulation.machine.assembler import NOW, Operand, Phase, Register, Wave
-
-_JITTER = 0.11
+from hiersens.simulation.sketch import JITTER
 
 
 class Meter:
@@ -150,7 +149,7 @@ def long_run(context: Context, flows: Sequence[Flow]) -> Windows:
     span, timer = code.variable(), code.timer(Wave.OBSERVE)
     early, late = code.routine(), code.routine()
     with code.at(code.start):
-        jitter = code.apply("max", code.normal(_JITTER), -0.5)
+        jitter = code.apply("max", code.normal(JITTER), -0.5)
         start, half = code.apply("*", span, code.apply("+", 1, jitter)), code.apply("/", span, 2)
         code.schedule(timer, code.apply("-", start, half), early)
     with code.at(early):

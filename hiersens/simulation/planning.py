@@ -6,6 +6,7 @@ stopwatch. So a result is the same wherever it is computed.
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,16 @@ from hiersens import progress
 from hiersens.arrays import Array
 from hiersens.errors import LimitError
 from hiersens.simulation.experiments import Experiment
+from hiersens.simulation.machine import program
+from hiersens.simulation.memory import TOO_MUCH, WIDE, Memory
 from hiersens.simulation.statistics import Sample, pooled, sample_of
 from hiersens.simulation.study import Batch, Study
 
 DEFAULT_RUNS = 100_000
 _FEWEST_DEFAULT_RUNS = 100
 _DEFAULT_STEPS = 2e9  # A few seconds.
+_STEPS_TO_SHARPEN = 5e9  # To which runs are lengthened, so that their error need not be widened.
+_STEPS_TO_SETTLE = 3e10  # The same, where nothing would bound their bias. A few minutes.
 _MOST_STEPS = 1e13  # Some hours on one core.
 _STEPS_A_BATCH = 2e7
 _MOST_RUNS_A_BATCH = 50_000
@@ -32,36 +37,72 @@ _SIGNIFICANT = 4.5  # Standard errors of a drift.
 Workers = Callable[[Sequence[Batch]], Sequence[Sample]]
 
 
-def sampled(study: Study, seed: int, runs: int | None, workers: Workers) -> Sample:
-    """Make the runs. Those of the long run are made again, and longer, if they had not settled."""
-    spans = [experiment.first_span for experiment in study.experiments]
+class _Plan(NamedTuple):
+    """The span of an experiment, and the steps of a run. It `is_longest` if no longer one helps."""
+
+    span: float
+    steps: float
+    is_longest: bool = False
+
+
+def sampled(
+    study: Study, seed: int, runs: int | None, workers: Workers
+) -> tuple[Sample, list[float]]:
+    """Make the runs, and return them with the span of each experiment.
+
+    Those of the long run are made again, and longer, if they had not settled.
+    """
+    plans = {e: _piloted(e, seed, runs, e.first_span) for e in study.experiments}
     first_steps = math.inf
     for _ in range(_MOST_REPEATS):
-        pilots = [_piloted(e, seed, span) for e, span in zip(study.experiments, spans, strict=True)]
-        spans, steps = [span for span, _ in pilots], 1 + sum(steps for _, steps in pilots)
+        spans, steps = [x.span for x in plans.values()], 1 + sum(x.steps for x in plans.values())
         sample = pooled(workers(_batches(seed, runs, spans, steps)))
-        restless = [e for e in study.experiments if _drifts(e, sample, study.first_column[e])]
-        if not restless:
-            return sample
-        if steps > _MOST_COST * (first_steps := min(first_steps, steps)):
+        restless = [e for e in plans if _drifts(e, sample, study.first_column[e])]
+        if restless and steps > _MOST_COST * (first_steps := min(first_steps, steps)):
             break
-        pairs = zip(study.experiments, spans, strict=True)
-        spans = [span * _GROWTH if experiment in restless else span for experiment, span in pairs]
-    raise restless[0].unsettled("it still drifts")
+        longer = {experiment: plans[experiment].span * _GROWTH for experiment in restless}
+        for experiment, plan in plans.items():
+            memory = experiment.remembered(sample, study.first_column[experiment], plan.span)
+            if memory.widening(sample.size) > WIDE and _can_double(experiment, plan, runs, memory):
+                longer.setdefault(experiment, 2 * plan.span)
+        if not longer:
+            return sample, spans
+        plans |= {e: _piloted(e, seed, runs, span) for e, span in longer.items()}
+    raise next(iter(restless or longer)).unsettled("it still drifts")
 
 
-def _piloted(experiment: Experiment, seed: int, span: float) -> tuple[float, float]:
-    """Return a span with which a few runs have settled, and their mean number of steps."""
+def _piloted(experiment: Experiment, seed: int, runs: int | None, span: float) -> _Plan:
+    """Return a plan with which a few runs have settled, and under one of all would remember its
+    start. If that is out of reach, return the longest plan that is cheap."""
+    cheap: _Plan | None = None
     for _ in range(_MOST_GROWTHS):
         values, steps = list[Array](), 0
         while len(values) < _FEWEST_PILOT_RUNS:
             progress.advance("trying out", len(values), _FEWEST_PILOT_RUNS)
             made = experiment.run(seed, _PILOT[len(values) :], span, int(_STEPS_A_BATCH))
             values, steps = [*values, *made.values], steps + made.steps
-        if not _drifts(experiment, sample_of(np.array(values)), 0):
-            return span, steps / len(values)
-        span *= _GROWTH
-    raise experiment.unsettled(f"it still changes at the time {span:.3g}")
+        sample, plan = sample_of(np.array(values)), _Plan(span, steps / len(values))
+        if _drifts(experiment, sample, 0):
+            span *= _GROWTH
+            continue
+        memory = experiment.remembered(sample, 0, span)
+        if memory.total * (runs or _default_runs(plan.steps)) <= 1 and memory.greatest <= TOO_MUCH:
+            return plan
+        if cheap is None or plan.steps * (runs or _FEWEST_DEFAULT_RUNS) <= _DEFAULT_STEPS:
+            cheap = plan
+        if not _can_double(experiment, plan, runs, memory):
+            return (cheap if memory.greatest > TOO_MUCH else plan)._replace(is_longest=True)
+        span *= 2
+    if cheap is None:
+        raise experiment.unsettled(f"it still changes at the time {span:.3g}")
+    return cheap._replace(is_longest=True)
+
+
+def _can_double(experiment: Experiment, plan: _Plan, runs: int | None, memory: Memory) -> bool:
+    budget = _STEPS_TO_SETTLE if memory.greatest > TOO_MUCH else _STEPS_TO_SHARPEN
+    most = min(budget / (runs or _FEWEST_DEFAULT_RUNS), program.MOST_STEPS_A_RUN / 2)
+    fits = 2 * plan.steps <= most and 2 * plan.span <= experiment.longest_span
+    return fits and not plan.is_longest
 
 
 def _drifts(experiment: Experiment, sample: Sample, first: int) -> bool:
@@ -77,15 +118,17 @@ def _drifts(experiment: Experiment, sample: Sample, first: int) -> bool:
 
 
 def _batches(seed: int, runs: int | None, spans: Sequence[float], steps: float) -> list[Batch]:
-    if runs is None:
-        affordable = min(max(_DEFAULT_STEPS / steps, _FEWEST_DEFAULT_RUNS), DEFAULT_RUNS)
-        runs = _rounded_down(affordable)
+    runs = runs or _default_runs(steps)
     if runs > (most := _MOST_STEPS / max(steps, 1000)):
         raise LimitError(
             f"{runs:,} runs would take too long; give --runs {_rounded_down(most)} or fewer"
         )
     size = int(min(max(_STEPS_A_BATCH / steps, 1), _MOST_RUNS_A_BATCH))
     return [Batch(seed, range(runs)[start : start + size], spans) for start in range(0, runs, size)]
+
+
+def _default_runs(steps: float) -> int:
+    return _rounded_down(min(max(_DEFAULT_STEPS / steps, _FEWEST_DEFAULT_RUNS), DEFAULT_RUNS))
 
 
 def _rounded_down(number: float) -> int:

@@ -19,18 +19,24 @@ from hiersens.arrays import Array
 
 T = TypeVar("T")
 MOST_STATES = 300  # Of a sketch whose time to settle is worked out.
+JITTER = 0.11  # The deviation of the wait for the long run, over its mean.
 _DOUBLINGS = 110
 _MOST_ROUNDS = 50_000
+_FORGOTTEN = 1e-5  # What is left of the start after the time to settle.
 
 
 class Step(NamedTuple):
-    """A transition, with the mean and the deviation of its time. Its rate is `chance` / `mean`."""
+    """A transition, with the mean and the deviation of its time. Its rate is `chance` / `mean`.
+
+    One that `is_dated` is made by the calendar, which no speed puts off.
+    """
 
     source: int
     target: int
     mean: float
     deviation: float
     chance: float = 1.0
+    is_dated: bool = False
 
 
 class Rhythm(NamedTuple):
@@ -51,6 +57,7 @@ class Tempo:
     settling_time: float = 0.0
     event_rate: float = 0.0
     shortest_stay: float = math.inf
+    longest_stay: float = 0.0
     rhythms: list[Rhythm] = attrs.field(factory=list)
     is_known: bool = True  # Or else a process was too large to be sketched.
 
@@ -62,15 +69,36 @@ class Tempo:
         self.settling_time = max(self.settling_time, other.settling_time)
         self.event_rate += other.event_rate
         self.shortest_stay = min(self.shortest_stay, other.shortest_stay)
+        self.longest_stay = max(self.longest_stay, other.longest_stay)
         self.rhythms += other.rhythms
         self.is_known &= other.is_known
 
+    @property
+    def has_several_rhythms(self) -> bool:
+        return len(self.rhythms) > 1
+
+    def time_to_settle(self) -> float:
+        """Return the time after which the states of each process are near their long run."""
+        return max([self.settling_time, *(16 * rhythm.period for rhythm in self.rhythms)])
+
+    def memory_at(self, ages: Array, is_in_step: bool) -> Array:
+        """Return how much of the start is left at these ages. With `is_in_step`, the phases of its
+        cycles can be told against those of others."""
+        parts = [self.phase_memory(ages) * is_in_step]
+        parts += [_FORGOTTEN ** (ages / self.settling_time)] if self.settling_time else []
+        # The normal move of the start of the average blurs the first harmonic of a cycle.
+        parts += (np.exp(-2 * (math.pi * JITTER * ages / r.period) ** 2) for r in self.rhythms)
+        return np.asarray(np.max(parts, axis=0))
+
+    def phase_memory(self, ages: Array) -> Array:
+        # A phase diffuses: its first harmonic fades by exp(-2π²·(drift/period)²) a round. Drift
+        # that comes in rare jumps does a third as much.
+        fading = [r.drift**2 / r.period**3 for r in self.rhythms if not r.is_steady]
+        return np.exp(-6 * min(fading) * ages) if fading else np.zeros_like(ages)
+
     def time_to_forget(self) -> float:
-        """Return the time after which neither the start nor the phases of cycles can be told."""
-        times = [self.settling_time, *(16 * rhythm.period for rhythm in self.rhythms)]
-        if len(self.rhythms) > 1:
-            # A phase diffuses: its first harmonic fades by exp(-2π²·(drift/period)²) a round.
-            times += (r.period * (r.period / r.drift) ** 2 for r in self.rhythms if not r.is_steady)
+        """Return the time to settle, or that in which steady cycles meet in all their phases."""
+        times = [self.time_to_settle()]
         if self.common_period() is None:
             pairs = itertools.combinations(self._steady_periods()[-40:], 2)
             times += (16 * _beat(*pair) for pair in pairs)
@@ -161,7 +189,27 @@ def tempo_of(sketch: Sketch) -> Tempo:
     visits = np.where(limit > 1e-30, limit * leaving, 0)
     stays = [s.mean for s in sketch.steps if s.mean > 0 and visits[s.source] > 1e-6 * visits.max()]
     rhythms = _rhythm(sketch.steps, rates, visits)
-    return Tempo(time, float(visits.sum()), min(stays, default=math.inf), rhythms)
+    longest = float(1 / leaving[visits > 0].min(initial=math.inf))
+    return Tempo(time, float(visits.sum()), min(stays, default=math.inf), longest, rhythms)
+
+
+@functools.lru_cache(maxsize=256)
+def settling_time_at_rest(sketch: Sketch, down: frozenset[int]) -> float:
+    """Return the time in which repairs and dates alone make a process forget its start.
+
+    They must lead to one class of states, in which no age is kept. Or else the time is infinite.
+    """
+    if not sketch.is_whole or sketch.size > MOST_STATES:
+        return math.inf
+    states = sketch.reachable()
+    steps = tuple(step for step in sketch.steps if step.source in down or step.is_dated)
+    resting = Sketch(sketch.size, steps, tuple(states))
+    ends = states - resting.transient()
+    renewed = {step.source for step in steps if step.is_dated and step.chance == 1}
+    ageing = {step.source for step in sketch.steps if step.deviation != step.mean} - down - renewed
+    if ageing & ends or not ends <= resting.reaching([min(ends)]):
+        return math.inf
+    return tempo_of(resting).settling_time
 
 
 def _settled(sketch: Sketch, rates: Array, leaving: Array) -> tuple[float, Array]:
@@ -176,7 +224,7 @@ def _settled(sketch: Sketch, rates: Array, leaving: Array) -> tuple[float, Array
         matrix = matrix @ matrix
         matrix[matrix < 1e-100] = 0
         matrix /= matrix.sum(axis=1, keepdims=True)
-    near = (abs(np.array(rows) - rows[-1]) <= 1e-5 * rows[-1] + 1e-9).all(axis=1)
+    near = (abs(np.array(rows) - rows[-1]) <= _FORGOTTEN * rows[-1] + 1e-9).all(axis=1)
     return float(tick * 2.0 ** int(near.argmax())), rows[-1]
 
 

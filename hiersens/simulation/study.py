@@ -14,6 +14,7 @@ from hiersens.models.catalog import Catalog
 from hiersens.models.measures import MEASURES
 from hiersens.simulation.experiments import Experiment, borrowed_from_the_solver
 from hiersens.simulation.measures import Estimator, estimator_of
+from hiersens.simulation.memory import TOO_MUCH, WIDE, Memory
 from hiersens.simulation.numbers import GLOBAL, Exact, Numbers
 from hiersens.simulation.statistics import Sample, sample_of
 
@@ -22,11 +23,12 @@ _NUDGE = 1e-3  # Of a standard error: the step of the differences for the delta 
 
 
 class Estimate(NamedTuple):
-    """What is undefined is None."""
+    """What is undefined is None. `warnings` are those of the notes that put the error in doubt."""
 
     value: float | None
     error: float | None
     notes: list[str]
+    warnings: Sequence[str] = ()
 
 
 class Batch(NamedTuple):
@@ -73,7 +75,7 @@ class Study:
         parts = [experiment.run(batch.seed, batch.runs, span).values for experiment, span in pairs]
         return sample_of(np.hstack([np.empty((len(batch.runs), 0)), *parts]))
 
-    def estimate(self, name: str, sample: Sample) -> Estimate:
+    def estimate(self, name: str, sample: Sample, spans: Sequence[float]) -> Estimate:
         value, error = self._by_the_delta_method(name, sample)
         estimators = {call: self._estimators[call] for call in self._calls[name]}
         notes = [
@@ -92,6 +94,16 @@ class Study:
                 note = _too_few(call, unusual, sample.size, sample.is_mostly_zero(column))
                 notes.append(note if len(estimators) == 1 else f"in {call}, {note}")
                 is_blind |= unusual == 0
+        memory = max(
+            (
+                experiment.remembered(sample, self.first_column[experiment], span)
+                for experiment, span in zip(self.experiments, spans, strict=True)
+                if any(e.experiment is experiment for e in estimators.values())
+            ),
+            default=Memory(),
+        )
+        error *= (widening := memory.widening(sample.size))
+        warnings = [_too_short(memory)] if memory.greatest > 2 * TOO_MUCH else []
         has_error = varies and not is_blind and 0 < error < math.inf
         is_defined = math.isfinite(value) or (math.isinf(value) and not is_blind)
         if not is_defined:
@@ -101,8 +113,15 @@ class Study:
                 "it does not vary smoothly with the runs" if varies else "nothing in it is random"
             )
             notes.append(f"{cause}, so it has no standard error")
-        notes = list(dict.fromkeys(notes))
-        return Estimate(value if is_defined else None, error if has_error else None, notes)
+        if has_error and widening > WIDE and not warnings:
+            notes.append(
+                f"{memory.cause}, so the error is widened {widening:.2g} times for what the runs "
+                "remember of their start; give fewer --runs, which can then be longer"
+            )
+        notes = list(dict.fromkeys(notes + warnings))
+        return Estimate(
+            value if is_defined else None, error if has_error else None, notes, warnings
+        )
 
     def _is_endless(self, estimator: Estimator, sample: Sample) -> bool:
         """Whether a run itself was infinite, as against a division by a mean of 0."""
@@ -130,6 +149,14 @@ class Study:
             slopes = (above - below) / (2 * _NUDGE * deviations[used])
             variance = slopes @ sample.covariances[np.ix_(used, used)] @ slopes
             return float(values[0]), float(np.sqrt(max(variance, 0)))
+
+
+def _too_short(memory: Memory) -> str:
+    return (
+        f"the runs do not reach the long run, since {memory.cause}: the estimate may be off by "
+        "more than its error; ask at a time, give fewer --runs, which can then be longer, or use "
+        "solve"
+    )
 
 
 def _too_few(call: Call, unusual: int, runs: int, mostly_zero: bool) -> str:

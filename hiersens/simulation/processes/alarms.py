@@ -1,9 +1,29 @@
-"""A timer that runs at a changing speed, as that of a spare does."""
+"""An age and a timer that run at a changing speed, as those of a spare do."""
 
 import math
 
 from hiersens.simulation.context import Context
 from hiersens.simulation.machine.assembler import NOW, Block, Operand, Phase, Register, Wave
+
+
+class Age:
+    """The time that a process has lived through, at its speed."""
+
+    def __init__(self, context: Context, speed: Operand) -> None:
+        self._code = code = context.code
+        self._before, self._since, self._pace = (code.variable() for _ in range(3))
+        with context.starting():
+            code.assign(self._before, 0)
+            code.assign(self._pace, 0)
+        with context.reacting(Phase.PACE, [speed]):
+            code.assign(self._before, self.now())
+            code.assign(self._since, NOW)
+            code.assign(self._pace, speed)
+
+    def now(self) -> Operand:
+        code = self._code
+        lately = code.apply("*", code.apply("-", NOW, self._since), self._pace)
+        return code.apply("+", self._before, lately)
 
 
 class Alarm:

@@ -16,7 +16,7 @@ from hiersens.simulation.machine.assembler import NOW, Assembler, Block, Operand
 from hiersens.simulation.numbers import Range, Scope
 from hiersens.simulation.processes.alarms import Alarm
 from hiersens.simulation.processes.triggers import Trigger
-from hiersens.simulation.sketch import Sketch, Step, Tempo, tempo_of
+from hiersens.simulation.sketch import Sketch, Step, Tempo, settling_time_at_rest, tempo_of
 
 _MOVES_TO_SETTLE = 20  # Where nothing is known of how long a clock takes.
 
@@ -142,7 +142,7 @@ class Automaton(Process):
                 code.call(module.stop)
             context.later(module, functools.partial(self._write_watch, arrow, module))
         if context.present_view is View.LONG_RUN and (self.arrows or diagram.calendars):
-            self._plan_long_run(speed)
+            self._plan_long_run()
 
     # Its code.
 
@@ -269,16 +269,13 @@ class Automaton(Process):
                 mean, deviation = (1.0, 1.0) if isinstance(clock, Instance) else clock.moments()
                 steps.append(Step(*ends, mean, deviation, arrow.chance or arrow.weight))
         for every, _, moves, _ in diagram.calendars:
-            steps += (Step(*ends, every, every, p) for ends, p in moves.items() if p)
+            steps += (Step(*ends, every, every, p, True) for ends, p in moves.items() if p)
         starts = (state for state, chance in diagram.initial.items() if chance != 0)
         return Sketch(diagram.size, tuple(s for s in steps if s.mean < math.inf), tuple(starts))
 
-    def _plan_long_run(self, speed: Operand) -> None:
+    def _plan_long_run(self) -> None:
         code, context, sketch = self.code, self.context, self.sketch
-        if self._watched:
-            context.tempo.include(Tempo(is_known=False))
-        elif speed == 1:
-            context.tempo.include(tempo_of(sketch))
+        context.tempo.include(Tempo(is_known=False) if self._watched else tempo_of(sketch))
         for every, first, _, _ in self.diagram.calendars:
             context.tempo.include(Tempo.of_dates(every, first))
         transient = context.shared(sketch, sketch.transient)
@@ -336,8 +333,10 @@ class Automaton(Process):
     def recovers(self) -> bool:
         return self.sketch.recovers(self.diagram.down or ())
 
-    def tempo(self) -> Tempo:
-        return tempo_of(self.sketch)
+    def settling_time_at_rest(self) -> float:
+        if self._triggered:
+            return math.inf
+        return settling_time_at_rest(self.sketch, frozenset(self.diagram.down or ()))
 
     def needs_repair(self) -> Operand | None:
         due = {arrow.source for arrow in self.diagram.arrows if arrow.is_repair}

@@ -1,7 +1,7 @@
 """The rules of a chain in one form, and a sketch of the states that they lead to."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -128,14 +128,14 @@ class Rulebook:
         for source, state in enumerate(queue := list(states)):  # The list grows as it is read.
             if len(states) > MOST_STATES:
                 return states, Sketch(len(states), tuple(steps), (0,), is_whole=False)
-            for target, mean, deviation, chance in self._successors(state):
+            for target, step in self._successors(state):
                 if target not in states:
                     states[target] = len(states)
                     queue.append(target)
-                steps.append(Step(source, states[target], mean, deviation, chance))
+                steps.append(step(source, states[target]))
         return states, Sketch(len(states), tuple(steps), (0,))
 
-    def _successors(self, state: State) -> Iterator[tuple[State, float, float, float]]:
+    def _successors(self, state: State) -> Iterator[tuple[State, Callable[[int, int], Step]]]:
         numbers, scope = self._numbers.at(self._numbers.clock), self.scope_at(state, self._scope)
 
         def enabled(moves: Sequence[Move]) -> list[tuple[State, float]]:
@@ -159,13 +159,19 @@ class Rulebook:
         for moves in self.immediate:
             if found := enabled(moves):
                 total = sum(weight for _, weight in found)
-                yield from ((target, 0.0, 0.0, weight / total) for target, weight in found)
+                yield from ((target, _step(0.0, 0.0, weight / total)) for target, weight in found)
                 return
         found = enabled(self.timed)
         total = sum(rate for _, rate in found)
         spread = math.sqrt(max(1 - total, 0)) if self.discrete else 1.0
-        yield from ((target, 1 / total, spread / total, rate / total) for target, rate in found)
+        for target, rate in found:
+            yield target, _step(1 / total, spread / total, rate / total)
         for move, every, _ in self.appointments:
-            yield from (
-                (target, every, every, 1.0) for target, _ in enabled([move]) if target != state
-            )
+            dated = _step(every, every, 1.0, is_dated=True)
+            yield from ((target, dated) for target, _ in enabled([move]) if target != state)
+
+
+def _step(
+    mean: float, deviation: float, chance: float, is_dated: bool = False
+) -> Callable[[int, int], Step]:
+    return lambda source, target: Step(source, target, mean, deviation, chance, is_dated)

@@ -17,7 +17,7 @@ from hiersens.simulation.processes.diagnosis import Diagnosed
 from hiersens.simulation.processes.moves import Move, Rulebook, State
 from hiersens.simulation.processes.state_functions import StateFunctions
 from hiersens.simulation.processes.triggers import Trigger, Triggers
-from hiersens.simulation.sketch import Sketch, Tempo, tempo_of
+from hiersens.simulation.sketch import Sketch, Tempo, settling_time_at_rest, tempo_of
 
 
 class RuleChain(Diagnosed):
@@ -144,10 +144,10 @@ class RuleChain(Diagnosed):
         context, code = self.context, self.code
         for _, every, first in self._book.appointments:
             context.tempo.include(Tempo.of_dates(every, first))
-        if speed == 1:
-            context.tempo.include(tempo_of(self._explored[1]))
-            return
         states, sketch = self._explored
+        context.tempo.include(tempo_of(sketch))
+        if speed == 1:
+            return
         transient = context.shared(sketch, sketch.transient)
         may_change = self._may_come(lambda state: states[state] in transient)
         with code.at(context.review.body):
@@ -228,16 +228,22 @@ class RuleChain(Diagnosed):
     def may_be(self, signal: Operand, value: bool) -> Operand:
         return self._may_come(lambda state: self._holding[signal](state) == value)
 
+    @functools.cached_property
+    def _down_states(self) -> frozenset[int]:
+        states, condition = self._explored[0], self._down_condition()
+        return frozenset(n for x, n in states.items() if self._value(condition, self._scope, x))
+
     def recovers(self) -> bool:
-        (states, sketch), condition = self._explored, self._down_condition()
-        down = {n for state, n in states.items() if self._value(condition, self._scope, state)}
+        down, sketch = self._down_states, self._explored[1]
         return not sketch.is_whole or sketch.recovers(down)
 
     def keeps_dates(self) -> bool:
         return bool(self._book.appointments)
 
-    def tempo(self) -> Tempo:
-        return tempo_of(self._explored[1])
+    def settling_time_at_rest(self) -> float:
+        if self._model.timers:
+            return math.inf
+        return settling_time_at_rest(self._explored[1], self._down_states)
 
     def needs_repair(self) -> Operand | None:
         return self._due if self._model.repairs else None

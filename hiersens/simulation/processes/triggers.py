@@ -21,9 +21,9 @@ from hiersens.models.kinds.chains import (
 )
 from hiersens.simulation.context import Context, Instance, View
 from hiersens.simulation.durations import Duration, Fixed
-from hiersens.simulation.machine.assembler import NOW, Operand, Phase
+from hiersens.simulation.machine.assembler import Operand, Phase
 from hiersens.simulation.numbers import Range
-from hiersens.simulation.processes.alarms import Alarm
+from hiersens.simulation.processes.alarms import Age, Alarm
 from hiersens.simulation.sketch import Rhythm, Tempo
 from hiersens.simulation.tabulation import tabulated
 
@@ -76,26 +76,6 @@ class _Timer(Trigger):
         return self._duration.moments()
 
 
-class _Age:
-    """The time that a chain has lived through, at its speed."""
-
-    def __init__(self, context: Context, speed: Operand) -> None:
-        self._code = code = context.code
-        self._before, self._since, self._pace = (code.variable() for _ in range(3))
-        with context.starting():
-            code.assign(self._before, 0)
-            code.assign(self._pace, 0)
-        with context.reacting(Phase.PACE, [speed]):
-            code.assign(self._before, self.now())
-            code.assign(self._since, NOW)
-            code.assign(self._pace, speed)
-
-    def now(self) -> Operand:
-        code = self._code
-        lately = code.apply("*", code.apply("-", NOW, self._since), self._pace)
-        return code.apply("+", self._before, lately)
-
-
 class _ChangingRate(Trigger):
     """It rings when the rate, summed from now on, passes an exponential draw.
 
@@ -104,7 +84,7 @@ class _ChangingRate(Trigger):
     """
 
     def __init__(
-        self, context: Context, alarm: Alarm, age: _Age, table: Array, service: Operand
+        self, context: Context, alarm: Alarm, age: Age, table: Array, service: Operand
     ) -> None:
         super().__init__(context, alarm)
         code, self._table, (ages, hazards) = self.code, table, table
@@ -150,7 +130,7 @@ class Triggers:
                     "simulate; give the measure a time",
                     model.location,
                 )
-            self._age = _Age(context, speed)
+            self._age = Age(context, speed)
 
     def split(self, rate: Expression, is_repair: bool) -> tuple[Expression, Trigger | None]:
         """Return the factor of a rate that is constant in a state, and what else it waits for."""

@@ -1,10 +1,12 @@
 """Crews and shelves. Between them they decide whose repair goes on."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 from hiersens.models.kinds.trees.listing import Claims, mendable, unnamed_repairs
-from hiersens.simulation.context import Context, Process
-from hiersens.simulation.machine.assembler import Operand, Phase, Register
+from hiersens.simulation import memory
+from hiersens.simulation.context import Context, Process, View
+from hiersens.simulation.machine.assembler import NOW, Operand, Phase, Register
 from hiersens.simulation.sketch import Tempo
 from hiersens.simulation.trees.nodes import Leaf, Pool
 
@@ -18,11 +20,12 @@ class Pools:
         self._context, self._pools = context, pools
         self.service = {leaf: context.code.variable() for pool in pools for leaf in pool.leaves}
 
-    def write(self, process_of: Callable[[Leaf], Process]) -> None:
+    def write(self, process_of: Callable[[Leaf], Process], tempos: Mapping[Leaf, Tempo]) -> None:
+        """`tempos` has that of each leaf, once its process is written."""
         context, code = self._context, self._context.code
         signals = {leaf: process_of(leaf).needs_repair() for leaf in self.service}
         due = {leaf: signal for leaf, signal in signals.items() if signal is not None}
-        ready, crews = dict(due), list[tuple[int, list[Leaf]]]()
+        ready, crews = dict(due), list[tuple[Pool, list[Leaf]]]()
         claims = Claims("crew"), Claims("shelf")
         for pool in self._pools:
             for each, leaf in zip(pool.listed, pool.leaves, strict=True):
@@ -35,24 +38,47 @@ class Pools:
             mendable(pool.listed, [leaf in due for leaf in pool.leaves], pool.title, pool.location)
             own = [leaf for leaf in pool.leaves if leaf in due]
             if pool.lead_time is None:
-                crews.append((pool.size, own))
-                context.tempo.include(Tempo(sum(process_of(x).tempo().settling_time for x in own)))
+                crews.append((pool, own))
+                context.tempo.include(Tempo(sum(tempos[leaf].settling_time for leaf in own)))
             else:
-                ready |= self._shelf(pool.size, pool.lead_time, {leaf: due[leaf] for leaf in own})
+                waits = self._shelf(pool.size, pool.lead_time, {leaf: due[leaf] for leaf in own})
+                ready |= {x: code.all_of([due[x], code.none_of([waits[x]])]) for x in own}
+                delivery = _LEAD_TIMES_TO_SETTLE * pool.lead_time
+                context.tempo.include(Tempo(delivery))
+                self._watch(pool, [tempos[x] for x in own], delivery, 1, [waits[x] for x in own])
+        for pool, own in crews:
+            repair = max((tempos[leaf].settling_time for leaf in own), default=0)
+            self._watch(pool, [tempos[x] for x in own], repair, pool.size, [ready[x] for x in own])
         crewed = {leaf for _, leaves in crews for leaf in leaves}
-        for size, leaves in (*crews, *((1, [leaf]) for leaf in due if leaf not in crewed)):
+        alone = ((1, [leaf]) for leaf in due if leaf not in crewed)
+        for size, leaves in (*((pool.size, own) for pool, own in crews), *alone):
             with context.reacting(Phase.FORCE, [ready[leaf] for leaf in leaves]):
                 free = code.copy(size)
                 for leaf in leaves:
                     code.publish(self.service[leaf], code.apply("min", free, ready[leaf]))
                     code.assign(free, code.apply("-", free, self.service[leaf]))
 
+    def _watch(
+        self, pool: Pool, parts: Sequence[Tempo], time: float, size: int, claims: Sequence[Operand]
+    ) -> None:
+        """The last part is served only while the others have fewer than `size` claims. It needs
+        `time` of that to forget its start. Or else it forgets by failing, if it is never served."""
+        context, code = self._context, self._context.code
+        if context.present_view is not View.LONG_RUN or len(claims) <= size:
+            return
+        life = max(part.longest_stay for part in parts) or math.inf
+
+        def lives() -> Operand:
+            return code.function("exp", code.apply("/", NOW, -life))
+
+        is_free = code.at_least(1 - size, claims[:-1], weight=-1)
+        memory.watch(context, pool.title, Tempo(time), is_free, lives)
+
     def _shelf(
         self, stock: int, lead_time: float, due: Mapping[Leaf, Operand]
-    ) -> dict[Leaf, Operand]:
-        """Return the signal that each part needs a repair, and has its spare."""
+    ) -> dict[Leaf, Register]:
+        """Return the signal that each part waits for a spare."""
         context, code = self._context, self._context.code
-        context.tempo.include(Tempo(_LEAD_TIMES_TO_SETTLE * lead_time))
         orders, timer, begun = code.variable(), context.timer(), code.variable()
         was_due, waits = ({leaf: code.variable() for leaf in due} for _ in range(2))
         order, delivery = code.subroutine(), code.routine()
@@ -78,7 +104,7 @@ class Pools:
                 code.publish(waiting, code.apply("-", waiting, takes))
                 code.assign(unclaimed, code.apply("-", unclaimed, takes))
             code.call(order)
-        return {leaf: code.all_of([due[leaf], code.none_of([waits[leaf]])]) for leaf in due}
+        return waits
 
     def _change(self, is_due: Operand, stock: int, orders: Register, waits: Register) -> None:
         """A part has failed, and orders a spare; or it has recovered, and cancels one it lacked."""

@@ -26,6 +26,7 @@ from hiersens.simulation.trees.nodes import (
 )
 from hiersens.simulation.trees.outputs import OutputFunctions, shortfall
 from hiersens.simulation.trees.pools import Pools
+from hiersens.simulation.trees.settling import Settling
 from hiersens.simulation.trees.standby import StandbyRun, own_leaves
 
 
@@ -58,6 +59,7 @@ class Tree(Process):
         self._processes, self._blocked = dict[Leaf, Process](), dict[Node, Register]()
         self._own, self._signals = dict[Node, Operand](), dict[Node, Operand]()
         self._pools = Pools(context, outline.pools)
+        self._settling = Settling(context, self._holding_each_other)
         self._standby = {
             n: StandbyRun(context, n) for n in outline.nodes if isinstance(n, StandbyGroup)
         }
@@ -66,8 +68,11 @@ class Tree(Process):
             for leaves, awake in zip(own_leaves(group, outline.top), standby.awake, strict=True):
                 for leaf in leaves:
                     self._resting[leaf].append((awake, group.dormancy))
+            if self._settling.is_needed and not group.switch_back:
+                for member, awake in zip(group.inputs, standby.awake, strict=True):
+                    self._settling.watch_turns(group, awake, self._leaves_behind(member))
         self._write_nodes([outline.top, *outline.dependencies, *self._standby])
-        self._pools.write(self._process)
+        self._pools.write(self._process, self._settling.tempos)
         self._write_dependents()
         self._write_restrictions()
         self._check_order()
@@ -99,6 +104,15 @@ class Tree(Process):
         while new := {t for node in found for t in self._triggers.get(node, ())} - found:
             found |= nodes_under(new)
         return found
+
+    def _leaves_behind(self, node: Node) -> dict[Leaf, None]:
+        return _leaves(self._with_triggers([node]))
+
+    def _holding_each_other(self) -> Iterable[dict[Leaf, None]]:
+        spares = (
+            n for n in self._outline.nodes if isinstance(n, Dynamic) and n.function == "spare"
+        )
+        return map(self._leaves_behind, (*spares, *self._standby, *self._restrictions))
 
     def _written(self, node: Node) -> Operand:
         inputs = [self._signals[child] for child in node.inputs]
@@ -140,12 +154,10 @@ class Tree(Process):
                     service=self._pools.service.get(leaf, 1.0),
                     mending=speed_at(factors) if rests else None,
                 )
-                process = self.context.kinds.process(self.context, served, speed)
+                write = functools.partial(self.context.kinds.process, self.context, served, speed)
             else:
-                process = leaf.write(speed, leaf in self._ordered_leaves)
-            self._processes[leaf] = process
-            if self._resting[leaf] and speed != 1 and self.context.present_view is View.LONG_RUN:
-                self.context.tempo.include(process.tempo())
+                write = functools.partial(leaf.write, speed, leaf in self._ordered_leaves)
+            process = self._processes[leaf] = self._settling.written(leaf, speed, write)
             for pace, ageing in paces:  # Nothing slows a part that is down.
                 with self.context.reacting(Phase.PACE, [ageing, down := process.down()]):
                     code.publish(pace, self._full_or(down, ageing))
