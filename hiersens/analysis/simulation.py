@@ -1,5 +1,6 @@
 """Measures estimated from simulated runs: a second opinion, and an answer where no other exists."""
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,19 +12,23 @@ from hiersens.analysis.results import Result
 from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers, on_workers
 from hiersens.components.kinds import kind_of
-from hiersens.errors import ModelError, warn
+from hiersens.components.trees.tree import Tree
+from hiersens.errors import HiersensError, ModelError, warn
 from hiersens.expr.graph import Node
-from hiersens.expr.syntax import Expression
+from hiersens.expr.syntax import Call, Expression, walk
 from hiersens.expr.tasks import recursive
 from hiersens.hierarchy.component import Component
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Value
-from hiersens.models.system import System, catalog_of
+from hiersens.models.measures import MEASURES
+from hiersens.models.system import Settings, System, catalog_of
 from hiersens.simulation import numbers
 from hiersens.simulation.planning import sampled
 from hiersens.simulation.statistics import Sample
 from hiersens.simulation.study import Batch, Study
+
+_FEW_STATES = 10_000
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -136,6 +141,7 @@ def simulate(
         raise ModelError(f"the seed is {seed}; give a whole number from 0 to 2^64 - 1")
     system = as_system(subject)
     job = _Job(system, named := measures_asked(system, measures, every=True))
+    job.warn_of_means()
     sample, spans = sampled(
         job.study, seed, runs and int(runs), lambda batches: on_workers(job, batches, workers)
     )
@@ -169,6 +175,19 @@ class _Job:
 
     def __call__(self, batch: Batch) -> Sample:
         return self.study.sample(batch)
+
+    def warn_of_means(self) -> None:
+        """A number that is taken from the solver may be the mean of a periodic model, of which a
+        tree warns as it counts its periodic leaves. No large chain is built for that."""
+        parts = (part for measure in self._measures.values() for part in walk(measure))
+        calls = [part for part in parts if isinstance(part, Call) and part.function in MEASURES]
+        lowering = Lowering(self.catalog, Settings(max_states=_FEW_STATES), kind_of)
+        for call in calls if self._solved else ():
+            with contextlib.suppress(HiersensError):
+                if isinstance(
+                    tree := lowering.lower(lowering.component(call.arguments[0], {})), Tree
+                ):
+                    lowering.lower(tree.cyclic_leaves())
 
     def _exact(self, part: Expression, scope: numbers.Scope, clock: float | None) -> numbers.Value:
         if (key := (part, clock, *scope.names.items())) not in self._solved:

@@ -52,6 +52,9 @@ class Context(Protocol):
     def component(self, use: Expression, scope: Scope) -> "Task[Component]":
         """Return the one component of this model with these inputs."""
 
+    def made(self, instance: "Instance") -> "Component":
+        """Return a new component, of a model whose inputs are nodes already."""
+
     def inputs(self, use: Expression, scope: Scope, shared: Scope) -> Task[Scope]:
         """Bind the inputs of a use, of which `shared` are bound already."""
 

@@ -14,16 +14,21 @@ IN_STEP = "it changes one of two intervals that keep in step, and the measure th
 ON_A_DATE = "it moves a date past the time of the measure, which jumps or bends there"
 
 
+def as_fraction(quotient: float) -> Fraction | None:
+    """Return the quotient of two periods as a fraction, if they keep in step."""
+    found = Fraction(quotient).limit_denominator(_LARGEST_DENOMINATOR)
+    if quotient < 1:
+        found = 1 / Fraction(1 / quotient).limit_denominator(_LARGEST_DENOMINATOR)
+    return found if math.isclose(found, quotient, rel_tol=1e-13) else None
+
+
 def ratio(context: Context, period: Node, other: Node) -> Fraction | None:
     """Return period/other, if the two keep in step. It is then held."""
     if period == other:
         return Fraction(1)
     quotient = context.graph.apply("/", period, other)
     (value,) = context.peek([quotient])
-    found = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
-    if value < 1:
-        found = 1 / Fraction(1 / value).limit_denominator(_LARGEST_DENOMINATOR)
-    if not math.isclose(found, value, rel_tol=1e-13):
+    if (found := as_fraction(value)) is None:
         context.assume(quotient)
         return None
     context.held(quotient, IN_STEP)

@@ -7,9 +7,12 @@ from hiersens.calculus.quadrature import average
 from hiersens.components.chains.diagnosis import NO_SAFE_FAILURES, Diagnosed
 from hiersens.components.trees.cycles import Moments, averaged, cycles_of
 from hiersens.components.trees.logic.multistate import Facet
+from hiersens.components.trees.logic.outline import Outline
 from hiersens.components.trees.odds import Odds, leaf_pairs, odds_of
 from hiersens.components.trees.protection import lone_causes
+from hiersens.components.trees.ties.leaves import TiedPart
 from hiersens.components.trees.tree import Tree
+from hiersens.errors import listed
 from hiersens.expr.graph import ZERO, Node, Pair
 from hiersens.expr.syntax import Name
 from hiersens.expr.tasks import Task, gather, recursive
@@ -38,6 +41,18 @@ class Figures(NamedTuple):
     pfh_unannounced: Node | None
     simplified_pfh: Node | None
     spurious_trip_rate: Node | None
+
+
+def _acting_leaves(outline: Outline) -> dict[str, Component]:
+    """Return, by path, the leaves that can act on the top. A tied part is given as it is alone."""
+    formula, paths, leaves = outline.logic
+    members = (literal for own in outline.members.values() for literal in own)
+    nodes = formula.nodes_under([formula.top, *members, *(2 * n for n in outline.dependencies)])
+    found = {paths[node - 1]: leaves[node - 1] for node in nodes if node <= formula.variables}
+    for path, leaf in found.items():
+        if isinstance(leaf, TiedPart) and leaf.signal < len(parts := leaf.tie.arrangement.parts):
+            found[path] = parts[leaf.signal]
+    return found
 
 
 class Assessor:
@@ -77,8 +92,6 @@ class Assessor:
 
     async def _frequencies(self, component: Component) -> tuple[Node | None, Node | None]:
         if await answers.course(component) is Course.FIXED:
-            name = component.path or component.title
-            self.notes[f"'{name}' is a constant probability, so it has no PFH"] = None
             return None, None
 
         async def every(time: Node | None) -> Node:
@@ -99,6 +112,25 @@ class Assessor:
             if not any(note.startswith("A PFH") for note in self.notes):
                 self.notes[f"A PFH is missing: {error.message}"] = None
             return pfh, None
+
+    async def lacks_a_leaf(self, function: Component) -> bool:
+        """Whether the PFH leaves out a leaf, of which only the probability is known. One that is
+        sure to work, or sure to have failed, has no failures to leave out."""
+        leaves = {function.title: function}
+        if isinstance(function, Tree):
+            leaves = _acting_leaves(await function.outline(expand=True))
+        lacking = []
+        for path, leaf in leaves.items():
+            if await answers.course(leaf) is Course.FIXED:
+                down = await answers.unavailability(leaf, None)
+                lacking += [f"'{path}'"] * all(self.context.known(side) != 0 for side in down)
+        if lacking:
+            self.notes[
+                f"The PFH has no band, since it leaves out {listed(lacking, 4)}: a constant "
+                "probability has no rate. Give the failure rate, as in safety_group(hidden_rate=, "
+                "interval=)"
+            ] = None
+        return bool(lacking)
 
     async def _trips(self, component: Component) -> Node | None:
         """A rate that is a plain 0 says that none was given."""

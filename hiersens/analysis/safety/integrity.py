@@ -72,7 +72,8 @@ class SafetyIntegrity(Result):
         simplified_pfh: That by the simplified formulas.
         spurious_trip_rate: Its trips with no demand.
         sil_low_demand: The band of PFDavg.
-        sil_high_demand: The band of the PFH.
+        sil_high_demand: The band of the PFH. It is None if a leaf is a constant probability, since
+            the PFH leaves out its failures.
         sil_high_demand_unannounced: The band of the unannounced PFH, which holds only if the plant
             is shut down while the function is known to be down.
         subsystems: The leaves of a tree or a diagram, by falling share.
@@ -214,6 +215,7 @@ def sil(
     assessor = Assessor(lowering, mission := _mission(lowering, function, given))
     parts = lowering.lower(assessor.subsystems(function))
     whole = lowering.lower(assessor.figures(function))
+    is_partial = lowering.lower(assessor.lacks_a_leaf(function))
     wanted = (mission, *whole, *(node for _, own, due in parts for node in (*own, due)))
     program = Program(lowering, [node for node in dict.fromkeys(wanted) if node is not None])
     evaluation = program.evaluate()
@@ -240,7 +242,7 @@ def sil(
         for name, own, due in parts
     ]
     high = [
-        None if found[key] is None else _band(found[key] * hour, _HIGH_DEMAND)
+        None if found[key] is None or is_partial else _band(found[key] * hour, _HIGH_DEMAND)
         for key in ("pfh", "pfh_unannounced")
     ]
     return SafetyIntegrity(

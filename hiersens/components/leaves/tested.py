@@ -168,7 +168,7 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
         warn(
             "a periodically tested unit has a repair time, which delays its later tests. So in the "
             "long run it counts as tested independently of the others; for tests that keep to a "
-            "calendar, give mttr=0 or use a ctmc with 'scheduled' moves"
+            "calendar, use safety_group(hidden_rate=, interval=, mrt=), with the repair time as mrt"
         )
         return None
 

@@ -109,8 +109,8 @@ class TreeProtection(Protection, FailureRate):
         ties = (leaf.tie for leaf in logic.leaves if isinstance(leaf, TiedPart | Outcome))
         for tie in dict.fromkeys(ties):
             if any(_with_reward(part, reward) for part in tie.arrangement.parts):
-                problem = f"{tie.title} ties a safety group to other parts; take the group out"
-                raise self.refusal(question, problem)
+                problem = f"{tie.title} ties a safety group to other parts"
+                raise self.refusal(question, f"{problem}; estimate it with simulate")
 
     async def _diagnosis(
         self, leaf: Component, down: Pair, time: Node | None, in_cycle: bool

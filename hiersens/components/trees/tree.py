@@ -19,6 +19,7 @@ from hiersens.components.trees.formulas import coherent, course_of
 from hiersens.components.trees.logic.flattening import Flattener
 from hiersens.components.trees.logic.multistate import StateClass
 from hiersens.components.trees.logic.outline import Logic, Outline
+from hiersens.components.trees.means import Mean, means_in, warn_of_means
 from hiersens.components.trees.odds import Odds, has_ties, leaf_pairs, odds_of, solvable
 from hiersens.components.trees.outages import TreeOutages
 from hiersens.components.trees.protection import TreeProtection
@@ -28,6 +29,7 @@ from hiersens.expr.syntax import Expression, label
 from hiersens.expr.tasks import recursive
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import (
+    Component,
     Context,
     Course,
     Cyclic,
@@ -62,6 +64,7 @@ class Tree(
         self.model, self.scope = instance.model, instance.inputs
         self._logics: dict[tuple[bool, bool], Logic] = {}
         self._cyclic: Counter[Cyclic] | None = None
+        self.means = Counter[Mean]()  # They are counted with the cyclic leaves.
         self._made_from = instance
 
     async def outline(self, expand: bool, idle: bool = False) -> Outline:
@@ -102,12 +105,26 @@ class Tree(
             for leaf in (await self.logic()).leaves if self.context.uses(Cyclic) else ():
                 if isinstance(leaf, Tree):
                     found += await leaf.cyclic_leaves()
+                    self.means += leaf.means
                 elif isinstance(leaf, Cyclic):
                     found[leaf] += 1
                 else:
-                    require(leaf, Settling)
+                    await self._count_if_mean(require(leaf, Settling))
             self._cyclic = found
+            await warn_of_means(self.context, self.means, found)
         return self._cyclic
+
+    async def _count_if_mean(self, leaf: Component) -> None:
+        for question in means_in(leaf):
+            leaves = [model] if isinstance(model := question.component, Cyclic) else []
+            if isinstance(model, Tree):
+                leaves = [
+                    *await model.cyclic_leaves(),
+                    *(x for m in model.means for x in m.leaves),
+                ]
+            if leaves:
+                self.means[Mean(question.call, tuple(leaves))] += 1
+                return
 
     async def is_in_step(self, time: Node | None) -> bool:
         """Whether `time` is the long run, and two or more leaves never settle."""

@@ -1,16 +1,23 @@
 """A common-cause group, as a leaf for each subset of its members."""
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-from hiersens.errors import LimitError, ModelError
-from hiersens.expr.syntax import Name
-from hiersens.models.kinds.leaves import exponential, repairable
+import attrs
+
+from hiersens.errors import ModelError
+from hiersens.expr.syntax import Expression, Name
 from hiersens.models.kinds.trees import CommonCause
+from hiersens.models.kinds.trees.common_cause import (
+    has_one_up_state,
+    only_leaf,
+    shared_inputs,
+    too_many_subsets,
+    unshareable,
+)
 from hiersens.simulation.context import Context, Instance
-from hiersens.simulation.numbers import Range, Scope
+from hiersens.simulation.numbers import GivenModel, Range, Scope
 from hiersens.simulation.processes.probabilities import Probability
 from hiersens.simulation.trees.nodes import Leaf, leaf_of_model
 
@@ -42,30 +49,43 @@ def causes(
         raise ModelError(message, group.location)
     shares = _shares(group.model, len(group.members), factors)
     if sum(math.comb(len(group.members), k) for k in shares) > _MOST_SUBSETS:
-        message = f"the group '{name}' has more than {_MOST_SUBSETS:,} subsets; give fewer factors"
-        raise LimitError(message, group.location)
+        raise too_many_subsets(name, _MOST_SUBSETS, group.location)
+    part = _part(context, group.total, scope)
     for size, share in shares.items():
         for members in itertools.combinations(group.members, size):
             path = f"{prefix}[{' '.join(members)}]"
-            if context.catalog.bound_model(group.total, scope.names):
-                instance = _shared_out(context, name, context.instance(group.total, scope), share)
-                yield members, leaf_of_model(context, path, instance)
-            else:
+            if part is None:
                 event = Probability(context, path, group.total, scope, share=share)
                 yield members, Leaf(path, event.process, event.follows_clock)
+            elif leaf := _shared_out(context, path, part, share):
+                yield members, leaf
+            else:
+                raise unshareable(name, group.total.location)
 
 
-def _shared_out(context: Context, name: str, total: Instance, share: float) -> Instance:
-    """Of a leaf with a rate, the rate is shared out."""
-    number = functools.partial(context.numbers.number, scope=total.scope)
-    if total.model is exponential:
-        changed = {"rate": share * number(Name("rate"))}
-    elif total.model is repairable:
-        changed = {"mttf": number(Name("mttf")) / share if share else math.inf}
-    else:
-        raise ModelError(
-            f"the total of '{name}' must be a probability, exponential() or repairable(); "
-            "for another model, give its unavailability(...)",
-            total.location,
-        )
-    return total._replace(scope=total.scope.extended(changed))
+def _part(context: Context, total: Expression, scope: Scope) -> Instance | None:
+    """Return the model that a total is bound to, without the trees that only wrap it."""
+    if isinstance(given := scope.given(total), GivenModel):
+        total, scope = given.part, given.scope
+    if context.catalog.bound_model(total, scope.names) is None:
+        return None
+    part = context.instance(total, scope)
+    leaf = only_leaf(context.catalog.declarations[part.model])
+    return part if leaf is None else _part(context, leaf, part.scope) or part
+
+
+def _shared_out(context: Context, path: str, part: Instance, share: float) -> Leaf | None:
+    """Return the same part with a share of its failure rates, if it has such rates."""
+
+    def number(name: str) -> float:
+        return context.numbers.number(Name(name), part.scope)
+
+    def shared(value: float, operator: str) -> float:
+        return value * share if operator == "*" else value / share if share else math.inf
+
+    if rates := shared_inputs(part.model, number):
+        changed = {name: shared(number(name), operator) for name, operator in rates.items()}
+        return leaf_of_model(context, path, part._replace(scope=part.scope.extended(changed)))
+    if has_one_up_state(context.catalog.declarations[part.model]):
+        return attrs.evolve(leaf_of_model(context, path, part), share=share)
+    return None

@@ -29,7 +29,8 @@ class Dormancy(NamedTuple):
 class Leaf:
     """One physical thing. `write` takes its speed, and whether the order of its failure matters.
 
-    One that is bound to a model has its `instance`.
+    One that is bound to a model has its `instance`. While it is up, it ages at this `share` of its
+    speed.
     """
 
     path: str
@@ -37,6 +38,7 @@ class Leaf:
     follows_clock: bool = False
     instance: Instance | None = None
     dormancy: list[Dormancy] = attrs.field(factory=list)
+    share: float = 1.0
 
 
 def leaf_of_model(context: Context, path: str, instance: Instance) -> Leaf:

@@ -135,7 +135,7 @@ class Tree(Process):
 
     def _process(self, leaf: Leaf) -> Process:
         if leaf not in self._processes:
-            code, factors = self.code, [self._free.get(leaf, 1.0), self.stress(leaf)]
+            code, factors = self.code, [self._free.get(leaf, 1.0), self.stress(leaf), leaf.share]
             for spare, factor in leaf.dormancy:
                 if factor != 1 and (in_use := self._spares.in_use.get(spare, 1.0)) != 1:
                     factors.append(self._dormant_speed(in_use, factor))

@@ -1,17 +1,29 @@
 """A common-cause group as independent events, one for each subset of its members."""
 
+import copy
 import itertools
 import math
 from collections.abc import Sequence
 
-from hiersens.components.leaves.closed_forms import Exponential, Repairable
+import attrs
+import numpy as np
+
+from hiersens.components.chains.measures import MarkovComponent
 from hiersens.components.leaves.probabilities import from_probability
 from hiersens.components.values import number_of
-from hiersens.errors import LimitError, ModelError
-from hiersens.expr.graph import ONE, Domain, Graph, Node
+from hiersens.errors import Location
+from hiersens.expr.graph import ONE, ZERO, Domain, Graph, Node
+from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.component import Component, Context, Instance, Scope
-from hiersens.models.kinds.leaves import exponential, repairable
+from hiersens.models.base import is_local
 from hiersens.models.kinds.trees import CommonCause
+from hiersens.models.kinds.trees.common_cause import (
+    has_one_up_state,
+    only_leaf,
+    shared_inputs,
+    too_many_subsets,
+    unshareable,
+)
 
 MAX_SUBSETS = 100_000
 
@@ -53,37 +65,61 @@ async def factors_of(context: Context, name: str, group: CommonCause, scope: Sco
 async def subsets(
     context: Context, name: str, group: CommonCause, scope: Scope
 ) -> list[tuple[tuple[str, ...], Component]]:
-    """A probability is shared out as it is; of a leaf with a rate, the rate is."""
+    """A probability is shared out as it is; of a part with failure rates, the rates are."""
     graph = context.graph
     size, where = len(group.members), group.total.location
     shares = _shares(graph, group.model, size, await factors_of(context, name, group, scope))
     if sum(math.comb(size, k) for k in shares) > MAX_SUBSETS:
-        message = f"the group '{name}' has more than {MAX_SUBSETS:,} subsets; give fewer factors"
-        raise LimitError(message, group.location)
-    whole = None
-    if context.catalog.bound_model(group.total, scope):
-        whole = await context.component(group.total, scope)
-    else:
+        raise too_many_subsets(name, MAX_SUBSETS, group.location)
+    if (whole := await _part(context, group.total, scope)) is None:
         total = await context.number(group.total, scope)
         graph.require(total, Domain.PROBABILITY, f"the total of the group '{name}'", where)
     found: list[tuple[tuple[str, ...], Component]] = []
     for k, share in shares.items():
         title = f"{k} of {name}"
-        leaf: Component
+        leaf: Component | None
         if whole is None:
             failed = graph.chance(graph.apply("*", share, total))
             leaf = from_probability(context, title, where, failed, total)
-        elif isinstance(whole, Exponential):
-            rate = graph.apply("*", share, whole.inputs[0])
-            leaf = Exponential(context, Instance(exponential, {"rate": rate}, title, where))
-        elif isinstance(whole, Repairable):
-            inputs = {"mttf": graph.apply("/", whole.inputs[0], share), "mttr": whole.inputs[1]}
-            leaf = Repairable(context, Instance(repairable, inputs, title, where))
-        else:
-            raise ModelError(
-                f"the total of '{name}' must be a probability, exponential() or repairable(); "
-                "for another model, give its unavailability(...)",
-                where,
-            )
+        elif (leaf := await _shared_out(whole, share, title, where)) is None:
+            raise unshareable(name, where)
         found += ((members, leaf) for members in itertools.combinations(group.members, k))
     return found
+
+
+async def _part(context: Context, total: Expression, scope: Scope) -> Component | None:
+    """Return the model that a total is bound to, without the trees that only wrap it."""
+    part = scope.get(total.name) if is_local(total) else None
+    if not isinstance(part, Component):
+        if context.catalog.bound_model(total, scope) is None:
+            return None
+        part = await context.component(total, scope)
+    assert part.instance is not None
+    leaf = only_leaf(context.catalog.declarations[part.instance.model])
+    return part if leaf is None else await _part(context, leaf, part.instance.inputs) or part
+
+
+async def _shared_out(
+    part: Component, share: Node, title: str, location: Location | None
+) -> Component | None:
+    """Return the same part with a share of its failure rates, if it has such rates."""
+    assert part.instance is not None
+    context, graph, (model, given, *_) = part.context, part.graph, part.instance
+    nodes = {name: node for name, node in given.items() if isinstance(node, int)}
+    instance = Instance(model, given, title, location)
+    if rates := shared_inputs(model, lambda name: context.constant(nodes[name], location)):
+        # A rate that is a plain 0 stays one, since it then leaves states out.
+        shared = {x: graph.apply(rates[x], nodes[x], share) for x in rates if nodes[x] != ZERO}
+        return context.made(instance._replace(inputs={**given, **shared}))
+    if not has_one_up_state(context.catalog.declarations[model]):
+        return None
+    assert isinstance(part, MarkovComponent)
+    space, down = copy.copy(await part.space()), await part.down()
+    edges = space.process.edges
+    slowed = attrs.evolve(
+        edges,
+        index=edges.index + np.where(down[edges.source], 0, len(edges.rates)).astype(np.int32),
+        rates=[*edges.rates, *(graph.apply("*", rate, share) for rate in edges.rates)],
+    )
+    space.process = attrs.evolve(space.process, edges=slowed)
+    return type(part)(context, instance, space)

@@ -59,7 +59,7 @@ async def _built(context: Context, tie: Tie, counted: Sequence[tuple[int, ...]])
     couple, limit = partial(TiedUnits, context.graph, plan, units), context.settings.max_states
     too_large = LimitError(
         f"the {len(plan.parts):,} parts of {tie.title} have more than {limit:,} states together; "
-        "raise --max-states, give them to smaller crews and shelves, or estimate it with simulate",
+        "raise --max-states, or estimate it with simulate",
         tie.location,
     )
     if max([fewest_states(units, tie), *(shelf.stock for shelf in plan.shelves)]) > limit:

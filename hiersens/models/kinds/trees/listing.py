@@ -139,7 +139,7 @@ def mendable(
 def unnamed_repairs(path: str, owner: str, location: Location | None) -> ModelError:
     return ModelError(
         f"{owner} lists '{path}', which recovers by moves that it does not name as repairs; list "
-        "them under 'repairs' in its chain, or take it out of the list",
+        "them under 'repairs' in its chain, or take it out of the list if it never waits",
         location,
     )
 

@@ -44,8 +44,9 @@ def _cause_model(name: str) -> str:
 class CommonCause:
     """A group of events that can fail together. The group defines its `members`.
 
-    `total` is a member's whole probability, or its `exponential` or `repairable` leaf. `factors`
-    share it out among the subsets of the members, by the `model` "beta", "mgl", "alpha" or "phi".
+    `total` is a member's whole probability, or one part with constant failure rates, such as
+    `repairable`, `periodically_tested` or a `safety_group` of one channel. `factors` share it out
+    among the subsets of the members, by the `model` "beta", "mgl", "alpha" or "phi".
     With the factor β, a member fails alone with (1 - β)·total, and all together with β·total.
 
     >>> import hiersens as hs
