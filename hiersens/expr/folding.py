@@ -8,6 +8,7 @@ import numpy as np
 
 from hiersens.expr import units
 from hiersens.expr.primitives import FUNCTIONS, PRIMITIVES
+from hiersens.expr.rounding import with_tied_difference
 from hiersens.expr.syntax import Call, Computed, Expression, Number, walk
 from hiersens.expr.tasks import gather, recursive, run
 
@@ -39,7 +40,7 @@ def folded(part: Expression, time_unit: str = "h", known: Callable[[Any], float]
             return units.convert(piece.value, piece.unit, time_unit)
         if not isinstance(piece, Call):
             return known(piece)
-        operands = map(np.float64, await gather(map(value, piece.arguments)))
+        operands = map(np.float64, await gather(map(value, with_tied_difference(piece).arguments)))
         apply = PRIMITIVES[piece.function].value
         many = FUNCTIONS[piece.function][1] > 3
         return float(functools.reduce(apply, operands) if many else apply(*operands))  # type: ignore

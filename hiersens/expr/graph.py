@@ -11,6 +11,7 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError
 from hiersens.expr.primitives import PRIMITIVES
+from hiersens.expr.rounding import snapped
 
 Node = int
 Pullback = Callable[[Array], Array]
@@ -94,7 +95,7 @@ _TESTS: dict[Domain, Callable[[Any], Any]] = {
     Domain.UNITY: lambda x: abs(x - 1) <= 1e-9,
     Domain.TRUTH: lambda x: x == 1,
     Domain.NEAR_ONE: lambda x: abs(x - 1) <= 1e-4,
-    Domain.STEPS: lambda x: (x >= 0) & (x == np.floor(x)),
+    Domain.STEPS: lambda x: (x >= 0) & (snapped(x) == np.round(x)),
     Domain.ASSUMED: lambda x: x != 0,
 }
 

@@ -17,7 +17,7 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.expr.graph import ZERO, Graph, Node
 from hiersens.expr.plan import Plan
-from hiersens.expr.primitives import IDENTITIES, PRIMITIVES
+from hiersens.expr.primitives import EXACTLY, IDENTITIES, PRIMITIVES
 
 JUMPS = ("<", "<=", ">", ">=", "floor", "ceil", "mod", "dated")
 BENDS = ("min", "max", "abs")
@@ -100,7 +100,7 @@ def _where(condition: Array, yes: Interval, no: Interval) -> Interval:
 
 def _at_corners(name: str, *x: Interval) -> Interval:
     """The range of a primitive that is monotone in each operand."""
-    value = PRIMITIVES[name].value
+    value = EXACTLY[name]
     if len(x) == 1:
         return _hull(value(x[0].low), value(x[0].high))
     return _hull(*(value(a, b) for a in (x[0].low, x[0].high) for b in (x[1].low, x[1].high)))
@@ -140,8 +140,7 @@ def _truth(x: Interval) -> Interval:
 
 def _equal(a: Interval, b: Interval) -> Interval:
     may = (a.low <= b.high) & (b.low <= a.high)
-    at_points = PRIMITIVES["=="].value(a.low, b.low)
-    return _where(a.is_point & b.is_point, _hull(at_points), Interval(0.0 * may, 1.0 * may))
+    return Interval(0.0 * may, 1.0 * may)
 
 
 def _either(condition: Interval, yes: Interval, no: Interval) -> Interval:
@@ -157,8 +156,7 @@ def _turns(a: Interval, b: Interval) -> Interval:
 def _remainder(a: Interval, b: Interval) -> Interval:
     turns, size = _turns(a, b), abs(b).high
     wrapped = Interval(np.where(a.low < 0, -size, 0), np.where(a.high > 0, size, 0))
-    found = _where(turns.is_point, a - b * turns, wrapped)
-    return _where(a.is_point & b.is_point, _hull(PRIMITIVES["mod"].value(a.low, b.low)), found)
+    return _where(turns.is_point, a - b * turns, wrapped)
 
 
 def _jumping(y: Interval) -> Interval:
@@ -186,6 +184,17 @@ def _monotone(
         return _at_corners(name, *(_within(each, *domain) if domain else each for each in x))
 
     return _Rule(bounds, lambda *given: [partial(*given) for partial in partials])
+
+
+def _forgiving(name: str, bounds: Callable[..., Interval]) -> Callable[..., Interval]:
+    """Operands that stay may tie."""
+
+    def found(*x: Interval) -> Interval:
+        if not (stay := x[0].is_point & x[-1].is_point).any():
+            return bounds(*x)
+        return _where(stay, _hull(PRIMITIVES[name].value(*(each.low for each in x))), bounds(*x))
+
+    return found
 
 
 def _step(bounds: Callable[..., Interval]) -> _Rule:
@@ -252,19 +261,20 @@ _RULES: dict[str, _Rule] = {
     "cosh": _Rule(lambda x: _at_corners("cosh", abs(x)), lambda y, x: (_at_corners("sinh", x),)),
     "tanh": _monotone("tanh", lambda y, x: _power(_at_corners("cosh", abs(x)), -_2)),
     "mod": _Rule(
-        _remainder, lambda y, a, b: (_1 + (jump := _jumping(n := _turns(a, b))), jump - n)
+        _forgiving("mod", _remainder),
+        lambda y, a, b: (_1 + (jump := _jumping(n := _turns(a, b))), jump - n),
     ),
     "min": _Rule(functools.partial(_at_corners, "min"), lambda y, a, b: _chosen(b - a)),
     "max": _Rule(functools.partial(_at_corners, "max"), lambda y, a, b: _chosen(a - b)),
     **{
-        name: _step(functools.partial(_at_corners, name))
+        name: _step(_forgiving(name, functools.partial(_at_corners, name)))
         for name in ("floor", "ceil", "<", "<=", ">", ">=")
     },
     "not": _step(lambda x: _1 - _truth(x)),
     "and": _step(lambda a, b: _at_corners("and", _truth(a), _truth(b))),
     "or": _step(lambda a, b: _at_corners("or", _truth(a), _truth(b))),
-    "==": _step(_equal),
-    "!=": _step(lambda a, b: _1 - _equal(a, b)),
+    "==": _step(_forgiving("==", _equal)),
+    "!=": _step(_forgiving("!=", lambda a, b: _1 - _equal(a, b))),
     "if": _Rule(_either, _if_partials),
     **dict.fromkeys(IDENTITIES, _Rule(lambda x, *_: x, lambda *_: (_1,))),
     "mean_decay": _monotone("mean_decay", _falling, domain=(0,)),

@@ -62,12 +62,19 @@ class _Elementwise:
             if rule and not (constants.start <= column.min() and column.max() < constants.stop)
         ]
 
-    def forward(self, values: Array, steps: bool) -> Any:
+    def forward(self, values: Array, steps: bool, sliding: Array | None = None) -> Any:
+        """The rows that are flagged as `sliding` forgive no rounding."""
         operands = [values.take(rows, axis=0) for rows in self.operands]
-        if steps:
-            values[self.rows] = stepped(self.primitive, *operands)
-        else:
-            values[self.rows] = self.primitive.value(*operands)
+        primitive, exact = self.primitive, self.primitive.exact
+        if exact is None or sliding is None:
+            values[self.rows] = (
+                stepped(primitive, *operands) if steps else primitive.value(*operands)
+            )
+            return operands
+        for own, flags in ((primitive, ~sliding), (exact, sliding)):
+            if flags.any():
+                given = [operand[flags] for operand in operands]
+                values[self.rows][flags] = stepped(own, *given) if steps else own.value(*given)
         return operands
 
     def reverse(self, values: Array, saved: Any, adjoints: Array, careful: bool) -> None:
@@ -231,13 +238,30 @@ class Plan:
             )
             self._steps.append((step, self._checks(graph, made)))
 
+    @functools.cached_property
+    def _sliding(self) -> dict[object, Array]:
+        """Flag the rows of each step that read what moves with the first input, not by jumps."""
+        slides, found = np.arange(len(self.row)) == 0, dict[object, Array]()
+        for step, _ in self._steps:
+            if isinstance(step, _Solves):
+                slides[step.rows] = slides[step.operands.rows].any()
+                continue
+            for rule, rows in zip(step.primitive.rules, step.operands, strict=True):
+                slides[step.rows] |= slides[rows] & (rule is not None)
+            if step.primitive.exact:
+                found[step] = slides[step.operands].any(axis=0)
+        return found
+
     def along(self, points: Array, fixed: Array) -> "Iterator[tuple[slice, Evaluation]]":
-        """Evaluate with the first input at `points` and the rest `fixed`, a block at a time."""
+        """Evaluate with the first input at `points` and the rest `fixed`, a block at a time.
+
+        What slides with that input ties with nothing, since a tie would move a curve's breakpoints.
+        """
         width = max(1, _BLOCK // len(self.row))
         for start in range(0, len(points), width):
             block = points[start : start + width]
             inputs = np.vstack((block, np.repeat(fixed[:, None], len(block), 1)))
-            yield slice(start, start + width), self.evaluate(inputs)
+            yield slice(start, start + width), self._evaluate(inputs, False, True, self._sliding)
 
     def outputs_along(self, points: Array, fixed: Array) -> Array:
         blocks = [evaluation.outputs for _, evaluation in self.along(points, fixed)]
@@ -249,15 +273,23 @@ class Plan:
         Imaginary parts are tiny steps, unless `analytic` says that they are numbers like any other.
         Unless `checked`, no requirement is enforced.
         """
+        return self._evaluate(inputs, analytic, checked, {})
+
+    def _evaluate(
+        self, inputs: Array, analytic: bool, checked: bool, sliding: dict[object, Array]
+    ) -> "Evaluation":
         steps = inputs.dtype.kind == "c" and not analytic
         values = np.empty((len(self.row), inputs.shape[1]), dtype=inputs.dtype)
         values[: self._fixed.start] = inputs
         values[self._fixed.start : self._fixed.stop] = self._constants
-        saved = []
+        saved: list[tuple[_Elementwise | _Solves, Any]] = []
         with np.errstate(all="ignore"):
             _enforce(self._first_checks if checked else [], values)
             for step, checks in self._steps:
-                saved.append((step, step.forward(values, steps)))
+                if step in sliding and isinstance(step, _Elementwise):
+                    saved.append((step, step.forward(values, steps, sliding[step])))
+                else:
+                    saved.append((step, step.forward(values, steps)))
                 if checks and checked:
                     _enforce(checks, values)
         return Evaluation(values, self.outputs, saved)

@@ -1,5 +1,6 @@
 """Elementwise operations, each with a reverse rule for every operand."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,19 +10,20 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.errors import SolveError
 from hiersens.expr.incomplete_gamma import density, shape_slope, tails
+from hiersens.expr.rounding import EXACT, ROUNDED, remainder, rounded, slack
 
 _TRACE = 1e-150
-TIE = 1e-12  # Two outputs that differ by at most this share of the larger are equal.
 
 
 class Primitive(NamedTuple):
     """`rules[i](g, y, *x)` is the adjoint of x[i], where y = value(*x) has adjoint g.
 
-    A rule of None stands for 0.
+    A rule of None stands for 0. Where `value` forgives rounding, `exact` does not.
     """
 
     value: Callable[..., Array]
     rules: tuple[Callable[..., Array] | None, ...]
+    exact: "Primitive | None" = None
 
 
 def _flat(function: Callable[..., Any], operands: int) -> Primitive:
@@ -32,6 +34,23 @@ def _flat(function: Callable[..., Any], operands: int) -> Primitive:
         return np.where(undefined, np.nan, function(*(part.real for part in x)))
 
     return Primitive(value, (None,) * operands)
+
+
+def _rounded(function: str) -> Primitive:
+    operands = 1 if function in ("floor", "ceil") else 2
+    forgiving = _flat(functools.partial(rounded, function), operands)
+    return forgiving._replace(exact=_flat(EXACT[function], operands))
+
+
+def _modulo(value: Callable[[Array, Array], Array], exact: Primitive | None = None) -> Primitive:
+    rules = (lambda g, *_: g, lambda g, y, a, b: -g * np.round((a - y).real / b.real))
+    return Primitive(value, rules, exact)
+
+
+def _nudged(value: Callable[..., Array], operands: int = 1) -> Primitive:
+    """The first operand, moved by no more than a tie."""
+    rules = (lambda g, *_: g, None)[:operands]
+    return Primitive(value, rules, Primitive(lambda x, *_: x, rules))
 
 
 def _choice(first: Callable[[Array, Array], Array]) -> Primitive:
@@ -123,23 +142,16 @@ PRIMITIVES: dict[str, Primitive] = {
     "sinh": Primitive(np.sinh, (lambda g, y, a: g * np.cosh(a),)),
     "cosh": Primitive(np.cosh, (lambda g, y, a: g * np.sinh(a),)),
     "tanh": Primitive(np.tanh, (lambda g, y, a: g / np.cosh(a) ** 2,)),
-    "mod": Primitive(
-        lambda a, b: a - b * np.trunc(a.real / b.real),
-        (lambda g, *_: g, lambda g, y, a, b: -g * np.trunc(a.real / b.real)),
+    "mod": _modulo(
+        lambda a, b: remainder(a.real, b.real),
+        _modulo(lambda a, b: a - b * np.trunc(a.real / b.real)),
     ),
     "min": _choice(np.less_equal),
     "max": _choice(np.greater_equal),
-    "floor": _flat(np.floor, 1),
-    "ceil": _flat(np.ceil, 1),
+    **{function: _rounded(function) for function in ROUNDED},
     "not": _flat(np.logical_not, 1),
     "and": _flat(np.logical_and, 2),
     "or": _flat(np.logical_or, 2),
-    "<": _flat(np.less, 2),
-    "<=": _flat(np.less_equal, 2),
-    ">": _flat(np.greater, 2),
-    ">=": _flat(np.greater_equal, 2),
-    "==": _flat(np.equal, 2),
-    "!=": _flat(np.not_equal, 2),
     "if": Primitive(
         lambda c, a, b: np.where(np.isnan(c), np.nan, np.where(c != 0, a, b)),
         (
@@ -169,6 +181,13 @@ PRIMITIVES: dict[str, Primitive] = {
     ),
     # The first operand, which jumps or bends where the second changes sign.
     "dated": Primitive(lambda x, date: x, (lambda g, *_: g, None)),
+    # The first operand, which jumps, bends and is steep wherever the second is.
+    "follows": Primitive(lambda x, other: x, (lambda g, *_: g, None)),
+    # A time that has passed every breakpoint with which it ties, and one that has passed none.
+    "just_after": _nudged(lambda time: time + slack(time)),
+    "just_before": _nudged(lambda time: time - slack(time)),
+    # The first operand, or the second where the two tie.
+    "tied": _nudged(lambda x, onto: np.where(rounded("==", x.real, onto.real), onto, x), 2),
     # A probability of 0 is lifted to a trace, so that what is conditioned on it keeps its
     # derivatives; and traces are dropped from the result.
     "lifted": Primitive(lambda p: np.where(p.real == 0, p + _TRACE, p), (_through_a_trace,)),
@@ -193,8 +212,19 @@ PRIMITIVES: dict[str, Primitive] = {
     ),
 }
 
+# The same, where none forgives rounding.
+EXACTLY = {name: (each.exact or each).value for name, each in PRIMITIVES.items()}
 # What is its first operand, in exact arithmetic.
-IDENTITIES = ("paired", "dated", "lifted", "flushed")
+IDENTITIES = (
+    "paired",
+    "dated",
+    "follows",
+    "just_after",
+    "just_before",
+    "tied",
+    "lifted",
+    "flushed",
+)
 # What rules and guards may not call, since the generator of states lacks it.
 ANALYTIC = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "mod")
 # What users may call, with the least and the most operands.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hiersens.calculus.powers import AFTER_STEPS
 from hiersens.errors import Location
 from hiersens.expr.graph import ONE, ZERO, Domain, Graph, Node, Pair
+from hiersens.hierarchy.periods import place_in_cycle
 from hiersens.models.measures import LAWS
 
 _DOMAINS = {
@@ -56,7 +57,8 @@ def _mended(graph: Graph, failures: Node, repairs: Node) -> Node:
 def _periodic_test(graph: Graph, rate: Node, *rest: Node) -> Pair:
     """Tests fall at first, first + interval, ...; one at just the time asked is still to come."""
     apply, (*repair, interval, first, time) = graph.apply, rest
-    tests = apply("max", apply("ceil", apply("/", apply("-", time, first), interval)), ZERO)
+    elapsed = apply("-", apply("just_before", time), first)
+    tests = apply("max", apply("ceil", apply("/", elapsed, interval)), ZERO)
     cycles = apply("max", apply("-", tests, ONE), ZERO)
     since = apply("-", time, apply("+", first, apply("*", cycles, interval)))
     if not repair:
@@ -132,11 +134,12 @@ def _imperfect_test(graph: Graph, *operands: Node) -> Pair:
         )
 
     # Both ends of a test come from rounding a multiple of the time, which tells them to integrals.
-    started, elapsed = apply(">", time, first), apply("-", time, first)
-    cycles = apply("if", started, apply("floor", apply("/", elapsed, interval)), ZERO)
+    started, elapsed = apply(">", time, first), apply("-", apply("just_before", time), first)
+    cycles, since = (
+        apply("if", started, x, ZERO) for x in place_in_cycle(graph, time, first, interval)
+    )
     ended = apply("ceil", apply("/", apply("-", elapsed, duration), interval))
     in_test = apply("<=", ended, cycles)
-    since = apply("if", started, apply("-", elapsed, apply("*", cycles, interval)), ZERO)
     units = (_Part(ONE, ZERO, ZERO), _Part(ZERO, ONE, ZERO), _Part(ZERO, ZERO, ONE))
     rows = [in_service(*tested(unit, duration), apply("-", interval, duration)) for unit in units]
     at_first = exponential_law(graph, rate, first)

@@ -14,6 +14,7 @@ from hiersens.expr.folding import is_constant
 from hiersens.expr.graph import Domain, Graph, Node
 from hiersens.expr.plan import Evaluation, Plan
 from hiersens.expr.primitives import FUNCTIONS
+from hiersens.expr.rounding import is_whole, with_tied_difference
 from hiersens.expr.syntax import Call, Computed, Expression, Name, Number, Unset
 from hiersens.expr.tasks import Task, recursive, run
 from hiersens.hierarchy.component import Answer, Component, Instance, Kind, Scope, SharedEvent
@@ -138,6 +139,7 @@ class Lowering:
                 return await self.number(part.arguments[1 if known else 2], scope)
             if self._template_variables:  # An instance might need only one branch.
                 self._variables([condition])
+        part = with_tied_difference(part)
         operands = [await self.number(argument, scope) for argument in part.arguments]
         if part.function in LAWS:
             node = law(graph, part.function, operands, part.location).true
@@ -352,7 +354,7 @@ class Lowering:
 
     def count(self, node: Node, subject: str, location: Location | None, least: int = 0) -> int:
         value = self.constant(node, location)
-        if not (least <= value < 2**53 and abs(value - round(value)) <= 1e-9):
+        if not (least <= value < 2**53 and is_whole(value)):
             bound = ", at least 0" if least == 0 else ""
             raise ModelError(f"{subject} is {value:g}, and must be a whole number{bound}", location)
         return round(value)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from hiersens.expr.graph import ZERO, Graph, Node
+from hiersens.expr.rounding import rounded
 from hiersens.hierarchy.component import Context
 
 # Periods in a ratio p/q are correlated by about 1/(p·q). Beyond this q they count as unrelated.
@@ -60,14 +61,19 @@ def common_period(context: Context, group: dict[Node, int]) -> Node:
 def hold_on_date(context: Context, time: Node, date: Node) -> None:
     """If a measure is taken on a date, what parts the two has no derivative."""
     now, then = context.peek([time, date])
-    if now > 0 and math.isclose(now, then, rel_tol=1e-13):
+    if now > 0 and rounded("==", now, then):
         context.held(context.graph.apply("/", time, date), ON_A_DATE)
 
 
 def place_in_cycle(graph: Graph, time: Node, first: Node, length: Node) -> tuple[Node, Node]:
     """Return the whole cycles from the date `first` to `time`, and the time since they ended."""
     apply = graph.apply
-    since = apply("-", apply("*", time, graph.constant(JUST_AFTER)), first)
+    since = apply("-", apply("just_after", time), first)
     cycles = apply("floor", apply("/", since, length))
     date = apply("+", first, apply("*", cycles, length))
-    return cycles, apply("max", apply("-", time, date), ZERO)
+    return cycles, time_since(graph, time, date)
+
+
+def time_since(graph: Graph, time: Node, date: Node) -> Node:
+    """Return 0 until `date`. A time that ties with it has the derivatives of one just after it."""
+    return graph.apply("max", graph.apply("-", graph.apply("tied", time, date), date), ZERO)

@@ -12,6 +12,7 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError, suggest
+from hiersens.expr.rounding import slack
 from hiersens.expr.syntax import Expression, name_in
 from hiersens.models.base import Model, condition_of
 from hiersens.simulation.durations import Duration
@@ -314,6 +315,8 @@ class Context:
         """Run `routine` at `first` after the start, and then each `every`."""
         code, timer, ring = self.code, self.timer(wave), self.code.routine()
         passed, origin = code.variable(), code.variable()
+        if wave == Wave.UNSEEN and self.view is View.POINT and self.time:
+            first += 2 * slack(self.time)  # A run ends after all else that ties with its time.
         with self.starting():
             code.assign(passed, 0)
             code.assign(origin, code.apply("+", NOW, first))

@@ -6,6 +6,7 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.errors import ModelError
+from hiersens.expr.rounding import rounded, slack
 
 
 def _exponential(rate: Array, time: Array) -> Array:
@@ -26,7 +27,7 @@ def _periodic_test(rate: Array, *rest: Array) -> Array:
     *repair, interval, first, time = rest
     if len(repair) > 1:
         raise ModelError("a periodic_test with 11 arguments is not simulated; use solve")
-    cycles = np.maximum(np.ceil((time - first) / interval) - 1, 0)
+    cycles = np.maximum(np.ceil((time - slack(time) - first) / interval) - 1, 0)
     since = time - first - cycles * interval
     down = _exponential(rate, since)
     if repair:
@@ -41,7 +42,7 @@ def _periodic_test(rate: Array, *rest: Array) -> Array:
         settled = np.where(fails == 0, 0, fails / (fails + recovers))
         found = settled + (_exponential(rate, first) - settled) * (1 - fails - recovers) ** cycles
         down = (1 - found) * down + found * (1 - recovered(since))
-    return np.where(time > first, down, _exponential(rate, time))
+    return np.where(rounded(">", time, first), down, _exponential(rate, time))
 
 
 _LAWS: dict[str, Callable[..., Array]] = {

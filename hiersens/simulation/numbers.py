@@ -12,6 +12,7 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError
 from hiersens.expr import units
+from hiersens.expr.rounding import ROUNDED, is_whole, remainder, rounded, with_tied_difference
 from hiersens.expr.syntax import Call, Expression, Name, Number, walk
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.models.base import is_local
@@ -77,7 +78,7 @@ class Range(enum.Enum):
 
     def checked(self, value: float, subject: str, location: Location | None) -> float:
         finite = math.isfinite(value)
-        whole = finite and abs(value - round(value)) <= 1e-9
+        whole = is_whole(value)
         holds = {
             Range.RATE: finite and value >= 0,
             Range.TIME: value >= 0,
@@ -94,15 +95,14 @@ class Range(enum.Enum):
 
 _UNARY: dict[str, np.ufunc] = {
     **{"neg": np.negative, "not": np.logical_not, "abs": np.abs, "sqrt": np.sqrt},
-    **{"exp": np.exp, "log": np.log, "log10": np.log10, "floor": np.floor, "ceil": np.ceil},
+    **{"exp": np.exp, "log": np.log, "log10": np.log10},
     **{"sin": np.sin, "cos": np.cos, "tan": np.tan, "sinh": np.sinh, "cosh": np.cosh},
     **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "tanh": np.tanh},
 }
-_FROM_THE_LEFT: dict[str, np.ufunc] = {
+_FROM_THE_LEFT: dict[str, Callable[[Array, Array], Array]] = {
     **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power},
-    **{"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal},
-    **{"==": np.equal, "!=": np.not_equal, "and": np.logical_and, "or": np.logical_or},
-    **{"min": np.minimum, "max": np.maximum, "mod": np.fmod},
+    **{"and": np.logical_and, "or": np.logical_or, "min": np.minimum, "max": np.maximum},
+    "mod": remainder,
 }
 
 
@@ -205,12 +205,15 @@ class Numbers:
             if np.ndim(condition.number) == 0:
                 taken = await self._value(call.arguments[1 if condition.number else 2], scope)
                 return Value(taken.number, taken.follows_clock or condition.follows_clock)
-        values = await gather(self._value(argument, scope) for argument in call.arguments)
+        arguments = with_tied_difference(call).arguments
+        values = await gather(self._value(argument, scope) for argument in arguments)
         operands = [np.asarray(value.number, float) for value in values]
         if function == "if":
             found = np.where(operands[0] != 0, operands[1], operands[2])
         elif function in LAWS:
             found = probability_by_law(function, operands)
+        elif function in ROUNDED:
+            found = rounded(function, *operands)
         elif function in _UNARY:
             found = _UNARY[function](operands[0])
         else:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hiersens.errors import ModelError
+from hiersens.expr.rounding import slack
 from hiersens.simulation.context import Context, Flow
 from hiersens.simulation.machine.assembler import NOW, Operand, Phase, Register, Wave
 from hiersens.simulation.sketch import JITTER
@@ -79,7 +80,7 @@ def _end_if(context: Context, signal: Operand) -> None:
 def at_time(context: Context, flows: Sequence[Flow], time: Operand) -> list[Operand]:
     """The rate of each flow, after all that happens at `time`."""
     intensities = [flow.intensity() for flow in flows]
-    _end_at(context, time)
+    _end_at(context, time + slack(time) if isinstance(time, float) else time)
     with context.code.at(context.code.finish):
         return [context.code.apply("+", f.rate, x) for f, x in zip(flows, intensities, strict=True)]
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.expr.primitives import PRIMITIVES, TIE
+from hiersens.expr.primitives import PRIMITIVES
+from hiersens.expr.rounding import TIE
 from hiersens.expr.syntax import COMPARISONS
 
 CONNECTIVES = ("and", "or", "not")

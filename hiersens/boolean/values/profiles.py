@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.expr.primitives import TIE
+from hiersens.expr.rounding import TIE
 
 
 class Shortfalls(NamedTuple):

@@ -80,8 +80,7 @@ class CalendarProcess(ClockedProcess):
             )
         before, within = list[tuple[Node, int]](), list[tuple[Node, int]]()
         for calendar, (every, first, _) in enumerate(self.calendars):
-            passed = apply("/", apply("-", origin, first), every)
-            passed = apply("floor", apply("+", passed, graph.constant(1e-12)))
+            passed, _ = place_in_cycle(graph, origin, first, every)
             count = 1 if first == origin else int(context.assume(passed)) + 1
             dates = [
                 apply("+", first, apply("*", graph.constant(k), every))
@@ -89,7 +88,7 @@ class CalendarProcess(ClockedProcess):
             ]
             before += ((date, calendar) for date in dates[:count])
             within += ((apply("-", date, origin), calendar) for date in dates[count:])
-            context.assume(apply("<=", first, apply("*", origin, graph.constant(1 + 1e-12))))
+            context.assume(apply("<=", first, origin))
         return self._in_order(before, origin), self._in_order(within, length)
 
     def _in_order(self, moves: list[tuple[Node, int]], end: Node) -> Route:
@@ -190,11 +189,9 @@ class CalendarProcess(ClockedProcess):
 
     # Tallies.
 
-    def _within(
-        self, passage: Passage, states: Indices, weights: Array, time: Node, order: int
-    ) -> Node:
-        slack = self.graph.apply("*", self.graph.constant(1e-14), self._length)
-        return passage.within(states, weights, time, order, slack)
+    def _slack(self, time: Node) -> Node:
+        """The time within a cycle has the rounding of the whole time."""
+        return self.graph.apply("-", self.graph.apply("just_after", time), time)
 
     def _at_last(self, states: Indices, weights: Array, order: int) -> Node:
         graph, (lead, cycles, _) = self.graph, self._course
@@ -206,19 +203,19 @@ class CalendarProcess(ClockedProcess):
     def _at(self, states: Indices, weights: Array, time: Node, order: int) -> Node:
         graph, apply, (lead, cycles, _) = self.graph, self.graph.apply, self._course
         count, since = self._cycles_until(time)
-        done = apply("max", count, ZERO)
+        done, slack = apply("max", count, ZERO), self._slack(time)
         if self.context.is_running(time):  # A curve over time needs a start that stays the same.
-            by_row = [self._within(c, states, weights, since, order) for c in cycles.values()]
+            by_row = [c.within(states, weights, since, order, slack) for c in cycles.values()]
             found = self._over_rows(by_row, done, 0)
         else:
             self._hold_on_dates(time)
-            found = self._within(self._cycle(done), states, weights, since, order)
+            found = self._cycle(done).within(states, weights, since, order, slack)
         if order:
             totals = [cycle.spent(states, weights) for cycle in cycles.values()]
             earlier = lead.spent(states, weights), self._over_rows(totals, done, 1)
             found = graph.total([*earlier, found])
         early = apply("<", count, ZERO)
-        first = self._within(lead, states, weights, apply("if", early, time, ZERO), order)
+        first = lead.within(states, weights, apply("if", early, time, ZERO), order, slack)
         return apply("if", early, first, found)
 
     def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
@@ -276,14 +273,14 @@ class CalendarProcess(ClockedProcess):
         graph, (_, cycles, rows) = self.graph, self._course
         count, since = self._cycles_until(time)
         if self._rounds == 1:
-            return self._within(self._cycle(None), states, weights, since, 0)
+            return self._cycle(None).within(states, weights, since, 0, self._slack(time))
         steps = graph.constant(self._rounds)
         phase = graph.apply("mod", graph.apply("+", graph.apply("mod", count, steps), steps), steps)
         terms = [
             graph.apply(
                 "*",
                 rows.in_cycle(np.array([row]), np.ones(1), phase),
-                self._within(cycle, states, weights, since, 0),
+                cycle.within(states, weights, since, 0, self._slack(time)),
             )
             for row, cycle in enumerate(cycles.values())
         ]

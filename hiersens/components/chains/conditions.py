@@ -151,7 +151,8 @@ class Conditions:
 
     async def time(self, part: Expression) -> Node:
         domain = Domain.STEPS if self._space.process.discrete else Domain.TIME
-        return await number_of(self._context, part, self._scope, domain, f"the time '{part}'")
+        time = await number_of(self._context, part, self._scope, domain, f"the time '{part}'")
+        return self._space.graph.apply("floor", time) if domain is Domain.STEPS else time
 
     async def start_of(self, part: Expression, last: Node) -> Node:
         """Return the start of an interval that ends at `last`."""

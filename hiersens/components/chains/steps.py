@@ -21,12 +21,11 @@ class StepProcess(Process):
     discrete = True
 
     def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
-        if time is not None and self.context.is_running(time):
-            time = self.graph.apply("floor", time)
-        elif time is not None:
+        if time is not None and not self.context.is_running(time):
             subject = "the number of steps of a dtmc"
             self.graph.require(time, Domain.STEPS, subject, self.context.location)
-        return super().tally(states, weights, time, order)
+        steps = None if time is None else self.graph.apply("floor", time)
+        return super().tally(states, weights, steps, order)
 
     @functools.cached_property
     def steps_a_cycle(self) -> int:

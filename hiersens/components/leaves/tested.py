@@ -23,7 +23,7 @@ from hiersens.hierarchy.component import Cyclic, Frequency
 from hiersens.hierarchy.horizons import finiteness
 from hiersens.hierarchy.integrals import integrated_mean
 from hiersens.hierarchy.laws import exponential_law
-from hiersens.hierarchy.periods import JUST_AFTER, hold_on_date
+from hiersens.hierarchy.periods import hold_on_date, time_since
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _MAX_REPAIRS = 2000  # Expected by the time asked.
@@ -67,6 +67,7 @@ def _drifting(inputs: Array, tests: int) -> Array:
     """Sum over the number of tests that have been passed. `tests` is the most that can be."""
     rate, interval, mttr, time = inputs
     age = time - tests * interval
+    age -= min(age.real, 0)  # The time may lie a rounding before the last test.
     sound = np.exp(-rate * tests * interval)  # No test has found a failure.
     total = sound * np.array([-np.expm1(-rate * age), np.exp(-rate * age)])
     repairs = tests * -math.expm1(-(rate * interval).real)
@@ -147,12 +148,12 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
     def _at(self, time: Node) -> Pair:
         """A time that is the date of a test, up to rounding, sees the unit after it."""
         graph, apply, (rate, interval, _) = self.graph, self.graph.apply, self.inputs
-        tests = apply("floor", apply("*", apply("/", time, interval), graph.constant(JUST_AFTER)))
+        tests = apply("floor", apply("/", time, interval))
         if self.context.known(time) is not None:
             passed = graph.constant(self.context.peek([tests])[0])
             hold_on_date(self.context, time, apply("weigh", passed, interval))
         if self._is_punctual:
-            age = apply("max", apply("-", time, apply("weigh", tests, interval)), ZERO)
+            age = time_since(graph, time, apply("weigh", tests, interval))
             return exponential_law(graph, rate, age)
         solve = graph.solve(
             self.context.shared(DriftingTests, DriftingTests), [*self.inputs, time, tests]

@@ -17,7 +17,6 @@ from hiersens.components.trees.logic.multistate import without_traces
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Context, Stepping
-from hiersens.hierarchy.periods import JUST_AFTER
 
 
 def _modules(formula: Formula, threats: Threats) -> set[int]:
@@ -89,7 +88,7 @@ class LastingMission(Submission):
         spans = zip(plan.stresses[variable], [*plan.durations[:phase], span], strict=False)
         age = graph.total([graph.apply("*", *own) for own in spans])
         if isinstance(plan.logic.leaves[variable], Stepping):
-            return graph.apply("floor", graph.apply("*", age, graph.constant(JUST_AFTER)))
+            return graph.apply("floor", age)
         return age
 
     async def _state(self, part: int, phase: int, span: Node) -> Pair:

@@ -23,7 +23,7 @@ from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Expression, quoted
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Component, Context, Course, Instance, Phases, Stepping
-from hiersens.hierarchy.periods import JUST_AFTER
+from hiersens.hierarchy.periods import time_since
 from hiersens.models.kinds.missions import MissionDeclaration
 
 
@@ -127,12 +127,11 @@ class Mission(Life, Phases):
         graph, apply, durations = self.graph, self.graph.apply, await self.durations()
         found, now = await self._lost(len(durations) - 1, durations[-1]), self.horizon(time)
         dates = list(itertools.accumulate(durations, lambda a, b: apply("+", a, b), initial=ZERO))
-        late = apply("*", now, graph.constant(JUST_AFTER))
-        is_over = [apply(">=", late, date) for date in dates[1:]]
+        is_over = [apply(">=", now, date) for date in dates[1:]]
         for phase in reversed(range(len(durations))) if time is not None else ():
             if is_over[phase] == ONE or (phase and is_over[phase - 1] == ZERO):
                 continue
-            since = apply("max", apply("-", now, dates[phase]), ZERO) if phase else now
+            since = time_since(graph, now, dates[phase]) if phase else now
             span = apply("if", is_over[phase], durations[phase], since)
             if phase:  # Before its start it is not chosen, and is taken at its end.
                 span = apply("if", is_over[phase - 1], span, durations[phase])

@@ -12,6 +12,7 @@ from hiersens.boolean.formula import FALSE, negated
 from hiersens.components.trees.logic.flattening import Flattener, Frame
 from hiersens.components.trees.logic.outline import Outline
 from hiersens.errors import ModelError, suggest
+from hiersens.expr.rounding import slack
 from hiersens.expr.syntax import COMPARISONS, Call, Expression, Name, walk
 from hiersens.expr.tasks import recursive
 from hiersens.hierarchy.component import Context, Scope
@@ -37,7 +38,11 @@ class _Count(NamedTuple):
     offset: float = 0
 
     def plus(self, other: "_Count") -> "_Count":
-        return _Count(self.literals + other.literals, self.offset + other.offset)
+        total = self.offset + other.offset
+        size = max(abs(self.offset), abs(other.offset))  # Its rounding is that of the terms.
+        if math.isfinite(total) and abs(total - round(total)) <= slack(size):
+            total = round(total)
+        return _Count(self.literals + other.literals, total)
 
     def negative(self) -> "_Count":
         """-x = (not x) - 1."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.expr.primitives import PRIMITIVES
+from hiersens.expr.primitives import EXACTLY
 from hiersens.markov.generation.rules import LARGEST, TIMED, Circuit, Move, StateSpace
 
 _CELLS = 500_000  # Of registers that are held at once.
@@ -66,7 +66,7 @@ class _Firings:
                 elif operator == "variable":
                     held[rows] = held[operands[0].astype(int)]
                 else:
-                    function = _PLAIN.get(operator) or PRIMITIVES[operator].value
+                    function = _PLAIN.get(operator) or EXACTLY[operator]
                     held[rows] = function(*held[operands])
         if np.isnan(held.max(initial=0)):
             raise _Irregular

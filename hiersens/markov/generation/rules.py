@@ -6,9 +6,12 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array, Indices
+from hiersens.expr.rounding import ROUNDED, with_ties
 
 TIMED = -(2**62)  # The urgency of a move that is not immediate. That of another is its priority.
 LARGEST = 2**31 - 1  # Of a variable's values.
+_ALWAYS_WHOLE = ("variable", "and", "or", "not", *ROUNDED)
+_KEEPS_WHOLE = ("+", "-", "*", "min", "max", "neg", "abs", "if")
 
 
 class Circuit:
@@ -22,14 +25,35 @@ class Circuit:
     def __init__(self) -> None:
         self.instructions: list[tuple[str, tuple[float, ...]]] = []
         self._registers: dict[tuple[str, tuple[float, ...]], int] = {}
+        self._whole: set[float] = set()
 
     def emit(self, operator: str, *operands: float) -> int:
         """Return the register that holds this instruction's result, adding it if it is new."""
         instruction = (operator, operands)
         if instruction not in self._registers:
             self._registers[instruction] = len(self.instructions)
+            if (
+                operator in _ALWAYS_WHOLE
+                or (operator == "constant" and operands[0] % 1 == 0)
+                or (operator in _KEEPS_WHOLE and self._whole.issuperset(operands))
+            ):
+                self._whole.add(len(self.instructions))
             self.instructions.append(instruction)
         return self._registers[instruction]
+
+    def rounded(self, operator: str, *operands: int) -> int:
+        """Emit a comparison, floor or ceil that forgives rounding, if there can be any."""
+        inner, parts = self.instructions[operands[0]]
+        if self._whole.issuperset(parts if inner == "/" and len(operands) == 1 else operands):
+            return self.emit(operator, *operands)
+        return with_ties(self.emit, lambda x: self.emit("constant", x), operator, *operands)
+
+    def snapped(self, register: int) -> int:
+        """Emit the whole number with which a value ties, or else that value."""
+        if register in self._whole:
+            return register
+        whole = self.rounded("floor", register)
+        return self.emit("if", self.rounded("==", register, whole), whole, register)
 
 
 @attrs.frozen

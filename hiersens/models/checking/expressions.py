@@ -6,6 +6,7 @@ from hiersens.errors import HiersensError, Location, ModelError, suggest
 from hiersens.expr import units
 from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.primitives import FUNCTIONS
+from hiersens.expr.rounding import is_whole
 from hiersens.expr.syntax import Call, Expression, Name, Number, label
 from hiersens.models.base import Model, Parameter, Use
 from hiersens.models.catalog import Catalog, Doubt, Handover, User
@@ -262,9 +263,9 @@ class ExpressionChecker:
                 raise _unknown_count(part)
             return folded(piece, catalog.time_unit, known)
 
-        if not (value := value_of(part)).is_integer():
+        if not is_whole(value := value_of(part)):
             raise ModelError(f"'{part}' is {value:g}, and must be a whole number", part.location)
-        return int(value)
+        return round(value)
 
 
 _TRUTHS = ("false", "true")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import attrs
 
 from hiersens.errors import Location, ModelError
+from hiersens.expr.rounding import is_whole
 from hiersens.expr.syntax import Call, Expression, Name, Number, walk
 from hiersens.models.kinds.chains import DTMC, ModulesDeclaration, Rule, RulesDeclaration, is_delay
 from hiersens.simulation.numbers import Numbers, Range, Scope
@@ -151,7 +152,7 @@ class Rulebook:
             changes = dict[str, float]()
             for name, part in move.then.items():
                 value = numbers.number(part, scope)
-                if not (math.isfinite(value) and abs(value - round(value)) <= 1e-9):
+                if not is_whole(value):
                     raise move.bad_value(name)
                 changes[name] = float(round(value))
             return tuple(changes.get(n, old) for n, old in zip(self.initial, state, strict=True))

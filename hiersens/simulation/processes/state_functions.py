@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from hiersens.expr.rounding import ROUNDED, with_tied_difference, with_ties
 from hiersens.expr.syntax import Call, Expression, Name, walk
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.models.base import is_local
@@ -15,6 +16,8 @@ _DERIVED = ("neg", "not", "abs", "floor", "ceil", "exp", "sqrt")
 
 
 class StateFunctions:
+    _variables_are_whole = True
+
     def __init__(self, context: Context, variables: Mapping[str, Register], scope: Scope) -> None:
         self._code, self._numbers = context.code, context.numbers
         self._variables, self._scope = variables, scope
@@ -43,9 +46,25 @@ class StateFunctions:
             return await self._branches(*part.arguments)
         if function not in (*OPERATORS, *_MIRRORED, *_DERIVED):
             return self._asked_of_python(part)
-        return self._applied(function, await gather(map(self._written, part.arguments)))
+        part = with_tied_difference(part)
+        operands: list[Operand] = await gather(map(self._written, part.arguments))
+        if function in ROUNDED and not all(await gather(map(self._is_whole, part.arguments))):
+            return with_ties(self._exactly, float, function, *operands)
+        return self._applied(function, operands)
+
+    @recursive
+    async def _is_whole(self, part: Expression) -> bool:
+        """Whether it can have no rounding."""
+        if not await self._depends(part):
+            return self._numbers.number(part, self._scope).is_integer()
+        if isinstance(part, Call) and part.function in ("+", "-", "*", "min", "max"):
+            return all(await gather(map(self._is_whole, part.arguments)))
+        return self._variables_are_whole and isinstance(part, Name)
 
     def _applied(self, function: str, operands: Sequence[Operand]) -> Operand:
+        return self._exactly(function, *operands)
+
+    def _exactly(self, function: str, *operands: Operand) -> Operand:
         code = self._code
         if function in _MIRRORED:
             return code.apply(_MIRRORED[function], *reversed(operands))

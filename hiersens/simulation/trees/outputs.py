@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hiersens.expr.primitives import TIE
-from hiersens.expr.syntax import COMPARISONS
+from hiersens.expr.rounding import TIE
 from hiersens.models.kinds.trees import Load
 from hiersens.simulation.context import Context, Shortfall
 from hiersens.simulation.machine.assembler import Operand, Phase, Wave
@@ -15,22 +14,19 @@ from hiersens.simulation.sketch import Rhythm, Tempo
 
 
 class OutputFunctions(StateFunctions):
-    """Two numbers that differ only by rounding are equal."""
+    """A sum whose terms cancel up to rounding is 0."""
+
+    _variables_are_whole = False
 
     def _applied(self, function: str, operands: Sequence[Operand]) -> Operand:
-        code, (first, *others) = self._code, operands
-        if function in ("+", "-", *COMPARISONS):
-            total = code.apply("+" if function == "+" else "-", first, *others)
-            size = code.apply("max", *(self._derived("abs", operand) for operand in operands))
-            is_tie = code.apply("<", self._derived("abs", total), code.apply("*", size, TIE))
-            exact = code.copy(super()._applied(function, operands))
-            with code.when(is_tie):
-                code.assign(exact, float(function in ("<=", ">=", "==")))
-            return exact
-        if function in ("floor", "ceil"):
-            nudge = code.apply("*", self._derived("abs", first), TIE)
-            first = code.apply("+" if function == "floor" else "-", first, nudge)
-        return super()._applied(function, [first, *others])
+        code, found = self._code, super()._applied(function, operands)
+        if function not in ("+", "-"):
+            return found
+        size = code.apply("max", *(self._derived("abs", operand) for operand in operands))
+        total = code.copy(found)
+        with code.when(code.apply("<", self._derived("abs", total), code.apply("*", size, TIE))):
+            code.assign(total, 0.0)
+        return total
 
 
 def shortfall(context: Context, name: str, load: Load, scope: Scope, supply: Operand) -> Shortfall:

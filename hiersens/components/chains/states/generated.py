@@ -59,10 +59,7 @@ class GeneratedSpace(Space):
         functions = self.functions
         always = functions.circuit.emit("constant", 1.0)
         guard = always if rule.when is None else await functions.register(rule.when)
-        updates = {
-            functions.variables[v]: await functions.register(x) for v, x in rule.then.items()
-        }
-        return Move(guard, updates)
+        return Move(guard, await functions.updates(rule.then))
 
     async def whole(self, part: Expression, subject: str) -> int:
         node = await self.context.number(part, self.scope)

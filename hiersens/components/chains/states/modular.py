@@ -176,7 +176,7 @@ class ModularSpace(GeneratedSpace):
         return [
             Move(
                 guard if live is None else emit("and", guard, live),
-                {functions.variables[v]: await functions.register(x) for v, x in b.then.items()},
+                await functions.updates(b.then),
             )
             for b, live in zip(command.branches, lives, strict=True)
         ]

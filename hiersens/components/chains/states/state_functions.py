@@ -1,14 +1,15 @@
 """Expressions in a chain's variables, taken over many states at once."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.errors import ModelError
 from hiersens.expr.graph import ONE
-from hiersens.expr.primitives import ANALYTIC, FUNCTIONS, PRIMITIVES
+from hiersens.expr.primitives import ANALYTIC, EXACTLY, FUNCTIONS, PRIMITIVES
+from hiersens.expr.rounding import ROUNDED, with_tied_difference
 from hiersens.expr.syntax import COMPARISONS, Call, Expression, Name, Number, walk
 from hiersens.expr.tasks import gather, recursive
 from hiersens.hierarchy.component import Context, Scope
@@ -40,7 +41,7 @@ def run_circuit(circuit: Circuit, register: int, values: Array) -> Array:
                 held[index] = np.array(float(operands[0]))
             else:
                 with np.errstate(all="ignore"):
-                    held[index] = PRIMITIVES[operator].value(*(held[o] for o in operands))
+                    held[index] = EXACTLY[operator](*(held[o] for o in operands))
         result[start : start + _BLOCK] = held[register]
     return result
 
@@ -85,11 +86,20 @@ class StateFunctions:
         if part.function not in FUNCTIONS or part.function in ANALYTIC:
             message = f"'{part}' depends on the state, so it can stand only in a rate or a reward"
             raise ModelError(message, part.location)
+        part = with_tied_difference(part)
         operands = await gather(map(self.register, part.arguments))
+        if part.function in ROUNDED:
+            return self.circuit.rounded(part.function, *operands)
         emit = functools.partial(self.circuit.emit, part.function)
         return (
             functools.reduce(emit, operands) if FUNCTIONS[part.function][1] > 3 else emit(*operands)
         )
+
+    async def updates(self, then: Mapping[str, Expression]) -> dict[int, int]:
+        """Return the register of each variable's new value."""
+        return {
+            self.variables[v]: self.circuit.snapped(await self.register(x)) for v, x in then.items()
+        }
 
     async def condition(self, part: Expression, values: Array) -> Array:
         return await self._numbers(part, values) != 0
