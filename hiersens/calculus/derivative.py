@@ -17,12 +17,16 @@ class Derivative(Operation):
     method = "A rate at a time: the exact derivative of a probability."
     takes_steps = False
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, slides: bool = False) -> None:
+        self._plan, self._slides = plan, slides
         self.states = sum(operation.states for operation in plan.operations)
 
+    def sliding(self) -> "Derivative":
+        return Derivative(self._plan, slides=True)
+
     def _gradient(self, inputs: Array) -> Array:
-        return self._plan.evaluate(inputs).reverse(np.ones((1, inputs.shape[1])))[: len(inputs)]
+        evaluation = self._plan.evaluate(inputs, sliding=int(self._slides))
+        return evaluation.reverse(np.ones((1, inputs.shape[1])))[: len(inputs)]
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         def pullback(adjoint: Array) -> Array:

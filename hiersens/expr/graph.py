@@ -36,6 +36,10 @@ class Operation(ABC):
         """Return why its reverse rule gave NaN for some input, if it knows a reason."""
         return None
 
+    def sliding(self) -> "Operation":
+        """Return it for inputs that run along a curve, if it holds a plan in which they may tie."""
+        return self
+
 
 class TimeCurve(Protocol):
     """A solve as a function of its last input, the time, while its other inputs stay."""

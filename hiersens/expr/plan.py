@@ -62,7 +62,13 @@ class _Elementwise:
             if rule and not (constants.start <= column.min() and column.max() < constants.stop)
         ]
 
-    def forward(self, values: Array, steps: bool, sliding: Array | None = None) -> Any:
+    def slide(self, slides: Array) -> Array:
+        """Carry the flags of the rows that slide to its own, and flag those that read one."""
+        for rule, rows in zip(self.primitive.rules, self.operands, strict=True):
+            slides[self.rows] |= slides[rows] & (rule is not None)
+        return np.asarray(slides[np.array(self.operands)].any(axis=0))
+
+    def forward(self, values: Array, steps: bool, sliding: Array | None) -> Any:
         """The rows that are flagged as `sliding` forgive no rounding."""
         operands = [values.take(rows, axis=0) for rows in self.operands]
         primitive, exact = self.primitive, self.primitive.exact
@@ -90,29 +96,34 @@ class _Solves:
         self.count, self.width = operands.shape
         self.operands = _Scatter(operands.T.ravel())
 
-    def forward(self, values: Array, steps: bool) -> Pullback:
+    def slide(self, slides: Array) -> Array:
+        slides[self.rows] = slides[self.operands.rows].any()
+        return slides[self.rows]
+
+    def forward(self, values: Array, steps: bool, sliding: Array | None) -> Pullback:
         batch = values.shape[1]
+        operation = self.operation if sliding is None else self.operation.sliding()
         inputs = values[self.operands.rows].reshape(self.width, self.count * batch)
-        if steps and not self.operation.takes_steps:
-            return self._by_differences(inputs, values)
+        if steps and not operation.takes_steps:
+            return self._by_differences(operation, inputs, values)
         if inputs.shape[1] > 1 and (inputs == inputs[:, :1]).all():
             values[self.rows] = np.repeat(
-                self.operation.apply(inputs[:, :1], self.keys)[0], self.count, 0
+                operation.apply(inputs[:, :1], self.keys)[0], self.count, 0
             )
-            return lambda adjoint: self.operation.apply(inputs, self.keys)[1](adjoint)
-        outputs, pullback = self.operation.apply(inputs, self.keys)
+            return lambda adjoint: operation.apply(inputs, self.keys)[1](adjoint)
+        outputs, pullback = operation.apply(inputs, self.keys)
         values[self.rows] = outputs.reshape(-1, batch)
         return pullback
 
     def reads(self, rows: Indices) -> bool:
         return bool(np.isin(self.operands.rows, rows).any())
 
-    def _by_differences(self, inputs: Array, values: Array) -> Pullback:
+    def _by_differences(self, operation: Operation, inputs: Array, values: Array) -> Pullback:
         warn(
             "second derivatives through times that are not exponential, or through a chain that is "
             "cut down, come from differences of the gradient, right to about 1e-6"
         )
-        apply = functools.partial(self.operation.apply, keys=self.keys)
+        apply = functools.partial(operation.apply, keys=self.keys)
         values[self.rows] = by_differences(lambda x: apply(x)[0], inputs).reshape(
             -1, values.shape[1]
         )
@@ -142,10 +153,10 @@ class _Curves(_Solves):
         super().__init__(operation, keys, rows, operands)
         self._kept = threading.local()
 
-    def forward(self, values: Array, steps: bool) -> Pullback:
+    def forward(self, values: Array, steps: bool, sliding: Array | None) -> Pullback:
         inputs = values[self.operands.rows].reshape(self.width, self.count, -1)
         if np.iscomplexobj(inputs) or not np.isfinite(inputs[-1]).all():
-            return super().forward(values, steps)
+            return super().forward(values, steps, sliding)
         kept: dict[bytes, TimeCurve] = vars(self._kept).get("curves", {})
         cases = [fixed.tobytes() for fixed in inputs[:-1, :, 0].T]
         self._kept.curves = kept = {
@@ -195,6 +206,7 @@ class Plan:
         self._first_checks = self._checks(graph, [node for node in inputs if node in needed])
         self._steps: list[tuple[_Elementwise | _Solves, list[_Check]]] = []
         self._schedule(graph, order, _curves(graph, inputs[0], outputs) if integral else set())
+        self._sliding: dict[int, list[Array | None]] = {}
         self.outputs = self.rows(outputs)
         self.operations = [step.operation for step, _ in self._steps if isinstance(step, _Solves)]
 
@@ -238,58 +250,45 @@ class Plan:
             )
             self._steps.append((step, self._checks(graph, made)))
 
-    @functools.cached_property
-    def _sliding(self) -> dict[object, Array]:
-        """Flag the rows of each step that read what moves with the first input, not by jumps."""
-        slides, found = np.arange(len(self.row)) == 0, dict[object, Array]()
-        for step, _ in self._steps:
-            if isinstance(step, _Solves):
-                slides[step.rows] = slides[step.operands.rows].any()
-                continue
-            for rule, rows in zip(step.primitive.rules, step.operands, strict=True):
-                slides[step.rows] |= slides[rows] & (rule is not None)
-            if step.primitive.exact:
-                found[step] = slides[step.operands].any(axis=0)
-        return found
+    def _slides(self, inputs: int) -> list[Array | None]:
+        """For each step, flag the rows that read what moves with the first inputs, not by jumps."""
+        if inputs not in self._sliding:
+            slides, found = np.arange(len(self.row)) < inputs, list[Array | None]()
+            for step, _ in self._steps if inputs else ():
+                found.append(flags if (flags := step.slide(slides)).any() else None)
+            self._sliding[inputs] = found or [None] * len(self._steps)
+        return self._sliding[inputs]
 
     def along(self, points: Array, fixed: Array) -> "Iterator[tuple[slice, Evaluation]]":
-        """Evaluate with the first input at `points` and the rest `fixed`, a block at a time.
-
-        What slides with that input ties with nothing, since a tie would move a curve's breakpoints.
-        """
+        """Evaluate with the first input at `points` and the rest `fixed`, a block at a time."""
         width = max(1, _BLOCK // len(self.row))
         for start in range(0, len(points), width):
             block = points[start : start + width]
             inputs = np.vstack((block, np.repeat(fixed[:, None], len(block), 1)))
-            yield slice(start, start + width), self._evaluate(inputs, False, True, self._sliding)
+            yield slice(start, start + width), self.evaluate(inputs, sliding=1)
 
     def outputs_along(self, points: Array, fixed: Array) -> Array:
         blocks = [evaluation.outputs for _, evaluation in self.along(points, fixed)]
         return np.hstack(blocks) if blocks else np.empty((len(self.outputs), 0))
 
-    def evaluate(self, inputs: Array, analytic: bool = False, checked: bool = True) -> "Evaluation":
+    def evaluate(
+        self, inputs: Array, analytic: bool = False, checked: bool = True, sliding: int = 0
+    ) -> "Evaluation":
         """Evaluate at `inputs`, which has a row an input and a column a case.
 
         Imaginary parts are tiny steps, unless `analytic` says that they are numbers like any other.
-        Unless `checked`, no requirement is enforced.
+        Unless `checked`, no requirement is enforced. The first `sliding` inputs run along a curve.
+        What moves with them ties with nothing, since a tie would shift the curve's breakpoints.
         """
-        return self._evaluate(inputs, analytic, checked, {})
-
-    def _evaluate(
-        self, inputs: Array, analytic: bool, checked: bool, sliding: dict[object, Array]
-    ) -> "Evaluation":
         steps = inputs.dtype.kind == "c" and not analytic
         values = np.empty((len(self.row), inputs.shape[1]), dtype=inputs.dtype)
         values[: self._fixed.start] = inputs
         values[self._fixed.start : self._fixed.stop] = self._constants
-        saved: list[tuple[_Elementwise | _Solves, Any]] = []
+        saved = []
         with np.errstate(all="ignore"):
             _enforce(self._first_checks if checked else [], values)
-            for step, checks in self._steps:
-                if step in sliding and isinstance(step, _Elementwise):
-                    saved.append((step, step.forward(values, steps, sliding[step])))
-                else:
-                    saved.append((step, step.forward(values, steps)))
+            for (step, checks), flags in zip(self._steps, self._slides(sliding), strict=True):
+                saved.append((step, step.forward(values, steps, flags)))
                 if checks and checked:
                     _enforce(checks, values)
         return Evaluation(values, self.outputs, saved)

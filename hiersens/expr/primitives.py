@@ -53,6 +53,10 @@ def _nudged(value: Callable[..., Array], operands: int = 1) -> Primitive:
     return Primitive(value, rules, Primitive(lambda x, *_: x, rules))
 
 
+def _tied(x: Array, onto: Array) -> Array:
+    return np.where(rounded("==", x.real, onto.real), onto, x)
+
+
 def _choice(first: Callable[[Array, Array], Array]) -> Primitive:
     return Primitive(
         lambda *x: np.where(first(x[0].real, x[1].real) | np.isnan(x[0]), x[0], x[1]),
@@ -187,7 +191,7 @@ PRIMITIVES: dict[str, Primitive] = {
     "just_after": _nudged(lambda time: time + slack(time)),
     "just_before": _nudged(lambda time: time - slack(time)),
     # The first operand, or the second where the two tie.
-    "tied": _nudged(lambda x, onto: np.where(rounded("==", x.real, onto.real), onto, x), 2),
+    "tied": _nudged(_tied, 2),
     # A probability of 0 is lifted to a trace, so that what is conditioned on it keeps its
     # derivatives; and traces are dropped from the result.
     "lifted": Primitive(lambda p: np.where(p.real == 0, p + _TRACE, p), (_through_a_trace,)),

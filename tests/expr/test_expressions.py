@@ -47,7 +47,7 @@ def test_units_follow_the_time_unit():
 @pytest.mark.parametrize("name", sorted(set(PRIMITIVES) - {"paired"}))
 @pytest.mark.parametrize("scale", [0.1, 0.29, 1.01])
 def test_reverse_rule(name, scale):
-    value, rules = PRIMITIVES[name]
+    value, rules, _ = PRIMITIVES[name]
     x = [np.array([3.3]), np.array([1.7]), np.array([0.6])][: len(rules)]
     x = [v * (min(scale, 0.29) if name in ("asin", "acos") else scale) for v in x]
     for i, rule in enumerate(rules):

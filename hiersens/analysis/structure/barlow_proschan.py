@@ -59,7 +59,7 @@ def _first_failures(tree: ExpandedTree) -> Array:
 
     def at(t: Array) -> Evaluation:
         fixed = np.repeat(program.values[:, None], len(t), axis=1)
-        return plan.evaluate(np.vstack((np.tile(t, (len(times), 1)), fixed)))
+        return plan.evaluate(np.vstack((np.tile(t, (len(times), 1)), fixed)), sliding=len(times))
 
     def critical(chances: Array) -> Array:
         p, q = np.split(chances, 2)
