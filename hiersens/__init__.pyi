@@ -62,17 +62,7 @@ from .models.base import Model, Parameter, Quantity, Value
 from .models.correlations import Correlation
 from .models.kinds.chains import CTMC, DTMC, RewardNet, Rule, Schedule, Transition
 from .models.kinds.event_trees import Branch, EndState, EventTree
-from .models.kinds.leaves import (
-    deterministic,
-    erlang,
-    exponential,
-    gamma,
-    lognormal,
-    normal,
-    repairable,
-    uniform,
-    weibull,
-)
+from .models.kinds.leaves import repairable
 from .models.kinds.lifetimes import Interruption, Job, Lifetime, SemiMarkov
 from .models.kinds.maintained import MaintainedPart
 from .models.kinds.missions import Phase, PhasedMission
@@ -81,6 +71,15 @@ from .models.kinds.own_leaves import Law, leaf
 from .models.kinds.queues import JobClass, QueueingNetwork, Station
 from .models.kinds.task_graphs import TaskGraph
 from .models.kinds.trees import BlockDiagram, CommonCause, Crew, FaultTree, Load, Shelf, Standby
+from .models.lifetimes.deterministic import deterministic
+from .models.lifetimes.erlang import erlang
+from .models.lifetimes.exponential import exponential
+from .models.lifetimes.gamma import gamma
+from .models.lifetimes.loglogistic import loglogistic
+from .models.lifetimes.lognormal import lognormal
+from .models.lifetimes.normal import normal
+from .models.lifetimes.uniform import uniform
+from .models.lifetimes.weibull import weibull
 from .models.parts import Input, component
 from .models.system import System
 from .notation.functions import (
@@ -330,6 +329,7 @@ __all__ = [
     "loads",
     "log",
     "log10",
+    "loglogistic",
     "lognormal",
     "maximum",
     "minimum",

@@ -38,6 +38,7 @@ _FUNCTIONS: dict[str, Any] = {
     **dict.fromkeys(IDENTITIES, lambda x, *_: x),
     "mean_decay": lambda x: (1 - sp.exp(-x)) / x,
     "normal_cdf": lambda x: (1 + sp.erf(x / sp.sqrt(2))) / 2,
+    "log_gamma": sp.loggamma,
     "gamma_survival": lambda k, x: _gamma_survival(k, x),
     "gamma_cdf": lambda k, x: 1 - _gamma_survival(k, x),
 }

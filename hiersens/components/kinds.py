@@ -21,18 +21,14 @@ from hiersens.models.kinds.own_leaves import OwnLeaf
 from hiersens.models.kinds.queues import QueueingNetwork
 from hiersens.models.kinds.task_graphs import TaskGraph
 from hiersens.models.kinds.trees import Blocks, FaultTree, Structure
+from hiersens.models.lifetimes import DISTRIBUTIONS
 from hiersens.models.system import System, catalog_of
 
 CLOSED_FORMS: dict[str, Kind] = {
-    "repairable": closed_forms.Repairable,
+    **dict.fromkeys(DISTRIBUTIONS, closed_forms.BuiltInLife),
     "exponential": closed_forms.Exponential,
     "erlang": closed_forms.Erlang,
-    "weibull": closed_forms.Weibull,
-    "lognormal": closed_forms.Lognormal,
-    "normal": closed_forms.Normal,
-    "gamma": closed_forms.Gamma,
-    "deterministic": closed_forms.Deterministic,
-    "uniform": closed_forms.Uniform,
+    "repairable": closed_forms.Repairable,
     "proof_tested": ProofTested,
 }
 

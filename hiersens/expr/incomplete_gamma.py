@@ -26,14 +26,14 @@ def tails(k: Array, x: Array) -> tuple[Array, Array]:
     return np.where(x < k, more, 1 - fewer), np.where(x < k, 1 - more, fewer)
 
 
-def _log_gamma(k: Array) -> Array:
+def log_gamma(k: Array) -> Array:
     from scipy import special
 
     value = special.gammaln(k.real)
     return value + 1j * k.imag * special.digamma(k.real) if np.iscomplexobj(k) else value
 
 
-def _digamma(k: Array) -> Array:
+def digamma(k: Array) -> Array:
     from scipy import special
 
     value = special.digamma(k.real)
@@ -44,7 +44,7 @@ def density(k: Array, x: Array) -> Array:
     """dP/dx."""
     from scipy import special
 
-    return np.where(np.isinf(x), 0, np.exp(special.xlogy(k - 1, x) - x - _log_gamma(k)))
+    return np.where(np.isinf(x), 0, np.exp(special.xlogy(k - 1, x) - x - log_gamma(k)))
 
 
 def shape_slope(k: Array, x: Array) -> Array:
@@ -65,8 +65,8 @@ def shape_slope(k: Array, x: Array) -> Array:
 
 def _lower_tail(k: Array, x: Array, terms: int) -> Array:
     """P = Σ x^(k+n)·exp(-x)/Γ(k + n + 1), and each term has the factor ln x - ψ(k + n + 1)."""
-    term = np.exp(k * np.log(x) - x - _log_gamma(k + 1))
-    factor = np.log(x) - _digamma(k + 1)
+    term = np.exp(k * np.log(x) - x - log_gamma(k + 1))
+    factor = np.log(x) - digamma(k + 1)
     total = term * factor
     for n in range(1, terms):
         term, factor = term * x / (k + n), factor - 1 / (k + n)
@@ -81,5 +81,5 @@ def _upper_tail(k: Array, x: Array, terms: int) -> Array:
     for n in range(terms, 0, -1):
         ratio = n * (n - k) / d
         d, slope = x + 2 * n - 1 - k - ratio, (n + ratio * slope) / d - 1
-    survival = np.exp(k * np.log(x) - x - _log_gamma(k)) / d
-    return -survival * (np.log(x) - _digamma(k) - slope / d)
+    survival = np.exp(k * np.log(x) - x - log_gamma(k)) / d
+    return -survival * (np.log(x) - digamma(k) - slope / d)

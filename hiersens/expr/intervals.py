@@ -16,11 +16,13 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.expr.graph import ZERO, Graph, Node
+from hiersens.expr.incomplete_gamma import digamma, log_gamma
 from hiersens.expr.plan import Plan
 from hiersens.expr.primitives import EXACTLY, IDENTITIES, PRIMITIVES
 
 JUMPS = ("<", "<=", ">", ">=", "floor", "ceil", "mod", "dated")
 BENDS = ("min", "max", "abs")
+_LEAST_GAMMA_AT = 1.4616321449683623
 AT_WHOLE_NUMBERS = ("floor", "ceil", "mod")
 
 
@@ -231,6 +233,15 @@ def _bell(x: Interval) -> Interval:
     return _at_corners("exp", -_power(x, _2) / _2) / _point(math.sqrt(math.tau))
 
 
+def _ends(x: Interval) -> tuple[Array, Array]:
+    return np.maximum(x.low, 0), x.high
+
+
+def _log_gamma(x: Interval) -> Interval:
+    """For x above 0 it is convex."""
+    return _hull(*map(log_gamma, (*_ends(x), np.clip(_LEAST_GAMMA_AT, *_ends(x)))))
+
+
 _RULES: dict[str, _Rule] = {
     "+": _Rule(Interval.__add__, lambda *_: (_1, _1)),
     "-": _Rule(Interval.__sub__, lambda *_: (_1, -_1)),
@@ -280,6 +291,7 @@ _RULES: dict[str, _Rule] = {
     "mean_decay": _monotone("mean_decay", _falling, domain=(0,)),
     "two_stages": _monotone("two_stages", _rising, _rising, domain=(0,)),
     "normal_cdf": _monotone("normal_cdf", lambda y, x: _bell(x)),
+    "log_gamma": _Rule(_log_gamma, lambda y, x: (_hull(*map(digamma, _ends(x))),)),
     "gamma_cdf": _monotone("gamma_cdf", _falling, _rising, domain=(0,)),
     "gamma_survival": _monotone("gamma_survival", _rising, _falling, domain=(0,)),
 }

@@ -9,7 +9,7 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.errors import SolveError
-from hiersens.expr.incomplete_gamma import density, shape_slope, tails
+from hiersens.expr.incomplete_gamma import density, digamma, log_gamma, shape_slope, tails
 from hiersens.expr.rounding import EXACT, ROUNDED, remainder, rounded, slack
 
 _TRACE = 1e-150
@@ -206,6 +206,7 @@ PRIMITIVES: dict[str, Primitive] = {
         _real(lambda special, x: special.ndtr(x)),
         (lambda g, y, x: g * np.exp(-x * x / 2) / math.sqrt(2 * math.pi),),
     ),
+    "log_gamma": Primitive(log_gamma, (lambda g, y, x: g * digamma(x),)),
     "gamma_cdf": Primitive(
         lambda k, x: tails(k, x)[0],
         (lambda g, y, k, x: g * shape_slope(k, x), lambda g, y, k, x: g * density(k, x)),

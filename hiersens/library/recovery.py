@@ -3,8 +3,9 @@
 from hiersens.library.limits import part
 from hiersens.models.base import Quantity
 from hiersens.models.kinds.chains import CTMC
-from hiersens.models.kinds.leaves import deterministic, weibull
 from hiersens.models.kinds.lifetimes import SemiMarkov
+from hiersens.models.lifetimes.deterministic import deterministic
+from hiersens.models.lifetimes.weibull import weibull
 
 
 @part

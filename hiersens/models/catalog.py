@@ -10,11 +10,16 @@ from hiersens.errors import Location, ModelError, listed, suggest
 from hiersens.expr.syntax import Call, Expression, Name, label, quoted
 from hiersens.models.base import Model, Parameter, Use, is_local, title_of
 from hiersens.models.checking.declaration import Binding, Declaration
-from hiersens.models.kinds.leaves import LEAVES
+from hiersens.models.kinds.leaves import proof_tested, repairable
+from hiersens.models.lifetimes import DISTRIBUTIONS
 from hiersens.models.measures import NO_MODEL
 
 # A parameter or a measure, by its name, or a model. None stands for whoever asks from outside.
 User = str | Model | None
+LEAVES: dict[str, Model] = {
+    leaf.name: leaf
+    for leaf in (repairable, *(each.leaf for each in DISTRIBUTIONS.values()), proof_tested)
+}
 
 
 class Doubt(NamedTuple):

@@ -2,17 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError
+from hiersens.expr.terms import Term
+from hiersens.models.lifetimes.distribution import Distribution, number
 from hiersens.simulation.machine.assembler import Assembler, Operand
 from hiersens.simulation.tabulation import tabulated
 
 _LAST_HAZARD = 37.0  # An exponential draw is larger once in 1e16.
+_RAREST, _LONGEST = 1e-6, 1e100
 _LAST_DIGITS = 22.0  # Beyond this hazard, 1 - cdf is too rough to follow.
 
 
@@ -49,84 +52,73 @@ class Fixed(Duration):
 
 
 @attrs.frozen
-class Uniform(Duration):
-    low: float
-    high: float
+class Distributed(Duration):
+    """A time of a built-in distribution with these parameters, which begins after `shift`."""
 
-    def draw(self, code: Assembler) -> Operand:
-        return code.apply("+", self.low, code.apply("*", code.uniform(), self.high - self.low))
-
-    def moments(self) -> tuple[float, float]:
-        return (self.low + self.high) / 2, (self.high - self.low) / math.sqrt(12)
-
-
-@attrs.frozen
-class Weibull(Duration):
-    shape: float
-    scale: float
+    family: type[Distribution]
+    parameters: tuple[float, ...]
     shift: float = 0.0
 
     def draw(self, code: Assembler) -> Operand:
-        standard = code.apply("^", code.exponential(1.0), 1 / self.shape)
-        return code.apply("+", self.shift, code.apply("*", self.scale, standard))
+        random = _Variates(code)
+        distribution = self.family(*(Term(random, value) for value in self.parameters))
+        return code.apply("+", self.shift, distribution.draw(random).node)
 
     def moments(self) -> tuple[float, float]:
-        first, second = (math.gamma(min(1 + order / self.shape, 100)) for order in (1, 2))
-        return self.shift + self.scale * first, self.scale * math.sqrt(max(second - first**2, 0))
+        """Where the tail is too long for a moment, the last quantile that runs reach stands in."""
+        distribution = self.family.at(*self.parameters)
+        mean, square = (number(distribution.moment(order)) for order in (1, 2))
+        if square < math.inf:
+            return self.shift + mean, math.sqrt(max(square - mean * mean, 0))
+        longest = min(distribution.quantile(1 - _RAREST), _LONGEST)
+        return self.shift + min(mean, longest), longest
+
+
+def built_in(family: type[Distribution], parameters: Sequence[float]) -> Duration:
+    """Return an exponential or a fixed time as such, since a run can treat those more simply."""
+    distribution = family.at(*parameters)
+    if stages := distribution.stages():
+        count, rate = map(number, stages)
+        if count == 1 or rate == 0:
+            return Exponential(rate)
+    for time, mass in distribution.atoms():
+        if number(mass) == 1:
+            return Fixed(number(time))
+    return Distributed(family, tuple(parameters))
 
 
 @attrs.frozen
-class Lognormal(Duration):
-    median: float
-    sigma: float
+class _Variates:
+    """Standard variates, and the algebra in which a distribution makes its own time of them."""
 
-    def draw(self, code: Assembler) -> Operand:
-        factor = code.function("exp", code.normal(self.sigma))
-        return code.apply("*", self.median, factor)
+    code: Assembler
 
-    def moments(self) -> tuple[float, float]:
-        square = min(self.sigma, 10) ** 2
-        mean = self.median * math.exp(square / 2)
-        return mean, mean * math.sqrt(math.expm1(square))
+    def constant(self, value: float) -> Operand:
+        return value
 
+    def apply(self, name: str, /, *operands: Operand) -> Operand:
+        return (self.code.function if len(operands) == 1 else self.code.apply)(name, *operands)
 
-@attrs.frozen
-class Normal(Duration):
-    """A draw below 0 is 0."""
+    def uniform(self) -> Term:
+        return Term(self, self.code.uniform())
 
-    mean: float
-    sd: float
+    def exponential(self) -> Term:
+        return Term(self, self.code.exponential(1.0))
 
-    def draw(self, code: Assembler) -> Operand:
-        time = code.apply("+", self.mean, code.apply("*", code.normal(), self.sd))
-        return code.apply("max", time, 0.0)
+    def normal(self) -> Term:
+        return Term(self, self.code.normal())
 
-    def moments(self) -> tuple[float, float]:
-        return max(self.mean, self.sd / 2), self.sd
-
-
-@attrs.frozen
-class Gamma(Duration):
-    """By the rejection method of Marsaglia and Tsang. A shape below 1 is raised by 1 for it."""
-
-    shape: float
-    scale: float
-
-    def draw(self, code: Assembler) -> Operand:
-        apply, boosted = code.apply, self.shape < 1
-        d = self.shape + boosted - 1 / 3
-        again, x = code.here(), code.normal()
-        cube = apply("^", apply("+", 1, apply("/", x, math.sqrt(9 * d))), 3)
-        excess = apply("-", cube, 1)
-        gain = apply("*", d, apply("-", code.function("log1p", excess), excess))
-        bound = apply("+", apply("*", x, x, 0.5), gain, code.exponential(1.0))
-        with code.when(code.no(apply("<", 0, bound))):
+    def gamma(self, shape: Term) -> Term:
+        """By rejection (Marsaglia and Tsang, 2000). A shape below 1 is raised by 1 for it."""
+        code, is_raised = self.code, shape.node < 1
+        d = shape.node + is_raised - 1 / 3
+        again, x = code.here(), self.normal()
+        cube = (1 + x / math.sqrt(9 * d)) ** 3
+        excess = cube - 1
+        bound = x * x * 0.5 + d * (excess.call("log1p") - excess) + self.exponential()
+        with code.when(code.no(code.apply("<", 0, bound.node))):
             code.jump(again)
-        lowered = apply("^", code.uniform(), 1 / self.shape) if boosted else 1.0
-        return apply("*", cube, d * self.scale, lowered)
-
-    def moments(self) -> tuple[float, float]:
-        return self.shape * self.scale, math.sqrt(self.shape) * self.scale
+        return cube * d * (self.uniform() ** (1 / shape) if is_raised else 1)
 
 
 @attrs.frozen

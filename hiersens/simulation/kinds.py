@@ -14,6 +14,7 @@ from hiersens.models.kinds.own_leaves import OwnLeaf
 from hiersens.models.kinds.queues import QueueingNetwork
 from hiersens.models.kinds.task_graphs import TaskGraph
 from hiersens.models.kinds.trees import Structure
+from hiersens.models.lifetimes import DISTRIBUTIONS
 from hiersens.simulation.context import Context, Instance, Process
 from hiersens.simulation.durations import Duration
 from hiersens.simulation.machine.assembler import Operand
@@ -43,14 +44,7 @@ def _event_tree(context: Context, instance: Instance, speed: Operand) -> Process
 
 # What fails once, after a time that can be drawn. It is a leaf and a clock alike.
 LIVES: dict[Key, Callable[[Context, Instance], Duration | None]] = {
-    "exponential": leaves.exponential,
-    "weibull": leaves.weibull,
-    "erlang": leaves.erlang,
-    "lognormal": leaves.lognormal,
-    "normal": leaves.normal,
-    "gamma": leaves.gamma,
-    "deterministic": leaves.deterministic,
-    "uniform": leaves.uniform,
+    **dict.fromkeys(DISTRIBUTIONS, leaves.distributed),
     Lifetime: leaves.by_formula,
     OwnLeaf: leaves.own_life,
 }

@@ -101,6 +101,7 @@ LEAVES = {
     "lognormal": Leaf("life", "lognormal(median=x, sigma=2 * q)"),
     "normal": Leaf("life", "normal(mean=x, sd=x / k)"),
     "gamma": Leaf("life", "gamma(shape=k, scale=x / 2)"),
+    "loglogistic": Leaf("life", "loglogistic(shape=3 * k, scale=x)"),
     "deterministic": Leaf("life", "deterministic(time=x / 2)"),
     "uniform": Leaf("life", "uniform(lo=r, hi=x)"),
     "formula": Leaf("life", "type: lifetime, survival: 'exp(-(t / x)^k)'"),

@@ -9,7 +9,15 @@ from hiersens.expr.intervals import Enclosure, Interval, jumping_within
 from hiersens.expr.plan import Plan
 from hiersens.expr.primitives import PRIMITIVES
 
-POSITIVE = ("mean_decay", "two_stages", "gamma_cdf", "gamma_survival", "flushed", "lifted")
+POSITIVE = (
+    "log_gamma",
+    "mean_decay",
+    "two_stages",
+    "gamma_cdf",
+    "gamma_survival",
+    "flushed",
+    "lifted",
+)
 
 
 def operand_lists(graph, name, x):

@@ -9,6 +9,7 @@ from estimates import assert_near
 from scipy import special, stats
 
 import hiersens as hs
+from hiersens.models.lifetimes import DISTRIBUTIONS as LAWS
 from hiersens.simulation import durations
 from hiersens.simulation.machine.assembler import Assembler
 
@@ -90,11 +91,12 @@ def test_calendars(second, mean, frequency, at_a_time):
     ("duration", "law"),
     [
         (durations.Exponential(2), stats.expon(scale=0.5)),
-        (durations.Weibull(0.7, 3, 1), stats.weibull_min(0.7, 1, 3)),
-        (durations.Lognormal(4, 0.5), stats.lognorm(0.5, scale=4)),
-        (durations.Uniform(2, 6), stats.uniform(2, 4)),
-        (durations.Gamma(3, 2), stats.gamma(3, scale=2)),
-        (durations.Gamma(0.4, 2), stats.gamma(0.4, scale=2)),
+        (durations.Distributed(LAWS["weibull"], (0.7, 3), 1), stats.weibull_min(0.7, 1, 3)),
+        (durations.built_in(LAWS["lognormal"], (4, 0.5)), stats.lognorm(0.5, scale=4)),
+        (durations.built_in(LAWS["uniform"], (2, 6)), stats.uniform(2, 4)),
+        (durations.built_in(LAWS["erlang"], (3, 0.5)), stats.gamma(3, scale=2)),
+        (durations.built_in(LAWS["gamma"], (0.4, 2)), stats.gamma(0.4, scale=2)),
+        (durations.built_in(LAWS["loglogistic"], (0.8, 2)), stats.fisk(0.8, scale=2)),
         (durations.inverted(lambda t: (t / (1 + t), 1 / (1 + t)), "", None), stats.fisk(1)),
     ],
 )

@@ -12,6 +12,7 @@ from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
+from hiersens.expr.terms import Term
 from hiersens.hierarchy.component import (
     Availability,
     Component,
@@ -31,6 +32,7 @@ from hiersens.hierarchy.rates import (
     failures_for_good,
     first_failure_density,
 )
+from hiersens.models.lifetimes.exponential import Exponential
 
 
 class Formulaic(Component):
@@ -45,15 +47,21 @@ class Formulaic(Component):
 
     @functools.cached_property
     def inputs(self) -> list[Node]:
-        nodes = []
-        for name, domain in self.domains.items():
-            node = self._given[name]
-            assert isinstance(node, int)
-            if not (node in self.graph.constants and domain.holds(self.graph.constants[node])):
-                self.graph.require(node, domain, f"the {name} of {self.title}", self.location)
-                self.context.check(node)  # A measure may bypass an input, through its reciprocal.
-            nodes.append(node)
-        return nodes
+        return [
+            self.require(self.given(name), domain, f"the {name}")
+            for name, domain in self.domains.items()
+        ]
+
+    def given(self, name: str) -> Node:
+        node = self._given[name]
+        assert isinstance(node, int)
+        return node
+
+    def require(self, node: Node, domain: Domain, subject: str) -> Node:
+        if not (node in self.graph.constants and domain.holds(self.graph.constants[node])):
+            self.graph.require(node, domain, f"{subject} of {self.title}", self.location)
+            self.context.check(node)  # A measure may bypass an input, through its reciprocal.
+        return node
 
 
 class FailsForGood(Availability, FailureRate, FirstFailure):
@@ -93,7 +101,7 @@ class FailsAtOneRate(Availability, FailureRate, FirstFailure):
         return exponential_law(self.graph, self.rate, time)
 
     async def lifetime_moment(self, order: int) -> Node:
-        return exponential_moment(self.context, self.graph.apply("/", ONE, self.rate), order)
+        return int(Exponential(Term(self.graph, self.rate)).moment(order).node)
 
     async def failure_rate(self, time: Node) -> Node:
         return self.graph.apply("*", self.rate, (await self.unavailability(time)).false)
@@ -130,9 +138,3 @@ def stages(context: Context, rates: Sequence[Node], repair: Node | None = None) 
         edges.append((last, 0, repair))
     process = Process(context, last + 1, Edges.listed(edges), {0: ONE})
     return FailureChain(process, np.arange(last + 1) == last)
-
-
-def exponential_moment(context: Context, mean: Node, order: int) -> Node:
-    graph = context.graph
-    power = mean if order == 1 else graph.apply("^", mean, graph.constant(order))
-    return graph.apply("*", graph.constant(math.factorial(order)), power)

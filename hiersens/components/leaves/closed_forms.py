@@ -1,8 +1,9 @@
 """The built-in leaves, and a lifetime by the user's formula."""
 
-import math
-from typing import ClassVar
+import functools
+from typing import ClassVar, TypeGuard
 
+import attrs
 import numpy as np
 
 from hiersens.arrays import Array
@@ -11,21 +12,24 @@ from hiersens.components.leaves.base import (
     FailsAtOneRate,
     Formulaic,
     Life,
-    exponential_moment,
     stages,
 )
 from hiersens.components.products.abilities import ChainOutages
 from hiersens.errors import LimitError, warn
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
+from hiersens.expr.terms import Term, where
 from hiersens.hierarchy.component import (
+    Component,
     Context,
     Frequency,
     Instance,
     Settling,
 )
 from hiersens.hierarchy.integrals import integrated_mean
-from hiersens.hierarchy.laws import exponential_law, weibull_law
+from hiersens.hierarchy.laws import exponential_law
 from hiersens.models.kinds.lifetimes import Lifetime
+from hiersens.models.lifetimes import DISTRIBUTIONS
+from hiersens.models.lifetimes.distribution import Distribution, number
 
 _NOTABLE_AT_START = 0.01
 
@@ -66,117 +70,79 @@ class Repairable(Formulaic, FailsAtOneRate, Settling, Frequency, ChainOutages, M
         return np.array([False, True])
 
 
-class Exponential(Formulaic, Life, Markovian):
-    domains: ClassVar = {"rate": Domain.RATE}
+class BuiltInLife(Formulaic, Life):
+    """It fails after a time of one of the built-in distributions."""
 
-    async def unavailability(self, time: Node | None) -> Pair:
-        return exponential_law(self.graph, self.inputs[0], self.horizon(time))
+    def __init__(self, context: Context, instance: Instance) -> None:
+        super().__init__(context, instance)
+        self.family = DISTRIBUTIONS[instance.model.name]
 
-    async def lifetime_moment(self, order: int) -> Node:
-        return exponential_moment(self.context, self.graph.apply("/", ONE, self.inputs[0]), order)
+    @functools.cached_property
+    def inputs(self) -> list[Node]:
+        return [term.node for term in attrs.astuple(self.distribution, recurse=False)]
 
-    async def as_chain(self) -> FailureChain:
-        return stages(self.context, self.inputs)
+    @functools.cached_property
+    def distribution(self) -> Distribution:
+        graph, terms = self.graph, []
+        for field in attrs.fields(self.family):
+            node = self.given(field.name)
+            if field.metadata["whole"]:
+                subject = f"the {field.name} of {self.title}"
+                node = graph.constant(self.context.count(node, subject, self.location))
+            terms.append(Term(graph, node))
+        distribution = self.family(*terms)
+        for value, domain, subject in distribution.conditions():
+            self.require(value.node, domain, subject)
+        for time, mass in distribution.atoms():
+            if time.node == ZERO and mass.node != ONE:
+                self._warn_of_failure_at_start(mass.node)
+        return distribution
 
-
-class Erlang(Formulaic, Life, Markovian):
-    domains: ClassVar = {"phases": Domain.POSITIVE, "rate": Domain.RATE}
-
-    def phases(self) -> int:
-        return self.context.count(self.inputs[0], f"the phases of {self.title}", self.location)
-
-    async def unavailability(self, time: Node | None) -> Pair:
-        apply, phases = self.graph.apply, self.graph.constant(self.phases())
-        x = apply("weigh", self.inputs[1], self.horizon(time))
-        return Pair(apply("gamma_cdf", phases, x), apply("gamma_survival", phases, x))
-
-    async def as_chain(self) -> FailureChain:
-        if (phases := self.phases()) > (limit := self.context.settings.max_states):
-            message = f"{self.title} has more than {limit:,} phases; raise --max-states"
-            raise LimitError(message, self.location)
-        return stages(self.context, [self.inputs[1]] * phases)
-
-
-class Weibull(Formulaic, Life):
-    domains: ClassVar = {"shape": Domain.POSITIVE, "scale": Domain.POSITIVE}
-
-    async def unavailability(self, time: Node | None) -> Pair:
-        shape, scale = self.inputs
-        return weibull_law(self.graph, scale, shape, ZERO, self.horizon(time))
-
-
-class Lognormal(Formulaic, Life):
-    domains: ClassVar = {"median": Domain.POSITIVE, "sigma": Domain.POSITIVE}
-
-    async def unavailability(self, time: Node | None) -> Pair:
-        apply, (median, sigma) = self.graph.apply, self.inputs
-        z = apply("/", apply("log", apply("/", self.horizon(time), median)), sigma)
-        return Pair(apply("normal_cdf", z), apply("normal_cdf", apply("neg", z)))
-
-
-class Normal(Formulaic, Life):
-    """The life is max(X, 0) for a normal X, so the mass below 0 has failed from the start."""
-
-    domains: ClassVar = {"mean": Domain.RATE, "sd": Domain.POSITIVE}
-
-    async def unavailability(self, time: Node | None) -> Pair:
-        apply, (mean, sd) = self.graph.apply, self.inputs
-        self.graph.require(sd, Domain.FINITE, f"the sd of {self.title}", self.location)
-        self.context.shared((self, "doubted"), self._doubt_the_start)
-        z = apply("/", apply("-", self.horizon(time), mean), sd)
-        return Pair(apply("normal_cdf", z), apply("normal_cdf", apply("neg", z)))
-
-    def _doubt_the_start(self) -> None:
-        if (ratio := self.context.known(self.graph.apply("/", *self.inputs))) is None:
-            return
-        if (early := math.erfc(ratio / math.sqrt(2)) / 2) > _NOTABLE_AT_START:
+    def _warn_of_failure_at_start(self, chance: Node) -> None:
+        if (early := self.context.known(chance) or 0) > _NOTABLE_AT_START:
             warn(
                 f"{early:.1%} of {self.title} lies below 0, and counts as failed from the start; "
                 "for a life that is never negative, use gamma or lognormal",
                 self.location,
             )
 
-
-class Gamma(Formulaic, Life):
-    domains: ClassVar = {"shape": Domain.POSITIVE, "scale": Domain.POSITIVE}
-
     async def unavailability(self, time: Node | None) -> Pair:
-        apply, (shape, scale), age = self.graph.apply, self.inputs, self.horizon(time)
-        for name, node in zip(self.domains, self.inputs, strict=True):
-            self.graph.require(node, Domain.FINITE, f"the {name} of {self.title}", self.location)
-        x = apply("if", age, apply("/", age, scale), ZERO)  # At 0 the density may be infinite.
-        return Pair(apply("gamma_cdf", shape, x), apply("gamma_survival", shape, x))
+        sides = self.distribution.probabilities(Term(self.graph, self.horizon(time)))
+        return Pair(sides[0].node, sides[1].node)
 
     async def lifetime_moment(self, order: int) -> Node:
-        """E[T^k] = scale^k · shape·(shape + 1)···(shape + k - 1)."""
-        apply, (shape, scale), moment = self.graph.apply, self.inputs, ONE
-        for k in range(order):
-            factor = apply("*", scale, apply("+", shape, self.graph.constant(k)))
-            moment = apply("*", moment, factor)
-        return moment
+        return int(self.distribution.moment(order).node)
+
+    async def failure_rate(self, time: Node) -> Node:
+        now = Term(self.graph, time)
+        lasts = self.distribution.probabilities(now)[1]
+        return int(where(lasts, self.distribution.density(now), 0).node)
+
+    async def hazard(self, time: Node) -> Node:
+        return int(self.distribution.hazard(Term(self.graph, time)).node)
+
+    async def fails_on_dates(self) -> bool:
+        return any(time.node != ZERO for time, _ in self.distribution.atoms())
 
 
-class Deterministic(Formulaic, Life):
-    domains: ClassVar = {"time": Domain.TIME}
+class Erlang(BuiltInLife, Markovian):
+    """A life in equal exponential stages, which is also a chain."""
 
-    async def unavailability(self, time: Node | None) -> Pair:
-        return self.graph.chance(self.graph.apply(">=", self.horizon(time), self.inputs[0]))
+    async def as_chain(self) -> FailureChain:
+        in_stages, limit = self.distribution.stages(), self.context.settings.max_states
+        assert in_stages is not None
+        if (phases := int(number(in_stages[0]))) > limit:
+            message = f"{self.title} has more than {limit:,} phases; raise --max-states"
+            raise LimitError(message, self.location)
+        return stages(self.context, [in_stages[1].node] * phases)
 
-    async def lifetime_moment(self, order: int) -> Node:
-        return self.graph.apply("^", self.inputs[0], self.graph.constant(order))
+
+class Exponential(Erlang):
+    """Its only input is its rate."""
 
 
-class Uniform(Formulaic, Life):
-    domains: ClassVar = {"lo": Domain.RATE, "hi": Domain.RATE}
-
-    async def unavailability(self, time: Node | None) -> Pair:
-        apply, (low, high) = self.graph.apply, self.inputs
-        width = apply("-", high, low)
-        self.graph.require(width, Domain.POSITIVE, f"hi - lo of {self.title}", self.location)
-        now = apply("min", apply("max", self.horizon(time), low), high)
-        return Pair(
-            apply("/", apply("-", now, low), width), apply("/", apply("-", high, now), width)
-        )
+def is_life(component: Component, family: type[Distribution]) -> TypeGuard[BuiltInLife]:
+    return isinstance(component, BuiltInLife) and component.family is family
 
 
 class LifeByFormula(Life):

@@ -14,14 +14,7 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.calculus.quadrature import rule, span
-from hiersens.components.leaves.closed_forms import (
-    Deterministic,
-    Erlang,
-    Exponential,
-    Gamma,
-    Lognormal,
-    Weibull,
-)
+from hiersens.components.leaves.closed_forms import BuiltInLife, Exponential, is_life
 from hiersens.errors import Location, ModelError, SolveError
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Operation, Pair, Pullback
 from hiersens.expr.plan import Evaluation, Plan
@@ -35,11 +28,12 @@ from hiersens.hierarchy.component import (
     Unanswerable,
     require,
 )
-from hiersens.models.kinds.leaves import exponential
+from hiersens.models.lifetimes.deterministic import Deterministic
+from hiersens.models.lifetimes.exponential import exponential
 
 _ENDS = np.r_[-300.0:-40:10, -40:1:2]  # Of the first panels, in log time, back from the last point.
 _NEGLIGIBLE_TIE = 1e-10  # The chance that two clocks ring at the very start.
-_ANALYTIC = (Exponential, Erlang, Gamma, Lognormal, Weibull)
+_ANALYTIC = ("exponential", "erlang", "gamma", "lognormal", "weibull")
 _MAX_PANELS = 20_000
 _RADIANS = 6  # Of a wave, that one panel can hold.
 
@@ -80,7 +74,7 @@ class Race(Operation):
         self.graph, self.clocks, self.title, self.location = context.graph, clocks, title, location
         self.rates = [c.inputs[0] for c in clocks if isinstance(c, Exponential)]
         self.memoryless = len(self.rates) == len(clocks)
-        self.fixed = [j for j, c in enumerate(clocks) if isinstance(c, Deterministic)]
+        self.fixed = [j for j, c in enumerate(clocks) if is_life(c, Deterministic)]
         self.smooth = [j for j in range(len(clocks)) if j not in self.fixed]
         self.time = context.running_time()
         self.curves: list[Pair] = []
@@ -99,7 +93,7 @@ class Race(Operation):
         outputs = [pair[side] for side in (0, 1) for pair in self.curves]
         given = self.graph.boundary(outputs, [self.time])
         self.plan = Plan(self.graph, [self.time, *given], outputs)
-        self.inputs = [c.inputs[0] for c in self.clocks if isinstance(c, Deterministic)] + given
+        self.inputs = [c.inputs[0] for c in self.clocks if is_life(c, Deterministic)] + given
         return self
 
     async def _take_moments(self, alone: FirstFailure) -> None:
@@ -110,7 +104,9 @@ class Race(Operation):
 
     @property
     def has_smooth_densities(self) -> bool:
-        return all(isinstance(clock, _ANALYTIC) for clock in self.clocks)
+        return all(
+            isinstance(c, BuiltInLife) and c.family.leaf.name in _ANALYTIC for c in self.clocks
+        )
 
     def _curves_at(self, time: Node) -> list[Pair]:
         sides = [side for pair in self.curves for side in pair]

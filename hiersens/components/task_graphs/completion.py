@@ -2,7 +2,7 @@
 
 from hiersens.components.chains.abilities import FailureChain, Markovian
 from hiersens.components.leaves.base import Life
-from hiersens.components.leaves.closed_forms import Deterministic
+from hiersens.components.leaves.closed_forms import is_life
 from hiersens.components.task_graphs.times import Choice, Fixed, Series, SideBySide, Time, borrowed
 from hiersens.errors import LimitError, ModelError
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
@@ -17,6 +17,7 @@ from hiersens.models.kinds.task_graphs import (
     is_join,
     numbers_and_members,
 )
+from hiersens.models.lifetimes.deterministic import Deterministic
 
 
 class Completion(Life, States, Markovian):
@@ -54,7 +55,7 @@ class Completion(Life, States, Markovian):
         context = self.context
         if context.catalog.bound_model(part, self._scope) is None:
             length = await context.number(part, self._scope)
-        elif isinstance(model := await context.component(part, self._scope), Deterministic):
+        elif is_life(model := await context.component(part, self._scope), Deterministic):
             length = model.inputs[0]
         else:
             return await borrowed(require(model, FirstFailure))

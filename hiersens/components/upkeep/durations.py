@@ -11,14 +11,7 @@ from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.component import Component, Context, FirstFailure, Scope, require
 from hiersens.hierarchy.horizons import holds
 from hiersens.hierarchy.rates import first_failure_density
-
-_NEVER_AT_ONCE = (
-    closed_forms.Exponential,
-    closed_forms.Gamma,
-    closed_forms.Lognormal,
-    closed_forms.Uniform,
-    closed_forms.Weibull,
-)
+from hiersens.models.lifetimes.deterministic import Deterministic
 
 
 class Duration(NamedTuple):
@@ -77,7 +70,7 @@ async def duration_of(
     graph, law = context.graph, None
     if context.catalog.bound_model(part, scope):
         law = await context.component(part, scope)
-        if not isinstance(law, closed_forms.Deterministic):
+        if not closed_forms.is_life(law, Deterministic):
             return await _by_law(context, variable, law)
         time = law.inputs[0]
     else:
@@ -98,7 +91,8 @@ async def duration_of(
 async def _by_law(context: Context, variable: Node, component: Component) -> Duration:
     law = require(component, FirstFailure)
     over = context.graph.pair(*await law.unreliability(variable))
-    at_once = ZERO if isinstance(law, _NEVER_AT_ONCE) else (await law.unreliability(ZERO)).true
+    has_none = isinstance(law, closed_forms.BuiltInLife) and not law.distribution.atoms()
+    at_once = ZERO if has_none else (await law.unreliability(ZERO)).true
     density = await first_failure_density(law, variable)
     ending = Measure(density, ((ZERO, at_once),) * (at_once != ZERO))
     return Duration(context, variable, over, ending, law)

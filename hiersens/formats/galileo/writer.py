@@ -6,7 +6,7 @@ import re
 
 from hiersens.boolean.formula import PARITY
 from hiersens.components.kinds import lowering_of
-from hiersens.components.leaves.closed_forms import Erlang, Exponential, Lognormal, Weibull
+from hiersens.components.leaves.closed_forms import BuiltInLife
 from hiersens.components.leaves.probabilities import Constant, LifeCurve
 from hiersens.components.trees.logic.flattening import Flattener
 from hiersens.components.trees.logic.outline import DYNAMIC, SPARE, Outline
@@ -18,7 +18,7 @@ from hiersens.models.system import System
 
 _SPELLINGS = {"spare": "wsp", "strict_pand": "pand-excl", "strict_por": "por-excl"}
 _KINDS = {code: _SPELLINGS.get(name, name) for name, code in DYNAMIC.items()}
-_KEYS = {Exponential: ("lambda",), Erlang: ("phases", "lambda"), Weibull: ("shape", "rate")}
+_KEYS = {"exponential": ("lambda",), "erlang": ("phases", "lambda"), "weibull": ("shape", "rate")}
 
 
 def _attributes(leaf: Component) -> dict[str, Node] | None:
@@ -29,11 +29,11 @@ def _attributes(leaf: Component) -> dict[str, Node] | None:
         if law == "exponential_law":
             return {"lambda": x[0]}
         return {"shape": x[1], "rate": x[0]} if x[2] == ZERO else None
-    if isinstance(leaf, Lognormal):
+    if not isinstance(leaf, BuiltInLife):
+        return None
+    if (name := leaf.family.leaf.name) == "lognormal":
         return {"mean": leaf.graph.apply("log", leaf.inputs[0]), "stddev": leaf.inputs[1]}
-    if isinstance(leaf, Exponential | Erlang | Weibull):
-        return dict(zip(_KEYS[type(leaf)], leaf.inputs, strict=True))
-    return None
+    return dict(zip(_KEYS[name], leaf.inputs, strict=True)) if name in _KEYS else None
 
 
 def _has_spares(outline: Outline, node: int) -> bool:

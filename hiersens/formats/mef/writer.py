@@ -8,7 +8,7 @@ import attrs
 
 from hiersens.boolean.formula import PARITY
 from hiersens.components.kinds import lowering_of
-from hiersens.components.leaves.closed_forms import Exponential, Repairable, Weibull
+from hiersens.components.leaves.closed_forms import Exponential, Repairable, is_life
 from hiersens.components.leaves.probabilities import Constant, Curve, Unspecified
 from hiersens.components.trees.logic.common_cause import factors_of
 from hiersens.components.trees.logic.flattening import Flattener, Frame
@@ -27,6 +27,7 @@ from hiersens.hierarchy.component import Component, Context
 from hiersens.models.base import is_at_its_mean
 from hiersens.models.kinds.event_trees import EventTreeDeclaration
 from hiersens.models.kinds.trees import CAUSE_MODELS, StructureDeclaration
+from hiersens.models.lifetimes.weibull import Weibull
 from hiersens.models.system import System, catalog_of
 
 _TAGS = {
@@ -204,7 +205,7 @@ class _Writer:
             )
         elif isinstance(leaf, Exponential):
             body = self.law("exponential", path, *leaf.inputs)
-        elif isinstance(leaf, Weibull):
+        elif is_life(leaf, Weibull):
             body = self.law("Weibull", path, *leaf.inputs[::-1], ZERO)
         elif isinstance(leaf, Repairable):
             body = self.law("GLM", path, ZERO, *(graph.apply("/", ONE, x) for x in leaf.inputs))

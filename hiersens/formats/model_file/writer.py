@@ -13,8 +13,8 @@ from hiersens.formats.contents import Library
 from hiersens.formats.exporting import Names
 from hiersens.formats.model_file.reader import WORDS
 from hiersens.models.base import Model, Parameter, Use, expressions_in, is_at_its_mean, title_of
+from hiersens.models.catalog import LEAVES
 from hiersens.models.kinds.chains import ListedDeclaration
-from hiersens.models.kinds.leaves import LEAVES
 from hiersens.models.kinds.own_leaves import OwnLeaf
 from hiersens.models.parts import same_function
 from hiersens.models.system import TITLE_BLOCK, System, catalog_of

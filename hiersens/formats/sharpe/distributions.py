@@ -11,9 +11,12 @@ from hiersens.formats.sharpe.environment import Symbol
 from hiersens.formats.sharpe.statements import Definition
 from hiersens.formats.sharpe.syntax import Cursor, Query, split
 from hiersens.formats.sharpe.translation import Frame, Translator, call, placed, total
-from hiersens.models.kinds import leaves
 from hiersens.models.kinds.chains import CTMC
+from hiersens.models.kinds.leaves import repairable
 from hiersens.models.kinds.lifetimes import Lifetime
+from hiersens.models.lifetimes.erlang import erlang
+from hiersens.models.lifetimes.exponential import exponential
+from hiersens.models.lifetimes.weibull import weibull
 
 INFINITY = float("inf")
 _FORMS = {
@@ -123,10 +126,10 @@ def _named(kind: str, x: list[Expression], where: Location) -> Distribution:
         return Distribution(placed(chance, where), constant=True)
 
     uses: dict[str, Callable[..., Expression]] = {
-        "exp": lambda rate: leaves.exponential(rate=rate),
-        "inst_unavail": lambda rate, repair: leaves.repairable(mttf=1 / rate, mttr=1 / repair),
-        "weibull": lambda a, b: leaves.weibull(shape=b, scale=a ** (-1 / b)),
-        "erlang": lambda phases, rate: leaves.erlang(phases=phases, rate=rate),
+        "exp": lambda rate: exponential(rate=rate),
+        "inst_unavail": lambda rate, repair: repairable(mttf=1 / rate, mttr=1 / repair),
+        "weibull": lambda a, b: weibull(shape=b, scale=a ** (-1 / b)),
+        "erlang": lambda phases, rate: erlang(phases=phases, rate=rate),
         "hypoexp": lambda a, b: _TWO_STAGES(a=a, b=b),
         "hyperexp": lambda a, p, b, q: _TWO_WAYS(a=a, p=p, b=b, q=q),
     }

@@ -13,9 +13,9 @@ from hiersens.formats.sharpe.statements import Definition
 from hiersens.formats.sharpe.structures import Rows
 from hiersens.formats.sharpe.syntax import Cursor
 from hiersens.formats.sharpe.translation import Frame, Translator, call, placed, total
-from hiersens.models.kinds import leaves
 from hiersens.models.kinds.chains import CTMC, ChainModel, RewardNet, Transition, as_rule
 from hiersens.models.kinds.lifetimes import SemiMarkov
+from hiersens.models.lifetimes.deterministic import deterministic
 
 REWARD = "reward"
 
@@ -36,7 +36,7 @@ def _number(row: Cursor, translate: Translator, frame: Frame) -> Expression:
 def _clock(law: Distribution, where: Location) -> tuple[Expression, Expression | None]:
     """A constant is a time of 0, with that probability."""
     if law.constant:
-        return placed(leaves.deterministic(time=0), where), law.part
+        return placed(deterministic(time=0), where), law.part
     return law.part, law.mass
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+import attrs
 import numpy as np
 
 from hiersens.arrays import Array
@@ -10,17 +11,15 @@ from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Name
 from hiersens.models.kinds.lifetimes import Lifetime
 from hiersens.models.kinds.own_leaves import OwnLeaf
+from hiersens.models.lifetimes import DISTRIBUTIONS
+from hiersens.models.lifetimes.distribution import number
 from hiersens.simulation.context import Context, Instance, Process, View
 from hiersens.simulation.durations import (
     Computed,
     Duration,
     Exponential,
     Fixed,
-    Gamma,
-    Lognormal,
-    Normal,
-    Uniform,
-    Weibull,
+    built_in,
     inverted,
 )
 from hiersens.simulation.machine.assembler import NOW, Operand
@@ -95,40 +94,16 @@ def proof_tested(context: Context, leaf: Instance, speed: Operand) -> Process:
     return unit
 
 
-def exponential(context: Context, leaf: Instance) -> Duration:
-    return Exponential(*inputs(context, leaf, rate=Range.RATE))
-
-
-def weibull(context: Context, leaf: Instance) -> Duration:
-    return Weibull(*inputs(context, leaf, shape=Range.POSITIVE, scale=Range.POSITIVE))
-
-
-def lognormal(context: Context, leaf: Instance) -> Duration:
-    return Lognormal(*inputs(context, leaf, median=Range.POSITIVE, sigma=Range.POSITIVE))
-
-
-def normal(context: Context, leaf: Instance) -> Duration:
-    return Normal(*inputs(context, leaf, mean=Range.RATE, sd=Range.POSITIVE))
-
-
-def gamma(context: Context, leaf: Instance) -> Duration:
-    return Gamma(*inputs(context, leaf, shape=Range.POSITIVE, scale=Range.POSITIVE))
-
-
-def deterministic(context: Context, leaf: Instance) -> Duration:
-    return Fixed(*inputs(context, leaf, time=Range.TIME))
-
-
-def uniform(context: Context, leaf: Instance) -> Duration:
-    low, high = inputs(context, leaf, lo=Range.RATE, hi=Range.RATE)
-    Range.POSITIVE.checked(high - low, f"hi - lo of {leaf.title}", leaf.location)
-    return Uniform(low, high)
-
-
-def erlang(context: Context, leaf: Instance) -> Duration:
-    phases, rate = inputs(context, leaf, phases=Range.COUNT, rate=Range.RATE)
-    Range.POSITIVE.checked(phases, f"the phases of {leaf.title}", leaf.location)
-    return Gamma(phases, 1 / rate) if phases > 1 and rate else Exponential(rate)
+def distributed(context: Context, leaf: Instance) -> Duration:
+    family = DISTRIBUTIONS[leaf.model.name]
+    ranges = {
+        field.name: Range.COUNT if field.metadata["whole"] else Range[field.metadata["domain"].name]
+        for field in attrs.fields(family)
+    }
+    parameters = inputs(context, leaf, **ranges)
+    for value, domain, subject in family.at(*parameters).conditions():
+        Range[domain.name].checked(number(value), f"{subject} of {leaf.title}", leaf.location)
+    return built_in(family, parameters)
 
 
 def by_formula(context: Context, leaf: Instance) -> Duration:

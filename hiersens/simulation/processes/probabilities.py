@@ -12,9 +12,10 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Call, Expression, Number
+from hiersens.models.lifetimes.weibull import Weibull
 from hiersens.models.measures import LAWS
 from hiersens.simulation.context import Context, Process, View
-from hiersens.simulation.durations import Duration, Exponential, Weibull, inverted
+from hiersens.simulation.durations import Distributed, Duration, Exponential, inverted
 from hiersens.simulation.machine.assembler import Operand, Wave
 from hiersens.simulation.numbers import Numeric, Range, Scope
 from hiersens.simulation.processes.automata import Arrow, Automaton, Calendar, Diagram
@@ -105,7 +106,7 @@ class Probability:
             return self.context.shared(key, lambda: inverted(sides, self.title, self.part.location))
         if law == "exponential_law":
             return Exponential(given["rate"])
-        return Weibull(given["shape"], given["scale"], given["shift"])
+        return Distributed(Weibull, (given["shape"], given["scale"]), given["shift"])
 
 
 def _repaired(law: str, given: dict[str, float]) -> Diagram:

@@ -11,7 +11,7 @@ from functools import partial, reduce
 
 from hiersens.boolean.formula import FormulaBuilder
 from hiersens.calculus.stages.operation import Given, StagedLife, Step, Use
-from hiersens.components.leaves.closed_forms import Deterministic
+from hiersens.components.leaves.closed_forms import is_life
 from hiersens.components.leaves.probabilities import Constant
 from hiersens.components.trees.dynamic.layers import layers_of
 from hiersens.components.trees.dynamic.part import Event, Part
@@ -19,6 +19,7 @@ from hiersens.components.trees.dynamic.solutions import Solution, chances, combi
 from hiersens.components.trees.logic.outline import FDEP, PAND, POR, PRIORITY, SPARE, STRICT_PAND
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Context
+from hiersens.models.lifetimes.deterministic import Deterministic
 
 Solver = Callable[[Part], Awaitable[Solution]]
 
@@ -82,7 +83,7 @@ def _independent_inputs(core: Part) -> list[Part] | None:
 
 
 def _has_atoms(event: Event) -> bool:
-    return event.starts_by_chance or isinstance(event.component, Deterministic)
+    return event.starts_by_chance or is_life(event.component, Deterministic)
 
 
 def _idle_speed(graph: Graph, spare: Part, core: Part) -> Node | None:

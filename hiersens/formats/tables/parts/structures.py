@@ -13,9 +13,10 @@ from hiersens.formats.tables.parts.headers import heading
 from hiersens.formats.tables.parts.rows import Part, Sheet
 from hiersens.models.base import Model, Parameter, Use, is_local, transformed
 from hiersens.models.copies import without_index
-from hiersens.models.kinds.leaves import exponential, repairable
+from hiersens.models.kinds.leaves import repairable
 from hiersens.models.kinds.trees import DESCRIBING_COLUMNS, BlockDiagram, FaultTree, Standby
 from hiersens.models.kinds.trees.event_texts import event
+from hiersens.models.lifetimes.exponential import exponential
 
 Kind = TypeVar("Kind", BlockDiagram, FaultTree)
 # To be listed under these keys makes a row no part of the structure.

@@ -1,0 +1,82 @@
+"""Formulas written with Python's operators, for any back end that applies primitives by name."""
+
+from typing import Any, Protocol
+
+import attrs
+
+
+class Algebra(Protocol):
+    """The graph is one, and so is the code that the simulator writes."""
+
+    def apply(self, name: str, /, *operands: Any) -> Any: ...
+
+    def constant(self, value: float, /) -> Any: ...
+
+
+@attrs.frozen(eq=False)
+class Term:
+    """A `node` of an algebra.
+
+    >>> from hiersens.expr.graph import Graph
+    >>> graph = Graph()
+    >>> three = Term(graph, graph.constant(3))
+    >>> graph.constants[(1 + three**2).call("min", 7).node]
+    7.0
+    """
+
+    algebra: Algebra
+    node: Any
+
+    def like(self, value: "Term | float") -> "Term":
+        """Return a number as a term of the same algebra."""
+        if isinstance(value, Term):
+            return value
+        return Term(self.algebra, self.algebra.constant(value))
+
+    def call(self, name: str, *others: "Term | float") -> "Term":
+        """Apply a primitive, with this as its first operand."""
+        operands = (self.like(other).node for other in others)
+        return Term(self.algebra, self.algebra.apply(name, self.node, *operands))
+
+    def __add__(self, other: "Term | float") -> "Term":
+        return self.call("+", other)
+
+    def __sub__(self, other: "Term | float") -> "Term":
+        return self.call("-", other)
+
+    def __mul__(self, other: "Term | float") -> "Term":
+        return self.call("*", other)
+
+    def __truediv__(self, other: "Term | float") -> "Term":
+        return self.call("/", other)
+
+    def __pow__(self, other: "Term | float") -> "Term":
+        return self.call("^", other)
+
+    def __radd__(self, other: float) -> "Term":
+        return self.like(other) + self
+
+    def __rsub__(self, other: float) -> "Term":
+        return self.like(other) - self
+
+    def __rmul__(self, other: float) -> "Term":
+        return self.like(other) * self
+
+    def __rtruediv__(self, other: float) -> "Term":
+        return self.like(other) / self
+
+    def __neg__(self) -> "Term":
+        return self.call("neg")
+
+
+def exp(x: Term) -> Term:
+    return x.call("exp")
+
+
+def log(x: Term) -> Term:
+    return x.call("log")
+
+
+def where(condition: Term, yes: Term | float, no: Term | float) -> Term:
+    """Return `yes` where `condition` is not 0. The branch not taken may be undefined."""
+    return condition.call("if", yes, no)

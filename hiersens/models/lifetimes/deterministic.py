@@ -1,0 +1,45 @@
+"""A fixed time."""
+
+import attrs
+
+from hiersens.expr.graph import Domain
+from hiersens.expr.terms import Term
+from hiersens.models.base import Quantity
+from hiersens.models.checking.dimensions import A_TIME
+from hiersens.models.kinds.leaves import Leaf
+from hiersens.models.lifetimes.distribution import Atom, Distribution, Variates, parameter
+from hiersens.models.parts import component
+
+
+@component
+def deterministic(*, time: Quantity) -> Leaf:
+    """A unit that fails at exactly `time`, or a clock that rings then.
+
+    >>> import hiersens as hs
+    >>> hs.solve(hs.mttf(hs.deterministic(time="2 d"))).value
+    48.0
+    """
+    return Leaf(roles={"time": A_TIME})
+
+
+@attrs.frozen(eq=False)
+class Deterministic(Distribution):
+    leaf = deterministic
+
+    time: Term = parameter(Domain.TIME)
+
+    def probabilities(self, t: Term) -> tuple[Term, Term]:
+        over = t.call(">=", self.time)
+        return over, 1 - over
+
+    def density(self, t: Term) -> Term:
+        return t.like(0)
+
+    def moment(self, order: int) -> Term:
+        return self.time**order
+
+    def atoms(self) -> list[Atom]:
+        return [Atom(self.time, self.time.like(1))]
+
+    def draw(self, random: Variates) -> Term:
+        return self.time

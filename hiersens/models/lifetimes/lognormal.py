@@ -1,0 +1,51 @@
+"""The lognormal distribution."""
+
+import attrs
+
+from hiersens.expr.graph import Domain
+from hiersens.expr.terms import Term, exp, log, where
+from hiersens.models.base import Quantity
+from hiersens.models.checking.dimensions import A_NUMBER, A_TIME
+from hiersens.models.kinds.leaves import Leaf
+from hiersens.models.lifetimes.distribution import (
+    Distribution,
+    Variates,
+    normal_density,
+    parameter,
+    standard_normal,
+)
+from hiersens.models.parts import component
+
+
+@component
+def lognormal(*, median: Quantity, sigma: Quantity) -> Leaf:
+    """A time whose logarithm is normal, as the time of a repair often is.
+
+    It has ended by time t with probability Φ(ln(t/median)/sigma). `median` is a time, and `sigma`
+    is the standard deviation of the logarithm.
+
+    >>> import hiersens as hs
+    >>> hs.solve(hs.unreliability(hs.lognormal(median="4 h", sigma=0.5), "4 h")).value
+    0.5
+    """
+    return Leaf(roles={"median": A_TIME, "sigma": A_NUMBER})
+
+
+@attrs.frozen(eq=False)
+class Lognormal(Distribution):
+    leaf = lognormal
+
+    median: Term = parameter(Domain.POSITIVE)
+    sigma: Term = parameter(Domain.POSITIVE)
+
+    def probabilities(self, t: Term) -> tuple[Term, Term]:
+        return standard_normal(log(t / self.median) / self.sigma)
+
+    def density(self, t: Term) -> Term:
+        return where(t, normal_density(log(t / self.median) / self.sigma) / (self.sigma * t), 0)
+
+    def moment(self, order: int) -> Term:
+        return self.median**order * exp((order * self.sigma) ** 2 / 2)
+
+    def draw(self, random: Variates) -> Term:
+        return self.median * exp(random.normal() * self.sigma)

@@ -1,0 +1,58 @@
+"""The Weibull distribution."""
+
+import attrs
+
+from hiersens.expr.graph import Domain
+from hiersens.expr.terms import Term, exp
+from hiersens.models.base import Quantity
+from hiersens.models.checking.dimensions import A_NUMBER, A_TIME
+from hiersens.models.kinds.leaves import Leaf
+from hiersens.models.lifetimes.distribution import (
+    Distribution,
+    Variates,
+    from_cumulative_hazard,
+    parameter,
+    scaled,
+)
+from hiersens.models.parts import component
+
+
+@component
+def weibull(*, shape: Quantity, scale: Quantity) -> Leaf:
+    """A unit that fails for good, and that wears out if `shape` is above 1.
+
+    It survives until time t with probability R(t) = exp(-(t/scale)^shape). `scale` is a time,
+    by which 63% have failed, and `shape` is a pure number.
+
+    >>> import hiersens as hs
+    >>> round(hs.solve(hs.reliability(hs.weibull(shape=2, scale="1000 h"), 500)).value, 4)
+    0.7788
+    """
+    return Leaf(roles={"shape": A_NUMBER, "scale": A_TIME})
+
+
+@attrs.frozen(eq=False)
+class Weibull(Distribution):
+    leaf = weibull
+
+    shape: Term = parameter(Domain.POSITIVE)
+    scale: Term = parameter(Domain.POSITIVE)
+
+    def probabilities(self, t: Term) -> tuple[Term, Term]:
+        return from_cumulative_hazard(scaled(t, self.scale) ** self.shape)
+
+    def density(self, t: Term) -> Term:
+        return self.hazard(t) * self.probabilities(t)[1]
+
+    def hazard(self, t: Term) -> Term:
+        power = scaled(t, self.scale) ** (self.shape - 1)
+        return (self.shape / self.scale).call("weigh", power)
+
+    def moment(self, order: int) -> Term:
+        return self.scale**order * exp((1 + order / self.shape).call("log_gamma"))
+
+    def power_at_zero(self) -> Term:
+        return self.shape
+
+    def draw(self, random: Variates) -> Term:
+        return self.scale * random.exponential() ** (1 / self.shape)
