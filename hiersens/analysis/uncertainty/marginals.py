@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -20,6 +21,11 @@ class Marginal(ABC):
     def kernel(self, x: Array) -> Array:
         """Stein's τ(x) = E[μ - X; X < x] / density. For any g, Var g(X) ≤ E[τ·g'²]."""
         return np.full_like(x, np.nan)
+
+    @property
+    def ties(self) -> tuple[float, ...]:
+        """The probability of each of its values in rising order, if it has just a few."""
+        return ()
 
 
 class _Triangular(Marginal):
@@ -119,6 +125,19 @@ class _Discrete(Marginal):
 
     def quantile(self, u: Array) -> Array:
         return self.values[self.shares.cumsum()[:-1].searchsorted(u)]
+
+    @property
+    def ties(self) -> tuple[float, ...]:
+        shares = np.bincount(np.unique(self.values, return_inverse=True)[1], self.shares)
+        return tuple(shares.tolist()) if len(shares) > 1 else ()
+
+
+def mid_ranks(ties: Sequence[float]) -> Marginal:
+    """The distribution of a parameter's rank, from 0 to 1. Equal values share their mean rank."""
+    if not ties:
+        return _Uniform(0, 1)
+    middles = np.cumsum(ties) - np.array(ties) / 2
+    return _Discrete(*np.c_[middles, ties].ravel())
 
 
 MARGINALS: dict[str, type[Marginal]] = {

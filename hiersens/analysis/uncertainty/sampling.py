@@ -82,7 +82,9 @@ class Uncertain:
                 f"no parameter of '{self.measure}' has a distribution; give one in the file, as in "
                 'x: {distribution: "lognormal(1e-4, 3)"}, or with --distribution'
             )
-        self.groups = copulas.groups(names, system.correlations, system.copula)
+        self.groups = copulas.groups(
+            {name: marginals[name] for name in names}, system.correlations, system.copula
+        )
         self.names = [name for group in self.groups for name in group.members]
         self.marginals = [marginals[name] for name in self.names]
         self.cases = attrs.evolve(cases, names=self.names)
