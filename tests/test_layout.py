@@ -13,7 +13,7 @@ import hiersens as hs
 
 PACKAGE = Path(hs.__file__).parent
 LAYERS = [
-    {"errors", "progress", "arrays", "jit", "memory", "tables", "output", "version"},
+    {"errors", "progress", "arrays", "jit", "memory", "tables", "tails", "output", "version"},
     {"workbook"},
     {"expr"},
     {"markov", "boolean", "calculus"},

@@ -22,7 +22,7 @@ from hiersens.simulation.study import Batch, Study
 DEFAULT_RUNS = 100_000
 _FEWEST_DEFAULT_RUNS = 100
 _DEFAULT_STEPS = 2e9  # A few seconds.
-_STEPS_TO_SHARPEN = 5e9  # To which runs are lengthened, so that their error need not be widened.
+_STEPS_TO_NARROW = 5e9  # To which runs are lengthened, so that their error need not be widened.
 _STEPS_TO_SETTLE = 3e10  # The same, where nothing would bound their bias. A few minutes.
 _MOST_STEPS = 1e13  # Some hours on one core.
 _STEPS_A_BATCH = 2e7
@@ -99,7 +99,7 @@ def _piloted(experiment: Experiment, seed: int, runs: int | None, span: float) -
 
 
 def _can_double(experiment: Experiment, plan: _Plan, runs: int | None, memory: Memory) -> bool:
-    budget = _STEPS_TO_SETTLE if memory.greatest > TOO_MUCH else _STEPS_TO_SHARPEN
+    budget = _STEPS_TO_SETTLE if memory.greatest > TOO_MUCH else _STEPS_TO_NARROW
     most = min(budget / (runs or _FEWEST_DEFAULT_RUNS), program.MOST_STEPS_A_RUN / 2)
     fits = 2 * plan.steps <= most and 2 * plan.span <= experiment.longest_span
     return fits and not plan.is_longest

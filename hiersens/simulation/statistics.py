@@ -6,18 +6,21 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array
+from hiersens.tails import Tail, both_ends, tail_of
 
 
 @attrs.frozen(eq=False)
 class Sample:
     """`products` sums those of the deviations from the means. `extremes` has the least of each
-    column and minus its greatest, and `ties` how many runs had these values."""
+    column and minus its greatest, and `ties` how many runs had these values. `outliers` has
+    the values at both ends of each column."""
 
     size: int
     means: Array
     products: Array
     extremes: Array
     ties: Array
+    outliers: Sequence[Array]
 
     @property
     def covariances(self) -> Array:
@@ -30,6 +33,10 @@ class Sample:
         with np.errstate(invalid="ignore"):  # Differences that are only rounding do not count.
             is_level = abs(self.extremes.sum(axis=0)) <= 1e-12 * abs(self.extremes[0])
         return np.where(is_level & np.isfinite(self.means), 0, self.size - self.ties.max(axis=0))
+
+    def tail(self, column: int) -> Tail:
+        mean, squares = float(self.means[column]), float(self.products[column, column])
+        return tail_of(self.outliers[column], mean, self.size, squares)
 
     def is_mostly_zero(self, column: int) -> bool:
         return bool(self.extremes[0, column] == 0 and 2 * self.ties[0, column] > self.size)
@@ -44,7 +51,9 @@ def sample_of(values: Array) -> Sample:
         means = columns.mean(axis=1)
         deviations = columns - means[:, None]
         products = np.einsum("ir,jr->ij", deviations, deviations)
-    return Sample(len(values), means, products, extremes, ties)
+    is_truth = (ties.sum(axis=0) >= len(values)) & np.isin(extremes, (-1, 0, 1)).all(axis=0)
+    outliers = [x[:0] if is_truth[i] else both_ends(x) for i, x in enumerate(columns)]
+    return Sample(len(values), means, products, extremes, ties, outliers)
 
 
 def pooled(samples: Sequence[Sample]) -> Sample:
@@ -56,4 +65,5 @@ def pooled(samples: Sequence[Sample]) -> Sample:
         for sample in samples:
             offset = sample.means - means
             products += sample.products + sample.size * np.outer(offset, offset)
-    return Sample(size, means, products, extremes, ties)
+    columns = map(np.concatenate, zip(*(sample.outliers for sample in samples), strict=True))
+    return Sample(size, means, products, extremes, ties, list(map(both_ends, columns)))

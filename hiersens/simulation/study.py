@@ -17,8 +17,10 @@ from hiersens.simulation.measures import Estimator, estimator_of
 from hiersens.simulation.memory import TOO_MUCH, WIDE, Memory
 from hiersens.simulation.numbers import GLOBAL, Exact, Numbers
 from hiersens.simulation.statistics import Sample, sample_of
+from hiersens.tails import Tail
 
 _ENOUGH = 30  # Unusual runs, below which the standard error is itself unreliable.
+_SLIGHT = 0.01  # The part in an error below which a column's tail does not matter.
 _NUDGE = 1e-3  # Of a standard error: the step of the differences for the delta method.
 
 
@@ -76,7 +78,7 @@ class Study:
         return sample_of(np.hstack([np.empty((len(batch.runs), 0)), *parts]))
 
     def estimate(self, name: str, sample: Sample, spans: Sequence[float]) -> Estimate:
-        value, error = self._by_the_delta_method(name, sample)
+        value, error, used = self._by_the_delta_method(name, sample)
         estimators = {call: self._estimators[call] for call in self._calls[name]}
         notes = [
             *self._borrowed[name],
@@ -118,6 +120,8 @@ class Study:
                 f"{memory.cause}, so the error is widened {widening:.2g} times for what the runs "
                 "remember of their start; give fewer --runs, which can then be longer"
             )
+        if has_error and (tails := [t for t in map(sample.tail, used) if t.spoils(order=1)]):
+            warnings.append(_too_long(max(tails)))
         notes = list(dict.fromkeys(notes + warnings))
         return Estimate(
             value if is_defined else None, error if has_error else None, notes, warnings
@@ -128,8 +132,11 @@ class Study:
         means = sample.means[self.first_column[estimator.experiment] :]
         return estimator.is_endless(float(means[0]))
 
-    def _by_the_delta_method(self, name: str, sample: Sample) -> tuple[float, float]:
-        """The variance of f(means) is g·C·g, for the gradient g and the covariances C."""
+    def _by_the_delta_method(self, name: str, sample: Sample) -> tuple[float, float, list[int]]:
+        """Return the estimate, its error, and the columns that have a part in that.
+
+        The variance of f(means) is g·C·g, for the gradient g and the covariances C.
+        """
         experiments = dict.fromkeys(self._estimators[c].experiment for c in self._calls[name])
         used = [self.first_column[e] + column for e in experiments for column in range(e.width)]
         deviations = np.sqrt(np.diag(sample.covariances))
@@ -148,7 +155,9 @@ class Study:
             above, below = np.split(values[1:], 2)
             slopes = (above - below) / (2 * _NUDGE * deviations[used])
             variance = slopes @ sample.covariances[np.ix_(used, used)] @ slopes
-            return float(values[0]), float(np.sqrt(max(variance, 0)))
+            error = float(np.sqrt(max(variance, 0)))
+            parts = abs(slopes) * deviations[used]
+        return float(values[0]), error, list(itertools.compress(used, parts > _SLIGHT * error))
 
 
 def _too_short(memory: Memory) -> str:
@@ -156,6 +165,14 @@ def _too_short(memory: Memory) -> str:
         f"the runs do not reach the long run, since {memory.cause}: the estimate may be off by "
         "more than its error; ask at a time, give fewer --runs, which can then be longer, or use "
         "solve"
+    )
+
+
+def _too_long(tail: Tail) -> str:
+    lacking = "mean" if tail.shape > 1 else "variance"
+    return (
+        f"the tail is so long that a few runs decide it, and it may have no finite {lacking}: the "
+        "error may be far too small; give more --runs, ask for a probability, or use solve"
     )
 
 

@@ -14,6 +14,7 @@ from hiersens.arrays import Array
 class Marginal(ABC):
     mean: float
     variance: float
+    has_power_tails = True  # Whether a power of it can lack a moment, by the shape of its ends.
 
     @abstractmethod
     def quantile(self, u: Array) -> Array: ...
@@ -68,6 +69,8 @@ class _LogUniform(Marginal):
 
 
 class _Normal(Marginal):
+    has_power_tails = False
+
     def __init__(self, mean: float, sd: float) -> None:
         self.mean, self.sd, self.variance = mean, sd, sd * sd
 
@@ -79,6 +82,8 @@ class _Normal(Marginal):
 
 
 class _Lognormal(Marginal):
+    has_power_tails = False
+
     def __init__(self, mean: float, error_factor: float) -> None:
         self.mean, self.sigma = mean, math.log(error_factor) / NormalDist().inv_cdf(0.95)
         self.variance = mean * mean * math.expm1(min(self.sigma**2, 700))

@@ -14,6 +14,7 @@ from hiersens.analysis.quantities import bound_asked
 from hiersens.analysis.request import Subject, as_names, one_measure, require_free
 from hiersens.analysis.results import Result, cells, falling, public_fields
 from hiersens.analysis.sensitivity.hessian import second_derivatives
+from hiersens.analysis.uncertainty.long_tails import check_tail
 from hiersens.analysis.uncertainty.sampling import Covariance, Uncertain
 from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers, on_threads
@@ -298,6 +299,8 @@ def uncertainty(
         errors = np.std([statistics(y[part]) for part in parts], axis=0, ddof=1) / math.sqrt(
             len(parts)
         )
+    tail = check_tail(inputs, x, y, order=1)
+    errors[0] = max(errors[0], tail.least_error(samples, len(parts)))
     keys = ["mean", "std", *map(str, QUANTILES), *["meets_target"] * targeted]
     independent = len(inputs.groups) == len(inputs.names)
     coefficients, r_squared = _associations(x, y, independent, workers)

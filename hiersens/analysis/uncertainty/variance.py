@@ -8,6 +8,7 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.request import Subject
 from hiersens.analysis.results import NamedRows, Row, falling
+from hiersens.analysis.uncertainty.long_tails import check_tail
 from hiersens.analysis.uncertainty.sampling import REPLICATES, Uncertain, admit, uniforms
 from hiersens.analysis.workers import Workers
 from hiersens.arrays import Array
@@ -157,6 +158,8 @@ def sobol(
         )
         y += list(inputs.evaluate(mixed, workers).reshape(-1, count))
 
+    check_tail(inputs, np.hstack([a, b]), np.concatenate(y[:2]), order=2)
+
     def indices(f: Array) -> Array:
         if not (np.isfinite(f).all() and f[:2].std()):
             return np.full((2, rows), np.nan)
@@ -208,6 +211,7 @@ def screen(
         )
     x, parts = inputs.sample(max(samples, 2 * REPLICATES), "lhs", seed, workers)
     y, *slopes = inputs.evaluate(x, workers, slopes=True)
+    check_tail(inputs, x, y, order=2)
     squares = np.square(slopes)
     with np.errstate(all="ignore"):
         weighted = (
