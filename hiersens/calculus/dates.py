@@ -1,8 +1,11 @@
-"""The dates at which a function in the graph jumps or bends, and how they move with its inputs.
+"""The breakpoints at which a function in the graph jumps or bends, and how they move.
 
 Such a function changes branch only at a *switch*: a comparison, `min`, `max`, `abs` or `dated`,
 where some g(x) changes sign; or `floor`, `ceil` or `mod`, where g(x) passes a whole number. A date
-is a root of g, and moves at dx/dθ = -g_θ/g_x.
+is a root of g, and moves with the inputs at dx/dθ = -g_θ/g_x.
+
+An affine g shows its roots at the ends of any gap. For any other, interval arithmetic must show
+that a gap hides none. Only a g that reads the result of a solve is judged by samples.
 """
 
 from collections.abc import Sequence
@@ -11,54 +14,43 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.errors import LimitError
-from hiersens.expr.graph import ZERO, Graph, Node, Operation
+from hiersens.errors import LimitError, warn
+from hiersens.expr.graph import Graph, Node
+from hiersens.expr.intervals import JUMPS
 from hiersens.expr.plan import Plan
+from hiersens.expr.survey import Crossings, Form, halfway, switches_of
 
 MARGIN = 2e-14  # A date is bracketed this closely, relative to itself.
 _TOGETHER = 2e-13  # Dates that are nearer than this are one.
-_ROUNDS = 200
-_JUMPS = ("<", "<=", ">", ">=", "floor", "ceil", "mod", "dated")
-_BENDS = ("min", "max", "abs")
+_ROUNDS = 400
+_DOUBTFUL = 50_000  # Gaps that may be halved at once, besides a few for each date allowed.
 
 
 class Dates(NamedTuple):
-    """Date d lies between before[d] and after[d]. Crossing c is of switch[c], at date[c].
+    """Date d is middle[d], and the function takes its two branches at before[d] and after[d].
 
-    The crossings are in the order of their dates.
+    Crossing c is of switch[c], at date[c]. The crossings are in the order of their dates.
     """
 
     before: Array
     after: Array
     switch: Indices
     date: Indices
-
-    @property
-    def middle(self) -> Array:
-        return (self.before + self.after) / 2
+    middle: Array
 
 
 class Switches:
     """Those of `roots` along `variable`. `inputs` are all that the roots read besides it.
 
     The inputs go down to the parameters behind the switches, so that dates which come from one
-    parameter are seen to move together.
+    parameter are seen to move together. `opened` are the nodes on the way there.
     """
 
     def __init__(self, graph: Graph, variable: Node, roots: Sequence[Node]) -> None:
-        found: dict[tuple[Node, bool], bool] = {}
-        solved: set[Node] = set()
-        for node in graph.dependents(roots, [variable]):
-            kind, operands = graph.kinds[node], graph.operands[node]
-            if isinstance(kind, Operation) or not solved.isdisjoint(operands):
-                solved.add(node)
-            # A bend of a solve's result only keeps its rounding in range.
-            if kind in _JUMPS or (kind in _BENDS and node not in solved):
-                key = (_level(graph, str(kind), operands), kind in ("floor", "ceil", "mod"))
-                found[key] = found.get(key, False) or kind in _JUMPS
-        levels = [level for level, _ in found]
-        self._whole = np.array([whole for _, whole in found], bool)
-        self._jumps = np.array(list(found.values()), bool)
+        found = switches_of(graph, variable, roots)
+        levels = [each.level for each in found]
+        self._whole = np.array([each.at_whole_numbers for each in found], bool)
+        self._jumps = np.array([each.jumps for each in found], bool)
         opened, stack = set(), graph.boundary(levels, [variable])
         inputs = dict.fromkeys(graph.boundary(roots, [variable]))
         while stack:
@@ -69,8 +61,10 @@ class Switches:
                 else:
                     inputs.pop(node, None)
                     stack += graph.operands[node]
-        self.inputs = list(inputs)
+        self.inputs, self.opened = list(inputs), sorted(opened - inputs.keys())
         self._plan = Plan(graph, [variable, *self.inputs], levels)
+        curved = [each for each in found if each.form is Form.CURVED]
+        self._curved = Crossings(graph, variable, self.inputs, curved) if curved else None
 
     def _branches(self, levels: Array) -> Array:
         with np.errstate(invalid="ignore"):
@@ -79,50 +73,85 @@ class Switches:
     def dates(self, points: Array, fixed: Array, most: int) -> Dates:
         """Find every date within the rising `points`, by secants that fall back on halving."""
         if not len(self._whole):
-            return Dates(np.empty(0), np.empty(0), np.empty(0, int), np.empty(0, int))
-        levels = self._plan.outputs_along(points, fixed)
-        for _ in range(_ROUNDS):
-            changed = np.diff(branches := self._branches(levels), axis=1) != 0
-            wide = np.diff(points) > 4 * MARGIN * points[1:]
-            switch, gap = np.nonzero(changed & wide)
-            if not len(gap):
-                break
-            low, high = branches[switch, gap], branches[switch, gap + 1]
-            counts = abs(high - low)
-            if np.bincount(switch, counts).max() > most or len(points) > 20 * most:
-                raise _too_many(most)
-            own = np.repeat(np.arange(len(gap)), counts := counts.astype(int))
-            place = np.arange(len(own)) - (np.cumsum(counts) - counts)[own]
-            goal = np.where(self._whole[switch[own]], np.minimum(low, high)[own] + 1 + place, 0)
-            a, b = levels[switch, gap][own], levels[switch, gap + 1][own]
-            left, right = points[gap][own], points[gap + 1][own]
-            with np.errstate(all="ignore"):
-                roots = left + (right - left) * (goal - a) / (b - a)
-            halves = np.sqrt(points[gap]) * np.sqrt(points[gap + 1])
-            new = np.r_[roots * (1 - MARGIN), roots * (1 + MARGIN), halves]
-            new = np.setdiff1d(new[(new > points[0]) & (new < points[-1])], points)
-            order = np.argsort(points := np.r_[points, new])
-            levels = np.c_[levels, self._plan.outputs_along(new, fixed)][:, order]
-            points = points[order]
-        gap, switch = np.nonzero(changed.T)
+            return Dates(np.empty(0), np.empty(0), np.empty(0, int), np.empty(0, int), np.empty(0))
+        points, switch, gap = self._bracketed(points, fixed, most)
         starts = np.diff(points[gap], prepend=0) > _TOGETHER * points[gap]
         if starts.sum() > most:
             raise _too_many(most)
         before = points[gap[starts]] * (1 - MARGIN)
         after = points[gap[np.roll(starts, -1)] + 1] * (1 + MARGIN)
-        return self._own(Dates(before, after, switch, np.cumsum(starts) - 1), fixed)
+        dates = Dates(before, after, switch, np.cumsum(starts) - 1, (before + after) / 2)
+        return self._own(dates, fixed)
+
+    def _bracketed(self, points: Array, fixed: Array, most: int) -> tuple[Array, Indices, Indices]:
+        """Add points until each crossing lies in a narrow gap. Return its switch and its gap."""
+        levels, curved = self._plan.outputs_along(points, fixed), self._curved
+        is_clear = np.zeros(len(points), bool)  # The gap after the point hides no crossing.
+        for _ in range(_ROUNDS):
+            changed = np.diff(self._branches(levels), axis=1) != 0
+            wide = np.diff(points) > 4 * MARGIN * points[1:]
+            doubtful = np.flatnonzero(wide & ~changed.any(axis=0) & ~is_clear[:-1])
+            is_clear[doubtful] = True
+            left, right = points[doubtful], points[doubtful + 1]
+            doubtful = doubtful[curved.possible(left, right, fixed) if curved else []]
+            if len(doubtful) > _DOUBTFUL + 2 * most:
+                warn(
+                    "the two sides of a comparison in a formula of time stay so close that a short "
+                    "switch between them may be missed; simplify that comparison"
+                )
+                curved, doubtful = None, doubtful[:0]
+            is_clear[doubtful] = False
+            if not len(doubtful) and not (changed & wide).any():
+                break
+            halved = np.r_[doubtful, np.flatnonzero(changed.any(axis=0) & wide)]
+            roots = self._secants(points, levels, changed & wide, most)
+            new = np.r_[
+                roots * (1 - MARGIN),
+                roots * (1 + MARGIN),
+                halfway(points[halved], points[halved + 1]),
+            ]
+            new = np.setdiff1d(new[(new > points[0]) & (new < points[-1])], points)
+            order = np.argsort(points := np.r_[points, new], kind="stable")
+            levels = np.c_[levels, self._plan.outputs_along(new, fixed)][:, order]
+            points, is_clear = points[order], np.r_[is_clear, np.zeros(len(new), bool)][order]
+        else:
+            raise _too_many(most)
+        gap, switch = np.nonzero(changed.T)
+        return points, switch, gap
+
+    def _secants(self, points: Array, levels: Array, changed: Array, most: int) -> Array:
+        """Estimate the place of every crossing in the gaps that are flagged for each switch."""
+        switch, gap = np.nonzero(changed)
+        column = np.arange(len(gap))
+        low, high = (self._branches(levels[:, end])[switch, column] for end in (gap, gap + 1))
+        counts = abs(high - low)
+        if np.bincount(switch, counts, 1).max() > most or len(points) > 40 * most + 4 * _DOUBTFUL:
+            raise _too_many(most)
+        own = np.repeat(column, counts := counts.astype(int))
+        place = np.arange(len(own)) - (np.cumsum(counts) - counts)[own]
+        goal = np.where(self._whole[switch[own]], np.minimum(low, high)[own] + 1 + place, 0)
+        a, b = levels[switch, gap][own], levels[switch, gap + 1][own]
+        left, right = points[gap][own], points[gap + 1][own]
+        with np.errstate(all="ignore"):
+            return np.asarray(left + (right - left) * (goal - a) / (b - a))
 
     def _own(self, dates: Dates, fixed: Array) -> Dates:
-        """Keep the crossings that make their dates, and not those that another switch brings."""
+        """Keep the crossings that make their dates, and not those that another switch brings.
+
+        A last secant places each date to within rounding, which a narrow window needs.
+        """
         before, after = dates.before[dates.date], dates.after[dates.date]
         left, slopes = self._slopes(dates.switch, before, fixed)
         right, _ = self._slopes(dates.switch, after, fixed)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             own = abs(right - left) <= 100 * abs(slopes[0]) * (after - before) + 1e-15 * abs(left)
+            share = (np.where(self._whole[dates.switch], np.round(left), 0) - left) / (right - left)
         own &= slopes[0] != 0
         jumps = own & self._jumps[dates.switch]
         # Where a jump and a bend fall together, only the jump's date matters.
         own &= jumps | ~np.isin(dates.date, dates.date[jumps])
+        placed = own & (share > 0) & (share < 1)
+        dates.middle[dates.date[placed]] = before[placed] + (after - before)[placed] * share[placed]
         return dates._replace(switch=dates.switch[own], date=dates.date[own])
 
     def _slopes(self, switch: Indices, points: Array, fixed: Array) -> tuple[Array, Array]:
@@ -156,31 +185,20 @@ class Switches:
 
 
 def can_jump(graph: Graph, variable: Node, function: Node) -> bool:
-    return any(graph.kinds[node] in _JUMPS for node in graph.dependents([function], [variable]))
+    return any(graph.kinds[node] in JUMPS for node in graph.dependents([function], [variable]))
 
 
 def with_dates(graph: Graph, node: Node, variable: Node, roots: Sequence[Node], at: Node) -> Node:
-    """Return `node`, marked to bend wherever `roots` do when `at` stands for `variable`."""
-    for switch in graph.dependents(roots, [variable]):
-        if (kind := graph.kinds[switch]) in (*_JUMPS, *_BENDS):
-            level = _level(graph, str(kind), graph.operands[switch])
-            level = graph.apply("floor", level) if kind in ("floor", "ceil", "mod") else level
-            node = graph.apply("dated", node, *graph.substituted([level], variable, at))
-    return node
+    """Return `node`, marked to bend or be steep where `roots` are when `at` is their `variable`."""
+    moving = {variable, *graph.dependents(roots, [variable])}
+    total = graph.total([root for root in roots if root in moving])
+    return graph.apply("follows", node, *graph.substituted([total], variable, at, checked=False))
 
 
 def moves(velocity: Array, points: Array, fixed: Array) -> Array:
     """Flag the velocities that are more than rounding."""
     sizes = np.where(np.isfinite(fixed.real) & (fixed.real != 0), abs(fixed.real), 1)
     return abs(velocity.real) * sizes[:, None] > 1e-9 * points.real
-
-
-def _level(graph: Graph, kind: str, operands: Sequence[Node]) -> Node:
-    if kind == "dated" or len(operands) == 1:
-        return operands[-1]
-    if kind == "mod":
-        return graph.apply("/", *operands)
-    return operands[0] if operands[1] == ZERO else graph.apply("-", *operands)
 
 
 def _too_many(most: int) -> LimitError:

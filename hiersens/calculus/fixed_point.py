@@ -1,5 +1,6 @@
 """x = F(x, θ), by Newton steps that fall back on damped iteration; dx/dθ = (I - F_x)⁻¹ F_θ."""
 
+import contextlib
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from hiersens.expr.plan import Evaluation, Plan
 
 _TOLERANCE = 1e-12
 _MAX_STEPS = 300
+_BLOCK = 1_000_000  # Values that are held at once.
 
 
 class FixedPoint(Operation):
@@ -21,46 +23,50 @@ class FixedPoint(Operation):
     def __init__(self, plan: Plan, names: Sequence[str], location: Location | None) -> None:
         self.plan, self.names, self.location = plan, names, location
 
-    def _evaluate(self, x: Array, fixed: Array) -> Evaluation:
-        return self.plan.evaluate(np.r_[x, fixed][:, None])
+    def _linearised(self, evaluation: Evaluation, inputs: int) -> tuple[Array, Array]:
+        """Return I - F_x and F_θ, each by case."""
+        size, cases = evaluation.outputs.shape
+        seeds = np.eye(size)[:, :, None] * np.ones(cases)
+        rows = np.array([evaluation.reverse(seed)[:inputs] for seed in seeds]).transpose(2, 0, 1)
+        return np.eye(size) - rows[:, :, :size], rows[:, :, size:]
 
-    def _jacobian(self, evaluation: Evaluation, inputs: int) -> Array:
-        seeds = np.eye(len(self.names))[:, :, None]
-        return np.array([evaluation.reverse(seed)[:inputs, 0] for seed in seeds])
+    def _in_parts(self, inputs: Array, parts: int) -> tuple[Array, Array]:
+        points, slopes = zip(*map(self._solve, np.array_split(inputs, parts, axis=1)), strict=True)
+        return np.hstack(points), np.concatenate(slopes)
 
-    def _solve(self, x: Array, fixed: Array) -> tuple[Array, Array]:
-        size = len(x)
-        if np.iscomplexobj(fixed):  # The step follows the slopes, which are then taken with it.
-            point, slopes = self._solve(x.real, fixed.real)
-            point = point + 1j * slopes @ fixed.imag
-            jacobian = self._jacobian(self._evaluate(point, fixed), size + len(fixed))
-            return point, np.linalg.solve(np.eye(size) - jacobian[:, :size], jacobian[:, size:])
-        evaluation, damping = self._evaluate(x, fixed), 1.0
+    def _solve(self, inputs: Array) -> tuple[Array, Array]:
+        """Return x by unknown and case, and dx/dθ by case. Cases go together while Newton does."""
+        size = len(self.names)
+        x, fixed = inputs[:size], inputs[size:]
+        if np.iscomplexobj(inputs):  # The step follows the slopes, which are then taken with it.
+            x, slopes = self._solve(inputs.real)
+            x = x + 1j * np.einsum("bki,ib->kb", slopes, fixed.imag)
+            evaluation = self.plan.evaluate(np.vstack((x, fixed)))
+            return x, np.linalg.solve(*self._linearised(evaluation, len(inputs)))
+        evaluation, damping = self.plan.evaluate(inputs), 1.0
         for _ in range(_MAX_STEPS):
-            image = evaluation.outputs[:, 0]
-            if not np.isfinite(image).all():
+            if not np.isfinite(image := evaluation.outputs).all():
                 break
-            jacobian = self._jacobian(evaluation, size + len(fixed))
+            matrix, given = self._linearised(evaluation, len(inputs))
             residual, scale = image - x, np.maximum(abs(x), abs(image)) + 1e-300
-            try:
-                solved = np.linalg.solve(
-                    np.eye(size) - jacobian[:, :size], np.c_[residual, jacobian[:, size:]]
-                )
-                step = solved[:, 0]
+            with contextlib.suppress(np.linalg.LinAlgError, DomainError):
+                solved = np.linalg.solve(matrix, np.dstack((residual.T[:, :, None], given)))
+                step = solved[:, :, 0].T
                 # The Newton step estimates the error itself, which a small residual does not.
-                if (abs(step) <= _TOLERANCE * scale).all():
-                    return x + step, solved[:, 1:]
-                trial = self._evaluate(x + step, fixed)
-                if np.max(abs(trial.outputs[:, 0] - x - step) / scale) < np.max(
-                    abs(residual) / scale
-                ):
+                if (is_done := (abs(step) <= _TOLERANCE * scale).all(axis=0)).all():
+                    return x + step, solved[:, :, 1:]
+                trial = self.plan.evaluate(np.vstack((x + step, fixed)))
+                before, after = (
+                    (abs(r) / scale).max(axis=0) for r in (residual, trial.outputs - x - step)
+                )
+                if (is_done | (after < before)).all():
                     x, evaluation = x + step, trial
                     continue
-            except (np.linalg.LinAlgError, DomainError):
-                pass
+            if inputs.shape[1] > 1:
+                return self._in_parts(inputs, 2)
             x = x + damping * residual
-            evaluation = self._evaluate(x, fixed)
-            if ((evaluation.outputs[:, 0] - x) @ residual).real < 0:
+            evaluation = self.plan.evaluate(np.vstack((x, fixed)))
+            if ((evaluation.outputs - x) * residual).sum() < 0:
                 damping /= 2
         message = (
             f"the fixed point of {listed(self.names)} did not converge; try another 'guess', "
@@ -69,17 +75,20 @@ class FixedPoint(Operation):
         raise SolveError(message, self.location)
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
-        rows, size = np.array(keys), len(self.names)
-        points, slopes = zip(
-            *(self._solve(case[:size], case[size:]) for case in inputs.T), strict=True
+        rows, size, cases = np.array(keys), len(self.names), inputs.shape[1]
+        held = (
+            len(self.plan.row)
+            + size * len(inputs)
+            + sum(4 * x.states for x in self.plan.operations)
         )
+        points, slopes = self._in_parts(inputs, min(cases, 1 + cases * held // _BLOCK))
 
         def pullback(adjoint: Array) -> Array:
             flow = np.zeros_like(inputs)
-            flow[size:] = np.einsum("kb,bki->ib", adjoint, np.array(slopes)[:, rows])
+            flow[size:] = np.einsum("kb,bki->ib", adjoint, slopes[:, rows])
             return flow
 
-        return np.array(points).T[rows], pullback
+        return points[rows], pullback
 
 
 def close_cycles(

@@ -1,43 +1,57 @@
-"""Integrals over time of a part of the graph, by adaptive Gauss-Legendre panels.
+"""Integrals over time of a part of the graph, by adaptive Gauss-Lobatto panels.
 
 An integral is cut at the dates of its curve. Within a piece the panels are even in the logarithm
-of the time since its start, so that what follows a date quickly is seen. A date x that moves adds
-(f(x-) - f(x+))·dx/dθ to the derivative.
+of the time since its start, so that what follows a date quickly is seen. They are halved until the
+formula can hide no bump in them, and then until each agrees with its halves. The rule includes a
+panel's ends, so no step can hide beside one. A date x that moves adds (f(x-) - f(x+))·dx/dθ to the
+derivative.
 """
 
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from hiersens.arrays import Array, Indices
-from hiersens.calculus.dates import Dates, Switches, moves
+from hiersens.calculus.dates import MARGIN, Dates, Switches, moves
+from hiersens.calculus.marching import Marched
 from hiersens.errors import SolveError
-from hiersens.expr.graph import Graph, Node, Operation, OverTime, Pullback
+from hiersens.expr.graph import Graph, Node, Operation, OverTime, Pullback, Substitution
 from hiersens.expr.plan import Plan
+from hiersens.expr.survey import Steepness
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(12)
+_LEGENDRE = legendre.Legendre.basis(12)
+_NODES = np.r_[-1, _LEGENDRE.deriv().roots().real, 1]
+_WEIGHTS = 2 / (12 * 13 * _LEGENDRE(_NODES) ** 2)
 _TOLERANCE = 1e-11
 _NEGLIGIBLE = 1e-22
-_MAX_PANELS = 4000  # That are still to be halved, besides a few for each piece.
+_MAX_PANELS = 4000  # That are still to be halved, besides a few for each that it began with.
 _MAX_DATES, _MAX_DATES_OF_SOLVES = 200_000, 5000
+_FAR, _FAR_BEFORE = 198.0, 158.0  # Logarithms of times, between which a long tail is measured.
+_AT_ONCE = 20_000  # Panels.
 # The first panels of a piece, as logarithms of its share: of the first piece, and of later ones.
 _FROM_ZERO = np.r_[-100.0:-40:20, -40:1:4]
 _AFTER_A_DATE = np.array([-32.0, -16, -8, -4, -2, 0])
+_GROWTH = 60  # Of an exponent within a panel. That of rate·time is exp(4), and needs no cut.
 _SEARCHED = np.r_[np.exp(_FROM_ZERO[:-2]), np.linspace(0, 1, 65)[1:-1], 1 + 1e-9]
 
 Integrand = Callable[[Array], Array]
 
 
 def rule(low: Array, high: Array) -> tuple[Array, Array]:
-    """Return the points and weights of panels whose ends are given as logarithms."""
+    """Return Gauss-Legendre points and weights for panels whose ends are given as logarithms."""
     half = (high - low)[:, None] / 2
-    x = np.exp(low[:, None] + half * (1 + _NODES))
-    return x.ravel(), (half * _WEIGHTS * x).ravel()
+    x = np.exp(low[:, None] + half * (1 + _GAUSS_NODES))
+    return x.ravel(), (half * _GAUSS_WEIGHTS * x).ravel()
 
 
-def span(f: Integrand, power: int) -> Array:
-    """Return panel ends, in log time, outside which f(x)·x^power is negligible."""
+def span(f: Integrand, power: int, open_ended: bool = False) -> Array:
+    """Return panel ends, in log time, outside which f(x)·x^power is negligible.
+
+    If `open_ended`, they may instead stop at _FAR, where it has come to fall as a power of x.
+    """
     logs, heights = np.empty(0), np.empty(0)
     for block in [np.arange(-120.0, 0, 2), *np.arange(0.0, 340, 2).reshape(-1, 5)]:
         size = abs(f(np.exp(block)).real).sum(axis=0)
@@ -45,6 +59,10 @@ def span(f: Integrand, power: int) -> Array:
         if heights[-1] <= _NEGLIGIBLE * heights.max() and (heights.any() or logs[-1] > 100):
             counts = np.flatnonzero(heights >= _NEGLIGIBLE * heights.max())
             return logs[max(counts[0] - 1, 0) : counts[-1] + 2]
+        if open_ended and logs[-1] == _FAR and heights[-41:].all():
+            first, second = np.diff(np.log(heights[-41::20]))
+            if second < -0.01 and abs(second - first) < 1e-11:
+                return logs[max(np.argmax(heights >= _NEGLIGIBLE * heights.max()) - 1, 0) :]
     raise SolveError(
         "the mean time to failure is beyond 1e140, and could not be integrated; check the rates, "
         "or ask for the reliability at a time"
@@ -52,38 +70,82 @@ def span(f: Integrand, power: int) -> Array:
 
 
 class Pieces(NamedTuple):
-    """Piece i runs from start[i] to end[i]. Panel p is the part of piece[p] between the shares
-    exp(low[p]) and exp(high[p]) of its length."""
+    """Piece i runs from start[i] to end[i], and has its own branch within inside[i].
+
+    Panel p is the part of piece[p] between the shares exp(low[p]) and exp(high[p]) of its length.
+    """
 
     start: Array
     end: Array
+    inside: Array
     piece: Indices
     low: Array
     high: Array
 
+    def at(self, shares: Array) -> Array:
+        """Return the points at a row of `shares` for each panel."""
+        x = self.start[self.piece, None] + (self.end - self.start)[self.piece, None] * shares
+        first, last = self.inside[self.piece].T[:, :, None]
+        x.real = np.clip(x.real, first, last)
+        return np.asarray(x)
+
     def rule(self, power: int) -> tuple[Array, Array]:
         """Return the points and weights for d(x^power)."""
-        shares, weights = rule(self.low, self.high)
-        piece = np.repeat(self.piece, len(_NODES))
-        length = (self.end - self.start)[piece]
-        x = self.start[piece] + length * shares
-        return x, weights * length * power * x ** (power - 1)
+        half = (self.high - self.low)[:, None] / 2
+        x = self.at(shares := np.exp(self.low[:, None] + half * (1 + _NODES)))
+        weights = half * _WEIGHTS * shares * (self.end - self.start)[self.piece, None]
+        return x.ravel(), (weights * power * x ** (power - 1)).ravel()
 
-    def panels(self, kept: Array) -> "Pieces":
-        return Pieces(self.start, self.end, self.piece[kept], self.low[kept], self.high[kept])
+    def panels(self, kept: Array | slice) -> "Pieces":
+        return self._replace(piece=self.piece[kept], low=self.low[kept], high=self.high[kept])
+
+    def halved(self) -> "Pieces":
+        """The first halves come first."""
+        middle = (self.low + self.high) / 2
+        low, high = np.concatenate((self.low, middle)), np.concatenate((middle, self.high))
+        return self._replace(piece=np.tile(self.piece, 2), low=low, high=high)
+
+    def with_panels(self, parts: Sequence["Pieces"]) -> "Pieces":
+        piece, low, high = map(np.concatenate, zip(*(part[3:] for part in parts), strict=True))
+        return self._replace(piece=piece, low=low, high=high)
 
 
 def pieces(dates: Dates, last: float, first_panels: Array) -> Pieces:
     """Cut (0, last) at `dates`. `first_panels` are for the piece that starts at 0."""
-    inside = dates.after < last
-    start, end = np.r_[0, dates.after[inside]], np.r_[dates.before[inside], last]
-    end[-1] = min([last, *dates.before[~inside]])
-    later = len(start) - 1
-    # A last piece may be far longer than what happens in it.
-    grids = [first_panels, *[np.arange(-32.0, 1, 2) if later <= 4 else _AFTER_A_DATE] * later]
+    inner = dates.after < last
+    start, end = np.r_[0, dates.middle[inner]], np.r_[dates.middle[inner], last]
+    inside = np.c_[np.r_[0, dates.after[inner]], np.r_[dates.before, last][: len(start)]]
+    inside[-1, 1] = min(inside[-1, 1], last)
+    later = np.arange(-32.0, 1, 2) if len(start) <= 5 else _AFTER_A_DATE
+    grids = [first_panels, *[later] * (len(start) - 1)]
+    # A piece may be far longer than what happens in it, or than all the time before it.
+    for long in np.flatnonzero(end[1:] > 50 * start[1:]) + 1:
+        earliest = np.log(MARGIN * start[long]) - np.log(end[long])
+        grids[long] = np.r_[np.arange(-36.0, earliest - 4, -4)[::-1], later]
     piece = np.repeat(np.arange(len(grids)), [len(grid) - 1 for grid in grids])
     low, high = (np.concatenate([grid[side] for grid in grids]) for side in np.s_[:-1, 1:])
-    return Pieces(start, end, piece, low, high)
+    return Pieces(start, end, inside, piece, low, high)
+
+
+def _too_rough() -> SolveError:
+    return SolveError(
+        "an integral over time did not converge; the curve is too rough; smooth its "
+        "formula, or ask for its value at a time"
+    )
+
+
+def resolved(cut: Pieces, steepness: Steepness, fixed: Array, most: int = _MAX_DATES) -> Pieces:
+    """Halve the panels in which a bump could hide."""
+    gentle, room = [], 5 * most
+    while True:
+        left, right = cut.at(np.exp(np.c_[cut.low, cut.high])).T
+        steep = steepness.flagged(left, right, fixed, _GROWTH)
+        gentle.append(cut.panels(~steep))
+        if not steep.any():
+            return cut.with_panels(gentle)
+        if (room := room - steep.sum()) < 0:
+            raise _too_rough()
+        cut = cut.panels(steep).halved()
 
 
 def adaptive(f: Integrand, cut: Pieces, power: int = 1, floor: float = 0) -> tuple[Array, Pieces]:
@@ -93,42 +155,43 @@ def adaptive(f: Integrand, cut: Pieces, power: int = 1, floor: float = 0) -> tup
     """
 
     def sums(panels: Pieces) -> Array:
-        x, weights = panels.rule(power)
-        return (f(x) * weights).reshape(-1, len(panels.low), len(_NODES)).sum(axis=2)
+        found = []
+        for first in range(0, len(panels.low), _AT_ONCE):
+            x, weights = panels.panels(np.s_[first : first + _AT_ONCE]).rule(power)
+            found.append((f(x) * weights).reshape(-1, len(x) // len(_NODES), len(_NODES)).sum(2))
+        return np.hstack(found)
 
     coarse, total, settled = sums(cut), 0.0, []
-    tolerance = _TOLERANCE / max(1, len(cut.start) / 30)
+    tolerance = _TOLERANCE / max(1, len(cut.start) / 30, len(cut.low) / 300)
+    most = _MAX_PANELS + 2 * len(cut.low)
     while len(cut.low):
-        if len(cut.low) > _MAX_PANELS + 10 * len(cut.start):
-            raise SolveError(
-                "an integral over time did not converge; the curve is too rough; smooth its "
-                "formula, or ask for its value at a time"
-            )
-        middle = (cut.low + cut.high) / 2
-        cut = cut._replace(
-            piece=np.tile(cut.piece, 2), low=np.r_[cut.low, middle], high=np.r_[middle, cut.high]
-        )
-        halves = sums(cut)
+        if len(cut.low) > most:
+            raise _too_rough()
+        halves = sums(cut := cut.halved())
         fine = sum(np.split(halves, 2, axis=1))
         scale = abs(total + halves.sum(axis=1))[:, None]
         close = abs(fine - coarse) <= tolerance * np.maximum(scale, floor * scale.max())
         done = np.tile(close.all(axis=0), 2)
         total = total + halves[:, done].sum(axis=1)
-        settled.append(cut.panels(done)[2:])
+        settled.append(cut.panels(done))
         cut, coarse = cut.panels(~done), halves[:, ~done]
-    return np.asarray(total), Pieces(
-        cut.start, cut.end, *map(np.concatenate, zip(*settled, strict=True))
-    )
+    return np.asarray(total), cut.with_panels(settled)
 
 
 def cut_at_dates(
-    f: Integrand, switches: Switches, fixed: Array, last: float, power: int, most: int = _MAX_DATES
+    f: Integrand,
+    switches: Switches,
+    fixed: Array,
+    last: float,
+    power: int,
+    most: int = _MAX_DATES,
+    open_ended: bool = False,
 ) -> tuple[Dates, Pieces]:
     """Prepare an integral over (0, last). An infinite one ends where f has become negligible."""
     if np.isfinite(last):
         dates = switches.dates(last * _SEARCHED, fixed, most)
         return dates, pieces(dates, last, _FROM_ZERO)
-    ends = span(f, power)
+    ends = span(f, power, open_ended)
     dates = switches.dates(np.exp(np.arange(ends[0], ends[-1] + 0.1, 0.25)), fixed, most)
     top = np.log(dates.before[0]) if len(dates.before) else ends[-1]
     return dates, pieces(
@@ -136,26 +199,52 @@ def cut_at_dates(
     )
 
 
+class _Tail(NamedTuple):
+    """The integral beyond _FAR, and its derivatives for the curve at `points`."""
+
+    area: Array
+    points: Array
+    weights: Array
+
+
+def _tail(f: Integrand, cut: Pieces, power: int) -> _Tail | None:
+    """Where h = f·x^power falls as x^-a, the rest of the integral is power·h/a."""
+    points = np.exp([_FAR_BEFORE, _FAR])
+    if cut.end[-1].real != points[1]:
+        return None
+    heights = f(points) * points**power
+    with np.errstate(all="ignore"):
+        fall = np.log(heights[:, 0] / heights[:, 1])
+        area = power * heights[:, 1] * (_FAR - _FAR_BEFORE) / fall
+        weights = np.c_[-1 / fall, 1 + 1 / fall] * area[:, None] / heights * points**power
+    lasts = heights[:, 1].real > 0
+    return _Tail(np.where(lasts, area, 0), points, np.where(lasts[:, None], weights, 0))
+
+
 class _Solved(NamedTuple):
     total: Array
     dates: Dates
     cut: Pieces
     shift: Array  # Of each date, under a complex step.
+    tail: _Tail | None
 
 
 class Integral(Operation):
     """∫ f(x) d(x^order) over (0, ∞) for a falling f, or with order 0, ∫ f(x) dx over (0, 1)."""
 
-    method = "Means over time: adaptive Gauss-Legendre quadrature, cut at every jump and bend."
+    method = "Means over time: adaptive Gauss-Lobatto quadrature, cut at every jump and bend."
 
     def __init__(
         self, graph: Graph, variable: Node, integrands: Sequence[Node], order: int
     ) -> None:
         self.integrands, self.bounded, self.power = integrands, order == 0, max(order, 1)
         self._switches = Switches(graph, variable, integrands)
-        self.inputs = self._switches.inputs
+        self.inputs, self._variable, self._order = self._switches.inputs, variable, order
+        self._steepness = Steepness(graph, variable, self.inputs, integrands)
+        # A substitution may name these, as it does a mission time that is computed.
+        self._copies = list(filter(graph.is_copy, self._switches.opened))
         self.plan = Plan(graph, [variable, *self.inputs], integrands, integral=True)
-        solves = any(operation.states for operation in self.plan.operations)
+        solves = any(each.states and not isinstance(each, Marched) for each in self.plan.operations)
         # Differences of the whole share the work of such a curve; those of each time would not.
         self.takes_steps = not any(
             isinstance(operation, OverTime) and not operation.takes_steps
@@ -163,19 +252,34 @@ class Integral(Operation):
         )
         self._most_dates = _MAX_DATES_OF_SOLVES if solves else _MAX_DATES
 
+    def solve(self, graph: Graph) -> Node:
+        """The copies are operands only so that what depends on them is seen to."""
+        return graph.solve(self, [*self.inputs, *self._copies])
+
+    def rebuilt(self, graph: Graph, substituted: Substitution) -> Node | None:
+        if not self._copies:
+            return None
+        return Integral(graph, self._variable, substituted(self.integrands), self._order).solve(
+            graph
+        )
+
     def _solved(self, fixed: Array) -> _Solved:
         def f(x: Array) -> Array:
             return self.plan.outputs_along(x, fixed)
 
         last = 1.0 if self.bounded else np.inf
-        dates, cut = cut_at_dates(f, self._switches, fixed.real, last, self.power, self._most_dates)
+        dates, cut = cut_at_dates(
+            f, self._switches, fixed.real, last, self.power, self._most_dates, open_ended=True
+        )
+        cut = resolved(cut, self._steepness, fixed.real, self._most_dates)
         shift: Array = np.zeros(len(dates.before))
         if np.iscomplexobj(fixed):  # The pieces go with their dates.
             shift = 1j * fixed.imag @ self._switches.velocities(dates, dates.before, fixed.real)[0]
             inner = shift[: len(cut.start) - 1]
             cut = cut._replace(start=cut.start + np.r_[0, inner], end=cut.end + np.r_[inner, 0])
         total, cut = adaptive(f, cut, self.power)
-        return _Solved(total, dates, cut, shift)
+        tail = _tail(f, cut, self.power)
+        return _Solved(total + tail.area if tail else total, dates, cut, shift, tail)
 
     def _limits(self, fixed: Array) -> Array:
         return self.plan.outputs_along(np.array([np.inf]), fixed.real)[:, 0]
@@ -190,6 +294,10 @@ class Integral(Operation):
             evaluation.reverse(seed[:, None] * weights[block])[1 : 1 + len(fixed)].sum(axis=1)
             for block, evaluation in self.plan.along(x, fixed)
         )
+        if tail := solved.tail:
+            for block, evaluation in self.plan.along(tail.points, fixed):
+                bars = evaluation.reverse(seed[:, None] * tail.weights[:, block])
+                flow = flow + bars[1 : 1 + len(fixed)].sum(axis=1)
         moved = self._moving_dates(solved, seed, fixed) if len(solved.dates.before) else 0
         return np.where(self._switches.moving_at_start(fixed.real), np.nan, flow + moved)
 
@@ -211,10 +319,10 @@ class Integral(Operation):
         return np.where((parting & matters).any(axis=1), np.nan, flow)
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
-        rows = np.array(keys)
+        rows, count = np.array(keys), len(self.inputs)
         values = np.empty((len(rows), inputs.shape[1]), inputs.dtype)
         solved: dict[int, _Solved] = {}
-        for column, fixed in enumerate(inputs.T):
+        for column, fixed in enumerate(inputs[:count].T):
             if not self.bounded and (limits := self._limits(fixed)).any():
                 values[:, column] = np.where(limits[rows] < 0, -np.inf, np.inf)
             else:
@@ -223,18 +331,18 @@ class Integral(Operation):
 
         def pullback(adjoint: Array) -> Array:
             flow = np.full_like(inputs, np.nan)
+            flow[count:] = 0
             for column, own in solved.items():
                 seed = np.zeros(len(self.integrands), inputs.dtype)
                 seed[rows] = adjoint[:, column]
-                flow[:, column] = self._gradient(own, seed, inputs[:, column])
+                flow[:count, column] = self._gradient(own, seed, inputs[:count, column])
             return flow
 
         return values, pullback
 
 
 def _integrals(graph: Graph, variable: Node, integrands: Sequence[Node], order: int) -> list[Node]:
-    operation = Integral(graph, variable, integrands, order)
-    solve = graph.solve(operation, operation.inputs)
+    solve = Integral(graph, variable, integrands, order).solve(graph)
     return [graph.output(solve, row) for row in range(len(integrands))]
 
 

@@ -1,48 +1,33 @@
-"""dp/dt = p·Q(t) for a chain whose rates are curves of the graph, by Radau collocation.
+"""dp/dt = p·Q(t) for a chain whose rates are curves of the graph.
 
-On each step p is a polynomial, whose last Chebyshev terms tell its error, state by state. The
-method is L-stable, so fast repairs do not limit the steps. Steps end on the dates at which a rate
-jumps or bends, and move with them. The reverse rule runs the same steps backwards.
+Steps end on the dates at which a rate jumps or bends, and move with them. They are first made so
+short that no bump of a rate can hide in one. On each step p is a polynomial, whose last Chebyshev
+terms tell its error, state by state. A step with too large an error is split.
 """
 
-import bisect
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 
 from hiersens import progress
 from hiersens.arrays import Array, Indices
 from hiersens.calculus.dates import Switches
 from hiersens.calculus.marching import Marched, Powers, Recent, carried, first_share
+from hiersens.calculus.radau import SHARES, STAGES, TO_SERIES, TO_SLOPE, Radau, Transitions
 from hiersens.errors import LimitError, Location
 from hiersens.expr.graph import Graph, Node, TimeCurve
 from hiersens.expr.plan import Plan
+from hiersens.expr.survey import Steepness, refined
 
-_STAGES = 12
-_ROOTS = np.r_[-1, np.sort(legendre.legroots([*[0] * (_STAGES - 1), -1, 1]).real)[:-1], 1]
-_SHARES = (_ROOTS[1:] + 1) / 2
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_ROOTS, _STAGES))
-_SLOPE = 2 * chebyshev.chebder(_TO_SERIES)
-_RISES = chebyshev.chebvander(_ROOTS[1:], _STAGES - 1) @ _SLOPE  # At the stages, from the values.
 _TOLERANCE, _NEGLIGIBLE, _GONE = 1e-10, 1e-42, 1e-40
 _NARROWEST, _TOGETHER = 1e-10, 1e-12  # Relative to the time.
-_DENSE_UP_TO, _LAST_TIME = 25, 1e30
-_EARLY = 1e-4  # A time that is short in any unit.
-MOST_STEPS = 20_000
-
-
-class Transitions(NamedTuple):
-    """Edge e leads from source[e] to target[e], at coefficient[e] times the curve rate[e]."""
-
-    size: int
-    source: Indices
-    target: Indices
-    coefficient: Array
-    rate: Indices
-    start: Indices
+_LAST_TIME = 1e30
+_FIRST_STEP, _EARLY = 1 / 16, 1e-4  # The second is a time that is short in any unit.
+_LONGER = 1.5  # The most by which a step multiplies the time.
+_GROWTH = 20  # Of an exponent within a step.
+MOST_STEPS, _MOST_SMALL_STEPS = 20_000, 600_000
 
 
 class VaryingSolve(Marched):
@@ -65,6 +50,9 @@ class VaryingSolve(Marched):
         self.chain, self.states, self._title, self._location = chain, chain.size, title, location
         self.switches = Switches(graph, variable, rates)
         self.plan = Plan(graph, [variable, *self.switches.inputs], rates)
+        self.steepness = Steepness(graph, variable, self.switches.inputs, rates)
+        self.radau = Radau(chain)
+        self.most_steps = int(np.clip(1e7 / chain.size**2, MOST_STEPS, _MOST_SMALL_STEPS))
         self.powers = Powers(graph, variable, rates, self.switches.inputs)
         self._weights, self._courses = list[Array](), Recent[_Course]()
 
@@ -84,6 +72,72 @@ class VaryingSolve(Marched):
         )
 
 
+class _Mesh:
+    """The ends that the steps must have whatever the distribution is, a stretch at a time."""
+
+    def __init__(self, solve: VaryingSolve, given: Array) -> None:
+        self._solve, self._given, self._searched = solve, given, 0.0
+        self.dates, self._before = np.zeros(1), np.zeros(1)
+        self._velocities, self.parting = np.zeros((len(given), 1)), np.zeros(len(given), bool)
+        self._first_share = first_share(solve.powers.least_whole(given) + 1)
+
+    def _search(self, end: float) -> None:
+        switches, low, high = self._solve.switches, self._searched, end * (1 + 1e-9)
+        if high <= low:
+            return
+        grid = np.linspace(low, high, 17) if low else high * np.geomspace(1e-30, 1, 50)
+        if len((dates := switches.dates(grid, self._given, self._solve.most_steps)).before):
+            velocities, parting = switches.velocities(dates, dates.before, self._given)
+            self.dates, self._before = (
+                np.r_[self.dates, dates.middle],
+                np.r_[self._before, dates.before],
+            )
+            self._velocities = np.c_[self._velocities, velocities]
+            self.parting |= parting.any(axis=1)
+        self._searched = high
+
+    def between(self, start: float, end: float) -> Array:
+        """Return ends from `start` to `end`, or to the date on which that falls."""
+        solve = self._solve
+        self._search(end)
+        dates = self.dates[(self.dates > start) & (self.dates <= end * (1 + _TOGETHER))]
+        is_dated = len(dates) and dates[-1] >= end * (1 - _TOGETHER)
+        ends = np.r_[start, dates, [] if is_dated else end]
+        first = start or min(_FIRST_STEP, _EARLY * self._first_share)
+        more = first * _LONGER ** np.arange((np.log(end) - np.log(first)) / np.log(_LONGER))
+        if self._first_share < np.inf:
+            recent = np.r_[self.dates[self.dates <= start][-1], dates, np.inf]
+            graded = recent[:-1, None] * (1 + self._first_share * 3.0 ** np.arange(13))
+            more = np.r_[more, graded[graded < recent[1:, None]]]
+        more = more[(more > start) & (more < ends[-1])]
+        place = np.searchsorted(ends, more)
+        is_apart = np.minimum(more - ends[place - 1], ends[place] - more) > 1e-8 * more
+
+        def is_steep(left: Array, right: Array) -> Array:
+            inner = np.minimum(left * (1 + _TOGETHER), right), self.clipped(right)
+            return solve.steepness.flagged(*inner, self._given, _GROWTH) & _is_wide(left, right)
+
+        found = refined(np.union1d(ends, more[is_apart]), is_steep, solve.most_steps)
+        if found is None:
+            raise solve.out_of_reach()
+        return found
+
+    def clipped(self, times: Array) -> Array:
+        """Move each time that is a date to where the rates are still those before it."""
+        place = np.minimum(np.searchsorted(self.dates, times), len(self.dates) - 1)
+        return np.where(times <= self.dates[place], np.minimum(times, self._before[place]), times)
+
+    def is_date(self, times: Array) -> Array:
+        return np.asarray(self.dates[np.searchsorted(self.dates, times, side="right") - 1] == times)
+
+    def velocities(self, times: Array) -> Array:
+        return carried(times, self.dates, self._velocities)
+
+
+def _is_wide(left: Array, right: Array) -> Array:
+    return np.asarray(right - left > np.maximum(_NARROWEST * right, 1e-250))
+
+
 class _Course:
     """The distribution at the start and at the stages of each step, as far as it is needed."""
 
@@ -92,162 +146,160 @@ class _Course:
         initial, self._given = np.split(fixed, [len(chain.start)])
         self._initial = np.bincount(chain.start, initial, chain.size)
         self._live = np.isin(np.arange(chain.size), chain.source)
-        self._ends, self._steps, self._width, self._is_cut = [0.0], list[Array](), 1 / 16, False
-        self._dates, self._velocities = [0.0], [np.zeros(len(self._given))]
-        self._parting, self._searched = np.zeros(len(self._given), bool), 0.0
-        self._first_share = first_share(solve.powers.least_whole(self._given) + 1)
-        self._width = min(self._width, _EARLY * self._first_share)
+        self._mesh, self._depth = _Mesh(solve, self._given), 2
+        self._ends, self._steps = [np.zeros(1)], list[Array]()  # In blocks.
+        self._count, self._is_cut = 0, False
 
     @property
     def _now(self) -> Array:
-        return self._steps[-1][-1] if self._steps else self._initial
+        return self._steps[-1][-1, -1] if self._steps else self._initial
 
     @property
     def _is_over(self) -> bool:
         return bool(self._steps and self._now[self._live].sum() < _GONE)
 
-    def _next_date(self, start: float, end: float) -> float:
-        """Return the first date after `start`, or any later time if there is none until `end`."""
-        switches, given = self._solve.switches, self._given
-        while self._searched <= end and self._dates[-1] <= start:
-            low, high = self._searched, 4 * self._searched or 0.7318  # No date is likely there.
-            grid = np.linspace(low, high, 65) if low else high * np.geomspace(1e-30, 1, 200)
-            if len((dates := switches.dates(grid, given, 4 * MOST_STEPS)).before):
-                velocities, parting = switches.velocities(dates, dates.before, given)
-                self._dates += dates.before.tolist()
-                self._velocities += list(velocities.T)
-                self._parting |= parting.any(axis=1)
-            self._searched = high
-        place = bisect.bisect_right(self._dates, start)
-        return self._dates[place] if place < len(self._dates) else np.inf
-
     def _reach(self, time: float) -> None:
-        ends = self._ends
-        if self._is_cut and ends[-1] < time * (1 - _TOGETHER):  # No sliver is added to a cut step.
-            del ends[-1], self._steps[-1]
-        shrinking = 0.7
-        while (start := ends[-1]) < time * (1 - _TOGETHER) and not self._is_over:
-            if len(ends) > MOST_STEPS or start > _LAST_TIME:
+        while (start := self._ends[-1][-1]) < time * (1 - _TOGETHER) and not self._is_over:
+            if start > _LAST_TIME:
                 raise self._solve.out_of_reach()
-            progress.advance("following changing rates", start, time if time < np.inf else None)
-            date = self._next_date(start, start + 2 * self._width)
-            stop = date if date <= time * (1 + _TOGETHER) else time
-            count = np.ceil((stop - start) / self._width / 1.1)
-            end = stop if count == 1 else start + min(self._width, (stop - start) / 2)
-            values = self._stepped(start, width := end - start)
-            error = abs(_TO_SERIES[-2:] @ (values - values[0])).max(axis=0)
-            rounding = 1e-14 * end / width * np.ptp(values, axis=0)
-            allowed = _TOLERANCE * abs(values).max(axis=0) + rounding + _NEGLIGIBLE
-            excess = float(np.nan_to_num(error / allowed, nan=np.inf).max())
-            factor = 0.9 * max(excess, 1e-30) ** (-1 / (_STAGES - 1))
-            if excess > 1 and width > max(_NARROWEST * end, 1e-250):
-                self._width = width * min(max(factor, 0.2), shrinking)
-                shrinking = max(shrinking / 8, 1e-3 if start else 1e-9)
-                continue
-            if not error.max() <= 1e-8:
+            if self._is_cut:  # No sliver is added to a step that was cut short.
+                for blocks in (self._ends, self._steps):
+                    blocks[-1:] = [blocks[-1][:-1]] * (len(blocks[-1]) > 1)
+                start, self._is_cut = self._ends[-1][-1], False
+            end = _LONGER**4 * start or 1.0
+            self._march(self._mesh.between(start, time if time < 1.1 * end else end), time)
+            self._is_cut = self._ends[-1][-1] == time and not self._mesh.is_date(np.array(time))
+        if len(self._ends) > 1:
+            self._ends, self._steps = [np.concatenate(self._ends)], [np.concatenate(self._steps)]
+
+    def _march(self, ahead: Array, time: float) -> None:
+        """Take a batch of steps, keep those before the first rough one, and split the rough."""
+        radau, ends, ahead = self._solve.radau, ahead[:1], ahead[1:]
+        size, stale = self._chain.size, np.empty(0, bool)
+        responses: Array = np.empty((0, STAGES, size, size if radau.is_dense else 1))
+        while (len(ahead) or len(stale)) and not self._is_over:
+            progress.advance("following changing rates", ends[0], time if time < np.inf else None)
+            if self._count + len(stale) + len(ahead) > self._solve.most_steps:
                 raise self._solve.out_of_reach()
-            ends.append(end)
-            self._steps.append(values)
-            self._is_cut, shrinking = end == time != date, 0.7
-            # What follows a date gets smoother in proportion to the time since.
-            since = start - self._dates[bisect.bisect_right(self._dates, start) - 1]
-            grown = width * min(
-                max(factor, 1 if excess > 1 else 0) * (1 + width / (since or width)), 4
+            if not len(stale):
+                ends, ahead = np.r_[ends, ahead[: radau.batch]], ahead[radau.batch :]
+                stale = np.ones(len(ends) - 1, bool)
+                responses = np.empty((len(stale), *responses.shape[1:]))
+            fresh = np.flatnonzero(stale)[: radau.batch]
+            flows = self._flows(ends[fresh], ends[fresh + 1])
+            responses[fresh], stale[fresh] = radau.responses(flows, radau.basis(self._now)), False
+            ready = int(np.r_[stale, True].argmax())
+            values = radau.joined(responses[:ready], self._now)
+            excess = self._excess(values, ends[:ready], ends[1 : ready + 1])
+            if good := int(np.r_[excess > 1, True].argmax()):
+                self._ends.append(ends[1 : good + 1])
+                self._steps.append(values[:good])
+                self._count += good
+            cuts = self._cuts(ends[: ready + 1], excess)
+            parts = 1 + np.bincount(np.searchsorted(ends, cuts) - 1, minlength=len(stale))
+            stale, responses = (
+                np.repeat(x, parts, 0)[good:] for x in (stale | (parts > 1), responses)
             )
-            self._width = min(max(grown, self._width * (count == 1)), end / 2)
-            if self._first_share < np.inf:
-                since = end - self._dates[bisect.bisect_right(self._dates, end) - 1]
-                self._width = min(self._width, max(2 * since, end * self._first_share))
+            ends = np.sort(np.concatenate((ends, cuts)))[good:]
 
-    def _rates(self, times: Array) -> Array:
-        """Return them by time and edge."""
-        rates = self._solve.plan.outputs_along(times, self._given)
-        return np.asarray(rates[self._chain.rate].T * self._chain.coefficient)
+    def _excess(self, values: Array, left: Array, right: Array) -> Array:
+        """Return each step's error over that allowed. One that cannot be split has none."""
+        error = abs(TO_SERIES[-2:] @ (values - values[:, :1])).max(axis=1)
+        rounding = (1e-14 * right / (right - left))[:, None] * np.ptp(values, axis=1)
+        allowed = _TOLERANCE * abs(values).max(axis=1) + rounding + _NEGLIGIBLE
+        excess, is_wide = np.fmin((error / allowed).max(axis=1), 1e30), _is_wide(left, right)
+        first = int(np.r_[(excess > 1) & is_wide, True].argmax())
+        if not error[:first].max(initial=0) <= 1e-8:
+            raise self._solve.out_of_reach()
+        return np.asarray(excess * is_wide)
 
-    @functools.cached_property
-    def _places(self) -> tuple[Indices, Indices]:
-        """The rows and columns of the equations' entries: of the slopes, the gains, the losses."""
-        chain, stage = self._chain, np.arange(_STAGES)
-        own = np.arange(chain.size)[:, None] * _STAGES + stage
-        sources, targets = own[chain.source].T.ravel(), own[chain.target].T.ravel()
-        rows, columns = np.repeat(own.ravel(), _STAGES), np.tile(own, _STAGES).ravel()
-        return np.r_[rows, targets, sources], np.r_[columns, sources, sources]
+    def _cuts(self, ends: Array, excess: Array) -> Array:
+        """Return the points at which to split rough steps, unless they only follow a rougher."""
+        rough = np.flatnonzero((excess > 1) & (2 * excess > np.r_[0, excess[:-1]]))
+        left, width, found = ends[rough], np.diff(ends)[rough], []
+        if len(rough) and not left[0]:  # A state may start as any power of the time.
+            self._depth = min(2 * self._depth, 50)
+            found.append(width[0] * _LONGER ** -np.arange(1.0, self._depth))
+            rough, left, width = rough[1:], left[1:], width[1:]
+        # What follows a date gets smoother in proportion to the time since.
+        parts = np.clip(np.ceil(1.2 * excess[rough] ** (1 / (STAGES - 1))), 2, 4)[:, None]
+        is_graded = self._mesh.is_date(left)[:, None] & (parts > 3)
+        shares = np.where(is_graded, 3.0 ** -np.arange(1, 4), np.arange(1, 4) / parts)
+        return np.concatenate([*found, (left[:, None] + width[:, None] * shares)[shares < 1]])
 
-    def _solver(self, flows: Array, transposed: bool) -> Callable[[Array], Array]:
-        """Factor the equations of a step, whose `flows` are its rates times its width."""
-        size, (rows, columns) = self._chain.size * _STAGES, self._places[:: 1 - 2 * transposed]
-        slopes = np.tile(_RISES[:, 1:].ravel(), self._chain.size)
-        entries = np.r_[slopes, -flows.ravel(), flows.ravel()]
-        if self._chain.size <= _DENSE_UP_TO:
-            matrix = np.bincount(rows * size + columns, entries, size * size).reshape(size, size)
-            rough: Callable[[Array], Array] = np.linalg.inv(matrix).__matmul__
-        else:
-            from scipy.sparse import csc_array
-            from scipy.sparse.linalg import splu
+    def _points(self, left: Array, right: Array) -> Array:
+        points = left[:, None] + (right - left)[:, None] * SHARES
+        points[:, -1] = self._mesh.clipped(right)
+        return np.asarray(points).ravel()
 
-            matrix = csc_array((entries, (rows, columns)), shape=(size, size))
-            rough = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve
-
-        def solved(right: Array) -> Array:
-            """A second round makes small probabilities right beside themselves."""
-            first = rough(right := right.T.ravel())
-            return np.asarray(first + rough(right - matrix @ first)).reshape(-1, _STAGES).T
-
-        return solved
-
-    def _stepped(self, start: float, width: float) -> Array:
-        solved = self._solver(width * self._rates(start + width * _SHARES), transposed=False)
-        return np.vstack((self._now, solved(-np.outer(_RISES[:, 0], self._now))))
+    def _flows(self, left: Array, right: Array) -> Array:
+        """Return the rates times the width, by step, stage and edge."""
+        curves = self._solve.plan.outputs_along(self._points(left, right), self._given)
+        rates = (curves[self._chain.rate].T * self._chain.coefficient).reshape(
+            len(left), STAGES, -1
+        )
+        return np.asarray(rates * (right - left)[:, None, None])
 
     def _located(self, times: Array) -> tuple[Indices, Array, Array]:
         """Return each time's step and share of it, and flag those after its end."""
         self._reach(float(times.max()) or 1e-200)
-        ends = np.array(self._ends)
+        ends = self._ends[0]
         step = np.clip(np.searchsorted(ends, times * (1 - _TOGETHER)) - 1, 0, len(ends) - 2)
         after = (times > ends[-1]) & self._is_over
-        return step, np.where(after, 1, (times - ends[step]) / np.diff(ends)[step]), after
+        share = (np.where(after, ends[-1], times) - ends[step]) / (ends[step + 1] - ends[step])
+        return step, 2 * share - 1, after
 
     def values(self, weights: Array, times: Array) -> Array:
-        step, share, after = self._located(times)
-        sums = np.array(self._steps[: step.max() + 1]) @ weights.T
-        mixture = chebyshev.chebvander(2 * share - 1, _STAGES) @ _TO_SERIES
-        found = np.einsum("tm,tmk->kt", mixture, sums[step])
+        step, place, after = self._located(times)
+        used, index = np.unique(step, return_inverse=True)
+        sums = self._steps[0][used] @ weights.T
+        mixture = chebyshev.chebvander(place, STAGES) @ TO_SERIES
+        found = np.einsum("tm,tmk->kt", mixture, sums[index])
         found[:, after] = (weights @ (self._now * ~self._live))[:, None]
         found[:, times == 0] = (weights @ self._initial)[:, None]
         return np.asarray(np.maximum(found, 0))
 
     def adjoints(self, worths: Array, times: Array) -> tuple[Array, Array, Array]:
         """`worths` are by time and state. Return the adjoints of the three kinds of input."""
-        chain, (step, share, after) = self._chain, self._located(times)
-        ends = np.array(self._ends[: step.max() + 2])
-        steps = np.array(self._steps[: step.max() + 1])
-        widths, bars = np.diff(ends), np.zeros_like(steps)
-        mixture = chebyshev.chebvander(2 * share - 1, _STAGES) @ _TO_SERIES
-        for own in np.unique(step).tolist():
-            bars[own] = mixture[step == own].T @ worths[step == own]
-        rising = chebyshev.chebvander(2 * share - 1, _STAGES - 1) @ _SLOPE
-        rises = np.einsum("tms,ts->tm", (steps - steps[:, :1])[step], worths)
-        time_bar = (rising * rises).sum(axis=1) / widths[step] * ~after
-        points = (ends[:-1, None] + widths[:, None] * _SHARES).ravel()
-        rates = self._rates(points).reshape(len(steps), _STAGES, -1)
-        rate_bars, later = np.empty_like(rates), np.zeros(chain.size)
-        for k in range(len(steps) - 1, -1, -1):
-            bars[k, -1] += later
-            worth = self._solver(widths[k] * rates[k], transposed=True)(bars[k, 1:])
-            later = bars[k, 0] - _RISES[:, 0] @ worth
-            gains = worth[:, chain.target] - worth[:, chain.source]
-            rate_bars[k] = widths[k] * steps[k, 1:][:, chain.source] * gains
-        velocities = functools.partial(
-            carried, dates=np.array(self._dates), velocities=np.array(self._velocities).T
+        chain, (step, place, after) = self._chain, self._located(times)
+        ends, steps = self._ends[0][: step.max() + 2], self._steps[0][: step.max() + 1]
+        bars, mixture = np.zeros_like(steps), chebyshev.chebvander(place, STAGES) @ TO_SERIES
+        rising, time_bar = chebyshev.chebvander(place, STAGES - 1) @ TO_SLOPE, np.zeros(len(times))
+        for stage in range(STAGES + 1):
+            np.add.at(bars[:, stage], step, mixture[:, stage, None] * worths)
+            time_bar += rising[:, stage] * ((steps[step, stage] - steps[step, 0]) * worths).sum(
+                axis=1
+            )
+        time_bar *= ~after / np.diff(ends)[step]
+        flow = -self._mesh.velocities(np.minimum(times, ends[-1])) @ time_bar
+        later, radau, together = (
+            np.zeros(chain.size),
+            self._solve.radau,
+            max(200, self._solve.radau.batch),
         )
-        flow = np.diff(velocities(ends)) @ ((rate_bars * rates).sum(axis=(1, 2)) / widths)
-        flow -= velocities(np.minimum(times, ends[-1])) @ time_bar
+        for first in range(0, len(steps), together)[::-1]:
+            own, left = np.s_[first : first + together], ends[first : first + together + 1]
+            flows = self._flows(left[:-1], left[1:])
+            flow_bars = steps[own, 1:][:, :, chain.source]
+            for start in range(0, len(flows), radau.batch)[::-1]:
+                batch = np.s_[start : start + radau.batch]
+                later, gains = radau.reversed(flows[batch], bars[own][batch], later)
+                flow_bars[batch] *= gains
+            flow += self._through_the_rates(left, flows, flow_bars)
+        return later[chain.start], np.where(self._mesh.parting, np.nan, flow), time_bar
+
+    def _through_the_rates(self, ends: Array, flows: Array, bars: Array) -> Array:
+        """Return the inputs' adjoints from those of the flows. The steps move with the dates."""
+        chain, velocities, widths = self._chain, self._mesh.velocities, np.diff(ends)
+        flow = np.diff(velocities(ends)) @ ((bars * flows).sum(axis=(1, 2)) / widths)
+        points = self._points(ends[:-1], ends[1:])
         seeds = np.zeros((len(self._solve.plan.outputs), len(points)))
-        np.add.at(seeds, chain.rate, (rate_bars * chain.coefficient).reshape(len(points), -1).T)
+        rate_bars = bars * widths[:, None, None] * chain.coefficient
+        np.add.at(seeds, chain.rate, rate_bars.reshape(len(points), -1).T)
         for block, evaluation in self._solve.plan.along(points, self._given):
             found = evaluation.reverse(seeds[:, block])
             flow += found[1 : 1 + len(flow)].sum(axis=1) + velocities(points[block]) @ found[0]
-        return later[chain.start], np.where(self._parting, np.nan, flow), time_bar
+        return np.asarray(flow)
 
 
 class _Curve(NamedTuple):

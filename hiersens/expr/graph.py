@@ -1,6 +1,7 @@
 """One differentiable graph for a whole hierarchy. A node is an integer; equal nodes are shared."""
 
 import enum
+import functools
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -15,6 +16,7 @@ from hiersens.expr.rounding import snapped
 
 Node = int
 Pullback = Callable[[Array], Array]
+Substitution = Callable[[Sequence[Node]], list[Node]]
 ZERO, ONE = 0, 1
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
@@ -39,6 +41,10 @@ class Operation(ABC):
     def sliding(self) -> "Operation":
         """Return it for inputs that run along a curve, if it holds a plan in which they may tie."""
         return self
+
+    def rebuilt(self, graph: "Graph", substituted: Substitution) -> Node | None:
+        """Return a new solve, if its own plan may hold a node that a substitution names."""
+        return None
 
 
 class TimeCurve(Protocol):
@@ -212,6 +218,9 @@ class Graph:
         """Return an unshared node of the same value, which has an adjoint of its own."""
         return self._add("+", (node, ZERO))
 
+    def is_copy(self, node: Node) -> bool:
+        return self.kinds[node] == "+" and self.operands[node][1] == ZERO
+
     def pair(self, true: Node, false: Node) -> Pair:
         """Return unshared nodes that are known to sum to 1, so that `1 - true` is `false`."""
         pair = Pair(self._add("paired", (true, false)), self._add("paired", (false, true)))
@@ -289,21 +298,33 @@ class Graph:
         return order
 
     def substituted(
-        self, roots: Sequence[Node], old: Node, new: Node, kept: Sequence[Node] = ()
+        self,
+        roots: Sequence[Node],
+        old: Node,
+        new: Node,
+        kept: Sequence[Node] = (),
+        checked: bool = True,
     ) -> list[Node]:
-        """Return `roots` with `new` in the place of `old`, but not under the `kept` nodes."""
+        """Return `roots` with `new` in the place of `old`, but not under the `kept` nodes.
+
+        Unless `checked`, the new nodes take on no requirements.
+        """
         moved = {old: new}
+        again = functools.partial(self.substituted, old=old, new=new, kept=kept, checked=checked)
         for node in self.ancestry(roots, [old, *kept])[1 + len(kept) :]:
+            kind = self.kinds[node]
             operands = tuple(moved.get(operand, operand) for operand in self.operands[node])
             if operands == self.operands[node]:
                 continue
-            if self.kinds[node] == "paired":
+            if kind == "paired":
                 moved[node] = self.pair(*operands).true
+            elif isinstance(kind, Operation) and (solve := kind.rebuilt(self, again)) is not None:
+                moved[node] = solve
             else:
-                moved[node] = self._share(self.kinds[node], operands, self.keys.get(node))
+                moved[node] = self._share(kind, operands, self.keys.get(node))
             if node in self.keys:
                 self.keys[moved[node]] = self.keys[node]
-            for requirement in self.requirements.get(node, ()):
+            for requirement in self.requirements.get(node, ()) if checked else ():
                 self.impose(moved[node], requirement)
         return [moved.get(root, root) for root in roots]
 

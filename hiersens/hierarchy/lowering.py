@@ -60,6 +60,7 @@ class Lowering:
         self._clock_name = None if (clock := catalog.clock) is None else clock.name
         self._named: dict[str, Node] = {}
         self._guessed: list[tuple[Parameter, Node]] = []
+        self._cycle: list[tuple[Parameter, Node]] | None = None  # One that is being closed.
         self._shared: dict[Hashable, Any] = {}
         self._components: dict[Hashable, Component] = {}
         self._running: set[Node] = set()
@@ -82,20 +83,48 @@ class Lowering:
 
     def lower(self, task: Task[T]) -> T:
         """Run `task`, and solve for the parameters on a cycle that it met."""
-        result, unknowns = run(task), {}
-        for parameter, variable in self._guessed:  # The list grows as it is read.
+        result = run(task)
+        self._close(self._guessed)
+        return result
+
+    def _close(self, guessed: list[tuple[Parameter, Node]]) -> None:
+        unknowns = {}
+        for parameter, variable in guessed:  # The list grows as it is read.
             assert parameter.guess is not None
             guess, image = (run(self.number(x, {})) for x in (parameter.guess, parameter.value))
             unknowns[parameter.name] = (variable, guess, image)
         if unknowns:
             variables, guesses, _ = zip(*unknowns.values(), strict=True)
-            where = self._guessed[0][0].location
+            where = guessed[0][0].location
             if not set(variables).isdisjoint(self.graph.ancestry(guesses)):
                 message = "a guess cannot depend on a parameter that has a guess; give a number"
                 raise ModelError(message, where)
             close_cycles(self.graph, unknowns, where)
-            self._guessed.clear()
-        return result
+            guessed.clear()
+
+    @functools.cached_property
+    def _behind_the_clock(self) -> set[str | Model]:
+        """All that may follow the mission time, unless that lies on a cycle itself."""
+        found = set() if self._clock_name is None else self.catalog.users_of(self._clock_name)
+        return set() if self._clock_name in found else found
+
+    def _close_at_once(self, parameter: Parameter, variable: Node) -> None:
+        """Solve a cycle before its users are lowered, so that they see it follow the clock.
+
+        The models on the cycle take its unknowns as numbers, and so are lowered apart.
+        """
+        outer = self._named, self._components, self._shared
+        self._named, self._components, self._shared = {**outer[0], parameter.name: variable}, {}, {}
+        self._cycle = [(parameter, variable)]
+        try:
+            self._close(self._cycle)
+            inner = self._named
+        finally:
+            (self._named, self._components, self._shared), self._cycle = outer, None
+        for name, node in inner.items():
+            own = self.catalog.parameters.get(name)
+            if name not in self._behind_the_clock or (own is not None and own.guess is not None):
+                self._named[name] = node
 
     def names(self) -> dict[Node, str]:
         """Return a parameter's name for each node that one stands for."""
@@ -175,8 +204,14 @@ class Lowering:
             return await self.number(self.catalog.measures.get(name, Number(1.0, name)), {})
         if parameter.guess is None:
             return await self.number(parameter.value, {})
-        self._guessed.append((parameter, self.graph.variable()))
-        return self._guessed[-1][1]
+        variable = self.graph.variable()
+        if name not in self._behind_the_clock:
+            self._guessed.append((parameter, variable))
+        elif self._cycle is not None:
+            self._cycle.append((parameter, variable))
+        else:
+            self._close_at_once(parameter, variable)
+        return variable
 
     async def time(self, part: Expression, scope: Scope) -> Node:
         node = await self.number(part, scope)

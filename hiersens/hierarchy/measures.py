@@ -31,6 +31,7 @@ from hiersens.hierarchy.component import (
     require,
 )
 from hiersens.hierarchy.horizons import finiteness, is_finite
+from hiersens.hierarchy.integrals import integrated_variance
 from hiersens.models.measures import MEASURES
 
 MINUTES_IN_A_YEAR = 8760 * 60
@@ -210,9 +211,20 @@ def _variance(graph: Graph, mean: Node, second: Node) -> Node:
     return graph.apply("max", graph.apply("-", second, graph.apply("*", mean, mean)), ZERO)
 
 
+def _cancels(context: Context, mean: Node, variance: Node) -> bool:
+    """Whether a life is nearly fixed, but not quite. That of a chain is not worth the look."""
+    graph = context.graph
+    if any(getattr(graph.kinds[node], "states", 0) for node in graph.ancestry([variance])):
+        return False
+    share = context.known(graph.apply("/", variance, graph.apply("*", mean, mean)))
+    return share is not None and 1e-14 < share < 1e-4
+
+
 async def _ttf_variance(q: Question) -> Node:
     graph, mean = q.graph, await answers.mttf(q.component)
     spread = _variance(graph, mean, await require(q.component, FirstFailure).lifetime_moment(2))
+    if _cancels(q.component.context, mean, spread):
+        spread = await integrated_variance(require(q.component, FirstFailure), mean)
     return graph.apply("if", finiteness(graph, mean), spread, mean)
 
 

@@ -162,6 +162,20 @@ class Catalog:
     def used(self) -> set[str | Model]:
         return set[str | Model]().union(*self.uses.values())
 
+    def users_of(self, name: str) -> set[str | Model]:
+        """Return all that uses a name, directly or not."""
+        users: dict[str | Model, list[str | Model]] = {}
+        for user, used in self.uses.items():
+            if user is not None:
+                for thing in used:
+                    users.setdefault(thing, []).append(user)
+        found, stack = set[str | Model](), list(users.get(name, ()))
+        while stack:
+            if (thing := stack.pop()) not in found:
+                found.add(thing)
+                stack += users.get(thing, ())
+        return found
+
     def unused_parameters(self) -> list[Parameter]:
         used = self.used()
         return [p for name, p in self.parameters.items() if name not in used and not p.clock]

@@ -28,7 +28,7 @@ from hiersens.simulation.machine.assembler import (
 )
 from hiersens.simulation.numbers import GLOBAL, Given, GivenModel, Numbers, Numeric, Range, Scope
 from hiersens.simulation.sketch import Tempo
-from hiersens.simulation.tabulation import tabulated
+from hiersens.simulation.tabulation import Formula, tabulated
 
 T = TypeVar("T")
 
@@ -332,7 +332,11 @@ class Context:
         return process
 
     def chance(
-        self, curve: Callable[[Numeric | None], Numeric], title: str, location: Location | None
+        self,
+        curve: Callable[[Numeric | None], Numeric],
+        title: str,
+        location: Location | None,
+        written: tuple[Expression, Scope] | None = None,
     ) -> Operand:
         """Return the probability for a coin that stands for a curve, at the one time observed."""
         subject, view, time = f"the probability of '{title}'", self.present_view, self.time
@@ -352,7 +356,8 @@ class Context:
             return values
 
         assert time is not None
-        table = tabulated(checked, np.linspace(0, time, 4094), title, location)
+        formula = None if written is None else Formula(self.numbers, *written)
+        table = tabulated(checked, np.linspace(0, time, 4094), title, location, formula)
         with self.starting():
             if self.random_time is None:
                 self.random_time = self.code.apply("*", self.code.uniform(), time)

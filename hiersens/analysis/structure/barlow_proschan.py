@@ -6,11 +6,12 @@ from hiersens.analysis.structure.expanded_tree import ExpandedTree
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.probability import BIRNBAUM, passes
 from hiersens.calculus.dates import Switches
-from hiersens.calculus.quadrature import adaptive, cut_at_dates
+from hiersens.calculus.quadrature import adaptive, cut_at_dates, resolved
 from hiersens.components.trees.formulas import coherent
 from hiersens.errors import ModelError
 from hiersens.expr.graph import Node
 from hiersens.expr.plan import Evaluation, Plan
+from hiersens.expr.survey import Steepness
 from hiersens.expr.tasks import gather
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Course, Stepping
@@ -77,9 +78,12 @@ def _first_failures(tree: ExpandedTree) -> Array:
 
     horizon = lowering.clock if tree.time is None else tree.time
     last = np.inf if horizon is None else max(program.values_of([horizon])[0], 1e-200)
-    switches = Switches(lowering.graph, times[0], curves([times[0]] * len(times)))
-    dates, cut = cut_at_dates(extent, switches, program.values_of(switches.inputs), last, 1)
-    total = adaptive(rates, cut, floor=1e-3)[0]
+    switches = Switches(lowering.graph, times[0], together := curves([times[0]] * len(times)))
+    steepness = Steepness(lowering.graph, times[0], switches.inputs, together)
+    dates, cut = cut_at_dates(
+        extent, switches, given := program.values_of(switches.inputs), last, 1
+    )
+    total = adaptive(rates, resolved(cut, steepness, given), floor=1e-3)[0]
     if (passed := dates.before <= last).any():
         # Leaves that fail on one date share its failures as if they rose side by side.
         before, after = (at(side[passed]).outputs for side in (dates.before, dates.after))

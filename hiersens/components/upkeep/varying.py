@@ -9,7 +9,8 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.calculus.dates import with_dates
 from hiersens.calculus.quadrature import average, moment
-from hiersens.calculus.varying import Transitions, VaryingSolve
+from hiersens.calculus.radau import Transitions
+from hiersens.calculus.varying import VaryingSolve
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import ClockedProcess
 from hiersens.errors import LimitError

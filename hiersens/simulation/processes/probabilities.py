@@ -51,7 +51,8 @@ class Probability:
 
     def chance(self) -> Operand:
         if self.follows_clock:
-            return self.context.chance(self.at, self.title, self.part.location)
+            written = (self.part, self.scope)
+            return self.context.chance(self.at, self.title, self.part.location, written)
         subject = f"the probability of '{self.title}'"
         value = self.context.numbers.within(Range.PROBABILITY, self.part, self.scope, subject)
         return self.share * value if self.of_failure else 1 - value

@@ -25,7 +25,7 @@ from hiersens.simulation.machine.assembler import Operand, Phase
 from hiersens.simulation.numbers import Range
 from hiersens.simulation.processes.alarms import Age, Alarm
 from hiersens.simulation.sketch import Rhythm, Tempo
-from hiersens.simulation.tabulation import tabulated
+from hiersens.simulation.tabulation import Formula, tabulated
 
 _BLOCK = np.geomspace(1, 4, 700)  # So close that a hazard is straight between them, to 1e-6.
 _EARLIEST, _LATEST = 4.0**-40, 1e30
@@ -218,11 +218,12 @@ class Triggers:
             return np.broadcast_to(found, times.shape)
 
         end, count = _EARLIEST * (last if last < math.inf else 1), 0
+        formula = Formula(context.numbers, curve, self._instance.scope)
         times, hazards = [np.zeros(1)], [np.zeros(1)]
         while end < min(last, _LATEST) and (
             last < math.inf or (count < _MOST_POINTS and hazards[-1][-1] < _MOST_HAZARD)
         ):
-            points, heights = tabulated(rates, end * _BLOCK, self._title, whole.location)
+            points, heights = tabulated(rates, end * _BLOCK, self._title, whole.location, formula)
             areas = np.diff(points) * (heights[1:] + heights[:-1]) / 2
             times.append(points[1:])
             hazards.append(hazards[-1][-1] + np.cumsum(areas))
