@@ -45,7 +45,7 @@ def or_(*inputs: Value | Iterable[Value]) -> Expression:
 def not_(input: Value) -> Expression:
     """A gate that has failed while its input has not: P = 1 - p. `~a` is the same.
 
-    A tree with negation is not coherent, and so has no failure frequency.
+    A tree that a repair can then bring down is not coherent, and has no failure frequency.
 
     >>> import hiersens as hs
     >>> events = {"leak": 0.1, "shut down": 0.2}

@@ -7,7 +7,7 @@ from hiersens.arrays import Array
 from hiersens.boolean.bdd.probability import BIRNBAUM, passes
 from hiersens.calculus.dates import Switches
 from hiersens.calculus.quadrature import adaptive, cut_at_dates, resolved
-from hiersens.components.trees.formulas import coherent
+from hiersens.components.trees.formulas import is_coherent_in_time
 from hiersens.errors import ModelError
 from hiersens.expr.graph import Node
 from hiersens.expr.plan import Evaluation, Plan
@@ -21,7 +21,8 @@ from hiersens.hierarchy.templates import failure_frequencies
 def barlow_proschan(tree: ExpandedTree, birnbaum: Array) -> Array:
     """With repair, B·f in the long run. Without, ∫ B dF up to the time. Scaled to sum 1."""
     lowering, leaves = tree.program.lowering, tree.logic.leaves
-    if tree.exclusive or tree.joint or not coherent(lowering, tree.logic.formula):
+    is_coherent = lowering.lower(is_coherent_in_time(lowering, tree.logic))
+    if tree.exclusive or tree.joint or not is_coherent:
         raise _refusal(tree, "is not coherent, or has multistate events or tied parts")
     courses = lowering.lower(gather(map(answers.course, leaves)))
     if Course.RECOVERS not in courses:

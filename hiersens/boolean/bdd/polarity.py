@@ -1,5 +1,7 @@
 """Which way a diagram's variables act on its top."""
 
+from collections.abc import Container
+
 import attrs
 import numpy as np
 
@@ -35,21 +37,37 @@ def oriented(diagram: Diagram, dual: bool = False) -> Diagram:
     )
 
 
-def is_coherent(diagram: Diagram) -> bool:
-    """Whether no variable's turning true can turn the top false: at each node, low implies high."""
-    diagram = oriented(diagram)
+def is_coherent(diagram: Diagram, fixed: Container[int] = ()) -> bool:
+    """Whether no variable's turning true can turn the top false, but for those that are `fixed`.
+
+    The top rises with a variable if, at each of its nodes, low implies high. A module may also fall
+    with all its variables, if the top falls with the module.
+    """
     level, high, low = (array.tolist() for array in (diagram.level, diagram.high, diagram.low))
-    seen = set()
-    for first in zip(low, high, strict=True):
-        stack = [first]
+    proven = set[tuple[int, int]]()
+
+    def implies(*first: int) -> bool:
+        stack, seen = [first], set[tuple[int, int]]()
         while stack:
-            a, b = pair = stack.pop()
-            if a in (0, b) or b == 1 or pair in seen:
+            a, b = stack.pop()
+            if a in (0, b) or b == 1 or (a, b) in seen or (a, b) in proven:
                 continue
             if a == 1 or b == 0:
                 return False
-            seen.add(pair)
+            seen.add((a, b))
             top = min(level[a], level[b])
             for side in (high, low):
                 stack.append((side[a] if level[a] == top else a, side[b] if level[b] == top else b))
-    return True
+        proven.update(seen)
+        return True
+
+    # By level, 1 if what it tests rises with the variables, -1 if it falls, and 0 if it is fixed.
+    trend = [int(v >= 0 and v not in fixed) for v in diagram.variable.tolist()]
+    parent = diagram.parent.tolist()
+    for at, above, below in zip(level[2:], high[2:], low[2:], strict=True):
+        if trend[at]:
+            way = 1 if implies(below, above) else -1 if implies(above, below) else 0
+            if not way or trend[parent[at]] == -way * trend[at]:
+                return False
+            trend[parent[at]] = way * trend[at]
+    return trend[0] >= 0

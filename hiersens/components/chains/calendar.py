@@ -3,10 +3,14 @@
 Once every calendar has begun, the dates repeat in a cycle. The states at the starts of the cycles
 form a chain in discrete time, whose rows come from following the chain through one cycle. So the
 cost does not grow with the number of cycles.
+
+The moves of one date are made in the order of their calendars, and take no time. So the chain is
+looked at only before the first and after the last.
 """
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
@@ -20,6 +24,7 @@ from hiersens.components.chains.process import ClockedProcess, Process
 from hiersens.components.chains.steps import StepProcess
 from hiersens.errors import LimitError, Location
 from hiersens.expr.graph import ONE, ZERO, Node
+from hiersens.hierarchy.component import Context
 from hiersens.hierarchy.horizons import at_or_at_last
 from hiersens.hierarchy.periods import common_period, groups_in_step, hold_on_date, place_in_cycle
 
@@ -36,6 +41,18 @@ class Calendar(NamedTuple):
     moves: Edges
 
 
+# The numbers of two or more calendars that share a date.
+Coincidence = tuple[int, ...]
+
+
+def _meet(context: Context, one: Calendar, other: Calendar) -> bool:
+    """Whether two calendars share a date."""
+    values = ([context.assume(x.first), context.assume(x.every)] for x in (one, other))
+    (start, step), (first, every) = sorted(values)
+    turns = (first + every * np.arange(MAX_DATES) - start) / step
+    return bool((abs(turns - turns.round()) < 1e-9).any())
+
+
 class _Course(NamedTuple):
     lead: Passage  # Until the cycles start.
     cycles: dict[int, Passage]  # One cycle, from each state that one can start in: its rows.
@@ -44,16 +61,30 @@ class _Course(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class CalendarProcess(ClockedProcess):
-    """`places` tells where each interval was written."""
+    """`places` tells where each interval was written. Where calendars coincide, any `joint` moves
+    take the place of theirs. These list every outcome of the states that they act on."""
 
     obstacle = "which has scheduled moves; estimate it with simulate"
     calendars: Sequence[Calendar] = attrs.field(kw_only=True)
     places: Mapping[Node, Location | None] = attrs.field(factory=dict, kw_only=True)
+    joint: Mapping[Coincidence, Edges] = attrs.field(factory=dict, kw_only=True)
 
     # The dates.
 
     @functools.cached_property
     def _timetable(self) -> tuple[Route, Route]:
+        """The routes until the cycles start, and through a cycle."""
+        flowing = Process(self.context, self.size, self.edges, self.initial)
+        moves, joint = [calendar.moves for calendar in self.calendars], list(self.joint.values())
+        numbers = {own: [number] for number, own in enumerate(self.joint, len(moves))}
+        lead, cycle = (
+            Route(flowing, moves, [Date(t, numbers.get(tuple(c), c)) for t, c in dates], joint)
+            for dates in self._dates
+        )
+        return lead, cycle
+
+    @functools.cached_property
+    def _dates(self) -> tuple[list[Date], list[Date]]:
         """The dates until the cycles start, and those of a cycle."""
         context, graph, apply = self.context, self.graph, self.graph.apply
         groups = groups_in_step(context, [calendar.every for calendar in self.calendars])
@@ -91,7 +122,7 @@ class CalendarProcess(ClockedProcess):
             context.assume(apply("<=", first, origin))
         return self._in_order(before, origin), self._in_order(within, length)
 
-    def _in_order(self, moves: list[tuple[Node, int]], end: Node) -> Route:
+    def _in_order(self, moves: list[tuple[Node, int]], end: Node) -> list[Date]:
         context, graph = self.context, self.graph
         *times, scale = context.peek([*(time for time, _ in moves), end])
         groups: list[list[int]] = []
@@ -109,8 +140,37 @@ class CalendarProcess(ClockedProcess):
             if dates:
                 context.assume(graph.apply("<", dates[-1].time, time))
             dates.append(Date(time, [moves[move][1] for move in sorted(group)]))
-        flowing = Process(context, self.size, self.edges, self.initial)
-        return Route(flowing, self.dated_moves(), dates)
+        return dates
+
+    def coincidences(self) -> list[Coincidence]:
+        found = (tuple(date.calendars) for dates in self._dates for date in dates)
+        return [own for own in dict.fromkeys(found) if len(own) > 1]
+
+    def outcomes(self, calendars: tuple[int, ...]) -> list[tuple[int, int, Node]]:
+        """Return where a date of just these calendars leads each state, and with what chance."""
+        graph, steps = self.graph, self._timetable[0].steps
+        if calendars in self.joint:
+            calendars = (len(self.calendars) + list(self.joint).index(calendars),)
+        found = {(state, state): ONE for state in range(self.size)}
+        for calendar in calendars:
+            rows = defaultdict[int, list[tuple[int, Node]]](list)
+            for source, target, chance in steps[calendar].each(graph):
+                rows[source].append((target, chance))
+            ways = defaultdict[tuple[int, int], list[Node]](list)
+            for (start, state), so_far in found.items():
+                for target, chance in rows[state]:
+                    ways[start, target].append(graph.apply("*", so_far, chance))
+            found = {ends: graph.total(terms) for ends, terms in ways.items()}
+        return [(*ends, chance) for ends, chance in found.items()]
+
+    def _seen_entering(self, goal: Array) -> Self:
+        """Return the same chain, in which no state of `goal` is passed between two moves."""
+        if len(self.calendars) < 2 or not self.enters_on_a_date(goal):
+            return self
+        if not (lacking := [own for own in self.coincidences() if own not in self.joint]):
+            return self
+        joint = {own: Edges.listed(self.outcomes(own)) for own in lacking}
+        return attrs.evolve(self, joint={**self.joint, **joint})
 
     @property
     def _origin(self) -> Node:
@@ -231,14 +291,16 @@ class CalendarProcess(ClockedProcess):
         )
 
     def dated_moves(self) -> list[Edges]:
-        return [calendar.moves for calendar in self.calendars]
+        return [*(calendar.moves for calendar in self.calendars), *self.joint.values()]
 
     def entries(self, goal: Array) -> Node:
+        if (seen := self._seen_entering(goal)) is not self:
+            return seen.entries(goal)
         graph = self.graph
         moves = [
             (number, source, chance)
-            for number, calendar in enumerate(self.calendars)
-            for source, _, chance in calendar.moves.entering(goal).each(graph)
+            for number, dated in enumerate(self.dated_moves())
+            for source, _, chance in dated.entering(goal).each(graph)
         ]
         totals = [
             graph.total([graph.apply("*", cycle.met(n, s), chance) for n, s, chance in moves])
@@ -248,9 +310,24 @@ class CalendarProcess(ClockedProcess):
         return graph.apply("+", super().entries(goal), on_dates)
 
     def stopped(self, at: Array) -> Self:
-        calendars = [c._replace(moves=c.moves.where(~at[c.moves.source])) for c in self.calendars]
-        acting = [c for c in calendars if len(c.moves.source)] or calendars[:1]
-        return attrs.evolve(super().stopped(at), calendars=acting)
+        def running(moves: Edges) -> Edges:
+            return moves.where(~at[moves.source])
+
+        # A calendar that only leads out of `at` is idle, unless it can undo a move of its date.
+        entering = [calendar for calendar in self.calendars if calendar.moves.enters(at)]
+        acting = [
+            calendar
+            for calendar in self.calendars
+            if self.joint
+            or len(running(calendar.moves).source)
+            or any(_meet(self.context, calendar, other) for other in entering)
+        ]
+        seen = attrs.evolve(self, calendars=acting or self.calendars[:1])._seen_entering(at)  # noqa: SLF001
+        return attrs.evolve(
+            super().stopped(at),
+            calendars=[each._replace(moves=running(each.moves)) for each in seen.calendars],
+            joint={own: running(moves) for own, moves in seen.joint.items()},
+        )
 
     @functools.cached_property
     def _rounds(self) -> int:

@@ -56,11 +56,16 @@ class ItinerarySolve(Operation):
 @attrs.frozen(eq=False, slots=False)
 class Route:
     """`process` flows between the `dates`, of which the last is the end. On a date, each of its
-    calendars makes its `moves`, which are probabilities; what they leave over stays."""
+    calendars makes its `moves`, which are probabilities; what they leave over stays.
+
+    The `joint` moves are numbered after those. Each stands for several calendars, and lists every
+    outcome of the states that it acts on.
+    """
 
     process: Process
     moves: Sequence[Edges]
     dates: Sequence[Date]
+    joint: Sequence[Edges] = ()
 
     @property
     def length(self) -> Node:
@@ -81,7 +86,11 @@ class Route:
     def steps(self) -> list[Edges]:
         """Each calendar's moves, with the chances to stay."""
         context, size = self.process.context, self.process.size
-        return [Edges.listed(StepProcess(context, size, m, {}).with_stays()) for m in self.moves]
+        found = [StepProcess(context, size, moves, {}).with_stays() for moves in self.moves]
+        for moves in self.joint:
+            resting = np.setdiff1d(np.arange(size), moves.source).tolist()
+            found.append([*moves.each(context.graph), *((s, s, ONE) for s in resting)])
+        return list(map(Edges.listed, found))
 
     def tally(
         self, start: Distribution, states: Indices, weights: Array, time: Node, order: int

@@ -9,8 +9,6 @@ from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import partial
 
-import numpy as np
-
 from hiersens.boolean.formula import PARITY, Formula, FormulaBuilder
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.calendar import CalendarProcess
@@ -145,28 +143,20 @@ async def _small_chain(tree: Component, leaves: LeafChains) -> FailureChain | No
 
 
 async def _whole_chain(tree: Component, leaves: LeafChains, max_states: int) -> FailureChain:
-    logic, chains, events = leaves
-    number, processes = dict[Hashable, int](), {}
-    for path, chain, event in zip(logic.paths, chains, events, strict=True):
-        if event not in number:
-            number[event], processes[path] = len(number), chain.process
-    _refuse_open_order(tree, logic, chains)
-    down = [np.flatnonzero(chain.down).tolist() for chain in chains]
-    couple = partial(UntilFailure, logic.formula, [number[event] for event in events], down)
-    return await joint_chain(tree.context, processes, couple, tree.title, max_states)
+    processes, variables, down = leaves.by_event()
+    couple = partial(UntilFailure, leaves.logic.formula, variables, down)
+    together = _can_fail_on_a_date(tree, leaves.logic, leaves.chains)
+    return await joint_chain(tree.context, processes, couple, tree.title, max_states, together)
 
 
-def _refuse_open_order(tree: Component, logic: Logic, chains: Sequence[FailureChain]) -> None:
-    """The moves of one date happen a leaf at a time, which matters if one can fail the top."""
-    dated = [c for c in chains if isinstance(c.process, CalendarProcess) or c.process.discrete]
-    if len(dated) < 2 or all(chain.process.discrete for chain in dated):
-        return
+def _can_fail_on_a_date(tree: Component, logic: Logic, chains: Sequence[FailureChain]) -> bool:
+    if not any(isinstance(process, CalendarProcess) for process, _ in chains):
+        return False
     fails = any(
         process.edges.enters(down) if process.discrete else process.enters_on_a_date(down)
-        for process, down in dated
+        for process, down in chains
     )
-    if fails or not coherent(tree.context, logic.formula):
-        raise SolveError("two of them move on fixed dates, and such a move can fail it")
+    return fails or not coherent(tree.context, logic.formula)
 
 
 def independent_parts(logic: Logic) -> list[Logic]:

@@ -45,14 +45,25 @@ def coherent(context: Context, formula: Formula) -> bool:
     return not formula.negates or is_coherent(diagram_of(context, formula))
 
 
+async def is_coherent_in_time(context: Context, logic: Logic) -> bool:
+    """The same, where a leaf that is a constant probability may stand under a negation, since it is
+    never repaired."""
+    if not logic.formula.negates:
+        return True
+    courses = {leaf: await answers.course(leaf) for leaf in dict.fromkeys(logic.leaves)}
+    fixed = {v for v, leaf in enumerate(logic.leaves) if courses[leaf] is Course.FIXED}
+    return is_coherent(diagram_of(context, logic.formula), fixed)
+
+
 async def course_of(context: Context, logic: Logic) -> Course:
-    """Return how its top can change. Any form of a tree's logic tells."""
+    """Return how its top can change, for all that this form of a tree's logic tells."""
     course = Course.FIXED
     for leaf in dict.fromkeys(logic.leaves):
         if (own := await answers.course(leaf)) is Course.RECOVERS:
             return own
         course = course if own is Course.FIXED else own
-    return course if course is Course.FIXED or coherent(context, logic.formula) else Course.RECOVERS
+    is_lasting = course is Course.FIXED or await is_coherent_in_time(context, logic)
+    return course if is_lasting else Course.RECOVERS
 
 
 class _OfFormula(Operation):

@@ -4,6 +4,7 @@ Variable i of a state is leaf i's own state. The leaves move as their own chains
 `Coupling` says when each may, and what else follows.
 """
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
@@ -12,7 +13,8 @@ from typing import TypeVar
 from hiersens.arrays import Array
 from hiersens.boolean.formula import PARITY, Formula
 from hiersens.components.chains.abilities import FailureChain
-from hiersens.components.chains.calendar import CalendarProcess
+from hiersens.components.chains.calendar import Calendar, CalendarProcess, Coincidence
+from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
 from hiersens.components.chains.states.generation import Action, assemble
 from hiersens.components.chains.states.state_functions import StateFunctions, run_circuit
@@ -25,8 +27,13 @@ from hiersens.markov.generation.levels import plainly_exceeds
 from hiersens.markov.generation.rules import Circuit, Move
 
 _MAX_STEPPING_STATES = 20_000  # Each step of these is multiplied out on nodes.
+_IN_TURN = 2  # A priority above that of any reaction.
 _WORTH_FORESIGHT = 200_000  # States.
 _FEW = 1000  # So many states are listed sooner than their number is foreseen.
+
+
+class TooManyStates(LimitError):
+    """The limit is that on the states, and no other."""
 
 
 class Coupling(ABC):
@@ -56,6 +63,14 @@ class Coupling(ABC):
 
         `edge` is its place among the leaf's edges, unless it happens on a date.
         """
+
+    def turns(self, leaves: Iterable[int]) -> list[int]:
+        """Order the leaves that move at one moment, for any effects that they have on the way."""
+        return list(leaves)
+
+    def effect(self, leaf: int, source: int, target: int) -> dict[int, int]:
+        """Return the updates of a leaf's move, where nothing reacts until others have moved too."""
+        return {leaf: self.number(target)}
 
     def number(self, value: float) -> int:
         return self.emit("constant", float(value))
@@ -104,8 +119,11 @@ async def joint_chain(
     couple: Callable[[Circuit], Coupling],
     title: str,
     max_states: int,
+    together: bool,
 ) -> FailureChain:
-    process, coupling, flags = await joint_states(context, processes, couple, title, max_states)
+    process, coupling, flags = await joint_states(
+        context, processes, couple, title, max_states, together=together
+    )
     return FailureChain(process, flags(coupling.failed()))
 
 
@@ -116,16 +134,21 @@ async def joint_states(
     title: str,
     max_states: int,
     foresee: bool = False,
+    together: bool = False,
 ) -> tuple[Process, Coupled, Callable[[int], Array]]:
     """Return the chain, its coupling, and what flags the states in which a register is true.
 
     `processes` are by the leaves' paths. One with several initial states starts at -1, and picks
     one at once. With `foresee`, a chain that is plainly too large is refused unexplored.
+
+    With `together`, the coupling sees the moves of one date only when all have been made. Without,
+    it sees each, which costs less and must make no difference.
     """
     functions, graph = StateFunctions(context, [], {}), context.graph
     coupling = couple(functions.circuit)
     actions, start = coupling.reactions(), [0] * coupling.variables()
     dates, places = list[tuple[Node, Node]](), dict[int, Location | None]()
+    numbers = dict[int, range]()  # Of each leaf's calendars.
     for leaf, (path, process) in enumerate(processes.items()):
         start[leaf] = next(iter(process.initial)) if len(process.initial) == 1 else -1
         for state, chance in process.initial.items() if start[leaf] < 0 else ():
@@ -133,6 +156,8 @@ async def joint_states(
             actions.append(Action(path, pick, chance))
         sources = [] if process.discrete else [(process.edges, -1)]
         if isinstance(process, CalendarProcess):
+            numbers[leaf] = range(len(dates), len(dates) + len(process.calendars))
+            together = together or bool(process.joint)
             for every, first, dated in process.calendars:
                 sources.append((dated, len(dates)))
                 places[len(dates)] = process.places.get(every)
@@ -151,13 +176,19 @@ async def joint_states(
         )
     stepping = [leaf for leaf, process in enumerate(processes.values()) if process.discrete]
     discrete = bool(stepping) and not dates and all(a.move.priority is not None for a in actions)
+    turns = _Turns(coupling, processes, numbers)
     if stepping:
-        actions += _steps(coupling, processes, stepping, -1 if discrete else len(dates))
+        numbers |= dict.fromkeys(stepping, range(len(dates), len(dates) + 1))
+        actions += turns.actions((len(dates),), -1 if discrete else len(dates))
         dates += [] if discrete else [(ONE, ONE)]
-        start, max_states = [*start, 0], min(max_states, _MAX_STEPPING_STATES)
+        max_states = min(max_states, _MAX_STEPPING_STATES)
+    coincidences = _coincidences(context, dates, places, title) if together else []
+    for calendar, own in enumerate(coincidences, len(dates)):
+        actions += turns.actions(own, calendar)
+    start += [0] * bool(stepping or coincidences)
     initial = {str(variable): value for variable, value in enumerate(start)}
     circuit, moves = functions.circuit, [action.move for action in actions]
-    too_large = LimitError(f"it has more than {max_states:,} states (--max-states)")
+    too_large = TooManyStates(f"it has more than {max_states:,} states (--max-states)")
     foresee = foresee and max_states > _WORTH_FORESIGHT
     try:
         space = explore(circuit, moves, initial, _FEW if foresee else max_states)
@@ -168,25 +199,61 @@ async def joint_states(
             space = explore(circuit, moves, initial, max_states)
         except LimitError:
             raise too_large from None
-    process, values, *_ = await assemble(space, actions, functions, title, dates, discrete)
+    process, values, *_ = await assemble(
+        space, actions, functions, title, dates, discrete, coincidences
+    )
     return process, coupling, lambda register: run_circuit(circuit, register, values) != 0
 
 
-def _steps(
-    coupling: Coupling, processes: Mapping[str, Process], stepping: Sequence[int], calendar: int
-) -> list[Action]:
-    """Leaves in discrete time step together. They take turns that last no time, so that the whole
-    is looked at only after the last. One more variable tells whose turn it is."""
-    turn = coupling.variables()
-    now, listed = coupling.emit("variable", turn), list(processes.items())
-    tick = Move(coupling.no(coupling.failed()), {turn: coupling.number(1)})
-    actions = [Action("a step", tick, ONE, calendar=calendar)]
-    for place, leaf in enumerate(stepping, 1):
-        path, process = listed[leaf]
-        following = coupling.number((place + 1) % (len(stepping) + 1))
-        assert isinstance(process, StepProcess)
-        for source, target, chance in process.with_stays():
-            guard = coupling.all_of(coupling.equals(now, place), coupling.is_in(leaf, [source]))
-            move = Move(guard, {leaf: coupling.number(target), turn: following}, 0)
-            actions.append(Action(path, move, chance))
-    return actions
+def _coincidences(
+    context: Context,
+    dates: Sequence[tuple[Node, Node]],
+    places: Mapping[int, Location | None],
+    title: str,
+) -> list[Coincidence]:
+    """They depend on the dates alone, so a chain that never moves has them too."""
+    if len(dates) < 2:
+        return []
+    none, written = Edges.listed([]), {dates[number][0]: at for number, at in places.items()}
+    calendars = [Calendar(every, first, none) for every, first in dates]
+    still = CalendarProcess(
+        context, 1, none, {0: ONE}, calendars=calendars, title=title, places=written
+    )
+    return still.coincidences()
+
+
+class _Turns:
+    """Leaves that move at one moment take turns that last no time, so that the whole is looked at
+    only after the last. One more variable tells whose turn it is.
+
+    `numbers` holds those of each leaf's calendars. All leaves in discrete time share one.
+    """
+
+    def __init__(
+        self, coupling: Coupling, processes: Mapping[str, Process], numbers: Mapping[int, range]
+    ) -> None:
+        self._coupling, self._numbers, self._listed = coupling, numbers, list(processes.items())
+        self._turns = itertools.count(1)
+
+    def _outcomes(self, leaf: int, calendars: Sequence[int]) -> list[tuple[int, int, Node]]:
+        if isinstance(process := self._listed[leaf][1], StepProcess):
+            return process.with_stays()
+        assert isinstance(process, CalendarProcess)
+        own = enumerate(self._numbers[leaf])
+        return process.outcomes(tuple(place for place, number in own if number in calendars))
+
+    def actions(self, calendars: Sequence[int], stands_as: int) -> list[Action]:
+        """Return those of a date of these calendars. It has the number `stands_as`."""
+        coupling, variable = self._coupling, self._coupling.variables()
+        moving = (leaf for leaf, own in self._numbers.items() if set(own) & set(calendars))
+        leaves = coupling.turns(moving)
+        now, turns = coupling.emit("variable", variable), [next(self._turns) for _ in leaves]
+        tick = Move(coupling.no(coupling.failed()), {variable: coupling.number(turns[0])})
+        actions = [Action("a date", tick, ONE, calendar=stands_as)]
+        for leaf, turn, following in zip(leaves, turns, [*turns[1:], 0], strict=True):
+            for source, target, chance in self._outcomes(leaf, calendars):
+                guard = coupling.all_of(coupling.equals(now, turn), coupling.is_in(leaf, [source]))
+                updates = coupling.effect(leaf, source, target)
+                move = Move(guard, {**updates, variable: coupling.number(following)}, _IN_TURN)
+                actions.append(Action(self._listed[leaf][0], move, chance))
+        return actions

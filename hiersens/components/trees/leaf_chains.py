@@ -3,6 +3,8 @@
 from collections.abc import Hashable
 from typing import NamedTuple
 
+import numpy as np
+
 from hiersens.components.chains.abilities import FailureChain, Markovian
 from hiersens.components.chains.process import Process
 from hiersens.components.products.description import described
@@ -25,6 +27,15 @@ class LeafChains(NamedTuple):
     def are_plain(self) -> bool:
         """Whether all run in continuous time, with no calendar."""
         return all(type(chain.process) is Process for chain in self.chains)
+
+    def by_event(self) -> tuple[dict[str, Process], list[int], list[list[int]]]:
+        """Return each event's process by its path, and each variable's event and down states."""
+        number, processes = dict[Hashable, int](), {}
+        for path, chain, event in zip(self.logic.paths, self.chains, self.events, strict=True):
+            if event not in number:
+                number[event], processes[path] = len(number), chain.process
+        down = [np.flatnonzero(chain.down).tolist() for chain in self.chains]
+        return processes, [number[event] for event in self.events], down
 
     def product(self, whole: Component) -> Subject:
         context, formula = whole.context, self.logic.formula

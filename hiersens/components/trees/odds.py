@@ -19,18 +19,18 @@ if TYPE_CHECKING:
     from hiersens.components.trees.ties.joint import Patterns, Tally
 
 
-def _holds(logic: Logic, kind: type) -> bool:
+def holds(logic: Logic, kind: type) -> bool:
     return any(issubclass(each, kind) for each in set(map(type, logic.leaves)))
 
 
 def has_ties(logic: Logic) -> bool:
-    return _holds(logic, TiedPart) or _holds(logic, JointOutcome)
+    return holds(logic, TiedPart) or holds(logic, JointOutcome)
 
 
 async def solvable(context: Context, logic: Logic, keep_parts: bool = False) -> Logic:
     """Return the logic with outcomes of chains in the place of any tied parts: the fewest that
     will do, or with `keep_parts` one for each."""
-    if not _holds(logic, TiedPart):
+    if not holds(logic, TiedPart):
         return logic
     from hiersens.components.trees.ties.outcomes import part_by_part, reduced
 
@@ -39,7 +39,7 @@ async def solvable(context: Context, logic: Logic, keep_parts: bool = False) -> 
 
 async def leaf_pairs(logic: Logic, time: Node | None) -> list[Pair]:
     """Return each leaf's probability. Those of joint outcomes are not independent."""
-    if not _holds(logic, JointOutcome):
+    if not holds(logic, JointOutcome):
         return await unavailabilities(logic.leaves, time)
     free = iter(
         await unavailabilities([x for x in logic.leaves if not isinstance(x, JointOutcome)], time)
@@ -146,6 +146,6 @@ def odds_of(
     time: Node | None,
     moments: Mapping[int, Node] | None = None,
 ) -> Odds:
-    if _holds(logic, JointOutcome):
+    if holds(logic, JointOutcome):
         return _JointOdds(context, logic, pairs, time, moments or {})
     return Odds(context, logic, pairs)

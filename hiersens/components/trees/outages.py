@@ -3,15 +3,19 @@
 from abc import abstractmethod
 from typing import TYPE_CHECKING
 
+from hiersens.boolean.formula import Formula
 from hiersens.calculus.quadrature import average
+from hiersens.components.chains.process import Process
 from hiersens.components.products.abilities import ProductOutages
-from hiersens.components.trees.formulas import coherent
+from hiersens.components.trees.formulas import coherent, is_coherent_in_time
+from hiersens.components.trees.logic.multistate import StateClass
 from hiersens.components.trees.logic.outline import Logic
-from hiersens.components.trees.odds import leaf_pairs, odds_of
+from hiersens.components.trees.odds import has_ties, holds, leaf_pairs, odds_of
 from hiersens.errors import SolveError
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.component import (
     Availability,
+    Component,
     Course,
     FailureRate,
     Outages,
@@ -22,6 +26,14 @@ from hiersens.hierarchy.rates import derived_hazard, failures_for_good
 
 if TYPE_CHECKING:
     from hiersens.components.products.solves import Subject
+
+
+def _has_drifts(logic: Logic) -> bool:
+    if not has_ties(logic):
+        return True
+    from hiersens.components.trees.ties.joint import patterns_of
+
+    return all(patterns.has_drifts for patterns in patterns_of(logic))
 
 
 class TreeOutages(Availability, FailureRate, ProductOutages):
@@ -35,15 +47,43 @@ class TreeOutages(Availability, FailureRate, ProductOutages):
                 raise self.refusal(question, f"its leaf '{path}' moves in steps; {instead}")
         return logic
 
-    async def failure_rate(self, time: Node) -> Node:
-        logic = await self._in_continuous_time(
-            FailureRate.question, "estimate expected_failures with simulate"
-        )
-        if not coherent(self.context, logic.formula):
+    async def _coherent_logic(self, expand: bool) -> Logic | None:
+        """Return a form that is coherent in its leaves, if it has one. A negation may be undone
+        within a submodel, so the expanded form is tried too."""
+        for expanded in dict.fromkeys((expand, True)):
+            if await is_coherent_in_time(self.context, logic := await self.logic(expanded)):
+                return logic
+        return None
+
+    async def _counted(self, question: str, instead: str, expand: bool = True) -> Logic:
+        """Return a form whose failures are the sum over its leaves of importance times rate."""
+        logic = await self._coherent_logic(expand)
+        whole = logic or await self.logic(expand=True)
+        with_states = holds(whole, StateClass)
+        if logic and not with_states:
+            return logic if _has_drifts(logic) else await self._as_one_chain() or logic
+        # The outcomes of a dependency group can hide that the formula is coherent in its parts.
+        parts = (await self.logic(True, idle=True)).formula if has_ties(whole) else whole.formula
+        if not (with_states or coherent(self.context, parts)):
             problem = "it is not coherent: a repair can bring it down"
-            raise self.refusal(
-                FailureRate.question, f"{problem}; estimate expected_failures with simulate"
-            )
+            raise self.refusal(question, f"{problem}. {instead}")
+        if chain := await self._as_one_chain():
+            return chain
+        problem = "its leaves are too many to be one chain, or are not all chains"
+        raise self.refusal(question, f"{problem}; estimate it with simulate")
+
+    async def _as_one_chain(self) -> Logic | None:
+        from hiersens.components.trees.product_chain import product_chain
+
+        if self not in (made := self.context.shared(product_chain, dict[Component, Logic | None])):
+            chain = await product_chain(self, await self.logic(expand=True))
+            made[self] = None if chain is None else Logic(Formula(1, (), 2), [self.title], [chain])
+        return made[self]
+
+    async def failure_rate(self, time: Node) -> Node:
+        instead = "estimate expected_failures with simulate"
+        await self._in_continuous_time(FailureRate.question, instead)
+        logic = await self._counted(FailureRate.question, instead.capitalize())
         pairs = await leaf_pairs(logic, time)
         rates = {
             leaf: await require(leaf, FailureRate).failure_rate(time)
@@ -52,15 +92,20 @@ class TreeOutages(Availability, FailureRate, ProductOutages):
         return odds_of(self.context, logic, pairs, time).failing([rates[x] for x in logic.leaves])
 
     async def fails_on_dates(self) -> bool:
-        leaves = dict.fromkeys((await self.logic(expand=True)).leaves)
-        return any([await require(leaf, FailureRate).fails_on_dates() for leaf in leaves])
+        for leaf in dict.fromkeys((await self.logic(expand=True)).leaves):
+            if isinstance(leaf, StateClass):  # Any change of its state may fail the tree.
+                if type(leaf.event.process) is not Process:
+                    return True
+            elif await require(leaf, FailureRate).fails_on_dates():
+                return True
+        return False
 
     async def expected_failures(self, time: Node) -> Node:
         if await self.course() is not Course.RECOVERS:
             return await failures_for_good(self, time)
         graph, fraction = self.graph, self.context.running_time()
-        if (leaf := (await self.logic(expand=True)).lone_leaf) is not None:
-            return await require(leaf, FailureRate).expected_failures(time)
+        if isinstance(leaf := (await self.logic(expand=True)).lone_leaf, FailureRate):
+            return await leaf.expected_failures(time)
         rate = await self.failure_rate(graph.apply("*", fraction, time))
         if await self.fails_on_dates():
             raise self.refusal(

@@ -11,6 +11,7 @@ from functools import partial
 from hiersens.boolean.formula import FALSE, TRUE, Formula, FormulaBuilder, negated
 from hiersens.components.chains.diagnosis import NO_SAFE_FAILURES, Diagnosed, Diagnosis
 from hiersens.components.trees.cycles import Moments, averaged, cycles_of
+from hiersens.components.trees.formulas import coherent
 from hiersens.components.trees.logic.multistate import StateClass, event_of
 from hiersens.components.trees.logic.outline import FDEP, Logic, Outline
 from hiersens.components.trees.odds import Odds, leaf_pairs, odds_of
@@ -89,6 +90,9 @@ class TreeProtection(Protection, FailureRate):
             return every
         if any(isinstance(leaf, Stepping) for leaf in logic.leaves):
             problem = "a leaf of it moves in steps; estimate it with simulate"
+            raise self.refusal("the frequency of unannounced failures", problem)
+        if not coherent(self.context, logic.formula):
+            problem = "it holds a negation; estimate it with simulate"
             raise self.refusal("the frequency of unannounced failures", problem)
         in_step = time is None and await self.is_in_step(None)
         means = await leaf_pairs(logic, time)

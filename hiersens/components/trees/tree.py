@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from hiersens.components.chains.measures import CyclicProcess
 from hiersens.components.trees.conditions import Condition, ConditionFlattener
 from hiersens.components.trees.cycles import (
     Cycle,
@@ -159,25 +160,29 @@ class Tree(
         return await integrated_mean(self, time)
 
     async def course(self) -> Course:
-        return await course_of(self.context, await self.logic())
+        course = await course_of(self.context, logic := await self.logic())
+        if course is not Course.RECOVERS or not logic.formula.negates:
+            return course
+        has_submodels = any(isinstance(leaf, Tree) for leaf in logic.leaves)
+        return await course_of(self.context, await self.logic(True)) if has_submodels else course
 
     async def failure_frequency(self) -> Node:
         cyclic = await self.cyclic_leaves()
         steps = sum(count for leaf, count in cyclic.items() if isinstance(leaf, Stepping))
         in_step = await self.is_in_step(None)
-        logic = await self.logic(expand=in_step or steps > 1)
-        if not coherent(self.context, logic.formula):
-            raise self.refusal(
-                "the failure frequency, with the equivalent MTTF and MTTR,",
-                "it is not coherent: a repair can bring it down. "
-                "Ask for its unavailability, or model it as a chain",
-            )
+        logic = await self._counted(
+            "the failure frequency, with the equivalent MTTF and MTTR,",
+            "Ask for its unavailability, or model it as a chain",
+            expand=in_step or steps > 1,
+        )
         for leaf in cyclic if steps else ():
             if not isinstance(leaf, Stepping) and await leaf.period() is not None:
                 problem = (
                     "it has both a dtmc and a leaf with fixed dates; estimate it with simulate"
                 )
                 raise self.refusal("the failure frequency", problem)
+        if in_step and await _can_fail_on_a_date(logic):
+            logic = await self._as_one_chain() or logic
         cycles = await cycles_of(self.context, logic) if in_step else []
         with self._naming(logic):
             means = await leaf_pairs(logic, None)
@@ -285,6 +290,15 @@ class Tree(
         logic, variable = await self._located(leaf)
         half = self.graph.chance(self.graph.constant(0.5))
         return Odds(self.context, logic, [half] * len(logic.leaves)).birnbaum(variable)
+
+
+async def _can_fail_on_a_date(logic: Logic) -> bool:
+    for leaf in dict.fromkeys(logic.leaves):
+        if isinstance(leaf, CyclicProcess):
+            process, down = await leaf.failing()
+            if process.enters_on_a_date(down):
+                return True
+    return False
 
 
 class _ConditionTree(Tree):

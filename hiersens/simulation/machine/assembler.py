@@ -46,11 +46,16 @@ class Phase(enum.IntEnum):
 
 
 class Wave(enum.IntEnum):
-    """Timers of one instant ring together if they are of one wave, and else in this order."""
+    """Timers of one instant ring together if they are of one wave, and else in this order.
 
-    MOVE = 0  # The k-th schedule of a chain is k waves later.
-    OBSERVE = 1 << 30
-    UNSEEN = OBSERVE + 1
+    A small number that is added gives a timer its turn within the wave, as that of a chain's k-th
+    schedule does. Nothing reacts between the turns.
+    """
+
+    MOVE = 0
+    END_OF_PHASE = 1 << kernel.TURN_BITS
+    OBSERVE = 2 << kernel.TURN_BITS
+    UNSEEN = 3 << kernel.TURN_BITS
 
 
 @attrs.frozen(eq=False)

@@ -60,6 +60,7 @@ Integers = NDArray[np.int32]
 FINISHED, TOO_LONG, FAULT, UNKNOWN = range(4)
 # Dates that differ by rounding alone, such as 3 · 0.1 and 0.3, are one instant.
 RESOLUTION = 1e-14
+TURN_BITS = 20
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -161,7 +162,10 @@ def _next_to_ring(
     due: NDArray[np.uint32],
     below: NDArray[np.uint64],
 ) -> int:
-    """List in `due` the timers of this instant that are of its first wave, and count them."""
+    """List in `due` the timers of this instant that are of its first wave, and count them.
+
+    They are listed by their turns, which are the last bits of their entries in `waves`.
+    """
     limit, size, one = now * (1 + RESOLUTION), np.uint64(len(waves)), np.uint64(1)
     node, depth, count, wave = one, 0, 0, 0
     while True:
@@ -171,10 +175,15 @@ def _next_to_ring(
                 below[depth] = node + one
                 depth += 1
             node += np.uint64(calendar[node] > limit)
-        if count == 0 or waves[node - size] < wave:
-            count, wave = 0, waves[node - size]
-        if waves[node - size] == wave:
-            due[count] = node - size
+        own = waves[node - size]
+        if count == 0 or own >> TURN_BITS < wave:
+            count, wave = 0, own >> TURN_BITS
+        if own >> TURN_BITS == wave:
+            place = count
+            while place > 0 and waves[due[place - 1]] > own:
+                due[place] = due[place - 1]
+                place -= 1
+            due[place] = node - size
             count += 1
         if depth == 0:
             return count

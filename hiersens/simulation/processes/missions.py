@@ -69,7 +69,8 @@ class MissionRun(Undertaking):
         durations = [self._number(x.duration, f"the duration of '{n}'") for n, x in phases.items()]
         with context.within(module := context.new_module()):
             parts = _Parts(context, instance, speed, self._stress)
-            alarm = Alarm(context, speed, Wave.MOVE + 1)  # What fails as a phase ends fails in it.
+            # What fails as a phase ends fails in it.
+            alarm = Alarm(context, speed, Wave.END_OF_PHASE)
         with code.at(module.stop.body):
             code.publish(is_on, 0)
             alarm.clear()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.components.chains.calendar import Calendar, CalendarProcess
+from hiersens.components.chains.calendar import Calendar, CalendarProcess, Coincidence
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
 from hiersens.components.chains.states.state_functions import StateFunctions
@@ -61,8 +61,10 @@ async def assemble(
     title: str,
     dates: Sequence[tuple[Node, Node]] = (),
     discrete: bool = False,
+    coincidences: Sequence[Coincidence] = (),
 ) -> Generated:
-    """`dates` gives the interval and the first date of each calendar."""
+    """`dates` gives the interval and the first date of each calendar. The actions that stand for
+    the `coincidences` of several calendars have the numbers after theirs."""
     context, graph = functions.context, functions.context.graph
     edges, move = await _rated(graph, space, actions, functions)
     timed, timed_move, values, initial = edges, move, space.values, {0: ONE}
@@ -102,17 +104,21 @@ async def assemble(
     calendars = [
         Calendar(every, first, moves)
         for index, (every, first) in enumerate(dates)
-        if len((moves := edges.where(calendar_of[move] == index)).source)
+        if len((moves := edges.where(calendar_of[move] == index)).source) or coincidences
     ]
+    joint = {
+        own: edges.where(calendar_of[move] == index)
+        for index, own in enumerate(coincidences, len(dates))
+    }
     parts = (
         context,
         values.shape[1],
         edges.where(calendar_of[move] < 0) if dates else edges,
         initial,
     )
-    places = {dates[a.calendar][0]: a.location for a in actions if a.calendar >= 0}
+    places = {dates[a.calendar][0]: a.location for a in actions if 0 <= a.calendar < len(dates)}
     process: Process = (
-        CalendarProcess(*parts, calendars=calendars, title=title, places=places)
+        CalendarProcess(*parts, calendars=calendars, title=title, places=places, joint=joint)
         if calendars
         else (StepProcess if discrete else Process)(*parts)
     )

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-from hiersens.boolean.formula import FormulaBuilder, negated
+from hiersens.boolean.formula import FormulaBuilder
 from hiersens.errors import warn
 from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import Task
@@ -37,39 +37,38 @@ async def disconnected(
     which suits a BDD.
 
     Removing a node joins each way in to each way out. The terminals go last, and each must then
-    be joined from a node that is left.
+    be joined from a node that is left. Each way has the literal that it is cut, so that the formula
+    holds no negation.
     """
     network, (order, links) = declaration.model, _sweep(declaration)
     out: dict[str, dict[str, int]] = {node: {} for node in order}
     into: dict[str, dict[str, None]] = {node: {} for node in order}
 
-    def join(a: str, b: str, works: int) -> None:
+    def join(a: str, b: str, cut: int) -> None:
         if a != b and b != order[0]:
-            out[a][b] = builder.any_of([out[a][b], works]) if b in out[a] else works
+            out[a][b] = builder.all_of([out[a][b], cut]) if b in out[a] else cut
             into[b][a] = None
 
-    up, done = dict[str, list[int]](), set()
+    down, done = dict[str, list[int]](), set()
     for node in order:
-        up[node] = []
+        down[node] = []
         if node in network.nodes:
-            up[node].append(
-                negated(await failure(network.nodes[node], declaration.node_path(node)))
-            )
+            down[node].append(await failure(network.nodes[node], declaration.node_path(node)))
         for link in links[node]:
             if link not in done:
                 done.add(link)
-                works = negated(await failure(network.links[link.name], link.name))
-                join(link.source, link.target, works)
+                cut = await failure(network.links[link.name], link.name)
+                join(link.source, link.target, cut)
                 if not link.directed:
-                    join(link.target, link.source, works)
-    needs = [works for node in network.terminals for works in up[node]]
+                    join(link.target, link.source, cut)
+    causes = [failed for node in network.terminals for failed in down[node]]
     terminals = set(network.terminals)
     for node in sorted(order[:0:-1], key=terminals.__contains__):
         ways_in = {a: out[a].pop(node) for a in into.pop(node)}
         if node in terminals:
-            needs.append(builder.any_of(list(ways_in.values())))
+            causes.append(builder.all_of(list(ways_in.values())))
         for b, onward in out.pop(node).items():
             del into[b][node]
             for a, way in ways_in.items():
-                join(a, b, builder.all_of([way, *up[node], onward]))
-    return negated(builder.all_of(needs))
+                join(a, b, builder.any_of([way, *down[node], onward]))
+    return builder.any_of(causes)

@@ -1,7 +1,7 @@
 """The rules by which the units of a tie wait for crews and spares, and stand by."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -97,6 +97,14 @@ class TiedUnits(Coupling):
                 after = emit("-", orders, waits), self.number(0)
             updates |= {self._orders[shelf]: after[0], waiting: after[1]}
         return updates
+
+    def effect(self, leaf: int, source: int, target: int) -> dict[int, int]:
+        return self._effect(leaf, source, target, is_repair=False)
+
+    def turns(self, leaves: Iterable[int]) -> list[int]:
+        """Parts that need a spare at one moment are served in the order of their shelf's list."""
+        places = {unit: place for place, unit in enumerate(self._shelf_of)}
+        return sorted(leaves, key=lambda unit: places.get(unit, -1))
 
     def _paces(self, unit: int, source: int) -> list[tuple[int, Node]]:
         """Return each case of the groups that hold a unit, with the factor on its rates."""

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
+import attrs
 import numpy as np
 
 from hiersens.arrays import Array, Indices
@@ -46,16 +47,23 @@ class Patterns:
         by_pattern = _by_label(self._labels, len(self.truths))
         return [tally(states, np.ones(len(states))) for states in by_pattern]
 
-    def _worsening(self, edges: Edges) -> tuple[Edges, bool]:
-        """Return the edges that fail an outcome, and whether one of them also restores one."""
+    def _worsening(self, edges: Edges) -> Edges:
+        """Return the edges that fail an outcome."""
         before, after = (self.truths[self._labels[end]] for end in (edges.source, edges.target))
-        fails = (after & ~before).any(axis=1)
-        return edges.where(fails), bool((fails & (before & ~after).any(axis=1)).any())
+        return edges.where((after & ~before).any(axis=1))
+
+    @property
+    def has_drifts(self) -> bool:
+        """Whether no outcome fails on a date, or just as another is restored."""
+        failing = self._worsening(self.process.edges)
+        backwards = attrs.evolve(failing, source=failing.target, target=failing.source)
+        dated = self.process.dated_moves()
+        return not any(len(self._worsening(edges).source) for edges in (backwards, *dated))
 
     def drifts(self, tally: Tally) -> list[Node]:
         """Return the rate at which failures alone move probability into each pattern."""
-        graph, (edges, is_mixed) = self.process.graph, self._worsening(self.process.edges)
-        if is_mixed or any(len(self._worsening(e)[0].source) for e in self.process.dated_moves()):
+        graph, edges = self.process.graph, self._worsening(self.process.edges)
+        if not self.has_drifts:
             raise SolveError(
                 f"a part of {self.tie.title} can fail on a date, or just as another recovers, so "
                 "its failures are not counted exactly; estimate them with simulate",

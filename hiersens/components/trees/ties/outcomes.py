@@ -12,10 +12,9 @@ from hiersens.boolean.formula import PARITY, FormulaBuilder, Gate
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.calendar import CalendarProcess
 from hiersens.components.chains.process import Process
-from hiersens.components.trees.joint_chain import joint_states
+from hiersens.components.trees.joint_chain import TooManyStates, joint_states
 from hiersens.components.trees.logic.outline import Logic
 from hiersens.components.trees.ties.coupling import TiedUnits
-from hiersens.components.trees.ties.dates import check_dates
 from hiersens.components.trees.ties.leaves import (
     CyclicJointOutcome,
     CyclicOutcome,
@@ -45,7 +44,6 @@ class _Chain(NamedTuple):
 
 async def _built(context: Context, tie: Tie, counted: Sequence[tuple[int, ...]]) -> _Chain:
     plan, units = tie.arrangement, [await unit_of(tie, parts) for parts in counted]
-    check_dates(context, tie, units)
     plain = {2 * unit.parts[0] + 2 for unit in units if unit.has_two_states}
     for name, group in zip(tie.paths[len(plan.parts) :], plan.standby, strict=True):
         for place, member in enumerate(group.members, 1):
@@ -72,8 +70,9 @@ async def _built(context: Context, tie: Tie, counted: Sequence[tuple[int, ...]])
             " + ".join(processes),
             limit,
             most_states(units, tie) > limit,
+            together=bool(plan.shelves or plan.standby),  # A crew has no memory.
         )
-    except LimitError:
+    except TooManyStates:
         raise too_large from None
     return _Chain(process, np.array([flags(signal) for signal in coupling.signals]))
 
@@ -203,14 +202,14 @@ class _Reduction:
 
     def _literal(self, literal: int) -> int:
         if literal >> 1 in self._tie_of:
-            return self._variable([literal & ~1], True) ^ (literal & 1)
+            return self._variable([literal], True)
         return self._new[literal >> 1] ^ (literal & 1)
 
     def _variable(self, literals: Sequence[int], needs_all: bool) -> int:
         tie = self._tie_of[literals[0] >> 1]
         flags = _truth(len(literals) if needs_all else 1, list(map(self._holds, literals)))
         under = self._logic.formula.nodes_under(literals)
-        is_turned = self._reads_as_working(literals, under, flags)
+        is_turned = self._reads_as_working(literals)
         flags = flags ^ is_turned
         if (key := flags.tobytes()) not in self._outcomes[tie]:
             names = [self._parts[node].title for node in under if node in self._parts]
@@ -218,16 +217,17 @@ class _Reduction:
             self._outcomes[tie][key] = self._builder.variable()
         return self._outcomes[tie][key] ^ is_turned
 
-    def _reads_as_working(self, literals: Sequence[int], under: list[int], flags: Array) -> bool:
-        """Whether negations make it true at the start. Its opposite is then the outcome, so that a
-        formula which is coherent in the parts is coherent in the outcomes. A top needs no turn."""
-        inputs = (i for node in under if node in self._gates for i in self._gates[node].inputs)
-        start = list(self._chains[self._tie_of[under[0]]].process.initial)
-        return (
-            self._logic.formula.top >> 1 not in self._tie_of
-            and any(literal & 1 for literal in (*literals, *inputs))
-            and bool(flags[start].all())
-        )
+    def _reads_as_working(self, literals: Sequence[int]) -> bool:
+        """Whether every part stands under an odd number of negations. The opposite is then the
+        outcome, so that a formula which is coherent in the parts is coherent in the outcomes. A top
+        needs no turn."""
+        seen, stack = set(literals), list(literals)
+        while stack:
+            if gate := self._gates.get((literal := stack.pop()) >> 1):
+                stack += (fresh := {each ^ (literal & 1) for each in gate.inputs} - seen)
+                seen |= fresh
+        parts = (literal for literal in seen if literal >> 1 in self._parts)
+        return self._logic.formula.top >> 1 not in self._tie_of and all(x & 1 for x in parts)
 
 
 async def reduced(context: Context, logic: Logic) -> Logic:

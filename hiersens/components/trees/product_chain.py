@@ -1,0 +1,78 @@
+"""A small tree as the product chain of its leaves, on which its failures can be counted.
+
+That serves where the sum of Birnbaum importance times frequency does not: where a leaf has several
+states, or where leaves move together on a date.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+from hiersens.boolean.formula import Formula
+from hiersens.components.chains.abilities import FailureChain, Markovian
+from hiersens.components.chains.calendar import MAX_DATES, CalendarProcess
+from hiersens.components.chains.measures import FailingProcess
+from hiersens.components.chains.process import Process
+from hiersens.components.leaves.probabilities import Curve
+from hiersens.components.trees.first_failure import UntilFailure
+from hiersens.components.trees.joint_chain import joint_states
+from hiersens.components.trees.leaf_chains import leaf_chains
+from hiersens.components.trees.logic.outline import Logic
+from hiersens.expr.graph import ONE, Node
+from hiersens.hierarchy.component import Component
+from hiersens.hierarchy.periods import groups_in_step
+from hiersens.markov.generation.rules import Circuit, Move
+
+_MOST_STATES, _MOST_WITH_DATES = 100_000, 500
+
+
+class _Independent(UntilFailure):
+    """The leaves go on after the `top` has failed."""
+
+    def __init__(
+        self, formula: Formula, leaves: Sequence[int], down: Sequence[list[int]], circuit: Circuit
+    ) -> None:
+        super().__init__(formula, leaves, down, circuit)
+        self.top = super().failed()
+
+    def failed(self) -> int:
+        return self.number(0)
+
+    def moves(
+        self, leaf: int, source: int, target: int, edge: int | None
+    ) -> list[tuple[Move, Node]]:
+        return [(Move(self.is_in(leaf, [source]), {leaf: self.number(target)}), ONE)]
+
+
+class ProductChain(FailingProcess):
+    """A whole tree, as one chain."""
+
+    remedy = "it is a tree"
+
+    def __init__(self, tree: Component, chain: FailureChain) -> None:
+        super().__init__(tree.context, tree.title, tree.location)
+        self._chain = chain
+
+    async def failing(self) -> FailureChain:
+        return self._chain
+
+
+async def product_chain(tree: Component, logic: Logic) -> ProductChain | None:
+    """Return None unless the leaves are Markov chains, with few states and dates together."""
+    for leaf in dict.fromkeys(logic.leaves):
+        if isinstance(leaf, Curve) or not (isinstance(leaf, Markovian) and await leaf.as_chain()):
+            return None
+    processes, variables, down = (await leaf_chains(logic)).by_event()
+    is_plain = all(type(process) is Process for process in processes.values())
+    size = math.prod(process.size for process in processes.values())
+    if size > min(_MOST_STATES if is_plain else _MOST_WITH_DATES, tree.context.settings.max_states):
+        return None
+    scheduled = (x for x in processes.values() if isinstance(x, CalendarProcess))
+    groups = groups_in_step(tree.context, [c.every for x in scheduled for c in x.calendars])
+    if len(groups) > 1 or any(sum(group.values()) > MAX_DATES for group in groups):
+        return None
+    couple = partial(_Independent, logic.formula, variables, down)
+    process, coupling, flags = await joint_states(
+        tree.context, processes, couple, tree.title, tree.context.settings.max_states
+    )
+    return ProductChain(tree, FailureChain(process, flags(coupling.top)))
