@@ -33,7 +33,10 @@ def outlines(
     if lost:
         warn_of_loss(f"{target} cannot hold {listed(lost)}")
     if system.time_unit != "h":
-        warn_of_loss(f"{target} cannot hold the time unit; its numbers are in '{system.time_unit}'")
+        warn_of_loss(
+            f"{target} cannot hold the time unit but in a comment, which other tools do not read; "
+            f"its numbers are in '{system.time_unit}'"
+        )
 
     async def flatten(top: Structure) -> Outline:
         scope = await lowering.inputs(top(), {}, {})

@@ -14,6 +14,7 @@ from hiersens.expr.tasks import recursive, run
 from hiersens.formats.contents import Contents, add
 from hiersens.formats.detection import Format, detect, may_be_a_parts_list, opens_a_model_file
 from hiersens.formats.text import is_workbook, read_text, tidied
+from hiersens.formats.time_units import commented_unit
 from hiersens.memory import building
 from hiersens.models.base import Model, Parameter
 from hiersens.models.correlations import COPULAS
@@ -118,6 +119,7 @@ class _Reader:
             if sheet := sources.alone_in_text(text, str(path)):
                 self._parts(sheet, path)
                 return None
+        named = commented_unit(text, str(path))
         match format := detect(text):
             case Format.MODEL_FILE:
                 return await self._model_file(text, path, imported)
@@ -131,15 +133,22 @@ class _Reader:
                 from hiersens.formats.mef.registry import Registry
 
                 self._mef = self._mef or Registry()
+                self._mef.names_its_unit |= bool(named)
                 await self._mef.document(text, path)
             case Format.GALILEO:
                 self._galileo.append((text, str(path)))
             case Format.PRISM:
                 from hiersens.formats.prism import reader as prism
+                from hiersens.formats.prism.tokens import holds_a_model
 
                 marked = self._marked.pop(os.path.realpath(path), {})
                 self._prism.append(prism.Document(text, path, imported, marked))
-        self._unitless.append((start, format))
+                if not holds_a_model(text):  # Properties have the unit of their model.
+                    return None
+        if named:
+            self.contents.time_units.setdefault(*named)
+        else:
+            self._unitless.append((start, format))
         return None
 
     async def _model_file(self, text: str, path: Path, imported: bool) -> "Document | None":
@@ -250,7 +259,7 @@ class _Reader:
         return unit
 
     def _of_scripts(self) -> System:
-        if self._unitless or self.contents.time_units or self.contents.models:
+        if self._unitless or self._prism or self.contents.time_units or self.contents.models:
             raise ModelError(
                 "a SHARPE script cannot be read with other formats; convert it to YAML first",
                 Location(str(self._scripts[0][1]), 1),

@@ -47,11 +47,13 @@ class _Independent(UntilFailure):
 class ProductChain(FailingProcess):
     """A whole tree, as one chain."""
 
-    remedy = "it is a tree"
-
     def __init__(self, tree: Component, chain: FailureChain) -> None:
         super().__init__(tree.context, tree.title, tree.location)
-        self._chain = chain
+        self._tree, self._chain = tree, chain
+
+    @property
+    def remedy(self) -> str:
+        return self._tree.remedy
 
     async def failing(self) -> FailureChain:
         return self._chain

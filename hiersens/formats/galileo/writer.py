@@ -13,6 +13,7 @@ from hiersens.components.trees.logic.outline import DYNAMIC, SPARE, Outline
 from hiersens.errors import warn
 from hiersens.expr.graph import ONE, ZERO, Node
 from hiersens.formats.exporting import Names, outlines, refusal, warn_of_loss
+from hiersens.formats.time_units import comment_on
 from hiersens.hierarchy.component import Component
 from hiersens.models.system import System
 
@@ -89,4 +90,5 @@ def write(system: System) -> str:
         warn_of_loss("Galileo cannot hold parameters or their distributions, and has their values")
     names.report("Galileo")
     notes = [f"// {line}".rstrip() for line in system.doc.splitlines()]
+    notes += [f"// {comment_on(system.time_unit)}"] * (system.time_unit != "h")
     return "\n".join([*notes, *lines]) + "\n"

@@ -73,7 +73,8 @@ class Expressions:
         self.fixed: dict[str, float] = {}  # The parameters that give a lognormal its level.
         self._walk: tuple[str, Mapping[str, str]] | None = None
         self.clock = self.fresh("mission_time", "system_mission_time")
-        self.parameters[self.clock] = Parameter(self.clock, vocabulary.MISSION_TIME, clock=True)
+        year = Number(vocabulary.MISSION_TIME, "h" if registry.names_its_unit else None)
+        self.parameters[self.clock] = Parameter(self.clock, year, clock=True)
         for name, definition in self._declared.items():
             element = definition.element
             if element.attributes.get("unit", "float").strip() not in _UNITS:

@@ -59,6 +59,7 @@ class Registry:
         self.definitions: list[Definition] = []
         self.members: dict[Definition, list[str]] = {}  # Of each common-cause group.
         self.files = Files()
+        self.names_its_unit = False  # Whether a comment gives its numbers a unit of time.
         self._known: dict[tuple[str, str], Definition] = {}
 
     async def document(self, text: str, path: Path) -> None:

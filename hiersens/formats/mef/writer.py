@@ -19,10 +19,12 @@ from hiersens.expr.folding import is_constant
 from hiersens.expr.graph import ONE, ZERO, Node
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.expr.tasks import gather, recursive, run
+from hiersens.expr.units import convert
 from hiersens.formats.exporting import Names, outlines, refusal, warn_of_loss
 from hiersens.formats.mef import vocabulary
 from hiersens.formats.mef.event_tree_writer import EventTreeWriter, collected
 from hiersens.formats.mef.markup import element, label, ncname
+from hiersens.formats.time_units import comment_on
 from hiersens.hierarchy.component import Component, Context
 from hiersens.models.base import is_at_its_mean
 from hiersens.models.kinds.event_trees import EventTreeDeclaration
@@ -331,11 +333,8 @@ def write(system: System) -> str:
         warn_of_loss(
             f"MEF takes {listed(writer.timed, 4)} at the mission time, and not in the long run"
         )
-    clock = writer.lowering.clock
-    if (
-        clock is not None
-        and (time := writer.lowering.constant(clock, None)) != vocabulary.MISSION_TIME
-    ):
+    clock, usual = writer.lowering.clock, convert(vocabulary.MISSION_TIME, "h", system.time_unit)
+    if clock is not None and (time := writer.lowering.constant(clock, None)) != usual:
         warn(f"MEF cannot hold the mission time; give --time {time:g} when you solve the file")
     writer.events.report("MEF")
     writer.parameters.report("MEF")
@@ -343,6 +342,7 @@ def write(system: System) -> str:
     return "\n".join(
         [
             '<?xml version="1.0" encoding="UTF-8"?>',
+            *[f"<!-- {comment_on(system.time_unit)} -->"] * (system.time_unit != "h"),
             f"<opsa-mef>{label(system.doc)}",
             *(f"  {line}" for line in writer.event_trees.lines()),
             f'  <define-fault-tree name="{ncname(next(iter(writer.outlines)))}">',

@@ -22,6 +22,7 @@ from hiersens.expr.graph import ZERO, Node
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.formats.exporting import Names, refusal, warn_of_loss
 from hiersens.formats.prism.spelling import TARGET, Speller, Text, allowed, literal
+from hiersens.formats.time_units import comment_on
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.kinds.chains import NO_ACTION, Command, ModulesDeclaration, Rule, is_delay
 from hiersens.models.system import System
@@ -292,6 +293,6 @@ def write(system: System) -> str:
     if lost := lost + [f"the measure '{name}'" for name in system.measures]:
         warn_of_loss(f"{TARGET} cannot hold {listed(lost)}")
     notes = [system.name, *system.doc.splitlines()]
-    if text.startswith("ctmc"):
-        notes.append(f"The unit of time is {system.time_unit}.")
+    if text.startswith("ctmc") or system.time_unit != "h":
+        notes.append(comment_on(system.time_unit))
     return "".join(f"// {' '.join(note.split())}\n" for note in notes if note) + text

@@ -20,6 +20,7 @@ from hiersens.expr.syntax import Expression, Number, Unset, walk
 from hiersens.formats.tables.cells import Cell, Row, known_unit, quantity, single_spaced
 from hiersens.formats.tables.spreadsheets import Table, find_table
 from hiersens.formats.text import tidied
+from hiersens.models.checking.inference import Inference
 from hiersens.models.system import System, catalog_of
 from hiersens.output import PathLike
 
@@ -223,6 +224,15 @@ class ParameterTable(Result):
         self._save(path, [tables.Table("", *self._table())], self._sources)
 
 
+def _unit_of_formula(system: System, part: Expression) -> str:
+    """A formula with units, such as 1 / (10 yr), is listed as one number in the system's unit of
+    time. Unless that is hours, the row says so, since another system may read it."""
+    if system.time_unit == "h" or isinstance(part, Number):
+        return ""
+    unit = Inference(catalog_of(system)).dimension(part).unit(system.time_unit) or ""
+    return unit.removeprefix("1") if unit.removeprefix("1/") == system.time_unit else ""
+
+
 def parameter_table(subject: Subject, /) -> ParameterTable:
     """Return the free parameters of a system, a model or a measure, as a table to fill in.
 
@@ -241,7 +251,7 @@ def parameter_table(subject: Subject, /) -> ParameterTable:
             value, unit = (
                 (part.value, part.unit)
                 if isinstance(part, Number) and part.unit
-                else (folded(part, system.time_unit), "")
+                else (folded(part, system.time_unit), _unit_of_formula(system, part))
             )
             rows.append((name, value if math.isfinite(value) else str(value), unit, parameter.doc))
     return ParameterTable(rows, system.sources, Units(catalog_of(system)))
