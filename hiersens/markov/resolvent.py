@@ -81,6 +81,11 @@ class Excursions:
         self.target = chain.target[~home]
         self.flows = flows[~home]
 
+    @property
+    def setup_cost(self) -> float:
+        """The nanoseconds, roughly, that it takes to prepare a `Resolvent`."""
+        return 3e5 + (self.size**3 if self.size <= _DENSE else 200 * (self.size + len(self.flows)))
+
     def spend(self, passes: float) -> None:
         self.work += passes
         if self.work > self.budget:
@@ -118,7 +123,8 @@ class Excursions:
 class Resolvent:
     """Solves x·(S - Q) = v forward, and (S - Q)·x = v backward. `killing` is the diagonal of S.
 
-    A solve may be wrong by about 1e-14 of `scale` in each state, which saves work.
+    A solve is right to about `precision`. It may also be wrong by about 1e-14 of `scale` in each
+    state, which saves work.
     """
 
     def __init__(self, excursions: Excursions, killing: Array) -> None:
@@ -126,9 +132,15 @@ class Resolvent:
         diagonal = killing + excursions.leaving
         self._dtype = diagonal.dtype
         self._solver = _solver(excursions, diagonal)
+        self.precision = 1e-10 if isinstance(self._solver, _Multilevel) else 2e-13
         start = np.eye(1, excursions.size, excursions.root, diagonal.dtype)[0]
         self._excursion = self._solver.solve(start, self._exact, False)
-        self._escape = inner(self._excursion, killing)
+        self._killing, self._escape = killing, inner(self._excursion, killing)
+
+    @property
+    def cancellation(self) -> float:
+        """By how much the sum over the returns magnifies rounding, where the killing is complex."""
+        return float(inner(abs(self._excursion), abs(self._killing)) / abs(self._escape))
 
     def forward(self, rhs: Array, scale: Array | None = None) -> Array:
         scale = self._exact if scale is None else scale

@@ -2,22 +2,34 @@
 
 import functools
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hiersens.arrays import Array, sums
 from hiersens.errors import LimitError, SolveError
-from hiersens.markov.transient.implicit import STEPS, Implicit
+from hiersens.markov.phases import phases
+from hiersens.markov.transient.implicit import FEWEST_CYCLES, MOST_PHASES, STEPS, Implicit
 from hiersens.markov.transient.squaring import Squaring
 from hiersens.markov.transient.uniformisation import Uniformisation
 from hiersens.markov.transient.walk import Method, Walk
 
+if TYPE_CHECKING:
+    from hiersens.markov.transient.contour import Contour
+
 _SQUARED_FIRST = 300  # States. Up to so many, squaring is cheaper than implicit steps,
 _SQUARED_AT_MOST = 2000  # and up to so many it stands in for them.
 _IMPLICIT_FROM = 2500  # The steps of uniformisation that cost as much as implicit ones.
+_CONTOUR_FROM = 30_000  # Likewise as much as a contour integral.
+_SPAN = 16.0  # The ratio of the times that one contour serves.
 _MAX_WORK = 1e11  # Transitions stepped: a few minutes.
 _STEP_OVERHEAD = 5000  # The fixed cost of a step, in transitions.
-_FLOOR = 1e-40  # Where only implicit steps will do, a tally below this has no relative accuracy.
+_FLOOR = 1e-60  # Where only implicit steps will do, a tally may have this error.
+
+
+def _span_of(steps: Any) -> Any:
+    """Number the spans of time, from 0 for the one in which implicit steps begin."""
+    return np.floor(np.log(np.maximum(steps, 1) / _IMPLICIT_FROM) / np.log(_SPAN))
 
 
 class Curve:
@@ -26,19 +38,20 @@ class Curve:
     def __init__(self, walk: Walk, rates: int, rough: bool = False) -> None:
         self.walk, self._rates, self._rough = walk, rates, rough
         self._stepped = Uniformisation(walk)
-        self._implicit: Implicit | None = None
+        self._implicit, self._phases = dict[float | None, Implicit](), dict[float, float]()
+        self._contours: dict[tuple[float, float], Contour] = {}
         self._step_cost = len(walk.jump) + walk.chain.size + _STEP_OVERHEAD
-        self._takes_implicit = walk.chain.size > _SQUARED_FIRST and not walk.discrete
+        self._takes_solves = walk.chain.size > _SQUARED_FIRST and not walk.discrete
 
     @functools.cached_property
     def _squared(self) -> Squaring:
         return Squaring(self.walk)
 
-    def _is_squared(self, steps: Array) -> Array:
+    def _squaring_cost(self, steps: Array | float) -> Array:
+        """In steps of uniformisation. Squaring needs more base intervals than a path has states."""
         size = self.walk.chain.size
-        squaring = (24 + np.log2(1 + steps)) * (size**3 / 30 + _STEP_OVERHEAD)
-        # Squaring also needs more base intervals than a path has states.
-        return (size <= _SQUARED_AT_MOST) & (steps > size) & (steps * self._step_cost > squaring)
+        cost = (24 + np.log2(1 + steps)) * (size**3 / 30 + _STEP_OVERHEAD) / self._step_cost
+        return np.where((size <= _SQUARED_AT_MOST) & (steps > size), cost, np.inf)
 
     def _is_affordable(self, steps: float) -> bool:
         return self.walk.chain.size <= _SQUARED_AT_MOST or steps * self._step_cost <= _MAX_WORK
@@ -50,45 +63,88 @@ class Curve:
             f"immediate, or reduce it to {_SQUARED_AT_MOST:,} states, where stiffness costs nothing"
         )
 
-    def _by_implicit_steps(self, times: Array) -> Method | None:
-        """Return the implicit method, once it has reached these times, or None if it cannot."""
-        steps = self.walk.pace * times[-1]
-        if self._implicit is None:
-            affordable = self._is_affordable(steps) and not self._rough
-            small = 2e-10 if self._rough else 0.0 if affordable else _FLOOR
-            floor = small * (self._peak(times) if self._rough else 1)
-            budget = min(steps, 1e5) if affordable else _MAX_WORK / 2 / self._step_cost
-            self._implicit = Implicit(self.walk, floor, budget, STEPS + 2 * (not self._rough))
-        try:
-            if self._rough:  # Start early enough for every later call.
-                self._implicit.reach(_IMPLICIT_FROM / self.walk.pace * (1 - 1e-9))
-            self._implicit.values(times)
-        except SolveError as error:
-            if not self._is_affordable(steps):
-                raise self._too_stiff(times[-1], f", and {error.message}") from None
-            self._takes_implicit, self._implicit = False, None
-        return self._implicit
+    def _phases_until(self, time: float) -> float:
+        walk, span = self.walk, _span_of(self.walk.pace * time)
+        if span not in self._phases:
+            slowest = FEWEST_CYCLES * walk.pace / _IMPLICIT_FROM / _SPAN ** (span + 1)
+            self._phases[span] = phases(walk.chain, walk.flows, walk.start, slowest)
+        return self._phases[span]
 
-    def _peak(self, times: Array) -> Array:
-        """Return the most that each tally has been, in the steps before the implicit ones."""
-        early = np.geomspace(1, _IMPLICIT_FROM, 12) / self.walk.pace
-        return self._stepped.values(early).real.max(axis=1, keepdims=True)
+    def _floor(self, steps: float) -> Array | float:
+        """Return the error that a tally may have, however small it is."""
+        if self._rough:  # Beside the most that it has been, in the steps before the implicit ones.
+            early = np.geomspace(1, _IMPLICIT_FROM, 12) / self.walk.pace
+            return 2e-10 * self._stepped.values(early).real.max(axis=1, keepdims=True)
+        return 0.0 if self._is_affordable(steps) else _FLOOR
+
+    def _budget(self, steps: float) -> float:
+        """Return the passes over the transitions after which another method is better."""
+        if self._rough or not self._is_affordable(steps):
+            return _MAX_WORK / 2 / self._step_cost
+        return min(steps, float(self._squaring_cost(steps)))
+
+    def _by_implicit_steps(self, times: Array, span: float | None = None) -> Method:
+        """Steps that were checked for one `span` of time serve no other."""
+        if span not in self._implicit:
+            steps, count = self.walk.pace * times[-1], STEPS + 2 * (not self._rough)
+            self._implicit[span] = Implicit(
+                self.walk, self._floor(steps), self._budget(steps), count
+            )
+        if self._rough:  # Start early enough for every later call.
+            self._implicit[span].reach(_IMPLICIT_FROM / self.walk.pace * (1 - 1e-9))
+        self._implicit[span].values(times)
+        return self._implicit[span]
+
+    def _by_contour(self, times: Array) -> Method | None:
+        """The times lie in one span. Where nothing oscillates, implicit steps follow a tail."""
+        from hiersens.markov.transient.contour import Contour
+
+        steps, ends = self.walk.pace * times[-1], (times[0], times[-1])
+        if steps < _CONTOUR_FROM:
+            return None
+        if self._rough:
+            first = _IMPLICIT_FROM * _SPAN ** _span_of(steps) / self.walk.pace
+            ends = (first, _SPAN * first)
+        if ends not in self._contours:
+            count = self._phases_until(times[-1])
+            self._contours[ends] = Contour(self.walk, *ends, count, self._budget(steps))
+        if self._contours[ends].is_right(times, self._floor(steps)):
+            return self._contours[ends]
+        if self._contours[ends].oscillates(times[0]):
+            raise SolveError("it is nearly periodic, with a result far below its mean over a cycle")
+        return self._by_implicit_steps(times, _span_of(steps))
+
+    def _by_solves(self, times: Array) -> tuple[Method | None, int]:
+        """Return a method that solves linear equations, if one will do, and its first time."""
+        steps = self.walk.pace * times
+        try:
+            if self._phases_until(times[-1]) > MOST_PHASES:
+                first = int(np.searchsorted(_span_of(steps), _span_of(steps[-1])))
+                return self._by_contour(times[first:]), first
+            first = int(np.searchsorted(steps, _IMPLICIT_FROM))
+            return self._by_implicit_steps(times[first:]), first
+        except SolveError as error:
+            if not self._is_affordable(steps[-1]):
+                raise self._too_stiff(times[-1], f", and {error.message}") from None
+            self._takes_solves = False
+            return None, 0
 
     def _methods(self, times: Array) -> Iterator[tuple[Method, slice]]:
-        """Share out rising times. Uniformisation takes the early ones."""
-        steps, method = self.walk.pace * times, None
+        """Share out rising times, the last first. Uniformisation takes the early ones."""
+        steps, end = self.walk.pace * times, len(times)
         if steps[-1] > 1e300:
             raise LimitError("rate × time is beyond 1e300; ask for the long run instead")
-        first = int(np.searchsorted(steps, _IMPLICIT_FROM))
-        if self._takes_implicit and first < len(times):
-            method = self._by_implicit_steps(times[first:])
-        if method is None:
-            if not self._is_affordable(steps[-1]):
-                raise self._too_stiff(times[-1], "")
-            first = int(np.searchsorted(self._is_squared(steps), True))
-            method = self._squared if first < len(times) else None
-        if method is not None:
-            yield method, slice(first, None)
+        while end and self._takes_solves and steps[end - 1] >= _IMPLICIT_FROM:
+            method, first = self._by_solves(times[:end])
+            if method is None:
+                break
+            yield method, slice(first, end)
+            end = first
+        if end and not self._is_affordable(steps[end - 1]):
+            raise self._too_stiff(times[end - 1], "")
+        first = int(np.searchsorted(steps[:end] > self._squaring_cost(steps[:end]), True))
+        if first < end:
+            yield self._squared, slice(first, end)
         if first:
             yield self._stepped, slice(first)
 

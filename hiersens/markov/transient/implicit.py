@@ -5,7 +5,9 @@ polynomials. A step takes the first terms, each of which is one linear solve. It
 σ·h a root of the last polynomial, so that the step wipes out whatever is much faster than itself.
 
 Every step is a function of Q, so the errors of all steps commute. The error of a tally after n
-steps is therefore n times the tally of the first term that the latest step leaves out.
+steps is therefore n times the tally of the first term that the latest step leaves out. That fails
+for a slowly fading oscillation that is much faster than the step, since the earlier steps have
+wiped it out. So the method needs a chain with few phases in a row.
 """
 
 import functools
@@ -26,6 +28,8 @@ from hiersens.markov.transient.walk import Method, Walk
 TERMS = 14
 STEPS = 8  # The fewest before the first time asked. Any decay is then right to 5e-11.
 TOLERANCE = 5e-9
+MOST_PHASES = 18  # Up to so many, no error above 2e-8 escapes the estimate.
+FEWEST_CYCLES = 30  # A transition that could not fire so often in the time is no phase of a cycle.
 # σ·h. Of the roots, the third gives the least error.
 REACH = float(laguerre.lagroots(np.eye(TERMS + 1)[TERMS])[2])
 _SERIES = np.eye(TERMS + 1) - np.eye(TERMS + 1, k=1)  # Column j is c_j, as a Laguerre series.
@@ -72,7 +76,7 @@ class Stepper:
     ) -> None:
         self.length, self.shift = length, REACH / length
         self._clock = np.ones(excursions.size, bool) if clock is None else clock
-        self._resolvent = Resolvent(excursions, np.where(self._clock, self.shift, discount))
+        self.resolvent = Resolvent(excursions, np.where(self._clock, self.shift, discount))
         # A complex step is too small to be seen beside a scale.
         self._is_real = not np.iscomplexobj(excursions.flows)
 
@@ -80,7 +84,7 @@ class Stepper:
         """Return the solve of each term."""
         found, scale = [], None
         for _ in range(TERMS):
-            found.append(solved := self._resolvent.forward(mass, scale))
+            found.append(solved := self.resolvent.forward(mass, scale))
             scale = abs(solved) if scale is None and self._is_real else scale
             mass = mass - self.shift * self._clock * solved
         return np.array(found)
@@ -98,7 +102,7 @@ class Stepper:
         worth = terms_bar[-1]
         for term in reversed(range(TERMS)):
             bar = -self.shift * self._clock * worth
-            solved = self._resolvent.backward(bar if solves_bar is None else bar + solves_bar[term])
+            solved = self.resolvent.backward(bar if solves_bar is None else bar + solves_bar[term])
             each(term, solved)
             worth = worth + solved + terms_bar[term]
         return worth

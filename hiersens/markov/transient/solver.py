@@ -12,6 +12,7 @@ from hiersens.markov.transient.curve import Curve
 from hiersens.markov.transient.walk import Walk
 
 _TINY = 1e-30  # A complex step, beside the size of its input.
+_FLAT = 1e-3  # A scaled slope below this has lost digits to the curve's own size.
 
 
 def transient(
@@ -64,6 +65,15 @@ def transient(
             for column in asked[:, None]:
                 own = curve_at(columns[0]).adjoints(times[column], adjoint[:, column])
                 flow[:, column[0]] = np.concatenate(own)
+            if not (accumulated or discrete):
+                rise = abs(flow[-1, columns] * times[columns])
+                flat = columns[rise < _FLAT * abs(adjoint * values)[:, columns].sum(axis=0)]
+                if (
+                    len(flat)
+                    and (slopes := _by_flows(chain, case, times[flat], tallies, adjoint[:, flat]))
+                    is not None
+                ):
+                    flow[-1, flat] = slopes
         return flow[: len(rates)], flow[len(rates) : -1], flow[-1]
 
     return values, pullback
@@ -77,6 +87,27 @@ def _by_inputs(curve_of: Callable[[Array], Curve], case: Array, times: Array, ba
         np.array([(bar * curve_of(x).values(times).imag).sum(axis=0) for x in moved])
         / steps[:, None]
     )
+
+
+def _by_flows(
+    chain: Chain, case: Array, times: Array, tallies: Sequence[Tally], bar: Array
+) -> Array | None:
+    """Return the slopes of Σ bar · tallies as flows, or None unless each only rises or only falls.
+
+    The slope of a curve that is flat and large would otherwise be a difference of its values.
+    """
+    rates, initial = np.split(case, [-len(chain.start)])
+    flows, signs = list[Tally](), []
+    for row in (rows := np.flatnonzero(bar.any(axis=1)).tolist()):
+        payoff = np.bincount(tallies[row].states, tallies[row].weights, chain.size)
+        rises = (payoff[chain.target] - payoff[chain.source]) * chain.coefficient
+        rises *= rates.real[chain.rate_index]
+        if np.iscomplexobj(case) or rises.min(initial=0) < 0 < rises.max(initial=0):
+            return None
+        flows.append(Tally(chain.source[rises != 0], abs(rises[rises != 0])))
+        signs.append(np.sign(rises.sum()))
+    curve = Curve(Walk(chain, rates, initial, flows, False, False), len(rates))
+    return signs @ (bar[rows] * curve.values(times))
 
 
 def _stepped(
