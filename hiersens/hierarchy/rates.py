@@ -4,7 +4,7 @@ import math
 
 from hiersens.calculus.dates import can_jump
 from hiersens.calculus.derivative import derivative
-from hiersens.expr.graph import ZERO, Node
+from hiersens.expr.graph import ZERO, Graph, Node
 from hiersens.hierarchy.component import Availability, Component, FirstFailure, require
 
 # An approximation is right to about 1e-10, so that a smaller reliability cannot be divided by.
@@ -29,6 +29,15 @@ async def derived_hazard(component: Component, time: Node) -> Node:
     errors[density] = apply("if", apply(">", time, ZERO), slope, ZERO)
     is_lost = apply("<", sound, graph.constant(_LEAST_RESOLVED))
     return apply("if", is_lost, graph.constant(math.nan), hazard)
+
+
+def hazard_ratio(graph: Graph, density: Node, sound: Node, has_floor: bool = False) -> Node:
+    """Divide, or give NaN where the reliability has too few digits left.
+
+    That is sooner if it `has_floor`, the absolute error of a large stiff chain.
+    """
+    is_lost = graph.apply("<", sound, graph.constant(1e-40 if has_floor else 1e-280))
+    return graph.apply("if", is_lost, graph.constant(math.nan), graph.apply("/", density, sound))
 
 
 async def failures_for_good(component: Availability, time: Node) -> Node:

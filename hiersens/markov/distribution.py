@@ -12,8 +12,8 @@ _MOST_WORK = 3e10  # Transitions times steps: about a minute.
 _WORK_A_STEP = 20_000
 
 
-def _poisson(mean: float, last: int) -> Array:
-    """Each weight is found from its neighbour, outward from the mode."""
+def poisson(mean: float, last: int) -> Array:
+    """Return P(N = k) up to `last`. Each is found from its neighbour, outward from the mode."""
     mode = int(mean)
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
     weights = np.concatenate((below, [1], np.cumprod(mean / np.arange(mode + 1, last + 1))))
@@ -39,7 +39,7 @@ def distribution(
         )
     moves = sparse.csr_array((rates / pace, (target, source)), shape=(len(start),) * 2)
     step = moves + sparse.diags_array(np.maximum(1 - leaving / pace, 0))
-    weights = np.arange(last + 1) == last if discrete else np.trim_zeros(_poisson(mean, last), "b")
+    weights = np.arange(last + 1) == last if discrete else np.trim_zeros(poisson(mean, last), "b")
     found, now = np.zeros(len(start)), start
     for done, weight in enumerate(weights):
         progress.advance("stepping", done, len(weights))

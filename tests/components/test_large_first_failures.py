@@ -237,3 +237,43 @@ def test_the_reverse_rule_of_a_string(seed):
     expected = [right(rates * (1 + 1e-20j * unit)).imag * 1e20 for unit in np.eye(2 * count)]
     assert value == close(right(rates), 1e-8)
     assert slopes * rates / value == pytest.approx(np.array(expected) / value, rel=1e-7, abs=1e-9)
+
+
+# Each is likely to fail the tree soon, and otherwise leaves it a very long life.
+STARTERS = {
+    "comes up late": "{down -> up: rate, up -> down: 1 / life}, initial: down",
+    "gets stuck in safety": "{down -> safe: rate, safe -> up: 1 / life, up -> down: 1}, initial: down",
+    "has two ends": "{down -> up: rate, down -> safe: rate, up -> out: 1 / life, out -> up: 1, "
+    "safe -> lost: 2 / life, lost -> safe: 1}, initial: down",
+}
+
+
+@pytest.mark.parametrize(
+    ("starter", "measure"),
+    [
+        ("comes up late", "ttf_variance(m)"),
+        ("comes up late", "hazard(m, 40)"),
+        ("gets stuck in safety", "mttf(m)"),
+        ("gets stuck in safety", "mttf(both)"),
+        ("has two ends", "mttf(m)"),
+    ],
+)
+def test_runs_that_are_rare_and_long_are_not_lost(starter, measure, cut_down):
+    down = "down, out, lost" if "ends" in starter else "down"
+    text = f"""
+parameters: {{rate: 1e-6, life: 1e12, a: 1e5, b: 2e5, c: 3e5}}
+models:
+  train: {{type: ctmc, transitions: {STARTERS[starter]}, down: [{down}]}}
+  m:
+    type: fault_tree
+    events:
+      trains: copies(2, train)
+      vote: copies(2, repairable(mttf=a, mttr=10))
+      x: repairable(mttf=b, mttr=5)
+      y: repairable(mttf=c, mttr=5)
+    top: and(exponential(rate=1), or(trains, atleast(3, vote, x, y)))
+  both: {{type: fault_tree, top: "or(m(), exponential(rate=1 / life))"}}
+"""
+    right = hs.rank(hs.loads(text), measure)
+    cut_down()
+    assert_same_ranking(hs.rank(hs.loads(text), measure), right)

@@ -191,10 +191,21 @@ models:
     assert hs.simulate(system, measure, runs=2000).value > 0
 
 
-@pytest.mark.parametrize(("limit", "cause"), [("_MOST_STEPS", "tail"), ("_MOST_TERMS", "converge")])
+@pytest.mark.parametrize(
+    ("limit", "cause"),
+    [
+        ("transform._MOST_SQUARED_STEPS", "tail"),
+        ("inversion._MOST_TERMS", "converge"),
+        ("downtime._MOST_COST", "phases"),
+    ],
+)
 def test_a_downtime_that_is_not_found_can_be_simulated(limit, cause, monkeypatch):
-    monkeypatch.setattr(f"hiersens.markov.outages.downtime.{limit}", 9)
-    measure = hs.downtime_exceeds(hs.repairable(mttf=10, mttr=1), 730, 80)
+    monkeypatch.setattr(f"hiersens.markov.outages.{limit}", 9)
+    monkeypatch.setattr("hiersens.markov.outages.lattice._MOST_CELLS", 0)
+    part = hs.CTMC(transitions={"u -> d": "delay(mean=10, phases=20)", "d -> u": 1}, down=["d"])
+    measure = hs.downtime_exceeds(
+        part if cause == "phases" else hs.repairable(mttf=10, mttr=1), 730, 80
+    )
     with pytest.raises(hs.SolveError, match=f"{cause}.*simulate"):
         hs.solve(measure)
     assert 0 < hs.simulate(measure, runs=2000).value < 1

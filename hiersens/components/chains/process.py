@@ -14,10 +14,12 @@ from hiersens.components.chains.states.vanishing import RuleName, followed, outc
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Context, Unanswerable
 from hiersens.hierarchy.horizons import finiteness
+from hiersens.hierarchy.rates import hazard_ratio
 from hiersens.markov.chain import Chain, Tally
 from hiersens.markov.classes import reached
 
 _COMPARED_UP_TO = 10_000  # Transitions. Larger chains are not worth searching for a twin.
+_SMALL = 2000  # States. The transients of a larger chain may have an absolute error.
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -105,7 +107,7 @@ class Process:
         """Return the rate at which it first enters `goal`, given that it has not yet."""
         stopped = self.stopped(goal)
         entering = stopped.flow(stopped.edges.entering(goal), time)
-        return self.graph.apply("/", entering, stopped.mass(~goal, time))
+        return hazard_ratio(self.graph, entering, stopped.mass(~goal, time), self.size > _SMALL)
 
     def arrival_moment(self, goal: Array, order: int) -> Node:
         """E[T^k; `goal` is reached] = k!·α·N^(k+1)·r, for the rates r into it."""

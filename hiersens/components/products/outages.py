@@ -10,9 +10,8 @@ from hiersens.arrays import Array
 from hiersens.components.products.solves import ProductSolve
 from hiersens.errors import LimitError, ModelError, SolveError, warn
 from hiersens.markov.products import outages
-from hiersens.markov.products.first_failure import Solved
 from hiersens.markov.products.outages import Estimate
-from hiersens.markov.products.truncation import Case
+from hiersens.markov.products.truncation import Case, Solved
 
 
 class OutageSolve(ProductSolve):
@@ -41,8 +40,8 @@ class OutageSolve(ProductSolve):
 
 class DowntimeExceeds(OutageSolve):
     method = (
-        "The distribution of the downtime: implicit steps in the time down, and numerical Laplace "
-        "inversion in the time up."
+        "The distribution of the downtime: uniformisation at two rates, or implicit steps in the "
+        "time down and numerical Laplace inversion in the time up."
     )
     question = "the distribution of the downtime"
 

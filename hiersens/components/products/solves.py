@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -10,15 +10,15 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.components.products.description import Described
-from hiersens.errors import LimitError, Location
+from hiersens.errors import LimitError, Location, warn
 from hiersens.expr.graph import Operation, OverTime, Pullback
 from hiersens.markov.products.first_failure import (
     FailureCurve,
-    Solved,
     failure_at_last,
-    failure_moment,
+    failure_density,
 )
-from hiersens.markov.products.truncation import Case, OutOfReach
+from hiersens.markov.products.moments import failure_moments
+from hiersens.markov.products.truncation import Case, OutOfReach, Solved
 
 
 class Subject(NamedTuple):
@@ -124,9 +124,24 @@ class FirstFailureBy(ProductSolve, OverTime):
             values, pullback = failure_at_last(case, keys, len(self.subject.described.inputs))
             return values, lambda bar: np.r_[pullback(bar), 0]
         curve = FailureCurve(case, keys, rough=False)
-        return curve.values(arguments)[:, 0], lambda bar: np.concatenate(
-            curve.adjoints(arguments, bar[:, None])
-        )
+        values = curve.values(arguments)[:, 0]
+        if curve.slack:
+            warn(
+                f"the reliability of '{self.subject.title}' is so small at that time that it is "
+                f"known only to within 1e{math.ceil(math.log10(curve.slack))}; for more digits, "
+                "ask at an earlier time, or raise --max-states",
+                self.subject.location,
+            )
+        return values, lambda bar: np.concatenate(curve.adjoints(arguments, bar[:, None]))
+
+
+class FirstFailureDensity(ProductSolve):
+    """Its argument is the time, and its only key is None."""
+
+    method, question, instead = _METHOD, "the hazard", INSTEAD
+
+    def solve(self, case: Case, arguments: Array, keys: Sequence[Hashable]) -> Solved:
+        return failure_density(case, arguments)
 
 
 class FirstFailureMoment(ProductSolve):
@@ -135,8 +150,4 @@ class FirstFailureMoment(ProductSolve):
     method, question, instead = _METHOD, "the mean time to failure", INSTEAD
 
     def solve(self, case: Case, arguments: Array, keys: Sequence[Hashable]) -> Solved:
-        parts = [failure_moment(case, int(str(order))) for order in keys]
-        reverses: list[Callable[[Array], Array]] = [reverse for _, reverse in parts]
-        return np.concatenate([value for value, _ in parts]), lambda bar: np.sum(
-            [reverse(own[None]) for reverse, own in zip(reverses, bar, strict=True)], axis=0
-        )
+        return failure_moments(case, [int(str(order)) for order in keys])

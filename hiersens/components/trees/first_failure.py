@@ -16,10 +16,17 @@ from hiersens.components.chains.states.generation import Action
 from hiersens.components.products.solves import (
     INSTEAD,
     FirstFailureBy,
+    FirstFailureDensity,
     FirstFailureMoment,
     Subject,
 )
-from hiersens.components.trees.formulas import at_least, coherent, course_of, top_probability
+from hiersens.components.trees.formulas import (
+    at_least,
+    coherent,
+    course_of,
+    top_probability,
+    top_slope,
+)
 from hiersens.components.trees.joint_chain import Coupling, joint_chain
 from hiersens.components.trees.leaf_chains import LeafChains, leaf_chains
 from hiersens.components.trees.logic.multistate import Facet, without_traces
@@ -31,10 +38,12 @@ from hiersens.hierarchy.component import (
     Component,
     Course,
     Cyclic,
+    FailureRate,
     FirstFailure,
     require,
 )
 from hiersens.hierarchy.integrals import integrated_moment
+from hiersens.hierarchy.rates import derived_hazard, hazard_ratio
 from hiersens.hierarchy.templates import unavailabilities
 from hiersens.markov.generation.rules import Circuit, Move
 
@@ -53,6 +62,27 @@ async def tree_unreliability(tree: Component, logic: Logic, time: Node) -> Pair:
         else:
             pairs.append(tree.graph.pair(*_failed_by(tree, await _until_failure(tree, part), time)))
     return at_least(context, 1, pairs)
+
+
+async def tree_hazard(tree: Component, logic: Logic, time: Node) -> Node:
+    """The hazards of independent parts add up. Each is a flow, where its leaves have flows."""
+    context, graph, hazards = tree.context, tree.graph, []
+    parts = [logic] if await _stays_failed(tree, logic) else independent_parts(logic)
+    for part in parts:
+        rated = [leaf for leaf in part.leaves if isinstance(leaf, FailureRate)]
+        if not await _stays_failed(tree, part) and not part.lone_leaf:
+            hazards.append(_hazard(tree, await _until_failure(tree, part), time))
+        elif len(rated) < len(part.leaves) or not coherent(context, part.formula):
+            return await derived_hazard(tree, time)
+        elif part.lone_leaf:
+            hazards.append(await rated[0].hazard(time))
+        else:
+            pairs = await unavailabilities(part.leaves, time)
+            rates = {leaf: await leaf.failure_rate(time) for leaf in dict.fromkeys(rated)}
+            density = top_slope(context, part.formula, pairs, [rates[leaf] for leaf in rated])
+            sound = top_probability(context, part.formula, pairs).false
+            hazards.append(hazard_ratio(graph, density, sound))
+    return graph.total(hazards)
 
 
 async def tree_lifetime_moment(tree: FirstFailure, logic: Logic, order: int) -> Node:
@@ -76,11 +106,21 @@ def _failed_by(tree: Component, chain: FailureChain | Subject, time: Node) -> Pa
     return Pair(tree.graph.output(solve, True), tree.graph.output(solve, False))
 
 
+def _hazard(tree: Component, chain: FailureChain | Subject, time: Node) -> Node:
+    if isinstance(chain, FailureChain):
+        return chain.process.hazard(chain.down, time)
+    graph = tree.graph
+    solve = graph.solve(FirstFailureDensity(chain), [*chain.described.inputs, time])
+    sound = _failed_by(tree, chain, time).false
+    return hazard_ratio(graph, graph.output(solve, None), sound, has_floor=True)
+
+
 def _moment(tree: Component, chain: FailureChain | Subject, order: int) -> Node:
     if isinstance(chain, FailureChain):
         return chain.process.passage_moment(chain.down, order)
     graph = tree.graph
-    solve = graph.solve(FirstFailureMoment(chain), chain.described.inputs)
+    operation = tree.context.shared((FirstFailureMoment, tree), lambda: FirstFailureMoment(chain))
+    solve = graph.solve(operation, chain.described.inputs)
     return graph.apply("*", graph.constant(math.factorial(order)), graph.output(solve, order))
 
 

@@ -22,7 +22,7 @@ from hiersens.hierarchy.component import (
     Stepping,
     require,
 )
-from hiersens.hierarchy.rates import derived_hazard, failures_for_good
+from hiersens.hierarchy.rates import failures_for_good
 
 if TYPE_CHECKING:
     from hiersens.components.products.solves import Subject
@@ -115,8 +115,10 @@ class TreeOutages(Availability, FailureRate, ProductOutages):
         return graph.apply("*", *average(graph, fraction, [rate]), time)
 
     async def hazard(self, time: Node) -> Node:
-        await self._in_continuous_time("the hazard", "ask for its unreliability")
-        return await derived_hazard(self, time)
+        logic = await self._in_continuous_time("the hazard", "ask for its unreliability")
+        from hiersens.components.trees.first_failure import tree_hazard
+
+        return await tree_hazard(self, logic, time)
 
     async def as_product(self) -> "Subject":
         try:

@@ -5,7 +5,6 @@ is in. Which copy does not matter, so copies are counted. A state is kept if the
 can reach a threshold. That flow is known beforehand, since the members are independent.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -187,10 +186,6 @@ class Composition:
             np.concatenate, zip(nothing, *pieces, strict=True)
         )
         weights, end = np.concatenate([level.weights for level in levels]), [0] * self._stop
-        every = math.prod(
-            math.comb(count + len(part.initial) - 1, count)
-            for part, count in zip(self._parts, self._assembly.counts, strict=True)
-        )
         return Part(
             Chain(len(flags), source, target, coefficient, rate_index, starts.astype(np.int32)),
             flags[:, None],
@@ -198,7 +193,7 @@ class Composition:
             np.r_[lost, end],
             initial,
             powers,
-            len(starts) == every and all(part.has_every_start for part in self._parts),
+            self._unstarted(initial),
         )
 
     def _starts(self) -> tuple[Indices, Array, Array]:
@@ -221,6 +216,29 @@ class Composition:
             first += len(level.weights)
         starts, initial, powers = map(np.concatenate, zip(*found, strict=True))
         return starts, initial, powers
+
+    def _unstarted(self, initial: Array) -> float:
+        """Bound the chance of the starts that were left out, without subtracting if it is small.
+
+        Each of them holds the items of a start that was kept, and one more with which it was not.
+        """
+        items, counts = self._items, self._assembly.counts
+        total = sum(part.unstarted * n for part, n in zip(self._parts, counts, strict=True))
+        if self._has_one_start:
+            return total
+        if (rest := max(1 - initial.sum(), 0) + 1e-15) > 1e-12:
+            return rest
+        added = np.flatnonzero(items.initial[: items.unusual])
+        usual = items.initial[items.unusual :]
+        odds, first = items.initial[added] / usual[items.member[added]], 0
+        rows = [level.items[items.initial[level.items].all(axis=1)] for level in self._levels]
+        known = np.concatenate([items.salts[0, own].sum(axis=1) for own in rows])
+        for own in (x[i : i + self._block] for x in rows for i in range(0, len(x), self._block)):
+            kept = slice(first, first := first + len(own))
+            is_out = ~np.isin(known[kept, None] + items.salts[0, added], known)
+            free = items.usual_copies(own)[:, items.member[added]]
+            total += float(initial[kept] @ (is_out * free) @ odds) / max(initial[0], 1e-300)
+        return min(total, rest)
 
     def _movers(self, rows: Indices) -> tuple[Indices, Indices, Indices]:
         """List each state with each item that it holds, usual ones too, and the copies in it."""

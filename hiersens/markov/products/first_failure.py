@@ -1,93 +1,188 @@
 """The first failure of a product of chains, between two bounds.
 
 Counting the states that were left out as failed gives one bound, and counting them as sound the
-other. The chain grows until the two agree.
+other. The chain grows until the two agree, beside the very thing that is asked: the unreliability,
+the reliability or the density.
 """
 
+import functools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.markov.chain import Tally
-from hiersens.markov.long_run.absorption import occupation
 from hiersens.markov.long_run.limit import long_run
+from hiersens.markov.products.moments import AIM, TOLERANCE, for_moments, life_bound, rough_mean
+from hiersens.markov.products.regeneration import regeneration
 from hiersens.markov.products.settling import SettlingCurve
-from hiersens.markov.products.truncation import Case, Truncation, beside_failures
-from hiersens.markov.transient.curve import Curve
-from hiersens.markov.transient.walk import Walk
+from hiersens.markov.products.truncation import (
+    Case,
+    OutOfReach,
+    Solved,
+    Truncation,
+    beside_failures,
+)
 
-TOLERANCE = 3e-10  # Of what is lost, beside what has failed.
-_AIM = TOLERANCE / 2
+_NEGLIGIBLE = 1e-50  # A chance of lost runs that are still sound.
+_SLICES = 32
 
 
 def _tallies(cut: Truncation) -> list[Tally]:
     """Return those of the failed, the sound and the lost states."""
-    return [cut.tally(states) for states in (cut.down, ~cut.down & ~cut.lost, cut.lost)]
+    return [cut.tally(states) for states in (cut.down, cut.sound, cut.lost)]
+
+
+def _still_sound(cut: Truncation, longest: float, time: float, lost: float) -> float:
+    """Bound the chance that a run was lost by `time`, and has not failed since.
+
+    If no mean life is above L, Chernoff's bound gives P(T > x·L) ≤ x·exp(1 - x) for x > 1.
+    """
+    if time < 3 * longest:
+        return lost
+    if time > 2000 * longest:
+        return 0.0
+    times = np.linspace(0, time, _SLICES + 1)
+    ended, flows = cut.curve([cut.tally(cut.lost), cut.inflow(cut.lost)]).values(times[1:])
+    shares = np.diff(ended, prepend=0)
+    # Late, they are too small to be found as differences, and the flow is falling.
+    shares = np.where(shares > 1e-5 * ended, shares, np.r_[0, flows[:-1]] * times[1])
+    lives = np.maximum((time - times[1:]) / longest, 1)
+    return min(lost, shares @ (lives * np.exp(1 - lives)))
+
+
+class _Refinement:
+    """A truncation for the times up to a horizon, which can be told to lose less."""
+
+    def __init__(
+        self, case: Case, horizon: float, bounds: Callable[[Truncation], tuple[float, float]]
+    ) -> None:
+        self._case, self._bounds, self._share = case, bounds, AIM
+        self.horizon = max(horizon, 1e-100)
+
+    @functools.cached_property
+    def cut(self) -> Truncation:
+        return self._case.refined(self.horizon, True, beside_failures(self._share), self._bounds)
+
+    @functools.cached_property
+    def _longest(self) -> float:
+        return life_bound(self._case, self.cut)
+
+    def lessen(self, error: float, allowed: float) -> None:
+        cut = self.cut
+        self._share = min(self._share, cut.share)
+        self._share *= (allowed / error + 1e-7) / 4
+        self.cut = self._case.refined(
+            self.horizon, True, beside_failures(self._share), self._bounds, cut.threshold
+        )
+
+    def survivors(self, time: float, sound: float, lost: float, allowed: float) -> float:
+        """Bound the chance of the lost runs that are sound, closely only where that can help."""
+        if lost > max(allowed, _NEGLIGIBLE) and sound < 0.1:
+            lost = _still_sound(self.cut, self._longest, time, lost)
+        return lost if lost > _NEGLIGIBLE else 0.0
+
+
+def _lost_runs_are_brief(case: Case, mean: float) -> bool:
+    """Whether it is plain that none lives much longer than a new run."""
+    renewal = regeneration(case)
+    return renewal.chance >= 0.5 and renewal.wait <= mean
 
 
 class FailureCurve:
     """P(failed) for each key that is True, and P(sound) for each that is False.
 
-    A `rough` one is to be integrated, so that its bounds need only agree beside 1.
+    A `rough` one is to be integrated, so that its bounds need only agree beside 1 and in their
+    moments. `slack` is the error of P(sound), if the limit on states has left it too large.
     """
 
     def __init__(self, case: Case, keys: Sequence[object], rough: bool) -> None:
-        self._case, self._rough, self._share, self._horizon = case, rough, _AIM, 0.0
+        self._case, self._rough, self.slack = case, rough, 0.0
         self._mix = np.array([[1.0, 0, 1] if key else [0, 1.0, 0] for key in keys])
+        self._states: _Refinement | None = None
+        self._curve: SettlingCurve
 
     def _curve_of(self, cut: Truncation) -> SettlingCurve:
-        walk = Walk(cut.chain, cut.rates, cut.initial, _tallies(cut), False, False)
-        return SettlingCurve(Curve(walk, len(cut.rates), self._rough))
+        return SettlingCurve(cut.curve(_tallies(cut), self._rough))
 
-    def _build(self, time: float) -> None:
+    def _first_states(self, time: float) -> _Refinement:
         def bounds(cut: Truncation) -> tuple[float, float]:
             failed, _, lost = self._curve_of(cut).values(np.array([time]))[:, 0]
             return failed, failed + lost
 
-        self._horizon = max(time, 1e-100)
-        if self._rough:  # The curve is wanted as far as it goes.
-            self._horizon = max(time, 30 * rough_mean(self._case))
-        self._cut = self._case.refined(self._horizon, True, beside_failures(self._share), bounds)
-        self._curve = self._curve_of(self._cut)
+        if not self._rough:
+            return _Refinement(self._case, time, bounds)
+        mean = rough_mean(self._case)  # The curve is wanted as far as it goes.
+        states = _Refinement(self._case, max(time, 30 * mean), bounds)
+        if self._case.surely_fails and not _lost_runs_are_brief(self._case, mean):
+            states.cut = for_moments(self._case, 2)[0]
+        return states
+
+    def _refine(self, states: _Refinement, times: Array, found: Array) -> bool:
+        """Return whether it had to take more states."""
+        failed, sound, lost = found
+        states.horizon = max(times.max(), states.horizon)
+        if (lost > (allowed := TOLERANCE * (1 + 0 * failed if self._rough else failed))).any():
+            worst = np.argmin(np.where(lost > allowed, allowed / np.maximum(lost, 1e-300), 1))
+            states.lessen(lost[worst], allowed[worst])
+            return True
+        if self.slack or (self._rough and self._case.surely_fails):
+            return False
+        last = times.argmax()
+        allowed = 2 * TOLERANCE * sound[last]
+        if (error := states.survivors(times[last], sound[last], lost[last], allowed)) > allowed:
+            try:
+                states.lessen(error, allowed)
+            except OutOfReach:
+                if self._rough:
+                    raise
+                self.slack = error  # The unreliability is right all the same.
+        return error > allowed and not self.slack
 
     def values(self, times: Array) -> Array:
-        if not self._horizon:
-            self._build(times.max())
-        while True:
-            found = failed, _, lost = self._curve.values(times)
-            allowed = TOLERANCE * (1 if self._rough else failed)
-            if (lost <= allowed).all():
-                return self._mix @ found
-            self._share *= (
-                np.min((allowed + 1e-3 * lost) / (lost + 1e-300), where=lost > allowed, initial=1)
-                / 4
-            )
-            self._build(max(times.max(), self._horizon))
+        if self._states is None:
+            self._states = self._first_states(times.max())
+            self._curve = self._curve_of(self._states.cut)
+        while self._refine(self._states, times, found := self._curve.values(times)):
+            self._curve = self._curve_of(self._states.cut)
+        return self._mix @ found
 
     def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array]:
         self.values(times)
+        assert self._states is not None
         rates_bar, initial_bar, times_bar = self._curve.adjoints(times, self._mix.T @ bar)
-        return self._cut.pullback(rates_bar, initial_bar), times_bar
+        return self._states.cut.pullback(rates_bar, initial_bar), times_bar
 
 
-def rough_mean(case: Case) -> float:
-    """Return about the mean time to failure, from the weights of the states alone."""
+def failure_density(case: Case, times: Array) -> Solved:
+    """Return the flow into the failed states at one time. A lost run may be about to fail."""
+    fastest = case.highest_hazard
 
-    def excess(cut: Truncation) -> float:
-        is_enough = cut.chain.size >= 300 and cut.failures
-        return 0 if is_enough else cut.loss / max(0.1 * cut.failures, 1e-280)
+    def bounds(cut: Truncation) -> tuple[float, float]:
+        density, lost = cut.curve([cut.inflow(cut.down), cut.tally(cut.lost)]).values(times)[:, 0]
+        return density, density + fastest * lost
 
-    horizon = 1 / case.pace
-    for _ in range(40):
-        failures = case.refined(horizon, True, excess, lambda _: (0, np.inf)).failures
-        if not failures or 1 / failures <= 3 * horizon:
+    states = _Refinement(case, times[0], bounds)
+    while True:
+        cut = states.cut
+        curve = cut.curve([cut.inflow(cut.down), *_tallies(cut)[1:]])
+        density, sound, lost = curve.values(times)[:, 0]
+        allowed = 2 * TOLERANCE * density / fastest if fastest else math.inf
+        if (error := states.survivors(times[0], sound, lost, allowed)) <= allowed:
             break
-        horizon = min(1 / failures, 1e4 * horizon)
-    return horizon
+        states.lessen(error, allowed)
 
+    def pullback(bar: Array) -> Array:
+        rates_bar, initial_bar, times_bar = curve.adjoints(times, np.array([[1.0], [0], [0]]))
+        last = cut.chain.where(cut.down[cut.chain.target])  # Their rates also weigh the tally.
+        used = np.unique(last.rate_index)
+        if parts := [last.where(last.rate_index == rate) for rate in used]:
+            tallies = [Tally(part.source, part.coefficient) for part in parts]
+            rates_bar[used] += cut.curve(tallies).values(times)[:, 0]
+        return bar[0] * np.r_[cut.pullback(rates_bar, initial_bar), times_bar]
 
-Solved = tuple[Array, Callable[[Array], Array]]
+    return np.array([density]), pullback
 
 
 def failure_at_last(case: Case, keys: Sequence[object], size: int) -> Solved:
@@ -98,31 +193,3 @@ def failure_at_last(case: Case, keys: Sequence[object], size: int) -> Solved:
     tallies = [_tallies(cut)[not key] for key in keys]
     values, pullback = long_run(cut.chain, cut.rates[:, None], cut.initial[:, None], tallies)
     return values[:, 0], lambda bar: cut.pullback(*(x[:, 0] for x in pullback(bar[:, None])))
-
-
-def failure_moment(case: Case, order: int) -> Solved:
-    """Return α·N^order·1. Where it may never fail, no state is left out."""
-
-    def solved(cut: Truncation, order: int) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
-        losing = cut.chain.target == cut.chain.size - 1
-        tallies = [_tallies(cut)[1], Tally(cut.chain.source[losing], cut.chain.coefficient[losing])]
-        return occupation(cut.chain, cut.rates[:, None], cut.initial[:, None], tallies, order)
-
-    def bounds(cut: Truncation) -> tuple[float, float]:
-        """A run that is lost is taken to last no longer than a new one."""
-        mean, lost = solved(cut, 1)[0][:, 0]
-        return mean, mean / (1 - lost) if lost < 1 else np.inf
-
-    share = _AIM / order if case.surely_fails else 0
-    horizon = 30 * rough_mean(case) if share else 1.0
-    while True:
-        cut = case.refined(horizon, True, beside_failures(share), bounds)
-        values, pullback = solved(cut, 1)
-        if (lost := values[1, 0] + cut.initial[-1]) <= TOLERANCE / order:
-            break
-        share, horizon = share * max(_AIM / lost, 1e-3) / 2, max(horizon, 30 * values[0, 0])
-    if order > 1:
-        values, pullback = solved(cut, order)
-    return values[:1, 0], lambda bar: cut.pullback(
-        *(x[:, 0] for x in pullback(np.r_[bar, 0][:, None]))
-    )

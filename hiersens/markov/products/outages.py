@@ -6,12 +6,12 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from hiersens.arrays import Array
-from hiersens.markov.outages.downtime import Downtime
+from hiersens.arrays import Array, sums
+from hiersens.markov.outages.downtime import downtime
 from hiersens.markov.outages.duration import longer_outages
+from hiersens.markov.outages.question import Answer, Question
 from hiersens.markov.products.truncation import Case, Truncation, beside_failures
-from hiersens.markov.transient.curve import Curve
-from hiersens.markov.transient.walk import Walk
+from hiersens.markov.transient.implicit import FEWEST_CYCLES
 
 _SMALL = 250  # States. Up to so many, the downtime is solved to the finer of two tolerances.
 _FINE, _COARSE = 1e-10, 2e-8
@@ -30,12 +30,19 @@ class Estimate(NamedTuple):
 def downtime_exceeds(case: Case, time: float, limit: float) -> Estimate:
     """A run that is lost counts as up from then on. The chance of that bounds the error."""
 
-    def solved(cut: Truncation, tolerance: float, pilot: Downtime | None = None) -> Downtime:
-        return Downtime(cut.chain, cut.rates, cut.initial, cut.down, time, limit, tolerance, pilot)
+    rest = time - limit
+    phases = case.phases(1 / rest), case.phases(FEWEST_CYCLES / limit) if limit else 1
+
+    def solved(cut: Truncation, tolerance: float, pilot: Answer | None = None) -> Answer:
+        chain = cut.chain
+        flows = chain.coefficient * cut.rates[chain.rate_index]
+        start = sums(chain.start, cut.initial, chain.size)
+        question = Question(chain, flows, start, cut.down, limit, rest, *phases)
+        return downtime(question, tolerance, pilot)
 
     def lost_in(cut: Truncation) -> float:
-        walk = Walk(cut.chain, cut.rates, cut.initial, [cut.tally(cut.lost)], False, False)
-        return 0.0 if cut.is_whole else Curve(walk, len(cut.rates)).values(np.array([time]))[0, 0]
+        curve = cut.curve([cut.tally(cut.lost)])
+        return 0.0 if cut.is_whole else curve.values(np.array([time]))[0, 0]
 
     def bounds(cut: Truncation) -> tuple[float, float]:
         value = solved(cut, 1e-4).value
@@ -71,8 +78,9 @@ def downtime_exceeds(case: Case, time: float, limit: float) -> Estimate:
         allowed = cut.loss * time * _LOST * rough / lost / 2
 
     def gradient() -> Array:
-        rates_bar, initial_bar, times_bar = found.gradient()
-        return np.r_[cut.pullback(rates_bar, initial_bar), times_bar]
+        chain, (flows_bar, start_bar, by_limit, by_rest) = cut.chain, found.gradient()
+        rates_bar = sums(chain.rate_index, flows_bar * chain.coefficient, len(cut.rates))
+        return np.r_[cut.pullback(rates_bar, start_bar[chain.start]), by_rest, by_limit - by_rest]
 
     return Estimate(found.value, found.error + lost, gradient)
 

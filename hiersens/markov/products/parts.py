@@ -1,11 +1,13 @@
 """What a product of chains is made of: its description, and its parts at given rates."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
 
 from hiersens.arrays import Array, Indices
+from hiersens.expr.tasks import recursive, run
 from hiersens.markov.chain import Chain
 from hiersens.markov.classes import components, reached
 from hiersens.markov.resolvent import Excursions, Resolvent
@@ -46,6 +48,7 @@ class Part:
 
     `weights` are about the most that each state's probability ever is. It starts in
     chain.start[s] with the probability initial[s], which is a multiple of Π chances^powers[s].
+    `unstarted` bounds the chance that it starts in a state that was left out.
     """
 
     chain: Chain
@@ -54,7 +57,7 @@ class Part:
     lost: Array
     initial: Array
     powers: Array
-    has_every_start: bool = True
+    unstarted: float = 0
 
     @property
     def usual(self) -> int:
@@ -89,13 +92,21 @@ def _weights(chain: Chain, flows: Array, initial: Array, horizon: float) -> Arra
     return weights
 
 
-def leaves_of(root: Leaf | Assembly) -> list[Leaf]:
-    found, stack = dict[Leaf | Assembly, None](), [root]
-    while stack:
-        if (member := stack.pop()) not in found:
-            found[member] = None
-            stack += member.members if isinstance(member, Assembly) else ()
-    return [member for member in found if isinstance(member, Leaf)]
+def copies_of(root: Assembly) -> Counter[Leaf]:
+    """Count the copies of each leaf, at any depth."""
+
+    @recursive
+    async def counted(member: Leaf | Assembly) -> Counter[Leaf]:
+        if isinstance(member, Leaf):
+            return Counter([member])
+        if member not in known:
+            known[member] = Counter()
+            for own, count in zip(member.members, member.counts, strict=True):
+                known[member].update({leaf: count * n for leaf, n in (await counted(own)).items()})
+        return known[member]
+
+    known = dict[Assembly, Counter[Leaf]]()
+    return run(counted(root))
 
 
 def _live(leaf: Leaf, rates: Array) -> tuple[Indices, Indices]:

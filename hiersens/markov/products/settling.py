@@ -14,6 +14,7 @@ from hiersens.markov.transient.curve import Curve
 
 _RETURNS = 25  # It is looked at after so many times the longest mean time to come back.
 _AGREEMENT = 1e-10  # Of the hazards over two spans in a row.
+_LEAST_RISE = 1e-4  # Of a curve over a span. A smaller difference lacks the digits for that.
 
 
 def _longest_return(curve: Curve) -> float:
@@ -70,7 +71,10 @@ class SettlingCurve:
         tallies = self._curve.values(self._span * np.array([2.0, 3, 4]))
         if tallies[1, 2] < 0.1:  # It ends about as soon as it settles.
             return None
-        first, second = np.diff(tallies[0] + tallies[2]) / tallies[1, :2]
+        ended = tallies[0] + tallies[2]
+        if ended[2] - ended[1] < _LEAST_RISE * ended[2]:
+            return None
+        first, second = np.diff(ended) / tallies[1, :2]
         return tallies[:, 1:].T if abs(first - second) < _AGREEMENT * second else None
 
     def _late(self, times: Array) -> Array:

@@ -1,7 +1,7 @@
 """A product of chains at given rates, cut down until what it leaves out does not matter."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -11,6 +11,7 @@ from hiersens.arrays import Array
 from hiersens.errors import LimitError
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.phases import phases
 from hiersens.markov.products import strings
 from hiersens.markov.products.composition import Composition, Cut, TooLarge
 from hiersens.markov.products.parts import (
@@ -19,10 +20,12 @@ from hiersens.markov.products.parts import (
     Leaf,
     Part,
     can_always_fail,
+    copies_of,
     is_irreducible,
     leaf_part,
-    leaves_of,
 )
+from hiersens.markov.transient.curve import Curve
+from hiersens.markov.transient.walk import Walk
 
 _QUICK = 100_000  # The limit on states, for a chain that only tells how far there is to go.
 
@@ -67,7 +70,27 @@ class Truncation(NamedTuple):
     def lost(self) -> Array:
         return np.arange(self.chain.size) == self.chain.size - 1
 
+    @property
+    def share(self) -> float:
+        """What it loses, beside its failures."""
+        return self.loss / self.failures if self.failures else 1.0
 
+    @property
+    def sound(self) -> Array:
+        return ~self.down & ~self.lost
+
+    def inflow(self, chosen: Array) -> Tally:
+        """The rate of entering the `chosen` states, which are never left."""
+        own = self.chain.where(chosen[self.chain.target] & (self.rates > 0)[self.chain.rate_index])
+        return Tally(own.source, own.coefficient * self.rates[own.rate_index])
+
+    def curve(self, tallies: Sequence[Tally], rough: bool = False) -> Curve:
+        walk = Walk(self.chain, self.rates, self.initial, tallies, False, False)
+        return Curve(walk, len(self.rates), rough)
+
+
+# Values, and the map from their adjoints to those of the inputs.
+Solved = tuple[Array, Callable[[Array], Array]]
 # By what factor a chain's loss is too high.
 Excess = Callable[[Truncation], float]
 
@@ -85,17 +108,22 @@ class OutOfReach(LimitError):
 
 
 class Case:
-    """A product at one column of inputs."""
+    """A product at one column of inputs. Some of its leaves may have `stand_ins`."""
 
-    def __init__(self, product: Product, inputs: Array) -> None:
-        self.product, self._leaves = product, leaves_of(product.root)
+    def __init__(
+        self, product: Product, inputs: Array, stand_ins: Mapping[Leaf, Leaf] | None = None
+    ) -> None:
+        self.product, self.inputs, self.copies = product, inputs, copies_of(product.root)
+        self._actual = {leaf: leaf for leaf in self.copies} | dict(stand_ins or {})
+        self._leaves = list(self._actual.values())
         self._given = product.rates
         self._rates, self._chances = inputs[: self._given], inputs[self._given :]
         self._strings: dict[Assembly, Leaf | None] = {}
         self._reverses: list[Callable[[Array], None]] = []
-        self._leaf_part = functools.cache(
-            lambda leaf, horizon: leaf_part(leaf, self._rates, self._chances, horizon)
-        )
+        self._leaf_part = functools.cache(self._new_leaf_part)
+
+    def _new_leaf_part(self, leaf: Leaf, horizon: float) -> Part:
+        return leaf_part(self._actual.get(leaf, leaf), self._rates, self._chances, horizon)
 
     @property
     def pace(self) -> float:
@@ -110,6 +138,31 @@ class Case:
     def is_irreducible(self) -> bool:
         return all(is_irreducible(leaf, self._rates) for leaf in self._leaves)
 
+    def phases(self, slowest: float) -> float:
+        """Return the most phases of a leaf. Independent leaves make no cycle more regular."""
+        counts = [1.0]
+        for chain in (leaf.chain for leaf in self._leaves):
+            flows = chain.coefficient * self._rates[chain.rate_index]
+            counts.append(phases(chain, flows, np.bincount(chain.start, None, chain.size), slowest))
+        return max(counts)
+
+    @property
+    def is_monotone(self) -> bool:
+        """Whether each leaf is up or down, and is never better for being down."""
+        return self.product.coherent and all(leaf.flags.shape[1] == 1 for leaf in self._leaves)
+
+    @property
+    def highest_hazard(self) -> float:
+        """Bound the rate at which it fails from any state."""
+        total = 0.0
+        for leaf, count in self.copies.items():
+            chain, flags = leaf.chain, leaf.flags
+            before, after = flags[chain.source], flags[chain.target]
+            harms = (after > before if self.is_monotone else after != before).any(axis=1)
+            flows = harms * chain.coefficient * self._rates[chain.rate_index]
+            total += count * np.bincount(chain.source, flows, chain.size).max()
+        return total
+
     @functools.cached_property
     def surely_fails(self) -> bool:
         """Whether, from every state, it can still fail. If this cannot be told, it is False."""
@@ -117,12 +170,11 @@ class Case:
         @recursive
         async def flags(member: Leaf | Assembly) -> Array:
             if isinstance(member, Leaf):
-                return np.array([can_always_fail(member, self._rates)])
+                return np.array([can_always_fail(self._actual[member], self._rates)])
             raised = np.concatenate(await gather(map(flags, member.members)))
             return member.decide((raised * member.counts)[None])
 
-        is_plain = self.product.coherent and all(leaf.flags.shape[1] == 1 for leaf in self._leaves)
-        return bool(run(flags(self.product.root))[0]) if is_plain else self.is_irreducible
+        return bool(run(flags(self.product.root))[0]) if self.is_monotone else self.is_irreducible
 
     def _as_one_leaf(self, string: Assembly) -> Leaf | None:
         """Its rates are added to the product's."""
@@ -195,7 +247,7 @@ class Case:
             np.r_[own.rate_index, np.full(len(losing), len(rates))].astype(np.int32)[order],
             np.r_[own.start, size].astype(np.int32),
         )
-        unstarted = 0 if part.has_every_start else max(1 - part.initial.sum(), 0) + 1e-15
+        unstarted = part.unstarted * (part.unstarted > 1e-100)
         entering = ~down[own.source] & down[own.target]
         flows = (part.weights[own.source] * own.coefficient * rates[own.rate_index])[entering]
 
