@@ -4,6 +4,7 @@ A series is an array whose first axis is the power. Chains are solved by GTH eli
 """
 
 import math
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -46,10 +47,37 @@ def _exp(x: Array) -> Array:
     return result
 
 
+def _nearest_zero(level: Array) -> float:
+    if not (np.isfinite(level).all() and level[1:].any()):
+        return math.inf
+    zeros = np.roots(level[::-1])
+    distances = abs(zeros[zeros.imag == 0])
+    # A series that is cut off has false zeros, where its last terms still count.
+    terms = np.nan_to_num(abs(level) * distances[:, None] ** np.arange(len(level)))
+    return float(
+        distances[terms[:, -4:].max(axis=1) <= 1e-3 * terms.max(axis=1)].min(initial=np.inf)
+    )
+
+
+def _nearest_switch(kind: object, x: list[Array], value: float, below: list[float]) -> float:
+    """Return how far off a node first jumps or bends. `below` has that for its operands."""
+    if kind == "if":  # Two ways to write one function make no switch.
+        is_one = np.allclose(x[1][:8], x[2][:8], rtol=1e-9, atol=0)
+        return min(below[1 if x[0][0] else 2], math.inf if is_one else below[0])
+    levels = []
+    if kind in ("floor", "ceil"):
+        ends = value, value + (1 if kind == "floor" else -1)
+        levels = [np.r_[x[0][0] - end, x[0][1:]] for end in ends]
+    elif kind in ("<", "<=", ">", ">=", "min", "max", "abs"):
+        levels = [x[0] if kind == "abs" else x[0] - x[1]]
+    return min([*below, *map(_nearest_zero, levels)])
+
+
 class Expansion:
     def __init__(self, program: Program, length: int) -> None:
         self.program, self.one = program, np.eye(length)[0]
         self.radius, self.exact = math.inf, True
+        self.nearest_switch = math.inf  # Where the measure jumps or bends, and the series ends.
 
     def of(self, variable: Node, scale: float) -> Array:
         graph, (root,) = self.program.lowering.graph, self.program.nodes
@@ -63,15 +91,20 @@ class Expansion:
                 moving[node] if node in moving else self.one * values[self.program.plan.row[node]]
             )
 
+        switches = defaultdict[Node, float](lambda: math.inf)
         for node in graph.ancestry([root]):
             if not moving.keys().isdisjoint(graph.operands[node]):
                 kind, x = graph.kinds[node], list(map(series, graph.operands[node]))
+                value = values[self.program.plan.row[node]] if isinstance(kind, str) else math.nan
+                below = [switches[operand] for operand in graph.operands[node]]
+                switches[node] = _nearest_switch(kind, x, value, below)
                 if kind == "output":
                     moving[node] = x[0](graph.keys[node])
                 elif isinstance(kind, str):
-                    moving[node] = self._primitive(kind, x, values[self.program.plan.row[node]])
+                    moving[node] = self._primitive(kind, x, value)
                 else:
                     moving[node] = self._solve(kind, np.array(x).T)
+        self.nearest_switch = switches[root]
         return series(root)
 
     def _primitive(self, kind: str, x: list[Array], value: float) -> Array:

@@ -19,6 +19,7 @@ from hiersens.analysis.request import (
     outer_measure,
 )
 from hiersens.analysis.results import NamedRows, falling
+from hiersens.analysis.sensitivity.jumps import Path
 from hiersens.analysis.structure.cut_sets import MinimalSets
 from hiersens.analysis.structure.shares import DowntimeShares
 from hiersens.analysis.units import Units
@@ -138,20 +139,14 @@ class Comparison(NamedRows[Change]):
 
 
 def _along(cases: Cases, a: Array, b: Array, rise: float, log: Array) -> Array:
-    """Integrate each derivative along a path from a to b (Aumann and Shapley)."""
-    ratio = np.log(np.divide(b, a, out=np.ones_like(a), where=log))[:, None]
-    for points in (8, 32, 128, 512):
-        nodes, weights = np.polynomial.legendre.leggauss(points)
-        s = (nodes + 1) / 2
-        x = np.where(
-            log[:, None], a[:, None] * np.exp(ratio * s), a[:, None] + (b - a)[:, None] * s
-        )
-        parts = (cases(x)[1:] * np.where(log[:, None], x * ratio, (b - a)[:, None])) @ weights / 2
-        if not abs(parts.sum() - rise) > 1e-10 * abs(parts).sum() + 1e-15 * abs(
-            cases.program.outputs()[0]
-        ):
-            break
-    return parts
+    """Integrate each derivative along a path from a to b (Aumann and Shapley), with its jumps."""
+    path, rounding = Path(cases, a, b, log), 1e-15 * abs(cases.program.outputs()[0])
+    for points in (8, 32, 128):
+        parts = path.integrals(np.zeros(1), 1.0, points)[:, 0]
+        if not abs(parts.sum() - rise) > 1e-10 * abs(parts).sum() + rounding:
+            return parts
+    parts, starts, width = path.bisected(1e-11 * max(abs(parts).sum(), abs(rise)) + rounding)
+    return parts + path.across(starts, width) if len(starts) else parts
 
 
 def _differing(before: Request, after: Request) -> tuple[list[str], Array, Array]:
@@ -230,8 +225,9 @@ def compare(
     """Attribute the change of a measure, between two designs, to the parameters that differ.
 
     Those without a derivative are changed first, in turn. The rest move together, and each gets the
-    integral of its derivative along the way (Aumann and Shapley). What is then left over is due to
-    the models themselves. The result also has both designs' measures, shares and cut sets.
+    integral of its derivative along the way (Aumann and Shapley), with the jumps that it causes.
+    What is then left over is due to the models themselves. The result also has both designs'
+    measures, shares and cut sets.
 
     Args:
         first: A system, a model or a measure.

@@ -27,7 +27,7 @@ class TaylorSeries(Result):
         parameter: The name of θ.
         at: Its value.
         coefficients: The k-th derivative over k!, from k = 0.
-        radius: How far from `at` the series converges.
+        radius: How far from `at` the series converges to the measure. It ends at a jump or a bend.
         radius_is_proven: It is where every rate is linear in θ. Otherwise it is estimated from 40
             terms.
     """
@@ -103,5 +103,7 @@ def taylor(
         estimate = (early / late) ** (2 / _ESTIMATING) if late else math.inf
     if not np.isfinite(coefficients).all():
         raise SolveError("the derivatives overflow, or do not exist; ask for a lower order")
-    radius = scale * float(expansion.radius if expansion.exact else estimate)
-    return TaylorSeries(name, parameter, at, tuple(coefficients.tolist()), radius, expansion.exact)
+    radius = float(expansion.radius if expansion.exact else estimate)
+    is_proven = expansion.exact and radius <= expansion.nearest_switch
+    radius = scale * min(radius, expansion.nearest_switch)
+    return TaylorSeries(name, parameter, at, tuple(coefficients.tolist()), radius, is_proven)

@@ -10,16 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hiersens import tables
+from hiersens.analysis.execution import Cases
 from hiersens.analysis.quantities import bound_asked
-from hiersens.analysis.request import Subject, as_names, one_measure, require_free
+from hiersens.analysis.request import Subject, as_asked, as_names, one_measure, require_free
 from hiersens.analysis.results import Result, cells, falling, public_fields
 from hiersens.analysis.sensitivity.hessian import second_derivatives
+from hiersens.analysis.sensitivity.jumps import jumping
 from hiersens.analysis.uncertainty.long_tails import check_tail
 from hiersens.analysis.uncertainty.sampling import Covariance, Uncertain
 from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers, on_threads
 from hiersens.arrays import Array
-from hiersens.errors import ModelError
+from hiersens.errors import ModelError, warn
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Quantity, Value
 
@@ -76,6 +78,24 @@ def _propagated(program: Program, names: Sequence[str], covariance: Covariance) 
     return Propagation(Moments(*first), Moments(*second))
 
 
+def _jumping(cases: Cases, ends: Array, expanded: Propagation) -> str | None:
+    """Return a parameter with a jump between its `ends` that matters beside the deviation."""
+    if (std := expanded.first_order.std) is None:
+        return None
+    least = 0.1 * std + 1e-6 * abs(expanded.first_order.mean or 0)
+    return jumping(cases, ends[:, 0], ends[:, 1], least)
+
+
+def _checked(cases: Cases, covariance: Covariance, ends: Array) -> Propagation:
+    expanded = _propagated(cases.program, cases.names, covariance)
+    if name := _jumping(cases, ends, expanded):
+        warn(
+            f"the measure jumps within the spread of '{name}', which its derivatives do not show; "
+            "sample it with uncertainty"
+        )
+    return expanded
+
+
 def propagate(
     subject: Subject,
     /,
@@ -86,7 +106,8 @@ def propagate(
 ) -> Propagation:
     """Estimate the mean and deviation of a measure from its derivatives, without sampling.
 
-    By default it is expanded about the means of the parameters that have a `distribution`.
+    By default it is expanded about the means of the parameters that have a `distribution`. If the
+    measure jumps within their spread, that is of no use, and a warning says so.
 
     Args:
         subject: A system, a model or a measure.
@@ -104,8 +125,8 @@ def propagate(
     """
     if covariance is None and not parameters:
         inputs = Uncertain(subject, measure)
-        return _propagated(inputs.cases.program, inputs.names, inputs.covariance())
-    program, matrix = one_measure(subject, measure)[2], np.array(covariance, dtype=float)
+        return _checked(inputs.cases, inputs.covariance(), inputs.ranges())
+    (system, _, program), matrix = one_measure(subject, measure), np.array(covariance, dtype=float)
     require_free(program, parameters := as_names(parameters))
     valid = matrix.shape == (len(parameters),) * 2 and np.allclose(matrix, matrix.T, atol=0)
     if not valid or np.linalg.eigvalsh(matrix)[0] < -1e-3 * abs(matrix).max():
@@ -113,7 +134,10 @@ def propagate(
             "the covariance must be symmetric and positive semidefinite, with a row a parameter"
         )
     rows, columns = np.indices(matrix.shape).reshape(2, -1)
-    return _propagated(program, parameters, Covariance(rows, columns, matrix.ravel()))
+    reach = np.sqrt(abs(matrix.diagonal()))[:, None] * [-3, 3]
+    ends = program.values_named(parameters)[:, None] + reach
+    cases = Cases(system, as_asked(measure), parameters)
+    return _checked(cases, Covariance(rows, columns, matrix.ravel()), ends)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -133,7 +157,8 @@ class Uncertainty(Result):
         pearson: Each one's linear correlation.
         src: Each one's standardised regression coefficient.
         r_squared: The share of the variance that this regression explains.
-        first_order: The `Moments` that `propagate` gives from the gradient.
+        first_order: The `Moments` that `propagate` gives from the gradient. They are None if the
+            measure jumps within the spread of a parameter.
         second_order: Those that it gives with the second derivatives.
         samples: The measure's value in each sample.
     """
@@ -310,6 +335,8 @@ def uncertainty(
         for row in coefficients
     )
     expanded = _propagated(inputs.cases.program, inputs.names, inputs.covariance())
+    if _jumping(inputs.cases, inputs.ranges(), expanded):
+        expanded = Propagation(Moments(None, None), Moments(None, None))
     y.flags.writeable = False
     return Uncertainty(
         measure=inputs.measure,

@@ -101,6 +101,10 @@ class Uncertain:
             first += len(group.members)
         return Covariance(*map(np.array, zip(*entries, strict=True)))
 
+    def ranges(self) -> Array:
+        """Return, for each parameter, the ends between which it lies 998 times in 1,000."""
+        return np.array([m.quantile(np.array([0.001, 0.999])) for m in self.marginals])
+
     def values(self, u: Array) -> Array:
         """Map independent uniform numbers, `width` rows of them, to the parameters."""
         parts = np.split(

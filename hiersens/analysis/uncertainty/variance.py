@@ -8,6 +8,7 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.request import Subject
 from hiersens.analysis.results import NamedRows, Row, falling
+from hiersens.analysis.sensitivity.jumps import may_jump
 from hiersens.analysis.uncertainty.long_tails import check_tail
 from hiersens.analysis.uncertainty.sampling import REPLICATES, Uncertain, admit, uniforms
 from hiersens.analysis.workers import Workers
@@ -16,6 +17,7 @@ from hiersens.errors import ModelError, listed
 from hiersens.models.base import Value
 
 _STUDENT = 2.131  # For 95% from 16 replicates.
+_TRIAL = 256  # Samples on which bounds are tried.
 
 
 @attrs.frozen
@@ -187,6 +189,7 @@ def screen(
 
     The bound is E[τ·(∂Y/∂θ)²]/Var Y, with Stein's kernel τ. It is tight where Y is linear in θ. A
     parameter with a small bound can be fixed at its mean. The parameters must be independent.
+    One that takes Y across a jump has no such bound, so its total index is estimated instead.
 
     Args:
         subject: A system, a model or a measure.
@@ -214,12 +217,43 @@ def screen(
     check_tail(inputs, x, y, order=2)
     squares = np.square(slopes)
     with np.errstate(all="ignore"):
-        weighted = (
-            np.array([m.kernel(row) for m, row in zip(inputs.marginals, x, strict=True)]) * squares
-        )
+        kernels = np.array([m.kernel(row) for m, row in zip(inputs.marginals, x, strict=True)])
+        weighted = kernels * squares
+        _allow_for_jumps(inputs, x, y, weighted, seed, workers)
         each = [weighted[:, part].mean(axis=1) / y[part].var(ddof=1) for part in parts]
         error = _STUDENT * np.std(each, axis=0, ddof=1) / REPLICATES**0.5
         numbers = np.array(
             [weighted.mean(axis=1) / y.var(ddof=1), error, np.sqrt(squares.mean(axis=1))]
         )
     return Screening(inputs.names, numbers, falling(numbers[0]), inputs.measure, x.shape[1], seed)
+
+
+def _allow_for_jumps(
+    inputs: Uncertain, x: Array, y: Array, terms: Array, seed: int, workers: Workers
+) -> None:
+    """The means of `terms` bound the parameters' total variances only where the measure `y` is
+    continuous. Replace those of a parameter that has more by Jansen's terms, (y - y')²/2, where y'
+    has that parameter drawn again."""
+    order = np.random.default_rng((seed, REPLICATES)).permutation(len(y))
+
+    def jansen(rows: list[int], count: int) -> Array:
+        moved = x[:, :count].copy()
+        moved[rows] = x[rows][:, order[:count]]
+        return np.asarray((inputs.evaluate(moved, workers)[0] - y[:count]) ** 2 / 2)
+
+    shares = terms.mean(axis=1) / y.var()
+    suspects = may_jump(inputs.cases.program, inputs.names, x.min(axis=1), x.max(axis=1))
+    # A solve may hold a jump that the graph does not show. So the others are tried in a few groups,
+    # whose total variance is at most the sum of their members'.
+    rest = [row for row in np.argsort(shares) if np.isfinite(shares[row]) and row not in suspects]
+    cuts = [*np.searchsorted(np.cumsum(shares[rest]), [0.01, 0.1]), *range(len(rest))[-3:]]
+    groups = [group.tolist() for group in np.split(np.array(rest, int), sorted(cuts)) if len(group)]
+    while groups:
+        rows = groups.pop()
+        excess = jansen(rows, _TRIAL) - terms[rows].sum(axis=0).mean()
+        if excess.mean() > 2.5 * excess.std() / len(excess) ** 0.5 + 1e-12 * y.var():
+            suspects += rows if len(rows) == 1 else []
+            groups += [rows[::2], rows[1::2]] if len(rows) > 1 else []
+    for row in suspects:
+        if np.isfinite(shares[row]) and (own := jansen([row], len(y))).mean() > terms[row].mean():
+            terms[row] = own
