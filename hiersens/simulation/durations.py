@@ -9,6 +9,7 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError
+from hiersens.expr.primitives import PRIMITIVES
 from hiersens.expr.terms import Term
 from hiersens.models.lifetimes.distribution import Distribution, number
 from hiersens.simulation.machine.assembler import Assembler, Operand
@@ -26,6 +27,12 @@ class Duration(ABC):
     @abstractmethod
     def moments(self) -> tuple[float, float]:
         """The mean and the standard deviation. They only help to choose the length of a run."""
+
+    def probabilities(self, times: Array) -> tuple[Array, Array]:
+        """That it has ended by these times, and that it has not. They serve the same end. Unless
+        more is known, it is taken as exponential."""
+        hazards = times / self.moments()[0]
+        return -np.expm1(-hazards), np.exp(-hazards)
 
 
 @attrs.frozen
@@ -50,6 +57,9 @@ class Fixed(Duration):
     def moments(self) -> tuple[float, float]:
         return self.time, 0.0
 
+    def probabilities(self, times: Array) -> tuple[Array, Array]:
+        return 1.0 * (times >= self.time), 1.0 * (times < self.time)
+
 
 @attrs.frozen
 class Distributed(Duration):
@@ -72,6 +82,23 @@ class Distributed(Duration):
             return self.shift + mean, math.sqrt(max(square - mean * mean, 0))
         longest = min(distribution.quantile(1 - _RAREST), _LONGEST)
         return self.shift + min(mean, longest), longest
+
+    def probabilities(self, times: Array) -> tuple[Array, Array]:
+        ages = Term(_Arrays(), np.maximum(times - self.shift, 0))
+        over, left = self.family(*map(ages.like, self.parameters)).probabilities(ages)
+        return np.where(times < self.shift, 0, over.node), np.where(
+            times < self.shift, 1, left.node
+        )
+
+
+class _Arrays:
+    """The algebra in which a distribution gives its probabilities at many times."""
+
+    def constant(self, value: float) -> Array:
+        return np.full(1, value, float)
+
+    def apply(self, name: str, /, *operands: Array) -> Array:
+        return PRIMITIVES[name].value(*np.broadcast_arrays(*operands))
 
 
 def built_in(family: type[Distribution], parameters: Sequence[float]) -> Duration:
@@ -152,6 +179,10 @@ class Inverted(Duration):
         if not len(times):  # It seldom ends at all.
             times = self.times[np.searchsorted(self.hazards, self.hazards[-1] / 2)][None]
         return float(times.mean()), float(times.std())
+
+    def probabilities(self, times: Array) -> tuple[Array, Array]:
+        hazards = np.interp(times, self.times[:-1], self.hazards[:-1])
+        return -np.expm1(-hazards), np.exp(-hazards)
 
 
 def inverted(

@@ -73,8 +73,11 @@ class Memory(NamedTuple):
 
 def remembered(tempo: Tempo, wait: float, mean: float, culprit: str) -> Memory:
     """Join the `mean` memory that the runs measured with what the sketches tell of the `wait`."""
-    parts = [(mean, f"{culprit} turns over too seldom")]
-    if tempo.has_several_rhythms:
-        phases = float(tempo.phase_memory(np.array(wait)))
-        parts.append((phases, "cycles of a nearly fixed length are still in step"))
-    return Memory(min(sum(share for share, _ in parts), 1), *max(parts))
+    tails = np.minimum(tempo.tail_memories(np.array(wait)), 1)
+    phases = float(tempo.phase_memory(np.array(wait))) if tempo.has_several_rhythms else 0.0
+    greatest = max(
+        (mean, f"{culprit} turns over too seldom"),
+        (float(tails.max()), "a time in it has a long tail"),
+        (phases, "cycles of a nearly fixed length are still in step"),
+    )
+    return Memory(min(mean + float(tails.sum()) + phases, 1), *greatest)

@@ -16,6 +16,7 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array
+from hiersens.simulation.stays import Stay
 
 T = TypeVar("T")
 MOST_STATES = 300  # Of a sketch whose time to settle is worked out.
@@ -28,7 +29,8 @@ _FORGOTTEN = 1e-5  # What is left of the start after the time to settle.
 class Step(NamedTuple):
     """A transition, with the mean and the deviation of its time. Its rate is `chance` / `mean`.
 
-    One that `is_dated` is made by the calendar, which no speed puts off.
+    One that `is_dated` is made by the calendar, which no speed puts off. One whose time is not
+    exponential may tell of the `stay` that it ends.
     """
 
     source: int
@@ -37,6 +39,7 @@ class Step(NamedTuple):
     deviation: float
     chance: float = 1.0
     is_dated: bool = False
+    stay: Stay | None = None
 
 
 class Rhythm(NamedTuple):
@@ -59,6 +62,7 @@ class Tempo:
     shortest_stay: float = math.inf
     longest_stay: float = 0.0
     rhythms: list[Rhythm] = attrs.field(factory=list)
+    stays: list[tuple[float, Stay]] = attrs.field(factory=list)  # Each with its rate.
     is_known: bool = True  # Or else a process was too large to be sketched.
 
     @staticmethod
@@ -71,6 +75,7 @@ class Tempo:
         self.shortest_stay = min(self.shortest_stay, other.shortest_stay)
         self.longest_stay = max(self.longest_stay, other.longest_stay)
         self.rhythms += other.rhythms
+        self.stays += other.stays
         self.is_known &= other.is_known
 
     @property
@@ -84,11 +89,16 @@ class Tempo:
     def memory_at(self, ages: Array, is_in_step: bool) -> Array:
         """Return how much of the start is left at these ages. With `is_in_step`, the phases of its
         cycles can be told against those of others."""
-        parts = [self.phase_memory(ages) * is_in_step]
+        parts = [self.phase_memory(ages) * is_in_step, self.tail_memories(ages).sum(axis=0)]
         parts += [_FORGOTTEN ** (ages / self.settling_time)] if self.settling_time else []
         # The normal move of the start of the average blurs the first harmonic of a cycle.
         parts += (np.exp(-2 * (math.pi * JITTER * ages / r.period) ** 2) for r in self.rhythms)
-        return np.asarray(np.max(parts, axis=0))
+        return np.minimum(np.max(parts, axis=0), 1)
+
+    def tail_memories(self, ages: Array) -> Array:
+        """In the long run, each kind of stay is older than these ages for this share of the time.
+        A run of that age has no such stay."""
+        return np.array([0 * ages, *(rate * stay.excess(ages) for rate, stay in self.stays)])
 
     def phase_memory(self, ages: Array) -> Array:
         # A phase diffuses: its first harmonic fades by exp(-2π²·(drift/period)²) a round. Drift
@@ -175,7 +185,7 @@ def spread(start: Iterable[T], arcs: Iterable[tuple[T, T]]) -> set[T]:
 
 @functools.lru_cache(maxsize=256)
 def tempo_of(sketch: Sketch) -> Tempo:
-    """Take every time as exponential, but for the rhythm."""
+    """Take every time as exponential, but for the rhythm and the tails."""
     means = [step.mean for step in sketch.steps if step.mean > 0]
     if not means:
         return Tempo()
@@ -187,10 +197,17 @@ def tempo_of(sketch: Sketch) -> Tempo:
         return Tempo(100 / slowest, slowest, is_known=False)
     time, limit = _settled(sketch, rates, leaving)
     visits = np.where(limit > 1e-30, limit * leaving, 0)
-    stays = [s.mean for s in sketch.steps if s.mean > 0 and visits[s.source] > 1e-6 * visits.max()]
+    lengths = [
+        s.mean for s in sketch.steps if s.mean > 0 and visits[s.source] > 1e-6 * visits.max()
+    ]
     rhythms = _rhythm(sketch.steps, rates, visits)
     longest = float(1 / leaving[visits > 0].min(initial=math.inf))
-    return Tempo(time, float(visits.sum()), min(stays, default=math.inf), longest, rhythms)
+    stays = defaultdict[Stay, float](float)
+    for step, rate in zip(sketch.steps, rates, strict=True):
+        if step.stay is not None and visits[step.source]:
+            stays[step.stay] += float(limit[step.source] * rate)
+    shortest, tails = min(lengths, default=math.inf), [(x, stay) for stay, x in stays.items()]
+    return Tempo(time, float(visits.sum()), shortest, longest, rhythms, tails)
 
 
 @functools.lru_cache(maxsize=256)

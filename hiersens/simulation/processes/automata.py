@@ -11,12 +11,13 @@ import attrs
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Expression
 from hiersens.simulation.context import Context, Flow, Instance, Module, Process, View
-from hiersens.simulation.durations import Duration, Exponential, Fixed
+from hiersens.simulation.durations import Computed, Duration, Exponential, Fixed
 from hiersens.simulation.machine.assembler import NOW, Assembler, Block, Operand, Phase, Register
 from hiersens.simulation.numbers import Range, Scope
 from hiersens.simulation.processes.alarms import Alarm
 from hiersens.simulation.processes.triggers import Trigger
 from hiersens.simulation.sketch import Sketch, Step, Tempo, settling_time_at_rest, tempo_of
+from hiersens.simulation.stays import Stay, stay_of
 
 _MOVES_TO_SETTLE = 20  # Where nothing is known of how long a clock takes.
 
@@ -259,12 +260,16 @@ class Automaton(Process):
     @functools.cached_property
     def sketch(self) -> Sketch:
         diagram, steps = self.diagram, list[Step]()
+        stays = self._stays() if self.context.present_view is View.LONG_RUN else {}
         for arrow in self.arrows:
             ends, clock = (arrow.source, arrow.target), arrow.clock
             if diagram.discrete:
                 total = sum(rival.rate for rival in self._leaving[arrow.source])
                 deviation = math.sqrt(max(1 - total, 0)) / total
                 steps.append(Step(*ends, 1 / total, deviation, arrow.rate / total))
+            elif arrow in stays:
+                stay, chance = stays[arrow]
+                steps.append(Step(*ends, stay.mean, stay.deviation, chance, stay=stay))
             else:
                 mean, deviation = (1.0, 1.0) if isinstance(clock, Instance) else clock.moments()
                 steps.append(Step(*ends, mean, deviation, arrow.chance or arrow.weight))
@@ -272,6 +277,30 @@ class Automaton(Process):
             steps += (Step(*ends, every, every, p, True) for ends, p in moves.items() if p)
         starts = (state for state, chance in diagram.initial.items() if chance != 0)
         return Sketch(diagram.size, tuple(s for s in steps if s.mean < math.inf), tuple(starts))
+
+    def _stays(self) -> dict[Arrow, tuple[Stay, float]]:
+        """Return the stay that each arrow ends and the chance that it does, unless that stay is
+        exponential. A timer of a single state is one of its clocks."""
+        found = dict[Arrow, tuple[Stay, float]]()
+        races = defaultdict[int, list[tuple[Duration, list[Arrow]]]](list)
+        for arrow in self.arrows:
+            if isinstance(arrow.clock, Duration):
+                races[arrow.source].append((arrow.clock, [arrow]))
+        for trigger, arrows in self._triggered.items():
+            if trigger.duration is not None and len({arrow.source for arrow in arrows}) == 1:
+                races[arrows[0].source].append((trigger.duration, arrows))
+            elif trigger.duration is not None:
+                found |= {arrow: (stay_of((trigger.duration,)), arrow.weight) for arrow in arrows}
+        for race in races.values():
+            clocks, owned = zip(*race, strict=True)
+            chances = tuple(own[0].chance for own in owned)
+            if None not in chances or not all(
+                isinstance(x, Exponential | Computed) for x in clocks
+            ):
+                stay = stay_of(clocks, None if None in chances else chances)
+                for chance, own in zip(stay.chances, owned, strict=True):
+                    found |= {arrow: (stay, chance * arrow.weight) for arrow in own}
+        return found
 
     def _plan_long_run(self) -> None:
         code, context, sketch = self.code, self.context, self.sketch

@@ -1,7 +1,8 @@
 """The rules of a chain in one form, and a sketch of the states that they lead to."""
 
+import functools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -16,6 +17,7 @@ from hiersens.simulation.processes.listed import dates_of
 from hiersens.simulation.processes.synchronised import combinations
 from hiersens.simulation.processes.triggers import Trigger, Triggers
 from hiersens.simulation.sketch import MOST_STATES, Sketch, Step
+from hiersens.simulation.stays import stay_of
 
 _ONE, _ZERO = Number(1.0), Number(0.0)
 State = tuple[float, ...]
@@ -133,13 +135,15 @@ class Rulebook:
                 if target not in states:
                     states[target] = len(states)
                     queue.append(target)
-                steps.append(step(source, states[target]))
+                steps.append(step._replace(source=source, target=states[target]))
         return states, Sketch(len(states), tuple(steps), (0,))
 
-    def _successors(self, state: State) -> Iterator[tuple[State, Callable[[int, int], Step]]]:
+    def _successors(self, state: State) -> Iterator[tuple[State, Step]]:
+        """The ends of the steps are yet to be numbered."""
         numbers, scope = self._numbers.at(self._numbers.clock), self.scope_at(state, self._scope)
+        step = functools.partial(Step, 0, 0)
 
-        def enabled(moves: Sequence[Move]) -> list[tuple[State, float]]:
+        def enabled(moves: Iterable[Move]) -> list[tuple[State, float]]:
             found = []
             for move in (move for move in moves if numbers.number(move.when, scope)):
                 if not 0 <= (rate := numbers.number(move.rate, scope)) < math.inf:
@@ -160,19 +164,17 @@ class Rulebook:
         for moves in self.immediate:
             if found := enabled(moves):
                 total = sum(weight for _, weight in found)
-                yield from ((target, _step(0.0, 0.0, weight / total)) for target, weight in found)
+                yield from ((target, step(0.0, 0.0, weight / total)) for target, weight in found)
                 return
-        found = enabled(self.timed)
+        timers = {m: m.trigger.duration for m in self.timed if m.trigger and m.trigger.duration}
+        found = enabled(move for move in self.timed if move not in timers)
         total = sum(rate for _, rate in found)
         spread = math.sqrt(max(1 - total, 0)) if self.discrete else 1.0
-        for target, rate in found:
-            yield target, _step(1 / total, spread / total, rate / total)
+        yield from ((end, step(1 / total, spread / total, rate / total)) for end, rate in found)
+        for move, duration in timers.items():
+            for target, rate in enabled([move]):
+                stay = stay_of((duration,))
+                yield target, step(stay.mean, stay.deviation, rate * stay.mean, stay=stay)
         for move, every, _ in self.appointments:
-            dated = _step(every, every, 1.0, is_dated=True)
+            dated = step(every, every, is_dated=True)
             yield from ((target, dated) for target, _ in enabled([move]) if target != state)
-
-
-def _step(
-    mean: float, deviation: float, chance: float, is_dated: bool = False
-) -> Callable[[int, int], Step]:
-    return lambda source, target: Step(source, target, mean, deviation, chance, is_dated)

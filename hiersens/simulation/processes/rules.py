@@ -241,7 +241,7 @@ class RuleChain(Diagnosed):
         return bool(self._book.appointments)
 
     def settling_time_at_rest(self) -> float:
-        if self._model.timers:
+        if self._model.timers:  # They outlast the states.
             return math.inf
         return settling_time_at_rest(self._explored[1], self._down_states)
 

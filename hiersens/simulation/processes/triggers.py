@@ -35,6 +35,8 @@ _MOST_POINTS, _MOST_HAZARD = 300_000, 1e10  # Of a table that has no last time.
 class Trigger(ABC):
     """It outlasts the states of its chain, which writes at `ring` what then happens."""
 
+    duration: Duration | None = None  # Of a timer.
+
     def __init__(self, context: Context, alarm: Alarm) -> None:
         self.code, self.alarm, self.ring = context.code, alarm, context.code.routine()
 
@@ -48,11 +50,13 @@ class Trigger(ABC):
 
 
 class _Timer(Trigger):
+    duration: Duration
+
     def __init__(
         self, context: Context, alarm: Alarm, duration: Duration, fault: ModelError
     ) -> None:
         super().__init__(context, alarm)
-        code, self._duration, self._fault = self.code, duration, fault
+        code, self.duration, self._fault = self.code, duration, fault
         self._runs, self._start = code.variable(), code.subroutine()
         with code.at(self._start.body):
             code.assign(self._runs, 1)
@@ -73,7 +77,7 @@ class _Timer(Trigger):
                 code.call(self._start)
 
     def moments(self) -> tuple[float, float]:
-        return self._duration.moments()
+        return self.duration.moments()
 
 
 class _ChangingRate(Trigger):
