@@ -18,7 +18,7 @@ from hiersens.simulation.sketch import Tempo
 
 _AGES = np.r_[0, np.geomspace(1e-2, 1e16, 250)]  # In times to settle.
 WIDE = 1.5  # A widening of the error that is worth longer runs, or else a note.
-TOO_MUCH = 0.01  # Of the memory of one process. Beyond this, nothing bounds the bias.
+TOO_MUCH = 0.01  # Of the memory of one process.
 
 
 def watch(
@@ -60,6 +60,11 @@ class Memory(NamedTuple):
     total: float = 0.0
     greatest: float = 0.0
     cause: str = ""
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether no widening can be trusted to hold the bias. The runs aim well below this."""
+        return self.greatest > 2 * TOO_MUCH
 
     def widening(self, runs: int) -> float:
         """Return the factor by which an error must grow, to hold the bias as well.

@@ -57,14 +57,20 @@ def sampled(
     for _ in range(_MOST_REPEATS):
         spans, steps = [x.span for x in plans.values()], 1 + sum(x.steps for x in plans.values())
         sample = pooled(workers(_batches(seed, runs, spans, steps)))
-        restless = [e for e in plans if _drifts(e, sample, study.first_column[e])]
+        restless, longer = [], dict[Experiment, float]()
+        for experiment, plan in plans.items():
+            memory = experiment.remembered(
+                sample, first := study.first_column[experiment], plan.span
+            )
+            if not memory.is_unbounded and _drifts(experiment, sample, first):
+                restless.append(experiment)
+                longer[experiment] = _GROWTH * plan.span
+            elif memory.widening(sample.size) > WIDE and _can_double(
+                experiment, plan, runs, memory
+            ):
+                longer[experiment] = 2 * plan.span
         if restless and steps > _MOST_COST * (first_steps := min(first_steps, steps)):
             break
-        longer = {experiment: plans[experiment].span * _GROWTH for experiment in restless}
-        for experiment, plan in plans.items():
-            memory = experiment.remembered(sample, study.first_column[experiment], plan.span)
-            if memory.widening(sample.size) > WIDE and _can_double(experiment, plan, runs, memory):
-                longer.setdefault(experiment, 2 * plan.span)
         if not longer:
             return sample, spans
         plans |= {e: _piloted(e, seed, runs, span) for e, span in longer.items()}
@@ -82,10 +88,10 @@ def _piloted(experiment: Experiment, seed: int, runs: int | None, span: float) -
             made = experiment.run(seed, _PILOT[len(values) :], span, int(_STEPS_A_BATCH))
             values, steps = [*values, *made.values], steps + made.steps
         sample, plan = sample_of(np.array(values)), _Plan(span, steps / len(values))
-        if _drifts(experiment, sample, 0):
+        memory = experiment.remembered(sample, 0, span)
+        if not memory.is_unbounded and _drifts(experiment, sample, 0):
             span *= _GROWTH
             continue
-        memory = experiment.remembered(sample, 0, span)
         if memory.total * (runs or _default_runs(plan.steps)) <= 1 and memory.greatest <= TOO_MUCH:
             return plan
         if cheap is None or plan.steps * (runs or _FEWEST_DEFAULT_RUNS) <= _DEFAULT_STEPS:

@@ -65,7 +65,7 @@ def stay_of(clocks: tuple[Duration, ...], chances: tuple[float, ...] | None = No
     shares = masses.sum(axis=0) / (total or 1)
     mean = float(shares @ middles)
     deviation = math.sqrt(shares @ (middles - mean) ** 2)
-    if len(clocks) == 1:
+    if len(clocks) == 1 and math.isclose(mean, clocks[0].moments()[0], rel_tol=0.01):
         mean, deviation = clocks[0].moments()
     # The excess sums the survival function from above, so that a far tail keeps its digits.
     survival = np.cumsum(shares[::-1])[::-1]

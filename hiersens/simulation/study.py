@@ -14,7 +14,7 @@ from hiersens.models.catalog import Catalog
 from hiersens.models.measures import MEASURES
 from hiersens.simulation.experiments import Experiment, borrowed_from_the_solver
 from hiersens.simulation.measures import Estimator, estimator_of
-from hiersens.simulation.memory import TOO_MUCH, WIDE, Memory
+from hiersens.simulation.memory import WIDE, Memory
 from hiersens.simulation.numbers import GLOBAL, Exact, Numbers
 from hiersens.simulation.statistics import Sample, sample_of
 from hiersens.tails import Tail
@@ -105,7 +105,7 @@ class Study:
             default=Memory(),
         )
         error *= (widening := memory.widening(sample.size))
-        warnings = [_too_short(memory)] if memory.greatest > 2 * TOO_MUCH else []
+        warnings = [_too_short(memory)] if memory.is_unbounded else []
         has_error = varies and not is_blind and 0 < error < math.inf
         is_defined = math.isfinite(value) or (math.isinf(value) and not is_blind)
         if not is_defined:

@@ -29,6 +29,7 @@ QUANTILES = (0.05, 0.5, 0.95)
 _SECOND_ORDER_UP_TO = 500  # Parameters.
 _FACTORED_UP_TO = 2000  # Parameters.
 _LEAST_EIGENVALUE = 1e-10
+_MISCOUNT = 1.5  # Samples. Twice as many are expected to differ where none does once in 20.
 
 
 @attrs.frozen
@@ -325,7 +326,11 @@ def uncertainty(
             len(parts)
         )
     tail = check_tail(inputs, x, y, order=1)
-    errors[0] = max(errors[0], tail.least_error(samples, len(parts)))
+    with np.errstate(invalid="ignore"):
+        # Strata can give every replicate the same count beyond a jump, where a few should differ.
+        miscount = _MISCOUNT * np.diff(np.sort(y)).max() / samples
+    errors[0] = max(errors[0], tail.least_error(samples, len(parts)), miscount)
+    errors[-1] = max(errors[-1], _MISCOUNT / samples * (0 < share < 1))
     keys = ["mean", "std", *map(str, QUANTILES), *["meets_target"] * targeted]
     independent = len(inputs.groups) == len(inputs.names)
     coefficients, r_squared = _associations(x, y, independent, workers)

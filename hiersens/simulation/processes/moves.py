@@ -173,8 +173,8 @@ class Rulebook:
         yield from ((end, step(1 / total, spread / total, rate / total)) for end, rate in found)
         for move, duration in timers.items():
             for target, rate in enabled([move]):
-                stay = stay_of((duration,))
-                yield target, step(stay.mean, stay.deviation, rate * stay.mean, stay=stay)
+                stay, chance = stay_of((duration,)), rate * duration.moments()[0]
+                yield target, step(stay.mean, stay.deviation, chance, stay=stay)
         for move, every, _ in self.appointments:
             dated = step(every, every, is_dated=True)
             yield from ((target, dated) for target, _ in enabled([move]) if target != state)
