@@ -28,7 +28,8 @@ _WEIGHTS = 2 / (12 * 13 * _LEGENDRE(_NODES) ** 2)
 _TOLERANCE = 1e-11
 _NEGLIGIBLE = 1e-22
 _MAX_PANELS = 4000  # That are still to be halved, besides a few for each that it began with.
-_MAX_DATES, _MAX_DATES_OF_SOLVES = 200_000, 5000
+_MAX_DATES, _MAX_DATES_OF_SMALL_CHAINS, _MAX_DATES_OF_SOLVES = 200_000, 50_000, 5000
+_SMALL_CHAIN = 30  # States.
 _FAR, _FAR_BEFORE = 198.0, 158.0  # Logarithms of times, between which a long tail is measured.
 _AT_ONCE = 20_000  # Panels.
 # The first panels of a piece, as logarithms of its share: of the first piece, and of later ones.
@@ -229,28 +230,38 @@ class _Solved(NamedTuple):
     tail: _Tail | None
 
 
+def _most_dates(operation: Operation) -> int:
+    """A marched curve is only read off, and a small chain takes many times at once."""
+    if not operation.states or isinstance(operation, Marched):
+        return _MAX_DATES
+    is_quick = operation.takes_steps and operation.states <= _SMALL_CHAIN
+    return _MAX_DATES_OF_SMALL_CHAINS if is_quick else _MAX_DATES_OF_SOLVES
+
+
 class Integral(Operation):
-    """∫ f(x) d(x^order) over (0, ∞) for a falling f, or with order 0, ∫ f(x) dx over (0, 1)."""
+    """∫ f(x) d(x^order) over (0, ∞) or, with order 0, ∫ f(x) dx over (0, 1).
+
+    A curve that only `falls` has no bumps to look for.
+    """
 
     method = "Means over time: adaptive Gauss-Lobatto quadrature, cut at every jump and bend."
 
     def __init__(
-        self, graph: Graph, variable: Node, integrands: Sequence[Node], order: int
+        self, graph: Graph, variable: Node, integrands: Sequence[Node], order: int, falls: bool = False
     ) -> None:
         self.integrands, self.bounded, self.power = integrands, order == 0, max(order, 1)
         self._switches = Switches(graph, variable, integrands)
         self.inputs, self._variable, self._order = self._switches.inputs, variable, order
-        self._steepness = Steepness(graph, variable, self.inputs, integrands)
+        self._steepness = None if falls else Steepness(graph, variable, self.inputs, integrands)
         # A substitution may name these, as it does a mission time that is computed.
         self._copies = list(filter(graph.is_copy, self._switches.opened))
         self.plan = Plan(graph, [variable, *self.inputs], integrands, integral=True)
-        solves = any(each.states and not isinstance(each, Marched) for each in self.plan.operations)
         # Differences of the whole share the work of such a curve; those of each time would not.
         self.takes_steps = not any(
             isinstance(operation, OverTime) and not operation.takes_steps
             for operation in self.plan.operations
         )
-        self._most_dates = _MAX_DATES_OF_SOLVES if solves else _MAX_DATES
+        self._most_dates = min(map(_most_dates, self.plan.operations), default=_MAX_DATES)
 
     def solve(self, graph: Graph) -> Node:
         """The copies are operands only so that what depends on them is seen to."""
@@ -271,7 +282,8 @@ class Integral(Operation):
         dates, cut = cut_at_dates(
             f, self._switches, fixed.real, last, self.power, self._most_dates, open_ended=True
         )
-        cut = resolved(cut, self._steepness, fixed.real, self._most_dates)
+        if self._steepness:
+            cut = resolved(cut, self._steepness, fixed.real, self._most_dates)
         shift: Array = np.zeros(len(dates.before))
         if np.iscomplexobj(fixed):  # The pieces go with their dates.
             shift = 1j * fixed.imag @ self._switches.velocities(dates, dates.before, fixed.real)[0]
@@ -341,14 +353,14 @@ class Integral(Operation):
         return values, pullback
 
 
-def _integrals(graph: Graph, variable: Node, integrands: Sequence[Node], order: int) -> list[Node]:
-    solve = Integral(graph, variable, integrands, order).solve(graph)
+def _integrals(graph: Graph, variable: Node, integrands: Sequence[Node], order: int, falls: bool = False) -> list[Node]:
+    solve = Integral(graph, variable, integrands, order, falls).solve(graph)
     return [graph.output(solve, row) for row in range(len(integrands))]
 
 
 def moment(graph: Graph, time: Node, survival: Node, order: int) -> Node:
     """Return E[T^order], where `survival` is P(T > `time`)."""
-    return _integrals(graph, time, [survival], order)[0]
+    return _integrals(graph, time, [survival], order, falls=True)[0]
 
 
 def areas(graph: Graph, time: Node, curves: Sequence[Node]) -> list[Node]:

@@ -100,6 +100,25 @@ def slow_repairs(draw):
     )
 
 
-@pytest.mark.parametrize("family", [at_a_time, means, first_failures, slow_repairs])
+def drifting_tests(draw):
+    """Each repair delays the later tests. It is up if k repairs and n whole intervals fit before
+    the time, and it has survived the rest. The k repairs take an Erlang time."""
+    interval, cycles = loguniform(draw, 1e-2, 1e5), int(loguniform(draw, 1, 10_000))
+    rate = loguniform(draw, 1e-9 / interval / cycles, 2 / interval / cycles)
+    mttr, time = loguniform(draw, interval * 1e-9, interval / 30), (cycles + loguniform(draw, 1e-2, 0.99)) * interval
+    a, b, passes = mp.mpf(rate), 1 / mp.mpf(mttr), mp.exp(-mp.mpf(rate) * interval)
+    up = mp.exp(-a * time)
+    for n in range(max(cycles - 3, 1), cycles + 1):
+        left = time - n * mp.mpf(interval)
+        for k in range(1, min(n, 30) + 1):
+            fits = mp.gammainc(k, (b - a) * max(left - interval, 0), (b - a) * left, regularized=True)
+            chance = mp.binomial(n, k) * (1 - passes) ** k * passes ** (n - k)
+            up += chance * (b / (b - a)) ** k * mp.exp(-a * left) * fits
+    leaf = f"periodically_tested(rate={rate}, interval={interval}, mttr={mttr})"
+    model = f'models: {{m: {{type: fault_tree, events: {{a: "{leaf}"}}, top: a}}}}'
+    return Case(model, f"unavailability(m, {time!r})", 1 - up)
+
+
+@pytest.mark.parametrize("family", [at_a_time, means, first_failures, slow_repairs, drifting_tests])
 def test_family(family):
     check_family(family)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.calculus.dates import with_dates
-from hiersens.calculus.quadrature import average, moment
+from hiersens.calculus.quadrature import areas, average, moment
 from hiersens.calculus.radau import Transitions
 from hiersens.calculus.varying import VaryingSolve
 from hiersens.components.chains.edges import Edges
@@ -59,6 +59,8 @@ class VaryingProcess(ClockedProcess):
         if not order:
             return curve(self.clock if time is None else time)
         if time is None or not is_finite(self.context, time):
+            if order == 1:  # The time in a state, whose probability may rise too.
+                return areas(graph, running, [curve(running)])[0]
             return moment(graph, running, curve(running), order)
         return graph.apply(
             "*", time, *average(graph, running, [curve(graph.apply("*", running, time))])

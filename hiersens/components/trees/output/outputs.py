@@ -6,7 +6,7 @@ import numpy as np
 
 from hiersens.boolean.formula import FALSE, PARITY, Formula, FormulaBuilder
 from hiersens.boolean.values.terms import TRUTH, Term
-from hiersens.calculus.quadrature import average, moment
+from hiersens.calculus.quadrature import areas, average
 from hiersens.components.trees.conditions import Condition, ConditionFlattener
 from hiersens.components.trees.logic.branches import branch_logic
 from hiersens.components.trees.logic.flattening import Frame
@@ -149,7 +149,7 @@ class Output(Tree):
                 f"the total of '{self.part}' over all time",
                 "a leaf of it keeps to dates or steps; give a finite time",
             )
-        return moment(graph, running, await self.mean(running), 1)
+        return areas(graph, running, [await self.mean(running)])[0]
 
     async def masses(self, time: Node | None) -> tuple[Sequence[float], list[Node]]:
         """Return its values, which rise, with the node of each one's probability."""
