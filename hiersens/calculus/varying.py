@@ -234,7 +234,13 @@ class _Course:
 
     def _flows(self, left: Array, right: Array) -> Array:
         """Return the rates times the width, by step, stage and edge."""
-        curves = self._solve.plan.outputs_along(self._points(left, right), self._given)
+        points = self._points(left, right)
+        last = np.flatnonzero(points[STAGES - 1 :: STAGES] < right) * STAGES + STAGES - 1
+        earlier = np.maximum(2 * points[last] - right[last // STAGES], points[last - 1])
+        curves, before = np.split(
+            self._solve.plan.outputs_along(np.concatenate((points, earlier)), self._given), [len(points)], axis=1
+        )
+        curves[:, last] += curves[:, last] - before  # From just before a date, on to the date.
         rates = (curves[self._chain.rate].T * self._chain.coefficient).reshape(
             len(left), STAGES, -1
         )
