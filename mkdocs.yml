@@ -67,6 +67,7 @@ nav:
       - methods/transients.md
       - methods/first-failures.md
       - methods/renewals.md
+      - methods/integrals.md
       - methods/output.md
       - methods/missions-and-queues.md
       - methods/designs.md

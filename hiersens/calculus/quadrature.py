@@ -247,7 +247,12 @@ class Integral(Operation):
     method = "Means over time: adaptive Gauss-Lobatto quadrature, cut at every jump and bend."
 
     def __init__(
-        self, graph: Graph, variable: Node, integrands: Sequence[Node], order: int, falls: bool = False
+        self,
+        graph: Graph,
+        variable: Node,
+        integrands: Sequence[Node],
+        order: int,
+        falls: bool = False,
     ) -> None:
         self.integrands, self.bounded, self.power = integrands, order == 0, max(order, 1)
         self._switches = Switches(graph, variable, integrands)
@@ -353,7 +358,9 @@ class Integral(Operation):
         return values, pullback
 
 
-def _integrals(graph: Graph, variable: Node, integrands: Sequence[Node], order: int, falls: bool = False) -> list[Node]:
+def _integrals(
+    graph: Graph, variable: Node, integrands: Sequence[Node], order: int, falls: bool = False
+) -> list[Node]:
     solve = Integral(graph, variable, integrands, order, falls).solve(graph)
     return [graph.output(solve, row) for row in range(len(integrands))]
 

@@ -238,7 +238,9 @@ class _Course:
         last = np.flatnonzero(points[STAGES - 1 :: STAGES] < right) * STAGES + STAGES - 1
         earlier = np.maximum(2 * points[last] - right[last // STAGES], points[last - 1])
         curves, before = np.split(
-            self._solve.plan.outputs_along(np.concatenate((points, earlier)), self._given), [len(points)], axis=1
+            self._solve.plan.outputs_along(np.concatenate((points, earlier)), self._given),
+            [len(points)],
+            axis=1,
         )
         curves[:, last] += curves[:, last] - before  # From just before a date, on to the date.
         rates = (curves[self._chain.rate].T * self._chain.coefficient).reshape(

@@ -105,13 +105,18 @@ def drifting_tests(draw):
     the time, and it has survived the rest. The k repairs take an Erlang time."""
     interval, cycles = loguniform(draw, 1e-2, 1e5), int(loguniform(draw, 1, 10_000))
     rate = loguniform(draw, 1e-9 / interval / cycles, 2 / interval / cycles)
-    mttr, time = loguniform(draw, interval * 1e-9, interval / 30), (cycles + loguniform(draw, 1e-2, 0.99)) * interval
+    mttr, time = (
+        loguniform(draw, interval * 1e-9, interval / 30),
+        (cycles + loguniform(draw, 1e-2, 0.99)) * interval,
+    )
     a, b, passes = mp.mpf(rate), 1 / mp.mpf(mttr), mp.exp(-mp.mpf(rate) * interval)
     up = mp.exp(-a * time)
     for n in range(max(cycles - 3, 1), cycles + 1):
         left = time - n * mp.mpf(interval)
         for k in range(1, min(n, 30) + 1):
-            fits = mp.gammainc(k, (b - a) * max(left - interval, 0), (b - a) * left, regularized=True)
+            fits = mp.gammainc(
+                k, (b - a) * max(left - interval, 0), (b - a) * left, regularized=True
+            )
             chance = mp.binomial(n, k) * (1 - passes) ** k * passes ** (n - k)
             up += chance * (b / (b - a)) ** k * mp.exp(-a * left) * fits
     leaf = f"periodically_tested(rate={rate}, interval={interval}, mttr={mttr})"
