@@ -29,7 +29,7 @@ QUANTILES = (0.05, 0.5, 0.95)
 _SECOND_ORDER_UP_TO = 500  # Parameters.
 _FACTORED_UP_TO = 2000  # Parameters.
 _LEAST_EIGENVALUE = 1e-10
-_MISCOUNT = 1.5  # Samples. Twice as many are expected to differ where none does once in 20.
+_MISCOUNT = 1.5  # Half the 95% bound on the mean of a count that is seen to be 0.
 
 
 @attrs.frozen
