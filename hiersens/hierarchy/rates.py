@@ -1,27 +1,35 @@
 """Rates at a time from curves, for the components that have no better way to them."""
 
 import math
+from collections.abc import Awaitable, Callable
 
 from hiersens.calculus.dates import can_jump
 from hiersens.calculus.derivative import derivative
-from hiersens.expr.graph import ZERO, Graph, Node
+from hiersens.expr.graph import ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Availability, Component, FirstFailure, require
 
 # An approximation is right to about 1e-10, so that a smaller reliability cannot be divided by.
 _LEAST_RESOLVED = 1e-7
 _RIPPLES = 100  # About the radians through which its error turns, from the start to the time.
 
+_Curve = Callable[[Node], Awaitable[Pair]]
 
-async def first_failure_density(component: Component, time: Node) -> Node:
+
+async def _slope(component: Component, curve: _Curve, time: Node) -> Node:
     graph, variable = component.graph, component.context.running_time()
-    failed = graph.pair(*await require(component, FirstFailure).unreliability(variable))
+    failed = graph.pair(*await curve(variable))
     return graph.apply("max", derivative(graph, variable, failed.true, time), ZERO)
 
 
-async def derived_hazard(component: Component, time: Node) -> Node:
+async def first_failure_density(component: Component, time: Node) -> Node:
+    return await _slope(component, require(component, FirstFailure).unreliability, time)
+
+
+async def derived_hazard(component: Component, time: Node, curve: _Curve | None = None) -> Node:
+    """`curve` is the unreliability of a part of the component, and by default of the whole."""
     graph, apply, errors = component.graph, component.graph.apply, component.context.errors
-    sound = (await require(component, FirstFailure).unreliability(time)).false
-    density = await first_failure_density(component, time)
+    curve = curve or require(component, FirstFailure).unreliability
+    sound, density = (await curve(time)).false, await _slope(component, curve, time)
     hazard = apply("/", density, sound)
     if not (doubts := [errors[node] for node in graph.ancestry([sound]) if node in errors]):
         return hazard

@@ -31,7 +31,7 @@ from hiersens.components.trees.joint_chain import Coupling, joint_chain
 from hiersens.components.trees.leaf_chains import LeafChains, leaf_chains
 from hiersens.components.trees.logic.multistate import Facet, without_traces
 from hiersens.components.trees.logic.outline import Logic
-from hiersens.errors import LimitError, SolveError
+from hiersens.errors import LimitError, ModelError, SolveError
 from hiersens.expr.graph import ONE, Node, Pair
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import (
@@ -66,23 +66,36 @@ async def tree_unreliability(tree: Component, logic: Logic, time: Node) -> Pair:
 
 async def tree_hazard(tree: Component, logic: Logic, time: Node) -> Node:
     """The hazards of independent parts add up. Each is a flow, where its leaves have flows."""
-    context, graph, hazards = tree.context, tree.graph, []
-    parts = [logic] if await _stays_failed(tree, logic) else independent_parts(logic)
-    for part in parts:
-        rated = [leaf for leaf in part.leaves if isinstance(leaf, FailureRate)]
+    hazards = []
+    for part in [logic] if await _stays_failed(tree, logic) else independent_parts(logic):
         if not await _stays_failed(tree, part) and not part.lone_leaf:
             hazards.append(_hazard(tree, await _until_failure(tree, part), time))
-        elif len(rated) < len(part.leaves) or not coherent(context, part.formula):
-            return await derived_hazard(tree, time)
-        elif part.lone_leaf:
-            hazards.append(await rated[0].hazard(time))
+        elif (hazard := await _hazard_from_leaves(tree, part, time)) is not None:
+            hazards.append(hazard)
         else:
+            hazards.append(
+                await derived_hazard(tree, time, partial(tree_unreliability, tree, part))
+            )
+    return tree.graph.total(hazards)
+
+
+async def _hazard_from_leaves(tree: Component, part: Logic, time: Node) -> Node | None:
+    """Return None if a leaf has no rate at a time, or if its curve has a stated error."""
+    context = tree.context
+    with suppress(ModelError, SolveError):
+        if part.lone_leaf:
+            return await require(part.lone_leaf, FailureRate).hazard(time)
+        sound = (await tree_unreliability(tree, part, time)).false
+        is_exact = context.errors.keys().isdisjoint(tree.graph.ancestry([sound]))
+        if is_exact and coherent(context, part.formula):
+            rates = {
+                leaf: await require(leaf, FailureRate).failure_rate(time)
+                for leaf in dict.fromkeys(part.leaves)
+            }
             pairs = await unavailabilities(part.leaves, time)
-            rates = {leaf: await leaf.failure_rate(time) for leaf in dict.fromkeys(rated)}
-            density = top_slope(context, part.formula, pairs, [rates[leaf] for leaf in rated])
-            sound = top_probability(context, part.formula, pairs).false
-            hazards.append(hazard_ratio(graph, density, sound))
-    return graph.total(hazards)
+            density = top_slope(context, part.formula, pairs, [rates[x] for x in part.leaves])
+            return hazard_ratio(tree.graph, density, sound)
+    return None
 
 
 async def tree_lifetime_moment(tree: FirstFailure, logic: Logic, order: int) -> Node:

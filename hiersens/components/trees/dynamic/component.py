@@ -9,6 +9,7 @@ from hiersens.components.trees.dynamic.solutions import OfChain, Solution, failu
 from hiersens.expr.graph import ZERO, Node, Pair
 from hiersens.hierarchy.component import Component, Context, Course, Settling
 from hiersens.hierarchy.integrals import integrated_mean, integrated_moment
+from hiersens.hierarchy.rates import derived_hazard, first_failure_density
 
 
 class DynamicModule(FailingProcess, Settling):
@@ -73,6 +74,16 @@ class DynamicModule(FailingProcess, Settling):
         if self._part.recovers:
             return await super().unreliability(time)
         return await self.unavailability(time)
+
+    async def failure_rate(self, time: Node) -> Node:
+        if self._part.recovers or await self._is_one_chain():
+            return await super().failure_rate(time)
+        return await first_failure_density(self, time)
+
+    async def hazard(self, time: Node) -> Node:
+        if self._part.recovers or await self._is_one_chain():
+            return await super().hazard(time)
+        return await derived_hazard(self, time)
 
     async def lifetime_moment(self, order: int) -> Node:
         if self._part.recovers or await self._is_one_chain():
