@@ -157,7 +157,7 @@ def long_runs(draw):
     ("family", "quick"),
     [
         (small_stiff_chains, 12),
-        (large_stiff_chains, 3),
+        (large_stiff_chains, 2),
         (cycles, 4),
         (cycles_in_stiff_chains, 2),
         (tails_of_delays, 8),

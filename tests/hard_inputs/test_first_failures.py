@@ -142,7 +142,7 @@ def flat_curves(draw):
 
 
 @pytest.mark.filterwarnings("ignore::hiersens.ModelWarning")
-@pytest.mark.parametrize(("family", "quick"), [(votes, 6), (long_lives, 3)])
+@pytest.mark.parametrize(("family", "quick"), [(votes, 6), (long_lives, 2)])
 def test_products_that_are_cut_down(family, quick, monkeypatch):
     monkeypatch.setattr(first_failure, "_FEW_COMBINATIONS", 0)
     check_family(family, quick)

@@ -86,7 +86,7 @@ def outages_of_many_parts(draw):
 
 @pytest.mark.parametrize(
     ("family", "quick"),
-    [(regular_outages, 3), (rare_or_few_phases, 8), (long_outages, 5), (outages_of_many_parts, 1)],
+    [(regular_outages, 2), (rare_or_few_phases, 8), (long_outages, 5), (outages_of_many_parts, 1)],
 )
 def test_outages(family, quick):
     check_family(family, quick)

@@ -31,6 +31,17 @@ _PASSES_A_NODE = 30  # What it costs to prepare a solve.
 _LASTING, _SHARP = 150, 8
 
 
+def _bessels(x: Array) -> Array:
+    """Return the spherical j_n(x), a row for each x. The recurrence is stable while n < x."""
+    far = np.maximum(x, len(_ORDERS))
+    found = [np.sin(far) / far, (np.sin(far) / far - np.cos(far)) / far]
+    for order in _ORDERS[1:-1]:
+        found.append((2 * order + 1) / far * found[-1] - found[-2])
+    table = np.transpose(found)
+    table[x < far] = spherical_jn(_ORDERS, x[x < far, None])
+    return table
+
+
 class _Panel(NamedTuple):
     middle: complex
     half: complex
@@ -46,7 +57,7 @@ class _Panel(NamedTuple):
         """Return those of the nodes, with a row for each time."""
         x = abs(self.half) * times[:, None]
         if self.half.imag:
-            moments = 1j**_ORDERS * spherical_jn(_ORDERS, x)
+            moments = 1j**_ORDERS * _bessels(x[:, 0])
         else:
             moments = (-1.0) ** _ORDERS * np.sqrt(np.pi / 2 / x) * ive(_ORDERS + 0.5, x)
         rightmost = self.middle - self.half.real
@@ -62,7 +73,7 @@ class Contour(Method):
 
     def __init__(self, walk: Walk, first: float, last: float, phases: float, budget: float) -> None:
         super().__init__(walk)
-        self._rounding = 3e-16 * phases
+        self._rounding, self._last = 3e-16 * phases, (np.zeros(0), np.zeros(0))
         chain, flows = walk.chain, walk.flows.real
         self._excursions = Excursions(chain, flows, busiest_state(chain, flows, walk.start), budget)
         self._units = np.array([1, 1j] if np.iscomplexobj(walk.flows) else [1])
@@ -136,8 +147,10 @@ class Contour(Method):
         return bool((widths[:, 0] < np.minimum(_LASTING / time, widths[:, 1] / _SHARP)).any())
 
     def values(self, times: Array) -> Array:
-        found = self._integral(times, 0)
-        return np.where(found.real > self._errors(times), found, 0)
+        if not np.array_equal(times, self._last[0]):
+            found = self._integral(times, 0)
+            self._last = times, np.where(found.real > self._errors(times), found, 0)
+        return self._last[1]
 
     def slopes(self, times: Array) -> Array:
         return self._integral(times, 1)
