@@ -1,0 +1,1 @@
+"""Functions and measures of time, in polynomial panels between their breakpoints."""
