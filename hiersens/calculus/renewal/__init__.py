@@ -1,0 +1,1 @@
+"""Markov renewal equations, and Laplace inversion, over piecewise measures."""
