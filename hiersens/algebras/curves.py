@@ -12,9 +12,10 @@ import numpy as np
 
 from hiersens.algebras.exponomials import Exponomial, exact, mp, total
 from hiersens.arrays import Array
+from hiersens.calculus.piecewise.measures import Measure
+from hiersens.calculus.renewal.operation import Renewal
+from hiersens.calculus.renewal.schedule import ABSORBED
 from hiersens.components.chains.solve import ChainSolve
-from hiersens.components.renewal.convolution import Convolution
-from hiersens.components.renewal.inversion import Inversion
 from hiersens.components.trees.formulas import TopProbability
 from hiersens.errors import SolveError
 from hiersens.expr.graph import Node
@@ -106,6 +107,8 @@ class _Curves:
             return x[1] if x[0].terms else x[2]
         if kind == "<" and self.graph.constants.get(operands[1]) == math.inf:
             return _UNIT
+        if kind in IDENTITIES and isinstance(x[0], Exponomial):
+            return x[0]
         if failed := next((part for part in x if isinstance(part, SolveError)), None):
             raise failed
         if not isinstance(kind, str):
@@ -114,10 +117,8 @@ class _Curves:
             return x[0](self.graph.keys[node])
         if kind in _ARITHMETIC:
             return _ARITHMETIC[kind](*x)
-        # Both only keep rounding from carrying a probability out of its range.
-        if kind in IDENTITIES or (
-            kind in ("max", "min") and self.graph.constants.get(operands[1]) == (kind == "min")
-        ):
+        # They only keep rounding from carrying a probability out of its range.
+        if kind in ("max", "min") and self.graph.constants.get(operands[1]) == (kind == "min"):
             return x[0]
         divisor = (x[0] + x[1] if kind == "share" else x[-1]).polynomial(0)
         if kind in ("/", "share") and divisor and divisor[0]:
@@ -170,47 +171,42 @@ class _Curves:
                 operation.tallies[key].weights,
                 operation.order,
             )
-        if isinstance(operation, Inversion | Convolution) and operation.source:
-            process, chosen, weights, speeds = operation.source
-            return lambda _: _tally(self._semi_markov(process, speeds), chosen, weights, 0)
+        if isinstance(operation, Renewal) and None not in constants:
+            readings = self._renewal(operation, [c[0] for c in constants if c])
+            return lambda key: readings[key[1]]
         raise SolveError("it is known only by numerical methods")
 
-    def _semi_markov(self, process: Any, speeds: Sequence[Node]) -> list[Exponomial]:
-        """Convolve the densities of entering each state with its kernel, state by state."""
-        before: dict[int, list[int]] = {state: [] for state in range(process.size)}
-        for i, j in zip(process.edges.source.tolist(), process.edges.target.tolist(), strict=True):
-            before[j].append(i)
+    def _renewal(self, operation: Renewal, starts: Sequence[Any]) -> list[Exponomial]:
+        """Convolve the density of beginning each period with its measures, period by period."""
+        periods, time = operation.periods, operation.variable
+        before = {
+            j: [i for i, p in enumerate(periods) if j in p.steps] for j in range(len(periods))
+        }
         try:
             order = list(graphlib.TopologicalSorter(before).static_order())
         except graphlib.CycleError:
             raise SolveError("it is a semi-Markov model with cycles") from None
-        at_once = defaultdict[int, Any](
-            int, zip(process.initial, self.numbers(list(process.initial.values())), strict=True)
-        )
-        entering, found = defaultdict[int, Exponomial](Exponomial), [Exponomial()] * process.size
+        entering = defaultdict[int, Exponomial](Exponomial)
 
-        def after(state: int, curve: Exponomial) -> Exponomial:
-            return curve * Exponomial.term(at_once[state]) + entering[state].convolved(curve)
-
-        for state in order:
-            stays = [] if state in process.branches else [_UNIT]
-            for chance, race, targets in process.branches.get(state, ()):
-                speed, weight = self.numbers([speeds[state] if speeds else 1, chance])
-                if race.fixed or not speed:
-                    raise SolveError("it has a fixed time, or a state without reward")
-                left = [
-                    c.stretched(speed) for c in self.of([p.false for p in race.curves], race.time)
-                ]
-                if any(abs(sum(a for a, k, _ in c.terms if not k) - 1) > 1e-12 for c in left):
+        def after(period: int, measure: Measure) -> Exponomial:
+            density = Exponomial()
+            for weight, clock, _ in measure:
+                curve, *left = self.of([weight, *([clock.false] if clock else [])], time)
+                if left and abs(sum(a for a, k, _ in left[0].terms if not k) - 1) > 1e-12:
                     raise SolveError("one of its times can be 0")
-                stays.append(functools.reduce(operator.mul, left, Exponomial.term(weight)))
-                for j, target in enumerate(targets):
-                    others = functools.reduce(
-                        operator.mul, left[:j] + left[j + 1 :], Exponomial.term(-weight)
-                    )
-                    entering[target] += after(state, others * left[j].derivative())
-            found[state] = after(state, total(stays))
-        return found
+                density += -(curve * left[0].derivative()) if left else curve
+            return density * Exponomial.term(starts[period]) + entering[period].convolved(density)
+
+        for period in order:
+            for target in periods[period].steps.keys() - {ABSORBED}:
+                entering[target] += after(period, periods[period].steps[target])
+        return [
+            total(
+                after(period, measure).convolved(_UNIT) if accumulated else after(period, measure)
+                for period, measure, accumulated in gains
+            )
+            for gains in operation.readings
+        ]
 
 
 def _tally(states: list[Exponomial], chosen: Array, weights: Array, order: int) -> Exponomial:

@@ -29,7 +29,7 @@ class Solution(Result, Mapping[str, float]):
     `value` is the first, and `float(solution)` the only one.
 
     Attributes:
-        errors: The estimated error of each value that rests on a Laplace inversion.
+        errors: The estimated error of each value whose method states one.
     """
 
     _values: Mapping[str, float]

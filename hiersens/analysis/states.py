@@ -51,7 +51,7 @@ class StateProbabilities(NamedRows[StateProbability]):
     Attributes:
         model: The model's name.
         time: When they are taken, in the system's unit of time, or None for the long run.
-        error: The largest estimated error if they come by Laplace inversion, and else None.
+        error: The largest estimated error if their method states one, and else None.
     """
 
     _row: ClassVar = StateProbability
@@ -97,7 +97,7 @@ def _solved(
                 return np.bincount(origin, _at_a_time(lowering, process, time)), None
             time = None
     groups = np.split(np.argsort(origin, kind="stable"), np.cumsum(np.bincount(origin))[:-1])
-    nodes = [process.tally(group, np.ones(len(group)), time) for group in groups]
+    nodes = process.masses(groups, time)
     program = Program(lowering, lowering.at_time(nodes, time))
     evaluation = program.evaluate()
     return evaluation.outputs[:, 0], max(program.errors(evaluation) or (), default=None)

@@ -21,7 +21,6 @@ from hiersens.expr.graph import Graph, Node, Operation, OverTime, Pullback, Subs
 from hiersens.expr.plan import Plan
 from hiersens.expr.survey import Steepness
 
-_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(12)
 _LEGENDRE = legendre.Legendre.basis(12)
 _NODES = np.r_[-1, _LEGENDRE.deriv().roots().real, 1]
 _WEIGHTS = 2 / (12 * 13 * _LEGENDRE(_NODES) ** 2)
@@ -39,13 +38,6 @@ _GROWTH = 60  # Of an exponent within a panel. That of rate·time is exp(4), and
 _SEARCHED = np.r_[np.exp(_FROM_ZERO[:-2]), np.linspace(0, 1, 65)[1:-1], 1 + 1e-9]
 
 Integrand = Callable[[Array], Array]
-
-
-def rule(low: Array, high: Array) -> tuple[Array, Array]:
-    """Return Gauss-Legendre points and weights for panels whose ends are given as logarithms."""
-    half = (high - low)[:, None] / 2
-    x = np.exp(low[:, None] + half * (1 + _GAUSS_NODES))
-    return x.ravel(), (half * _GAUSS_WEIGHTS * x).ravel()
 
 
 def span(f: Integrand, power: int, open_ended: bool = False) -> Array:

@@ -37,27 +37,31 @@ CLOSED_FORMS: dict[str, Kind] = {
 
 
 def _chain(chain: MarkovModel) -> Kind:
-    if not (chain.timers or chain.time_varying):
-        return ScheduledChain if chain.scheduled else ContinuousChain
-    from hiersens.components.upkeep.chains import TimedChain, VaryingChain
+    if chain.timers:
+        from hiersens.components.regenerative.chains import TimedChain
 
-    return TimedChain if chain.timers else VaryingChain
+        return TimedChain
+    if chain.time_varying:
+        from hiersens.components.chains.varying_chain import VaryingChain
+
+        return VaryingChain
+    return ScheduledChain if chain.scheduled else ContinuousChain
 
 
 def _maintained(_: MaintainedPart) -> Kind:
-    from hiersens.components.upkeep.part import Maintained
+    from hiersens.components.regenerative.maintained import Maintained
 
     return Maintained
 
 
 def _semi_markov(_: SemiMarkov) -> Kind:
-    from hiersens.components.renewal.semi_markov import SemiMarkovChain
+    from hiersens.components.regenerative.chains import SemiMarkovChain
 
     return SemiMarkovChain
 
 
 def _job(_: Job) -> Kind:
-    from hiersens.components.renewal.jobs import JobCompletion
+    from hiersens.components.regenerative.jobs import JobCompletion
 
     return JobCompletion
 

@@ -164,9 +164,9 @@ async def _downtime_exceeds(q: Question) -> Node:
         return await require(q.component, Outages).downtime_exceeds(time, q.limit)
     moment = q.component.context.running_time()
     failed = await require(q.component, Availability).unavailability(moment)
-    just_before = apply(
-        "*", apply("max", apply("-", time, q.limit), ZERO), graph.constant(1 - 1e-14)
-    )
+    # It is moved twice, so that it no longer ties with a failure just then.
+    latest = apply("max", apply("-", time, q.limit), ZERO)
+    just_before = apply("just_before", apply("just_before", latest))
     return apply(
         "if",
         apply(">", time, q.limit),

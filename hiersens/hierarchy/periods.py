@@ -10,7 +10,6 @@ from hiersens.hierarchy.component import Context
 
 # Periods in a ratio p/q are correlated by about 1/(p·q). Beyond this q they count as unrelated.
 _LARGEST_DENOMINATOR = 20_000
-JUST_AFTER = 1 + 4e-15  # A time that is a date, up to rounding, sees the state after it.
 IN_STEP = "it changes one of two intervals that keep in step, and the measure then jumps"
 ON_A_DATE = "it moves a date past the time of the measure, which jumps or bends there"
 

@@ -8,8 +8,7 @@ from hiersens.calculus.derivative import derivative
 from hiersens.expr.graph import ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Availability, Component, FirstFailure, require
 
-# An approximation is right to about 1e-10, so that a smaller reliability cannot be divided by.
-_LEAST_RESOLVED = 1e-7
+_LEAST_RESOLVED = 1000  # A reliability must be so many times its error, to be divided by.
 _RIPPLES = 100  # About the radians through which its error turns, from the start to the time.
 
 _Curve = Callable[[Node], Awaitable[Pair]]
@@ -35,7 +34,7 @@ async def derived_hazard(component: Component, time: Node, curve: _Curve | None 
         return hazard
     slope = apply("/", apply("*", graph.constant(_RIPPLES), graph.total(doubts)), time)
     errors[density] = apply("if", apply(">", time, ZERO), slope, ZERO)
-    is_lost = apply("<", sound, graph.constant(_LEAST_RESOLVED))
+    is_lost = apply("<", sound, apply("*", graph.constant(_LEAST_RESOLVED), graph.total(doubts)))
     return apply("if", is_lost, graph.constant(math.nan), hazard)
 
 

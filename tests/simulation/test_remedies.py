@@ -62,7 +62,6 @@ OFF = math.exp(-2)  # P(the serviced unit is still off at the next stop).
         ("reward_cdf(checked, time, 2)", -math.expm1(-2), 10_000),
         ("throughput(flushed, flush)", 0.25, 100),
         ("failure_frequency(mixed)", FOUND / 2, 1000),
-        ("failure_frequency(stops)", (1 - OFF**2) / 2, 1000),
         ("unavailability(crews)", quad(lambda t: -math.expm1(-t), 0, 1)[0] / 4, 1000),
         ("mttf(worn)", 2 + (1 + math.exp(-4)) / 2, 10_000),
         ("interval_availability(often, 300000)", FOUND, 10),
@@ -72,6 +71,11 @@ def test_following_the_advice_to_simulate(measure, expected, runs):
     with pytest.raises(hs.HiersensError, match="simulate"):
         hs.solve(SYSTEM, measure)
     assert_near(SYSTEM, measure, expected, runs)
+
+
+def test_failures_on_dates_are_solved_and_simulated():
+    assert hs.solve(SYSTEM, "failure_frequency(stops)").value == pytest.approx((1 - OFF**2) / 2)
+    assert_near(SYSTEM, "failure_frequency(stops)", (1 - OFF**2) / 2, 1000)
 
 
 def test_too_many_states_for_the_dates(monkeypatch):

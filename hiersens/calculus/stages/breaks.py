@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.calculus.stages.table import MARGIN, Breaks
+from hiersens.calculus.piecewise.table import MARGIN, Breaks
 from hiersens.errors import LimitError
 
 TIE = 1e-12  # Times that are nearer than this, relative to themselves, are the same moment.

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.calculus.dates import Switches
 from hiersens.calculus.marching import Recent
+from hiersens.calculus.piecewise.curves import Curves
+from hiersens.calculus.piecewise.table import GRID, Breaks, Table
 from hiersens.calculus.stages.breaks import MOST_DATES, Lag, with_true_jumps
 from hiersens.calculus.stages.stage import Reading, Stage
-from hiersens.calculus.stages.table import GRID, Breaks, Table
 from hiersens.errors import SolveError, warn
 from hiersens.expr.graph import ZERO, Graph, Node, OverTime, Pair, Pullback
 from hiersens.expr.plan import Plan
@@ -53,40 +53,24 @@ class Step(NamedTuple):
     survives: bool = True
 
 
-class _GivenPlan:
-    def __init__(self, graph: Graph, given: Given) -> None:
-        self.switches = Switches(graph, given.time, given.rows)
-        self.plan = Plan(graph, [given.time, *self.switches.inputs], given.rows, integral=True)
-        # In a plan for an integral, a large chain leaves the far tail of its curve rough.
-        has_chains = any(operation.states for operation in self.plan.operations)
-        inputs = [given.time, *self.switches.inputs]
-        self.exact = Plan(graph, inputs, given.rows) if has_chains else self.plan
-
-
 class _GivenCurve:
     """`places` tells where its own inputs lie among all."""
 
-    def __init__(self, given: _GivenPlan, places: Sequence[int], inputs: Array) -> None:
-        self._given, self._places, self._fixed = given, list(places), inputs[list(places)]
-        switches, self._width = given.switches, len(inputs)
-        dates = switches.dates(_SEARCHED, self._fixed, MOST_DATES)
-        at = np.r_[0, dates.middle]
+    def __init__(self, curves: Curves, places: Sequence[int], inputs: Array) -> None:
+        self._curves, self._places, self._fixed = curves, list(places), inputs[list(places)]
+        self._width = len(inputs)
+        at, own_velocity, own_parting, _ = curves.breakpoints(_SEARCHED, self._fixed, MOST_DATES)
         velocity, parting = np.zeros((len(at), len(inputs))), np.zeros((len(at), len(inputs)), bool)
-        if len(at) > 1:
-            own = switches.velocities(dates, dates.before, self._fixed)
-            velocity[1:, self._places], parting[1:, self._places] = (each.T for each in own)
+        velocity[:, self._places], parting[:, self._places] = own_velocity, own_parting
         self.breaks = with_true_jumps(Breaks(at, velocity, at >= 0), parting, self.values)
-        self._at_start = switches.moving_at_start(self._fixed)
+        self._at_start = curves.switches.moving_at_start(self._fixed)
 
     def values(self, times: Array) -> Array:
-        return self._given.exact.outputs_along(times, self._fixed)
+        return self._curves.values(times, self._fixed)
 
     def gradient(self, times: Array, bar: Array) -> Array:
-        flow = np.zeros(self._width)
-        flow[self._places] = np.where(self._at_start, np.nan, 0)
-        for block, evaluation in self._given.plan.along(times, self._fixed):
-            rows = evaluation.reverse(bar[:, block])[1 : 1 + len(self._fixed)]
-            flow[self._places] += rows.sum(axis=1)
+        flow, own = np.zeros(self._width), self._curves.adjoints(times, self._fixed, bar)[0]
+        flow[self._places] = np.where(self._at_start, np.nan, own)
         return flow
 
     def end(self) -> float:
@@ -181,12 +165,12 @@ class StagedLife(OverTime):
     takes_steps = False
 
     def __init__(self, graph: Graph, curves: Sequence[Given | Step]) -> None:
-        self._curves, self._kept = list[_GivenPlan | tuple[Step, Plan]](), Recent[_Solved]()
+        self._curves, self._kept = list[Curves | tuple[Step, Plan]](), Recent[_Solved]()
         inputs, self.floor = list[Node](), _FLOOR
         for curve in curves:
             if isinstance(curve, Given):
-                self._curves.append(given := _GivenPlan(graph, curve))
-                inputs += given.switches.inputs
+                self._curves.append(given := Curves(graph, *curve))
+                inputs += given.inputs
                 self.floor = max(self.floor, _floor_of(graph, curve))
             else:
                 variables = [variable for use in curve.uses for variable in use.variables]
@@ -204,10 +188,10 @@ class StagedLife(OverTime):
         return Pair(*(graph.apply("+", graph.output(solve, side), dates) for side in (0, 1)))
 
     def _source(
-        self, curve: _GivenPlan | tuple[Step, Plan], tables: Sequence[Table], inputs: Array
+        self, curve: Curves | tuple[Step, Plan], tables: Sequence[Table], inputs: Array
     ) -> _GivenCurve | Stage:
-        if isinstance(curve, _GivenPlan):
-            return _GivenCurve(curve, [self._place[n] for n in curve.switches.inputs], inputs)
+        if isinstance(curve, Curves):
+            return _GivenCurve(curve, [self._place[n] for n in curve.inputs], inputs)
         (step, kernel), readings = curve, []
         for use in step.uses:
             place = self._place[use.idle]

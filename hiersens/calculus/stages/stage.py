@@ -12,9 +12,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from hiersens.arrays import Array, Indices
+from hiersens.calculus.piecewise.chebyshev import NODES, tail
+from hiersens.calculus.piecewise.halving import Halving, halves
+from hiersens.calculus.piecewise.table import MARGIN, SUBJECT, Table, blur_at
 from hiersens.calculus.stages.breaks import TIE, Lag, breaks_of_stage, with_true_jumps
-from hiersens.calculus.stages.panels import NODES, Halving, halves, tail
-from hiersens.calculus.stages.table import MARGIN, Table, blur_at
 from hiersens.expr.plan import Evaluation, Plan
 
 _TOLERANCE = 1e-11
@@ -204,7 +205,7 @@ class Stage:
         is_blind = any(table.has_an_empty_row for table in self._tables)
         ends, every = _FINELY_GRADED if is_blind else _GRADED, np.arange(len(pieces.column))
         panels, is_plain = _Panels(every, 0.0 * every, 0.0 * every), True
-        doubt, settled, halving = np.zeros_like(total), list[_Panels](), Halving()
+        doubt, settled, halving = np.zeros_like(total), list[_Panels](), Halving(SUBJECT)
         while len(panels.piece):
             sums = np.concatenate([self._sums(pieces, own) for own in self._blocks(panels)], axis=2)
             (fine, error, least), column = sums, pieces.column[panels.piece]

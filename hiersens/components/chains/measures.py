@@ -35,7 +35,6 @@ from hiersens.hierarchy.component import (
     Stepping,
 )
 from hiersens.hierarchy.measures import Question, answer
-from hiersens.hierarchy.rates import derived_hazard
 from hiersens.models.kinds.chains import (
     ListedDeclaration,
     MarkovDeclaration,
@@ -103,7 +102,7 @@ class FailingProcess(Availability, Frequency, FailureRate, FirstFailure, ChainOu
         process, down = await self.failing()
         if process.discrete:
             raise self.refusal("the hazard", "it moves in steps, so ask for its unreliability")
-        return process.hazard(down, time) if process.is_markov else await derived_hazard(self, time)
+        return process.hazard(down, time)
 
     async def unreliability(self, time: Node) -> Pair:
         process, down = await self.failing()
@@ -172,9 +171,7 @@ class MarkovComponent(FailingProcess, Mendable, Multistate, Diagnosed, States, E
     async def _states(self) -> Space:
         if self._space is None:
             self._space = space = await self.built_space(self._scope)
-            if not self.model.time_varying and self.context.follows_clock(
-                space.process.edges.rates
-            ):
+            if not self.model.time_varying and self.context.follows_clock(space.process.read_nodes):
                 warn(
                     f"a rate of '{self.title}' depends on the mission time. It is held at its "
                     "value for the time asked, and does not change along the way; to let it "

@@ -38,6 +38,11 @@ class Process:
     def graph(self) -> Graph:
         return self.context.graph
 
+    @property
+    def read_nodes(self) -> Sequence[Node]:
+        """Those that say when it moves."""
+        return self.edges.rates
+
     @functools.cached_property
     def _chain(self) -> Chain:
         edges = self.edges.moving()
@@ -62,6 +67,10 @@ class Process:
     def mass(self, chosen: Array, time: Node | None, order: int = 0) -> Node:
         states = np.flatnonzero(chosen)
         return self.tally(states, np.ones(len(states)), time, order)
+
+    def masses(self, groups: Sequence[Indices], time: Node | None, order: int = 0) -> list[Node]:
+        """Return the mass of each group of states, which may cost less than one by one."""
+        return [self.tally(group, np.ones(len(group)), time, order) for group in groups]
 
     def pair(self, chosen: Array, time: Node | None, order: int = 0) -> Pair:
         return Pair(self.mass(chosen, time, order), self.mass(~chosen, time, order))

@@ -73,6 +73,8 @@ class Repairable(Formulaic, FailsAtOneRate, Settling, Frequency, ChainOutages, M
 class BuiltInLife(Formulaic, Life):
     """It fails after a time of one of the built-in distributions."""
 
+    prefers_moments = True
+
     def __init__(self, context: Context, instance: Instance) -> None:
         super().__init__(context, instance)
         self.family = DISTRIBUTIONS[instance.model.name]

@@ -69,7 +69,9 @@ class Distribution(ABC):
         """The density apart from any atoms. It is asked only where P(T > t) is above 0."""
 
     def hazard(self, t: Term) -> Term:
-        return self.density(t) / self.probabilities(t)[1]
+        """It is undefined where the survival function is too small to divide by."""
+        survival = self.probabilities(t)[1]
+        return where(survival.call(">", 1e-280), self.density(t) / survival, math.nan)
 
     @abstractmethod
     def moment(self, order: int) -> Term:

@@ -225,7 +225,7 @@ def over_time(study: Study) -> Iterator[Block]:
         return
     processes = (model for model in study.models if isinstance(model, SemiMarkov))
     if any(isinstance(each, TaskGraph) for each in study.catalog.below(processes)):
-        return  # Each point would be an inversion of nested integrals.
+        return  # Its kernels would be nested integrals, which take seconds.
     if isinstance(study.component, Mission):
         kinds = [_phases]
     elif isinstance(study.model, TaskGraph | Job):

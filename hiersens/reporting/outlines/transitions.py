@@ -20,6 +20,7 @@ from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
 from hiersens.markov.chain import Chain, Tally
 from hiersens.markov.long_run.limit import long_run
+from hiersens.models.kinds.lifetimes import SemiMarkov
 from hiersens.models.kinds.maintained import STATES, MaintainedPart
 
 
@@ -41,12 +42,24 @@ class Wait(NamedTuple):
     written: str
 
 
+def _with_mean_rates(process: Process) -> Process:
+    from hiersens.components.regenerative.process import RegenerativeProcess
+
+    assert isinstance(process, RegenerativeProcess)
+    return process.with_mean_rates()
+
+
 class Transitions:
     """`edges` are the arrows that have rates."""
+
+    has_mean_rates = False
 
     def __init__(self, lowering: Lowering, chain: MarkovComponent) -> None:
         self._space = lowering.lower(chain.space())
         self.process = process = self._space.process
+        self.has_mean_rates = isinstance(chain.model, SemiMarkov)
+        if self.has_mean_rates:
+            self.process = process = _with_mean_rates(process)
         self._moving, self.waits = process.edges.source != process.edges.target, list[Wait]()
         self.changes_with_time = chain.model.time_varying
         if chain.model.timers:
@@ -58,14 +71,14 @@ class Transitions:
             self.down = lowering.lower(chain.down())
 
     def _set_timers_apart(self, timers: Mapping[str, Expression]) -> None:
-        from hiersens.components.upkeep.timers import TimedProcess
+        from hiersens.components.regenerative.process import RegenerativeProcess
 
         process = self.process
-        assert isinstance(process, TimedProcess)
-        owners, written = process.owners(process.edges), self._written()
+        assert isinstance(process, RegenerativeProcess)
+        owners, written = process.structure.owners(process.edges), self._written()
         self._moving &= owners < 0
         for edge in np.flatnonzero(owners >= 0).tolist():
-            name = process.timers[owners[edge]].name
+            name = process.timers.each[owners[edge]].name
             ends = int(process.edges.source[edge]), int(process.edges.target[edge])
             text = f"{written[edge] if written else name}, after {timers[name]!r}"
             self.waits.append(Wait(*ends, name, text))

@@ -55,10 +55,10 @@ class ChainPage:
             numbers = "Numbers are probabilities in one step."
         elif chain.changes_with_time:
             numbers = f"Numbers are rates per {unit} at the mission time, and change until then."
-        elif chain.process.is_markov or chain.calendars or chain.waits:
-            numbers = f"Numbers are rates per {unit}."
-        else:
+        elif chain.has_mean_rates:
             numbers = f"Numbers are mean rates per {unit}; the times need not be exponential."
+        else:
+            numbers = f"Numbers are rates per {unit}."
         names, loops = chain.names(), [wait for wait in chain.waits if wait.source == wait.target]
         parts = [
             numbers * bool(len(chain.edges.source) or not chain.waits),

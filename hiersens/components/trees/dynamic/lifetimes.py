@@ -11,15 +11,14 @@ from functools import partial, reduce
 
 from hiersens.boolean.formula import FormulaBuilder
 from hiersens.calculus.stages.operation import Given, StagedLife, Step, Use
-from hiersens.components.leaves.closed_forms import is_life
 from hiersens.components.leaves.probabilities import Constant
 from hiersens.components.trees.dynamic.layers import layers_of
 from hiersens.components.trees.dynamic.part import Event, Part
 from hiersens.components.trees.dynamic.solutions import Solution, chances, combined, failure
 from hiersens.components.trees.logic.outline import FDEP, PAND, POR, PRIORITY, SPARE, STRICT_PAND
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
-from hiersens.hierarchy.component import Context
-from hiersens.models.lifetimes.deterministic import Deterministic
+from hiersens.hierarchy.component import Availability, Context, require
+from hiersens.hierarchy.rates import curve_can_jump
 
 Solver = Callable[[Part], Awaitable[Solution]]
 
@@ -67,7 +66,7 @@ def _opened(part: Part, node: int) -> list[int]:
     return [*inputs, last]
 
 
-def _independent_inputs(core: Part) -> list[Part] | None:
+async def _independent_inputs(core: Part) -> list[Part] | None:
     top = core.outputs[0]
     if core.recovers or len(core.outputs) > 1 or core.gates[top].kind not in (*PRIORITY, SPARE):
         return None
@@ -77,13 +76,16 @@ def _independent_inputs(core: Part) -> list[Part] | None:
         return None
     inputs = [core.only(own, [node]) for node, own in behind.items()]
     # A dependent fails just after its trigger, which a time of failure alone does not tell.
-    forces = any(gate.kind == FDEP for gate in core.gates.values())
-    may_tie = sum(any(_has_atoms(event) for event in part.events.values()) for part in inputs) > 1
-    return None if forces and may_tie and core.gates[top].kind != SPARE else inputs
+    if core.gates[top].kind == SPARE or all(gate.kind != FDEP for gate in core.gates.values()):
+        return inputs
+    may_tie = [any([await _has_atoms(event) for event in part.events.values()]) for part in inputs]
+    return None if sum(may_tie) > 1 else inputs
 
 
-def _has_atoms(event: Event) -> bool:
-    return event.starts_by_chance or is_life(event.component, Deterministic)
+async def _has_atoms(event: Event) -> bool:
+    if event.chain is not None:
+        return event.starts_by_chance
+    return await curve_can_jump(require(event.component, Availability))
 
 
 def _idle_speed(graph: Graph, spare: Part, core: Part) -> Node | None:
@@ -121,7 +123,7 @@ async def staged(
     context: Context, core: Part, solve: Solver, solve_core: Solver
 ) -> Solution | None:
     """Return None unless the core is one such gate."""
-    if core.outputs[0] not in core.gates or not (inputs := _independent_inputs(core)):
+    if core.outputs[0] not in core.gates or not (inputs := await _independent_inputs(core)):
         return None
     graph, kind, curves = context.graph, core.gates[core.outputs[0]].kind, Curves(context)
     if len(inputs) == 1:

@@ -1,22 +1,18 @@
-"""Chains with timers, and chains whose rates change with time, as components."""
+"""A chain whose rates change with time, as a component."""
 
 import math
 
-import numpy as np
-
-from hiersens.components.chains.measures import CyclicProcess, MarkovComponent
+from hiersens.components.chains.measures import MarkovComponent
 from hiersens.components.chains.states.spaces import Space
-from hiersens.components.upkeep.durations import duration_of
-from hiersens.components.upkeep.timers import TimedProcess, Timer
-from hiersens.components.upkeep.varying import VaryingProcess
+from hiersens.components.chains.varying import VaryingProcess
 from hiersens.errors import ModelError
-from hiersens.expr.graph import ONE, ZERO, Domain, Node
+from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Expression, Name, walk
 from hiersens.hierarchy.component import Scope, Settling
 from hiersens.models.kinds.chains import RulesDeclaration, mission_clock
 
 
-def _require_alone(chain: MarkovComponent) -> None:
+def require_one_kind_of_time(chain: MarkovComponent) -> None:
     model = chain.model
     if sum(map(bool, (model.timers, model.scheduled, model.time_varying))) > 1:
         raise ModelError(
@@ -26,62 +22,11 @@ def _require_alone(chain: MarkovComponent) -> None:
         )
 
 
-class TimedChain(MarkovComponent, CyclicProcess):
-    async def built_space(self, scope: Scope) -> Space:
-        """Its states are those of the chain in which each timer is a rate of 1."""
-        _require_alone(self)
-        context, graph, variable, timers = self.context, self.graph, self.context.running_time(), []
-        for name, part in self.model.timers.items():
-            subject = f"the timer '{name}' of '{self.title}'"
-            duration = await duration_of(context, variable, part, scope, subject, is_mean=False)
-            if duration.fixed == ZERO:
-                graph.require(ZERO, Domain.POSITIVE, subject, part.location)
-            timers.append(Timer(name, graph.copy(ONE), duration))
-        space = await super().built_space({**scope, **{each.name: each.mark for each in timers}})
-        plain = space.process
-        space.process = process = TimedProcess(
-            *(context, plain.size, plain.edges, plain.initial),
-            timers=timers,
-            variable=variable,
-            title=self.title,
-            location=self.location,
-        )
-        self._check_timers(space, process)
-        return space
-
-    def _check_timers(self, space: Space, process: TimedProcess) -> None:
-        owners = process.owners(process.edges)
-        timed = process.edges.where(owners >= 0)
-        states, running = np.unique([timed.source, owners[owners >= 0]], axis=1)
-        for place in np.flatnonzero(np.diff(states) == 0)[:1].tolist():
-            first, second = (process.timers[own].name for own in running[place : place + 2])
-            raise ModelError(
-                f"the timers '{first}' and '{second}' both run in {space.describe(states[place])} "
-                f"of '{self.title}'; put delay(mean=, phases=) in the place of one, or estimate "
-                "it with simulate",
-                self.location,
-            )
-        for total, own in timed.row_totals(self.graph).items():
-            subject = (
-                f"the total probability of what the timer does in {space.describe(own[0])} of "
-                f"'{self.title}'"
-            )
-            remedy = "give the rest to a transition that changes nothing"
-            self.context.check(
-                self.graph.require(total, Domain.UNITY, subject, self.location, remedy)
-            )
-
-    async def fails_on_dates(self) -> bool:
-        process, down = await self.failing()
-        assert isinstance(process, TimedProcess)
-        return bool(process.is_dated(process.edges.entering(down)).any())
-
-
 class VaryingChain(MarkovComponent, Settling):
     """Like a law of the mission time, it stands at that time where a measure gives none."""
 
     async def built_space(self, scope: Scope) -> Space:
-        _require_alone(self)
+        require_one_kind_of_time(self)
         clock = await self.context.number(mission_clock(self.model, self.context.catalog.clock), {})
         await self._require_fixed_states(scope)
         plain = (space := await super().built_space(scope)).process

@@ -7,9 +7,8 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.components.chains.abilities import FailureChain, Mendable
 from hiersens.components.leaves.base import stages
-from hiersens.components.leaves.closed_forms import Exponential
-from hiersens.components.upkeep.durations import Duration, duration_of, fixed_duration
-from hiersens.components.upkeep.policy import Amounts, Dates, Policy
+from hiersens.components.regenerative.clocks import Clock, clock_by_time, fixed_clock
+from hiersens.components.regenerative.policy import Amounts, Dates, Policy
 from hiersens.components.values import number_of
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Expression
@@ -60,13 +59,13 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
         if self._policy is None:
             model, context, variable = self.model, self.context, self.context.running_time()
 
-            async def duration(key: str, part: Expression | None) -> Duration:
+            async def clock(key: str, part: Expression | None) -> Clock:
                 if part is None:
-                    return fixed_duration(context, variable, ZERO)
+                    return fixed_clock(context, variable, ZERO)
                 subject = f"the {key} of '{self.title}'"
-                return await duration_of(context, variable, part, self._scope, subject, True)
+                return await clock_by_time(context, variable, part, self._scope, subject, True)
 
-            life = await duration("life", model.life)
+            life = await clock("life", model.life)
             if life.fixed == ZERO:
                 subject = f"the life of '{self.title}'"
                 self.graph.require(ZERO, Domain.POSITIVE, subject, model.life.location)
@@ -79,8 +78,8 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
                 )
             self._policy = Policy(
                 life,
-                await duration("repair_time", model.repair_time),
-                await duration("replacement_time", model.replacement_time),
+                await clock("repair_time", model.repair_time),
+                await clock("replacement_time", model.replacement_time),
                 age,
                 None if every is None else Dates(every if first is None else first, every),
                 self.title,
@@ -127,7 +126,7 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
                 "they can fall on fixed dates. Ask for the long run, or for a total such as "
                 "expected_failures or accumulated_reward",
             )
-        return policy.failure_rate(time)
+        return policy.rate(renewal, time)
 
     async def _cycle(self) -> Amounts:
         if self._amounts is None:
@@ -154,39 +153,30 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
         return Course.RECOVERS
 
     async def period(self) -> Node | None:
-        """With no calendar it keeps time only if each cycle is sure to be like the last."""
-        policy, apply = await self.policy(), self.graph.apply
+        policy = await self.policy()
         if policy.calendar is not None:
             return policy.calendar.every
-        if policy.age is not None and not holds(
-            self.context, apply(">", policy.life.over_by(policy.age).true, ZERO)
-        ):
-            return ONE if policy.replacement.fixed not in (None, ZERO) else None
-        is_fixed = policy.life.fixed is not None and policy.repair.fixed not in (None, ZERO)
-        return ONE if is_fixed else None
-
-    async def _with_calendar(self) -> Policy:
-        if (policy := await self.policy()).calendar is None:
-            raise self.refusal(
-                "the long run beside another leaf that keeps time",
-                "all its times are fixed, so the two may stay in step for ever. Ask at a time, or "
-                "estimate it with simulate",
-            )
-        return policy
+        if (period := policy.process.period()) is None:
+            return None
+        is_ever_down = self.graph.apply(">", self._sum(await self._cycle(), _DOWN), ZERO)
+        return period if holds(self.context, is_ever_down) else None
 
     async def in_cycle(self, time: Node) -> Pair:
-        return self._split((await self._with_calendar()).chances(time, settled=True), _DOWN)
+        if (policy := await self.policy()).calendar is not None:
+            return self._split(policy.chances(time, settled=True), _DOWN)
+        down = np.array([state in _DOWN for state in (WORKING, FAILED, REPLACING)])
+        return Pair(*(policy.process.mass_in_cycle(side, time) for side in (down, ~down)))
 
     # Failures.
 
     async def frequency_in_cycle(self, time: Node) -> Node:
-        policy = await self._with_calendar()
-        if await self.fails_on_dates():
+        policy = await self.policy()
+        if policy.calendar is None or await self.fails_on_dates():
             problem = "it goes down on fixed dates, in step with another leaf"
             raise self.refusal(
                 "the rate of failures within a cycle", f"{problem}; estimate it with simulate"
             )
-        return policy.failure_rate(time, settled=True)
+        return policy.rate(CORRECTIVE, time, settled=True)
 
     async def failure_frequency(self) -> Node:
         policy = await self.policy()
@@ -203,7 +193,7 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
 
     async def fails_on_dates(self) -> bool:
         policy = await self.policy()
-        return policy.stops_it or bool(policy.life.ending.masses)
+        return policy.stops_it or policy.life.may_jump
 
     async def expected_failures(self, time: Node) -> Node:
         apply, policy, totals = self.graph.apply, await self.policy(), await self._totals(time)
@@ -224,13 +214,9 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
 
     async def as_chain(self) -> FailureChain | None:
         policy = await self.policy()
-        life, repair = policy.life.law, policy.repair.law
-        if (
-            policy.dates is None
-            and isinstance(life, Exponential)
-            and isinstance(repair, Exponential)
-        ):
-            return stages(self.context, life.inputs, repair.inputs[0])
+        failure, repair = policy.life.rate, policy.repair.rate
+        if policy.dates is None and failure is not None and repair is not None:
+            return stages(self.context, [failure], repair)
         return None
 
     async def repairs(self) -> Array:

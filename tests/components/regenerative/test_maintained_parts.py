@@ -164,10 +164,12 @@ def test_second_derivatives_at_a_time():
     assert found["hessian"][first][second] == close((above - below) / 2e-4, 1e-5)
 
 
-def test_a_life_that_jumps_is_refused_at_a_time():
+def test_a_life_that_jumps():
+    """Half of those that reach the age 1 fail then. Before 2, that ends at most one life."""
     life = hs.Lifetime(survival="if(t < 1, 1, 0.5) * exp(-t)")
-    with pytest.raises(hs.SolveError, match=r"jumps.*simulate"):
-        hs.solve(hs.unavailability(hs.MaintainedPart(life=life, repair_time=1), 2))
+    part = hs.MaintainedPart(life=life, repair_time=hs.deterministic(time=1.5))
+    renewed = mp.quad(lambda x: mp.exp(-x) * mp.exp(x - 0.5), [0, 0.5])
+    assert hs.solve(hs.availability(part, 2)).value == close(float(mp.exp(-2) / 2 + renewed))
 
 
 def test_the_table_of_states():

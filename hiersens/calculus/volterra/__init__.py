@@ -1,1 +1,0 @@
-"""Markov renewal equations in time: tables of their curves, dates, and collocation."""

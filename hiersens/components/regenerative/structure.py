@@ -1,0 +1,162 @@
+"""The regeneration periods of a chain with timers, and the states in which they begin."""
+
+import functools
+from collections.abc import Collection, Sequence
+
+import attrs
+import numpy as np
+
+from hiersens.arrays import Array, Indices
+from hiersens.components.chains.edges import Edges
+from hiersens.components.chains.process import Process
+from hiersens.components.regenerative.periods import (
+    Earnings,
+    Period,
+    Reward,
+    Timer,
+    rewards_by_target,
+)
+from hiersens.errors import LimitError, Location
+from hiersens.expr.graph import ONE, Node
+from hiersens.hierarchy.horizons import is_finite
+from hiersens.markov.classes import reached
+
+MAX_UNDER_A_TIMER = 200  # States.
+FREE, ABSORBING = -1, -2  # Where no timer runs: a state that can be left, and one that cannot.
+
+
+@attrs.frozen(eq=False, slots=False)
+class Timers:
+    """The clocks of a process, as functions of `variable`.
+
+    If `restarted`, every move starts them afresh, as in a semi-Markov model. Else at most one runs
+    in a state, and runs on from state to state. In the states `drawn`, they do not race: the edge
+    is drawn first, and only its timer runs.
+    """
+
+    each: Sequence[Timer]
+    variable: Node
+    restarted: bool
+    location: Location | None
+    drawn: Collection[int] = ()
+
+
+@attrs.frozen(eq=False, slots=False)
+class Structure:
+    """How the edges of `process` fall into periods. An exponential timer is just a rate."""
+
+    process: Process
+    timers: Timers
+    title: str
+
+    def owners(self, edges: Edges) -> Indices:
+        """Return the timer that each edge waits for, or -1."""
+        graph = self.process.graph
+        marks = {timer.mark: place for place, timer in enumerate(self.timers.each)}
+        for node in graph.dependents(edges.rates, list(marks)):
+            marks[node] = next(marks[x] for x in graph.operands[node] if x in marks)
+        return np.array([marks.get(rate, FREE) for rate in edges.rates], int)[edges.index]
+
+    @functools.cached_property
+    def _can_fire(self) -> Array:
+        times = (timer.clock.fixed for timer in self.timers.each)
+        return np.array([t is None or is_finite(self.process.context, t) for t in times], bool)
+
+    def with_rates(self, edges: Edges) -> tuple[Edges, Indices]:
+        """Give the edges of exponential timers their rates. Return the timers of the others."""
+        owners, rates, index = self.owners(edges), list(edges.rates), edges.index.copy()
+        for edge in np.flatnonzero(owners >= 0).tolist():
+            rate = self.timers.each[owners[edge]].clock.rate
+            if rate is not None and edges.source[edge] not in self.timers.drawn:
+                rates.append(self.process.graph.apply("*", rates[index[edge]], rate))
+                index[edge], owners[edge] = len(rates) - 1, FREE
+        return attrs.evolve(edges, rates=rates, index=index), owners
+
+    def split(self, edges: Edges) -> tuple[Edges, Edges, Indices]:
+        """Return the edges that have a rate, and those that wait, with their timers."""
+        edges, owners = self.with_rates(edges)
+        waits = np.r_[self._can_fire, False][owners]
+        return edges.where(owners < 0), edges.where(waits), owners[waits]
+
+    def counting(self, edges: Edges) -> Reward:
+        """Return the reward that counts the firings of these edges."""
+        plain, timed, owners = self.split(edges)
+        on_firing = {k: Earnings.of(timed.where(owners == k)) for k in np.unique(owners).tolist()}
+        return Reward(Earnings.of(plain), on_firing)
+
+    @functools.cached_property
+    def parts(self) -> tuple[Edges, Edges, Indices]:
+        return self.split(self.process.edges)
+
+    @functools.cached_property
+    def regions(self) -> Indices:
+        """Number the states, alike where a period goes on from one to the other."""
+        (plain, timed, owners), regions = self.parts, np.full(self.process.size, ABSORBING)
+        regions[plain.moving().source] = FREE
+        regions[timed.source] = timed.source if self.timers.restarted else owners
+        if np.bincount(regions[regions >= 0], minlength=1).max() > MAX_UNDER_A_TIMER:
+            raise self.too_large(f"a timer that runs in more than {MAX_UNDER_A_TIMER} states")
+        return regions
+
+    def too_large(self, what: str) -> LimitError:
+        message = (
+            f"'{self.title}' has {what}; put delay(mean=, phases=) in the place of a timer, or "
+            "estimate it with simulate"
+        )
+        return LimitError(message, self.timers.location)
+
+    def _ends_period(self, plain: Edges) -> Array:
+        own = self.regions[plain.source]
+        return np.asarray(
+            (own != self.regions[plain.target]) | ((own >= 0) & self.timers.restarted)
+        )
+
+    @functools.cached_property
+    def regenerations(self) -> list[int]:
+        """Return the states in which a period can begin."""
+        (plain, timed, _), process = self.parts, self.process
+        start = np.array(list(process.initial))
+        live = reached(
+            process.size,
+            np.r_[plain.source, timed.source],
+            np.r_[plain.target, timed.target],
+            start,
+        )
+        ends = [e.target[live[e.source]] for e in (plain.where(self._ends_period(plain)), timed)]
+        return list(np.unique(np.concatenate([start, *ends])).tolist())
+
+    def period(self, start: int) -> Period:
+        if start not in self._periods:
+            self._periods[start] = self._period(start)
+        return self._periods[start]
+
+    @functools.cached_property
+    def _periods(self) -> dict[int, Period]:
+        return {}
+
+    def _period(self, start: int) -> Period:
+        (plain, timed, owners), process = self.parts, self.process
+        inside = self.regions == self.regions[start]
+        own = plain.where(inside[plain.source])
+        inside &= reached(process.size, own.source, own.target, np.array([start]))
+        own, waits = own.where(inside[own.source]), inside[timed.source]
+        timed, owners = timed.where(waits), owners[waits]
+        timers = {place: self.timers.each[place] for place in np.unique(owners).tolist()}
+        chances = None
+        if start in self.timers.drawn:
+            chances = {
+                k: rate
+                for k, (*_, rate) in zip(owners.tolist(), timed.each(process.graph), strict=True)
+            }
+        first = next(iter(timers.values()), None)
+        return Period(
+            start,
+            inside,
+            Process(process.context, process.size, own, {start: ONE}),
+            timers,
+            chances,
+            rewards_by_target(own.where(self._ends_period(own)), timed, owners),
+            self.timers.variable,
+            first.title if first else f"'{self.title}'",
+            first.location if first else self.timers.location,
+        )

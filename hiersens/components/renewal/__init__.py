@@ -1,1 +1,0 @@
-"""Processes whose times have any distribution."""
