@@ -9,7 +9,6 @@ import pytest
 from figures import case, close, digits
 
 import hiersens as hs
-from hiersens.calculus import quadrature
 from hiersens.components.trees import first_failure
 from hiersens.markov.products.strings import reduced
 
@@ -221,7 +220,9 @@ def test_the_reverse_rule_of_a_string(seed):
         10 ** np.r_[rng.uniform(-7, -2.5, count), rng.uniform(-2, 1, count)],
         10.0 ** (seed - 6),
     )
-    times, weights = quadrature.rule(np.arange(-30.0, 9), np.arange(-29.0, 10))
+    nodes, widths = np.polynomial.legendre.leggauss(20)
+    times = np.exp(np.arange(-29.5, 9)[:, None] + nodes / 2)
+    times, weights = times.ravel(), (times * widths / 2).ravel()
 
     def right(rates):
         failures, repairs = np.split(rates, 2)

@@ -21,11 +21,13 @@ class StepProcess(Process):
     discrete = True
 
     def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
-        if time is not None and not self.context.is_running(time):
+        if time is not None and self.context.is_running(time):
+            time = self.graph.apply("floor", time)
+        elif time is not None:
             subject = "the number of steps of a dtmc"
             self.graph.require(time, Domain.STEPS, subject, self.context.location)
-        steps = None if time is None else self.graph.apply("floor", time)
-        return super().tally(states, weights, steps, order)
+            time = self.graph.apply("tied", time, self.graph.apply("floor", time))
+        return super().tally(states, weights, time, order)
 
     @functools.cached_property
     def steps_a_cycle(self) -> int:

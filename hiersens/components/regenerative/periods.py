@@ -258,7 +258,8 @@ class Period:
     def length(self) -> Node:
         graph, subject = self.graph, f"the mean time in {self.title}"
         mean = graph.copy(graph.total(list(self.means().times.values())))
-        graph.require(mean, Domain.FINITE, subject, self.location, "give it a clock that must ring")
+        remedy = "give it a clock that must ring, and that has a finite mean"
+        graph.require(mean, Domain.FINITE, subject, self.location, remedy)
         return graph.require(mean, Domain.POSITIVE, subject, self.location)
 
     def spread(self) -> Node:
