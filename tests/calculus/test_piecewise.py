@@ -12,7 +12,7 @@ from scipy import integrate, special
 import hiersens as hs
 from hiersens.calculus.piecewise.convolution import Products
 from hiersens.calculus.piecewise.halving import Halving
-from hiersens.calculus.piecewise.legendre import TERMS, Spans, loss_terms, losses
+from hiersens.calculus.piecewise.legendre import TERMS, WEIGHTS, Spans, loss_terms, losses
 from hiersens.calculus.piecewise.measures import Measures, Pieces, Term
 from hiersens.calculus.piecewise.moments import MomentTable
 from hiersens.calculus.piecewise.overlaps import _multiplied, overlaps
@@ -79,7 +79,7 @@ def test_a_tiny_loss_keeps_its_digits():
 def test_overlaps_are_the_same_compiled():
     own = overlaps(spans((0, 1), (0.5, 3), (2, 1)), spans((0.3, 2), (1, 1), (0, 1)))
     vectors, found = np.random.default_rng(2).normal(size=(3, TERMS)), np.empty((3, TERMS))
-    _multiplied.compiled(*own, vectors, found)
+    _multiplied.compiled(*own, vectors, WEIGHTS, found)
     assert own.weight.tolist() == close([0.7, 1, 0])
     assert found == pytest.approx((own.matrices() @ vectors[..., None])[..., 0], abs=1e-13)
 

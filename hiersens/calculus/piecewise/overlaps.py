@@ -3,11 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from hiersens.arrays import Array
 from hiersens.calculus.piecewise.legendre import NODES, TERMS, WEIGHTS, Spans, basis
 from hiersens.jit import Kernel
 
+_DERIVED = np.pad(legendre.legder(np.eye(TERMS), scl=2), ((0, 1), (0, 0))).T  # Of a series.
+_BATCH = 64
 _FAR = 1e3  # In its own widths. A panel further from 0 has ends that do not show its width.
 
 
@@ -24,53 +27,71 @@ class Overlaps(NamedTuple):
     def transposed(self) -> "Overlaps":
         return Overlaps(self.y, self.x, self.weight)
 
-    def matrices(self) -> Array:
+    def matrices(self, rule: Array = WEIGHTS) -> Array:
         in_x, in_y = (
             basis(start[:, None] + span[:, None] * NODES) for start, span in (self.x, self.y)
         )
-        return np.asarray(
-            (in_x * (self.weight[:, None] * WEIGHTS)[..., None]).swapaxes(1, 2) @ in_y
-        )
+        return np.asarray((in_x * (self.weight[:, None] * rule)[..., None]).swapaxes(1, 2) @ in_y)
 
-    def times(self, vectors: Array) -> Array:
-        """Return each matrix times its vector."""
-        dtype = np.result_type(*self, vectors)
-        found = np.empty(vectors.shape, dtype)
-        given = (np.ascontiguousarray(each, dtype) for each in (*self, vectors))
-        _multiplied.sized(20 * len(found))(*given, found)
+    def times(self, vectors: Array, rule: Array = WEIGHTS) -> Array:
+        """Return each matrix times its vector. `rule` has the weights of the nodes."""
+        found = np.empty(vectors.shape)
+        _multiplied.sized(20 * len(found))(
+            *map(np.ascontiguousarray, (*self, vectors, rule)), found
+        )
         return found
+
+    def derivatives(self, left: Array, right: Array) -> "Overlaps":
+        """Return those of each left · matrix · right, for each of its own numbers."""
+        plain, rules = self._replace(weight=np.ones(len(left))), (WEIGHTS, WEIGHTS * NODES)
+        seen = [plain.times(right, rule) for rule in rules]
+        x = np.einsum("pn,kpn->kp", left @ _DERIVED, seen)
+        y = np.einsum("pn,kpn->kp", left, [plain.times(right @ _DERIVED, rule) for rule in rules])
+        return Overlaps(x * self.weight, y * self.weight, np.einsum("pn,pn->p", left, seen[0]))
 
 
 @Kernel
-def _multiplied(x: Array, y: Array, weight: Array, vectors: Array, found: Array) -> None:
-    """Sum the series of y by Clenshaw's recursion, and take its moments in x by Bonnet's."""
-    node, value = np.empty(TERMS, found.dtype), np.empty(TERMS, found.dtype)
-    before, terms = np.empty(TERMS, found.dtype), np.empty((TERMS, TERMS), found.dtype)
-    for k in range(len(found)):
+def _multiplied(
+    x: Array, y: Array, weight: Array, vectors: Array, rule: Array, found: Array
+) -> None:
+    """Sum the series of y by Clenshaw's recursion, and take its moments in x by Bonnet's.
+
+    The inner loops run over a batch of overlaps, so that they are vectorised.
+    """
+    node, value, before = np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH)
+    series, moments = np.empty((TERMS, _BATCH)), np.empty((TERMS, _BATCH))
+    for first in range(0, len(found), _BATCH):
+        count = min(_BATCH, len(found) - first)
+        for k in range(count):
+            for n in range(TERMS):
+                series[n, k], moments[n, k] = weight[first + k] * vectors[first + k, n], 0
         for g in range(TERMS):
-            node[g], value[g], before[g] = 2 * (y[0, k] + y[1, k] * NODES[g]) - 1, 0, 0
-        for n in range(TERMS - 1, -1, -1):
-            a, b, c = (2 * n + 1) / (n + 1), (n + 1) / (n + 2), vectors[k, n]
-            for g in range(TERMS):
-                value[g], before[g] = c + a * node[g] * value[g] - b * before[g], value[g]
-        for g in range(TERMS):
-            node[g] = 2 * (x[0, k] + x[1, k] * NODES[g]) - 1
-            terms[0, g] = weight[k] * WEIGHTS[g] * value[g]
-            terms[1, g] = node[g] * terms[0, g]
-        for n in range(2, TERMS):
-            a, b = (2 * n - 1) / n, (n - 1) / n
-            for g in range(TERMS):
-                terms[n, g] = a * node[g] * terms[n - 1, g] - b * terms[n - 2, g]
-        for n in range(TERMS):
-            total = terms[n, 0]
-            for g in range(1, TERMS):
-                total += terms[n, g]
-            found[k, n] = total
+            for k in range(count):
+                node[k] = 2 * (y[0, first + k] + y[1, first + k] * NODES[g]) - 1
+                value[k], before[k] = 0, 0
+            for n in range(TERMS - 1, -1, -1):
+                a, b = (2 * n + 1) / (n + 1), (n + 1) / (n + 2)
+                for k in range(count):
+                    after = series[n, k] + a * node[k] * value[k] - b * before[k]
+                    value[k], before[k] = after, value[k]
+            for k in range(count):
+                node[k] = 2 * (x[0, first + k] + x[1, first + k] * NODES[g]) - 1
+                value[k], before[k] = rule[g] * value[k], 0
+            for n in range(TERMS):
+                a, b = (2 * n + 1) / (n + 1), n / (n + 1)
+                for k in range(count):
+                    moments[n, k] += value[k]
+                    value[k], before[k] = a * node[k] * value[k] - b * before[k], value[k]
+        for k in range(count):
+            for n in range(TERMS):
+                found[first + k, n] = moments[n, k]
 
 
 @_multiplied.interpreted_as
-def _by_matrices(x: Array, y: Array, weight: Array, vectors: Array, found: Array) -> None:
-    found[:] = (Overlaps(x, y, weight).matrices() @ vectors[..., None])[..., 0]
+def _by_matrices(
+    x: Array, y: Array, weight: Array, vectors: Array, rule: Array, found: Array
+) -> None:
+    found[:] = (Overlaps(x, y, weight).matrices(rule) @ vectors[..., None])[..., 0]
 
 
 def overlaps(x: Spans, y: Spans, slack: Array | float = 0.0) -> Overlaps:

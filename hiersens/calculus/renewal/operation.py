@@ -266,20 +266,20 @@ class _Curve:
         powers, floor = fixed[self._operation.powers], solution.floor
         is_graded = bool(((abs(powers - np.round(powers)) < 0.02) & (powers < 5)).any())
 
-        def near(inputs: Array, floor: float) -> Array:
+        def near(inputs: Array, floor: float) -> tuple[Array, Array]:
             if (key := (inputs.tobytes(), floor)) not in self._nudged:
                 self._nudged[key] = self._solved(inputs, floor, is_graded)
             return self._nudged[key].adjoints(times, bar)
 
-        flow = near(fixed, floor) if is_graded else solution.adjoints(times, bar)
+        flow, times_bar = near(fixed, floor) if is_graded else solution.adjoints(times, bar)
         if (parting := solution.velocities[1]).any():
             spread = _NUDGE * parting * (1 + np.sqrt(np.arange(len(fixed)) + 2) % 1)
-            above, below = (near(fixed * (1 + sign * spread), floor) for sign in (1, -1))
+            above, below = (near(fixed * (1 + sign * spread), floor)[0] for sign in (1, -1))
             flow[parting] = (above + below)[parting] / 2
         if (zero := self._operation.may_be_traced & (fixed == 0)).any():
             trace = _TRACE * min(1, 1 / solution.horizon)
-            flow[zero] = near(fixed + trace * zero, _FIRST_FLOOR * _TRACE)[zero]
-        return flow, (solution.time_slopes(times) * bar).sum(axis=1)
+            flow[zero] = near(fixed + trace * zero, _FIRST_FLOOR * _TRACE)[0][zero]
+        return flow, times_bar
 
     @functools.cached_property
     def counted(self) -> "_Counted":

@@ -5,7 +5,7 @@ is the density of one of the period's measures, or its running mass.
 """
 
 import enum
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -185,16 +185,23 @@ class Reader:
                 np.add.at(errors, pairs.time, rough[:, None] * self._shown[pairs.panel, 0])
         return found, errors
 
-    def slopes(self, times: Array, slack: Array, speeds: Speeds) -> Array:
-        """Return the derivatives of the values, as the times and the panels move."""
-        width = self._spans.width + 1j * STEP * np.r_[speeds.panels.width, 0]
-        shown = dict.fromkeys(_Kind, self._shown_on(width))
-        shown[_Kind.AT_A_START] = self._shown_on(width, self._is_resolved)
-        found = np.zeros((len(times), self._shown.shape[2]))
-        for pairs in self._pairs(times, slack, speeds):
-            found += scatter(
-                pairs.time, self._terms(pairs, shown[pairs.kind]).imag / STEP, len(times)
-            )
+    def slopes(self, times: Array, slack: Array, bar: Array, motions: Sequence[Speeds]) -> Array:
+        """Return the derivatives of bar · values, by motion and time."""
+        shown = dict.fromkeys(_Kind, self._shown)
+        shown[_Kind.AT_A_START] = self._shown_on(self._spans.width, self._is_resolved)
+        running = self._shown_on(np.ones(len(self._shown)), False)
+        stretches = [np.r_[speeds.panels.width, 0] for speeds in motions]
+        found = np.zeros((len(motions), len(times)))
+        for stepped in zip(*(self._pairs(times, slack, each) for each in motions), strict=True):
+            pairs = stepped[0]._replace(form=Overlaps(*(x.real for x in stepped[0].form)))
+            own = bar[pairs.time]
+            left = np.einsum("pnc,pc->pn", shown[pairs.kind][pairs.panel], own) * NORMS
+            by = pairs.form.derivatives(left, self._sources[pairs.source] * _AGAINST)
+            by_width = (self._terms(pairs, running) * own).sum(axis=1) if running.any() else 0
+            for row, (*_, form, _), stretch in zip(found, stepped, stretches, strict=True):
+                moved = (by.x * form.x.imag + by.y * form.y.imag).sum(axis=0)
+                moved = (moved + by.weight * form.weight.imag) / STEP
+                row += np.bincount(pairs.time, moved + by_width * stretch[pairs.panel], len(times))
         return found
 
     def adjoints(self, times: Array, slack: Array, bar: Array) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -159,17 +159,19 @@ class Solution:
 
     # The reverse pass.
 
-    def time_slopes(self, times: Array) -> Array:
-        """Return the derivatives of the readings for the time. On a breakpoint, those after it."""
-        still = [Spans(*np.zeros((3, len(k.table.piece)))) for k in self.densities.kernels]
-        return self._slopes(times, 1, np.zeros((len(self.placing.low), 2)), still)
+    def _slopes(self, times: Array, bar: Array, motions: Iterable[Motion]) -> Array:
+        """Return the derivatives of bar · values by time: first for the time, then each motion.
 
-    def _slopes(self, times: Array, speed: float, entries: Array, tables: Sequence[Spans]) -> Array:
+        On a breakpoint they are those after it.
+        """
         slack = self._slack(times) + 1e-12 * self._first * self._is_pointwise
         # Ends that meet would part in a complex step, so the time is taken a little later.
-        later = times * (1 + 1e-14) + slack / 2
-        own = zip(self._readers, tables, strict=True)
-        parts = [each.slopes(later, slack, Speeds(speed, entries, table)) for each, table in own]
+        later, parts = times * (1 + 1e-14) + slack / 2, []
+        for state, reader in enumerate(self._readers):
+            still = Spans(*np.zeros((3, len(self.densities.kernels[state].table.piece))))
+            speeds = [Speeds(1, np.zeros((len(self.placing.low), 2)), still)]
+            speeds += [Speeds(0, entries, tables[state]) for entries, tables in motions]
+            parts.append(reader.slopes(later, slack, bar, speeds))
         return np.asarray(np.sum(parts, axis=0))
 
     @functools.cached_property
@@ -191,8 +193,8 @@ class Solution:
             for row in np.flatnonzero(moving).tolist()
         }
 
-    def adjoints(self, times: Array, bar: Array) -> Array:
-        """Return the derivatives of Σ bar · values for the inputs, where `bar` is by time."""
+    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array]:
+        """Return the derivatives of Σ bar · values for the inputs and for the times."""
         densities, flow, motions = self.densities, np.zeros(len(self.fixed)), self._motions()
         moments_bar, tables_bar = np.zeros_like(densities.moments), []
         for state, reader in enumerate(self._readers):
@@ -209,6 +211,6 @@ class Solution:
             flow[period.rows] += kernel.table.adjoints(
                 tables_bar[state], (survivals_bar[state], back.tails_bar[state])
             )
-        for (row, motion), slope in zip(motions.items(), back.slopes, strict=True):
-            flow[row] += slope + np.vdot(self._slopes(times, 0, *motion), bar)
-        return flow
+        slopes = self._slopes(times, bar, motions.values())
+        flow[list(motions)] += back.slopes + slopes[1:].sum(axis=1)
+        return flow, slopes[0]
