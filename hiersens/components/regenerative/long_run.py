@@ -11,7 +11,7 @@ import math
 import attrs
 import numpy as np
 
-from hiersens.arrays import Array
+from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
 from hiersens.components.regenerative.periods import Earnings, Period, Reward
@@ -39,22 +39,39 @@ class LongRun:
         return plain.where(self.structure.regions[plain.source] == FREE)
 
     @functools.cached_property
+    def _lengths(self) -> dict[int, Node]:
+        """The h_i. One that is 0 may be taken as 1 if the process cannot end there, since the
+        rates of its rewards are divided by it too."""
+        context = self.structure.process.context
+        return {
+            period.start: ONE
+            if period in self._dated
+            and not holds(context, context.graph.apply(">", period.mean_length, ZERO))
+            and self._closed_classes[period.start] < 0
+            else period.length
+            for period in self._periods
+        }
+
+    @functools.cached_property
     def chain(self) -> Process:
         process = self.structure.process
         edges = self._free.each(graph := process.graph)
         for period in self._periods:
             edges += [
-                (period.start, j, graph.apply("/", period.chance(j), period.length))
+                (period.start, j, graph.apply("/", period.chance(j), self._lengths[period.start]))
                 for j in period.ways_out
             ]
         for period in self._periods:  # A period that may never end has no rate to show it.
-            process.context.check(period.length)
+            process.context.check(self._lengths[period.start])
         return Process(process.context, process.size, Edges.listed(edges), process.initial)
 
     def mean(self, reward: Reward, order: int) -> Node:
         """Return the rate at which a reward is earned at last, or at order 1, its total."""
         graph, periods = self.chain.graph, self._periods
-        rates = [graph.apply("/", period.total(reward), period.length) for period in periods]
+        rates = [
+            graph.apply("/", period.total(reward), self._lengths[period.start])
+            for period in periods
+        ]
         starts = np.array([period.start for period in periods], int)
         free = reward.in_states.where(self.structure.regions[reward.in_states.states] < 0)
         timed = Earnings(starts, np.ones(len(starts)), np.array(rates, int))
@@ -106,40 +123,50 @@ class LongRun:
         for period in self._periods:
             for j, way in period.ways_out.items():
                 found.append(
-                    (period.start, j, graph.apply("/", period.total(way, order), period.length))
+                    (
+                        period.start,
+                        j,
+                        graph.apply("/", period.total(way, order), self._lengths[period.start]),
+                    )
                 )
         return found
 
-    def is_lattice(self) -> bool:
-        """Whether it can end among periods whose lengths take only certain values.
+    @functools.cached_property
+    def _dated(self) -> list[Period]:
+        return [p for p in self._periods if any(t.clock.may_jump for t in p.timers.values())]
 
-        Its phase is then never forgotten, so it may stay in step with another process.
-        """
-        process, dated = (
-            self.structure.process,
-            [p for p in self._periods if any(t.clock.may_jump for t in p.timers.values())],
-        )
-        if not dated:
-            return False
+    @functools.cached_property
+    def _closed_classes(self) -> Indices:
+        """Label each state with its class, or with -1 if the process cannot end in that."""
+        process = self.structure.process
         context, graph = process.context, process.graph
         steps = self._free.each(graph)
         for period in self._periods:
             steps += [
-                (period.start, j, period.chance(j) if period in dated else ONE)
+                (period.start, j, period.chance(j) if period in self._dated else ONE)
                 for j in period.ways_out
             ]
         edges = Edges.listed(
             [step for step in steps if holds(context, graph.apply(">", step[2], ZERO))]
         )
         label = components(process.size, edges.source, edges.target)
-        is_candidate = reached(
+        is_reached = reached(
             process.size, edges.source, edges.target, np.array(list(process.initial))
         )
-        is_dated = np.isin(np.arange(process.size), [period.start for period in dated])
         leaving = edges.source[label[edges.source] != label[edges.target]]
-        is_candidate &= ~np.isin(label, np.r_[label[leaving], label[~is_dated]])
-        for own in np.unique(label[is_candidate]).tolist():
+        return np.where(is_reached & ~np.isin(label, label[leaving]), label, -1)
+
+    def is_lattice(self) -> bool:
+        """Whether it can end among periods whose lengths take only certain values.
+
+        Its phase is then never forgotten, so it may stay in step with another process.
+        """
+        if not (dated := self._dated):
+            return False
+        context, label = self.structure.process.context, self._closed_classes
+        undated = np.delete(label, [period.start for period in dated])
+        for own in np.setdiff1d(label, np.r_[undated, -1]).tolist():
             spreads = (period.spread() for period in dated if label[period.start] == own)
-            if all(holds(context, graph.apply("==", spread, ZERO)) for spread in spreads):
+            if all(holds(context, context.graph.apply("==", x, ZERO)) for x in spreads):
                 return True
         return False

@@ -255,11 +255,20 @@ class Period:
         return self.total(way)
 
     @functools.cached_property
-    def length(self) -> Node:
-        graph, subject = self.graph, f"the mean time in {self.title}"
-        mean = graph.copy(graph.total(list(self.means().times.values())))
+    def mean_length(self) -> Node:
+        mean = self.graph.copy(self.graph.total(list(self.means().times.values())))
         remedy = "give it a clock that must ring, and that has a finite mean"
-        graph.require(mean, Domain.FINITE, subject, self.location, remedy)
+        subject = f"the mean time in {self.title}"
+        return self.graph.require(mean, Domain.FINITE, subject, self.location, remedy)
+
+    @functools.cached_property
+    def length(self) -> Node:
+        """Its mean length, as a divisor."""
+        graph, mean, subject = (
+            self.graph,
+            self.graph.copy(self.mean_length),
+            f"the mean time in {self.title}",
+        )
         return graph.require(mean, Domain.POSITIVE, subject, self.location)
 
     def spread(self) -> Node:

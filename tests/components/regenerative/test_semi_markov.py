@@ -228,3 +228,28 @@ def test_job_completion():
                 for h in (1.0001, 0.9999)
             )
             assert row.semi == close((up - down) / 2e-4, 1e-5)
+
+
+def test_a_state_that_takes_no_time_is_passed_through():
+    """Each try takes the mean time 2, and is followed at once by another with the chance 3/4."""
+    system = hs.loads(
+        """
+        parameters: {wait: 0, again: 0.75}
+        models:
+          m:
+            type: semi_markov
+            transitions:
+              busy -> judged: gamma(shape=4, scale=0.5)
+              judged -> busy: deterministic(time=wait)
+              judged -> done: deterministic(time=wait)
+            probabilities: {busy -> judged: 1, judged -> busy: again, judged -> done: 1 - again}
+            down: [done]
+        """
+    )
+    assert hs.solve(system, "reaches(m, done)").value == pytest.approx(1, rel=1e-12)
+    assert hs.solve(system, "ttf_variance(m)").value == pytest.approx(4 + 12 * 4, rel=1e-9)
+    ranking = hs.rank(system, "mttf(m)")
+    assert (ranking.value, ranking["again"].derivative) == pytest.approx((8, 32), rel=1e-9)
+    assert ranking["wait"].derivative == pytest.approx(4, rel=1e-9)
+    with pytest.raises(hs.ModelError, match="is 0, and must be greater than 0"):
+        hs.solve(system.with_values({"again": 1}), "probability(m, busy)")
