@@ -36,11 +36,12 @@ def cases_asked(quick):
 
 
 def error_ratio(case):
-    """Return the true error over the stated one."""
+    """Return the true error over the stated one, or over the promised one if none is stated."""
     with warnings.catch_warnings(action="ignore", category=hs.ModelWarning):
         solution = hs.solve(hs.loads(case.model), case.measure)
     right = float(case.right)
-    allowed = max(solution.errors.get(case.measure, 0), case.promised * abs(right), _SMALLEST)
+    stated = solution.errors.get(case.measure, case.promised * abs(right))
+    allowed = max(stated, math.ulp(right), _SMALLEST)
     return 0 if solution.value == right else abs(solution.value - right) / allowed
 
 

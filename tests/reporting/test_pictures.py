@@ -42,7 +42,7 @@ def nasty():
             "factorial --one-at-a-time",
             "compare --against c_vmm=0.95",
         ),
-        *("optimize --cost cost --budget 120", "optimize --cost cost --budget 109 --stepwise"),
+        *("optimize --cost cost --budget 109", "optimize --cost cost --budget 109 --stepwise"),
         "sweep --vary c_vmm=0.5:1:4 --vary summon=0.1:10:3:log",
         "sweep --vary t=1:100:3:log -m unavailability(system,t) --sensitivities 3",
     ],

@@ -19,6 +19,7 @@ _LOST = 8e-7  # Beside the probability of too much downtime.
 # Below this probability the chain grows only to so many states, and until it loses so little.
 _TINY, _ENOUGH, _NEGLIGIBLE = 1e-7, 10_000, 1e-9
 _LOST_OUTAGES = 5e-10
+_SOLVED = 3e-8  # The coarsest tolerance of a transient. A stated error must cover it too.
 
 
 class Estimate(NamedTuple):
@@ -113,5 +114,5 @@ def outage_exceeds(case: Case, duration: float) -> Estimate:
     while True:
         found = solved(case.refined(1e9 / case.pace, False, beside_failures(aim), bounds))
         if not found.error > _LOST_OUTAGES * found.value + 1e-40:
-            return found
+            return found._replace(error=found.error and found.error + _SOLVED * found.value)
         aim *= max(_LOST_OUTAGES * found.value / found.error, 1e-6) / 4
