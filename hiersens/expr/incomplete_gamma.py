@@ -27,6 +27,8 @@ def tails(k: Array, x: Array) -> tuple[Array, Array]:
 
 
 def log_gamma(k: Array) -> Array:
+    if not k.ndim and np.isrealobj(k) and 0 < k < 1e300:  # A constant need not wait for scipy.
+        return np.asarray(math.lgamma(float(k)))
     from scipy import special
 
     value = special.gammaln(k.real)
