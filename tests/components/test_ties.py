@@ -424,3 +424,30 @@ def test_a_closed_form(folder):
     closed = hs.formula(plant.system(folder), "unavailability(m)").expression
     at = {symbol: (VALUES | {"f1": 0.8})[symbol.name] for symbol in closed.free_symbols}
     assert float(closed.subs(at)) == pytest.approx(plant.chain(f1=0.8).unavailability())
+
+
+LAWS_IN_STANDBY = """
+parameters: {mission: {value: 2, clock: true}}
+models:
+  m:
+    type: fault_tree
+    events: {a: "exponential_law(0.3, mission)", b: "exponential_law(0.3, mission)"}
+    standby: {s: {members: [a, b], dormancy: 0}}
+    top: or(s)
+"""
+
+
+def test_laws_in_standby_stand_at_the_mission_time():
+    first, both = 1 - math.exp(-0.6), 1 - 1.6 * math.exp(-0.6)
+    joint = LAWS_IN_STANDBY.replace("or(s)", "or(and(s, c), and(a, d))")
+    joint = joint.replace("events: {", "events: {c: 0.5, d: 0.25, ")
+    for text, right in ((LAWS_IN_STANDBY, both), (joint, 0.625 * both + 0.25 * (first - both))):
+        assert hs.solve(hs.loads(text), "unavailability(m)").value == pytest.approx(right, rel=1e-9)
+
+
+def test_slow_starts_beside_laws_are_simulated_at_a_time():
+    system = hs.loads(LAWS_IN_STANDBY.replace("dormancy: 0", "dormancy: 0, switch_over: 0.5"))
+    with pytest.raises(hs.ModelError, match="give the measure a time"):
+        hs.simulate(system, "unavailability(m)")
+    right = hs.solve(system, "unavailability(m)").value
+    assert_near(system, "unavailability(m, mission)", right)

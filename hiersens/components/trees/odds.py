@@ -45,7 +45,7 @@ async def leaf_pairs(logic: Logic, time: Node | None) -> list[Pair]:
         await unavailabilities([x for x in logic.leaves if not isinstance(x, JointOutcome)], time)
     )
     return [
-        leaf.chain.process.pair(leaf.chain.down, time)
+        leaf.chain.process.pair(leaf.chain.down, leaf.tie.moment(time))
         if isinstance(leaf, JointOutcome)
         else next(free)
         for leaf in logic.leaves
@@ -100,7 +100,7 @@ class _JointOdds(Odds):
     def _tally(self, patterns: "Patterns") -> "Tally":
         if (moment := self.moments.get(patterns.variables[0])) is not None:
             return partial(patterns.process.in_cycle, time=moment)
-        return partial(patterns.process.tally, time=self.time)
+        return partial(patterns.process.tally, time=patterns.tie.moment(self.time))
 
     @cached_property
     def _masses(self) -> list[list[Node]]:

@@ -269,6 +269,14 @@ class Tree(Process):
         with_states = _leaves(n for n in self._ordered if isinstance(n, Event) and n.state)
         stands = self.context.present_view is View.LONG_RUN and any(x.follows_clock for x in leaves)
         loop = self._loop(node for node in self._outline.nodes if node in self._ordered)
+        for group in self._standby if stands else ():
+            has_laws = any(leaf.follows_clock for leaf in self._leaves_behind(group))
+            if has_laws and (group.switch_over or group.start_repair):
+                raise ModelError(
+                    f"the starts of '{group.path}' take time, so they do not stand at the mission "
+                    "time, as its members do; give the measure a time",
+                    group.location,
+                )
         for leaf in leaves:
             process = self._processes[leaf]
             if leaf in with_states:

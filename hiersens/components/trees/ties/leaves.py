@@ -59,6 +59,14 @@ class Outcome(FailingProcess, Settling):
     async def failing(self) -> FailureChain:
         return self.chain
 
+    async def unavailability(self, time: Node | None) -> Pair:
+        return await super().unavailability(self.tie.moment(time))
+
+    async def failure_frequency(self) -> Node:
+        if (time := self.tie.moment(None)) is None:
+            return await super().failure_frequency()
+        return await self.failure_rate(time)
+
 
 class JointOutcome(Outcome, Facet):
     """One of several that a tree reads."""

@@ -85,7 +85,7 @@ async def _chain(context: Context, tie: Tie, places: Mapping[int, Hashable]) -> 
 
 
 def _outcome(tie: Tie, parts: Sequence[str], chain: FailureChain, is_alone: bool) -> Outcome:
-    if isinstance(chain.process, CalendarProcess):
+    if isinstance(chain.process, CalendarProcess) and tie.moment(None) is None:
         return (CyclicOutcome if is_alone else CyclicJointOutcome)(tie, parts, chain)
     return (Outcome if is_alone else JointOutcome)(tie, parts, chain)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import attrs
 
 from hiersens.boolean.formula import Formula
+from hiersens.components.leaves.probabilities import Curve
 from hiersens.errors import Location, SolveError
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.component import Component
@@ -64,3 +65,8 @@ class Tie:
     paths: tuple[str, ...]
     title: str
     location: Location | None
+
+    def moment(self, time: Node | None) -> Node | None:
+        """Return when it is taken. If a part is a law of the mission time, that is the default."""
+        curves = (part.context.clock for part in self.arrangement.parts if isinstance(part, Curve))
+        return next(curves, None) if time is None else time
