@@ -27,7 +27,7 @@ def tails(k: Array, x: Array) -> tuple[Array, Array]:
 
 
 def log_gamma(k: Array) -> Array:
-    if not k.ndim and np.isrealobj(k) and 0 < k < 1e300:  # A constant need not wait for scipy.
+    if not np.ndim(k) and np.isrealobj(k) and 0 < k < 1e300:  # A constant needs no scipy.
         return np.asarray(math.lgamma(float(k)))
     from scipy import special
 
