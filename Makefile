@@ -1,5 +1,5 @@
 PYTHON ?= python3
-TESTS ?= -n auto --maxprocesses 4
+TESTS ?= -n auto --maxprocesses 4 --dist worksteal
 BIN := .venv/bin
 FLAGSHIP := casestudies/virtualized_servers.yaml
 
@@ -11,7 +11,7 @@ demo: .venv/.run
 	$(BIN)/hiersens rank $(FLAGSHIP)
 
 test: .venv/.test
-	$(BIN)/pytest -q $(TESTS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(TESTS)
 
 # The tests with every dependency at the oldest version that pyproject.toml allows.
 test-lowest: | $(BIN)/python
