@@ -32,8 +32,8 @@ def quick_cut():
     for name in (*LEAVES, *COMPOSITIONS):
         rows += drawn((row for row in composed if name in row), 1, name)
     cut = {
-        row: drawn(RECORD.marked(row, ANSWERED), 2 if row in RECORD.slow else 5, row)
-        + drawn(RECORD.marked(row, REFUSED + UNTRIED), 2, row)
+        row: drawn(RECORD.marked(row, ANSWERED), 1 if row in RECORD.slow else 3, row)
+        + drawn(RECORD.marked(row, REFUSED), 2, row)
         for row in rows
     }
     for question in QUESTIONS:
