@@ -13,7 +13,18 @@ import hiersens as hs
 
 PACKAGE = Path(hs.__file__).parent
 LAYERS = [
-    {"errors", "progress", "arrays", "jit", "memory", "tables", "tails", "output", "version"},
+    {
+        "errors",
+        "options",
+        "progress",
+        "arrays",
+        "jit",
+        "memory",
+        "tables",
+        "tails",
+        "output",
+        "version",
+    },
     {"workbook"},
     {"expr"},
     {"markov", "boolean", "calculus"},

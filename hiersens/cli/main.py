@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from hiersens import output, progress
+from hiersens import options, output, progress
 from hiersens.cli.commands import COMMANDS
 from hiersens.cli.definition import NothingSolved
 from hiersens.cli.parser import parser_of
@@ -107,6 +107,7 @@ def _printed(text: str) -> int:
     return 0
 
 
+@options.command_line()
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     with _warnings_told() as caught:
