@@ -29,7 +29,7 @@ LAYERS = [
     {"expr"},
     {"markov", "boolean", "calculus"},
     {"models"},
-    {"hierarchy", "notation"},
+    {"hierarchy", "notation", "structure"},
     {"components"},
     {"algebras", "simulation"},
     {"analysis", "library"},

@@ -1,24 +1,35 @@
 """What the writers of plain fault trees share: the tops, flattened, and unique names."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 
-from hiersens.components.trees.logic.flattening import Flattener
+from hiersens.components.trees.logic.encoding import Encoding, GraphEnvironment
 from hiersens.components.trees.logic.outline import Outline
 from hiersens.components.trees.ties.leaves import TiedPart
 from hiersens.errors import Location, ModelError, listed, warn
+from hiersens.expr.tasks import Task
+from hiersens.hierarchy.component import Component, Scope
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.kinds.event_trees import EventTree
 from hiersens.models.kinds.trees import Blocks, FaultTree, Structure
 from hiersens.models.system import System
+from hiersens.structure.expansion import expand
+from hiersens.structure.tree import ExpandedTree, TreeNode
+
+StandIns = Mapping[TreeNode, tuple[Component, str]]
 
 
 def outlines(
     system: System,
     lowering: Lowering,
-    flattener: type[Flattener],
     target: str,
     event_trees: bool = False,
+    kept: Callable[[ExpandedTree[Scope]], Task[StandIns]] | None = None,
 ) -> dict[str, Outline]:
+    """Return each top model as a formula, by its title, and warn of all else that is lost.
+
+    `kept` gives a leaf and a path for each house event and common-cause member, if the target can
+    hold those as they are.
+    """
     catalog = lowering.catalog
     tops = [m for m in catalog.tops() if isinstance(m, Structure) and None not in m.inputs.values()]
     tops = [top for top in tops if event_trees or not isinstance(top, EventTree)]
@@ -38,13 +49,15 @@ def outlines(
             f"its numbers are in '{system.time_unit}'"
         )
 
-    async def flatten(top: Structure) -> Outline:
-        scope = await lowering.inputs(top(), {}, {})
-        return await flattener(lowering, True).flatten(
-            top, scope, idle=not isinstance(top, EventTree)
+    async def outline(top: Structure) -> Outline:
+        scope, idle = await lowering.inputs(top(), {}, {}), not isinstance(top, EventTree)
+        tree = await expand(
+            GraphEnvironment(lowering), top, scope, whole=True, idle=idle, keep_groups=bool(kept)
         )
+        stand_ins = {} if kept is None else await kept(tree)
+        return (await Encoding(lowering, tree).encode(stand_ins)).outline()
 
-    found = {catalog.title(top): lowering.lower(flatten(top)) for top in tops}
+    found = {catalog.title(top): lowering.lower(outline(top)) for top in tops}
     leaves = (leaf for outline in found.values() for leaf in outline.logic.leaves)
     if ties := [leaf.tie.title for leaf in leaves if isinstance(leaf, TiedPart)]:
         raise refusal(target, ties)

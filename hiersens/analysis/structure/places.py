@@ -14,7 +14,6 @@ from typing import NamedTuple
 import attrs
 
 from hiersens.components.trees.dynamic.component import DynamicModule
-from hiersens.components.trees.logic.flattening import Flattener
 from hiersens.components.trees.logic.multistate import StateClass
 from hiersens.components.trees.ties.leaves import Outcome
 from hiersens.components.trees.tree import Tree
@@ -96,9 +95,8 @@ class Places:
     """Those of one tree, at every depth."""
 
     def __init__(self, lowering: Lowering, tree: Tree) -> None:
-        flattener = Flattener(lowering, expand=True)
-        lowering.lower(flattener.flatten(tree.model, tree.scope, idle=True))
-        self._trees = {prefix: frame.tree for prefix, frame in flattener.frames.items()}
+        uses = lowering.lower(tree.expanded(idle=True)).scopes
+        self._trees = {use.prefix: use.declaration for use in uses}
         self.whole = Place(tree.title)
         self.trees = list(dict.fromkeys(self._trees.values()))
         self._holders = {each: _holders(each) for each in self.trees}

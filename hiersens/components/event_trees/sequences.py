@@ -3,7 +3,7 @@
 import attrs
 
 from hiersens.components.trees.logic.branches import branch_logic
-from hiersens.components.trees.logic.flattening import Flattener
+from hiersens.components.trees.logic.encoding import outline_of
 from hiersens.components.trees.logic.outline import Logic, Outline
 from hiersens.components.trees.odds import has_ties
 from hiersens.components.trees.tree import Tree
@@ -35,8 +35,7 @@ class Sequences(Outcomes):
 
     async def outline(self, expand: bool) -> Outline:
         if expand not in self._outlines:
-            flattener = Flattener(self.context, expand)
-            self._outlines[expand] = await flattener.flatten(self.model, self.scope)
+            self._outlines[expand] = await outline_of(self.context, self.model, self.scope, expand)
         return self._outlines[expand]
 
     def _terms(self, measure: str, subject: Expression) -> tuple[str, list[Term]]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hiersens.boolean.formula import PARITY, Formula, FormulaBuilder
 from hiersens.boolean.partition import Partition
 from hiersens.components.trees.logic.branches import copied
-from hiersens.components.trees.logic.flattening import Flattener
+from hiersens.components.trees.logic.encoding import outline_of
 from hiersens.components.trees.logic.multistate import event_of
 from hiersens.components.trees.logic.outline import Logic
 from hiersens.components.trees.odds import solvable
@@ -30,7 +30,7 @@ async def mission_logic(
 ) -> MissionLogic:
     """A subtree that is handed no event gives its own logic, in which a dynamic part is a leaf."""
     mission = declaration.mission
-    outline = await Flattener(context, expand=False).flatten(mission, scope)
+    outline = await outline_of(context, mission, scope, whole=False)
     for place in outline.places.values():
         raise ModelError(
             "the phases of a mission cannot share a dynamic gate; make it the top of a fault tree "

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from hiersens.components.chains.measures import CyclicProcess
-from hiersens.components.trees.conditions import Condition, ConditionFlattener
+from hiersens.components.trees.conditions import Condition, condition_outline
 from hiersens.components.trees.cycles import (
     Cycle,
     Moments,
@@ -17,7 +17,7 @@ from hiersens.components.trees.cycles import (
     pairs_at,
 )
 from hiersens.components.trees.formulas import coherent, course_of
-from hiersens.components.trees.logic.flattening import Flattener
+from hiersens.components.trees.logic.encoding import GraphEnvironment, outline_of
 from hiersens.components.trees.logic.multistate import StateClass
 from hiersens.components.trees.logic.outline import Logic, Outline
 from hiersens.components.trees.means import Mean, means_in, warn_of_means
@@ -49,6 +49,8 @@ from hiersens.hierarchy.component import (
 from hiersens.hierarchy.horizons import is_finite, time_down
 from hiersens.hierarchy.integrals import integrated_mean
 from hiersens.hierarchy.templates import failure_frequencies
+from hiersens.structure import expansion
+from hiersens.structure.tree import ExpandedTree
 
 
 class Tree(
@@ -68,12 +70,17 @@ class Tree(
         self.means = Counter[Mean]()  # They are counted with the cyclic leaves.
         self._made_from = instance
 
+    async def expanded(self, idle: bool = False) -> ExpandedTree[Scope]:
+        """Return it with every submodel expanded, and with `idle` its unused leaves too."""
+        environment = GraphEnvironment(self.context)
+        return await expansion.expand(environment, self.model, self.scope, whole=True, idle=idle)
+
     async def outline(self, expand: bool, idle: bool = False) -> Outline:
-        return await Flattener(self.context, expand).flatten(self.model, self.scope, idle)
+        return await outline_of(self.context, self.model, self.scope, expand, idle)
 
     async def logic(self, expand: bool = False, idle: bool = False) -> Logic:
-        """Return it as one formula. `Flattener` tells what the options mean. With `idle` the
-        leaves are to be listed, so tied parts stay as they are written."""
+        """Return it as one formula. With `expand`, every leaf at any depth is a variable. With
+        `idle` the leaves are to be listed, so tied parts stay as they are written."""
         if (expand, idle) not in self._logics:
             outline = await self.outline(expand, idle)
             logic = outline.logic
@@ -310,8 +317,9 @@ class _ConditionTree(Tree):
 
     async def logic(self, expand: bool = False, idle: bool = False) -> Logic:
         if (expand, idle) not in self._logics:
-            flattener = ConditionFlattener(self.context, expand, self._condition)
-            outline = await flattener.flatten(self.model, self.scope)
+            outline = await condition_outline(
+                self._condition, self.context, self.model, self.scope, expand
+            )
             from hiersens.components.trees.logic.branches import branch_logic
 
             self._logics[expand, idle] = await (

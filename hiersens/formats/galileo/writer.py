@@ -8,7 +8,6 @@ from hiersens.boolean.formula import PARITY
 from hiersens.components.kinds import lowering_of
 from hiersens.components.leaves.closed_forms import BuiltInLife
 from hiersens.components.leaves.probabilities import Constant, LifeCurve
-from hiersens.components.trees.logic.flattening import Flattener
 from hiersens.components.trees.logic.outline import DYNAMIC, SPARE, Outline
 from hiersens.errors import warn
 from hiersens.expr.graph import ONE, ZERO, Node
@@ -44,7 +43,7 @@ def _has_spares(outline: Outline, node: int) -> bool:
 
 def write(system: System) -> str:
     lowering = lowering_of(system)
-    (title, outline), *others = outlines(system, lowering, Flattener, "Galileo").items()
+    (title, outline), *others = outlines(system, lowering, "Galileo").items()
     formula, paths, leaves = outline.logic
     unheld = [f"the second top '{name}'" for name, _ in others]
     names = Names(lambda name: re.sub(r'(?:[\s";=]|/[/*])+', "_", name) or "_")

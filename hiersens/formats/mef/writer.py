@@ -1,5 +1,6 @@
 """Trees as MEF that SCRAM reads: one connective a gate, with distinct arguments."""
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,7 +12,6 @@ from hiersens.components.kinds import lowering_of
 from hiersens.components.leaves.closed_forms import Exponential, Repairable, is_life
 from hiersens.components.leaves.probabilities import Constant, Curve, Unspecified
 from hiersens.components.trees.logic.common_cause import factors_of
-from hiersens.components.trees.logic.flattening import Flattener, Frame
 from hiersens.components.trees.logic.multistate import Exclusive, StateClass
 from hiersens.components.trees.logic.outline import DYNAMIC, Outline
 from hiersens.errors import listed, warn
@@ -20,17 +20,24 @@ from hiersens.expr.graph import ONE, ZERO, Node
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.expr.units import convert
-from hiersens.formats.exporting import Names, outlines, refusal, warn_of_loss
+from hiersens.formats.exporting import Names, StandIns, outlines, refusal, warn_of_loss
 from hiersens.formats.mef import vocabulary
 from hiersens.formats.mef.event_tree_writer import EventTreeWriter, collected
 from hiersens.formats.mef.markup import element, label, ncname
 from hiersens.formats.time_units import comment_on
-from hiersens.hierarchy.component import Component, Context
+from hiersens.hierarchy.component import Component, Context, Scope
 from hiersens.models.base import is_at_its_mean
 from hiersens.models.kinds.event_trees import EventTreeDeclaration
 from hiersens.models.kinds.trees import CAUSE_MODELS, StructureDeclaration
 from hiersens.models.lifetimes.weibull import Weibull
 from hiersens.models.system import System, catalog_of
+from hiersens.structure.tree import (
+    CommonCauseMember,
+    CommonCauseUse,
+    ExpandedTree,
+    HouseEvent,
+    TreeNode,
+)
 
 _TAGS = {
     **{
@@ -62,26 +69,34 @@ class _Kept(Component):
         self.thing = thing
 
 
-class _Keeping(Flattener):
-    """Keeps house events, and the common-cause groups that MEF can hold."""
+async def _kept(context: Context, tree: ExpandedTree[Scope]) -> StandIns:
+    """Keep the house events, and the common-cause groups that MEF can hold."""
+    found: dict[TreeNode, tuple[Component, str]] = {}
+    groups: dict[CommonCauseUse, Component | None] = {}
+    for node in tree.nodes:
+        if isinstance(node, HouseEvent):
+            path = f"#{str(node.has_failed).lower()}.{len(found)}"
+            found[node] = _Kept(context, node.has_failed), path
+        elif isinstance(node, CommonCauseMember):
+            if node.group not in groups:
+                groups[node.group] = await _kept_group(context, node, tree.scopes[node.use])
+            if (leaf := groups[node.group]) is not None:
+                found[node] = leaf, node.path
+    return found
 
-    def house(self, state: bool) -> int:
-        return self.variable(
-            _Kept(self.context, state), f"#{str(state).lower()}.{len(self.leaves)}"
-        )
 
-    async def common_cause(self, name: str, frame: Frame) -> None:
-        group, context = frame.tree.groups[name], self.context
-        if self.catalog.bound_model(group.total, frame.scope):
-            message = f"MEF cannot share out a rate, so '{name}' is written as its subsets"
-            warn_of_loss(message, group.location)
-            return await super().common_cause(name, frame)
-        paths = [frame.prefix + member for member in group.members]
-        total = await context.number(group.total, frame.scope)
-        factors = await factors_of(context, name, group, frame.scope)
-        leaf = _Kept(context, _Group(frame.prefix + name, group.model, paths, total, factors))
-        for member, path in zip(group.members, paths, strict=True):
-            frame.events[member] = [self.variable(leaf, path)]
+async def _kept_group(
+    context: Context, member: CommonCauseMember, scope: Scope
+) -> Component | None:
+    name, group, prefix = member.group.name, member.group.definition, member.use.prefix
+    if member.inputs:
+        message = f"MEF cannot share out a rate, so '{name}' is written as its subsets"
+        warn_of_loss(message, group.location)
+        return None
+    paths = [prefix + each for each in group.members]
+    total = await context.number(group.total, scope)
+    factors = await factors_of(context, name, group, scope)
+    return _Kept(context, _Group(prefix + name, group.model, paths, total, factors))
 
 
 def _with_free_means(system: System) -> System:
@@ -101,7 +116,8 @@ class _Writer:
     def __init__(self, system: System) -> None:
         self.given = catalog_of(system).parameters
         self.lowering = lowering_of(system := _with_free_means(system))
-        self.outlines = outlines(system, self.lowering, _Keeping, "MEF", event_trees=True)
+        kept = functools.partial(_kept, self.lowering)
+        self.outlines = outlines(system, self.lowering, "MEF", event_trees=True, kept=kept)
         self.events, self.parameters = Names(ncname), Names(ncname)
         self.named = self.lowering.names()
         catalog = self.lowering.catalog

@@ -11,7 +11,6 @@ from hiersens.analysis.structure import cut_sets as minimal
 from hiersens.analysis.structure.importance import group_importance
 from hiersens.analysis.structure.importance import importance as importance_of
 from hiersens.analysis.structure.shares import DowntimeShare, downtime_shares
-from hiersens.components.trees.logic.flattening import Flattener
 from hiersens.components.trees.tree import Tree
 from hiersens.hierarchy.component import Course
 from hiersens.hierarchy.lowering import Lowering
@@ -42,12 +41,10 @@ def _describer(study: Study) -> Callable[[str], str]:
     trees = [model for model in study.models if isinstance(model, Structure)]
     if not any(model.descriptions or model.attributes for model in trees):
         return lambda path: ""
-    flattener = Flattener(tree.context, expand=True)
-    tree.context.lower(flattener.flatten(tree.model, tree.scope, idle=True))
     known = {
-        _INDEX.sub("", prefix + name): text
-        for prefix, frame in flattener.frames.items()
-        for name, text in frame.tree.descriptions.items()
+        _INDEX.sub("", use.prefix + name): text
+        for use in tree.context.lower(tree.expanded(idle=True)).scopes
+        for name, text in use.declaration.descriptions.items()
     }
     return lambda path: known.get(_INDEX.sub("", path), "")
 

@@ -1,20 +1,34 @@
 """A tree, a diagram or a network as it is written, with its submodels: what there is to draw."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import attrs
 
-from hiersens.components.trees.logic.flattening import Flattener, Frame
+from hiersens.components.trees.logic.encoding import Encoding
 from hiersens.components.trees.logic.outline import Outline
 from hiersens.components.trees.tree import Tree
-from hiersens.expr.syntax import Call, Expression, Name, name_in
-from hiersens.expr.tasks import recursive
-from hiersens.hierarchy.component import Component, Context
+from hiersens.expr.syntax import Name, name_in
+from hiersens.hierarchy.component import Component
 from hiersens.models.base import Model
-from hiersens.models.copies import without_index
 from hiersens.models.kinds.event_trees import EventTree
 from hiersens.models.kinds.networks import NetworkDeclaration
-from hiersens.models.kinds.trees import event_arguments
+from hiersens.structure.tree import (
+    BasicEvent,
+    CommonCauseEvent,
+    CommonCauseMember,
+    CopiedEvents,
+    Dependency,
+    DynamicGate,
+    HouseEvent,
+    NetworkGate,
+    StandbyGate,
+    StateGate,
+    StaticGate,
+    StaticKind,
+    Submodel,
+    TreeLeaf,
+    TreeNode,
+)
 
 # The kinds of item that are no gate. A gate's kind is its function, such as "and" or "kofn".
 EVENT, HOUSE, COPIES, SUBMODEL, NETWORK = "event", "house", "copies", "submodel", "network"
@@ -78,170 +92,120 @@ def bottom_up(root: Item) -> Iterator[Item]:
             yield stack.pop()[0]
 
 
-class _Recorder(Flattener):
-    """Flattens as the solver does. Each step also leaves one item at the end of `made`."""
+class _ItemReader:
+    """Makes the item of each node of an expanded tree."""
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context, expand=True)
-        self.made: list[Item] = []
-        self.named: dict[tuple[Frame, str], Item] = {}
-        self.by_literal: dict[int, Item] = {}  # The leaves.
-        self.members: list[Item] = []  # Of common-cause groups.
-        self._parts: dict[tuple[Frame, str], Item] = {}  # The links and nodes of networks.
-
-    def _since(self, start: int) -> list[Item]:
-        items, self.made[start:] = self.made[start:], []
-        return items
-
-    def variable(self, leaf: Component, path: str) -> int:
-        literal = super().variable(leaf, path)
-        model = None if leaf.instance is None else leaf.instance.model
-        self.by_literal[literal] = Item(EVENT, literal, path=path, leaf=leaf, model=model)
-        return literal
-
-    async def _top(self, frame: Frame) -> int:
-        start, tree, path = len(self.made), frame.tree, frame.prefix.removesuffix(".")
-        literal = await super()._top(frame)
-        item = Item(SUBMODEL, literal, self._since(start), path=path, model=tree.model)
-        item.description = self._in_words(tree.model)
-        item.in_tree = tree.over_failures
-        if isinstance(tree, NetworkDeclaration):
-            names = [*tree.model.links, *map(tree.node_path, tree.model.nodes)]
-            idle = Item(EVENT)  # What lies on no path between the terminals is never asked for.
-            item.inputs = [self._parts.get((frame, name), idle) for name in names]
-            item.kind, item.network = NETWORK, tree
-        self.made.append(item)
-        return literal
-
-    async def _one(self, frame: Frame, part: Expression, name: str) -> int:
-        literal = await super()._one(frame, part, name)
-        self._parts[frame, name] = self.made[-1]
-        return literal
-
-    async def _inputs(self, gate: Call, frame: Frame) -> list[int]:
-        return [x for argument in event_arguments(gate) for x in await self._gate(argument, frame)]
-
-    @recursive
-    async def _gate(self, part: Expression, frame: Frame) -> list[int]:
-        start = len(self.made)
-        literals = await super()._gate(part, frame)
-        if frame.tree.is_gate(part):
-            item = Item(part.function, literals[0], self._since(start))
-            item.in_tree = frame.tree.over_failures
-            if part.function == "state":
-                event, *states = (name_in(x) for x in part.arguments)
-                item.kind, item.name, item.path = EVENT, event, frame.prefix + event
-                item.description = "in the state " + " or ".join(states)
-            elif part.function in ("atleast", "kofn"):
-                node = await self.context.number(part.arguments[0], frame.scope)
-                item.needed = self.context.count(node, part.function, part.location)
-            self.made.append(item)
-        return literals
-
-    async def _tie(self, frame: Frame) -> None:
-        start = len(self.made)
-        await super()._tie(frame)
-        self._since(start)  # What only a crew or a shelf names is not drawn.
-
-    async def _standby(self, name: str, frame: Frame) -> list[int]:
-        start, group = len(self.made), frame.tree.model.standby[name]
-        literals = await super()._standby(name, frame)
-        item = Item(
-            "spare" if frame.tree.over_failures else "kofn", literals[0], self._since(start)
-        )
-        node = await self.context.number(group.needed, frame.scope)
-        item.in_tree, item.needed = frame.tree.over_failures, self.context.count(node, name, None)
-        item.is_standby = True
-        self.made.append(item)
-        return literals
-
-    async def _dependency(self, part: Call, frame: Frame, path: str) -> int:
-        start = len(self.made)
-        literal = await super()._dependency(part, frame, path)
-        name = path.removeprefix(frame.prefix)
-        self.made.append(Item(part.function, None, self._since(start), name, path))
-        self.made[-1].description = frame.tree.descriptions.get(name, "")
-        return literal
-
-    async def _named_event(self, part: Name, frame: Frame) -> list[int]:
-        start, tree, name = len(self.made), frame.tree, part.name
-        literals = await super()._named_event(part, frame)
-        made = self._since(start)
-        if (frame, name) not in self.named:
-            if not made:
-                item = Item(EVENT, literals[0], in_tree=tree.over_failures)
-                self.members += [item] * (name in tree.group_of)
-            elif name not in tree.gates and tree.copied_name(name) is not None:
-                index = name.removeprefix(without_index(name) or "").strip("[]")
-                item = made[0].inputs[int(index) - 1]
-            else:
-                item = made[0]
+    def __init__(self, encoding: Encoding) -> None:
+        self._encoding, self._catalog = encoding, encoding.context.catalog
+        renumbered = encoding.builder.renumbered(0)[1]
+        self._literals = {node: renumbered[own] for node, own in encoding.literals.items()}
+        self.items: dict[TreeNode, Item] = {}
+        for node in encoding.tree.nodes:
+            self.items[node] = self._item(node)
+        for use, name, node in encoding.tree.events:
+            item = self.items[node]
             if not item.name and not name.startswith("#"):
-                item.name, item.path = name, frame.prefix + name
-            if description := tree.descriptions.get(name):
+                item.name, item.path = name, use.prefix + name
+            if description := use.declaration.descriptions.get(name):
                 for each in (item, *item.inputs) if item.kind == COPIES else (item,):
                     each.description = description
-            self.named[frame, name] = item
-        self.made.append(self.named[frame, name])
-        return literals
 
-    async def _event(self, part: Expression, frame: Frame, path: str) -> list[int]:
-        start = len(self.made)
-        literals = await super()._event(part, frame, path)
-        made = self._since(start)
-        if type(part) is Call and part.function == "copies":
-            if len(made) == 1 and made[0].kind == EVENT:  # Plain copies are not lowered again.
-                made += (self.by_literal[literal] for literal in literals[1:])
-            item = Item(COPIES, None, made, path=path)
-            item.description = made[0].description if made else ""
-            for place, copy in enumerate(made, 1):
-                copy.name = copy.name or f"{path.removeprefix(frame.prefix)}[{place}]"
-                copy.description = item.description
-        elif made:
-            item = made[0]
+    def _of(self, nodes: Iterable[TreeNode]) -> list[Item]:
+        return [self.items[node] for node in nodes]
+
+    def _item(self, node: TreeNode) -> Item:
+        literal, in_tree = self._literals.get(node), node.use.declaration.over_failures
+        if isinstance(node, TreeLeaf):
+            return self._leaf(node, literal)
+        if isinstance(node, StaticGate):
+            item = Item(node.kind.value, literal, self._of(node.arguments), in_tree=in_tree)
+            working = len(node.inputs) - node.threshold + 1
+            votes = {StaticKind.ATLEAST: node.threshold, StaticKind.KOFN: working}
+            item.needed = votes.get(node.kind, 0)
+            return item
+        if isinstance(node, Submodel):
+            return self._submodel(node, literal)
+        if isinstance(node, CopiedEvents):
+            return self._copies(node)
+        if isinstance(node, Dependency):
+            inputs = self._of([*node.arguments, *filter(None, [node.chance])])
+            description = node.use.declaration.descriptions.get(node.name, "")
+            path = node.use.prefix + node.name
+            return Item(node.call.function, None, inputs, node.name, path, description)
+        if isinstance(node, DynamicGate):
+            return Item(node.kind.value, literal, self._of(node.arguments), in_tree=in_tree)
+        if isinstance(node, StandbyGate):
+            kind, members = "spare" if in_tree else "kofn", self._of(node.arguments)
+            return Item(
+                kind, literal, members, in_tree=in_tree, needed=node.needed, is_standby=True
+            )
+        if isinstance(node, CommonCauseMember):
+            return Item(
+                "or" if in_tree else "series", literal, self._of(node.inputs), in_tree=in_tree
+            )
+        if isinstance(node, StateGate):
+            (event,) = node.inputs
+            assert isinstance(event, BasicEvent)
+            name = event.path.removeprefix(node.use.prefix)
+            states = "in the state " + " or ".join(map(name_in, node.states))
+            return Item(EVENT, literal, [], name, event.path, states, in_tree)
+        if isinstance(node, NetworkGate):
+            return Item(NETWORK, literal, self._of(node.inputs), network=node.network)
+        assert isinstance(node, HouseEvent)
+        return Item(HOUSE, literal, in_tree=in_tree)
+
+    def _leaf(self, node: TreeLeaf, literal: int | None) -> Item:
+        if literal is None or (leaf := self._encoding.leaf_of(node)) is None:  # It has states.
+            return Item(EVENT, literal, in_tree=node.use.declaration.over_failures)
+        model = None if leaf.instance is None else leaf.instance.model
+        item = Item(EVENT, literal, path=node.path, leaf=leaf, model=model)
+        if isinstance(node, CommonCauseEvent):
+            item.name = node.path.removeprefix(node.use.prefix)
+            item.description = "common cause" if len(node.members) > 1 else "on its own"
+        elif model is not None:
+            item.description = self._in_words(model)
+        elif isinstance(node, BasicEvent) and isinstance(node.part, Name):
+            # A probability is described by the parameter that gives it.
+            is_input = node.part.name in self._encoding.tree.scopes[node.use]
+            known = None if is_input else self._catalog.parameters.get(node.part.name)
+            item.description = "" if known is None else known.doc
+        return item
+
+    def _submodel(self, node: Submodel, literal: int | None) -> Item:
+        declaration = node.use.declaration
+        if isinstance(node.inputs[0], NetworkGate):
+            item = self.items[node.inputs[0]]
         else:
-            item = self.by_literal[literals[0]]
-            item.description = self._described(part, frame, item)
-        self.made.append(item)
-        return literals
+            item = Item(SUBMODEL, literal, self._of([*node.inputs, *node.dependencies]))
+        item.path, item.model = node.use.prefix.removesuffix("."), declaration.model
+        item.description, item.in_tree = self._in_words(item.model), declaration.over_failures
+        return item
+
+    def _copies(self, node: CopiedEvents) -> Item:
+        item = Item(COPIES, None, self._of(node.copies), path=node.path)
+        item.description = item.inputs[0].description if item.inputs else ""
+        for place, copy in enumerate(item.inputs, 1):
+            if copy.path == f"{node.path}[{place}]":  # Else it is one event that was handed down.
+                copy.name = copy.path.removeprefix(node.use.prefix)
+        return item
 
     def _in_words(self, model: Model) -> str:
-        """What the library says of its parts is too long for a box."""
-        is_own = model in self.catalog.titles and "\n" not in model.doc.strip()
-        return (is_own and model.doc) or self.catalog.title(model)
-
-    def _described(self, part: Expression, frame: Frame, item: Item) -> str:
-        """A leaf is described by its model, or else by the parameter that is its probability."""
-        if item.leaf is not None and (instance := item.leaf.instance) is not None:
-            return self._in_words(instance.model)
-        if isinstance(part, Name) and part.name not in frame.scope:
-            known = self.catalog.parameters.get(part.name)
-            return "" if known is None else known.doc
-        return ""
+        """The library's description of one of its parts is too long for a box."""
+        is_own = model in self._catalog.titles and "\n" not in model.doc.strip()
+        return (is_own and model.doc) or self._catalog.title(model)
 
 
 async def items_of(tree: Tree) -> tuple[Item, Outline]:
     """Return `tree` as a submodel or a network, with the outline that its literals belong to."""
-    recorder = _Recorder(tree.context)
-    outline = await recorder.flatten(tree.model, tree.scope)
-    (root,), formula = recorder.made, outline.logic.formula
-    renumbered = recorder.builder.renumbered(0)[1]
-    leaves = {renumbered[literal]: leaf for literal, leaf in recorder.by_literal.items()}
-    for item in {*bottom_up(root), *leaves.values()}:
-        if item.literal is not None:
-            item.literal = renumbered[item.literal]
-    for member in recorder.members:  # Each is the `or` of the causes that it is in.
-        assert member.literal is not None
-        if member.literal not in leaves:
-            member.kind = "or" if member.in_tree else "series"
-            member.inputs = [leaves[x] for x in formula.gate(member.literal >> 1).inputs]
-            for cause in member.inputs:
-                cause.name = cause.path[cause.path.rindex("[") :]
-                cause.description = "common cause" if " " in cause.name else "on its own"
+    expanded = await tree.expanded()
+    encoding = await Encoding(tree.context, expanded).encode()
+    outline, items = encoding.outline(), _ItemReader(encoding).items
+    root = items[expanded.root]
     if isinstance(tree.model, EventTree):  # `tree` is one of its outcomes.
         root.literal = (await tree.outline(expand=True)).logic.formula.top
-        gates = [item for item in recorder.named.values() if item.literal == root.literal]
-        root.inputs[0], root.description = gates[0], ""
+        named = (items[node] for _, _, node in expanded.events)
+        root.inputs[0] = next(item for item in named if item.literal == root.literal)
+        root.description = ""
     if shared := outline.shared_by():
         for item in bottom_up(root):
             own = shared.get(item.literal >> 1, ()) if item.leaf and item.literal else ()

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from hiersens.errors import ModelError
-from hiersens.expr.syntax import Expression, Name
+from hiersens.expr.syntax import Expression
 from hiersens.models.checking.cycles import find_cycle
 from hiersens.models.kinds.missions import MissionDeclaration, gate_of
 from hiersens.simulation.context import Context, Instance, Process, Undertaking, View
@@ -34,10 +34,10 @@ class _Parts(Tree):
         return self._stress(leaf.path)
 
     def lacks(self, phase: str) -> Operand:
-        if len(nodes := self._flattener.counted(Name(gate_of(phase))) or []) != 1:
+        if (node := self._reader.named(gate_of(phase))) is None:
             message = f"the logic of the phase '{phase}' stands for copies; join them by a gate"
             raise ModelError(message, self.location)
-        return self._signals[nodes[0]]
+        return self._signals[node]
 
 
 def _only_wears(process: Process) -> bool:

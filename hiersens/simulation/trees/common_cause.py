@@ -1,27 +1,23 @@
 """A common-cause group, as a leaf for each subset of its members."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import attrs
 
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Expression, Name
-from hiersens.models.kinds.trees import CommonCause
 from hiersens.models.kinds.trees.common_cause import (
     has_one_up_state,
     only_leaf,
     shared_inputs,
-    too_many_subsets,
     unshareable,
 )
 from hiersens.simulation.context import Context, Instance
 from hiersens.simulation.numbers import GivenModel, Range, Scope
 from hiersens.simulation.processes.probabilities import Probability
 from hiersens.simulation.trees.nodes import Leaf, leaf_of_model
-
-_MOST_SUBSETS = 100_000
+from hiersens.structure.tree import CommonCauseUse
 
 
 def _shares(model: str, size: int, factors: Sequence[float]) -> dict[int, float]:
@@ -38,29 +34,32 @@ def _shares(model: str, size: int, factors: Sequence[float]) -> dict[int, float]
     return {k: level / math.comb(size - 1, k - 1) for k, level in enumerate(levels, 1)}
 
 
-def causes(
-    context: Context, name: str, group: CommonCause, scope: Scope, prefix: str
-) -> Iterator[tuple[tuple[str, ...], Leaf]]:
-    subject = f"a factor of the group '{name}'"
-    factors = [context.numbers.within(Range.PROBABILITY, x, scope, subject) for x in group.factors]
-    total = sum(factors)
-    if (group.model == "alpha" and not total) or (group.model == "phi" and abs(total - 1) > 1e-4):
-        message = f"the factors of '{name}' sum to {total:g}; make them sum to 1"
-        raise ModelError(message, group.location)
-    shares = _shares(group.model, len(group.members), factors)
-    if sum(math.comb(len(group.members), k) for k in shares) > _MOST_SUBSETS:
-        raise too_many_subsets(name, _MOST_SUBSETS, group.location)
-    part = _part(context, group.total, scope)
-    for size, share in shares.items():
-        for members in itertools.combinations(group.members, size):
-            path = f"{prefix}[{' '.join(members)}]"
-            if part is None:
-                event = Probability(context, path, group.total, scope, share=share)
-                yield members, Leaf(path, event.process, event.follows_clock)
-            elif leaf := _shared_out(context, path, part, share):
-                yield members, leaf
-            else:
-                raise unshareable(name, group.total.location)
+class Causes:
+    """The leaves of one use of a group."""
+
+    def __init__(self, context: Context, use: CommonCauseUse, scope: Scope) -> None:
+        self._context, self._use, self._scope = context, use, scope
+        group, subject = use.definition, f"a factor of the group '{use.name}'"
+        within = context.numbers.within
+        factors = [within(Range.PROBABILITY, x, scope, subject) for x in group.factors]
+        total = sum(factors)
+        if (group.model == "alpha" and not total) or (
+            group.model == "phi" and abs(total - 1) > 1e-4
+        ):
+            message = f"the factors of '{use.name}' sum to {total:g}; make them sum to 1"
+            raise ModelError(message, group.location)
+        self._shares = _shares(group.model, len(group.members), factors)
+        self._part = _part(context, group.total, scope)
+
+    def leaf(self, path: str, size: int) -> Leaf:
+        """Return the leaf of a subset of `size` members."""
+        context, total, share = self._context, self._use.definition.total, self._shares[size]
+        if self._part is None:
+            event = Probability(context, path, total, self._scope, share=share)
+            return Leaf(path, event.process, event.follows_clock)
+        if (leaf := _shared_out(context, path, self._part, share)) is None:
+            raise unshareable(self._use.name, total.location)
+        return leaf
 
 
 def _part(context: Context, total: Expression, scope: Scope) -> Instance | None:

@@ -9,12 +9,11 @@ from hiersens.errors import ModelError, suggest
 from hiersens.expr.syntax import Expression, name_in
 from hiersens.expr.tasks import recursive, run
 from hiersens.models.checking.cycles import find_cycle
-from hiersens.models.kinds.trees import StructureDeclaration, is_given, names_in
+from hiersens.models.kinds.trees import names_in
 from hiersens.simulation.context import Context, Flow, Instance, Process, Shortfall, View
 from hiersens.simulation.machine.assembler import Operand, Phase, Register
 from hiersens.simulation.numbers import Scope
 from hiersens.simulation.trees.dynamic_gates import Spares, in_order
-from hiersens.simulation.trees.flattening import Flattener
 from hiersens.simulation.trees.nodes import (
     Dynamic,
     Event,
@@ -26,8 +25,11 @@ from hiersens.simulation.trees.nodes import (
 )
 from hiersens.simulation.trees.outputs import OutputFunctions, shortfall
 from hiersens.simulation.trees.pools import Pools
+from hiersens.simulation.trees.reading import TreeReader
 from hiersens.simulation.trees.settling import Settling
 from hiersens.simulation.trees.standby import StandbyRun, own_leaves
+from hiersens.structure.expansion import ResolvedNames, names_no_event
+from hiersens.structure.tree import TreeUse
 
 
 class Tree(Process):
@@ -35,11 +37,11 @@ class Tree(Process):
 
     def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
         super().__init__(context, instance.title, instance.model.location)
-        self._flattener, self._scope = Flattener(context), instance.scope
-        self._outline = outline = self._flattener.outline(instance)
-        declaration = context.catalog.declarations[instance.model]
-        assert isinstance(declaration, StructureDeclaration)
-        self._declaration, self._values = declaration, dict[tuple[Expression, str], Register]()
+        self._reader, self._scope = TreeReader(context, instance), instance.scope
+        self._outline = outline = self._reader.outline
+        self._use = self._reader.tree.root.use
+        self._declaration = self._use.declaration
+        self._values: dict[tuple[Expression, TreeUse], Register] = {}
         self._speed, self._spares = speed, Spares(context, outline)
         self._triggers = defaultdict[Node, list[Node]](list)
         self._restrictions = list[Dynamic]()
@@ -299,17 +301,17 @@ class Tree(Process):
 
     def is_in(self, state: Expression, scope: Scope) -> Operand:
         scope = scope.extended(self._scope.names)
-        if not any(self._counted(state, "", scope)):
-            problem = f"'{state}' names no event of '{self.title}'"
-            paths = [leaf.path for leaf in self._processes]
-            raise ModelError(f"{problem}; {suggest('', paths)}", state.location)
-        value = run(self._value(state, "", scope))
+        names = self._reader.resolved(state, scope, self.title)
+        if not names.are_named_in(state, self._use):
+            raise names_no_event(state, self._declaration)
+        value = run(self._value(state, self._use, scope, names))
         with self.context.reacting(Phase.PACE, [value]):
             self.code.publish(holds := self.code.variable(), self.code.apply("!=", value, 0))
         return holds
 
     def _output(self, part: Expression) -> Operand:
-        code, value = self.code, run(self._value(part, "", self._scope))
+        names = self._reader.resolved(part, self._scope, self.title)
+        code, value = self.code, run(self._value(part, self._use, self._scope, names))
         fault = ModelError(
             f"'{part}' is infinite or undefined in some state, as 1/0 is; guard it with if(...)",
             part.location,
@@ -327,44 +329,28 @@ class Tree(Process):
         return shortfall(self.context, name, own, self._scope, self._output(own.supply))
 
     @recursive
-    async def _value(self, part: Expression, prefix: str, scope: Scope) -> Register:
-        """Return the signal of an expression in the names of the model at `prefix`."""
-        if (key := (part, prefix)) not in self._values:
-            code, (events, rewards) = self.code, self._counted(part, prefix, scope)
+    async def _value(
+        self, part: Expression, use: TreeUse, scope: Scope, names: ResolvedNames
+    ) -> Register:
+        """Return the signal of an expression in the names of one use of a tree."""
+        if (key := (part, use)) not in self._values:
+            code, reader, named = self.code, self._reader, [x.name for x in names_in(part, {})]
+            events = {
+                x: reader.counted(names.events[use, x]) for x in named if (use, x) in names.events
+            }
+            self._write_nodes(itertools.chain(*events.values()))
             signals = {name: [self._signals[node] for node in own] for name, own in events.items()}
-            for name, own in rewards.items():
-                signals[name] = [await self._value(*each) for each in own]
+            for name in (x for x in named if (use, x) in names.rewards):
+                signals[name] = [
+                    await self._value(reward, owner, reader.tree.scopes[owner], names)
+                    for reward, owner in names.rewards[use, name]
+                ]
             with self.context.reacting(Phase.PACE, itertools.chain(*signals.values())):
                 sums = {name: code.copy(code.sum(own)) for name, own in signals.items()}
                 value = OutputFunctions(self.context, sums, scope).write(part)
                 self._values[key] = code.variable()
                 code.publish(self._values[key], value)
         return self._values[key]
-
-    def _counted(
-        self, part: Expression, prefix: str, scope: Scope
-    ) -> tuple[dict[str, list[Node]], dict[str, list[tuple[Expression, str, Scope]]]]:
-        """Return the events and the rewards that it names. Write what the top did not need."""
-        outline, events, rewards = self._outline, dict[str, list[Node]](), {}
-        size, dependencies = len(outline.nodes), len(outline.dependencies)
-        catalog, paths = self.context.catalog, [leaf.path for leaf in self._processes]
-        for name in names_in(part, {}):
-            if (nodes := self._flattener.counted(name, prefix)) is not None:
-                events[name.name] = nodes
-            elif (found := self._flattener.rewards(name, prefix)) is not None:
-                rewards[name.name] = found
-            elif not (catalog.is_number(name.name, scope.names) or is_given(name, part)):
-                problem = f"'{self.title}' has no event or gate '{name.name}'"
-                raise ModelError(f"{problem}; {suggest(name.name, paths)}", name.location)
-        is_dynamic = any(isinstance(node, Dynamic) for node in outline.nodes[size:])
-        if is_dynamic or len(outline.dependencies) > dependencies:
-            raise ModelError(
-                f"'{part}' names a dynamic part that '{self.title}' does not use; make that "
-                "part the top of a tree",
-                part.location,
-            )
-        self._write_nodes(itertools.chain(*events.values()))
-        return events, rewards
 
     def may_be(self, signal: Operand, value: bool) -> Operand:
         """The bounds of each node follow from those of its inputs, taken as independent."""

@@ -1,7 +1,6 @@
 """A common-cause group as independent events, one for each subset of its members."""
 
 import copy
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -21,11 +20,9 @@ from hiersens.models.kinds.trees.common_cause import (
     has_one_up_state,
     only_leaf,
     shared_inputs,
-    too_many_subsets,
     unshareable,
 )
-
-MAX_SUBSETS = 100_000
+from hiersens.structure.tree import CommonCauseUse
 
 
 def _shares(graph: Graph, model: str, size: int, factors: Sequence[Node]) -> dict[int, Node]:
@@ -62,28 +59,27 @@ async def factors_of(context: Context, name: str, group: CommonCause, scope: Sco
     return factors
 
 
-async def subsets(
-    context: Context, name: str, group: CommonCause, scope: Scope
-) -> list[tuple[tuple[str, ...], Component]]:
-    """A probability is shared out as it is; of a part with failure rates, the rates are."""
-    graph = context.graph
+async def subset_leaves(
+    context: Context, use: CommonCauseUse, scope: Scope
+) -> dict[int, Component]:
+    """Return the leaf of a subset, by its size. A probability is shared out as it is. Of a part
+    with failure rates, the rates are."""
+    graph, name, group = context.graph, use.name, use.definition
     size, where = len(group.members), group.total.location
     shares = _shares(graph, group.model, size, await factors_of(context, name, group, scope))
-    if sum(math.comb(size, k) for k in shares) > MAX_SUBSETS:
-        raise too_many_subsets(name, MAX_SUBSETS, group.location)
     if (whole := await _part(context, group.total, scope)) is None:
         total = await context.number(group.total, scope)
         graph.require(total, Domain.PROBABILITY, f"the total of the group '{name}'", where)
-    found: list[tuple[tuple[str, ...], Component]] = []
-    for k, share in shares.items():
+    found: dict[int, Component] = {}
+    for k in use.sizes:
         title = f"{k} of {name}"
         leaf: Component | None
         if whole is None:
-            failed = graph.chance(graph.apply("*", share, total))
+            failed = graph.chance(graph.apply("*", shares[k], total))
             leaf = from_probability(context, title, where, failed, total)
-        elif (leaf := await _shared_out(whole, share, title, where)) is None:
+        elif (leaf := await _shared_out(whole, shares[k], title, where)) is None:
             raise unshareable(name, where)
-        found += ((members, leaf) for members in itertools.combinations(group.members, k))
+        found[k] = leaf
     return found
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from hiersens.boolean.formula import FALSE, PARITY, Formula, FormulaBuilder
 from hiersens.boolean.values.terms import TRUTH, Term
 from hiersens.calculus.quadrature import areas, average
-from hiersens.components.trees.conditions import Condition, ConditionFlattener
+from hiersens.components.trees.conditions import Condition, encoded_for
 from hiersens.components.trees.logic.branches import branch_logic
-from hiersens.components.trees.logic.flattening import Frame
 from hiersens.components.trees.logic.multistate import without_traces
 from hiersens.components.trees.logic.outline import Logic, Outline
 from hiersens.components.trees.odds import Odds, solvable
@@ -44,15 +43,6 @@ def _holder(builder: FormulaBuilder, term: Term, literal_of: Callable[[int], int
     return builder.gate(PARITY, [FALSE, *held])
 
 
-class _OutputFlattener(ConditionFlattener):
-    term: Term
-
-    async def _root(self, frame: Frame) -> int:
-        await self._top(frame)
-        self.term = await Reader(self).term(self.condition.part, frame, self._scope())
-        return _holder(self.builder, self.term)
-
-
 def literals_in(formula: Formula, term: Term) -> dict[int, int]:
     """Return the literal of each truth, from the gates that hold them."""
     found = dict[int, int]()
@@ -76,14 +66,20 @@ class Output(Tree):
     async def logic(self, expand: bool = False, idle: bool = False) -> Logic:
         return (await self._number(expand)).logic
 
+    async def _read(self, whole: bool) -> tuple[Outline, Term, bool]:
+        """Return the tree, the term over it, and whether every submodel has been expanded."""
+        encoding = await encoded_for(self._condition, self.context, self.model, self.scope, whole)
+        scope = {**self._condition.scope, **self.scope}
+        term = await Reader(encoding).term(self.part, encoding.tree.root.use, scope)
+        return encoding.outline(_holder(encoding.builder, term)), term, encoding.tree.is_whole
+
     async def _number(self, expand: bool) -> RandomNumber:
         if expand not in self._numbers:
-            flattener = _OutputFlattener(self.context, expand, self._condition)
-            outline = await flattener.flatten(self.model, self.scope)
+            outline, term, is_whole = await self._read(expand)
             self._numbers[expand] = await (
                 self._number(True)
-                if outline.places and not flattener.expand
-                else self._bound(outline, flattener.term)
+                if outline.places and not is_whole
+                else self._bound(outline, term)
             )
         return self._numbers[expand]
 
@@ -120,9 +116,8 @@ class Output(Tree):
         return (await self._mean_of(number.logic, time, lambda odds: [number.mean(odds)]))[0]
 
     async def parts_named(self) -> int:
-        flattener = _OutputFlattener(self.context, False, self._condition)
-        outline = await flattener.flatten(self.model, self.scope)
-        return 0 if outline.places else flattener.term.support.bit_count()
+        outline, term, _ = await self._read(whole=False)
+        return 0 if outline.places else term.support.bit_count()
 
     async def chance(self, time: Node | None) -> Pair:
         """Return the probability that it is not 0."""

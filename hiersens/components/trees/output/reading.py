@@ -3,57 +3,42 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
-from hiersens.boolean.formula import FormulaBuilder
 from hiersens.boolean.values.circuit import Circuit
 from hiersens.boolean.values.coins import Formal
 from hiersens.boolean.values.sets import literal_of
 from hiersens.boolean.values.tables import Tables
 from hiersens.boolean.values.terms import Term, Terms
-from hiersens.components.trees.logic.flattening import Frame
+from hiersens.components.trees.logic.encoding import Encoding
 from hiersens.errors import LimitError, ModelError
 from hiersens.expr.graph import Domain
 from hiersens.expr.primitives import FUNCTIONS
 from hiersens.expr.syntax import Call, Expression, Name
-from hiersens.expr.tasks import Task, gather, recursive
-from hiersens.hierarchy.component import Context, Scope
+from hiersens.expr.tasks import gather, recursive
+from hiersens.hierarchy.component import Scope
 from hiersens.models.base import is_local
 from hiersens.models.kinds.trees import numbers_in
+from hiersens.structure.tree import TreeUse
 
 STEPWISE = "it moves only an output or what that is compared with, so the measure changes in steps"
 _MOST_CASES = 1024  # Of a measure that is given counts of parts.
 
 
-class Names(Protocol):
-    """What the names of a tree stand for. None says that a name is no such thing."""
-
-    context: Context
-    builder: FormulaBuilder
-
-    def events(self, name: Name, frame: Frame, /) -> Task[list[int] | None]: ...
-
-    def rewards(
-        self, name: Name, frame: Frame, /
-    ) -> Task[list[tuple[Expression, Frame]] | None]: ...
-
-    def names_events(self, part: Expression, frame: Frame, scope: Scope, /) -> Task[bool]: ...
-
-
 class Reader:
     """The truths of its terms are the builder's literals, and their inputs are nodes."""
 
-    def __init__(self, names: Names) -> None:
-        self._names, self._context, self._coins = names, names.context, Formal()
+    def __init__(self, encoding: Encoding) -> None:
+        self._encoding, self._names = encoding, encoding.names
+        self._context, self._coins = encoding.context, Formal()
         self.terms = Terms(self._coins)
-        self._rewards = dict[tuple[Expression, Frame], Term]()
+        self._rewards = dict[tuple[Expression, TreeUse], Term]()
 
-    async def holds(self, condition: Expression, frame: Frame, scope: Scope) -> int:
+    async def holds(self, condition: Expression, use: TreeUse, scope: Scope) -> int:
         """Return its literal. That is a matter of logic, so the events need not be independent."""
         context, terms = self._context, self.terms
-        circuit = Circuit(terms, terms.as_truth(await self.term(condition, frame, scope)))
+        circuit = Circuit(terms, terms.as_truth(await self.term(condition, use, scope)))
         inputs = np.array([context.held(node, STEPWISE) for node in circuit.inputs])
         tables = Tables(circuit, inputs, context.settings.max_nodes)
         if np.isnan(tables.values).any():
@@ -62,34 +47,34 @@ class Reader:
                 condition.location,
             )
         coins = [self._coins.literals[coin] for coin in circuit.coins]
-        return literal_of(self._names.builder, tables, coins, tables.values != 0)
+        return literal_of(self._encoding.builder, tables, coins, tables.values != 0)
 
     @recursive
-    async def term(self, part: Expression, frame: Frame, scope: Scope) -> Term:
+    async def term(self, part: Expression, use: TreeUse, scope: Scope) -> Term:
         names, terms = self._names, self.terms
-        if not await names.names_events(part, frame, scope):
+        if not names.are_named_in(part, use):
             return await self._number(part, scope)
         if isinstance(part, Name):
-            if (literals := await names.events(part, frame)) is not None:
+            if (literals := self._encoding.counted(part, use)) is not None:
                 return terms.apply("+", list(map(terms.truth, literals)))
-            rewards = await names.rewards(part, frame) or ()
+            rewards = names.rewards[use, part.name]
             return terms.apply("+", [await self._reward(*each) for each in rewards])
         assert isinstance(part, Call)
-        if await self._needs_cases(part, frame, scope):
-            return await self._by_cases(part, frame, scope)
+        if self._needs_cases(part, use):
+            return await self._by_cases(part, use, scope)
         function, operands = part.function, list(part.arguments)
         if function in ("+", "-"):
             function, operands = "+", _summands(part)
-        if function == "if" and not await names.names_events(operands[0], frame, scope):
+        if function == "if" and not names.are_named_in(operands[0], use):
             condition = await self._context.number(operands[0], scope)
             if (known := self._context.graph.constants.get(condition)) is not None:
-                return await self.term(operands[1 if known else 2], frame, scope)
-        return terms.apply(function, await gather(self.term(x, frame, scope) for x in operands))
+                return await self.term(operands[1 if known else 2], use, scope)
+        return terms.apply(function, await gather(self.term(x, use, scope) for x in operands))
 
-    async def _reward(self, part: Expression, frame: Frame) -> Term:
-        if (part, frame) not in self._rewards:
-            self._rewards[part, frame] = await self.term(part, frame, frame.scope)
-        return self._rewards[part, frame]
+    async def _reward(self, part: Expression, use: TreeUse) -> Term:
+        if (part, use) not in self._rewards:
+            self._rewards[part, use] = await self.term(part, use, self._encoding.tree.scopes[use])
+        return self._rewards[part, use]
 
     async def _number(self, part: Expression, scope: Scope) -> Term:
         graph, node = self._context.graph, await self._context.number(part, scope)
@@ -98,21 +83,21 @@ class Reader:
             return self.terms.number(graph.constants[node])
         return self.terms.input(node)
 
-    async def _needs_cases(self, part: Call, frame: Frame, scope: Scope) -> bool:
+    def _needs_cases(self, part: Call, use: TreeUse) -> bool:
         """Whether it is a measure that is given counts, or an `if` that may guard one."""
         for piece in numbers_in(part) if part.function == "if" else [part]:
             is_measure = isinstance(piece, Call) and piece.function not in FUNCTIONS
-            if is_measure and await self._names.names_events(piece, frame, scope):
+            if is_measure and self._names.are_named_in(piece, use):
                 return True
         return False
 
-    async def _by_cases(self, part: Call, frame: Frame, scope: Scope) -> Term:
+    async def _by_cases(self, part: Call, use: TreeUse, scope: Scope) -> Term:
         """Lower it for every value of the counts that it names."""
         terms, counted = self.terms, dict[str, list[int]]()
         for name in filter(is_local, numbers_in(part)):
-            if (literals := await self._names.events(name, frame)) is not None:
+            if (literals := self._encoding.counted(name, use)) is not None:
                 counted[name.name] = literals
-            elif await self._names.rewards(name, frame) is not None:
+            elif (use, name.name) in self._names.rewards:
                 raise ModelError(
                     f"'{part}' holds a measure, and names the reward '{name}'; write that out in "
                     "the names of the parts",

@@ -1,8 +1,7 @@
 """Collects the crews, shelves and standby groups of a tree that is being flattened, into ties."""
 
-import itertools
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from hiersens.boolean.formula import FormulaBuilder
@@ -24,20 +23,18 @@ from hiersens.components.trees.ties.tie import (
 from hiersens.components.values import count_of, number_of
 from hiersens.errors import Location, listed, warn
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
-from hiersens.expr.syntax import Expression, Name
-from hiersens.expr.tasks import Task
+from hiersens.expr.syntax import Expression
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Component, Context, Course, Scope
-from hiersens.models.kinds.trees import Standby, Structure
+from hiersens.models.kinds.trees import Crew
 from hiersens.models.kinds.trees.listing import (
     Claims,
     Listed,
-    Listing,
-    TreeInUse,
     check_members,
     mendable,
     unnamed_repairs,
 )
+from hiersens.structure.tree import RepairResource, StandbyGate
 
 
 class _Link(NamedTuple):
@@ -60,113 +57,79 @@ class _StandbyEvent(Component):
 
 
 class Gathering:
-    """It reads the flattener's `builder`, `leaves`, `paths` and `frames`, which grow. `events`
-    makes the literals of a name in the frame of a prefix, if that is an event there."""
+    """`leaves` are the components of the formula's variables, and grow as the tree is encoded."""
 
-    def __init__(
-        self,
-        context: Context,
-        builder: FormulaBuilder,
-        leaves: Sequence[Component],
-        paths: Mapping[str, int],
-        frames: Mapping[str, TreeInUse],
-        events: Callable[[Name, str], Task[list[int] | None]],
-    ) -> None:
-        self._context, self._builder, self._leaves, self._events = context, builder, leaves, events
-        self._literals, self._variables, self._paths = paths, dict[int, int](), list[str]()
-        self._listing = Listing(self._paths, frames, self._under)
+    def __init__(self, context: Context, leaves: Sequence[Component]) -> None:
+        self._context, self._leaves = context, leaves
         self._links, self._pools = list[_Link](), list[Pool]()
         self._crews, self._shelves = Claims("crew"), Claims("shelf")
-
-    def _catch_up(self) -> None:
-        for path, literal in itertools.islice(self._literals.items(), len(self._paths), None):
-            self._variables[literal >> 1] = len(self._paths)
-            self._paths.append(path)
-
-    async def _under(self, name: Name, prefix: str) -> list[int] | None:
-        literals = await self._events(name, prefix)
-        if len(self._paths) < len(self._leaves):
-            self._catch_up()
-        if literals is None:
-            return None
-        found, seen, stack = list[int](), set[int](), literals[::-1]
-        while stack:
-            if (node := stack.pop() >> 1) in seen:
-                continue
-            seen.add(node)
-            if (variable := self._variables.get(node)) is None:
-                stack += reversed(self._builder.inputs_of(2 * node))
-            elif isinstance(leaf := self._leaves[variable], _StandbyEvent):
-                stack += (member.literal for member in reversed(leaf.group.members))
-            else:
-                found.append(variable)
-        return found
 
     async def _number(self, part: Expression, scope: Scope, domain: Domain, subject: str) -> Node:
         self._context.check(node := await number_of(self._context, part, scope, domain, subject))
         return node
 
     async def _mended(
-        self, parts: Sequence[Listed], claims: Claims, title: str, at: Location | None
+        self, resource: RepairResource, variables: Sequence[int | None], paths: Sequence[str]
     ) -> tuple[int, ...]:
-        is_mended = []
-        for each in parts:
-            leaf, path = self._leaves[each.leaf], self._paths[each.leaf]
-            if isinstance(leaf, StateClass):
+        title, at = resource.title, resource.definition.location
+        claims = self._crews if isinstance(resource.definition, Crew) else self._shelves
+        parts, is_mended = list[Listed](), list[bool]()
+        for each, variable, path in zip(resource.listed, variables, paths, strict=True):
+            if variable is None:
                 message = f"{title} lists '{each.name}', whose states a gate asks for"
                 raise NeedsSimulation(f"{message}; estimate it with simulate", at)
+            leaf = self._leaves[variable]
+            parts.append(each._replace(leaf=variable))
             is_mended.append(isinstance(leaf, Mendable) and leaf.names_repairs)
             if is_mended[-1]:
-                claims.claim(each.leaf, path, title, at)
-            elif (
-                not isinstance(leaf, _StandbyEvent)
-                and await answers.course(leaf) is Course.RECOVERS
-            ):
+                claims.claim(variable, path, title, at)
+            elif await answers.course(leaf) is Course.RECOVERS:
                 raise unnamed_repairs(path, title, at)
         return tuple(mendable(parts, is_mended, title, at))
 
-    async def lists(self, model: Structure, prefix: str, scope: Scope) -> None:
-        """Note the crews and the shelves of one use of a model."""
-        for name, crew in model.crews.items():
-            title, at = f"the crew '{prefix}{name}'", crew.location
-            size = await count_of(self._context, crew.size, scope, f"the size of {title}")
-            parts = await self._listing.leaves(crew.repairs, prefix, title, at)
-            variables = await self._mended(parts, self._crews, title, at)
-            self._pools.append(Pool("crew", prefix + name, variables))
-            if size < len(variables):  # Else no part ever waits.
-                self._links.append(_Link(title, at, variables, BoundCrew(size, variables)))
-        for name, shelf in model.spares.items():
-            title, at = f"the shelf '{prefix}{name}'", shelf.location
-            stock = await count_of(self._context, shelf.stock, scope, f"the stock of {title}")
+    async def share(
+        self,
+        resource: RepairResource,
+        variables: Sequence[int | None],
+        paths: Sequence[str],
+        scope: Scope,
+    ) -> None:
+        """Note a crew or a shelf, given the variable and the path of each part that it lists. A
+        part with several states has no variable."""
+        given, title = resource.definition, resource.title
+        bound: BoundCrew | BoundShelf
+        if isinstance(given, Crew):
+            size = await count_of(self._context, given.size, scope, f"the size of {title}")
+            bound = BoundCrew(size, await self._mended(resource, variables, paths))
+            self._pools.append(Pool("crew", resource.path, bound.parts))
+            if size >= len(bound.parts):  # No part ever waits.
+                return
+        else:
+            stock = await count_of(self._context, given.stock, scope, f"the stock of {title}")
             subject = f"the lead time of {title}"
-            lead_time = await self._number(shelf.lead_time, scope, Domain.POSITIVE, subject)
-            parts = await self._listing.leaves(shelf.for_, prefix, title, at)
-            if variables := await self._mended(parts, self._shelves, title, at):
-                self._pools.append(Pool("shelf", prefix + name, variables))
-                bound = BoundShelf(stock, lead_time, variables)
-                self._links.append(_Link(title, at, variables, bound))
+            lead_time = await self._number(given.lead_time, scope, Domain.POSITIVE, subject)
+            bound = BoundShelf(stock, lead_time, await self._mended(resource, variables, paths))
+            if not bound.parts:
+                return
+            self._pools.append(Pool("shelf", resource.path, bound.parts))
+        self._links.append(_Link(title, given.location, bound.parts, bound))
 
-    async def standby(
-        self, path: str, group: Standby, members: Sequence[int], scope: Scope
-    ) -> Component:
+    async def standby(self, gate: StandbyGate, members: Sequence[int], scope: Scope) -> Component:
         """Return the leaf of a group, whose `members` are literals of the builder."""
-        context, title = self._context, f"the standby group '{path}'"
+        context, group, title = self._context, gate.definition, f"the standby group '{gate.path}'"
 
         async def number(part: Expression | None, domain: Domain, key: str) -> Node:
             subject = f"the {key} of {title}"
             return ZERO if part is None else await self._number(part, scope, domain, subject)
 
-        needed = await count_of(
-            self._context, group.needed, scope, f"the number that {title} needs"
-        )
-        check_members(path, members, needed, group.location)
+        check_members(gate.path, members, gate.needed, group.location)
         switch_over = await number(group.switch_over, Domain.RATE, "switch_over")
         if not (takes_time := context.assume(context.graph.apply(">", switch_over, ZERO))):
             context.held(switch_over, "with any time at all, a switch-over has states of its own")
         start_repair = await number(group.start_repair, Domain.POSITIVE, "start_repair")
         bound = BoundStandby(
             tuple(Member(literal, frozenset()) for literal in members),
-            needed,
+            gate.needed,
             await number(group.dormancy, Domain.RATE, "dormancy"),
             await number(group.failure_to_start, Domain.PROBABILITY, "failure_to_start"),
             switch_over if takes_time else None,
@@ -178,7 +141,6 @@ class Gathering:
     def tied(self, outline: Outline, top: int, new: Sequence[int]) -> Outline:
         """Return the outline with its tied leaves as such. `top` is the model's own literal in the
         builder, and `new` tells what each of those has become."""
-        self._catch_up()
         groups = {v: leaf for v, leaf in enumerate(self._leaves) if isinstance(leaf, _StandbyEvent)}
         members = {v + 1: [new[m.literal] for m in x.group.members] for v, x in groups.items()}
         wiring = _Wiring(outline, members)
@@ -189,7 +151,7 @@ class Gathering:
             signals = sorted(variables, key=lambda v: (v in groups, v))
             tie = Tie(
                 wiring.arranged(own, signals),
-                tuple(self._paths[variable] for variable in signals),
+                tuple(outline.logic.paths[variable] for variable in signals),
                 listed([link.title for link in own]),
                 own[0].location,
             )

@@ -1,7 +1,7 @@
 """The gates and dependencies that there are, and what arguments each takes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 
 from hiersens.errors import ModelError, warn
 from hiersens.expr.syntax import Call, Expression
@@ -51,3 +51,9 @@ def check_trigger(dependency: Call, copies: int) -> None:
             "the others are dependents; put it under a gate, such as or",
             trigger.location,
         )
+
+
+def check_distinct(gate: Call, inputs: Sequence[Hashable]) -> None:
+    """Refuse a dynamic gate or a dependency that has no input, or one input twice."""
+    if len(set(inputs)) < max(len(inputs), 1):
+        raise ModelError(f"'{gate}' needs inputs, and each only once", gate.location)
