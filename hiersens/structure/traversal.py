@@ -326,13 +326,12 @@ class Traversal(Generic[ScopeT]):
         """Return what gates ask of an event, if any of them asks for one of its states."""
         if (part := frame.tree.leaves.get(name)) is None:
             return None
-        if (model := self.catalog.model(part)) is None:
-            may_have_states = isinstance(part, Call) and part.function == "exclusive"
+        if (model := self.catalog.bound_model(part, frame.inputs)) is None:
+            is_exclusive = isinstance(part, Call) and part.function == "exclusive"
+            may_have_states = is_exclusive or label(part) in self.catalog.models
         else:
-            declaration = self.catalog.declarations.get(model)
-            may_have_states = bool(
-                declaration and (declaration.has_states or declaration.makes_models)
-            )
+            declaration = self.catalog.declarations[model]
+            may_have_states = declaration.has_states or declaration.makes_models
         if not may_have_states:  # A tree of plain leaves is spared the search of its gates.
             return None
         if frame.tree not in self._states:
