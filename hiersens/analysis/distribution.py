@@ -1,4 +1,9 @@
-"""The whole distribution of a reward of a tree, a diagram or a network."""
+"""The probability distribution of a reward of a fault tree, a block diagram or a network.
+
+A reward is a number that depends on which components are up, such as a plant's capacity. For each
+value x that the reward R can take, the result gives P(R = x), P(R ≤ x) and P(R ≥ x), at one time or
+in the long run.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
@@ -16,6 +21,7 @@ from hiersens.errors import Location, ModelError, listed
 from hiersens.expr.syntax import Name
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Quantity, Value
+from hiersens.options import either, option
 
 
 @attrs.frozen
@@ -122,25 +128,27 @@ def reward_distribution(
     if not isinstance(tree, TreeWithOutput) or not tree.declaration.rewards:
         raise ModelError(
             f"'{tree.title}' is no tree, diagram or network with rewards; give it some under "
-            "'rewards' or name another with --model, or for a chain use states",
+            f"'rewards' or name another with {option('model')}, or for a chain use "
+            + either(command="states", python="state_probabilities"),
             tree.location,
         )
     if reward is None and len(names := list(tree.declaration.rewards)) > 1:
         message = (
-            f"'{tree.title}' has several rewards; name one with --reward, among {listed(names)}"
+            f"'{tree.title}' has several rewards; name one with {option('reward')}, "
+            f"among {listed(names)}"
         )
         raise ModelError(message, tree.location)
     name = next(iter(tree.declaration.rewards)) if reward is None else reward
     levels, nodes = lowering.lower(tree.masses(Name(name, location=Location("the reward")), at))
-    chances = Program(lowering, lowering.at_time(nodes, at)).evaluate().outputs[:, 0]
+    probabilities = Program(lowering, lowering.at_time(nodes, at)).evaluate().outputs[:, 0]
     warn_of_unused(system, lowering.catalog)
     if at is None:
         doubt_long_run(lowering, tree)
-    values = np.array([float(f"{level:.15g}") + 0.0 for level in levels])[chances > 0]
-    chances = chances[chances > 0]
-    tails = np.minimum([np.cumsum(chances), np.cumsum(chances[::-1])[::-1]], 1)
-    mean = float(values @ chances)
-    std = float(np.sqrt((values - mean) ** 2 @ chances))
+    values = np.array([float(f"{level:.15g}") + 0.0 for level in levels])[probabilities > 0]
+    probabilities = probabilities[probabilities > 0]
+    tails = np.minimum([np.cumsum(probabilities), np.cumsum(probabilities[::-1])[::-1]], 1)
+    mean = float(values @ probabilities)
+    std = float(np.sqrt((values - mean) ** 2 @ probabilities))
     moment, when = moment_of(lowering, at)
-    table = np.column_stack((values, chances, *tails))
+    table = np.column_stack((values, probabilities, *tails))
     return RewardDistribution(tree.title, name, moment, mean, std, when, table)

@@ -1,6 +1,7 @@
-"""Many cases of a system, in chunks.
+"""Evaluation of measures for many cases, where a case is one set of parameter values.
 
-The chunks do not depend on who runs them, so the numbers do not either.
+The cases are the columns of an array. They are split into chunks, and each chunk is evaluated as
+one batch. The split does not depend on the workers, so the results do not either.
 """
 
 import functools
@@ -20,7 +21,7 @@ from hiersens.models.system import System, catalog_of
 
 
 def at_values(system: System, names: Sequence[str], point: Iterable[float]) -> System:
-    """Return the system with these as free parameters, which may be new ones."""
+    """Return the system with `names` as free parameters at `point`. A name may be a new one."""
     known, values = catalog_of(system).parameters, dict(zip(names, map(float, point), strict=True))
     new = {name: Parameter(name, value) for name, value in values.items() if name not in known}
     moved = system.with_values({name: value for name, value in values.items() if name in known})
@@ -34,7 +35,7 @@ class Cases:
     system: System
     asked: Sequence[Value]
     names: Sequence[str]
-    slopes: bool = False  # Whether the only measure's derivatives follow it.
+    slopes: bool = False  # Whether rows of derivatives follow the row of the only measure.
 
     @functools.cached_property
     def program(self) -> Program:
@@ -42,7 +43,11 @@ class Cases:
         return program_of(self.system, list(measures.values()), (*measures, *self.asked))
 
     def __call__(self, cases: Array) -> Array:
-        """Evaluate as one batch, but lower again for each structure that the cases need."""
+        """Return a row for each measure, and a column for each case.
+
+        A case can change the model's structure, as another number of copies does. The model is
+        compiled once for each structure, and the cases that share it are one batch.
+        """
         results = np.empty(
             (len(self.program.nodes) + self.slopes * len(self.names), cases.shape[1])
         )
@@ -60,6 +65,7 @@ class Cases:
             own = attrs.evolve(self, system=at_values(self.system, self.names, cases[:, left[0]]))
 
     def over(self, cases: Array, workers: Workers) -> Array:
+        """Evaluate the cases in chunks, on the workers."""
         width = self.program.width
         chunks = [cases[:, start : start + width] for start in range(0, cases.shape[1], width)]
         return np.hstack(on_workers(self, chunks, workers))

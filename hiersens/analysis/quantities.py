@@ -1,7 +1,7 @@
-"""The numbers that an analysis is given beside its system, such as a time, a target or a budget.
+"""Reads the numbers that an analysis takes beside its system: times, shares, targets, budgets.
 
-In a model, a unit that does not fit is only doubted. Here it is refused, since the result would
-answer another question than the one that was asked.
+Each may have a unit, or name a parameter. Inside a model, a unit of the wrong dimension only gives
+a warning. Here it is an error, since the result would answer another question than the one asked.
 """
 
 import re
@@ -38,13 +38,17 @@ def _evaluated(system: System, part: Expression) -> tuple[float, Dimension]:
 
 
 def _differ(found: Dimension, wanted: Dimension) -> bool:
-    """Twice a time might fit a pure number, but would be shown as a time."""
+    """Whether a value of the dimension `found` must be refused where `wanted` is needed.
+
+    An expression such as twice a time might fit a pure number, but would be shown as a time. So
+    where both dimensions are certain, their powers of time must be equal too.
+    """
     are_known = all(each.sure and not each.bare for each in (found, wanted))
     return not found.fits(wanted) or (are_known and found.power != wanted.power)
 
 
 def time_asked(system: System, time: Quantity) -> Expression:
-    """Read a time. One that is a formula is checked with the measure that takes it."""
+    """Parse a time, and check its unit. A formula is checked with the measure that uses it."""
     part = expression(time, where := Location(f"the time '{time}'"))
     found = TIME if isinstance(part, Call) else Inference(catalog_of(system)).dimension(part)
     if _differ(found, TIME):
@@ -60,7 +64,7 @@ def share_asked(system: System, share: Quantity, what: str) -> float:
 
 
 def bound_asked(system: System, program: Program, bound: Quantity, what: str) -> float:
-    """Return a target or a budget for the only measure of `program`, in the unit of that.
+    """Return a target or a budget for the only measure of `program`, in that measure's unit.
 
     A downtime is in minutes a year, so its bound may be a time a year, such as "2 h/yr".
     """

@@ -1,4 +1,9 @@
-"""What every result can do: print, show in a notebook, and convert."""
+"""The base classes of all results.
+
+`Result` prints as a table, shows in a notebook, and converts to JSON, CSV, a workbook, an array or
+a data frame. `NamedRows` is a result with one row for each parameter, component or state. Inside a
+result NaN marks an undefined number, which the user sees as None.
+"""
 
 import functools
 import itertools
@@ -13,6 +18,7 @@ from hiersens.analysis.strict_json import strict_json
 from hiersens.analysis.units import Units
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, suggest
+from hiersens.options import either
 from hiersens.output import PathLike, format_of, write_file
 
 if TYPE_CHECKING:
@@ -23,13 +29,13 @@ Row = TypeVar("Row")
 
 def cells(values: Array) -> list[Any]:
     """Return plain floats, with None for what is undefined."""
-    return np.where(np.isnan(values), np.array(None), values + 0.0).tolist()
+    return list(np.where(np.isnan(values), np.array(None), values + 0.0).tolist())
 
 
 def falling(values: Array) -> Array:
     """Return the order of falling absolute value, with NaN last and ties as they were."""
-    # A stable sort is slow unless its input is nearly in order. So a plain sort comes first, of the
-    # keys' bits with each one's place in those of least weight.
+    # A stable sort is slow unless its input is nearly in order. So a fast unstable sort comes
+    # first, of the keys' bit patterns with each key's index written into its lowest bits.
     keys = np.where(np.isnan(values), 1, -np.abs(values, dtype=float).view(np.int64))
     places = (1 << len(keys).bit_length()) - 1
     order = np.sort(keys & ~places | np.arange(len(keys))) & places
@@ -43,17 +49,17 @@ def public_fields(result: attrs.AttrsInstance) -> dict[str, Any]:
 class Result:
     """What an analysis returns. It prints as a table, shows in a notebook, and converts.
 
-    A kind of result gives `_table` and `to_dict`, and may give `_caption` and `_tables`.
+    A subclass defines `_table` and `to_dict`, and may override `_caption` and `_tables`.
     """
 
-    _usual_rows: ClassVar[int | None] = None  # How many are printed, if the first matter most.
+    _usual_rows: ClassVar[int | None] = None  # How many rows `print` shows. None is all.
 
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
-        """The columns and rows that CSV, arrays and data frames hold."""
+        """Return the columns and rows that CSV, arrays and data frames hold."""
         raise NotImplementedError
 
     def _tables(self) -> list[tuple[Sequence[str], tables.Rows]]:
-        """What is shown to people."""
+        """Return the tables that are printed."""
         return [self._table()]
 
     def _caption(self) -> str:
@@ -122,7 +128,7 @@ class Result:
         self, path: PathLike, sheets: Sequence[tables.Table], inputs: Sequence[str] = ()
     ) -> None:
         if format_of(path, "csv", "xlsx") == "csv":
-            # The mark tells a spreadsheet that the text is UTF-8.
+            # The byte order mark tells a spreadsheet that the text is UTF-8.
             write_file(path, "\ufeff" + self.to_csv(), "csv", inputs)
             return
         from hiersens.workbook import as_workbook
@@ -153,7 +159,7 @@ class Result:
         return pandas.DataFrame(list(rows), columns=list(columns))
 
     def _first_rows(self, most: int) -> list[tuple[tables.Table, int]]:
-        """Each table for people with at most so many rows, and the number of those left out."""
+        """Return each printed table with at most `most` rows, and the number of rows left out."""
         return [
             (table._replace(rows=table.rows[:most]), max(len(table.rows) - most, 0))
             for table in self.to_tables()
@@ -164,7 +170,7 @@ class Result:
             return [(table, "") for table in self.to_tables()]
         if rows < 1:
             raise ModelError(f"cannot show {rows} rows; ask for 1 or more")
-        how = "to see them, give --rows all or, in Python, call to_text()"
+        how = "to see them, " + either(command="give --rows all", python="call to_text()")
         return [
             (table, f"{more:,} more row{'s' * (more > 1)}; {how}" if more else "")
             for table, more in self._first_rows(rows)
@@ -202,7 +208,8 @@ class Result:
 class NamedRows(Result, Generic[Row]):
     """A sequence of rows, which can also be looked up by name. Rows are made on first use.
 
-    `_row` is their class. Its first field is the name, and `_numbers` has a line for each other.
+    `_row` is the class of a row, whose first field is the name. `_numbers` has a line for each
+    further field and a column for each of `_names`. `_order` lists the columns in ranked order.
     """
 
     _row: ClassVar[type]
@@ -244,11 +251,11 @@ class NamedRows(Result, Generic[Row]):
         return self._by_name[key]
 
     def _columns(self) -> list[str]:
-        """The fields that JSON holds."""
+        """Return the fields that JSON holds."""
         return list(attrs.fields_dict(self._row))
 
     def _shown(self) -> list[str]:
-        """The fields that the table holds."""
+        """Return the fields that the table holds."""
         return self._columns()
 
     def _ranked_names(self) -> list[str]:

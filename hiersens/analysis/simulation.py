@@ -1,4 +1,9 @@
-"""Measures estimated from simulated runs: a second opinion, and an answer where no other exists."""
+"""Estimates of measures by discrete-event Monte Carlo simulation, with their standard errors.
+
+Simulation is an independent check of the exact solver, and also serves models that have no exact
+method. The simulator itself is the package `hiersens.simulation`. This file runs its batches on the
+workers, and solves exactly any number that one model takes from another.
+"""
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -140,7 +145,7 @@ def simulate(
     if not 0 <= seed < 2**64:
         raise ModelError(f"the seed is {seed}; give a whole number from 0 to 2^64 - 1")
     system = as_system(subject)
-    job = _Job(system, named := measures_asked(system, measures, every=True))
+    job = _SimulationJob(system, named := measures_asked(system, measures, every=True))
     job.warn_of_means()
     sample, spans = sampled(
         job.study, seed, runs and int(runs), lambda batches: on_workers(job, batches, workers)
@@ -159,8 +164,11 @@ def simulate(
     )
 
 
-class _Job:
-    """It travels as its system and measures, of which a worker makes the same study."""
+class _SimulationJob:
+    """Simulates batches of runs.
+
+    It is pickled as just its system and measures, from which a worker builds the same study.
+    """
 
     def __init__(self, system: System, measures: Mapping[str, Expression]) -> None:
         self._system, self._measures = system, measures
@@ -171,18 +179,22 @@ class _Job:
         self.study = Study(catalog, self._exact, measures)
 
     def __reduce__(self) -> tuple[type, tuple[System, Mapping[str, Expression]]]:
-        return _Job, (self._system, self._measures)
+        return _SimulationJob, (self._system, self._measures)
 
     def __call__(self, batch: Batch) -> Sample:
         return self.study.sample(batch)
 
     def warn_of_means(self) -> None:
-        """A number that is taken from the solver may be the mean of a periodic model, of which a
-        tree warns as it counts its periodic leaves. No large chain is built for that."""
+        """Warn where a tree uses the mean of a periodic model as the probability of a leaf.
+
+        That can happen only if a number was taken from the exact solver. A tree gives the warning
+        as it lists its periodic leaves. No large chain is built for this check.
+        """
         parts = (part for measure in self._measures.values() for part in walk(measure))
         calls = [part for part in parts if isinstance(part, Call) and part.function in MEASURES]
         lowering = Lowering(self.catalog, Settings(max_states=_FEW_STATES), kind_of)
         for call in calls if self._solved else ():
+            # The exact solver may refuse in any way a model that the simulator accepts.
             with contextlib.suppress(HiersensError):
                 if isinstance(
                     tree := lowering.lower(lowering.component(call.arguments[0], {})), Tree
@@ -190,11 +202,12 @@ class _Job:
                     lowering.lower(tree.cyclic_leaves())
 
     def _exact(self, part: Expression, scope: numbers.Scope, clock: float | None) -> numbers.Value:
+        """Solve an expression exactly, with the names of `scope`, at the mission time `clock`."""
         if (key := (part, clock, *scope.names.items())) not in self._solved:
             lowering = Lowering(self.catalog, self._system.settings, kind_of)
 
             async def lowered() -> Node:
-                return await lowering.number(part, await _bound(lowering, scope))
+                return await lowering.number(part, await _lowered_scope(lowering, scope))
 
             node = lowering.lower(lowered())
             follows_clock = lowering.follows_clock([node])
@@ -204,11 +217,14 @@ class _Job:
 
 
 @recursive
-async def _bound(lowering: Lowering, scope: numbers.Scope) -> dict[str, Node | Component]:
+async def _lowered_scope(lowering: Lowering, scope: numbers.Scope) -> dict[str, Node | Component]:
+    """Translate the simulator's scope into the exact solver's nodes and components."""
     bound: dict[str, Node | Component] = {}
     for name, given in scope.names.items():
         if isinstance(given, numbers.Given):
-            bound[name] = await lowering.component(given.part, await _bound(lowering, given.scope))
+            bound[name] = await lowering.component(
+                given.part, await _lowered_scope(lowering, given.scope)
+            )
         else:
             bound[name] = lowering.graph.constant(float(given))
     return bound

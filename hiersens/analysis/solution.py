@@ -1,4 +1,8 @@
-"""The values of measures."""
+"""The values of measures, such as an unavailability or an MTTF, from the exact solver.
+
+Where a method is approximate, the result also holds its estimated error. A warning is given if that
+error is above both 0.001 and a tenth of the value.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence

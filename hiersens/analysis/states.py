@@ -1,4 +1,8 @@
-"""The probability of every state of a Markov or a semi-Markov model."""
+"""The probability of every state of a Markov chain, a semi-Markov model or a maintained part.
+
+As a rule each state's probability is one reward functional of the solve. For a large Markov chain
+at a finite time that would take too much memory, so the whole vector p(t) is computed directly.
+"""
 
 import math
 from collections.abc import Sequence
@@ -24,9 +28,11 @@ from hiersens.hierarchy.program import Program
 from hiersens.markov.distribution import distribution
 from hiersens.models.base import Quantity, Value
 from hiersens.models.kinds.maintained import STATES, MaintainedPart
+from hiersens.options import option
 
-_SHOWN = 40  # Rows, for people.
-_TALLIED_UP_TO = 2000  # States. A solve in time holds a dense row for each that is asked for.
+_SHOWN = 40  # The most rows that are printed.
+# A transient solve holds a dense row for each reward functional, and so here for each state.
+_MOST_STATES_AS_FUNCTIONALS = 2000
 
 
 @attrs.frozen
@@ -72,10 +78,10 @@ class StateProbabilities(NamedRows[StateProbability]):
     def _tables(self) -> list[tuple[Sequence[str], tables.Rows]]:
         if len(self) <= _SHOWN:
             return [self._table()]
-        (chances,) = self._numbers
-        likeliest, others = np.split(falling(chances), [_SHOWN])
-        rows = [(self._names[state], float(chances[state])) for state in likeliest]
-        return [(self._shown(), [*rows, ("(all others)", float(chances[others].sum()))])]
+        (probabilities,) = self._numbers
+        likeliest, others = np.split(falling(probabilities), [_SHOWN])
+        rows = [(self._names[state], float(probabilities[state])) for state in likeliest]
+        return [(self._shown(), [*rows, ("(all others)", float(probabilities[others].sum()))])]
 
     def to_dict(self) -> dict[str, Any]:
         error = {} if self.error is None else {"error": self.error}
@@ -86,15 +92,16 @@ def _solved(
     lowering: Lowering, process: Process, origin: Indices, time: Node | None
 ) -> tuple[Array, float | None]:
     """Return the probability of each named state, and the largest error if one is estimated."""
-    if process.size > _TALLIED_UP_TO:
+    if process.size > _MOST_STATES_AS_FUNCTIONALS:
         if isinstance(process, CalendarProcess):
             raise LimitError(
-                f"a table of a chain with scheduled moves has at most {_TALLIED_UP_TO:,} states; "
+                f"a table of a chain with scheduled moves has at most "
+                f"{_MOST_STATES_AS_FUNCTIONALS:,} states; "
                 "ask for some of them with probability(m, state)"
             )
         if time is not None and process.is_markov:
             if lowering.peek([time])[0] < math.inf:
-                return np.bincount(origin, _at_a_time(lowering, process, time)), None
+                return np.bincount(origin, _transient_distribution(lowering, process, time)), None
             time = None
     groups = np.split(np.argsort(origin, kind="stable"), np.cumsum(np.bincount(origin))[:-1])
     nodes = process.masses(groups, time)
@@ -103,7 +110,8 @@ def _solved(
     return evaluation.outputs[:, 0], max(program.errors(evaluation) or (), default=None)
 
 
-def _at_a_time(lowering: Lowering, process: Process, time: Node) -> Array:
+def _transient_distribution(lowering: Lowering, process: Process, time: Node) -> Array:
+    """Return the transient probability of every state of a Markov chain, with no derivatives."""
     edges = process.edges.where(process.edges.source != process.edges.target)
     if process.discrete:
         lowering.graph.require(time, Domain.STEPS, "the number of steps", None)
@@ -139,15 +147,15 @@ def state_probabilities(
         space = lowering.lower(chain.space())
         (names, origin), discrete = space.named_states(), space.process.discrete
         at = lowering.clock if at is None and chain.model.time_varying else at
-        chances, error = _solved(lowering, space.process, origin, at)
+        probabilities, error = _solved(lowering, space.process, origin, at)
     elif isinstance(declared, MaintainedPart) and isinstance(chain, States):
         names, discrete, error = list(STATES), False, None
         nodes = [lowering.lower(chain.probability(Name(name), {}, at)) for name in names]
-        chances = np.array(Program(lowering, lowering.at_time(nodes, at)).outputs())
+        probabilities = np.array(Program(lowering, lowering.at_time(nodes, at)).outputs())
     else:
         raise ModelError(
-            f"'{chain.title}' has no states; name a Markov model with --model, or for the leaves "
-            "of a tree use importance",
+            f"'{chain.title}' has no states; name a Markov model with {option('model')}, or for "
+            "the leaves of a tree use importance",
             chain.location,
         )
     warn_of_unused(system, lowering.catalog)
@@ -155,5 +163,5 @@ def state_probabilities(
     if moment is not None and discrete:
         when = f"after {tables.shown(moment)} steps"
     return StateProbabilities(
-        names, chances[None], np.arange(len(names)), chain.title, moment, error, when
+        names, probabilities[None], np.arange(len(names)), chain.title, moment, error, when
     )

@@ -1,7 +1,8 @@
-"""Indented JSON with no Infinity or NaN.
+"""Writes results as indented, standard JSON, which has no Infinity or NaN.
 
-The text is that of `json.dumps(indent=2)`. That call bypasses the compiled encoder, so a row of
-scalars, or a whole list of such records, goes to it here with the indent as its separator.
+The text is that of `json.dumps(indent=2)`, which is slow since it bypasses the compiled encoder.
+Here a list or dict of scalars, or a whole list of such dicts, goes to the compiled encoder in one
+call, with the line break and the indent as its separator.
 """
 
 import itertools
@@ -65,7 +66,7 @@ def _encoded(value: object, margin: str) -> str:
     encoder = json.JSONEncoder(separators=("," + margin, ": "), allow_nan=False)
     try:
         return encoder.encode(value)
-    except ValueError:
+    except ValueError:  # An infinity. It is rare, and a search for it beforehand would be slow.
         return encoder.encode(_infinity_as_text(value))
 
 

@@ -1,4 +1,8 @@
-"""The check of a whole system, and the summary of what it holds."""
+"""Validation of a whole system, with a summary of its models, parameters and measures.
+
+An analysis builds only what its measure needs. `check` builds every measure and parameter, and
+every model that needs no input, so it also finds faults in the parts that no measure uses.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -70,18 +74,18 @@ class Summary(Result):
 
 
 @recursive
-async def _built(component: Component, seen: set[Component]) -> None:
-    """Build what a component leaves until it is asked: its states, or its leaves."""
+async def _build_fully(component: Component, seen: set[Component]) -> None:
+    """Build what a component otherwise builds only on first use: its states, or its leaves."""
     seen.add(component)
     if isinstance(component, Tree):
-        with suppress(NeedsSimulation):
+        with suppress(NeedsSimulation):  # A tree that only the simulator can solve is still valid.
             for leaf in (await component.logic()).leaves:
                 if leaf not in seen:
-                    await _built(leaf, seen)
+                    await _build_fully(leaf, seen)
     elif isinstance(component, Sequences):
         await component.initiator()
         for leaf in (await component.outline(expand=False)).logic.leaves:
-            await _built(leaf, seen)
+            await _build_fully(leaf, seen)
     elif isinstance(component, Phases):
         await answers.unavailability(component, None)
     elif isinstance(component, Traffic):
@@ -115,7 +119,7 @@ def check(subject: Subject, /) -> Summary:
                 all(d is not None for d in model.inputs.values())
                 and not catalog.declarations[model].makes_models
             ):
-                await _built(await lowering.component(model(), {}), set())
+                await _build_fully(await lowering.component(model(), {}), set())
         return nodes
 
     nodes, required = lowering.lower(everything()), list(graph.requirements)

@@ -1,4 +1,8 @@
-"""Measures over a grid of parameter values."""
+"""Parametric sweeps: measures at every combination of the given values of some parameters.
+
+On request a sweep also gives, at each point, the scaled sensitivities (θ/Y)·dY/dθ of the first
+measure Y to the other parameters θ that matter most.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -49,7 +53,8 @@ class Sweep(Result):
         return (*self.parameters, *self.measures, *(f"SS({name})" for name in self.sensitivities))
 
     def __getitem__(self, name: str) -> Array:
-        return dict(zip(self._names, self._columns, strict=True))[name].copy()
+        column: Array = dict(zip(self._names, self._columns, strict=True))[name]
+        return column.copy()
 
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
         return self._names, cells(self._columns.T)
@@ -89,7 +94,7 @@ class Span:
 
 
 def _listed(values: Span | Iterable[Quantity]) -> Span | Iterable[Quantity]:
-    """Only plain numbers stay an array. A text is one value, and no list of digits."""
+    """Keep a span or a numeric array, and make a list of anything else. A text is one value."""
     if isinstance(values, Span) or (isinstance(values, np.ndarray) and values.dtype.kind in "fiu"):
         return values
     return [values] if isinstance(values, str | float | int) else list(values)
@@ -169,7 +174,10 @@ def _units(
     measures: Iterable[str],
     vary: Mapping[str, Span | Iterable[Quantity]],
 ) -> Units:
-    """A parameter is shown in the unit of its first value, or else in its own."""
+    """Return the units for the table, and warn of varied values whose units do not fit.
+
+    A parameter is shown in the unit of its first value that has one, or else in its own.
+    """
     own, used = catalog_of(system), program.lowering.catalog
     typed = {**used.parameters, **own.parameters}
     for name, values in vary.items():
@@ -180,8 +188,8 @@ def _units(
         parts = [expression(x, where) for x in given if isinstance(x, str | Expression)]
         parts = [part for part in parts if isinstance(part, Number) and part.unit]
         if name in own.parameters:
-            for doubt in Inference(own).mismatches(Name(name), parts):
-                warn(*doubt)
+            for warning in Inference(own).mismatches(Name(name), parts):
+                warn(*warning)
         if parts:
             typed[name] = Parameter(name, parts[0])
     catalog = attrs.evolve(  # A parameter that is varied may have been the only user of a model.
@@ -190,9 +198,9 @@ def _units(
         declarations={**own.declarations, **used.declarations},
         bindings={**own.bindings, **used.bindings},
     )
-    if vary.keys() - own.parameters.keys():  # Only their uses tell what these should be.
-        for doubt in Inference(catalog).clashes((), (), program.measures):
-            warn(*doubt)
+    if vary.keys() - own.parameters.keys():  # A new name has only the dimension of its uses.
+        for warning in Inference(catalog).clashes((), (), program.measures):
+            warn(*warning)
     return Units(catalog, dict(zip(measures, program.measures, strict=True)))
 
 
@@ -204,6 +212,7 @@ def _sensitivities(
     count: int,
     workers: Workers,
 ) -> tuple[tuple[str, ...], Array]:
+    """Return the `count` strongest of the other parameters, and their scaled sensitivities."""
     if count <= 0:
         return (), grid[:0]
     program = Cases(system, asked, names).program

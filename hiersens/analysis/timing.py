@@ -1,4 +1,9 @@
-"""The time at which a measure is taken, where the measure itself gives none."""
+"""The time at which a measure is taken, where the measure itself gives none.
+
+Such a measure is taken in the long run (the steady state), unless the user gives one time for all
+measures, which `at_time` writes into them. The long run says nothing of a non-repairable system,
+which by then has failed for certain. `warn_of_long_run` tells the user so.
+"""
 
 from collections.abc import Mapping
 
@@ -18,15 +23,16 @@ from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
 from hiersens.models.catalog import Catalog
 from hiersens.models.measures import MEASURES
+from hiersens.options import either
 
-# Frequencies keep to the long run, as the equivalent times that come from them do.
+# Frequencies stay long-run measures, like the equivalent MTTF and MTTR that derive from them.
 _FREQUENCIES = ("failure_frequency", "unannounced_frequency", "spurious_trip_rate")
 
 
 def at_time(
     catalog: Catalog, measures: Mapping[str, Expression], time: Expression
 ) -> dict[str, Expression]:
-    """Give `time` to each measure that takes one and has none. One within an input is left."""
+    """Give `time` to each measure that takes one and has none, except inside a model's inputs."""
     done: dict[Expression, Expression] = {}
 
     @recursive
@@ -75,15 +81,15 @@ def _ends_down(lowering: Lowering, component: Component) -> bool:
 def fails_for_good(lowering: Lowering, component: Component, logic: Logic | None = None) -> bool:
     """Whether the long run tells nothing, since by then all that can fail has failed.
 
-    `logic` is a form of a tree that is already built.
+    `logic` is the tree's Boolean formula with its leaves, if the caller has built it already.
     """
-    if lowering.clock is not None:  # What follows it stands at the mission time.
+    if lowering.clock is not None:  # With a mission time, its leaves are taken at that time.
         return False
     if isinstance(component, Tree) and logic is not None:
         course = lowering.lower(course_of(lowering, logic))
     else:
         course = lowering.lower(answers.course(component))
-    # A chain may also end in a state that is up, and the chance of that is a fair question.
+    # A chain may also end in a state that is up, and the probability of that is a fair question.
     return course is Course.FAILS_FOR_GOOD and (
         isinstance(component, Tree) or _ends_down(lowering, component)
     )
@@ -91,9 +97,9 @@ def fails_for_good(lowering: Lowering, component: Component, logic: Logic | None
 
 def doubt_long_run(lowering: Lowering, component: Component, logic: Logic | None = None) -> None:
     if fails_for_good(lowering, component, logic):
+        how = either(command="with --time", python="with time= where the function takes it,")
         warn(
             f"nothing in '{component.title}' is repaired, so in the long run all that can fail has "
-            "failed; give a time, with --time or as in unavailability(model, 1 yr), or ask for "
-            "its mttf",
+            f"failed; give a time, {how} or as in unavailability(model, 1 yr), or ask for its mttf",
             component.location,
         )

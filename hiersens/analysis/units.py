@@ -1,4 +1,9 @@
-"""The units in which a result is shown to people. Its numbers stay in the system's unit of time."""
+"""The units in which a result is printed.
+
+A parameter is printed in the unit in which the user wrote it, such as FIT or minutes, and a measure
+in the unit that its dimension implies. The numbers that a result holds stay in the system's unit of
+time.
+"""
 
 import functools
 import math
@@ -17,9 +22,10 @@ from hiersens.tables import Amount
 
 @attrs.frozen(eq=False, slots=False)
 class Units:
-    """Those of a catalog's parameters, and of some measures by name. Without one, none is known.
+    """The units of a catalog's parameters, and of some measures by name.
 
-    `times` holds the time at which a measure was taken, where its own text does not say.
+    Without a catalog no unit is known. `times` holds the time at which a measure was taken, where
+    the measure's own text does not say.
     """
 
     _catalog: Catalog | None = None
@@ -66,15 +72,18 @@ class Units:
     def when(self, measure: str) -> str:
         return f" at the time {tables.shown(self.times[measure])}" if measure in self.times else ""
 
-    def dressed(
+    def with_units(
         self,
         table: tuple[Sequence[str], tables.Rows],
         measure: str,
         typed: Collection[str] = (),
         measured: Collection[str] = (),
     ) -> tuple[Sequence[str], tables.Rows]:
-        """Add units to a table. The columns `typed` hold values of the parameter that the row
-        names, and those that are `measured` hold values of the measure."""
+        """Add units to a table.
+
+        The columns in `typed` hold values of the parameter that the row names, and those in
+        `measured` hold values of the measure.
+        """
         columns, rows = table[0], [list(row) for row in table[1]]
         name, unit = columns.index("name"), self.of(measure)
         for place, column in enumerate(columns):
@@ -85,7 +94,7 @@ class Units:
         return columns, rows
 
     def note_on_derivatives(self, names: Sequence[str]) -> str:
-        """Return a line that gives their unit, if any of these parameters was typed in another."""
+        """Return a line with the derivatives' unit, if any of `names` was typed in another."""
         if (catalog := self._catalog) is None:
             return ""
         unit, known = catalog.time_unit, catalog.parameters
@@ -101,7 +110,7 @@ def _with_unit(value: float | None, unit: str | None) -> float | None:
 
 
 def in_unit_of(typed: Expression, value: float, time_unit: str) -> Amount | None:
-    """Return `value` as `typed` writes it, or None if that gives it no unit of its own."""
+    """Return `value` in the unit of the expression `typed`, or None if that has no unit."""
     if isinstance(typed, Number):
         if typed.unit is None:
             return None

@@ -1,12 +1,18 @@
-"""A job over many chunks: on threads, on any executor, or on a Dask cluster."""
+"""Runs one job on many chunks of work in parallel: on threads, an executor or a Dask cluster.
+
+The results come back in the order of the chunks. A worker in another process must have the same
+source of hiersens, and words its messages for the caller's interface. A lost worker or scheduler
+gives an error, and never a wait without end.
+"""
 
 import functools
 import hashlib
 import os
 import pickle
 import sys
+import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import (
     BrokenExecutor,
     CancelledError,
@@ -15,11 +21,11 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from hiersens import progress
+from hiersens import options, progress
 from hiersens.errors import ModelError, SolveError
 
 if TYPE_CHECKING:
@@ -38,11 +44,11 @@ _SAME_VERSION = "install on every worker the version of hiersens that runs here,
 
 
 class WorkersError(ModelError):
-    """The workers cannot be had, which is no fault of any chunk."""
+    """The workers cannot be reached or cannot run the job. No chunk is at fault."""
 
 
-class _Pool(NamedTuple):
-    """`watch` is called while a result is awaited, and raises if none can come."""
+class _WorkerPool(NamedTuple):
+    """An executor. `watch` is called while a result is awaited, and raises if none can come."""
 
     executor: Executor
     watch: Callable[[], None] = lambda: None
@@ -68,8 +74,8 @@ def on_workers(
             f"the model cannot be sent to other processes ({error}); use threads"
         ) from None
     # Dask waits for ever on a task that a worker cannot unpickle. As bytes for `pickle.loads`, the
-    # task needs nothing of ours until it runs, and then a failure comes back like any other.
-    calls = [_Call(packed, chunk) for chunk in chunks]
+    # task imports no hiersens until it runs, and then a failure comes back like any other.
+    calls = [_RemoteCall(packed, chunk, options.is_command_line()) for chunk in chunks]
     with _pool(workers) as pool:
         try:
             return _gathered(
@@ -84,7 +90,11 @@ def on_workers(
 def on_threads(
     job: Callable[[Chunk], Outcome], chunks: Sequence[Chunk], workers: Workers
 ) -> list[Outcome]:
-    """The kernels release the interpreter's lock, so threads use the cores and need no start-up."""
+    """Return `job` of each chunk, in order, on `workers` threads if that is a count.
+
+    Otherwise there is a thread for each core. The kernels release the interpreter's lock, so
+    threads use all the cores, and they need no start-up.
+    """
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
@@ -118,37 +128,73 @@ def _gathered(
     return results
 
 
-class _Call(NamedTuple):
-    """To unpickle this is to run the job on the chunk."""
+class _RemoteCall(NamedTuple):
+    """A task for another process. Unpickling it runs the job on the chunk."""
 
     job: bytes
     chunk: object
+    is_command_line: bool
 
     def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
-        return _run, (_fingerprint(), self.job, pickle.dumps(self.chunk))
+        return _run, (_fingerprint(), self.job, pickle.dumps((self.chunk, self.is_command_line)))
 
 
-def _run(fingerprint: str, job: bytes, chunk: bytes) -> object:
-    """Other versions of hiersens call this by its name, which therefore stays."""
+class _OptionNaming:
+    """Makes a worker's messages name options as the caller's do.
+
+    `options.command_line` holds for the whole process, and a worker runs tasks on several threads.
+    So the first task enters it, and the last leaves it. A task that needs the other naming waits.
+    """
+
+    def __init__(self) -> None:
+        self._idle, self._entered, self._tasks = threading.Condition(), ExitStack(), 0
+
+    @contextmanager
+    def for_caller(self, is_command_line: bool) -> Iterator[None]:
+        with self._idle:
+            self._idle.wait_for(
+                lambda: not self._tasks or options.is_command_line() == is_command_line
+            )
+            if options.is_command_line() != is_command_line:
+                self._entered.enter_context(options.command_line(is_command_line))
+            self._tasks += 1
+        try:
+            yield
+        finally:
+            with self._idle:
+                self._tasks -= 1
+                if not self._tasks:
+                    self._entered.close()
+                    self._idle.notify_all()
+
+
+_OPTION_NAMING = _OptionNaming()
+
+
+def _run(fingerprint: str, job: bytes, task: bytes) -> object:
+    """Run a task on a worker. Other versions of hiersens call this, so its signature must stay."""
     if fingerprint != _fingerprint():
         raise WorkersError(f"a worker has another version of hiersens; {_SAME_VERSION}")
-    return _unpacked(job)(pickle.loads(chunk))
+    chunk, is_command_line = pickle.loads(task)
+    with _OPTION_NAMING.for_caller(is_command_line):
+        return _unpacked(job)(chunk)
 
 
 @functools.lru_cache(maxsize=4)
-def _unpacked(job: bytes) -> Any:
+def _unpacked(job: bytes) -> Callable[[object], object]:
     try:
-        return pickle.loads(job)
+        function: Callable[[object], object] = pickle.loads(job)
     except (AttributeError, ImportError) as error:
         raise WorkersError(
             f"a worker lacks code that the model uses ({error}); put that in a module which the "
             "workers can import, or use threads"
         ) from None
+    return function
 
 
 @functools.cache
 def _fingerprint() -> str:
-    """A digest of the source, since two checkouts can differ under one version number."""
+    """Return a digest of the source, since two checkouts can differ under one version number."""
     digests = [
         hashlib.sha256(path.read_text("utf-8").encode()).digest()
         for path in Path(__file__).parent.parent.rglob("*.py")
@@ -157,20 +203,24 @@ def _fingerprint() -> str:
 
 
 @contextmanager
-def _pool(workers: Executor | str) -> Iterator[_Pool]:
+def _pool(workers: Executor | str) -> Iterator[_WorkerPool]:
     if not isinstance(workers, str) and "distributed" not in sys.modules:
-        yield _Pool(workers)
+        yield _WorkerPool(workers)
         return
     with _connected(workers) if isinstance(workers, str) else nullcontext(workers) as given:
         from distributed import Client
         from distributed.cfexecutor import ClientExecutor
 
-        executor = given.get_executor(pure=False) if isinstance(given, Client) else given
+        if isinstance(given, Client):
+            get_executor: Callable[..., Executor] = given.get_executor
+            executor = get_executor(pure=False)
+        else:
+            executor = given
         if isinstance(executor, ClientExecutor):  # It has no public way to its client.
             with _watched(executor._client, executor) as pool:  # noqa: SLF001
                 yield pool
         else:
-            yield _Pool(executor)
+            yield _WorkerPool(executor)
 
 
 @contextmanager
@@ -179,8 +229,9 @@ def _connected(address: str) -> Iterator["Client"]:
         from distributed import Client
     except ImportError:
         raise WorkersError("a scheduler needs Dask; install the extra 'dask'") from None
+    connect: Callable[..., Client] = Client
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise WorkersError(
             f"cannot reach a Dask scheduler at '{address}' within {_CONNECT_SECONDS} s; check that "
@@ -195,18 +246,24 @@ def _connected(address: str) -> Iterator["Client"]:
 
 
 @contextmanager
-def _watched(client: "Client", executor: Executor) -> Iterator[_Pool]:
-    """Dask keeps the tasks of lost workers for new ones, however long none comes."""
+def _watched(client: "Client", executor: Executor) -> Iterator[_WorkerPool]:
+    """Yield a pool that raises if the cluster is lost.
+
+    Dask itself keeps the tasks of lost workers until a new worker comes, however long that takes.
+    """
     from distributed import KilledWorker
 
+    if client.scheduler is None:
+        raise WorkersError("the Dask client is closed; connect a new one")
+    threads_by_worker: Callable[[], Mapping[str, int]] = client.nthreads
     # A cluster that the user made may still be starting its first worker.
-    address, had_workers = client.scheduler.address, bool(client.nthreads())
+    address, had_workers = client.scheduler.address, bool(threads_by_worker())
 
     def watch() -> None:
         nonlocal had_workers
         if client.status != "running":
             raise ConnectionError
-        had_workers = had_workers or bool(client.nthreads())
+        had_workers = had_workers or bool(threads_by_worker())
         try:
             if had_workers:
                 client.wait_for_workers(1, timeout=_WORKERLESS_SECONDS)
@@ -216,7 +273,7 @@ def _watched(client: "Client", executor: Executor) -> Iterator[_Pool]:
             ) from None
 
     try:
-        yield _Pool(executor, watch)
+        yield _WorkerPool(executor, watch)
     except (KilledWorker, OSError, CancelledError) as error:
         raise SolveError(
             f"the cluster at '{address}' was lost ({type(error).__name__}); run it again"

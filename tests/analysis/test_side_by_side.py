@@ -124,7 +124,7 @@ def test_parts_that_are_not_repaired_need_a_time():
     events = {"a": hs.exponential(rate=1), "b": hs.exponential(rate=2)}
     both, either = (hs.FaultTree(events=events, top=f"{gate}(a, b)") for gate in ("and", "or"))
     found = hs.compare(both, either, "mttf(top)")
-    assert found.shares == (None, None) and "give a --time" in str(found)
+    assert found.shares == (None, None) and "give the measure a time" in str(found)
     assert list(found.measures) == ["mttf(top)"] and found.to_tables()[-1].rows[0][1] is None
     found = hs.compare(both, either, "unreliability(top, 1)")
     a, b = -math.expm1(-1), -math.expm1(-2)

@@ -3,6 +3,7 @@
 import multiprocessing
 import shutil
 import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import hiersens as hs
-from hiersens import progress
+from hiersens import options, progress
 from hiersens.analysis import workers
 
 
@@ -37,6 +38,39 @@ def test_any_picklable_job_runs_on_any_workers(cluster):
             assert workers.on_workers(abs, range(0, -100, -1), each) == list(range(100))
         with pytest.raises(hs.ModelError, match=r"cannot be sent.*use threads"):
             workers.on_workers(lambda x: x, [1, 2], processes)
+
+
+def test_workers_name_options_as_the_caller_does(cluster):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as processes:
+        for each in (processes, cluster.scheduler_address):
+            with options.command_line():
+                assert workers.on_workers(options.option, ["cost"], each) == ["--cost"]
+            assert workers.on_workers(options.option, ["cost"], each) == ["cost="]
+
+
+def test_tasks_that_overlap_on_one_worker_keep_their_naming():
+    naming, seen = workers._OptionNaming(), []  # noqa: SLF001
+
+    def from_python():
+        with naming.for_caller(False):
+            seen.append(options.option("cost"))
+
+    first, other = naming.for_caller(True), threading.Thread(target=from_python)
+    first.__enter__()
+    with naming.for_caller(True):
+        other.start()
+        first.__exit__(None, None, None)
+        other.join(0.1)
+        seen.append(options.option("cost"))
+    other.join()
+    assert seen == ["--cost", "cost="] and not options.is_command_line()
+
+
+def test_a_closed_client(cluster):
+    with Client(cluster, set_as_default=False) as client:
+        pass
+    with pytest.raises(hs.ModelError, match="client is closed; connect a new one"):
+        workers.on_workers(abs, [-1], client)
 
 
 def test_a_worker_without_this_version(cluster, tmp_path):

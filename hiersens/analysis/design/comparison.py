@@ -1,4 +1,10 @@
-"""Two designs side by side, with their difference attributed to the parameters."""
+"""Compares two designs, and attributes the difference in a measure Y to the parameters.
+
+Parameters without a derivative, such as counts, are changed first, one at a time. The others move
+together along a path, and each θ gets ∫ (∂Y/∂θ) dθ along it. This is the Aumann-Shapley value
+(Aumann and Shapley, "Values of Non-Atomic Games", Princeton University Press, 1974). What is left
+over is due to differences in the models themselves.
+"""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -7,7 +13,7 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.design.side_by_side import Side, SideBySide
+from hiersens.analysis.design.side_by_side import ComparedDesign, DesignPair
 from hiersens.analysis.execution import Cases, at_values
 from hiersens.analysis.quantities import numbers
 from hiersens.analysis.request import (
@@ -19,7 +25,7 @@ from hiersens.analysis.request import (
     outer_measure,
 )
 from hiersens.analysis.results import NamedRows, falling
-from hiersens.analysis.sensitivity.jumps import Path
+from hiersens.analysis.sensitivity.jumps import ParameterPath
 from hiersens.analysis.structure.cut_sets import MinimalSets
 from hiersens.analysis.structure.shares import DowntimeShares
 from hiersens.analysis.units import Units
@@ -28,6 +34,7 @@ from hiersens.errors import HiersensError, ModelError, warn
 from hiersens.expr.syntax import Name
 from hiersens.models.base import Value
 from hiersens.models.system import System
+from hiersens.options import either
 
 STRUCTURE = "(the models themselves)"
 
@@ -70,7 +77,7 @@ class Comparison(NamedRows[Change]):
     second: float
     _second_units: Units = attrs.field(factory=Units, kw_only=True)
     side_by_side: bool = attrs.field(default=False, kw_only=True)
-    _designs: SideBySide | None = attrs.field(default=None, kw_only=True)
+    _designs: DesignPair | None = attrs.field(default=None, kw_only=True)
     _obstacle: str = attrs.field(default="", kw_only=True)
 
     @property
@@ -103,7 +110,7 @@ class Comparison(NamedRows[Change]):
         return first.cut_sets, second.cut_sets
 
     @property
-    def _shown_designs(self) -> SideBySide | None:
+    def _shown_designs(self) -> DesignPair | None:
         return self._designs if self.side_by_side else None
 
     def _caption(self) -> str:
@@ -120,8 +127,8 @@ class Comparison(NamedRows[Change]):
         return notes + (self._shown_designs.notes if self._shown_designs else [])
 
     def _tables(self) -> list[tuple[Sequence[str], tables.Rows]]:
-        table = self._units.dressed(self._table(), self.measure, ["first"], ["contribution"])
-        return [self._second_units.dressed(table, self.measure, ["second"])]
+        table = self._units.with_units(self._table(), self.measure, ["first"], ["contribution"])
+        return [self._second_units.with_units(table, self.measure, ["second"])]
 
     def to_tables(self) -> list[tables.Table]:
         if self._shown_designs is None:
@@ -138,9 +145,9 @@ class Comparison(NamedRows[Change]):
         return {"measure": self.measure, **ends, "parameters": self._dicts(), **more}
 
 
-def _along(cases: Cases, a: Array, b: Array, rise: float, log: Array) -> Array:
-    """Integrate each derivative along a path from a to b (Aumann and Shapley), with its jumps."""
-    path, rounding = Path(cases, a, b, log), 1e-15 * abs(cases.program.outputs()[0])
+def _aumann_shapley(cases: Cases, a: Array, b: Array, rise: float, log: Array) -> Array:
+    """Return each parameter's Aumann-Shapley value from `a` to `b`, with the jumps it causes."""
+    path, rounding = ParameterPath(cases, a, b, log), 1e-15 * abs(cases.program.outputs()[0])
     for points in (8, 32, 128):
         parts = path.integrals(np.zeros(1), 1.0, points)[:, 0]
         if not abs(parts.sum() - rise) > 1e-10 * abs(parts).sum() + rounding:
@@ -150,7 +157,7 @@ def _along(cases: Cases, a: Array, b: Array, rise: float, log: Array) -> Array:
 
 
 def _differing(before: Request, after: Request) -> tuple[list[str], Array, Array]:
-    """Return the parameters that both designs have, at unlike values, and those values."""
+    """Return the parameters that both designs have with different values, and those values."""
     known, theirs = (side.program.lowering.catalog.parameters for side in (before, after))
     free = {*before.program.names, *after.program.names}
     shared = [name for name in known if name in theirs and name in free]
@@ -165,7 +172,11 @@ def _differing(before: Request, after: Request) -> tuple[list[str], Array, Array
 def _attributed(
     system: System, asked: Sequence[Value], names: Sequence[str], a: Array, b: Array, now: float
 ) -> tuple[Array, Array]:
-    """Return each parameter's part, in the first design's models, and flag those that jump."""
+    """Return each parameter's contribution, as it moves from `a` to `b` in the first design.
+
+    `now` is the measure at `a`. The second array flags the parameters that were changed in one
+    step.
+    """
     parts, point = np.zeros(len(names)), a.copy()
     cases = Cases(at_values(system, names, a), asked, names)
     jumps = np.array([n in cases.program.lowering.shaping for n in names], bool)
@@ -186,14 +197,21 @@ def _attributed(
         low, high = a[~jumps], b[~jumps]
         rise = cases(high[:, None]).item(0) - now
         try:
-            parts[~jumps] = _along(cases, low, high, rise, low * high > 0)
+            parts[~jumps] = _aumann_shapley(cases, low, high, rise, low * high > 0)
         except ModelError:  # Probabilities that must sum to 1 do so only along a straight line.
-            parts[~jumps] = _along(cases, low, high, rise, np.zeros(len(low), bool))
+            parts[~jumps] = _aumann_shapley(cases, low, high, rise, np.zeros(len(low), bool))
     return parts, jumps
 
 
+def _measure_option(function: str) -> str:
+    return either(command="-m ", python="measure=") + f'"{function}(top)"'
+
+
 def _require_alike(before: Request, after: Request) -> None:
-    """Each file has its own first measure, and its own meaning for a name."""
+    """Refuse two measures in different units, and warn of two of different kinds.
+
+    That can happen since each file has its own first measure, and its own meaning for a name.
+    """
     sides = before, after
     units = [side.units().of(side.name) for side in sides]
     if None not in units and units[0] != units[1]:
@@ -203,13 +221,13 @@ def _require_alike(before: Request, after: Request) -> None:
         )
         raise ModelError(
             f"in the first design {first}, but in the second {second}; ask both for one measure, "
-            'as in -m "unavailability(top)", and give both the same time_unit'
+            f"as in {_measure_option('unavailability')}, and give both the same time_unit"
         )
     ours, theirs = (outer_measure(side.system, side.program.measures[0]) for side in sides)
     if ours is not None and theirs is not None and ours.function != theirs.function:
         warn(
             f"this compares the first design's {ours.function} with the second's "
-            f'{theirs.function}; ask both for one measure, as in -m "{ours.function}(top)"'
+            f"{theirs.function}; ask both for one measure, as in {_measure_option(ours.function)}"
         )
 
 
@@ -274,7 +292,7 @@ def compare(
     units, second_units = before.units(), after.units()
     if units.times != second_units.times:  # The table shows the mission time of each.
         units = attrs.evolve(units, times={})
-    sides = Side(system, measure), Side(after.system, counterpart)
+    sides = ComparedDesign(system, measure), ComparedDesign(after.system, counterpart)
     title = name
     if name != after.name:  # Each may hold the name of its own model.
         ours, theirs = (side.function_of(side.measure) for side in sides)
@@ -290,6 +308,6 @@ def compare(
         units=units,
         second_units=second_units,
         side_by_side=is_structural if side_by_side is None else side_by_side,
-        designs=SideBySide(sides, title, every_measure),
+        designs=DesignPair(sides, title, every_measure),
         obstacle=obstacle,
     )

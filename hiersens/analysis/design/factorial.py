@@ -1,4 +1,9 @@
-"""Each parameter at the ends of its range: one at a time, or in a two-level factorial design."""
+"""Two-level experiments, which set each parameter to the low or the high end of its range.
+
+`one_at_a_time` moves one parameter and holds the others, as for a tornado diagram. `factorial` runs
+a full or fractional factorial design, and finds the main effects and the interactions by the
+Walsh-Hadamard transform. Effects that a fraction cannot tell apart are called aliases.
+"""
 
 import itertools
 import math
@@ -12,7 +17,7 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.design.ranges import Ranges, ranges
+from hiersens.analysis.design.ranges import ParameterRanges, ranges
 from hiersens.analysis.execution import Cases
 from hiersens.analysis.request import Subject, as_asked, one_measure
 from hiersens.analysis.results import NamedRows, falling
@@ -20,6 +25,7 @@ from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers
 from hiersens.errors import LimitError, ModelError
 from hiersens.models.base import Value
+from hiersens.options import option
 
 MAX_RUNS = 2**20
 _MAX_EFFECTS = 5000
@@ -65,7 +71,7 @@ class Swings(NamedRows[Swing]):
 
     def _tables(self) -> list[tuple[Sequence[str], tables.Rows]]:
         measured = ("at_low", "at_high", "swing")
-        return [self._units.dressed(self._table(), self.measure, ("low", "high"), measured)]
+        return [self._units.with_units(self._table(), self.measure, ("low", "high"), measured)]
 
     def to_dict(self) -> dict[str, Any]:
         return {"measure": self.measure, "value": self.value, "parameters": self._dicts()}
@@ -118,7 +124,7 @@ class Factorial(NamedRows[Effect]):
         )
 
     def _tables(self) -> list[tuple[Sequence[str], tables.Rows]]:
-        return [self._units.dressed(self._table(), self.measure, measured=["effect"])]
+        return [self._units.with_units(self._table(), self.measure, measured=["effect"])]
 
     def to_dict(self) -> dict[str, Any]:
         fields = {"measure": self.measure, "mean": self.mean, "runs": self.runs}
@@ -127,7 +133,7 @@ class Factorial(NamedRows[Effect]):
 
 def _factors(
     subject: Subject, measure: Value | None, parameters: Iterable[str] | None
-) -> tuple[str, Ranges, Cases, Units]:
+) -> tuple[str, ParameterRanges, Cases, Units]:
     system, name, program = request = one_measure(subject, measure)
     found = ranges(system, program.lowering.catalog.parameters.values(), parameters)
     return name, found, Cases(found.system, as_asked(measure), found.names), request.units()
@@ -167,9 +173,10 @@ def one_at_a_time(
 
 
 def _columns(factors: int, bits: int) -> tuple[list[int], int | None]:
-    """Return each factor's column, as the basic ones that it is the product of, and the resolution.
+    """Return each factor's column in a design of 2^bits runs, and the design's resolution.
 
-    At resolution R no R - 1 columns multiply to 1. Each is tried from the top, by a greedy search.
+    A column is a bit mask of the basic columns whose product it is. At resolution R, no R - 1 or
+    fewer columns multiply to 1. A greedy search tries each resolution, from the highest down.
     """
     basic = [1 << bit for bit in range(bits)]
     if factors == bits:
@@ -228,7 +235,9 @@ def factorial(
     if runs is not None and (runs <= len(names) or runs & (runs - 1)):
         raise ModelError(f"the runs must be a power of 2, above the {len(names)} parameters")
     if (runs := min(runs or 2 ** len(names), 2 ** len(names))) > MAX_RUNS:
-        raise LimitError(f"a design has at most {MAX_RUNS:,} runs; ask for a fraction with --runs")
+        raise LimitError(
+            f"a design has at most {MAX_RUNS:,} runs; ask for a fraction with {option('runs')}"
+        )
     columns, resolution = _columns(len(names), runs.bit_length() - 1)
     minus = np.bitwise_count(np.array(columns)[:, None] & np.arange(runs)) & 1
     contrasts = cases.over(np.where(minus, low[:, None], high[:, None]), workers)[0] / runs

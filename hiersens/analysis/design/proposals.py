@@ -1,8 +1,9 @@
-"""What a feasible change would gain: each parameter made twice as good.
+"""Proposes a feasible change of each parameter, and finds how much it would improve a measure.
 
-A parameter is halved or doubled, whichever helps. A probability of a half or more that is to rise
-goes half way to 1. It stays within its range, if it has one. So each change shrinks some u by a
-ratio ρ, where u is the parameter, its inverse or its complement.
+A parameter is halved or doubled, whichever helps. A probability of 0.5 or more that should rise
+goes half way to 1. No change leaves the parameter's range, if it has one. So each change multiplies
+some quantity u by a ratio ρ ≤ 1, where u is the parameter, its inverse or its complement. The gain
+is estimated from the derivative, or found by solving the model again.
 """
 
 import contextlib
@@ -50,7 +51,7 @@ class Gain:
             and within its range.
         value_after: The measure after that change alone.
         gain: The share by which the measure improves. For a probability that is to rise, or for
-            `nines`, it is the share by which the chance of failure falls.
+            `nines`, it is the share by which the probability of failure falls.
         exact: Whether the model was solved again. If not, this is an estimate from the derivative.
     """
 
@@ -62,7 +63,7 @@ class Gain:
 
 
 class Changes(NamedTuple):
-    """A `Gain` for each free parameter of a program, by field. NaN stands for no change."""
+    """The fields of `Gain` as arrays over the free parameters. A NaN gain means no proposal."""
 
     proposed: Array
     value_after: Array
@@ -89,8 +90,8 @@ class Proposer:
         function = "" if call is None else call.function
         self.maximize = function in MORE_IS_BETTER if maximize is None else maximize
         self._is_nines = function == "nines"
-        is_chance = program.is_probability or function.endswith("availability")
-        self.is_complement = self.maximize and (is_chance or self._is_nines)
+        is_probability = program.is_probability or function.endswith("availability")
+        self.is_complement = self.maximize and (is_probability or self._is_nines)
         self._sign = -1 if self.maximize and not self.is_complement else 1
 
     def _results(self, program: Program, names: Sequence[str], cases: Array) -> Array:
@@ -104,7 +105,8 @@ class Proposer:
         return np.array([values, 10**-values if self.is_complement else values])
 
     def _present(self) -> float:
-        return self._results(self._program, [], np.empty((0, 1))).item(1)
+        """Return the basis at the present values."""
+        return float(self._results(self._program, [], np.empty((0, 1))).item(1))
 
     @functools.cached_property
     def _complemented(self) -> set[Node]:
@@ -114,7 +116,10 @@ class Proposer:
         return {operands[1] for kind, operands in pairs if kind == "-" and operands[0] == ONE}
 
     def _is_probability(self, node: Node) -> bool:
-        """Tell it of a parameter from 0.5 to 1. In doubt, the smaller change is the safe one."""
+        """Whether a parameter with a value from 0.5 to 1 is a probability.
+
+        An unclear case below 1 counts as one, since that gives the smaller and so the safer change.
+        """
         lowering = self._program.lowering
         name, value = lowering.free[node]
         typed = walk(lowering.catalog.parameters[name].value)
@@ -142,7 +147,7 @@ class Proposer:
         return dict(zip(ranged, np.sort(np.reshape(found, (-1, 2))).tolist(), strict=True))
 
     def _within(self, proposed: Array) -> Array:
-        """Stop each change at the end of its range. None is turned back."""
+        """Clip each change to its range. A value already outside it is not pulled in."""
         x, low, high = self._program.values, *np.full((2, len(proposed)), [[-np.inf], [np.inf]])
         rows = list(self._ranges)
         low[rows], high[rows] = np.reshape(list(self._ranges.values()), (-1, 2)).T
@@ -186,7 +191,7 @@ class Proposer:
     def _alone(self, row: int, value: float) -> Array | None:
         """Solve with one parameter changed, or return None if that is no valid model."""
         program, name, case = self._program, self._program.names[row], np.array([[value]])
-        with contextlib.suppress(HiersensError):
+        with contextlib.suppress(HiersensError):  # Only solving tells whether the value is usable.
             if not program.suits([name], case).item():
                 moved = self._system.with_values({name: float(value)})
                 with warnings.catch_warnings(action="ignore", category=ModelWarning):
@@ -194,8 +199,15 @@ class Proposer:
             return self._results(program, [name], case)[:, 0]
         return None
 
-    def _tries(self, estimates: Changes, rows: Sequence[int]) -> Iterator[tuple[int, float, Array]]:
-        """Yield each row with a new value and its results. Mostly one batch gives them all."""
+    def _solved_changes(
+        self, estimates: Changes, rows: Sequence[int]
+    ) -> Iterator[tuple[int, float, Array]]:
+        """Yield each row with its new value, and the measure and the basis at that value.
+
+        One batch gives them all, unless some change makes the model invalid or unsolvable, which
+        only solving can tell. Then each is solved alone, and one that fails may be retried half way
+        to 1.
+        """
         program, proposed = self._program, estimates.proposed
         names, x = [program.names[row] for row in rows], program.values
         cases = np.where(np.eye(len(rows), dtype=bool), proposed[rows], x[rows, None])
@@ -212,7 +224,7 @@ class Proposer:
                     yield row, value, found
                     break
 
-    def _steps(self) -> Iterator[tuple[int, float, Array]]:
+    def _count_changes(self) -> Iterator[tuple[int, float, Array]]:
         """Yield the better of one more and one less, for each count that has a range."""
         program = self._program
         for row, (low, high) in list(self._ranges.items()):
@@ -223,14 +235,15 @@ class Proposer:
                     yield min(valid, key=lambda step: self._sign * step[2][1])
 
     def solved(self, derivatives: Array, counts: bool = False) -> Changes:
-        """Solve again for the changes with the largest estimates, and with `counts` for those too.
+        """Solve the model again for the changes with the largest estimated gains.
 
-        A change that makes the model invalid is dropped.
+        With `counts`, each count that has a range is also moved by one. A change that makes the
+        model invalid is dropped.
         """
         changes = self.estimated(derivatives)
         is_open = ~np.isnan(changes.gain) & ~changes.exact
         rows = [row for row in falling(changes.gain).tolist() if is_open[row]][:MAX_SOLVED]
-        found = [*self._tries(changes, rows), *(self._steps() if counts else ())]
+        found = [*self._solved_changes(changes, rows), *(self._count_changes() if counts else ())]
         basis, changes.gain[rows] = np.float64(self._present()), np.nan
         for row, proposed, (value, after) in found:
             with np.errstate(all="ignore"):

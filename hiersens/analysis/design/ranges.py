@@ -1,4 +1,7 @@
-"""The parameters that have a range, for the analyses that move them."""
+"""Reads and checks the parameters' ranges, for factorial designs and optimisation.
+
+A range is the interval within which a designer can choose the parameter's value.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -10,10 +13,11 @@ from hiersens.arrays import Array
 from hiersens.errors import ModelError, suggest
 from hiersens.models.base import Parameter
 from hiersens.models.system import System
+from hiersens.options import either
 
 
-class Ranges(NamedTuple):
-    """In `system` the parameters `names` are free, at `values`."""
+class ParameterRanges(NamedTuple):
+    """The parameters `names`, with their present `values` and ranges. `system` has them free."""
 
     system: System
     names: Sequence[str]
@@ -24,7 +28,7 @@ class Ranges(NamedTuple):
 
 def ranges(
     system: System, known: Iterable[Parameter], chosen: Iterable[str] | None = None
-) -> Ranges:
+) -> ParameterRanges:
     ranged = {parameter.name: parameter for parameter in known if parameter.range}
     names = as_names(ranged if chosen is None else chosen)
     for name in names:
@@ -33,7 +37,7 @@ def ranges(
     if not names:
         raise ModelError(
             "no parameter has a range; give some one, as in x: {value: 2, range: [1, 5]}, "
-            "or with --range"
+            f"or with {either(command='--range', python='System.with_ranges')}"
         )
     parts = [part for name in names for part in (ranged[name], *ranged[name].range)]
     values, low, high = numbers(system, parts, "a range").reshape(-1, 3).T
@@ -41,4 +45,4 @@ def ranges(
         if not -float("inf") < a <= b < float("inf"):
             message = f"the range of '{name}' is [{a:g}, {b:g}]; give finite ends, the lower first"
             raise ModelError(message, ranged[name].range[0].location)
-    return Ranges(at_values(system, names, values), names, values, low, high)
+    return ParameterRanges(at_values(system, names, values), names, values, low, high)

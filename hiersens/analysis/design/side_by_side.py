@@ -1,4 +1,9 @@
-"""Two designs of unlike structure: their measures, shares of downtime and cut sets, in columns."""
+"""Tables that set two designs side by side: measures, shares of the downtime, and cut sets.
+
+They explain a difference in structure, which no parameter accounts for. They only add to the
+comparison that was asked for. So a figure that cannot be computed for a design, for whatever
+reason, is left out and is no error.
+"""
 
 import contextlib
 import functools
@@ -31,6 +36,7 @@ from hiersens.errors import HiersensError, ModelWarning
 from hiersens.expr.syntax import Call, Expression, walk
 from hiersens.models.base import Value
 from hiersens.models.system import System
+from hiersens.options import either
 
 Found = TypeVar("Found")
 # They tell how often a repaired system fails and for how long, and cost little.
@@ -38,15 +44,15 @@ _USUAL = ("unavailability", "downtime", "failure_frequency", "equivalent_mttr")
 _SETS_SEARCHED, _SETS_KEPT, _SETS_SHOWN, _ORDERS_SHOWN = 2000, 20, 5, 4
 
 
-class Reading(NamedTuple):
-    """A measure's value, as people read it, and its unit if that is known."""
+class MeasureReading(NamedTuple):
+    """A measure's value, the same as it is printed, and its unit if that is known."""
 
     value: float
     shown: float | None
     unit: str | None
 
 
-class _Target(NamedTuple):
+class _MeasuredModel(NamedTuple):
     """The model that a measure is taken of, and the time, or None for the long run."""
 
     model: Expression
@@ -54,8 +60,8 @@ class _Target(NamedTuple):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Side:
-    """One design. All is worked out on first use, and `_gaps` notes what could not be."""
+class ComparedDesign:
+    """One design. Its figures are computed on first use. `_gaps` says why any failed."""
 
     system: System
     measure: Value | None
@@ -69,28 +75,33 @@ class Side:
             return None
 
     @functools.cached_property
-    def _target(self) -> _Target | None:
+    def _target(self) -> _MeasuredModel | None:
         part = measure_asked(self.system, self.measure)
         calls = (call_of(self.system, piece) for piece in walk(part))
         targets = {}
         for call in (call for call in calls if call is not None):
             model, time = model_of(call), time_of(call)
-            targets[repr(model), repr(time)] = _Target(model, time)
+            targets[repr(model), repr(time)] = _MeasuredModel(model, time)
         if len(targets) == 1:
             return targets.popitem()[1]
         with contextlib.suppress(HiersensError):
-            return _Target(model_asked(self.system, None), None) if self.system.models else None
+            return (
+                _MeasuredModel(model_asked(self.system, None), None) if self.system.models else None
+            )
         return None
 
     @functools.cached_property
     def _nature(self) -> tuple[bool, bool]:
-        """Whether the model has cut sets, and whether the moment tells anything of it."""
+        """Whether the model has cut sets, and whether its probabilities are informative.
+
+        They are not in the long run of a model without repair.
+        """
         if self._target is not None:
             with contextlib.suppress(HiersensError):
                 lowering, component, time = component_asked(self.system, *self._target)
                 is_timed = time is not None or self.system.mission_time is not None
-                tells = is_timed or not fails_for_good(lowering, component)
-                return isinstance(component, Tree), tells
+                is_informative = is_timed or not fails_for_good(lowering, component)
+                return isinstance(component, Tree), is_informative
         return False, False
 
     def names(self) -> tuple[str, str]:
@@ -101,18 +112,18 @@ class Side:
         time = None if self._target is None else self._target.time
         return "" if time is None else f" at the time {time!r}"
 
-    def reading(self, measure: Value | None) -> Reading:
+    def reading(self, measure: Value | None) -> MeasureReading:
         request = one_measure(self.system, measure)
         (value,), units = request.program.outputs(), request.units()
-        return Reading(value, units.result(request.name, value), units.of(request.name))
+        return MeasureReading(value, units.result(request.name, value), units.of(request.name))
 
-    def named(self, name: str) -> Reading | None:
+    def named(self, name: str) -> MeasureReading | None:
         if name not in self.system.measures:
             return None
         return self._tried(name, lambda: self.reading(name))
 
-    def usual(self, function: str) -> Reading | None:
-        """Nobody asked for it, so it is simply left out where it does not apply."""
+    def usual(self, function: str) -> MeasureReading | None:
+        """Return a standard measure that the user did not ask for, or None if it does not apply."""
         is_timeless = self.system.time is None and self.system.mission_time is None
         if self._target and self._target.time is None and is_timeless and self._nature[1]:
             quiet = warnings.catch_warnings(action="ignore", category=ModelWarning)
@@ -121,7 +132,7 @@ class Side:
         return None
 
     def function_of(self, measure: Value | None) -> str | None:
-        """Return which measure of the model this is, if it takes nothing else."""
+        """Return the function of `measure`, such as "mttf", if the model is its only argument."""
         call = outer_measure(self.system, measure_asked(self.system, measure))
         if (
             call is not None
@@ -139,7 +150,11 @@ class Side:
     @functools.cached_property
     def shares(self) -> DowntimeShares | None:
         if self._nature == (True, False):
-            self._gaps["shares"] = "nothing is repaired; give a --time"
+            how = either(
+                command="give a --time",
+                python="give the measure a time, as in unavailability(top, 1 yr)",
+            )
+            self._gaps["shares"] = f"nothing is repaired; {how}"
             return None
         return self._of_the_tree("shares", downtime_shares)
 
@@ -153,7 +168,7 @@ class Side:
         return None if found is None else attrs.evolve(found, sets=found[:_SETS_KEPT])
 
     def leading_sets(self) -> list[tuple[str, float | None]]:
-        """Return the likeliest, with those that differ only in which copies they hold as one."""
+        """Return the likeliest cut sets. Those that differ only in their copies share a line."""
         if not (found := self._many_sets):
             return []
         keys = [
@@ -179,7 +194,7 @@ def _any_copy(path: str) -> str:
     return re.sub(r"\[\d+\]", "[*]", path)
 
 
-def _ratio(first: Reading | None, second: Reading | None) -> float | None:
+def _ratio(first: MeasureReading | None, second: MeasureReading | None) -> float | None:
     if first is None or second is None or not first.value:
         return None
     if None not in (first.unit, second.unit) and first.unit != second.unit:
@@ -188,10 +203,14 @@ def _ratio(first: Reading | None, second: Reading | None) -> float | None:
 
 
 @attrs.frozen(eq=False, slots=False)
-class SideBySide:
-    """`name` is that of the compared measure. With `every_measure`, the files' own follow it."""
+class DesignPair:
+    """Two designs, and the tables that compare them.
 
-    sides: tuple[Side, Side]
+    `name` is that of the compared measure. With `every_measure`, the systems' own measures are
+    listed after it.
+    """
+
+    sides: tuple[ComparedDesign, ComparedDesign]
     name: str
     every_measure: bool
 
@@ -204,9 +223,9 @@ class SideBySide:
         return "first", "second"
 
     @functools.cached_property
-    def measures(self) -> dict[str, tuple[Reading | None, Reading | None]]:
+    def measures(self) -> dict[str, tuple[MeasureReading | None, MeasureReading | None]]:
         a, b = self.sides
-        rows: dict[str, tuple[Reading | None, Reading | None]] = {
+        rows: dict[str, tuple[MeasureReading | None, MeasureReading | None]] = {
             self.name: (a.reading(a.measure), b.reading(b.measure))
         }
         given = {a.function_of(a.measure)}
@@ -294,10 +313,10 @@ class SideBySide:
             yield from self._of_cut_sets()
 
     def to_dict(self) -> dict[str, Any]:
-        def ends(first: Any, second: Any) -> dict[str, Any]:
+        def ends(first: object, second: object) -> dict[str, object]:
             return {"first": first, "second": second}
 
-        def both(results: Iterator[DowntimeShares | MinimalSets | None]) -> dict[str, Any]:
+        def both(results: Iterator[DowntimeShares | MinimalSets | None]) -> dict[str, object]:
             return ends(*(None if each is None else each.to_dict() for each in results))
 
         return {

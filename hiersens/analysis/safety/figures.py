@@ -1,4 +1,10 @@
-"""The figures of a safety function and of its subsystems, as nodes of one graph."""
+"""The figures of a safety function and of its subsystems, as nodes of one expression graph.
+
+PFDavg is the mean probability of failure on demand, which is the mean unavailability. PFH is the
+mean frequency of dangerous failures. The unannounced PFH leaves out the failures that are known at
+once. A spurious trip is a shutdown with no demand. The simplified figures are those of the formulas
+of IEC 61508-6.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -32,8 +38,8 @@ from hiersens.models.measures import SIMPLIFIED_PFD, SIMPLIFIED_PFH
 _MOST_SUBSYSTEMS = 200
 
 
-class Figures(NamedTuple):
-    """None stands for what a component does not have."""
+class SafetyFigures(NamedTuple):
+    """The nodes of the figures of one component. A figure that it does not have is None."""
 
     pfd: Node
     simplified_pfd: Node | None
@@ -44,7 +50,10 @@ class Figures(NamedTuple):
 
 
 def _acting_leaves(outline: Outline) -> dict[str, Component]:
-    """Return, by path, the leaves that can act on the top. A tied part is given as it is alone."""
+    """Return, by path, the leaves that can affect the top event.
+
+    For a member of a dependency group, this gives the part as it would be on its own.
+    """
     formula, paths, leaves = outline.logic
     members = (literal for own in outline.members.values() for literal in own)
     nodes = formula.nodes_under([formula.top, *members, *(2 * n for n in outline.dependencies)])
@@ -56,13 +65,16 @@ def _acting_leaves(outline: Outline) -> dict[str, Component]:
 
 
 class Assessor:
-    """Its figures are means over (0, `mission`), or else of the long run. `notes` gathers why
-    some are missing."""
+    """Builds the safety figures of components, as means over (0, `mission`).
+
+    If `mission` is None they are long-run means. `notes` gathers the reasons for missing figures.
+    """
 
     def __init__(self, context: Context, mission: Node | None) -> None:
         self.context, self.graph, self.mission = context, context.graph, mission
         self.notes: dict[str, None] = {}
-        self._figures: dict[Component, Figures] = {}
+        self._has_noted_missing_pfh = False
+        self._figures: dict[Component, SafetyFigures] = {}
 
     async def _means(self, curves: Callable[[Node | None], Task[Sequence[Node]]]) -> list[Node]:
         if self.mission is None:
@@ -75,13 +87,13 @@ class Assessor:
         return (await self._means(lambda time: gather([curve(time)])))[0]
 
     @recursive
-    async def figures(self, component: Component) -> Figures:
+    async def figures(self, component: Component) -> SafetyFigures:
         if component not in self._figures:
 
             async def down(time: Node | None) -> Node:
                 return (await answers.unavailability(component, time)).true
 
-            self._figures[component] = Figures(
+            self._figures[component] = SafetyFigures(
                 await self._mean(down),
                 await self._simplified(component, SIMPLIFIED_PFD, lambda own: own.pfd),
                 *await self._frequencies(component),
@@ -91,6 +103,7 @@ class Assessor:
         return self._figures[component]
 
     async def _frequencies(self, component: Component) -> tuple[Node | None, Node | None]:
+        """Return the PFH and the unannounced PFH."""
         if await answers.course(component) is Course.FIXED:
             return None, None
 
@@ -109,13 +122,16 @@ class Assessor:
                 return pfh, pfh
             return pfh, await self._mean(component.unannounced_frequency)
         except Unanswerable as error:
-            if not any(note.startswith("A PFH") for note in self.notes):
+            if not self._has_noted_missing_pfh:
+                self._has_noted_missing_pfh = True
                 self.notes[f"A PFH is missing: {error.message}"] = None
             return pfh, None
 
     async def lacks_a_leaf(self, function: Component) -> bool:
-        """Whether the PFH leaves out a leaf, of which only the probability is known. One that is
-        sure to work, or sure to have failed, has no failures to leave out."""
+        """Whether the PFH leaves out a leaf that has a constant probability and so no failure rate.
+
+        A leaf with the probability 0 or 1 does not count, since it has no failures to leave out.
+        """
         leaves = {function.title: function}
         if isinstance(function, Tree):
             leaves = _acting_leaves(await function.outline(expand=True))
@@ -133,7 +149,7 @@ class Assessor:
         return bool(lacking)
 
     async def _trips(self, component: Component) -> Node | None:
-        """A rate that is a plain 0 says that none was given."""
+        """Return the mean spurious trip rate, or None. A constant 0 means that none was given."""
         try:
             rate = require(component, Protection).spurious_trip_rate
             return None if await rate(self.mission) == ZERO else await self._mean(rate)
@@ -143,9 +159,13 @@ class Assessor:
             return None
 
     async def _simplified(
-        self, component: Component, reward: str, exact: Callable[[Figures], Node | None]
+        self, component: Component, reward: str, exact: Callable[[SafetyFigures], Node | None]
     ) -> Node | None:
-        """Subsystems in series are added, and one that has no formula adds its exact figure."""
+        """Return a figure by the simplified formulas, or None where they do not apply.
+
+        The figures of subsystems in series are added. One that has no formula adds its exact
+        figure.
+        """
         if isinstance(component, Diagnosed) and component.has_reward(reward):
             return await component.reward(Name(reward), None, False)
         if not isinstance(component, Tree):
@@ -163,9 +183,12 @@ class Assessor:
                 found[place] = exact(await self.figures(leaf))
         return None if None in found else self.graph.total([x for x in found if x is not None])
 
-    async def subsystems(self, function: Component) -> list[tuple[str, Figures, Node]]:
-        """Return the name and figures of each leaf, and the part of the function's PFDavg that
-        would go if it never failed: the mean of its probability times its Birnbaum importance."""
+    async def subsystems(self, function: Component) -> list[tuple[str, SafetyFigures, Node]]:
+        """Return each leaf's name, its figures, and its contribution to the function's PFDavg.
+
+        The contribution is what would go if the leaf never failed: the mean of its probability
+        times its Birnbaum importance.
+        """
         if not isinstance(function, Tree):
             return []
         _, paths, leaves = logic = await function.logic()
@@ -198,7 +221,11 @@ class Assessor:
 
     @recursive
     async def settled(self, component: Component, times: Mapping[Node | None, Node]) -> Pair:
-        """Return P(down) in the long run, at a moment for each period. Other leaves have means."""
+        """Return the long-run probability of being down, at a given time within each cycle.
+
+        `times` maps a period to that time. A leaf whose period is not in it takes its long-run
+        mean.
+        """
         if isinstance(component, Tree) and await component.cyclic_leaves():
             return self.graph.pair(*(await self._settled_leaves(component, times)).top())
         if isinstance(component, Cyclic) and (period := await component.period()) in times:

@@ -1,4 +1,9 @@
-"""The figures by which a safety function is judged, and the SIL bands that they fall in."""
+"""The PFDavg, PFH and spurious trip rate of a safety function, and their SIL bands.
+
+PFDavg is the mean probability of failure on demand, and PFH the mean frequency of dangerous
+failures. Safety integrity level (SIL) n needs PFDavg < 10^-n in low-demand mode, and PFH <
+10^-(n+4) per hour in high-demand mode. A band is no claim of conformance to a standard.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +13,7 @@ import attrs
 from hiersens import tables
 from hiersens.analysis.request import Subject, as_system, component_asked, warn_of_unused
 from hiersens.analysis.results import Result
-from hiersens.analysis.safety.figures import Assessor, Figures
+from hiersens.analysis.safety.figures import Assessor, SafetyFigures
 from hiersens.analysis.safety.saw_tooth import saw_tooth
 from hiersens.analysis.units import in_unit_of
 from hiersens.arrays import Array
@@ -21,11 +26,12 @@ from hiersens.hierarchy.component import Component
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Quantity, Value
+from hiersens.options import option
 
 # SIL 1 to 4 each need a figure below their bound: PFDavg, or else PFH per hour.
 LOW_DEMAND, _HIGH_DEMAND = (1e-1, 1e-2, 1e-3, 1e-4), (1e-5, 1e-6, 1e-7, 1e-8)
 _NO_CLAIM = "A SIL here is only the band of one figure, and no claim of conformance to a standard"
-_WORTH_A_NOTE = 1.1  # An exact figure over its formula.
+_NOTABLE_RATIO = 1.1  # The ratio of an exact figure to its simplified one that gets a note.
 
 
 @attrs.frozen
@@ -110,7 +116,7 @@ class SafetyIntegrity(Result):
         return "\n".join(map(tables.shown, lines))
 
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
-        """The function comes first. Only it has the last columns."""
+        """The first row is the whole function, which alone has a peak and SIL bands."""
         shared, whole = list(attrs.fields_dict(Subsystem)), self.to_dict()
         last = ["peak_pfd", *(key for key in whole if key.startswith("sil_"))]
         whole |= {"name": self.model, "share": 1.0}
@@ -166,7 +172,10 @@ def _band(figure: float, bounds: Sequence[float]) -> int:
 
 
 def _mission(lowering: Lowering, function: Component, time: Node | None) -> Node | None:
-    """A model that follows the mission time is taken up to it."""
+    """Return the checked length of the mission, or None for the long run.
+
+    With no `time`, a model that depends on the system's mission time takes that.
+    """
     if time is None:
         down = lowering.lower(answers.unavailability(function, None))
         if lowering.follows_clock(down):
@@ -175,7 +184,7 @@ def _mission(lowering: Lowering, function: Component, time: Node | None) -> Node
             raise ModelError(
                 f"in the long run '{function.title}' is down for good, since a failure of it is "
                 "never found or repaired; have it tested, or give the length of its mission "
-                "with --time",
+                f"with {option('time')}",
                 function.location,
             )
     for domain in (Domain.POSITIVE, Domain.FINITE) if time is not None else ():
@@ -222,11 +231,11 @@ def sil(
     values = dict(zip(program.nodes, evaluation.outputs[:, 0].tolist(), strict=True))
     warn_of_unused(system, lowering.catalog)
 
-    def numbers(figures: Figures) -> dict[str, Any]:
+    def numbers(figures: SafetyFigures) -> dict[str, Any]:
         return {key: None if x is None else values[x] for key, x in figures._asdict().items()}
 
     found, pfd, tooth = numbers(whole), values[whole.pfd], saw_tooth(assessor, function, program)
-    notes = [*assessor.notes, *_doubts(found, program.errors(evaluation))]
+    notes = [*assessor.notes, *_warning_notes(found, program.errors(evaluation))]
     if not tooth.is_whole:
         notes.append("Its test intervals have no common period, so no peak is given")
     hour, end = units.convert(1, "h", system.time_unit), None
@@ -262,13 +271,14 @@ def sil(
     )
 
 
-def _doubts(found: dict[str, Any], errors: Sequence[float] | None) -> list[str]:
+def _warning_notes(found: dict[str, Any], errors: Sequence[float] | None) -> list[str]:
+    """Return notes on figures that may mislead, such as a simplified one that is too low."""
     pairs = {"PFDavg": ("pfd", "simplified_pfd"), "PFH": ("pfh_unannounced", "simplified_pfh")}
     notes = [
         f"The simplified {name} is not on the safe side: the exact one is "
         f"{found[exact] / found[formula]:.3g} times as high"
         for name, (exact, formula) in pairs.items()
-        if found[formula] and (found[exact] or 0) > _WORTH_A_NOTE * found[formula]
+        if found[formula] and (found[exact] or 0) > _NOTABLE_RATIO * found[formula]
     ]
     if found["pfd"] > 0.5:
         notes.append("It is down most of the time, so a low PFH means only that it seldom works")

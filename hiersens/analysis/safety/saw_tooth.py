@@ -1,4 +1,9 @@
-"""The probability of failure on demand as a curve over time, with both sides of every test."""
+"""The probability of failure on demand over time, PFD(t).
+
+It rises between proof tests and drops at each, so it looks like a saw-tooth. The curve is sampled
+on an even grid, on both sides of each breakpoint (a time at which it jumps or bends), and closely
+after each, where repairs act. It covers the mission, or else the long-run cycle.
+"""
 
 from typing import NamedTuple
 
@@ -17,14 +22,14 @@ from hiersens.hierarchy.periods import common_period, groups_in_step
 from hiersens.hierarchy.program import Program
 
 _POINTS = 401
-_MOST_DATES = 200_000
-_TEETH = 3  # At least so many are shown.
-_AFTER_A_DATE = np.geomspace(1e-4, 0.5, 9)  # Shares of a tooth, at which a repair is followed.
-_FOLLOWED_UP_TO = 300  # Teeth.
+_MOST_BREAKPOINTS = 200_000
+_TEETH = 3  # A long-run cycle with fewer teeth is shown this many times.
+_AFTER_A_BREAKPOINT = np.geomspace(1e-4, 0.5, 9)  # Sample times, as shares of a tooth.
+_FOLLOWED_UP_TO = 300  # With more teeth than this, those samples are left out.
 
 
 class SawTooth(NamedTuple):
-    """It `is_whole` if it holds every value that the curve takes."""
+    """Samples of PFD(t). `is_whole` is False if the test intervals have no common period."""
 
     times: Array
     values: Array
@@ -56,15 +61,15 @@ def saw_tooth(assessor: Assessor, function: Component, program: Program) -> SawT
     fixed = program.values_of(switches.inputs) if switches.inputs else np.empty(0)
 
     def sides(end: float) -> tuple[Array, Array]:
-        """Return the moments just before and just after each date up to `end`."""
+        """Return the moments just before and just after each breakpoint up to `end`."""
         searched = end * np.r_[1e-12, np.linspace(0, 1, 65)[1:-1], 1 + 1e-9]
-        return switches.dates(searched, fixed, _MOST_DATES)[:2]
+        return switches.dates(searched, fixed, _MOST_BREAKPOINTS)[:2]
 
     before, after = sides(span)
     if assessor.mission is None and (0 < len(before) < _TEETH or len(spans) > 1):
         before, after = sides(span := _TEETH * span)
     starts = np.r_[0, after[after < span]]
-    shares = _AFTER_A_DATE if len(starts) <= _FOLLOWED_UP_TO else _AFTER_A_DATE[:0]
+    shares = _AFTER_A_BREAKPOINT if len(starts) <= _FOLLOWED_UP_TO else _AFTER_A_BREAKPOINT[:0]
     soon = starts[:, None] + np.diff(np.r_[starts, span])[:, None] * shares
     times = np.unique(np.r_[np.linspace(0, span, _POINTS), before, starts, soon.ravel()])
     times = times[times <= span]

@@ -1,4 +1,8 @@
-"""A small model's measure and its derivatives in closed form."""
+"""A small model's measure and its derivatives in closed form.
+
+The measure's expression graph is evaluated on sympy symbols in place of numbers, and sympy
+differentiates the result. A formula is simplified only if it is short, since factoring is slow.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,11 +19,11 @@ from hiersens.errors import ModelError, suggest
 from hiersens.models.base import Value
 
 _FACTORED_UP_TO = 160  # Symbols and operations.
-_ALL_UP_TO = 8  # Parameters whose derivatives are given unasked.
+_ALL_UP_TO = 8  # With at most this many parameters, all derivatives are given by default.
 
 
 def _text(expression: sp.Expr) -> str:
-    return sp.sstr(expression).replace("**", "^")
+    return str(sp.sstr(expression)).replace("**", "^")
 
 
 @attrs.frozen(eq=False, repr=False)

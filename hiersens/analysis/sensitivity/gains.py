@@ -1,8 +1,12 @@
-"""The gains that stand beside the sensitivities of a ranking."""
+"""The columns "proposed" and "gain" of a ranking.
+
+A gain is the share by which the measure improves after a feasible change of one parameter, such as
+halving a repair time. `design.proposals` computes the gains. This file calls it on first use, and
+orders and formats what it returns.
+"""
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -14,13 +18,18 @@ from hiersens.analysis.units import Units
 from hiersens.arrays import Array
 from hiersens.models.base import Value
 from hiersens.models.system import System
+from hiersens.options import option
 
 FIELDS = tuple(attrs.fields_dict(Gain))[1:]
 
 
 @attrs.frozen(eq=False, slots=False)
 class Gains:
-    """They are worked out on first use, from the `derivatives` for a measure's free parameters."""
+    """The gains of a measure's free parameters, computed on first use.
+
+    They are estimated from the `derivatives`. With `solves_again` the model is solved with each
+    change.
+    """
 
     system: System
     measure: Value | None
@@ -46,27 +55,27 @@ class Gains:
         return changes.of(name, rows[name])
 
     def order(self, names: Sequence[str], before: Array) -> Array:
-        """Return the order of falling gain. Ties, and those with no gain, stay as `before`."""
+        """Return the order of falling gain. Equal or missing gains keep their order in `before`."""
         rows, changes, _ = self._found
         gains = changes.gain[[rows[names[place]] for place in before.tolist()]]
         return before[np.argsort(-gains, kind="stable")]
 
     def legend(self) -> str:
         _, changes, aim = self._found
-        how = "~ marks a first-order estimate; --by gain is exact"
+        how = f"~ marks a first-order estimate; {option('by', 'gain')} is exact"
         if self.solves_again:
             how = "each is solved again"
             if (~changes.exact & ~np.isnan(changes.gain)).any():
                 how += ", but ~ marks a first-order estimate"
         return f"\nGain: how far {aim} at the proposed value ({how})"
 
-    def cells(self, name: str) -> Sequence[Any]:
+    def cells(self, name: str) -> Sequence[float | None]:
         """Return the `FIELDS` of a parameter."""
         gain = self.of(name)
         return [None] * len(FIELDS) if gain is None else attrs.astuple(gain)[1:]
 
     def shown(self, name: str, units: Units) -> tuple[float | None, float | None]:
-        """Return the proposed value and the gain, for people."""
+        """Return the proposed value and the gain, as they are printed."""
         if (gain := self.of(name)) is None:
             return None, None
         percent = 100 * gain.gain + 0.0

@@ -1,4 +1,8 @@
-"""A ranking of the parameters, rolled up by the groups of leaves that use them."""
+"""Sensitivities summed over groups of components, such as all parts of one type.
+
+A group's score is Σ |(θ/Y)·dY/dθ|, for the measure Y, over the parameters θ that the group's leaves
+use. A parameter that several groups share is counted once, in a row that names them all.
+"""
 
 import functools
 from collections import defaultdict
@@ -29,8 +33,9 @@ from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.templates import unavailabilities
 from hiersens.models.base import Value
 from hiersens.models.system import System
+from hiersens.options import either
 
-_MOST_NAMED = 3  # Of the groups that share a parameter.
+_MOST_NAMED = 3  # The most groups that the name of a shared row lists.
 
 
 @attrs.frozen
@@ -103,11 +108,13 @@ def _nodes(lowering: Lowering, leaves: Sequence[Component]) -> list[list[Node]]:
     for variable, leaf in enumerate(leaves):
         if not isinstance(leaf, TiedPart):
             alone[variable] = leaf
-        elif leaf.signal < len((tie := leaf.tie.arrangement).parts):
-            alone[variable] = tie.parts[leaf.signal]
-            found[variable] += (each.lead_time for each in tie.shelves if leaf.signal in each.parts)
+        elif leaf.signal < len((dependent := leaf.tie.arrangement).parts):
+            alone[variable] = dependent.parts[leaf.signal]
+            found[variable] += (
+                each.lead_time for each in dependent.shelves if leaf.signal in each.parts
+            )
         else:
-            group = tie.standby[leaf.signal - len(tie.parts)]
+            group = dependent.standby[leaf.signal - len(dependent.parts)]
             own = (group.dormancy, group.failure_to_start, group.switch_over, group.start_repair)
             found[variable] += (node for node in own if node is not None)
     pairs = lowering.lower(unavailabilities(list(alone.values()), None))
@@ -125,7 +132,8 @@ def _users(system: System, measure: Value | None, by: str) -> dict[str, list[str
     lowering, tree, _ = component_asked(system, model, None)
     if not isinstance(tree, Tree):
         message = f"'{tree.title}' is no tree or diagram, so it has no leaves to group"
-        raise ModelError(f"{message}; leave out --group-by", tree.location)
+        remedy = either(command="leave out --group-by", python="use rank")
+        raise ModelError(f"{message}; {remedy}", tree.location)
     logic = lowering.lower(tree.logic(expand=True, idle=True))
     nodes, users = _nodes(lowering, logic.leaves), defaultdict[str, list[str]](list)
     for group, variables in grouped(lowering, tree, logic, by).items():

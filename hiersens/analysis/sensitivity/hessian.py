@@ -1,4 +1,9 @@
-"""Second derivatives: a complex step of the gradient for each parameter, all in one batch."""
+"""The second derivatives of a measure: its curvature, and the interactions of parameters.
+
+Column j of the Hessian is Im ∇Y(θ + i·h·e_j) / h for a tiny step h. This complex step subtracts
+nothing, so it keeps full precision (Squire and Trapp, "Using complex variables to estimate
+derivatives of real functions", SIAM Review, 1998). All columns are evaluated in one batch.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -14,6 +19,7 @@ from hiersens.arrays import Array
 from hiersens.errors import LimitError
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Value
+from hiersens.options import option
 
 MAX_PARAMETERS = 3000
 _STEP = 1e-20  # Relative.
@@ -134,7 +140,8 @@ class Hessian(Result):
 def second_derivatives(program: Program, names: Sequence[str]) -> Array:
     if len(names) > MAX_PARAMETERS:
         raise LimitError(
-            f"a Hessian has at most {MAX_PARAMETERS:,} parameters; name some with --parameters"
+            f"a Hessian has at most {MAX_PARAMETERS:,} parameters; "
+            f"name some with {option('parameters')}"
         )
     if not names:
         return np.zeros((0, 0))
@@ -142,7 +149,8 @@ def second_derivatives(program: Program, names: Sequence[str]) -> Array:
     steps = _STEP * np.where(np.isfinite(values) & (values != 0), abs(values), _STEP)
     slopes = program.batch(names, values[:, None] + 1j * np.diag(steps), slopes=True)[1:]
     matrix = np.where(np.isnan(slopes.real), np.nan, slopes.imag / steps)
-    return (matrix + matrix.T) / 2
+    symmetric: Array = (matrix + matrix.T) / 2
+    return symmetric
 
 
 def hessian(

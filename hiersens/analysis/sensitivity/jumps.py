@@ -1,7 +1,8 @@
-"""The jumps of a measure, of which its derivatives tell nothing.
+"""Finds the jumps (discontinuities) of a measure, which its derivatives do not show.
 
-The graph tells where there may be one. It is found where the integral of the derivatives along a
-path falls short of the measure's rise.
+Interval arithmetic on the expression graph tells which parameters may cause a jump. Along a path
+through the parameters' values, the integral of the derivatives equals the measure's change unless
+there is a jump. Bisecting the panels in which the two differ locates it.
 """
 
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ _STAIRS, _MOST_STEPS = 32, 8192
 
 
 def may_jump(program: Program, names: Sequence[str], low: Array, high: Array) -> list[int]:
-    """Return the places of the parameters that may pass a comparison or a floor in this box."""
+    """Return the indices of the `names` that may switch a comparison or a floor in this box."""
     nodes, ends = list(program.lowering.free), np.c_[program.values, program.values]
     ends[rows := program.rows_of(names)] = np.c_[low, high]
     box = dict(zip(nodes, map(tuple, ends.tolist()), strict=True))
@@ -29,8 +30,12 @@ def may_jump(program: Program, names: Sequence[str], low: Array, high: Array) ->
     return [place for place, row in enumerate(rows) if nodes[row] in jumping]
 
 
-class Path(NamedTuple):
-    """From `a` at 0 to `b` at 1. `log` flags what moves by equal ratios. `cases` has slopes."""
+class ParameterPath(NamedTuple):
+    """A path of parameter values, from `a` at s = 0 to `b` at s = 1.
+
+    The parameters flagged in `log` move geometrically, and the others linearly. `cases` must give
+    derivatives as well as the measure.
+    """
 
     cases: Cases
     a: Array
@@ -38,7 +43,7 @@ class Path(NamedTuple):
     log: Array
 
     def _at(self, s: Array) -> tuple[Array, Array]:
-        """Return the parameters and their speeds, with a column for each of `s`."""
+        """Return the parameters and their derivatives for s, with a column for each of `s`."""
         a, b, log = self.a[:, None], self.b[:, None], self.log[:, None]
         ratio = np.log(np.divide(b, a, out=np.ones_like(a), where=log))
         x = np.where(s == 1, b, np.where(log, a * np.exp(ratio * s), a + (b - a) * s))
@@ -48,15 +53,20 @@ class Path(NamedTuple):
         return np.asarray(self.cases(self._at(s)[0])[0])
 
     def integrals(self, starts: Array, width: float, points: int) -> Array:
-        """Integrate each derivative over panels, by Gauss and Legendre. A column is a panel."""
-        nodes, weights = np.polynomial.legendre.leggauss(points)
-        x, speeds = self._at((starts[:, None] + width * (nodes + 1) / 2).ravel())
+        """Integrate each derivative by Gauss-Legendre quadrature, with a column for each panel."""
+        from hiersens.calculus.piecewise.legendre import gauss
+
+        nodes, weights = gauss(points)
+        x, speeds = self._at((starts[:, None] + width * nodes).ravel())
         slopes = (self.cases(x)[1:] * speeds).reshape(len(x), len(starts), points)
-        return np.asarray(slopes @ weights * width / 2)
+        return np.asarray(slopes @ weights * width)
 
     def bisected(self, tolerance: float) -> tuple[Array, Array, float]:
-        """Halve each panel until its integrals sum to its rise. Return their totals, and the starts
-        and the width of the panels that never do. Those hold the jumps."""
+        """Halve each panel until its integrals add up to the measure's change over it.
+
+        Return each parameter's total over those panels, and the starts and the width of the panels
+        that never add up, which hold the jumps.
+        """
         parts, starts, width = np.zeros(len(self.a)), np.zeros(1), 1.0
         for _ in range(_HALVINGS):
             if not 0 < len(starts) <= _MOST_PANELS:
@@ -69,10 +79,11 @@ class Path(NamedTuple):
         return parts, starts, width
 
     def across(self, starts: Array, width: float) -> Array:
-        """Share out the rise over panels, by moving the parameters across them one at a time.
+        """Attribute the measure's change over panels with jumps, moving one parameter at a time.
 
-        Of those that pass a threshold together, it goes to the one that takes the last step. A mean
-        over shifted staircases gives each the part that it has in the move to the threshold.
+        If several parameters pass a threshold together, the whole jump goes to the one that takes
+        the last step. So the result is averaged over shifted staircase paths, which gives each
+        parameter its share of the move to the threshold.
         """
         size, count, lows, highs = len(self.a), 1, starts, starts + width
         if width == 2.0**-_HALVINGS:  # Or else the jumps are too many to be told apart.
@@ -87,13 +98,15 @@ class Path(NamedTuple):
 
 
 def jumping(cases: Cases, low: Array, high: Array, least: float) -> str | None:
-    """Return a parameter that takes the measure across a jump of more than `least`, as it moves
-    alone from its present value to its `low` or its `high`."""
+    """Return a parameter that takes the measure across a jump of more than `least`, or None.
+
+    Each parameter moves alone, from its present value to its `low` and to its `high`.
+    """
     centre = cases.program.values_named(cases.names)
     for place in may_jump(cases.program, cases.names, low, high)[:_MOST_TRIED]:
         alone = Cases(cases.system, cases.asked, [cases.names[place]], slopes=True)
         for end in (low, high):
-            path = Path(alone, centre[[place]], end[[place]], np.zeros(1, bool))
+            path = ParameterPath(alone, centre[[place]], end[[place]], np.zeros(1, bool))
             try:
                 if len(path.bisected(least)[1]):
                     return cases.names[place]

@@ -1,4 +1,9 @@
-"""The derivative of a measure for every parameter."""
+"""Ranks the parameters θ by the sensitivity of a measure Y to each.
+
+One reverse (adjoint) pass through the expression graph gives dY/dθ for all of them. The default
+order is by the scaled sensitivity, or elasticity, (θ/Y)·dY/dθ. It has no unit, so it compares rates
+with times and probabilities.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -23,6 +28,7 @@ from hiersens.errors import ModelError, suggest
 from hiersens.hierarchy.lowering import STRUCTURAL
 from hiersens.models.base import Value
 from hiersens.models.system import System
+from hiersens.options import option
 
 ORDERS = ("scaled", "unscaled", "semi", "auto", "cost", "gain")
 _NOT_SMOOTH = "the measure jumps or bends at its present value, as when two dates fall together"
@@ -88,7 +94,7 @@ class Ranking(NamedRows[Sensitivity]):
         )
 
     def _tables(self) -> list[tuple[Sequence[str], tables.Rows]]:
-        columns, rows = self._units.dressed(super()._table(), self.measure, ["value"], ["semi"])
+        columns, rows = self._units.with_units(super()._table(), self.measure, ["value"], ["semi"])
         if (gains := self._gains) is None:
             return [(columns, rows)]
         rows = [[*row, *gains.shown(row[0], self._units)] for row in rows]
@@ -134,6 +140,7 @@ def ranking_of(
     prices: Array | None = None,
     gains: Gains | None = None,
 ) -> Ranking:
+    """Scale and sort the `derivatives`. `prices` holds (dC/dθ)/C for a cost C, if there is one."""
     with np.errstate(all="ignore"):
         if not np.isfinite(value):
             derivatives = np.full_like(derivatives, np.nan)
@@ -157,12 +164,13 @@ def _is_logarithm(system: System, measure: Value | None) -> bool:
     return call is not None and call.function in _LOGARITHMS
 
 
-def _elasticities(subject: Subject, cost: Value, names: Sequence[str]) -> Array:
-    """Return (dC/dθ)/C for each name."""
+def _relative_cost_derivatives(subject: Subject, cost: Value, names: Sequence[str]) -> Array:
+    """Return (dC/dθ)/C for the cost C and each parameter θ in `names`."""
     program = one_measure(subject, cost)[2]
     value, slopes = program.gradient()
     known = dict(zip(program.names, slopes.tolist(), strict=True))
-    return np.array([known.get(name, 0.0) for name in names]) / (value or np.nan)
+    relative: Array = np.array([known.get(name, 0.0) for name in names]) / (value or np.nan)
+    return relative
 
 
 def rank(
@@ -205,10 +213,10 @@ def rank(
     if by not in ORDERS:
         raise ModelError(f"unknown ranking '{by}'; {suggest(by, ORDERS)}")
     if by == "cost" and cost is None:
-        raise ModelError("a ranking by cost needs a cost; give --cost")
+        raise ModelError(f"a ranking by cost needs a cost; give {option('cost')}")
     given = as_system(subject)
     system, name, program = request = one_measure(given, measure)
-    prices = None if cost is None else _elasticities(system, cost, program.names)
+    prices = None if cost is None else _relative_cost_derivatives(system, cost, program.names)
     value, derivatives = program.gradient()
     gains = Gains(given, measure, maximize, value, derivatives, solves_again=by == "gain")
     names, values = program.names, program.values

@@ -1,4 +1,8 @@
-"""The derivative of a measure for each submodel's result, which is read from its adjoint."""
+"""The sensitivity of a measure Y to each submodel's result R, such as its unavailability.
+
+The reverse pass computes dY/dR, the adjoint of R, on its way to the parameters, so it needs no
+further solve. The part of dY/dθ that passes through R is (dY/dR)·(dR/dθ).
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +28,10 @@ from hiersens.models.base import Value
 
 
 class SubmodelResult(NamedTuple):
-    """`sides` are its rows in the plan, with the sign 1 for itself and -1 for its complement."""
+    """One result of a submodel, with its value.
+
+    `sides` holds its rows in the plan, with the sign 1 for the result and -1 for its complement.
+    """
 
     answer: Answer
     sides: list[tuple[int, int]]
@@ -35,7 +42,10 @@ class SubmodelResult(NamedTuple):
 
 
 def submodel_results(program: Program, evaluation: Evaluation) -> Iterator[SubmodelResult]:
-    """Yield those that the outputs depend on. The program's lowering must have kept notes."""
+    """Yield the submodels' results that the outputs depend on.
+
+    The program must have been made with `notes=True`, so that its lowering has recorded them.
+    """
     row, values = program.plan.row, evaluation.values[:, 0]
     for answer in program.lowering.answers:
         nodes = list(answer.nodes) if isinstance(answer.nodes, Pair) else [answer.nodes]

@@ -1,4 +1,9 @@
-"""The Taylor series of a long-run measure in one parameter."""
+"""The Taylor series of a long-run measure in one parameter, with its radius of convergence.
+
+The expression graph is evaluated on truncated power series (`algebras.series`). Where that proves
+no radius, the radius is estimated from how fast the coefficients decay. It never reaches past the
+nearest value at which the measure jumps or bends.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,10 @@
-"""Groups of dependent parameters: from independent uniform numbers to dependent ones."""
+"""Copulas, which give uncertain parameters the rank correlations that were declared for them.
+
+A copula maps independent uniform numbers to dependent ones, which each parameter's quantile
+function then turns into values. There are two: the Gaussian and the diagonal band. A discrete
+parameter has ties, that is, samples of equal value, which share their mean rank (the mid-rank).
+Ties change the rank correlation, so the copula is then fitted numerically.
+"""
 
 import functools
 import itertools
@@ -13,12 +19,15 @@ from hiersens.arrays import Array
 from hiersens.errors import ModelError, listed, warn
 from hiersens.models.correlations import Correlation
 
-Ties = tuple[float, ...]
-_NEAR = 0.01  # By which the rank correlation that is sampled may differ from the one declared.
+Ties = tuple[float, ...]  # The probabilities of a discrete parameter's values. Else it is empty.
+_NEAR = 0.01  # How far a sampled rank correlation may be from the declared one with no warning.
 
 
-class Group:
-    """One parameter alone. A group draws `width` independent uniform numbers."""
+class CopulaGroup:
+    """Parameters that are sampled together, from `width` independent uniform numbers.
+
+    This base class serves a parameter that is correlated with no other.
+    """
 
     def __init__(self, members: Sequence[str]) -> None:
         self.members, self.width = list(members), len(members)
@@ -31,7 +40,10 @@ class Group:
 
 
 def _warn_of_ties(misses: Sequence[tuple[Sequence[str], float, Correlation]]) -> None:
-    """`misses` has pairs of names, with the rank correlation that is sampled and the declared."""
+    """Warn of the pair whose sampled rank correlation is furthest from the declared one, if far.
+
+    Each of `misses` holds two names, their sampled rank correlation, and the declaration.
+    """
     if far := [miss for miss in misses if abs(miss[1] - miss[2].rank) > _NEAR]:
         (first, second), reached, declared = max(far, key=lambda x: abs(x[1] - x[2].rank))
         warn(
@@ -43,7 +55,7 @@ def _warn_of_ties(misses: Sequence[tuple[Sequence[str], float, Correlation]]) ->
 
 
 def _rank_correlation(normal: float, first: Ties, second: Ties) -> float:
-    """Return that of two parameters whose normal scores have the correlation `normal`.
+    """Return the rank correlation of two parameters whose normal scores correlate by `normal`.
 
     A mid-rank is a sum of steps in the score. Without ties it is Φ(Z), the mean of one step at 0 in
     (Z + W)/√2. Two steps, at h and k, have the covariance of Sheppard's integral.
@@ -64,7 +76,7 @@ def _rank_correlation(normal: float, first: Ties, second: Ties) -> float:
         exponents = (products * math.sin(angle) - squares / 2) / math.cos(angle) ** 2
         total += weight * (rises @ np.exp(exponents) @ others)
     variances = mid_ranks(first).variance * mid_ranks(second).variance
-    return total * end / (4 * math.pi * math.sqrt(variances))
+    return float(total * end / (4 * math.pi * math.sqrt(variances)))
 
 
 @functools.lru_cache(maxsize=256)
@@ -77,8 +89,12 @@ def _normal_correlation(rank: float, first: Ties, second: Ties) -> float:
     return float(brentq(lambda normal: _rank_correlation(normal, first, second) - rank, 0, end))
 
 
-class _Gaussian(Group):
-    """Normal scores of correlation 2·sin(πρ/6) have the rank correlation ρ. Ties need more."""
+class _GaussianCopula(CopulaGroup):
+    """The Gaussian copula.
+
+    Normal scores with the correlation 2·sin(πρ/6) have the rank correlation ρ. For a pair with
+    ties, the correlation of the scores is solved for numerically.
+    """
 
     def __init__(self, members: Mapping[str, Ties], correlations: Sequence[Correlation]) -> None:
         super().__init__(list(members))
@@ -129,7 +145,7 @@ class _Gaussian(Group):
         )
 
     def uniforms(self, u: Array) -> Array:
-        return special.ndtr(self.root @ special.ndtri(u))
+        return np.asarray(special.ndtr(self.root @ special.ndtri(u)))
 
     def covariance(self, i: int, j: int, a: Marginal, b: Marginal) -> float:
         z, r = np.linspace(-8, 8, 401), self.matrix[i, j]
@@ -139,11 +155,13 @@ class _Gaussian(Group):
         return float(weights @ ((x - a.mean) * (y - b.mean)))
 
 
-class _DiagonalBand(Group):
-    """Each member is uniform within d of one latent variable, folded back into (0, 1).
+class _DiagonalBandCopula(CopulaGroup):
+    """The diagonal band copula.
 
-    Its correlation with the latent is d³ - 2d² + 1, which is set to √|ρ|. Where a member has
-    ties, the bands are fitted to ρ instead, with one for each kind of ties.
+    Each member is uniform within a distance d of one latent uniform variable, and is folded back
+    into (0, 1). Its correlation with the latent variable is d³ - 2d² + 1, which is set to √|ρ|. If
+    a member has ties, the widths d are fitted to ρ instead, with one for each distinct pattern of
+    ties.
     """
 
     def __init__(self, members: Mapping[str, Ties], correlations: Sequence[Correlation]) -> None:
@@ -178,7 +196,8 @@ class _DiagonalBand(Group):
 
         def reached(bands: Array) -> Array:
             means = [
-                _given(x, d) / math.sqrt(x.variance) for x, d in zip(ranks, bands, strict=True)
+                _conditional_deviation(x, d) / math.sqrt(x.variance)
+                for x, d in zip(ranks, bands, strict=True)
             ]
             return np.array([self._mean_product(means[a], means[b]) for a, b in pairs])
 
@@ -193,8 +212,10 @@ class _DiagonalBand(Group):
         return np.array([folded[0], 1 - folded[1]]) if self.opposed else folded
 
     def covariance(self, i: int, j: int, a: Marginal, b: Marginal) -> float:
-        """Given the latent, the two are independent."""
-        return self._mean_product(_given(a, self.bands[i]), _given(b, self.bands[j]))
+        """Integrate over the latent variable, given which the two members are independent."""
+        return self._mean_product(
+            _conditional_deviation(a, self.bands[i]), _conditional_deviation(b, self.bands[j])
+        )
 
     def _mean_product(self, first: Array, second: Array) -> float:
         return float(np.diff(_cells()) @ (first * second[:: -1 if self.opposed else 1]))
@@ -202,36 +223,39 @@ class _DiagonalBand(Group):
 
 @functools.cache
 def _cells() -> Array:
-    """The ends of the cells into which the latent variable is cut."""
+    """Return the edges of the cells into which the range of the latent variable is cut."""
     return np.asarray(special.ndtr(np.linspace(-7.5, 7.5, 30001)))
 
 
-def _given(marginal: Marginal, band: float) -> Array:
-    """Return, for each cell of the latent, how far a member then lies above its mean on average."""
+def _conditional_deviation(marginal: Marginal, band: float) -> Array:
+    """Return E[X | latent variable] - E[X] for a member X, in each cell."""
     ends = _cells()
     centred = marginal.quantile(u := (ends[1:] + ends[:-1]) / 2) - marginal.mean
     if band < 1e-9:
         return centred
     area, low, high = np.r_[0, np.cumsum(centred * np.diff(ends))], u - band, u + band
     below, above = (np.interp(1 - abs(1 - abs(end)), ends, area) for end in (low, high))
-    return (np.where(high > 1, 2 * area[-1] - above, above) - np.sign(low) * below) / (2 * band)
+    integral: Array = np.where(high > 1, 2 * area[-1] - above, above) - np.sign(low) * below
+    return integral / (2 * band)
 
 
 def groups(
     marginals: Mapping[str, Marginal], correlations: Sequence[Correlation], copula: str
-) -> list[Group]:
+) -> list[CopulaGroup]:
     """Split the parameters into groups that are independent of each other."""
     joined = {name: [name] for name in marginals}
     live = [c for c in correlations if c.rank and sum(name in joined for name in c.between) > 1]
     for each in live:
         merged = list(dict.fromkeys(m for name in each.between for m in joined.get(name, ())))
         joined.update(dict.fromkeys(merged, merged))
-    # A group goes by its first member.
+    # A group is keyed by its first member.
     links: dict[str, list[Correlation]] = {members[0]: [] for members in joined.values()}
     for each in live:
         links[next(joined[name][0] for name in each.between if name in joined)].append(each)
-    kind = _Gaussian if copula == "gaussian" else _DiagonalBand
+    kind = _GaussianCopula if copula == "gaussian" else _DiagonalBandCopula
     return [
-        kind({name: marginals[name].ties for name in joined[first]}, own) if own else Group([first])
+        kind({name: marginals[name].ties for name in joined[first]}, own)
+        if own
+        else CopulaGroup([first])
         for first, own in links.items()
     ]

@@ -1,4 +1,9 @@
-"""The distributions of parameters, as numbers."""
+"""The marginal distribution of an uncertain parameter: uniform, lognormal, beta and so on.
+
+Each class gives the mean, the variance and the quantile function, by which uniform numbers become
+samples. A continuous one also gives its Stein kernel, with which `screen` bounds Sobol indices. The
+error factor of a lognormal is the ratio of its 95% quantile to its median.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,22 +19,25 @@ from hiersens.arrays import Array
 class Marginal(ABC):
     mean: float
     variance: float
-    has_power_tails = True  # Whether a power of it can lack a moment, by the shape of its ends.
+    has_power_tails = True  # Whether a power of the variable, such as 1/X, can lack a moment.
 
     @abstractmethod
     def quantile(self, u: Array) -> Array: ...
 
     def kernel(self, x: Array) -> Array:
-        """Stein's τ(x) = E[μ - X; X < x] / density. For any g, Var g(X) ≤ E[τ·g'²]."""
+        """Return the Stein kernel τ(x) = E[μ - X; X < x] / density(x), or NaN if there is none.
+
+        For any smooth g, Var g(X) ≤ E[τ(X)·g'(X)²].
+        """
         return np.full_like(x, np.nan)
 
     @property
     def ties(self) -> tuple[float, ...]:
-        """The probability of each of its values in rising order, if it has just a few."""
+        """The probabilities of its values, from the lowest up. Empty unless it is discrete."""
         return ()
 
 
-class _Triangular(Marginal):
+class _TriangularMarginal(Marginal):
     def __init__(self, a: float, mode: float, b: float) -> None:
         self.a, self.mode, self.b, self.mean = a, mode, b, (a + mode + b) / 3
         self.variance = ((b - a) ** 2 - (mode - a) * (b - mode)) / 18
@@ -41,10 +49,11 @@ class _Triangular(Marginal):
 
     def kernel(self, x: Array) -> Array:
         end = np.where(x < self.mode, self.a, self.b)
-        return (x - end) * (self.mean - end) / 2 - (x - end) ** 2 / 3
+        kernel: Array = (x - end) * (self.mean - end) / 2 - (x - end) ** 2 / 3
+        return kernel
 
 
-class _Uniform(Marginal):
+class _UniformMarginal(Marginal):
     def __init__(self, a: float, b: float) -> None:
         self.a, self.b, self.mean, self.variance = a, b, (a + b) / 2, (b - a) ** 2 / 12
 
@@ -55,7 +64,7 @@ class _Uniform(Marginal):
         return (x - self.a) * (self.b - x) / 2
 
 
-class _LogUniform(Marginal):
+class _LogUniformMarginal(Marginal):
     def __init__(self, a: float, b: float) -> None:
         self.a, self.span = a, math.log(b / a)
         self.mean = (b - a) / self.span
@@ -68,20 +77,21 @@ class _LogUniform(Marginal):
         return x * (self.mean * np.log(x / self.a) - (x - self.a))
 
 
-class _Normal(Marginal):
+class _NormalMarginal(Marginal):
     has_power_tails = False
 
     def __init__(self, mean: float, sd: float) -> None:
         self.mean, self.sd, self.variance = mean, sd, sd * sd
 
     def quantile(self, u: Array) -> Array:
-        return self.mean + self.sd * special.ndtri(u)
+        values: Array = self.mean + self.sd * special.ndtri(u)
+        return values
 
     def kernel(self, x: Array) -> Array:
         return np.full_like(x, self.variance)
 
 
-class _Lognormal(Marginal):
+class _LognormalMarginal(Marginal):
     has_power_tails = False
 
     def __init__(self, mean: float, error_factor: float) -> None:
@@ -89,39 +99,46 @@ class _Lognormal(Marginal):
         self.variance = mean * mean * math.expm1(min(self.sigma**2, 700))
 
     def quantile(self, u: Array) -> Array:
-        return self.mean * np.exp(self.sigma * (special.ndtri(u) - self.sigma / 2))
+        values: Array = self.mean * np.exp(self.sigma * (special.ndtri(u) - self.sigma / 2))
+        return values
 
     def kernel(self, x: Array) -> Array:
         z = np.log(x / self.mean) / self.sigma + self.sigma / 2
         between = special.ndtr(z) - special.ndtr(z - self.sigma)
-        return self.mean * between * x * self.sigma * math.sqrt(2 * math.pi) * np.exp(z * z / 2)
+        kernel: Array = (
+            self.mean * between * x * self.sigma * math.sqrt(2 * math.pi) * np.exp(z * z / 2)
+        )
+        return kernel
 
 
-class _Gamma(Marginal):
+class _GammaMarginal(Marginal):
     def __init__(self, shape: float, scale: float) -> None:
         self.shape, self.scale = shape, scale
         self.mean, self.variance = shape * scale, shape * scale * scale
 
     def quantile(self, u: Array) -> Array:
-        return self.scale * special.gammaincinv(self.shape, u)
+        values: Array = self.scale * special.gammaincinv(self.shape, u)
+        return values
 
     def kernel(self, x: Array) -> Array:
         return self.scale * x
 
 
-class _Beta(Marginal):
+class _BetaMarginal(Marginal):
     def __init__(self, a: float, b: float) -> None:
         self.a, self.b, self.mean = a, b, a / (a + b)
         self.variance = a * b / ((a + b) ** 2 * (a + b + 1))
 
     def quantile(self, u: Array) -> Array:
-        return special.betaincinv(self.a, self.b, u)
+        values: Array = special.betaincinv(self.a, self.b, u)
+        return values
 
     def kernel(self, x: Array) -> Array:
-        return x * (1 - x) / (self.a + self.b)
+        kernel: Array = x * (1 - x) / (self.a + self.b)
+        return kernel
 
 
-class _Discrete(Marginal):
+class _DiscreteMarginal(Marginal):
     def __init__(self, *pairs: float) -> None:
         self.values, weights = np.array(sorted(zip(pairs[::2], pairs[1::2], strict=True))).T
         self.shares = weights / weights.sum()
@@ -129,7 +146,8 @@ class _Discrete(Marginal):
         self.variance = self.shares @ (self.values - self.mean) ** 2
 
     def quantile(self, u: Array) -> Array:
-        return self.values[self.shares.cumsum()[:-1].searchsorted(u)]
+        values: Array = self.values[self.shares.cumsum()[:-1].searchsorted(u)]
+        return values
 
     @property
     def ties(self) -> tuple[float, ...]:
@@ -138,20 +156,20 @@ class _Discrete(Marginal):
 
 
 def mid_ranks(ties: Sequence[float]) -> Marginal:
-    """The distribution of a parameter's rank, from 0 to 1. Equal values share their mean rank."""
+    """Return the distribution of a parameter's rank, in (0, 1). Ties share their mean rank."""
     if not ties:
-        return _Uniform(0, 1)
+        return _UniformMarginal(0, 1)
     middles = np.cumsum(ties) - np.array(ties) / 2
-    return _Discrete(*np.c_[middles, ties].ravel())
+    return _DiscreteMarginal(*np.c_[middles, ties].ravel())
 
 
 MARGINALS: dict[str, type[Marginal]] = {
-    "uniform": _Uniform,
-    "loguniform": _LogUniform,
-    "normal": _Normal,
-    "lognormal": _Lognormal,
-    "gamma": _Gamma,
-    "beta": _Beta,
-    "triangular": _Triangular,
-    "discrete": _Discrete,
+    "uniform": _UniformMarginal,
+    "loguniform": _LogUniformMarginal,
+    "normal": _NormalMarginal,
+    "lognormal": _LognormalMarginal,
+    "gamma": _GammaMarginal,
+    "beta": _BetaMarginal,
+    "triangular": _TriangularMarginal,
+    "discrete": _DiscreteMarginal,
 }

@@ -1,4 +1,10 @@
-"""How sure the answer is: by sampling, and by expansion about the means."""
+"""Propagation of the uncertainty of parameters to a measure Y.
+
+`uncertainty` samples the parameters. It gives Y's mean, standard deviation and quantiles, with
+standard errors from independent replicates, and each parameter's correlation with Y. `propagate`
+expands Y in a Taylor series instead (the delta method). To first order Var Y = gᵀCg, where g is Y's
+gradient and C is the parameters' covariance.
+"""
 
 import functools
 import math
@@ -71,23 +77,27 @@ def _propagated(program: Program, names: Sequence[str], covariance: Covariance) 
     value, *slopes = program.batch(names, program.values_named(names)[:, None], slopes=True)[:, 0]
     with np.errstate(all="ignore"):
         variance = covariance.variance_along(np.array(slopes))
-        bent = np.full((1, 1), np.nan)
+        curvature = np.full((1, 1), np.nan)
         if len(names) <= _SECOND_ORDER_UP_TO and np.isfinite(variance):
-            bent = second_derivatives(program, names) @ covariance.dense(len(names))
-        spread = np.sqrt(np.maximum([variance, variance + (bent * bent.T).sum() / 2], 0))
-        first, second = cells(np.c_[[value, value + bent.trace() / 2], spread])
+            curvature = second_derivatives(program, names) @ covariance.dense(len(names))
+        spread = np.sqrt(np.maximum([variance, variance + (curvature * curvature.T).sum() / 2], 0))
+        first, second = cells(np.c_[[value, value + curvature.trace() / 2], spread])
     return Propagation(Moments(*first), Moments(*second))
 
 
 def _jumping(cases: Cases, ends: Array, expanded: Propagation) -> str | None:
-    """Return a parameter with a jump between its `ends` that matters beside the deviation."""
+    """Return a parameter that takes the measure across a jump between its `ends`, or None.
+
+    Only a jump above about a tenth of the first-order standard deviation counts.
+    """
     if (std := expanded.first_order.std) is None:
         return None
     least = 0.1 * std + 1e-6 * abs(expanded.first_order.mean or 0)
     return jumping(cases, ends[:, 0], ends[:, 1], least)
 
 
-def _checked(cases: Cases, covariance: Covariance, ends: Array) -> Propagation:
+def _checked_expansion(cases: Cases, covariance: Covariance, ends: Array) -> Propagation:
+    """Return the moments by Taylor expansion, and warn if a jump makes them useless."""
     expanded = _propagated(cases.program, cases.names, covariance)
     if name := _jumping(cases, ends, expanded):
         warn(
@@ -126,7 +136,7 @@ def propagate(
     """
     if covariance is None and not parameters:
         inputs = Uncertain(subject, measure)
-        return _checked(inputs.cases, inputs.covariance(), inputs.ranges())
+        return _checked_expansion(inputs.cases, inputs.covariance(), inputs.ranges())
     (system, _, program), matrix = one_measure(subject, measure), np.array(covariance, dtype=float)
     require_free(program, parameters := as_names(parameters))
     valid = matrix.shape == (len(parameters),) * 2 and np.allclose(matrix, matrix.T, atol=0)
@@ -138,7 +148,7 @@ def propagate(
     reach = np.sqrt(abs(matrix.diagonal()))[:, None] * [-3, 3]
     ends = program.values_named(parameters)[:, None] + reach
     cases = Cases(system, as_asked(measure), parameters)
-    return _checked(cases, Covariance(rows, columns, matrix.ravel()), ends)
+    return _checked_expansion(cases, Covariance(rows, columns, matrix.ravel()), ends)
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -183,7 +193,7 @@ class Uncertainty(Result):
 
     def _estimates(self) -> tuple[Sequence[str], tables.Rows]:
         first, second, errors = self.first_order, self.second_order, self.errors
-        rows: list[tuple] = [
+        rows: list[tuple[str | float | None, ...]] = [
             ("mean", self.mean, errors["mean"], first.mean, second.mean),
             ("std", self.std, errors["std"], first.std, second.std),
             *(
@@ -218,7 +228,7 @@ class Uncertainty(Result):
 
 
 def _ranks(x: Array) -> Array:
-    """Centred, and of length 1. Ties share their mean rank."""
+    """Return the ranks of `x`, centred and scaled to length 1. Ties share their mean rank."""
     order = np.argsort(x)
     ranked, ranks = x[order], np.empty(len(x))
     if (new := ranked[1:] != ranked[:-1]).all():
@@ -233,11 +243,15 @@ def _standardised(x: Array) -> Array:
     with np.errstate(all="ignore"):
         x = x - x.mean()
         x /= abs(x).max()
-        return x / np.sqrt(np.square(x).sum())
+        unit: Array = x / np.sqrt(np.square(x).sum())
+        return unit
 
 
 def _regression(x: Array, pearson: Array, independent: bool) -> Array:
-    """Solve (xxᵀ)β = pearson, for standardised rows. It is NaN where they are nearly dependent."""
+    """Return the standardised regression coefficients β, from (xxᵀ)β = pearson.
+
+    The rows of `x` are standardised. The result is NaN if they are nearly linearly dependent.
+    """
     (size, samples), undefined = x.shape, np.full_like(pearson, np.nan)
     if size >= samples or not np.isfinite(pearson).all():  # Centring costs one sample.
         return undefined
@@ -262,7 +276,10 @@ def _regression(x: Array, pearson: Array, independent: bool) -> Array:
 def _associations(
     x: Array, y: Array, independent: bool, workers: Workers
 ) -> tuple[Array, float | None]:
-    """Return Spearman's, Pearson's and the regression's coefficients, and its R². This spends x."""
+    """Return Spearman's, Pearson's and the regression's coefficients, and the regression's R².
+
+    To save memory, `x` is standardised in place.
+    """
     ranked, y = _ranks(y), _standardised(y)
 
     def one(row: Array) -> tuple[float, float]:
@@ -271,7 +288,8 @@ def _associations(
 
     spearman, pearson = np.array(on_threads(one, list(x), workers)).T
     src = _regression(x, pearson, independent)
-    return np.array([spearman, pearson, src]), cells(src @ pearson)  # type: ignore[return-value]
+    (r_squared,) = cells(np.array([src @ pearson]))
+    return np.array([spearman, pearson, src]), r_squared
 
 
 def uncertainty(
@@ -327,7 +345,8 @@ def uncertainty(
         )
     tail = check_tail(inputs, x, y, order=1)
     with np.errstate(invalid="ignore"):
-        # Strata can give every replicate the same count beyond a jump, where a few should differ.
+        # With stratified samples, every replicate can have the same count beyond a jump. Their
+        # scatter then understates the error, so allow for a few samples on the wrong side.
         miscount = _MISCOUNT * np.diff(np.sort(y)).max() / samples
     errors[0] = max(errors[0], tail.least_error(samples, len(parts)), miscount)
     errors[-1] = max(errors[-1], _MISCOUNT / samples * (0 < share < 1))

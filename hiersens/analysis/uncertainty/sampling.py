@@ -1,4 +1,10 @@
-"""The uncertain parameters of a measure, and seeded samples of them."""
+"""Finds the uncertain parameters of a measure, and draws seeded samples of them.
+
+A sample is plain random, scrambled Sobol points, or a Latin hypercube (McKay, Beckman and Conover,
+"A comparison of three methods for selecting values of input variables in the analysis of output
+from a computer code", Technometrics, 1979). It is drawn as independent replicates, whose scatter
+gives the standard error of any statistic.
+"""
 
 import itertools
 import warnings
@@ -19,6 +25,7 @@ from hiersens.errors import LimitError, ModelError, listed, suggest
 from hiersens.models.base import Parameter, Value
 from hiersens.models.distributions import check_arguments
 from hiersens.models.system import System
+from hiersens.options import either
 
 METHODS = ("lhs", "random", "sobol")
 REPLICATES = 16  # Independent parts of a sample, whose scatter gives its error.
@@ -44,14 +51,14 @@ def _marginals(system: System, parameters: Sequence[Parameter]) -> list[Marginal
 
 
 class Covariance(NamedTuple):
-    """A matrix by its entries, since most pairs of parameters are independent."""
+    """A covariance matrix in sparse form, since most pairs of parameters are independent."""
 
     rows: Array
     columns: Array
     entries: Array
 
     def variance_along(self, slopes: Array) -> float:
-        """Return gᵀCg."""
+        """Return gᵀCg, for the gradient g in `slopes`."""
         return float((slopes[self.rows] * self.entries) @ slopes[self.columns])
 
     def dense(self, size: int) -> Array:
@@ -61,7 +68,11 @@ class Covariance(NamedTuple):
 
 
 class Uncertain:
-    """The parameters that have a distribution and reach the measure. `cases` is at their means."""
+    """The parameters that have a distribution, and on which the measure depends.
+
+    `cases` evaluates the measure. Its system has the parameters at their means, or at their medians
+    if the model is not valid at the means.
+    """
 
     def __init__(self, subject: Subject, measure: Value | None) -> None:
         system, self.measure, program = self.request = one_measure(subject, measure)
@@ -80,7 +91,8 @@ class Uncertain:
         if not (names := [name for name in marginals if name in reaching]):
             raise ModelError(
                 f"no parameter of '{self.measure}' has a distribution; give one in the file, as in "
-                'x: {distribution: "lognormal(1e-4, 3)"}, or with --distribution'
+                'x: {distribution: "lognormal(1e-4, 3)"}, or with '
+                + either(command="--distribution", python="System.with_distributions")
             )
         self.groups = copulas.groups(
             {name: marginals[name] for name in names}, system.correlations, system.copula
@@ -102,7 +114,7 @@ class Uncertain:
         return Covariance(*map(np.array, zip(*entries, strict=True)))
 
     def ranges(self) -> Array:
-        """Return, for each parameter, the ends between which it lies 998 times in 1,000."""
+        """Return the 0.1% and 99.9% quantiles of each parameter."""
         return np.array([m.quantile(np.array([0.001, 0.999])) for m in self.marginals])
 
     def values(self, u: Array) -> Array:
@@ -122,7 +134,7 @@ class Uncertain:
         self, samples: int, method: str, seed: int, workers: Workers
     ) -> tuple[Array, list[slice]]:
         """Return the parameters' values, and the columns of each replicate."""
-        admit(samples, self.width, seed)
+        check_sample_size(samples, self.width, seed)
         if method not in METHODS:
             raise ModelError(f"unknown method '{method}'; {suggest(method, METHODS)}")
         count = min(REPLICATES, samples // 2)
@@ -153,7 +165,8 @@ class Uncertain:
             ) from None
 
 
-def admit(samples: int, width: int, seed: int) -> None:
+def check_sample_size(samples: int, width: int, seed: int) -> None:
+    """Refuse a sample that is too small or too large, and a negative seed."""
     if samples < 4 or seed < 0:
         raise ModelError("there must be at least 4 samples, and the seed at least 0")
     if samples * width > MAX_VALUES:
@@ -163,11 +176,13 @@ def admit(samples: int, width: int, seed: int) -> None:
 
 
 def uniforms(method: str, width: int, count: int, key: tuple[int, int]) -> Array:
+    """Return `count` points in the unit cube of dimension `width`, as columns, seeded by `key`."""
     rng = np.random.default_rng(key)
     if method == "sobol":
         from scipy.stats import qmc
 
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # Not a power of 2.
-            return qmc.Sobol(width, bits=52, seed=rng).random(count).T
+            points: Array = qmc.Sobol(width, bits=52, seed=rng).random(count).T
+            return points
     u = rng.random((width, count))
     return u if method == "random" else (np.array([rng.permutation(count) for _ in u]) + u) / count

@@ -1,4 +1,11 @@
-"""Which uncertain parameters the variance of a measure comes from."""
+"""Variance-based (global) sensitivity analysis of a measure Y.
+
+The first-order Sobol index of a parameter θ is Var E[Y | θ] / Var Y. Its total index also counts
+all its interactions. `sobol` estimates both, as in Saltelli et al., "Variance based sensitivity
+analysis of model output. Design and estimator for the total sensitivity index", Computer Physics
+Communications, 2010. `screen` bounds the total indices from gradients, which is cheaper for many
+parameters.
+"""
 
 from typing import Any, ClassVar
 
@@ -10,14 +17,19 @@ from hiersens.analysis.request import Subject
 from hiersens.analysis.results import NamedRows, Row, falling
 from hiersens.analysis.sensitivity.jumps import may_jump
 from hiersens.analysis.uncertainty.long_tails import check_tail
-from hiersens.analysis.uncertainty.sampling import REPLICATES, Uncertain, admit, uniforms
+from hiersens.analysis.uncertainty.sampling import (
+    REPLICATES,
+    Uncertain,
+    check_sample_size,
+    uniforms,
+)
 from hiersens.analysis.workers import Workers
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, listed
 from hiersens.models.base import Value
 
-_STUDENT = 2.131  # For 95% from 16 replicates.
-_TRIAL = 256  # Samples on which bounds are tried.
+_STUDENT = 2.131  # Student's t for a 95% interval from 16 replicates.
+_TRIAL = 256  # The samples on which the bounds are tested for hidden jumps.
 
 
 @attrs.frozen
@@ -57,7 +69,7 @@ class Screened:
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
-class _OfVariance(NamedRows[Row]):
+class _VarianceRows(NamedRows[Row]):
     measure: str
     samples: int
     seed: int
@@ -77,12 +89,12 @@ class _OfVariance(NamedRows[Row]):
         }
 
 
-class _OfScreened(_OfVariance[Screened]):
+class _ScreenedRows(_VarianceRows[Screened]):
     pass
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
-class SobolIndices(_OfVariance[SobolIndex]):
+class SobolIndices(_VarianceRows[SobolIndex]):
     """`SobolIndex` rows, by falling total index. Take one by place or by name.
 
     Attributes:
@@ -94,9 +106,9 @@ class SobolIndices(_OfVariance[SobolIndex]):
     _row: ClassVar[type] = SobolIndex
 
 
-# Programs may rely on its being a SobolIndices; the first base gives its rows their own type.
+# Users' code may rely on this being a SobolIndices. The first base gives its rows their own type.
 @attrs.frozen(eq=False, repr=False, slots=False)
-class Screening(_OfScreened, SobolIndices):
+class Screening(_ScreenedRows, SobolIndices):
     """`Screened` rows, by falling bound. Take one by place or by name.
 
     Attributes:
@@ -141,8 +153,8 @@ def sobol(
 
     inputs = Uncertain(subject, measure)
     count, rows = 1 << (max(samples, 4 * REPLICATES) - 1).bit_length(), len(inputs.groups)
-    admit(samples, 1, seed)
-    admit(count // REPLICATES * (rows + 2), inputs.width, seed)
+    check_sample_size(samples, 1, seed)
+    check_sample_size(count // REPLICATES * (rows + 2), inputs.width, seed)
     owner = np.repeat(np.arange(rows), [len(group.members) for group in inputs.groups])
     parts = []
     for k in range(REPLICATES):
@@ -150,7 +162,7 @@ def sobol(
         a, b = inputs.values(u[::2]), inputs.values(u[1::2])
         parts.append([a, b])
     a, b = np.concatenate(parts, axis=2)
-    # The parameters that are taken from B: none, all, and then those of each row.
+    # The parameters taken from sample B in place of A: none, all, and then each group in turn.
     swaps = [owner < 0, owner >= 0, *(owner == row for row in range(rows))]
     y: list[Array] = []
     at_once = max(1, 20_000_000 // a.size)
@@ -166,7 +178,7 @@ def sobol(
         if not (np.isfinite(f).all() and f[:2].std()):
             return np.full((2, rows), np.nan)
         f = (f - f[:2].mean()) / f[:2].std()
-        # SciPy fails on a single row, so the swap of all, which is B, leads as one more.
+        # SciPy fails on a single parameter, so sample B is passed as an extra first one.
         found = sobol_indices(func={"f_A": f[:1], "f_B": f[1:2], "f_AB": f[1:, None]}, n=f.shape[1])
         return np.array([found.first_order, found.total_order])[:, 1:]
 
@@ -207,10 +219,10 @@ def screen(
     [('travel', 0.6), ('parts', 0.4)]
     """
     inputs = Uncertain(subject, measure)
-    if tied := [group for group in inputs.groups if group.members[1:]]:
+    if correlated := [group for group in inputs.groups if group.members[1:]]:
         raise ModelError(
             "screening needs independent parameters, "
-            f"and {listed(tied[0].members)} are correlated; use sobol"
+            f"and {listed(correlated[0].members)} are correlated; use sobol"
         )
     x, parts = inputs.sample(max(samples, 2 * REPLICATES), "lhs", seed, workers)
     y, *slopes = inputs.evaluate(x, workers, slopes=True)
@@ -231,9 +243,13 @@ def screen(
 def _allow_for_jumps(
     inputs: Uncertain, x: Array, y: Array, terms: Array, seed: int, workers: Workers
 ) -> None:
-    """The means of `terms` bound the parameters' total variances only where the measure `y` is
-    continuous. Replace those of a parameter that has more by Jansen's terms, (y - y')²/2, where y'
-    has that parameter drawn again."""
+    """Correct `terms` in place for the parameters that take the measure `y` across a jump.
+
+    The mean of a row of `terms` bounds a parameter's total variance only if `y` is continuous.
+    Where that variance is larger, the row is replaced by the terms (y - y')²/2, in which y' has
+    that parameter drawn again (Jansen, "Analysis of variance designs for model output", Computer
+    Physics Communications, 1999).
+    """
     order = np.random.default_rng((seed, REPLICATES)).permutation(len(y))
 
     def jansen(rows: list[int], count: int) -> Array:

@@ -1,40 +1,52 @@
-"""The best design within a budget, the cheapest that meets a target, and the front of them all."""
+"""Finds the best design within a budget, the cheapest that meets a target, or the Pareto front.
+
+The front holds the designs that no other beats in both cost and measure. This file runs the search,
+says whether its result is proven optimal, and explains why where no design meets the goal.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import attrs
 
-from hiersens.analysis.design.optimization.problem import Goal, Problem
+from hiersens.analysis.design.optimization.problem import Goal, OptimizationProblem
 from hiersens.analysis.design.optimization.results import CostFront, Design, Optimum
 from hiersens.analysis.design.optimization.search import (
-    Finding,
+    SearchFinding,
     combinations_of,
     sampled_front,
     search,
 )
-from hiersens.analysis.design.optimization.trials import MoreWhole, Trial, Trials, best_of, front_of
+from hiersens.analysis.design.optimization.trials import (
+    MoreIntegerParameters,
+    Trial,
+    Trials,
+    best_of,
+    front_of,
+)
 from hiersens.analysis.request import Subject, as_names
 from hiersens.analysis.results import public_fields
 from hiersens.errors import HiersensError, LimitError, ModelError, listed, warn
 from hiersens.models.base import Quantity, Value
+from hiersens.options import either, option
 
 MAX_DESIGNS = 5000
-MAX_MIXED_DESIGNS = 200  # Each of these takes a search of its own.
+MAX_MIXED_DESIGNS = 200  # With continuous parameters, each design needs its own optimisation.
 
 
-class _Choice(NamedTuple):
+class _ChosenDesigns(NamedTuple):
     optimum: Optimum
     front: Sequence[Design]
-    problem: Problem
+    problem: OptimizationProblem
 
 
-def _with(problem: Problem, combination: Sequence[int]) -> str:
+def _design_prefix(problem: OptimizationProblem, combination: Sequence[int]) -> str:
+    """Return a prefix for a message, such as "with n = 3, "."""
     values = (f"{name} = {x}" for name, x in zip(problem.axes, combination, strict=True))
     return f"with {listed(values)}, " * bool(combination)
 
 
-def _failure(trials: Trials, goal: Goal, finding: Finding) -> HiersensError:
+def _failure(trials: Trials, goal: Goal, finding: SearchFinding) -> HiersensError:
     """Say why no design meets the goal."""
     if goal.budget is not None and finding.proof and trials.problem.axes:
         nearest = best_of(goal.cheapest(), search(trials, goal.cheapest()).trials)
@@ -43,11 +55,13 @@ def _failure(trials: Trials, goal: Goal, finding: Finding) -> HiersensError:
     if failures := trials.unsolved or ({} if nearest else trials.invalid):
         combination, error = next(iter(failures.items()))
         trials.warn_of([combination])
-        return type(error)(_with(trials.problem, combination) + error.message, error.location)
+        return type(error)(
+            _design_prefix(trials.problem, combination) + error.message, error.location
+        )
     if nearest is None or not finding.proof:
         return LimitError(
             f"none of the {len(trials.tried):,} designs that were tried meets the budget or the "
-            "target; ease it, narrow the ranges, or raise --max-designs"
+            f"target; ease it, narrow the ranges, or raise {option('max_designs')}"
         )
     what = (
         f"the budget {goal.budget:g}: the least cost is {nearest.cost:.7g}"
@@ -57,8 +71,8 @@ def _failure(trials: Trials, goal: Goal, finding: Finding) -> HiersensError:
     return ModelError(f"no values within the ranges meet {what}; ease it, or widen the ranges")
 
 
-def _doubt(trials: Trials, finding: Finding) -> str:
-    """Return why the finding is no proof, or else nothing."""
+def _why_unproven(trials: Trials, finding: SearchFinding) -> str:
+    """Return why the best design found is not proven optimal, or "" if it is."""
     local, held = (
         list(dict.fromkeys(name for names in each for name in names))
         for each in zip(*((trial.local, trial.held) for trial in finding.trials), strict=True)
@@ -72,26 +86,30 @@ def _doubt(trials: Trials, finding: Finding) -> str:
     return f"the optimum in {listed(local, 4)} is local" if local else ""
 
 
-def _told(trials: Trials, chosen: Sequence[Trial]) -> None:
+def _give_warnings(trials: Trials, chosen: Sequence[Trial]) -> None:
     """Give the warnings of the designs that were chosen, and of those that had to be left out."""
     trials.warn_of(trial.combination for trial in chosen)
-    trials.problem.doubt_held(list(dict.fromkeys(name for trial in chosen for name in trial.held)))
+    trials.problem.warn_of_held(
+        list(dict.fromkeys(name for trial in chosen for name in trial.held))
+    )
     for combination, error in list(trials.unsolved.items())[:1]:
         warn(
             f"{len(trials.unsolved):,} of the designs could not be solved, and were left out: "
-            f"{_with(trials.problem, combination)}{error.message}",
+            f"{_design_prefix(trials.problem, combination)}{error.message}",
             error.location,
         )
 
 
-def _chosen(problem: Problem, goal: Goal, limit: int | None, whole_front: bool) -> _Choice:
+def _chosen(
+    problem: OptimizationProblem, goal: Goal, limit: int | None, whole_front: bool
+) -> _ChosenDesigns:
     if goal.target is not None and not problem.has_cost:
         raise ModelError(
-            "the cheapest design that meets a target needs a cost; give --cost, or leave out the "
-            "target to find the best within the ranges"
+            f"the cheapest design that meets a target needs a cost; give {option('cost')}, "
+            "or leave out the target to find the best within the ranges"
         )
     if limit is not None and limit < 1:
-        raise ModelError("--max-designs must be at least 1")
+        raise ModelError(f"{option('max_designs')} must be at least 1")
     reaching = problem.present.outcome.reaching() | problem.present.price.reaching()
     is_mixed = not reaching.isdisjoint(problem.smooth)
     trials = Trials(problem, limit or (MAX_MIXED_DESIGNS if is_mixed else MAX_DESIGNS))
@@ -102,27 +120,36 @@ def _chosen(problem: Problem, goal: Goal, limit: int | None, whole_front: bool) 
     if whole_front:
         is_curve = any(trial.local for trial in finding.trials)
         front = sampled_front(trials, goal) if is_curve else front_of(finding.trials)
-    _told(trials, front)
-    doubt, failed = _doubt(trials, finding), len(trials.invalid) + len(trials.unsolved)
+    _give_warnings(trials, front)
+    why_unproven, failed = (
+        _why_unproven(trials, finding),
+        len(trials.invalid) + len(trials.unsolved),
+    )
     optimum = attrs.evolve(
         problem.optimum(dict(best.parameters), best.value, best.cost),
-        proven=not doubt,
-        reason=doubt or finding.proof,
+        proven=not why_unproven,
+        reason=why_unproven or finding.proof,
         combinations=combinations_of(trials),
         solved=len(trials.tried) - failed,
         invalid=max(finding.invalid, len(trials.invalid)),
         unsolved=len(trials.unsolved),
     )
-    return _Choice(optimum, [Design(t.cost, t.value, t.parameters) for t in front], problem)
+    return _ChosenDesigns(optimum, [Design(t.cost, t.value, t.parameters) for t in front], problem)
 
 
-def _with_all_whole(choose: Callable[[list[str]], _Choice], whole: Collection[str]) -> _Choice:
-    """With no copy of a submodel, its own counts shape nothing. Begin again when they show."""
+def _with_all_whole(
+    choose: Callable[[list[str]], _ChosenDesigns], whole: Collection[str]
+) -> _ChosenDesigns:
+    """Run `choose`, and start again whenever it meets further integer parameters.
+
+    A count inside a submodel shapes nothing while there is no copy of that submodel, so it may show
+    only during the search.
+    """
     names = as_names(whole)
     while True:
         try:
             return choose(names)
-        except MoreWhole as more:
+        except MoreIntegerParameters as more:
             names += more.names
 
 
@@ -172,8 +199,8 @@ def optimize(
     ({'n': 4}, True, 1)
     """
 
-    def choose(names: list[str]) -> _Choice:
-        problem = Problem(subject, measure, cost, names)
+    def choose(names: list[str]) -> _ChosenDesigns:
+        problem = OptimizationProblem(subject, measure, cost, names)
         goal = problem.goal(budget, maximize, at_most, at_least)
         return _chosen(problem, goal, max_designs, whole_front=False)
 
@@ -217,10 +244,11 @@ def cost_front(
     [(50.0, 0.1), (100.0, 0.01), (150.0, 0.001)]
     """
     if cost is None:
-        raise ModelError("a front needs a cost; give --cost, or leave out --front")
+        other = either(command="leave out --front", python="use optimize")
+        raise ModelError(f"a front needs a cost; give {option('cost')}, or {other}")
 
-    def choose(names: list[str]) -> _Choice:
-        problem = Problem(subject, measure, cost, names)
+    def choose(names: list[str]) -> _ChosenDesigns:
+        problem = OptimizationProblem(subject, measure, cost, names)
         goal = problem.goal(budget, maximize, at_most, at_least)
         return _chosen(problem, goal, max_designs, whole_front=True)
 

@@ -1,4 +1,10 @@
-"""The best values of the continuous parameters, for one structure. The optimum is local."""
+"""Optimises the continuous parameters of one structure. The optimum is local.
+
+The method is SciPy's SLSQP with exact gradients, from several starts (Kraft, "A software package
+for sequential quadratic programming", report DFVLR-FB 88-28, 1988). A result is refined by solving
+the Karush-Kuhn-Tucker (KKT) conditions, and counts as converged only if it meets them. Throughout,
+f is the objective, g ≤ bound the constraint, and z a point of the unit box.
+"""
 
 import math
 import warnings
@@ -7,22 +13,23 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hiersens import progress
-from hiersens.analysis.design.optimization.problem import Goal, Variant
+from hiersens.analysis.design.optimization.problem import DesignVariant, Goal
 from hiersens.arrays import Array
 from hiersens.errors import SolveError, warn
 from hiersens.hierarchy.program import Program
+from hiersens.options import either
 
-_STATIONARY = 1e-6  # Of the gradient: what may be left of it along the constraints.
-_NO_GAIN = 1e-8  # Of a scaled value.
-_BESIDE_ZERO = 1e3  # A slope of the logarithm over the unit box.
+_STATIONARY = 1e-6  # The largest residual of the KKT conditions that counts as converged.
+_NO_GAIN = 1e-8  # A smaller fall of the scaled objective is no improvement.
+_BESIDE_ZERO = 1e3  # A steeper logarithm over the unit box means that the value is near 0.
 _STARTS = 4
 Function = Callable[[Array], tuple[float, Array]]
 
 
-class _Box:
+class _UnitBox:
     """The ranges as a unit box, on a log scale where they are positive."""
 
-    def __init__(self, variant: Variant) -> None:
+    def __init__(self, variant: DesignVariant) -> None:
         self.variant, self.log = variant, variant.low > 0
         self.origin, end = self._scale(variant.low), self._scale(variant.high)
         self.span = end - self.origin
@@ -32,7 +39,8 @@ class _Box:
 
     def unit(self, x: Array) -> Array:
         inside = np.clip(x, self.variant.low, self.variant.high)
-        return (self._scale(inside) - self.origin) / np.where(self.span > 0, self.span, 1)
+        z: Array = (self._scale(inside) - self.origin) / np.where(self.span > 0, self.span, 1)
+        return z
 
     def point(self, z: Array) -> Array:
         y, variant = self.origin + self.span * z, self.variant
@@ -60,7 +68,7 @@ class _Box:
                 max(value, floor) if floor else 1
             )
 
-        # Beside a zero, such as a cost that starts at 1e-15, the logarithm's slope is no scale.
+        # Near a zero, as of a cost that starts at 1e-15, the logarithm is too steep to set a scale.
         slopes = [abs(raw(z)[1]).max() for z in probes]
         usual = [slope for slope in slopes if not floor or slope < _BESIDE_ZERO]
         scale = sign / (max(usual or slopes) or 1)
@@ -76,7 +84,7 @@ class _Box:
 
 
 def _residual(f: Function, g: Function | None, bound: float, z: Array) -> float:
-    """How far z is from the Karush-Kuhn-Tucker conditions of: least f, with g ≤ bound."""
+    """Return the residual at z of the KKT conditions for minimising f subject to g ≤ bound."""
     from scipy.optimize import nnls
 
     axes, excess = np.eye(len(z)), g(z)[0] - bound if g else -1.0
@@ -90,7 +98,7 @@ def _residual(f: Function, g: Function | None, bound: float, z: Array) -> float:
 
 
 def _polished(f: Function, g: Function | None, bound: float, z: Array) -> Array:
-    """Solve those conditions on the gradients, which keep digits that the values have lost."""
+    """Refine z by solving the KKT conditions, since gradients keep digits that values lose."""
     from scipy.optimize import root
 
     free, tight = (z > 1e-9) & (z < 1 - 1e-9), g is not None and g(z)[0] - bound > -1e-7
@@ -102,7 +110,8 @@ def _polished(f: Function, g: Function | None, bound: float, z: Array) -> Array:
 
     def conditions(v: Array) -> Array:
         value, normal = g(placed(v)) if g and tight else (v[-1] + bound, 0 * z)
-        return np.r_[(f(placed(v))[1] + v[-1] * normal)[free], value - bound]
+        residuals: Array = np.r_[(f(placed(v))[1] + v[-1] * normal)[free], value - bound]
+        return residuals
 
     normal = g(z)[1][free] if g and tight else 0 * z[free]
     price = -(f(z)[1][free] @ normal) / (normal @ normal or 1)
@@ -128,7 +137,7 @@ def _stationary(
     )
     found = []
     for z in starts:
-        # It warns as it clips its own steps.
+        # SLSQP warns when it clips its own steps to the bounds.
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             z = minimize(
                 f,
@@ -164,7 +173,7 @@ def _least(
     if (found := _stationary(watched, starts, g, bound)) is None:
         raise SolveError(
             "the optimiser did not converge; check that the measure and the cost are smooth, "
-            "or use --stepwise"
+            f"or use {either(command='--stepwise', python='improve')}"
         )
     if (passed := better_than(found)) is None:
         return found
@@ -179,9 +188,9 @@ def _least(
     return passed
 
 
-def best_values(variant: Variant, goal: Goal) -> tuple[Array, bool]:
+def best_values(variant: DesignVariant, goal: Goal) -> tuple[Array, bool]:
     """Return the best values and True; or, if none meet the goal, the nearest to it and False."""
-    box, rng = _Box(variant), np.random.default_rng(0)
+    box, rng = _UnitBox(variant), np.random.default_rng(0)
     starts = [box.unit(variant.start), *rng.uniform(0.1, 0.9, (_STARTS - 1, len(variant.names)))]
     price, as_price = box.function(variant.price, 1, starts)
     if goal == goal.cheapest():

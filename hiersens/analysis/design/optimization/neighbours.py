@@ -1,4 +1,9 @@
-"""A local search over the whole numbers, for ranges with too many combinations to try."""
+"""A local search over the integer parameters, for ranges with too many combinations to try.
+
+A greedy ascent starts from a cheap design, and takes the move with the most gain for its cost. A
+beam search then tries the neighbours of the best few designs, which differ from them in one or two
+parameters. The result is not proven optimal.
+"""
 
 import itertools
 import math
@@ -32,21 +37,21 @@ def _moved(here: Combination, *steps: tuple[int, int]) -> Combination:
 
 
 def _singles(here: Combination) -> Iterator[Combination]:
-    """One number moves by 1, 2, 4 and so on, up to its own size."""
+    """Yield the moves of one parameter by ±1, ±2, ±4 and so on, up to its own size."""
     for place, x in enumerate(here):
         for power, sign in itertools.product(range(max(abs(x), 2).bit_length()), (1, -1)):
             yield _moved(here, (place, sign * 2**power))
 
 
 def _pairs(here: Combination) -> Iterator[Combination]:
-    """One number is traded for another, or both move together, as k and n do."""
+    """Yield the moves of two parameters: one traded for the other, or both together, as k and n."""
     steps = ((1, -1), (-1, 1), (1, 1), (-1, -1), (2, -1), (-1, 2), (1, -2), (-2, 1))
     for (a, b), places in itertools.product(steps, itertools.combinations(range(len(here)), 2)):
         yield _moved(here, *zip(places, (a, b), strict=True))
 
 
 def _tried(trials: Trials, moves: Iterator[Combination], goal: Goal, most: float) -> list[Trial]:
-    """Solve those within the ranges, unless they are known to cost more than `most`."""
+    """Solve the `moves` within the ranges, unless they are known to cost more than `most`."""
     axes = trials.problem.axes.values()
     inside = [move for move in moves if all(x in axis for x, axis in zip(move, axes, strict=True))]
     costs = trials.least_costs(np.reshape(inside, (-1, len(axes))).T)
@@ -56,7 +61,7 @@ def _tried(trials: Trials, moves: Iterator[Combination], goal: Goal, most: float
 def _climb(trials: Trials, here: Trial, goal: Goal, budget: float) -> None:
     """Go down to a cheap design, and then buy whatever gains most for its cost."""
 
-    def worth(there: Trial) -> tuple[bool, float]:
+    def gain_per_cost(there: Trial) -> tuple[bool, float]:
         gain, outlay = here.loss - there.loss, there.cost - here.cost
         return (True, gain) if outlay <= 0 else (False, gain / outlay)
 
@@ -70,7 +75,7 @@ def _climb(trials: Trials, here: Trial, goal: Goal, budget: float) -> None:
         for trial in _tried(trials, _singles(here.combination), goal, budget)
         if padded(trial.loss) < here.loss and (goal.budget is None or not trial.shortfall)
     ]:
-        here = max(better, key=worth)
+        here = max(better, key=gain_per_cost)
 
 
 def explore(trials: Trials, goal: Goal, whole_front: bool) -> None:

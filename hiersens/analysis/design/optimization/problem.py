@@ -1,4 +1,9 @@
-"""What may move, what is wanted, and the measure and the cost of each design."""
+"""The statement of an optimisation problem: its decision variables, its goal and its costs.
+
+The decision variables are the parameters that have a range. Those that shape the model, such as
+counts of copies, take whole numbers, and a *combination* gives each of them a value. A combination
+fixes one structure, a `DesignVariant`, in which the other variables are continuous.
+"""
 
 import functools
 import math
@@ -20,6 +25,7 @@ from hiersens.hierarchy.lowering import STRUCTURAL
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Quantity, Value
 from hiersens.models.system import System, catalog_of, with_parameters_of
+from hiersens.options import option
 
 ROUNDING = 1e-12  # Costs or measures that differ by this share of themselves are equal.
 # A value for each parameter that moves over whole numbers.
@@ -32,7 +38,7 @@ def padded(limit: float) -> float:
 
 
 class Goal(NamedTuple):
-    """The least sign·measure within a `budget`, or the least cost that meets a `target`."""
+    """Minimise sign·measure within a `budget`, or minimise the cost of meeting a `target`."""
 
     sign: int
     budget: float | None = None
@@ -52,13 +58,14 @@ class Goal(NamedTuple):
         return gap if gap > ROUNDING * min(abs(self.target), abs(1 - self.target)) else 0.0
 
 
-class Variant:
+class DesignVariant:
     """One structure of the system, whose measure and cost are smooth in the parameters `names`.
 
-    Those that could move, but have no derivative here, are `held`.
+    `outcome` is the program of the measure, and `price` that of the cost. `held` lists the
+    parameters that have a range but no derivative in this structure, and so cannot move.
     """
 
-    def __init__(self, problem: "Problem", system: System) -> None:
+    def __init__(self, problem: "OptimizationProblem", system: System) -> None:
         self.outcome, self.price = (program_of(system, [part]) for part in problem.measure_and_cost)
         self.shaping = {**self.price.lowering.shaping, **self.outcome.lowering.shaping}
         wide = [name for name in problem.smooth if problem.ends[name][0] < problem.ends[name][1]]
@@ -70,12 +77,12 @@ class Variant:
 
     @functools.cached_property
     def complement(self) -> Program:
-        """Near 1 a probability has no digits left to improve, but its complement has."""
+        """The program of 1 - measure, which keeps its digits where a probability is near 1."""
         lowering = self.outcome.lowering
         return Program(lowering, [lowering.graph.apply("-", ONE, self.outcome.nodes[0])])
 
     def value(self, program: Program, x: Array) -> float:
-        return program.batch(self.names, x[:, None]).item()
+        return float(program.batch(self.names, x[:, None]).item())
 
     def at(self, program: Program, x: Array) -> tuple[float, Array]:
         """Return the value and its derivatives."""
@@ -88,11 +95,11 @@ class Variant:
         return float(found[0]), found[1:]
 
 
-class Problem:
-    """The parameters that have a range: those on `axes` of whole numbers, and the `smooth` rest.
+class OptimizationProblem:
+    """The decision variables: the integer ones in `axes`, and the `smooth` rest.
 
-    `whole` names those that take whole numbers although they do not shape the model. If it is
-    None, none does. Where no cost is given, every design costs 0.
+    `whole` names parameters that take whole numbers although they do not shape the model. If it is
+    None, no parameter is an integer variable. Where no cost is given, every design costs 0.
     """
 
     def __init__(
@@ -113,17 +120,17 @@ class Problem:
         ends = zip(found.low.tolist(), found.high.tolist(), strict=True)
         self.ends = dict(zip(found.names, ends, strict=True))
         self.smooth: Sequence[str] = ()
-        self.present = Variant(self, self.system)
+        self.present = DesignVariant(self, self.system)
         self.axes = {} if whole is None else self._axes(whole)
         self.smooth = [name for name in self.start if name not in self.axes]
-        self._last: tuple[Combination, Variant] | None = None
+        self._last: tuple[Combination, DesignVariant] | None = None
 
     def counts(self, name: str) -> range:
         """Return the whole numbers in a parameter's range."""
         low, high = self.ends[name]
         return range(math.ceil(low - 1e-9), math.floor(high + 1e-9) + 1)
 
-    def structural(self, variant: Variant) -> list[str]:
+    def structural(self, variant: DesignVariant) -> list[str]:
         """Return the parameters that shape a variant, and have whole numbers to take."""
         return [n for n in self.start if variant.shaping.get(n) == STRUCTURAL and self.counts(n)]
 
@@ -132,7 +139,7 @@ class Problem:
             if name not in self.start:
                 remedy = suggest(name, self.start)
                 raise ModelError(
-                    f"--whole names '{name}', which has no range; give one, or {remedy}"
+                    f"{option('whole')} names '{name}', which has no range; give one, or {remedy}"
                 )
             if not self.counts(name):
                 raise ModelError(f"the range of '{name}' holds no whole number; widen it")
@@ -144,22 +151,22 @@ class Problem:
         return axes
 
     def values(self, combination: Combination) -> dict[str, float]:
-        """Return these whole numbers, and the others' nearest values within their ranges."""
+        """Return each variable's value: from `combination`, or else the present one, clipped."""
         whole = dict(zip(self.axes, combination, strict=True))
         return {
             name: whole.get(name, min(max(self.start[name], low), high))
             for name, (low, high) in self.ends.items()
         }
 
-    def variant(self, combination: Combination) -> Variant:
+    def variant(self, combination: Combination) -> DesignVariant:
         if self._last is None or self._last[0] != combination:
             values = self.values(combination)
             moved = {name: x for name, x in values.items() if x != self.start[name]}
             system = at_values(self.system, list(moved), moved.values()) if moved else self.system
-            self._last = combination, Variant(self, system)
+            self._last = combination, DesignVariant(self, system)
         return self._last[1]
 
-    def doubt_held(self, held: Sequence[str]) -> None:
+    def warn_of_held(self, held: Sequence[str]) -> None:
         if len(held) == len(self.start):
             raise ModelError("no parameter that has a range has a derivative; use sweep")
         if held:
@@ -172,13 +179,15 @@ class Problem:
         at_most: Quantity | None,
         at_least: Quantity | None,
     ) -> Goal:
-        """A target overrules `maximize`."""
+        """Read the goal. The direction of a target overrules `maximize`."""
         sign = -1 if at_least is not None or (maximize and at_most is None) else 1
         given = [bound for bound in (budget, at_most, at_least) if bound is not None]
         if len(given) > 1:
-            raise ModelError("give one of a budget, --at-most and --at-least")
+            raise ModelError(f"give one of a budget, {option('at_most')} and {option('at_least')}")
         if budget is not None and not self.has_cost:
-            raise ModelError("a budget needs a cost; give --cost, or leave out --budget")
+            raise ModelError(
+                f"a budget needs a cost; give {option('cost')}, or leave out {option('budget')}"
+            )
         if not given:
             return Goal(sign)
         system, present = self.system, self.present
@@ -187,7 +196,7 @@ class Problem:
         return Goal(sign, target=bound_asked(system, present.outcome, given[0], "the target"))
 
     def optimum(self, parameters: dict[str, float], value: float, cost: float) -> Optimum:
-        """Return a design beside the present one."""
+        """Return the result for a design, with the present design for comparison."""
         (before,), (spent,) = self.present.outcome.outputs(), self.present.price.outputs()
         costs = (cost, spent) if self.has_cost else (None, None)
         start = {name: self.start[name] for name in parameters}

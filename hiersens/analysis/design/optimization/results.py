@@ -1,4 +1,8 @@
-"""A design that was chosen, and the front that it lies on."""
+"""The results of an optimisation.
+
+An `Optimum` is one design, with the design that the search began from and whether it is proven
+best. A `CostFront` adds the Pareto front: the designs that no other beats in both cost and measure.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -69,7 +73,7 @@ class Optimum(Result):
 
     def _tables(self) -> list[tuple[Sequence[str], tables.Rows]]:
         typed = ("from", "to", "before", "after")
-        return [self._units.dressed(self._table(), self.measure, typed, ["value"])]
+        return [self._units.with_units(self._table(), self.measure, typed, ["value"])]
 
     def to_dict(self) -> dict[str, Any]:
         return public_fields(self)

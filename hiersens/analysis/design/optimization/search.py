@@ -1,7 +1,11 @@
-"""The search over the whole numbers. It claims a proof only where every design is accounted for.
+"""The search over the combinations of the integer parameters.
 
-A combination is ruled out by its own cost, by its own solution, or by its parts' in a series.
-Nothing is concluded from its neighbours, since one more copy may well do harm.
+Combinations are enumerated by rising cost. Independent groups in series are solved apart where that
+takes less work, and a local search is used where there are too many combinations.
+
+A result is called proven only if every combination is accounted for: by its cost, by its own
+solution, or by the solutions of its groups in series. Nothing is concluded from a combination's
+neighbours, since one more copy can make a system worse.
 """
 
 import bisect
@@ -14,8 +18,18 @@ import numpy as np
 
 from hiersens.analysis.design.optimization.neighbours import explore
 from hiersens.analysis.design.optimization.problem import Goal, padded
-from hiersens.analysis.design.optimization.series import Forecast, Series, series_of
-from hiersens.analysis.design.optimization.trials import Spent, Trial, Trials, best_of, front_of
+from hiersens.analysis.design.optimization.series import (
+    PredictedDesign,
+    SeriesDecomposition,
+    series_of,
+)
+from hiersens.analysis.design.optimization.trials import (
+    DesignLimitReached,
+    Trial,
+    Trials,
+    best_of,
+    front_of,
+)
 from hiersens.arrays import Array, Indices
 
 MAX_PRICED = 5_000_000  # The combinations whose costs are listed.
@@ -23,8 +37,11 @@ _FEW = 100  # Combinations that are simply all solved.
 _LEVELS = 16  # The budgets at which a front with continuous parameters is sampled.
 
 
-class Finding(NamedTuple):
-    """The designs in question. `proof` says why no other is, or else is empty."""
+class SearchFinding(NamedTuple):
+    """The candidate designs, and the number of combinations that are no valid model.
+
+    `proof` says why no other design can be better, and is empty if that is not proven.
+    """
 
     trials: Sequence[Trial]
     proof: str
@@ -36,7 +53,7 @@ def combinations_of(trials: Trials) -> int:
 
 
 def _combinations(trials: Trials, places: Indices) -> Array:
-    """Return those at these places of the grid, as columns."""
+    """Return the combinations at these flat indices of the grid, as columns."""
     rows = []
     for axis in reversed(trials.problem.axes.values()):
         places, offsets = np.divmod(places, len(axis))
@@ -45,7 +62,10 @@ def _combinations(trials: Trials, places: Indices) -> Array:
 
 
 def _by_cost(trials: Trials, goal: Goal) -> tuple[Indices, Array] | None:
-    """Return the places that may be within the budget, and their least costs, in rising order."""
+    """Return the grid indices that may be within the budget, and lower bounds on their costs.
+
+    They are sorted by rising cost. The result is None if there are too many combinations to list.
+    """
     if (count := combinations_of(trials)) > (MAX_PRICED if trials.has_plain_cost else trials.limit):
         return None
     chunks = np.array_split(np.arange(count), 1 + count // 100_000)
@@ -56,7 +76,7 @@ def _by_cost(trials: Trials, goal: Goal) -> tuple[Indices, Array] | None:
 
 
 def _enumerate(trials: Trials, goal: Goal, places: Indices, costs: Array, stops: bool) -> None:
-    """Solve each in turn. If it `stops`, it does so after the cheapest that meets the target."""
+    """Solve each combination in turn. With `stops`, end after the cheapest that meets the goal."""
     most = math.inf
     for place, cost in enumerate(costs.tolist()):
         if cost > most:
@@ -66,13 +86,19 @@ def _enumerate(trials: Trials, goal: Goal, places: Indices, costs: Array, stops:
             most = min(most, padded(trial.cost))
 
 
-def _along(trials: Trials, series: Series, goal: Goal, whole_front: bool) -> Finding | None:
-    """Solve as a whole each design of the merged front that is needed, which also checks it."""
+def _search_series(
+    trials: Trials, series: SeriesDecomposition, goal: Goal, whole_front: bool
+) -> SearchFinding | None:
+    """Search along the front that the groups in series predict.
+
+    Each design that is needed is solved as a whole system, which checks its prediction. Return None
+    if the decomposition does not apply, or a check fails.
+    """
     if (front := series.front(goal)) is None:
         return None
-    solved: list[tuple[Forecast, Trial | None]] = []
+    solved: list[tuple[PredictedDesign, Trial | None]] = []
 
-    def misses(forecast: Forecast) -> bool:
+    def misses(forecast: PredictedDesign) -> bool:
         solved.append((forecast, trial := trials.at(forecast.combination, goal)))
         return trial is None or trial.shortfall > 0
 
@@ -89,18 +115,18 @@ def _along(trials: Trials, series: Series, goal: Goal, whole_front: bool) -> Fin
         f"the system is {len(series.groups)} independent groups in series, "
         "and every design of each was solved"
     )
-    return Finding(list(filter(None, found)), proof, combinations_of(trials) - series.valid)
+    return SearchFinding(list(filter(None, found)), proof, combinations_of(trials) - series.valid)
 
 
-def search(trials: Trials, goal: Goal, whole_front: bool = False) -> Finding:
+def search(trials: Trials, goal: Goal, whole_front: bool = False) -> SearchFinding:
     """Return designs among which is the best, or with `whole_front` all of the front."""
     grid, proof = _by_cost(trials, goal), ""
     count = math.inf if grid is None else len(grid[0])
     stops = goal.target is not None and not whole_front
-    with contextlib.suppress(Spent):
+    with contextlib.suppress(DesignLimitReached):  # The best so far stands, with no proof.
         series = series_of(trials) if count > min(_FEW, trials.limit) else None
         pays = series is not None and series.work < min(count, trials.limit)
-        if series and pays and (finding := _along(trials, series, goal, whole_front)):
+        if series and pays and (finding := _search_series(trials, series, goal, whole_front)):
             return finding
         if count > trials.limit:
             explore(trials, goal, whole_front)
@@ -111,7 +137,7 @@ def search(trials: Trials, goal: Goal, whole_front: bool = False) -> Finding:
             _enumerate(trials, goal, *grid, stops)
             is_all = len(trials.tried) == combinations_of(trials)
             proof = "every design was tried" + ", or is ruled out by its cost" * (not is_all)
-    return Finding(trials.known(goal), proof, len(trials.invalid))
+    return SearchFinding(trials.known(goal), proof, len(trials.invalid))
 
 
 def sampled_front(trials: Trials, goal: Goal) -> list[Trial]:
@@ -128,7 +154,11 @@ def sampled_front(trials: Trials, goal: Goal) -> list[Trial]:
 
 
 def _within(trials: Trials, goal: Goal) -> Trial | None:
-    """Skip each combination that loses even with no budget. As the optima are local, so is this."""
+    """Return the best design within the budget of `goal`, for one point of a sampled front.
+
+    A combination is skipped if it loses even with no budget. Since the continuous optima are local,
+    that is no proof.
+    """
     if combinations_of(trials) > trials.limit:
         return best_of(goal, search(trials, goal).trials)
     found: list[Trial] = []

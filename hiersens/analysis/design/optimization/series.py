@@ -1,9 +1,10 @@
-"""Independent groups in series, whose designs can be chosen apart.
+"""Decomposes an optimisation over independent groups of components in series.
 
-If the availability is the product of the groups', then H = -log(availability) is their sum. If the
-cost is a sum too, a design on the whole front is made of designs on the groups' own fronts. So the
-work grows with the sum of the groups' combinations, and not with their product. That the groups
-are independent is read from the model, and nothing is assumed of how a number acts in its group.
+If the system's availability is the product of the groups' availabilities, then H =
+-log(availability) is the sum of theirs. If the cost is a sum too, every design on the system's
+Pareto front consists of designs on the groups' own fronts. So the work grows with the sum of the
+groups' numbers of combinations, and not with their product. Independence is read from the model's
+structure, and nothing is assumed of how a parameter acts within its group.
 """
 
 import itertools
@@ -16,7 +17,7 @@ import attrs
 import numpy as np
 
 from hiersens.analysis.design.optimization.neighbours import first_valid
-from hiersens.analysis.design.optimization.problem import Combination, Goal, Problem
+from hiersens.analysis.design.optimization.problem import Combination, Goal, OptimizationProblem
 from hiersens.analysis.design.optimization.trials import Trial, Trials, undominated
 from hiersens.analysis.quantities import numbers
 from hiersens.analysis.request import outer_measure
@@ -41,7 +42,7 @@ _PRODUCTS = {
     **dict.fromkeys(("unavailability", "unreliability", "downtime"), 1),
     **dict.fromkeys(("availability", "reliability", "nines"), -1),
 }
-# A key of a model that is not known here may tie its parts together.
+# A key of a model that is not known here may make its parts dependent.
 _KEYS_UNDERSTOOD = {
     *attrs.fields_dict(Model),
     *("top", "events", "gates", "blocks", "groups", "expose_gates", "rewards"),
@@ -52,8 +53,8 @@ _KEYS_UNDERSTOOD = {
 _Link = str | tuple[str] | Use
 
 
-class Forecast(NamedTuple):
-    """A design that was not solved, with the cost and the H that its groups add up to."""
+class PredictedDesign(NamedTuple):
+    """A design with the cost and the H (`hazard`) that are predicted by adding up its groups'."""
 
     combination: Combination
     cost: float
@@ -61,7 +62,7 @@ class Forecast(NamedTuple):
 
 
 def _parameters(catalog: Catalog, parts: Iterable[Expression]) -> set[str]:
-    """Return all the names that these may depend on, through parameters, measures and models."""
+    """Return all names that `parts` may depend on, through parameters, measures and models."""
     stack: list[str | Model | None] = []
     for piece in (piece for part in parts for piece in walk(part)):
         stack += [piece.name if isinstance(piece, Name) else None, catalog.model(piece)]
@@ -116,8 +117,8 @@ def _in_series(tree: StructureDeclaration) -> Iterator[Expression]:
                 yield part
 
 
-def _wholes(path: str) -> set[str]:
-    """Of a copy or a part, the whole is meant."""
+def _prefixes(path: str) -> set[str]:
+    """Return a path and its prefixes, since naming a copy or a part involves what contains it."""
     return {path, *(path[:end] for end, letter in enumerate(path) if letter in ".[")}
 
 
@@ -133,17 +134,17 @@ def _links(
                 found.add(piece)
             elif tree.is_gate(piece):  # A model or a number that a gate names may be one event.
                 found |= {(x.name,) for x in event_arguments(piece) if isinstance(x, Name)}
-            for name in own.intersection(_wholes(label(piece) or "")):
+            for name in own.intersection(_prefixes(label(piece) or "")):
                 if (definition := tree.gates.get(name, tree.leaves.get(name))) is not None:
                     reached += [definition] * (definition not in reached)
                 found.add((name,))
     return found | _parameters(catalog, reached) & moving
 
 
-def _ties(
+def _dependency_groups(
     tree: StructureDeclaration, given: Iterable[Expression]
 ) -> Iterator[Sequence[Expression]]:
-    """Yield the parts that are tied together by other means than a gate."""
+    """Yield the sets of parts that depend on each other by other means than a gate."""
     inputs = tree.model.inputs
     yield [*map(Name, inputs), *given, *(x for x in inputs.values() if x is not None)]
     yield from ([part] for part in tree.dependencies.values())
@@ -151,16 +152,16 @@ def _ties(
     for group in tree.groups.values():
         yield [*map(Name, group.members), group.total, *group.factors]
 
-    def tied(paths: Iterable[str], *numbers: Expression | None) -> list[Expression]:
-        names = (Name(name) for path in paths for name in _wholes(path))
+    def dependent(paths: Iterable[str], *numbers: Expression | None) -> list[Expression]:
+        names = (Name(name) for path in paths for name in _prefixes(path))
         return [*names, *(number for number in numbers if number is not None)]
 
-    yield from (tied(crew.repairs, crew.size) for crew in tree.model.crews.values())
-    yield from (tied(x.for_, x.stock, x.lead_time) for x in tree.model.spares.values())
+    yield from (dependent(crew.repairs, crew.size) for crew in tree.model.crews.values())
+    yield from (dependent(x.for_, x.stock, x.lead_time) for x in tree.model.spares.values())
     for name, x in tree.model.standby.items():
         starting = x.failure_to_start, x.switch_over, x.start_repair
-        yield tied([name], x.needed, x.dormancy, *starting)
-    # A submodel that no gate names may still tie the events that it is handed.
+        yield dependent([name], x.needed, x.dormancy, *starting)
+    # A submodel that no gate names may still couple the events that it takes as inputs.
     yield from ([Name(name)] for name, leaf in tree.leaves.items() if _hands_events(tree, leaf))
 
 
@@ -168,8 +169,8 @@ def _hands_events(tree: StructureDeclaration, leaf: Expression) -> bool:
     return any(isinstance(part, Name) and tree.is_event(part) for part in walk(leaf))
 
 
-def _groups(problem: Problem, call: Call) -> list[list[int]]:
-    """Return the places of the whole numbers, in groups that are independent."""
+def _groups(problem: OptimizationProblem, call: Call) -> list[list[int]]:
+    """Return the indices of the integer parameters, split into independent groups."""
     present, moving = problem.present, set(problem.axes)
     catalog, whole = present.outcome.lowering.catalog, [list(range(len(moving)))]
     model, given = catalog.binding(call.arguments[0])
@@ -185,7 +186,7 @@ def _groups(problem: Problem, call: Call) -> list[list[int]]:
         return whole
     tree = catalog.declarations[model]
     assert isinstance(tree, StructureDeclaration)
-    parts = [*([part] for part in _in_series(tree)), *_ties(tree, given.values())]
+    parts = [*([part] for part in _in_series(tree)), *_dependency_groups(tree, given.values())]
     terms = _terms(present.price.lowering.catalog, problem.measure_and_cost[1], moving)
     joined: list[set[_Link]] = [{name} for name in moving]
     for links in (
@@ -198,14 +199,17 @@ def _groups(problem: Problem, call: Call) -> list[list[int]]:
     return sorted(filter(None, places))
 
 
-async def _keeps_time(lowering: Lowering, use: Expression) -> bool:
+async def _has_periodic_leaf(lowering: Lowering, use: Expression) -> bool:
     tree = await lowering.component(use, {})
     assert isinstance(tree, Tree)
     return any([await leaf.period() is not None for leaf in await tree.cyclic_leaves()])
 
 
-class Series:
-    """The `groups` of a problem's whole numbers, and the `work` of solving each group's designs."""
+class SeriesDecomposition:
+    """The independent `groups` of a problem's integer parameters.
+
+    `work` estimates how many solves it takes to find the front from the groups.
+    """
 
     def __init__(self, trials: Trials, call: Call) -> None:
         self._trials, self._call = trials, call
@@ -217,6 +221,7 @@ class Series:
         self._is_long_run = not np.isfinite(times).any()
 
     def hazard(self, trial: Trial) -> float:
+        """Return H = -log(the probability of being up), from a design's measure."""
         function, value = self._call.function, trial.value
         if function in ("downtime", "nines"):
             down = value / MINUTES_IN_A_YEAR if function == "downtime" else 10**-value
@@ -225,7 +230,7 @@ class Series:
             down, up = (value, trial.complement)[:: _PRODUCTS[function]]
         return -math.log1p(-down) if down < 0.5 else -math.log(up) if up > 0 else math.inf
 
-    def confirms(self, forecast: Forecast, trial: Trial | None) -> bool:
+    def confirms(self, forecast: PredictedDesign, trial: Trial | None) -> bool:
         return (
             trial is not None
             and math.isclose(self.hazard(trial), forecast.hazard, rel_tol=1e-9)
@@ -233,10 +238,10 @@ class Series:
         )
 
     def _has_cycles(self, combination: Combination) -> bool:
-        """The mean of a product of cycles is not the product of their means."""
+        """Whether a leaf is periodic. The mean of a product is then no product of means."""
         with warnings.catch_warnings(action="ignore", category=ModelWarning):  # Its trial has them.
             lowering = self._trials.problem.variant(combination).outcome.lowering
-            return lowering.lower(_keeps_time(lowering, self._call.arguments[0]))
+            return lowering.lower(_has_periodic_leaf(lowering, self._call.arguments[0]))
 
     def _options(self, base: Trial, group: Sequence[int], goal: Goal) -> list[Trial] | None:
         """Solve every design of one group, with the others as in `base`."""
@@ -254,11 +259,11 @@ class Series:
             found.append(trial)
         return None if trials.unsolved else found
 
-    def front(self, goal: Goal) -> list[Forecast] | None:
+    def front(self, goal: Goal) -> list[PredictedDesign] | None:
         """Return the whole front by rising cost, or None if the groups cannot be taken apart."""
         if (base := first_valid(self._trials, goal)) is None:
             return None
-        # Each group is measured beside the best of the others, which then take no digit from it.
+        # Hold the other groups at their least H, so that they hide few digits of this group's H.
         for group in self.groups:
             if (options := self._options(base, group, goal)) is None:
                 return None
@@ -279,14 +284,15 @@ class Series:
             kept = np.array(undominated(sums[:, 0].tolist(), (sign * sums[:, 1]).tolist()))
             designs, sums = designs[kept // len(steps)] + steps[kept % len(steps)], sums[kept]
         return [
-            Forecast(tuple(c), *x) for c, x in zip(designs.tolist(), sums.tolist(), strict=True)
+            PredictedDesign(tuple(c), *x)
+            for c, x in zip(designs.tolist(), sums.tolist(), strict=True)
         ]
 
 
-def series_of(trials: Trials) -> Series | None:
+def series_of(trials: Trials) -> SeriesDecomposition | None:
     """Return the groups of a problem, if it has more than one."""
     problem = trials.problem
     call = outer_measure(problem.system, problem.measure_and_cost[0])
     if call is None or call.function not in _PRODUCTS:
         return None
-    return series if len((series := Series(trials, call)).groups) > 1 else None
+    return series if len((series := SeriesDecomposition(trials, call)).groups) > 1 else None

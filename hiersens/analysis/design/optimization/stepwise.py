@@ -1,4 +1,9 @@
-"""Rank, improve the best, and rank again."""
+"""Greedy improvement of a design, which gives the order in which to spend.
+
+Each step ranks the continuous parameters by |dY/dθ| over the marginal cost, for the measure Y. It
+moves the first that helps and stays within the budget, and then ranks again. Without a cost, the
+step with the largest first-order gain is taken.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +13,7 @@ import attrs
 import numpy as np
 
 from hiersens import progress, tables
-from hiersens.analysis.design.optimization.problem import Problem, Variant
+from hiersens.analysis.design.optimization.problem import DesignVariant, OptimizationProblem
 from hiersens.analysis.design.optimization.results import Optimum
 from hiersens.analysis.quantities import share_asked
 from hiersens.analysis.request import Subject
@@ -16,6 +21,7 @@ from hiersens.analysis.results import public_fields
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, SolveError
 from hiersens.models.base import Quantity, Value
+from hiersens.options import either
 
 MAX_STEPS = 10_000
 
@@ -94,9 +100,9 @@ def improve(
     >>> [(step.name, step.after) for step in trail.steps]
     [('repair', 5.0), ('repair', 2.5)]
     """
-    problem = Problem(subject, measure, cost, whole=None)
-    variant = Variant(problem, problem.system)
-    problem.doubt_held(variant.held)
+    problem = OptimizationProblem(subject, measure, cost, whole=None)
+    variant = DesignVariant(problem, problem.system)
+    problem.warn_of_held(variant.held)
     sign, most, target = problem.goal(budget, maximize, at_most, at_least)
     if not 0 < (share := share_asked(problem.system, step, "the step")) < 1:
         raise ModelError("the step must be between 0 and 1, such as 10%")
@@ -109,8 +115,9 @@ def improve(
 
     value, gains, spent, prices = state(x)
     if spent > limit:
+        remedy = either(command="leave out --stepwise", python="use optimize")
         raise ModelError(
-            f"the design already costs {spent:.7g}, which is over the budget; leave out --stepwise"
+            f"the design already costs {spent:.7g}, which is over the budget; {remedy}"
         )
     while target is None or sign * value > sign * target:
         progress.advance("improving", len(steps))

@@ -1,4 +1,9 @@
-"""The designs that a search has solved, and how they compare."""
+"""Solves the designs that a search asks for, remembers them, and compares them.
+
+A *trial* is one combination of the integer parameters, solved with its continuous parameters at
+their best. Trials are compared first by how far they miss the budget or the target. With a target
+the cost comes next and then the measure, and otherwise the reverse.
+"""
 
 import functools
 import math
@@ -10,7 +15,12 @@ import numpy as np
 
 from hiersens import progress
 from hiersens.analysis.design.optimization.continuous import best_values
-from hiersens.analysis.design.optimization.problem import Combination, Goal, Problem, padded
+from hiersens.analysis.design.optimization.problem import (
+    Combination,
+    Goal,
+    OptimizationProblem,
+    padded,
+)
 from hiersens.arrays import Array
 from hiersens.errors import HiersensError, ModelError, ModelWarning, warn
 from hiersens.hierarchy.component import Unanswerable
@@ -19,7 +29,8 @@ from hiersens.hierarchy.component import Unanswerable
 class Trial(NamedTuple):
     """The best design of one combination.
 
-    Less `loss` is better. For a probability it is the odds, which keep their digits at both ends.
+    `loss` is the measure in a form of which less is better. For a probability it is the odds, which
+    keep their digits near both 0 and 1. `shortfall` is how far the budget or the target is missed.
     `local` names the parameters whose optimum is local, and `held` those that could not move.
     """
 
@@ -34,11 +45,11 @@ class Trial(NamedTuple):
     held: Sequence[str]
 
 
-class Spent(Exception):
-    """As many combinations were tried as may be."""
+class DesignLimitReached(Exception):
+    """The search has tried as many combinations as it may."""
 
 
-class MoreWhole(Exception):
+class MoreIntegerParameters(Exception):
     """Parameters that were taken as continuous shape the model at another combination."""
 
     def __init__(self, names: Sequence[str]) -> None:
@@ -46,14 +57,14 @@ class MoreWhole(Exception):
 
 
 def merit(goal: Goal, trial: Trial) -> tuple[float, float, float]:
-    """Return the key by which the least design is the best."""
+    """Return a sort key that puts the best design first."""
     if goal.target is None:
         return trial.shortfall, trial.loss, trial.cost
     return trial.shortfall, trial.cost, trial.loss
 
 
 def best_of(goal: Goal, trials: Iterable[Trial]) -> Trial | None:
-    """Of designs that are equal but for rounding, take the cheapest, and then the smallest."""
+    """Return the best design. Ties within rounding go to the next key, then the least counts."""
     rivals = sorted(trials, key=lambda trial: trial.combination)
     for place in range(3):
         least = min((merit(goal, trial)[place] for trial in rivals), default=0.0)
@@ -62,7 +73,7 @@ def best_of(goal: Goal, trials: Iterable[Trial]) -> Trial | None:
 
 
 def undominated(costs: Sequence[float], losses: Sequence[float]) -> list[int]:
-    """Return the places of the designs that no other beats in both, by rising cost."""
+    """Return the indices of the designs that no other beats in cost and loss, by rising cost."""
     kept: list[int] = []
     for place in np.lexsort((losses, costs)).tolist():
         if not kept or padded(losses[place]) < losses[kept[-1]]:
@@ -80,7 +91,7 @@ def front_of(trials: Iterable[Trial]) -> list[Trial]:
 class Trials:
     """Solves each combination once, or once for each goal if it has continuous parameters."""
 
-    def __init__(self, problem: Problem, limit: int) -> None:
+    def __init__(self, problem: OptimizationProblem, limit: int) -> None:
         self.problem, self.limit = problem, limit
         self.tried: set[Combination] = set()
         self.invalid: dict[Combination, HiersensError] = {}
@@ -97,7 +108,7 @@ class Trials:
         if (combination, goal) in self._known:
             return self._known[combination, goal]
         if combination not in self.tried and len(self.tried) >= self.limit:
-            raise Spent
+            raise DesignLimitReached
         self.tried.add(combination)
         progress.advance("trying designs", len(self.tried))
         with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
@@ -124,7 +135,7 @@ class Trials:
         try:
             variant = problem.variant(combination)
             if more := [name for name in problem.structural(variant) if name not in problem.axes]:
-                raise MoreWhole(more)
+                raise MoreIntegerParameters(more)
             x, is_met, programs = variant.start, False, (variant.outcome, variant.price)
             value, cost = (variant.value(program, x) for program in programs)
             if is_valid := bool(variant.names):
