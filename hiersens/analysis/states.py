@@ -95,7 +95,7 @@ def _solved(
     if process.size > _MOST_STATES_AS_FUNCTIONALS:
         if isinstance(process, CalendarProcess):
             raise LimitError(
-                f"a table of a chain with scheduled moves has at most "
+                "a table of a chain with scheduled moves has at most "
                 f"{_MOST_STATES_AS_FUNCTIONALS:,} states; "
                 "ask for some of them with probability(m, state)"
             )

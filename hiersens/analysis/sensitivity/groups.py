@@ -1,7 +1,7 @@
 """Sensitivities summed over groups of components, such as all parts of one type.
 
 A group's score is Σ |(θ/Y)·dY/dθ|, for the measure Y, over the parameters θ that the group's leaves
-use. A parameter that several groups share is counted once, in a row that names them all.
+use. A parameter that several groups share is counted once, in a row of their own.
 """
 
 import functools
