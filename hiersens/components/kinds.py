@@ -1,4 +1,8 @@
-"""The one table from models to components. A new kind of model is a row here."""
+"""The table that gives the class of component for each class of model.
+
+A new kind of model takes a row in `KINDS`. `lowering_of` hands the table to a `Lowering`, which
+turns a system's models and measures into the expression graph.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -27,13 +31,13 @@ from hiersens.models.system import System, catalog_of
 CLOSED_FORMS: dict[str, Kind] = {
     **dict.fromkeys(DISTRIBUTIONS, closed_forms.BuiltInLife),
     "exponential": closed_forms.Exponential,
-    "erlang": closed_forms.Erlang,
+    "erlang": closed_forms.ErlangLife,
     "repairable": closed_forms.Repairable,
     "proof_tested": ProofTested,
 }
 
 
-# What few models need is loaded when it is first met.
+# The less common components are imported on first use, to keep start-up short.
 
 
 def _chain(chain: MarkovModel) -> Kind:

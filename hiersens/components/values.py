@@ -1,4 +1,7 @@
-"""The value of one of a model's keys, checked as what it is meant to be. `subject` names it."""
+"""Read one of a model's keys as a number that lies in its domain, or as a whole count.
+
+`subject` is how an error message names the value, as in "the service time at 'disk'".
+"""
 
 from hiersens.expr.graph import Domain, Node
 from hiersens.expr.syntax import Expression

@@ -1,4 +1,10 @@
-"""What a kind of model is given to write itself with, and what it gives back."""
+"""The interface between the simulator and each kind of model.
+
+A model is given a `SimulationContext`, in which it writes its instructions, and returns a
+`SimulatedProcess`. A process offers signals, such as "down". A signal is a register whose changes
+wake the code that watches it. A process also takes a signal for its speed, which scales how fast it
+ages: that is how a spare lies dormant.
+"""
 
 import enum
 import functools
@@ -26,16 +32,27 @@ from hiersens.simulation.machine.assembler import (
     Subroutine,
     Wave,
 )
-from hiersens.simulation.numbers import GLOBAL, Given, GivenModel, Numbers, Numeric, Range, Scope
+from hiersens.simulation.numbers import (
+    GLOBAL,
+    Given,
+    GivenModel,
+    NumberEvaluator,
+    Numeric,
+    Range,
+    Scope,
+)
 from hiersens.simulation.sketch import Tempo
-from hiersens.simulation.tabulation import Formula, tabulated
+from hiersens.simulation.tabulation import TabulatedFormula, tabulated
 
 T = TypeVar("T")
 
 
 class Instance(NamedTuple):
-    """One use of a model. Its repairs go on while the signal `service` is 1, and at the speed
-    `mending` if that is not the speed of its other moves."""
+    """One use of a model, with its inputs bound.
+
+    Its repairs proceed while the signal `service` is 1. They run at `own_repair_speed` if that is
+    given, and otherwise at the speed of its other moves.
+    """
 
     model: Model
     scope: Scope
@@ -49,10 +66,10 @@ class Instance(NamedTuple):
 
 
 class Flow(NamedTuple):
-    """What accrues along a run: at the signal `rate`, and in lumps that are added to `lumps`.
+    """A reward along a run. It accrues at the signal `rate`, and in impulses added to `lumps`.
 
-    `intensity` writes the code for the mean rate of the lumps at present. `goes_on` makes the
-    signal that more can accrue.
+    `intensity` writes the code for the impulses' mean rate in the present state. `goes_on` makes
+    the signal that more reward can still accrue.
     """
 
     rate: Operand
@@ -69,8 +86,8 @@ class Shortfall(NamedTuple):
     length: float
 
 
-class Traffic(NamedTuple):
-    """The jobs that are present, those that leave, and the share of busy servers if it has one."""
+class TrafficFlows(NamedTuple):
+    """The jobs present, the jobs that leave, and the share of busy servers if defined."""
 
     jobs: Flow
     served: Flow
@@ -78,7 +95,7 @@ class Traffic(NamedTuple):
 
 
 class Process(ABC):
-    """A model in a run. Its methods add to the code what makes the signal asked for."""
+    """A model within a run. Each method adds the code that computes the signal asked for."""
 
     def __init__(self, context: "Context", title: str, location: Location | None) -> None:
         self.context, self.code = context, context.code
@@ -89,22 +106,22 @@ class Process(ABC):
 
     @abstractmethod
     def may_be(self, signal: Operand, value: bool) -> Operand:
-        """Whether one of its signals can have this value, now or later. In doubt, it can."""
+        """Return the signal that `signal` can have this value, now or later. If unsure, it can."""
 
     def recovers(self) -> bool:
-        """Whether it can be up after it was down. In doubt, it can."""
+        """Whether the process can be up after it was down. If unsure, it can."""
         return True
 
     def keeps_dates(self) -> bool:
-        """Whether it has moves on dates, which no speed puts off."""
+        """Whether the process has moves at scheduled times, which its speed does not affect."""
         return False
 
     def stages(self) -> float:
-        """The exponential times that pass before it is down: 0, 1, or else infinity."""
+        """Return the number of exponential stages before failure: 0, 1, or otherwise infinity."""
         return math.inf
 
     def settling_time_at_rest(self) -> float:
-        """The time in which it forgets its start, even if it does not age while it is up."""
+        """Return the time in which it forgets its start, even if it does not age while up."""
         return math.inf
 
     def needs_repair(self) -> Operand | None:
@@ -112,7 +129,7 @@ class Process(ABC):
         return None
 
     def strike(self) -> bool:
-        """Write the code that fails it at once, if it is one part with two states."""
+        """Write the code that fails the part at once. Return False if it cannot be failed so."""
         return False
 
     def is_in(self, state: Expression, scope: Scope) -> Operand:
@@ -131,15 +148,17 @@ class Process(ABC):
     def firings(self, rule: Expression) -> Flow:
         raise self._lacks("rules or transitions")
 
-    def traffic(self, subject: Expression | None) -> Traffic:
+    def traffic(self, subject: Expression | None) -> TrafficFlows:
         raise ModelError(f"'{self.title}' has no jobs; name a queueing network", self.location)
 
     def lost_by(self, phase: Expression) -> tuple[Operand, Operand]:
-        """Whether it was lost by the end of a phase, and whether that may yet happen."""
+        """Return the signals that the mission was lost by the end of `phase`, and that it yet may
+        be.
+        """
         raise ModelError(f"'{self.title}' has no phases; name a phased mission", self.location)
 
     def announced(self) -> Operand:
-        """Whether it is known to be down. Only a diagnosis makes that known."""
+        """Return the signal that it is down, and that diagnostics have detected this."""
         return 0.0
 
     def spurious_trips(self) -> list[Flow]:
@@ -147,11 +166,11 @@ class Process(ABC):
         return []
 
     def without_and_with(self, leaf: Expression) -> tuple[Operand, Operand, Operand]:
-        """Whether it would be down if the leaf worked, and if it had failed; and the leaf's own."""
+        """Return three signals: down if `leaf` worked, down if `leaf` failed, and `leaf` down."""
         raise ModelError(f"'{self.title}' has no leaves; name a tree or a diagram", leaf.location)
 
     def known(self, noun: str, part: Expression, names: Collection[str]) -> str:
-        """Return the name that `part` gives, which must be one of these."""
+        """Return the name that `part` gives, which must be one of `names`."""
         if (name := name_in(part)) not in names:
             remedy = suggest(name, names) if names else f"add it under '{noun}s'"
             raise ModelError(f"'{self.title}' has no {noun} '{name}'; {remedy}", part.location)
@@ -163,7 +182,7 @@ class Process(ABC):
 
 
 class Undertaking(Process):
-    """It is under way while `_is_on`, and is down for good once it has `_ended`."""
+    """A process that runs once. It is active while `_is_on`, and stays down once `_ended`."""
 
     _is_on: Operand
     _ended: Operand
@@ -180,12 +199,12 @@ class Undertaking(Process):
 
 
 class Kinds(Protocol):
-    """The table of kinds. `speed` is a signal that scales the pace at which a process ages."""
+    """The table of kinds. `speed` is a signal that scales how fast a process ages."""
 
     def process(self, context: "Context", instance: Instance, speed: Operand) -> Process: ...
 
     def life(self, context: "Context", instance: Instance) -> Duration | None:
-        """The time to its first failure, if that can be drawn at once."""
+        """Return the time to the model's first failure, if that can be drawn directly."""
 
 
 class View(enum.Enum):
@@ -197,22 +216,25 @@ class View(enum.Enum):
     PATH = enum.auto()
 
 
-class Module(NamedTuple):
-    """Processes that start and stop together: the whole model, or one that serves as a clock."""
+class ProcessGroup(NamedTuple):
+    """Processes that start and stop together: the whole model, or a submodel used as a clock."""
 
     start: Subroutine
     stop: Subroutine
 
 
 class Context:
-    """Gathers the code of one model, for one view of it up to or at `time`.
+    """Collects the code of one model, to be observed in one `view`, at or up to `time`.
 
-    For the long run, processes add to `tempo`. They also write at `review`, which is called when
-    the observation begins, and count themselves in `unsettled` if they may yet change for good.
-    `memories` has a title for each that may forget its start late, and what writes its memory.
+    For the long run, processes add their time scales to `time_scales`. They also write code at
+    `review`, which is called when the warm-up ends. That code adds to `unsettled` if the process is
+    still in a transient state. `memories` lists the processes that may forget their initial state
+    slowly, each as a title and a function that writes the code for its memory (see `memory.py`).
     """
 
-    def __init__(self, numbers: Numbers, kinds: Kinds, view: View, time: float | None) -> None:
+    def __init__(
+        self, numbers: NumberEvaluator, kinds: Kinds, view: View, time: float | None
+    ) -> None:
         self.numbers, self.catalog, self.kinds = numbers, numbers.catalog, kinds
         self.view, self.time = view, time
         self.code = code = Assembler()
@@ -225,12 +247,12 @@ class Context:
         self.has_immediate_rules = False
         self.random_time: Operand | None = None
         self._shared: dict[Hashable, object] = {}
-        self._later: list[tuple[Module, Callable[[], None]]] = []
+        self._later: list[tuple[ProcessGroup, Callable[[], None]]] = []
 
     def instance(
         self, use: Expression, scope: Scope, events: Mapping[str, Given] | None = None
     ) -> Instance:
-        """`events` are those of its inputs that a tree hands to it."""
+        """Bind the inputs of a use of a model. `events` are the inputs that a tree passes to it."""
         model, given = self.catalog.binding(use)
         takes_events = self.catalog.declarations[model].takes_events
         inputs: dict[str, Given] = {}
@@ -249,18 +271,18 @@ class Context:
         return Instance(model, bound, title, use.location)
 
     def write_clocks(self) -> None:
-        """Write the models that serve as clocks, which may have such clocks in turn."""
+        """Write the submodels that serve as clocks, which may have such clocks in turn."""
         while self._later:
             self.module, write = self._later.pop()
             write()
         self.module = self._whole
 
-    def new_module(self) -> Module:
-        return Module(self.code.subroutine(), self.code.subroutine())
+    def new_module(self) -> ProcessGroup:
+        return ProcessGroup(self.code.subroutine(), self.code.subroutine())
 
     @contextmanager
-    def within(self, module: Module) -> Iterator[None]:
-        """Write processes that `module` starts, and that stop with it or with the present one."""
+    def within(self, module: ProcessGroup) -> Iterator[None]:
+        """Write processes that `module` starts. They stop with it, or with the enclosing one."""
         with self.code.at(self.module.stop.body):
             self.code.call(module.stop)
         outer, self.module = self.module, module
@@ -269,7 +291,7 @@ class Context:
         finally:
             self.module = outer
 
-    def later(self, module: Module, write: Callable[[], None]) -> None:
+    def later(self, module: ProcessGroup, write: Callable[[], None]) -> None:
         self._later.append((module, write))
 
     def shared(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -279,7 +301,7 @@ class Context:
 
     @property
     def present_view(self) -> View:
-        """A model that serves as a clock is followed to its first failure."""
+        """The view of the code being written. A clock's model is followed to its first failure."""
         return self.view if self.module is self._whole else View.PATH
 
     @contextmanager
@@ -312,33 +334,33 @@ class Context:
         return timer
 
     def on_dates(self, every: float, first: float, wave: int, routine: Block) -> None:
-        """Run `routine` at `first` after the start, and then each `every`."""
-        code, timer, ring = self.code, self.timer(wave), self.code.routine()
+        """Run `routine` at the time `first` after the start, and then at intervals of `every`."""
+        code, timer, on_fire = self.code, self.timer(wave), self.code.routine()
         passed, origin = code.variable(), code.variable()
         if wave == Wave.UNSEEN and self.view is View.POINT and self.time:
-            first += 2 * slack(self.time)  # A run ends after all else that ties with its time.
+            first += 2 * slack(self.time)  # A run ends after all else that is at its time.
         with self.starting():
             code.assign(passed, 0)
             code.assign(origin, code.apply("+", NOW, first))
-            code.schedule(timer, origin, ring)
-        with code.at(ring):
+            code.schedule(timer, origin, on_fire)
+        with code.at(on_fire):
             code.add(passed, 1)
-            code.schedule(timer, code.apply("+", origin, code.apply("*", passed, every)), ring)
+            code.schedule(timer, code.apply("+", origin, code.apply("*", passed, every)), on_fire)
             code.jump(routine)
 
     def stands(self, process: Process) -> Process:
-        """Note that a process is right at one time only, so that it has no frequency."""
+        """Record that a process is valid at a single time only, and so has no failure frequency."""
         self.standing[process] = None
         return process
 
-    def chance(
+    def probability(
         self,
         curve: Callable[[Numeric | None], Numeric],
         title: str,
         location: Location | None,
         written: tuple[Expression, Scope] | None = None,
     ) -> Operand:
-        """Return the probability for a coin that stands for a curve, at the one time observed."""
+        """Return the value of a curve at the one time observed, for a Bernoulli variable."""
         subject, view, time = f"the probability of '{title}'", self.present_view, self.time
         if view is View.PATH:
             raise ModelError(
@@ -356,7 +378,7 @@ class Context:
             return values
 
         assert time is not None
-        formula = None if written is None else Formula(self.numbers, *written)
+        formula = None if written is None else TabulatedFormula(self.numbers, *written)
         table = tabulated(checked, np.linspace(0, time, 4094), title, location, formula)
         with self.starting():
             if self.random_time is None:

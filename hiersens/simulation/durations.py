@@ -1,4 +1,9 @@
-"""Random times. Each writes the code that draws it, and knows roughly how long it is."""
+"""Random durations: the code that samples each one, and its approximate moments.
+
+A built-in distribution is sampled by its own formula in standard variates. Any other is sampled by
+inversion: the time at which its tabulated cumulative hazard passes an exponential variate. The
+moments serve only to choose the length of a run.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -26,11 +31,13 @@ class Duration(ABC):
 
     @abstractmethod
     def moments(self) -> tuple[float, float]:
-        """The mean and the standard deviation. They only help to choose the length of a run."""
+        """Return the mean and the standard deviation. They only help to choose the run length."""
 
     def probabilities(self, times: Array) -> tuple[Array, Array]:
-        """That it has ended by these times, and that it has not. They serve the same end. Unless
-        more is known, it is taken as exponential."""
+        """Return the cdf and the survival function at `times`, also only for the run length.
+
+        By default the duration is taken as exponential.
+        """
         hazards = times / self.moments()[0]
         return -np.expm1(-hazards), np.exp(-hazards)
 
@@ -48,7 +55,7 @@ class Exponential(Duration):
 
 
 @attrs.frozen
-class Fixed(Duration):
+class FixedDuration(Duration):
     time: float
 
     def draw(self, code: Assembler) -> Operand:
@@ -70,12 +77,12 @@ class Distributed(Duration):
     shift: float = 0.0
 
     def draw(self, code: Assembler) -> Operand:
-        random = _Variates(code)
+        random = _VariateWriter(code)
         distribution = self.family(*(Term(random, value) for value in self.parameters))
         return code.apply("+", self.shift, distribution.draw(random).node)
 
     def moments(self) -> tuple[float, float]:
-        """Where the tail is too long for a moment, the last quantile that runs reach stands in."""
+        """Where a moment is infinite, a quantile far in the tail takes its place."""
         distribution = self.family.at(*self.parameters)
         mean, square = (number(distribution.moment(order)) for order in (1, 2))
         if square < math.inf:
@@ -84,14 +91,14 @@ class Distributed(Duration):
         return self.shift + min(mean, longest), longest
 
     def probabilities(self, times: Array) -> tuple[Array, Array]:
-        ages = Term(_Arrays(), np.maximum(times - self.shift, 0))
+        ages = Term(_ArrayAlgebra(), np.maximum(times - self.shift, 0))
         over, left = self.family(*map(ages.like, self.parameters)).probabilities(ages)
         return np.where(times < self.shift, 0, over.node), np.where(
             times < self.shift, 1, left.node
         )
 
 
-class _Arrays:
+class _ArrayAlgebra:
     """The algebra in which a distribution gives its probabilities at many times."""
 
     def constant(self, value: float) -> Array:
@@ -110,13 +117,13 @@ def built_in(family: type[Distribution], parameters: Sequence[float]) -> Duratio
             return Exponential(rate)
     for time, mass in distribution.atoms():
         if number(mass) == 1:
-            return Fixed(number(time))
+            return FixedDuration(number(time))
     return Distributed(family, tuple(parameters))
 
 
 @attrs.frozen
-class _Variates:
-    """Standard variates, and the algebra in which a distribution makes its own time of them."""
+class _VariateWriter:
+    """Writes standard variates, and the arithmetic by which a distribution transforms them."""
 
     code: Assembler
 
@@ -136,7 +143,11 @@ class _Variates:
         return Term(self, self.code.normal())
 
     def gamma(self, shape: Term) -> Term:
-        """By rejection (Marsaglia and Tsang, 2000). A shape below 1 is raised by 1 for it."""
+        """Sample by rejection. A shape a < 1 is sampled as gamma(a + 1) · U^(1/a).
+
+        Marsaglia and Tsang, "A simple method for generating gamma variables", ACM Transactions on
+        Mathematical Software, 2000.
+        """
         code, is_raised = self.code, shape.node < 1
         d = shape.node + is_raised - 1 / 3
         again, x = code.here(), self.normal()
@@ -145,12 +156,13 @@ class _Variates:
         bound = x * x * 0.5 + d * (excess.call("log1p") - excess) + self.exponential()
         with code.when(code.no(code.apply("<", 0, bound.node))):
             code.jump(again)
-        return cube * d * (self.uniform() ** (1 / shape) if is_raised else 1)
+        variate: Term = cube * d * (self.uniform() ** (1 / shape) if is_raised else 1)
+        return variate
 
 
 @attrs.frozen
-class Computed(Duration):
-    """A time that depends on the course of the run, and is `typical` on the whole."""
+class ComputedDuration(Duration):
+    """A time that depends on the history of the run. `typical` is its rough size."""
 
     write: Callable[[], Operand]
     typical: float
@@ -163,7 +175,7 @@ class Computed(Duration):
 
 
 @attrs.frozen(eq=False)
-class Inverted(Duration):
+class InvertedDuration(Duration):
     """The time at which the cumulative hazard passes an exponential draw."""
 
     hazards: Array
@@ -187,8 +199,8 @@ class Inverted(Duration):
 
 def inverted(
     sides: Callable[[Array], tuple[Array, Array]], title: str, location: Location | None
-) -> Inverted:
-    """`sides` gives the probabilities that the time has ended, and that it has not."""
+) -> InvertedDuration:
+    """Tabulate a distribution for inversion. `sides` gives its cdf and its survival function."""
 
     def hazard(times: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -212,7 +224,7 @@ def inverted(
     _rising(points, checked(points), title, location)
     times, hazards = tabulated(checked, points, title, location)
     highest = _rising(times, hazards, title, location)
-    return Inverted(np.r_[highest, highest[-1]], np.r_[times, math.inf])
+    return InvertedDuration(np.r_[highest, highest[-1]], np.r_[times, math.inf])
 
 
 def _rising(times: Array, hazards: Array, title: str, location: Location | None) -> Array:

@@ -1,4 +1,8 @@
-"""An experiment is one model, watched in one way. Each run of it yields a few numbers."""
+"""An experiment: one model with one observer, assembled into a program.
+
+Each run of it yields a few numbers. `rates` builds the experiment for reward rates at a time or in
+the long run, and `total` that for a reward accumulated up to a time.
+"""
 
 import math
 import sys
@@ -10,30 +14,33 @@ from hiersens.errors import LimitError, Location, ModelError
 from hiersens.expr.syntax import Expression
 from hiersens.simulation import memory, observers
 from hiersens.simulation.context import Context, Flow, Process, View
-from hiersens.simulation.kinds import Table
+from hiersens.simulation.kinds import ProcessTable
 from hiersens.simulation.machine.assembler import Operand, Register
-from hiersens.simulation.machine.program import Program, Runs, RunTooLong
-from hiersens.simulation.numbers import GLOBAL, Numbers
+from hiersens.simulation.machine.program import MachineProgram, Runs, RunTooLong
+from hiersens.simulation.numbers import GLOBAL, NumberEvaluator
 from hiersens.simulation.sketch import Tempo
 from hiersens.simulation.statistics import Sample
 
 _EVENTS_A_SPAN = 30
-_FINEST_SHARE = 1e-11  # Of the length of a run, that a stay may take and still be timed well.
+_FINEST_SHARE = 1e-11  # The shortest sojourn, over the span, that floats still time well.
 
 Flows = Callable[[Process], Sequence[Flow]]
 
 
 @attrs.frozen(eq=False)
 class Experiment:
-    """Its first `width` outputs are what is estimated. For the long run, a drift follows for each,
-    then whether the run had not settled, its memory, and the place among `watched` of a process
-    that has much of that. `span` is the register that sets its length."""
+    """A program whose first `width` outputs are the quantities to estimate.
+
+    For the long run, more outputs follow: a drift for each quantity, whether the run had not
+    settled, its memory, and the index in `watched` of a process with much memory. The register
+    `span` then sets the length of the warm-up, and so of the run.
+    """
 
     title: str
     location: Location | None
-    program: Program
+    program: MachineProgram
     width: int
-    is_random: bool  # Whether the model is, whatever its observer.
+    is_random: bool  # Whether the model itself draws random numbers, apart from its observer.
     notes: Sequence[str]
     remedy: str  # For a run that is too long.
     span: Register | None = None
@@ -56,10 +63,10 @@ class Experiment:
             message = f"a run of '{self.title}' has too many events; {self.remedy}"
             raise LimitError(message, self.location) from None
 
-    def remembered(self, sample: Sample, first: int, span: float) -> memory.Memory:
-        """What the runs remember of their start. Its outputs begin at the column `first`."""
+    def remembered(self, sample: Sample, first: int, span: float) -> memory.StartMemory:
+        """Return the runs' memory of their start. The outputs begin at the column `first`."""
         if self.span is None:
-            return memory.Memory()
+            return memory.StartMemory()
         column = first + 2 * self.width + 1
         culprit = self.watched[int(-sample.extremes[1, column + 1])] if self.watched else ""
         return memory.remembered(self.tempo, span, float(sample.means[column]), culprit)
@@ -69,12 +76,14 @@ class Experiment:
         return LimitError(message, self.location)
 
 
-class Setup:
-    """A model that has been written, and waits for its observer."""
+class ExperimentSetup:
+    """A model whose code has been written, and to which an observer is still to be added."""
 
-    def __init__(self, numbers: Numbers, use: Expression, view: View, time: float | None) -> None:
+    def __init__(
+        self, numbers: NumberEvaluator, use: Expression, view: View, time: float | None
+    ) -> None:
         numbers = attrs.evolve(numbers, clock=time, borrowed=dict(numbers.borrowed))
-        self.context, self._location = Context(numbers, Table(), view, time), use.location
+        self.context, self._location = Context(numbers, ProcessTable(), view, time), use.location
         self.process = self.context.kinds.process(
             self.context, self.context.instance(use, GLOBAL), 1.0
         )
@@ -101,19 +110,21 @@ class Setup:
             )
 
 
-def borrowed_from_the_solver(numbers: Numbers) -> list[str]:
+def borrowed_from_the_solver(numbers: NumberEvaluator) -> list[str]:
     return [
         f"{text} is not simulated, but taken from the exact solver" for text in numbers.borrowed
     ]
 
 
-def rates(numbers: Numbers, use: Expression, time: float | None, flows: Flows) -> Experiment:
-    """The rates of flows at a time, or their means in the long run."""
+def rates(
+    numbers: NumberEvaluator, use: Expression, time: float | None, flows: Flows
+) -> Experiment:
+    """Return the experiment for reward rates at a time, or for their means in the long run."""
     if time is not None and time < math.inf:
-        setup = Setup(numbers, use, View.POINT, time)
+        setup = ExperimentSetup(numbers, use, View.POINT, time)
         outputs = observers.at_time(setup.context, flows(setup.process), time)
         return setup.experiment(outputs, "ask for an earlier time")
-    setup = Setup(numbers, use, View.LONG_RUN, time)
+    setup = ExperimentSetup(numbers, use, View.LONG_RUN, time)
     watched, tempo = flows(setup.process), setup.context.tempo
     if any(flow.lumps for flow in watched):
         setup.require_paths()
@@ -140,7 +151,7 @@ def rates(numbers: Numbers, use: Expression, time: float | None, flows: Flows) -
 
 
 def _first_span(tempo: Tempo) -> float:
-    """Long enough to forget the start, and to see enough events to be worth that wait."""
+    """Return a warm-up that forgets the start, and whose run has enough events to be worthwhile."""
     eventful = _EVENTS_A_SPAN / tempo.event_rate if tempo.event_rate else 0
     span = max(tempo.time_to_forget(), min(eventful, tempo.shortest_stay / _FINEST_SHARE)) or 1.0
     if period := tempo.common_period():  # Every window then holds whole cycles.
@@ -148,9 +159,9 @@ def _first_span(tempo: Tempo) -> float:
     return span
 
 
-def total(numbers: Numbers, use: Expression, time: float, flows: Flows) -> Experiment:
-    """What a flow adds up to over (0, time)."""
-    setup = Setup(numbers, use, View.INTERVAL if time < math.inf else View.PATH, time)
+def total(numbers: NumberEvaluator, use: Expression, time: float, flows: Flows) -> Experiment:
+    """Return the experiment for a reward accumulated over (0, time)."""
+    setup = ExperimentSetup(numbers, use, View.INTERVAL if time < math.inf else View.PATH, time)
     context, (flow,) = setup.context, flows(setup.process)
     if context.random_time is None:
         amount = observers.accumulated(context, flow, time)

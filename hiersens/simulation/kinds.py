@@ -1,4 +1,7 @@
-"""The one table from models to processes. A new kind of model is a row here."""
+"""The table that gives the simulated process for each class of model.
+
+A new kind of model takes a row in `PROCESSES`, or in `LIVES` if it is only a time to failure.
+"""
 
 from collections.abc import Callable
 
@@ -42,7 +45,7 @@ def _event_tree(context: Context, instance: Instance, speed: Operand) -> Process
     )
 
 
-# What fails once, after a time that can be drawn. It is a leaf and a clock alike.
+# Non-repairable models whose lifetime can be drawn directly. Each serves as a leaf or a clock.
 LIVES: dict[Key, Callable[[Context, Instance], Duration | None]] = {
     **dict.fromkeys(DISTRIBUTIONS, leaves.distributed),
     Lifetime: leaves.by_formula,
@@ -67,14 +70,14 @@ def _keys(model: Model) -> list[Key]:
     return [model.name] if isinstance(model, Leaf) else list(type(model).__mro__)
 
 
-class Table:
+class ProcessTable:
     def life(self, context: Context, instance: Instance) -> Duration | None:
         found = (LIVES[key](context, instance) for key in _keys(instance.model) if key in LIVES)
         return next(found, None)
 
     def process(self, context: Context, instance: Instance, speed: Operand) -> Process:
         if (life := self.life(context, instance)) is not None:
-            return leaves.mortal(context, instance.title, instance.location, life, speed)
+            return leaves.non_repairable(context, instance.title, instance.location, life, speed)
         for key in _keys(instance.model):
             if key in PROCESSES:
                 return PROCESSES[key](context, instance, speed)

@@ -1,4 +1,8 @@
-"""The laws of Open-PSA as plain numbers, for where they stand within other arithmetic."""
+"""The built-in probability functions of the Open-PSA format, evaluated as plain numbers.
+
+They are the exponential, Weibull, GLM and periodic-test unavailabilities. The simulator evaluates
+them here where they occur within other arithmetic, and so cannot be run as a process.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -14,16 +18,20 @@ def _exponential(rate: Array, time: Array) -> Array:
 
 
 def _weibull(scale: Array, shape: Array, shift: Array, time: Array) -> Array:
-    return -np.expm1(-((np.maximum(time - shift, 0) / scale) ** shape))
+    down: Array = -np.expm1(-((np.maximum(time - shift, 0) / scale) ** shape))
+    return down
 
 
 def _glm(demand: Array, rate: Array, repair: Array, time: Array) -> Array:
     forgotten = _exponential(rate + repair, time)
-    return demand * (1 - forgotten) + np.where(rate == 0, 0, rate / (rate + repair) * forgotten)
+    down: Array = demand * (1 - forgotten) + np.where(
+        rate == 0, 0, rate / (rate + repair) * forgotten
+    )
+    return down
 
 
 def _periodic_test(rate: Array, *rest: Array) -> Array:
-    """A test at just the time asked is still to come."""
+    """At exactly the time of a test, this gives the value before the test."""
     *repair, interval, first, time = rest
     if len(repair) > 1:
         raise ModelError("a periodic_test with 11 arguments is not simulated; use solve")
@@ -36,7 +44,8 @@ def _periodic_test(rate: Array, *rest: Array) -> Array:
             """P(up after `span`), from the start of a repair."""
             gap = abs(rate - repair[0])
             either = np.where(gap == 0, span, _exponential(gap, span) / gap)
-            return repair[0] * np.exp(-np.minimum(rate, repair[0]) * span) * either
+            up: Array = repair[0] * np.exp(-np.minimum(rate, repair[0]) * span) * either
+            return up
 
         fails, recovers = _exponential(rate, interval), recovered(interval)
         settled = np.where(fails == 0, 0, fails / (fails + recovers))

@@ -1,4 +1,8 @@
-"""Each measure, as a formula in the means of what an experiment yields."""
+"""The estimator of each measure: an experiment, and a formula in the means of its outputs.
+
+For example, the equivalent MTTR is the mean share of time down over the mean failure frequency.
+Measures that need the same experiment share it. A new measure takes a row in `_METHODS`.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -14,20 +18,20 @@ from hiersens.expr.syntax import Call, Expression, walk
 from hiersens.models.base import Use
 from hiersens.models.measures import MEASURES
 from hiersens.simulation import experiments, observers
-from hiersens.simulation.context import Context, Flow, Process, Shortfall, Traffic, View
-from hiersens.simulation.experiments import Experiment, Setup
+from hiersens.simulation.context import Context, Flow, Process, Shortfall, TrafficFlows, View
+from hiersens.simulation.experiments import Experiment, ExperimentSetup
 from hiersens.simulation.machine.assembler import Phase, Register
-from hiersens.simulation.numbers import GLOBAL, Numbers, Range
+from hiersens.simulation.numbers import GLOBAL, NumberEvaluator, Range
 
 _MINUTES_A_YEAR = units.convert(1, "yr", "min")
 
 
 @attrs.frozen(eq=False)
-class Question:
-    """A measure of one model. `made` keeps the experiments, which measures may share."""
+class SimulatedMeasure:
+    """A measure of one model. `made` caches the experiments, which measures may share."""
 
     call: Call
-    numbers: Numbers
+    numbers: NumberEvaluator
     time: float | None
     amount: float
     made: dict[Hashable, Experiment]
@@ -44,7 +48,7 @@ class Question:
     def horizon(self) -> float:
         return math.inf if self.time is None else self.time
 
-    def experiment(self, make: Callable[["Question"], Experiment]) -> Experiment:
+    def experiment(self, make: Callable[["SimulatedMeasure"], Experiment]) -> Experiment:
         subject = MEASURES[self.call.function].subject
         if (key := (make, subject, *map(_spelling, self.call.arguments))) not in self.made:
             self.made[key] = make(self)
@@ -52,13 +56,16 @@ class Question:
 
 
 def _spelling(part: Expression) -> Hashable:
-    """Models that are given as objects may be spelled alike."""
+    """Return a key for `part`. Its text is not enough, since two model objects may print alike."""
     return repr(part), *(piece.model for piece in walk(part) if isinstance(piece, Use))
 
 
 class Estimator(NamedTuple):
-    """`formula` takes the mean of each output. Each of the outputs `telling` must have varied in
-    enough runs; the others may well be constant."""
+    """An experiment, and a `formula` that takes the mean of each of its outputs.
+
+    The standard error is trusted only if each output in `telling` varied in enough runs. The other
+    outputs may well be constant.
+    """
 
     experiment: Experiment
     formula: Callable[..., Array] = lambda mean: mean
@@ -70,35 +77,35 @@ def _down(process: Process) -> list[Flow]:
     return [Flow(process.down())]
 
 
-def _earned(q: Question, process: Process) -> list[Flow]:
+def _earned(q: SimulatedMeasure, process: Process) -> list[Flow]:
     return [process.reward(q.subject)]
 
 
-def _in_state(q: Question, process: Process) -> list[Flow]:
+def _in_state(q: SimulatedMeasure, process: Process) -> list[Flow]:
     signal = process.is_in(q.subject, GLOBAL)
     return [Flow(signal, goes_on=lambda: process.may_be(signal, True))]
 
 
-def _downtime(q: Question) -> Experiment:
+def _downtime(q: SimulatedMeasure) -> Experiment:
     return experiments.rates(q.numbers, q.use, q.time, _down)
 
 
-def _outages(q: Question) -> Experiment:
+def _outages(q: SimulatedMeasure) -> Experiment:
     def flows(process: Process) -> list[Flow]:
         return [Flow(down := process.down()), observers.rises(process.context, down)]
 
     return experiments.rates(q.numbers, q.use, q.time, flows)
 
 
-def _interval_availability(q: Question) -> Estimator:
+def _interval_availability(q: SimulatedMeasure) -> Estimator:
     if not 0 < (time := q.horizon) < math.inf:
         return Estimator(q.experiment(_downtime), lambda down: 1 - down)
     return Estimator(experiments.total(q.numbers, q.use, time, _down), lambda down: 1 - down / time)
 
 
-def _passage(q: Question) -> Experiment:
+def _passage(q: SimulatedMeasure) -> Experiment:
     """Yields whether the goal is reached, and if so the time until then, and its square."""
-    setup = Setup(q.numbers, q.use, View.PATH, q.time)
+    setup = ExperimentSetup(q.numbers, q.use, View.PATH, q.time)
     process, code = setup.process, setup.context.code
     to_a_state = MEASURES[q.call.function].subject is not None
     goal = process.is_in(q.subject, GLOBAL) if to_a_state else process.down()
@@ -119,9 +126,12 @@ def _passage(q: Question) -> Experiment:
     )
 
 
-def _until(q: Question) -> Experiment:
-    """Yields whether the run ends in the goal. It ends there, or on leaving where it must stay."""
-    setup, (_, stay, goal, *_) = Setup(q.numbers, q.use, View.PATH, q.time), q.call.arguments
+def _until(q: SimulatedMeasure) -> Experiment:
+    """Yields whether the run ends in the goal. It ends there, or on leaving the states `stay`."""
+    setup, (_, stay, goal, *_) = (
+        ExperimentSetup(q.numbers, q.use, View.PATH, q.time),
+        q.call.arguments,
+    )
     process, code = setup.process, setup.context.code
     won, decided = process.is_in(goal, GLOBAL), process.is_in(goal | ~stay, GLOBAL)
     possible = process.may_be(won, True) if q.horizon == math.inf else 1.0
@@ -131,8 +141,8 @@ def _until(q: Question) -> Experiment:
     return setup.experiment([arrived], "ask for it up to an earlier time")
 
 
-def _life(formula: Callable[[Array, Array], Array]) -> Callable[[Question], Estimator]:
-    """One run that never fails shows that the moments are infinite."""
+def _life(formula: Callable[[Array, Array], Array]) -> Callable[[SimulatedMeasure], Estimator]:
+    """Return the estimator of a lifetime's moment. A run that never fails makes it infinite."""
 
     def moment(arrived: Array, first: Array, second: Array) -> Array:
         return np.where(arrived < 1, np.inf, formula(first, second))
@@ -140,8 +150,8 @@ def _life(formula: Callable[[Array, Array], Array]) -> Callable[[Question], Esti
     return lambda q: Estimator(q.experiment(_passage), moment, [1], lambda arrived: arrived < 1)
 
 
-def _reward_cdf(q: Question) -> Estimator:
-    setup = Setup(q.numbers, q.use, View.PATH, None)
+def _reward_cdf(q: SimulatedMeasure) -> Estimator:
+    setup = ExperimentSetup(q.numbers, q.use, View.PATH, None)
     process, flow = setup.process, setup.process.reward(q.subject)
     fault = ModelError(
         f"reward_cdf needs a reward that is at least 0 and has no impulses; mend '{q.subject}'",
@@ -154,8 +164,8 @@ def _reward_cdf(q: Question) -> Estimator:
     return Estimator(setup.experiment([within], "ask for a smaller amount"))
 
 
-def _downtime_exceeds(q: Question) -> Estimator:
-    setup = Setup(q.numbers, q.use, View.PATH, q.time)
+def _downtime_exceeds(q: SimulatedMeasure) -> Estimator:
+    setup = ExperimentSetup(q.numbers, q.use, View.PATH, q.time)
     code = setup.context.code
     down = observers.accumulated(setup.context, Flow(setup.process.down()), q.horizon)
     with code.at(code.finish):
@@ -163,24 +173,24 @@ def _downtime_exceeds(q: Question) -> Estimator:
     return Estimator(setup.experiment([exceeded], "ask for an earlier time"))
 
 
-def _outage_exceeds(q: Question) -> Estimator:
+def _outage_exceeds(q: SimulatedMeasure) -> Estimator:
     def flows(process: Process) -> list[Flow]:
         context, down = process.context, process.down()
-        return [observers.rises(context, down), observers.lasting(context, down, q.amount)]
+        return [observers.rises(context, down), observers.longer_than(context, down, q.amount)]
 
     experiment = experiments.rates(q.numbers, q.use, None, flows)
     return Estimator(experiment, lambda every, longer: longer / every, [1])
 
 
-def _failures(q: Question, process: Process) -> list[Flow]:
+def _failures(q: SimulatedMeasure, process: Process) -> list[Flow]:
     return [observers.rises(process.context, process.down())]
 
 
-def _unannounced(q: Question, process: Process) -> list[Flow]:
+def _unannounced(q: SimulatedMeasure, process: Process) -> list[Flow]:
     return [observers.rises(process.context, process.down(), process.announced())]
 
 
-def _spurious_trip_rate(q: Question) -> Estimator:
+def _spurious_trip_rate(q: SimulatedMeasure) -> Estimator:
     def flows(process: Process) -> list[Flow]:
         if not (found := process.spurious_trips()):
             message = f"nothing in '{process.title}' has safe failures; use safety_group"
@@ -192,8 +202,8 @@ def _spurious_trip_rate(q: Question) -> Estimator:
     )
 
 
-def _importance(q: Question) -> Experiment:
-    """Yields whether the leaf is critical, whether it is so and down, and whether the top is."""
+def _importance(q: SimulatedMeasure) -> Experiment:
+    """Yields three shares of time: leaf critical, leaf critical and down, and top down."""
 
     def flows(process: Process) -> list[Flow]:
         code, (works, failed, is_down) = process.code, process.without_and_with(q.subject)
@@ -206,14 +216,16 @@ def _importance(q: Question) -> Experiment:
     return experiments.rates(q.numbers, q.use, q.time, flows)
 
 
-def _entries(q: Question, process: Process) -> list[Flow]:
+def _entries(q: SimulatedMeasure, process: Process) -> list[Flow]:
     return [observers.rises(process.context, process.is_in(q.subject, GLOBAL))]
 
 
-def _shortfall(flow: Callable[[Context, Shortfall], Flow]) -> Callable[[Question], Estimator]:
-    """A mean rate in the long run, over the length of the profile."""
+def _shortfall(
+    flow: Callable[[Context, Shortfall], Flow],
+) -> Callable[[SimulatedMeasure], Estimator]:
+    """Return the estimator of a long-run mean rate, times the length of the load profile."""
 
-    def method(q: Question) -> Estimator:
+    def method(q: SimulatedMeasure) -> Estimator:
         lengths = list[float]()
 
         def flows(process: Process) -> list[Flow]:
@@ -226,23 +238,23 @@ def _shortfall(flow: Callable[[Context, Shortfall], Flow]) -> Callable[[Question
     return method
 
 
-def _lost_by(q: Question) -> Experiment:
-    setup = Setup(q.numbers, q.use, View.PATH, None)
+def _lost_by(q: SimulatedMeasure) -> Experiment:
+    setup = ExperimentSetup(q.numbers, q.use, View.PATH, None)
     lost, is_open = setup.process.lost_by(q.subject)
     observers.arrival(setup.context, lost, is_open, math.inf)
     return setup.experiment([lost], "ask for an earlier phase")
 
 
-def _traffic(q: Question, process: Process) -> Traffic:
+def _traffic(q: SimulatedMeasure, process: Process) -> TrafficFlows:
     return process.traffic(q.subject if len(q.call.arguments) > 1 else None)
 
 
-def _served(q: Question, process: Process) -> list[Flow]:
+def _served(q: SimulatedMeasure, process: Process) -> list[Flow]:
     has_subject = len(q.call.arguments) > 1
     return [process.firings(q.subject) if has_subject else process.traffic(None).served]
 
 
-def _queues(q: Question) -> Experiment:
+def _queues(q: SimulatedMeasure) -> Experiment:
     """Yields the mean number of jobs and their throughput, whose ratio is their time (Little)."""
 
     def flows(process: Process) -> list[Flow]:
@@ -252,7 +264,7 @@ def _queues(q: Question) -> Experiment:
     return experiments.rates(q.numbers, q.use, None, flows)
 
 
-def _busy(q: Question, process: Process) -> list[Flow]:
+def _busy(q: SimulatedMeasure, process: Process) -> list[Flow]:
     if (flow := _traffic(q, process).utilization) is None:
         message = (
             f"'{q.subject}' has no utilization; name a station with a finite number of servers"
@@ -261,19 +273,19 @@ def _busy(q: Question, process: Process) -> list[Flow]:
     return [flow]
 
 
-Subject = Callable[[Question, Process], Sequence[Flow]]
-Method = Callable[[Question], Estimator]
+Subject = Callable[[SimulatedMeasure, Process], Sequence[Flow]]
+Method = Callable[[SimulatedMeasure], Estimator]
 
 
 def _mean(way: Callable[..., Experiment], flows: Subject) -> Method:
-    def method(q: Question) -> Estimator:
+    def method(q: SimulatedMeasure) -> Estimator:
         return Estimator(way(q.numbers, q.use, q.time, lambda p: flows(q, p)))
 
     return method
 
 
 def _of(
-    make: Callable[[Question], Experiment], formula: Callable[..., Array], *telling: int
+    make: Callable[[SimulatedMeasure], Experiment], formula: Callable[..., Array], *telling: int
 ) -> Method:
     return lambda q: Estimator(q.experiment(make), formula, telling or (0,))
 
@@ -323,7 +335,9 @@ _METHODS: dict[str, Method] = {
 }
 
 
-def estimator_of(call: Call, numbers: Numbers, made: dict[Hashable, Experiment]) -> Estimator:
+def estimator_of(
+    call: Call, numbers: NumberEvaluator, made: dict[Hashable, Experiment]
+) -> Estimator:
     if call.function not in _METHODS:
         message = f"{call.function} is not simulated; use solve"
         raise ModelError(message, call.location)
@@ -337,4 +351,4 @@ def estimator_of(call: Call, numbers: Numbers, made: dict[Hashable, Experiment])
             f"'{call}' is a rate at one moment, so it is not simulated; ask for expected_failures"
         )
         raise ModelError(message, call.location)
-    return _METHODS[call.function](Question(call, numbers, time, amount or 0.0, made))
+    return _METHODS[call.function](SimulatedMeasure(call, numbers, time, amount or 0.0, made))

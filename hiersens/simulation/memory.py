@@ -1,8 +1,9 @@
-"""How much a run still remembers of its start when its average begins.
+"""The initialisation bias of a long-run estimate: how much of its start a run still remembers.
 
-The *memory* of a run is the chance that it differs from one that began in the long run. A process
-that lies dormant, or waits for a crew, forgets only as its own age grows. No sketch tells how fast
-that is, so each run measures it.
+The *memory* of a run is the probability that, after the warm-up, it differs from a run that began
+in the steady state. A process that lies dormant, or waits for a crew, forgets only as its own age
+grows. That cannot be predicted from its sketch, so each run measures it. Memory that remains widens
+the standard error.
 """
 
 import math
@@ -16,15 +17,18 @@ from hiersens.simulation.machine.assembler import NOW, Operand
 from hiersens.simulation.processes.alarms import Age
 from hiersens.simulation.sketch import Tempo
 
-_AGES = np.r_[0, np.geomspace(1e-2, 1e16, 250)]  # In times to settle.
+_AGES = np.r_[0, np.geomspace(1e-2, 1e16, 250)]  # In units of the settling time.
 WIDE = 1.5  # A widening of the error that is worth longer runs, or else a note.
-TOO_MUCH = 0.01  # Of the memory of one process.
+TOO_MUCH = 0.01  # The most memory that one process should have.
 
 
 def watch(
     context: Context, title: str, tempo: Tempo, speed: Operand, weight: Callable[[], Operand]
 ) -> None:
-    """Follow a process with this tempo at full speed. `weight` writes a factor on its memory."""
+    """Track the memory of a process, which has these time scales at full speed.
+
+    `weight` writes the code for a factor on that memory.
+    """
     if not (scale := tempo.time_to_settle()):
         return
     code, age = context.code, Age(context, speed)
@@ -32,18 +36,18 @@ def watch(
     def memory() -> Operand:
         with code.at(context.review.body):
             before, began, factor = code.copy(age.now()), code.copy(NOW), code.copy(weight())
-        # It may have aged at the start alone, so the same wait at its later speed must do too.
+        # It may have aged only early on, so also take the warm-up's age at its later speed.
         speed = code.apply("/", code.apply("-", age.now(), before), code.apply("-", NOW, began))
         least = code.apply("min", before, code.apply("*", speed, began))
         ages = scale * _AGES
-        curve = tempo.memory_at(ages, context.tempo.has_several_rhythms)
+        curve = tempo.memory_at(ages, context.tempo.has_several_cycles)
         return code.apply("*", factor, code.interpolated(ages, curve, least))
 
     context.memories.append((title, memory))
 
 
 def measured(context: Context) -> list[Operand]:
-    """Write, at the end of a run, its memory and the place of a process that has much of that."""
+    """Write, at the end of a run, its total memory and the index of a process with much memory."""
     code = context.code
     with code.at(code.finish):
         total, culprit = code.copy(0), code.copy(0)
@@ -54,8 +58,8 @@ def measured(context: Context) -> list[Operand]:
         return [code.apply("min", total, 1), culprit]
 
 
-class Memory(NamedTuple):
-    """`total` sums that of all processes. `greatest` is that of the one that `cause` tells of."""
+class StartMemory(NamedTuple):
+    """`total` is the memory of all processes. `cause` names its `greatest` part."""
 
     total: float = 0.0
     greatest: float = 0.0
@@ -63,26 +67,26 @@ class Memory(NamedTuple):
 
     @property
     def is_unbounded(self) -> bool:
-        """Whether no widening can be trusted to hold the bias. The runs aim well below this."""
+        """Whether the bias may exceed even a widened error. The plan aims well below this."""
         return self.greatest > 2 * TOO_MUCH
 
     def widening(self, runs: int) -> float:
-        """Return the factor by which an error must grow, to hold the bias as well.
+        """Return the factor by which a standard error must grow to cover the bias as well.
 
-        Let a share m of the runs lack a stay that would move them by d. The bias is m·d. Stays
-        that are nearly as long do occur, and over twice as often, so the variance of the mean is
-        at least 2·m·d²/runs.
+        Let a share m of the runs lack a long sojourn that would move their result by d. The bias is
+        m·d. Sojourns that are nearly as long do occur, and over twice as often, so the variance of
+        the mean is at least 2·m·d²/runs.
         """
         return math.sqrt(1 + runs * self.total / 2)
 
 
-def remembered(tempo: Tempo, wait: float, mean: float, culprit: str) -> Memory:
-    """Join the `mean` memory that the runs measured with what the sketches tell of the `wait`."""
+def remembered(tempo: Tempo, wait: float, mean: float, culprit: str) -> StartMemory:
+    """Combine the `mean` memory that the runs measured with that predicted after `wait`."""
     tails = np.minimum(tempo.tail_memories(np.array(wait)), 1)
-    phases = float(tempo.phase_memory(np.array(wait))) if tempo.has_several_rhythms else 0.0
+    phases = float(tempo.phase_memory(np.array(wait))) if tempo.has_several_cycles else 0.0
     greatest = max(
         (mean, f"{culprit} turns over too seldom"),
         (float(tails.max()), "a time in it has a long tail"),
         (phases, "cycles of a nearly fixed length are still in step"),
     )
-    return Memory(min(mean + float(tails.sum()) + phases, 1), *greatest)
+    return StartMemory(min(mean + float(tails.sum()) + phases, 1), *greatest)

@@ -1,4 +1,9 @@
-"""The values of expressions. They are numbers, or arrays where a time or a variable is one."""
+"""The simulator's own evaluator of expressions.
+
+A value is a number, or an array where the time or a variable is an array. Each value also tells
+whether it depends on the mission time, the "clock". Where one model takes a measure of another as a
+number, or a parameter is a fixed point, the exact solver supplies that value.
+"""
 
 import enum
 import functools
@@ -68,6 +73,8 @@ class Exact(Protocol):
 
 
 class Range(enum.Enum):
+    """The values that a number may take. Each member's value is its wording in an error."""
+
     RATE = "finite and at least 0"
     TIME = "at least 0"
     POSITIVE = "finite and above 0"
@@ -107,10 +114,11 @@ _FROM_THE_LEFT: dict[str, Callable[[Array, Array], Array]] = {
 
 
 @attrs.define(eq=False)
-class Numbers:
-    """`clock` replaces the mission time. `estimate` gives the measures, where they are simulated.
+class NumberEvaluator:
+    """Evaluates expressions, and caches their values.
 
-    `borrowed` collects the texts of what the exact solver gave.
+    `clock` replaces the mission time. `estimate` gives the values of measures, where they are
+    simulated. `borrowed` collects the text of each expression that came from the exact solver.
     """
 
     catalog: Catalog
@@ -120,7 +128,7 @@ class Numbers:
     borrowed: dict[str, None] = attrs.field(factory=dict)
     _known: dict[tuple[Expression, Scope], Value] = attrs.field(factory=dict, init=False)
 
-    def at(self, clock: Numeric | None) -> "Numbers":
+    def at(self, clock: Numeric | None) -> "NumberEvaluator":
         return attrs.evolve(self, clock=clock)
 
     def value(self, part: Expression, scope: Scope) -> Value:
@@ -134,7 +142,7 @@ class Numbers:
         return allowed.checked(self.number(part, scope), subject, part.location)
 
     def resolved(self, part: Expression, scope: Scope) -> tuple[Expression, Scope]:
-        """Follow names that only stand for something else, as far as the clock."""
+        """Replace a name by its definition, repeatedly. Stop at the clock and at a fixed point."""
         while isinstance(part, Name):
             if type(given := scope.given(part)) is Given:
                 part, scope = given.part, given.scope
@@ -237,7 +245,9 @@ class Numbers:
 
     @recursive
     async def _closed(self, part: Expression, scope: Scope) -> tuple[Scope, bool]:
-        """Return what `part` names of `scope`, evaluated, and whether that follows the clock."""
+        """Return the evaluated part of `scope` that `part` names, and whether it depends on the
+        clock.
+        """
         names, follows_clock = dict[str, Numeric | Given](), False
         for name in filter(is_local, walk(part)):
             if isinstance(given := scope.given(name), GivenModel):

@@ -1,4 +1,8 @@
-"""Ways to watch a run. Each writes its code, ends the run, and returns what the run yields."""
+"""Observers: the code that records the result of a run, and decides when the run ends.
+
+They give a reward rate at a time, an accumulated reward, a first-passage time, or a time average
+after a warm-up. Each returns the registers that hold its results when the run has ended.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +16,7 @@ from hiersens.simulation.sketch import JITTER
 
 
 class Meter:
-    """Adds up a flow. What is earned in the very first instant does not count."""
+    """Accumulates a reward. Impulses that are earned while the model starts do not count."""
 
     def __init__(self, context: Context, flow: Flow) -> None:
         self._code = code = context.code
@@ -43,8 +47,10 @@ class Meter:
 
 
 def rises(context: Context, signal: Operand, unless: Operand = 0.0) -> Flow:
-    """Return the flow that counts how often a truth becomes true after the start, `unless` another
-    is then true as well."""
+    """Return the reward that counts how often `signal` turns true after time 0.
+
+    A change is not counted if `unless` is then true as well.
+    """
     code = context.code
     count, before = code.variable(), code.variable(1)
     with context.reacting(Phase.OBSERVE, [signal]):
@@ -54,8 +60,8 @@ def rises(context: Context, signal: Operand, unless: Operand = 0.0) -> Flow:
     return Flow(0.0, count)
 
 
-def lasting(context: Context, signal: Operand, duration: float) -> Flow:
-    """Return the flow that counts the spells of a truth that end after more than `duration`."""
+def longer_than(context: Context, signal: Operand, duration: float) -> Flow:
+    """Return the reward that counts the intervals of a true `signal` longer than `duration`."""
     code = context.code
     count, before, since = code.variable(), code.variable(), code.variable()
     with context.reacting(Phase.OBSERVE, [signal]):
@@ -94,7 +100,7 @@ def accumulated(context: Context, flow: Flow, time: float) -> Operand:
         _end_if(context, code.none_of([flow.goes_on()]))
     with code.at(code.finish):
         total = code.copy(meter.taken())
-        with code.when(flow.rate if time == math.inf else 0):  # It rests where it earns.
+        with code.when(flow.rate if time == math.inf else 0):  # It earns for ever.
             code.assign(total, code.apply("*", flow.rate, math.inf))
     return total
 
@@ -132,7 +138,7 @@ def absorbed_within(
 
 
 class Windows(NamedTuple):
-    """`means` are the flows' mean rates. `drifts` are how far earlier means lay above them."""
+    """`means` are the mean reward rates. `drifts` are how far the earlier means lay above them."""
 
     span: Register
     means: list[Operand]
@@ -141,10 +147,11 @@ class Windows(NamedTuple):
 
 
 def long_run(context: Context, flows: Sequence[Flow]) -> Windows:
-    """Watch from about the time `span` for twice as long. Half a span before shows any drift.
+    """Average over a window of 2·span, which follows a warm-up of about `span`.
 
-    The start is moved by a normal amount. That makes it fall evenly on the phases of every cycle
-    that is much shorter, so that no period need be known, nor fit the window.
+    The last half span of the warm-up is averaged too, to show any drift. The start of the window is
+    moved by a normal variate. It then falls evenly on the phases of every much shorter cycle, so
+    that no period need be known or fit the window.
     """
     code, meters = context.code, [Meter(context, flow) for flow in flows]
     span, timer = code.variable(), code.timer(Wave.OBSERVE)

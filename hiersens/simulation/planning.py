@@ -1,7 +1,8 @@
-"""How long the runs are, how many are made, and in which batches.
+"""Choose the length of the runs, their number, and their batches.
 
-All of this follows from counts of steps and from the seed, and never from the workers or from a
-stopwatch. So a result is the same wherever it is computed.
+For the long run, a few pilot runs lengthen the warm-up, the "span", until the means no longer drift
+and the start is forgotten. Every choice follows from counts of machine steps and from the seed, and
+never from the workers or from elapsed time. So a result is the same wherever it is computed.
 """
 
 import math
@@ -13,17 +14,18 @@ import numpy as np
 from hiersens import progress
 from hiersens.arrays import Array
 from hiersens.errors import LimitError
+from hiersens.options import either
 from hiersens.simulation.experiments import Experiment
 from hiersens.simulation.machine import program
-from hiersens.simulation.memory import TOO_MUCH, WIDE, Memory
+from hiersens.simulation.memory import TOO_MUCH, WIDE, StartMemory
 from hiersens.simulation.statistics import Sample, pooled, sample_of
 from hiersens.simulation.study import Batch, Study
 
 DEFAULT_RUNS = 100_000
 _FEWEST_DEFAULT_RUNS = 100
 _DEFAULT_STEPS = 2e9  # A few seconds.
-_STEPS_TO_NARROW = 5e9  # To which runs are lengthened, so that their error need not be widened.
-_STEPS_TO_SETTLE = 3e10  # The same, where nothing would bound their bias. A few minutes.
+_STEPS_TO_NARROW = 5e9  # The budget for longer runs, so that the error need not be widened.
+_STEPS_TO_SETTLE = 3e10  # The same, where the bias would have no bound. A few minutes.
 _MOST_STEPS = 1e13  # Some hours on one core.
 _STEPS_A_BATCH = 2e7
 _MOST_RUNS_A_BATCH = 50_000
@@ -31,14 +33,14 @@ _PILOT = range(1 << 60, (1 << 60) + 256)  # Runs that are no part of any result.
 _FEWEST_PILOT_RUNS = 8
 _GROWTH = 4
 _MOST_GROWTHS, _MOST_REPEATS = 100, 20
-_MOST_COST = 20  # Of a repeat, over that of the first runs. A longer life costs no more events.
+_MOST_COST = 20  # A repeat's steps over those of the first runs. A longer life adds no steps.
 _SIGNIFICANT = 4.5  # Standard errors of a drift.
 
 Workers = Callable[[Sequence[Batch]], Sequence[Sample]]
 
 
-class _Plan(NamedTuple):
-    """The span of an experiment, and the steps of a run. It `is_longest` if no longer one helps."""
+class _RunPlan(NamedTuple):
+    """An experiment's span, and the steps of one run. It `is_longest` if no longer span helps."""
 
     span: float
     steps: float
@@ -48,9 +50,9 @@ class _Plan(NamedTuple):
 def sampled(
     study: Study, seed: int, runs: int | None, workers: Workers
 ) -> tuple[Sample, list[float]]:
-    """Make the runs, and return them with the span of each experiment.
+    """Make the runs, and return their sample with the span of each experiment.
 
-    Those of the long run are made again, and longer, if they had not settled.
+    Runs for the long run are repeated with a longer span if they had not settled.
     """
     plans = {e: _piloted(e, seed, runs, e.first_span) for e in study.experiments}
     first_steps = math.inf
@@ -77,17 +79,19 @@ def sampled(
     raise next(iter(restless or longer)).unsettled("it still drifts")
 
 
-def _piloted(experiment: Experiment, seed: int, runs: int | None, span: float) -> _Plan:
-    """Return a plan with which a few runs have settled, and under one of all would remember its
-    start. If that is out of reach, return the longest plan that is cheap."""
-    cheap: _Plan | None = None
+def _piloted(experiment: Experiment, seed: int, runs: int | None, span: float) -> _RunPlan:
+    """Return a plan at which pilot runs have settled, and under one run in all remembers its start.
+
+    If that is out of reach, return the longest plan that is cheap.
+    """
+    cheap: _RunPlan | None = None
     for _ in range(_MOST_GROWTHS):
         values, steps = list[Array](), 0
         while len(values) < _FEWEST_PILOT_RUNS:
             progress.advance("trying out", len(values), _FEWEST_PILOT_RUNS)
             made = experiment.run(seed, _PILOT[len(values) :], span, int(_STEPS_A_BATCH))
             values, steps = [*values, *made.values], steps + made.steps
-        sample, plan = sample_of(np.array(values)), _Plan(span, steps / len(values))
+        sample, plan = sample_of(np.array(values)), _RunPlan(span, steps / len(values))
         memory = experiment.remembered(sample, 0, span)
         if not memory.is_unbounded and _drifts(experiment, sample, 0):
             span *= _GROWTH
@@ -104,7 +108,9 @@ def _piloted(experiment: Experiment, seed: int, runs: int | None, span: float) -
     return cheap._replace(is_longest=True)
 
 
-def _can_double(experiment: Experiment, plan: _Plan, runs: int | None, memory: Memory) -> bool:
+def _can_double(
+    experiment: Experiment, plan: _RunPlan, runs: int | None, memory: StartMemory
+) -> bool:
     budget = _STEPS_TO_SETTLE if memory.greatest > TOO_MUCH else _STEPS_TO_NARROW
     most = min(budget / (runs or _FEWEST_DEFAULT_RUNS), program.MOST_STEPS_A_RUN / 2)
     fits = 2 * plan.steps <= most and 2 * plan.span <= experiment.longest_span
@@ -112,7 +118,7 @@ def _can_double(experiment: Experiment, plan: _Plan, runs: int | None, memory: M
 
 
 def _drifts(experiment: Experiment, sample: Sample, first: int) -> bool:
-    """Whether a run could still change for good, or the earlier means differ from the later."""
+    """Whether a run was still in a transient state, or the earlier means differ from the later."""
     if experiment.span is None:
         return False
     for column in range(first, first + experiment.width):
@@ -126,9 +132,9 @@ def _drifts(experiment: Experiment, sample: Sample, first: int) -> bool:
 def _batches(seed: int, runs: int | None, spans: Sequence[float], steps: float) -> list[Batch]:
     runs = runs or _default_runs(steps)
     if runs > (most := _MOST_STEPS / max(steps, 1000)):
-        raise LimitError(
-            f"{runs:,} runs would take too long; give --runs {_rounded_down(most)} or fewer"
-        )
+        limit = _rounded_down(most)
+        given = either(command=f"--runs {limit}", python=f"runs={limit}")
+        raise LimitError(f"{runs:,} runs would take too long; give {given} or fewer")
     size = int(min(max(_STEPS_A_BATCH / steps, 1), _MOST_RUNS_A_BATCH))
     return [Batch(seed, range(runs)[start : start + size], spans) for start in range(0, runs, size)]
 
@@ -138,6 +144,6 @@ def _default_runs(steps: float) -> int:
 
 
 def _rounded_down(number: float) -> int:
-    """To one digit."""
+    """Round down to one significant digit."""
     unit = 10 ** (len(str(int(number))) - 1)
     return int(number // unit * unit)

@@ -1,7 +1,9 @@
-"""A rough graph of a process. It tells when a run may end, and gives no result.
+"""A sketch: a rough state graph of a process, used only to decide how long a run must be.
 
-A run can end once what is awaited cannot come any more. For the long run it must last until the
-start is forgotten, and no run can show that about a transition too rare to be seen.
+A first-passage run can end once its goal cannot be reached any more. A run for the long run needs a
+warm-up in which the initial state is forgotten, and the runs themselves cannot show that for a
+transition too rare to occur in them. So the time scales are estimated from the sketch, as if its
+times were exponential, with corrections for nearly periodic cycles and for long tails.
 """
 
 import functools
@@ -16,34 +18,34 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.simulation.stays import Stay
+from hiersens.simulation.stays import SojournTime
 
 T = TypeVar("T")
-MOST_STATES = 300  # Of a sketch whose time to settle is worked out.
-JITTER = 0.11  # The deviation of the wait for the long run, over its mean.
+MOST_STATES = 300  # The largest sketch whose settling time is computed.
+JITTER = 0.11  # The coefficient of variation of the warm-up's length.
 _DOUBLINGS = 110
 _MOST_ROUNDS = 50_000
-_FORGOTTEN = 1e-5  # What is left of the start after the time to settle.
+_FORGOTTEN = 1e-5  # The memory of the start that is left after the settling time.
 
 
-class Step(NamedTuple):
-    """A transition, with the mean and the deviation of its time. Its rate is `chance` / `mean`.
+class SketchTransition(NamedTuple):
+    """A transition, with the mean and deviation of its time. Its rate is `probability` / `mean`.
 
-    One that `is_dated` is made by the calendar, which no speed puts off. One whose time is not
-    exponential may tell of the `stay` that it ends.
+    One that `is_scheduled` is made by a calendar, whatever the process's speed. One whose time is
+    not exponential may give the `sojourn` that it ends.
     """
 
     source: int
     target: int
     mean: float
     deviation: float
-    chance: float = 1.0
-    is_dated: bool = False
-    stay: Stay | None = None
+    probability: float = 1.0
+    is_scheduled: bool = False
+    sojourn: SojournTime | None = None
 
 
 class Rhythm(NamedTuple):
-    """A cycle of this mean length, from one round of which to the next the dates drift."""
+    """A nearly periodic cycle. `period` is its mean length, and `drift` the standard deviation."""
 
     period: float
     drift: float
@@ -55,18 +57,18 @@ class Rhythm(NamedTuple):
 
 @attrs.define
 class Tempo:
-    """How the processes of a model behave in the long run."""
+    """The time scales of a model's processes in the long run."""
 
     settling_time: float = 0.0
     event_rate: float = 0.0
     shortest_stay: float = math.inf
     longest_stay: float = 0.0
     rhythms: list[Rhythm] = attrs.field(factory=list)
-    stays: list[tuple[float, Stay]] = attrs.field(factory=list)  # Each with its rate.
-    is_known: bool = True  # Or else a process was too large to be sketched.
+    sojourns: list[tuple[float, SojournTime]] = attrs.field(factory=list)  # Each with its rate.
+    is_known: bool = True  # False if some process could not be sketched.
 
     @staticmethod
-    def of_dates(every: float, first: float) -> "Tempo":
+    def of_schedule(every: float, first: float) -> "Tempo":
         return Tempo(4 * first, 1 / every, rhythms=[Rhythm(every, 0)])
 
     def include(self, other: "Tempo") -> None:
@@ -75,30 +77,37 @@ class Tempo:
         self.shortest_stay = min(self.shortest_stay, other.shortest_stay)
         self.longest_stay = max(self.longest_stay, other.longest_stay)
         self.rhythms += other.rhythms
-        self.stays += other.stays
+        self.sojourns += other.sojourns
         self.is_known &= other.is_known
 
     @property
-    def has_several_rhythms(self) -> bool:
+    def has_several_cycles(self) -> bool:
         return len(self.rhythms) > 1
 
     def time_to_settle(self) -> float:
         """Return the time after which the states of each process are near their long run."""
-        return max([self.settling_time, *(16 * rhythm.period for rhythm in self.rhythms)])
+        return max([self.settling_time, *(16 * cycle.period for cycle in self.rhythms)])
 
-    def memory_at(self, ages: Array, is_in_step: bool) -> Array:
-        """Return how much of the start is left at these ages. With `is_in_step`, the phases of its
-        cycles can be told against those of others."""
-        parts = [self.phase_memory(ages) * is_in_step, self.tail_memories(ages).sum(axis=0)]
+    def memory_at(self, ages: Array, is_synchronised: bool) -> Array:
+        """Return the memory of the initial state that is left at these ages.
+
+        With `is_synchronised`, the phases of the cycles count too, since others began with them.
+        """
+        parts = [self.phase_memory(ages) * is_synchronised, self.tail_memories(ages).sum(axis=0)]
         parts += [_FORGOTTEN ** (ages / self.settling_time)] if self.settling_time else []
         # The normal move of the start of the average blurs the first harmonic of a cycle.
         parts += (np.exp(-2 * (math.pi * JITTER * ages / r.period) ** 2) for r in self.rhythms)
-        return np.minimum(np.max(parts, axis=0), 1)
+        memory: Array = np.minimum(np.max(parts, axis=0), 1)
+        return memory
 
     def tail_memories(self, ages: Array) -> Array:
-        """In the long run, each kind of stay is older than these ages for this share of the time.
-        A run of that age has no such stay."""
-        return np.array([0 * ages, *(rate * stay.excess(ages) for rate, stay in self.stays)])
+        """Return, for each sojourn, the long-run share of time in one that is older than `ages`.
+
+        A run of such an age cannot yet be in such a sojourn.
+        """
+        return np.array(
+            [0 * ages, *(rate * sojourn.excess(ages) for rate, sojourn in self.sojourns)]
+        )
 
     def phase_memory(self, ages: Array) -> Array:
         # A phase diffuses: its first harmonic fades by exp(-2π²·(drift/period)²) a round. Drift
@@ -107,7 +116,7 @@ class Tempo:
         return np.exp(-6 * min(fading) * ages) if fading else np.zeros_like(ages)
 
     def time_to_forget(self) -> float:
-        """Return the time to settle, or that in which steady cycles meet in all their phases."""
+        """Return the settling time or, if longer, that in which exact cycles meet in all phases."""
         times = [self.time_to_settle()]
         if self.common_period() is None:
             pairs = itertools.combinations(self._steady_periods()[-40:], 2)
@@ -115,11 +124,14 @@ class Tempo:
         return max(times)
 
     def _steady_periods(self) -> list[float]:
-        return sorted({rhythm.period for rhythm in self.rhythms if rhythm.is_steady})
+        return sorted({cycle.period for cycle in self.rhythms if cycle.is_steady})
 
     def common_period(self) -> float | None:
-        """Return the time after which all steady cycles come round together, if a run can last so
-        long. It is 0 if there are none."""
+        """Return the least common multiple of the exact periods, or None if no run can last so
+        long.
+
+        It is 0 if there are no such periods.
+        """
         common = 0.0
         for period in self._steady_periods():
             ratio = Fraction(common / period or 1).limit_denominator(_MOST_ROUNDS)
@@ -139,10 +151,10 @@ def _beat(first: float, second: float) -> float:
 
 @attrs.frozen
 class Sketch:
-    """With `is_whole` false, `steps` are only those of the first states."""
+    """The transitions of a process. If not `is_whole`, only its first states were explored."""
 
     size: int
-    steps: tuple[Step, ...]
+    steps: tuple[SketchTransition, ...]
     initial: tuple[int, ...]
     is_whole: bool = True
 
@@ -160,7 +172,7 @@ class Sketch:
         return any(step.source in down and step.target not in down for step in self.steps)
 
     def transient(self) -> set[int]:
-        """Return the states from which there is a way with no way back."""
+        """Return the transient states: those with a path that has no way back."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
@@ -171,7 +183,7 @@ class Sketch:
 
 
 def spread(start: Iterable[T], arcs: Iterable[tuple[T, T]]) -> set[T]:
-    """Return all that `arcs` lead to from `start`."""
+    """Return all that can be reached from `start` along `arcs`, with `start` itself."""
     onward = defaultdict[T, set[T]](set)
     for source, target in arcs:
         onward[source].add(target)
@@ -184,13 +196,13 @@ def spread(start: Iterable[T], arcs: Iterable[tuple[T, T]]) -> set[T]:
 
 
 @functools.lru_cache(maxsize=256)
-def tempo_of(sketch: Sketch) -> Tempo:
-    """Take every time as exponential, but for the rhythm and the tails."""
+def time_scales_of(sketch: Sketch) -> Tempo:
+    """Estimate the time scales. Times count as exponential, except for cycles and tails."""
     means = [step.mean for step in sketch.steps if step.mean > 0]
     if not means:
         return Tempo()
     instant = 1e-3 * min(means)
-    rates = np.array([step.chance / max(step.mean, instant) for step in sketch.steps])
+    rates = np.array([step.probability / max(step.mean, instant) for step in sketch.steps])
     leaving = np.bincount([step.source for step in sketch.steps], rates, sketch.size)
     if not sketch.is_whole or sketch.size > MOST_STATES:
         slowest = float(leaving[leaving > 0].min())
@@ -200,33 +212,36 @@ def tempo_of(sketch: Sketch) -> Tempo:
     lengths = [
         s.mean for s in sketch.steps if s.mean > 0 and visits[s.source] > 1e-6 * visits.max()
     ]
-    rhythms = _rhythm(sketch.steps, rates, visits)
+    rhythms = _regular_cycle(sketch.steps, rates, visits)
     longest = float(1 / leaving[visits > 0].min(initial=math.inf))
-    stays = defaultdict[Stay, float](float)
+    sojourns = defaultdict[SojournTime, float](float)
     for step, rate in zip(sketch.steps, rates, strict=True):
-        if step.stay is not None and visits[step.source]:
-            stays[step.stay] += float(limit[step.source] * rate)
-    shortest, tails = min(lengths, default=math.inf), [(x, stay) for stay, x in stays.items()]
+        if step.sojourn is not None and visits[step.source]:
+            sojourns[step.sojourn] += float(limit[step.source] * rate)
+    shortest, tails = (
+        min(lengths, default=math.inf),
+        [(x, sojourn) for sojourn, x in sojourns.items()],
+    )
     return Tempo(time, float(visits.sum()), shortest, longest, rhythms, tails)
 
 
 @functools.lru_cache(maxsize=256)
 def settling_time_at_rest(sketch: Sketch, down: frozenset[int]) -> float:
-    """Return the time in which repairs and dates alone make a process forget its start.
+    """Return the time in which repairs and scheduled moves alone make a process forget its start.
 
-    They must lead to one class of states, in which no age is kept. Or else the time is infinite.
+    They must lead to one class of states, in which no age is kept. Otherwise the time is infinite.
     """
     if not sketch.is_whole or sketch.size > MOST_STATES:
         return math.inf
     states = sketch.reachable()
-    steps = tuple(step for step in sketch.steps if step.source in down or step.is_dated)
+    steps = tuple(step for step in sketch.steps if step.source in down or step.is_scheduled)
     resting = Sketch(sketch.size, steps, tuple(states))
     ends = states - resting.transient()
-    renewed = {step.source for step in steps if step.is_dated and step.chance == 1}
+    renewed = {step.source for step in steps if step.is_scheduled and step.probability == 1}
     ageing = {step.source for step in sketch.steps if step.deviation != step.mean} - down - renewed
     if ageing & ends or not ends <= resting.reaching([min(ends)]):
         return math.inf
-    return tempo_of(resting).settling_time
+    return time_scales_of(resting).settling_time
 
 
 def _settled(sketch: Sketch, rates: Array, leaving: Array) -> tuple[float, Array]:
@@ -245,11 +260,14 @@ def _settled(sketch: Sketch, rates: Array, leaving: Array) -> tuple[float, Array
     return float(tick * 2.0 ** int(near.argmax())), rows[-1]
 
 
-def _rhythm(steps: Sequence[Step], rates: Array, visits: Array) -> list[Rhythm]:
-    """A round is from one visit of the busiest state to the next. Its variance sums the stays'."""
+def _regular_cycle(steps: Sequence[SketchTransition], rates: Array, visits: Array) -> list[Rhythm]:
+    """Return the cycle between visits of the busiest state, if it is more regular than exponential.
+
+    Its variance is the sum of those of its sojourns.
+    """
     if not visits.any() or all(step.deviation >= step.mean for step in steps):
         return []
-    leaving = defaultdict[int, list[tuple[float, Step]]](list)
+    leaving = defaultdict[int, list[tuple[float, SketchTransition]]](list)
     for rate, step in zip(rates.tolist(), steps, strict=True):
         leaving[step.source].append((rate, step))
     variance = 0.0

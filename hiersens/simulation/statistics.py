@@ -1,4 +1,8 @@
-"""The means and covariances of runs, gathered a batch at a time."""
+"""The sample means and covariances of the runs' outputs.
+
+Each batch of runs is summarised on its own, and the summaries are pooled. A summary also keeps the
+extreme values, which show when an estimate rests on too few runs or on a heavy tail.
+"""
 
 from collections.abc import Sequence
 
@@ -11,9 +15,12 @@ from hiersens.tails import Tail, both_ends, tail_of
 
 @attrs.frozen(eq=False)
 class Sample:
-    """`products` sums those of the deviations from the means. `extremes` has the least of each
-    column and minus its greatest, and `ties` how many runs had these values. `outliers` has
-    the values at both ends of each column."""
+    """A summary of `size` runs, with a column for each output.
+
+    `products` has the sums of products of the deviations from the means. `extremes` has each
+    column's minimum and its negated maximum, and `ties` how many runs had these values. `outliers`
+    has the smallest and largest values of each column.
+    """
 
     size: int
     means: Array
@@ -24,12 +31,12 @@ class Sample:
 
     @property
     def covariances(self) -> Array:
-        """Those of the means."""
+        """The covariance matrix of the means."""
         return self.products / (self.size * (self.size - 1))
 
     @property
     def unusual(self) -> Array:
-        """By column, the runs that lie apart from a crowd at one end, as rare failures do."""
+        """By column, the runs that differ from its more common extreme, as rare failures do."""
         with np.errstate(invalid="ignore"):  # Differences that are only rounding do not count.
             is_level = abs(self.extremes.sum(axis=0)) <= 1e-12 * abs(self.extremes[0])
         return np.where(is_level & np.isfinite(self.means), 0, self.size - self.ties.max(axis=0))
@@ -43,7 +50,7 @@ class Sample:
 
 
 def sample_of(values: Array) -> Sample:
-    """`values` has a row a run. No threaded library sums them, so the digits never vary."""
+    """Summarise `values`, a row for each run. No threads are used, so the digits never vary."""
     columns = np.ascontiguousarray(values.T)
     extremes = np.array([columns.min(axis=1), -columns.max(axis=1)])
     ties = np.array([(columns == end[:, None]).sum(axis=1) for end in (extremes[0], -extremes[1])])

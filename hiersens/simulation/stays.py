@@ -1,4 +1,8 @@
-"""The stay in a state whose times are not exponential, roughly. It helps to plan the long run."""
+"""The approximate distribution of the sojourn time in a state whose clocks are not exponential.
+
+It is computed on a grid of times, and serves only to plan the warm-up for the long run. A sojourn
+with a long tail needs a long warm-up.
+"""
 
 import functools
 import math
@@ -16,30 +20,33 @@ _NEAR = np.linspace(-8, 8, 65)  # In deviations from the mean.
 
 
 @attrs.frozen(eq=False)
-class Stay:
-    """`excesses` has E[(T - t)⁺] at the `times`, for its length T. A stay that never ends is left
-    out. `chances` has, for each of its clocks, the probability that this ends it."""
+class SojournTime:
+    """A sojourn time T, given that it is finite.
+
+    `excesses` has E[(T - t)⁺] at the `times`. `probabilities` has, for each of the state's clocks,
+    the probability that this clock ends the sojourn.
+    """
 
     mean: float
     deviation: float
-    chances: Sequence[float]
+    probabilities: Sequence[float]
     times: Array
     excesses: Array
 
     def excess(self, ages: Array) -> Array:
-        """Times the rate of such stays, this is the share of time in one that is older."""
+        """Return E[(T - age)⁺]. Times their rate, it is the share of time in older sojourns."""
         return np.asarray(np.interp(ages, self.times, self.excesses))
 
 
-class _Cells(NamedTuple):
-    """Each clock's probabilities of ringing within each cell, and of lasting to its middle."""
+class _ClockGrid(NamedTuple):
+    """Each clock's probabilities of firing within each cell, and of surviving to its middle."""
 
     ends: Array
-    ringing: Array
-    lasting: Array
+    firing: Array
+    surviving: Array
 
 
-def _cells(clocks: Sequence[Duration]) -> _Cells:
+def _cells(clocks: Sequence[Duration]) -> _ClockGrid:
     grids = [np.zeros(1)]
     for mean, deviation in (clock.moments() for clock in clocks):
         if mean < math.inf:
@@ -48,19 +55,21 @@ def _cells(clocks: Sequence[Duration]) -> _Cells:
     with np.errstate(all="ignore"):
         sides = np.nan_to_num([clock.probabilities(ends) for clock in clocks])
     over, left = (np.c_[np.full(len(clocks), first), sides[:, first]] for first in (0, 1))
-    ringing = np.where(over[:, 1:] < 0.5, np.diff(over), -np.diff(left)).clip(0)
-    return _Cells(ends, ringing, (left[:, 1:] + left[:, :-1]) / 2)
+    firing = np.where(over[:, 1:] < 0.5, np.diff(over), -np.diff(left)).clip(0)
+    return _ClockGrid(ends, firing, (left[:, 1:] + left[:, :-1]) / 2)
 
 
 @functools.lru_cache(maxsize=256)
-def stay_of(clocks: tuple[Duration, ...], chances: tuple[float, ...] | None = None) -> Stay:
-    """The clocks race, or else one of them is drawn with these chances."""
-    ends, ringing, lasting = _cells(clocks)
-    if chances is None:
-        rivals = [np.delete(lasting, place, axis=0).prod(axis=0) for place in range(len(clocks))]
-        masses = ringing * rivals
+def sojourn_of(
+    clocks: tuple[Duration, ...], probabilities: tuple[float, ...] | None = None
+) -> SojournTime:
+    """Return the sojourn when the clocks race, or when one is drawn with these `probabilities`."""
+    ends, firing, surviving = _cells(clocks)
+    if probabilities is None:
+        rivals = [np.delete(surviving, place, axis=0).prod(axis=0) for place in range(len(clocks))]
+        masses = firing * rivals
     else:
-        masses = ringing * np.array(chances)[:, None]
+        masses = firing * np.array(probabilities)[:, None]
     total, middles = masses.sum(), np.r_[0, (ends[1:] + ends[:-1]) / 2]
     shares = masses.sum(axis=0) / (total or 1)
     mean = float(shares @ middles)
@@ -70,4 +79,6 @@ def stay_of(clocks: tuple[Duration, ...], chances: tuple[float, ...] | None = No
     # The excess sums the survival function from above, so that a far tail keeps its digits.
     survival = np.cumsum(shares[::-1])[::-1]
     excesses = np.r_[np.cumsum((survival[1:] * np.diff(middles))[::-1])[::-1], 0]
-    return Stay(mean, deviation, (masses.sum(axis=1) / (total or 1)).tolist(), middles, excesses)
+    return SojournTime(
+        mean, deviation, (masses.sum(axis=1) / (total or 1)).tolist(), middles, excesses
+    )

@@ -1,4 +1,9 @@
-"""Measures, the experiments that they need, and their estimates from a sample of runs."""
+"""A simulation study: the experiments that its measures need, and the estimates from their runs.
+
+A measure is a function f of sample means. Its standard error comes from the delta method: the
+variance is g·C·g, for the gradient g of f and the covariance matrix C of the means. Notes say when
+that error is unreliable: too few failures, a heavy tail, or too short a warm-up.
+"""
 
 import itertools
 import math
@@ -12,20 +17,24 @@ from hiersens.arrays import Array
 from hiersens.expr.syntax import Call, Expression
 from hiersens.models.catalog import Catalog
 from hiersens.models.measures import MEASURES
+from hiersens.options import either
 from hiersens.simulation.experiments import Experiment, borrowed_from_the_solver
 from hiersens.simulation.measures import Estimator, estimator_of
-from hiersens.simulation.memory import WIDE, Memory
-from hiersens.simulation.numbers import GLOBAL, Exact, Numbers
+from hiersens.simulation.memory import WIDE, StartMemory
+from hiersens.simulation.numbers import GLOBAL, Exact, NumberEvaluator
 from hiersens.simulation.statistics import Sample, sample_of
 from hiersens.tails import Tail
 
 _ENOUGH = 30  # Unusual runs, below which the standard error is itself unreliable.
-_SLIGHT = 0.01  # The part in an error below which a column's tail does not matter.
-_NUDGE = 1e-3  # Of a standard error: the step of the differences for the delta method.
+_SLIGHT = 0.01  # A column's tail is ignored if it contributes less than this share of the error.
+_NUDGE = 1e-3  # The step of the delta method's differences, in standard errors.
 
 
-class Estimate(NamedTuple):
-    """What is undefined is None. `warnings` are those of the notes that put the error in doubt."""
+class SimulatedEstimate(NamedTuple):
+    """A value and its standard error, each None if undefined.
+
+    `warnings` are the notes which say that the error may be too small.
+    """
 
     value: float | None
     error: float | None
@@ -34,7 +43,7 @@ class Estimate(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """`spans` sets the length of each experiment's runs, if it is of the long run."""
+    """A range of runs. `spans` sets the length of each experiment that is of the long run."""
 
     seed: int
     runs: range
@@ -42,11 +51,14 @@ class Batch(NamedTuple):
 
 
 class Study:
-    """Every experiment draws from the same stream in a run. The columns of a sample are all their
-    outputs, so that a formula in several measures has their covariances."""
+    """The experiments for some measures. Within a run, all draw from the same random stream.
+
+    The columns of a sample are the outputs of all the experiments, so that a formula in several
+    measures has their covariances.
+    """
 
     def __init__(self, catalog: Catalog, exact: Exact, measures: Mapping[str, Expression]) -> None:
-        self._numbers, self._measures = Numbers(catalog, exact), measures
+        self._numbers, self._measures = NumberEvaluator(catalog, exact), measures
         self._estimators: dict[Call, Estimator] = {}
         self._calls: dict[str, list[Call]] = {}
         self._borrowed: dict[str, list[str]] = {}
@@ -77,7 +89,7 @@ class Study:
         parts = [experiment.run(batch.seed, batch.runs, span).values for experiment, span in pairs]
         return sample_of(np.hstack([np.empty((len(batch.runs), 0)), *parts]))
 
-    def estimate(self, name: str, sample: Sample, spans: Sequence[float]) -> Estimate:
+    def estimate(self, name: str, sample: Sample, spans: Sequence[float]) -> SimulatedEstimate:
         value, error, used = self._by_the_delta_method(name, sample)
         estimators = {call: self._estimators[call] for call in self._calls[name]}
         notes = [
@@ -86,7 +98,7 @@ class Study:
         ]
         if math.isinf(value) and any(self._is_endless(e, sample) for e in estimators.values()):
             notes.append("it is infinite in some runs, and so has no standard error")
-            return Estimate(value, None, list(dict.fromkeys(notes)))
+            return SimulatedEstimate(value, None, list(dict.fromkeys(notes)))
         is_blind = varies = False
         for call, (experiment, _, telling, _) in estimators.items():
             columns = (self.first_column[experiment] + column for column in telling)
@@ -102,7 +114,7 @@ class Study:
                 for experiment, span in zip(self.experiments, spans, strict=True)
                 if any(e.experiment is experiment for e in estimators.values())
             ),
-            default=Memory(),
+            default=StartMemory(),
         )
         error *= (widening := memory.widening(sample.size))
         warnings = [_too_short(memory)] if memory.is_unbounded else []
@@ -118,12 +130,12 @@ class Study:
         if has_error and widening > WIDE and not warnings:
             notes.append(
                 f"{memory.cause}, so the error is widened {widening:.2g} times for what the runs "
-                "remember of their start; give fewer --runs, which can then be longer"
+                f"remember of their start; give fewer {_runs_option()}, which can then be longer"
             )
         if has_error and (tails := [t for t in map(sample.tail, used) if t.spoils(order=1)]):
             warnings.append(_too_long(max(tails)))
         notes = list(dict.fromkeys(notes + warnings))
-        return Estimate(
+        return SimulatedEstimate(
             value if is_defined else None, error if has_error else None, notes, warnings
         )
 
@@ -160,11 +172,15 @@ class Study:
         return float(values[0]), error, list(itertools.compress(used, parts > _SLIGHT * error))
 
 
-def _too_short(memory: Memory) -> str:
+def _runs_option() -> str:
+    return either(command="--runs", python="runs (runs=)")
+
+
+def _too_short(memory: StartMemory) -> str:
     return (
         f"the runs do not reach the long run, since {memory.cause}: the estimate may be off by "
-        "more than its error; ask at a time, give fewer --runs, which can then be longer, or use "
-        "solve"
+        f"more than its error; ask at a time, give fewer {_runs_option()}, which can then be "
+        "longer, or use solve"
     )
 
 
@@ -172,7 +188,8 @@ def _too_long(tail: Tail) -> str:
     lacking = "mean" if tail.shape > 1 else "variance"
     return (
         f"the tail is so long that a few runs decide it, and it may have no finite {lacking}: the "
-        "error may be far too small; give more --runs, ask for a probability, or use solve"
+        f"error may be far too small; give more {_runs_option()}, ask for a probability, or use "
+        "solve"
     )
 
 
@@ -181,7 +198,7 @@ def _too_few(call: Call, unusual: int, runs: int, mostly_zero: bool) -> str:
     cause = "too few failures were seen" if is_of_failures else "the runs hardly differ"
     if unusual:
         found = f"only {unusual} of {runs:,} runs stand out, so the standard error is rough"
-        return f"{cause}: {found}; give more --runs"
+        return f"{cause}: {found}; give more {_runs_option()}"
     bound = -math.expm1(math.log(0.05) / runs)
     found = f"all {runs:,} runs agree, and at 95% confidence a share below {bound:.2g} would not"
-    return f"{cause}: {found}; give more --runs, or use solve"
+    return f"{cause}: {found}; give more {_runs_option()}, or use solve"

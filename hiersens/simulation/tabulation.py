@@ -1,4 +1,9 @@
-"""A curve of Python's as a table, between whose points the machine draws straight lines."""
+"""Tabulate a function of time, so that the machine can interpolate it linearly.
+
+Gaps are bisected until the function is straight in each, to a relative error of 1e-6. Sampling
+alone can miss a narrow window or bump. So where the function's formula is known, interval
+arithmetic first finds the gaps in which it may switch or change steeply.
+"""
 
 import functools
 from collections.abc import Callable
@@ -13,7 +18,7 @@ from hiersens.expr.survey import Crossings, Steepness, refined, switches_of
 from hiersens.expr.syntax import Call, Expression
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.models.measures import LAWS
-from hiersens.simulation.numbers import Given, Numbers, Scope
+from hiersens.simulation.numbers import Given, NumberEvaluator, Scope
 
 _TOLERANCE = 1e-6  # Relative, and so far below the error of any feasible number of runs.
 _MOST_POINTS = 2_000_000
@@ -23,13 +28,13 @@ _GROWTH = 4  # Of an exponent within a gap.
 _NO_INPUTS = np.empty(0)
 
 
-class Formula:
-    """An expression of the mission time, as far as it tells where a table needs points."""
+class TabulatedFormula:
+    """An expression of the mission time, analysed only for where its table needs points."""
 
-    def __init__(self, numbers: Numbers, part: Expression, scope: Scope) -> None:
+    def __init__(self, numbers: NumberEvaluator, part: Expression, scope: Scope) -> None:
         self._numbers, self._graph = numbers, (graph := Graph())
         self._time, self._nodes = graph.variable(), dict[tuple[Expression, Scope], Node | None]()
-        self._shapes: list[Node] = []  # Those of the laws that it calls.
+        self._shapes: list[Node] = []  # Expressions with the switches of the Open-PSA functions.
         run(self._node(part, scope))
         roots = [node for node in (*self._nodes.values(), *self._shapes) if node is not None]
         switches = switches_of(graph, self._time, roots)
@@ -38,7 +43,9 @@ class Formula:
 
     @recursive
     async def _node(self, part: Expression, scope: Scope) -> Node | None:
-        """Return None for a law, and for what is computed from one."""
+        """Return the node of `part`, or None for an Open-PSA function and what is computed from
+        one.
+        """
         part, scope = self._numbers.resolved(part, scope)
         if (part, scope) not in self._nodes:
             self._nodes[part, scope] = await self._new_node(part, scope)
@@ -72,7 +79,7 @@ class Formula:
         return None
 
     def may_hide(self, left: Array, right: Array) -> Array:
-        """Flag the gaps in which it may switch, or have a bump."""
+        """Flag the gaps in which the formula may switch, or have a bump."""
         flags = self._steepness.flagged(left, right, _NO_INPUTS, _GROWTH)
         if self._crossings:
             flags |= self._crossings.possible(left, right, _NO_INPUTS)
@@ -92,11 +99,11 @@ def tabulated(
     points: Array,
     title: str,
     location: Location | None,
-    formula: Formula | None = None,
+    formula: TabulatedFormula | None = None,
 ) -> tuple[Array, Array]:
-    """Halve the gaps between `points` until the curve is straight in each, or jumps in no time.
+    """Bisect the gaps between `points` until the curve is straight in each, or jumps there.
 
-    Samples can miss a window, so the curve's `formula` has the first say.
+    Samples can miss a window, so the points are first refined by the curve's `formula`.
     """
     if formula is not None:
         if (enough := refined(points, formula.may_hide, _MOST_POINTS)) is None:

@@ -221,7 +221,7 @@ def test_a_lifetime_that_may_never_end():
 def test_what_has_no_exact_answer_names_the_approximations():
     with pytest.raises(hs.SolveError, match=r"'old' is not.*equivalent_mttf"):
         hs.solve(SYSTEM, "mttf(mixed)")
-    with pytest.raises(hs.LimitError, match=r"--max-states.*equivalent_mttf"):
+    with pytest.raises(hs.LimitError, match=r"max_states=.*equivalent_mttf"):
         hs.solve(SYSTEM.with_settings(max_states=1), "mttf(pair)")
     counted = hs.solve(SYSTEM.with_settings(max_states=2), "mttf(pair)")
     assert counted.value == pytest.approx(hs.solve(SYSTEM, "mttf(pair)").value, rel=1e-12)

@@ -155,7 +155,7 @@ def test_endless_runs_are_refused(short_runs):
     )
     with pytest.raises(hs.LimitError, match="immediate rules can fire for ever"):
         hs.simulate(hs.unavailability(loop, 1))
-    with pytest.raises(hs.LimitError, match=r"give --runs \d+ or fewer"):
+    with pytest.raises(hs.LimitError, match=r"give runs=\d+ or fewer"):
         hs.simulate(hs.System(), f"mttf({UNIT})", runs=10**15)
 
 

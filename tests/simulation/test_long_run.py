@@ -113,7 +113,7 @@ def test_a_wait_that_is_out_of_reach_is_told(small_budgets):
     system = standby(WEIBULL)
     with pytest.warns(hs.ModelWarning, match="not reach the long run, since 'diesel' turns over"):
         result = hs.simulate(system, "unavailability(m)", runs=4000)
-    assert "fewer --runs" in result.notes["unavailability(m)"][-1]
+    assert "fewer runs (runs=)" in result.notes["unavailability(m)"][-1]
     assert not hs.simulate(system, "unavailability(m)", runs=100).notes
     assert not hs.simulate(system, "interval_availability(m, 5e5)", runs=200).notes
 

@@ -1,4 +1,8 @@
-"""What a tree needs of a leaf in order to build a chain over it, or to name its states."""
+"""The interfaces through which a tree uses a leaf as a Markov chain.
+
+A tree needs a leaf's chain to build a joint chain of several leaves, to make repairs wait for a
+crew or a spare, and to evaluate a gate that names one of the leaf's states.
+"""
 
 from abc import abstractmethod
 from typing import NamedTuple
@@ -11,19 +15,25 @@ from hiersens.hierarchy.component import Ability, Scope
 
 
 class FailureChain(NamedTuple):
+    """A chain together with its down states."""
+
     process: Process
-    down: Array  # A flag a state.
+    down: Array  # True for each down state.
 
 
 class Markovian(Ability):
+    """A component that may have an equivalent Markov chain."""
+
     question = "a chain"
 
     @abstractmethod
     async def as_chain(self) -> FailureChain | None:
-        """Return it as a Markov chain, or None if with these inputs it is not one."""
+        """Return the component as a Markov chain, or None if with these inputs it is not one."""
 
 
 class Mendable(Markovian):
+    """A chain that can say which of its transitions are repairs."""
+
     question = "its repairs"
 
     @property
@@ -32,11 +42,11 @@ class Mendable(Markovian):
 
     @abstractmethod
     async def repairs(self) -> Array:
-        """Flag the edges of its chain that wait for a crew or a spare, if it names any."""
+        """Flag the edges of the chain that wait for a crew or a spare, if the model names any."""
 
 
 class Multistate(Ability):
-    """Its states exclude each other, and a gate can ask for them."""
+    """A component with mutually exclusive states, which the gates of a tree can name."""
 
     question = "a state"
 

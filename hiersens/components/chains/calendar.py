@@ -1,11 +1,12 @@
-"""A continuous-time chain with moves on fixed dates.
+"""A continuous-time Markov chain that also moves at scheduled times, such as proof tests.
 
-Once every calendar has begun, the dates repeat in a cycle. The states at the starts of the cycles
-form a chain in discrete time, whose rows come from following the chain through one cycle. So the
-cost does not grow with the number of cycles.
+A calendar acts at the times first + k·every. Once every calendar has begun, these times repeat in a
+cycle. The states at the starts of the cycles form an embedded discrete-time chain, each of whose
+rows comes from propagating one state through a cycle. So the cost does not grow with the number of
+cycles.
 
-The moves of one date are made in the order of their calendars, and take no time. So the chain is
-looked at only before the first and after the last.
+Moves at the same time are made in the order of their calendars, and take no time. So the chain is
+observed only before the first of them and after the last.
 """
 
 import functools
@@ -19,7 +20,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.passages import Date, Passage, Route
+from hiersens.components.chains.passages import ChainTimetable, Propagation, ScheduledTime
 from hiersens.components.chains.process import ClockedProcess, Process
 from hiersens.components.chains.steps import StepProcess
 from hiersens.errors import LimitError, Location
@@ -28,64 +29,78 @@ from hiersens.hierarchy.component import Context
 from hiersens.hierarchy.horizons import at_or_at_last
 from hiersens.hierarchy.periods import common_period, groups_in_step, hold_on_date, place_in_cycle
 
-MAX_DATES = 2000  # In a cycle, and before the first.
-_MAX_NODES = 3_000_000  # States, times the dates of a cycle, times its rows.
+MAX_DATES = 2000  # Scheduled times in one cycle, and before the first cycle.
+_MAX_NODES = 3_000_000  # Graph nodes: about states × scheduled times × embedded states.
 _TOGETHER = "it moves one of two dates that fall together, and their order then changes"
 
 
 class Calendar(NamedTuple):
-    """`moves` are probabilities, and what they leave over stays."""
+    """Moves at the times first + k·every.
+
+    The rates of `moves` are probabilities. With the remaining probability the state does not
+    change.
+    """
 
     every: Node
     first: Node
     moves: Edges
 
 
-# The numbers of two or more calendars that share a date.
+# The numbers of two or more calendars that act at the same time.
 Coincidence = tuple[int, ...]
 
 
 def _meet(context: Context, one: Calendar, other: Calendar) -> bool:
-    """Whether two calendars share a date."""
+    """Whether two calendars ever act at the same time."""
     values = ([context.assume(x.first), context.assume(x.every)] for x in (one, other))
     (start, step), (first, every) = sorted(values)
     turns = (first + every * np.arange(MAX_DATES) - start) / step
     return bool((abs(turns - turns.round()) < 1e-9).any())
 
 
-class _Course(NamedTuple):
-    lead: Passage  # Until the cycles start.
-    cycles: dict[int, Passage]  # One cycle, from each state that one can start in: its rows.
+class _EmbeddedCycles(NamedTuple):
+    """The chain from cycle to cycle. `rows` is the embedded chain of the cycles' starts."""
+
+    lead: Propagation  # Until the cycles start.
+    cycles: dict[int, Propagation]  # One cycle, from each state in which a cycle can start.
     rows: StepProcess
 
 
 @attrs.frozen(eq=False, slots=False)
 class CalendarProcess(ClockedProcess):
-    """`places` tells where each interval was written. Where calendars coincide, any `joint` moves
-    take the place of theirs. These list every outcome of the states that they act on."""
+    """A continuous-time chain with calendars.
+
+    `places` tells where each interval was written. Where calendars coincide, any `joint` moves
+    replace their separate moves. Joint moves list every outcome of the states that they act on.
+    """
 
     obstacle = "which has scheduled moves; estimate it with simulate"
     calendars: Sequence[Calendar] = attrs.field(kw_only=True)
     places: Mapping[Node, Location | None] = attrs.field(factory=dict, kw_only=True)
     joint: Mapping[Coincidence, Edges] = attrs.field(factory=dict, kw_only=True)
 
-    # The dates.
+    # The scheduled times.
 
     @functools.cached_property
-    def _timetable(self) -> tuple[Route, Route]:
-        """The routes until the cycles start, and through a cycle."""
+    def _timetables(self) -> tuple[ChainTimetable, ChainTimetable]:
+        """The timetable until the cycles start, and the timetable of one cycle."""
         flowing = Process(self.context, self.size, self.edges, self.initial)
         moves, joint = [calendar.moves for calendar in self.calendars], list(self.joint.values())
         numbers = {own: [number] for number, own in enumerate(self.joint, len(moves))}
         lead, cycle = (
-            Route(flowing, moves, [Date(t, numbers.get(tuple(c), c)) for t, c in dates], joint)
-            for dates in self._dates
+            ChainTimetable(
+                flowing,
+                moves,
+                [ScheduledTime(t, numbers.get(tuple(c), c)) for t, c in instants],
+                joint,
+            )
+            for instants in self._instants
         )
         return lead, cycle
 
     @functools.cached_property
-    def _dates(self) -> tuple[list[Date], list[Date]]:
-        """The dates until the cycles start, and those of a cycle."""
+    def _instants(self) -> tuple[list[ScheduledTime], list[ScheduledTime]]:
+        """The scheduled times until the cycles start, and those of one cycle."""
         context, graph, apply = self.context, self.graph, self.graph.apply
         groups = groups_in_step(context, [calendar.every for calendar in self.calendars])
         everys = context.peek([calendar.every for calendar in self.calendars])
@@ -113,16 +128,17 @@ class CalendarProcess(ClockedProcess):
         for calendar, (every, first, _) in enumerate(self.calendars):
             passed, _ = place_in_cycle(graph, origin, first, every)
             count = 1 if first == origin else int(context.assume(passed)) + 1
-            dates = [
+            instants = [
                 apply("+", first, apply("*", graph.constant(k), every))
                 for k in range(count + groups[0][every])
             ]
-            before += ((date, calendar) for date in dates[:count])
-            within += ((apply("-", date, origin), calendar) for date in dates[count:])
+            before += ((instant, calendar) for instant in instants[:count])
+            within += ((apply("-", instant, origin), calendar) for instant in instants[count:])
             context.assume(apply("<=", first, origin))
         return self._in_order(before, origin), self._in_order(within, length)
 
-    def _in_order(self, moves: list[tuple[Node, int]], end: Node) -> list[Date]:
+    def _in_order(self, moves: list[tuple[Node, int]], end: Node) -> list[ScheduledTime]:
+        """Sort (time, calendar) pairs, and merge those whose times are equal up to rounding."""
         context, graph = self.context, self.graph
         *times, scale = context.peek([*(time for time, _ in moves), end])
         groups: list[list[int]] = []
@@ -131,40 +147,44 @@ class CalendarProcess(ClockedProcess):
                 groups[-1].append(move)
             else:
                 groups.append([move])
-        dates: list[Date] = []
+        instants: list[ScheduledTime] = []
         for group in groups:
             time = end if group is groups[-1] else moves[group[0]][0]
             for other in {moves[move][0] for move in group} - {time}:
                 sides = (graph.apply("+", x, self.calendars[0].every) for x in (other, time))
                 context.held(graph.apply("/", *sides), _TOGETHER)
-            if dates:
-                context.assume(graph.apply("<", dates[-1].time, time))
-            dates.append(Date(time, [moves[move][1] for move in sorted(group)]))
-        return dates
+            if instants:
+                context.assume(graph.apply("<", instants[-1].time, time))
+            instants.append(ScheduledTime(time, [moves[move][1] for move in sorted(group)]))
+        return instants
 
     def coincidences(self) -> list[Coincidence]:
-        found = (tuple(date.calendars) for dates in self._dates for date in dates)
+        found = (tuple(instant.calendars) for instants in self._instants for instant in instants)
         return [own for own in dict.fromkeys(found) if len(own) > 1]
 
     def outcomes(self, calendars: tuple[int, ...]) -> list[tuple[int, int, Node]]:
-        """Return where a date of just these calendars leads each state, and with what chance."""
-        graph, steps = self.graph, self._timetable[0].steps
+        """Return (source, target, probability) for a time at which just these calendars act."""
+        graph, steps = self.graph, self._timetables[0].steps
         if calendars in self.joint:
             calendars = (len(self.calendars) + list(self.joint).index(calendars),)
         found = {(state, state): ONE for state in range(self.size)}
         for calendar in calendars:
             rows = defaultdict[int, list[tuple[int, Node]]](list)
-            for source, target, chance in steps[calendar].each(graph):
-                rows[source].append((target, chance))
+            for source, target, probability in steps[calendar].each(graph):
+                rows[source].append((target, probability))
             ways = defaultdict[tuple[int, int], list[Node]](list)
             for (start, state), so_far in found.items():
-                for target, chance in rows[state]:
-                    ways[start, target].append(graph.apply("*", so_far, chance))
+                for target, probability in rows[state]:
+                    ways[start, target].append(graph.apply("*", so_far, probability))
             found = {ends: graph.total(terms) for ends, terms in ways.items()}
-        return [(*ends, chance) for ends, chance in found.items()]
+        return [(*ends, probability) for ends, probability in found.items()]
 
     def _seen_entering(self, goal: Array) -> Self:
-        """Return the same chain, in which no state of `goal` is passed between two moves."""
+        """Return the same chain, with coinciding moves merged where they can enter `goal`.
+
+        A state of `goal` that is entered and left within one instant then does not count as
+        visited.
+        """
         if len(self.calendars) < 2 or not self.enters_on_a_date(goal):
             return self
         if not (lacking := [own for own in self.coincidences() if own not in self.joint]):
@@ -174,36 +194,39 @@ class CalendarProcess(ClockedProcess):
 
     @property
     def _origin(self) -> Node:
-        return self._timetable[0].length
+        return self._timetables[0].length
 
     @property
     def _length(self) -> Node:
-        return self._timetable[1].length
+        return self._timetables[1].length
 
     def _cycles_until(self, time: Node) -> tuple[Node, Node]:
         """Return the number of the cycle in which `time` lies, and the time since it began."""
         return place_in_cycle(self.graph, time, self._origin, self._length)
 
-    def _hold_on_dates(self, time: Node) -> None:
-        """A measure that is taken on a date jumps or bends as the one moves past the other."""
-        apply, (lead, cycle) = self.graph.apply, self._timetable
+    def _hold_at_scheduled_time(self, time: Node) -> None:
+        """Withhold the derivatives that do not exist if `time` is a scheduled time.
+
+        A measure jumps or bends as its time moves past a scheduled time.
+        """
+        apply, (lead, cycle) = self.graph.apply, self._timetables
         if self.context.known(time) is None or not any(len(c.moves.source) for c in self.calendars):
             return
         count, since = self._cycles_until(time)
         now, number, phase = self.context.peek([time, count, since])
-        route, own = (lead, now) if number < 0 else (cycle, phase)
-        starts = [date.time for date in lead.dates] if number < 0 else cycle.starts
-        date = starts[int(np.argmin(abs(np.array(self.context.peek(starts)) - own)))]
-        if route is cycle:
+        timetable, own = (lead, now) if number < 0 else (cycle, phase)
+        starts = [instant.time for instant in lead.instants] if number < 0 else cycle.starts
+        instant = starts[int(np.argmin(abs(np.array(self.context.peek(starts)) - own)))]
+        if timetable is cycle:
             passed = apply("*", self.graph.constant(number), self._length)
-            date = self.graph.total([self._origin, passed, date])
-        hold_on_date(self.context, time, date)
+            instant = self.graph.total([self._origin, passed, instant])
+        hold_on_date(self.context, time, instant)
 
     # From cycle to cycle.
 
     @functools.cached_property
-    def _course(self) -> _Course:
-        before, cycle = self._timetable
+    def _embedded(self) -> _EmbeddedCycles:
+        before, cycle = self._timetables
         lead = before.follow(self.initial)
         cycles, made = cycle.from_each(lead.end), len(self.graph.kinds)
         queue, edges = list(cycles or lead.end), []
@@ -213,21 +236,25 @@ class CalendarProcess(ClockedProcess):
                 if (len(self.graph.kinds) - made) * len(queue) / (row or 1) + made > _MAX_NODES:
                     raise LimitError(
                         f"'{self.title}' has too many states ({self.size:,}) for its "
-                        f"{len(cycle.dates):,} dates a cycle; use simulate",
+                        f"{len(cycle.instants):,} dates a cycle; use simulate",
                         self.context.location,
                     )
                 cycles[state] = cycle.follow({state: ONE})
-            for target, chance in cycles[state].end.items():
+            for target, probability in cycles[state].end.items():
                 if target not in row_of:
                     row_of[target] = len(queue)
                     queue.append(target)
-                edges.append((row, row_of[target], chance))
-        initial = {row_of[state]: chance for state, chance in lead.end.items()}
+                edges.append((row, row_of[target], probability))
+        initial = {row_of[state]: probability for state, probability in lead.end.items()}
         rows = StepProcess(self.context, len(queue), Edges.listed(edges), initial)
-        return _Course(lead, cycles, rows)
+        return _EmbeddedCycles(lead, cycles, rows)
 
     def _over_rows(self, nodes: Sequence[Node], count: Node | None, order: int) -> Node:
-        rows = self._course.rows
+        """Return the expectation of a node for each state of the embedded chain.
+
+        Order 0 takes it after `count` cycles, and order 1 sums it over them. None means the limit.
+        """
+        rows = self._embedded.rows
         if rows.size == 1:
             times = ONE if not order else self.graph.constant(math.inf) if count is None else count
             return self.graph.apply("weigh", nodes[0], times)
@@ -235,40 +262,40 @@ class CalendarProcess(ClockedProcess):
             np.arange(rows.size), np.ones(rows.size), np.array(nodes), count, order
         )
 
-    def _cycle(self, count: Node | None) -> Passage:
-        """Return the cycle that starts after `count` others, or at last."""
-        _, cycles, rows = self._course
+    def _cycle(self, count: Node | None) -> Propagation:
+        """Return the cycle that starts after `count` others, or for None a long-run cycle."""
+        _, cycles, rows = self._embedded
         if rows.size == 1:
             return next(iter(cycles.values()))
 
-        def mixed() -> Passage:
+        def mixed() -> Propagation:
             shares = (rows.tally(np.array([row]), np.ones(1), count) for row in range(rows.size))
-            return self._timetable[1].follow(dict(zip(cycles, shares, strict=True)))
+            return self._timetables[1].follow(dict(zip(cycles, shares, strict=True)))
 
         return self.context.shared((self, count), mixed)
 
-    # Tallies.
+    # Reward functionals.
 
     def _slack(self, time: Node) -> Node:
-        """The time within a cycle has the rounding of the whole time."""
+        """Return the rounding error of `time`, which the time within its cycle inherits."""
         return self.graph.apply("-", self.graph.apply("just_after", time), time)
 
     def _at_last(self, states: Indices, weights: Array, order: int) -> Node:
-        graph, (lead, cycles, _) = self.graph, self._course
+        graph, (lead, cycles, _) = self.graph, self._embedded
         totals = [cycle.spent(states, weights) for cycle in cycles.values()]
         if order == 0:
             return graph.apply("/", self._over_rows(totals, None, 0), self._length)
         return graph.apply("+", lead.spent(states, weights), self._over_rows(totals, None, 1))
 
     def _at(self, states: Indices, weights: Array, time: Node, order: int) -> Node:
-        graph, apply, (lead, cycles, _) = self.graph, self.graph.apply, self._course
+        graph, apply, (lead, cycles, _) = self.graph, self.graph.apply, self._embedded
         count, since = self._cycles_until(time)
         done, slack = apply("max", count, ZERO), self._slack(time)
         if self.context.is_running(time):  # A curve over time needs a start that stays the same.
             by_row = [c.within(states, weights, since, order, slack) for c in cycles.values()]
             found = self._over_rows(by_row, done, 0)
         else:
-            self._hold_on_dates(time)
+            self._hold_at_scheduled_time(time)
             found = self._cycle(done).within(states, weights, since, order, slack)
         if order:
             totals = [cycle.spent(states, weights) for cycle in cycles.values()]
@@ -298,22 +325,24 @@ class CalendarProcess(ClockedProcess):
             return seen.entries(goal)
         graph = self.graph
         moves = [
-            (number, source, chance)
+            (number, source, probability)
             for number, dated in enumerate(self.dated_moves())
-            for source, _, chance in dated.entering(goal).each(graph)
+            for source, _, probability in dated.entering(goal).each(graph)
         ]
         totals = [
-            graph.total([graph.apply("*", cycle.met(n, s), chance) for n, s, chance in moves])
-            for cycle in self._course.cycles.values()
+            graph.total(
+                [graph.apply("*", cycle.met(n, s), probability) for n, s, probability in moves]
+            )
+            for cycle in self._embedded.cycles.values()
         ]
-        on_dates = graph.apply("/", self._over_rows(totals, None, 0), self._length)
-        return graph.apply("+", super().entries(goal), on_dates)
+        scheduled = graph.apply("/", self._over_rows(totals, None, 0), self._length)
+        return graph.apply("+", super().entries(goal), scheduled)
 
     def stopped(self, at: Array) -> Self:
         def running(moves: Edges) -> Edges:
             return moves.where(~at[moves.source])
 
-        # A calendar that only leads out of `at` is idle, unless it can undo a move of its date.
+        # Drop a calendar that only leads out of `at`, unless it can undo a simultaneous move.
         entering = [calendar for calendar in self.calendars if calendar.moves.enters(at)]
         acting = [
             calendar
@@ -331,13 +360,15 @@ class CalendarProcess(ClockedProcess):
 
     @functools.cached_property
     def _rounds(self) -> int:
-        """The cycles after which the rows repeat. It is 1 if some row can follow every row."""
-        context, rows = self.context, self._course.rows
+        """The period of the embedded chain, in cycles. It is 1 if every state can lead to one same
+        state.
+        """
+        context, rows = self.context, self._embedded.rows
         edges = rows.edges
-        chances = np.zeros((rows.size, rows.size)) if rows.size**2 <= _MAX_NODES else None
-        if chances is not None:
-            chances[edges.source, edges.target] = context.peek(edges.rates)
-            own = edges.index[edges.target == chances.min(axis=0).argmax()].tolist()
+        probabilities = np.zeros((rows.size, rows.size)) if rows.size**2 <= _MAX_NODES else None
+        if probabilities is not None:
+            probabilities[edges.source, edges.target] = context.peek(edges.rates)
+            own = edges.index[edges.target == probabilities.min(axis=0).argmax()].tolist()
             lacking = self.graph.total([self.graph.apply("<=", edges.rates[e], ZERO) for e in own])
             if len(own) == rows.size and not context.assume(lacking):
                 return 1
@@ -347,7 +378,7 @@ class CalendarProcess(ClockedProcess):
         return self.graph.apply("*", self.graph.constant(self._rounds), self._length)
 
     def in_cycle(self, states: Indices, weights: Array, time: Node) -> Node:
-        graph, (_, cycles, rows) = self.graph, self._course
+        graph, (_, cycles, rows) = self.graph, self._embedded
         count, since = self._cycles_until(time)
         if self._rounds == 1:
             return self._cycle(None).within(states, weights, since, 0, self._slack(time))

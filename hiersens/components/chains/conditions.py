@@ -1,4 +1,9 @@
-"""Conditions and numbers that depend on a chain's state, and may hold measures from `here`."""
+"""Evaluate conditions and numbers in every state of a chain.
+
+An expression may contain measures "from `here`": those of the chain when it starts in the state at
+hand, like the nested probability operators of PRISM. `Conditions.reduced` takes the sum, mean,
+minimum or maximum of such an expression over a set of states.
+"""
 
 import functools
 from collections.abc import Awaitable, Callable, Mapping
@@ -38,30 +43,33 @@ _MOST_SOLVES = 2000
 Forward = Callable[[Call, Mapping[int, Node]], Awaitable[Node]]
 
 
-class _Asked(NamedTuple):
-    """A measure within an expression. If it is not `plain`, 1 minus it is meant."""
+class _NestedMeasure(NamedTuple):
+    """A measure within an expression. If `plain` is false, its complement is meant."""
 
     call: Call
     plain: bool
 
 
-def _measure_in(part: Expression) -> _Asked | None:
-    """1 minus a probability is found by itself, since the subtraction would lose its digits."""
+def _measure_in(part: Expression) -> _NestedMeasure | None:
+    """Return the measure that `part` is, if any.
+
+    1 minus a probability counts as one measure, since the subtraction would lose its digits.
+    """
     if not isinstance(part, Call):
         return None
     if part.function in MEASURES:
-        return _Asked(part, True)
+        return _NestedMeasure(part, True)
     if part.function == "-":
         one, other = part.arguments
         is_one = isinstance(one, Number) and (one.value, one.unit) == (1, None)
         if is_one and is_from_here(other) and MEASURES[other.function].subject != "reward":
-            return _Asked(other, False)
+            return _NestedMeasure(other, False)
     return None
 
 
-def _measures_named(part: Expression) -> tuple[Expression, dict[str, _Asked]]:
+def _measures_named(part: Expression) -> tuple[Expression, dict[str, _NestedMeasure]]:
     """Return `part` with a new name in the place of each measure, and what the names stand for."""
-    found: dict[str, _Asked] = {}
+    found: dict[str, _NestedMeasure] = {}
 
     def name(piece: Expression) -> Expression | None:
         if (asked := _measure_in(piece)) is None:
@@ -72,19 +80,20 @@ def _measures_named(part: Expression) -> tuple[Expression, dict[str, _Asked]]:
     return replaced(part, name), found
 
 
-class Conditions:
-    """Reads what is written about the states of `space`, where `scope` holds."""
+class StateConditions:
+    """Evaluates expressions over the states of `space`, with other names taken from `scope`."""
 
     def __init__(self, space: Space, scope: Scope) -> None:
         self._space, self._scope, self._context = space, scope, space.context
 
     @recursive
     async def select(self, state: Expression) -> Array:
-        """Flag the states. Those of a listed chain can be combined by and, or and not."""
+        """Flag the states that `state` means. A listed chain's names combine by and, or and not."""
         space = self._space
         if isinstance(space, GeneratedSpace):
             if any(_measure_in(piece) for piece in walk(state)):
-                return await self._numbers(state) != 0
+                flags: Array = await self._numbers(state) != 0
+                return flags
         elif isinstance(state, Call) and state.function in ("and", "or", "not") and state.arguments:
             parts = await gather(map(self.select, state.arguments))
             if state.function == "not":
@@ -126,7 +135,7 @@ class Conditions:
         return numbers
 
     async def _ahead(self, call: Call, holds: bool) -> Array:
-        """Return the value of a measure from each state."""
+        """Return the value of a measure from each state, or its complement if not `holds`."""
         process, signature = self._space.plain_process(call), MEASURES[call.function]
         operands = dict(zip(signature.operands, call.arguments[1:], strict=False))
         time = (
@@ -187,8 +196,11 @@ class Conditions:
         return payoff
 
     async def reduced(self, how: str, among: Expression, value: Expression, ask: Forward) -> Node:
-        """Reduce `value` over some states. What lies ahead of all states picks the one that
-        matters, and the chain is then solved from that one, so that derivatives are kept."""
+        """Reduce `value` over the states `among`, in the way that `how` names.
+
+        For an extreme, the values from all states serve only to pick one state. The chain is then
+        solved from that state, so that the result has derivatives.
+        """
         space, graph = self._generated(value), self._space.graph
         if not len(states := np.flatnonzero(await self.select(among))):
             if how == "sum":

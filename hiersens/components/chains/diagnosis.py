@@ -1,4 +1,8 @@
-"""A chain as a part of a safety function: which of its failures are known, and its false trips."""
+"""The detected failures, hidden failures and spurious trips of a chain in a safety function.
+
+The model marks them by two rewards. `announced` is 1 in the down states that are known to be down,
+and `spurious_trips` is the rate of trips without a demand.
+"""
 
 from abc import abstractmethod
 from typing import NamedTuple
@@ -18,17 +22,16 @@ NO_SAFE_FAILURES = "nothing in it has safe failures; use safety_group, and give 
 
 
 class Diagnosis(NamedTuple):
-    """A part at one moment, or in the mean."""
+    """The probabilities and rates of a part's failures, at one time or in the long run."""
 
-    known: Pair  # That it is known to be down.
-    hidden: Pair  # That it is down, given that this is not known.
-    to_known: Node  # The rate at which it goes from up to known,
-    to_hidden: Node  # and to hidden.
+    known: Pair  # P(known to be down).
+    hidden: Pair  # P(down | not known to be down).
+    to_known: Node  # The frequency of failures that are detected at once.
+    to_hidden: Node  # The frequency of hidden failures.
 
 
 class Diagnosed(Protection, Rewards):
-    """It is known to be down where its reward `announced` is 1. Its reward `spurious_trips` is the
-    rate at which it trips with no demand."""
+    """A chain that gives its safety measures from the rewards `announced` and `spurious_trips`."""
 
     @abstractmethod
     async def failing(self) -> FailureChain: ...
@@ -38,7 +41,7 @@ class Diagnosed(Protection, Rewards):
 
     @abstractmethod
     async def earning(self, name: str) -> Array:
-        """Return a reward's value in each state. Its parameters then shape the model."""
+        """Return a reward's value in each state. Its parameters are then structural."""
 
     async def _known(self) -> Array:
         down = (await self.failing()).down
@@ -49,7 +52,8 @@ class Diagnosed(Protection, Rewards):
                 "make it 1 in such down states, and 0 in all others",
                 self.location,
             )
-        return values == 1
+        known: Array = values == 1
+        return known
 
     async def _failures(self, into: Array, time: Node | None) -> Edges:
         process, down = await self.failing()
@@ -66,7 +70,7 @@ class Diagnosed(Protection, Rewards):
         return process.flow(await self._failures(~known, time), time)
 
     async def diagnosis(self, time: Node | None, in_cycle: bool) -> Diagnosis:
-        """With `in_cycle`, the time is a moment of the cycle to which it settles."""
+        """With `in_cycle`, `time` is a point in the cycle of the periodic steady state."""
         (process, down), known = await self.failing(), await self._known()
         ways = [await self._failures(into, time) for into in (known, ~known)]
         sets = (known, down & ~known, ~down)
@@ -77,7 +81,7 @@ class Diagnosed(Protection, Rewards):
             seen, hidden, up = (process.mass(states, time) for states in sets)
             rates = [process.flow(edges, time) for edges in ways]
         apply, pair = self.graph.apply, self.graph.pair
-        up = apply("lifted", up)  # A trace keeps the shares defined where it is sure to be known.
+        up = apply("lifted", up)  # A tiny mass avoids 0/0 where P(known) is 1.
         given = pair(apply("share", hidden, up), apply("share", up, hidden))
         return Diagnosis(pair(seen, apply("+", hidden, up)), given, *rates)
 

@@ -1,4 +1,8 @@
-"""The transitions of a chain as arrays, whose rates are a few nodes of the graph."""
+"""The transitions of a chain, as arrays.
+
+A large chain has only a few distinct rate expressions. So each transition, or edge, holds a numeric
+coefficient and the index of a graph node, and its rate is the product of the two.
+"""
 
 from collections.abc import Sequence
 
@@ -27,7 +31,7 @@ class Edges:
         return cls(source, target, np.ones(len(edges)), index, rates.tolist())
 
     def each(self, graph: Graph) -> list[tuple[int, int, Node]]:
-        """Return each edge with a node of its own. This is for small chains."""
+        """Return (source, target, rate) with a node for each rate. This is for small chains."""
         arrays = (self.source, self.target, self.coefficient, self.index)
         return [
             (source, target, graph.apply("*", graph.constant(coefficient), self.rates[index]))
@@ -52,18 +56,18 @@ class Edges:
         return totals
 
     def entering(self, goal: Array) -> "Edges":
-        """Return those that lead into the flagged states from outside."""
+        """Return the edges that lead into the flagged states from outside."""
         return self.where(~goal[self.source] & goal[self.target])
 
     def enters(self, goal: Array) -> bool:
         return bool((~goal[self.source] & goal[self.target]).any())
 
     def moving(self) -> "Edges":
-        """Return those that change the state."""
+        """Return the edges that change the state."""
         return self.where(self.source != self.target)
 
     def can_return(self, within: Array) -> bool:
-        """Whether a way leads out of one of the flagged states and back, through only those."""
+        """Whether the flagged states contain a cycle of two or more states."""
         edges = self.moving()
         edges = edges.where(within[edges.source] & within[edges.target])
         return len(np.unique(components(len(within), edges.source, edges.target))) < len(within)

@@ -1,4 +1,9 @@
-"""The measures of a Markov model, whether its transitions are listed or come from rules."""
+"""Markov models as components: availability, reliability, state probabilities and rewards.
+
+Each measure is a linear function of the chain's distribution, or of the time spent in its states.
+For first-passage measures, such as reliability and MTTF, the target states are first made
+absorbing. It makes no difference here whether transitions were listed or generated from rules.
+"""
 
 import math
 from abc import abstractmethod
@@ -45,7 +50,7 @@ from hiersens.models.measures import MEASURES
 
 
 def _conditional(graph: Graph, inside: Node, outside: Node) -> Pair:
-    """Return the shares of two masses in their sum; where both are 0, none and all."""
+    """Return each of two probabilities divided by their sum, or (0, 1) where both are 0."""
     apply, possible = graph.apply, graph.apply("+", inside, outside)
     return Pair(
         apply("if", possible, apply("share", inside, outside), ZERO),
@@ -118,6 +123,8 @@ class FailingProcess(Availability, Frequency, FailureRate, FirstFailure, ChainOu
 
 
 class CyclicProcess(FailingProcess, Cyclic):
+    """A process whose long run may be periodic."""
+
     async def period(self) -> Node | None:
         return (await self.failing()).process.period()
 
@@ -136,7 +143,7 @@ class CyclicProcess(FailingProcess, Cyclic):
 
 
 class MarkovComponent(FailingProcess, Mendable, Multistate, Diagnosed, States, Entries, Paths):
-    """Its states are generated when they are first needed."""
+    """A Markov model with its inputs bound. Its states are generated when first needed."""
 
     remedy = "it is a chain, so ask for a measure of its states, or put it in a tree"
 
@@ -189,9 +196,9 @@ class MarkovComponent(FailingProcess, Mendable, Multistate, Diagnosed, States, E
         return (await self.space()).process
 
     async def select(self, state: Expression, scope: Scope) -> Array:
-        from hiersens.components.chains.conditions import Conditions
+        from hiersens.components.chains.conditions import StateConditions
 
-        return await Conditions(await self.space(), scope).select(state)
+        return await StateConditions(await self.space(), scope).select(state)
 
     async def down(self) -> Array:
         space = await self.space()
@@ -252,7 +259,7 @@ class MarkovComponent(FailingProcess, Mendable, Multistate, Diagnosed, States, E
         space = await self.space()
         process, (_, *sets, start, _) = space.plain_process(call), call.arguments
         stay, goal = [await self.select(part, scope) for part in sets]
-        first = await conditions.Conditions(space, scope).start_of(start, last)
+        first = await conditions.StateConditions(space, scope).start_of(start, last)
         return self.graph.pair(*paths.until_between(process, stay, goal, first, last)).true
 
     async def next_in(self, call: Call, scope: Scope) -> Node:
@@ -271,9 +278,9 @@ class MarkovComponent(FailingProcess, Mendable, Multistate, Diagnosed, States, E
     async def over_states(
         self, how: str, states: Expression, value: Expression, scope: Scope
     ) -> Node:
-        from hiersens.components.chains.conditions import Conditions
+        from hiersens.components.chains.conditions import StateConditions
 
-        conditions = Conditions(space := await self._states(), scope)
+        conditions = StateConditions(space := await self._states(), scope)
 
         async def from_here(call: Call, initial: Mapping[int, Node]) -> Node:
             space.plain_process(call)
@@ -294,7 +301,7 @@ class MarkovComponent(FailingProcess, Mendable, Multistate, Diagnosed, States, E
     async def _reward(
         self, name: Expression, time: Node | None, accumulated: bool, ends: Array | None
     ) -> Node:
-        """Once the chain is in one of `ends`, it earns no more."""
+        """Return a reward's rate or total. The chain earns no more once it is in one of `ends`."""
         graph, space, key = self.graph, await self.space(), name_in(name)
         space.know("reward", key, {**self.model.rewards, **self.model.impulses}, name)
         process, order, terms = space.process, int(accumulated), []
@@ -360,11 +367,14 @@ class ContinuousChain(MarkovComponent, Settling):
 
 
 class ScheduledChain(MarkovComponent, CyclicProcess):
-    """The same, with moves by the calendar."""
+    """A CTMC or a net that also has scheduled moves."""
 
 
 class DiscreteChain(MarkovComponent, CyclicProcess, Stepping):
+    """A DTMC."""
+
     async def changes(self, time: Node | None) -> tuple[Pair, Pair]:
+        """Return P(down after a step | up) and P(up after a step | down), in the long run."""
         process, down = await self.failing()
         assert isinstance(process, StepProcess)
         now = await (self.unavailability(None) if time is None else self.in_cycle(time))

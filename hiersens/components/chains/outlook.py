@@ -1,7 +1,8 @@
-"""What lies ahead of every state of a chain, at the present values of its rates.
+"""The values of a measure from every starting state of a chain, at its present rates.
 
-A tally is linear in the initial distribution. So its reverse pass, with every state as a start,
-gives its value from each of them in one solve. The results are numbers, with no derivatives.
+A reward functional is linear in the initial distribution. So its gradient with respect to that
+distribution holds its value from each state, and one reverse pass gives them all. This is the
+backward solve of probabilistic model checking. The results are numbers, with no derivatives.
 """
 
 from collections.abc import Sequence
@@ -29,9 +30,10 @@ def flows(process: Process, edges: Edges) -> Array:
 
 
 def kept_within(process: Process, stay: Array) -> Process:
-    """Return the process with one more state, where it never goes on from a state outside `stay`.
+    """Return the process with one more state, and stopped wherever it leaves `stay`.
 
-    In discrete time it falls into the new state one step later, and else it stops.
+    In continuous time, the states outside `stay` become absorbing. In discrete time they lead to
+    the new, absorbing state one step later.
     """
     edges, size = process.stopped(~stay).edges, process.size
     if process.discrete:
@@ -47,7 +49,7 @@ def kept_within(process: Process, stay: Array) -> Process:
 
 
 def _chain(process: Process) -> Chain:
-    """Return the chain with its rates as coefficients, which may start anywhere."""
+    """Return the chain with its present rates as coefficients, and with every state as a start."""
     edges = process.edges
     rates = flows(process, edges)
     kept = (rates > 0) & (edges.source != edges.target)
@@ -74,7 +76,10 @@ def _question(chain: Chain, payoff: Array) -> tuple[Array, Array, list[Tally]]:
 
 
 def _total(chain: Chain, payoff: Array) -> Array:
-    """N · payoff, which is infinite from wherever a recurrent state that pays can be reached."""
+    """Return the expected total payoff from each state: N · payoff, for the fundamental matrix N.
+
+    It is infinite from any state that can reach a recurrent state with a payoff.
+    """
     recurrent, values = _recurrent(chain), np.zeros(chain.size)
     if (passing := np.where(recurrent, 0, payoff)).any():
         values = occupation(chain, *_question(chain, passing))[1](np.ones((1, 1)))[1][:, 0]
@@ -83,10 +88,11 @@ def _total(chain: Chain, payoff: Array) -> Array:
 
 
 def _limit(chain: Chain, payoff: Array) -> Array:
+    """Return the long-run mean payoff from each state."""
     mean, pullback = long_run(chain, *_question(chain, payoff))
     if (recurrent := _recurrent(chain)).all() and _leading_to(chain, chain.start == 0).all():
         return np.full(chain.size, mean[0, 0])
-    values = pullback(np.ones((1, 1)))[1][:, 0]  # Right but for a constant, which the mean tells.
+    values = pullback(np.ones((1, 1)))[1][:, 0]  # Up to a constant, which the mean fixes.
     values = np.maximum(values - values.mean() + mean[0, 0], 0)
     return np.where(_leading_to(chain, recurrent & (payoff > 0)), values, 0)
 
@@ -148,4 +154,5 @@ def next_in(process: Process, goal: Array) -> Array:
     total = np.bincount(edges.source, rates, process.size)
     entering = np.bincount(edges.source, rates * goal[edges.target], process.size)
     stays = np.where(total < 1 - 1e-12, 1 - total, 0) if process.discrete else total == 0
-    return (entering + stays * goal) / (total + stays)
+    probabilities: Array = (entering + stays * goal) / (total + stays)
+    return probabilities

@@ -1,4 +1,9 @@
-"""Questions about the way to a goal, from the initial distribution of a process."""
+"""The probabilities of until and next path formulas, from a chain's initial distribution.
+
+"`stay` until `goal`" holds on a path that enters `goal` while it has been within `stay` all the
+time before. Its probability is that of being in `goal`, once `goal` and the states outside `stay`
+are made absorbing. Each function returns the probability with its complement.
+"""
 
 import attrs
 import numpy as np
@@ -10,18 +15,18 @@ from hiersens.components.chains.process import Process
 from hiersens.expr.graph import ONE, ZERO, Node, Pair
 from hiersens.markov.classes import reached
 
-# Between the two stages of an until that starts late, each open state has a node of its own.
+# In `until_between`, each state that is still undecided at the time `first` needs its own node.
 _MOST_OPEN_STATES = 2000
 _TOO_MANY_OPEN = f"an until that starts late leaves over {_MOST_OPEN_STATES:,} states undecided"
 
 
 def until(process: Process, stay: Array, goal: Array, time: Node | None) -> Pair:
-    """P(it enters `goal` by `time`, and is within `stay` until then), beside its complement."""
+    """Return P(the chain enters `goal` by `time`, and is within `stay` until then)."""
     return process.stopped(goal | ~stay).pair(goal, time)
 
 
 def until_between(process: Process, stay: Array, goal: Array, first: Node, last: Node) -> Pair:
-    """The same, where only a visit to `goal` from the time `first` on counts."""
+    """As `until` by the time `last`, where only a visit to `goal` from `first` on counts."""
     context, graph = process.context, process.graph
     if not context.assume(graph.apply(">", first, ZERO)):
         return until(process, stay, goal, last)
@@ -52,12 +57,12 @@ def until_between(process: Process, stay: Array, goal: Array, first: Node, last:
 
 
 def next_in(process: Process, goal: Array) -> Pair:
-    """P(its first move ends in `goal`). A loop is a move, and a state with no move stays."""
+    """Return P(the first move ends in `goal`). A self-loop is a move, and absorbing states stay."""
     graph, apply = process.graph, process.graph.apply
     edges = process.edges.where(np.isin(process.edges.source, list(process.initial)))
     inside, outside = (_totals(process, edges.where(g[edges.target])) for g in (goal, ~goal))
     hits, misses = list[Node](), list[Node]()
-    for state, chance in process.initial.items():
+    for state, probability in process.initial.items():
         own, other = inside.get(state, ZERO), outside.get(state, ZERO)
         total = apply("+", own, other)
         stays = apply("not", total)
@@ -68,8 +73,8 @@ def next_in(process: Process, goal: Array) -> Pair:
             own = apply("+", own, stays)
         else:
             other = apply("+", other, stays)
-        hits.append(apply("*", chance, apply("share", own, other)))
-        misses.append(apply("*", chance, apply("share", other, own)))
+        hits.append(apply("*", probability, apply("share", own, other)))
+        misses.append(apply("*", probability, apply("share", other, own)))
     return Pair(graph.total(hits), graph.total(misses))
 
 

@@ -1,4 +1,11 @@
-"""A chain whose rates are nodes of the graph, and the solves that can be asked of it."""
+"""A continuous-time Markov chain whose rates are nodes of the expression graph.
+
+Every question is reduced to reward functionals Σ wᵢ·xᵢ. At order 0, x is the distribution at a time
+or in the long run. At order 1, x is the expected time in each state. At order k, over all time, x
+is α·N^k, for the initial distribution α and the fundamental matrix N.
+
+States are selected by arrays of flags, and a "mass" is the sum of x over the selected states.
+"""
 
 import functools
 from collections.abc import Hashable, Mapping, Sequence
@@ -18,13 +25,13 @@ from hiersens.hierarchy.rates import hazard_ratio
 from hiersens.markov.chain import Chain, Tally
 from hiersens.markov.classes import reached
 
-_COMPARED_UP_TO = 10_000  # Transitions. Larger chains are not worth searching for a twin.
+_COMPARED_UP_TO = 10_000  # Transitions. A larger chain is not compared with others for sharing.
 _SMALL = 2000  # States. The transients of a larger chain may have an absolute error.
 
 
 @attrs.frozen(eq=False, slots=False)
 class Process:
-    """A continuous-time chain. Subclasses count steps, keep calendars, or wait general times."""
+    """A continuous-time chain. Subclasses add discrete time, calendars or general sojourn times."""
 
     discrete: ClassVar[bool] = False
     is_markov: ClassVar[bool] = True
@@ -40,7 +47,7 @@ class Process:
 
     @property
     def read_nodes(self) -> Sequence[Node]:
-        """Those that say when it moves."""
+        """The nodes that decide when the process moves."""
         return self.edges.rates
 
     @functools.cached_property
@@ -54,7 +61,7 @@ class Process:
         return self.context.shared(key, lambda: Chain(self.size, *arrays))
 
     def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
-        """Return Σ weights · x[states], where x is as for `ChainSolve`, at `time` or at last."""
+        """Return Σ weights · x[states], for the x of this `order`, at `time` or in the limit."""
         if not len(states):
             return ZERO
         kind = (self._chain, order, time is not None, self.discrete)
@@ -94,7 +101,7 @@ class Process:
         return self.expectation(edges.source, edges.coefficient, nodes, time, order)
 
     def dated_moves(self) -> list[Edges]:
-        """Return the moves of each of its calendars, which come besides its `edges`."""
+        """Return the moves of each calendar, which are not among `edges`."""
         return []
 
     def enters_on_a_date(self, goal: Array) -> bool:
@@ -109,7 +116,7 @@ class Process:
         return attrs.evolve(self, initial=initial)
 
     def stopped(self, at: Array) -> Self:
-        """Return the process that stays for good in the first state of `at` that it enters."""
+        """Return the process with the states of `at` made absorbing."""
         return attrs.evolve(self, edges=self.edges.where(~at[self.edges.source]))
 
     def hazard(self, goal: Array, time: Node) -> Node:
@@ -138,7 +145,11 @@ class Process:
         return second
 
     def earned_by(self, rewards: Sequence[Node], amount: Node) -> Node:
-        """P(absorbed, having earned at most `amount`), on a clock that runs at the reward rate."""
+        """Return P(the chain is absorbed, with an accumulated reward of at most `amount`).
+
+        Dividing each state's rates by its reward rate turns reward into time. States with no reward
+        then take no time, and are eliminated.
+        """
         context, graph = self.context, self.graph
         edges = self.edges.moving()
         ends = ~np.isin(np.arange(self.size), edges.source)
@@ -166,28 +177,28 @@ class Process:
         joined, _ = followed(graph, edges.where(~instant[edges.source]), outcomes, self.size)
         number, kept = (np.cumsum(~instant) - 1).astype(np.int32), joined.where(joined.target >= 0)
         initial: dict[int, Node] = {}
-        for state, chance in self.initial.items():
+        for state, probability in self.initial.items():
             for target, onward in outcomes.get(state, {state: ONE}).items():
                 if target >= 0:
                     before = initial.get(place := int(number[target]), ZERO)
-                    initial[place] = graph.apply("+", before, graph.apply("*", chance, onward))
+                    initial[place] = graph.apply("+", before, graph.apply("*", probability, onward))
         moved = attrs.evolve(kept, source=number[kept.source], target=number[kept.target])
         return Process(self.context, int(number[-1]) + 1, moved, initial)
 
     def period(self) -> Node | None:
-        """Return the period of its distribution at last. A chain in continuous time has none."""
+        """Return the period of the long-run distribution. A continuous-time chain has none."""
         return None
 
     def in_cycle(self, states: Indices, weights: Array, time: Node) -> Node:
-        """Return a tally of the limit of the distribution at `time` plus many periods."""
+        """Return a reward functional of the distribution at `time` plus infinitely many periods."""
         return self.tally(states, weights, None)
 
     def entries_in_cycle(self, goal: Array, time: Node) -> Node | None:
-        """Likewise the rate at which it enters `goal`. None if it can do so at a date."""
+        """As `in_cycle`, for the rate of entering `goal`. None if it is entered at fixed times."""
         return self.flow_in_cycle(self.edges.entering(goal), time)
 
     def flow_in_cycle(self, edges: Edges, time: Node) -> Node:
-        """Likewise the rate of firings of `edges`."""
+        """As `in_cycle`, for the rate of firings of `edges`."""
         graph, terms = self.graph, []
         for index in np.unique(edges.index).tolist():
             own = edges.where(edges.index == index)
@@ -202,9 +213,12 @@ class Process:
 
 @attrs.frozen(eq=False, slots=False)
 class ClockedProcess(Process):
-    """Its state alone does not tell its future, so it refuses the formulas that rest on that."""
+    """A process whose future depends on a clock as well as on its state.
 
-    obstacle: ClassVar[str]  # What sets it apart, and what to do instead.
+    It refuses the formulas that hold only for a time-homogeneous Markov chain.
+    """
+
+    obstacle: ClassVar[str]  # For a refusal: the reason, and what to do instead.
     title: str = attrs.field(kw_only=True)
 
     def arrival_moment(self, goal: Array, order: int) -> Node:

@@ -1,4 +1,8 @@
-"""The solve of a chain, as an operation of the graph."""
+"""The graph operation that solves a Markov chain, in the long run or at a time.
+
+It passes the values of the rates to the kernels in `hiersens.markov`, and returns reward
+functionals with their reverse rule. All functionals of one chain and order share one solve.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -16,9 +20,10 @@ if TYPE_CHECKING:
 
 
 class ChainSolve(Operation):
-    """Inputs: the rates, the initial probabilities and, if `timed`, a time. Keys: tallies.
+    """The inputs are the rates, the initial probabilities and, if `timed`, a time.
 
-    Order 0 asks for the distribution, 1 for the time spent in each state, and k for α·N^k.
+    A key is the number of a reward functional. Order 0 asks for the distribution, 1 for the time
+    spent in each state, and k for α·N^k, where N is the fundamental matrix.
     """
 
     method = (
@@ -33,12 +38,12 @@ class ChainSolve(Operation):
         self.tallies: list[Tally] = []
         self._keys: dict[tuple[bytes, bytes], int] = {}
 
-    def key(self, tally: Tally) -> int:
+    def key(self, functional: Tally) -> int:
         key = self._keys.setdefault(
-            (tally.states.tobytes(), tally.weights.tobytes()), len(self.tallies)
+            (functional.states.tobytes(), functional.weights.tobytes()), len(self.tallies)
         )
         if key == len(self.tallies):
-            self.tallies.append(tally)
+            self.tallies.append(functional)
         return key
 
     def apply(self, inputs: Array, keys: Sequence[Any]) -> tuple[Array, Pullback]:
@@ -101,6 +106,8 @@ class ChainSolve(Operation):
 
 
 class TimedSolve(ChainSolve, OverTime):
+    """A transient solve, which can also be evaluated as a curve over many times."""
+
     def curve(self, fixed: Array, keys: Sequence[Any]) -> "Curve":
         rates, initial = np.split(fixed, [-len(self.chain.start)])
         from hiersens.markov.transient.trimming import trimmed

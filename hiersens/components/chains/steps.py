@@ -1,4 +1,8 @@
-"""A chain in discrete time. Between whole times it rests."""
+"""A discrete-time Markov chain, which takes a step at each whole time.
+
+Such a chain can be periodic, so that its distribution cycles and has no limit. The long run at one
+point of that cycle comes from a larger chain that also counts the steps modulo the period.
+"""
 
 import functools
 
@@ -11,12 +15,12 @@ from hiersens.components.chains.process import Process
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
 from hiersens.markov.classes import period
 
-_IN_STEP = "at its present value a chain keeps in step for ever, and at any other it does not"
+_PERIODIC = "at its present value a chain keeps in step for ever, and at any other it does not"
 
 
 @attrs.frozen(eq=False, slots=False)
 class StepProcess(Process):
-    """Rates are probabilities, and what a row leaves over stays."""
+    """The rates are probabilities. What a row lacks of 1 is the probability of not moving."""
 
     discrete = True
 
@@ -31,7 +35,7 @@ class StepProcess(Process):
 
     @functools.cached_property
     def steps_a_cycle(self) -> int:
-        """The period at the present values. A state that may stay has a loop."""
+        """The period at the present values. A row that sums to less than 1 has a self-loop."""
         context, graph = self.context, self.graph
         edges = self.edges.moving()
         taken = {n: context.assume(graph.apply(">", n, ZERO)) for n in dict.fromkeys(edges.rates)}
@@ -43,14 +47,14 @@ class StepProcess(Process):
         steps = period(self.size, np.r_[edges.source, loops], np.r_[edges.target, loops], start)
         for total, states in totals.items() if steps > 1 else ():
             if not stays[states[0]]:
-                context.held(total, _IN_STEP)
+                context.held(total, _PERIODIC)
         return steps
 
     def period(self) -> Node | None:
         return None if self.steps_a_cycle == 1 else self.graph.constant(self.steps_a_cycle)
 
     def with_stays(self) -> list[tuple[int, int, Node]]:
-        """Return every step that is possible, with those that stay in their state."""
+        """Return every possible step, with the self-loops that make each row sum to 1."""
         graph, moving = self.graph, self.edges.moving()
         stay = dict.fromkeys(range(self.size), ONE)
         for total, states in moving.row_totals(graph).items():
@@ -60,7 +64,7 @@ class StepProcess(Process):
 
     @functools.cached_property
     def _with_phase(self) -> "StepProcess":
-        """State i + size·k is state i, at a step that leaves the remainder k."""
+        """The chain whose state i + size·k is state i at a step that is k modulo the period."""
         steps = self.steps_a_cycle
         edges = [
             (source + self.size * k, target + self.size * ((k + 1) % steps), node)

@@ -1,4 +1,8 @@
-"""A chain whose rates follow the mission time along the way."""
+"""A time-inhomogeneous Markov chain: one whose rates are functions of the mission time.
+
+Its distribution solves dp/dt = p·Q(t), which `hiersens.calculus.varying` integrates. Accumulated
+rewards and moments are integrals of that solution over time.
+"""
 
 import functools
 from collections.abc import Callable
@@ -23,7 +27,7 @@ MAX_STATES = 500
 
 @attrs.frozen(eq=False, slots=False)
 class VaryingProcess(ClockedProcess):
-    """It has no long run. Where a measure gives no time, it stands at the mission time `clock`."""
+    """A chain with no long run. A measure with no time is taken at the mission time `clock`."""
 
     is_markov = False
 
@@ -32,7 +36,7 @@ class VaryingProcess(ClockedProcess):
 
     @functools.cached_property
     def _solve(self) -> tuple[VaryingSolve, Node, list[Node]]:
-        """The operation, a running time, and the rates at that time."""
+        """The operation, a variable for the time, and the rates at that time."""
         if self.size > MAX_STATES:
             raise LimitError(
                 f"'{self.title}' has more than {MAX_STATES} states, too many for rates that "
@@ -74,7 +78,7 @@ class VaryingProcess(ClockedProcess):
     def expectation(
         self, states: Indices, weights: Array, nodes: Indices, time: Node | None, order: int = 0
     ) -> Node:
-        """What is earned follows the mission time too."""
+        """As for a constant chain, but the rewards may depend on the time too."""
         at_once, (distinct, place) = super().expectation, np.unique(nodes, return_inverse=True)
         for_ever = order and (time is None or not is_finite(self.context, time))
         if for_ever and self.context.follows_clock(distinct.tolist()):

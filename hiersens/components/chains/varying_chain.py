@@ -1,4 +1,7 @@
-"""A chain whose rates change with time, as a component."""
+"""The component for a Markov model with `time_varying: true`.
+
+Its rates may depend on the mission time, but its state space may not. `varying.py` solves it.
+"""
 
 import math
 
@@ -23,7 +26,7 @@ def require_one_kind_of_time(chain: MarkovComponent) -> None:
 
 
 class VaryingChain(MarkovComponent, Settling):
-    """Like a law of the mission time, it stands at that time where a measure gives none."""
+    """A chain with changing rates. A measure with no time is taken at the mission time."""
 
     async def built_space(self, scope: Scope) -> Space:
         require_one_kind_of_time(self)

@@ -1,4 +1,8 @@
-"""What the leaves with a formula share."""
+"""Base classes for the leaves that are given by a formula.
+
+A leaf supplies its unavailability, and these classes derive its other measures. They cover
+non-repairable leaves, and repairable leaves with a constant failure rate.
+"""
 
 import functools
 import math
@@ -65,6 +69,8 @@ class Formulaic(Component):
 
 
 class FailsForGood(Availability, FailureRate, FirstFailure):
+    """A leaf that is never repaired, so that its unreliability is its unavailability."""
+
     async def course(self) -> Course:
         return Course.FAILS_FOR_GOOD
 
@@ -88,7 +94,7 @@ class FailsForGood(Availability, FailureRate, FirstFailure):
 
 
 class FailsAtOneRate(Availability, FailureRate, FirstFailure):
-    """It is repaired, and whenever it is up it fails at the same `rate`."""
+    """A repairable leaf that fails at a constant `rate` whenever it is up."""
 
     @property
     @abstractmethod
@@ -118,7 +124,7 @@ class FailsAtOneRate(Availability, FailureRate, FirstFailure):
 
 
 class Life(FailsForGood, Settling, Frequency):
-    """It fails once, and for good. So its unavailability is the distribution of its life."""
+    """A non-repairable leaf, whose unavailability is the distribution function of its lifetime."""
 
     def horizon(self, time: Node | None) -> Node:
         return self.graph.constant(math.inf) if time is None else time
@@ -131,7 +137,7 @@ class Life(FailsForGood, Settling, Frequency):
 
 
 def stages(context: Context, rates: Sequence[Node], repair: Node | None = None) -> FailureChain:
-    """Return the chain that fails after a stage at each of `rates`."""
+    """Return the chain that fails after an exponential stage at each of `rates`."""
     last = len(rates)
     edges = [(stage, stage + 1, rate) for stage, rate in enumerate(rates)]
     if repair is not None:

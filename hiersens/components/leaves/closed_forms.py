@@ -1,4 +1,9 @@
-"""The built-in leaves, and a lifetime by the user's formula."""
+"""The leaves with closed forms: the repairable unit, built-in lifetimes, and lifetime formulas.
+
+A repairable unit with failure rate λ and repair rate μ, which is up at time 0, has the
+unavailability λ/(λ + μ)·(1 - exp(-(λ + μ)·t)). A lifetime's unavailability is its distribution
+function. The formulas of the built-in distributions are in `hiersens.models.lifetimes`.
+"""
 
 import functools
 from typing import ClassVar, TypeGuard
@@ -30,11 +35,14 @@ from hiersens.hierarchy.laws import exponential_law
 from hiersens.models.kinds.lifetimes import Lifetime
 from hiersens.models.lifetimes import DISTRIBUTIONS
 from hiersens.models.lifetimes.distribution import Distribution, number
+from hiersens.options import option
 
 _NOTABLE_AT_START = 0.01
 
 
 class Repairable(Formulaic, FailsAtOneRate, Settling, Frequency, ChainOutages, Mendable):
+    """A two-state unit with exponential times to failure and to repair."""
+
     domains: ClassVar = {"mttf": Domain.POSITIVE, "mttr": Domain.TIME}
     names_repairs = True
 
@@ -51,8 +59,8 @@ class Repairable(Formulaic, FailsAtOneRate, Settling, Frequency, ChainOutages, M
         down, up = apply("share", odds, ONE), apply("share", ONE, odds)
         if time is None:
             return Pair(down, up)
-        pace = apply("+", self.rate, self._repair_rate())
-        settled = exponential_law(self.graph, pace, time)
+        total_rate = apply("+", self.rate, self._repair_rate())
+        settled = exponential_law(self.graph, total_rate, time)
         return Pair(apply("*", down, settled.true), apply("+", up, apply("*", down, settled.false)))
 
     async def mean_unavailability(self, time: Node) -> Pair:
@@ -71,7 +79,7 @@ class Repairable(Formulaic, FailsAtOneRate, Settling, Frequency, ChainOutages, M
 
 
 class BuiltInLife(Formulaic, Life):
-    """It fails after a time of one of the built-in distributions."""
+    """A non-repairable leaf whose lifetime has one of the built-in distributions."""
 
     prefers_moments = True
 
@@ -100,8 +108,8 @@ class BuiltInLife(Formulaic, Life):
                 self._warn_of_failure_at_start(mass.node)
         return distribution
 
-    def _warn_of_failure_at_start(self, chance: Node) -> None:
-        if (early := self.context.known(chance) or 0) > _NOTABLE_AT_START:
+    def _warn_of_failure_at_start(self, probability: Node) -> None:
+        if (early := self.context.known(probability) or 0) > _NOTABLE_AT_START:
             warn(
                 f"{early:.1%} of {self.title} lies below 0, and counts as failed from the start; "
                 "for a life that is never negative, use gamma or lognormal",
@@ -127,20 +135,20 @@ class BuiltInLife(Formulaic, Life):
         return any(time.node != ZERO for time, _ in self.distribution.atoms())
 
 
-class Erlang(BuiltInLife, Markovian):
+class ErlangLife(BuiltInLife, Markovian):
     """A life in equal exponential stages, which is also a chain."""
 
     async def as_chain(self) -> FailureChain:
         in_stages, limit = self.distribution.stages(), self.context.settings.max_states
         assert in_stages is not None
         if (phases := int(number(in_stages[0]))) > limit:
-            message = f"{self.title} has more than {limit:,} phases; raise --max-states"
+            message = f"{self.title} has more than {limit:,} phases; raise {option('max_states')}"
             raise LimitError(message, self.location)
         return stages(self.context, [in_stages[1].node] * phases)
 
 
-class Exponential(Erlang):
-    """Its only input is its rate."""
+class Exponential(ErlangLife):
+    """An exponential lifetime. Its only input is its rate."""
 
 
 def is_life(component: Component, family: type[Distribution]) -> TypeGuard[BuiltInLife]:
@@ -148,6 +156,8 @@ def is_life(component: Component, family: type[Distribution]) -> TypeGuard[Built
 
 
 class LifeByFormula(Life):
+    """A lifetime whose cdf or survival function the user wrote as an expression in t."""
+
     remedy = Formulaic.remedy
 
     def __init__(self, context: Context, instance: Instance) -> None:

@@ -1,4 +1,8 @@
-"""A leaf whose probability and derivatives come from the user's own code."""
+"""A leaf whose probability of being down, and its derivatives, come from the user's Python code.
+
+That code is the leaf's `law`. Whenever its derivatives are used, some of them are checked against
+finite differences, so that a wrong formula raises an error.
+"""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -13,12 +17,15 @@ from hiersens.hierarchy.component import Context, Course, Instance, Settling
 from hiersens.hierarchy.integrals import integrated_mean
 from hiersens.models.kinds.own_leaves import OwnLeaf
 
-_CHECKED = 16  # Cases of each call whose derivatives are held against differences.
+_CHECKED = 16  # The columns of each call whose derivatives are checked.
 _STEP = 1e-6
 
 
-class OwnLaw(Operation):
-    """Inputs: the time, then the leaf's own. Keys: True for down, and False for up."""
+class OwnLeafCall(Operation):
+    """Calls the user's code. The inputs are the time and then the leaf's own inputs.
+
+    The key True gives P(down), and False gives P(up).
+    """
 
     method = "A leaf of your own: its law's code, whose derivatives were held against differences."
     takes_steps = False
@@ -61,7 +68,7 @@ class OwnLaw(Operation):
         return np.where(np.isnan(slopes) & np.isin(inputs[0], (0, np.inf)), 0, slopes)
 
     def _verify(self, inputs: Array, values: Array, slopes: Array) -> None:
-        """A slope must lie between the differences on its two sides, which a bend sets apart."""
+        """Require each derivative to lie between its two one-sided differences, as at a kink."""
         small = values.argmin(axis=0)
         cases, sign = np.arange(len(small)), np.where(small, -1, 1)
         least = values[small, cases]
@@ -88,13 +95,14 @@ class OwnLaw(Operation):
             slopes = self._slopes(inputs)
             telling = np.argsort(-values.min(axis=0))[:_CHECKED]
             self._verify(inputs[:, telling], values[:, telling], slopes[:, telling])
-            return slopes * (signs @ adjoint)
+            input_adjoints: Array = slopes * (signs @ adjoint)
+            return input_adjoints
 
         return values[[int(not key) for key in keys]], pullback
 
 
 class OwnCurve(Settling):
-    """One that is repaired. Its law tells only its probability."""
+    """A user's leaf that is repaired. Only its probability at each time is known."""
 
     remedy = "its law gives only its probability. Model it as a chain, or ask for its availability"
 
@@ -107,7 +115,7 @@ class OwnCurve(Settling):
     async def unavailability(self, time: Node | None) -> Pair:
         graph, model = self.graph, self.model
         time = graph.constant(math.inf) if time is None else time
-        law = self.context.shared((OwnLaw, model), lambda: OwnLaw(model))
+        law = self.context.shared((OwnLeafCall, model), lambda: OwnLeafCall(model))
         solve, sides = graph.solve(law, [time, *self._inputs.values()]), []
         for key in (True, False):
             node, subject = graph.output(solve, key), f"the probability of '{self.title}'"
@@ -125,6 +133,6 @@ class OwnCurve(Settling):
 
 
 class OwnLife(Life, OwnCurve):
-    """One that is not repaired."""
+    """A user's leaf that is not repaired, so that its probability is a lifetime distribution."""
 
     remedy = "it is a lifetime, so ask for its reliability, or name a chain or a tree"

@@ -1,4 +1,9 @@
-"""Leaves that are given as probabilities."""
+"""Basic events that are bound to a probability, and not to a model.
+
+A constant is a Bernoulli variable, decided at time 0. An expression of the mission time is a curve
+of unavailability. Where that expression is one of Open-PSA's exponential, Weibull or GLM
+distributions, the process behind it is known, and the leaf can answer more measures.
+"""
 
 import numpy as np
 
@@ -20,7 +25,7 @@ from hiersens.hierarchy.integrals import integrated_mean
 
 
 class Probability(Settling):
-    """`failed` is a multiple of the node `source`."""
+    """An event whose probability `failed` is a multiple of the node `source`."""
 
     remedy = (
         "it is given only as a probability. Bind it to repairable(mttf=, mttr=), "
@@ -58,11 +63,11 @@ class Curve(Probability):
         return await integrated_mean(self, time)
 
     async def course(self) -> Course:
-        return Course.RECOVERS  # For all that is known of it.
+        return Course.RECOVERS  # An arbitrary curve may fall.
 
 
 class LifeCurve(FailsForGood, Curve, Markovian):
-    """A multiple of the exponential or the Weibull law."""
+    """A non-repairable event: a multiple of `exponential_law` or `weibull_law`."""
 
     async def as_chain(self) -> FailureChain | None:
         law, operands = self.context.laws[self.source]
@@ -71,14 +76,14 @@ class LifeCurve(FailsForGood, Curve, Markovian):
 
 
 class RepairCurve(Curve, FailsAtOneRate, Frequency, ChainOutages):
-    """The law `glm` with no failure on demand, which is that of a repairable unit."""
+    """A repairable unit, written as `glm` with no failure on demand."""
 
     @property
     def rate(self) -> Node:
         return self.context.laws[self.source][1][1]
 
     async def failure_frequency(self) -> Node:
-        """At the mission time, as its probability is."""
+        """Return the frequency at the mission time, at which the probability is taken too."""
         return self.graph.apply("*", self.rate, self.failed.false)
 
     async def as_chain(self) -> FailureChain:
@@ -87,7 +92,7 @@ class RepairCurve(Curve, FailsAtOneRate, Frequency, ChainOutages):
 
 
 class Unspecified(Settling):
-    """An event of a tree that has only its structure so far."""
+    """A basic event that has been given no probability. It serves only for cut sets."""
 
     remedy = "it has no probability; give it one (cutsets needs none)"
 
@@ -108,7 +113,7 @@ class Unspecified(Settling):
 def from_probability(
     context: Context, title: str, location: Location | None, failed: Pair, source: Node
 ) -> Availability:
-    """Return the leaf that knows as much as the law behind `source` tells."""
+    """Return the most specific leaf that the expression behind `source` allows."""
     if not context.follows_clock(failed):
         return Constant(context, title, location, failed, source)
     kind: type[Curve] = Curve

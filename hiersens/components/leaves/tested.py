@@ -1,7 +1,9 @@
-"""A unit whose failures stay hidden until its next test.
+"""A periodically proof-tested unit, whose failures stay hidden until its next test.
 
-A test comes an interval T after the last test or repair. If repairs take no time, the tests keep
-to the calendar. Otherwise each repair delays all later tests, so that two such units drift apart.
+A test comes an interval T after the last test or repair. If repairs take no time, the tests are at
+multiples of T, and the unavailability is the saw-tooth 1 - exp(-λ·(t mod T)). Otherwise each repair
+delays all later tests, so that two such units drift apart. The unavailability is then a series over
+the numbers of tests and repairs so far.
 """
 
 import functools
@@ -25,7 +27,7 @@ from hiersens.hierarchy.integrals import integrated_mean
 from hiersens.hierarchy.laws import exponential_law
 from hiersens.hierarchy.periods import hold_on_date, time_since
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_GAUSS_POINTS = 12  # In each panel of the integral over the total repair time.
 _MAX_REPAIRS = 2000  # Expected by the time asked.
 
 
@@ -38,6 +40,8 @@ def _after_tests(n: int, rate: complex, interval: complex, mttr: complex, time: 
     """
     from scipy.special import gammaln, xlogy
 
+    from hiersens.calculus.piecewise.legendre import gauss
+
     x, exposure = (time - n * interval) / mttr, rate * interval
     found = -np.expm1(-exposure)
     mean = n * found.real
@@ -47,7 +51,8 @@ def _after_tests(n: int, rate: complex, interval: complex, mttr: complex, time: 
     binomial = np.exp(choices + xlogy(k, found) - (n - k) * exposure)
 
     def poisson(y: Array) -> Array:
-        return np.exp(xlogy(k[:, None] - 1, y) - y - gammaln(k)[:, None])
+        masses: Array = np.exp(xlogy(k[:, None] - 1, y) - y - gammaln(k)[:, None])
+        return masses
 
     # The last of the k failures is found by the n-th test with probability k/n.
     repairing = (binomial * k / max(n, 1)) @ poisson(np.array([x if x.real > 0 else 0]))[:, 0]
@@ -57,19 +62,19 @@ def _after_tests(n: int, rate: complex, interval: complex, mttr: complex, time: 
     ageing = high.real - 2.0 ** np.arange(8) / max((rate * mttr).real, 1e-100)
     inner = np.unique(np.r_[steady, ageing[ageing < most]])
     ends = np.r_[low, inner[(inner > low.real) & (inner < high.real)], high]
-    half = np.diff(ends)[:, None] / 2
-    y = (ends[:-1, None] + half * (1 + _NODES)).ravel()
-    weights, ages = (binomial @ poisson(y)) * (half * _WEIGHTS).ravel(), (high - y) * mttr
+    widths, (nodes, unit_weights) = np.diff(ends)[:, None], gauss(_GAUSS_POINTS)
+    y = (ends[:-1, None] + widths * nodes).ravel()
+    weights, ages = (binomial @ poisson(y)) * (widths * unit_weights).ravel(), (high - y) * mttr
     return np.array([repairing + weights @ -np.expm1(-rate * ages), weights @ np.exp(-rate * ages)])
 
 
 def _drifting(inputs: Array, tests: int) -> Array:
-    """Sum over the number of tests that have been passed. `tests` is the most that can be."""
+    """Return P(down) and P(up), summed over the number of tests passed, up to `tests`."""
     rate, interval, mttr, time = inputs
     age = time - tests * interval
     age -= min(age.real, 0)  # The time may lie a rounding before the last test.
     sound = np.exp(-rate * tests * interval)  # No test has found a failure.
-    total = sound * np.array([-np.expm1(-rate * age), np.exp(-rate * age)])
+    total: Array = sound * np.array([-np.expm1(-rate * age), np.exp(-rate * age)])
     repairs = tests * -math.expm1(-(rate * interval).real)
     if repairs > _MAX_REPAIRS:
         raise LimitError(
@@ -119,7 +124,7 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
 
     @functools.cached_property
     def _is_punctual(self) -> bool:
-        """Whether no repair delays a test. It then has no derivative for their length."""
+        """Whether no repair delays a test. There is then no derivative for the repair time."""
         if self.context.assume(self.graph.apply(">", self.inputs[2], ZERO)):
             return not self._is_ever_tested
         self.context.held(self.inputs[2], "with any repair time at all, the tests drift apart")
@@ -146,7 +151,7 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
         return Pair(*(apply("if", finite, *sides) for sides in zip(now, mean, strict=True)))
 
     def _at(self, time: Node) -> Pair:
-        """A time that is the date of a test, up to rounding, sees the unit after it."""
+        """Return the unavailability at `time`. At the time of a test, it is the value after."""
         graph, apply, (rate, interval, _) = self.graph, self.graph.apply, self.inputs
         tests = apply("floor", apply("/", time, interval))
         if self.context.known(time) is not None:

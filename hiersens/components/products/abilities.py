@@ -1,4 +1,7 @@
-"""How a chain or a tree comes by the measures of outages. The solves are loaded when needed."""
+"""Base classes that give a chain or a tree the measures `downtime_exceeds` and `outage_exceeds`.
+
+The component describes itself as a product of chains. The solvers are imported on first use.
+"""
 
 from abc import abstractmethod
 from typing import TYPE_CHECKING
@@ -39,6 +42,8 @@ class ProductOutages(Outages):
 
 
 class ChainOutages(ProductOutages, Markovian):
+    """The outage measures of a single chain, taken as a product with one member."""
+
     async def as_product(self) -> "Subject":
         if (chain := await self.as_chain()) is None or type(chain.process) is not Process:
             problem = "it is no Markov chain in continuous time without a calendar"

@@ -1,4 +1,9 @@
-"""A tree over Markov leaves, described as a product of chains for `markov.products`."""
+"""Describe a tree over independent Markov leaves as a product of chains.
+
+Each independent module of the tree becomes an `Assembly` of `hiersens.markov.products`. Identical
+members in symmetric positions become copies, so that the product need only count them (lumping).
+Many two-state parts in series become one member, called a string.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
@@ -16,23 +21,24 @@ from hiersens.markov.chain import Chain
 from hiersens.markov.products.parts import Assembly, Leaf
 from hiersens.markov.products.truncation import Product
 
-_SHORTEST_STRING = 6  # Unlike parts. Fewer have so few states that nothing is gained.
+_SHORTEST_STRING = 6  # Distinct parts. With fewer, a string saves too few states.
 
 Member = Leaf | Assembly
 
 
-class Described(NamedTuple):
-    """`inputs` are the product's. `variables` gives one variable under each assembly."""
+class DescribedProduct(NamedTuple):
+    """`inputs` are the product's nodes. `variables` gives one variable under each assembly."""
 
     product: Product
     inputs: list[Node]
     variables: dict[Member, int]
 
 
-class _Decision:
-    """A formula on counts. Variable v is one of the copies[c] that column c = columns[v] counts.
+class _CountingFormula:
+    """A structure function that is evaluated on counts of copies.
 
-    Copies stand in just the same gates, so a gate need only know how many of them are true.
+    Variable v is one of the copies that the column columns[v] counts. Copies are inputs of exactly
+    the same gates, so a gate need only know how many of them are true.
     """
 
     def __init__(self, formula: Formula, columns: Sequence[int]) -> None:
@@ -54,7 +60,8 @@ class _Decision:
         for row, (threshold, columns, factors, constant) in enumerate(self._gates, self._width):
             true = constant + np.einsum("j,ji->i", factors, table[columns])
             table[row] = true % 2 if threshold == PARITY else true >= threshold
-        return (table[self._place[self._top >> 1]] > 0) ^ bool(self._top & 1)
+        is_down: Array = (table[self._place[self._top >> 1]] > 0) ^ bool(self._top & 1)
+        return is_down
 
 
 def _has_two_states(member: Member) -> bool:
@@ -65,11 +72,12 @@ def _has_two_states(member: Member) -> bool:
 
 
 def _any_down(counts: Array) -> Array:
-    return counts.sum(axis=1) > 0
+    is_down: Array = counts.sum(axis=1) > 0
+    return is_down
 
 
 def _assembly(formula: Formula, members: Sequence[Member]) -> Assembly:
-    """Members that are one thing, and stand in just the same places, become copies."""
+    """Return a module's assembly. Identical members under the same gates become copies."""
     places = defaultdict[int, list[tuple[int, int]]](list)
     for number, gate in enumerate(formula.gates):
         for literal in gate.inputs:
@@ -94,7 +102,7 @@ def _assembly(formula: Formula, members: Sequence[Member]) -> Assembly:
     counts = Counter(keys)
     column = {key: place for place, key in enumerate(counts)}
     copies = [count if own else 1 for (_, own), count in counts.items()]
-    decision = _Decision(formula, [column[key] for key in keys])
+    decision = _CountingFormula(formula, [column[key] for key in keys])
     alone = formula == Formula(1, (), 2) and isinstance(members[0], Leaf)
     return Assembly([member for member, _ in counts], copies, decision, is_one_leaf=alone)
 
@@ -105,9 +113,12 @@ def described(
     events: Sequence[Hashable],
     coherent: bool,
     max_states: int,
-) -> Described:
-    """Variable v is down while chains[v] is. Variables with equal `events` share one process."""
-    rates, chances = dict[Node, int](), list[Node]()
+) -> DescribedProduct:
+    """Describe the product, in which variable v is true while chains[v] is down.
+
+    Variables with equal `events` share one process.
+    """
+    rates, probabilities = dict[Node, int](), list[Node]()
     by_event = defaultdict[Hashable, list[int]](list)
     for variable, event in enumerate(events):
         by_event[event].append(variable)
@@ -128,22 +139,24 @@ def described(
                 start,
             )
             own = list(process.initial.values()) if len(start) > 1 else []
-            known[key] = Leaf(chain, flags, len(chances) + np.arange(len(own)))
-            chances += own
+            known[key] = Leaf(chain, flags, len(probabilities) + np.arange(len(own)))
+            probabilities += own
         leaves.append(known[key])
     if len(leaves) < len(chains):  # An event with several variables would lie in several modules.
         columns = np.argsort([v for variables in by_event.values() for v in variables]).tolist()
-        root = Assembly(leaves, [1] * len(leaves), _Decision(formula, columns))
+        root = Assembly(leaves, [1] * len(leaves), _CountingFormula(formula, columns))
         first = dict[Member, int]()
     else:
         root, first = _nested(split(simplified(formula)), leaves)
-    return Described(Product(root, coherent, max_states, len(rates)), [*rates, *chances], first)
+    return DescribedProduct(
+        Product(root, coherent, max_states, len(rates)), [*rates, *probabilities], first
+    )
 
 
 def _nested(
     modules: Sequence[Module], leaves: Sequence[Leaf]
 ) -> tuple[Assembly, dict[Member, int]]:
-    """Equal modules of equal members are one assembly."""
+    """Return the top assembly, and a variable under each. Equal modules share one assembly."""
     known, made, first = dict[Hashable, Assembly](), list[Assembly](), dict[Member, int]()
     for formula, parts in modules:
         members: list[Member] = [leaves[part] if part >= 0 else made[~part] for part in parts]

@@ -1,4 +1,8 @@
-"""The measures of outages, for a chain or a product of chains."""
+"""Graph operations for the distributions of downtime, of a chain or a product of chains.
+
+`DowntimeExceeds` is P(the total downtime in (0, t) exceeds a limit). `OutageExceeds` is P(one
+outage in the long run lasts longer than a duration).
+"""
 
 import math
 from abc import abstractmethod
@@ -15,13 +19,13 @@ from hiersens.markov.products.truncation import Case, Solved
 
 
 class OutageSolve(ProductSolve):
-    """Keys: "value" and "error"."""
+    """The key "value" gives the probability, and "error" a bound on its error."""
 
     instead = "estimate it with simulate"
 
     @abstractmethod
     def estimate(self, case: Case, arguments: Array) -> Estimate | None:
-        """Return None where it is plainly 0."""
+        """Return the probability with its error and gradient, or None if it is trivially 0."""
 
     def solve(self, case: Case, arguments: Array, keys: Sequence[Hashable]) -> Solved:
         title, location = self.subject.title, self.subject.location
@@ -35,7 +39,9 @@ class OutageSolve(ProductSolve):
         size = len(self.subject.described.inputs) + len(arguments)
         value, error_bound, gradient = found or Estimate(0.0, 0.0, lambda: np.zeros(size))
         is_value = np.array([key == "value" for key in keys])
-        return np.where(is_value, value, error_bound), lambda bar: (bar @ is_value) * gradient()
+        return np.where(
+            is_value, value, error_bound
+        ), lambda adjoint: (adjoint @ is_value) * gradient()
 
 
 class DowntimeExceeds(OutageSolve):

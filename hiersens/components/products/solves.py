@@ -1,4 +1,9 @@
-"""The solves of a product of chains, as operations of the graph."""
+"""Graph operations for the first failure of a tree with repairs: its reliability, hazard and MTTF.
+
+They solve the product of the leaves' chains with `hiersens.markov.products`, which generates only
+the states that matter and bounds the effect of the rest. If too many states matter, the error names
+the part of the tree that is too large.
+"""
 
 import math
 from abc import abstractmethod
@@ -9,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.components.products.description import Described
+from hiersens.components.products.description import DescribedProduct
 from hiersens.errors import LimitError, Location, warn
 from hiersens.expr.graph import Operation, OverTime, Pullback
 from hiersens.markov.products.first_failure import (
@@ -19,19 +24,23 @@ from hiersens.markov.products.first_failure import (
 )
 from hiersens.markov.products.moments import failure_moments
 from hiersens.markov.products.truncation import Case, OutOfReach, Solved
+from hiersens.options import option
 
 
 class Subject(NamedTuple):
-    """What a product is of, for its errors. `paths` are those of its variables."""
+    """A product, with the names that error messages need. `paths` names its variables."""
 
-    described: Described
+    described: DescribedProduct
     title: str
     paths: Sequence[str]
     location: Location | None
 
 
 class ProductSolve(Operation):
-    """Inputs: the product's, and then its own arguments. Each case chooses its own states."""
+    """The inputs are the product's, and then the measure's own arguments.
+
+    Each column of a batch is solved separately, on its own truncated set of states.
+    """
 
     takes_steps = False
     question: str
@@ -58,7 +67,7 @@ class ProductSolve(Operation):
         if variable is not None and error.assembly is not described.product.root:
             part = f"the part around '{paths[variable]}'"
         message = f"{self.question} of '{title}' needs the product chain of {part}, "
-        message += f"in which {error.message} (--max-states)"
+        message += f"in which {error.message} ({option('max_states')})"
         if error.bounds is not None:
             low, high = error.bounds
             message += f", and fewer tell only that it lies between {low:.9g} and {high:.9g}"
@@ -98,7 +107,9 @@ INSTEAD = (
 )
 
 
-class _Explained(NamedTuple):
+class _ExplainedCurve(NamedTuple):
+    """A failure curve whose errors name the model."""
+
     curve: FailureCurve
     operation: ProductSolve
 
@@ -106,37 +117,37 @@ class _Explained(NamedTuple):
         with self.operation.explained():
             return self.curve.values(times)
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array]:
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array]:
         with self.operation.explained():
-            return self.curve.adjoints(times, bar)
+            return self.curve.adjoints(times, adjoint)
 
 
 class FirstFailureBy(ProductSolve, OverTime):
-    """Its argument is the time. Keys: True for failed, and False for not."""
+    """The unreliability at a time. The key True gives P(failed), and False its complement."""
 
     method, question, instead = _METHOD, "the unreliability", INSTEAD
 
-    def curve(self, fixed: Array, keys: Sequence[Hashable]) -> _Explained:
-        return _Explained(FailureCurve(self.case(fixed), keys, rough=True), self)
+    def curve(self, fixed: Array, keys: Sequence[Hashable]) -> _ExplainedCurve:
+        return _ExplainedCurve(FailureCurve(self.case(fixed), keys, rough=True), self)
 
     def solve(self, case: Case, arguments: Array, keys: Sequence[Hashable]) -> Solved:
         if math.isinf(arguments[0]):
             values, pullback = failure_at_last(case, keys, len(self.subject.described.inputs))
-            return values, lambda bar: np.r_[pullback(bar), 0]
+            return values, lambda adjoint: np.r_[pullback(adjoint), 0]
         curve = FailureCurve(case, keys, rough=False)
         values = curve.values(arguments)[:, 0]
         if curve.slack:
             warn(
                 f"the reliability of '{self.subject.title}' is so small at that time that it is "
                 f"known only to within 1e{math.ceil(math.log10(curve.slack))}; for more digits, "
-                "ask at an earlier time, or raise --max-states",
+                f"ask at an earlier time, or raise {option('max_states')}",
                 self.subject.location,
             )
-        return values, lambda bar: np.concatenate(curve.adjoints(arguments, bar[:, None]))
+        return values, lambda adjoint: np.concatenate(curve.adjoints(arguments, adjoint[:, None]))
 
 
 class FirstFailureDensity(ProductSolve):
-    """Its argument is the time, and its only key is None."""
+    """The density of the time to first failure, at a time. Its only key is None."""
 
     method, question, instead = _METHOD, "the hazard", INSTEAD
 
@@ -145,7 +156,7 @@ class FirstFailureDensity(ProductSolve):
 
 
 class FirstFailureMoment(ProductSolve):
-    """A key is an order k, whose value is E[T^k]/k!."""
+    """The moments of the time T to first failure. The key k gives E[T^k]/k!."""
 
     method, question, instead = _METHOD, "the mean time to failure", INSTEAD
 

@@ -1,4 +1,10 @@
-"""A queueing network as a component."""
+"""The throughputs, queue lengths, response times and utilisations of a queueing network.
+
+The demand of a class at a station is its number of visits times its mean service time. Open classes
+use up part of each station's capacity, and the closed classes are solved on the rest. The result is
+each class's throughput, and its stretch at each station: the time of a visit over the service time.
+Queue lengths follow by Little's law.
+"""
 
 import math
 from collections.abc import Mapping
@@ -15,12 +21,15 @@ from hiersens.markov.product_form import Queues
 from hiersens.models.kinds.queues import SHARING, QueuesDeclaration, Selection, entries
 
 _MOST_SERVERS = 1000
-# Of the combinations of closed jobs: times the stations, and times their servers and the classes.
+# Limits on the population vectors times (stations + classes), and times servers times classes.
 _MOST_CELLS, _MOST_STEPS = 20_000_000, 2_000_000_000
 
 
-class _Load(NamedTuple):
-    """A class has either a number of `jobs` or a `rate` of arrivals. The rest is by station."""
+class _ClassWorkload(NamedTuple):
+    """A class of jobs: closed with a number of `jobs`, or open with a `rate` of arrivals.
+
+    `visits` and the mean `service` times are by station.
+    """
 
     jobs: int | None
     rate: Node
@@ -30,15 +39,18 @@ class _Load(NamedTuple):
 
 
 class Network(Traffic):
-    """It is built when it is first asked. A closed class that visits a station without servers
-    is `_stuck` there, and the others go on without it."""
+    """A queueing network, which is built when it is first asked for a measure.
+
+    A closed class that visits a station with no servers is `_stuck` there, and the other classes go
+    on without it.
+    """
 
     def __init__(self, context: Context, instance: Instance) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration = context.catalog.declarations[instance.model]
         assert isinstance(declaration, QueuesDeclaration)
         self.declaration, self._scope = declaration, instance.inputs
-        self.servers, self.loads = dict[str, float](), dict[str, _Load]()
+        self.servers, self.loads = dict[str, float](), dict[str, _ClassWorkload]()
         self._stuck, self._throughputs = dict[str, str](), dict[str, Node]()
         self._stretches: dict[tuple[str, str], Node] = {}
 
@@ -62,7 +74,7 @@ class Network(Traffic):
             return math.inf
         return self.context.count(node, f"the number of servers of '{station}'", part.location)
 
-    async def _load(self, name: str) -> _Load:
+    async def _load(self, name: str) -> _ClassWorkload:
         context, graph, declaration = self.context, self.graph, self.declaration
         own, called = declaration.classes[name], declaration.called(name)
         jobs, start = None, dict.fromkeys(entries(own), ONE)
@@ -85,7 +97,7 @@ class Network(Traffic):
             for at in visits
         }
         think = await self._number(own.think, f"the think time of {called}")
-        return _Load(jobs, rate, think, visits, service)
+        return _ClassWorkload(jobs, rate, think, visits, service)
 
     def _demand(self, name: str, station: str) -> Node:
         load = self.loads[name]
@@ -113,10 +125,11 @@ class Network(Traffic):
         try:
             self._solve()
         except Exception:
-            self.loads = {}  # The next question is to meet the same refusal.
+            self.loads = {}  # So that the next question raises the same error.
             raise
 
     def _spare(self, station: str) -> Node:
+        """Return a station's servers less the load of the open classes, which must be positive."""
         graph, opened = self.graph, (n for n, load in self.loads.items() if load.jobs is None)
         work = [graph.apply("*", self.loads[n].rate, self._demand(n, station)) for n in opened]
         spare = graph.apply("-", graph.constant(self.servers[station]), graph.total(work))

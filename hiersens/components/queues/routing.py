@@ -1,4 +1,4 @@
-"""The visits that routing probabilities lead to."""
+"""Solve a job class's traffic equations: from routing probabilities to mean numbers of visits."""
 
 from collections.abc import Mapping
 
@@ -17,7 +17,8 @@ async def routed_visits(
 ) -> dict[str, Node]:
     """Return the mean visits to each station until a job leaves, or until its cycle ends.
 
-    With the probabilities taken as rates, they are the times that a chain spends in its states.
+    With the probabilities taken as rates, these are the mean times that an absorbing chain spends
+    in its states.
     """
     graph, is_closed = context.graph, jobs.jobs is not None
     place = {station: number for number, station in enumerate(visited(jobs))}
@@ -25,13 +26,16 @@ async def routed_visits(
     for (source, target), part in jobs.routing.items():
         subject = f"the probability of '{source} -> {target}'"
         rows[source].append(
-            chance := await number_of(context, part, scope, Domain.PROBABILITY, subject)
+            probability := await number_of(context, part, scope, Domain.PROBABILITY, subject)
         )
         edges.append(
-            (place[source], out if is_closed and target in start else place[target], chance)
+            (place[source], out if is_closed and target in start else place[target], probability)
         )
-    for station, chances in rows.items():
-        total, subject = graph.total(chances), f"the total probability of going on from '{station}'"
+    for station, probabilities in rows.items():
+        total, subject = (
+            graph.total(probabilities),
+            f"the total probability of going on from '{station}'",
+        )
         if is_closed:
             remedy = "no job leaves a closed class, so route all of them"
             context.check(graph.require(total, Domain.UNITY, subject, jobs.location, remedy))

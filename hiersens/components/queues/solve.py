@@ -1,4 +1,8 @@
-"""The solve of a product-form network, as an operation of the graph."""
+"""The graph operation that solves a product-form network, by `hiersens.markov.product_form`.
+
+The method is the convolution algorithm, which goes back to Buzen, "Computational algorithms for
+closed queueing networks with exponential servers", Communications of the ACM, 1973.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 
@@ -12,8 +16,11 @@ _CELLS_AT_ONCE = 2_000_000
 
 
 class NetworkSolve(Operation):
-    """Inputs: the demands by station and closed class, each class's delay, and each station's
-    spare capacity. Keys: the rows of the throughputs, and then of the stretches."""
+    """Gives the throughputs of the closed classes, and the stretches: visit time / service time.
+
+    The inputs are the demands by station and closed class, each class's delay, and each station's
+    spare capacity. `throughput` and `stretch` give the keys.
+    """
 
     method = "Queueing networks: exact, by a scaled convolution that never subtracts."
     portable = True
@@ -35,8 +42,10 @@ class NetworkSolve(Operation):
             self._queues, demands.reshape(stations, classes, cases), delays, spare
         )
 
-        def pullback(bar: Array) -> Array:
-            found = kernel(bar[:classes], bar[classes:].reshape(stretches.shape))
+        def pullback(values_adjoint: Array) -> Array:
+            found = kernel(
+                values_adjoint[:classes], values_adjoint[classes:].reshape(stretches.shape)
+            )
             return np.vstack([each.reshape(-1, cases) for each in found])
 
         return np.vstack((throughputs, stretches.reshape(-1, cases))), pullback
@@ -50,9 +59,9 @@ class NetworkSolve(Operation):
         rows = np.array(keys)
 
         def pullback(adjoint: Array) -> Array:
-            bar = np.zeros_like(values)
-            bar[rows] = adjoint
-            later = (self._block(inputs[:, own])[1](bar[:, own]) for own in blocks[1:])
-            return np.hstack([kept(bar[:, blocks[0]]), *later])
+            values_adjoint = np.zeros_like(values)
+            values_adjoint[rows] = adjoint
+            later = (self._block(inputs[:, own])[1](values_adjoint[:, own]) for own in blocks[1:])
+            return np.hstack([kept(values_adjoint[:, blocks[0]]), *later])
 
         return values[rows], pullback

@@ -1,9 +1,21 @@
-"""A task graph as a component. As a time, it can stand wherever a lifetime can."""
+"""A task graph as a component, whose one state `done` is reached at its completion time.
+
+A task takes a fixed time, or the time to another model's first failure. A join runs its members in
+series, in parallel until enough have ended, or by a random choice. The completion time can stand
+wherever a lifetime can.
+"""
 
 from hiersens.components.chains.abilities import FailureChain, Markovian
 from hiersens.components.leaves.base import Life
 from hiersens.components.leaves.closed_forms import is_life
-from hiersens.components.task_graphs.times import Choice, Fixed, Series, SideBySide, Time, borrowed
+from hiersens.components.task_graphs.times import (
+    FixedTaskTime,
+    ParallelTasks,
+    SerialTasks,
+    TaskChoice,
+    TaskTime,
+    borrowed,
+)
 from hiersens.errors import LimitError, ModelError
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Call, Expression, label
@@ -28,7 +40,7 @@ class Completion(Life, States, Markovian):
         declaration = context.catalog.declarations[instance.model]
         assert isinstance(declaration, TasksDeclaration)
         self.declaration, self._scope = declaration, instance.inputs
-        self._runs: dict[Expression, list[Time]] = {}
+        self._runs: dict[Expression, list[TaskTime]] = {}
 
     @property
     def remedy(self) -> str:
@@ -38,20 +50,20 @@ class Completion(Life, States, Markovian):
         )
 
     @recursive
-    async def runs(self, part: Expression) -> list[Time]:
+    async def runs(self, part: Expression) -> list[TaskTime]:
         """Return the time of a task or a join: once, or for each of its copies."""
         if (part := self.declaration.resolved(part)) not in self._runs:
             found = await self._joined(part) if is_join(part) else [await self._task(part)]
             self._runs[part] = found
         return self._runs[part]
 
-    async def one(self, part: Expression) -> Time:
+    async def one(self, part: Expression) -> TaskTime:
         if len(found := await self.runs(part)) != 1:
             message = f"'{part}' stands for {len(found)} runs; join them, as by series or parallel"
             raise ModelError(message, part.location)
         return found[0]
 
-    async def _task(self, part: Expression) -> Time:
+    async def _task(self, part: Expression) -> TaskTime:
         context = self.context
         if context.catalog.bound_model(part, self._scope) is None:
             length = await context.number(part, self._scope)
@@ -59,16 +71,18 @@ class Completion(Life, States, Markovian):
             length = model.inputs[0]
         else:
             return await borrowed(require(model, FirstFailure))
-        return Fixed(
+        return FixedTaskTime(
             context, self.graph.require(length, Domain.RATE, f"the time '{part}'", part.location)
         )
 
-    async def _joined(self, join: Call) -> list[Time]:
+    async def _joined(self, join: Call) -> list[TaskTime]:
         context, (given, parts) = self.context, numbers_and_members(join)
         numbers = await gather(context.number(part, self._scope) for part in given)
         if join.function == "choice":
             return [
-                Choice(context, self._chances(join, numbers), await gather(map(self.one, parts)))
+                TaskChoice(
+                    context, self._probabilities(join, numbers), await gather(map(self.one, parts))
+                )
             ]
         members = [time for own in await gather(map(self.runs, parts)) for time in own]
         count = 1 if join.function == "first" else len(members)
@@ -83,20 +97,20 @@ class Completion(Life, States, Markovian):
             message = f"'{join}' waits for {count} of only {len(members)} tasks; add tasks"
             raise ModelError(message, join.location)
         if join.function == "series" or not count:
-            return [Series(context, members[:count])]
-        return [SideBySide(context, count, members)]
+            return [SerialTasks(context, members[:count])]
+        return [ParallelTasks(context, count, members)]
 
-    def _chances(self, join: Call, given: list[Node]) -> list[Node]:
+    def _probabilities(self, join: Call, given: list[Node]) -> list[Node]:
         graph, where = self.graph, join.location
-        for chance in given:
-            graph.require(chance, Domain.PROBABILITY, "a probability of a choice", where)
+        for probability in given:
+            graph.require(probability, Domain.PROBABILITY, "a probability of a choice", where)
         total = graph.total(given)
         graph.require(
             total, Domain.AT_MOST_ONE, "the total probability of a choice", where, "lower it"
         )
         return [*given, graph.apply("max", graph.apply("-", ONE, total), ZERO)]
 
-    async def whole(self) -> Time:
+    async def whole(self) -> TaskTime:
         return await self.one(self.declaration.model.top)
 
     async def unavailability(self, time: Node | None) -> Pair:

@@ -1,4 +1,9 @@
-"""Times that are those of a small chain until it ends, and how they combine."""
+"""Phase-type distributions, and their sums, mixtures and order statistics.
+
+A phase-type time is the time to absorption of a Markov chain. Tasks in series, a random choice of
+tasks, and k out of n parallel tasks again give such a time. Each function returns None if the chain
+could have more than `MOST_STATES` states.
+"""
 
 import itertools
 import math
@@ -20,7 +25,7 @@ Onward = Sequence[tuple[int, Node]]  # States, each with the rate or the probabi
 
 
 class PhaseType(NamedTuple):
-    """`moves` is by state. A way may lead to END."""
+    """`start` has the initial probabilities, and `moves` each state's rates. END is absorption."""
 
     start: Onward
     moves: Sequence[Onward]
@@ -30,7 +35,9 @@ class PhaseType(NamedTuple):
         edges = [
             (state, to % size, rate) for state, own in enumerate(self.moves) for to, rate in own
         ]
-        initial = {state % size: chance for state, chance in _merged(context.graph, self.start)}
+        initial = {
+            state % size: probability for state, probability in _merged(context.graph, self.start)
+        }
         process = Process(context, size, Edges.listed(edges), initial)
         return FailureChain(process, np.arange(size) == size - 1)
 
@@ -49,7 +56,9 @@ def _placed(graph: Graph, onward: Onward, first: int, after: Onward) -> Onward:
     """Number the states from `first`, and go on to `after` in place of ending."""
     inner = [(first + state, node) for state, node in onward if state != END]
     ending = (node for state, node in onward if state == END)
-    later = [(to, graph.apply("*", node, chance)) for node in ending for to, chance in after]
+    later = [
+        (to, graph.apply("*", node, probability)) for node in ending for to, probability in after
+    ]
     return _merged(graph, [*inner, *later])
 
 
@@ -62,7 +71,9 @@ def of_chain(graph: Graph, chain: FailureChain) -> PhaseType | None:
     moves: list[list[tuple[int, Node]]] = [[] for _ in range((~down).sum())]
     for source, target, rate in process.edges.where(~down[process.edges.source]).each(graph):
         moves[place[source]].append((place[target], rate))
-    return PhaseType([(place[state], chance) for state, chance in process.initial.items()], moves)
+    return PhaseType(
+        [(place[state], probability) for state, probability in process.initial.items()], moves
+    )
 
 
 def in_series(graph: Graph, times: Sequence[PhaseType]) -> PhaseType | None:
@@ -76,22 +87,22 @@ def in_series(graph: Graph, times: Sequence[PhaseType]) -> PhaseType | None:
     return PhaseType(start, moves)
 
 
-def by_chance(
-    graph: Graph, chances: Sequence[Node], times: Sequence[PhaseType]
+def mixture(
+    graph: Graph, probabilities: Sequence[Node], times: Sequence[PhaseType]
 ) -> PhaseType | None:
     if sum(len(time.moves) for time in times) > MOST_STATES:
         return None
     start, moves = list[tuple[int, Node]](), list[Onward]()
-    for chance, time in zip(chances, times, strict=True):
+    for probability, time in zip(probabilities, times, strict=True):
         first = len(moves)
         own = _placed(graph, time.start, first, AT_ONCE.start)
-        start += ((state, graph.apply("*", chance, node)) for state, node in own)
+        start += ((state, graph.apply("*", probability, node)) for state, node in own)
         moves += [_placed(graph, each, first, AT_ONCE.start) for each in time.moves]
     return PhaseType(start, moves)
 
 
-def side_by_side(graph: Graph, needed: int, times: Sequence[PhaseType]) -> PhaseType | None:
-    """Return the time until `needed` of them have ended."""
+def in_parallel(graph: Graph, needed: int, times: Sequence[PhaseType]) -> PhaseType | None:
+    """Return the time until `needed` of these parallel times have ended."""
     if math.prod(len(time.moves) + 1 for time in times) > MOST_STATES:
         return None
     states = itertools.product(*(range(END, len(time.moves)) for time in times))
@@ -99,9 +110,9 @@ def side_by_side(graph: Graph, needed: int, times: Sequence[PhaseType]) -> Phase
     start: list[tuple[tuple[int, ...], Node]] = [((), ONE)]
     for time in times:
         start = [
-            ((*own, state), graph.apply("*", before, chance))
+            ((*own, state), graph.apply("*", before, probability))
             for own, before in start
-            for state, chance in _merged(graph, time.start)
+            for state, probability in _merged(graph, time.start)
         ]
     moves = [
         [
@@ -112,4 +123,4 @@ def side_by_side(graph: Graph, needed: int, times: Sequence[PhaseType]) -> Phase
         ]
         for own in place
     ]
-    return PhaseType([(place.get(own, END), chance) for own, chance in start], moves)
+    return PhaseType([(place.get(own, END), probability) for own, probability in start], moves)

@@ -1,8 +1,9 @@
-"""The time of a task, and of tasks that are joined.
+"""The distribution and moments of the time of a task, and of tasks that are joined.
 
-Moments add up in series and mix in a choice. Side by side, probabilities combine as in a tree, and
-moments are their integrals. The distribution of a series is that of a chain as far as its members
-are small chains; its other members are convolved with that by quadrature.
+In series, means add up. In a choice, moments and distributions are mixed. In parallel, the
+probabilities of having ended combine as in a k-out-of-n gate, and the moments are integrals of the
+survival function. The phase-type members of a series are joined into one chain, and its other
+members are convolved with that by quadrature.
 """
 
 import functools
@@ -24,8 +25,10 @@ from hiersens.hierarchy.component import Context, FirstFailure
 _MOST_CONVOLVED = 100
 
 
-class Time(ABC):
-    """`phases` is the same time as a chain, if it is a small one. Each answer is made once."""
+class TaskTime(ABC):
+    """A random time, with its answers cached. `phases` is its phase-type form, if it has a small
+    one.
+    """
 
     def __init__(self, context: Context, phases: PhaseType | None) -> None:
         self.context, self.graph, self.phases = context, context.graph, phases
@@ -51,12 +54,12 @@ class Time(ABC):
     async def _moment(self, order: int) -> Node: ...
 
 
-def _all_phases(members: Sequence[Time]) -> list[PhaseType] | None:
+def _all_phases(members: Sequence[TaskTime]) -> list[PhaseType] | None:
     found = [member.phases for member in members if member.phases is not None]
     return found if len(found) == len(members) else None
 
 
-class Fixed(Time):
+class FixedTaskTime(TaskTime):
     def __init__(self, context: Context, length: Node) -> None:
         super().__init__(context, AT_ONCE if length == ZERO else None)
         self.length = length
@@ -68,7 +71,7 @@ class Fixed(Time):
         return self.length if order == 1 else self.graph.apply("*", self.length, self.length)
 
 
-class Borrowed(Time):
+class FirstFailureTime(TaskTime):
     """The time until a model first fails."""
 
     def __init__(self, model: FirstFailure, phases: PhaseType | None) -> None:
@@ -84,21 +87,23 @@ class Borrowed(Time):
         )
 
 
-async def borrowed(model: FirstFailure) -> Time:
+async def borrowed(model: FirstFailure) -> TaskTime:
     chain = await model.as_chain() if isinstance(model, Markovian) else None
-    return Borrowed(model, chain and phase_types.of_chain(model.graph, chain))
+    return FirstFailureTime(model, chain and phase_types.of_chain(model.graph, chain))
 
 
-class Choice(Time):
-    def __init__(self, context: Context, chances: Sequence[Node], members: Sequence[Time]) -> None:
+class TaskChoice(TaskTime):
+    def __init__(
+        self, context: Context, probabilities: Sequence[Node], members: Sequence[TaskTime]
+    ) -> None:
         own = _all_phases(members)
         super().__init__(
-            context, phase_types.by_chance(context.graph, chances, own) if own else None
+            context, phase_types.mixture(context.graph, probabilities, own) if own else None
         )
-        self._chances, self._members = chances, members
+        self._probabilities, self._members = probabilities, members
 
     def _mixed(self, values: Sequence[Node]) -> Node:
-        terms = zip(self._chances, values, strict=True)
+        terms = zip(self._probabilities, values, strict=True)
         return self.graph.total([self.graph.apply("weigh", *term) for term in terms])
 
     async def _ended(self, time: Node) -> Pair:
@@ -109,13 +114,13 @@ class Choice(Time):
         return self._mixed(await gather(member.moment(order) for member in self._members))
 
 
-class SideBySide(Time):
-    """It ends when `needed` of its members have."""
+class ParallelTasks(TaskTime):
+    """Tasks in parallel, which end when `needed` of them have ended."""
 
-    def __init__(self, context: Context, needed: int, members: Sequence[Time]) -> None:
+    def __init__(self, context: Context, needed: int, members: Sequence[TaskTime]) -> None:
         own = _all_phases(members)
         super().__init__(
-            context, phase_types.side_by_side(context.graph, needed, own) if own else None
+            context, phase_types.in_parallel(context.graph, needed, own) if own else None
         )
         self._needed, self._members = needed, members
 
@@ -131,8 +136,8 @@ class SideBySide(Time):
         return moment(self.graph, time, (await self.ended(time)).false, order)
 
 
-class Series(Time):
-    def __init__(self, context: Context, members: Sequence[Time]) -> None:
+class SerialTasks(TaskTime):
+    def __init__(self, context: Context, members: Sequence[TaskTime]) -> None:
         own = _all_phases(members)
         super().__init__(
             context, None if own is None else phase_types.in_series(context.graph, own)
@@ -141,11 +146,11 @@ class Series(Time):
         self._convolved: StagedLife | None = None
 
     @functools.cached_property
-    def _random(self) -> list[Time]:
-        """Return the members that are not fixed. Their order is no matter, so chains become one."""
-        members = [member for member in self._members if not isinstance(member, Fixed)]
+    def _random(self) -> list[TaskTime]:
+        """The members that are not fixed. Their order is free, so phase types are merged."""
+        members = [member for member in self._members if not isinstance(member, FixedTaskTime)]
         chains = [member for member in members if member.phases is not None]
-        if len(chains) > 1 and (joined := Series(self.context, chains)).phases is not None:
+        if len(chains) > 1 and (joined := SerialTasks(self.context, chains)).phases is not None:
             return [joined, *(member for member in members if member.phases is None)]
         return members
 
@@ -154,7 +159,7 @@ class Series(Time):
         if self.phases is not None:
             process, ends = self.phases.chain(self.context)
             return process.pair(ends, time)
-        shift = graph.total([x.length for x in self._members if isinstance(x, Fixed)])
+        shift = graph.total([x.length for x in self._members if isinstance(x, FixedTaskTime)])
         if shift == ZERO:
             return await self._sum_ended(time)
         rest = await self._sum_ended(apply("max", apply("-", time, shift), ZERO))

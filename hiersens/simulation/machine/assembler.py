@@ -1,4 +1,10 @@
-"""Writes the instructions of the machine. A model describes itself by calling these methods."""
+"""The assembler, through whose methods a model writes its instructions for the machine.
+
+The methods emit code, and compute nothing but constants. An operand is a register or a constant. A
+timer runs a routine at a set time. A signal is a register that is written by `publish`, and a
+reaction is a routine that runs when a signal that it watches has changed. Threshold gates over
+signals are kept up to date by the machine itself.
+"""
 
 import enum
 import itertools
@@ -13,7 +19,7 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.errors import HiersensError
 from hiersens.simulation.machine import kernel
-from hiersens.simulation.machine.program import Image, Program, Site
+from hiersens.simulation.machine.program import LookupSite, MachineProgram, ProgramImage
 
 
 @attrs.frozen(eq=False)
@@ -36,7 +42,9 @@ class Block:
 
 
 class Phase(enum.IntEnum):
-    """Within an instant, a reaction runs only while none of an earlier phase waits."""
+    """The priority of a reaction. Within an instant, it runs only if none of an earlier phase
+    waits.
+    """
 
     GATE = enum.auto()
     FORCE = enum.auto()  # Dependents whose order does not matter.
@@ -46,10 +54,10 @@ class Phase(enum.IntEnum):
 
 
 class Wave(enum.IntEnum):
-    """Timers of one instant ring together if they are of one wave, and else in this order.
+    """The order of timers that are due at the same instant. Those of one wave fire together.
 
-    A small number that is added gives a timer its turn within the wave, as that of a chain's k-th
-    schedule does. Nothing reacts between the turns.
+    Adding a small number gives a timer its turn within the wave, as for a chain's k-th schedule. No
+    reaction runs between the turns.
     """
 
     MOVE = 0
@@ -105,7 +113,7 @@ class Assembler:
         self._waves: list[int] = []
         self._reactions: list[Reaction] = []
         self._faults: list[HiersensError] = []
-        self._sites: list[Site] = []
+        self._sites: list[LookupSite] = []
         self._code, self.has_drawn = Block(), False
         self.start = self._current = self.routine()
         self.finish = self.routine((kernel.STOP, 0, 0, 0))
@@ -171,7 +179,7 @@ class Assembler:
             self._faults.append(fault)
             self._emit(kernel.CHECK, len(self._faults) - 1, self._index(condition))
 
-    # Chance, and tables.
+    # Random variates, and tables.
 
     def uniform(self) -> Register:
         return self._made(kernel.UNIFORM)
@@ -203,10 +211,10 @@ class Assembler:
     def looked_up(
         self, arguments: Sequence[Register], function: Callable[[Sequence[float]], float]
     ) -> Register:
-        """Python's `function` of whole numbers. It is called once for each case that runs meet."""
+        """Write a call of a Python `function` of whole numbers. Each result is cached."""
         for argument in arguments:
             self._emit(kernel.KEY, 0, argument.index)
-        self._sites.append(Site([argument.index for argument in arguments], function))
+        self._sites.append(LookupSite([argument.index for argument in arguments], function))
         return self._made(kernel.LOOK_UP, len(self._sites) - 1)
 
     def _stored(self, numbers: Array) -> int:
@@ -294,9 +302,9 @@ class Assembler:
         self._emit(kernel.WAKE, reaction)
 
     def at_least(self, count: float, inputs: Sequence[Operand], weight: int = 1) -> Operand:
-        """Return the signal that `weight` times the sum of these truths is at least `count`.
+        """Return the signal that `weight` times the number of true inputs is at least `count`.
 
-        Such a gate needs no code: it follows its inputs at once, at a cost for each change.
+        Such a gate needs no code: the machine updates it whenever an input changes.
         """
         signals = [x for x in inputs if isinstance(x, Register)]
         count -= weight * sum(x for x in inputs if not isinstance(x, Register))
@@ -321,7 +329,7 @@ class Assembler:
 
     # The result.
 
-    def assembled(self, outputs: Sequence[Operand]) -> Program:
+    def assembled(self, outputs: Sequence[Operand]) -> MachineProgram:
         kept = [self._index(output) for output in outputs]
         instructions, places = list[Instruction](), dict[int | Block | Reaction, int]()
         stack: list[Instruction | Block] = [self._code]
@@ -338,7 +346,7 @@ class Assembler:
         code = [(op, places.get(a, a), b, places.get(c, c)) for op, a, b, c in instructions]
         links = sorted((source, places.get(to, to), weight) for source, to, weight in self._links)
         table = np.array(links, np.int32).reshape(-1, 3)
-        image = Image(
+        image = ProgramImage(
             np.array(code, np.uint32),
             np.concatenate([np.empty(0), *self._data]),
             np.array(self._initial, float),
@@ -347,11 +355,11 @@ class Assembler:
             _padded(self._waves),
             _padded([places[reaction.routine] for reaction in ranked]),
         )
-        return Program(image, places[self.finish], kept, self._faults, self._sites)
+        return MachineProgram(image, places[self.finish], kept, self._faults, self._sites)
 
 
 def _if_short(block: object) -> list[Instruction] | None:
-    """Return the instructions of a subroutine that is better copied than called."""
+    """Return a subroutine's instructions if it is short and has no jumps, for inlining."""
     assert isinstance(block, Block)
     found, stack = list[Instruction](), block.items[::-1]
     while stack:
@@ -365,6 +373,6 @@ def _if_short(block: object) -> list[Instruction] | None:
 
 
 def _padded(entries: list[int]) -> kernel.Integers:
-    """The places of a queue are a power of 2."""
+    """Pad to a power of 2, which is the size that the kernel's queues need."""
     size = 1 << max(len(entries) - 1, 0).bit_length()
     return np.array(entries + [0] * (size - len(entries)), np.int32)

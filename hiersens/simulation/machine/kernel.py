@@ -1,8 +1,13 @@
-"""The one compiled loop. It knows no model: it follows instructions, which are rows of numbers.
+"""The compiled event loop of the simulator. It knows no model, and only executes instructions.
 
-An instruction is (operation, a, b, c). Unless noted, it puts into the register a what it makes of
-the registers b and c. A run goes from instant to instant. At each, the timers that are due ring
-together, and then the reactions to what they changed run, in order of rank.
+An instruction is a row (operation, a, b, c). Unless noted, it computes register a from the
+registers b and c. A run goes from instant to instant. At each, the timers that are due fire
+together, and then the reactions to their changes run, in order of rank.
+
+Random numbers are a function of a counter, so each run depends only on the seed and its own number.
+The generator is SplitMix64: Steele, Lea and Flood, "Fast splittable pseudorandom number
+generators", OOPSLA, 2014. Exponential and normal variates follow Marsaglia and Tsang, "The ziggurat
+method for generating random variables", Journal of Statistical Software, 2000.
 """
 
 import math
@@ -26,9 +31,9 @@ Integers = NDArray[np.int32]
     RETURN,  # To the address in b.
     COPY,
     PUBLISH,  # Copy, and tell the gates and reactions that watch a.
-    SCHEDULE,  # At the time b, the timer a rings the routine at c.
+    SCHEDULE,  # At the time b, the timer a fires, and runs the routine at c.
     POSTPONE,  # The same, b from now.
-    DUE,  # The time at which the timer b rings.
+    DUE,  # The time at which the timer b fires.
     WAKE,  # The reaction a.
     CHECK,  # The run fails with the fault a, if b is 0.
     UNIFORM,
@@ -58,7 +63,7 @@ Integers = NDArray[np.int32]
 
 # Why the kernel returns.
 FINISHED, TOO_LONG, FAULT, UNKNOWN = range(4)
-# Dates that differ by rounding alone, such as 3 · 0.1 and 0.3, are one instant.
+# Times that differ by rounding alone, such as 3 · 0.1 and 0.3, are one instant.
 RESOLUTION = 1e-14
 TURN_BITS = 20
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -81,9 +86,10 @@ def _uniform(counter: np.uint64) -> float:
 def _ziggurat(
     density: Callable[[float], float], inverse: Callable[[float], float], edge: float, tail: float
 ) -> Floats:
-    """The widths of 256 layers of equal area that cover a falling density (Marsaglia and Tsang).
+    """Return the widths of 256 layers of equal area that cover a decreasing density.
 
-    The lowest holds the `tail` beyond `edge`, which is the width at which they just reach the top.
+    The lowest layer includes the area `tail` beyond `edge`. That edge is chosen so that the layers
+    just reach the top of the density.
     """
     area = edge * density(edge) + tail
     widths = [area / density(edge), edge]
@@ -106,16 +112,16 @@ _NORMAL_LAYERS = _ziggurat(
 
 @Kernel
 def _exponential(counter: np.uint64) -> float:
-    """Draw a point in a layer, until one is under the density. Nearly all are so by their width."""
+    """Draw points in random layers until one lies under the density. Mostly x alone decides."""
     while True:
         layer = _mixed(counter) & np.uint64(255)
         width, inner = _EXPONENTIAL_LAYERS[layer], _EXPONENTIAL_LAYERS[layer + np.uint64(1)]
-        x = _uniform(counter) * width
+        x: float = _uniform(counter) * width
         if x < inner:
             return x
         counter = _mixed(~counter)
         if layer == 0:
-            return inner - math.log(_uniform(counter))
+            return float(inner - math.log(_uniform(counter)))
         low, high = math.exp(-width), math.exp(-inner)
         if low + _uniform(counter) * (high - low) < math.exp(-x):
             return x
@@ -128,14 +134,14 @@ def _normal(counter: np.uint64) -> float:
     while True:
         layer = _mixed(counter) & np.uint64(255)
         width, inner = _NORMAL_LAYERS[layer], _NORMAL_LAYERS[layer + np.uint64(1)]
-        x = _uniform(counter) * width
+        x: float = _uniform(counter) * width
         if x < inner:
             return sign * x
         counter = _mixed(~counter)
         while layer == 0:
             x = -math.log(_uniform(counter)) / inner
             if x * x < -2 * math.log(_uniform(counter + _GOLDEN)):
-                return sign * (inner + x)
+                return float(sign * (inner + x))
             counter += _GOLDEN + _GOLDEN
         low, high = math.exp(-width * width / 2), math.exp(-inner * inner / 2)
         if low + _uniform(counter) * (high - low) < math.exp(-x * x / 2):
@@ -145,7 +151,7 @@ def _normal(counter: np.uint64) -> float:
 
 @Kernel
 def _put(queue: Floats, place: int, value: float) -> None:
-    """A queue is a binary tree, in which each node holds the least of the places below it."""
+    """Set an entry of a priority queue: a binary tree whose nodes hold the minimum below them."""
     node = np.uint64(len(queue) // 2 + place)
     queue[node] = value
     while node > np.uint64(1):
@@ -155,16 +161,16 @@ def _put(queue: Floats, place: int, value: float) -> None:
 
 
 @Kernel
-def _next_to_ring(
+def _next_to_fire(
     calendar: Floats,
     waves: Integers,
     now: float,
     due: NDArray[np.uint32],
     below: NDArray[np.uint64],
 ) -> int:
-    """List in `due` the timers of this instant that are of its first wave, and count them.
+    """List in `due` the timers of this instant's first wave, and return their number.
 
-    They are listed by their turns, which are the last bits of their entries in `waves`.
+    They are ordered by their turns, which are the low bits of their entries in `waves`.
     """
     limit, size, one = now * (1 + RESOLUTION), np.uint64(len(waves)), np.uint64(1)
     node, depth, count, wave = one, 0, 0, 0
@@ -205,16 +211,19 @@ def _first_above(data: Floats, low: int, high: int, value: float) -> int:
 
 @Kernel
 def _interpolated(data: Floats, start: int, x: float) -> float:
-    """A table is its size, its rising points, and their values. Beyond them it is level."""
+    """Interpolate linearly in a table: its size, its increasing points, and their values.
+
+    Beyond the points it is constant.
+    """
     size = int(data[start])
     above = _first_above(data, start + 1, start + 1 + size, x)
     if above == start + 1:
-        return data[above + size]
-    before = data[above + size - 1]
+        return float(data[above + size])
+    before: float = data[above + size - 1]
     if above == start + 1 + size or before == math.inf:
         return before
     share = (x - data[above - 1]) / (data[above] - data[above - 1])
-    return before + share * (data[above + size] - before)
+    return float(before + share * (data[above + size] - before))
 
 
 @Kernel
@@ -247,7 +256,7 @@ def execute(
     Returns the reason, the runs done, their steps, the fault or site, and the unknown key.
     """
     calendar, agenda = np.empty(2 * len(waves)), np.empty(2 * len(reactions))
-    routines, ringing = np.zeros(len(waves), np.uint32), np.zeros(len(waves), np.bool_)
+    routines, firing = np.zeros(len(waves), np.uint32), np.zeros(len(waves), np.bool_)
     due, below = np.empty(len(waves), np.uint32), np.empty(64, np.uint64)
     told, changed = np.empty(len(r)), np.empty(len(r), np.int64)
     is_changed = np.zeros(len(r), np.bool_)
@@ -270,13 +279,13 @@ def execute(
             if operation == END:
                 if steps > most_steps:
                     return TOO_LONG, run, total, 0, key
-                if timer >= 0 and ringing[timer]:
-                    ringing[timer] = False
+                if timer >= 0 and firing[timer]:
+                    firing[timer] = False
                     _put(calendar, timer, math.inf)
                 timer = -1
                 while timer < 0:
                     if next_due < due_count:
-                        if ringing[due[next_due]]:  # Unless another has just put it off.
+                        if firing[due[next_due]]:  # Unless another has just rescheduled it.
                             timer = due[next_due]
                             address = np.uint64(routines[timer])
                         next_due += 1
@@ -290,9 +299,9 @@ def execute(
                         break
                     else:
                         r[0] = max(r[0], calendar[1])
-                        next_due, due_count = 0, _next_to_ring(calendar, waves, r[0], due, below)
+                        next_due, due_count = 0, _next_to_fire(calendar, waves, r[0], due, below)
                         for i in range(due_count):
-                            ringing[due[i]] = True
+                            firing[due[i]] = True
                         steps += 8
             elif operation == JUMP:
                 if steps > most_steps:
@@ -330,7 +339,7 @@ def execute(
                             is_changed[target], changed[depth] = True, target
                             depth += 1
             elif operation in (SCHEDULE, POSTPONE):
-                routines[a], ringing[a] = c, False
+                routines[a], firing[a] = c, False
                 time = r[b] + (r[0] if operation == POSTPONE else 0)
                 _put(calendar, np.int64(a), time if time < math.inf else math.inf)
             elif operation == DUE:

@@ -1,4 +1,9 @@
-"""An assembled model, and its runs."""
+"""An assembled model, and the calls of the kernel that make its runs.
+
+The kernel returns early when a run is too long, when a check fails, or when it needs a value that
+only Python can compute. The first two become errors. For the last, the value is cached and the run
+is repeated.
+"""
 
 import sys
 import threading
@@ -18,11 +23,11 @@ _MOST_LOOKED_UP = 20_000
 
 
 class RunTooLong(Exception):
-    """Whoever knows what the run was for says why."""
+    """A run exceeded the limit on steps. The experiment turns this into a message with a remedy."""
 
 
-class Image(NamedTuple):
-    """The first arguments of the kernel."""
+class ProgramImage(NamedTuple):
+    """The arrays that are the kernel's first arguments."""
 
     code: NDArray[np.uint32]
     data: Array
@@ -33,7 +38,7 @@ class Image(NamedTuple):
     reactions: kernel.Integers
 
 
-class Site(NamedTuple):
+class LookupSite(NamedTuple):
     """A place where the machine asks Python for a function of these registers."""
 
     arguments: list[int]
@@ -41,20 +46,20 @@ class Site(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """`values` has a row a run, and a column an output."""
+    """`values` has a row for each run, and a column for each output."""
 
     values: Array
     steps: int
 
 
-class Program:
+class MachineProgram:
     def __init__(
         self,
-        image: Image,
+        image: ProgramImage,
         finish: int,
         outputs: Sequence[int],
         faults: Sequence[HiersensError],
-        sites: Sequence[Site],
+        sites: Sequence[LookupSite],
     ) -> None:
         self.width = len(outputs)
         self._image, self._finish, self._faults, self._sites = image, finish, faults, sites
@@ -95,8 +100,8 @@ class Program:
                 raise self._faults[number]
             self._learn(self._sites[number], np.uint64(key), registers)
 
-    def _learn(self, site: Site, key: np.uint64, registers: Array) -> None:
-        """The run that asked starts again, and so takes the same course as if it had known."""
+    def _learn(self, site: LookupSite, key: np.uint64, registers: Array) -> None:
+        """Compute and cache a value that a run needs. That run is then repeated from its start."""
         with self._lock:
             keys, known = self._looked_up
             if key in keys:

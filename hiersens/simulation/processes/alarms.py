@@ -1,4 +1,8 @@
-"""An age and a timer that run at a changing speed, as those of a spare do."""
+"""An age and a timer that run at a changing speed, as those of a spare do.
+
+The age is the integral of the speed over time. A dormant spare ages slowly, and at speed 0 a
+process stands still.
+"""
 
 import math
 
@@ -7,27 +11,27 @@ from hiersens.simulation.machine.assembler import NOW, Block, Operand, Phase, Re
 
 
 class Age:
-    """The time that a process has lived through, at its speed."""
+    """The integral of a process's speed since its start."""
 
     def __init__(self, context: Context, speed: Operand) -> None:
         self._code = code = context.code
-        self._before, self._since, self._pace = (code.variable() for _ in range(3))
+        self._before, self._since, self._last_speed = (code.variable() for _ in range(3))
         with context.starting():
             code.assign(self._before, 0)
-            code.assign(self._pace, 0)
+            code.assign(self._last_speed, 0)
         with context.reacting(Phase.PACE, [speed]):
             code.assign(self._before, self.now())
             code.assign(self._since, NOW)
-            code.assign(self._pace, speed)
+            code.assign(self._last_speed, speed)
 
     def now(self) -> Operand:
         code = self._code
-        lately = code.apply("*", code.apply("-", NOW, self._since), self._pace)
+        lately = code.apply("*", code.apply("-", NOW, self._since), self._last_speed)
         return code.apply("+", self._before, lately)
 
 
 class Alarm:
-    """It rings once the integral of the signal `speed` has reached the delay that was set."""
+    """A timer that fires once the integral of the signal `speed` reaches the delay that was set."""
 
     def __init__(self, context: Context, speed: Operand, wave: int = Wave.MOVE) -> None:
         self._code = code = context.code
@@ -36,16 +40,18 @@ class Alarm:
             return
         self._left, self._since = code.variable(math.inf), code.variable()
         self._which, self._routines = code.variable(), list[Block]()
-        self._resume, self._ring, pace = code.subroutine(), code.routine(), code.variable()
-        with code.at(self._ring):
+        self._resume, self._on_fire, last_speed = code.subroutine(), code.routine(), code.variable()
+        with code.at(self._on_fire):
             code.assign(self._left, math.inf)
         with code.at(self._resume.body):
             code.assign(self._since, NOW)
-            code.assign(pace, speed)
-            left = code.apply("+", self._left, code.no(pace))  # At the speed 0, even 0 is too long.
-            code.postpone(self.timer, code.apply("/", left, pace), self._ring)
+            code.assign(last_speed, speed)
+            left = code.apply(
+                "+", self._left, code.no(last_speed)
+            )  # Avoids 0/0: at speed 0 it never fires.
+            code.postpone(self.timer, code.apply("/", left, last_speed), self._on_fire)
         with context.reacting(Phase.PACE, [speed]):
-            aged = code.apply("*", code.apply("-", NOW, self._since), pace)
+            aged = code.apply("*", code.apply("-", NOW, self._since), last_speed)
             code.assign(self._left, code.apply("max", code.apply("-", self._left, aged), 0))
             code.call(self._resume)
 
@@ -57,7 +63,7 @@ class Alarm:
         code.assign(self._which, len(self._routines))
         code.assign(self._left, delay)
         code.call(self._resume)
-        with code.at(self._ring), code.when(code.apply("==", self._which, len(self._routines))):
+        with code.at(self._on_fire), code.when(code.apply("==", self._which, len(self._routines))):
             code.jump(routine)
 
     def clear(self) -> None:

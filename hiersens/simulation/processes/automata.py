@@ -1,4 +1,8 @@
-"""A process with listed states. The clocks of a state start when it is entered, and race."""
+"""Simulate a process with listed states: a Markov chain, a semi-Markov process or a leaf.
+
+Each transition, or arrow, has a clock. The clocks of a state start when the state is entered, and
+the first to fire decides the next state. Calendars add moves at scheduled times.
+"""
 
 import functools
 import math
@@ -10,43 +14,49 @@ import attrs
 
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Expression
-from hiersens.simulation.context import Context, Flow, Instance, Module, Process, View
-from hiersens.simulation.durations import Computed, Duration, Exponential, Fixed
+from hiersens.simulation.context import Context, Flow, Instance, Process, ProcessGroup, View
+from hiersens.simulation.durations import ComputedDuration, Duration, Exponential, FixedDuration
 from hiersens.simulation.machine.assembler import NOW, Assembler, Block, Operand, Phase, Register
 from hiersens.simulation.numbers import Range, Scope
 from hiersens.simulation.processes.alarms import Alarm
 from hiersens.simulation.processes.triggers import Trigger
-from hiersens.simulation.sketch import Sketch, Step, Tempo, settling_time_at_rest, tempo_of
-from hiersens.simulation.stays import Stay, stay_of
+from hiersens.simulation.sketch import (
+    Sketch,
+    SketchTransition,
+    Tempo,
+    settling_time_at_rest,
+    time_scales_of,
+)
+from hiersens.simulation.stays import SojournTime, sojourn_of
 
 _MOVES_TO_SETTLE = 20  # Where nothing is known of how long a clock takes.
 
 
 @attrs.frozen(eq=False)
-class Arrow:
-    """Its clock is a time, or a model whose first failure it awaits.
+class AutomatonArrow:
+    """A transition. Its clock is a random time, a trigger, or the first failure of another model.
 
-    If the arrows of a state have a `chance`, one is drawn first, and only its clock runs. The
-    clock of a repair runs only while the part is served. A trigger runs on from state to state,
-    and the arrow has a `weight` among those that wait for it.
+    If the arrows of a state have a `probability`, one arrow is drawn first, and only its clock
+    runs. The clock of a repair runs only while the part is served. A trigger runs on from state to
+    state, and the arrow has a `weight` among those that wait for it.
     """
 
     source: int
     target: int
     clock: Duration | Instance | Trigger
-    chance: float | None = None
+    probability: float | None = None
     is_repair: bool = False
     weight: float = 1.0
 
     @property
     def rate(self) -> float:
-        """Its rate if it has one, and else 0."""
-        is_plain = self.chance is None
+        """The rate of a competing exponential clock, and otherwise 0."""
+        is_plain = self.probability is None
         return self.clock.rate if is_plain and isinstance(self.clock, Exponential) else 0.0
 
 
-class Calendar(NamedTuple):
-    """`moves` gives the probability of each (source, target)."""
+class CalendarMoves(NamedTuple):
+    """Moves at the times first + k·every. `moves` has a probability by (source, target)."""
 
     every: float
     first: float
@@ -55,30 +65,33 @@ class Calendar(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Diagram:
-    """`initial` gives probabilities. If it is `discrete`, rates are the probabilities of a step."""
+class AutomatonDiagram:
+    """States and transitions. If it is `discrete`, the rates are the probabilities of a step.
+
+    `initial` gives probabilities, and its last state takes whatever the others leave.
+    """
 
     size: int
-    arrows: Sequence[Arrow]
+    arrows: Sequence[AutomatonArrow]
     down: Collection[int] | None
     initial: Mapping[int, Operand] = attrs.field(factory=lambda: {0: 1.0})
-    calendars: Sequence[Calendar] = ()
+    calendars: Sequence[CalendarMoves] = ()
     discrete: bool = False
 
 
 def clock_of(context: Context, part: Expression, scope: Scope) -> Duration | Instance:
-    """A clock is a rate, or a model."""
+    """Return the clock that `part` gives: a rate, a lifetime, or a model that must be run."""
     if context.catalog.bound_model(part, scope.names) is None:
         return Exponential(context.numbers.within(Range.RATE, part, scope, f"the rate '{part}'"))
     instance = context.instance(part, scope)
     return context.kinds.life(context, instance) or instance
 
 
-def steps_until(code: Assembler, chance: Operand) -> Operand:
+def steps_until(code: Assembler, probability: Operand) -> Operand:
     """Draw the number of steps up to the first success."""
-    if chance == 1:
+    if probability == 1:
         return 1.0
-    log_of_staying = code.function("log1p", code.apply("max", code.apply("-", 0, chance), -1))
+    log_of_staying = code.function("log1p", code.apply("max", code.apply("-", 0, probability), -1))
     rate = code.apply("-", 0, log_of_staying)
     return code.apply("+", code.function("floor", code.exponential(code.apply("/", 1, rate))), 1)
 
@@ -100,7 +113,7 @@ class Automaton(Process):
         context: Context,
         title: str,
         location: Location | None,
-        diagram: Diagram,
+        diagram: AutomatonDiagram,
         speed: Operand,
         repair_speed: Operand | None = None,
     ) -> None:
@@ -116,16 +129,16 @@ class Automaton(Process):
             require_steady(self, speed)
         self._state, self._signals = code.variable(), dict[Operand, Collection[int]]()
         self._alarm = Alarm(context, speed) if self.arrows else None
-        self._mending: Alarm | None = None
+        self._repair_alarm: Alarm | None = None
         repair_speed = speed if repair_speed is None else repair_speed
         if repair_speed != speed and any(arrow.is_repair for arrow in self.arrows):
             if any(arrow.is_repair for arrow in self._watched):
                 require_steady(self, repair_speed)
-            self._mending = Alarm(context, repair_speed)
+            self._repair_alarm = Alarm(context, repair_speed)
         self._entries = [code.subroutine() for _ in range(diagram.size)]
         self._routines = {arrow: code.routine() for arrow in self.arrows}
-        self._leaving = defaultdict[int, list[Arrow]](list)
-        self._triggered = defaultdict[Trigger, list[Arrow]](list)
+        self._leaving = defaultdict[int, list[AutomatonArrow]](list)
+        self._triggered = defaultdict[Trigger, list[AutomatonArrow]](list)
         for arrow in self.arrows:
             if isinstance(arrow.clock, Trigger):
                 self._triggered[arrow.clock].append(arrow)
@@ -165,32 +178,32 @@ class Automaton(Process):
             if self.diagram.calendars or self._watched or self._triggered:
                 code.assign(self._state, state)
             entering = code.here()
-            if not arrows or arrows[0].chance is None:
+            if not arrows or arrows[0].probability is None:
                 self._write_race(arrows)
                 return entering
-            for arrow in code.one_of(arrows, [arrow.chance or 0 for arrow in arrows]):
+            for arrow in code.one_of(arrows, [arrow.probability or 0 for arrow in arrows]):
                 self._write_race([arrow])
         return entering
 
-    def _write_race(self, arrows: Sequence[Arrow]) -> None:
-        if self._mending is not None:
-            self._set(self._mending, [arrow for arrow in arrows if arrow.is_repair])
+    def _write_race(self, arrows: Sequence[AutomatonArrow]) -> None:
+        if self._repair_alarm is not None:
+            self._set(self._repair_alarm, [arrow for arrow in arrows if arrow.is_repair])
             arrows = [arrow for arrow in arrows if not arrow.is_repair]
         if self._alarm is not None:
             self._set(self._alarm, arrows)
 
-    def _set(self, alarm: Alarm, arrows: Sequence[Arrow]) -> None:
-        """The arrows that have rates run as one, and which it was is drawn when it rings."""
+    def _set(self, alarm: Alarm, arrows: Sequence[AutomatonArrow]) -> None:
+        """Start the arrows' clocks. Exponential ones run as one, whose winner is drawn later."""
         code, runners = self.code, list[tuple[Operand, Block]]()
         if plain := [arrow for arrow in arrows if arrow.rate]:
-            total, ring = sum(arrow.rate for arrow in plain), self._routines[plain[0]]
+            total, on_fire = sum(arrow.rate for arrow in plain), self._routines[plain[0]]
             if len(plain) > 1:
-                with code.at(code.routine()) as ring:
+                with code.at(code.routine()) as on_fire:
                     drawn = code.choice([arrow.rate for arrow in plain])
                     code.switch(drawn, [self._routines[arrow] for arrow in plain])
             discrete = self.diagram.discrete
             delay = steps_until(code, total) if discrete else code.exponential(1 / total)
-            runners.append((delay, ring))
+            runners.append((delay, on_fire))
         for arrow in arrows:
             if isinstance(arrow.clock, Instance):
                 code.call(self._watched[arrow].start)
@@ -200,12 +213,12 @@ class Automaton(Process):
             return alarm.clear()
         alarm.set(*runners[0])
         soonest = runners[0][0]
-        for delay, ring in runners[1:]:
+        for delay, on_fire in runners[1:]:
             with code.when(code.apply("<", delay, soonest)):
-                alarm.set(delay, ring)
+                alarm.set(delay, on_fire)
             soonest = code.apply("min", soonest, delay)
 
-    def _write_arrow(self, arrow: Arrow) -> Block:
+    def _write_arrow(self, arrow: AutomatonArrow) -> Block:
         code = self.code
         with code.at(self._routines[arrow]):
             taking = code.here()
@@ -215,8 +228,8 @@ class Automaton(Process):
             code.call(self._entries[arrow.target])
         return taking
 
-    def _write_watch(self, arrow: Arrow, module: Module) -> None:
-        """Write the model that is the clock of `arrow`. Its failure rings this process's timer."""
+    def _write_watch(self, arrow: AutomatonArrow, module: ProcessGroup) -> None:
+        """Write the model that is the clock of `arrow`. Its failure fires this process's timer."""
         assert isinstance(arrow.clock, Instance) and self._alarm is not None
         code, context = self.code, self.context
         down = context.kinds.process(context, arrow.clock, 1.0).down()
@@ -227,8 +240,8 @@ class Automaton(Process):
             code.call(module.stop)
             code.schedule(self._alarm.timer, NOW, self._routines[arrow])
 
-    def _write_trigger(self, trigger: Trigger, arrows: Sequence[Arrow]) -> None:
-        code, waiting = self.code, defaultdict[int, list[Arrow]](list)
+    def _write_trigger(self, trigger: Trigger, arrows: Sequence[AutomatonArrow]) -> None:
+        code, waiting = self.code, defaultdict[int, list[AutomatonArrow]](list)
         for arrow in arrows:
             waiting[arrow.source].append(arrow)
         routines = [code.routine() for _ in self.entering]
@@ -238,51 +251,64 @@ class Automaton(Process):
             with code.at(routines[state]):
                 if weights:
                     code.switch(code.choice(weights), [self._routines[a] for a in waiting[state]])
-        with code.at(trigger.ring):
+        with code.at(trigger.on_fire):
             code.switch(self._state, routines)
 
-    def _write_calendar(self, calendar: Calendar) -> None:
+    def _write_calendar(self, calendar: CalendarMoves) -> None:
         code, moves = self.code, defaultdict[int, dict[int, float]](dict)
-        for (source, target), chance in calendar.moves.items():
-            moves[source][target] = chance
+        for (source, target), probability in calendar.moves.items():
+            moves[source][target] = probability
         routines = [code.routine()] * self.diagram.size
-        for source, chances in moves.items():
+        for source, probabilities in moves.items():
             with code.at(code.routine()) as routines[source]:
-                stays = max(1 - sum(chances.values()), 0)
-                for target in code.one_of(chances, [*chances.values(), *[stays] * (stays > 0)]):
+                unmoved = max(1 - sum(probabilities.values()), 0)
+                for target in code.one_of(
+                    probabilities, [*probabilities.values(), *[unmoved] * (unmoved > 0)]
+                ):
                     code.call(self._entries[target])
-        with code.at(code.routine()) as on_the_date:
+        with code.at(code.routine()) as when_due:
             code.switch(self._state, routines)
-        self.context.on_dates(calendar.every, calendar.first, calendar.wave, on_the_date)
+        self.context.on_dates(calendar.every, calendar.first, calendar.wave, when_due)
 
     # The long run.
 
     @functools.cached_property
     def sketch(self) -> Sketch:
-        diagram, steps = self.diagram, list[Step]()
-        stays = self._stays() if self.context.present_view is View.LONG_RUN else {}
+        diagram, steps = self.diagram, list[SketchTransition]()
+        sojourns = self._sojourns() if self.context.present_view is View.LONG_RUN else {}
         for arrow in self.arrows:
             ends, clock = (arrow.source, arrow.target), arrow.clock
             if diagram.discrete:
                 total = sum(rival.rate for rival in self._leaving[arrow.source])
                 deviation = math.sqrt(max(1 - total, 0)) / total
-                steps.append(Step(*ends, 1 / total, deviation, arrow.rate / total))
-            elif arrow in stays:
-                stay, chance = stays[arrow]
-                steps.append(Step(*ends, stay.mean, stay.deviation, chance, stay=stay))
+                steps.append(SketchTransition(*ends, 1 / total, deviation, arrow.rate / total))
+            elif arrow in sojourns:
+                sojourn, probability = sojourns[arrow]
+                steps.append(
+                    SketchTransition(
+                        *ends, sojourn.mean, sojourn.deviation, probability, sojourn=sojourn
+                    )
+                )
             else:
                 mean, deviation = (1.0, 1.0) if isinstance(clock, Instance) else clock.moments()
-                steps.append(Step(*ends, mean, deviation, arrow.chance or arrow.weight))
+                steps.append(
+                    SketchTransition(*ends, mean, deviation, arrow.probability or arrow.weight)
+                )
         for every, _, moves, _ in diagram.calendars:
-            steps += (Step(*ends, every, every, p, True) for ends, p in moves.items() if p)
-        starts = (state for state, chance in diagram.initial.items() if chance != 0)
+            steps += (
+                SketchTransition(*ends, every, every, p, True) for ends, p in moves.items() if p
+            )
+        starts = (state for state, probability in diagram.initial.items() if probability != 0)
         return Sketch(diagram.size, tuple(s for s in steps if s.mean < math.inf), tuple(starts))
 
-    def _stays(self) -> dict[Arrow, tuple[Stay, float]]:
-        """Return the stay that each arrow ends and the chance that it does, unless that stay is
-        exponential. A timer of a single state is one of its clocks."""
-        found = dict[Arrow, tuple[Stay, float]]()
-        races = defaultdict[int, list[tuple[Duration, list[Arrow]]]](list)
+    def _sojourns(self) -> dict[AutomatonArrow, tuple[SojournTime, float]]:
+        """Return for each arrow the sojourn that it ends, and the probability that it does so.
+
+        Exponential sojourns are left out. A timer of a single state counts among that state's
+        clocks.
+        """
+        found = dict[AutomatonArrow, tuple[SojournTime, float]]()
+        races = defaultdict[int, list[tuple[Duration, list[AutomatonArrow]]]](list)
         for arrow in self.arrows:
             if isinstance(arrow.clock, Duration):
                 races[arrow.source].append((arrow.clock, [arrow]))
@@ -290,23 +316,25 @@ class Automaton(Process):
             if trigger.duration is not None and len({arrow.source for arrow in arrows}) == 1:
                 races[arrows[0].source].append((trigger.duration, arrows))
             elif trigger.duration is not None:
-                found |= {arrow: (stay_of((trigger.duration,)), arrow.weight) for arrow in arrows}
+                found |= {
+                    arrow: (sojourn_of((trigger.duration,)), arrow.weight) for arrow in arrows
+                }
         for race in races.values():
             clocks, owned = zip(*race, strict=True)
-            chances = tuple(own[0].chance for own in owned)
-            if None not in chances or not all(
-                isinstance(x, Exponential | Computed) for x in clocks
+            probabilities = tuple(own[0].probability for own in owned)
+            if None not in probabilities or not all(
+                isinstance(x, Exponential | ComputedDuration) for x in clocks
             ):
-                stay = stay_of(clocks, None if None in chances else chances)
-                for chance, own in zip(stay.chances, owned, strict=True):
-                    found |= {arrow: (stay, chance * arrow.weight) for arrow in own}
+                sojourn = sojourn_of(clocks, None if None in probabilities else probabilities)
+                for probability, own in zip(sojourn.probabilities, owned, strict=True):
+                    found |= {arrow: (sojourn, probability * arrow.weight) for arrow in own}
         return found
 
     def _plan_long_run(self) -> None:
         code, context, sketch = self.code, self.context, self.sketch
-        context.tempo.include(Tempo(is_known=False) if self._watched else tempo_of(sketch))
+        context.tempo.include(Tempo(is_known=False) if self._watched else time_scales_of(sketch))
         for every, first, _, _ in self.diagram.calendars:
-            context.tempo.include(Tempo.of_dates(every, first))
+            context.tempo.include(Tempo.of_schedule(every, first))
         transient = context.shared(sketch, sketch.transient)
         waiting = {source for calendar in self.diagram.calendars for source, _ in calendar.moves}
         waiting |= {arrow.source for arrow in self._watched}
@@ -318,7 +346,9 @@ class Automaton(Process):
             return
         is_transient, waits = self.among(transient), self.among(waiting)
         with code.at(context.review.body):
-            alarms = filter(None, (self._alarm, self._mending, *(t.alarm for t in self._triggered)))
+            alarms = filter(
+                None, (self._alarm, self._repair_alarm, *(t.alarm for t in self._triggered))
+            )
             is_timed = code.apply("or", 0.0, *(code.is_set(alarm.timer) for alarm in alarms))
             is_young = code.apply("<", moves, _MOVES_TO_SETTLE * bool(self._watched))
             may_change = code.apply("or", is_transient, is_young)
@@ -385,7 +415,7 @@ class Automaton(Process):
         is_plain = self.diagram.size == 2 and all(arrow.rate for arrow in self.arrows)
         return 1 if is_plain else math.inf
 
-    def flow(self, rates: Sequence[float], lumps: Mapping[Arrow, float]) -> Flow:
+    def flow(self, rates: Sequence[float], lumps: Mapping[AutomatonArrow, float]) -> Flow:
         """Return what accrues at `rates` in the states, and in `lumps` as arrows are taken."""
         code, total = self.code, self.code.variable()
         lumps = {
@@ -418,9 +448,9 @@ def no_intensity(process: Process) -> ModelError:
     )
 
 
-def _is_possible(arrow: Arrow) -> bool:
-    if arrow.chance is not None:
-        return arrow.chance > 0
+def _is_possible(arrow: AutomatonArrow) -> bool:
+    if arrow.probability is not None:
+        return arrow.probability > 0
     if isinstance(arrow.clock, Trigger):
         return arrow.weight > 0 and arrow.clock.moments()[0] < math.inf
-    return arrow.clock not in (Exponential(0), Fixed(math.inf))
+    return arrow.clock not in (Exponential(0), FixedDuration(math.inf))

@@ -1,18 +1,24 @@
-"""The phases that `delay(...)` stands for."""
+"""The phase-type distribution that `delay(...)` stands for in the simulator.
+
+With `phases=` it is an Erlang distribution. With a coefficient of variation cv it matches two
+moments, by a mixture of two Erlangs if cv² < 1/2, and otherwise by a two-phase Coxian.
+"""
 
 import math
 from typing import NamedTuple
 
 from hiersens.errors import LimitError
 from hiersens.expr.syntax import Call, Expression
-from hiersens.simulation.numbers import Numbers, Range, Scope
+from hiersens.simulation.numbers import NumberEvaluator, Range, Scope
 
 _MOST_PHASES = 10_000
 
 
-class Phases(NamedTuple):
-    """Each phase passes at `rate`, except the last but one: that leads `onward`, or ends
-    the delay `early`."""
+class SimulatedPhases(NamedTuple):
+    """The phases of a delay. Each is left at `rate`, except the last but one.
+
+    That one leads to the last at the rate `onward`, and ends the delay at the rate `early`.
+    """
 
     length: int
     rate: float
@@ -26,7 +32,7 @@ class Phases(NamedTuple):
         return (0.0, self.rate) if phase == self.length - 1 else (self.rate, 0.0)
 
 
-def phases_of(numbers: Numbers, delay: Expression, scope: Scope) -> Phases:
+def phases_of(numbers: NumberEvaluator, delay: Expression, scope: Scope) -> SimulatedPhases:
     assert isinstance(delay, Call)
     given = {
         key: numbers.within(Range.POSITIVE, part, scope, f"the {key} of {delay}")
@@ -39,11 +45,11 @@ def phases_of(numbers: Numbers, delay: Expression, scope: Scope) -> Phases:
         message = f"{delay} needs more than {_MOST_PHASES} phases; allow it more variation"
         raise LimitError(message, delay.location)
     if "phases" in given:
-        return Phases(length, length / mean, length / mean, 0.0)
+        return SimulatedPhases(length, length / mean, length / mean, 0.0)
     if length <= 2:  # Coxian.
         slow = 1 / (mean * square)
-        return Phases(2, slow, slow, max(2 / mean - slow, 0))
+        return SimulatedPhases(2, slow, slow, max(2 / mean - slow, 0))
     root = math.sqrt(max(length * (1 + square - length * square), 0))
     early = max((length * square - root) / (1 + square), 0)
     rate = (length - early) / mean
-    return Phases(length, rate, rate * (1 - early), rate * early)
+    return SimulatedPhases(length, rate, rate * (1 - early), rate * early)

@@ -1,4 +1,4 @@
-"""A chain as a part of a safety function: its known failures, and its false trips."""
+"""The detected failures and the spurious trips of a simulated chain in a safety function."""
 
 from hiersens.expr.syntax import Name
 from hiersens.models.kinds.chains import MarkovDeclaration
@@ -7,8 +7,8 @@ from hiersens.simulation.context import Flow, Process
 from hiersens.simulation.machine.assembler import Operand
 
 
-class Diagnosed(Process):
-    """It tells both by rewards that have these names."""
+class DiagnosedRun(Process):
+    """A chain that marks them by its rewards `announced` and `spurious_trips`."""
 
     _declaration: MarkovDeclaration
 

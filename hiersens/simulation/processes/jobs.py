@@ -1,13 +1,22 @@
-"""A job on a server that fails."""
+"""Simulate the completion time of a job on a server that fails and is repaired.
+
+After a failure under `resume` the job keeps the work that it has done, and after one under
+`restart` it begins again. A restart failure can also occur during the repair of a resume failure.
+"""
 
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Expression
 from hiersens.models.kinds.lifetimes import Job
 from hiersens.simulation.context import Context, Instance
-from hiersens.simulation.durations import Computed, Exponential
+from hiersens.simulation.durations import ComputedDuration, Exponential
 from hiersens.simulation.machine.assembler import NOW, Operand
 from hiersens.simulation.numbers import Range, Scope
-from hiersens.simulation.processes.automata import Arrow, Automaton, Diagram, clock_of
+from hiersens.simulation.processes.automata import (
+    Automaton,
+    AutomatonArrow,
+    AutomatonDiagram,
+    clock_of,
+)
 
 _WORKING, _DONE = 0, 1  # A state for the repair of each kind of failure follows.
 
@@ -18,15 +27,15 @@ class JobRun(Automaton):
         assert isinstance(job, Job)
         work = numbers.within(Range.RATE, job.work, scope, f"the work of '{instance.title}'")
         left, resumed = code.variable(work), code.variable()
-        arrows = [Arrow(_WORKING, _DONE, Computed(lambda: left, work))]
+        arrows = [AutomatonArrow(_WORKING, _DONE, ComputedDuration(lambda: left, work))]
         failures = [*job.resume.items(), *job.restart.items()]
         resuming = range(2, 2 + len(job.resume))
         for state, (name, failure) in enumerate(failures, 2):
             rate = numbers.within(Range.RATE, failure.rate, scope, f"the rate of '{name}'")
             struck = [_WORKING] if state in resuming else [_WORKING, *resuming]
-            arrows += (Arrow(source, state, Exponential(rate)) for source in struck)
-            arrows.append(Arrow(state, _WORKING, clock_of(context, failure.repair, scope)))
-        diagram = Diagram(2 + len(failures), arrows, None)
+            arrows += (AutomatonArrow(source, state, Exponential(rate)) for source in struck)
+            arrows.append(AutomatonArrow(state, _WORKING, clock_of(context, failure.repair, scope)))
+        diagram = AutomatonDiagram(2 + len(failures), arrows, None)
         super().__init__(context, instance.title, job.location, diagram, speed)
         with code.at(self.entering[_WORKING]):
             code.assign(resumed, NOW)

@@ -1,4 +1,7 @@
-"""The built-in leaves, lifetimes by formula, and leaves of the user's own."""
+"""Simulate the built-in leaves, lifetimes that are given by a formula, and users' own leaves.
+
+Each becomes an automaton of two or three states, or a duration that can be drawn directly.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,37 +18,46 @@ from hiersens.models.lifetimes import DISTRIBUTIONS
 from hiersens.models.lifetimes.distribution import number
 from hiersens.simulation.context import Context, Instance, Process, View
 from hiersens.simulation.durations import (
-    Computed,
+    ComputedDuration,
     Duration,
     Exponential,
-    Fixed,
+    FixedDuration,
     built_in,
     inverted,
 )
 from hiersens.simulation.machine.assembler import NOW, Operand
 from hiersens.simulation.numbers import Numeric, Range
-from hiersens.simulation.processes.automata import Arrow, Automaton, Diagram
+from hiersens.simulation.processes.automata import Automaton, AutomatonArrow, AutomatonDiagram
 from hiersens.simulation.sketch import Rhythm, Tempo
 
-UP, DOWN, MENDING = range(3)
+UP, DOWN, REPAIRING = range(3)
 
 
-def coin(context: Context, title: str, location: Location | None, failed: Operand) -> Process:
-    """A leaf that is decided at the start."""
+def bernoulli(context: Context, title: str, location: Location | None, failed: Operand) -> Process:
+    """Return a leaf that is a Bernoulli variable: down from the start with probability `failed`."""
     initial = {DOWN: failed, UP: 1.0} if failed not in (0, 1) else {DOWN if failed else UP: 1.0}
-    return Automaton(context, title, location, Diagram(2, [], {DOWN}, initial), 1.0)
+    return Automaton(context, title, location, AutomatonDiagram(2, [], {DOWN}, initial), 1.0)
 
 
-def mortal(
+def non_repairable(
     context: Context, title: str, location: Location | None, life: Duration, speed: Operand
 ) -> Process:
-    """A leaf that fails once, and for good."""
-    return Automaton(context, title, location, Diagram(2, [Arrow(UP, DOWN, life)], {DOWN}), speed)
+    """Return a leaf that fails after the time `life`, and is never repaired."""
+    return Automaton(
+        context,
+        title,
+        location,
+        AutomatonDiagram(2, [AutomatonArrow(UP, DOWN, life)], {DOWN}),
+        speed,
+    )
 
 
-def alternating(failure_rate: float, mttr: float) -> list[Arrow]:
-    repair = Exponential(1 / mttr) if mttr else Fixed(0.0)
-    return [Arrow(UP, DOWN, Exponential(failure_rate)), Arrow(DOWN, UP, repair, is_repair=True)]
+def alternating(failure_rate: float, mttr: float) -> list[AutomatonArrow]:
+    repair = Exponential(1 / mttr) if mttr else FixedDuration(0.0)
+    return [
+        AutomatonArrow(UP, DOWN, Exponential(failure_rate)),
+        AutomatonArrow(DOWN, UP, repair, is_repair=True),
+    ]
 
 
 def inputs(context: Context, leaf: Instance, **ranges: Range) -> list[float]:
@@ -63,28 +75,30 @@ def repairable(context: Context, leaf: Instance, speed: Operand) -> Process:
     mttf, mttr = inputs(context, leaf, mttf=Range.TIME, mttr=Range.TIME)
     if mttf < math.inf:
         Range.POSITIVE.checked(mttf, f"the mttf of {leaf.title}", leaf.location)
-    diagram = Diagram(2, alternating(1 / mttf, mttr), {DOWN})
-    mending = leaf.repair_speed(context, speed)
-    return Automaton(context, leaf.title, leaf.location, diagram, speed, mending)
+    diagram = AutomatonDiagram(2, alternating(1 / mttf, mttr), {DOWN})
+    repair_speed = leaf.repair_speed(context, speed)
+    return Automaton(context, leaf.title, leaf.location, diagram, speed, repair_speed)
 
 
 def proof_tested(context: Context, leaf: Instance, speed: Operand) -> Process:
-    """Tests that find nothing change nothing, so only the first after a failure is an event."""
+    """Only the first test after a failure is an event, since other tests change nothing."""
     ranges = {"rate": Range.RATE, "interval": Range.POSITIVE, "mttr": Range.RATE}
     rate, interval, mttr = inputs(context, leaf, **ranges)
     code, renewed = context.code, context.code.variable()
 
     def until_the_test() -> Operand:
         passed = code.function("floor", code.apply("/", code.apply("-", NOW, renewed), interval))
-        date = code.apply("+", renewed, code.apply("*", code.apply("+", passed, 1), interval))
-        return code.apply("-", date, NOW)
+        test_time = code.apply("+", renewed, code.apply("*", code.apply("+", passed, 1), interval))
+        return code.apply("-", test_time, NOW)
 
     arrows = [
-        Arrow(UP, DOWN, Exponential(rate)),
-        Arrow(DOWN, MENDING if mttr else UP, Computed(until_the_test, interval)),
-        Arrow(MENDING, UP, Exponential(1 / mttr if mttr else 1)),
+        AutomatonArrow(UP, DOWN, Exponential(rate)),
+        AutomatonArrow(DOWN, REPAIRING if mttr else UP, ComputedDuration(until_the_test, interval)),
+        AutomatonArrow(REPAIRING, UP, Exponential(1 / mttr if mttr else 1)),
     ]
-    unit = Automaton(context, leaf.title, leaf.location, Diagram(3, arrows, {DOWN, MENDING}), speed)
+    unit = Automaton(
+        context, leaf.title, leaf.location, AutomatonDiagram(3, arrows, {DOWN, REPAIRING}), speed
+    )
     for block in (context.module.start.body, unit.taking[arrows[-1]]):
         with code.at(block):
             code.assign(renewed, NOW)
@@ -126,15 +140,15 @@ def own_life(context: Context, leaf: Instance) -> Duration | None:
 
 
 def own_curve(context: Context, leaf: Instance, speed: Operand) -> Process:
-    """A law that is repaired tells only a probability at each time."""
+    """A user's leaf that is repaired gives only a probability at each time, and no sample paths."""
     sides = _own_law(context, leaf)
 
     def curve(time: Numeric | None) -> Numeric:
         times = np.asarray(math.inf if time is None else time)
         return sides(times.ravel())[0].reshape(times.shape)
 
-    chance = context.chance(curve, leaf.title, leaf.location)
-    return context.stands(coin(context, leaf.title, leaf.location, chance))
+    probability = context.probability(curve, leaf.title, leaf.location)
+    return context.stands(bernoulli(context, leaf.title, leaf.location, probability))
 
 
 def _own_law(context: Context, leaf: Instance) -> Callable[[Array], tuple[Array, Array]]:
@@ -163,7 +177,7 @@ def _own_law(context: Context, leaf: Instance) -> Callable[[Array], tuple[Array,
 def _inverted_once(
     context: Context, leaf: Instance, sides: Callable[[Array], tuple[Array, Array]]
 ) -> Duration:
-    """Equal copies share their table."""
+    """Tabulate a lifetime for inversion. Equal copies share one table."""
     values = [context.numbers.value(Name(name), leaf.scope) for name in leaf.model.inputs]
     key = (leaf.model, *((float(number), follows) for number, follows in values))
     location = leaf.model.location or leaf.location

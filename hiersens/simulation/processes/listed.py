@@ -1,4 +1,8 @@
-"""Chains and semi-Markov models whose transitions are listed."""
+"""Simulate the Markov chains and semi-Markov models whose transitions are listed.
+
+The model's rates, delays, timers and schedules are checked, and become the diagram of an
+`Automaton`. Its named states, rewards and transitions become signals of that automaton.
+"""
 
 import functools
 from collections import defaultdict
@@ -10,28 +14,39 @@ from hiersens.expr.tasks import gather, recursive, run
 from hiersens.models.kinds.chains import DTMC, ListedDeclaration, Schedule, endpoints, is_delay
 from hiersens.models.kinds.lifetimes import SemiMarkov
 from hiersens.simulation.context import Context, Flow, Instance
-from hiersens.simulation.durations import Exponential, Fixed
+from hiersens.simulation.durations import Exponential, FixedDuration
 from hiersens.simulation.machine.assembler import Operand
-from hiersens.simulation.numbers import Numbers, Range, Scope
-from hiersens.simulation.processes.automata import Arrow, Automaton, Calendar, Diagram, clock_of
+from hiersens.simulation.numbers import NumberEvaluator, Range, Scope
+from hiersens.simulation.processes.automata import (
+    Automaton,
+    AutomatonArrow,
+    AutomatonDiagram,
+    CalendarMoves,
+    clock_of,
+)
 from hiersens.simulation.processes.delays import phases_of
-from hiersens.simulation.processes.diagnosis import Diagnosed
+from hiersens.simulation.processes.diagnosis import DiagnosedRun
 from hiersens.simulation.processes.triggers import Triggers
 
 Ends = tuple[str, str]
 _ROUNDING = 1e-9
 
 
-def dates_of(numbers: Numbers, name: str, schedule: Schedule, scope: Scope) -> tuple[float, float]:
-    """Return the interval and the first date."""
+def schedule_times(
+    numbers: NumberEvaluator, name: str, schedule: Schedule, scope: Scope
+) -> tuple[float, float]:
+    """Return a schedule's interval and its first scheduled time."""
     every = numbers.within(Range.POSITIVE, schedule.every, scope, f"the interval of '{name}'")
     if schedule.first is None:
         return every, every
     return every, numbers.within(Range.RATE, schedule.first, scope, f"the first date of '{name}'")
 
 
-class _Drawing:
-    """A state that a delay leaves has a copy for each phase. `origin` gives each copy's state."""
+class _DiagramBuilder:
+    """Builds a model's state diagram.
+
+    A state that is left by a delay has a copy for each phase. `origin` gives each copy's state.
+    """
 
     def __init__(
         self, context: Context, declaration: ListedDeclaration, instance: Instance, speed: Operand
@@ -40,11 +55,11 @@ class _Drawing:
         self.scope, self.title, self.states = instance.scope, instance.title, declaration.states
         self.origin = list(self.states)
         self.copies = {name: [index] for name, index in self.states.items()}
-        self.firings = defaultdict[Ends, list[Arrow]](list)
-        self.hidden, self._repairs = list[Arrow](), declaration.repairs
+        self.firings = defaultdict[Ends, list[AutomatonArrow]](list)
+        self.hidden, self._repairs = list[AutomatonArrow](), declaration.repairs
         self.triggers = Triggers(context, instance, speed)
 
-    def diagram(self) -> Diagram:
+    def diagram(self) -> AutomatonDiagram:
         model = self.model
         if isinstance(model, SemiMarkov):
             self._add_clocks(model)
@@ -56,7 +71,7 @@ class _Drawing:
             self._check_rows((arrow.source, arrow.rate) for arrow in arrows)
         marked, is_up = self.declaration.marked, model.up is not None
         down = {i for i, name in enumerate(self.origin) if (name in marked) != is_up}
-        return Diagram(
+        return AutomatonDiagram(
             len(self.origin),
             arrows,
             down if is_up or model.down is not None else None,
@@ -78,7 +93,7 @@ class _Drawing:
         clock, weight = (Exponential(number), 1.0) if trigger is None else (trigger, number)
         for copy in self.copies[source]:
             end = copy if source == target else self.states[target]
-            self.firings[ends].append(Arrow(copy, end, clock, None, is_repair, weight))
+            self.firings[ends].append(AutomatonArrow(copy, end, clock, None, is_repair, weight))
 
     def _add_delay(self, ends: Ends, delay: Expression) -> None:
         source, target = ends
@@ -92,7 +107,7 @@ class _Drawing:
         phases, copies = phases_of(self.context.numbers, delay, self.scope), self.copies[source]
         copies += range(len(self.origin), len(self.origin) + phases.length - 1)
         self.origin += [source] * (phases.length - 1)
-        arrow = functools.partial(Arrow, is_repair=ends in self._repairs)
+        arrow = functools.partial(AutomatonArrow, is_repair=ends in self._repairs)
         for phase, copy in enumerate(copies):
             onward, end = phases.rates(phase)
             self.firings[ends].append(arrow(copy, self.states[target], Exponential(end)))
@@ -100,18 +115,22 @@ class _Drawing:
                 self.hidden.append(arrow(copy, copies[phase + 1], Exponential(onward)))
 
     def _add_clocks(self, model: SemiMarkov) -> None:
-        chances, fixed = defaultdict[str, float](float), defaultdict[str, list[float]](list)
+        probabilities, fixed = defaultdict[str, float](float), defaultdict[str, list[float]](list)
         for (source, target), part in model.transitions.items():
-            clock, chance = clock_of(self.context, part, self.scope), None
+            clock, probability = clock_of(self.context, part, self.scope), None
             if (given := model.probabilities.get((source, target))) is not None:
                 subject = f"the probability of '{source} -> {target}'"
-                chances[source] += (chance := self._number(Range.PROBABILITY, given, subject))
-            elif isinstance(clock, Fixed):
+                probabilities[source] += (
+                    probability := self._number(Range.PROBABILITY, given, subject)
+                )
+            elif isinstance(clock, FixedDuration):
                 fixed[source].append(clock.time)
             is_repair = (source, target) in self._repairs
-            arrow = Arrow(self.states[source], self.states[target], clock, chance, is_repair)
+            arrow = AutomatonArrow(
+                self.states[source], self.states[target], clock, probability, is_repair
+            )
             self.firings[source, target].append(arrow)
-        for state, total in chances.items():
+        for state, total in probabilities.items():
             self._check_total(total, f"the probabilities out of '{state}'")
         for state, times in fixed.items():
             if times.count(min(times)) > 1:
@@ -122,27 +141,33 @@ class _Drawing:
                 )
 
     def _initial(self) -> Mapping[int, Operand]:
-        chances = {
+        probabilities = {
             self.states[state]: self._number(Range.PROBABILITY, part, "an initial probability")
             for state, part in self.model.initial.items()
         } or {0: 1.0}
-        self._check_total(sum(chances.values()), "the initial probabilities")
-        return {state: chance for state, chance in chances.items() if chance}
+        self._check_total(sum(probabilities.values()), "the initial probabilities")
+        return {state: probability for state, probability in probabilities.items() if probability}
 
-    def _calendar(self, name: str, wave: int) -> Calendar:
+    def _calendar(self, name: str, wave: int) -> CalendarMoves:
         schedule, moves = self.model.scheduled[name], dict[tuple[int, int], float]()
         self.triggers.require_constant(schedule.moves.values())
         for (source, target), part in schedule.moves.items():
             subject = f"the probability of the move '{source} -> {target}'"
-            chance = self._number(Range.PROBABILITY, part, subject)
-            moves |= {(copy, self.states[target]): chance for copy in self.copies[source] if chance}
-        self._check_rows((source, chance) for (source, _), chance in moves.items())
-        return Calendar(*dates_of(self.context.numbers, name, schedule, self.scope), moves, wave)
+            probability = self._number(Range.PROBABILITY, part, subject)
+            moves |= {
+                (copy, self.states[target]): probability
+                for copy in self.copies[source]
+                if probability
+            }
+        self._check_rows((source, probability) for (source, _), probability in moves.items())
+        return CalendarMoves(
+            *schedule_times(self.context.numbers, name, schedule, self.scope), moves, wave
+        )
 
-    def _check_rows(self, chances: Iterable[tuple[int, float]]) -> None:
+    def _check_rows(self, probabilities: Iterable[tuple[int, float]]) -> None:
         totals = defaultdict[int, float](float)
-        for state, chance in chances:
-            totals[state] += chance
+        for state, probability in probabilities:
+            totals[state] += probability
         for state, total in totals.items():
             self._check_total(max(total, 1), f"the probabilities out of '{self.origin[state]}'")
 
@@ -152,23 +177,25 @@ class _Drawing:
             raise ModelError(message, self.model.location)
 
 
-class ListedChain(Diagnosed, Automaton):
+class ListedChain(DiagnosedRun, Automaton):
     _declaration: ListedDeclaration
 
     def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
         declaration = context.catalog.declarations[instance.model]
         assert isinstance(declaration, ListedDeclaration)
         self._declaration, self._scope = declaration, instance.scope
-        self._drawing = _Drawing(context, declaration, instance, speed)
-        diagram, mending = self._drawing.diagram(), instance.repair_speed(context, speed)
-        super().__init__(context, instance.title, instance.model.location, diagram, speed, mending)
+        self._builder = _DiagramBuilder(context, declaration, instance, speed)
+        diagram, repair_speed = self._builder.diagram(), instance.repair_speed(context, speed)
+        super().__init__(
+            context, instance.title, instance.model.location, diagram, speed, repair_speed
+        )
 
     def is_in(self, state: Expression, scope: Scope) -> Operand:
         return self.among(run(self._meant(state)))
 
     @recursive
     async def _meant(self, state: Expression) -> set[int]:
-        copies = self._drawing.copies
+        copies = self._builder.copies
         if isinstance(state, Call) and state.function in ("and", "or", "not") and state.arguments:
             first, *others = await gather(map(self._meant, state.arguments))
             if state.function == "not":
@@ -187,14 +214,14 @@ class ListedChain(Diagnosed, Automaton):
             subject = f"the reward '{key}' of '{self.title}'"
             return self.context.numbers.within(Range.FINITE, part, self._scope, subject)
 
-        self._drawing.triggers.require_steady_earnings(key)
+        self._builder.triggers.require_steady_earnings(key)
         table = model.rewards.get(key, {})
         assert not isinstance(table, Expression)
-        rates = [amount(table[state]) if state in table else 0.0 for state in self._drawing.origin]
+        rates = [amount(table[state]) if state in table else 0.0 for state in self._builder.origin]
         lumps = {
             arrow: amount(part)
             for transition, part in self._declaration.impulses(key).items()
-            for arrow in self._drawing.firings[endpoints(transition)]
+            for arrow in self._builder.firings[endpoints(transition)]
         }
         return self.flow(rates, lumps)
 
@@ -202,4 +229,4 @@ class ListedChain(Diagnosed, Automaton):
         ends = endpoints(name_in(rule), rule.location)
         arrow = Name(" -> ".join(ends), location=rule.location)
         self.known("transition", arrow, self._declaration.arrows)
-        return self.flow([0.0] * self.diagram.size, dict.fromkeys(self._drawing.firings[ends], 1.0))
+        return self.flow([0.0] * self.diagram.size, dict.fromkeys(self._builder.firings[ends], 1.0))

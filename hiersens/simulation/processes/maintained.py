@@ -1,18 +1,22 @@
-"""A part that wears out, is repaired, and is replaced by age or by the calendar."""
+"""Simulate a part with corrective repair, and preventive replacement by age or by the calendar.
+
+It is an automaton with three states: working, failed, and being replaced. Every repair or
+replacement makes the part as good as new.
+"""
 
 import math
 
 from hiersens.expr.syntax import Expression
 from hiersens.models.kinds.maintained import CORRECTIVE, PREVENTIVE, STATES, MaintainedPart, named
 from hiersens.simulation.context import Context, Flow, Instance
-from hiersens.simulation.durations import Duration, Exponential, Fixed
+from hiersens.simulation.durations import Duration, Exponential, FixedDuration
 from hiersens.simulation.machine.assembler import Operand
 from hiersens.simulation.numbers import Range, Scope
 from hiersens.simulation.processes.automata import (
-    Arrow,
     Automaton,
-    Calendar,
-    Diagram,
+    AutomatonArrow,
+    AutomatonDiagram,
+    CalendarMoves,
     clock_of,
     no_intensity,
 )
@@ -35,32 +39,34 @@ class MaintainedRun(Automaton):
                 return clock_of(context, given, instance.scope)
             allowed = Range.POSITIVE if key == "life" else Range.RATE
             mean = 0.0 if given is None else number(allowed, key, given)
-            return Exponential(1 / mean) if mean else Fixed(0.0)
+            return Exponential(1 / mean) if mean else FixedDuration(0.0)
 
         def interval(key: str, given: Expression | None) -> float:
             never = given is None or number(Range.TIME, key, given) == math.inf
             return math.inf if given is None or never else number(Range.POSITIVE, key, given)
 
         replacement = duration("replacement_time", part.replacement_time)
-        renewed = _WORKING if replacement == Fixed(0.0) else _REPLACING
+        renewed = _WORKING if replacement == FixedDuration(0.0) else _REPLACING
         age = interval("replace_at_age", part.replace_at_age)
         self._renewals = {
-            CORRECTIVE: Arrow(_WORKING, _FAILED, duration("life", part.life)),
-            PREVENTIVE: Arrow(_WORKING, renewed, Fixed(age)),
+            CORRECTIVE: AutomatonArrow(_WORKING, _FAILED, duration("life", part.life)),
+            PREVENTIVE: AutomatonArrow(_WORKING, renewed, FixedDuration(age)),
         }
         arrows = [
             *self._renewals.values(),
-            Arrow(_FAILED, _WORKING, duration("repair_time", part.repair_time), is_repair=True),
-            *[Arrow(_REPLACING, _WORKING, replacement)] * (renewed == _REPLACING),
+            AutomatonArrow(
+                _FAILED, _WORKING, duration("repair_time", part.repair_time), is_repair=True
+            ),
+            *[AutomatonArrow(_REPLACING, _WORKING, replacement)] * (renewed == _REPLACING),
         ]
         calendars = []
         if (every := interval("replace_every", part.replace_every)) < math.inf:
             given = part.replace_first
             first = every if given is None else number(Range.RATE, "replace_first", given)
-            calendars.append(Calendar(every, first, {(i, renewed): 1.0 for i in range(3)}, 0))
-        diagram = Diagram(3, arrows, {_FAILED, _REPLACING}, calendars=calendars)
-        mending = instance.repair_speed(context, speed)
-        super().__init__(context, instance.title, part.location, diagram, speed, mending)
+            calendars.append(CalendarMoves(every, first, {(i, renewed): 1.0 for i in range(3)}, 0))
+        diagram = AutomatonDiagram(3, arrows, {_FAILED, _REPLACING}, calendars=calendars)
+        repair_speed = instance.repair_speed(context, speed)
+        super().__init__(context, instance.title, part.location, diagram, speed, repair_speed)
 
     def strike(self) -> bool:
         self.code.call(self._entries[_FAILED])
@@ -81,15 +87,17 @@ class MaintainedRun(Automaton):
         )
 
     def _earning(self, amounts: dict[str, float]) -> Flow:
-        """`amounts` are by state and by renewal."""
+        """Return the reward with these `amounts`: a rate for each state, an impulse for each
+        renewal.
+        """
         code, lumps = self.code, {a: amounts.get(name, 0) for name, a in self._renewals.items()}
         flow = self.flow([amounts.get(state, 0.0) for state in STATES], lumps)
         if not (self.diagram.calendars and amounts.get(PREVENTIVE)):
             return flow
         total, ((every, first, _, wave),) = flow.lumps or code.variable(), self.diagram.calendars
-        with code.at(code.routine()) as on_the_date:
+        with code.at(code.routine()) as when_due:
             code.add(total, amounts[PREVENTIVE])
-        self.context.on_dates(every, first, wave, on_the_date)
+        self.context.on_dates(every, first, wave, when_due)
 
         def intensity() -> Operand:
             raise no_intensity(self)

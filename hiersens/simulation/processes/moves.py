@@ -1,4 +1,8 @@
-"""The rules of a chain in one form, and a sketch of the states that they lead to."""
+"""Reduce the rules of a chain or a net to one form, and explore its first states.
+
+Timed rules, immediate rules, delays and schedules all become moves with a guard, a rate and an
+update. The exploration gives the sketch from which the length of a run is planned.
+"""
 
 import functools
 import math
@@ -11,24 +15,24 @@ from hiersens.errors import Location, ModelError
 from hiersens.expr.rounding import is_whole
 from hiersens.expr.syntax import Call, Expression, Name, Number, walk
 from hiersens.models.kinds.chains import DTMC, ModulesDeclaration, Rule, RulesDeclaration, is_delay
-from hiersens.simulation.numbers import Numbers, Range, Scope
+from hiersens.simulation.numbers import NumberEvaluator, Range, Scope
 from hiersens.simulation.processes.delays import phases_of
-from hiersens.simulation.processes.listed import dates_of
+from hiersens.simulation.processes.listed import schedule_times
 from hiersens.simulation.processes.synchronised import combinations
 from hiersens.simulation.processes.triggers import Trigger, Triggers
-from hiersens.simulation.sketch import MOST_STATES, Sketch, Step
-from hiersens.simulation.stays import stay_of
+from hiersens.simulation.sketch import MOST_STATES, Sketch, SketchTransition
+from hiersens.simulation.stays import sojourn_of
 
 _ONE, _ZERO = Number(1.0), Number(0.0)
 State = tuple[float, ...]
 
 
 @attrs.frozen(eq=False)
-class Move:
-    """With a `priority` it happens at once, and `rate` is its weight.
+class RuleMove:
+    """A guard, a rate and an update. With a `priority` it is immediate, and `rate` is its weight.
 
-    One that is not `counted` is a hidden step of the rule `name`. With a `trigger`, `rate` is
-    its weight among the moves that wait for that.
+    A move that is not `counted` is a hidden step of the rule `name`. With a `trigger`, `rate` is
+    its weight among the moves that wait for that trigger.
     """
 
     name: str
@@ -52,17 +56,21 @@ class Move:
         return ModelError(message, self.location)
 
 
-class Appointment(NamedTuple):
-    move: Move
+class ScheduledRuleMove(NamedTuple):
+    move: RuleMove
     every: float
     first: float
 
 
 class Rulebook:
-    """A delay has a hidden variable for its phase."""
+    """The moves of one use of a chain. Each delay has a hidden variable for its phase."""
 
     def __init__(
-        self, numbers: Numbers, declaration: RulesDeclaration, scope: Scope, triggers: Triggers
+        self,
+        numbers: NumberEvaluator,
+        declaration: RulesDeclaration,
+        scope: Scope,
+        triggers: Triggers,
     ) -> None:
         self._numbers, self._scope, self._triggers = numbers, scope, triggers
         self._repairs = declaration.model.repairs
@@ -80,23 +88,23 @@ class Rulebook:
         self.timed = [move for move in moves if move.priority is None and self._can_act(move)]
         priorities = sorted({m.priority for m in moves if m.priority is not None}, reverse=True)
         self.immediate = [[move for move in moves if move.priority == p] for p in priorities]
-        appointments = [
-            Appointment(
-                Move(name, _ONE if s.when is None else s.when, _ONE, s.then, s.location),
-                *dates_of(numbers, name, s, scope),
+        scheduled_moves = [
+            ScheduledRuleMove(
+                RuleMove(name, _ONE if s.when is None else s.when, _ONE, s.then, s.location),
+                *schedule_times(numbers, name, s, scope),
             )
             for name, s in declaration.model.scheduled.items()
         ]
-        self.appointments = [each for each in appointments if self._can_act(each.move)]
+        self.scheduled_moves = [each for each in scheduled_moves if self._can_act(each.move)]
 
-    def _can_act(self, move: Move) -> bool:
-        """A move that the inputs switch off is left out, so that its dates cost nothing."""
+    def _can_act(self, move: RuleMove) -> bool:
+        """Whether the inputs leave a move possible. If not, it is left out, and costs no events."""
         if any(isinstance(x, Name) and x.name in self.initial for x in walk(move.when)):
             return True
         holds = self._numbers.value(move.when, self._scope)
         return holds.follows_clock or bool(holds.number)
 
-    def _moves(self, name: str, rule: Rule) -> list[Move]:
+    def _moves(self, name: str, rule: Rule) -> list[RuleMove]:
         when, where = _ONE if rule.when is None else rule.when, rule.location
         others = (when, rule.weight, rule.priority, *rule.then.values())
         self._triggers.require_constant(part for part in others if part is not None)
@@ -106,10 +114,10 @@ class Rulebook:
                 Range.WHOLE, _ZERO if given is None else given, self._scope, subject
             )
             weight = _ONE if rule.weight is None else rule.weight
-            return [Move(name, when, weight, rule.then, where, priority)]
+            return [RuleMove(name, when, weight, rule.then, where, priority)]
         rate, trigger = self._triggers.split(rule.rate, name in self._repairs)
         if not is_delay(rule.rate):
-            return [Move(name, when, rate, rule.then, where, trigger=trigger)]
+            return [RuleMove(name, when, rate, rule.then, where, trigger=trigger)]
         phases, phase = phases_of(self._numbers, rule.rate, self._scope), Name(f"{name} (phase)")
         self.initial[phase.name], fork = 0, phases.length - 2
         at_fork = Call("==", (phase, Number(float(fork))))
@@ -117,9 +125,9 @@ class Rulebook:
         end = (phase > fork) * phases.rate + at_fork * phases.early
         restart = {phase.name: _ZERO}
         return [
-            Move(name, when, onward, {phase.name: phase + 1}, where, counted=False),
-            Move(name, when, end, {**rule.then, **restart}, where),
-            Move(name, phase & ~when, _ONE, restart, where, -math.inf, counted=False),
+            RuleMove(name, when, onward, {phase.name: phase + 1}, where, counted=False),
+            RuleMove(name, when, end, {**rule.then, **restart}, where),
+            RuleMove(name, phase & ~when, _ONE, restart, where, -math.inf, counted=False),
         ]
 
     def scope_at(self, state: Sequence[float], scope: Scope) -> Scope:
@@ -127,7 +135,7 @@ class Rulebook:
 
     def explored(self) -> tuple[dict[State, int], Sketch]:
         """Return the first few states, with their numbers, and the sketch of them."""
-        states, steps = {tuple(self.initial.values()): 0}, list[Step]()
+        states, steps = {tuple(self.initial.values()): 0}, list[SketchTransition]()
         for source, state in enumerate(queue := list(states)):  # The list grows as it is read.
             if len(states) > MOST_STATES:
                 return states, Sketch(len(states), tuple(steps), (0,), is_whole=False)
@@ -138,12 +146,12 @@ class Rulebook:
                 steps.append(step._replace(source=source, target=states[target]))
         return states, Sketch(len(states), tuple(steps), (0,))
 
-    def _successors(self, state: State) -> Iterator[tuple[State, Step]]:
-        """The ends of the steps are yet to be numbered."""
+    def _successors(self, state: State) -> Iterator[tuple[State, SketchTransition]]:
+        """Yield each next state with its transition, whose ends are not yet numbered."""
         numbers, scope = self._numbers.at(self._numbers.clock), self.scope_at(state, self._scope)
-        step = functools.partial(Step, 0, 0)
+        step = functools.partial(SketchTransition, 0, 0)
 
-        def enabled(moves: Iterable[Move]) -> list[tuple[State, float]]:
+        def enabled(moves: Iterable[RuleMove]) -> list[tuple[State, float]]:
             found = []
             for move in (move for move in moves if numbers.number(move.when, scope)):
                 if not 0 <= (rate := numbers.number(move.rate, scope)) < math.inf:
@@ -152,7 +160,7 @@ class Rulebook:
                 found += [(after(move), rate)] if rate else []
             return found
 
-        def after(move: Move) -> State:
+        def after(move: RuleMove) -> State:
             changes = dict[str, float]()
             for name, part in move.then.items():
                 value = numbers.number(part, scope)
@@ -173,8 +181,8 @@ class Rulebook:
         yield from ((end, step(1 / total, spread / total, rate / total)) for end, rate in found)
         for move, duration in timers.items():
             for target, rate in enabled([move]):
-                stay, chance = stay_of((duration,)), rate * duration.moments()[0]
-                yield target, step(stay.mean, stay.deviation, chance, stay=stay)
-        for move, every, _ in self.appointments:
-            dated = step(every, every, is_dated=True)
-            yield from ((target, dated) for target, _ in enabled([move]) if target != state)
+                sojourn, probability = sojourn_of((duration,)), rate * duration.moments()[0]
+                yield target, step(sojourn.mean, sojourn.deviation, probability, sojourn=sojourn)
+        for move, every, _ in self.scheduled_moves:
+            scheduled = step(every, every, is_scheduled=True)
+            yield from ((target, scheduled) for target, _ in enabled([move]) if target != state)

@@ -1,7 +1,8 @@
-"""Events that are bound to a number.
+"""Simulate the basic events that are bound to a probability, and not to a model.
 
-A constant is a coin. A law of the mission time is the process that has that law. Of any other
-curve only the value at one time can be simulated.
+A constant is a Bernoulli variable. One of Open-PSA's functions of the mission time is run as the
+process that has this unavailability. Any other curve has no sample paths, so only its value at one
+time can be simulated.
 """
 
 import math
@@ -18,8 +19,20 @@ from hiersens.simulation.context import Context, Process, View
 from hiersens.simulation.durations import Distributed, Duration, Exponential, inverted
 from hiersens.simulation.machine.assembler import Operand, Wave
 from hiersens.simulation.numbers import Numeric, Range, Scope
-from hiersens.simulation.processes.automata import Arrow, Automaton, Calendar, Diagram
-from hiersens.simulation.processes.leaves import DOWN, MENDING, UP, alternating, coin, mortal
+from hiersens.simulation.processes.automata import (
+    Automaton,
+    AutomatonArrow,
+    AutomatonDiagram,
+    CalendarMoves,
+)
+from hiersens.simulation.processes.leaves import (
+    DOWN,
+    REPAIRING,
+    UP,
+    alternating,
+    bernoulli,
+    non_repairable,
+)
 
 _LIFETIMES = ("exponential_law", "weibull_law")
 _RANGES = {
@@ -30,7 +43,7 @@ _RANGES = {
 
 @attrs.frozen(eq=False)
 class Probability:
-    """The event has failed with `share` times the value of `part`, or else with 1 minus that."""
+    """An event whose P(failed) is `share` times `part`, or 1 - `part` if not `of_failure`."""
 
     context: Context
     title: str
@@ -49,31 +62,39 @@ class Probability:
         value = running.value(self.part, self.scope).number
         return self.share * value if self.of_failure else 1 - value
 
-    def chance(self) -> Operand:
+    def probability(self) -> Operand:
+        """Return P(failed) at the time that is observed."""
         if self.follows_clock:
             written = (self.part, self.scope)
-            return self.context.chance(self.at, self.title, self.part.location, written)
+            return self.context.probability(self.at, self.title, self.part.location, written)
         subject = f"the probability of '{self.title}'"
         value = self.context.numbers.within(Range.PROBABILITY, self.part, self.scope, subject)
         return self.share * value if self.of_failure else 1 - value
 
     def process(self, speed: Operand, is_ordered: bool) -> Process:
-        """Without a time, a law stands at the mission time. If the order of failures matters, it
-        lives until then; otherwise a coin will do."""
+        """Return the event's process. Where a measure gives no time, the mission time is taken.
+
+        If the order of failures matters, a lifetime then runs until the mission time. Otherwise a
+        Bernoulli variable is enough.
+        """
         context, location = self.context, self.part.location
         law, arguments = self._law()
         stands = context.present_view is View.LONG_RUN
         if law in _LIFETIMES and (is_ordered or not stands):
             speed = context.product([speed, context.before_the_clock]) if stands else speed
-            process = mortal(context, self.title, location, self._life(law, arguments), speed)
+            process = non_repairable(
+                context, self.title, location, self._life(law, arguments), speed
+            )
             return context.stands(process) if stands else process
         if law and law not in _LIFETIMES and self.share == 1 and not stands:
             return Automaton(context, self.title, location, _repaired(law, arguments), speed)
-        process = coin(context, self.title, location, self.chance())
+        process = bernoulli(context, self.title, location, self.probability())
         return context.stands(process) if self.follows_clock else process
 
     def _law(self) -> tuple[str, dict[str, float]]:
-        """Return the law of the clock that P(failed) is, with its other arguments."""
+        """Return the Open-PSA function of the clock that P(failed) is, if any, and its other
+        arguments.
+        """
         numbers, of_failure = self.context.numbers, self.of_failure
         part, scope = numbers.resolved(self.part, self.scope)
         while isinstance(part, Call) and part.function == "-":
@@ -110,30 +131,37 @@ class Probability:
         return Distributed(Weibull, (given["shape"], given["scale"]), given["shift"])
 
 
-def _repaired(law: str, given: dict[str, float]) -> Diagram:
+def _repaired(law: str, given: dict[str, float]) -> AutomatonDiagram:
     rate, repair = given["rate"], given.get("repair_rate")
     if law == "glm":
         initial = {DOWN: given["demand"], UP: 1.0}
-        return Diagram(2, alternating(rate, 1 / repair if repair else math.inf), {DOWN}, initial)
-    arrows = [Arrow(UP, DOWN, Exponential(rate)), Arrow(MENDING, UP, Exponential(repair or 0))]
-    found = {(DOWN, UP if repair is None else MENDING): 1.0}
-    # By this law, a test at just the time asked is still to come.
-    test = Calendar(given["interval"], given["first_test"], found, Wave.UNSEEN)
-    return Diagram(3, arrows, {DOWN, MENDING}, calendars=[test])
+        return AutomatonDiagram(
+            2, alternating(rate, 1 / repair if repair else math.inf), {DOWN}, initial
+        )
+    arrows = [
+        AutomatonArrow(UP, DOWN, Exponential(rate)),
+        AutomatonArrow(REPAIRING, UP, Exponential(repair or 0)),
+    ]
+    found = {(DOWN, UP if repair is None else REPAIRING): 1.0}
+    # In Open-PSA, a test at exactly the time asked has not yet happened.
+    test = CalendarMoves(given["interval"], given["first_test"], found, Wave.UNSEEN)
+    return AutomatonDiagram(3, arrows, {DOWN, REPAIRING}, calendars=[test])
 
 
 class Exclusive(Automaton):
-    """States with given probabilities. The last state is none of those named."""
+    """Mutually exclusive states with given probabilities. A last state stands for none of them."""
 
     def __init__(self, context: Context, title: str, use: Call, scope: Scope) -> None:
         self._names = list(use.keywords)
         states = [Probability(context, f"{title}={n}", p, scope) for n, p in use.keywords.items()]
-        chances = [state.chance() for state in states]
+        probabilities = [state.probability() for state in states]
         fault = ModelError(f"the total probability of '{title}' is above 1; lower it", use.location)
         with context.starting():
-            total = context.code.sum(chances)
+            total = context.code.sum(probabilities)
             context.code.require(context.code.apply("<=", total, 1 + 1e-5), fault)
-        diagram = Diagram(len(states) + 1, [], range(len(states)), dict(enumerate([*chances, 1.0])))
+        diagram = AutomatonDiagram(
+            len(states) + 1, [], range(len(states)), dict(enumerate([*probabilities, 1.0]))
+        )
         super().__init__(context, title, use.location, diagram, 1.0)
         if any(state.follows_clock for state in states):
             context.stands(self)

@@ -1,8 +1,8 @@
-"""A queueing network, by the number of jobs of each class at each station.
+"""Simulate a queueing network, by the number of jobs of each class at each station.
 
-Services are exponential, so a station's timers are drawn anew whenever its numbers change. Its
-servers are shared among its jobs. Where all have one mean time, that gives the same numbers as
-first come, first served.
+Service times are exponential, so a station's timers are drawn again whenever its numbers change.
+Its servers are shared among its jobs (processor sharing). Where all classes have the same mean
+service time, that gives the same mean numbers as first come, first served.
 """
 
 import math
@@ -14,20 +14,23 @@ import numpy as np
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Expression
 from hiersens.models.kinds.queues import SHARING, QueuesDeclaration, entries, visited
-from hiersens.simulation.context import Context, Flow, Instance, Process, Traffic
+from hiersens.simulation.context import Context, Flow, Instance, Process, TrafficFlows
 from hiersens.simulation.machine.assembler import Operand, Phase
 from hiersens.simulation.numbers import Range
 from hiersens.simulation.sketch import Tempo
 
 _OUTSIDE = None  # Where open jobs come from and go to, and where closed ones think.
-_SPANS = 10  # Times to relax, after which the start is taken as forgotten.
+_SPANS = 10  # Relaxation times, after which the start is taken as forgotten.
 
 Place = str | None
 
 
-class _Load(NamedTuple):
-    """`service` has a mean time for each station, and for the outside that of thinking or that
-    between arrivals. `onward` gives the weights of the places that follow each."""
+class _SimulatedJobClass(NamedTuple):
+    """A class of jobs.
+
+    `service` has the mean time at each station. For the outside it has the think time, or the time
+    between arrivals. `onward` gives the weights of the places that follow each place.
+    """
 
     jobs: float | None
     service: Mapping[Place, float]
@@ -54,7 +57,7 @@ class QueuesRun(Process):
             for name, load in self._loads.items():
                 code.publish(self._counts[name, _OUTSIDE], load.jobs or 0)
 
-    # Its numbers.
+    # The model's parameters.
 
     def _number(self, allowed: Range, part: Expression | None, default: float = 0) -> float:
         numbers = self.context.numbers
@@ -65,7 +68,7 @@ class QueuesRun(Process):
         is_delay = self._number(Range.TIME, part) == math.inf
         return math.inf if is_delay else self._number(Range.COUNT, part, 1)
 
-    def _load(self, name: str) -> _Load:
+    def _load(self, name: str) -> _SimulatedJobClass:
         declaration, own = self._declaration, self._declaration.classes[name]
         given = own.arrivals if isinstance(own.arrivals, Mapping) else {"": own.arrivals}
         rates = {station: self._number(Range.RATE, part) for station, part in given.items()}
@@ -80,7 +83,7 @@ class QueuesRun(Process):
         if own.visits:  # To draw each place in proportion to its visits gives just those visits.
             visits: dict[Place, float] = {_OUTSIDE: 1.0}
             visits |= {at: self._number(Range.RATE, part) for at, part in own.visits.items()}
-            return _Load(jobs, service, dict.fromkeys(service, visits))
+            return _SimulatedJobClass(jobs, service, dict.fromkeys(service, visits))
         onward: dict[Place, dict[Place, float]] = {place: {} for place in service}
         onward[_OUTSIDE] = {at: rates[at] if any(rates.values()) else 1.0 for at in entries(own)}
         for (source, target), part in own.routing.items():
@@ -94,21 +97,23 @@ class QueuesRun(Process):
                 message = f"the routing from '{station}' adds up to {1 - left:g}; make it 1"
                 raise ModelError(message, own.location)
             onward[station].setdefault(_OUTSIDE, left if left > 1e-12 else 0)
-        return _Load(jobs, service, onward)
+        return _SimulatedJobClass(jobs, service, onward)
 
-    def _demands(self, load: _Load) -> dict[Place, float]:
+    def _demands(self, load: _SimulatedJobClass) -> dict[Place, float]:
         """Return the service that a job or a cycle needs at each station, to plan the runs."""
         weights = np.array([[load.onward[a].get(b, 0) for b in load.service] for a in load.service])
-        chances = weights / weights.sum(axis=1, keepdims=True)
-        staying = np.eye(len(chances) - 1) - chances[1:, 1:].T
+        probabilities = weights / weights.sum(axis=1, keepdims=True)
+        staying = np.eye(len(probabilities) - 1) - probabilities[1:, 1:].T
         if np.linalg.cond(staying) > 1e12:
             message = f"some jobs of '{self.title}' never end their round; give them a way on"
             raise ModelError(message, self.location)
-        visits = zip(list(load.service)[1:], np.linalg.solve(staying, chances[0, 1:]), strict=True)
+        visits = zip(
+            list(load.service)[1:], np.linalg.solve(staying, probabilities[0, 1:]), strict=True
+        )
         return {station: float(count) * load.service[station] for station, count in visits}
 
     def _check_stations(self) -> None:
-        """Refuse what has no product form or no long run, and say how soon the rest settles."""
+        """Require a product form and a steady state, and estimate the settling time."""
         loads = [(load, self._demands(load)) for load in self._loads.values()]
         time = 0.0
         for station, own in self._declaration.stations.items():
@@ -162,8 +167,8 @@ class QueuesRun(Process):
             for (name, count), routine in zip(counts.items(), routines, strict=True):
                 load = self._loads[name]
                 is_source = place is _OUTSIDE and load.jobs is None
-                pace = 1.0 if is_source else code.apply("*", count, share)
-                delay = code.exponential(code.apply("/", load.service[place], pace))
+                busy_servers = 1.0 if is_source else code.apply("*", count, share)
+                delay = code.exponential(code.apply("/", load.service[place], busy_servers))
                 code.postpone(self.context.timer(), delay, routine)
 
     def _share(self, place: Place) -> Operand:
@@ -187,7 +192,7 @@ class QueuesRun(Process):
     def firings(self, rule: Expression) -> Flow:
         return self.traffic(rule).served
 
-    def traffic(self, subject: Expression | None) -> Traffic:
+    def traffic(self, subject: Expression | None) -> TrafficFlows:
         code, (classes, station) = self.code, self._declaration.selected(subject, self.title)
         own: Sequence[Operand] = [
             count
@@ -211,4 +216,4 @@ class QueuesRun(Process):
             raise ModelError(message, self.location)
 
         utilization = Flow(busy) if 0 < servers < math.inf else None
-        return Traffic(Flow(jobs), Flow(0.0, served, intensity), utilization)
+        return TrafficFlows(Flow(jobs), Flow(0.0, served, intensity), utilization)

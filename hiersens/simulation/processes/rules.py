@@ -1,4 +1,9 @@
-"""A chain with variables and rules, or a net. Its states need no listing, nor any end."""
+"""Simulate a chain of variables and rules, or a stochastic Petri net.
+
+The state is held in the variables, so the state space is never listed and may be infinite. In each
+state, the time to the next move is drawn from the total of the enabled rates, and the move in
+proportion to its rate.
+"""
 
 import functools
 import math
@@ -13,15 +18,15 @@ from hiersens.simulation.machine.assembler import Block, Operand, Phase, Registe
 from hiersens.simulation.numbers import Scope
 from hiersens.simulation.processes.alarms import Alarm
 from hiersens.simulation.processes.automata import no_intensity, require_steady, steps_until
-from hiersens.simulation.processes.diagnosis import Diagnosed
-from hiersens.simulation.processes.moves import Move, Rulebook, State
+from hiersens.simulation.processes.diagnosis import DiagnosedRun
+from hiersens.simulation.processes.moves import Rulebook, RuleMove, State
 from hiersens.simulation.processes.state_functions import StateFunctions
 from hiersens.simulation.processes.triggers import Trigger, Triggers
-from hiersens.simulation.sketch import Sketch, Tempo, settling_time_at_rest, tempo_of
+from hiersens.simulation.sketch import Sketch, Tempo, settling_time_at_rest, time_scales_of
 
 
-class RuleChain(Diagnosed):
-    """After each move it fires what is immediate, shows its signals, and draws the next time."""
+class RuleChain(DiagnosedRun):
+    """After each move it fires the immediate rules, draws the next time and updates its signals."""
 
     _declaration: RulesDeclaration
 
@@ -37,12 +42,14 @@ class RuleChain(Diagnosed):
         self._variables = {name: code.variable() for name in book.initial}
         self._functions = StateFunctions(context, self._variables, instance.scope)
         self._holding: dict[Operand, Callable[[State], bool]] = {}
-        self._firing: dict[Move, Block] = {}
+        self._firing: dict[RuleMove, Block] = {}
         # Where its repairs have a speed of their own, both speeds are factors on the rates.
-        mending = instance.repair_speed(context, speed) if self._model.repairs else speed
-        self._wear, self._mending = (1.0, 1.0) if mending == speed else (speed, mending)
+        repair_speed = instance.repair_speed(context, speed) if self._model.repairs else speed
+        self._wear, self._repair_speed = (
+            (1.0, 1.0) if repair_speed == speed else (speed, repair_speed)
+        )
         self._due, self._settle = code.variable(), code.subroutine()
-        self._alarm = Alarm(context, speed if mending == speed else 1.0)
+        self._alarm = Alarm(context, speed if repair_speed == speed else 1.0)
         with code.at(self._settle.body):
             self._write_immediate()
             self._rates = self._write_timed()
@@ -51,10 +58,10 @@ class RuleChain(Diagnosed):
             for name, value in book.initial.items():
                 code.assign(self._variables[name], value)
             code.call(self._settle)
-        if mending != speed:
-            with context.reacting(Phase.PACE, [speed, mending]):
-                code.call(self._settle)  # Its times have no memory, so they are drawn again.
-        for wave, (move, every, first) in enumerate(book.appointments):
+        if repair_speed != speed:
+            with context.reacting(Phase.PACE, [speed, repair_speed]):
+                code.call(self._settle)  # Exponential times may be drawn again.
+        for wave, (move, every, first) in enumerate(book.scheduled_moves):
             with code.at(code.routine()) as routine, code.when(self._functions.write(move.when)):
                 self._write_firing(move)
                 code.call(self._settle)
@@ -72,36 +79,39 @@ class RuleChain(Diagnosed):
             with code.when(total := code.sum(weights.values())):
                 self._write_choice(weights, total, again)
 
-    def _write_timed(self) -> dict[Move, Register]:
+    def _write_timed(self) -> dict[RuleMove, Register]:
         code, rates = self.code, self._written_rates(self._book.timed)
         if repairs := [rate for move, rate in rates.items() if move.name in self._model.repairs]:
             code.publish(self._due, code.apply("<", 0, code.sum(repairs)))
-        waiting, onward = defaultdict[Trigger | None, dict[Move, Register]](dict), code.routine()
+        waiting, onward = (
+            defaultdict[Trigger | None, dict[RuleMove, Register]](dict),
+            code.routine(),
+        )
         for move, rate in rates.items():
             waiting[move.trigger][move] = rate
-            factor = self._mending if move.name in self._model.repairs else self._wear
+            factor = self._repair_speed if move.name in self._model.repairs else self._wear
             if move.trigger is None and factor != 1:
                 code.assign(rate, code.apply("*", rate, factor))
         for trigger, weights in waiting.items():
             if trigger is not None:
                 trigger.follow(weight := code.sum(weights.values()))
-                with code.at(trigger.ring):
+                with code.at(trigger.on_fire):
                     self._write_choice(weights, weight, onward)
-        total, ring = code.sum(waiting[None].values()), code.routine()
+        total, on_fire = code.sum(waiting[None].values()), code.routine()
         if self._book.discrete:
             problem = f"the probabilities out of a state of '{self.title}' sum to more than 1"
             fault = ModelError(f"{problem}; lower them", self.location)
             code.require(code.apply("<=", total, 1 + 1e-9), fault)
-            self._alarm.set(steps_until(code, total), ring)
+            self._alarm.set(steps_until(code, total), on_fire)
         else:
-            self._alarm.set(code.exponential(code.apply("/", 1, total)), ring)
-        with code.at(ring):
+            self._alarm.set(code.exponential(code.apply("/", 1, total)), on_fire)
+        with code.at(on_fire):
             self._write_choice(waiting[None], total, onward)
         with code.at(onward):
             code.call(self._settle)
         return rates
 
-    def _written_rates(self, moves: Sequence[Move]) -> dict[Move, Register]:
+    def _written_rates(self, moves: Sequence[RuleMove]) -> dict[RuleMove, Register]:
         code, rates = self.code, {}
         for move in moves:
             rates[move] = code.copy(0)
@@ -112,8 +122,10 @@ class RuleChain(Diagnosed):
                 code.assign(rates[move], rate)
         return rates
 
-    def _write_choice(self, rates: Mapping[Move, Register], total: Operand, then: Block) -> None:
-        """The running sum is made as the total was, so that one move is always chosen."""
+    def _write_choice(
+        self, rates: Mapping[RuleMove, Register], total: Operand, then: Block
+    ) -> None:
+        """Draw a move by its rate. The sum rounds as the total did, so one is always chosen."""
         code = self.code
         drawn, reached = code.apply("*", code.uniform(), total), code.copy(0)
         for move, rate in rates.items():
@@ -122,7 +134,7 @@ class RuleChain(Diagnosed):
                 self._write_firing(move)
                 code.jump(then)
 
-    def _write_firing(self, move: Move) -> None:
+    def _write_firing(self, move: RuleMove) -> None:
         code = self.code
         self._firing[move] = code.here()
         values = {name: code.copy(self._functions.write(x)) for name, x in move.then.items()}
@@ -142,10 +154,10 @@ class RuleChain(Diagnosed):
 
     def _plan_long_run(self, speed: Operand) -> None:
         context, code = self.context, self.code
-        for _, every, first in self._book.appointments:
-            context.tempo.include(Tempo.of_dates(every, first))
+        for _, every, first in self._book.scheduled_moves:
+            context.tempo.include(Tempo.of_schedule(every, first))
         states, sketch = self._explored
-        context.tempo.include(tempo_of(sketch))
+        context.tempo.include(time_scales_of(sketch))
         if speed == 1:
             return
         transient = context.shared(sketch, sketch.transient)
@@ -156,6 +168,7 @@ class RuleChain(Diagnosed):
             code.add(context.unsettled, code.apply("and", may_change, is_ageing))
 
     def _may_come(self, holds: Callable[[State], bool]) -> Operand:
+        """Return the signal that a state in which `holds` is true may still be reached."""
         states, sketch = self._explored
         if not sketch.is_whole:
             return 1.0
@@ -208,7 +221,7 @@ class RuleChain(Diagnosed):
     def is_absorbed(self) -> Operand:
         code, write = self.code, self._functions.write
 
-        def changes(move: Move, enabled: Operand) -> Operand:
+        def changes(move: RuleMove, enabled: Operand) -> Operand:
             found = code.copy(0)
             with code.when(enabled):
                 for name, part in move.then.items():
@@ -216,8 +229,8 @@ class RuleChain(Diagnosed):
             return found
 
         def rests() -> Operand:
-            dated = {move: write(move.when) for move, _, _ in self._book.appointments}
-            ways = [changes(*item) for item in (*self._rates.items(), *dated.items())]
+            scheduled = {move: write(move.when) for move, _, _ in self._book.scheduled_moves}
+            ways = [changes(*item) for item in (*self._rates.items(), *scheduled.items())]
             return code.no(code.sum(ways))
 
         signal, (states, sketch) = self._shown(rests), self._explored
@@ -238,10 +251,10 @@ class RuleChain(Diagnosed):
         return not sketch.is_whole or sketch.recovers(down)
 
     def keeps_dates(self) -> bool:
-        return bool(self._book.appointments)
+        return bool(self._book.scheduled_moves)
 
     def settling_time_at_rest(self) -> float:
-        if self._model.timers:  # They outlast the states.
+        if self._model.timers:  # A timer keeps its age from state to state.
             return math.inf
         return settling_time_at_rest(self._explored[1], self._down_states)
 
@@ -261,8 +274,8 @@ class RuleChain(Diagnosed):
 
     def _flow(self, rate: Expression, impulses: Mapping[str, Expression]) -> Flow:
         code, total = self.code, self.code.variable()
-        dated = [each.move for each in self._book.appointments]
-        moves = [m for m in self._firing if m.counted and m.name in impulses and m not in dated]
+        scheduled = [each.move for each in self._book.scheduled_moves]
+        moves = [m for m in self._firing if m.counted and m.name in impulses and m not in scheduled]
         for move in moves:
             with code.at(self._firing[move]):
                 code.add(total, self._finite(self._functions, impulses[move.name]))

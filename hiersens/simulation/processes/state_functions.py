@@ -1,4 +1,8 @@
-"""Expressions in the variables of a chain, as code."""
+"""Compile expressions in the state variables of a chain into instructions of the machine.
+
+What does not depend on the state is evaluated once. A function that the machine lacks is computed
+in Python, once for each combination of variables that the runs meet.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -54,7 +58,7 @@ class StateFunctions:
 
     @recursive
     async def _is_whole(self, part: Expression) -> bool:
-        """Whether it can have no rounding."""
+        """Whether `part` is surely a whole number, and so has no rounding error."""
         if not await self._depends(part):
             return self._numbers.number(part, self._scope).is_integer()
         if isinstance(part, Call) and part.function in ("+", "-", "*", "min", "max"):
@@ -100,7 +104,7 @@ class StateFunctions:
         return result
 
     def _asked_of_python(self, part: Call) -> Operand:
-        """A measure of another model, a law or a rare function, in each state that a run meets."""
+        """Write the look-up of another model's measure, or of a function that the machine lacks."""
         named = {piece.name for piece in walk(part) if is_local(piece)}
         names = [name for name in self._variables if name in named]
         if part.function in MEASURES:

@@ -1,4 +1,8 @@
-"""The commands of a chain of modules, as plain rules: one for each combination of branches."""
+"""Expand the synchronised commands of a chain of modules into plain rules, for the simulator.
+
+There is a rule for each combination of branches, whose rate is the product of theirs. In discrete
+time it is divided by the number of enabled combinations of commands, as in PRISM.
+"""
 
 import functools
 import itertools

@@ -1,4 +1,8 @@
-"""A task graph. Each task and each join is started, and tells by a signal that it has ended."""
+"""Simulate the completion time of a task graph.
+
+Each task and each join has a subroutine that starts it, and a signal that it has ended. A task that
+is a model ends at that model's first failure.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -15,14 +19,14 @@ from hiersens.models.kinds.task_graphs import (
     numbers_and_members,
 )
 from hiersens.simulation.context import Context, Instance, Undertaking, View
-from hiersens.simulation.durations import Fixed
+from hiersens.simulation.durations import FixedDuration
 from hiersens.simulation.machine.assembler import Operand, Phase, Register, Subroutine
 from hiersens.simulation.numbers import Range, Scope
-from hiersens.simulation.processes.leaves import mortal
+from hiersens.simulation.processes.leaves import non_repairable
 from hiersens.simulation.sketch import Tempo
 
 
-class _Run(NamedTuple):
+class _TaskHandle(NamedTuple):
     start: Subroutine
     ended: Operand
 
@@ -57,11 +61,11 @@ class TasksRun(Undertaking):
         return self.context.numbers.within(allowed, part, self._scope, f"the {noun} '{part}'")
 
     @recursive
-    async def _runs(self, part: Expression) -> list[_Run]:
+    async def _runs(self, part: Expression) -> list[_TaskHandle]:
         part = self._declaration.resolved(part)
         return await self._joined(part) if is_join(part) else [self._task(part)]
 
-    async def _one(self, part: Expression) -> _Run:
+    async def _one(self, part: Expression) -> _TaskHandle:
         if len(found := await self._runs(part)) != 1:
             message = f"'{part}' stands for {len(found)} runs; join them, as by series or parallel"
             raise ModelError(message, part.location)
@@ -73,13 +77,13 @@ class TasksRun(Undertaking):
             message = f"'{self.title}' has too many tasks to simulate; use fewer copies"
             raise LimitError(message, part.location)
 
-    def _task(self, part: Expression) -> _Run:
+    def _task(self, part: Expression) -> _TaskHandle:
         self._admit(1, part)
         context, code, running, ended = self.context, self.code, self._flag(), self._flag()
         with context.within(module := context.new_module()):
             if context.catalog.bound_model(part, self._scope.names) is None:
-                length = Fixed(self._number(Range.RATE, part, "time"))
-                process = mortal(context, repr(part), part.location, length, self._speed)
+                length = FixedDuration(self._number(Range.RATE, part, "time"))
+                process = non_repairable(context, repr(part), part.location, length, self._speed)
             else:
                 instance = context.instance(part, self._scope)
                 process = context.kinds.process(context, instance, self._speed)
@@ -93,9 +97,9 @@ class TasksRun(Undertaking):
         with watch, code.when(code.apply("and", running, down)):
             code.publish(ended, 1)
             code.call(module.stop)
-        return _Run(module.start, ended)
+        return _TaskHandle(module.start, ended)
 
-    async def _joined(self, join: Call) -> list[_Run]:
+    async def _joined(self, join: Call) -> list[_TaskHandle]:
         given, parts = numbers_and_members(join)
         if join.function == "choice":
             return [self._choice(join, given, await gather(map(self._one, parts)))]
@@ -119,16 +123,20 @@ class TasksRun(Undertaking):
             with self.context.reacting(Phase.GATE, [before.ended]), code.when(before.ended):
                 code.call(after.start)
         enough = code.at_least(count, [member.ended for member in members])
-        return [_Run(start, code.all_of([begun, enough]))]
+        return [_TaskHandle(start, code.all_of([begun, enough]))]
 
-    def _choice(self, join: Call, given: Sequence[Expression], members: Sequence[_Run]) -> _Run:
+    def _choice(
+        self, join: Call, given: Sequence[Expression], members: Sequence[_TaskHandle]
+    ) -> _TaskHandle:
         code = self.code
-        chances = [self._number(Range.PROBABILITY, x, "probability") for x in given]
-        total = Range.PROBABILITY.checked(sum(chances), "the total of a choice", join.location)
+        probabilities = [self._number(Range.PROBABILITY, x, "probability") for x in given]
+        total = Range.PROBABILITY.checked(
+            sum(probabilities), "the total of a choice", join.location
+        )
         with code.at((start := code.subroutine()).body):
-            for member in code.one_of(members, [*chances, max(1 - total, 0)]):
+            for member in code.one_of(members, [*probabilities, max(1 - total, 0)]):
                 code.call(member.start)
-        return _Run(start, code.any_of([member.ended for member in members]))
+        return _TaskHandle(start, code.any_of([member.ended for member in members]))
 
     def is_in(self, state: Expression, scope: Scope) -> Operand:
         self.known("state", state, [DONE])

@@ -1,4 +1,8 @@
-"""What a chain waits for besides its constant rates: timers, and rates that change with time."""
+"""The clocks of a simulated chain that are not constant rates: timers, and time-varying rates.
+
+Both are triggers. A timer draws its duration when it is enabled, and keeps running for as long as
+it stays enabled. A time-varying rate is sampled by inverting its tabulated cumulative hazard.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -20,12 +24,12 @@ from hiersens.models.kinds.chains import (
     timer_of,
 )
 from hiersens.simulation.context import Context, Instance, View
-from hiersens.simulation.durations import Duration, Fixed
+from hiersens.simulation.durations import Duration, FixedDuration
 from hiersens.simulation.machine.assembler import Operand, Phase
 from hiersens.simulation.numbers import Range
 from hiersens.simulation.processes.alarms import Age, Alarm
 from hiersens.simulation.sketch import Rhythm, Tempo
-from hiersens.simulation.tabulation import Formula, tabulated
+from hiersens.simulation.tabulation import TabulatedFormula, tabulated
 
 _BLOCK = np.geomspace(1, 4, 700)  # So close that a hazard is straight between them, to 1e-6.
 _EARLIEST, _LATEST = 4.0**-40, 1e30
@@ -33,23 +37,25 @@ _MOST_POINTS, _MOST_HAZARD = 300_000, 1e10  # Of a table that has no last time.
 
 
 class Trigger(ABC):
-    """It outlasts the states of its chain, which writes at `ring` what then happens."""
+    """A clock that runs on from state to state. Its chain writes at `on_fire` what it causes."""
 
     duration: Duration | None = None  # Of a timer.
 
     def __init__(self, context: Context, alarm: Alarm) -> None:
-        self.code, self.alarm, self.ring = context.code, alarm, context.code.routine()
+        self.code, self.alarm, self.on_fire = context.code, alarm, context.code.routine()
 
     @abstractmethod
     def follow(self, weight: Operand) -> None:
-        """Write the code for a new state, in which what waits for it has this total weight."""
+        """Write the code for a new state, in which the moves that wait for it have this total
+        weight.
+        """
 
     @abstractmethod
     def moments(self) -> tuple[float, float]:
         """As for a `Duration`, at the weight 1."""
 
 
-class _Timer(Trigger):
+class _TimerTrigger(Trigger):
     duration: Duration
 
     def __init__(
@@ -60,8 +66,8 @@ class _Timer(Trigger):
         self._runs, self._start = code.variable(), code.subroutine()
         with code.at(self._start.body):
             code.assign(self._runs, 1)
-            alarm.set(duration.draw(code), self.ring)
-        for place in (context.starting(), code.at(self.ring)):
+            alarm.set(duration.draw(code), self.on_fire)
+        for place in (context.starting(), code.at(self.on_fire)):
             with place:
                 code.assign(self._runs, 0)
 
@@ -81,10 +87,10 @@ class _Timer(Trigger):
 
 
 class _ChangingRate(Trigger):
-    """It rings when the rate, summed from now on, passes an exponential draw.
+    """Fires when the integral of a rate from now on passes an exponential variate.
 
-    `table` has ages, and the rate's sums until them. It has no memory, so it is drawn again
-    whenever the state or the `service` changes.
+    `table` has ages, and the rate's integrals up to them. The time is memoryless given the age, so
+    it is drawn again whenever the state or the `service` changes.
     """
 
     def __init__(
@@ -99,7 +105,7 @@ class _ChangingRate(Trigger):
                 so_far = code.interpolated(ages, hazards, now := age.now())
                 goal = code.apply("+", so_far, code.exponential(code.apply("/", 1, factor)))
                 then = code.interpolated(np.r_[hazards, hazards[-1]], np.r_[ages, math.inf], goal)
-                alarm.set(code.apply("max", code.apply("-", then, now), 0), self.ring)
+                alarm.set(code.apply("max", code.apply("-", then, now), 0), self.on_fire)
         if service != 1:
             with context.reacting(Phase.PACE, [service]):
                 code.call(self._draw)
@@ -115,8 +121,10 @@ class _ChangingRate(Trigger):
 
 
 class Triggers:
-    """Those of one use of a chain, which has these `variables`. They must be made before its
-    start is written."""
+    """The triggers of one use of a chain with these `variables`.
+
+    They must all be made before the chain's start is written.
+    """
 
     def __init__(
         self, context: Context, instance: Instance, speed: Operand, variables: Collection[str] = ()
@@ -137,14 +145,16 @@ class Triggers:
             self._age = Age(context, speed)
 
     def split(self, rate: Expression, is_repair: bool) -> tuple[Expression, Trigger | None]:
-        """Return the factor of a rate that is constant in a state, and what else it waits for."""
-        name, chance = timer_of(self._model.timers, rate)
+        """Return the factor of a rate that is constant within a state, and its trigger if it has
+        one.
+        """
+        name, probability = timer_of(self._model.timers, rate)
         service = self._instance.service if is_repair else 1.0
         if name is not None or is_delay(rate) or not self._follows_clock(rate):
-            self.require_constant([chance])
+            self.require_constant([probability])
             if name is not None and name not in self._timers:
                 self._timers[name] = self._timer(name, is_repair)
-            return chance, None if name is None else self._timers[name]
+            return probability, None if name is None else self._timers[name]
         own = [each for each in factors(rate) if self._has_variables(each[0])]
         self.require_constant(part for part, _ in own)
         rest = [each for each in factors(rate) if not self._has_variables(each[0])]
@@ -168,20 +178,20 @@ class Triggers:
                 self.require_constant([table] if isinstance(table, Expression) else table.values())
 
     def _timer(self, name: str, is_repair: bool) -> Trigger:
-        """Timers that are due at once ring in the order written, after the scheduled moves."""
+        """Timers that are due together fire in the order written, after the scheduled moves."""
         context, scope, part = self._context, self._instance.scope, self._model.timers[name]
         subject = f"the timer '{name}' of '{self._title}'"
         if context.catalog.bound_model(part, scope.names):
             duration = context.kinds.life(context, context.instance(part, scope))
         else:
-            duration = Fixed(context.numbers.number(part, scope))
+            duration = FixedDuration(context.numbers.number(part, scope))
         if duration is None:
             raise ModelError(
                 f"{subject} waits for a chain or a tree, which is not simulated; give it a time "
                 "or a lifetime, or use solve",
                 part.location,
             )
-        if isinstance(duration, Fixed) and duration.time != math.inf:
+        if isinstance(duration, FixedDuration) and duration.time != math.inf:
             time = Range.POSITIVE.checked(duration.time, subject, part.location)
             context.tempo.include(Tempo(rhythms=[Rhythm(time, 0)]))
         problem = (
@@ -191,7 +201,7 @@ class Triggers:
         wave = len(self._model.scheduled) + list(self._model.timers).index(name)
         speed = self._instance.repair_speed(context, self._speed) if is_repair else self._speed
         alarm = Alarm(context, speed, wave)
-        return _Timer(context, alarm, duration, ModelError(problem, part.location))
+        return _TimerTrigger(context, alarm, duration, ModelError(problem, part.location))
 
     def _has_variables(self, part: Expression) -> bool:
         return any(is_local(piece) and piece.name in self._variables for piece in walk(part))
@@ -222,7 +232,7 @@ class Triggers:
             return np.broadcast_to(found, times.shape)
 
         end, count = _EARLIEST * (last if last < math.inf else 1), 0
-        formula = Formula(context.numbers, curve, self._instance.scope)
+        formula = TabulatedFormula(context.numbers, curve, self._instance.scope)
         times, hazards = [np.zeros(1)], [np.zeros(1)]
         while end < min(last, _LATEST) and (
             last < math.inf or (count < _MOST_POINTS and hazards[-1][-1] < _MOST_HAZARD)

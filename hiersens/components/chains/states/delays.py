@@ -1,4 +1,8 @@
-"""Phase-type stand-ins for a general delay, with its mean and coefficient of variation."""
+"""Phase-type approximations of a general delay, which match its first two moments.
+
+With `phases=` the delay is an Erlang distribution with the given mean. With a coefficient of
+variation cv it is a mixture of two Erlangs if cv² < 1/2, and otherwise a two-phase Coxian.
+"""
 
 from typing import NamedTuple
 
@@ -10,15 +14,15 @@ from hiersens.hierarchy.component import Context, Scope
 MAX_PHASES = 10_000
 
 
-class Phase(NamedTuple):
+class DelayPhase(NamedTuple):
     """The rates at which a delay moves to its next phase, and at which it ends."""
 
     advance: Node | None
     end: Node | None
 
 
-async def phases(context: Context, delay: Expression, scope: Scope) -> list[Phase]:
-    """Fit an Erlang, a mixture of two Erlangs (cv² < 1/2), or a two-phase Coxian."""
+async def phases(context: Context, delay: Expression, scope: Scope) -> list[DelayPhase]:
+    """Return the phases of a call of `delay`, in order."""
     assert isinstance(delay, Call)
     graph, apply, where = context.graph, context.graph.apply, delay.location
 
@@ -41,14 +45,17 @@ async def phases(context: Context, delay: Expression, scope: Scope) -> list[Phas
     k = graph.constant(count)
     if "phases" in delay.keywords:
         rate = apply("/", k, mean)
-        return [Phase(rate, None)] * (count - 1) + [Phase(None, rate)]
+        return [DelayPhase(rate, None)] * (count - 1) + [DelayPhase(None, rate)]
     if count <= 2:
         rate, slow = apply("/", graph.constant(2), mean), apply("/", ONE, apply("*", mean, square))
-        return [Phase(slow, apply("max", apply("-", rate, slow), ZERO)), Phase(None, slow)]
+        return [
+            DelayPhase(slow, apply("max", apply("-", rate, slow), ZERO)),
+            DelayPhase(None, slow),
+        ]
     # It ends after k - 1 phases with probability p = (k·c² - √(k(1 + c²) - k²c²)) / (1 + c²).
     spread, scaled = apply("+", ONE, square), apply("*", k, square)
     root = apply("sqrt", apply("*", k, apply("-", spread, scaled)))
     early = apply("max", apply("/", apply("-", scaled, root), spread), ZERO)
     rate = apply("/", apply("-", k, early), mean)
-    fork = Phase(apply("*", rate, apply("-", ONE, early)), apply("*", rate, early))
-    return [Phase(rate, None)] * (count - 2) + [fork, Phase(None, rate)]
+    fork = DelayPhase(apply("*", rate, apply("-", ONE, early)), apply("*", rate, early))
+    return [DelayPhase(rate, None)] * (count - 2) + [fork, DelayPhase(None, rate)]

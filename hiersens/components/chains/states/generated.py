@@ -1,4 +1,9 @@
-"""A chain whose states are generated from variables and rules."""
+"""The state space of a chain or a net that is written as variables and rules.
+
+The reachable states are explored from the initial values. A rule with a rate is timed, and one
+without is immediate, so that the states that enable it are vanishing. A rule with a delay gets a
+hidden variable for its phase.
+"""
 
 import numpy as np
 
@@ -20,7 +25,7 @@ _LAST_PRIORITY = -(2**30)
 
 
 class GeneratedSpace(Space):
-    """`values` has a row a variable, and a column a state."""
+    """`values` has a row for each variable, and a column for each state."""
 
     def __init__(self, context: Context, declaration: RulesDeclaration, scope: Scope) -> None:
         super().__init__(context, declaration.model, scope)
@@ -28,7 +33,7 @@ class GeneratedSpace(Space):
         self.functions = StateFunctions(context, list(declaration.variables), scope)
 
     async def build(self) -> None:
-        initial, actions, dates = dict[str, int](), list[Action](), []
+        initial, actions, schedules = dict[str, int](), list[Action](), []
         for name, first in self.declaration.variables.items():
             initial[name] = await self.whole(first, f"the initial value of '{name}'")
         for name, rule in self.declaration.rules.items():
@@ -36,7 +41,7 @@ class GeneratedSpace(Space):
         for index, (name, schedule) in enumerate(self.model.scheduled.items()):
             move = await self._move(schedule)
             actions.append(Action(name, move, ONE, schedule.location, False, index))
-            dates.append(await self.dates(name, schedule))
+            schedules.append(await self.schedules(name, schedule))
         moves, limit = [action.move for action in actions], self.context.settings.max_states
         try:
             space = explore(self.functions.circuit, moves, initial, limit)
@@ -48,7 +53,7 @@ class GeneratedSpace(Space):
             raise LimitError(f"in '{self.title}': {error.message}", self.model.location) from None
         discrete = isinstance(self.model, DTMC)
         self.process, self.values, self._fired, of_edges = await assemble(
-            space, actions, self.functions, self.title, dates, discrete
+            space, actions, self.functions, self.title, schedules, discrete
         )
         if self.model.repairs:
             self._repairs = np.array([a.name in self.model.repairs for a in actions])[of_edges]
@@ -91,7 +96,7 @@ class GeneratedSpace(Space):
     async def _delayed(
         self, name: str, delay: Expression, move: Move, initial: dict[str, int]
     ) -> list[Action]:
-        """Give the rule a clock, which starts again when it fires or is disabled."""
+        """Give the rule a phase variable, which is reset when the rule fires or is disabled."""
         emit, clock = self.functions.circuit.emit, len(initial)
         initial[f"the phase of {name}"] = 0
         now, zero = emit("variable", clock), emit("constant", 0.0)

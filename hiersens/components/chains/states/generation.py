@@ -1,4 +1,9 @@
-"""From moves over variables to a process: the states, the rates, and the calendars."""
+"""Turn an explored state space into a process, with its rates and its calendars.
+
+As in a stochastic Petri net, a state in which an immediate rule is enabled is vanishing: it takes
+no time. The other states are tangible. Vanishing states are eliminated here, but the firings of
+immediate rules are still counted, for throughputs and impulse rewards.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -22,7 +27,7 @@ from hiersens.markov.generation.rules import Move, StateSpace
 class Action(NamedTuple):
     """A move with its rate or weight: a node, or an expression in the variables.
 
-    One that belongs to a `calendar` happens on its dates, and its rate is a probability.
+    An action of a `calendar` happens at its scheduled times, and its rate is a probability.
     """
 
     name: str
@@ -34,23 +39,23 @@ class Action(NamedTuple):
     located: bool = False  # Whether it matters in which vanishing state it fires.
 
 
-class Firings(NamedTuple):
+class RuleFirings(NamedTuple):
     """The edges of a rule, by the tangible state that they start from.
 
-    An immediate rule fires in a later state. If it is `located`, `sites` has the variables of that
-    state, in a column an edge.
+    An immediate rule fires in a later, vanishing state. If the rule is `located`, `sites` has the
+    variables of that state, in a column for each edge.
     """
 
     edges: Edges
     sites: Array | None = None
 
 
-class Generated(NamedTuple):
+class GeneratedChain(NamedTuple):
     """`actions` gives, for each edge of the process, the timed action with which it begins."""
 
     process: Process
     values: Array
-    firings: Callable[[str], Firings]
+    firings: Callable[[str], RuleFirings]
     actions: Indices
 
 
@@ -59,24 +64,27 @@ async def assemble(
     actions: Sequence[Action],
     functions: StateFunctions,
     title: str,
-    dates: Sequence[tuple[Node, Node]] = (),
+    schedules: Sequence[tuple[Node, Node]] = (),
     discrete: bool = False,
     coincidences: Sequence[Coincidence] = (),
-) -> Generated:
-    """`dates` gives the interval and the first date of each calendar. The actions that stand for
-    the `coincidences` of several calendars have the numbers after theirs."""
+) -> GeneratedChain:
+    """Return the process on the tangible states of `space`.
+
+    `schedules` gives the interval and the first time of each calendar. The actions that stand for
+    the `coincidences` of several calendars are numbered after the calendars.
+    """
     context, graph = functions.context, functions.context.graph
     edges, move = await _rated(graph, space, actions, functions)
     timed, timed_move, values, initial = edges, move, space.values, {0: ONE}
     if space.vanishing.any():
         instant = space.vanishing[edges.source]
-        # Firings are tallied by move, and those of a located move also by state.
+        # Firings are counted by move, and those of a located move also by state.
         site = np.where(np.array([action.located for action in actions])[move], edges.source, 0)
-        (tallied, sites), tally = np.unique(
+        (counted_moves, sites), counter = np.unique(
             [move[instant], site[instant]], axis=1, return_inverse=True
         )
-        rules = [RuleName(actions[m].name, actions[m].location) for m in tallied.tolist()]
-        outcomes = outcomes_of(graph, edges.where(instant), tally.ravel(), space.vanishing, rules)
+        rules = [RuleName(actions[m].name, actions[m].location) for m in counted_moves.tolist()]
+        outcomes = outcomes_of(graph, edges.where(instant), counter.ravel(), space.vanishing, rules)
         timed, timed_move = edges.where(~instant), move[~instant]
         joined, origin = followed(graph, timed, outcomes, len(space.vanishing))
         number = (np.cumsum(~space.vanishing) - 1).astype(np.int32)
@@ -84,13 +92,15 @@ async def assemble(
         joined, timed = _renumbered(joined, number), _renumbered(timed, number)
         edges, move = joined.where(fired < 0), timed_move[origin][fired < 0]
         first = outcomes.get(0, {0: ONE})
-        initial = {int(number[state]): chance for state, chance in first.items() if state >= 0}
+        initial = {
+            int(number[state]): probability for state, probability in first.items() if state >= 0
+        }
     calendar_of = np.array([action.calendar for action in actions], dtype=int)
 
-    def firings(name: str) -> Firings:
+    def firings(name: str) -> RuleFirings:
         moves = [i for i, action in enumerate(actions) if action.name == name and action.counted]
         if moves and actions[moves[0]].move.priority is not None and space.vanishing.any():
-            own = np.isin(fired, np.flatnonzero(np.isin(tallied, moves)))
+            own = np.isin(fired, np.flatnonzero(np.isin(counted_moves, moves)))
             if (calendar_of[timed_move[origin[own]]] >= 0).any():
                 raise Unanswerable(
                     f"'{name}' can fire after a scheduled move, and such firings are not counted; "
@@ -98,31 +108,35 @@ async def assemble(
                     context.location,
                 )
             where = space.values[:, sites[fired[own]]] if actions[moves[0]].located else None
-            return Firings(joined.where(own), where)
-        return Firings(timed.where(np.isin(timed_move, moves)))
+            return RuleFirings(joined.where(own), where)
+        return RuleFirings(timed.where(np.isin(timed_move, moves)))
 
     calendars = [
         Calendar(every, first, moves)
-        for index, (every, first) in enumerate(dates)
+        for index, (every, first) in enumerate(schedules)
         if len((moves := edges.where(calendar_of[move] == index)).source) or coincidences
     ]
     joint = {
         own: edges.where(calendar_of[move] == index)
-        for index, own in enumerate(coincidences, len(dates))
+        for index, own in enumerate(coincidences, len(schedules))
     }
     parts = (
         context,
         values.shape[1],
-        edges.where(calendar_of[move] < 0) if dates else edges,
+        edges.where(calendar_of[move] < 0) if schedules else edges,
         initial,
     )
-    places = {dates[a.calendar][0]: a.location for a in actions if 0 <= a.calendar < len(dates)}
+    places = {
+        schedules[a.calendar][0]: a.location for a in actions if 0 <= a.calendar < len(schedules)
+    }
     process: Process = (
         CalendarProcess(*parts, calendars=calendars, title=title, places=places, joint=joint)
         if calendars
         else (StepProcess if discrete else Process)(*parts)
     )
-    return Generated(process, values, firings, move[calendar_of[move] < 0] if dates else move)
+    return GeneratedChain(
+        process, values, firings, move[calendar_of[move] < 0] if schedules else move
+    )
 
 
 def _renumbered(edges: Edges, number: Indices) -> Edges:
@@ -133,6 +147,7 @@ def _renumbered(edges: Edges, number: Indices) -> Edges:
 async def _rated(
     graph: Graph, space: StateSpace, actions: Sequence[Action], functions: StateFunctions
 ) -> tuple[Edges, Indices]:
+    """Return the edges with their rates, and the move of each. A coefficient of 0 drops an edge."""
     rates: dict[Node, int] = {}
 
     def place(node: Node, action: Action) -> int:

@@ -1,4 +1,8 @@
-"""A chain whose transitions are listed."""
+"""The state space of a chain whose transitions are listed, or given as a matrix.
+
+A transition with a delay is expanded into exponential phases, each of which is a hidden copy of its
+source state.
+"""
 
 import numpy as np
 
@@ -26,9 +30,10 @@ from hiersens.models.kinds.chains import (
 
 
 class ListedSpace(Space):
-    """A state that is left by a delay is followed, after all named states, by its later phases.
+    """The named states come first, and then the later phases of delays.
 
-    `origin` gives the named state of each, and `arrows` the transition of each edge, or -1.
+    `origin` gives the named state of each state. `arrows` gives the listed transition of each edge,
+    or -1 for a move from one phase to the next.
     """
 
     model: ChainModel
@@ -53,7 +58,7 @@ class ListedSpace(Space):
             self.process = (StepProcess if discrete else Process)(*parts)
         if discrete and not isinstance(given, Matrix):
             self.check_rows(self.process.edges)
-            self._doubt_short_rows()
+            self._warn_of_short_rows()
 
     def _of_matrix(self, matrix: Matrix) -> Edges:
         self.origin, self.arrows = np.arange(len(self.states)), np.arange(len(matrix))
@@ -102,14 +107,14 @@ class ListedSpace(Space):
         schedule, moves = self.model.scheduled[name], []
         for (first, second), part in schedule.moves.items():
             subject = f"the probability of the move '{first} -> {second}'"
-            chance = await self._required(part, Domain.PROBABILITY, subject)
+            probability = await self._required(part, Domain.PROBABILITY, subject)
             copies = np.flatnonzero(self.origin == self.states[first]).tolist()
-            moves += [(copy, self.states[second], chance) for copy in copies]
+            moves += [(copy, self.states[second], probability) for copy in copies]
         self.check_rows(edges := Edges.listed(moves))
-        return Calendar(*await self.dates(name, schedule), edges)
+        return Calendar(*await self.schedules(name, schedule), edges)
 
-    def _doubt_short_rows(self) -> None:
-        """A row that lists its diagonal was meant to be whole."""
+    def _warn_of_short_rows(self) -> None:
+        """Warn of a row that lists its diagonal, and yet sums to less than 1."""
         edges, names = self.process.edges, list(self.states)
         loops = set(edges.source[edges.source == edges.target].tolist())
         for total, states in edges.row_totals(self.graph).items() if loops else ():
@@ -124,14 +129,16 @@ class ListedSpace(Space):
 
     async def initial(self) -> dict[int, Node]:
         graph, initial = self.graph, {}
-        for state, chance in self.model.initial.items():
+        for state, probability in self.model.initial.items():
             subject = f"the initial probability of '{state}'"
-            initial[self.states[state]] = await self._required(chance, Domain.PROBABILITY, subject)
+            initial[self.states[state]] = await self._required(
+                probability, Domain.PROBABILITY, subject
+            )
         if not initial:
             return {0: ONE}
         subject = f"the sum of the initial probabilities of '{self.title}'"
         total = graph.require(
-            graph.total([*initial.values()]), Domain.UNITY, subject, chance.location
+            graph.total([*initial.values()]), Domain.UNITY, subject, probability.location
         )
         # Dividing by the sum gives each probability a derivative that keeps the sum at 1.
         return {state: graph.apply("/", node, total) for state, node in initial.items()}
@@ -145,7 +152,8 @@ class ListedSpace(Space):
     async def select(self, state: Expression, scope: Scope) -> Array:
         name = name_in(state)
         self.know("state", name, self.states, state)
-        return self.origin == self.states[name]
+        chosen: Array = self.origin == self.states[name]
+        return chosen
 
     async def marked(self) -> Array:
         marked = np.zeros(len(self.states), dtype=bool)

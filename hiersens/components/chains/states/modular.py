@@ -1,7 +1,9 @@
-"""A chain whose states are generated from modules, which fire together on their actions.
+"""The state space of modules that synchronise on actions, as in the PRISM language.
 
-No combination of commands is ever listed. The generator combines those that are enabled in a
-state, and their rates are multiplied afterwards, a party at a time over all states at once.
+The modules that share an action are its parties. A firing takes one enabled command from each
+party, and its rate is the product of their rates. The combinations are never listed in advance. The
+generator combines the commands that are enabled in a state, and their rates are multiplied
+afterwards, a party at a time over all states at once.
 """
 
 import functools
@@ -25,9 +27,10 @@ from hiersens.markov.generation.explore import BadMove, explore_jointly
 from hiersens.markov.generation.rules import LARGEST, Move
 from hiersens.models.base import expressions_in, is_local
 from hiersens.models.kinds.chains import DTMC, Command, ModulesDeclaration
+from hiersens.options import option
 
 
-class _Weighed(NamedTuple):
+class _RatedBranches(NamedTuple):
     """Branches or firings, by their state. Each has the rate coefficient · (a product of nodes)."""
 
     state: Indices
@@ -35,8 +38,8 @@ class _Weighed(NamedTuple):
     product: Indices
 
 
-class _Products:
-    """Numbers the products of nodes. The order of the factors makes no difference."""
+class _NodeProducts:
+    """Gives a number to each distinct product of nodes, whatever the order of its factors."""
 
     def __init__(self) -> None:
         self._factors: list[tuple[Node, ...]] = [()]
@@ -75,18 +78,18 @@ def _distinct(numbers: Indices) -> tuple[list[int], Indices]:
 
 
 def _places(labels: Indices, count: int) -> list[Indices]:
-    """List where each of the labels 0 to count - 1 stands."""
+    """Return the indices at which each of the labels 0 to count - 1 occurs."""
     order = np.argsort(labels.astype(np.min_scalar_type(count)), kind="stable")
     return np.split(order, np.cumsum(np.bincount(labels, minlength=count))[:-1])
 
 
-def _merged(parts: Sequence[_Weighed]) -> _Weighed:
-    """Within a state, the parts keep their order."""
+def _merged(parts: Sequence[_RatedBranches]) -> _RatedBranches:
+    """Concatenate the parts and sort by state. Within a state, the parts keep their order."""
     if len(parts) == 1:
         return parts[0]
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
     order = np.argsort(columns[0], kind="stable")
-    return _Weighed(*(column[order] for column in columns))
+    return _RatedBranches(*(column[order] for column in columns))
 
 
 def _conjuncts(condition: Expression) -> list[Expression]:
@@ -100,13 +103,13 @@ def _conjuncts(condition: Expression) -> list[Expression]:
 
 
 class ModularSpace(GeneratedSpace):
-    """Its initial states come first."""
+    """The states of a chain of modules. The initial states come first."""
 
     declaration: ModulesDeclaration
 
     def __init__(self, context: Context, declaration: ModulesDeclaration, scope: Scope) -> None:
         super().__init__(context, declaration, scope)
-        self._products, self._discrete = _Products(), isinstance(self.model, DTMC)
+        self._products, self._discrete = _NodeProducts(), isinstance(self.model, DTMC)
 
     async def build(self) -> None:
         await self._fix_counts()
@@ -147,8 +150,11 @@ class ModularSpace(GeneratedSpace):
         self.process = kind(self.context, size, edges, {0: ONE})
 
     async def _fix_counts(self) -> None:
-        """Take as constants the names that shape the chain anyway. Then a rate such as
-        (N - x) · λ is known to be 0 where x is N, and is one node for all states."""
+        """Treat as constants the names that are structural anyway.
+
+        A rate such as (N - x) · λ is then known to be 0 where x is N, and is one node for all
+        states.
+        """
         declaration, context = self.declaration, self.context
 
         def named(parts: Sequence[Expression]) -> set[str]:
@@ -163,16 +169,16 @@ class ModularSpace(GeneratedSpace):
         self.functions = StateFunctions(context, list(declaration.variables), scope)
 
     async def _moves(self, command: Command) -> list[Move]:
-        """A branch is not followed from a state in which its rate is 0."""
+        """Return a move for each branch. It is disabled in the states where its rate is 0."""
         functions, emit = self.functions, self.functions.circuit.emit
         guard = emit("constant", 1.0)
         if command.when is not None:
             guard = await functions.register(command.when)
         lives = [await functions.liveness(branch.rate) for branch in command.branches]
-        mortal = [live for live in lives if live is not None]
-        if self._discrete and mortal == lives:  # Probabilities that are all 0 must be noticed.
-            any_lives = functools.reduce(functools.partial(emit, "or"), mortal)
-            lives[0] = emit("or", mortal[0], emit("not", any_lives))
+        conditional = [live for live in lives if live is not None]
+        if self._discrete and conditional == lives:  # Probabilities that are all 0 must be noticed.
+            any_lives = functools.reduce(functools.partial(emit, "or"), conditional)
+            lives[0] = emit("or", conditional[0], emit("not", any_lives))
         return [
             Move(
                 guard if live is None else emit("and", guard, live),
@@ -209,7 +215,10 @@ class ModularSpace(GeneratedSpace):
         return np.array(state, np.int32)
 
     async def _satisfying(self, condition: Expression, ranges: dict[str, tuple[int, int]]) -> Array:
-        """Add a variable at a time, and test each part of the condition as soon as it can be."""
+        """Return the states within the ranges that satisfy `condition`.
+
+        Variables are added one at a time, and each conjunct is tested once its variables are there.
+        """
         functions, limit = self.functions, self.context.settings.max_states
         waiting, known = _conjuncts(condition), set[str]()
         states = np.zeros((0, 1), np.int32)
@@ -217,7 +226,7 @@ class ModularSpace(GeneratedSpace):
             if states.shape[1] * (width := high - low + 1) > limit:
                 raise LimitError(
                     f"more than {limit:,} states of '{self.title}' may be initial; write the "
-                    "condition as parts that are joined by 'and', or raise --max-states",
+                    f"condition as parts that are joined by 'and', or raise {option('max_states')}",
                     condition.location,
                 )
             values = np.tile(np.arange(low, high + 1, dtype=np.int32), states.shape[1])
@@ -233,9 +242,12 @@ class ModularSpace(GeneratedSpace):
 
     async def _combined(
         self, parties: Sequence[Sequence[Command]], states: Sequence[Sequence[Sequence[Indices]]]
-    ) -> tuple[_Weighed, Array | int]:
-        """Return the firings of one action, in the generator's order; and in discrete time, by
-        state, the number of ways to choose its commands. `states` has those of each branch."""
+    ) -> tuple[_RatedBranches, Array | int]:
+        """Return the firings of one action, in the generator's order, and the number of choices.
+
+        That number is only for discrete time: for each state, the ways to choose the action's
+        commands. `states` has, for each branch, the states in which it is taken.
+        """
         size, firings = self.values.shape[1], None
         ways: Array | int = 1
         for party, own in zip(parties, states, strict=True):
@@ -250,19 +262,19 @@ class ModularSpace(GeneratedSpace):
         assert firings is not None
         return firings, ways if self._discrete else 0
 
-    def _paired(self, left: _Weighed, right: _Weighed) -> _Weighed:
+    def _paired(self, left: _RatedBranches, right: _RatedBranches) -> _RatedBranches:
         """Pair each of `left` with each of `right` that has its state."""
         if len(left.state) != len(right.state) or (np.diff(right.state) == 0).any():
             counts = np.bincount(right.state)
             width, first = counts[left.state], (np.cumsum(counts) - counts)[left.state]
             rows = np.repeat(np.arange(len(width)), width)
             others = np.arange(len(rows)) + (first - np.cumsum(width) + width)[rows]
-            left = _Weighed(*(column[rows] for column in left))
-            right = _Weighed(*(column[others] for column in right))
+            left = _RatedBranches(*(column[rows] for column in left))
+            right = _RatedBranches(*(column[others] for column in right))
         product = self._products.times(left.product, right.product)
-        return _Weighed(left.state, left.coefficient * right.coefficient, product)
+        return _RatedBranches(left.state, left.coefficient * right.coefficient, product)
 
-    async def _weighed(self, command: Command, states: Sequence[Indices]) -> list[_Weighed]:
+    async def _weighed(self, command: Command, states: Sequence[Indices]) -> list[_RatedBranches]:
         noun, found = "probability" if self._discrete else "rate", []
         for branch, own in zip(command.branches, states, strict=True):
             if len(own):
@@ -272,12 +284,12 @@ class ModularSpace(GeneratedSpace):
                 subject = f"the {noun} '{branch.rate}'"
                 for node in _distinct(nodes)[0]:
                     self.graph.require(node, Domain.RATE, subject, command.location)
-                found.append(_Weighed(own, coefficient, self._products.single(nodes)))
+                found.append(_RatedBranches(own, coefficient, self._products.single(nodes)))
         if self._discrete and found:
             self._require_unity(command, found)
         return found
 
-    def _require_unity(self, command: Command, branches: Sequence[_Weighed]) -> None:
+    def _require_unity(self, command: Command, branches: Sequence[_RatedBranches]) -> None:
         graph, states = self.graph, np.unique(np.concatenate([each.state for each in branches]))
         table = np.zeros((len(states), len(branches), 2))
         for column, (own, coefficient, product) in enumerate(branches):

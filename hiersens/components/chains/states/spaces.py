@@ -1,4 +1,8 @@
-"""What a Markov model's measures need of its states, however they were written down."""
+"""The interface between a Markov model's measures and its state space.
+
+A state space holds the process, and translates the model's own terms (states, rules, rewards and
+repairs) into arrays over states and edges. Listed and generated chains both implement it.
+"""
 
 import copy
 from abc import ABC, abstractmethod
@@ -22,7 +26,7 @@ class Space(ABC):
     """A model's states with its inputs bound. `build` must be awaited first."""
 
     process: Process
-    starts = 1  # With several initial states, which come first, it has no initial distribution.
+    starts = 1  # The number of initial states. With several, there is no initial distribution.
 
     def __init__(self, context: Context, model: MarkovModel, scope: Scope) -> None:
         self.context, self.graph, self.model, self.scope = context, context.graph, model, scope
@@ -81,12 +85,13 @@ class Space(ABC):
         return other
 
     def know(self, noun: str, name: str, known: Collection[str], asked: Expression) -> None:
+        """Raise an error, with a suggestion, unless `name` is among the `known` names."""
         if name not in known:
             message = f"'{self.title}' has no {noun} '{name}'; {suggest(name, known)}"
             raise ModelError(message, asked.location)
 
-    async def dates(self, name: str, schedule: Schedule) -> tuple[Node, Node]:
-        """Return the interval of a schedule, and its first date."""
+    async def schedules(self, name: str, schedule: Schedule) -> tuple[Node, Node]:
+        """Return the interval of a schedule, and its first scheduled time."""
         context, require = self.context, self.graph.require
         every = await context.number(schedule.every, self.scope)
         first = (

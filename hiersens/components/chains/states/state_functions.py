@@ -1,4 +1,9 @@
-"""Expressions in a chain's variables, taken over many states at once."""
+"""Evaluate expressions in a chain's state variables, over many states at once.
+
+Guards and updates are compiled into a `Circuit` of plain arithmetic. They decide which states
+exist, so their parameters are structural and have no derivatives. Rates and rewards are split into
+a numeric weight for each state times one of a few graph nodes, and so keep their derivatives.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -19,7 +24,7 @@ from hiersens.models.base import is_local
 TRUTHS = (*COMPARISONS, "and", "or", "not")
 _BLOCK = 1 << 14
 
-# A value a state: weights[i] times the value of the node nodes[i].
+# A value for each state i: weights[i] times the value of the node nodes[i].
 Terms = tuple[Array, Indices]
 
 
@@ -53,6 +58,8 @@ def _tests_finiteness(part: Expression) -> bool:
 
 
 class StateFunctions:
+    """Compiles and evaluates expressions in `variables`. Other names come from `scope`."""
+
     def __init__(self, context: Context, variables: Sequence[str], scope: Scope) -> None:
         self.context, self.scope = context, scope
         self.variables = {name: index for index, name in enumerate(variables)}
@@ -73,8 +80,11 @@ class StateFunctions:
 
     @recursive
     async def register(self, part: Expression) -> int:
-        """Add `part` to the circuit. The parameters that it names then shape the structure,
-        unless it is `x < inf` and holds, since it then holds for every x nearby too."""
+        """Add `part` to the circuit, and return its register.
+
+        The parameters that it names become structural. The exception is a true `x < inf`, which
+        also holds for every x nearby.
+        """
         if not await self.mentions(part):
             node = await self.context.number(part, self.scope)
             if _tests_finiteness(part) and self.context.known(node):
@@ -102,7 +112,8 @@ class StateFunctions:
         }
 
     async def condition(self, part: Expression, values: Array) -> Array:
-        return await self._numbers(part, values) != 0
+        holds: Array = await self._numbers(part, values) != 0
+        return holds
 
     async def _numbers(self, part: Expression, values: Array) -> Array:
         numbers = run_circuit(self.circuit, await self.register(part), values)
@@ -115,7 +126,7 @@ class StateFunctions:
         return numbers
 
     def _is_structural(self, part: Expression) -> bool:
-        """Whether `part` is plain arithmetic on the state, or a truth, which has no derivative."""
+        """Whether `part` is plain arithmetic on the state, or a condition: it has no derivative."""
         pieces = list(walk(part))
         called = {piece.function for piece in pieces if isinstance(piece, Call)}
         if not called <= FUNCTIONS.keys() - ANALYTIC:
@@ -140,7 +151,7 @@ class StateFunctions:
         return []
 
     async def _is_decided(self, condition: Expression) -> bool:
-        """Whether the state decides it, or else names that are constants here."""
+        """Whether `condition` is decided by the state, or by names that are constants here."""
         names = (piece.name for piece in walk(condition) if isinstance(piece, Name))
         is_fixed = all(self.scope.get(name) in self.context.graph.constants for name in names)
         return self._is_structural(condition) and (is_fixed or bool(await self.mentions(condition)))
@@ -172,7 +183,7 @@ class StateFunctions:
 
     @recursive
     async def terms(self, part: Expression, values: Array) -> Terms:
-        """Split `part` into a weight a state, never negative, and a few distinct nodes."""
+        """Split `part` into a non-negative weight for each state, and a few distinct nodes."""
         graph, count = self.context.graph, values.shape[1]
         if not count:
             return np.ones(0), np.ones(0, dtype=np.int64)

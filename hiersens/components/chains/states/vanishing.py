@@ -1,4 +1,11 @@
-"""The removal of states that take no time. It is done on nodes, so weights keep derivatives."""
+"""Eliminate vanishing states: those that are left at once, by immediate rules.
+
+An edge into a vanishing state is replaced by edges to the tangible states that can follow it. The
+arithmetic is done on graph nodes, so the rules' weights keep their derivatives.
+
+The elimination is that of Grassmann, Taksar and Heyman (GTH), "Regenerative analysis and steady
+state distributions for Markov chains", Operations Research, 1985.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -18,19 +25,19 @@ class RuleName(NamedTuple):
 
 
 def outcomes_of(
-    graph: Graph, edges: Edges, tally: Indices, vanishing: Array, rules: Sequence[RuleName]
+    graph: Graph, edges: Edges, counter: Indices, vanishing: Array, rules: Sequence[RuleName]
 ) -> dict[int, dict[int, Node]]:
-    """By vanishing state, P(each tangible state is next) and, under ~m, the firings of the edges
-    whose `tally` is m.
+    """Return, for each vanishing state, the probability that each tangible state is next.
 
-    This is GTH elimination on nodes: a loop's own weight is dropped, and never subtracted.
+    The key ~m has the expected number of firings, on the way, of the edges whose `counter` is m. A
+    self-loop's weight is dropped and the rest is normalised, so nothing is ever subtracted.
     """
     rows: dict[int, dict[int, Node]] = {int(state): {} for state in np.flatnonzero(vanishing)}
 
     def add(row: dict[int, Node], key: int, node: Node) -> None:
         row[key] = graph.apply("+", row[key], node) if key in row else node
 
-    for (source, target, weight), fired in zip(edges.each(graph), tally.tolist(), strict=True):
+    for (source, target, weight), fired in zip(edges.each(graph), counter.tolist(), strict=True):
         add(rows[source], target, weight)
         add(rows[source], ~fired, weight)
 
@@ -38,8 +45,8 @@ def outcomes_of(
         while via := [state for state in row if state in known]:
             for state in via:
                 weight = row.pop(state)
-                for key, chance in rows[state].items():
-                    add(row, key, graph.apply("*", weight, chance))
+                for key, probability in rows[state].items():
+                    add(row, key, graph.apply("*", weight, probability))
 
     eliminated: dict[int, None] = {}
     entered = set()
@@ -86,11 +93,13 @@ def followed(
     rows = [outcomes.get(state) or {state: ONE} for state in range(size)]
     widths = np.array([len(row) for row in rows])
     keys = np.array([key for row in rows for key in row], dtype=np.int32)
-    chances = np.array([chance for row in rows for chance in row.values()], dtype=np.int64)
+    probabilities = np.array(
+        [probability for row in rows for probability in row.values()], dtype=np.int64
+    )
     counts = widths[timed.target]
     edge = np.repeat(np.arange(len(counts)), counts)
     entry = np.arange(len(edge)) + (np.cumsum(widths)[timed.target] - np.cumsum(counts))[edge]
-    pairs, index = np.unique(chances[entry] << 32 | timed.index[edge], return_inverse=True)
+    pairs, index = np.unique(probabilities[entry] << 32 | timed.index[edge], return_inverse=True)
     rates = [graph.apply("*", timed.rates[p & 0xFFFFFFFF], p >> 32) for p in pairs.tolist()]
     return Edges(
         timed.source[edge], keys[entry], timed.coefficient[edge], index.astype(np.int32), rates
