@@ -20,7 +20,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.passages import ChainTimetable, Propagation, ScheduledTime
+from hiersens.components.chains.passages import ChainPropagation, ChainTimetable, ScheduledTime
 from hiersens.components.chains.process import ClockedProcess, Process
 from hiersens.components.chains.steps import StepProcess
 from hiersens.errors import LimitError, Location
@@ -61,8 +61,8 @@ def _meet(context: Context, one: Calendar, other: Calendar) -> bool:
 class _EmbeddedCycles(NamedTuple):
     """The chain from cycle to cycle. `rows` is the embedded chain of the cycles' starts."""
 
-    lead: Propagation  # Until the cycles start.
-    cycles: dict[int, Propagation]  # One cycle, from each state in which a cycle can start.
+    lead: ChainPropagation  # Until the cycles start.
+    cycles: dict[int, ChainPropagation]  # One cycle, from each state in which a cycle can start.
     rows: StepProcess
 
 
@@ -262,13 +262,13 @@ class CalendarProcess(ClockedProcess):
             np.arange(rows.size), np.ones(rows.size), np.array(nodes), count, order
         )
 
-    def _cycle(self, count: Node | None) -> Propagation:
+    def _cycle(self, count: Node | None) -> ChainPropagation:
         """Return the cycle that starts after `count` others, or for None a long-run cycle."""
         _, cycles, rows = self._embedded
         if rows.size == 1:
             return next(iter(cycles.values()))
 
-        def mixed() -> Propagation:
+        def mixed() -> ChainPropagation:
             shares = (rows.tally(np.array([row]), np.ones(1), count) for row in range(rows.size))
             return self._timetables[1].follow(dict(zip(cycles, shares, strict=True)))
 

@@ -115,12 +115,12 @@ class ChainTimetable:
             [graph.apply("*", graph.constant(w), masses[s]) for s, w in entries if s in masses]
         )
 
-    def follow(self, start: StateDistribution) -> "Propagation":
+    def follow(self, start: StateDistribution) -> "ChainPropagation":
         return (
             self._together([start])[0] if self._is_dense(1) else _StepwisePropagation(self, start)
         )
 
-    def from_each(self, states: Iterable[int]) -> dict[int, "Propagation"]:
+    def from_each(self, states: Iterable[int]) -> dict[int, "ChainPropagation"]:
         """Propagate each of `states`, and each state in which a later cycle can start.
 
         Return nothing if separate solves are better than one dense solve.
@@ -171,7 +171,7 @@ class ChainTimetable:
             found.append(now)
         return [*found, ever]
 
-    def _together(self, starts: Sequence[StateDistribution]) -> list["Propagation"]:
+    def _together(self, starts: Sequence[StateDistribution]) -> list["ChainPropagation"]:
         from hiersens.markov.transient.itinerary import Itinerary, Jumps
 
         process, edges = self.process, self.process.edges.moving()
@@ -197,7 +197,7 @@ class ChainTimetable:
         return [_DensePropagation(self, solve, plan, r, supports[:, r]) for r in range(len(starts))]
 
 
-class Propagation(ABC):
+class ChainPropagation(ABC):
     """One initial distribution, propagated through a timetable."""
 
     def __init__(self, timetable: ChainTimetable) -> None:
@@ -245,7 +245,7 @@ class Propagation(ABC):
         return graph.total(terms)
 
 
-class _StepwisePropagation(Propagation):
+class _StepwisePropagation(ChainPropagation):
     def __init__(self, timetable: ChainTimetable, now: StateDistribution) -> None:
         super().__init__(timetable)
         self._starts, self._met = [now], list[tuple[int, StateDistribution]]()
@@ -283,7 +283,7 @@ class _StepwisePropagation(Propagation):
         return self.graph.total([m[state] for c, m in self._met if c == calendar and state in m])
 
 
-class _DensePropagation(Propagation):
+class _DensePropagation(ChainPropagation):
     def __init__(
         self, timetable: ChainTimetable, solve: Node, plan: "Itinerary", row: int, supports: Array
     ) -> None:
