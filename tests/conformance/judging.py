@@ -26,6 +26,8 @@ CURVES = {
     "hazard@t": "-log(reliability({}, {}))",
     "failure_frequency@t": "expected_failures({}, {})",
 }
+# Weights of second-order differences, by step. Where a rate jumps at t, it is the one just after.
+CENTRAL, FROM_THE_RIGHT = {1: 0.5, -1: -0.5}, {0: -1.5, 1: 2, 2: -0.5}
 UNDEFINED = "the runs leave it undefined"
 
 
@@ -209,16 +211,20 @@ def _against_curves(row, system, pending):
         return {}  # Its rates are taken at the time asked, so each time has a chain of its own.
     verdicts = {}
     for question in (question for question in pending if str(question) in CURVES):
-        ends = [CURVES[str(question)].format(row.model, f"t {sign} {TIME_STEP}") for sign in "+-"]
-        try:
-            solution = hs.solve(system, *ends)
-        except hs.HiersensError as error:
-            verdicts[question] = Verdict(Outcome.UNCHECKED, error.message)
-            continue
-        after, before = solution.values()
-        slope = (after - before) / (2 * TIME_STEP)
-        tolerance = 1e-6 * (1 + abs(slope))
-        verdicts[question] = _compared(pending[question], slope, tolerance, "its curve")
+        for weights in (CENTRAL, FROM_THE_RIGHT):
+            points = [
+                CURVES[str(question)].format(row.model, f"t + {k * TIME_STEP}") for k in weights
+            ]
+            try:
+                values = hs.solve(system, *points).values()
+            except hs.HiersensError as error:
+                verdicts[question] = Verdict(Outcome.UNCHECKED, error.message)
+                break
+            slope = sum(w * x for w, x in zip(weights.values(), values, strict=True)) / TIME_STEP
+            tolerance = 1e-6 * (1 + abs(slope))
+            verdicts[question] = _compared(pending[question], slope, tolerance, "its curve")
+            if verdicts[question].outcome is not Outcome.FAULT:
+                break
     return verdicts
 
 
