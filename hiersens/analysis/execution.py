@@ -10,9 +10,11 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import progress
 from hiersens.analysis.programs import program_of
-from hiersens.analysis.request import measures_asked
 from hiersens.analysis.workers import Workers, on_workers
 from hiersens.arrays import Array
 from hiersens.hierarchy.program import Program
@@ -20,27 +22,24 @@ from hiersens.models.base import Parameter, Value
 from hiersens.models.system import System, catalog_of
 
 
-def at_values(system: System, names: Sequence[str], point: Iterable[float]) -> System:
-    """Return the system with `names` as free parameters at `point`. A name may be a new one."""
-    known, values = catalog_of(system).parameters, dict(zip(names, map(float, point), strict=True))
-    new = {name: Parameter(name, value) for name, value in values.items() if name not in known}
-    moved = system.with_values({name: value for name, value in values.items() if name in known})
-    return attrs.evolve(moved, parameters={**moved.parameters, **new})
-
-
 @attrs.frozen(eq=False)
 class Cases:
-    """Evaluates the measures `asked` with the free parameters `names` at many values."""
+    """Evaluates the measures of a question with the free parameters `names` at many values."""
 
-    system: System
-    asked: Sequence[Value]
+    question: Question
     names: Sequence[str]
     slopes: bool = False  # Whether rows of derivatives follow the row of the only measure.
 
     @functools.cached_property
-    def program(self) -> Program:
-        measures = measures_asked(self.system, self.asked)
-        return program_of(self.system, list(measures.values()), (*measures, *self.asked))
+    def solver(self) -> Solver:
+        return solver_for(self.question)
+
+    @classmethod
+    def starting_at(
+        cls, solver: Solver, names: Sequence[str], point: Iterable[float]
+    ) -> "Cases":
+        """Return an evaluator of the solver's question, with `names` as free parameters."""
+        return cls(solver.question.about(at_values(solver.system, names, point)), names)
 
     def __call__(self, cases: Array) -> Array:
         """Return a row for each measure, and a column for each case.
@@ -49,23 +48,24 @@ class Cases:
         compiled once for each structure, and the cases that share it are one batch.
         """
         results = np.empty(
-            (len(self.program.nodes) + self.slopes * len(self.names), cases.shape[1])
+            (len(self.question.measures) + self.slopes * len(self.names), cases.shape[1])
         )
         own, left = self, np.arange(cases.shape[1])
         while True:
-            suits = own.program.suits(self.names, cases[:, left])
+            suits = own.solver.suits(self.names, cases[:, left])
             suits[0] |= own is not self
             if suits.any():
-                results[:, left[suits]] = own.program.batch(
+                results[:, left[suits]] = own.solver.batch(
                     self.names, cases[:, left[suits]], self.slopes
                 )
             if not len(left := left[~suits]):
                 return results
             progress.advance("building each structure", cases.shape[1] - len(left), cases.shape[1])
-            own = attrs.evolve(self, system=at_values(self.system, self.names, cases[:, left[0]]))
+            moved = at_values(self.solver.system, self.names, cases[:, left[0]])
+            own = attrs.evolve(self, question=self.question.about(moved))
 
     def over(self, cases: Array, workers: Workers) -> Array:
         """Evaluate the cases in chunks, on the workers."""
-        width = self.program.width
+        width = self.solver.width
         chunks = [cases[:, start : start + width] for start in range(0, cases.shape[1], width)]
         return np.hstack(on_workers(self, chunks, workers))

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hiersens.models.catalog import Catalog
 from hiersens.analysis.programs import program_of
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError
@@ -63,13 +64,12 @@ def share_asked(system: System, share: Quantity, what: str) -> float:
     return value
 
 
-def bound_asked(system: System, program: Program, bound: Quantity, what: str) -> float:
-    """Return a target or a budget for the only measure of `program`, in that measure's unit.
+def bound_asked(system: System, catalog: Catalog, measure: Expression, bound: Quantity, what: str) -> float:
+    """Return a target or a budget for a measure that `catalog` knows, in that measure's unit.
 
     A downtime is in minutes a year, so its bound may be a time a year, such as "2 h/yr".
     """
-    catalog, (measure,), where = program.lowering.catalog, program.measures, Location(what)
-    wanted = Inference(catalog).dimension(measure)
+    where, wanted = Location(what), Inference(catalog).dimension(measure)
     is_downtime = wanted.unit(catalog.time_unit) == "min/yr"
     remedy = "give a bare number in its unit"
     yearly = _A_TIME_A_YEAR.fullmatch(bound) if isinstance(bound, str) else None

@@ -1,4 +1,8 @@
-"""What an analysis is asked about: a system, its measures and its models, however given."""
+"""Reads what an analysis is asked about: the system, its measures and its model.
+
+Each may be given as an object, a name or a text, or be left out for the default. `question.py`
+gathers the measures into one frozen value.
+"""
 
 import functools
 import re
@@ -7,6 +11,7 @@ from typing import NamedTuple
 
 import attrs
 
+from hiersens.options import either, option
 from hiersens.analysis.programs import program_of
 from hiersens.analysis.quantities import numbers, time_asked
 from hiersens.analysis.timing import at_time, doubt_long_run
@@ -25,7 +30,6 @@ from hiersens.models.measures import MEASURES, OUTCOMES
 from hiersens.models.system import System, catalog_of, remembered, with_parameters_of
 from hiersens.tables import Amount
 
-_OF_THE_LONG_RUN = ("unavailability", "availability", "downtime", "nines")
 
 # A system, or a model or a measure that was built in Python and carries its own parameters.
 Subject = System | Model | Expression
@@ -71,20 +75,13 @@ def _read_model(system: System, text: str, location: Location) -> Expression:
     return expression(_with_quotes(system, text), location)
 
 
-def measures_asked(
-    system: System, asked: Sequence[Value], every: bool = False
-) -> dict[str, Expression]:
-    """Return the measures by name: those asked, or else the file's, or else the unavailability."""
-    named = _as_written(system, asked, every)
-    return named if system.time is None else at_time(catalog_of(system), named, system.time)
-
-
 def _foremost(tops: list[Model]) -> list[Model]:
     """Beside an event tree, other tops are mostly gates that a plant's model has left over."""
     return [top for top in tops if isinstance(top, EventTree)] or tops
 
 
-def _as_written(system: System, asked: Sequence[Value], every: bool) -> dict[str, Expression]:
+def measures_as_written(system: System, asked: Sequence[Value], every: bool) -> dict[str, Expression]:
+    """Return the measures by name: those asked, or else the file's, or else the usual ones."""
     if asked:
         return dict(_named(system, measure) for measure in asked)
     if system.measures:
@@ -109,10 +106,10 @@ def _as_written(system: System, asked: Sequence[Value], every: bool) -> dict[str
 def with_time(system: System, time: str, asked: Sequence[str]) -> System:
     """Return the system whose measures are taken at `time` where they give none. One must be."""
     part = time_asked(system, time)
-    named = _as_written(system, asked, every=True)
+    named = measures_as_written(system, asked, every=True)
     if at_time(catalog_of(system), named, part) == named:
         raise ModelError(
-            f"--time changes nothing, since this model has no mission time, and no time is left "
+            f"{option('time')} changes nothing, since this model has no mission time, and no time is left "
             f"open in {listed(named)}; leave it out, or ask for a measure such as "
             '-m "unavailability(top)"'
         )
@@ -123,7 +120,8 @@ def with_time_written(system: System) -> System:
     """Return the system with the time that it was given written into its own measures."""
     if system.time is None:
         return system
-    return attrs.evolve(system, measures=measures_asked(system, (), every=True), time=None)
+    measures = measures_as_written(system, (), every=True)
+    return attrs.evolve(system, measures=at_time(catalog_of(system), measures, system.time), time=None)
 
 
 def _named(system: System, measure: Value) -> tuple[str, Expression]:
@@ -159,19 +157,9 @@ def _measured(system: System) -> Expression | None:
     return None
 
 
-def as_asked(measure: Value | None) -> list[Value]:
-    """None asks for nothing, and so for the default."""
-    return [] if measure is None else [measure]
-
-
 def as_names(given: str | Iterable[str]) -> list[str]:
     """Return each name once. A text is one name, and no list of letters."""
     return [given] if isinstance(given, str) else list(dict.fromkeys(given))
-
-
-def measure_asked(system: System, measure: Value | None) -> Expression:
-    (part,) = measures_asked(system, as_asked(measure)).values()
-    return part
 
 
 def model_asked(system: System, model: Value | None) -> Expression:
@@ -193,10 +181,11 @@ def model_asked(system: System, model: Value | None) -> Expression:
     if len(tops) > 1:
         titles = [catalog.title(top) for top in tops]
         measure, *subject = catalog.declarations[tops[0]].usual_measures()[-1]
-        example = f"'{measure}({titles[0]}, {subject[0]})'" if measure in OUTCOMES else titles[0]
+        name = f"{measure}({titles[0]}, {subject[0]})" if measure in OUTCOMES else titles[0]
+        example = f"'{name}'" if measure in OUTCOMES else name
         raise ModelError(
             f"there is no single top model among {listed(titles)}; "
-            f"name one, as in --model {example}"
+            f"name one, as in {either(command=f'--model {example}', python=f'model={name!r}')}"
         )
     return Name("top")
 
@@ -241,66 +230,6 @@ def model_of(call: Call) -> Expression:
     if call.function in OUTCOMES:
         return attrs.evolve(call, arguments=call.arguments[:2])
     return call.arguments[0]
-
-
-def compiled(system: System, measures: dict[str, Expression], asked: Sequence[Value]) -> Program:
-    """Lower `measures`, which were made of `asked`, or find them lowered already."""
-    program = program_of(system, list(measures.values()), key := (*measures, *asked))
-    lowering = program.lowering
-    warn_of_unused(system, lowering.catalog)
-
-    def doubted() -> bool:
-        for measure in measures.values():
-            call = outer_measure(system, measure)
-            if call is not None and call.function in _OF_THE_LONG_RUN and len(call.arguments) == 1:
-                doubt_long_run(lowering, lowering.lower(lowering.component(call.arguments[0], {})))
-        return True
-
-    remembered(system, "long run", key, doubted)
-    return program
-
-
-def units_of(system: System, names: Iterable[str], program: Program) -> Units:
-    """Return the units of the measures of `program`, and the times at which it takes them."""
-    measures = dict(zip(names, program.measures, strict=True))
-    lowering, times = program.lowering, {}
-    for (name, measure), node in zip(measures.items(), program.nodes, strict=True):
-        if lowering.follows_clock([node]) and (clock := lowering.catalog.clock) is not None:
-            assert lowering.clock is not None
-            typed, (value,) = clock.value, program.values_of([lowering.clock]).tolist()
-        elif system.time is not None and system.time in walk(measure):
-            typed, (value,) = system.time, numbers(system, [system.time], "the time").tolist()
-        else:
-            continue
-        amount = in_unit_of(typed, value, system.time_unit)
-        times[name] = Amount(value, value, system.time_unit) if amount is None else amount
-    return Units(lowering.catalog, measures, times)
-
-
-class Request(NamedTuple):
-    system: System
-    name: str
-    program: Program
-
-    def units(self) -> Units:
-        return units_of(self.system, [self.name], self.program)
-
-
-def one_measure(subject: Subject, measure: Value | None) -> Request:
-    """Return the system, and the name and the program of one measure: by default its first."""
-    system, asked = as_system(subject), as_asked(measure)
-    named = measures_asked(system, asked)
-    program = compiled(system, named, asked)
-    if len(program.lowering.catalog.parameters) > len(catalog_of(system).parameters):
-        system = with_parameters_of(system, list(named.values()))
-    return Request(system, next(iter(named)), program)
-
-
-def require_free(program: Program, names: Iterable[str]) -> None:
-    free = set(program.names)
-    for name in names:
-        if name not in free:
-            raise ModelError(f"'{name}' is not a free parameter; {suggest(name, program.names)}")
 
 
 def warn_if_none(parameters: Sequence[str]) -> None:

@@ -10,6 +10,9 @@ from typing import Any
 
 import attrs
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.request import (
     Subject,
@@ -118,12 +121,10 @@ def solve(subject: Subject, /, *measures: Value) -> Solution:
     >>> hs.solve(system)["twice"], hs.solve(system).units["twice"]
     (1.0, 'h')
     """
-    system = as_system(subject)
-    named = measures_asked(system, measures, every=True)
-    program = compiled(system, named, measures)
-    evaluation = program.evaluate()
-    values = dict(zip(named, evaluation.outputs[:, 0].tolist(), strict=True))
-    errors = zip(named, program.errors(evaluation) or (), strict=False)
+    solver = checked(solver_for(question := ask(subject, measures, every=True)))
+    found = solver.evaluate()
+    values = dict(zip(question.measures, found.values, strict=True))
+    errors = zip(question.measures, found.errors, strict=True)
     rounded = {name: float(f"{error:.1e}") for name, error in errors if error}
     for name, error in rounded.items():
         if error > max(_NOTABLE_ERROR, abs(values[name]) / 10):
@@ -131,4 +132,4 @@ def solve(subject: Subject, /, *measures: Value) -> Solution:
                 f"no digit of {name} is sure, since it magnifies the error of an approximation, "
                 "as dividing by a probability near 0 does; ask at a time when that is larger"
             )
-    return Solution(values, rounded, units=units_of(system, named, program))
+    return Solution(values, rounded, units=solver.units())

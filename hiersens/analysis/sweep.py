@@ -11,8 +11,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
-from hiersens.analysis.execution import Cases, at_values
+from hiersens.analysis.execution import Cases
 from hiersens.analysis.quantities import numbers
 from hiersens.analysis.request import Subject, as_system, measures_asked, warn_of_unused
 from hiersens.analysis.results import Result, cells, falling
@@ -143,9 +146,9 @@ def sweep(
     >>> curve["reliability(top, t)"].round(4).tolist()
     [1.0, 0.9039, 0.0001]
     """
-    system, names = as_system(subject), list(vary)
+    question, names = ask(subject, measures), list(vary)
+    system, named = question.system, question.measures
     vary = {name: _listed(values) for name, values in vary.items()}
-    named = measures_asked(system, measures)
     known = catalog_of(system).parameters
     parts = [part for measure in named.values() for part in walk(measure)]
     for name in names:
@@ -159,26 +162,25 @@ def sweep(
         raise ModelError(f"a sweep needs 1 to {MAX_POINTS:,} points; change the values to vary")
     grid = np.array([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")])
     first = at_values(system, names, grid[:, 0])
-    cases = Cases(first, measures, names)
+    cases = Cases(question.about(first), names)
     results = cases.over(grid, workers)
-    warn_of_unused(first, cases.program.lowering.catalog)
-    strongest, scaled = _sensitivities(first, measures[:1], names, grid, sensitivities, workers)
+    warn_of_unused(first, cases.solver.catalog)
+    strongest, scaled = _sensitivities(ask(first, measures[:1]), names, grid, sensitivities, workers)
     columns = np.vstack((grid, results, scaled))
-    units = _units(system, cases.program, named, vary)
+    units = _units(system, cases.solver, vary)
     return Sweep(tuple(names), tuple(named), columns, strongest, units=units)
 
 
 def _units(
     system: System,
-    program: Program,
-    measures: Iterable[str],
+    solver: Solver,
     vary: Mapping[str, Span | Iterable[Quantity]],
 ) -> Units:
     """Return the units for the table, and warn of varied values whose units do not fit.
 
     A parameter is shown in the unit of its first value that has one, or else in its own.
     """
-    own, used = catalog_of(system), program.lowering.catalog
+    own, used, measures = catalog_of(system), solver.catalog, solver.measures
     typed = {**used.parameters, **own.parameters}
     for name, values in vary.items():
         if isinstance(values, np.ndarray):
@@ -199,14 +201,13 @@ def _units(
         bindings={**own.bindings, **used.bindings},
     )
     if vary.keys() - own.parameters.keys():  # A new name has only the dimension of its uses.
-        for warning in Inference(catalog).clashes((), (), program.measures):
+        for warning in Inference(catalog).clashes((), (), list(measures.values())):
             warn(*warning)
-    return Units(catalog, dict(zip(measures, program.measures, strict=True)))
+    return Units(catalog, measures)
 
 
 def _sensitivities(
-    system: System,
-    asked: Sequence[Value],
+    question: Question,
     names: list[str],
     grid: Array,
     count: int,
@@ -215,12 +216,12 @@ def _sensitivities(
     """Return the `count` strongest of the other parameters, and their scaled sensitivities."""
     if count <= 0:
         return (), grid[:0]
-    program = Cases(system, asked, names).program
-    others = [name for name in program.differentiable() if name not in names]
+    solver = solver_for(question)
+    others = [name for name in solver.differentiable() if name not in names]
     if len(others) * grid.shape[1] > 10 * MAX_POINTS:
         raise ModelError("there are too many points for the sensitivities; take fewer")
-    held = np.repeat(program.values_named(others)[:, None], grid.shape[1], axis=1)
-    found = Cases(system, asked, names + others, slopes=True).over(np.vstack((grid, held)), workers)
+    held = np.repeat(solver.values_named(others)[:, None], grid.shape[1], axis=1)
+    found = Cases(question, names + others, slopes=True).over(np.vstack((grid, held)), workers)
     with np.errstate(all="ignore"):
         scaled = np.where(found[0] == 0, np.nan, found[1 + len(names) :] * held / found[0])
     kept = falling(np.nan_to_num(abs(scaled)).max(axis=1))[:count]

@@ -12,9 +12,12 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.design.side_by_side import ComparedDesign, DesignPair
-from hiersens.analysis.execution import Cases, at_values
+from hiersens.analysis.execution import Cases
 from hiersens.analysis.quantities import numbers
 from hiersens.analysis.request import (
     Request,
@@ -147,7 +150,7 @@ class Comparison(NamedRows[Change]):
 
 def _aumann_shapley(cases: Cases, a: Array, b: Array, rise: float, log: Array) -> Array:
     """Return each parameter's Aumann-Shapley value from `a` to `b`, with the jumps it causes."""
-    path, rounding = ParameterPath(cases, a, b, log), 1e-15 * abs(cases.program.outputs()[0])
+    path, rounding = ParameterPath(cases, a, b, log), 1e-15 * abs(cases.solver.outputs()[0])
     for points in (8, 32, 128):
         parts = path.integrals(np.zeros(1), 1.0, points)[:, 0]
         if not abs(parts.sum() - rise) > 1e-10 * abs(parts).sum() + rounding:
@@ -156,10 +159,10 @@ def _aumann_shapley(cases: Cases, a: Array, b: Array, rise: float, log: Array) -
     return parts + path.across(starts, width) if len(starts) else parts
 
 
-def _differing(before: Request, after: Request) -> tuple[list[str], Array, Array]:
+def _differing(before: Solver, after: Solver) -> tuple[list[str], Array, Array]:
     """Return the parameters that both designs have with different values, and those values."""
-    known, theirs = (side.program.lowering.catalog.parameters for side in (before, after))
-    free = {*before.program.names, *after.program.names}
+    known, theirs = (side.catalog.parameters for side in (before, after))
+    free = {*before.names, *after.names}
     shared = [name for name in known if name in theirs and name in free]
     a, b = (numbers(x.system, map(Name, shared), "a parameter") for x in (before, after))
     return (
@@ -170,7 +173,7 @@ def _differing(before: Request, after: Request) -> tuple[list[str], Array, Array
 
 
 def _attributed(
-    system: System, asked: Sequence[Value], names: Sequence[str], a: Array, b: Array, now: float
+    solver: Solver, names: Sequence[str], a: Array, b: Array, now: float
 ) -> tuple[Array, Array]:
     """Return each parameter's contribution, as it moves from `a` to `b` in the first design.
 
@@ -178,8 +181,8 @@ def _attributed(
     step.
     """
     parts, point = np.zeros(len(names)), a.copy()
-    cases = Cases(at_values(system, names, a), asked, names)
-    jumps = np.array([n in cases.program.lowering.shaping for n in names], bool)
+    cases = Cases.starting_at(solver, names, a)
+    jumps = np.array([n in cases.solver.shaping for n in names], bool)
     jumps |= ~np.isfinite(b - a)
     waiting, refused = np.flatnonzero(jumps).tolist(), 0
     while waiting:
@@ -193,7 +196,7 @@ def _attributed(
         else:
             point[i], parts[i], now, refused = b[i], value - now, value, 0
     if smooth := [n for n, jump in zip(names, jumps, strict=True) if not jump]:
-        cases = Cases(at_values(system, names, point), asked, smooth, slopes=True)
+        cases = attrs.evolve(Cases.starting_at(solver, names, point), names=smooth, slopes=True)
         low, high = a[~jumps], b[~jumps]
         rise = cases(high[:, None]).item(0) - now
         try:
@@ -207,23 +210,23 @@ def _measure_option(function: str) -> str:
     return either(command="-m ", python="measure=") + f'"{function}(top)"'
 
 
-def _require_alike(before: Request, after: Request) -> None:
+def _require_alike(before: Solver, after: Solver) -> None:
     """Refuse two measures in different units, and warn of two of different kinds.
 
     That can happen since each file has its own first measure, and its own meaning for a name.
     """
     sides = before, after
-    units = [side.units().of(side.name) for side in sides]
+    units = [side.units().of(side.question.name) for side in sides]
     if None not in units and units[0] != units[1]:
         first, second = (
-            f"{side.name} is {f'in {unit}' if unit else 'a pure number'}"
+            f"{side.question.name} is {f'in {unit}' if unit else 'a pure number'}"
             for side, unit in zip(sides, units, strict=True)
         )
         raise ModelError(
             f"in the first design {first}, but in the second {second}; ask both for one measure, "
             f"as in {_measure_option('unavailability')}, and give both the same time_unit"
         )
-    ours, theirs = (outer_measure(side.system, side.program.measures[0]) for side in sides)
+    ours, theirs = (outer_measure(side.system, side.measure) for side in sides)
     if ours is not None and theirs is not None and ours.function != theirs.function:
         warn(
             f"this compares the first design's {ours.function} with the second's "
@@ -267,19 +270,20 @@ def compare(
     >>> [sets.by_order for sets in hs.compare(both, either).cut_sets]
     [{2: 1}, {1: 2}]
     """
-    system, name, program = before = one_measure(first, measure)
+    before = solver_of(first, measure)
+    system, name = before.system, before.question.name
     counterpart = name if name in as_system(second).measures else measure
     counterpart = counterpart if against_measure is None else against_measure
-    after = one_measure(second, counterpart)
+    after = solver_of(second, counterpart)
     _require_alike(before, after)
-    (start,), (end,) = program.outputs(), after.program.outputs()
+    (start,), (end,) = before.outputs(), after.outputs()
     names: list[str] = []
     a = b = parts = jumps = np.empty(0)
     obstacle = "the two designs have different units of time"
     if system.time_unit == after.system.time_unit:
         differing = _differing(before, after)
         try:
-            parts, jumps = _attributed(system, as_asked(measure), *differing, start)
+            parts, jumps = _attributed(before, *differing, start)
             (names, a, b), obstacle = differing, ""
         except HiersensError as error:
             obstacle = f"the first design cannot take the second's values: {error.message}"
@@ -294,9 +298,9 @@ def compare(
         units = attrs.evolve(units, times={})
     sides = ComparedDesign(system, measure), ComparedDesign(after.system, counterpart)
     title = name
-    if name != after.name:  # Each may hold the name of its own model.
+    if name != after.question.name:  # Each may hold the name of its own model.
         ours, theirs = (side.function_of(side.measure) for side in sides)
-        title = ours if ours and ours == theirs else f"{name} / {after.name}"
+        title = ours if ours and ours == theirs else f"{name} / {after.question.name}"
     every_measure = measure is None and against_measure is None
     return Comparison(
         names,

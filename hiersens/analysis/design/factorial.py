@@ -16,6 +16,9 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.design.ranges import ParameterRanges, ranges
 from hiersens.analysis.execution import Cases
@@ -134,9 +137,10 @@ class Factorial(NamedRows[Effect]):
 def _factors(
     subject: Subject, measure: Value | None, parameters: Iterable[str] | None
 ) -> tuple[str, ParameterRanges, Cases, Units]:
-    system, name, program = request = one_measure(subject, measure)
-    found = ranges(system, program.lowering.catalog.parameters.values(), parameters)
-    return name, found, Cases(found.system, as_asked(measure), found.names), request.units()
+    solver = solver_of(subject, measure)
+    found = ranges(solver.system, solver.catalog.parameters.values(), parameters)
+    cases = Cases(solver.question.about(found.system), found.names)
+    return solver.question.name, found, cases, solver.units()
 
 
 def one_at_a_time(

@@ -6,7 +6,9 @@ A range is the interval within which a designer can choose the parameter's value
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from hiersens.analysis.execution import at_values
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens.analysis.quantities import numbers
 from hiersens.analysis.request import as_names
 from hiersens.arrays import Array

@@ -17,6 +17,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import attrs
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.request import (
     call_of,
@@ -113,9 +116,9 @@ class ComparedDesign:
         return "" if time is None else f" at the time {time!r}"
 
     def reading(self, measure: Value | None) -> MeasureReading:
-        request = one_measure(self.system, measure)
-        (value,), units = request.program.outputs(), request.units()
-        return MeasureReading(value, units.result(request.name, value), units.of(request.name))
+        solver = solver_of(self.system, measure)
+        (value,), name, units = solver.outputs(), solver.question.name, solver.units()
+        return MeasureReading(value, units.result(name, value), units.of(name))
 
     def named(self, name: str) -> MeasureReading | None:
         if name not in self.system.measures:

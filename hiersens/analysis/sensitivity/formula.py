@@ -11,6 +11,9 @@ from typing import Any
 import attrs
 import sympy as sp
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.algebras import symbolic
 from hiersens.analysis.request import Subject, as_names, one_measure
@@ -111,8 +114,9 @@ def formula(
     >>> hs.formula(pump).expression
     repair/(life + repair)
     """
-    _, name, program = one_measure(subject, measure)
-    free = set(program.differentiable())
+    solver = exact_solver_of(subject, measure)
+    name, program = solver.question.name, solver.program
+    free = set(solver.differentiable())
     symbols = {
         n: sp.Symbol(n, positive=x > 0 or None)
         for n, x in zip(program.names, program.values.tolist(), strict=True)

@@ -12,6 +12,9 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.request import (
     Subject,
@@ -22,7 +25,7 @@ from hiersens.analysis.request import (
     one_measure,
 )
 from hiersens.analysis.results import NamedRows, falling
-from hiersens.analysis.sensitivity.ranking import Sensitivity, rank
+from hiersens.analysis.sensitivity.ranking import Sensitivity, ranked
 from hiersens.analysis.structure.groupings import NO_GROUP, grouped
 from hiersens.components.trees.ties.leaves import TiedPart
 from hiersens.components.trees.tree import Tree
@@ -125,11 +128,11 @@ def _nodes(lowering: Lowering, leaves: Sequence[Component]) -> list[list[Node]]:
     return found
 
 
-def _users(system: System, measure: Value | None, by: str) -> dict[str, list[str]]:
+def _users(solver: Solver, by: str) -> dict[str, list[str]]:
     """Return the groups whose leaves depend on each free parameter."""
-    call = call_of(system, measure_asked(system, measure))
+    call = solver.question.call
     model = None if call is None else model_of(call)
-    lowering, tree, _ = component_asked(system, model, None)
+    lowering, tree, _ = component_asked(solver.system, model, None)
     if not isinstance(tree, Tree):
         message = f"'{tree.title}' is no tree or diagram, so it has no leaves to group"
         remedy = either(command="leave out --group-by", python="use rank")
@@ -168,8 +171,8 @@ def rank_groups(subject: Subject, by: str, /, measure: Value | None = None) -> G
     >>> [(row.name, round(row.scaled, 6)) for row in hs.rank_groups(hs.mttf(plant), "Type")]
     [('Fan', 0.6), ('Relay', 0.4)]
     """
-    request = one_measure(subject, measure)
-    users, ranking = _users(request.system, measure, by), rank(request.system, measure)
+    solver = solver_of(subject, measure)
+    users, ranking = _users(solver, by), ranked(solver)
     members = defaultdict[str, list[Sensitivity]](list)
     for row in ranking:
         if row.semi is not None:
@@ -183,5 +186,5 @@ def rank_groups(subject: Subject, by: str, /, measure: Value | None = None) -> G
         ranking.value,
         by,
         {name: tuple(row.name for row in rows) for name, rows in members.items()},
-        units=request.units(),
+        units=solver.units(),
     )

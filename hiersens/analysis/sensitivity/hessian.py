@@ -11,6 +11,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.request import Subject, as_names, one_measure, require_free, warn_if_none
 from hiersens.analysis.results import Result, cells, falling
@@ -22,7 +25,6 @@ from hiersens.models.base import Value
 from hiersens.options import option
 
 MAX_PARAMETERS = 3000
-_STEP = 1e-20  # Relative.
 
 
 @attrs.frozen
@@ -137,22 +139,6 @@ class Hessian(Result):
         }
 
 
-def second_derivatives(program: Program, names: Sequence[str]) -> Array:
-    if len(names) > MAX_PARAMETERS:
-        raise LimitError(
-            f"a Hessian has at most {MAX_PARAMETERS:,} parameters; "
-            f"name some with {option('parameters')}"
-        )
-    if not names:
-        return np.zeros((0, 0))
-    values = program.values_named(names)
-    steps = _STEP * np.where(np.isfinite(values) & (values != 0), abs(values), _STEP)
-    slopes = program.batch(names, values[:, None] + 1j * np.diag(steps), slopes=True)[1:]
-    matrix = np.where(np.isnan(slopes.real), np.nan, slopes.imag / steps)
-    symmetric: Array = (matrix + matrix.T) / 2
-    return symmetric
-
-
 def hessian(
     subject: Subject, /, measure: Value | None = None, *, parameters: Iterable[str] | None = None
 ) -> Hessian:
@@ -170,11 +156,17 @@ def hessian(
     >>> round(hs.hessian(rate * outage**2)["rate", "outage"], 6)
     30.0
     """
-    _, name, program = request = one_measure(subject, measure)
-    names = program.differentiable() if parameters is None else as_names(parameters)
-    require_free(program, names)
-    warn_if_none(program.names)
-    (value,), matrix = program.outputs(), second_derivatives(program, names)
+    solver = exact_solver_of(subject, measure)
+    names = solver.differentiable() if parameters is None else as_names(parameters)
+    solver.require_free(names)
+    warn_if_none(solver.names)
+    if len(names) > MAX_PARAMETERS:
+        raise LimitError(
+            f"a Hessian has at most {MAX_PARAMETERS:,} parameters; "
+            f"name some with {option('parameters')}"
+        )
+    (value,) = solver.outputs()
+    matrix = solver.second_derivatives(names) if names else np.zeros((0, 0))
     matrix = matrix if np.isfinite(value) else matrix * np.nan
-    at = tuple(program.values_named(names).tolist())
-    return Hessian(name, value, tuple(names), at, matrix, units=request.units())
+    at = tuple(solver.values_named(names).tolist())
+    return Hessian(solver.question.name, value, tuple(names), at, matrix, units=solver.units())

@@ -1,6 +1,6 @@
 """Finds the jumps (discontinuities) of a measure, which its derivatives do not show.
 
-Interval arithmetic on the expression graph tells which parameters may cause a jump. Along a path
+The solver tells which parameters may cause a jump. Along a path
 through the parameters' values, the integral of the derivatives equals the measure's change unless
 there is a jump. Bisecting the panels in which the two differ locates it.
 """
@@ -19,15 +19,6 @@ from hiersens.hierarchy.program import Program
 _HALVINGS, _MOST_PANELS = 41, 32
 _MOST_TRIED = 8  # Parameters that are searched for a jump.
 _STAIRS, _MOST_STEPS = 32, 8192
-
-
-def may_jump(program: Program, names: Sequence[str], low: Array, high: Array) -> list[int]:
-    """Return the indices of the `names` that may switch a comparison or a floor in this box."""
-    nodes, ends = list(program.lowering.free), np.c_[program.values, program.values]
-    ends[rows := program.rows_of(names)] = np.c_[low, high]
-    box = dict(zip(nodes, map(tuple, ends.tolist()), strict=True))
-    jumping = jumping_within(program.lowering.graph, program.nodes, box)
-    return [place for place, row in enumerate(rows) if nodes[row] in jumping]
 
 
 class ParameterPath(NamedTuple):
@@ -102,9 +93,9 @@ def jumping(cases: Cases, low: Array, high: Array, least: float) -> str | None:
 
     Each parameter moves alone, from its present value to its `low` and to its `high`.
     """
-    centre = cases.program.values_named(cases.names)
-    for place in may_jump(cases.program, cases.names, low, high)[:_MOST_TRIED]:
-        alone = Cases(cases.system, cases.asked, [cases.names[place]], slopes=True)
+    centre = cases.solver.values_named(cases.names)
+    for place in cases.solver.may_jump(cases.names, low, high)[:_MOST_TRIED]:
+        alone = Cases(cases.question, [cases.names[place]], slopes=True)
         for end in (low, high):
             path = ParameterPath(alone, centre[[place]], end[[place]], np.zeros(1, bool))
             try:

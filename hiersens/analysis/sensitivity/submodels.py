@@ -11,6 +11,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens.analysis.programs import new_program
 from hiersens.analysis.request import (
     Subject,
@@ -80,10 +83,10 @@ def rank_submodels(
     >>> round(hs.rank_submodels(pair)["unavailability(unit)"].scaled, 6)
     2.0
     """
-    system, name, _ = request = one_measure(subject, measure)
-    program = new_program(system, [measure_asked(system, measure)], notes=True)
+    solver = exact_solver_of(subject, measure)
+    name, program = solver.question.name, new_program(solver.system, [solver.measure], notes=True)
     if parameter is not None:
-        require_free(program, [parameter])
+        solver.require_free([parameter])
     evaluation, row = program.evaluate(), program.plan.row
     adjoints, values = evaluation.reverse(np.ones((1, 1)))[:, 0], evaluation.values[:, 0]
     answers, found = [], []
@@ -101,7 +104,7 @@ def rank_submodels(
     labels = _labels(answers, {node: values[at] for node, at in row.items()})
     numbers = np.array(found, dtype=float).reshape(-1, 2).T
     ranking = ranking_of(name, float(evaluation.outputs[0, 0]), "scaled", labels, *numbers)
-    return attrs.evolve(ranking, units=request.units())
+    return attrs.evolve(ranking, units=solver.units())
 
 
 def _labels(answers: Sequence[Answer], values: Mapping[Node, float]) -> list[str]:

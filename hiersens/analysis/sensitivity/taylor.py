@@ -12,6 +12,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.algebras.series import Expansion
 from hiersens.analysis.request import Subject, one_measure
@@ -92,14 +95,15 @@ def taylor(
     >>> round(series(10), 6)  # The unavailability if a repair takes 10 h longer.
     0.019802
     """
-    _, name, program = one_measure(subject, measure)
-    if parameter not in (known := program.differentiable()):
+    solver = exact_solver_of(subject, measure)
+    name, program = solver.question.name, solver.program
+    if parameter not in (known := solver.differentiable()):
         raise ModelError(
             f"the measure has no derivative for '{parameter}'; {suggest(parameter, known)}"
         )
     if not 1 <= order <= MAX_ORDER:
         raise ModelError(f"the order must be from 1 to {MAX_ORDER}")
-    (at,) = program.values_named([parameter]).tolist()
+    (at,) = solver.values_named([parameter]).tolist()
     expansion, scale = Expansion(program, max(order, _ESTIMATING) + 1), abs(at) or 1.0
     with np.errstate(all="ignore"):
         series = expansion.of(list(program.lowering.free)[program.names.index(parameter)], scale)

@@ -15,6 +15,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.execution import Cases
 from hiersens.analysis.quantities import bound_asked
@@ -73,13 +76,13 @@ class Propagation(Result):
         return attrs.asdict(self)
 
 
-def _propagated(program: Program, names: Sequence[str], covariance: Covariance) -> Propagation:
-    value, *slopes = program.batch(names, program.values_named(names)[:, None], slopes=True)[:, 0]
+def _propagated(solver: Solver, names: Sequence[str], covariance: Covariance) -> Propagation:
+    value, *slopes = solver.batch(names, solver.values_named(names)[:, None], slopes=True)[:, 0]
     with np.errstate(all="ignore"):
         variance = covariance.variance_along(np.array(slopes))
         curvature = np.full((1, 1), np.nan)
         if len(names) <= _SECOND_ORDER_UP_TO and np.isfinite(variance):
-            curvature = second_derivatives(program, names) @ covariance.dense(len(names))
+            curvature = solver.second_derivatives(names) @ covariance.dense(len(names))
         spread = np.sqrt(np.maximum([variance, variance + (curvature * curvature.T).sum() / 2], 0))
         first, second = cells(np.c_[[value, value + curvature.trace() / 2], spread])
     return Propagation(Moments(*first), Moments(*second))
@@ -98,7 +101,7 @@ def _jumping(cases: Cases, ends: Array, expanded: Propagation) -> str | None:
 
 def _checked_expansion(cases: Cases, covariance: Covariance, ends: Array) -> Propagation:
     """Return the moments by Taylor expansion, and warn if a jump makes them useless."""
-    expanded = _propagated(cases.program, cases.names, covariance)
+    expanded = _propagated(cases.solver, cases.names, covariance)
     if name := _jumping(cases, ends, expanded):
         warn(
             f"the measure jumps within the spread of '{name}', which its derivatives do not show; "
@@ -137,8 +140,8 @@ def propagate(
     if covariance is None and not parameters:
         inputs = Uncertain(subject, measure)
         return _checked_expansion(inputs.cases, inputs.covariance(), inputs.ranges())
-    (system, _, program), matrix = one_measure(subject, measure), np.array(covariance, dtype=float)
-    require_free(program, parameters := as_names(parameters))
+    solver, matrix = solver_of(subject, measure), np.array(covariance, dtype=float)
+    solver.require_free(parameters := as_names(parameters))
     valid = matrix.shape == (len(parameters),) * 2 and np.allclose(matrix, matrix.T, atol=0)
     if not valid or np.linalg.eigvalsh(matrix)[0] < -1e-3 * abs(matrix).max():
         raise ModelError(
@@ -146,8 +149,8 @@ def propagate(
         )
     rows, columns = np.indices(matrix.shape).reshape(2, -1)
     reach = np.sqrt(abs(matrix.diagonal()))[:, None] * [-3, 3]
-    ends = program.values_named(parameters)[:, None] + reach
-    cases = Cases(system, as_asked(measure), parameters)
+    ends = solver.values_named(parameters)[:, None] + reach
+    cases = Cases(solver.question, parameters)
     return _checked_expansion(cases, Covariance(rows, columns, matrix.ravel()), ends)
 
 
@@ -326,7 +329,7 @@ def uncertainty(
     (30, 5, 0.8)
     """
     inputs, targeted = Uncertain(subject, measure), at_most is not None or at_least is not None
-    target = functools.partial(bound_asked, inputs.cases.system, inputs.request.program)
+    target = functools.partial(bound_asked, inputs.cases.question.system, inputs.solver.catalog, inputs.solver.measure)
     low = -math.inf if at_least is None else target(at_least, "the target")
     high = math.inf if at_most is None else target(at_most, "the target")
     x, parts = inputs.sample(samples, method, seed, workers)
@@ -358,7 +361,7 @@ def uncertainty(
         dict(zip((inputs.names[i] for i in order), cells(row[order]), strict=True))
         for row in coefficients
     )
-    expanded = _propagated(inputs.cases.program, inputs.names, inputs.covariance())
+    expanded = _propagated(inputs.cases.solver, inputs.names, inputs.covariance())
     if _jumping(inputs.cases, inputs.ranges(), expanded):
         expanded = Propagation(Moments(None, None), Moments(None, None))
     y.flags.writeable = False
@@ -378,5 +381,5 @@ def uncertainty(
         first_order=expanded.first_order,
         second_order=expanded.second_order,
         samples=y,
-        units=inputs.request.units(),
+        units=inputs.solver.units(),
     )

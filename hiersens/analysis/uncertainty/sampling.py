@@ -14,7 +14,11 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from hiersens.analysis.execution import Cases, at_values
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
+from hiersens.hierarchy.lowering import OutOfRange
+from hiersens.analysis.execution import Cases
 from hiersens.analysis.programs import program_of
 from hiersens.analysis.request import Subject, as_asked, one_measure
 from hiersens.analysis.uncertainty import copulas
@@ -75,19 +79,17 @@ class Uncertain:
     """
 
     def __init__(self, subject: Subject, measure: Value | None) -> None:
-        system, self.measure, program = self.request = one_measure(subject, measure)
-        declared = [
-            p for p in program.lowering.catalog.parameters.values() if p.distribution is not None
-        ]
+        self.solver = solver = solver_of(subject, measure)
+        self.measure, system = solver.question.name, solver.system
+        declared = [p for p in solver.catalog.parameters.values() if p.distribution is not None]
         marginals = dict(zip((p.name for p in declared), _marginals(system, declared), strict=True))
-        system = at_values(system, list(marginals), (m.mean for m in marginals.values()))
-        cases = Cases(system, as_asked(measure), [])
+        cases = Cases.starting_at(solver, list(marginals), (m.mean for m in marginals.values()))
         try:
-            cases.program.evaluate()
+            cases.solver.outputs()
         except ModelError:  # A count may have no meaning at its mean.
             medians = (float(m.quantile(np.array(0.5))) for m in marginals.values())
-            cases = attrs.evolve(cases, system=at_values(system, list(marginals), medians))
-        reaching = cases.program.reaching()
+            cases = Cases.starting_at(solver, list(marginals), medians)
+        reaching = cases.solver.reaching()
         if not (names := [name for name in marginals if name in reaching]):
             raise ModelError(
                 f"no parameter of '{self.measure}' has a distribution; give one in the file, as in "
@@ -157,7 +159,8 @@ class Uncertain:
         except WorkersError:
             raise
         except ModelError as error:
-            blamed = [name for name in self.names if f"'{name}'" in error.message] or self.names
+            causes = error.parameters if isinstance(error, OutOfRange) else ()
+            blamed = [name for name in self.names if name in causes] or self.names
             raise ModelError(
                 f"in a sample, {error.message}. No sample is dropped, so give {listed(blamed)} a "
                 "distribution that stays in range",

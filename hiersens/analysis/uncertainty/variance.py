@@ -258,7 +258,7 @@ def _allow_for_jumps(
         return np.asarray((inputs.evaluate(moved, workers)[0] - y[:count]) ** 2 / 2)
 
     shares = terms.mean(axis=1) / y.var()
-    suspects = may_jump(inputs.cases.program, inputs.names, x.min(axis=1), x.max(axis=1))
+    suspects = inputs.cases.solver.may_jump(inputs.names, x.min(axis=1), x.max(axis=1))
     # A solve may hold a jump that the graph does not show. So the others are tried in a few groups,
     # whose total variance is at most the sum of their members'.
     rest = [row for row in np.argsort(shares) if np.isfinite(shares[row]) and row not in suspects]

@@ -160,7 +160,7 @@ def optimize(
     *,
     cost: Value | None = None,
     budget: Quantity | None = None,
-    maximize: bool = False,
+    maximize: bool | None = None,
     at_most: Quantity | None = None,
     at_least: Quantity | None = None,
     whole: Collection[str] = (),
@@ -179,7 +179,8 @@ def optimize(
             unavailability of its top model.
         cost: An expression in the parameters, its name or its text.
         budget: The most that the design may cost.
-        maximize: Whether more of the measure is better. By default less is.
+        maximize: Whether more of the measure is better. By default less is, unless the system
+            declares `better: higher` for it.
         at_most: In place of a budget, a target that the measure must not pass.
         at_least: In place of a budget, a target that the measure must reach.
         whole: Further parameters that take only whole numbers, although they shape no model.
@@ -214,7 +215,7 @@ def cost_front(
     *,
     cost: Value | None,
     budget: Quantity | None = None,
-    maximize: bool = False,
+    maximize: bool | None = None,
     at_most: Quantity | None = None,
     at_least: Quantity | None = None,
     whole: Collection[str] = (),
@@ -231,7 +232,8 @@ def cost_front(
             unavailability of its top model.
         cost: An expression in the parameters, its name or its text.
         budget: Leave out the designs that cost more.
-        maximize: Whether more of the measure is better. By default less is.
+        maximize: Whether more of the measure is better. By default less is, unless the system
+            declares `better: higher` for it.
         at_most: In place of a budget, leave out the designs whose measure is above this.
         at_least: In place of a budget, leave out the designs whose measure is below this.
         whole: Further parameters that take only whole numbers, although they shape no model.

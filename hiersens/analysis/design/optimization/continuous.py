@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import progress
 from hiersens.analysis.design.optimization.problem import DesignVariant, Goal
 from hiersens.arrays import Array
@@ -50,20 +51,20 @@ class _UnitBox:
         return np.where(z < 1e-12, variant.low, np.where(z > 1 - 1e-12, variant.high, x))
 
     def function(
-        self, program: Program, sign: float, probes: Sequence[Array]
+        self, solver: Solver, sign: float, probes: Sequence[Array]
     ) -> tuple[Function, Callable[[float], float]]:
         """Return sign·value in well-scaled form, and the map of any value to that form.
 
         A value that stays positive is taken by its logarithm, so that 1e-14 is as good as 1.
         """
-        values = [self.variant.at(program, self.point(z))[0] for z in probes]
+        values = [self.variant.at(solver, self.point(z))[0] for z in probes]
         floor = min(values) * 1e-30 if min(values) > 0 else None
 
         def shaped(value: float) -> float:
             return math.log(max(value, floor) / values[0]) if floor else value - values[0]
 
         def raw(z: Array) -> tuple[float, Array]:
-            value, slope = self.variant.at(program, x := self.point(z))
+            value, slope = self.variant.at(solver, x := self.point(z))
             return shaped(value), slope * np.where(self.log, x, 1) * self.span / (
                 max(value, floor) if floor else 1
             )

@@ -12,9 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
+from hiersens.analysis.solvers.interface import Gradient, Solver
+from hiersens.analysis.direction import declared_direction, good_direction
+from hiersens.options import either
 from hiersens.analysis.design.optimization.results import Optimum
 from hiersens.analysis.design.ranges import ranges
-from hiersens.analysis.execution import at_values
 from hiersens.analysis.programs import program_of
 from hiersens.analysis.quantities import bound_asked
 from hiersens.analysis.request import Subject, measure_asked, one_measure
@@ -61,13 +65,13 @@ class Goal(NamedTuple):
 class DesignVariant:
     """One structure of the system, whose measure and cost are smooth in the parameters `names`.
 
-    `outcome` is the program of the measure, and `price` that of the cost. `held` lists the
+    `outcome` is the solver of the measure, and `price` that of the cost. `held` lists the
     parameters that have a range but no derivative in this structure, and so cannot move.
     """
 
     def __init__(self, problem: "OptimizationProblem", system: System) -> None:
-        self.outcome, self.price = (program_of(system, [part]) for part in problem.measure_and_cost)
-        self.shaping = {**self.price.lowering.shaping, **self.outcome.lowering.shaping}
+        self.outcome, self.price = (solver_for(each.about(system)) for each in problem.questions)
+        self.shaping = {**self.price.shaping, **self.outcome.shaping}
         wide = [name for name in problem.smooth if problem.ends[name][0] < problem.ends[name][1]]
         reaching = self.outcome.reaching() | self.price.reaching() if wide else set()
         self.held = [name for name in wide if name in self.shaping]
@@ -76,17 +80,15 @@ class DesignVariant:
         self.low, self.high = np.reshape([problem.ends[name] for name in self.names], (-1, 2)).T
 
     @functools.cached_property
-    def complement(self) -> Program:
-        """The program of 1 - measure, which keeps its digits where a probability is near 1."""
-        lowering = self.outcome.lowering
-        return Program(lowering, [lowering.graph.apply("-", ONE, self.outcome.nodes[0])])
+    def complement(self) -> Solver:
+        return self.outcome.complement()
 
-    def value(self, program: Program, x: Array) -> float:
-        return float(program.batch(self.names, x[:, None]).item())
+    def value(self, solver: Solver, x: Array) -> float:
+        return float(solver.batch(self.names, x[:, None]).item())
 
-    def at(self, program: Program, x: Array) -> tuple[float, Array]:
+    def at(self, solver: Solver, x: Array) -> tuple[float, Array]:
         """Return the value and its derivatives."""
-        found = program.batch(self.names, x[:, None], slopes=True)[:, 0]
+        found = solver.batch(self.names, x[:, None], slopes=True)[:, 0]
         if not np.isfinite(found).all():
             where = listed(f"{name} = {value:g}" for name, value in zip(self.names, x, strict=True))
             raise SolveError(
@@ -109,13 +111,12 @@ class OptimizationProblem:
         cost: Value | None,
         whole: Collection[str] | None,
     ) -> None:
-        self.has_cost, asked = cost is not None, (measure, 0 if cost is None else cost)
-        system, self.measure, _ = request = one_measure(subject, measure)
-        self.units = request.units()
-        priced = with_parameters_of(system, [measure_asked(system, m) for m in asked])
+        solver, self.has_cost = solver_of(subject, measure), cost is not None
+        self.measure, self.units = solver.question.name, solver.units()
+        self.questions = solver.question, ask(solver.system, [0 if cost is None else cost])
+        priced = with_parameters_of(solver.system, [self.questions[1].measure])
         found = ranges(priced, catalog_of(priced).parameters.values())
         self.system = found.system
-        self.measure_and_cost = [measure_asked(self.system, m) for m in asked]
         self.start = dict(zip(found.names, found.values.tolist(), strict=True))
         ends = zip(found.low.tolist(), found.high.tolist(), strict=True)
         self.ends = dict(zip(found.names, ends, strict=True))
@@ -175,12 +176,15 @@ class OptimizationProblem:
     def goal(
         self,
         budget: Quantity | None,
-        maximize: bool,
+        maximize: bool | None,
         at_most: Quantity | None,
         at_least: Quantity | None,
     ) -> Goal:
         """Read the goal. The direction of a target overrules `maximize`."""
-        sign = -1 if at_least is not None or (maximize and at_most is None) else 1
+        if at_most is None and at_least is None:
+            sign = -1 if self._maximizes(maximize) else 1
+        else:
+            sign = 1 if at_least is None else -1
         given = [bound for bound in (budget, at_most, at_least) if bound is not None]
         if len(given) > 1:
             raise ModelError(f"give one of a budget, {option('at_most')} and {option('at_least')}")
@@ -190,10 +194,27 @@ class OptimizationProblem:
             )
         if not given:
             return Goal(sign)
-        system, present = self.system, self.present
-        if budget is not None:
-            return Goal(sign, budget=bound_asked(system, present.price, budget, "the budget"))
-        return Goal(sign, target=bound_asked(system, present.outcome, given[0], "the target"))
+        solver = self.present.outcome if budget is None else self.present.price
+        what = "the target" if budget is None else "the budget"
+        bound = bound_asked(self.system, solver.catalog, solver.measure, given[0], what)
+        return Goal(sign, target=bound) if budget is None else Goal(sign, budget=bound)
+
+    def _maximizes(self, maximize: bool | None) -> bool:
+        """Without an argument or a declaration it minimises, as released versions did."""
+        solver = self.present.outcome
+        if maximize is not None:
+            return maximize
+        if (declared := declared_direction(solver)) is not None:
+            return declared > 0
+        if good_direction(solver) == 1:
+            more = either(command="--maximize", python="maximize=True")
+            less = either(command="--minimize", python="maximize=False")
+            warn(
+                f"'{self.measure}' is minimised, although more of it is better, so this is the "
+                f"worst design; give {more}, or declare 'better: higher', or give {less} if you "
+                "mean it"
+            )
+        return False
 
     def optimum(self, parameters: dict[str, float], value: float, cost: float) -> Optimum:
         """Return the result for a design, with the present design for comparison."""

@@ -172,7 +172,7 @@ def _hands_events(tree: StructureDeclaration, leaf: Expression) -> bool:
 def _groups(problem: OptimizationProblem, call: Call) -> list[list[int]]:
     """Return the indices of the integer parameters, split into independent groups."""
     present, moving = problem.present, set(problem.axes)
-    catalog, whole = present.outcome.lowering.catalog, [list(range(len(moving)))]
+    catalog, whole = present.outcome.catalog, [list(range(len(moving)))]
     model, given = catalog.binding(call.arguments[0])
     clock = [] if catalog.clock is None else [catalog.clock]
     if (
@@ -187,7 +187,7 @@ def _groups(problem: OptimizationProblem, call: Call) -> list[list[int]]:
     tree = catalog.declarations[model]
     assert isinstance(tree, StructureDeclaration)
     parts = [*([part] for part in _in_series(tree)), *_dependency_groups(tree, given.values())]
-    terms = _terms(present.price.lowering.catalog, problem.measure_and_cost[1], moving)
+    terms = _terms(present.price.catalog, present.price.measure, moving)
     joined: list[set[_Link]] = [{name} for name in moving]
     for links in (
         *(_links(catalog, tree, each, moving) for each in parts),

@@ -71,7 +71,7 @@ def improve(
     *,
     cost: Value | None = None,
     budget: Quantity | None = None,
-    maximize: bool = False,
+    maximize: bool | None = None,
     at_most: Quantity | None = None,
     at_least: Quantity | None = None,
     step: Quantity = 0.1,
@@ -88,7 +88,8 @@ def improve(
             unavailability of its top model.
         cost: An expression in the parameters, its name or its text.
         budget: The most that the design may cost.
-        maximize: Whether more of the measure is better. By default less is.
+        maximize: Whether more of the measure is better. By default less is, unless the system
+            declares `better: higher` for it.
         at_most: In place of a budget, a target that the measure must not pass.
         at_least: In place of a budget, a target that the measure must reach.
         step: How far a parameter moves at once: a share of its value, or of a narrower range.

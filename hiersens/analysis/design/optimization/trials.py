@@ -136,11 +136,11 @@ class Trials:
             variant = problem.variant(combination)
             if more := [name for name in problem.structural(variant) if name not in problem.axes]:
                 raise MoreIntegerParameters(more)
-            x, is_met, programs = variant.start, False, (variant.outcome, variant.price)
-            value, cost = (variant.value(program, x) for program in programs)
+            x, is_met, solvers = variant.start, False, (variant.outcome, variant.price)
+            value, cost = (variant.value(solver, x) for solver in solvers)
             if is_valid := bool(variant.names):
                 x, is_met = best_values(variant, goal)
-                value, cost = (variant.value(program, x) for program in programs)
+                value, cost = (variant.value(solver, x) for solver in solvers)
             is_probability = problem.present.outcome.is_probability
             rest = variant.value(variant.complement, x) if is_probability and value > 0.5 else None
         except HiersensError as error:
@@ -161,21 +161,17 @@ class Trials:
     def has_plain_cost(self) -> bool:
         """Whether the cost is arithmetic in the whole numbers, and so needs no model solved."""
         price, problem = self.problem.present.price, self.problem
-        lowering = price.lowering
         return (
-            not (price.plan.operations or lowering.assumptions or lowering.shaping)
+            price.by_arithmetic([], np.empty((0, 0))) is not None
             and price.reaching().isdisjoint(problem.smooth)
             and problem.has_cost
         )
 
     def least_costs(self, combinations: Array) -> Array:
         """Return for each column its cost if that is plain, and else -∞."""
-        costs, price = np.full(combinations.shape[1], -np.inf), self.problem.present.price
-        rows = price.rows_of(list(self.problem.axes))
-        for start in range(0, len(costs), price.width) if self.has_plain_cost else ():
-            chunk = combinations[:, start : start + price.width]
-            inputs = np.repeat(price.values[:, None], chunk.shape[1], axis=1)
-            inputs[rows] = chunk
-            found = price.plan.evaluate(inputs, checked=False).outputs[0]
-            costs[start : start + price.width] = np.where(np.isnan(found), -np.inf, found)
+        price, names = self.problem.present.price, list(self.problem.axes)
+        found = price.by_arithmetic(names, combinations) if self.has_plain_cost else None
+        if found is None:
+            return np.full(combinations.shape[1], -np.inf)
+        costs: Array = np.where(np.isnan(found), -np.inf, found)
         return costs

@@ -1,0 +1,45 @@
+"""Picks the solver for a question, and warns once of a question that is probably a slip."""
+
+from typing import TypeVar
+
+from hiersens.analysis.question import Question, ask
+from hiersens.analysis.request import Subject, call_of, warn_of_unused
+from hiersens.analysis.solvers.exact import ExactSolver
+from hiersens.analysis.solvers.interface import Solver
+from hiersens.analysis.timing import doubt_long_run
+from hiersens.models.base import Value
+from hiersens.models.measures import MEASURES, Topic
+from hiersens.models.system import remembered
+
+SolverT = TypeVar("SolverT", bound=Solver)
+
+
+def solver_for(question: Question) -> Solver:
+    """The system keeps what a solver builds, so a second one for the same question is cheap."""
+    return ExactSolver(question)
+
+
+def checked(solver: SolverT) -> SolverT:
+    """Warn of unused parameters, and of a long run in which all that can fail has failed."""
+    question, lowering = solver.question, solver.lowering
+    warn_of_unused(question.system, solver.catalog)
+
+    def warned() -> bool:
+        for call in (call_of(question.system, part) for part in question.measures.values()):
+            is_long_run = call is not None and len(call.arguments) == 1
+            if call and is_long_run and MEASURES[call.function].topic is Topic.DOWNTIME:
+                doubt_long_run(lowering, lowering.lower(lowering.component(call.arguments[0], {})))
+        return True
+
+    remembered(question.system, "long run", question.key, warned)
+    return solver
+
+
+def solver_of(subject: Subject, measure: Value | None) -> Solver:
+    """Return a solver for one measure, which by default is the system's first."""
+    return checked(solver_for(ask(subject, [measure])))
+
+
+def exact_solver_of(subject: Subject, measure: Value | None) -> ExactSolver:
+    """The same, for an analysis that works on the expression graph itself."""
+    return checked(ExactSolver(ask(subject, [measure])))
