@@ -170,7 +170,7 @@ class Ability(Component):
 class Availability(Ability):
     """It is up or down. Its probability is a function of the node `time`, and wherever that
     function jumps or bends it does so through the graph's comparisons, `floor`, `min` or `dated`,
-    from which an integral learns its dates. It is either `Settling` or `Cyclic`."""
+    from which an integral learns its breakpoints. It is either `Settling` or `Cyclic`."""
 
     question = "the probability of being down"
 
@@ -193,7 +193,7 @@ class Settling(Availability):
 
 
 class Cyclic(Availability):
-    """It may keep time for ever, and so stay in step with others. A parent must then combine
+    """It may be periodic for ever, and so stay synchronised with others. A parent must then combine
     them at each moment, and average afterwards."""
 
     @abstractmethod
@@ -206,7 +206,7 @@ class Cyclic(Availability):
 
     @abstractmethod
     async def frequency_in_cycle(self, time: Node) -> Node:
-        """Likewise of the rate of failures. It refuses if failures fall on its dates."""
+        """Likewise of the rate of failures. It refuses if failures fall on its breakpoints."""
 
 
 class Stepping(Cyclic):
@@ -230,7 +230,7 @@ class FailureRate(Ability):
 
     @abstractmethod
     async def failure_rate(self, time: Node) -> Node:
-        """Failures per unit of time, apart from any that fall on fixed dates."""
+        """Failures per unit of time, apart from any that fall at scheduled times."""
 
     @abstractmethod
     async def fails_on_dates(self) -> bool:

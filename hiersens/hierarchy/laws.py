@@ -1,4 +1,4 @@
-"""The probability laws of Open-PSA, as functions whose last argument is a time."""
+"""Open-PSA's built-in failure probabilities, as functions whose last argument is a time."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -33,10 +33,12 @@ def weibull_law(graph: Graph, scale: Node, shape: Node, shift: Node, time: Node)
 
 
 def _glm(graph: Graph, demand: Node, rate: Node, repair: Node, time: Node) -> Pair:
-    apply, pace = graph.apply, graph.apply("+", rate, repair)
-    exponent = apply("neg", apply("weigh", pace, time))
+    apply, total_rate = graph.apply, graph.apply("+", rate, repair)
+    exponent = apply("neg", apply("weigh", total_rate, time))
     # (1 - e^(-rt))/r, which tends to t as r does to 0.
-    span = apply("if", pace, apply("/", apply("neg", apply("expm1", exponent)), pace), time)
+    span = apply(
+        "if", total_rate, apply("/", apply("neg", apply("expm1", exponent)), total_rate), time
+    )
     sides = zip(graph.chance(demand), (rate, repair), strict=True)
     return Pair(
         *(
@@ -115,22 +117,22 @@ def _imperfect_test(graph: Graph, *operands: Node) -> Pair:
 
     def tested(part: _Part, span: Node) -> tuple[Node, _Part]:
         """P(under test and sound), and all the rest."""
-        worn, mended = exponential_law(graph, test_rate, span), repaired(span)
+        worn, after_repair = exponential_law(graph, test_rate, span), repaired(span)
         hit = total((ONE, broken.true), (broken.false, worn.true))
         failed = total((ONE, part.hidden), (part.works, hit))
         return total((part.works, apply("*", broken.false, worn.false))), _Part(
-            total((part.in_repair, mended.works)),
-            total((found.false, failed), (part.in_repair, mended.hidden)),
-            total((found.true, failed), (part.in_repair, mended.in_repair)),
+            total((part.in_repair, after_repair.works)),
+            total((found.false, failed), (part.in_repair, after_repair.hidden)),
+            total((found.true, failed), (part.in_repair, after_repair.in_repair)),
         )
 
     def in_service(sound: Node, part: _Part, span: Node) -> _Part:
         works = apply("+", sound, part.works)
-        worn, mended = exponential_law(graph, rate, span), repaired(span)
+        worn, after_repair = exponential_law(graph, rate, span), repaired(span)
         return _Part(
-            total((works, worn.false), (part.in_repair, mended.works)),
-            total((ONE, part.hidden), (works, worn.true), (part.in_repair, mended.hidden)),
-            total((part.in_repair, mended.in_repair)),
+            total((works, worn.false), (part.in_repair, after_repair.works)),
+            total((ONE, part.hidden), (works, worn.true), (part.in_repair, after_repair.hidden)),
+            total((part.in_repair, after_repair.in_repair)),
         )
 
     # Both ends of a test come from rounding a multiple of the time, which tells them to integrals.

@@ -24,6 +24,7 @@ from hiersens.models.base import Model, Parameter, condition_of
 from hiersens.models.catalog import Catalog
 from hiersens.models.measures import LAWS, MEASURES
 from hiersens.models.system import Settings
+from hiersens.options import either
 
 T = TypeVar("T")
 STRUCTURAL = "it shapes the model"
@@ -230,9 +231,11 @@ class Lowering:
         if self._clock_name in self.shaping and self.peek([time]) != self.peek(
             [self.clock or time]
         ):
+            name = self._clock_name
+            setting = either(command=f"--set {name}=...", python=f"with_values({{{name!r}: ...}})")
             raise ModelError(
-                f"the mission time '{self._clock_name}' shapes the model, so the time of '{call}' "
-                f"cannot replace it; give the time with --set {self._clock_name}=... as well",
+                f"the mission time '{name}' shapes the model, so the time of '{call}' "
+                f"cannot replace it; give the time with {setting} as well",
                 call.location,
             )
         return self.at_time([node], time)[0]
@@ -306,7 +309,8 @@ class Lowering:
     def shared(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._shared:
             self._shared[key] = make()
-        return self._shared[key]
+        made: T = self._shared[key]
+        return made
 
     def note(self, answer: Answer) -> None:
         if not self.uses_templates:
@@ -368,7 +372,10 @@ class Lowering:
         if self.graph.are_constants(nodes):
             return [self.graph.constants[node] for node in nodes]
         key = ("values", *nodes)
-        return self.shared(key, lambda: self._at_present(nodes)[1].outputs[:, 0].tolist())
+        values: list[float] = self.shared(
+            key, lambda: self._at_present(nodes)[1].outputs[:, 0].tolist()
+        )
+        return values
 
     def known(self, node: Node) -> float | None:
         variables = [n for n in self.graph.ancestry([node]) if self.graph.kinds[n] == "variable"]

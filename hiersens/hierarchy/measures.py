@@ -1,4 +1,4 @@
-"""Each measure, from the abilities that it needs."""
+"""Computes each measure from the abilities of a component, such as its availability."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""The common period of things that repeat."""
+"""The common period of periodic activities, such as proof tests at different intervals.
+
+Two periods are synchronised if their ratio is a simple fraction.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +18,7 @@ ON_A_DATE = "it moves a date past the time of the measure, which jumps or bends 
 
 
 def as_fraction(quotient: float) -> Fraction | None:
-    """Return the quotient of two periods as a fraction, if they keep in step."""
+    """Return the quotient of two periods as a fraction, if they are synchronised."""
     found = Fraction(quotient).limit_denominator(_LARGEST_DENOMINATOR)
     if quotient < 1:
         found = 1 / Fraction(1 / quotient).limit_denominator(_LARGEST_DENOMINATOR)
@@ -23,7 +26,7 @@ def as_fraction(quotient: float) -> Fraction | None:
 
 
 def ratio(context: Context, period: Node, other: Node) -> Fraction | None:
-    """Return period/other, if the two keep in step. It is then held."""
+    """Return period/other, if the two are synchronised. It is then held."""
     if period == other:
         return Fraction(1)
     quotient = context.graph.apply("/", period, other)
@@ -36,7 +39,7 @@ def ratio(context: Context, period: Node, other: Node) -> Fraction | None:
 
 
 def groups_in_step(context: Context, periods: Sequence[Node]) -> list[dict[Node, int]]:
-    """Split periods into groups that keep in step, each with its count in the common period."""
+    """Split periods into synchronised groups, each with its count in the common period."""
     groups: list[dict[Node, Fraction]] = []
     for period in dict.fromkeys(periods):
         for group in groups:
@@ -58,7 +61,7 @@ def common_period(context: Context, group: dict[Node, int]) -> Node:
 
 
 def hold_on_date(context: Context, time: Node, date: Node) -> None:
-    """If a measure is taken on a date, what parts the two has no derivative."""
+    """If a measure is taken at a breakpoint, it has no derivative by what separates the two."""
     now, then = context.peek([time, date])
     if now > 0 and rounded("==", now, then):
         context.held(context.graph.apply("/", time, date), ON_A_DATE)

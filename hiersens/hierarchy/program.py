@@ -1,4 +1,4 @@
-"""Measures that are lowered once, and then evaluated as often as wanted."""
+"""Translates measures into a computation graph once, to evaluate it for many parameter values."""
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
@@ -54,7 +54,8 @@ class Program:
             return self.plan.evaluate(self.values[:, None])
 
     def outputs(self) -> list[float]:
-        return self.evaluate().outputs[:, 0].tolist()
+        outputs: list[float] = self.evaluate().outputs[:, 0].tolist()
+        return outputs
 
     def errors(self, evaluation: Evaluation) -> list[float] | None:
         """Return each output's error from the approximations in it, if there are any."""
@@ -118,7 +119,7 @@ class Program:
         """Flag the columns of `cases` that have the structure which was lowered."""
         lowering, rows = self.lowering, np.array(self.rows_of(names), int)
         shaping = self._structural[rows]
-        suits = (cases[shaping] == self.values[rows[shaping], None]).all(axis=0)
+        suits: Array = (cases[shaping] == self.values[rows[shaping], None]).all(axis=0)
         if lowering.assumptions and suits.any():
             inputs = np.repeat(self.values[:, None], suits.sum(), axis=1)
             inputs[rows] = cases[:, suits]

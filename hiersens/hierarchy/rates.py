@@ -30,11 +30,13 @@ async def derived_hazard(component: Component, time: Node, curve: _Curve | None 
     curve = curve or require(component, FirstFailure).unreliability
     sound, density = (await curve(time)).false, await _slope(component, curve, time)
     hazard = apply("/", density, sound)
-    if not (doubts := [errors[node] for node in graph.ancestry([sound]) if node in errors]):
+    if not (error_bounds := [errors[node] for node in graph.ancestry([sound]) if node in errors]):
         return hazard
-    slope = apply("/", apply("*", graph.constant(_RIPPLES), graph.total(doubts)), time)
+    slope = apply("/", apply("*", graph.constant(_RIPPLES), graph.total(error_bounds)), time)
     errors[density] = apply("if", apply(">", time, ZERO), slope, ZERO)
-    is_lost = apply("<", sound, apply("*", graph.constant(_LEAST_RESOLVED), graph.total(doubts)))
+    is_lost = apply(
+        "<", sound, apply("*", graph.constant(_LEAST_RESOLVED), graph.total(error_bounds))
+    )
     return apply("if", is_lost, graph.constant(math.nan), hazard)
 
 

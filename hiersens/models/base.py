@@ -117,7 +117,7 @@ class Parameter(Name):
 
 
 def _mean_of(distribution: Call) -> Expression:
-    mean = FAMILIES[distribution.function].mean(*distribution.arguments)
+    mean: Expression = FAMILIES[distribution.function].mean(*distribution.arguments)
     return attrs.evolve(mean, location=distribution.location)
 
 

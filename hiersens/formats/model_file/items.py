@@ -136,7 +136,7 @@ def _remedy(lines: list[str]) -> str:
 
 def _astral(escapes: str) -> str:
     try:
-        return json.loads(f'"{escapes}"')
+        return str(json.loads(f'"{escapes}"'))
     except ValueError:
         return escapes
 

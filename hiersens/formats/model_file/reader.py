@@ -106,7 +106,7 @@ def model(
             f"unknown type '{given['type'].text()}' of '{name}'; {suggest(kind, [*TYPES, *parts])}",
             given["type"].location,
         )
-    build, own, needed = TYPES[kind]
+    build, own, needed, _ = TYPES[kind]
     readers: Readers = {"type": Item.text, "doc": Item.text, "inputs": read_inputs, **own}
     if build in (CTMC, DTMC) and "variables" not in given:
         readers.update(up=read_names, down=read_names)

@@ -1,4 +1,4 @@
-"""Cycles among things that use each other."""
+"""Finds circular definitions, such as a gate that is among its own inputs."""
 
 import graphlib
 from collections import Counter
@@ -28,5 +28,6 @@ def find_cycle(uses: Mapping[T, Collection[T]]) -> list[T] | None:
     try:
         graphlib.TopologicalSorter(uses).prepare()
     except graphlib.CycleError as error:
-        return error.args[1][::-1]
+        cycle: list[T] = error.args[1]
+        return cycle[::-1]
     return None

@@ -1,4 +1,4 @@
-"""How a kind of model shows itself to validation, which knows no kind."""
+"""The interface through which validation checks a model without knowing its kind."""
 
 import functools
 from abc import ABC, abstractmethod

@@ -1,4 +1,4 @@
-"""Doubts about what looks like one event, and is counted as several independent ones."""
+"""Warnings about what looks like one shared event, but counts as several independent events."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence

@@ -1,4 +1,4 @@
-"""From what a system defines to its catalog. Lowering trusts what passes here."""
+"""Validates a system and builds its catalog. Later stages do not repeat these checks."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice

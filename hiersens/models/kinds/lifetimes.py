@@ -88,7 +88,9 @@ class _SemiMarkovDeclaration(ListedDeclaration):
         if model.variables or not model.transitions:
             raise self.refusal("a semi-Markov model needs listed 'transitions'")
         super().check_form()
-        given = {" -> ".join(ends): chance for ends, chance in model.probabilities.items()}
+        given = {
+            " -> ".join(ends): probability for ends, probability in model.probabilities.items()
+        }
         self.know("transition", given, dict.fromkeys(self.arrows))
         drawn = {source for source, _ in model.probabilities}
         for ends, clock in model.transitions.items():
@@ -104,12 +106,14 @@ class _SemiMarkovDeclaration(ListedDeclaration):
 
     def check(self, checker: Checker) -> None:
         super().check(checker)
-        for chance in self.model.probabilities.values():
-            checker.number(chance)
+        for probability in self.model.probabilities.values():
+            checker.number(probability)
 
     def slots(self) -> Iterator[Slot]:
         yield from super().slots()
-        yield from ((chance, A_PROBABILITY) for chance in self.model.probabilities.values())
+        yield from (
+            (probability, A_PROBABILITY) for probability in self.model.probabilities.values()
+        )
 
 
 @attrs.frozen(eq=False, kw_only=True)

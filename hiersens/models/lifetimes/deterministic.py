@@ -13,7 +13,7 @@ from hiersens.models.parts import component
 
 @component
 def deterministic(*, time: Quantity) -> Leaf:
-    """A unit that fails at exactly `time`, or a clock that rings then.
+    """A unit that fails at exactly `time`, or a clock that fires then.
 
     >>> import hiersens as hs
     >>> hs.solve(hs.mttf(hs.deterministic(time="2 d"))).value

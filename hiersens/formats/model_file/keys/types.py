@@ -1,6 +1,9 @@
 """The one table from a model's `type` to its class and its keys."""
 
+from typing import NamedTuple
+
 from hiersens.formats.model_file.items import Item
+from hiersens.formats.model_file.keys import shapes
 from hiersens.formats.model_file.keys.chains import (
     CHAIN,
     IN_TIME,
@@ -10,6 +13,7 @@ from hiersens.formats.model_file.keys.chains import (
     SEMI_MARKOV,
 )
 from hiersens.formats.model_file.keys.queues import QUEUES
+from hiersens.formats.model_file.keys.shapes import Shapes
 from hiersens.formats.model_file.keys.trees import DIAGRAM, EVENT_TREE, FAULT_TREE, MISSION, NETWORK
 from hiersens.formats.model_file.keys.values import Readers, expressions
 from hiersens.models.base import Model
@@ -23,22 +27,31 @@ from hiersens.models.kinds.queues import QueueingNetwork
 from hiersens.models.kinds.task_graphs import TaskGraph
 from hiersens.models.kinds.trees import BlockDiagram, FaultTree
 
-# Each type's class, its keys, and those of them that it needs.
-TYPES: dict[str, tuple[type[Model], Readers, tuple[str, ...]]] = {
-    "ctmc": (CTMC, {**CHAIN, **IN_TIME}, ()),
-    "dtmc": (DTMC, CHAIN, ()),
-    "semi_markov": (SemiMarkov, SEMI_MARKOV, ("transitions",)),
-    "lifetime": (Lifetime, dict.fromkeys(("cdf", "survival"), Item.expression), ()),
-    "maintained": (MaintainedPart, MAINTAINED, ("life", "repair_time")),
-    "job": (Job, JOB, ("work",)),
-    "srn": (RewardNet, NET, ("places", "transitions")),
-    "fault_tree": (FaultTree, FAULT_TREE, ("top",)),
-    "event_tree": (EventTree, EVENT_TREE, ("sequences",)),
-    "rbd": (BlockDiagram, DIAGRAM, ("top",)),
-    "network": (Network, NETWORK, ("links", "terminals")),
-    "phased_mission": (PhasedMission, MISSION, ("phases",)),
-    "queueing_network": (QueueingNetwork, QUEUES, ("stations",)),
-    "task_graph": (
+
+class ModelType(NamedTuple):
+    """All that the reader and the JSON Schema need to know of one type of model."""
+
+    build: type[Model]
+    readers: Readers  # How the value of each key is read.
+    required: tuple[str, ...]
+    shapes: Shapes = {}  # For the keys whose shape does not follow from the class's field.
+
+
+TYPES: dict[str, ModelType] = {
+    "ctmc": ModelType(CTMC, {**CHAIN, **IN_TIME}, (), shapes.OF_STATES),
+    "dtmc": ModelType(DTMC, CHAIN, (), shapes.OF_STATES),
+    "semi_markov": ModelType(SemiMarkov, SEMI_MARKOV, ("transitions",), shapes.OF_STATES),
+    "lifetime": ModelType(Lifetime, dict.fromkeys(("cdf", "survival"), Item.expression), ()),
+    "maintained": ModelType(MaintainedPart, MAINTAINED, ("life", "repair_time"), shapes.OF_STATES),
+    "job": ModelType(Job, JOB, ("work",), shapes.OF_JOBS),
+    "srn": ModelType(RewardNet, NET, ("places", "transitions"), shapes.OF_NETS),
+    "fault_tree": ModelType(FaultTree, FAULT_TREE, ("top",), shapes.OF_TREES),
+    "event_tree": ModelType(EventTree, EVENT_TREE, ("sequences",), shapes.OF_EVENT_TREES),
+    "rbd": ModelType(BlockDiagram, DIAGRAM, ("top",), shapes.OF_TREES),
+    "network": ModelType(Network, NETWORK, ("links", "terminals"), shapes.OF_TREES),
+    "phased_mission": ModelType(PhasedMission, MISSION, ("phases",), shapes.OF_MISSIONS),
+    "queueing_network": ModelType(QueueingNetwork, QUEUES, ("stations",), shapes.OF_QUEUES),
+    "task_graph": ModelType(
         TaskGraph,
         {"tasks": expressions, "groups": expressions, "top": Item.expression},
         ("top",),

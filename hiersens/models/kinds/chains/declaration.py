@@ -126,7 +126,7 @@ class MarkovDeclaration(Declaration):
         yield from ((time, A_TIME) for time in self.model.timers.values())
         for schedule in self.model.scheduled.values():
             yield from ((time, A_TIME) for time in (schedule.every, schedule.first))
-            yield from ((chance, A_PROBABILITY) for chance in schedule.moves.values())
+            yield from ((probability, A_PROBABILITY) for probability in schedule.moves.values())
             yield from ((count, A_COUNT) for count in schedule.then.values())
             yield schedule.when, ANYTHING
 

@@ -1,4 +1,4 @@
-"""The checks of a chain whose states are listed, and the doubts about their spelling."""
+"""Validates a Markov chain whose states are listed, and warns of names that look misspelt."""
 
 import difflib
 import functools
@@ -93,8 +93,8 @@ class ListedDeclaration(MarkovDeclaration):
             self.check_timers(checker, [(x, ends in mended) for ends, x in self.written.items()])
         for rate in self.written.values():
             self.check_rate(checker, rate)
-        for chance in self.model.initial.values():
-            checker.number(chance)
+        for probability in self.model.initial.values():
+            checker.number(probability)
         super().check(checker)
         if isinstance(self.model.transitions, Matrix):
             self._doubt_rows(checker, self.model.transitions)
@@ -104,7 +104,7 @@ class ListedDeclaration(MarkovDeclaration):
     def slots(self) -> Iterator[Slot]:
         for rate in self.written.values():
             yield from self.rate_slots(rate)
-        yield from ((chance, A_PROBABILITY) for chance in self.model.initial.values())
+        yield from ((probability, A_PROBABILITY) for probability in self.model.initial.values())
         yield from super().slots()
 
     def _doubt_rows(self, checker: Checker, matrix: Matrix) -> None:

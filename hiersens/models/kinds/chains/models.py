@@ -110,7 +110,7 @@ class CTMC(ChainModel):
     each transition, and `scheduled` moves happen by the calendar.
 
     `timers` names fixed times or distributions. A transition that has a timer's name for its rate
-    happens when that timer rings, and the timer runs on among the states that wait for it. With
+    happens when that timer fires, and the timer runs on among the states that wait for it. With
     `time_varying`, a rate that names the mission time changes along the way.
 
     `transitions` may also be a generator matrix, from numpy, scipy.sparse or pandas, whose rows

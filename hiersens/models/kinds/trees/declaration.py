@@ -123,7 +123,7 @@ class StructureDeclaration(Wiring):
     def _call_slots(self, part: Call, events: list[Expression]) -> Iterator[Slot]:
         """Yield the slots of a gate or a leaf, and add the events under it to `events`."""
         if part.function == "exclusive":
-            yield from ((chance, A_PROBABILITY) for chance in part.keywords.values())
+            yield from ((probability, A_PROBABILITY) for probability in part.keywords.values())
         elif self.is_gate(part) or (part.arguments and part.function in DEPENDENCIES):
             if part.function in NUMBERED:
                 yield part.arguments[0], A_PROBABILITY if part.function == "pdep" else A_COUNT
@@ -154,8 +154,8 @@ class StructureDeclaration(Wiring):
             message = "write exclusive(state=probability, ...) or unspecified()"
             raise ModelError(message, part.location)
         else:
-            for chance in part.keywords.values():
-                checker.number(chance)
+            for probability in part.keywords.values():
+                checker.number(probability)
 
     def _check_gates(self, checker: Checker, stack: list[Expression]) -> None:
         stack.reverse()

@@ -1,4 +1,4 @@
-"""Which leaves the list of a crew or a shelf stands for, and in which order."""
+"""Finds the basic events that a repair crew or a shelf of spares serves, and their order."""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""What ties the parts of a plant together: crews, shelves of spares, and standby groups."""
+"""Dependencies between parts: shared repair crews, shared spares, and standby groups."""
 
 import attrs
 

@@ -1,4 +1,4 @@
-"""What a tree, a diagram or a network names where."""
+"""Records where each name is used in a fault tree, a block diagram or a network."""
 
 import functools
 from collections import defaultdict
