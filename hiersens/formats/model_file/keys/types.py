@@ -1,5 +1,6 @@
 """The one table from a model's `type` to its class and its keys."""
 
+from types import MappingProxyType
 from typing import NamedTuple
 
 from hiersens.formats.model_file.items import Item
@@ -34,7 +35,7 @@ class ModelType(NamedTuple):
     build: type[Model]
     readers: Readers  # How the value of each key is read.
     required: tuple[str, ...]
-    shapes: Shapes = {}  # For the keys whose shape does not follow from the class's field.
+    shapes: Shapes = MappingProxyType({})  # Where the field of the class does not tell the shape.
 
 
 TYPES: dict[str, ModelType] = {
