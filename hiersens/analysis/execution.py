@@ -10,16 +10,12 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import progress
-from hiersens.analysis.programs import program_of
+from hiersens.analysis.question import Question, at_values
+from hiersens.analysis.solvers.choice import solver_for
+from hiersens.analysis.solvers.interface import Solver
 from hiersens.analysis.workers import Workers, on_workers
 from hiersens.arrays import Array
-from hiersens.hierarchy.program import Program
-from hiersens.models.base import Parameter, Value
-from hiersens.models.system import System, catalog_of
 
 
 @attrs.frozen(eq=False)
@@ -35,9 +31,7 @@ class Cases:
         return solver_for(self.question)
 
     @classmethod
-    def starting_at(
-        cls, solver: Solver, names: Sequence[str], point: Iterable[float]
-    ) -> "Cases":
+    def starting_at(cls, solver: Solver, names: Sequence[str], point: Iterable[float]) -> "Cases":
         """Return an evaluator of the solver's question, with `names` as free parameters."""
         return cls(solver.question.about(at_values(solver.system, names, point)), names)
 

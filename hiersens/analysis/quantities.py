@@ -9,14 +9,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hiersens.models.catalog import Catalog
 from hiersens.analysis.programs import program_of
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError
 from hiersens.expr import units
 from hiersens.expr.syntax import Call, Expression, Number, expression
-from hiersens.hierarchy.program import Program
 from hiersens.models.base import Quantity
+from hiersens.models.catalog import Catalog
 from hiersens.models.checking.dimensions import PURE, TIME, Dimension
 from hiersens.models.checking.inference import Inference
 from hiersens.models.system import System, catalog_of
@@ -64,7 +63,9 @@ def share_asked(system: System, share: Quantity, what: str) -> float:
     return value
 
 
-def bound_asked(system: System, catalog: Catalog, measure: Expression, bound: Quantity, what: str) -> float:
+def bound_asked(
+    system: System, catalog: Catalog, measure: Expression, bound: Quantity, what: str
+) -> float:
     """Return a target or a budget for a measure that `catalog` knows, in that measure's unit.
 
     A downtime is in minutes a year, so its bound may be a time a year, such as "2 h/yr".

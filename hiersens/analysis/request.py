@@ -7,29 +7,23 @@ gathers the measures into one frozen value.
 import functools
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import attrs
 
-from hiersens.options import either, option
-from hiersens.analysis.programs import program_of
-from hiersens.analysis.quantities import numbers, time_asked
-from hiersens.analysis.timing import at_time, doubt_long_run
-from hiersens.analysis.units import Units, in_unit_of
+from hiersens.analysis.quantities import time_asked
+from hiersens.analysis.timing import at_time
 from hiersens.components.kinds import lowering_of
-from hiersens.errors import Location, ModelError, listed, suggest, warn
+from hiersens.errors import Location, ModelError, listed, warn
 from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Call, Expression, Name, expression, label, quoted, walk
 from hiersens.hierarchy.component import Component, Outcomes, require
 from hiersens.hierarchy.lowering import Lowering
-from hiersens.hierarchy.program import Program
 from hiersens.models.base import Model, Parameter, Quantity, Use, Value, title_of, transformed
 from hiersens.models.catalog import Catalog
 from hiersens.models.kinds.event_trees import EventTree
 from hiersens.models.measures import MEASURES, OUTCOMES
-from hiersens.models.system import System, catalog_of, remembered, with_parameters_of
-from hiersens.tables import Amount
-
+from hiersens.models.system import System, catalog_of, remembered
+from hiersens.options import either, option
 
 # A system, or a model or a measure that was built in Python and carries its own parameters.
 Subject = System | Model | Expression
@@ -80,7 +74,9 @@ def _foremost(tops: list[Model]) -> list[Model]:
     return [top for top in tops if isinstance(top, EventTree)] or tops
 
 
-def measures_as_written(system: System, asked: Sequence[Value], every: bool) -> dict[str, Expression]:
+def measures_as_written(
+    system: System, asked: Sequence[Value], every: bool
+) -> dict[str, Expression]:
     """Return the measures by name: those asked, or else the file's, or else the usual ones."""
     if asked:
         return dict(_named(system, measure) for measure in asked)
@@ -121,7 +117,9 @@ def with_time_written(system: System) -> System:
     if system.time is None:
         return system
     measures = measures_as_written(system, (), every=True)
-    return attrs.evolve(system, measures=at_time(catalog_of(system), measures, system.time), time=None)
+    return attrs.evolve(
+        system, measures=at_time(catalog_of(system), measures, system.time), time=None
+    )
 
 
 def _named(system: System, measure: Value) -> tuple[str, Expression]:

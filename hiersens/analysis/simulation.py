@@ -12,7 +12,8 @@ from typing import Any
 import attrs
 
 from hiersens import tables
-from hiersens.analysis.request import Subject, as_system, measures_asked, warn_of_unused
+from hiersens.analysis.question import ask
+from hiersens.analysis.request import Subject, as_system, warn_of_unused
 from hiersens.analysis.results import Result
 from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers, on_workers
@@ -145,7 +146,7 @@ def simulate(
     if not 0 <= seed < 2**64:
         raise ModelError(f"the seed is {seed}; give a whole number from 0 to 2^64 - 1")
     system = as_system(subject)
-    job = _SimulationJob(system, named := measures_asked(system, measures, every=True))
+    job = _SimulationJob(system, named := ask(system, measures, every=True).measures)
     job.warn_of_means()
     sample, spans = sampled(
         job.study, seed, runs and int(runs), lambda batches: on_workers(job, batches, workers)

@@ -10,18 +10,13 @@ from typing import Any
 
 import attrs
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
+from hiersens.analysis.question import ask
 from hiersens.analysis.request import (
     Subject,
-    as_system,
-    compiled,
-    measures_asked,
-    units_of,
 )
 from hiersens.analysis.results import Result
+from hiersens.analysis.solvers.choice import checked, solver_for
 from hiersens.analysis.units import Units
 from hiersens.errors import listed, warn
 from hiersens.models.base import Value

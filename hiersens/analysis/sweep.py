@@ -11,20 +11,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.execution import Cases
 from hiersens.analysis.quantities import numbers
-from hiersens.analysis.request import Subject, as_system, measures_asked, warn_of_unused
+from hiersens.analysis.question import Question, ask, at_values
+from hiersens.analysis.request import Subject, warn_of_unused
 from hiersens.analysis.results import Result, cells, falling
+from hiersens.analysis.solvers.choice import solver_for
+from hiersens.analysis.solvers.interface import Solver
 from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError, suggest, warn
 from hiersens.expr.syntax import Expression, Name, Number, expression, walk
-from hiersens.hierarchy.program import Program
 from hiersens.models.base import Parameter, Quantity, Value
 from hiersens.models.checking.inference import Inference
 from hiersens.models.system import System, catalog_of
@@ -165,7 +164,9 @@ def sweep(
     cases = Cases(question.about(first), names)
     results = cases.over(grid, workers)
     warn_of_unused(first, cases.solver.catalog)
-    strongest, scaled = _sensitivities(ask(first, measures[:1]), names, grid, sensitivities, workers)
+    strongest, scaled = _sensitivities(
+        ask(first, measures[:1]), names, grid, sensitivities, workers
+    )
     columns = np.vstack((grid, results, scaled))
     units = _units(system, cases.solver, vary)
     return Sweep(tuple(names), tuple(named), columns, strongest, units=units)

@@ -22,11 +22,10 @@ from hiersens.hierarchy.component import Component, Course
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
 from hiersens.models.catalog import Catalog
-from hiersens.models.measures import MEASURES
+from hiersens.models.measures import MEASURES, Timing
 from hiersens.options import either
 
-# Frequencies stay long-run measures, like the equivalent MTTF and MTTR that derive from them.
-_FREQUENCIES = ("failure_frequency", "unannounced_frequency", "spurious_trip_rate")
+_TAKING_THE_TIME = (Timing.OPTIONAL, Timing.NEEDED)
 
 
 def at_time(
@@ -53,11 +52,7 @@ def at_time(
             return part
         if (signature := MEASURES.get(part.function)) is None:
             arguments = tuple(await gather(map(timed, part.arguments)))
-        elif (
-            signature.takes_time
-            and len(part.arguments) == signature.fixed
-            and part.function not in _FREQUENCIES
-        ):
+        elif signature.timing in _TAKING_THE_TIME and len(part.arguments) == signature.fixed:
             arguments = (*part.arguments, time)
         else:
             return part

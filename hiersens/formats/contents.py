@@ -62,6 +62,8 @@ class Contents:
         self.parameters: dict[str, Parameter] = {}
         self.models: dict[str, Model] = {}
         self.measures: dict[str, Expression] = {}
+        self.better: dict[str, str] = {}
+        self.measure_docs: dict[str, str] = {}
         self.lists = PartsLists(self.parameters)
         self.correlations: list[Correlation] = []
         self.copula = ""

@@ -278,6 +278,8 @@ class _Reader:
             parameters=contents.parameters | contents.lists.parameters(),
             models=contents.models | contents.lists.revised(),
             measures=contents.measures,
+            better=contents.better,
+            measure_docs=contents.measure_docs,
             time_unit=self._time_unit(),
             correlations=contents.correlations,
             copula=contents.copula or COPULAS[0],

@@ -16,6 +16,7 @@ from hiersens.errors import Location, ModelError
 from hiersens.expr.graph import Graph, Node, Pair
 from hiersens.expr.syntax import Call, Expression, quoted
 from hiersens.expr.tasks import Task
+from hiersens.hierarchy.monotonicity import Trend
 from hiersens.models.base import Model
 from hiersens.models.catalog import Catalog
 from hiersens.models.system import Settings
@@ -297,6 +298,15 @@ class States(Ability):
     @abstractmethod
     async def arrival_moment(self, state: Expression, scope: Scope, order: int) -> Node:
         """E[T^order] of the time until it is first there, given that it ever is."""
+
+
+class Monotonic(Ability):
+    question = "which way is better"
+
+    @abstractmethod
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+        """Tell whether more of a state, a reward or an outcome means a more dependable system.
+        `noun` says which of those `subject` names, as a measure's record does."""
 
 
 class Entries(Ability):

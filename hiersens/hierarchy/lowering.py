@@ -34,6 +34,16 @@ class ShapedByInput(Exception):
     """The structure depends on an input that a template keeps as a variable."""
 
 
+class OutOfRange(ModelError):
+    """A value is not what its use allows. It comes from these free `parameters`."""
+
+    def __init__(
+        self, message: str, location: Location | None = None, parameters: Sequence[str] = ()
+    ) -> None:
+        super().__init__(message, location)
+        self.parameters = tuple(parameters)
+
+
 class Lowering:
     """`kind_of` is the table of kinds. With `notes`, every submodel's answers are kept."""
 
@@ -298,6 +308,10 @@ class Lowering:
         component.instance = instance
         return component
 
+    def instances(self) -> list[Instance]:
+        """Return each model that has been used, with its inputs."""
+        return [each.instance for each in self._components.values() if each.instance]
+
     def uses(self, ability: type) -> bool:
         def search() -> bool:
             declared = self.catalog.declarations.items()
@@ -398,7 +412,8 @@ class Lowering:
         value = self.constant(node, location)
         if not (least <= value < 2**53 and is_whole(value)):
             bound = ", at least 0" if least == 0 else ""
-            raise ModelError(f"{subject} is {value:g}, and must be a whole number{bound}", location)
+            message = f"{subject} is {value:g}, and must be a whole number{bound}"
+            raise OutOfRange(message, location, [self.free[n][0] for n in self._variables([node])])
         return round(value)
 
     def held(self, node: Node, reason: str) -> float:

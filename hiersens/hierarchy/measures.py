@@ -325,18 +325,14 @@ _OF_A_SUBJECT: dict[str, Method] = {
 }
 
 
-# Each is a mean over time if it is given no time. So is `interval_availability`.
-_MEANS = ("unavailability", "availability", "downtime", "probability", "reward")
-
-
 def means_taken(context: Context) -> dict[Node, Question]:
     """Return the nodes that are a model's mean over time, each with its question."""
     return context.shared(means_taken, dict[Node, Question])
 
 
 async def answer(q: Question) -> Node:
-    node, measure = await _answer(q), q.call.function
-    if measure == "interval_availability" or (measure in _MEANS and q.time is None):
+    node, measure = await _answer(q), MEASURES[q.call.function]
+    if measure.is_mean and (measure.needs_time or q.time is None):
         for side in (node, q.graph.complement(node) or node):
             means_taken(q.component.context)[side] = q
     return node

@@ -9,11 +9,11 @@ import numpy as np
 
 from hiersens import progress
 from hiersens.arrays import Array
-from hiersens.errors import ModelError, SolveError, listed, warn
+from hiersens.errors import SolveError, listed, warn
 from hiersens.expr.graph import Domain, DomainError, Node
 from hiersens.expr.plan import Evaluation, Plan
 from hiersens.expr.syntax import Expression
-from hiersens.hierarchy.lowering import Lowering
+from hiersens.hierarchy.lowering import Lowering, OutOfRange
 
 _VALUES_A_CHUNK = 10_000_000
 _MOST_CASES = 16384
@@ -74,12 +74,11 @@ class Program:
         with self._blaming():
             return plan.evaluate(self.values[:, None]).outputs[:, 0]
 
-    def gradient(self) -> tuple[float, Array]:
-        """Return the only output and its derivatives, NaN where there is none."""
-        evaluation = self.evaluate()
+    def derivatives(self, evaluation: Evaluation) -> Array:
+        """Return those of the only output, with NaN where there is none."""
         derivatives = evaluation.reverse(np.ones((1, 1)))[: len(self.names), 0]
         derivatives[self._structural] = np.nan
-        return float(evaluation.outputs[0, 0]), derivatives
+        return derivatives
 
     def gap(self) -> str | None:
         """Return why some derivative was left out, if a solve has left one out."""
@@ -91,16 +90,9 @@ class Program:
         states = sum(operation.states for operation in self.plan.operations)
         return max(1, min(_VALUES_A_CHUNK // (len(self.plan.row) + 4 * states + 1), _MOST_CASES))
 
-    @property
-    def is_probability(self) -> bool:
-        return self.lowering.graph.kinds[self.nodes[0]] == "paired"
-
     def rows_of(self, names: Sequence[str]) -> list[int]:
         rows = {name: row for row, name in enumerate(self.names)}
         return [rows[name] for name in names]
-
-    def values_named(self, names: Sequence[str]) -> Array:
-        return self.values[self.rows_of(names)]
 
     def reaching(self) -> set[str]:
         """Return the free parameters that the outputs depend on."""
@@ -108,12 +100,6 @@ class Program:
         return {free[n][0] for n in self.lowering.graph.ancestry(self.nodes) if n in free} | set(
             self.lowering.shaping
         )
-
-    def differentiable(self) -> list[str]:
-        reaching, rows = self.reaching(), np.flatnonzero(~self._structural)
-        return [
-            self.names[row] for row in rows if self.names[row] in reaching and row != self.clock_row
-        ]
 
     def suits(self, names: Sequence[str], cases: Array) -> Array:
         """Flag the columns of `cases` that have the structure which was lowered."""
@@ -165,4 +151,4 @@ class Program:
             places = {name: parameters[name].value.location for name in causes}
             names = [f"'{name}'" + (f" ({at})" if at else "") for name, at in places.items()]
             remedy = f"; check {listed(sorted(names))}" if names else ""
-            raise ModelError(error.message + remedy, error.location) from None
+            raise OutOfRange(error.message + remedy, error.location, causes) from None

@@ -1,7 +1,14 @@
-"""The measures, and what each takes after its model."""
+"""The built-in measures, each as one record.
 
+Checking, units, the good direction, the report's wording and the manual's reference all read the
+record. A new measure takes a record here, and its mathematics in `hierarchy/measures.py`.
+"""
+
+import enum
 from collections.abc import Sequence
-from typing import NamedTuple, TypeGuard
+from typing import TypeGuard
+
+import attrs
 
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.models.checking.dimensions import (
@@ -15,17 +22,88 @@ from hiersens.models.checking.dimensions import (
 )
 
 
-class Signature(NamedTuple):
-    """`subject` is what the second argument names, if anything. A time follows."""
+class Better(enum.Enum):
+    """Which way a measure moves as the system becomes more dependable."""
+
+    HIGHER = enum.auto()
+    LOWER = enum.auto()
+    WITH_SUBJECT = enum.auto()  # Higher for a good state or reward, and lower for a bad one.
+    AGAINST_SUBJECT = enum.auto()
+    LOWER_IF_BAD = enum.auto()  # Lower for a bad state or outcome, and otherwise unknown.
+    UNKNOWN = enum.auto()
+
+
+class Topic(enum.Enum):
+    """What a measure is about, where analyses treat several measures alike."""
+
+    DOWNTIME = enum.auto()  # Each is a form of the unavailability.
+    FIRST_FAILURE = enum.auto()
+    OUTAGES = enum.auto()
+    PROTECTION = enum.auto()
+    EVENT_TREE = enum.auto()  # Its unit is that of the initiating event's frequency.
+    OTHER = enum.auto()
+
+
+class Timing(enum.Enum):
+    """Whether a measure takes a time."""
+
+    NONE = enum.auto()
+    OPTIONAL = enum.auto()  # Without one, it is taken in the long run, or at the system's time.
+    ON_REQUEST = enum.auto()  # Without one, it is taken in the long run, whatever the system's.
+    NEEDED = enum.auto()
+
+
+@attrs.frozen
+class Measure:
+    """A measure is called as `name(model, subject, *more, time, amount)`, with those that it takes.
+
+    Attributes:
+        meaning: A short definition, for the reference and for messages.
+        subject: What the second argument names, if anything.
+        more: What follows the subject, before the time.
+        amount: The name of a last argument, which is no moment in time.
+        of_whole: Whether the subject may be left out, to ask about the whole model.
+        result: Its dimension. That of a reward is multiplied by the reward's own.
+        in_words: What a report calls it, where `meaning` is too terse.
+        in_words_at: The same at a time, which takes the place of {}.
+        is_mean: Whether it is a mean over time: always if it needs a time, and else without one.
+        from_here: Whether a condition may take it of `here`, the chain started in each state.
+        factorises: Whether its value for parts in series follows from the product of the parts'
+            probabilities of being up.
+    """
 
     meaning: str
-    subject: str | None
-    takes_time: bool
-    needs_time: bool = False
-    result: Dimension = PURE  # That of a reward is multiplied by the reward's own.
-    more: tuple[str, ...] = ()  # What follows the subject, before the time.
-    amount: str | None = None  # The name of a last argument, which is no moment in time.
-    of_whole: bool = False  # Whether the subject may be left out, to ask about the whole model.
+    better: Better
+    timing: Timing = Timing.NONE
+    topic: Topic = attrs.field(default=Topic.OTHER, kw_only=True)
+    subject: str | None = attrs.field(default=None, kw_only=True)
+    more: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+    amount: str | None = attrs.field(default=None, kw_only=True)
+    of_whole: bool = attrs.field(default=False, kw_only=True)
+    result: Dimension = attrs.field(default=PURE, kw_only=True)
+    in_words: str = attrs.field(default="", kw_only=True)
+    in_words_at: str = attrs.field(default="", kw_only=True)
+    is_probability: bool = attrs.field(default=False, kw_only=True)
+    is_logarithm: bool = attrs.field(default=False, kw_only=True)
+    is_mean: bool = attrs.field(default=False, kw_only=True)
+    from_here: bool = attrs.field(default=False, kw_only=True)
+    factorises: bool = attrs.field(default=False, kw_only=True)
+
+    @property
+    def takes_time(self) -> bool:
+        return self.timing is not Timing.NONE
+
+    @property
+    def needs_time(self) -> bool:
+        return self.timing is Timing.NEEDED
+
+    def described(self, time: object = None) -> str:
+        """Say what it means, for a reader who does not know the formula.
+
+        >>> MEASURES["reliability"].described("1 yr")
+        'the probability that it has not failed by 1 yr'
+        """
+        return (self.in_words if time is None else self.in_words_at.format(time)) or self.meaning
 
     @property
     def operands(self) -> tuple[str, ...]:
@@ -53,106 +131,323 @@ class Signature(NamedTuple):
 
 
 MEASURES = {
-    "unavailability": Signature("P(down), in the long run or at t", None, True),
-    "availability": Signature("P(up), in the long run or at t", None, True),
-    "interval_availability": Signature("the mean availability over (0, t)", None, True, True),
-    "downtime": Signature("minutes down a year", None, False, result=MINUTES_A_YEAR),
-    "nines": Signature("-log10 of the unavailability", None, False),
-    "failure_frequency": Signature(
-        "failures per unit of time, in the long run or at t", None, True, result=RATE
+    "unavailability": Measure(
+        "P(down), in the long run or at t",
+        Better.LOWER,
+        Timing.OPTIONAL,
+        topic=Topic.DOWNTIME,
+        in_words="the probability of being down",
+        in_words_at="the probability of being down at {}",
+        is_probability=True,
+        is_mean=True,
+        factorises=True,
     ),
-    "unannounced_frequency": Signature(
-        "the frequency of failures that no diagnosis shows", None, True, result=RATE
+    "availability": Measure(
+        "P(up), in the long run or at t",
+        Better.HIGHER,
+        Timing.OPTIONAL,
+        topic=Topic.DOWNTIME,
+        in_words="the probability of being up",
+        in_words_at="the probability of being up at {}",
+        is_probability=True,
+        is_mean=True,
+        factorises=True,
     ),
-    "spurious_trip_rate": Signature(
-        "trips with no demand, per unit of time", None, True, result=RATE
+    "interval_availability": Measure(
+        "the mean availability over (0, t)",
+        Better.HIGHER,
+        Timing.NEEDED,
+        in_words_at="the share of the time up to {} that is spent up",
+        is_probability=True,
+        is_mean=True,
     ),
-    "expected_failures": Signature("the mean number of failures in (0, t)", None, True, True),
-    "hazard": Signature(
-        "the rate of the first failure at t, given none before", None, True, True, result=RATE
+    "downtime": Measure(
+        "minutes down a year",
+        Better.LOWER,
+        topic=Topic.DOWNTIME,
+        result=MINUTES_A_YEAR,
+        in_words="the mean time spent down in a year",
+        is_mean=True,
+        factorises=True,
     ),
-    "downtime_exceeds": Signature(
-        "P(more than the limit of (0, t) is spent down)", None, True, True, amount="limit"
+    "nines": Measure(
+        "-log10 of the unavailability",
+        Better.HIGHER,
+        topic=Topic.DOWNTIME,
+        in_words="the number of nines in the availability",
+        is_logarithm=True,
+        factorises=True,
     ),
-    "outage_exceeds": Signature(
-        "the share of outages that last longer", None, False, amount="duration"
+    "failure_frequency": Measure(
+        "failures per unit of time, in the long run or at t",
+        Better.LOWER,
+        Timing.ON_REQUEST,
+        result=RATE,
+        in_words="how often it fails, on average",
+        in_words_at="how often it fails at {}",
     ),
-    "equivalent_mttf": Signature("the mean up time, A/f", None, False, result=TIME),
-    "equivalent_mttr": Signature("the mean down time, U/f", None, False, result=TIME),
-    "unreliability": Signature("P(first failure by t)", None, True, True),
-    "reliability": Signature("P(no failure by t)", None, True, True),
-    "mttf": Signature("the mean time to the first failure", None, False, result=TIME),
-    "ttf_variance": Signature(
-        "the variance of the time to the first failure", None, False, result=TIME.to_the(2)
+    "unannounced_frequency": Measure(
+        "the frequency of failures that no diagnosis shows",
+        Better.LOWER,
+        Timing.ON_REQUEST,
+        topic=Topic.PROTECTION,
+        result=RATE,
     ),
-    "probability": Signature("P(in the state), in the long run or at t", "state", True),
-    "time_in": Signature(
-        "the expected time in the state over (0, t)", "state", True, True, result=TIME
+    "spurious_trip_rate": Measure(
+        "trips with no demand, per unit of time",
+        Better.LOWER,
+        Timing.ON_REQUEST,
+        topic=Topic.PROTECTION,
+        result=RATE,
     ),
-    "reaches": Signature("P(ever in the state)", "state", False),
-    "time_to": Signature(
-        "the mean time to the state, given that it is reached", "state", False, result=TIME
+    "expected_failures": Measure(
+        "the mean number of failures in (0, t)",
+        Better.LOWER,
+        Timing.NEEDED,
+        in_words_at="the mean number of failures up to {}",
     ),
-    "time_to_variance": Signature(
-        "the variance of that time", "state", False, result=TIME.to_the(2)
+    "hazard": Measure(
+        "the rate of the first failure at t, given none before",
+        Better.LOWER,
+        Timing.NEEDED,
+        topic=Topic.FIRST_FAILURE,
+        result=RATE,
     ),
-    "entry_frequency": Signature(
-        "how often the state is entered, in the long run", "state", False, result=RATE
+    "downtime_exceeds": Measure(
+        "P(more than the limit of (0, t) is spent down)",
+        Better.LOWER,
+        Timing.NEEDED,
+        topic=Topic.OUTAGES,
+        amount="limit",
+        in_words_at="the probability that its downtime up to {} passes the limit",
+        is_probability=True,
     ),
-    "until": Signature("P(the goal by t, within stay until then)", "stay", True, more=("goal",)),
-    "until_between": Signature(
-        "P(in the goal between two times, within stay until then)",
-        "stay",
-        True,
-        True,
-        more=("goal", "first"),
+    "outage_exceeds": Measure(
+        "the share of outages that last longer",
+        Better.LOWER,
+        topic=Topic.OUTAGES,
+        amount="duration",
+        is_probability=True,
     ),
-    "next_in": Signature("P(the first move ends in the state)", "state", False),
-    "reward_until": Signature(
-        "the expected reward until the goal", "reward", False, result=TIME, more=("goal",)
+    "equivalent_mttf": Measure(
+        "the mean up time, A/f",
+        Better.HIGHER,
+        result=TIME,
+        in_words="the mean time for which it stays up",
     ),
-    "over_states": Signature(
-        "a value, reduced over some states", "how", False, result=BARE, more=("states", "value")
+    "equivalent_mttr": Measure(
+        "the mean down time, U/f",
+        Better.LOWER,
+        result=TIME,
+        in_words="the mean length of an outage",
     ),
-    "reward_cdf": Signature("P(absorbed, having earned at most x)", "reward", False, amount="x"),
-    "birnbaum": Signature("the Birnbaum importance of a leaf", "event", True),
-    "criticality": Signature("the criticality of a leaf", "event", True),
-    "structural_importance": Signature("the structural importance of a leaf", "event", False),
-    "reward": Signature("the expected reward rate", "reward", True),
-    "accumulated_reward": Signature(
-        "the expected reward over (0, t)", "reward", True, True, result=TIME
+    "unreliability": Measure(
+        "P(first failure by t)",
+        Better.LOWER,
+        Timing.NEEDED,
+        topic=Topic.FIRST_FAILURE,
+        in_words_at="the probability that it has failed at least once by {}",
+        is_probability=True,
+        factorises=True,
     ),
-    "shortfall_time": Signature(
-        "the expected time for which a load is not met, in one pass of it",
-        "load",
-        False,
+    "reliability": Measure(
+        "P(no failure by t)",
+        Better.HIGHER,
+        Timing.NEEDED,
+        topic=Topic.FIRST_FAILURE,
+        in_words_at="the probability that it has not failed by {}",
+        is_probability=True,
+        factorises=True,
+    ),
+    "mttf": Measure(
+        "the mean time to the first failure", Better.HIGHER, topic=Topic.FIRST_FAILURE, result=TIME
+    ),
+    "ttf_variance": Measure(
+        "the variance of the time to the first failure",
+        Better.UNKNOWN,
+        topic=Topic.FIRST_FAILURE,
+        result=TIME.to_the(2),
+    ),
+    "probability": Measure(
+        "P(in the state), in the long run or at t",
+        Better.WITH_SUBJECT,
+        Timing.OPTIONAL,
+        subject="state",
+        in_words="the probability of the state",
+        in_words_at="the probability of the state at {}",
+        is_probability=True,
+        is_mean=True,
+        from_here=True,
+    ),
+    "time_in": Measure(
+        "the expected time in the state over (0, t)",
+        Better.WITH_SUBJECT,
+        Timing.NEEDED,
+        subject="state",
+        result=TIME,
+        in_words_at="the mean time spent in the state up to {}",
+    ),
+    "reaches": Measure(
+        "P(ever in the state)",
+        Better.WITH_SUBJECT,
+        subject="state",
+        in_words="the probability that the state is ever reached",
+        is_probability=True,
+    ),
+    "time_to": Measure(
+        "the mean time to the state, given that it is reached",
+        Better.AGAINST_SUBJECT,
+        subject="state",
         result=TIME,
     ),
-    "shortfall_amount": Signature(
+    "time_to_variance": Measure(
+        "the variance of that time", Better.UNKNOWN, subject="state", result=TIME.to_the(2)
+    ),
+    "entry_frequency": Measure(
+        "how often the state is entered, in the long run",
+        Better.LOWER_IF_BAD,
+        subject="state",
+        result=RATE,
+    ),
+    "until": Measure(
+        "P(the goal by t, within stay until then)",
+        Better.WITH_SUBJECT,
+        Timing.OPTIONAL,
+        subject="stay",
+        more=("goal",),
+        is_probability=True,
+        from_here=True,
+    ),
+    "until_between": Measure(
+        "P(in the goal between two times, within stay until then)",
+        Better.WITH_SUBJECT,
+        Timing.NEEDED,
+        subject="stay",
+        more=("goal", "first"),
+        is_probability=True,
+        from_here=True,
+    ),
+    "next_in": Measure(
+        "P(the first move ends in the state)",
+        Better.WITH_SUBJECT,
+        subject="state",
+        is_probability=True,
+        from_here=True,
+    ),
+    "reward_until": Measure(
+        "the expected reward until the goal",
+        Better.UNKNOWN,
+        subject="reward",
+        result=TIME,
+        more=("goal",),
+        from_here=True,
+    ),
+    "over_states": Measure(
+        "a value, reduced over some states",
+        Better.UNKNOWN,
+        subject="how",
+        result=BARE,
+        more=("states", "value"),
+    ),
+    "reward_cdf": Measure(
+        "P(absorbed, having earned at most x)",
+        Better.AGAINST_SUBJECT,
+        subject="reward",
+        amount="x",
+        is_probability=True,
+    ),
+    "birnbaum": Measure(
+        "the Birnbaum importance of a leaf", Better.UNKNOWN, Timing.OPTIONAL, subject="event"
+    ),
+    "criticality": Measure(
+        "the criticality of a leaf", Better.UNKNOWN, Timing.OPTIONAL, subject="event"
+    ),
+    "structural_importance": Measure(
+        "the structural importance of a leaf", Better.UNKNOWN, subject="event"
+    ),
+    "reward": Measure(
+        "the expected reward rate",
+        Better.WITH_SUBJECT,
+        Timing.OPTIONAL,
+        subject="reward",
+        is_mean=True,
+        from_here=True,
+    ),
+    "accumulated_reward": Measure(
+        "the expected reward over (0, t)",
+        Better.WITH_SUBJECT,
+        Timing.NEEDED,
+        subject="reward",
+        result=TIME,
+        in_words_at="the mean reward that is earned up to {}",
+        from_here=True,
+    ),
+    "shortfall_time": Measure(
+        "the expected time for which a load is not met, in one pass of it",
+        Better.LOWER,
+        subject="load",
+        result=TIME,
+    ),
+    "shortfall_amount": Measure(
         "the expected amount of a load that is not met, in one pass of it",
-        "load",
-        False,
+        Better.LOWER,
+        subject="load",
         result=UNKNOWN,
     ),
-    "shortfall_count": Signature(
-        "the expected number of shortfalls, in one pass of a load", "load", False
+    "shortfall_count": Measure(
+        "the expected number of shortfalls, in one pass of a load", Better.LOWER, subject="load"
     ),
-    "throughput": Signature(
-        "firings, or jobs served, per unit of time", "rule", True, result=RATE, of_whole=True
+    "throughput": Measure(
+        "firings, or jobs served, per unit of time",
+        Better.UNKNOWN,
+        Timing.OPTIONAL,
+        subject="rule",
+        result=RATE,
+        of_whole=True,
     ),
-    "queue_length": Signature("the mean number of jobs", "station", False, of_whole=True),
-    "response_time": Signature(
-        "the mean time of a job, or of a visit", "station", False, result=TIME, of_whole=True
+    "queue_length": Measure(
+        "the mean number of jobs", Better.LOWER, subject="station", of_whole=True
     ),
-    "utilization": Signature("the share of a station's servers that are busy", "station", False),
-    "phase_unreliability": Signature(
-        "P(the mission is lost by the end of the phase)", "phase", False
+    "response_time": Measure(
+        "the mean time of a job, or of a visit",
+        Better.LOWER,
+        subject="station",
+        result=TIME,
+        of_whole=True,
     ),
-    "sequence": Signature("the frequency of a sequence of an event tree", "sequence", True),
-    "end_state": Signature("the frequency of an end state of an event tree", "end_state", True),
-    "risk": Signature("the sum over the end states of frequency times consequence", None, True),
+    "utilization": Measure(
+        "the share of a station's servers that are busy", Better.UNKNOWN, subject="station"
+    ),
+    "phase_unreliability": Measure(
+        "P(the mission is lost by the end of the phase)",
+        Better.LOWER,
+        subject="phase",
+        in_words="the probability that the mission is lost by the phase's end",
+        is_probability=True,
+    ),
+    "sequence": Measure(
+        "the frequency of a sequence of an event tree",
+        Better.LOWER_IF_BAD,
+        Timing.OPTIONAL,
+        topic=Topic.EVENT_TREE,
+        subject="sequence",
+    ),
+    "end_state": Measure(
+        "the frequency of an end state of an event tree",
+        Better.LOWER_IF_BAD,
+        Timing.OPTIONAL,
+        topic=Topic.EVENT_TREE,
+        subject="end_state",
+    ),
+    "risk": Measure(
+        "the sum over the end states of frequency times consequence",
+        Better.LOWER,
+        Timing.OPTIONAL,
+        topic=Topic.EVENT_TREE,
+    ),
 }
-OUTCOMES = ("sequence", "end_state")  # The measures that name a part of an event tree.
+# The measures that name a part of an event tree.
+OUTCOMES = tuple(n for n, m in MEASURES.items() if m.topic is Topic.EVENT_TREE and m.subject)
 
 # The rewards by which a chain takes part in a safety function. The first is 1 while the chain is
 # known to be down, the second is a rate, and the others are what simplified formulas give for it.
@@ -164,15 +459,7 @@ OF_STATES = ("state", "stay", "goal", "states", "value")
 REDUCTIONS = ("min", "max", "mean", "sum", "first", "common")
 # Within such an operand, these measures may be taken of `here`: the chain, started in each state.
 HERE = "here"
-FROM_HERE = (
-    "probability",
-    "until",
-    "until_between",
-    "next_in",
-    "reward",
-    "accumulated_reward",
-    "reward_until",
-)
+FROM_HERE = tuple(name for name, measure in MEASURES.items() if measure.from_here)
 
 
 def is_from_here(part: Expression) -> TypeGuard[Call]:

@@ -23,6 +23,7 @@ T = TypeVar("T")
 Named = TypeVar("Named", Parameter, Model)
 TITLE_BLOCK = ("author", "date", "revision")
 _SCRIPTED = ("parameters", "models", "measures", "structural", "displaced", "script")
+DIRECTIONS = {"higher": 1, "lower": -1}
 _KEPT = 8  # Results of one sort, for each system.
 
 
@@ -109,6 +110,9 @@ class System:
     Bare numbers and results are in `time_unit`. A system never changes, and keeps what was built
     for it, so that a second analysis only evaluates.
 
+    `better` says of a measure, by its name, whether "higher" or "lower" is better, and
+    `measure_docs` describes it in words.
+
     The texts `name`, `doc`, `author`, `date` and `revision` head its report. `correlations` tie
     uncertain parameters together, by the `copula` "gaussian" or "diagonal_band".
 
@@ -137,6 +141,8 @@ class System:
     parameters: Mapping[str, Parameter] = attrs.field(factory=dict, converter=_parameters)
     models: Mapping[str, Model] = attrs.field(factory=dict, converter=_models)
     measures: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
+    better: Mapping[str, str] = attrs.field(factory=dict, converter=dict[str, str])
+    measure_docs: Mapping[str, str] = attrs.field(factory=dict, converter=dict[str, str])
     correlations: tuple[Correlation, ...] = attrs.field(default=(), converter=_correlations)
     copula: str = COPULAS[0]
     settings: Settings = attrs.field(factory=Settings)
@@ -153,6 +159,12 @@ class System:
     def __attrs_post_init__(self) -> None:
         if self.copula not in COPULAS:
             raise ModelError(f"unknown copula '{self.copula}'; {suggest(self.copula, COPULAS)}")
+        for name in (*self.better, *self.measure_docs):
+            if name not in self.measures:
+                remedy = suggest(name, self.measures)
+                raise ModelError(f"'{name}' is described, but is no measure; {remedy}")
+        for name, word in self.better.items():
+            check_direction(word, self.measures[name].location)
 
     def __repr__(self) -> str:
         return (
@@ -286,6 +298,12 @@ class System:
                 raise ModelError(f"unknown parameter '{name}'; {remedy}", where)
             parameters[name] = attrs.evolve(parameters[name], **fields)
         return attrs.evolve(self, parameters=parameters)
+
+
+def check_direction(word: str, location: Location | None) -> str:
+    if word not in DIRECTIONS:
+        raise ModelError(f"'better' cannot be '{word}'; write higher or lower", location)
+    return word
 
 
 def overrides(values: Mapping[str, Quantity]) -> dict[str, Expression]:

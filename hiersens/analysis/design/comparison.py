@@ -12,23 +12,19 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.design.side_by_side import ComparedDesign, DesignPair
 from hiersens.analysis.execution import Cases
 from hiersens.analysis.quantities import numbers
 from hiersens.analysis.request import (
-    Request,
     Subject,
-    as_asked,
     as_system,
-    one_measure,
     outer_measure,
 )
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.analysis.sensitivity.jumps import ParameterPath
+from hiersens.analysis.solvers.choice import solver_of
+from hiersens.analysis.solvers.interface import Solver
 from hiersens.analysis.structure.cut_sets import MinimalSets
 from hiersens.analysis.structure.shares import DowntimeShares
 from hiersens.analysis.units import Units
@@ -36,7 +32,6 @@ from hiersens.arrays import Array
 from hiersens.errors import HiersensError, ModelError, warn
 from hiersens.expr.syntax import Name
 from hiersens.models.base import Value
-from hiersens.models.system import System
 from hiersens.options import either
 
 STRUCTURE = "(the models themselves)"

@@ -16,14 +16,12 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.design.ranges import ParameterRanges, ranges
 from hiersens.analysis.execution import Cases
-from hiersens.analysis.request import Subject, as_asked, one_measure
+from hiersens.analysis.request import Subject
 from hiersens.analysis.results import NamedRows, falling
+from hiersens.analysis.solvers.choice import solver_of
 from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers
 from hiersens.errors import LimitError, ModelError

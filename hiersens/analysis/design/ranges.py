@@ -6,10 +6,8 @@ A range is the interval within which a designer can choose the parameter's value
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens.analysis.quantities import numbers
+from hiersens.analysis.question import at_values
 from hiersens.analysis.request import as_names
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, suggest

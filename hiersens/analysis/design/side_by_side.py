@@ -17,20 +17,17 @@ from typing import Any, NamedTuple, TypeVar
 
 import attrs
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
+from hiersens.analysis.question import ask
 from hiersens.analysis.request import (
     call_of,
     component_asked,
-    measure_asked,
     model_asked,
     model_of,
-    one_measure,
     outer_measure,
     time_of,
 )
+from hiersens.analysis.solvers.choice import solver_of
 from hiersens.analysis.structure.cut_sets import MinimalSets, cut_sets
 from hiersens.analysis.structure.shares import DowntimeShare, DowntimeShares, downtime_shares
 from hiersens.analysis.timing import fails_for_good
@@ -79,7 +76,7 @@ class ComparedDesign:
 
     @functools.cached_property
     def _target(self) -> _MeasuredModel | None:
-        part = measure_asked(self.system, self.measure)
+        part = ask(self.system, [self.measure]).measure
         calls = (call_of(self.system, piece) for piece in walk(part))
         targets = {}
         for call in (call for call in calls if call is not None):
@@ -136,7 +133,7 @@ class ComparedDesign:
 
     def function_of(self, measure: Value | None) -> str | None:
         """Return the function of `measure`, such as "mttf", if the model is its only argument."""
-        call = outer_measure(self.system, measure_asked(self.system, measure))
+        call = outer_measure(self.system, ask(self.system, [measure]).measure)
         if (
             call is not None
             and self._target

@@ -11,13 +11,11 @@ from typing import Any
 import attrs
 import sympy as sp
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.algebras import symbolic
-from hiersens.analysis.request import Subject, as_names, one_measure
+from hiersens.analysis.request import Subject, as_names
 from hiersens.analysis.results import Result
+from hiersens.analysis.solvers.choice import exact_solver_of
 from hiersens.errors import ModelError, suggest
 from hiersens.models.base import Value
 

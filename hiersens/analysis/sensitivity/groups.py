@@ -12,20 +12,16 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.request import (
     Subject,
-    call_of,
     component_asked,
-    measure_asked,
     model_of,
-    one_measure,
 )
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.analysis.sensitivity.ranking import Sensitivity, ranked
+from hiersens.analysis.solvers.choice import solver_of
+from hiersens.analysis.solvers.interface import Solver
 from hiersens.analysis.structure.groupings import NO_GROUP, grouped
 from hiersens.components.trees.ties.leaves import TiedPart
 from hiersens.components.trees.tree import Tree
@@ -35,7 +31,6 @@ from hiersens.hierarchy.component import Component
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.templates import unavailabilities
 from hiersens.models.base import Value
-from hiersens.models.system import System
 from hiersens.options import either
 
 _MOST_NAMED = 3  # The most groups that the name of a shared row lists.

@@ -11,16 +11,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
-from hiersens.analysis.request import Subject, as_names, one_measure, require_free, warn_if_none
+from hiersens.analysis.request import Subject, as_names, warn_if_none
 from hiersens.analysis.results import Result, cells, falling
+from hiersens.analysis.solvers.choice import exact_solver_of
 from hiersens.analysis.units import Units
 from hiersens.arrays import Array
 from hiersens.errors import LimitError
-from hiersens.hierarchy.program import Program
 from hiersens.models.base import Value
 from hiersens.options import option
 

@@ -5,7 +5,6 @@ through the parameters' values, the integral of the derivatives equals the measu
 there is a jump. Bisecting the panels in which the two differ locates it.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +12,6 @@ import numpy as np
 from hiersens.analysis.execution import Cases
 from hiersens.arrays import Array
 from hiersens.errors import HiersensError
-from hiersens.expr.intervals import jumping_within
-from hiersens.hierarchy.program import Program
 
 _HALVINGS, _MOST_PANELS = 41, 32
 _MOST_TRIED = 8  # Parameters that are searched for a jump.

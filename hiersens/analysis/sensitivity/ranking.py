@@ -13,26 +13,25 @@ import numpy as np
 
 from hiersens import tables
 from hiersens.analysis.design.proposals import Gain
+from hiersens.analysis.question import Question
 from hiersens.analysis.request import (
     Subject,
-    as_system,
-    measure_asked,
-    one_measure,
     outer_measure,
     warn_if_none,
 )
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.analysis.sensitivity.gains import FIELDS, Gains
+from hiersens.analysis.solvers.choice import solver_of
+from hiersens.analysis.solvers.interface import Solver
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, suggest
 from hiersens.hierarchy.lowering import STRUCTURAL
 from hiersens.models.base import Value
-from hiersens.models.system import System
+from hiersens.models.measures import MEASURES
 from hiersens.options import option
 
 ORDERS = ("scaled", "unscaled", "semi", "auto", "cost", "gain")
 _NOT_SMOOTH = "the measure jumps or bends at its present value, as when two dates fall together"
-_LOGARITHMS = ("nines", "log", "log10")
 
 
 @attrs.frozen
@@ -84,6 +83,7 @@ class Ranking(NamedRows[Sensitivity]):
 
     def _caption(self) -> str:
         kind = {"semi": "semi-relative", "cost": "cost-aware"}.get(self.by, self.by)
+        kind = self._gains.heading if self._gains and self.by == "gain" else kind
         return (
             f"{self._units.stated(self.measure, self.value)}, ranked by {kind}"
             f"{' sensitivity' * (self.by != 'gain')}{self._gains.legend() if self._gains else ''}"
@@ -98,7 +98,7 @@ class Ranking(NamedRows[Sensitivity]):
         if (gains := self._gains) is None:
             return [(columns, rows)]
         rows = [[*row, *gains.shown(row[0], self._units)] for row in rows]
-        return [([*columns, "proposed", "gain"], rows)]
+        return [([*columns, "proposed", gains.heading], rows)]
 
     def _first_rows(self, most: int) -> list[tuple[tables.Table, int]]:
         (table,) = attrs.evolve(self, order=self._order[:most]).to_tables()
@@ -125,6 +125,7 @@ class Ranking(NamedRows[Sensitivity]):
             "measure": self.measure,
             "value": self.value,
             "by": self.by,
+            **({"better": self._gains.better} if self.by == "gain" and self._gains else {}),
             "parameters": rows,
             **({"notes": dict(self.notes)} if self.notes else {}),
         }
@@ -159,16 +160,18 @@ def ranking_of(
     return Ranking(names, table, order, measure, value, by, gains=gains)
 
 
-def _is_logarithm(system: System, measure: Value | None) -> bool:
-    call = outer_measure(system, measure_asked(system, measure))
-    return call is not None and call.function in _LOGARITHMS
+def _is_logarithm(question: Question) -> bool:
+    call = outer_measure(question.system, question.measure)
+    return call is not None and (
+        call.function not in MEASURES or MEASURES[call.function].is_logarithm
+    )
 
 
 def _relative_cost_derivatives(subject: Subject, cost: Value, names: Sequence[str]) -> Array:
     """Return (dC/dθ)/C for the cost C and each parameter θ in `names`."""
-    program = one_measure(subject, cost)[2]
-    value, slopes = program.gradient()
-    known = dict(zip(program.names, slopes.tolist(), strict=True))
+    solver = solver_of(subject, cost)
+    value, _, slopes, *_ = solver.gradient()
+    known = dict(zip(solver.names, slopes.tolist(), strict=True))
     relative: Array = np.array([known.get(name, 0.0) for name in names]) / (value or np.nan)
     return relative
 
@@ -195,11 +198,13 @@ def rank(
         by: The order of the rows. "scaled" is (θ/Y)·dY/dθ, "unscaled" is dY/dθ, "semi" is θ·dY/dθ,
             and "cost" is the cost index. "auto" is semi for a logarithm such as `nines`, scaled
             where the parameters span more than three orders of magnitude, and else unscaled.
-            "gain" solves the model again with each change, for up to 200 parameters.
+            "gain" solves the model again with each change, also for a parameter whose derivative
+            is 0 or missing. The caption names any that it left out.
         cost: An expression in the parameters, its name or its text. Each row then has a
             `cost_index`: the per cent that Y changes for one per cent of the cost.
-        maximize: Whether more of the measure is a gain. By default it is only for an availability,
-            a reliability, a mean time to failure and `nines`.
+        maximize: Whether more of the measure is a gain. By default that is what the system
+            declares, or else what follows from the measure's expression. Where neither tells, the
+            changes lower the measure, and the table does not call that a gain.
 
     >>> import hiersens as hs
     >>> pump = hs.repairable(mttf=hs.Parameter("life", 990), mttr=hs.Parameter("repair", 10))
@@ -214,24 +219,28 @@ def rank(
         raise ModelError(f"unknown ranking '{by}'; {suggest(by, ORDERS)}")
     if by == "cost" and cost is None:
         raise ModelError(f"a ranking by cost needs a cost; give {option('cost')}")
-    given = as_system(subject)
-    system, name, program = request = one_measure(given, measure)
-    prices = None if cost is None else _relative_cost_derivatives(system, cost, program.names)
-    value, derivatives = program.gradient()
-    gains = Gains(given, measure, maximize, value, derivatives, solves_again=by == "gain")
-    names, values = program.names, program.values
-    if (clock := program.clock_row) is not None:
-        names = names[:clock] + names[clock + 1 :]
+    return ranked(solver_of(subject, measure), by, cost, maximize)
+
+
+def ranked(
+    solver: Solver, by: str = "scaled", cost: Value | None = None, maximize: bool | None = None
+) -> Ranking:
+    """Do what `rank` does, for a question that has been resolved."""
+    question, names, values = solver.question, list(solver.names), solver.values
+    prices = None if cost is None else _relative_cost_derivatives(solver.system, cost, names)
+    value, _, derivatives, _, gap = gradient = solver.gradient()
+    gains = Gains(question, maximize, gradient, solves_again=by == "gain")
+    if (clock := solver.clock_row) is not None:
+        del names[clock]
         values, derivatives = np.delete(values, clock), np.delete(derivatives, clock)
         prices = None if prices is None else np.delete(prices, clock)
     warn_if_none(names)
     if by == "auto":
         sizes = abs(values[np.isfinite(values) & ~np.isnan(derivatives)])
         wide = sizes.any() and sizes.max() > 1e3 * sizes[sizes > 0].min()
-        by = "semi" if _is_logarithm(system, measure) else "scaled" if wide else "unscaled"
-    ranking = ranking_of(name, value, by, names, values, derivatives, prices, gains)
+        by = "semi" if _is_logarithm(question) else "scaled" if wide else "unscaled"
+    ranking = ranking_of(question.name, value, by, names, values, derivatives, prices, gains)
     missing = np.flatnonzero(np.isnan(derivatives)) if np.isfinite(value) else ()
-    gap = program.gap() or _NOT_SMOOTH
-    reasons = {names[i]: program.lowering.shaping.get(names[i], gap) for i in missing}
+    reasons = {names[i]: solver.shaping.get(names[i], gap or _NOT_SMOOTH) for i in missing}
     notes = {name: reason for name, reason in reasons.items() if reason != STRUCTURAL}
-    return attrs.evolve(ranking, notes=notes, units=request.units())
+    return attrs.evolve(ranking, notes=notes, units=solver.units())

@@ -11,17 +11,12 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens.analysis.programs import new_program
 from hiersens.analysis.request import (
     Subject,
-    measure_asked,
-    one_measure,
-    require_free,
 )
 from hiersens.analysis.sensitivity.ranking import Ranking, ranking_of
+from hiersens.analysis.solvers.choice import exact_solver_of
 from hiersens.arrays import Array
 from hiersens.expr.graph import Node, Pair
 from hiersens.expr.plan import Evaluation

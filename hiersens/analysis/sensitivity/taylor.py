@@ -12,13 +12,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.algebras.series import Expansion
-from hiersens.analysis.request import Subject, one_measure
+from hiersens.analysis.request import Subject
 from hiersens.analysis.results import Result
+from hiersens.analysis.solvers.choice import exact_solver_of
 from hiersens.errors import ModelError, SolveError, suggest
 from hiersens.models.base import Value
 

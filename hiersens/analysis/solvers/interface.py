@@ -12,11 +12,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hiersens.expr.syntax import Expression
 from hiersens.analysis.question import Question
 from hiersens.analysis.units import Units
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, suggest
+from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.catalog import Catalog
 from hiersens.models.system import System, catalog_of, with_parameters_of

@@ -9,9 +9,11 @@ import attrs
 import numpy as np
 
 from hiersens.analysis.programs import new_program
-from hiersens.analysis.request import Subject, as_system, measures_asked
+from hiersens.analysis.question import ask
+from hiersens.analysis.request import Subject, as_system
 from hiersens.analysis.results import NamedRows
 from hiersens.arrays import Array
+from hiersens.boolean.bdd.diagram import TooManyNodes
 from hiersens.boolean.bounds.tightening import have_met, tightening
 from hiersens.components.trees.formulas import TopProbability
 from hiersens.errors import LimitError, ModelError
@@ -145,13 +147,13 @@ def bounds(subject: Subject, /, *measures: Value, seconds: float = 10.0) -> Boun
     if not 0 < seconds < math.inf:
         raise ModelError(f"the time for bounds is {seconds:g}; give a number of seconds above 0")
     system = as_system(subject)
-    named = measures_asked(system, measures, every=True)
+    named = ask(system, measures, every=True).measures
     max_nodes = system.settings.max_nodes
     roomy = system.with_settings(max_nodes=_SMALL_BDD) if max_nodes < _SMALL_BDD else system
     try:
         intervals = _Intervals(new_program(roomy, list(named.values())), max_nodes)
     except LimitError as error:
-        if "--bounds" not in error.message:
+        if not isinstance(error, TooManyNodes):
             raise
         raise LimitError(
             "bounds cover only the probabilities of trees, and the rest of this needs too large a "

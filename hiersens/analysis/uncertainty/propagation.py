@@ -15,23 +15,20 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import tables
 from hiersens.analysis.execution import Cases
 from hiersens.analysis.quantities import bound_asked
-from hiersens.analysis.request import Subject, as_asked, as_names, one_measure, require_free
+from hiersens.analysis.request import Subject, as_names
 from hiersens.analysis.results import Result, cells, falling, public_fields
-from hiersens.analysis.sensitivity.hessian import second_derivatives
 from hiersens.analysis.sensitivity.jumps import jumping
+from hiersens.analysis.solvers.choice import solver_of
+from hiersens.analysis.solvers.interface import Solver
 from hiersens.analysis.uncertainty.long_tails import check_tail
 from hiersens.analysis.uncertainty.sampling import Covariance, Uncertain
 from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers, on_threads
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, warn
-from hiersens.hierarchy.program import Program
 from hiersens.models.base import Quantity, Value
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -329,7 +326,9 @@ def uncertainty(
     (30, 5, 0.8)
     """
     inputs, targeted = Uncertain(subject, measure), at_most is not None or at_least is not None
-    target = functools.partial(bound_asked, inputs.cases.question.system, inputs.solver.catalog, inputs.solver.measure)
+    target = functools.partial(
+        bound_asked, inputs.cases.question.system, inputs.solver.catalog, inputs.solver.measure
+    )
     low = -math.inf if at_least is None else target(at_least, "the target")
     high = math.inf if at_most is None else target(at_most, "the target")
     x, parts = inputs.sample(samples, method, seed, workers)

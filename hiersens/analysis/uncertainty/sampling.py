@@ -14,18 +14,16 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
-from hiersens.hierarchy.lowering import OutOfRange
 from hiersens.analysis.execution import Cases
 from hiersens.analysis.programs import program_of
-from hiersens.analysis.request import Subject, as_asked, one_measure
+from hiersens.analysis.request import Subject
+from hiersens.analysis.solvers.choice import solver_of
 from hiersens.analysis.uncertainty import copulas
 from hiersens.analysis.uncertainty.marginals import MARGINALS, Marginal
 from hiersens.analysis.workers import Workers, WorkersError, on_threads
 from hiersens.arrays import Array
 from hiersens.errors import LimitError, ModelError, listed, suggest
+from hiersens.hierarchy.lowering import OutOfRange
 from hiersens.models.base import Parameter, Value
 from hiersens.models.distributions import check_arguments
 from hiersens.models.system import System

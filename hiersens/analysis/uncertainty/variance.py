@@ -15,7 +15,6 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.request import Subject
 from hiersens.analysis.results import NamedRows, Row, falling
-from hiersens.analysis.sensitivity.jumps import may_jump
 from hiersens.analysis.uncertainty.long_tails import check_tail
 from hiersens.analysis.uncertainty.sampling import (
     REPLICATES,

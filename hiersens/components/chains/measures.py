@@ -7,7 +7,7 @@ absorbing. It makes no difference here whether transitions were listed or genera
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import attrs
 import numpy as np
@@ -33,6 +33,7 @@ from hiersens.hierarchy.component import (
     FirstFailure,
     Frequency,
     Instance,
+    Monotonic,
     Paths,
     Scope,
     Settling,
@@ -40,6 +41,7 @@ from hiersens.hierarchy.component import (
     Stepping,
 )
 from hiersens.hierarchy.measures import Question, answer
+from hiersens.hierarchy.monotonicity import UNKNOWN_TREND, Trend, trend_over_states
 from hiersens.models.kinds.chains import (
     ListedDeclaration,
     MarkovDeclaration,
@@ -142,7 +144,9 @@ class CyclicProcess(FailingProcess, Cyclic):
         return rate
 
 
-class MarkovComponent(FailingProcess, Mendable, Multistate, Diagnosed, States, Entries, Paths):
+class MarkovComponent(
+    FailingProcess, Mendable, Multistate, Diagnosed, States, Entries, Paths, Monotonic
+):
     """A Markov model with its inputs bound. Its states are generated when first needed."""
 
     remedy = "it is a chain, so ask for a measure of its states, or put it in a tree"
@@ -331,16 +335,33 @@ class MarkovComponent(FailingProcess, Mendable, Multistate, Diagnosed, States, E
                     terms.append(graph.apply("weigh", node, flow))
         return graph.total(terms)
 
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+        space, model = await self._states(), self.model
+        if (model.up is None and model.down is None) or space.starts > 1:
+            return UNKNOWN_TREND
+        if noun != "reward":
+            values = (await self.select(subject, scope)).astype(float)
+        elif (name := name_in(subject)) in model.impulses:
+            return UNKNOWN_TREND
+        else:
+            values = await self._values_by_state(name, self.context.known)
+        if np.isnan(values).any():
+            return UNKNOWN_TREND
+        return trend_over_states(values, await self.down(), space.process.initial)
+
     def has_reward(self, name: str) -> bool:
         return name in self.model.rewards or name in self.model.impulses
 
     async def earning(self, name: str) -> Array:
+        return await self._values_by_state(name, lambda x: self.context.constant(x, self.location))
+
+    async def _values_by_state(self, name: str, value: Callable[[Node], float | None]) -> Array:
+        """Return a reward in each state. It is NaN where `value` gives None."""
         space = await self.space()
         found = np.zeros(space.process.size)
         for weights, nodes in await space.earnings(self.model.rewards.get(name, {})):
             distinct, place = np.unique(nodes, return_inverse=True)
-            values = [self.context.constant(node, self.location) for node in distinct.tolist()]
-            found += weights * np.array(values)[place]
+            found += weights * np.array(list(map(value, distinct.tolist())), float)[place]
         return found
 
     async def reward_cdf(self, name: Expression, amount: Node) -> Node:

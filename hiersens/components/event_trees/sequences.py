@@ -12,11 +12,12 @@ from hiersens.errors import ModelError, suggest
 from hiersens.expr.graph import ONE, Domain, Node
 from hiersens.expr.syntax import Expression, name_in, quoted
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Context, Instance, Outcomes
+from hiersens.hierarchy.component import Context, Instance, Monotonic, Outcomes
+from hiersens.hierarchy.monotonicity import Trend
 from hiersens.models.kinds.event_trees import EventTreeDeclaration, Term
 
 
-class Sequences(Outcomes):
+class Sequences(Outcomes, Monotonic):
     def __init__(self, context: Context, instance: Instance) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration = context.catalog.declarations[instance.model]
@@ -81,6 +82,9 @@ class Sequences(Outcomes):
 
     async def outcome(self, measure: str, subject: Expression, time: Node | None) -> Node:
         return await self._total(*self._terms(measure, subject), time)
+
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+        return Trend(-1 if self.declaration.is_loss(noun, name_in(subject)) else None, 0)
 
     async def risk(self, time: Node | None) -> Node:
         if not self.declaration.consequences:

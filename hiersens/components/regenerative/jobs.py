@@ -15,9 +15,10 @@ from hiersens.components.values import number_of
 from hiersens.errors import Location
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
 from hiersens.expr.syntax import Expression, label
-from hiersens.hierarchy.component import Context, Instance, Scope, States
+from hiersens.hierarchy.component import Context, Instance, Monotonic, Scope, States
 from hiersens.hierarchy.horizons import at_or_at_last
 from hiersens.hierarchy.laws import exponential_law
+from hiersens.hierarchy.monotonicity import Trend
 from hiersens.models.base import title_of
 from hiersens.models.kinds.lifetimes import Interruption, Job
 
@@ -58,7 +59,7 @@ class _Repair(NamedTuple):
         return graph.output(graph.solve(operation, operation.inputs), (MASS, 1))
 
 
-class JobCompletion(States):
+class JobCompletion(States, Monotonic):
     def __init__(self, context: Context, instance: Instance) -> None:
         super().__init__(context, instance.title, None)
         assert isinstance(instance.model, Job)
@@ -130,6 +131,10 @@ class JobCompletion(States):
         found, error = (graph.output(solve, key) for key in ("value", "error"))
         self.context.errors[found] = error
         return apply("if", apply("<", late, ZERO), ZERO, apply("min", found, ONE))
+
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+        """Its only state is that it is done."""
+        return Trend(1, 0, 1)
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:
         await self._build(state)

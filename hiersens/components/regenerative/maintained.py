@@ -20,11 +20,13 @@ from hiersens.hierarchy.component import (
     FirstFailure,
     Frequency,
     Instance,
+    Monotonic,
     Rewards,
     Scope,
     States,
 )
 from hiersens.hierarchy.horizons import holds, is_finite
+from hiersens.hierarchy.monotonicity import UNKNOWN_TREND, Trend
 from hiersens.hierarchy.rates import derived_hazard
 from hiersens.models.kinds.maintained import (
     CORRECTIVE,
@@ -41,7 +43,9 @@ from hiersens.models.kinds.maintained import (
 _DOWN = (FAILED, REPLACING)
 
 
-class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, Mendable):
+class Maintained(
+    Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, Mendable, Monotonic
+):
     """As for any model, a failure is a change from up to down. So a planned replacement that
     takes time is one, and only its renewals tell the two apart."""
 
@@ -223,6 +227,12 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
         return np.array([False, True])
 
     # States, renewals and their costs.
+
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+        """Fewer replacements and lower costs need not mean a more dependable part."""
+        if noun == "reward":
+            return UNKNOWN_TREND
+        return Trend({WORKING: 1, FAILED: -1}.get(named(self.model, "state", subject)), 0, 1)
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:
         return self.graph.pair(*await self._chance([named(self.model, "state", state)], time)).true

@@ -20,8 +20,17 @@ from hiersens.errors import LimitError, ModelError
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Call, Expression, label
 from hiersens.expr.tasks import gather, recursive
-from hiersens.hierarchy.component import Context, FirstFailure, Instance, Scope, States, require
+from hiersens.hierarchy.component import (
+    Context,
+    FirstFailure,
+    Instance,
+    Monotonic,
+    Scope,
+    States,
+    require,
+)
 from hiersens.hierarchy.horizons import time_down
+from hiersens.hierarchy.monotonicity import Trend
 from hiersens.models.kinds.task_graphs import (
     DONE,
     MOST_TASKS,
@@ -32,7 +41,7 @@ from hiersens.models.kinds.task_graphs import (
 from hiersens.models.lifetimes.deterministic import Deterministic
 
 
-class Completion(Life, States, Markovian):
+class Completion(Life, States, Markovian, Monotonic):
     prefers_moments = True
 
     def __init__(self, context: Context, instance: Instance) -> None:
@@ -126,6 +135,10 @@ class Completion(Life, States, Markovian):
     def _check(self, state: Expression) -> None:
         if label(state) != DONE:
             raise self.refusal(f"the state '{state}'", self.remedy)
+
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+        """Its only state is that it is done."""
+        return Trend(1, 0, 1)
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:
         self._check(state)

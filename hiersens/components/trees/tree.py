@@ -26,7 +26,7 @@ from hiersens.components.trees.outages import TreeOutages
 from hiersens.components.trees.protection import TreeProtection
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.graph import ZERO, Domain, Node, Pair
-from hiersens.expr.syntax import Expression, label
+from hiersens.expr.syntax import Call, Expression, Name, Number, label, name_in
 from hiersens.expr.tasks import recursive
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import (
@@ -39,6 +39,7 @@ from hiersens.hierarchy.component import (
     Frequency,
     Instance,
     LeafImportance,
+    Monotonic,
     Scope,
     Settling,
     States,
@@ -48,13 +49,22 @@ from hiersens.hierarchy.component import (
 )
 from hiersens.hierarchy.horizons import is_finite, time_down
 from hiersens.hierarchy.integrals import integrated_mean
+from hiersens.hierarchy.monotonicity import Trend
 from hiersens.hierarchy.templates import failure_frequencies
 from hiersens.structure import expansion
 from hiersens.structure.tree import ExpandedTree
 
 
 class Tree(
-    TreeOutages, TreeProtection, Settling, Frequency, FirstFailure, LeafImportance, States, Entries
+    TreeOutages,
+    TreeProtection,
+    Settling,
+    Frequency,
+    FirstFailure,
+    LeafImportance,
+    States,
+    Entries,
+    Monotonic,
 ):
     """It counts as settling, since a parent looks into it for the leaves that keep time."""
 
@@ -270,6 +280,12 @@ class Tree(
         moment = await self._while(state, scope).lifetime_moment(order)
         subject, remedy = f"the time to '{state}'", "it may never hold, so ask for reaches"
         return self.graph.require(moment, Domain.FINITE, subject, state.location, remedy)
+
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+        from hiersens.components.trees.monotonicity import tree_trend
+
+        part = Name(name_in(subject)) if noun == "reward" else Call("!=", (subject, Number(0.0)))
+        return await tree_trend(self.context, self.model, self.scope, part, scope)
 
     async def _located(self, leaf: Expression) -> tuple[Logic, int]:
         logic, name = await self.logic(expand=True, idle=True), str(label(leaf) or leaf)

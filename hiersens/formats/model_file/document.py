@@ -78,5 +78,8 @@ class Document:
                 continue
             if text := item.text(f"a text for '{key}'"):
                 self._contents.heading.setdefault(key, text)
-        for name, measure in expressions(self._take("measures")).items():
+        for name, at, item in self._take("measures").entries():
+            measure, better, doc = reader.measure(name, at, item)
             add(self._contents.measures, name, measure)
+            self._contents.better |= {name: better} if better else {}
+            self._contents.measure_docs |= {name: doc} if doc else {}

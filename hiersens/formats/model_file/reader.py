@@ -6,10 +6,12 @@ from typing import Any
 import attrs
 
 from hiersens.errors import Location, ModelError, suggest
+from hiersens.expr.syntax import Expression
 from hiersens.formats.model_file.items import Item
 from hiersens.formats.model_file.keys.types import TYPES
 from hiersens.formats.model_file.keys.values import (
     Readers,
+    expression_of,
     expressions,
     read_inputs,
     read_keys,
@@ -24,6 +26,7 @@ from hiersens.formats.tables.parts.lists import PartsLists
 from hiersens.models.base import Model, Parameter
 from hiersens.models.correlations import Correlation
 from hiersens.models.kinds.chains import CTMC, DTMC
+from hiersens.models.system import check_direction
 
 WORDS = ("inf", "and", "or", "not")  # Of the expression language.
 CORRELATION: Readers = {"between": read_texts, "rank": Item.expression}
@@ -32,6 +35,11 @@ PARAMETER: Readers = {
     "doc": Item.text,
     "range": read_range,
     "clock": Item.truth,
+}
+MEASURE: Readers = {
+    "value": Item.expression,
+    "better": lambda item: check_direction(item.keyword("higher or lower"), item.location),
+    "doc": Item.text,
 }
 
 
@@ -46,6 +54,14 @@ def parameter(name: str, location: Location, item: Item) -> Parameter:
             f"'{name}' is a word of the expression language; rename the parameter", location
         )
     return Parameter(name, **fields, location=location)
+
+
+def measure(name: str, location: Location, item: Item) -> tuple[Expression, str, str]:
+    """Return a measure, which way is better and its description. The last two may be empty."""
+    if not isinstance(item.value, dict):
+        return expression_of(name, location, item), "", ""
+    fields = read_needed(item, MEASURE, f"the measure '{name}'", location, ["value"])
+    return fields["value"], fields.get("better", ""), fields.get("doc", "")
 
 
 def correlation(item: Item) -> Correlation:

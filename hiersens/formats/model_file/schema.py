@@ -23,8 +23,9 @@ from hiersens.formats.model_file.keys.shapes import (
     record,
 )
 from hiersens.formats.model_file.keys.types import TYPES, ModelType
-from hiersens.formats.model_file.reader import CORRELATION, PARAMETER
+from hiersens.formats.model_file.reader import CORRELATION, MEASURE, PARAMETER
 from hiersens.models.correlations import COPULAS
+from hiersens.models.system import DIRECTIONS
 
 # The shape of a key, by the container that its field is declared as.
 _CONTAINERS: dict[object, Schema] = {Mapping: VALUES, dict: VALUES, tuple: NAMES}
@@ -63,6 +64,7 @@ def schema() -> dict[str, Any]:
         ],
     }
     imported = record(IMPORT_KEYS, ["file"], bind=VALUES, up=NAMES, down=NAMES)
+    directions = {"enum": list(DIRECTIONS)}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "A hiersens model file",
@@ -73,6 +75,6 @@ def schema() -> dict[str, Any]:
             correlations=one_or_list(record(CORRELATION, CORRELATION, between=NAMES)),
             copula={"enum": list(COPULAS)},
             models=by_name(model),
-            measures=VALUES,
+            measures=by_name(any_of(SCALAR, record(MEASURE, ["value"], better=directions))),
         ),
     }

@@ -165,6 +165,13 @@ def _key(key: str | tuple[str, ...]) -> str:
     return " -> ".join(s if _BARE_STATE.fullmatch(s) else repr(Name(s)) for s in key)
 
 
+def _measure(writer: _Writer, system: System, name: str) -> object:
+    value = writer.plain(system.measures[name])
+    more = {"better": system.better.get(name), "doc": system.measure_docs.get(name)}
+    given = {key: text for key, text in more.items() if text}
+    return {"value": value, **given} if given else value
+
+
 def write(system: System) -> str:
     writer = _Writer(system)
     for name, reason in system.script.left_out.items() if system.script else ():
@@ -183,6 +190,6 @@ def write(system: System) -> str:
         ],
         "copula": system.copula if system.correlations else "",
         "models": {title: writer.model(model) for model, title in writer.models.items()},
-        "measures": writer.plain(system.measures),
+        "measures": {name: _measure(writer, system, name) for name in system.measures},
     }
     return "\n".join(_lines({key: value for key, value in sections.items() if value})) + "\n"

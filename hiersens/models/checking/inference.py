@@ -31,7 +31,7 @@ from hiersens.models.checking.dimensions import (
     written,
 )
 from hiersens.models.distributions import FAMILIES
-from hiersens.models.measures import LAWS, MEASURES, OF_STATES, OUTCOMES, is_from_here
+from hiersens.models.measures import LAWS, MEASURES, OF_STATES, Topic, is_from_here
 
 Inputs = tuple[Dimension, ...]  # In the order in which a model lists them.
 
@@ -269,7 +269,7 @@ class Inference:
                 last = Role("an amount of the reward", earned.times(TIME))
             else:
                 result = result.times(earned)
-        if part.function in (*OUTCOMES, "risk"):
+        if signature.topic is Topic.EVENT_TREE:
             result = await self._reward(model, inputs, part.function)
         for time in part.arguments[signature.fixed :]:
             await self._expect(time, last, scope)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import attrs
 
 from hiersens.errors import Location, ModelError, suggest
-from hiersens.expr.syntax import Call, Expression, Name, Number, quoted
+from hiersens.expr.syntax import Call, Expression, Name, Number, quoted, walk
 from hiersens.expr.tasks import recursive
 from hiersens.models.base import (
     Model,
@@ -27,6 +27,7 @@ from hiersens.models.kinds.trees import FAILURE_GATES, Failures, FaultTree, Stru
 from hiersens.models.kinds.trees.event_texts import optional_event
 
 WORKS, FAILS = "works", "fails"
+_NEGATING = ("not", "nand", "nor", "xor")
 _MOST_COMPARED = 500  # Branches, up to which every two are checked for overlap.
 
 
@@ -214,6 +215,18 @@ class EventTreeDeclaration(StructureDeclaration):
     def consequences(self) -> dict[str, Expression]:
         ends = self.model.end_states.items()
         return {name: end.consequence for name, end in ends if end.consequence is not None}
+
+    def is_loss(self, noun: str, name: str) -> bool:
+        """Whether a sequence or an end state has a branch on which something fails and nothing
+        works. Any other can be made rarer by making a function fail more often."""
+
+        def only_fails(branch: Branch) -> bool:
+            gates = () if branch.when is None else walk(branch.when)
+            negates = any(isinstance(x, Call) and x.function in _NEGATING for x in gates)
+            return bool(branch.fails or branch.when is not None) and not (branch.works or negates)
+
+        names = self.model.end_states[name].sequences if noun == "end_state" else [name]
+        return any(only_fails(branch) for each in names for branch in self.model.sequences[each])
 
     def as_no_leaf(self, title: str) -> str:
         """Return the error for whoever takes it for something that is up or down."""

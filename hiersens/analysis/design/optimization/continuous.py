@@ -12,12 +12,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hiersens.analysis.solvers.interface import Gradient, Solver
 from hiersens import progress
 from hiersens.analysis.design.optimization.problem import DesignVariant, Goal
+from hiersens.analysis.solvers.interface import Solver
 from hiersens.arrays import Array
 from hiersens.errors import SolveError, warn
-from hiersens.hierarchy.program import Program
 from hiersens.options import either
 
 _STATIONARY = 1e-6  # The largest residual of the KKT conditions that counts as converged.

@@ -12,24 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiersens.analysis.question import Question, ask, at_values
-from hiersens.analysis.solvers.choice import checked, exact_solver_of, solver_for, solver_of
-from hiersens.analysis.solvers.interface import Gradient, Solver
-from hiersens.analysis.direction import declared_direction, good_direction
-from hiersens.options import either
 from hiersens.analysis.design.optimization.results import Optimum
 from hiersens.analysis.design.ranges import ranges
-from hiersens.analysis.programs import program_of
+from hiersens.analysis.direction import declared_direction, good_direction
 from hiersens.analysis.quantities import bound_asked
-from hiersens.analysis.request import Subject, measure_asked, one_measure
+from hiersens.analysis.question import ask, at_values
+from hiersens.analysis.request import Subject
+from hiersens.analysis.solvers.choice import solver_for, solver_of
+from hiersens.analysis.solvers.interface import Solver
 from hiersens.arrays import Array
 from hiersens.errors import ModelError, SolveError, listed, suggest, warn
-from hiersens.expr.graph import ONE
 from hiersens.hierarchy.lowering import STRUCTURAL
-from hiersens.hierarchy.program import Program
 from hiersens.models.base import Quantity, Value
 from hiersens.models.system import System, catalog_of, with_parameters_of
-from hiersens.options import option
+from hiersens.options import either, option
 
 ROUNDING = 1e-12  # Costs or measures that differ by this share of themselves are equal.
 # A value for each parameter that moves over whole numbers.

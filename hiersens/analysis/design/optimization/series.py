@@ -20,7 +20,7 @@ from hiersens.analysis.design.optimization.neighbours import first_valid
 from hiersens.analysis.design.optimization.problem import Combination, Goal, OptimizationProblem
 from hiersens.analysis.design.optimization.trials import Trial, Trials, undominated
 from hiersens.analysis.quantities import numbers
-from hiersens.analysis.request import outer_measure
+from hiersens.analysis.request import call_of
 from hiersens.components.trees.tree import Tree
 from hiersens.errors import ModelWarning
 from hiersens.expr.syntax import Call, Expression, Name, label, walk
@@ -34,14 +34,9 @@ from hiersens.models.kinds.trees import (
     StructureDeclaration,
     event_arguments,
 )
-from hiersens.models.measures import MEASURES
+from hiersens.models.measures import MEASURES, Better
 
 _MOST_SUMS = 2_000_000
-# The measures that are a product over a series, with 1 where they grow as it fails more.
-_PRODUCTS = {
-    **dict.fromkeys(("unavailability", "unreliability", "downtime"), 1),
-    **dict.fromkeys(("availability", "reliability", "nines"), -1),
-}
 # A key of a model that is not known here may make its parts dependent.
 _KEYS_UNDERSTOOD = {
     *attrs.fields_dict(Model),
@@ -213,6 +208,7 @@ class SeriesDecomposition:
 
     def __init__(self, trials: Trials, call: Call) -> None:
         self._trials, self._call = trials, call
+        self._with_failure = 1 if MEASURES[call.function].better is Better.LOWER else -1
         self._axes = list(trials.problem.axes.values())
         self.groups = _groups(trials.problem, call)
         self.work = 2 * sum(math.prod(len(self._axes[k]) for k in group) for group in self.groups)
@@ -227,7 +223,7 @@ class SeriesDecomposition:
             down = value / MINUTES_IN_A_YEAR if function == "downtime" else 10**-value
             up = 1 - down
         else:
-            down, up = (value, trial.complement)[:: _PRODUCTS[function]]
+            down, up = (value, trial.complement)[:: self._with_failure]
         return -math.log1p(-down) if down < 0.5 else -math.log(up) if up > 0 else math.inf
 
     def confirms(self, forecast: PredictedDesign, trial: Trial | None) -> bool:
@@ -270,7 +266,7 @@ class SeriesDecomposition:
             base = min(options, key=self.hazard)
         if not math.isfinite(self.hazard(base) + base.cost):
             return None
-        sign, self.valid = goal.sign * _PRODUCTS[self._call.function], 1
+        sign, self.valid = goal.sign * self._with_failure, 1
         origin, least = np.array(base.combination), np.array([base.cost, self.hazard(base)])
         designs, sums = origin[None], least[None]
         for group in self.groups:
@@ -292,7 +288,7 @@ class SeriesDecomposition:
 def series_of(trials: Trials) -> SeriesDecomposition | None:
     """Return the groups of a problem, if it has more than one."""
     problem = trials.problem
-    call = outer_measure(problem.system, problem.measure_and_cost[0])
-    if call is None or call.function not in _PRODUCTS:
+    call = call_of(problem.system, problem.present.outcome.measure)
+    if call is None or not MEASURES[call.function].factorises:
         return None
     return series if len((series := SeriesDecomposition(trials, call)).groups) > 1 else None

@@ -15,16 +15,17 @@ def read_keys(item: Item, readers: Readers, owner: str) -> dict[str, Any]:
     return {key: readers[key](value) for key, value in item.fields(readers, owner).items()}
 
 
+def expression_of(name: str, location: Location, item: Item) -> Expression:
+    if item.value is None:
+        raise ModelError(
+            f"'{name}' has no value; write '{name}: value', with a decimal point in numbers",
+            location,
+        )
+    return item.expression()
+
+
 def expressions(item: Item) -> dict[str, Expression]:
-    found = {}
-    for name, location, value in item.entries():
-        if value.value is None:
-            raise ModelError(
-                f"'{name}' has no value; write '{name}: value', with a decimal point in numbers",
-                location,
-            )
-        found[name] = value.expression()
-    return found
+    return {name: expression_of(name, at, value) for name, at, value in item.entries()}
 
 
 def read_range(item: Item) -> list[Expression]:

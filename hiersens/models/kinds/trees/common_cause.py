@@ -37,6 +37,14 @@ def only_leaf(declaration: Declaration) -> Expression | None:
     return declaration.leaves.get(label(model.top) or "") if is_plain else None
 
 
+def channel_rates(model: Model) -> dict[str, str]:
+    """Return the inputs that hold a channel's failure rates, if it is a built-in safety group."""
+    rates = _OF_SAFETY_GROUPS.get(model.name, {})
+    # Without the reward, it only has the name of the library's part.
+    is_built_in = isinstance(model, CTMC) and ANNOUNCED in model.rewards
+    return rates if is_built_in and rates.keys() <= model.inputs.keys() else {}
+
+
 def shared_inputs(model: Model, count: Callable[[str], float]) -> dict[str, str]:
     """Return the inputs that hold the failure rates of a built-in part, if it is a single one.
 
@@ -44,11 +52,9 @@ def shared_inputs(model: Model, count: Callable[[str], float]) -> dict[str, str]
     """
     if isinstance(model, Leaf):
         return _OF_LEAVES.get(model.name, {})
-    rates = _OF_SAFETY_GROUPS.get(model.name, {})
-    if not (rates and isinstance(model, CTMC) and rates.keys() <= model.inputs.keys()):
+    if not (rates := channel_rates(model)):
         return {}
-    if ANNOUNCED not in model.rewards:  # It only has the name of the library's part.
-        return {}
+    assert isinstance(model, CTMC)
     is_single = (
         count("n") == 1 if "n" in model.inputs else repr(model.variables.get("working")) == "1"
     )
