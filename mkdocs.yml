@@ -29,6 +29,7 @@ nav:
       - guides/own-component.md
       - guides/from-other-tools.md
   - Reference:
+      - glossary.md
       - Models:
           - model-file.md
           - parts-lists.md
