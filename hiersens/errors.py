@@ -1,4 +1,4 @@
-"""What can go wrong, and where in the input."""
+"""The error and warning classes, and the locations in the input that their messages cite."""
 
 import difflib
 import warnings

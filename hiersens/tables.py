@@ -3,11 +3,14 @@
 import csv
 import html
 import io
+import math
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 Rows = Sequence[Sequence[Any]]
+_EXPONENT = re.compile(r"(?<=\de)\+?(-?)0*(?=\d)")
 
 
 class Table(NamedTuple):
@@ -30,8 +33,23 @@ class Amount(float):
         return amount
 
 
-def shown(cell: Any, digits: int = 7) -> str:
+def _compact(cell: float, digits: int, near_one: bool) -> str:
+    size = cell.figure if isinstance(cell, Amount) else cell
+    if size is None:
+        return _EXPONENT.sub(r"\1", shown(cell))
+    if near_one and 0 < abs(1 - cell) < 1e-3:
+        digits = min(digits + int(-math.log10(abs(1 - cell))), 12)
+    elif 1 <= abs(size) < 1e7:
+        digits = max(digits, 1 + int(math.log10(abs(size))))
+    text = _EXPONENT.sub(r"\1", f"{size + 0.0:.{digits}g}").replace("inf", "∞")
+    return f"{text} {cell.unit}".replace(" %", "%") if isinstance(cell, Amount) else text
+
+
+def shown(cell: object, digits: int = 7, *, compact: bool = False, near_one: bool = True) -> str:
     """Format a cell for people.
+
+    `compact` is the report's style: short exponents, and none from 1 up to ten million. In that
+    style, `near_one` counts the digits of a number close to 1 in its distance from 1.
 
     >>> [shown(x) for x in (1.59820165072e-8, 0.999999984018, 2880.0, None)]
     ['1.598202e-08', '0.999999984018', '2880', '-']
@@ -40,6 +58,8 @@ def shown(cell: Any, digits: int = 7) -> str:
     """
     if cell is None:
         return "-"
+    if compact and isinstance(cell, float):
+        return _compact(cell, digits, near_one)
     if isinstance(cell, Amount):
         if cell.figure is None:
             return cell.unit

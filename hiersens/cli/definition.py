@@ -88,7 +88,8 @@ def _origins(
     function: Callable[..., object],
 ) -> dict[str, Option | Elsewhere | Callable[..., object]]:
     hints = function.__annotations__.items()
-    return {name: get_args(hint)[1] for name, hint in hints if get_origin(hint) is Annotated}
+    annotated: object = Annotated
+    return {name: get_args(hint)[1] for name, hint in hints if get_origin(hint) is annotated}
 
 
 def _options(function: Callable[..., object]) -> Iterator[Option]:

@@ -1,4 +1,4 @@
-"""When one measure of several fails, the others are still given."""
+"""Partial results: when one measure of several fails, the command still gives the others."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any

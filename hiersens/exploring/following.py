@@ -1,4 +1,4 @@
-"""Noticing that a model's files were saved."""
+"""Detects changes to a model's files, so that the live page can reload them."""
 
 import itertools
 import os

@@ -1,4 +1,4 @@
-"""Overrides as the table that `--params` reads."""
+"""Saves the live page's parameter overrides as a table that `--params` reads."""
 
 import math
 from collections.abc import Mapping

@@ -16,7 +16,6 @@ from hiersens import tables
 MOST_ROWS = 5000  # Of a table on the page. A workbook holds them all.
 _SHORT_NAME = 26
 _LONG_WORD = re.compile(r"\S{30}")
-_EXPONENT = re.compile(r"(?<=\de)\+?(-?)0*(?=\d)")
 
 
 def number(cell: Any, digits: int = 4, near_one: bool = True) -> str:
@@ -25,17 +24,7 @@ def number(cell: Any, digits: int = 4, near_one: bool = True) -> str:
     >>> [number(x) for x in (1.598202e-08, 0.9999984, 87600.0, 2.5e9, float("inf"))]
     ['1.598e-8', '0.9999984', '87600', '2.5e9', '∞']
     """
-    if not isinstance(cell, float):
-        return tables.shown(cell)
-    size = cell.figure if isinstance(cell, tables.Amount) else cell
-    if size is None:
-        return _EXPONENT.sub(r"\1", tables.shown(cell))
-    if near_one and 0 < abs(1 - cell) < 1e-3:
-        digits = min(digits + int(-math.log10(abs(1 - cell))), 12)
-    elif 1 <= abs(size) < 1e7:
-        digits = max(digits, 1 + int(math.log10(abs(size))))
-    text = _EXPONENT.sub(r"\1", f"{size + 0.0:.{digits}g}").replace("inf", "∞")
-    return f"{text} {cell.unit}".replace(" %", "%") if isinstance(cell, tables.Amount) else text
+    return tables.shown(cell, digits, compact=True, near_one=near_one)
 
 
 def marked(pattern: str, *values: object) -> Markup:

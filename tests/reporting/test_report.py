@@ -115,6 +115,19 @@ def test_only_the_listed_parts_show_their_crew():
     [
         (PAIR, [INDEPENDENT, "never waits", "taken as exact"], ["crew", "never repaired"]),
         (
+            "models: {seal: {type: maintained, life: exponential(rate=0.001),"
+            " repair_time: exponential(rate=0.1)}}",
+            ["ends at a constant rate", "as good as new"],
+            ["never repaired"],
+        ),
+        (
+            """models:
+  seal: {type: maintained, life: exponential(rate=0.001), repair_time: 10}
+  top: {type: fault_tree, events: {a: seal, b: seal}, top: "and(a, b)"}""",
+            ["ends at a constant rate"],
+            ["never repaired"],
+        ),
+        (
             "toplevel T; T pand A B; A lambda=1; B lambda=2;",
             ["dynamic gates: pand", "never repaired"],
             [INDEPENDENT, "never waits"],

@@ -1,4 +1,4 @@
-"""What the results take for granted. Each kind of model says it of itself, from what it holds."""
+"""The chapter of modelling assumptions, derived from the kind and content of each model."""
 
 import functools
 from collections import defaultdict
@@ -60,7 +60,17 @@ def assumed(model: Model, study: Study) -> Iterator[str]:
 
 @assumed.register
 def _(model: Leaf, study: Study) -> Iterator[str]:
-    yield _LEAVES.get(model.name, _BY_DISTRIBUTION)
+    # `exponential` is a non-repairable part in a tree, but only a duration in other models.
+    systems = [each for each in study.models if isinstance(each, Structure | PhasedMission)]
+    others = [each for each in study.models if each not in systems and not isinstance(each, Leaf)]
+    if model.name == "exponential" and model in study.catalog.below(others):
+        yield "A time that is given by this distribution ends at a constant rate."
+        calls = _calls(part for each in systems for part in expressions_in(each))
+        if all(call.function != model.name for call in calls):
+            return
+        yield f"Where it is itself a part of a system: {_LEAVES[model.name].lower()}"
+    else:
+        yield _LEAVES.get(model.name, _BY_DISTRIBUTION)
 
 
 @assumed.register
@@ -204,23 +214,23 @@ def _(model: Structure, study: Study) -> Iterator[str]:
 
 def _of_the_parts(study: Study, trees: list[Structure]) -> Iterator[str]:
     """Independence is claimed only as far as no model of the study says otherwise."""
-    ties = list(dict.fromkeys(kind for tree in trees for kind, _ in _dependences(tree, study)))
+    kinds = list(dict.fromkeys(kind for tree in trees for kind, _ in _dependences(tree, study)))
     first = "The parts fail independently of each other."
-    if ties:
-        first = f"No part acts on another, except through the {' and '.join(ties)} below."
+    if kinds:
+        first = f"No part acts on another, except through the {' and '.join(kinds)} below."
     yield f"{first} A part that is named in several places is one part, and is counted once."
-    if _CAUSES not in ties:
+    if _CAUSES not in kinds:
         yield (
             "No common-cause group is declared. A common cause counts only where the model has it "
             "as a shared part, or within a chain."
         )
     if study.course is Course.RECOVERS:
-        which = " that no crew or shelf lists" * bool({_CREWS, _SHELVES}.intersection(ties))
+        which = " that no crew or shelf lists" * bool({_CREWS, _SHELVES}.intersection(kinds))
         yield (
             f"The repair of a part{which} never waits for that of another. Parts go on failing, "
             "and being repaired, while the whole is down."
         )
-    if {_CREWS, _SHELVES, _STANDBY}.intersection(ties):
+    if {_CREWS, _SHELVES, _STANDBY}.intersection(kinds):
         yield (
             "For a part that a crew, a shelf or a standby group ties to others, the importance and "
             "the shades compare the times at which it works with those at which it has failed. "

@@ -24,7 +24,7 @@ _OF_A_REPAIRED_MODEL = (
 )
 
 
-def _rows(system: System, measures: Sequence[Value]) -> list[list]:
+def _rows(system: System, measures: Sequence[Value]) -> list[list[object]]:
     solution, rows = solve(system, *measures), []
     times, units = solution.to_dict().get("times", {}), solution.units
     for name, part in measures_asked(system, measures).items():

@@ -54,7 +54,7 @@ def _edges(points: Array) -> Array:
     x = np.log(points) if log else points
     half = np.diff(x) / 2 if len(x) > 1 else np.array([0.5])
     edges = np.r_[x[0] - half[0], x[:-1] + half[: len(x) - 1], x[-1] + half[-1]]
-    return np.exp(edges) if log else edges
+    return np.asarray(np.exp(edges) if log else edges)
 
 
 def transcript(result: Transcript, canvas: Canvas) -> None:

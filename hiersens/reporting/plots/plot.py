@@ -82,4 +82,4 @@ def _listed(ax: Axes | Iterable[Axes]) -> list[Axes]:
     listed = np.array(list(ax) if isinstance(ax, Iterable) else [ax], object).ravel().tolist()
     if not all(isinstance(axes, Axes) for axes in listed):
         raise TypeError("'ax' takes matplotlib axes, as in: figure, ax = pyplot.subplots()")
-    return listed
+    return list(listed)
