@@ -30,7 +30,7 @@ _ARITHMETIC: dict[str, Any] = {
 }
 
 
-class Term(NamedTuple):
+class ExponomialTerm(NamedTuple):
     """a·t^k·exp(b·t)."""
 
     a: complex
@@ -74,7 +74,7 @@ def _chain(size: int, rates: dict[tuple[int, int], Any], start: dict[int, Any]) 
     return found
 
 
-class _Curves:
+class _ExponomialEvaluator:
     def __init__(self, program: Program) -> None:
         self.program, self.graph = program, program.lowering.graph
 
@@ -165,7 +165,7 @@ class _Curves:
                 rates[int(i), int(j)] += exact(c) * given[r]
             start = dict(zip(chain.start.tolist(), given[-len(chain.start) :], strict=True))
             states = _chain(chain.size, {ends: rate for ends, rate in rates.items() if rate}, start)
-            return lambda key: _tally(
+            return lambda key: _reward_curve(
                 states,
                 operation.tallies[key].states,
                 operation.tallies[key].weights,
@@ -209,20 +209,22 @@ class _Curves:
         ]
 
 
-def _tally(states: list[Exponomial], chosen: Array, weights: Array, order: int) -> Exponomial:
+def _reward_curve(
+    states: list[Exponomial], chosen: Array, weights: Array, order: int
+) -> Exponomial:
     curve = total(
         states[s] * Exponomial.term(exact(w)) for s, w in zip(chosen, weights, strict=True)
     )
     return curve.convolved(_UNIT) if order else curve
 
 
-def exponential_polynomial(program: Program, time: str) -> list[Term]:
+def exponential_polynomial(program: Program, time: str) -> list[ExponomialTerm]:
     """Return the output as terms in the free parameter `time`. A SolveError says why not."""
     variable = list(program.lowering.free)[program.names.index(time)]
-    (curve,) = _Curves(program).of(program.nodes, variable)
+    (curve,) = _ExponomialEvaluator(program).of(program.nodes, variable)
     size = max((abs(a) for a, _, _ in curve.terms), default=0)
     terms = [
-        Term(complex(mp.chop(a, 1e-25 * abs(a))), k, complex(mp.chop(b, 1e-30)))
+        ExponomialTerm(complex(mp.chop(a, 1e-25 * abs(a))), k, complex(mp.chop(b, 1e-30)))
         for a, k, b in curve.terms
         if k or b or abs(a) > 1e-14 * min(size, 1)
     ]

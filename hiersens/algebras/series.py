@@ -5,6 +5,7 @@ A series is an array whose first axis is the power. Chains are solved by GTH eli
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -37,11 +38,12 @@ def _over(a: Array, b: Array) -> Array:
 def _integral(slope: Array, x: Array, start: float) -> Array:
     """Return f(x) from f'(x) and the value at 0."""
     k = np.arange(1, len(x))
-    return np.r_[start, _times(slope[:-1], x[1:] * k) / k]
+    series: Array = np.r_[start, _times(slope[:-1], x[1:] * k) / k]
+    return series
 
 
 def _exp(x: Array) -> Array:
-    result = np.r_[np.exp(x[0]), np.zeros(len(x) - 1)]
+    result: Array = np.r_[np.exp(x[0]), np.zeros(len(x) - 1)]
     for k in range(1, len(x)):
         result[k] = (np.arange(1, k + 1) * x[1 : k + 1]) @ result[k - 1 :: -1] / k
     return result
@@ -105,11 +107,12 @@ class Expansion:
                 else:
                     moving[node] = self._solve(kind, np.array(x).T)
         self.nearest_switch = switches[root]
-        return series(root)
+        expansion: Array = series(root)
+        return expansion
 
     def _primitive(self, kind: str, x: list[Array], value: float) -> Array:
         a, b = x[0], x[-1]
-        plain = {
+        plain: dict[str, Callable[[], Array]] = {
             "+": lambda: a + b,
             "-": lambda: a - b,
             "neg": lambda: -a,
@@ -131,7 +134,8 @@ class Expansion:
         if kind in ("/", "share"):
             return _over(a, b if kind == "/" else a + b)
         if kind in ("exp", "expm1"):
-            return np.r_[value, _exp(a)[1:]]
+            exponential: Array = np.r_[value, _exp(a)[1:]]
+            return exponential
         if kind in ("log", "log10", "log1p"):
             base = math.log(10) if kind == "log10" else 1
             return _integral(_over(self.one, a + self.one * (kind == "log1p")) / base, a, value)
@@ -176,9 +180,9 @@ class Expansion:
         self.exact &= not rates[2:].any()
         pi = _stationary(rates)
         # The series converges while ε·Q'·Q# has spectral radius below 1. Q# = (Q - 1π)⁻¹ + 1π.
-        pace = abs(generator[0]).max() or 1
+        largest_rate = abs(generator[0]).max() or 1
         largest = abs(
-            np.linalg.eigvals(generator[1] @ np.linalg.inv(generator[0] - pace * pi[0]))
+            np.linalg.eigvals(generator[1] @ np.linalg.inv(generator[0] - largest_rate * pi[0]))
         ).max()
         self.radius = min(self.radius, 1 / largest if largest else math.inf)
         return lambda key: (

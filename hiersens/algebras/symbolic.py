@@ -120,12 +120,13 @@ def _transient(rates: Rates, start: dict[int, Any], time: Any, accumulated: bool
         )
 
     if len(rates) == 2 and all(rates.values()):
-        pace = rates[0][1] + rates[1][0]
+        total_rate = rates[0][1] + rates[1][0]
         return {
-            i: start.get(i, 0) * inverse([pace]) + rates[1 - i][i] * inverse([pace, sp.S.Zero])
+            i: start.get(i, 0) * inverse([total_rate])
+            + rates[1 - i][i] * inverse([total_rate, sp.S.Zero])
             for i in rates
         }
-    paths = [([state], chance) for state, chance in start.items()]
+    paths = [([state], probability) for state, probability in start.items()]
     for path, weight in paths:  # The list grows as it is read.
         if next(count) > 60 or len(path) > 8 or path[-1] in path[:-1]:
             raise too_large(
@@ -194,12 +195,12 @@ def _top(operation: Any, p: Sequence[Any], q: Sequence[Any], value: bool) -> Any
     return operation.diagram.fold(ends, list(zip(p, q, strict=True)), join)[not value]
 
 
-def _joint(diagram: JointDiagram, chances: Sequence[Any], value: bool) -> Any:
+def _joint(diagram: JointDiagram, probabilities: Sequence[Any], value: bool) -> Any:
     known = {int(value): sp.S.One, int(not value): sp.S.Zero}
     for rows, nodes, children in reversed(diagram.layers):
         for node, row in zip(nodes.tolist(), children.tolist(), strict=True):
             known[node] = _checked(
-                sum(p * known[c] for p, c in zip(chances[rows], row, strict=True))
+                sum(p * known[c] for p, c in zip(probabilities[rows], row, strict=True))
             )
     return known[diagram.root]
 
@@ -229,8 +230,8 @@ def _mean(operation: Expectation, faces: list[Any]) -> Any:
         raise too_large("it needs a load, or an output whose levels depend on parameters")
     if tables.cells > MAX_SIZE:
         raise too_large("a reward takes too many values")
-    chances = tables.forward(np.array(faces, object).reshape(1, -1, 1))[tables.circuit.root]
-    return sum(number(x) * p for x, p in zip(tables.values, chances.ravel(), strict=True))
+    probabilities = tables.forward(np.array(faces, object).reshape(1, -1, 1))[tables.circuit.root]
+    return sum(number(x) * p for x, p in zip(tables.values, probabilities.ravel(), strict=True))
 
 
 def _solve(graph: Graph, operation: Any, x: list[Any]) -> Any:

@@ -23,7 +23,7 @@ from hiersens.boolean.modules import Module
 Solver = Callable[[Formula], Evaluator]
 
 
-class _Batch(NamedTuple):
+class _ModuleBatch(NamedTuple):
     """Equal modules, side by side. `inputs` has a row a variable and a column a module."""
 
     solver: Evaluator
@@ -42,10 +42,10 @@ class ByModule:
             heights.append(max((heights[~part] + 1 for part in parts if part < 0), default=0))
             alike[heights[-1], own].append(number)
         solver, self._whole = functools.cache(solver), whole
-        self.batches = list[_Batch]()  # Each comes after those that it reads.
+        self.batches = list[_ModuleBatch]()  # Each comes after those that it reads.
         for (_, own), numbers in sorted(alike.items(), key=lambda entry: entry[0][0]):
             inputs = np.array([modules[number].parts for number in numbers], int).T
-            self.batches.append(_Batch(solver(own), inputs, ~np.array(numbers)))
+            self.batches.append(_ModuleBatch(solver(own), inputs, ~np.array(numbers)))
 
     @functools.cached_property
     def whole(self) -> Evaluator:
@@ -62,14 +62,14 @@ class _ModulePass:
         self._modules, self._p, self._q = modules, p, q
         self._rows = len(p) + sum(len(batch.outputs) for batch in modules.batches)
         cases = p.shape[1]
-        chances = np.empty((2, self._rows, cases), p.dtype)
-        chances[0, : len(p)], chances[1, : len(p)] = p, q
+        probabilities = np.empty((2, self._rows, cases), p.dtype)
+        probabilities[0, : len(p)], probabilities[1, : len(p)] = p, q
         self._readers = list[Passes]()
         for solver, inputs, outputs in modules.batches:
-            own = chances[:, inputs].reshape(2, len(inputs), len(outputs) * cases)
+            own = probabilities[:, inputs].reshape(2, len(inputs), len(outputs) * cases)
             self._readers.append(read := passes(solver, *own))
-            chances[:, outputs] = read(TOP).reshape(2, len(outputs), cases)
-        self._top = chances[:, len(p)].copy()
+            probabilities[:, outputs] = read(TOP).reshape(2, len(outputs), cases)
+        self._top = probabilities[:, len(p)].copy()
 
     def top(self) -> Array:
         return self._top

@@ -49,7 +49,7 @@ def _counter(module: Formula, solver: Solver) -> Evaluator | None:
     shared = [node for node, count in uses.most_common() if count > 1 and node <= module.variables]
     if size < _WORTH_CONDITIONING or not 0 < len(shared) <= _MOST_SHARED:
         return None
-    return _Conditioned(
+    return _ShannonExpansion(
         shared[0] - 1, *(solver(_given(module, shared[0], x)) for x in (TRUE, FALSE))
     )
 
@@ -62,7 +62,7 @@ def _given(formula: Formula, node: int, value: int) -> Formula:
     return Formula(formula.variables, tuple(gates), formula.top)
 
 
-class _Conditioned(NamedTuple):
+class _ShannonExpansion(NamedTuple):
     """P = p·P(given the variable) + q·P(given its negation)."""
 
     variable: int
@@ -70,19 +70,20 @@ class _Conditioned(NamedTuple):
     if_false: Evaluator
 
     def passes(self, p: Array, q: Array) -> Passes:
-        return reader(_ConditionedPass(self, p, q))
+        return reader(_ShannonPass(self, p, q))
 
 
-class _ConditionedPass(Pass):
-    def __init__(self, whole: _Conditioned, p: Array, q: Array) -> None:
+class _ShannonPass(Pass):
+    def __init__(self, whole: _ShannonExpansion, p: Array, q: Array) -> None:
         self._variable, self._p, self._q = whole.variable, p[whole.variable], q[whole.variable]
         self._high, self._low = passes(whole.if_true, p, q), passes(whole.if_false, p, q)
 
     def top(self) -> Array:
-        return self._p * self._high(TOP) + self._q * self._low(TOP)
+        top: Array = self._p * self._high(TOP) + self._q * self._low(TOP)
+        return top
 
     def birnbaum(self) -> Array:
-        found = self._p * self._high(BIRNBAUM) + self._q * self._low(BIRNBAUM)
+        found: Array = self._p * self._high(BIRNBAUM) + self._q * self._low(BIRNBAUM)
         high, low = self._high(TOP), self._low(TOP)
         by_true = low[0].real <= high[1].real  # Subtract on the side that is smaller.
         found[self._variable] = np.where(by_true, high[0] - low[0], low[1] - high[1])

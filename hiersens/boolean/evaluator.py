@@ -15,6 +15,7 @@ from hiersens.boolean.formula import Formula
 from hiersens.boolean.modules import split
 from hiersens.boolean.rewriting import simplified
 from hiersens.errors import LimitError
+from hiersens.options import option
 
 CONTRACTION = "contraction"  # As an engine, for every module.
 _PATIENCE = 150_000_000  # Operations of a race, after which a contraction is planned.
@@ -24,7 +25,7 @@ _CELLS_A_NODE = 16
 def _no_diagram() -> NoReturn:
     raise LimitError(
         "second derivatives of a frequency need a BDD, and this tree is too large; "
-        "insist on one with --engine compiled, or use rank"
+        f"insist on one with {option('engine', 'compiled')}, or use rank"
     )
 
 
@@ -46,11 +47,12 @@ def evaluator(formula: Formula, engine: str, max_nodes: int) -> Evaluator:
                 max_nodes=max_nodes,
                 patience=np.inf if patient else _PATIENCE,
             )
-        except Stalled as error:
+        except Stalled as error:  # The size of a BDD is known only by building it.
             stalled = error.formula
 
     def solver(module: Formula) -> Evaluator:
         if module == stalled or (forced and module.gates):
+            # Only planning a contraction tells its size. If it is too large, build the BDD.
             with contextlib.suppress(MemoryError):
                 return Contraction(module, _CELLS_A_NODE * max_nodes)
         return build_diagram(module, max_nodes=max_nodes)

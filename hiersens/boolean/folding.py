@@ -29,6 +29,7 @@ from hiersens.boolean.evaluator import evaluator
 from hiersens.boolean.formula import FALSE, TRUE, Formula, Gate
 from hiersens.boolean.rewriting import with_constants
 from hiersens.errors import LimitError
+from hiersens.options import option
 
 OPEN = 2  # Beside FALSE and TRUE, the state of a variable that is not folded.
 OUT_OF_REACH = (
@@ -40,6 +41,14 @@ OUT_OF_REACH = (
 _EFFORT_FOR_ALL, _EFFORT_FOR_ONE, _EFFORT_A_NODE = 2, 0.1, 1000
 _MOST_INPUTS_FOLDED = 50_000_000  # Of gates, in all, to put variables back one at a time.
 _BUILDING = threading.RLock()  # Workers that meet the same new pattern build its BDD once.
+
+
+def out_of_reach() -> str:
+    """Return why the derivative for a folded variable is missing, and the remedy."""
+    return (
+        "it is exactly 0 or 1, and the part of the tree that this switches off is costly to solve; "
+        f"to solve it, give {option('full_effort', True)}"
+    )
 
 
 def states_of(p: Array, q: Array) -> Array:
@@ -95,7 +104,7 @@ class FoldingEvaluator:
                 try:
                     counted = engine == "auto" and by_counting(formula, build, self._max_nodes)
                     self._solvers[formula] = counted or build(formula)
-                except (Stalled, LimitError):
+                except (Stalled, LimitError):  # Only building tells if the budget suffices.
                     self._failed[formula] = patience
             return self._solvers.get(formula)
 

@@ -15,8 +15,8 @@ class Module(NamedTuple):
     parts: list[int]
 
 
-class _Walk:
-    """The first and last date at which a depth-first walk meets each node or one under it.
+class _ModuleSearch:
+    """The first and last visit at which a depth-first walk meets each node or one under it.
 
     A gate is a module if all under it is met between its entry and its exit (Dutuit and Rauzy).
     `gates` holds those under the top, by node, in the order in which the walk leaves them.
@@ -27,26 +27,26 @@ class _Walk:
         first_gate = formula.variables + 1
         size = first_gate + len(formula.gates)
         earliest, latest, exits = [0] * size, [0] * size, []
-        date = earliest[formula.top >> 1] = 1
+        visit = earliest[formula.top >> 1] = 1
         path = [(formula.top >> 1, iter(formula.gate(formula.top >> 1).inputs))]
         while path:
             for literal in path[-1][1]:
                 node = literal >> 1
-                date = latest[node] = date + 1
+                visit = latest[node] = visit + 1
                 if not earliest[node]:
-                    earliest[node] = date
+                    earliest[node] = visit
                     if node >= first_gate:
                         path.append((node, iter(formula.gates[node - first_gate].inputs)))
                         break
             else:
                 node = path.pop()[0]
-                date = latest[node] = date + 1
-                exits.append(date)
+                visit = latest[node] = visit + 1
+                exits.append(visit)
                 self.gates[node] = formula.gates[node - first_gate]
         self.earliest, self.latest = earliest, latest
         self.modular = [True] * first_gate + [False] * len(formula.gates)
         for (node, gate), exit_ in zip(self.gates.items(), exits, strict=True):
-            low, high = date, 0
+            low, high = visit, 0
             for literal in gate.inputs:
                 if earliest[literal >> 1] < low:
                     low = earliest[literal >> 1]
@@ -58,7 +58,7 @@ class _Walk:
                 earliest[node], latest[node] = min(low, earliest[node]), max(high, latest[node])
 
 
-def _twins(walk: _Walk) -> Iterator[list[int]]:
+def _coupled_modules(walk: _ModuleSearch) -> Iterator[list[int]]:
     """Modules that stand, with one sign, in just the same `and` gates."""
     holders, elsewhere = defaultdict(list), set[int]()
     for node, gate in walk.gates.items():
@@ -75,25 +75,25 @@ def _twins(walk: _Walk) -> Iterator[list[int]]:
     return (group for group in groups.values() if len(group) > 1)
 
 
-def _islands(walk: _Walk) -> Iterator[list[int]]:
+def _independent_subsets(walk: _ModuleSearch) -> Iterator[list[int]]:
     """Inputs of a modular `and` that share with each other, and with none of its other inputs."""
     earliest, latest = walk.earliest, walk.latest
     for node, gate in walk.gates.items():
         if walk.modular[node] and gate.is_and:
-            island: list[int] = []
+            subset: list[int] = []
             end = 0
             for literal in sorted(gate.inputs, key=lambda i: earliest[i >> 1]):
                 if earliest[literal >> 1] > end:
-                    if len(island) > 1:
-                        yield island
-                    island = []
-                island.append(literal)
+                    if len(subset) > 1:
+                        yield subset
+                    subset = []
+                subset.append(literal)
                 end = max(end, latest[literal >> 1])
-            if len(island) > 1:
-                yield island
+            if len(subset) > 1:
+                yield subset
 
 
-def _grouped(walk: _Walk, groups: Iterator[list[int]]) -> _Walk:
+def _grouped(walk: _ModuleSearch, groups: Iterator[list[int]]) -> _ModuleSearch:
     """Give each group an `and` of its own, in each `and` that holds all of it, and walk again."""
     group_of = {literal: group for group in groups for literal in group}
     if not group_of:
@@ -128,10 +128,10 @@ def _grouped(walk: _Walk, groups: Iterator[list[int]]) -> _Walk:
         else:
             new = add(threshold, [renamed[literal] for literal in inputs])
         renamed[2 * node], renamed[2 * node + 1] = new, new ^ 1
-    return _Walk(Formula(variables, tuple(gates), renamed[walk.formula.top]))
+    return _ModuleSearch(Formula(variables, tuple(gates), renamed[walk.formula.top]))
 
 
-def _members(walk: _Walk, root: int) -> tuple[list[int], list[int]]:
+def _members(walk: _ModuleSearch, root: int) -> tuple[list[int], list[int]]:
     """Return the variables and modules that the module `root` tests, and its own gates."""
     tested, own, stack = set(), {root}, [root]
     while stack:
@@ -149,9 +149,9 @@ def split(formula: Formula) -> list[Module]:
     if formula.top >> 1 <= formula.variables:
         parts = [(formula.top >> 1) - 1] if formula.top > 1 else []
         return [Module(Formula(len(parts), (), 2 * len(parts) + (formula.top & 1)), parts)]
-    walk = _Walk(formula)
-    walk = _grouped(walk, _islands(walk))
-    walk = _grouped(walk, _twins(walk))
+    walk = _ModuleSearch(formula)
+    walk = _grouped(walk, _independent_subsets(walk))
+    walk = _grouped(walk, _coupled_modules(walk))
     top, modules = walk.formula.top, list[Module]()
     part = list(range(-1, len(walk.modular) - 1))  # What each node is among a module's `parts`.
     local = [0] * len(walk.modular)  # Each node's literal within the module in hand.

@@ -65,7 +65,7 @@ def _completing(whole: _Counts, own: _Counts, sibling: _Counts) -> _Counts:
     return _Counts(own.first - 1, np.convolve(reached, sibling.values[::-1], "valid"))
 
 
-class _Case:
+class _CountDistribution:
     """One column of probabilities, of which `equal` lists the groups and `unlike` the rest."""
 
     def __init__(self, p: Array, q: Array, equal: list[Indices], unlike: Indices) -> None:
@@ -151,10 +151,10 @@ class _VotePass(Pass):
         self._vote, self._p, self._q = vote, p, q
         self._equal, self._unlike = _groups(p, q)
 
-    def _cases(self) -> Iterator[_Case]:
+    def _cases(self) -> Iterator[_CountDistribution]:
         """They are made anew for each reading, since a wide batch of them would fill memory."""
         for p, q in zip(self._p.T, self._q.T, strict=True):
-            yield _Case(p, q, self._equal, self._unlike)
+            yield _CountDistribution(p, q, self._equal, self._unlike)
 
     def top(self) -> Array:
         tails = np.array([case.tails(self._vote.threshold) for case in self._cases()]).T

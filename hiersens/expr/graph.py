@@ -52,8 +52,8 @@ class TimeCurve(Protocol):
 
     def values(self, times: Array) -> Array: ...
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, ...]:
-        """Return the derivatives of Σ bar · values for the other inputs, and last for each time."""
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, ...]:
+        """Return the derivatives of Σ adjoint · values for the other inputs, and last for each time."""
 
 
 class OverTime(Operation):

@@ -31,15 +31,19 @@ def log_gamma(k: Array) -> Array:
         return np.asarray(math.lgamma(float(k)))
     from scipy import special
 
-    value = special.gammaln(k.real)
-    return value + 1j * k.imag * special.digamma(k.real) if np.iscomplexobj(k) else value
+    value: Array = special.gammaln(k.real)
+    if np.iscomplexobj(k):
+        value = value + 1j * k.imag * special.digamma(k.real)
+    return value
 
 
 def digamma(k: Array) -> Array:
     from scipy import special
 
-    value = special.digamma(k.real)
-    return value + 1j * k.imag * special.polygamma(1, k.real) if np.iscomplexobj(k) else value
+    value: Array = special.digamma(k.real)
+    if np.iscomplexobj(k):
+        value = value + 1j * k.imag * special.polygamma(1, k.real)
+    return value
 
 
 def density(k: Array, x: Array) -> Array:
@@ -69,7 +73,7 @@ def _lower_tail(k: Array, x: Array, terms: int) -> Array:
     """P = Σ x^(k+n)·exp(-x)/Γ(k + n + 1), and each term has the factor ln x - ψ(k + n + 1)."""
     term = np.exp(k * np.log(x) - x - log_gamma(k + 1))
     factor = np.log(x) - digamma(k + 1)
-    total = term * factor
+    total: Array = term * factor
     for n in range(1, terms):
         term, factor = term * x / (k + n), factor - 1 / (k + n)
         total = total + term * factor
@@ -84,4 +88,5 @@ def _upper_tail(k: Array, x: Array, terms: int) -> Array:
         ratio = n * (n - k) / d
         d, slope = x + 2 * n - 1 - k - ratio, (n + ratio * slope) / d - 1
     survival = np.exp(k * np.log(x) - x - log_gamma(k)) / d
-    return -survival * (np.log(x) - digamma(k) - slope / d)
+    derivative: Array = -survival * (np.log(x) - digamma(k) - slope / d)
+    return derivative

@@ -172,7 +172,7 @@ def _chosen(lead: Interval) -> tuple[Interval, Interval]:
     return first, _1 - first
 
 
-class _Rule(NamedTuple):
+class _IntervalRule(NamedTuple):
     """`partials(y, *x)` encloses the derivative of y = bounds(*x) for each operand."""
 
     bounds: Callable[..., Interval]
@@ -181,11 +181,11 @@ class _Rule(NamedTuple):
 
 def _monotone(
     name: str, *partials: Callable[..., Interval], domain: tuple[float, ...] = ()
-) -> _Rule:
+) -> _IntervalRule:
     def bounds(*x: Interval) -> Interval:
         return _at_corners(name, *(_within(each, *domain) if domain else each for each in x))
 
-    return _Rule(bounds, lambda *given: [partial(*given) for partial in partials])
+    return _IntervalRule(bounds, lambda *given: [partial(*given) for partial in partials])
 
 
 def _forgiving(name: str, bounds: Callable[..., Interval]) -> Callable[..., Interval]:
@@ -199,8 +199,8 @@ def _forgiving(name: str, bounds: Callable[..., Interval]) -> Callable[..., Inte
     return found
 
 
-def _step(bounds: Callable[..., Interval]) -> _Rule:
-    return _Rule(bounds, lambda y, *x: [_jumping(y)] * len(x))
+def _step(bounds: Callable[..., Interval]) -> _IntervalRule:
+    return _IntervalRule(bounds, lambda y, *x: [_jumping(y)] * len(x))
 
 
 def _rising(*_: Interval) -> Interval:
@@ -242,14 +242,14 @@ def _log_gamma(x: Interval) -> Interval:
     return _hull(*map(log_gamma, (*_ends(x), np.clip(_LEAST_GAMMA_AT, *_ends(x)))))
 
 
-_RULES: dict[str, _Rule] = {
-    "+": _Rule(Interval.__add__, lambda *_: (_1, _1)),
-    "-": _Rule(Interval.__sub__, lambda *_: (_1, -_1)),
-    "neg": _Rule(Interval.__neg__, lambda *_: (-_1,)),
-    **dict.fromkeys(("*", "weigh"), _Rule(Interval.__mul__, lambda y, a, b: (b, a))),
-    "/": _Rule(Interval.__truediv__, lambda y, a, b: (_1 / b, -y / b)),
-    "^": _Rule(_power, _power_partials),
-    "share": _Rule(
+_RULES: dict[str, _IntervalRule] = {
+    "+": _IntervalRule(Interval.__add__, lambda *_: (_1, _1)),
+    "-": _IntervalRule(Interval.__sub__, lambda *_: (_1, -_1)),
+    "neg": _IntervalRule(Interval.__neg__, lambda *_: (-_1,)),
+    **dict.fromkeys(("*", "weigh"), _IntervalRule(Interval.__mul__, lambda y, a, b: (b, a))),
+    "/": _IntervalRule(Interval.__truediv__, lambda y, a, b: (_1 / b, -y / b)),
+    "^": _IntervalRule(_power, _power_partials),
+    "share": _IntervalRule(
         lambda a, b: _1 / (_1 + b / a), lambda y, a, b: ((_1 - y) / (a + b), -y / (a + b))
     ),
     "exp": _monotone("exp", lambda y, x: y),
@@ -258,10 +258,10 @@ _RULES: dict[str, _Rule] = {
     "log1p": _monotone("log1p", lambda y, x: _inverse(_1 + x), domain=(-1,)),
     "log10": _monotone("log10", lambda y, x: _inverse(x * _point(math.log(10))), domain=(0,)),
     "sqrt": _monotone("sqrt", lambda y, x: _inverse(_2 * y), domain=(0,)),
-    "abs": _Rule(abs, lambda y, x: (_2 * _chosen(x)[0] - _1,)),
-    "sin": _Rule(functools.partial(_wave, "sin"), lambda y, x: (_wave("cos", x),)),
-    "cos": _Rule(functools.partial(_wave, "cos"), lambda y, x: (-_wave("sin", x),)),
-    "tan": _Rule(
+    "abs": _IntervalRule(abs, lambda y, x: (_2 * _chosen(x)[0] - _1,)),
+    "sin": _IntervalRule(functools.partial(_wave, "sin"), lambda y, x: (_wave("cos", x),)),
+    "cos": _IntervalRule(functools.partial(_wave, "cos"), lambda y, x: (-_wave("sin", x),)),
+    "tan": _IntervalRule(
         lambda x: _where(_meets(x, math.pi / 2, math.pi), _ANY, _at_corners("tan", x)),
         lambda y, x: (_where(np.isinf(y.low), _ANY, _1 + _power(y, _2)),),
     ),
@@ -269,14 +269,16 @@ _RULES: dict[str, _Rule] = {
     "acos": _monotone("acos", lambda y, x: -_arcsine_slope(x), domain=(-1, 1)),
     "atan": _monotone("atan", lambda y, x: _inverse(_1 + _power(x, _2))),
     "sinh": _monotone("sinh", lambda y, x: _at_corners("cosh", abs(x))),
-    "cosh": _Rule(lambda x: _at_corners("cosh", abs(x)), lambda y, x: (_at_corners("sinh", x),)),
+    "cosh": _IntervalRule(
+        lambda x: _at_corners("cosh", abs(x)), lambda y, x: (_at_corners("sinh", x),)
+    ),
     "tanh": _monotone("tanh", lambda y, x: _power(_at_corners("cosh", abs(x)), -_2)),
-    "mod": _Rule(
+    "mod": _IntervalRule(
         _forgiving("mod", _remainder),
         lambda y, a, b: (_1 + (jump := _jumping(n := _turns(a, b))), jump - n),
     ),
-    "min": _Rule(functools.partial(_at_corners, "min"), lambda y, a, b: _chosen(b - a)),
-    "max": _Rule(functools.partial(_at_corners, "max"), lambda y, a, b: _chosen(a - b)),
+    "min": _IntervalRule(functools.partial(_at_corners, "min"), lambda y, a, b: _chosen(b - a)),
+    "max": _IntervalRule(functools.partial(_at_corners, "max"), lambda y, a, b: _chosen(a - b)),
     **{
         name: _step(_forgiving(name, functools.partial(_at_corners, name)))
         for name in ("floor", "ceil", "<", "<=", ">", ">=")
@@ -286,16 +288,16 @@ _RULES: dict[str, _Rule] = {
     "or": _step(lambda a, b: _at_corners("or", _truth(a), _truth(b))),
     "==": _step(_forgiving("==", _equal)),
     "!=": _step(_forgiving("!=", lambda a, b: _1 - _equal(a, b))),
-    "if": _Rule(_either, _if_partials),
-    **dict.fromkeys(IDENTITIES, _Rule(lambda x, *_: x, lambda *_: (_1,))),
+    "if": _IntervalRule(_either, _if_partials),
+    **dict.fromkeys(IDENTITIES, _IntervalRule(lambda x, *_: x, lambda *_: (_1,))),
     "mean_decay": _monotone("mean_decay", _falling, domain=(0,)),
     "two_stages": _monotone("two_stages", _rising, _rising, domain=(0,)),
     "normal_cdf": _monotone("normal_cdf", lambda y, x: _bell(x)),
-    "log_gamma": _Rule(_log_gamma, lambda y, x: (_hull(*map(digamma, _ends(x))),)),
+    "log_gamma": _IntervalRule(_log_gamma, lambda y, x: (_hull(*map(digamma, _ends(x))),)),
     "gamma_cdf": _monotone("gamma_cdf", _falling, _rising, domain=(0,)),
     "gamma_survival": _monotone("gamma_survival", _rising, _falling, domain=(0,)),
 }
-_UNKNOWN = _Rule(lambda *_: _ANY, lambda y, *x: [_ANY] * len(x))
+_UNKNOWN = _IntervalRule(lambda *_: _ANY, lambda y, *x: [_ANY] * len(x))
 
 
 def has_bounds(kind: object) -> bool:
@@ -322,7 +324,7 @@ class Enclosure:
             depth[node] = 1 + max(depth.get(operand, 0) for operand in graph.operands[node])
             groups[depth[node], graph.kinds[node]].append(node)
         row = {node: place for place, node in enumerate([*variables, *still])}
-        self._steps: list[tuple[_Rule, slice, Indices]] = []
+        self._steps: list[tuple[_IntervalRule, slice, Indices]] = []
         for (_, kind), nodes in sorted(groups.items(), key=lambda group: group[0][0]):
             operands = np.array([[row[each] for each in graph.operands[node]] for node in nodes])
             rows = slice(len(row), len(row) + len(nodes))

@@ -40,7 +40,7 @@ def parse(text: str, location: Location | None = None) -> Expression:
         if word is None or units.is_time_unit(word):
             unit = units.time_unit(word) if word else None
             return Number(float(digits), unit, digits, location=location)
-    parser = _Parser(text, location)
+    parser = _ExpressionParser(text, location)
     result = run(parser.operation(0))
     if parser.peek() != _END:
         parser.fail("an operator")
@@ -76,7 +76,7 @@ def _lower_operator_words(tokens: list[str]) -> None:
             tokens[place] = word
 
 
-class _Parser:
+class _ExpressionParser:
     def __init__(self, text: str, location: Location | None) -> None:
         self.text, self.location, self.position = text, location, 0
         plain = text if text.isascii() else text.translate(_TYPOGRAPHY)

@@ -68,7 +68,7 @@ class _Elementwise:
             slides[self.rows] |= slides[rows] & (rule is not None)
         return np.asarray(slides[np.array(self.operands)].any(axis=0))
 
-    def forward(self, values: Array, steps: bool, sliding: Array | None) -> Any:
+    def forward(self, values: Array, steps: bool, sliding: Array | None) -> list[Array]:
         """The rows that are flagged as `sliding` forgive no rounding."""
         operands = [values.take(rows, axis=0) for rows in self.operands]
         primitive, exact = self.primitive, self.primitive.exact
@@ -83,7 +83,7 @@ class _Elementwise:
                 values[self.rows][flags] = stepped(own, *given) if steps else own.value(*given)
         return operands
 
-    def reverse(self, values: Array, saved: Any, adjoints: Array, careful: bool) -> None:
+    def reverse(self, values: Array, saved: list[Array], adjoints: Array, careful: bool) -> None:
         adjoint = adjoints[self.rows]
         for rule, scatter in self.rules:
             flow = rule(adjoint, values[self.rows], *saved)
@@ -91,7 +91,9 @@ class _Elementwise:
 
 
 class _Solves:
-    def __init__(self, operation: Operation, keys: tuple, rows: slice, operands: Indices) -> None:
+    def __init__(
+        self, operation: Operation, keys: tuple[Hashable, ...], rows: slice, operands: Indices
+    ) -> None:
         self.operation, self.keys, self.rows = operation, keys, rows
         self.count, self.width = operands.shape
         self.operands = _Scatter(operands.T.ravel())
@@ -127,12 +129,12 @@ class _Solves:
         values[self.rows] = by_differences(lambda x: apply(x)[0], inputs).reshape(
             -1, values.shape[1]
         )
-        return lambda bar: (
-            by_differences(lambda x: apply(x)[1](bar.real), inputs)
-            + 1j * apply(inputs.real)[1](bar.imag)
+        return lambda adjoint: (
+            by_differences(lambda x: apply(x)[1](adjoint.real), inputs)
+            + 1j * apply(inputs.real)[1](adjoint.imag)
         )
 
-    def reverse(self, values: Array, saved: Any, adjoints: Array, careful: bool) -> None:
+    def reverse(self, values: Array, saved: Pullback, adjoints: Array, careful: bool) -> None:
         adjoint = adjoints[self.rows].reshape(len(self.keys), -1)
         if self.width and adjoint.any():
             flow = saved(adjoint)
@@ -141,7 +143,7 @@ class _Solves:
             self.operands.add(adjoints, flow.reshape(-1, values.shape[1]))
 
 
-class _Curves(_Solves):
+class _CurveSolves(_Solves):
     """Solves in which only the time differs from case to case. Each thread keeps its last curves.
 
     The adjoints of the other inputs are summed over the cases, and put in one of them.
@@ -149,7 +151,9 @@ class _Curves(_Solves):
 
     operation: OverTime
 
-    def __init__(self, operation: Operation, keys: tuple, rows: slice, operands: Indices) -> None:
+    def __init__(
+        self, operation: Operation, keys: tuple[Hashable, ...], rows: slice, operands: Indices
+    ) -> None:
         super().__init__(operation, keys, rows, operands)
         self._kept = threading.local()
 
@@ -168,16 +172,20 @@ class _Curves(_Solves):
         values[self.rows] = outputs.reshape(-1, values.shape[1])
 
         def pullback(adjoint: Array) -> Array:
-            flow, bars = np.zeros_like(inputs), adjoint.reshape(outputs.shape)
+            flow, by_solve = np.zeros_like(inputs), adjoint.reshape(outputs.shape)
             for solve, (curve, times) in enumerate(curves):
-                if (asked := bars[:, solve].any(axis=0)).any():
+                if (asked := by_solve[:, solve].any(axis=0)).any():
                     *fixed, flow[-1, solve, asked] = curve.adjoints(
-                        times[asked], bars[:, solve, asked]
+                        times[asked], by_solve[:, solve, asked]
                     )
                     flow[:-1, solve, asked.argmax()] = np.concatenate(fixed)
             return flow.reshape(self.width, -1)
 
         return pullback
+
+
+# A step, with what its forward pass kept for its reverse pass.
+_SavedStep = tuple[_Elementwise | _Solves, Any]
 
 
 class Plan:
@@ -244,7 +252,7 @@ class Plan:
             rows = slice(len(self.row), len(self.row) + len(made))
             self.row.update(zip(made, range(rows.start, rows.stop), strict=True))
             step = (
-                (_Curves if curved else _Solves)(kind, keys, rows, operands)
+                (_CurveSolves if curved else _Solves)(kind, keys, rows, operands)
                 if keys
                 else _Elementwise(kind, rows, operands, self._fixed)
             )
@@ -284,7 +292,7 @@ class Plan:
         values = np.empty((len(self.row), inputs.shape[1]), dtype=inputs.dtype)
         values[: self._fixed.start] = inputs
         values[self._fixed.start : self._fixed.stop] = self._constants
-        saved = []
+        saved: list[_SavedStep] = []
         with np.errstate(all="ignore"):
             _enforce(self._first_checks if checked else [], values)
             for (step, checks), flags in zip(self._steps, self._slides(sliding), strict=True):
@@ -314,7 +322,7 @@ def _enforce(checks: list[_Check], values: Array) -> None:
 class Evaluation:
     """The value of every node of a plan, and what its reverse pass needs."""
 
-    def __init__(self, values: Array, outputs: Indices, saved: list) -> None:
+    def __init__(self, values: Array, outputs: Indices, saved: list[_SavedStep]) -> None:
         self.values, self._outputs, self._saved = values, outputs, saved
 
     @property

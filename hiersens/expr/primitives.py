@@ -114,7 +114,10 @@ def _two_stages(a: Array, b: Array) -> Array:
 def _stage_slope(a: Array, b: Array) -> Array:
     """b · ∫ u · exp(-a·u - b·(1 - u)) du over (0, 1)."""
     faster = np.exp(-b) * _decay(a - b, 1)
-    return b * np.where(a.real > b.real, faster, np.exp(-a) * (_decay(b - a, 0) - _decay(b - a, 1)))
+    slope: Array = b * np.where(
+        a.real > b.real, faster, np.exp(-a) * (_decay(b - a, 0) - _decay(b - a, 1))
+    )
+    return slope
 
 
 PRIMITIVES: dict[str, Primitive] = {
@@ -184,7 +187,7 @@ PRIMITIVES: dict[str, Primitive] = {
         ),
     ),
     # The first operand, which jumps or bends where the second changes sign.
-    "dated": Primitive(lambda x, date: x, (lambda g, *_: g, None)),
+    "dated": Primitive(lambda x, level: x, (lambda g, *_: g, None)),
     # The first operand, which jumps, bends and is steep wherever the second is.
     "follows": Primitive(lambda x, other: x, (lambda g, *_: g, None)),
     # A time that has passed every breakpoint with which it ties, and one that has passed none.

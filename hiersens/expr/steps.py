@@ -27,7 +27,8 @@ def stepped(primitive: Primitive, *x: Array) -> Array:
 def by_differences(f: Callable[[Array], Array], x: Array) -> Array:
     """Return f(x), with its imaginary part from central differences of the fourth order."""
     with np.errstate(all="ignore"):
-        pace = np.nan_to_num(abs(x.imag / x.real), posinf=0).max(axis=0, initial=0)
-    h = _RELATIVE / np.where(pace > 0, pace, 1)
+        relative_step = np.nan_to_num(abs(x.imag / x.real), posinf=0).max(axis=0, initial=0)
+    h = _RELATIVE / np.where(relative_step > 0, relative_step, 1)
     near, far = (f(x.real + k * h * x.imag) - f(x.real - k * h * x.imag) for k in (1, 2))
-    return f(x.real.copy()) + 1j * (8 * near - far) / (12 * h)
+    value: Array = f(x.real.copy()) + 1j * (8 * near - far) / (12 * h)
+    return value

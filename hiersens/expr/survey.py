@@ -84,7 +84,7 @@ def switches_of(graph: Graph, variable: Node, roots: Sequence[Node]) -> list[Swi
     return [Switch(*key, jumps, of.get(key[0], Form.CONSTANT)) for key, jumps in found.items()]
 
 
-class _Ranges:
+class _CellBounds:
     """Flags the cells in which `test(bounds, monotone)` holds for some of `nodes`."""
 
     def __init__(
@@ -125,7 +125,7 @@ class Crossings:
     def __init__(
         self, graph: Graph, variable: Node, inputs: Sequence[Node], switches: Sequence[Switch]
     ) -> None:
-        self._ranges = _Ranges(graph, variable, inputs, [each.level for each in switches])
+        self._ranges = _CellBounds(graph, variable, inputs, [each.level for each in switches])
         self._whole = np.array([[each.at_whole_numbers] for each in switches])
 
     def possible(self, left: Array, right: Array, fixed: Array) -> Array:
@@ -173,7 +173,7 @@ class Steepness:
         of = forms(graph, variable, [node for _, node in found])
         watched = [(role, node) for role, node in found if of.get(node)]
         nodes = [node for _, node in watched]
-        self._ranges = _Ranges(graph, variable, inputs, nodes) if nodes else None
+        self._ranges = _CellBounds(graph, variable, inputs, nodes) if nodes else None
         self._is_phase, self._is_divisor = (
             np.array([[role == own] for role, _ in watched]) for own in ("phase", "divisor")
         )

@@ -10,6 +10,7 @@ import attrs
 from hiersens.errors import Location, ModelError
 from hiersens.expr import units
 from hiersens.expr.tasks import recursive, run
+from hiersens.options import either
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 OPERATORS = frozenset({"+", "-", "*", "/", "^", *COMPARISONS})
@@ -206,8 +207,8 @@ class Unset(Number):
     parameter: str = attrs.field(kw_only=True)
 
     def refusal(self) -> ModelError:
+        remedy = either(command=f"--set {self.parameter}=VALUE", python="with_values")
         return ModelError(
-            f"the parameter '{self.parameter}' has no value; give it one with "
-            f"--set {self.parameter}=VALUE or, in Python, with_values",
+            f"the parameter '{self.parameter}' has no value; give it one with {remedy}",
             self.location,
         )

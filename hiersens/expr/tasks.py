@@ -39,7 +39,8 @@ def run(task: Task[T]) -> T:
             error = raised
     if error is not None:
         raise error
-    return result
+    outcome: T = result
+    return outcome
 
 
 async def gather(tasks: Iterable[Task[T]]) -> list[T]:

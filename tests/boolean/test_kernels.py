@@ -182,5 +182,5 @@ def test_a_large_batch_is_taken_in_blocks():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_node_budget(engine):
     system = hs.System(models={"m": hs.FaultTree(top="atleast(4, copies(8, 0.1))")})
-    with pytest.raises(hs.LimitError, match="--max-nodes"):
+    with pytest.raises(hs.LimitError, match="max_nodes"):
         hs.solve(system.with_settings(engine=engine, max_nodes=10))

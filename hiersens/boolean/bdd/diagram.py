@@ -15,6 +15,7 @@ from hiersens.boolean.modules import Module, split
 from hiersens.boolean.rewriting import simplified
 from hiersens.errors import LimitError
 from hiersens.memory import building
+from hiersens.options import either, option
 
 T = TypeVar("T")
 
@@ -57,6 +58,10 @@ class Diagram:
         result[:] = absent
         result[self.variable[self.variable >= 0]] = rows[self.variable >= 0]
         return result
+
+
+class TooManyNodes(LimitError):
+    """The BDD needs more nodes than `max_nodes` allows."""
 
 
 class Stalled(Exception):
@@ -148,7 +153,8 @@ def _laid_out(formula: Formula, modules: list[Module], built: list[OrderedBdd]) 
         return np.where(nodes > 1, nodes + by, nodes)
 
     def children(arrays: list[Indices]) -> Indices:
-        return np.r_[0, 1, moved(np.concatenate(arrays), shift)].astype(np.int32)
+        joined: Indices = np.r_[0, 1, moved(np.concatenate(arrays), shift)].astype(np.int32)
+        return joined
 
     module = np.zeros(len(variable), np.int32)
     module[list(owners)] = moved(np.array([part.root for part in parts]), shifts)
@@ -188,9 +194,10 @@ def build_diagram(
             if (total := total + len(nodes.level) - 2) > max_nodes:
                 raise MemoryError
     except MemoryError:
-        raise LimitError(
-            f"the BDD needs more than {max_nodes:,} nodes; raise --max-nodes (a million take "
-            "up to 0.25 GB), analyse a lower gate, or get guaranteed bounds from solve with "
-            "--bounds SECONDS"
+        bounds = either(command="--bounds SECONDS", python="bounds=SECONDS")
+        raise TooManyNodes(
+            f"the BDD needs more than {max_nodes:,} nodes; raise {option('max_nodes')} (a million "
+            "take up to 0.25 GB), analyse a lower gate, or get guaranteed bounds from solve with "
+            f"{bounds}"
         ) from None
     return _laid_out(formula, modules, built)

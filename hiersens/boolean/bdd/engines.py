@@ -17,6 +17,7 @@ from hiersens.boolean.bdd.narrow import NotNarrow, build_narrow, count_states
 from hiersens.boolean.bdd.orders import orders
 from hiersens.boolean.formula import Formula
 from hiersens.errors import LimitError, ModelError
+from hiersens.options import option
 
 # Up to this many nodes, a library finishes before the compiler has started.
 _LIBRARY_NODES = 30_000
@@ -29,7 +30,7 @@ _FIRST_LAP, _LONGEST_LAP = 10_000, 1_000_000  # Operations.
 _TELLING = 30  # Operations for each step, from which on a lap tells which orders are the best.
 
 Candidate = tuple[Sequence[int], Conjunctions]
-Mender = Callable[[Sequence[int]], Candidate]
+OrderImprover = Callable[[Sequence[int]], Candidate]
 OrderedBdd = tuple[Sequence[int], Nodes]  # The variable of each level, and the nodes.
 
 
@@ -84,7 +85,7 @@ def _pyeda(program: Conjunctions, budget: int) -> Nodes:
     try:
         top = _run_steps(program, [bdd.BDDZERO, *variables])
     except RecursionError:
-        raise LimitError("the tree is too deep for pyeda; leave out --engine") from None
+        raise LimitError(f"the tree is too deep for pyeda; leave out {option('engine')}") from None
     ends = (bdd.BDDZERO.node, bdd.BDDONE.node, top.node)
     return _library_nodes(program.levels, ends, lambda node: (levels[node.root], node.hi, node.lo))
 
@@ -102,7 +103,7 @@ def _each_order_in_turn(
         budget = min(max(8 * budget, _LIBRARY_NODES), max_nodes)
         this_time, candidates = itertools.tee(candidates)
         for order, program in this_time:
-            with contextlib.suppress(MemoryError):
+            with contextlib.suppress(MemoryError):  # Only building tells if the budget suffices.
                 return order, library(program, budget)
     raise MemoryError
 
@@ -111,14 +112,14 @@ def race(
     candidates: Iterable[Candidate],
     max_nodes: int,
     patience: float = math.inf,
-    mend: Mender | None = None,
+    improve: OrderImprover | None = None,
 ) -> OrderedBdd:
     """Build under every order, a lap at a time, on two threads.
 
     Most of the work goes to the one that has come furthest, and to the best other at equal work,
     since an early lead would else keep itself. Laps count operations and not seconds, so the
     winner is the same on every machine. TimeoutError says that they passed `patience`.
-    If the first lap has no winner, what `mend` makes of the leading orders joins in.
+    If the first lap has no winner, what `improve` makes of the leading orders joins in.
     """
     field: dict[Builder, Sequence[int]] = {}
 
@@ -136,8 +137,8 @@ def race(
 
     def entrants(pool: ThreadPoolExecutor) -> Iterator[Candidate]:
         yield from candidates
-        if mend is not None:
-            yield from pool.map(mend, [field[builder] for builder in ranked()[:2]])
+        if improve is not None:
+            yield from pool.map(improve, [field[builder] for builder in ranked()[:2]])
 
     with ThreadPoolExecutor(2) as pool:
         for order, program in entrants(pool):
@@ -162,17 +163,17 @@ def race(
 
 def _automatic(formula: Formula, max_nodes: int, patience: float) -> OrderedBdd:
     if (states := count_states(formula)) <= _TINY or _FEWEST_STATES < states < _MOST_STATES:
-        with contextlib.suppress(NotNarrow):
+        with contextlib.suppress(NotNarrow):  # Only building tells if its budget runs out.
             return build_narrow(formula, max_nodes, _LEEWAY)
-    return under_any_of(formula, orders(formula), max_nodes, patience, _mender(formula))
+    return under_any_of(formula, orders(formula), max_nodes, patience, _order_improver(formula))
 
 
-def _mender(formula: Formula) -> Mender | None:
-    def mend(order: Sequence[int]) -> Candidate:
-        mended = spans.with_short_spans(formula, order)
-        return mended, conjunctions(formula, mended)
+def _order_improver(formula: Formula) -> OrderImprover | None:
+    def improve(order: Sequence[int]) -> Candidate:
+        improved = spans.with_short_spans(formula, order)
+        return improved, conjunctions(formula, improved)
 
-    return mend if sum(len(gate.inputs) for gate in formula.gates) <= spans.MOST_INPUTS else None
+    return improve if sum(len(gate.inputs) for gate in formula.gates) <= spans.MOST_INPUTS else None
 
 
 def under_any_of(
@@ -180,7 +181,7 @@ def under_any_of(
     given: Iterable[Sequence[int]],
     max_nodes: int,
     patience: float = math.inf,
-    mend: Mender | None = None,
+    improve: OrderImprover | None = None,
 ) -> OrderedBdd:
     """Return the BDD under whichever of these orders finishes first."""
     first, every = itertools.tee((order, conjunctions(formula, order)) for order in given)
@@ -188,13 +189,13 @@ def under_any_of(
     try:
         return _each_order_in_turn(_oxidd, few, min(_LIBRARY_NODES, max_nodes))
     except MemoryError:
-        return race(every, max_nodes, patience, mend)
+        return race(every, max_nodes, patience, improve)
 
 
 ENGINES: dict[str, Callable[[Formula, int, float], OrderedBdd]] = {
     "auto": _automatic,
     "compiled": lambda formula, budget, _: race(
-        _candidates(formula), budget, mend=_mender(formula)
+        _candidates(formula), budget, improve=_order_improver(formula)
     ),
     "oxidd": lambda formula, budget, _: _each_order_in_turn(_oxidd, _candidates(formula), budget),
     "pyeda": lambda formula, budget, _: _each_order_in_turn(_pyeda, _candidates(formula), budget),

@@ -31,7 +31,7 @@ def count_states(formula: Formula) -> int:
     )
 
 
-class _Table:
+class _NodeTable:
     """A node is its place in `rows`, which hold a level and the high and low children."""
 
     def __init__(self, levels: int, budget: int) -> None:
@@ -133,7 +133,7 @@ def build_narrow(formula: Formula, max_nodes: int, leeway: int = 0) -> tuple[lis
     budget = min(_OPERATIONS_A_STATE * states + leeway, max_nodes - states - len(order))
     if budget < 0:
         raise NotNarrow
-    table = _Table(len(order), budget)
+    table = _NodeTable(len(order), budget)
     built = [FALSE] * (1 + formula.variables)
     for level, variable in enumerate(order):
         built[1 + variable] = table.node(level, TRUE, FALSE)

@@ -1,7 +1,6 @@
 """Variable orders from a formula's structure. No one of them suits every formula."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from hiersens.boolean.formula import Formula
 
@@ -20,7 +19,7 @@ class _GateGraph:
             for i in inputs:
                 self.uses[i] += 1
 
-    def depth_first(self, key: Callable[[int], Any]) -> list[int]:
+    def depth_first(self, key: Callable[[int], tuple[float, float]]) -> list[int]:
         met: dict[int, None] = {}
         stack = [self.top]
         while stack:

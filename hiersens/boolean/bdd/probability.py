@@ -59,7 +59,7 @@ Evaluator = Diagram | ModularEvaluator
 
 @Kernel
 def _probabilities(
-    module: Array, nodes: tuple, p: Array, q: Array, true: Array, false: Array
+    module: Array, nodes: tuple[Array, ...], p: Array, q: Array, true: Array, false: Array
 ) -> None:
     level, high, low = nodes
     for node in range(2, len(level)):
@@ -74,7 +74,7 @@ def _probabilities(
 
 @_probabilities.interpreted_as
 def _probabilities_in_lists(
-    module: Array, nodes: tuple, p: Array, q: Array, true: Array, false: Array
+    module: Array, nodes: tuple[Array, ...], p: Array, q: Array, true: Array, false: Array
 ) -> None:
     """Python reads a list many times faster than the cells of an array. Many cases are rows."""
     roots, (level, high, low) = module.tolist(), (column[2:].tolist() for column in nodes)
@@ -96,9 +96,15 @@ def _probabilities_in_lists(
 
 
 @Kernel
-def _slopes(nodes: tuple, chances: tuple, reach: Array, slope: Array, size: Array) -> None:
+def _slopes(
+    nodes: tuple[Array, ...],
+    probabilities: tuple[Array, ...],
+    reach: Array,
+    slope: Array,
+    size: Array,
+) -> None:
     """Add up each level's Σ reach · (high - low), and the size of the terms subtracted."""
-    (level, high, low), (p, q, true, false) = nodes, chances
+    (level, high, low), (p, q, true, false) = nodes, probabilities
     for node in range(len(level) - 1, 1, -1):
         at, a, b = level[node], high[node], low[node]
         for case in range(p.shape[1]):
@@ -114,9 +120,15 @@ def _slopes(nodes: tuple, chances: tuple, reach: Array, slope: Array, size: Arra
 
 
 @_slopes.interpreted_as
-def _slopes_in_lists(nodes: tuple, chances: tuple, reach: Array, slope: Array, size: Array) -> None:
+def _slopes_in_lists(
+    nodes: tuple[Array, ...],
+    probabilities: tuple[Array, ...],
+    reach: Array,
+    slope: Array,
+    size: Array,
+) -> None:
     """Only `reach` has to be found one node after another."""
-    (level, high, low), (p, q, true, false) = (column[:1:-1] for column in nodes), chances
+    (level, high, low), (p, q, true, false) = (column[:1:-1] for column in nodes), probabilities
     rows = (range(len(reach) - 1, 1, -1), level.tolist(), high.tolist(), low.tolist())
     for case, (p_of, q_of) in enumerate(zip(p.T.tolist(), q.T.tolist(), strict=True)):
         reach_of = reach[:, case].tolist()
@@ -138,21 +150,25 @@ def _hash(a: int, b: int) -> np.int64:
 
 @Kernel
 def _slopes_without_cancelling(
-    nodes: tuple, chances: tuple, reach: Array, slope: Array, doubtful: Array
+    nodes: tuple[Array, ...],
+    probabilities: tuple[Array, ...],
+    reach: Array,
+    slope: Array,
+    cancelled: Array,
 ) -> None:
-    """Take the doubtful slopes again. Where P(a) - P(b) cancels, expand both sides: what they
+    """Take the cancelled slopes again. Where P(a) - P(b) cancels, expand both sides: what they
     share then drops out exactly."""
-    (level, high, low), (p, q, true, false) = nodes, chances
+    (level, high, low), (p, q, true, false) = nodes, probabilities
     slots = 64
     while slots < min(4 * len(level), 1 << 22):
         slots *= 2
     keys, gaps = np.full((slots, 3), -1, np.int32), np.zeros(slots, p.dtype)
     stack, partial = np.zeros((len(p) + 1, 3), np.int64), np.zeros(len(p) + 1, p.dtype)
     for case in range(p.shape[1]):
-        if not doubtful[:, case].any():
+        if not cancelled[:, case].any():
             continue
         for node in range(2, len(level)):
-            if not doubtful[level[node], case] or reach[node, case] == 0:
+            if not cancelled[level[node], case] or reach[node, case] == 0:
                 continue
             a, b, depth = np.int64(high[node]), np.int64(low[node]), 0
             while True:
@@ -204,10 +220,15 @@ def _through_modules_in_lists(parent: Array, factor: Array) -> None:
 
 @Kernel
 def _hessian_product(
-    module: Array, parent: Array, nodes: tuple, chances: tuple, f: Array, curvature: Array
+    module: Array,
+    parent: Array,
+    nodes: tuple[Array, ...],
+    probabilities: tuple[Array, ...],
+    f: Array,
+    curvature: Array,
 ) -> None:
     """Differentiate both passes along f."""
-    (level, high, low), (p, q, true, false) = nodes, chances
+    (level, high, low), (p, q, true, false) = nodes, probabilities
     true_tangent = np.zeros_like(true)
     reach = np.zeros_like(true)
     reach_tangent = np.zeros_like(true)
@@ -245,10 +266,10 @@ class _DiagramPass:
         )
         self.true, self.false = np.empty((2, len(diagram.level), p.shape[1]), p.dtype)
         self.true[:2], self.false[:2] = [[0], [1]], [[1], [0]]
-        self._chances = (self.p, self.q, self.true, self.false)
+        self._node_probabilities = (self.p, self.q, self.true, self.false)
         cases = min(p.shape[1], _CASES_A_ROW + p.shape[1] / 300)
         _probabilities.sized(3 * len(self.true) * cases)(
-            diagram.module, self._nodes, *self._chances
+            diagram.module, self._nodes, *self._node_probabilities
         )
 
     def top(self) -> Array:
@@ -258,22 +279,25 @@ class _DiagramPass:
         diagram, work = self.diagram, 3 * self.true.size
         reach, slope, size = np.zeros_like(self.true), np.zeros_like(self.p), np.zeros(self.p.shape)
         reach[diagram.module] = 1
-        _slopes.sized(work)(self._nodes, self._chances, reach, slope, size)
-        doubtful = abs(slope.real) < _CANCELLED * size
-        if doubtful.any():
-            slope[doubtful] = 0
+        _slopes.sized(work)(self._nodes, self._node_probabilities, reach, slope, size)
+        cancelled = abs(slope.real) < _CANCELLED * size
+        if cancelled.any():
+            slope[cancelled] = 0
             _slopes_without_cancelling.sized(work)(
-                self._nodes, self._chances, reach, slope, doubtful
+                self._nodes, self._node_probabilities, reach, slope, cancelled
             )
         through_modules.sized(slope.size)(diagram.parent, slope)
         return diagram.by_variable(slope)
 
     def curvature(self, f: Array) -> Array:
-        diagram, chances = self.diagram, tuple(x[:, 0].copy() for x in self._chances)
-        tangent = f[diagram.variable, 0] if len(f) else chances[0]
-        curvature = np.zeros_like(chances[0])
+        diagram, probabilities = (
+            self.diagram,
+            tuple(x[:, 0].copy() for x in self._node_probabilities),
+        )
+        tangent = f[diagram.variable, 0] if len(f) else probabilities[0]
+        curvature = np.zeros_like(probabilities[0])
         _hessian_product.sized(10 * len(self.true))(
-            diagram.module, diagram.parent, self._nodes, chances, tangent, curvature
+            diagram.module, diagram.parent, self._nodes, probabilities, tangent, curvature
         )
         return diagram.by_variable(curvature[:, None])
 
@@ -340,7 +364,7 @@ def conditionals(diagram: Evaluator, p: Array, q: Array) -> tuple[float, Array, 
     width = max(1, _VALUES_AT_ONCE // max(len(p), 1))
     for start in range(0, len(sides), width):
         side, variable = sides[start : start + width], variables[start : start + width]
-        chances = np.repeat(np.array([p, q])[:, :, None], len(side), axis=2)
-        chances[:, variable, np.arange(len(side))] = 1 - side, side
-        given[side, variable] = passes(diagram, *chances)(TOP)[0]
+        probabilities = np.repeat(np.array([p, q])[:, :, None], len(side), axis=2)
+        probabilities[:, variable, np.arange(len(side))] = 1 - side, side
+        given[side, variable] = passes(diagram, *probabilities)(TOP)[0]
     return top, birnbaum, given[0], given[1]

@@ -1,16 +1,16 @@
 """A diagram as a sum of disjoint products."""
 
-from typing import Any
-
 from hiersens.boolean.bdd.diagram import Diagram
 from hiersens.errors import LimitError
+
+_Pending = tuple[int, int, "_Pending"] | None
 
 
 def disjoint_products(diagram: Diagram, most: int) -> list[list[tuple[int, bool]]]:
     """Return each path to true, as its variables with their values."""
     found: list[list[tuple[int, bool]]] = []
     # What is still to be followed is a linked list of nodes, each with the end that it must reach.
-    stack: list[tuple[Any, list[tuple[int, bool]]]] = [((diagram.root, 1, None), [])]
+    stack: list[tuple[_Pending, list[tuple[int, bool]]]] = [((diagram.root, 1, None), [])]
     while stack:
         pending, taken = stack.pop()
         if pending is None:

@@ -64,6 +64,7 @@ def with_short_spans(formula: Formula, order: Sequence[int]) -> list[int]:
     here, there = ((place * (levels - length + 1)).astype(int) for place in (here, there))
     middle = np.where(here < there, here + length, here)
     moves = np.column_stack([np.minimum(here, there), middle, np.maximum(here, there) + length])
-    mended = np.array(order, np.int32)
-    _search.compiled(mended, ends, inputs, costs, moves)
-    return mended.tolist()
+    improved = np.array(order, np.int32)
+    _search.compiled(improved, ends, inputs, costs, moves)
+    found: list[int] = improved.tolist()
+    return found

@@ -14,7 +14,7 @@ import numpy as np
 from hiersens import progress
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.conjunctions import Conjunctions, conjunctions
-from hiersens.boolean.bdd.diagram import Stalled, build_diagram
+from hiersens.boolean.bdd.diagram import Stalled, TooManyNodes, build_diagram
 from hiersens.boolean.bdd.orders import orders
 from hiersens.boolean.bdd.probability import TOP, passes
 from hiersens.boolean.bounds.truncation import COUNT, STEP, WORK, keep_only, new_tables, run_steps
@@ -22,7 +22,6 @@ from hiersens.boolean.folding import folded, states_of
 from hiersens.boolean.formula import Formula, FormulaBuilder
 from hiersens.boolean.modules import split
 from hiersens.boolean.rewriting import simplified
-from hiersens.errors import LimitError
 
 _EASY_NODES, _EASY_WORK = 100_000, 1_000_000  # Of a module that is solved exactly.
 _LAP = 1_000_000  # Operations between two looks at the clock.
@@ -34,14 +33,14 @@ _ROUNDING = 1e-12  # A share that covers the rounding of sums of products.
 def _hard_part(formula: Formula, p: Array, q: Array, max_nodes: int) -> tuple[Formula, Array]:
     """Make a variable of each module that is easy to solve. Return what is left, with p and q."""
     modules = split(simplified(folded(formula, states_of(p, q))))
-    builder, chances = FormulaBuilder(), list[Array]()
+    builder, probabilities = FormulaBuilder(), list[Array]()
     known: dict[int, Array] = dict(enumerate(np.c_[p, q]))  # By part, as `Module` numbers them.
     literals: dict[int, int] = {}
 
     def literal_of(part: int) -> int:
         if part not in literals:
             literals[part] = builder.variable()
-            chances.append(known[part])
+            probabilities.append(known[part])
         return literals[part]
 
     for number, (own, parts) in enumerate(modules):
@@ -49,17 +48,17 @@ def _hard_part(formula: Formula, p: Array, q: Array, max_nodes: int) -> tuple[Fo
             try:
                 budget = min(max_nodes, _EASY_NODES)
                 diagram = build_diagram(own, max_nodes=budget, patience=_EASY_WORK)
-            except (Stalled, LimitError):
+            except (Stalled, TooManyNodes):  # Only building tells if the budget suffices.
                 pass
             else:
                 given = np.array([known[part] for part in parts]).reshape(-1, 2)
                 known[~number] = passes(diagram, given[:, :1], given[:, 1:])(TOP)[:, 0]
                 continue
         literals[~number] = builder.instance(own, list(map(literal_of, parts)))
-    return builder.formula(literal_of(-len(modules))), np.array(chances).T
+    return builder.formula(literal_of(-len(modules))), np.array(probabilities).T
 
 
-class _Order:
+class _TruncatedOrder:
     """One variable order. `work` is that of its last pass."""
 
     def __init__(self, program: Conjunctions, p: Array, q: Array) -> None:
@@ -104,20 +103,21 @@ class _Order:
         edge = registers[top >> 1] ^ (top & 1)
         excess, shortfall = (errors * self._raises).sum(), (errors * self._raises[:, ::-1]).sum()
         self.work = int(state[WORK])
-        true, false = tables.chance[edge], tables.chance[edge ^ 1]
+        true, false = tables.probability[edge], tables.probability[edge ^ 1]
         return _widened(np.array([true, false]), np.array([excess, shortfall]))
 
 
-def _widened(chances: Array, errors: Array) -> Array:
-    """`errors` are how much too high the two chances may be."""
-    low = chances * (1 - _ROUNDING) - errors * (1 + _ROUNDING)
-    return np.c_[low, (chances + errors[::-1]) * (1 + _ROUNDING)].clip(0, 1)
+def _widened(probabilities: Array, errors: Array) -> Array:
+    """`errors` are how much too high the two probabilities may be."""
+    low = probabilities * (1 - _ROUNDING) - errors * (1 + _ROUNDING)
+    bounds: Array = np.c_[low, (probabilities + errors[::-1]) * (1 + _ROUNDING)].clip(0, 1)
+    return bounds
 
 
-def _orders(formula: Formula, p: Array, q: Array) -> Iterator[_Order]:
+def _orders(formula: Formula, p: Array, q: Array) -> Iterator[_TruncatedOrder]:
     order: Sequence[int]
     for order in orders(formula):
-        yield _Order(conjunctions(formula, order), p[order], q[order])
+        yield _TruncatedOrder(conjunctions(formula, order), p[order], q[order])
 
 
 def tightening(
@@ -159,7 +159,8 @@ def tightening(
 
 
 def _overlap(one: Array, other: Array) -> Array:
-    return np.c_[np.maximum(one, other)[:, 0], np.minimum(one, other)[:, 1]]
+    bounds: Array = np.c_[np.maximum(one, other)[:, 0], np.minimum(one, other)[:, 1]]
+    return bounds
 
 
 def have_met(bounds: Array) -> bool:

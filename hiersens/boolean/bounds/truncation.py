@@ -16,15 +16,15 @@ COUNT, WORK, STEP = range(3)
 _STOPPED = -1  # In place of an edge, when the table is full or the work has reached its limit.
 
 
-class Tables(NamedTuple):
-    """p and q are by level, and `chance` by edge. A cached result has a row in `keys` (two edges
+class TruncationTables(NamedTuple):
+    """p and q are by level, and `probability` by edge. A cached result has a row in `keys` (two edges
     and their conjunction) and in `errors` (the weight it was made for, its excess, its shortfall).
     """
 
     p: Array
     q: Array
     nodes: Array
-    chance: Array
+    probability: Array
     buckets: Array
     keys: Array
     errors: Array
@@ -33,12 +33,15 @@ class Tables(NamedTuple):
     state: Array
 
 
-def new_tables(p: Array, q: Array, size: int) -> Tables:
+def new_tables(p: Array, q: Array, size: int) -> TruncationTables:
     levels, slots = len(p), 1 << size.bit_length() - 1
-    nodes, chance = np.empty((size + levels + 2, 4), np.int32), np.empty(2 * (size + levels + 2))
-    nodes[0], chance[:2] = (levels, 0, 0, 0), (0, 1)
-    return Tables(
-        *(p.copy(), q.copy(), nodes, chance, np.zeros(slots, np.int32)),
+    nodes, probability = (
+        np.empty((size + levels + 2, 4), np.int32),
+        np.empty(2 * (size + levels + 2)),
+    )
+    nodes[0], probability[:2] = (levels, 0, 0, 0), (0, 1)
+    return TruncationTables(
+        *(p.copy(), q.copy(), nodes, probability, np.zeros(slots, np.int32)),
         *(np.zeros((slots // 2 + 1, 3), np.int32), np.empty((slots // 2 + 1, 3))),
         *(np.zeros((levels + 2, 3), np.int64), np.zeros((levels + 2, 3)), np.array([1, 0, 0])),
     )
@@ -55,7 +58,7 @@ def _edge(
     p: Array,
     q: Array,
     nodes: Array,
-    chance: Array,
+    probability: Array,
     buckets: Array,
     state: Array,
     level: int,
@@ -76,24 +79,26 @@ def _edge(
         state[COUNT] += 1
         nodes[node, 0], nodes[node, 1], nodes[node, 2] = level, high, low
         nodes[node, 3], buckets[bucket] = buckets[bucket], node
-        chance[2 * node] = p[level] * chance[high] + q[level] * chance[low]
-        chance[2 * node + 1] = p[level] * chance[high ^ 1] + q[level] * chance[low ^ 1]
+        probability[2 * node] = p[level] * probability[high] + q[level] * probability[low]
+        probability[2 * node + 1] = (
+            p[level] * probability[high ^ 1] + q[level] * probability[low ^ 1]
+        )
     return 2 * node + sign
 
 
 @Kernel
 def _both(
-    tables: tuple, f: int, g: int, weight: float, lean: int, limit: int
+    tables: tuple[Array, ...], f: int, g: int, weight: float, lean: int, limit: int
 ) -> tuple[int, float, float]:
-    """Return about f ∧ g, with bounds on the chance that it is wrongly true, and wrongly false.
+    """Return about f ∧ g, with bounds on the probability that it is wrongly true, and wrongly false.
 
-    It stops where `weight` times the chance of the path times the error is below 1. With a `lean`
+    It stops where `weight` times the probability of the path times the error is below 1. With a `lean`
     of 1 it may only overshoot, with -1 only fall short, and with 0 it takes the lesser error.
 
     A frame of `stack` is two edges and the result on their high side, and `weights` has its weight
     and its errors.
     """
-    p, q, nodes, chance, buckets, keys, errors, stack, weights, state = tables
+    p, q, nodes, probability, buckets, keys, errors, stack, weights, state = tables
     depth, slots, room = 0, max(len(buckets) // 2, 1), len(nodes) - len(stack)
     while True:
         if state[WORK] >= limit or state[COUNT] >= room:
@@ -107,14 +112,17 @@ def _both(
             result = g
         else:
             state[WORK] += 1
-            if_false, if_one = min(chance[f], chance[g]), min(chance[f ^ 1], chance[g ^ 1])
+            if_false, if_one = (
+                min(probability[f], probability[g]),
+                min(probability[f ^ 1], probability[g ^ 1]),
+            )
             slot = _slot(f, g, lean, slots)
             falls_short = lean < 0 or (lean == 0 and if_false <= if_one)
             if weight * (if_false if falls_short else if_one) < 1:
                 if falls_short:
                     result, shortfall = 0, if_false
                 else:
-                    result, excess = f if chance[f ^ 1] > chance[g ^ 1] else g, if_one
+                    result, excess = f if probability[f ^ 1] > probability[g ^ 1] else g, if_one
             elif (
                 keys[slot, 0] == f
                 and keys[slot, 1] == g
@@ -142,7 +150,7 @@ def _both(
                 f = nodes[f >> 1, 2] ^ (f & 1) if nodes[f >> 1, 0] == level else f
                 g = nodes[g >> 1, 2] ^ (g & 1) if nodes[g >> 1, 0] == level else g
                 break
-            result = _edge(p, q, nodes, chance, buckets, state, level, stack[at, 2], result)
+            result = _edge(p, q, nodes, probability, buckets, state, level, stack[at, 2], result)
             excess = p[level] * weights[at, 1] + q[level] * excess
             shortfall = p[level] * weights[at, 2] + q[level] * shortfall
             slot, depth = _slot(f, g, lean, slots), at
@@ -154,7 +162,7 @@ def _both(
 
 @Kernel
 def run_steps(
-    tables: tuple,
+    tables: tuple[Array, ...],
     steps: Array,
     leans: Array,
     registers: Array,
@@ -163,10 +171,10 @@ def run_steps(
     limit: int,
 ) -> None:
     """Go on with a list of `Conjunctions`, and note each step's own excess and shortfall."""
-    p, q, nodes, chance, buckets, _, _, _, _, state = tables
+    p, q, nodes, probability, buckets, _, _, _, _, state = tables
     first = len(registers) - len(steps)
     for level in range(first - 1 if state[STEP] == 0 else 0):
-        registers[level + 1] = _edge(p, q, nodes, chance, buckets, state, level, 1, 0)
+        registers[level + 1] = _edge(p, q, nodes, probability, buckets, state, level, 1, 0)
     for step in range(state[STEP], len(steps)):
         a, b = steps[step, 0], steps[step, 1]
         f, g = registers[a >> 1] ^ (a & 1), registers[b >> 1] ^ (b & 1)
@@ -178,9 +186,9 @@ def run_steps(
 
 
 @Kernel
-def keep_only(tables: tuple, registers: Array) -> None:
+def keep_only(tables: tuple[Array, ...], registers: Array) -> None:
     """Drop the nodes that no register leads to. A node is only ever moved down the table."""
-    p, q, nodes, chance, buckets, keys, _, _, _, state = tables
+    p, q, nodes, probability, buckets, keys, _, _, _, state = tables
     moved = np.zeros(state[COUNT], np.int32)
     for edge in registers:
         moved[edge >> 1] = 1
@@ -193,7 +201,8 @@ def keep_only(tables: tuple, registers: Array) -> None:
             high, low = nodes[node, 1], nodes[node, 2]
             high, low = 2 * moved[high >> 1] + (high & 1), 2 * moved[low >> 1]
             moved[node] = (
-                _edge(p, q, nodes, chance, buckets, state, np.int64(nodes[node, 0]), high, low) >> 1
+                _edge(p, q, nodes, probability, buckets, state, np.int64(nodes[node, 0]), high, low)
+                >> 1
             )
     for place in range(len(registers)):
         registers[place] = 2 * moved[registers[place] >> 1] + (registers[place] & 1)
@@ -201,15 +210,15 @@ def keep_only(tables: tuple, registers: Array) -> None:
 
 @Kernel
 def union_holding(
-    tables: tuple, family: Array, wanted: int, fineness: float, limit: int
+    tables: tuple[Array, ...], family: Array, wanted: int, fineness: float, limit: int
 ) -> tuple[float, float]:
-    """Bound the chance that some set of a family has failed, of the sets that hold the level
+    """Bound the probability that some set of a family has failed, of the sets that hold the level
     `wanted`, which is taken as failed. With -1 it is of all sets. NaN says that it was stopped.
 
     The rows of `family` are the level, high and low of a ZBDD whose root is last. An error at a
     node counts only if the levels taken on the way to it have failed, which its `share` bounds.
     """
-    (p, q, nodes, chance, buckets, keys, _, _, _, state), size = tables, len(family)
+    (p, q, nodes, probability, buckets, keys, _, _, _, state), size = tables, len(family)
     if 2 * state[COUNT] > len(nodes):  # Until then, the levels share what has been built.
         state[COUNT], buckets[:], keys[:] = 1, 0, 0
     # Row 0 is for the sets that still have to take the wanted level, and row 1 for the others.
@@ -242,8 +251,8 @@ def union_holding(
                 if neither == _STOPPED:
                     return np.nan, np.nan
                 edges[row, node] = _edge(
-                    p, q, nodes, chance, buckets, state, level, neither ^ 1, without
+                    p, q, nodes, probability, buckets, state, level, neither ^ 1, without
                 )
                 excess, shortfall = excess + weight * over, shortfall + weight * short
-    found = chance[edges[int(wanted < 0), -1]]
+    found = probability[edges[int(wanted < 0), -1]]
     return max(found - excess, 0.0), min(found + shortfall, total, 1.0)

@@ -22,7 +22,7 @@ _TRIVIAL = 3  # Branches whose products have no more indices than this are left 
 _COOLING, _SWEEPS = np.linspace(1, 10, 16), 2500
 
 
-class Product(NamedTuple):
+class TensorProduct(NamedTuple):
     """Tensor `result`, over the indices `kept`, is left × right, summed over their others."""
 
     result: int
@@ -69,7 +69,7 @@ def _bit_count(bits: np.uint64) -> int:
 
 @Kernel
 def _rotate(
-    children: Array, sets: Array, movable: Array, coldness: float, sweeps: int, seed: int
+    children: Array, sets: Array, movable: Array, inverse_temperature: float, sweeps: int, seed: int
 ) -> None:
     """Offer each (a·b)·c the form (a·c)·b, by the logarithm of the work of its two products."""
     np.random.seed(seed)
@@ -89,7 +89,7 @@ def _rotate(
                 new_inner += _bit_count(joined)
                 new_outer += _bit_count(joined & sets[parent, word] | sets[b, word])
             ratio = (2.0**new_inner + 2.0**new_outer) / (2.0**old_inner + 2.0**old_outer)
-            if ratio <= 1 or np.random.random() < np.exp(-coldness * np.log2(ratio)):
+            if ratio <= 1 or np.random.random() < np.exp(-inverse_temperature * np.log2(ratio)):
                 for word in range(sets.shape[1]):
                     sets[inner, word] = (sets[a, word] | sets[c, word]) & (
                         sets[parent, word] | sets[b, word]
@@ -99,7 +99,7 @@ def _rotate(
 
 def _products(
     tensors: Sequence[Sequence[int]], pairs: Sequence[Sequence[int]], root: int, last: int
-) -> list[Product]:
+) -> list[TensorProduct]:
     """List a tree's products from the bottom up. An index is summed once all its uses are met."""
     uses = Counter([last, *(index for indices in tensors for index in indices)])
     order, stack = [], [root]
@@ -112,11 +112,11 @@ def _products(
         met[node] = Counter(
             {i: n for i, n in (met.pop(left) + met.pop(right)).items() if n < uses[i]}
         )
-        found.append(Product(node, left, right, tuple(sorted(met[node]))))
+        found.append(TensorProduct(node, left, right, tuple(sorted(met[node]))))
     return found
 
 
-def schedule(tensors: Sequence[Sequence[int]], last: int, seed: int) -> list[Product]:
+def schedule(tensors: Sequence[Sequence[int]], last: int, seed: int) -> list[TensorProduct]:
     """Return the products that sum out every index but `last`. MemoryError says it is hopeless."""
     pairs: list[Sequence[int]] = [(0, 0)] * len(tensors)
     holders, merged = defaultdict(list), Partition(range(2 * len(tensors)))
@@ -143,7 +143,7 @@ def schedule(tensors: Sequence[Sequence[int]], last: int, seed: int) -> list[Pro
     for node in moving:
         for bit in map(bits.__getitem__, indices_of[node]):
             sets[node, bit // 64] |= np.uint64(1 << bit % 64)
-    for stage, coldness in enumerate(_COOLING):
+    for stage, inverse_temperature in enumerate(_COOLING):
         progress.advance("planning a contraction", stage, len(_COOLING))
-        _rotate.compiled(children, sets, movable, coldness, _SWEEPS, 100 * seed + stage)
+        _rotate.compiled(children, sets, movable, inverse_temperature, _SWEEPS, 100 * seed + stage)
     return _products(tensors, children.tolist(), len(pairs) - 1, last)

@@ -17,10 +17,11 @@ from hiersens import progress
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.conjunctions import conjunctions
 from hiersens.boolean.bdd.probability import Pass, Passes, reader
-from hiersens.boolean.contraction.annealing import Product, schedule
+from hiersens.boolean.contraction.annealing import TensorProduct, schedule
 from hiersens.boolean.formula import PARITY, Formula, Gate
 from hiersens.errors import SolveError
 from hiersens.jit import Kernel
+from hiersens.options import option
 
 _MAX_TABLE_INPUTS = 5  # Inputs up to which a counting gate is one table.
 _AGREEMENT = 1e-9
@@ -122,7 +123,7 @@ class _ProductTree:
         )
 
     def _multiply_out(
-        self, tensors: dict[int, Tensor], products: Sequence[Product], keep: bool
+        self, tensors: dict[int, Tensor], products: Sequence[TensorProduct], keep: bool
     ) -> None:
         take = tensors.__getitem__ if keep else tensors.pop
         for done, (result, left, right, kept) in enumerate(products):
@@ -170,8 +171,8 @@ class Contraction:
         if (abs(first - second).real > _AGREEMENT * first.real).any():
             raise SolveError(
                 "the tree is too large for a BDD, and its probability is too near 0 or 1 for a "
-                "contraction to keep nine digits; insist on a BDD with --engine compiled, or "
-                "analyse a lower gate"
+                "contraction to keep nine digits; insist on a BDD with "
+                f"{option('engine', 'compiled')}, or analyse a lower gate"
             )
         return reader(_ContractedPass(tree, p, q, first))
 
@@ -181,12 +182,12 @@ class _ContractedPass(Pass):
     tree: _ProductTree
     p: Array
     q: Array
-    chances: Array
+    probabilities: Array
 
     def top(self) -> Array:
-        return self.chances
+        return self.probabilities
 
     def birnbaum(self) -> Array:
         """Differentiate the smaller of P(top) and its complement."""
-        of_true = self.chances[0].real <= self.chances[1].real
+        of_true = self.probabilities[0].real <= self.probabilities[1].real
         return np.array(list(map(self.tree.slopes, self.p.T, self.q.T, of_true))).T

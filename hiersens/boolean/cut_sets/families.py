@@ -18,6 +18,10 @@ MAX_VISITS = 20_000_000
 _LOG_OF_ZERO = -1e4  # Below that of any double, yet a number that sums.
 _ROUNDING = 1e-12
 
+# Linked lists: the nodes still to descend, each with its order; and the variables chosen so far.
+_Pending = tuple[tuple[int, int], "_Pending"] | None
+_Chosen = tuple[int, "_Chosen"] | None
+
 
 class Family:
     """Each node is low ∪ (test × high), where `test` is a module's root, or ~v for a variable."""
@@ -106,7 +110,9 @@ class Family:
         if none is ruled out. Each set is one descent, which leaves its alternatives on a heap.
         """
 
-        def combine(test: dict, high: dict, low: dict) -> dict[int, float]:
+        def combine(
+            test: dict[int, float], high: dict[int, float], low: dict[int, float]
+        ) -> dict[int, float]:
             row = dict(low)
             for (i, a), (j, b) in itertools.product(test.items(), high.items()):
                 if i + j <= (max_order or 0) and a + b > row.get(i + j, -math.inf):
@@ -116,7 +122,7 @@ class Family:
         step = int(max_order is not None)
         best = self._table([{}, {0: 0.0}], [{step: log} for log in self._logs], combine)
         ticket = itertools.count()
-        heap: list[tuple] = [
+        heap: list[tuple[float, int, _Pending, _Chosen]] = [
             (-log, next(ticket), ((self._root, order), None), None)
             for order, log in best[self._root].items()
         ]
@@ -129,7 +135,7 @@ class Family:
                     chosen = (~node, chosen)
                 elif node > 1:
                     test, high, low = self._rows[node]
-                    options: list[tuple[float, Any]] = [
+                    options: list[tuple[float, _Pending]] = [
                         (a + best[high][order - i], ((test, i), ((high, order - i), pending)))
                         for i, a in best[test].items()
                         if order - i in best[high]

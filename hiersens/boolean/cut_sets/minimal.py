@@ -11,6 +11,7 @@ from hiersens.arrays import Array
 from hiersens.boolean.bdd.diagram import Diagram
 from hiersens.errors import LimitError
 from hiersens.jit import Kernel
+from hiersens.options import option
 
 
 @Kernel
@@ -32,7 +33,7 @@ def _unique_node(nodes: Array, buckets: Array, level: int, high: int, low: int) 
 
 @Kernel
 def _minimal_families(
-    diagram: tuple, family: Array, nodes: Array, buckets: Array, cache: Array
+    diagram: tuple[Array, ...], family: Array, nodes: Array, buckets: Array, cache: Array
 ) -> bool:
     """family(f) = family(low) ∪ x·(the sets of family(high) that hold no set of family(low)).
 
@@ -97,7 +98,7 @@ def minimal_sets(diagram: Diagram, max_nodes: int) -> Diagram:
             break
         if size > max_nodes:
             raise LimitError(
-                f"the cut sets need more than {max_nodes:,} nodes; raise --max-nodes, "
+                f"the cut sets need more than {max_nodes:,} nodes; raise {option('max_nodes')}, "
                 "or analyse a lower gate"
             )
         size *= 4

@@ -8,6 +8,7 @@ from hiersens.boolean.bdd.diagram import Diagram
 from hiersens.boolean.bdd.probability import through_modules
 from hiersens.boolean.bounds.truncation import WORK, new_tables, union_holding
 from hiersens.errors import LimitError
+from hiersens.options import option
 
 EXACT = 1e-10  # Bounds that are this close, as a share of themselves, have met.
 _MET = EXACT / 1000  # The same within a module, of which many may be nested.
@@ -22,10 +23,10 @@ def union_bounds(sets: Diagram, p: Array, max_nodes: int, full_effort: bool) -> 
     """Return a row of lower bounds and one of upper bounds, which meet unless it takes too long.
 
     Each level needs a BDD of its own, for the rest of the sets that hold it within its module.
-    Across modules the chances multiply.
+    Across modules the probabilities multiply.
     """
     levels, of_module = len(sets.variable), _exactly if full_effort else _within_effort
-    chances = np.repeat(np.r_[p, 0][sets.variable, None], 2, axis=1)
+    probabilities = np.repeat(np.r_[p, 0][sets.variable, None], 2, axis=1)
     holding = np.zeros((levels, 2))
     owner = np.r_[sets.parent, -1][sets.level]
     ends = np.flatnonzero(np.diff(owner, append=-2))
@@ -37,12 +38,12 @@ def union_bounds(sets: Diagram, p: Array, max_nodes: int, full_effort: bool) -> 
             sets.level[first:last] - base, np.where(children > 1, children - first + 2, children)
         ]
         family = np.vstack((np.zeros((2, 3)), family)).astype(np.int64)
-        # The top's own union is not asked for. Every union grows with each of the chances.
+        # The top's own union is not asked for. Every union grows with each of the probabilities.
         wanted = np.arange(-int(at > 0), own.stop - base)
-        found = of_module(family, chances[own, 0], wanted, max_nodes)
-        if (chances[own, 1] > chances[own, 0] * (1 + _MET)).any():
-            found[:, 1] = of_module(family, chances[own, 1], wanted, max_nodes)[:, 1]
-        chances[at], holding[own] = found[0], found[wanted >= 0]
+        found = of_module(family, probabilities[own, 0], wanted, max_nodes)
+        if (probabilities[own, 1] > probabilities[own, 0] * (1 + _MET)).any():
+            found[:, 1] = of_module(family, probabilities[own, 1], wanted, max_nodes)[:, 1]
+        probabilities[at], holding[own] = found[0], found[wanted >= 0]
     through_modules.sized(levels)(sets.parent, holding)
     return p * sets.by_variable(holding).T
 
@@ -82,7 +83,8 @@ def _exactly(family: Array, p: Array, wanted: Array, max_nodes: int) -> Array:
         if not unions.tighten(place, _FINEST, _NO_LIMIT):
             raise LimitError(
                 f"the Fussell-Vesely importance needs more than {max_nodes:,} nodes; raise "
-                "--max-nodes, or use the criticality, which is close to it for rare events"
+                f"{option('max_nodes')}, or use the criticality, which is close to it for rare "
+                "events"
             )
     return unions.found
 

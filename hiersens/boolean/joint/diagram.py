@@ -77,23 +77,26 @@ class JointDiagram:
         self.layers = [_Layer(rows, number[nodes], number[to]) for rows, nodes, to in layers]
 
 
-def _mean(chances: Array, by_pattern: Array) -> Array:
-    return np.einsum("ab,nab->nb", chances, by_pattern)
+def _mean(probabilities: Array, by_pattern: Array) -> Array:
+    mean: Array = np.einsum("ab,nab->nb", probabilities, by_pattern)
+    return mean
 
 
 class JointPass:
     """The probability of every node, for a column of cases."""
 
-    def __init__(self, diagram: JointDiagram, chances: Array) -> None:
-        self._diagram, self._chances = diagram, chances
+    def __init__(self, diagram: JointDiagram, probabilities: Array) -> None:
+        self._diagram, self._probabilities = diagram, probabilities
         self._true, self._false = self._by_node(), self._by_node()
         self._true[1] = self._false[0] = 1
         for rows, nodes, children in reversed(diagram.layers):
             for side in (self._true, self._false):
-                side[nodes] = _mean(chances[rows], side[children])
+                side[nodes] = _mean(probabilities[rows], side[children])
 
     def _by_node(self) -> Array:
-        return np.zeros((self._diagram.size, self._chances.shape[1]), self._chances.dtype)
+        return np.zeros(
+            (self._diagram.size, self._probabilities.shape[1]), self._probabilities.dtype
+        )
 
     def top(self) -> Array:
         """Return P(top) and its complement."""
@@ -113,11 +116,11 @@ class JointPass:
 
     def slopes(self) -> Array:
         """Return P(top, given a pattern) - P(top, given its group's first), for each pattern."""
-        slopes, reach = np.zeros_like(self._chances), self._by_node()
+        slopes, reach = np.zeros_like(self._probabilities), self._by_node()
         reach[self._diagram.root] = 1
         for layer in self._diagram.layers:
             slopes[layer.rows] = np.einsum("nb,nab->ab", reach[layer.nodes], self._gaps(layer))
-            self._spread(reach, layer, reach[layer.nodes], self._chances[layer.rows])
+            self._spread(reach, layer, reach[layer.nodes], self._probabilities[layer.rows])
         return slopes
 
     def curvatures(self, drift: Array) -> Array:
@@ -125,8 +128,10 @@ class JointPass:
         change, layers = self._by_node(), self._diagram.layers
         for layer in reversed(layers):
             own = _mean(drift[layer.rows], self._gaps(layer))
-            change[layer.nodes] = own + _mean(self._chances[layer.rows], change[layer.children])
-        found, reach, moved = np.zeros_like(self._chances), self._by_node(), self._by_node()
+            change[layer.nodes] = own + _mean(
+                self._probabilities[layer.rows], change[layer.children]
+            )
+        found, reach, moved = np.zeros_like(self._probabilities), self._by_node(), self._by_node()
         reach[self._diagram.root] = 1
         for layer in layers:
             rows, nodes, children = layer
@@ -136,7 +141,7 @@ class JointPass:
             )
             shift = drift[rows].copy()
             shift[0] = -shift[1:].sum(axis=0)
-            self._spread(moved, layer, moved[nodes], self._chances[rows])
+            self._spread(moved, layer, moved[nodes], self._probabilities[rows])
             self._spread(moved, layer, reach[nodes], shift)
-            self._spread(reach, layer, reach[nodes], self._chances[rows])
+            self._spread(reach, layer, reach[nodes], self._probabilities[rows])
         return found

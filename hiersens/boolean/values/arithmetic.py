@@ -30,7 +30,8 @@ Tape = tuple[Instruction, ...]
 
 def ties(a: Array, b: Array) -> Array:
     gap = abs(a - b)
-    return (a == b) | ((gap <= TIE * np.maximum(abs(a), abs(b))) & (gap < np.inf))
+    are_equal: Array = (a == b) | ((gap <= TIE * np.maximum(abs(a), abs(b))) & (gap < np.inf))
+    return are_equal
 
 
 def _moved(x: Array, onto: Array) -> Array:
@@ -84,10 +85,10 @@ def _partials(function: str, y: Array, x: list[Array]) -> list[Array]:
 def slopes(tape: Tape, inputs: Sequence[Array]) -> list[Array]:
     """Return the derivative of the last result for each input, which is NaN at a jump."""
     found = results(tape, inputs)
-    bars: list[Array] = [*[np.zeros(1)] * (len(found) - 1), np.ones(1)]
+    adjoints: list[Array] = [*[np.zeros(1)] * (len(found) - 1), np.ones(1)]
     with np.errstate(all="ignore"):
         for place, (function, places) in reversed(list(enumerate(tape, len(inputs)))):
             x = _evened(function, [found[at] for at in places])
             for at, partial in zip(places, _partials(function, found[place], x), strict=True):
-                bars[at] = bars[at] + weighed(bars[place], partial)
-    return bars[: len(inputs)]
+                adjoints[at] = adjoints[at] + weighed(adjoints[place], partial)
+    return adjoints[: len(inputs)]

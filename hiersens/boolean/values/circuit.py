@@ -1,6 +1,6 @@
 """A term as steps, each of which makes a distribution from earlier ones.
 
-Independent terms are *combined*, as in a convolution. Terms that share coins are *mixed*: one coin
+Independent terms are *combined*, as in a convolution. Terms that share coins are *mixed*: one variable
 is tossed, and what is left on either side is dealt with in the same way. Equal remainders are one
 step, so the mixtures form a decision diagram. No state of the whole is ever listed.
 """
@@ -12,7 +12,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from hiersens.boolean.values.arithmetic import Instruction, Tape
-from hiersens.boolean.values.coins import first_coin
+from hiersens.boolean.values.coins import first_variable
 from hiersens.boolean.values.terms import ASSOCIATIVE, INPUT, TRUTH, Term, Terms, independent
 from hiersens.expr.tasks import recursive, run
 
@@ -28,7 +28,7 @@ class Certain(NamedTuple):
 
 
 class Mixed(NamedTuple):
-    """A step for each face of a coin. Among all faces, those of this coin begin at `first`."""
+    """A step for each face of a variable. Among all faces, those of this variable begin at `first`."""
 
     first: int
     branches: tuple[int, ...]
@@ -45,24 +45,28 @@ class Combined(NamedTuple):
     operands: tuple[int, ...]
 
 
-Step = Certain | Mixed | Combined
+CircuitStep = Certain | Mixed | Combined
 
 
 class Circuit:
     """`root` is the step of the whole. `inputs` gives the place of each input that it reads, and
-    `coins` that of each coin's first face. It has so many `faces` in all.
+    `coins` that of each variable's first face. It has so many `faces` in all.
 
     `counts` tells which steps are a number of true truths, and of which.
     """
 
     def __init__(self, terms: Terms, term: Term) -> None:
-        self.steps, self.counts = list[Step](), dict[int, list[int]]()
+        self.steps, self.counts = list[CircuitStep](), dict[int, list[int]]()
         self.inputs, self.coins = dict[int, int](), dict[int, int]()
         self.faces = 0
-        self._terms, self._of_term, self._of_step = terms, dict[Term, int](), dict[Step, int]()
+        self._terms, self._of_term, self._of_step = (
+            terms,
+            dict[Term, int](),
+            dict[CircuitStep, int](),
+        )
         self.root = run(self._step(term))
 
-    def _added(self, step: Step) -> int:
+    def _added(self, step: CircuitStep) -> int:
         if step not in self._of_step:
             self._of_step[step] = len(self.steps)
             self.steps.append(step)
@@ -78,7 +82,7 @@ class Circuit:
     @recursive
     async def _new_step(self, term: Term) -> int:
         if term.function == TRUTH:
-            return await self._mixed(term, first_coin(term.support))
+            return await self._mixed(term, first_variable(term.support))
         if term.function == INPUT:
             return self._added(
                 Certain(0, self.inputs.setdefault(int(term.value), len(self.inputs)))
@@ -89,30 +93,32 @@ class Circuit:
             tape = (Instruction(term.function, (0, 1)),)
             steps = [await self._step(self._terms.apply(term.function, own)) for own in groups]
             return functools.reduce(lambda *pair: self._added(Combined(tape, pair)), steps)
-        atoms, tied = _atoms(term)
+        atoms, dependent = _atoms(term)
         sizes = sorted(atom.outcomes for atom in atoms if atom.support)
-        if not tied and len(sizes) > _FEW_OPERANDS and math.prod(sizes[:-1]) > _FEW_OUTCOMES:
+        if not dependent and len(sizes) > _FEW_OPERANDS and math.prod(sizes[:-1]) > _FEW_OUTCOMES:
             random = (atom for atom in atoms if atom.support)
-            tied = min(random, key=lambda atom: (atoms[atom] < 2, atom.outcomes)).support
-        if tied:
-            return await self._mixed(term, first_coin(tied))
+            dependent = min(random, key=lambda atom: (atoms[atom] < 2, atom.outcomes)).support
+        if dependent:
+            return await self._mixed(term, first_variable(dependent))
         operands = tuple([await self._step(atom) for atom in atoms])
         return self._added(Combined(_tape(term, list(atoms)), operands))
 
-    async def _mixed(self, term: Term, coin: int) -> int:
-        faces = range(self._terms.coins.faces(coin))
-        branches = tuple([await self._step(self._terms.given(term, coin, face)) for face in faces])
+    async def _mixed(self, term: Term, variable: int) -> int:
+        faces = range(self._terms.coins.faces(variable))
+        branches = tuple(
+            [await self._step(self._terms.given(term, variable, face)) for face in faces]
+        )
         if len(set(branches)) == 1:
             return branches[0]
-        if coin not in self.coins:
-            self.coins[coin], self.faces = self.faces, self.faces + len(faces)
-        return self._added(Mixed(self.coins[coin], branches))
+        if variable not in self.coins:
+            self.coins[variable], self.faces = self.faces, self.faces + len(faces)
+        return self._added(Mixed(self.coins[variable], branches))
 
 
 def _atoms(term: Term) -> tuple[Counter[Term], int]:
     """Open a term until it is a function of independent parts, and count the uses of each.
 
-    Truths cannot be opened. The support of those that still share a coin is returned too.
+    Truths cannot be opened. The support of those that still share a variable is returned too.
     """
     atoms = Counter(term.operands)
     while True:
@@ -120,10 +126,10 @@ def _atoms(term: Term) -> tuple[Counter[Term], int]:
         for atom in atoms:
             shared |= seen & atom.support
             seen |= atom.support
-        tied = [atom for atom in atoms if atom.support & shared]
-        if (depth := max((atom.depth for atom in tied), default=1)) == 1:
-            return atoms, functools.reduce(operator.or_, (atom.support for atom in tied), 0)
-        for atom in (atom for atom in tied if atom.depth == depth):
+        dependent = [atom for atom in atoms if atom.support & shared]
+        if (depth := max((atom.depth for atom in dependent), default=1)) == 1:
+            return atoms, functools.reduce(operator.or_, (atom.support for atom in dependent), 0)
+        for atom in (atom for atom in dependent if atom.depth == depth):
             del atoms[atom]
             atoms.update(atom.operands)
 

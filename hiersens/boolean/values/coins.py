@@ -1,7 +1,7 @@
 """Truths, as functions of independent *coins*.
 
 A truth is a number, of which FALSE and TRUE are the constants. Its *support* has a bit for each
-coin that it may depend on. Truths whose supports do not meet are independent. A coin is a literal,
+variable that it may depend on. Truths whose supports do not meet are independent. A variable is a literal,
 with the faces false and true; or a group of variables that are tied, with a face for each pattern.
 """
 
@@ -21,58 +21,58 @@ if TYPE_CHECKING:
     from oxidd.bcdd import BCDDFunction
 
 _MOST_NODES = 2_000_000
-_MOST_COINS = 20_000
+_MOST_VARIABLES = 20_000
 
 
-def first_coin(support: int) -> int:
+def first_variable(support: int) -> int:
     return (support & -support).bit_length() - 1
 
 
-def _admit(coins: int) -> None:
-    if coins > _MOST_COINS:
+def _check_count(count: int) -> None:
+    if count > _MOST_VARIABLES:
         raise LimitError(
-            f"a reward counts more than {_MOST_COINS:,} parts; group them, or use fewer copies"
+            f"a reward counts more than {_MOST_VARIABLES:,} parts; group them, or use fewer copies"
         )
 
 
 class _Tested(NamedTuple):
-    coin: int
+    variable: int
     by_face: list[bool]
 
 
-class Coins(Protocol):
-    def faces(self, coin: int) -> int: ...
+class RandomVariables(Protocol):
+    def faces(self, variable: int) -> int: ...
 
     def support(self, truth: int) -> int: ...
 
-    def given(self, truth: int, coin: int, face: int) -> int:
-        """Return what is left of `truth`, once the first coin of its support is known."""
+    def given(self, truth: int, variable: int, face: int) -> int:
+        """Return what is left of `truth`, once the first variable of its support is known."""
 
 
 class Formal:
-    """Each literal is taken for a coin of its own. That is right for logic, but not for chance."""
+    """Each literal is taken for a variable of its own. That is right for logic, but not for probability."""
 
     def __init__(self) -> None:
-        self.literals, self._coin = list[int](), dict[int, int]()
+        self.literals, self._variable = list[int](), dict[int, int]()
 
-    def faces(self, coin: int) -> int:
+    def faces(self, variable: int) -> int:
         return 2
 
     def support(self, truth: int) -> int:
-        if truth >> 1 not in self._coin:
-            self._coin[truth >> 1] = len(self.literals)
+        if truth >> 1 not in self._variable:
+            self._variable[truth >> 1] = len(self.literals)
             self.literals.append(truth & ~1)
-            _admit(len(self.literals))
-        return 1 << self._coin[truth >> 1]
+            _check_count(len(self.literals))
+        return 1 << self._variable[truth >> 1]
 
-    def given(self, truth: int, coin: int, face: int) -> int:
+    def given(self, truth: int, variable: int, face: int) -> int:
         return face ^ (truth & 1)
 
 
 class Modules:
     """The coins are the largest independent parts under some literals of a formula, the `roots`.
 
-    `sources` holds each coin's literal, or ~g for groups[g]. A literal is a truth. What is left of
+    `sources` holds each variable's literal, or ~g for groups[g]. A literal is a truth. What is left of
     one is a node of a BDD, which is built only if it is needed.
     """
 
@@ -89,9 +89,9 @@ class Modules:
                 continue
             if node in self._group_of:
                 variables, truths = groups[self._group_of[node]]
-                self._add_coin(~self._group_of[node], [v + 1 for v in variables], truths)
+                self._add_variable(~self._group_of[node], [v + 1 for v in variables], truths)
             elif node in modules:
-                self._add_coin(2 * node, [node], np.array([[False], [True]]))
+                self._add_variable(2 * node, [node], np.array([[False], [True]]))
             elif is_done:
                 below = (self._supports[child] for child in self._children(node))
                 self._supports[node] = functools.reduce(operator.or_, below, 0)
@@ -100,11 +100,11 @@ class Modules:
         self._nodes: dict[BCDDFunction, int] = {}
         self._last = formula.variables + len(formula.gates)
 
-    def _add_coin(self, source: int, nodes: Sequence[int], truths: Array) -> None:
-        _admit(1 + (coin := len(self.sources)))
+    def _add_variable(self, source: int, nodes: Sequence[int], truths: Array) -> None:
+        _check_count(1 + (variable := len(self.sources)))
         self.sources.append(source)
         for node, by_face in zip(nodes, truths.T.tolist(), strict=True):
-            self._supports[node], self._tested[node] = 1 << coin, _Tested(coin, by_face)
+            self._supports[node], self._tested[node] = 1 << variable, _Tested(variable, by_face)
 
     def _children(self, node: int) -> list[int]:
         if node <= self._formula.variables:
@@ -126,9 +126,9 @@ class Modules:
     def _modules(self) -> set[int]:
         """A node is one if all below it are visited only while it is open (Dutuit and Rauzy)."""
         first, last, done = dict[int, int](), dict[int, int](), dict[int, int]()
-        for date, (node, is_done) in enumerate(self._walk(set())):
-            first.setdefault(node, date)
-            (done if is_done else last)[node] = date
+        for visit, (node, is_done) in enumerate(self._walk(set())):
+            first.setdefault(node, visit)
+            (done if is_done else last)[node] = visit
         spans, found = dict[int, tuple[int, int]](), set[int]()
         for node, end in done.items():
             below = [spans[child] for child in self._children(node)]
@@ -141,13 +141,13 @@ class Modules:
             spans[node] = min(lows), max(highs)
         return found
 
-    def faces(self, coin: int) -> int:
-        return 2 if (source := self.sources[coin]) >= 0 else len(self._groups[~source].patterns)
+    def faces(self, variable: int) -> int:
+        return 2 if (source := self.sources[variable]) >= 0 else len(self._groups[~source].patterns)
 
     def support(self, truth: int) -> int:
         return self._supports[truth >> 1]
 
-    def given(self, truth: int, coin: int, face: int) -> int:
+    def given(self, truth: int, variable: int, face: int) -> int:
         if (node := truth >> 1) in self._tested:
             return self._tested[node].by_face[face] ^ (truth & 1)
         try:
@@ -157,7 +157,9 @@ class Modules:
                 "the parts that a reward names share too much for its decision diagram; name "
                 "fewer of them, or estimate it with simulate"
             ) from None
-        while (sides := function.cofactors()) and (level := self._level(function)).coin == coin:
+        while (sides := function.cofactors()) and (
+            level := self._level(function)
+        ).variable == variable:
             function = sides[not level.by_face[face]]
         return self._truth(function) ^ (truth & 1)
 
@@ -200,14 +202,14 @@ class Modules:
             if known(function := stack[-1]) is not None:
                 stack.pop()
                 continue
-            sides, coin = function.cofactors() or (), self._level(function).coin
+            sides, variable = function.cofactors() or (), self._level(function).variable
             high, low = map(known, sides)
             if high is None or low is None:
                 stack += sides
                 continue
             self._nodes[function] = self._last = self._last + 1
             self._functions[self._last] = function
-            self._supports[self._last] = 1 << coin | self.support(high) | self.support(low)
+            self._supports[self._last] = 1 << variable | self.support(high) | self.support(low)
         return known(root) or FALSE
 
 

@@ -32,7 +32,8 @@ class Profile:
     def rises(self) -> Array:
         """Return the weights by which the rows above a supply count the steps up through it."""
         is_higher = (self.levels > np.roll(self.levels, 1)).astype(float)
-        return is_higher - np.roll(is_higher, -1)
+        weights: Array = is_higher - np.roll(is_higher, -1)
+        return weights
 
     def in_phase(self, phases: int, cells: int, phase: int) -> Array:
         """Return the weights of the rows at one of several `phases`, whose mean is 1 for each row.
@@ -40,4 +41,5 @@ class Profile:
         A row is cut into `cells`, and these take the phases in turn.
         """
         ends = (np.arange(len(self.levels) + 1) * cells - 1 - phase) // phases
-        return np.diff(ends) * phases / cells
+        weights: Array = np.diff(ends) * phases / cells
+        return weights

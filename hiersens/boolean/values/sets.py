@@ -15,16 +15,18 @@ _MOST_SETS = 100_000
 _MOST_CELLS = 1_000_000_000
 
 
-def literal_of(builder: FormulaBuilder, tables: Tables, coins: Sequence[int], kept: Array) -> int:
-    """Return the literal of the outcomes `kept`. `coins` are the literals that were tossed."""
-    return run(_Sets(builder, tables, coins).among(tables.circuit.root, kept))
+def literal_of(
+    builder: FormulaBuilder, tables: Tables, variables: Sequence[int], kept: Array
+) -> int:
+    """Return the literal of the outcomes `kept`. `variables` are those conditioned on."""
+    return run(_Sets(builder, tables, variables).among(tables.circuit.root, kept))
 
 
 class _Sets:
     """It works from the top down, so it meets only the sets that the question leaves open."""
 
-    def __init__(self, builder: FormulaBuilder, tables: Tables, coins: Sequence[int]) -> None:
-        self._builder, self._tables, self._coins = builder, tables, coins
+    def __init__(self, builder: FormulaBuilder, tables: Tables, variables: Sequence[int]) -> None:
+        self._builder, self._tables, self._variables = builder, tables, variables
         self._known, self._cells = dict[tuple[int, bytes], int](), 0
 
     def _all(self, *literals: int) -> int:
@@ -60,8 +62,8 @@ class _Sets:
             low, high = [
                 await self.among(x, kept[outcome[own]]) for _, x, own in tables.branches(step)
             ]
-            coin = self._coins[step.first // 2]
-            return self._any(self._all(coin, high), self._all(negated(coin), low))
+            variable = self._variables[step.first // 2]
+            return self._any(self._all(variable, high), self._all(negated(variable), low))
         assert isinstance(step, Combined)
         shape, axes = tables.shape(step), tables.axes(step)
         order = np.argsort(shape, kind="stable")

@@ -18,11 +18,12 @@ from hiersens.arrays import Array, Indices
 from hiersens.boolean.values.arithmetic import results, slopes, ties, weighed
 from hiersens.boolean.values.circuit import Certain, Circuit, Combined, Mixed
 from hiersens.errors import LimitError
+from hiersens.options import option
 
 _UP_TO_A_WHOLE_GRID = 5  # The steps of a circuit hold at most this many times the cells of one.
 
 
-class Outcomes(NamedTuple):
+class StepOutcomes(NamedTuple):
     """Cell c has values[outcome[c]]. The values rise, and so do the cells in `order`."""
 
     values: Array
@@ -31,7 +32,7 @@ class Outcomes(NamedTuple):
     starts: Indices
 
 
-def _merged(cells: Array) -> Outcomes:
+def _merged(cells: Array) -> StepOutcomes:
     def changes(x: Array) -> Array:
         with np.errstate(invalid="ignore"):
             return np.r_[True, ~(ties(x[1:], x[:-1]) | np.isnan(x[:-1]))]
@@ -43,11 +44,11 @@ def _merged(cells: Array) -> Outcomes:
         first |= changes(cells.imag[order])
     outcome = np.empty(len(cells), np.int32)
     outcome[order] = np.cumsum(first) - 1
-    return Outcomes(cells[order[first]], outcome, order.astype(np.int32), np.flatnonzero(first))
+    return StepOutcomes(cells[order[first]], outcome, order.astype(np.int32), np.flatnonzero(first))
 
 
 def _times(a: Array, b: Array) -> Array:
-    product = a[:1] * b
+    product: Array = a[:1] * b
     if len(a) > 1:
         product[1] += a[1] * b[0]
     return product
@@ -57,7 +58,7 @@ class Tables:
     """For one set of `inputs`. `values` are those of the whole."""
 
     def __init__(self, circuit: Circuit, inputs: Array, most_cells: int) -> None:
-        self.circuit, self.outcomes, self.cells = circuit, list[Outcomes](), 0
+        self.circuit, self.outcomes, self.cells = circuit, list[StepOutcomes](), 0
         self._moves = list[bool]()  # Whether a step's values depend on an input.
         for step in circuit.steps:
             if isinstance(step, Certain):
@@ -71,7 +72,7 @@ class Tables:
                 if max(_UP_TO_A_WHOLE_GRID * size, self.cells + size) > most_cells:
                     raise LimitError(
                         "a reward takes too many different values; round its numbers to a common "
-                        "step, raise --max-nodes, or estimate it with simulate"
+                        f"step, raise {option('max_nodes')}, or estimate it with simulate"
                     )
                 cells = np.broadcast_to(results(step.tape, self._grid(step))[-1], shape).ravel()
                 self._moves.append(any(self._moves[operand] for operand in step.operands))
@@ -93,11 +94,11 @@ class Tables:
             for x in step.operands
         ]
 
-    def _factors(self, step: Combined, chances: Sequence[Array]) -> dict[int, Array]:
+    def _factors(self, step: Combined, probabilities: Sequence[Array]) -> dict[int, Array]:
         """Return the probabilities of each operand, along its own axis."""
-        axes, (orders, _, cases) = self.axes(step), chances[0].shape
+        axes, (orders, _, cases) = self.axes(step), probabilities[0].shape
         return {
-            x: chances[x].reshape(orders, *(-1 if axis == x else 1 for axis in axes), cases)
+            x: probabilities[x].reshape(orders, *(-1 if axis == x else 1 for axis in axes), cases)
             for x in axes
         }
 
@@ -110,68 +111,71 @@ class Tables:
     def forward(self, faces: Array) -> list[Array]:
         """Return the probabilities of every step's outcomes, from those of the coins' faces."""
         orders, _, cases = faces.shape
-        sure, chances = np.zeros((orders, 1, cases), faces.dtype), list[Array]()
+        sure, probabilities = np.zeros((orders, 1, cases), faces.dtype), list[Array]()
         sure[0] = 1
         for step, (values, _, order, starts) in zip(self.circuit.steps, self.outcomes, strict=True):
             if isinstance(step, Certain) or len(values) == 1:
-                chances.append(sure)
+                probabilities.append(sure)
                 continue
             if isinstance(step, Mixed):
                 sizes = [len(self.outcomes[branch].values) for branch in step.branches]
-                within = np.concatenate([chances[branch] for branch in step.branches], axis=1)
+                within = np.concatenate([probabilities[branch] for branch in step.branches], axis=1)
                 cells = _times(np.repeat(faces[:, step.faces], sizes, axis=1), within)
             else:
-                factors = self._factors(step, chances).values()
+                factors = self._factors(step, probabilities).values()
                 cells = functools.reduce(_times, factors).reshape(orders, -1, cases)
-            chances.append(np.add.reduceat(cells[:, order], starts, axis=1))
-        return chances
+            probabilities.append(np.add.reduceat(cells[:, order], starts, axis=1))
+        return probabilities
 
-    def to_faces(self, faces: Array, chances: Sequence[Array], payoff: Array) -> Array:
+    def to_faces(self, faces: Array, probabilities: Sequence[Array], payoff: Array) -> Array:
         """Return the derivatives of Σ payoff·probability, for moves that keep each coin's sum."""
         steps, found = self.circuit.steps, np.zeros_like(faces)
-        bars = [np.zeros_like(own) for own in chances]
-        bars[self.circuit.root][0] = payoff
+        adjoints = [np.zeros_like(own) for own in probabilities]
+        adjoints[self.circuit.root][0] = payoff
         for at, step in reversed(list(enumerate(steps))):
             if isinstance(step, Certain) or len(self.outcomes[at].values) == 1:
                 continue
-            cells = bars[at][:, self.outcomes[at].outcome]
+            cells = adjoints[at][:, self.outcomes[at].outcome]
             if isinstance(step, Mixed):
                 for face, x, own in self.branches(step):
-                    found[:, face] += _times(cells[:, own], chances[x]).sum(axis=1)
-                    bars[x] += _times(faces[:, face, None], cells[:, own])
+                    found[:, face] += _times(cells[:, own], probabilities[x]).sum(axis=1)
+                    adjoints[x] += _times(faces[:, face, None], cells[:, own])
                 continue
-            factors = self._factors(step, chances)
+            factors = self._factors(step, probabilities)
             cells = cells.reshape(len(faces), *self.shape(step), -1)
             for x in factors:
                 others = (factor for y, factor in factors.items() if y != x)
                 summed = tuple(axis for axis, y in enumerate(factors, 1) if y != x)
-                bars[x] += functools.reduce(_times, others, cells).sum(axis=summed)
+                adjoints[x] += functools.reduce(_times, others, cells).sum(axis=summed)
         return found
 
-    def to_inputs(self, faces: Array, chances: Sequence[Array], slope: Array) -> Array:
+    def to_inputs(self, faces: Array, probabilities: Sequence[Array], slope: Array) -> Array:
         """Return its derivative for each input, where `slope` is that of the payoff for the value.
 
         What a change in a step's value is worth depends only on that value, and not on the way to
         it. So outcomes may be merged although their derivatives differ.
         """
         found = np.zeros((len(self.circuit.inputs), faces.shape[2]), faces.dtype)
-        worth = [np.zeros_like(own[0]) for own in chances]
-        worth[self.circuit.root] += slope
+        adjoints = [np.zeros_like(own[0]) for own in probabilities]
+        adjoints[self.circuit.root] += slope
         for at, step in reversed(list(enumerate(self.circuit.steps))):
             if not self._moves[at]:
                 continue
-            cells = worth[at][self.outcomes[at].outcome]
+            cells = adjoints[at][self.outcomes[at].outcome]
             if isinstance(step, Certain):
                 found[step.place] = cells[0]
             elif isinstance(step, Mixed):
                 for face, x, own in self.branches(step):
-                    worth[x] += weighed(faces[0, face], cells[own])
+                    adjoints[x] += weighed(faces[0, face], cells[own])
             else:
-                factors, cells = self._factors(step, chances), cells.reshape(*self.shape(step), -1)
+                factors, cells = (
+                    self._factors(step, probabilities),
+                    cells.reshape(*self.shape(step), -1),
+                )
                 partials = zip(step.operands, slopes(step.tape, self._grid(step)), strict=True)
                 for x, partial in (entry for entry in partials if self._moves[entry[0]]):
                     others = (factor[0] for y, factor in factors.items() if y != x)
                     flow = functools.reduce(weighed, others, weighed(cells, partial[..., None]))
                     summed = tuple(axis for axis, y in enumerate(factors) if y != x)
-                    worth[x] += flow.sum(axis=summed)
+                    adjoints[x] += flow.sum(axis=summed)
         return found

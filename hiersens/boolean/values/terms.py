@@ -10,7 +10,7 @@ import numpy as np
 
 from hiersens.boolean.formula import TRUE
 from hiersens.boolean.values.arithmetic import CONNECTIVES, Instruction, results
-from hiersens.boolean.values.coins import Coins
+from hiersens.boolean.values.coins import RandomVariables
 from hiersens.errors import LimitError
 from hiersens.expr.syntax import COMPARISONS
 from hiersens.expr.tasks import recursive, run
@@ -59,7 +59,7 @@ class Term:
 class Terms:
     """Makes terms over some coins. Equal terms are one."""
 
-    def __init__(self, coins: Coins) -> None:
+    def __init__(self, coins: RandomVariables) -> None:
         self.coins, self._made = coins, dict[Hashable, Term]()
 
     def _term(self, function: str, operands: tuple[Term, ...] = (), value: float = 0) -> Term:
@@ -137,12 +137,12 @@ class Terms:
 
         return swap(root) or run(visit(root))
 
-    def given(self, root: Term, coin: int, face: int) -> Term:
+    def given(self, root: Term, variable: int, face: int) -> Term:
         def known(term: Term) -> Term | None:
-            if not term.support >> coin & 1:
+            if not term.support >> variable & 1:
                 return term
             if term.function == TRUTH:
-                return self.truth(self.coins.given(int(term.value), coin, face))
+                return self.truth(self.coins.given(int(term.value), variable, face))
             return None
 
         return self.rebuilt(root, known)
@@ -155,7 +155,7 @@ def _folded(function: str, *values: float) -> float:
 
 
 def independent(terms: Iterable[Term]) -> list[list[Term]]:
-    """Split terms into groups that share no coin. Those that have none are the last group."""
+    """Split terms into groups that share no variable. Those that have none are the last group."""
     groups, certain, seen = list[tuple[int, list[Term]]](), list[Term](), 0
     for term in terms:
         support, members = term.support, [term]

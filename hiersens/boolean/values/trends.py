@@ -24,7 +24,7 @@ class Trend(enum.Flag):
         return Trend(self.value >> 1 | (self.value & 1) << 1)
 
 
-class _Range(NamedTuple):
+class _TrendRange(NamedTuple):
     low: float
     high: float
     trend: Trend
@@ -36,20 +36,20 @@ class _Range(NamedTuple):
 
 
 _RISING = ("+", "min", "max", "and", "or", "floor", "ceil", "sqrt", "exp", "log", "log10", "tanh")
-_UNKNOWN = _Range(-math.inf, math.inf, Trend.EITHER)
+_UNKNOWN = _TrendRange(-math.inf, math.inf, Trend.EITHER)
 
 
 def trend_of(root: Term, inputs: Mapping[int, float], truths: Mapping[int, Trend]) -> Trend:
     """In doubt, it can move either way."""
-    found = dict[Term, _Range]()
+    found = dict[Term, _TrendRange]()
     for term in root.parts():
         operands = [found[operand] for operand in term.operands]
         if term.function == TRUTH:
-            found[term] = _Range(0, 1, truths[int(term.value)])
+            found[term] = _TrendRange(0, 1, truths[int(term.value)])
         elif term.function in (NUMBER, INPUT):
             # An input that is not given was found to have no effect.
             value = term.value if term.function == NUMBER else inputs.get(int(term.value), 0)
-            found[term] = _Range(value, value, Trend.STAYS)
+            found[term] = _TrendRange(value, value, Trend.STAYS)
         elif term.function == "if" or len(operands) == 1:
             found[term] = _applied(term.function, *operands)
         else:
@@ -57,17 +57,17 @@ def trend_of(root: Term, inputs: Mapping[int, float], truths: Mapping[int, Trend
     return found[root].trend
 
 
-def _applied(function: str, *x: _Range) -> _Range:
+def _applied(function: str, *x: _TrendRange) -> _TrendRange:
     with np.errstate(all="ignore"):
         ends = np.array(list(itertools.product(*(each[:2] for each in x))), float)
         corners = PRIMITIVES[function].value(*ends.T)
     trend = Trend.STAYS if (ends == ends[0]).all() else _trend(function, *x)
     if trend is None or np.isnan(corners).any():
         return _UNKNOWN
-    return _Range(float(corners.min()), float(corners.max()), trend)
+    return _TrendRange(float(corners.min()), float(corners.max()), trend)
 
 
-def _trend(function: str, *x: _Range) -> Trend | None:
+def _trend(function: str, *x: _TrendRange) -> Trend | None:
     """Return None unless the function has its extremes at the corners of its operands' ranges."""
     a, b = x[0], x[-1]
     if function in _RISING:
@@ -83,7 +83,7 @@ def _trend(function: str, *x: _Range) -> Trend | None:
     if function == "/" and (b.low > 0 or b.high < 0):
         return b.scaled(a.trend) | a.scaled(b.trend.mirrored())
     if function == "if":
-        gap = _Range(x[1].low - b.high, x[1].high - b.low, Trend.STAYS)
+        gap = _TrendRange(x[1].low - b.high, x[1].high - b.low, Trend.STAYS)
         return gap.scaled(a.trend) | x[1].trend | b.trend
     if b.low == b.high and function == "^" and a.low >= 0:
         return b.scaled(a.trend)
