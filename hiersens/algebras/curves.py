@@ -1,4 +1,9 @@
-"""A measure as an exponential polynomial in time: the graph, evaluated on such functions."""
+"""A measure as an exponential polynomial in time: a sum of terms a·t^k·exp(b·t).
+
+The graph is evaluated on such functions in place of numbers. That works for trees, for small Markov
+chains, and for semi-Markov models without cycles, if all their distributions have that form.
+Otherwise a SolveError gives the reason.
+"""
 
 import functools
 import graphlib
@@ -39,7 +44,7 @@ class ExponomialTerm(NamedTuple):
 
 
 def _chain(size: int, rates: dict[tuple[int, int], Any], start: dict[int, Any]) -> list[Exponomial]:
-    """Take the communicating classes in order, each by its eigenvectors."""
+    """Return each state's probability in time. Communicating classes are solved by eigenvectors."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

@@ -1,4 +1,8 @@
-"""Sums of terms a·t^k·exp(b·t), in 50-digit arithmetic, since their terms cancel."""
+"""Exponential polynomials, or *exponomials*: sums of terms a·t^k·exp(b·t).
+
+Their sums, products, derivatives and convolutions are exponomials again. The arithmetic has 50
+digits, since the terms cancel.
+"""
 
 import itertools
 import math

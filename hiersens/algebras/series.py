@@ -1,6 +1,8 @@
-"""The graph evaluated on power series, for a long-run measure.
+"""The Taylor series of a long-run measure in one parameter.
 
-A series is an array whose first axis is the power. Chains are solved by GTH elimination on series.
+The graph is evaluated on truncated power series in place of numbers. A series is an array whose
+first axis is the power. Markov chains are solved by the Grassmann-Taksar-Heyman (GTH) elimination
+on such series.
 """
 
 import math
@@ -62,7 +64,7 @@ def _nearest_zero(level: Array) -> float:
 
 
 def _nearest_switch(kind: object, x: list[Array], value: float, below: list[float]) -> float:
-    """Return how far off a node first jumps or bends. `below` has that for its operands."""
+    """Return the distance to a node's nearest jump or bend. `below` has that for its operands."""
     if kind == "if":  # Two ways to write one function make no switch.
         is_one = np.allclose(x[1][:8], x[2][:8], rtol=1e-9, atol=0)
         return min(below[1 if x[0][0] else 2], math.inf if is_one else below[0])

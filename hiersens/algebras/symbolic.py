@@ -1,4 +1,9 @@
-"""The graph evaluated on sympy expressions. No text of the user's is ever parsed by sympy."""
+"""A measure as a closed form in its parameters: the graph, evaluated on sympy expressions.
+
+A chain's long run comes from the Markov chain tree theorem, and its transient from the residues of
+its Laplace transform. A tree is read off its BDD. A formula that would be too large is refused. No
+text of the user's is ever parsed by sympy.
+"""
 
 import itertools
 import math
@@ -260,7 +265,10 @@ def _solve(graph: Graph, operation: Any, x: list[Any]) -> Any:
 def evaluated(
     graph: Graph, roots: Sequence[Node], known: dict[Node, Any], values: Any = None
 ) -> list[Any]:
-    """A condition is decided by `values`, which gives a node's present value."""
+    """Return `roots` as sympy expressions, given those of the `known` nodes.
+
+    A condition is decided by `values`, which gives a node's present value.
+    """
     order = graph.ancestry(roots, list(known))[len(known) :]
     kinds = (graph.kinds[node] for node in order)
     sizes = [kind.chain.size for kind in kinds if isinstance(kind, ChainSolve)]

@@ -1,4 +1,8 @@
-"""A formula whose modules are evaluated one after another, each in a way of its own."""
+"""A formula evaluated module by module, so that each module can have its own method.
+
+A module is independent of the rest, so its probability enters the module above it as that of one
+variable. Birnbaum importances multiply down the same hierarchy, by the chain rule.
+"""
 
 import functools
 from collections import defaultdict
@@ -32,7 +36,7 @@ class _ModuleBatch(NamedTuple):
 
 
 class ByModule:
-    """`solver` takes each module. `whole` gives the BDD of it all, which a curvature needs."""
+    """`solver` gives each module's evaluator. `whole` builds one BDD, for second derivatives."""
 
     def __init__(
         self, modules: Sequence[Module], solver: Solver, whole: Callable[[], Evaluator]

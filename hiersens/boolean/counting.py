@@ -1,4 +1,9 @@
-"""A formula with large k-of-n gates: those by counting, and its other modules in the usual way."""
+"""Evaluates a formula with large k-of-n gates, whose BDD would need k·(n - k + 1) nodes each.
+
+Such a gate over independent inputs is solved by the distribution of their count (`votes.py`). If
+its module shares a few variables, those are conditioned on first. Other modules are solved as
+usual.
+"""
 
 import functools
 from collections import Counter
@@ -22,13 +27,15 @@ _NARROW = 16  # Up to this width a BDD is no larger than the work of counting.
 
 
 def _largest_vote(formula: Formula) -> int:
-    """Return the size of the BDD of its largest wide k-of-n gate."""
+    """Return the size of the BDD of the formula's largest wide k-of-n gate."""
     sides = ((k, len(inputs) - k + 1) for k, inputs in formula.gates if k > _NARROW)
     return max((k * rest for k, rest in sides if rest > _NARROW), default=0)
 
 
 def by_counting(formula: Formula, solver: Solver, max_nodes: int) -> Evaluator | None:
-    """Return None unless it has a large gate that can be counted. `solver` takes other modules."""
+    """Return an evaluator, or None if no large gate can be counted. `solver` takes other
+    modules.
+    """
     if _largest_vote(formula) < _WORTH_COUNTING:
         return None
     modules = split(simplified(formula))

@@ -1,4 +1,8 @@
-"""How a formula is evaluated: by its BDD, by counting, or at last by contraction."""
+"""Chooses how the probability of a formula is computed.
+
+Large k-of-n gates are counted. Everything else gets a BDD. If building the BDD of a module takes
+too many operations, the module is contracted as a tensor network, where that fits in memory.
+"""
 
 import contextlib
 import functools
@@ -32,7 +36,7 @@ def _no_diagram() -> NoReturn:
 def evaluator(formula: Formula, engine: str, max_nodes: int) -> Evaluator:
     """Return the BDD, unless a large gate can be counted, or a module stalls and can be contracted.
 
-    A lowered budget is a limit.
+    With `max_nodes` below its default, or with a BDD engine named, nothing is contracted.
     """
     solve = functools.partial(evaluator, engine=engine, max_nodes=max_nodes)
     if engine == "auto" and (counted := by_counting(formula, solve, max_nodes)):

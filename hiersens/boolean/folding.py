@@ -1,9 +1,9 @@
-"""Variables whose probability is exactly 0 or 1 are folded away before a BDD is built.
+"""Constant folding: events whose probability is exactly 0 or 1 are taken out before a BDD is built.
 
-What is certain is read off the probabilities at each evaluation, so a sweep or a sample that moves
-a variable off 0 is solved with that variable in. The derivative for a folded variable needs a BDD
-that holds it. That is built on demand, with limited effort, and where it fails the slope is NaN.
-With `full_effort` only the nodes are limited, and passing that limit is an error.
+Which events those are is read off the probabilities at each evaluation, so a sweep or a sample that
+moves an event off 0 is solved with that event in. The derivative for a folded event needs a BDD
+that holds it. That is built on demand, with limited effort, and where it fails the derivative is
+NaN. With `full_effort` only the nodes are limited, and passing that limit is an error.
 """
 
 import functools
@@ -69,7 +69,7 @@ def _folded_gates(logic: Formula, states: bytes) -> tuple[tuple[Gate, ...], list
 
 
 class FoldingEvaluator:
-    """`has_gaps` tells that the derivative of some folded variable was out of reach."""
+    """Evaluates a formula with folding. `has_gaps` is set once a derivative was too costly."""
 
     def __init__(self, formula: Formula, engine: str, max_nodes: int, full_effort: bool) -> None:
         self.formula, self.has_gaps = formula, False
@@ -86,7 +86,9 @@ class FoldingEvaluator:
         return self._by_states[key]
 
     def solver(self, formula: Formula) -> Evaluator:
-        """Return the evaluator of a form of the formula, whatever it takes."""
+        """Return the evaluator of the formula, or of a folded form of it, with no limit on
+        effort.
+        """
         with _BUILDING:
             if formula not in self._solvers:
                 self._solvers[formula] = evaluator(formula, self._engine, self._max_nodes)

@@ -1,4 +1,10 @@
-"""Independent modules: gates that are the only way to reach what lies under them."""
+"""Splits a formula into independent modules.
+
+A *module* is a gate whose descendants occur nowhere else in the tree. It can be solved alone, and
+then stand as one basic event. Modules are found in one depth-first walk (Dutuit and Rauzy, "A
+linear-time algorithm to find modules of fault trees", IEEE Transactions on Reliability, 1996).
+Inputs of an `and` gate are also regrouped, where that makes more modules.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,7 +22,7 @@ class Module(NamedTuple):
 
 
 class _ModuleSearch:
-    """The first and last visit at which a depth-first walk meets each node or one under it.
+    """The first and last visit of a depth-first walk to each node, or to one under it.
 
     A gate is a module if all under it is met between its entry and its exit (Dutuit and Rauzy).
     `gates` holds those under the top, by node, in the order in which the walk leaves them.
@@ -59,7 +65,7 @@ class _ModuleSearch:
 
 
 def _coupled_modules(walk: _ModuleSearch) -> Iterator[list[int]]:
-    """Modules that stand, with one sign, in just the same `and` gates."""
+    """Yield groups of modules that are inputs, with one sign, of exactly the same `and` gates."""
     holders, elsewhere = defaultdict(list), set[int]()
     for node, gate in walk.gates.items():
         if not gate.is_and:
@@ -76,7 +82,7 @@ def _coupled_modules(walk: _ModuleSearch) -> Iterator[list[int]]:
 
 
 def _independent_subsets(walk: _ModuleSearch) -> Iterator[list[int]]:
-    """Inputs of a modular `and` that share with each other, and with none of its other inputs."""
+    """Yield groups of inputs of a modular `and` that share events only among themselves."""
     earliest, latest = walk.earliest, walk.latest
     for node, gate in walk.gates.items():
         if walk.modular[node] and gate.is_and:

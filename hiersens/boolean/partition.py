@@ -1,4 +1,4 @@
-"""Which things are linked, directly or through others: union-find."""
+"""Union-find: sorts numbers into groups that are linked, directly or through others."""
 
 from collections.abc import Iterable
 

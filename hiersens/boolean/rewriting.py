@@ -1,4 +1,8 @@
-"""A smaller formula of the same function, in which `or` is a negated `and` of negations."""
+"""Simplifies a formula without changing its Boolean function, so that its BDD is easier to build.
+
+An `or` becomes a negated `and` of negations. Then constants are folded, equal gates are merged,
+nested `and` gates are flattened, and the laws of absorption and distribution are applied.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence

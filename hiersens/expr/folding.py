@@ -1,4 +1,7 @@
-"""The value of an expression that names nothing."""
+"""Constant folding: the value of an expression of numbers and functions, without a graph.
+
+Units are converted, and rounding is treated as in the graph.
+"""
 
 import functools
 from collections.abc import Callable

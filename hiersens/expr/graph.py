@@ -1,4 +1,12 @@
-"""One differentiable graph for a whole hierarchy. A node is an integer; equal nodes are shared."""
+"""One differentiable expression graph for a whole hierarchy of models.
+
+Parameters are its variables. Its other nodes are constants, elementwise primitives, and *solves*
+such as that of a Markov chain or a fault tree. A node is an integer, and equal nodes are shared, so
+equal submodels are solved once. This file only builds the graph, and `plan.py` evaluates it.
+
+The *adjoint* of a node is the derivative of the result for that node's value. Each operation has a
+reverse rule, or *pullback*, which maps its outputs' adjoints to its inputs' adjoints.
+"""
 
 import enum
 import functools
@@ -22,13 +30,13 @@ _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": ope
 
 
 class Operation(ABC):
-    """A solve: many inputs, and an output for each key that is asked of it."""
+    """A solve, such as that of a chain: it has many inputs, and an output for each key asked."""
 
     method: ClassVar[str]  # A sentence for the report.
     takes_steps = True  # Whether it carries a complex step.
     # Whether it knows no node but its inputs, so that a copy of it may be given others.
     portable: ClassVar[bool] = False
-    states = 0  # Of the chain that it solves, which bound the cases to take at once.
+    states = 0  # The size of the chain that it solves, which limits the cases taken at once.
 
     @abstractmethod
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
@@ -39,7 +47,10 @@ class Operation(ABC):
         return None
 
     def sliding(self) -> "Operation":
-        """Return it for inputs that run along a curve, if it holds a plan in which they may tie."""
+        """Return the operation for inputs that run along a curve, and so must tie with nothing.
+
+        Only an operation that holds a plan of its own needs another form. See `Plan.evaluate`.
+        """
         return self
 
     def rebuilt(self, graph: "Graph", substituted: Substitution) -> Node | None:
@@ -57,7 +68,7 @@ class TimeCurve(Protocol):
 
 
 class OverTime(Operation):
-    """An integral over time asks it for a curve, which shares its work among all the times."""
+    """A solve that can give a `TimeCurve`, so that an integral shares work among all its times."""
 
     @abstractmethod
     def curve(self, fixed: Array, keys: Sequence[Hashable]) -> TimeCurve: ...

@@ -1,4 +1,8 @@
-"""The regularised incomplete gamma function P(k, x), and its derivatives with complex steps."""
+"""The regularised incomplete gamma function P(k, x), and its derivatives.
+
+P(k, x) = ∫ u^(k-1)·exp(-u) du / Γ(k), over (0, x), is the distribution function of a gamma or
+Erlang lifetime with shape k and rate 1. The derivatives accept complex steps.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""Text to expressions, by precedence climbing. Nothing is ever executed."""
+"""Parses the text of an expression, such as `2 * lam + 500 FIT`, by precedence climbing.
+
+It reads numbers with units, names with paths, operators, and calls with keyword arguments. The text
+is never executed as Python.
+"""
 
 import re
 from typing import NoReturn

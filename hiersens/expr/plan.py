@@ -1,4 +1,7 @@
-"""Evaluation and the reverse pass.
+"""Evaluates the graph, and differentiates it by reverse-mode automatic differentiation.
+
+One pass forward gives every value. One pass backward gives the derivative of a result for every
+node, its *adjoint*, and so for all parameters at once.
 
 Nodes of one kind at one depth are evaluated by one array operation, and equal solves at one depth
 are stacked along the batch axis. So the cost in Python grows with depth, not with width.
@@ -63,13 +66,15 @@ class _Elementwise:
         ]
 
     def slide(self, slides: Array) -> Array:
-        """Carry the flags of the rows that slide to its own, and flag those that read one."""
+        """Mark the results that move with a sliding input, and return which read a sliding row."""
         for rule, rows in zip(self.primitive.rules, self.operands, strict=True):
             slides[self.rows] |= slides[rows] & (rule is not None)
         return np.asarray(slides[np.array(self.operands)].any(axis=0))
 
     def forward(self, values: Array, steps: bool, sliding: Array | None) -> list[Array]:
-        """The rows that are flagged as `sliding` forgive no rounding."""
+        """Compute the rows. Those flagged as `sliding` are exact, with no tolerance for
+        rounding.
+        """
         operands = [values.take(rows, axis=0) for rows in self.operands]
         primitive, exact = self.primitive, self.primitive.exact
         if exact is None or sliding is None:

@@ -1,4 +1,8 @@
-"""Elementwise operations, each with a reverse rule for every operand."""
+"""The elementwise operations of the graph, each with a derivative rule for every operand.
+
+They are the functions that users may write, and some internal ones that keep small probabilities
+accurate or that mark the breakpoints of a curve.
+"""
 
 import functools
 import math
@@ -48,7 +52,7 @@ def _modulo(value: Callable[[Array, Array], Array], exact: Primitive | None = No
 
 
 def _nudged(value: Callable[..., Array], operands: int = 1) -> Primitive:
-    """The first operand, moved by no more than a tie."""
+    """Return a primitive that moves its first operand by no more than the rounding tolerance."""
     rules = (lambda g, *_: g, None)[:operands]
     return Primitive(value, rules, Primitive(lambda x, *_: x, rules))
 
@@ -199,7 +203,7 @@ PRIMITIVES: dict[str, Primitive] = {
     # derivatives; and traces are dropped from the result.
     "lifted": Primitive(lambda p: np.where(p.real == 0, p + _TRACE, p), (_through_a_trace,)),
     "flushed": Primitive(lambda p: np.where(p.real < 1e6 * _TRACE, 0, p), (lambda g, *_: g,)),
-    # (1 - exp(-x))/x, and P(two exponential stages, of these means in number, are both over).
+    # (1 - exp(-x))/x; and P(two exponential stages in series are over), given rate·time of each.
     "mean_decay": Primitive(lambda x: _decay(x, 0), (lambda g, y, x: -g * _decay(x, 1),)),
     "two_stages": Primitive(
         _two_stages,
@@ -220,9 +224,9 @@ PRIMITIVES: dict[str, Primitive] = {
     ),
 }
 
-# The same, where none forgives rounding.
+# The value of each primitive, with no tolerance for rounding.
 EXACTLY = {name: (each.exact or each).value for name, each in PRIMITIVES.items()}
-# What is its first operand, in exact arithmetic.
+# The primitives that equal their first operand, in exact arithmetic.
 IDENTITIES = (
     "paired",
     "dated",
@@ -233,7 +237,7 @@ IDENTITIES = (
     "lifted",
     "flushed",
 )
-# What rules and guards may not call, since the generator of states lacks it.
+# Functions that rules and guards may not call, since the generator of states lacks it.
 ANALYTIC = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "mod")
 # What users may call, with the least and the most operands.
 FUNCTIONS: dict[str, tuple[int, float]] = {

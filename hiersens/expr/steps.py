@@ -1,4 +1,9 @@
-"""A complex step x + ih·v through what has only a real form."""
+"""Complex-step differentiation through functions that take only real numbers.
+
+For a tiny h, f(x + ih·v) = f(x) + ih·f'(x)·v. Second derivatives come from such a step through the
+reverse pass. Here the imaginary part is supplied by a primitive's derivative rules, or by finite
+differences.
+"""
 
 from collections.abc import Callable
 

@@ -1,7 +1,8 @@
-"""Where a curve of the graph may switch or be steep, told from its formula and not from samples.
+"""Finds where a curve may jump, bend or be steep, from its formula and not from samples.
 
-Both questions are asked of *cells*, the gaps between points of the curve's variable, and answered
-by interval arithmetic. Nothing can be told of a function of the result of a solve.
+A numerical integral could miss such a place between its points. The questions are asked of *cells*,
+the intervals between points of the curve's variable, and answered by interval arithmetic. Nothing
+can be told of a function of the result of a solve.
 """
 
 import enum
@@ -120,7 +121,10 @@ class _CellBounds:
 
 
 class Crossings:
-    """Of switches whose levels have bounds. `inputs` are all else that these read."""
+    """Finds the cells in which `switches` may change branch.
+
+    Their levels must have bounds. `inputs` are all the other nodes that the levels read.
+    """
 
     def __init__(
         self, graph: Graph, variable: Node, inputs: Sequence[Node], switches: Sequence[Switch]
@@ -157,7 +161,7 @@ def _watched(graph: Graph, node: Node) -> Iterator[tuple[str, Node]]:
 
 
 class Steepness:
-    """Tells the cells in which a bump or a step of `roots` could lie between a rule's points.
+    """Finds the cells in which a bump or a step of `roots` could lie between quadrature points.
 
     A formula can only be as steep as one of its primitives. Each of these has a scale of its own
     in its operand, and a cell is steep if an operand ranges over too many of them.

@@ -1,4 +1,8 @@
-"""Expressions as written, in a file or with Python's operators."""
+"""The syntax tree of an expression, as written in a file or with Python's operators.
+
+An expression is a `Number`, a `Name` or a `Call`. Its names are not yet resolved. This file also
+walks such trees, and writes them back as text.
+"""
 
 import functools
 import re
@@ -106,7 +110,7 @@ def expression(value: object, location: Location | None = None) -> Expression:
 
 @functools.singledispatch
 def convert(value: object, location: Location | None) -> Expression:
-    """Texts and models, which are built on this module, add their own cases."""
+    """Convert a value to an expression. Texts and models register their own cases."""
     if isinstance(value, Real) and not isinstance(value, bool):
         return Number(float(value), location=location)
     raise ModelError(f"{value!r} is not an expression; give a number or a text", location)
@@ -125,7 +129,7 @@ def walk(root: Expression) -> Iterator[Expression]:
 
 
 def replaced(root: Expression, swap: Callable[[Expression], Expression | None]) -> Expression:
-    """Return `root` with what `swap` gives in the place of each outermost part that it takes."""
+    """Return `root` with each outermost part replaced for which `swap` gives an expression."""
     done: dict[Expression, Expression] = {}
 
     @recursive

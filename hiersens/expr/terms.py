@@ -1,4 +1,8 @@
-"""Formulas written with Python's operators, for any back end that applies primitives by name."""
+"""Formulas written once with Python's operators, for both the graph and the simulator.
+
+A `Term` wraps a node of any back end that applies primitives by name. The lifetime distributions
+are written in this way.
+"""
 
 from typing import Any, Protocol
 
@@ -6,7 +10,7 @@ import attrs
 
 
 class Algebra(Protocol):
-    """The graph is one, and so is the code that the simulator writes."""
+    """A back end for terms, such as the graph, or the code that the simulator writes."""
 
     def apply(self, name: str, /, *operands: Any) -> Any: ...
 

@@ -1,4 +1,7 @@
-"""Units of time, of rate, and per cent."""
+"""Units of time and of rate, and per cent: their spellings, and conversion between them.
+
+A year is 8,760 hours and a month 730. One FIT is one failure in 1e9 hours.
+"""
 
 from hiersens.errors import Location, ModelError, suggest
 

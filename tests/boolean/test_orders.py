@@ -29,9 +29,9 @@ def test_mending_keeps_every_variable_and_brings_partners_together():
 def test_a_mended_order_wins_a_race_that_the_given_one_cannot_finish():
     formula, worst = any_pair(), list(range(2 * PAIRS))
 
-    def mend(order):
+    def improve(order):
         mended = with_short_spans(formula, order)
         return mended, conjunctions(formula, mended)
 
-    order, nodes = race([(worst, conjunctions(formula, worst))], 10**6, mend=mend)
+    order, nodes = race([(worst, conjunctions(formula, worst))], 10**6, improve=improve)
     assert order != worst and len(nodes.level) < 10**5

@@ -1,5 +1,8 @@
 """A compiled BDD builder that can be paused, so that several variable orders can race.
 
+It uses a unique table, a cache of results and complement edges (Brace, Rudell and Bryant,
+"Efficient implementation of a BDD package", Design Automation Conference, 1990).
+
 An edge is 2·node, plus 1 if it negates. Node 0 is false, and a low edge never negates. A row of
 `nodes` is its level, its high and low edges, and the next node in its hash bucket.
 """
@@ -139,7 +142,7 @@ def _without_negations(nodes: Array, root: int, rows: Array) -> int:
 
 
 class Builder:
-    """Raises MemoryError when more than `max_nodes` are in use at once."""
+    """Builds one BDD under one order. Raises MemoryError if over `max_nodes` are in use at once."""
 
     def __init__(self, program: Conjunctions, max_nodes: int) -> None:
         self._program, self._max_nodes, levels = program, max_nodes, program.levels
@@ -158,7 +161,7 @@ class Builder:
         return int(self._state[_WORK])
 
     def share_after(self, work: int) -> float:
-        """Estimate how far it had come after so many operations."""
+        """Estimate the share of the steps that were done after `work` operations."""
         works, shares = zip(*self._laps, strict=True)
         return float(np.interp(work, works, shares))
 

@@ -1,4 +1,8 @@
-"""A formula under a variable order, as a list of two-input conjunctions for an engine to run."""
+"""A formula under a variable order, as a list of two-input conjunctions for an engine to run.
+
+With negation, `and` suffices for every gate, so a BDD engine needs only that one operation. `Nodes`
+is the form in which every engine returns its BDD.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

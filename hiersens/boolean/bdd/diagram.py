@@ -1,4 +1,9 @@
-"""A formula's binary decision diagrams, one a module, as flat arrays."""
+"""A formula's binary decision diagram (BDD), as flat arrays.
+
+A node tests one variable, and leads to its *high* child if that is true and else to its *low*
+child. A *level* is a place in the variable order. Each independent module has a BDD of its own,
+which the module above it tests as if it were one variable.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -25,7 +30,9 @@ _HARD_LIMIT = 2**29  # Edges are 32-bit.
 
 @attrs.frozen(eq=False)
 class Diagram:
-    """Nodes 0 and 1 are false and true. The others come deepest first, each after its children.
+    """The BDDs of all the modules of a formula.
+
+    Nodes 0 and 1 are false and true. The others come deepest first, each after its children.
 
     A level tests variable[level] or, where that is -1, the module whose root is the node
     module[level]. It lies in the module of the earlier level parent[level]. Level 0 stands for
@@ -45,7 +52,11 @@ class Diagram:
         return int(self.module[0])
 
     def fold(self, ends: Sequence[T], leaves: Sequence[T], join: Callable[[T, T, T], T]) -> T:
-        """On any kind of number: false and true are `ends`, and a node is join(test, high, low)."""
+        """Evaluate the BDD from the bottom up, on any kind of number.
+
+        False and true have the values `ends`, the variables have the values `leaves`, and a node
+        has the value join(test, high, low).
+        """
         found = list(ends)
         for at, high, low in zip(self.level[2:], self.high[2:], self.low[2:], strict=True):
             test = leaves[self.variable[at]] if self.variable[at] >= 0 else found[self.module[at]]
@@ -53,7 +64,7 @@ class Diagram:
         return found[self.root]
 
     def by_variable(self, rows: Array, absent: Array | float = 0) -> Array:
-        """Rearrange rows that are by level."""
+        """Turn a row for each level into a row for each variable, `absent` if it has no level."""
         result = np.empty((self.variables, *rows.shape[1:]), rows.dtype)
         result[:] = absent
         result[self.variable[self.variable >= 0]] = rows[self.variable >= 0]
@@ -65,7 +76,7 @@ class TooManyNodes(LimitError):
 
 
 class Stalled(Exception):
-    """The race for this module has used up the patience allowed."""
+    """Building the BDD of the module `formula` took more operations than `patience` allows."""
 
     def __init__(self, formula: Formula) -> None:
         self.formula = formula

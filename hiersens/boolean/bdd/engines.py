@@ -1,4 +1,10 @@
-"""What builds the BDD of one module. Each engine raises MemoryError past its budget of nodes."""
+"""The engines that build the BDD of one module, and the automatic choice among them.
+
+The variable order decides the size of a BDD, and no one heuristic always wins, so several orders
+are tried. The libraries oxidd and pyeda try them in turn. The compiled builder runs a *race*: it
+advances every order by a *lap* of operations at a time, until one finishes. Each engine raises
+MemoryError when it passes its budget of nodes.
+"""
 
 import contextlib
 import itertools
@@ -24,7 +30,7 @@ _LIBRARY_NODES = 30_000
 # Between these numbers of states, a formula is too long for the library, and if it is narrow,
 # plain Python finishes before the compiler has started.
 _FEWEST_STATES, _MOST_STATES = _LIBRARY_NODES // 4, 100_000
-# With so few states, and operations to spare, it finishes before even the library has started.
+# Up to _TINY states, with _LEEWAY spare operations, plain Python beats even starting the library.
 _TINY, _LEEWAY = 200, 1000
 _FIRST_LAP, _LONGEST_LAP = 10_000, 1_000_000  # Operations.
 _TELLING = 30  # Operations for each step, from which on a lap tells which orders are the best.
@@ -47,7 +53,7 @@ def _run_steps(program: Conjunctions, registers: list[Any]) -> Any:
 def _library_nodes(
     levels: int, ends: Sequence[Hashable], split: Callable[[Any], tuple[int, Any, Any]]
 ) -> Nodes:
-    """Walk a library's BDD. `ends` are its false, its true and the root."""
+    """Copy a library's BDD into arrays. `ends` are its false, its true and its root."""
     nodes = list(ends[:2])
     number = {node: index for index, node in enumerate(nodes)}
 
@@ -114,12 +120,12 @@ def race(
     patience: float = math.inf,
     improve: OrderImprover | None = None,
 ) -> OrderedBdd:
-    """Build under every order, a lap at a time, on two threads.
+    """Build under every order, a lap at a time, on two threads, and return the first BDD done.
 
-    Most of the work goes to the one that has come furthest, and to the best other at equal work,
-    since an early lead would else keep itself. Laps count operations and not seconds, so the
-    winner is the same on every machine. TimeoutError says that they passed `patience`.
-    If the first lap has no winner, what `improve` makes of the leading orders joins in.
+    Most of the work goes to the order that has come furthest, and to the best other at equal work,
+    since an early lead would otherwise sustain itself. Laps count operations and not seconds, so
+    the winner is the same on every machine. If the first lap has no winner, `improve` makes new
+    orders from the two leading ones. Raises TimeoutError after `patience` operations.
     """
     field: dict[Builder, Sequence[int]] = {}
 

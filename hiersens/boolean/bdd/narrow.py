@@ -1,4 +1,4 @@
-"""The BDD of a long, narrow formula, in plain Python, which spares starting the compiler.
+"""The BDD of a long, narrow formula, built in plain Python to save starting the compiler.
 
 Each gate is a small automaton that reads its inputs from the last to the first, with one
 if-then-else a state. Where gates share variables only with their neighbours, the variables as

@@ -1,4 +1,9 @@
-"""Variable orders from a formula's structure. No one of them suits every formula."""
+"""Heuristic variable orders for a BDD, from the structure of the formula.
+
+The order decides the BDD's size, and no one heuristic suits every formula. So there are several:
+depth-first walks that sort a gate's inputs by size, by sharing or by overlap with the variables
+already placed; Minato's dynamic weight assignment; and the order as numbered.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -39,7 +44,7 @@ class _GateGraph:
         return masks
 
     def by_overlap(self, masks: list[int], sign: int) -> list[int]:
-        """Depth first, into the input of which the least share is still to be placed."""
+        """Walk depth first, always into the input with the least share of unplaced variables."""
         order, left, stack = [], masks[self.top], [self.top]
 
         def key(node: int) -> tuple[float, int, int]:
@@ -57,7 +62,7 @@ class _GateGraph:
         return order
 
     def by_flow(self, masks: list[int]) -> list[int]:
-        """Share a weight out from the top; place the heaviest variable; share again (Minato)."""
+        """Spread a weight down from the top, place the heaviest variable, and repeat (Minato)."""
         order, left, inputs = [], masks[self.top], self.inputs.copy()
         while left:
             flow = [0.0] * len(masks)

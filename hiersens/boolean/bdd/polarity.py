@@ -1,4 +1,8 @@
-"""Which way a diagram's variables act on its top."""
+"""Whether each variable of a BDD makes the top event more likely or less.
+
+A tree is *coherent* if no failure of a part can restore the system. `is_coherent` tests that, and
+`oriented` puts a BDD in the form that the search for minimal cut sets needs.
+"""
 
 from collections.abc import Container
 
@@ -38,7 +42,7 @@ def oriented(diagram: Diagram, dual: bool = False) -> Diagram:
 
 
 def is_coherent(diagram: Diagram, fixed: Container[int] = ()) -> bool:
-    """Whether no variable's turning true can turn the top false, but for those that are `fixed`.
+    """Whether the top never turns false when a variable turns true, ignoring those in `fixed`.
 
     The top rises with a variable if, at each of its nodes, low implies high. A module may also fall
     with all its variables, if the top falls with the module.

@@ -1,4 +1,15 @@
-"""Passes over a diagram. p and q hold each variable's probability and its complement."""
+"""The probability of the top event, its Birnbaum importances and its frequency, from a BDD.
+
+p and q hold each variable's probability and its complement, with a row for each variable and a
+column for each case. One pass up the diagram applies the Shannon decomposition at each node,
+
+    P(node) = p·P(high) + q·P(low)
+
+(Rauzy, "New algorithms for fault trees analysis", Reliability Engineering & System Safety, 1993).
+The complement is computed alongside, and never as 1 - P. One pass down gives every Birnbaum
+importance ∂P(top)/∂p, as Σ reach·(P(high) - P(low)) over the variable's nodes, where *reach* is the
+probability of the paths that lead to a node.
+"""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -76,7 +87,9 @@ def _probabilities(
 def _probabilities_in_lists(
     module: Array, nodes: tuple[Array, ...], p: Array, q: Array, true: Array, false: Array
 ) -> None:
-    """Python reads a list many times faster than the cells of an array. Many cases are rows."""
+    """The interpreted form. It uses lists, which Python reads faster, or whole rows for many
+    cases.
+    """
     roots, (level, high, low) = module.tolist(), (column[2:].tolist() for column in nodes)
     if p.shape[1] > _CASES_A_ROW:
         for node, (at, a, b) in enumerate(zip(level, high, low, strict=True), 2):
@@ -156,8 +169,11 @@ def _slopes_without_cancelling(
     slope: Array,
     cancelled: Array,
 ) -> None:
-    """Take the cancelled slopes again. Where P(a) - P(b) cancels, expand both sides: what they
-    share then drops out exactly."""
+    """Recompute the slopes that are flagged as `cancelled`.
+
+    Where P(a) - P(b) loses its digits, both sides are expanded, and what they share drops out
+    exactly.
+    """
     (level, high, low), (p, q, true, false) = nodes, probabilities
     slots = 64
     while slots < min(4 * len(level), 1 << 22):
@@ -227,7 +243,7 @@ def _hessian_product(
     f: Array,
     curvature: Array,
 ) -> None:
-    """Differentiate both passes along f."""
+    """Put the Hessian of P(top) times f in `curvature`, by differentiating both passes along f."""
     (level, high, low), (p, q, true, false) = nodes, probabilities
     true_tangent = np.zeros_like(true)
     reach = np.zeros_like(true)
@@ -323,7 +339,7 @@ def probability(
 
 
 def weighted(weights: Array, slopes: Array) -> Array:
-    """Multiply, so that a slope which is out of reach does no harm where its weight is 0."""
+    """Multiply, and give 0 where the weight is 0, even if the slope is NaN."""
     return np.where(weights == 0, 0, weights * slopes)
 
 

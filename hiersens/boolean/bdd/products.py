@@ -1,4 +1,8 @@
-"""A diagram as a sum of disjoint products."""
+"""A formula as a sum of disjoint products, read off its BDD.
+
+Each path to true is one product of variables and their negations. No two paths can hold at once, so
+their probabilities add up to that of the top event.
+"""
 
 from hiersens.boolean.bdd.diagram import Diagram
 from hiersens.errors import LimitError

@@ -1,7 +1,8 @@
-"""Mends a variable order, so that the variables under each gate lie close together.
+"""Improves a variable order, so that the variables under each gate lie close together.
 
-A gate *spans* the levels from its first variable to its last. A BDD tends to be exponentially wide
-in the number of gates that span a level, so a local search lowers Σ over levels of base^that.
+A gate *spans* the levels from its first variable to its last. The width of a BDD at a level tends
+to be exponential in the number n of gates that span it. So a local search lowers the sum of base^n
+over all levels.
 """
 
 from collections.abc import Sequence
@@ -41,7 +42,9 @@ def _cost(order: Array, ends: Array, inputs: Array, costs: Array, spans: Array) 
 
 @Kernel
 def _search(order: Array, ends: Array, inputs: Array, costs: Array, moves: Array) -> None:
-    """A move swaps the run of levels from a to b with that from b to c. It stays if it helps."""
+    """Try each move, which swaps the levels a to b with b to c, and keep it unless the cost
+    rises.
+    """
     spans, tried = np.zeros((3, len(order) + len(ends)), np.int32), order.copy()
     least = _cost(order, ends, inputs, costs, spans)
     for move in range(len(moves)):

@@ -1,9 +1,12 @@
 """Bounds on the probability of a formula, which tighten as the threshold of truncation falls.
 
-Where no step errs, the top is right. So the top errs with at most the sum of the steps' own
-errors, each of which can push it only in the directions in which that step acts on it.
-One pass lets steps err only so as to lower the top, where that is possible, and another only so as
-to raise it. Each is then a bound as it stands, in which an error counts only where it matters.
+The formula is a list of conjunctions, or *steps*, and each is built as a truncated BDD. The top can
+be wrong only where some step is wrong, so its error is at most the sum of the steps' errors. Each
+of those counts only in the directions in which its step acts on the top.
+
+One pass truncates so as to lower the top, where that is possible, and another so as to raise it. In
+a coherent tree each result is then a bound by itself, and an error that does not reach the top
+costs nothing.
 """
 
 import time
@@ -108,7 +111,7 @@ class _TruncatedOrder:
 
 
 def _widened(probabilities: Array, errors: Array) -> Array:
-    """`errors` are how much too high the two probabilities may be."""
+    """Return bounds on P(true) and P(false). `errors` tells how much too high each may be."""
     low = probabilities * (1 - _ROUNDING) - errors * (1 + _ROUNDING)
     bounds: Array = np.c_[low, (probabilities + errors[::-1]) * (1 + _ROUNDING)].clip(0, 1)
     return bounds

@@ -1,4 +1,8 @@
-"""Questions to a ZBDD of minimal sets: how many there are, and which are the likeliest."""
+"""Counts the minimal cut sets of a ZBDD, and lists them from the most probable down.
+
+The *order* of a set is the number of its members, and its probability is the product of theirs.
+Both questions are answered on the diagram, without listing every set.
+"""
 
 import heapq
 import itertools
@@ -24,7 +28,10 @@ _Chosen = tuple[int, "_Chosen"] | None
 
 
 class Family:
-    """Each node is low ∪ (test × high), where `test` is a module's root, or ~v for a variable."""
+    """A family of sets, as the nodes of a ZBDD.
+
+    Each node is low ∪ (test × high), where `test` is a module's root, or ~v for the variable v.
+    """
 
     def __init__(self, sets: Diagram, p: Array) -> None:
         tests = np.where(sets.variable >= 0, ~sets.variable, sets.module)

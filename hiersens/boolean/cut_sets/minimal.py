@@ -1,7 +1,8 @@
-"""Minimal cut sets as a zero-suppressed diagram (ZBDD), by Rauzy's recursion.
+"""Minimal cut sets as a zero-suppressed binary decision diagram (ZBDD), by Rauzy's recursion.
 
-A node is the family of its low child, and that of its high child with its level added to each set.
-Node 0 is no set, and node 1 the empty set alone.
+A node stands for the sets of its low child, and those of its high child with its level added to
+each. Node 0 is no set, and node 1 the empty set alone. The source is Rauzy, "New algorithms for
+fault trees analysis", Reliability Engineering & System Safety, 1993.
 """
 
 import attrs

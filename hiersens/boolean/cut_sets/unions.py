@@ -1,4 +1,8 @@
-"""For each variable, the probability that some minimal cut set which holds it has failed."""
+"""For each variable, the probability that some minimal cut set which holds it has failed.
+
+This is the numerator of the Fussell-Vesely importance. The union of the sets is built as a BDD,
+exactly where the effort allows, and otherwise truncated, which gives guaranteed bounds.
+"""
 
 import numpy as np
 
@@ -38,7 +42,7 @@ def union_bounds(sets: Diagram, p: Array, max_nodes: int, full_effort: bool) -> 
             sets.level[first:last] - base, np.where(children > 1, children - first + 2, children)
         ]
         family = np.vstack((np.zeros((2, 3)), family)).astype(np.int64)
-        # The top's own union is not asked for. Every union grows with each of the probabilities.
+        # The top's own union is not asked for. Every union grows with each probability.
         wanted = np.arange(-int(at > 0), own.stop - base)
         found = of_module(family, probabilities[own, 0], wanted, max_nodes)
         if (probabilities[own, 1] > probabilities[own, 0] * (1 + _MET)).any():

@@ -1,12 +1,13 @@
-"""A decision diagram that tests a whole group of variables at once.
+"""A multi-valued decision diagram, which tests a whole dependency group of variables at once.
 
-A group takes one of its patterns, and an independent variable is a group with two. For a node n of
-a group whose pattern a has the probability π[a] and leads to the node c(n, a),
+A *pattern* is one joint outcome of a group's variables. An independent variable is a group with two
+patterns. Let T[n] be the probability that the node n leads to true. If the pattern a of its group
+has the probability π[a] and leads to the node c(n, a), then
 
     T[n] = Σ_a π[a] · T[c(n, a)].
 
-Derivatives keep Σ π = 1 by moving against pattern 0, so they need only the gaps
-T[c(n, a)] - T[c(n, 0)]. Those are exactly 0 where the pattern makes no difference.
+Derivatives keep Σ π = 1 by moving against pattern 0, so they need only the gaps T[c(n, a)] - T[c(n,
+0)]. Those are exactly 0 where the pattern makes no difference.
 """
 
 from collections.abc import Sequence
@@ -39,7 +40,7 @@ class _Layer(NamedTuple):
 
 
 def _children(bdd: Nodes, nodes: Indices, first_level: int, patterns: Array) -> Indices:
-    """Follow the patterns down, all together as far as they begin alike."""
+    """Return the node that each pattern leads to from each of `nodes`. Prefixes are shared."""
     at, beginning = nodes[:, None], np.zeros(len(patterns), int)
     for level, truths in enumerate(patterns.T, first_level):
         longer, beginning = np.unique(2 * beginning + truths, return_inverse=True)
@@ -50,10 +51,10 @@ def _children(bdd: Nodes, nodes: Indices, first_level: int, patterns: Array) -> 
 
 
 class JointDiagram:
-    """Its passes take the probabilities of all patterns, group after group, as rows."""
+    """The diagram. A pass over it takes a row of probabilities for each pattern of each group."""
 
     def __init__(self, formula: Formula, groups: Sequence[Group], max_nodes: int) -> None:
-        """Every variable lies in one group. MemoryError tells that it is too large."""
+        """Every variable must lie in one group. Raises MemoryError if the diagram is too large."""
         blocks = [group.variables for group in groups]
         order, bdd = under_any_of(formula, orders_by_block(formula, blocks), max_nodes)
         level_of = np.argsort(order)

@@ -1,4 +1,8 @@
-"""Orders of variables in which those of each group stand together."""
+"""Variable orders that keep the variables of each dependency group, or *block*, together.
+
+The joint diagram tests a group at once, so it needs such an order. One comes from a greedy search,
+and the others from the usual heuristics for a BDD.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,7 +15,9 @@ _MOST_WORK = 1e9  # Blocks squared times gates, up to which the frontier is foll
 
 
 def _by_frontier(formula: Formula, block_of: Sequence[int], blocks: int) -> Iterator[list[int]]:
-    """A diagram is as wide as the gates that are begun and not finished, so keep those few."""
+    """Order the blocks greedily, to keep few gates begun and unfinished, which widen the
+    diagram.
+    """
     holds = np.zeros((1 + formula.variables + len(formula.gates), blocks), bool)
     holds[np.arange(1, formula.variables + 1), block_of] = True
     for node, gate in enumerate(formula.gates, formula.variables + 1):

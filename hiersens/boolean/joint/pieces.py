@@ -1,4 +1,8 @@
-"""The independent pieces of a formula in which groups of variables depend on each other."""
+"""Splits a formula with dependency groups into pieces that are independent of each other.
+
+A module is no longer independent if it holds only part of a group. It is merged into the module
+above it, until the whole group lies in one piece.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,9 +13,9 @@ from hiersens.boolean.rewriting import simplified
 
 
 def pieces(formula: Formula, groups: Sequence[Sequence[int]]) -> list[Module]:
-    """Return them as modules, each after those in it.
+    """Return the pieces as modules, each after those in it.
 
-    No group lies in two, and each that has one is least.
+    No group lies in two pieces, and a piece that holds a group is as small as it can be.
     """
     modules = split(simplified(formula))
     group_of = {variable: g for g, variables in enumerate(groups) for variable in variables}

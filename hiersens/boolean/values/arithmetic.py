@@ -1,7 +1,8 @@
-"""Arithmetic in which numbers that differ only by rounding are equal.
+"""Arithmetic on the values of a reward, in which numbers that differ only by rounding are equal.
 
-Three units of 0.1 meet a demand of 0.3. So two numbers *tie* if they differ by at most the share
-`TIE` of the larger, and every operation takes them as one.
+Three units of 0.1 meet a demand of 0.3. So two numbers *tie* if their relative difference is at
+most `TIE`, and every operation takes them as equal. A *tape* is a list of such operations, which
+can be evaluated and differentiated.
 """
 
 from collections.abc import Sequence
@@ -35,7 +36,7 @@ def ties(a: Array, b: Array) -> Array:
 
 
 def _moved(x: Array, onto: Array) -> Array:
-    """A complex step stays."""
+    """Replace `x` by `onto` where the two tie, and keep the imaginary part of a complex step."""
     return np.where(ties(x.real, onto), x - x.real + onto if np.iscomplexobj(x) else onto, x)
 
 
@@ -66,7 +67,11 @@ def results(tape: Tape, inputs: Sequence[Array]) -> list[Array]:
 
 
 def _partials(function: str, y: Array, x: list[Array]) -> list[Array]:
-    """A truth is handed what its turning would change, and passes on NaN where it is about to."""
+    """Return an operation's partial derivatives.
+
+    A condition gets a nonzero adjoint if flipping it would change the result. It passes on NaN
+    where it is exactly at its threshold, and 0 elsewhere.
+    """
     if function in COMPARISONS:
         return [np.where(x[0].real == x[1].real, np.nan, 0)] * 2
     if function in _ROUNDINGS:

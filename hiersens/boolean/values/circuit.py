@@ -1,8 +1,9 @@
-"""A term as steps, each of which makes a distribution from earlier ones.
+"""The distribution of a term, as a list of steps that each make a distribution from earlier ones.
 
-Independent terms are *combined*, as in a convolution. Terms that share coins are *mixed*: one variable
-is tossed, and what is left on either side is dealt with in the same way. Equal remainders are one
-step, so the mixtures form a decision diagram. No state of the whole is ever listed.
+Independent terms are *combined*, as in a convolution. Terms that share a random variable are
+*mixed*, by the law of total probability: the term is conditioned on each *face*, or outcome, of
+that variable, and what is left is treated in the same way. Equal remainders are one step, so the
+mixtures form a decision diagram. The states of the whole system are never listed.
 """
 
 import functools
@@ -28,7 +29,7 @@ class Certain(NamedTuple):
 
 
 class Mixed(NamedTuple):
-    """A step for each face of a variable. Among all faces, those of this variable begin at `first`."""
+    """A mixture, with a step for each face of a variable. Its faces are numbered from `first`."""
 
     first: int
     branches: tuple[int, ...]
@@ -49,10 +50,11 @@ CircuitStep = Certain | Mixed | Combined
 
 
 class Circuit:
-    """`root` is the step of the whole. `inputs` gives the place of each input that it reads, and
-    `coins` that of each variable's first face. It has so many `faces` in all.
+    """The steps that give the distribution of a term. `root` is the step of the whole term.
 
-    `counts` tells which steps are a number of true truths, and of which.
+    `inputs` gives the place of each input that it reads, and `random_variables` the place of each
+    variable's first face. `faces` is the number of faces in all. `counts` lists, for each step that
+    counts how many events hold, those events.
     """
 
     def __init__(self, terms: Terms, term: Term) -> None:
@@ -116,9 +118,9 @@ class Circuit:
 
 
 def _atoms(term: Term) -> tuple[Counter[Term], int]:
-    """Open a term until it is a function of independent parts, and count the uses of each.
+    """Expand a term until it is a function of independent parts, and count the uses of each.
 
-    Truths cannot be opened. The support of those that still share a variable is returned too.
+    Events cannot be expanded. The support of those that still share a variable is returned too.
     """
     atoms = Counter(term.operands)
     while True:

@@ -1,8 +1,10 @@
-"""Truths, as functions of independent *coins*.
+"""Events as functions of independent random variables.
 
-A truth is a number, of which FALSE and TRUE are the constants. Its *support* has a bit for each
-variable that it may depend on. Truths whose supports do not meet are independent. A variable is a literal,
-with the faces false and true; or a group of variables that are tied, with a face for each pattern.
+An event, or *truth*, is identified by an integer, of which FALSE and TRUE are the constants. Its
+*support* has a bit for each random variable that it may depend on, so events with disjoint supports
+are independent. A random variable's outcomes are its *faces*. It is either a Bernoulli variable,
+which is a literal with the faces false and true, or a dependency group, with a face for each joint
+outcome of its members.
 """
 
 import functools
@@ -50,7 +52,7 @@ class RandomVariables(Protocol):
 
 
 class Formal:
-    """Each literal is taken for a variable of its own. That is right for logic, but not for probability."""
+    """Takes each literal as a variable of its own, which is right for logic but not probability."""
 
     def __init__(self) -> None:
         self.literals, self._variable = list[int](), dict[int, int]()
@@ -70,10 +72,10 @@ class Formal:
 
 
 class Modules:
-    """The coins are the largest independent parts under some literals of a formula, the `roots`.
+    """The random variables are the largest independent modules under the literals `roots`.
 
-    `sources` holds each variable's literal, or ~g for groups[g]. A literal is a truth. What is left of
-    one is a node of a BDD, which is built only if it is needed.
+    `sources` holds each variable's literal, or ~g for groups[g]. Every literal of the formula is a
+    truth. A truth that is conditioned on a variable is a node of a BDD, which is built on demand.
     """
 
     def __init__(
@@ -124,7 +126,7 @@ class Modules:
                 stack += (~node, *(() if node in closed else self._children(node)[::-1]))
 
     def _modules(self) -> set[int]:
-        """A node is one if all below it are visited only while it is open (Dutuit and Rauzy)."""
+        """Find the nodes whose descendants are visited only from within them (Dutuit and Rauzy)."""
         first, last, done = dict[int, int](), dict[int, int](), dict[int, int]()
         for visit, (node, is_done) in enumerate(self._walk(set())):
             first.setdefault(node, visit)
@@ -132,7 +134,7 @@ class Modules:
         spans, found = dict[int, tuple[int, int]](), set[int]()
         for node, end in done.items():
             below = [spans[child] for child in self._children(node)]
-            if node in self._group_of:  # Nothing above it is one.
+            if node in self._group_of:  # No gate above it is a module.
                 spans[node] = -1, 0
                 continue
             if all(first[node] < low and high < end for low, high in below):
@@ -190,7 +192,7 @@ class Modules:
         return known[root]
 
     def _truth(self, root: "BCDDFunction") -> int:
-        """Number a function, with all that can be left of it."""
+        """Return a BDD as a truth, and number all the nodes under it."""
 
         def known(function: "BCDDFunction") -> int | None:
             if function in self._nodes:

@@ -1,4 +1,8 @@
-"""What a supply falls short of a profile of loads, for each value that the supply can take."""
+"""Compares each value that a supply can take with a load profile.
+
+A profile is a repeating list of load levels of equal duration. Sums over the rows whose load
+exceeds the supply give the probability, the size and the frequency of a loss of load.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,8 @@
-"""That a term has one of some values, as a formula over its truths."""
+"""Turns a condition on a reward, such as "the output is below 80", into a Boolean formula.
+
+The condition is a set of outcomes of a circuit's last step. It is traced back through the steps to
+the events, so that it can be used as a gate of a tree.
+"""
 
 from collections.abc import Sequence
 
@@ -23,7 +27,7 @@ def literal_of(
 
 
 class _Sets:
-    """It works from the top down, so it meets only the sets that the question leaves open."""
+    """Builds the formula from the top down, so it meets only the sets that the condition needs."""
 
     def __init__(self, builder: FormulaBuilder, tables: Tables, variables: Sequence[int]) -> None:
         self._builder, self._tables, self._variables = builder, tables, variables
@@ -72,8 +76,11 @@ class _Sets:
         )
 
     async def _joint(self, steps: Sequence[int], kept: Array) -> int:
-        """The first operand allows some set of the others, or a wider one. So a threshold on a sum
-        is made of thresholds, and needs no negation."""
+        """Return the literal that the joint outcome of independent `steps` is among those `kept`.
+
+        For each set of outcomes of the other steps, the first step must allow that set or a wider
+        one. So a threshold on a sum is made of thresholds, and needs no negation.
+        """
         if len(steps) == 1:
             return await self.among(steps[0], kept)
         ways, rows = [], kept.reshape(len(kept), -1)

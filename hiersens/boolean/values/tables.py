@@ -1,10 +1,11 @@
-"""The values of a circuit's steps, and passes of probability over them.
+"""The values that each step of a circuit can take, their probabilities, and the derivatives.
 
-A step has a *cell* for each way in which its operands can turn out, and cells of equal value are
-one outcome. Probabilities are only multiplied and added, so the smallest keep their digits.
+A step has a *cell* for each combination of its operands' outcomes, and cells of equal value are one
+outcome. Probabilities are only multiplied and added, so the smallest keep their digits.
 
-They have the shape (orders, outcomes, cases). A second order, if there is one, is a derivative in
-some direction of the faces' probabilities, which the product rule carries through both passes.
+Arrays of probabilities have the shape (orders, outcomes, cases). Order 0 is the probability. Order
+1, if present, is its derivative along some change of the faces' probabilities, which the product
+rule carries through both passes.
 """
 
 import functools
@@ -55,7 +56,7 @@ def _times(a: Array, b: Array) -> Array:
 
 
 class Tables:
-    """For one set of `inputs`. `values` are those of the whole."""
+    """The outcomes of every step, for one set of `inputs`. `values` are those of the whole term."""
 
     def __init__(self, circuit: Circuit, inputs: Array, most_cells: int) -> None:
         self.circuit, self.outcomes, self.cells = circuit, list[StepOutcomes](), 0
@@ -109,7 +110,7 @@ class Tables:
             yield face, branch, slice(start, start := start + len(self.outcomes[branch].values))
 
     def forward(self, faces: Array) -> list[Array]:
-        """Return the probabilities of every step's outcomes, from those of the coins' faces."""
+        """Return the probabilities of every step's outcomes, from those of the variables' faces."""
         orders, _, cases = faces.shape
         sure, probabilities = np.zeros((orders, 1, cases), faces.dtype), list[Array]()
         sure[0] = 1
@@ -128,7 +129,7 @@ class Tables:
         return probabilities
 
     def to_faces(self, faces: Array, probabilities: Sequence[Array], payoff: Array) -> Array:
-        """Return the derivatives of Σ payoff·probability, for moves that keep each coin's sum."""
+        """Return the derivatives of Σ payoff·probability, for moves that keep each variable's sum."""
         steps, found = self.circuit.steps, np.zeros_like(faces)
         adjoints = [np.zeros_like(own) for own in probabilities]
         adjoints[self.circuit.root][0] = payoff
@@ -150,10 +151,10 @@ class Tables:
         return found
 
     def to_inputs(self, faces: Array, probabilities: Sequence[Array], slope: Array) -> Array:
-        """Return its derivative for each input, where `slope` is that of the payoff for the value.
+        """Return the mean payoff's derivative for each input. `slope` is the payoff's, by value.
 
-        What a change in a step's value is worth depends only on that value, and not on the way to
-        it. So outcomes may be merged although their derivatives differ.
+        The adjoint of a step's value depends only on that value, and not on how it came about. So
+        outcomes may be merged although their derivatives differ.
         """
         found = np.zeros((len(self.circuit.inputs), faces.shape[2]), faces.dtype)
         adjoints = [np.zeros_like(own[0]) for own in probabilities]

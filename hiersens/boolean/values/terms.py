@@ -1,4 +1,9 @@
-"""Expressions in truths, each of which counts as 1 or 0."""
+"""Arithmetic expressions in events, such as a plant's output as a function of its parts' states.
+
+An event, or *truth*, counts as 1 where it holds and as 0 elsewhere. Each term records the random
+variables that it depends on, so that independent terms can be told apart. Equal terms are shared,
+and constants are folded.
+"""
 
 import functools
 import math
@@ -57,10 +62,10 @@ class Term:
 
 
 class Terms:
-    """Makes terms over some coins. Equal terms are one."""
+    """Makes terms over some random variables. Equal terms are the same object."""
 
-    def __init__(self, coins: RandomVariables) -> None:
-        self.coins, self._made = coins, dict[Hashable, Term]()
+    def __init__(self, random_variables: RandomVariables) -> None:
+        self.coins, self._made = random_variables, dict[Hashable, Term]()
 
     def _term(self, function: str, operands: tuple[Term, ...] = (), value: float = 0) -> Term:
         if (found := self._made.get(key := (function, operands, value))) is not None:
@@ -110,7 +115,7 @@ class Terms:
         return self._term(function, tuple(operands))
 
     def _regrouped(self, function: str, operands: Sequence[Term]) -> Term:
-        """What is certain comes last, with its numbers as one."""
+        """Apply an associative function. Operands that are not random come last, numbers merged."""
         numbers = [x.value for x in operands if x.function == NUMBER] or [ASSOCIATIVE[function]]
         number = functools.reduce(functools.partial(_folded, function), numbers)
         certain = (x for x in operands if not x.support and x.function != NUMBER)

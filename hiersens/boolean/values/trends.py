@@ -1,4 +1,7 @@
-"""Which way a term can move when a part fails, judged from the ranges of its operands."""
+"""Whether a term can rise or fall when a part fails, by interval arithmetic on its operands.
+
+The answer is conservative: a term that cannot be shown to be monotone may move either way.
+"""
 
 import enum
 import functools
@@ -40,7 +43,7 @@ _UNKNOWN = _TrendRange(-math.inf, math.inf, Trend.EITHER)
 
 
 def trend_of(root: Term, inputs: Mapping[int, float], truths: Mapping[int, Trend]) -> Trend:
-    """In doubt, it can move either way."""
+    """Return how `root` can move, given how each truth can. If unsure, return EITHER."""
     found = dict[Term, _TrendRange]()
     for term in root.parts():
         operands = [found[operand] for operand in term.operands]
