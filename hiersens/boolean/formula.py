@@ -1,4 +1,4 @@
-"""Boolean formulas over numbered variables.
+"""A fault tree's logic, as a Boolean formula of gates over numbered variables (basic events).
 
 A *literal* is 2·node, plus 1 if negated. Node 0 is the constant false, nodes 1 to `variables` are
 the variables 0, 1, ..., and the gates follow, each after its inputs.
@@ -29,7 +29,7 @@ class Gate(NamedTuple):
 
 @attrs.frozen(cache_hash=True)
 class Formula:
-    """Equal formulas share one diagram. A variable or a gate need not lie under `top`."""
+    """The gates of a tree, and its `top` literal. A variable or gate need not lie under the top."""
 
     variables: int
     gates: tuple[Gate, ...]

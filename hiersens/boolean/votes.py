@@ -152,7 +152,7 @@ class _VotePass(Pass):
         self._equal, self._unlike = _groups(p, q)
 
     def _cases(self) -> Iterator[_CountDistribution]:
-        """They are made anew for each reading, since a wide batch of them would fill memory."""
+        """Yield each case anew, since keeping a wide batch of them would fill the memory."""
         for p, q in zip(self._p.T, self._q.T, strict=True):
             yield _CountDistribution(p, q, self._equal, self._unlike)
 

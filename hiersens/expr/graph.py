@@ -64,7 +64,7 @@ class TimeCurve(Protocol):
     def values(self, times: Array) -> Array: ...
 
     def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, ...]:
-        """Return the derivatives of Σ adjoint · values for the other inputs, and last for each time."""
+        """Return the derivatives of Σ adjoint · values for the other inputs, then the times."""
 
 
 class OverTime(Operation):
@@ -243,6 +243,7 @@ class Graph:
         return self._complements.get(node)
 
     def chance(self, node: Node) -> Pair:
+        """Return a probability with its complement, which is found by subtraction."""
         return Pair(node, self.apply("-", ONE, node))
 
     def require(

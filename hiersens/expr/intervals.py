@@ -189,7 +189,7 @@ def _monotone(
 
 
 def _forgiving(name: str, bounds: Callable[..., Interval]) -> Callable[..., Interval]:
-    """Operands that stay may tie."""
+    """Return `bounds` such that operands which are single points follow the rule for rounding."""
 
     def found(*x: Interval) -> Interval:
         if not (stay := x[0].is_point & x[-1].is_point).any():

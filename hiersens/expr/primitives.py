@@ -112,16 +112,14 @@ def _two_stages(a: Array, b: Array) -> Array:
         (-a) ** i * (-b) ** j / math.factorial(i + j + 2) for i in range(16) for j in range(16 - i)
     )
     closed = slow * (_decay(slow, 0) - np.exp(-slow) * _decay(fast - slow, 0))
-    return np.where(fast.real < 0.5, a * b * series, closed)
+    probability: Array = np.where(fast.real < 0.5, a * b * series, closed)
+    return probability
 
 
 def _stage_slope(a: Array, b: Array) -> Array:
     """b · ∫ u · exp(-a·u - b·(1 - u)) du over (0, 1)."""
     faster = np.exp(-b) * _decay(a - b, 1)
-    slope: Array = b * np.where(
-        a.real > b.real, faster, np.exp(-a) * (_decay(b - a, 0) - _decay(b - a, 1))
-    )
-    return slope
+    return b * np.where(a.real > b.real, faster, np.exp(-a) * (_decay(b - a, 0) - _decay(b - a, 1)))
 
 
 PRIMITIVES: dict[str, Primitive] = {

@@ -205,10 +205,9 @@ def build_diagram(
             if (total := total + len(nodes.level) - 2) > max_nodes:
                 raise MemoryError
     except MemoryError:
-        bounds = either(command="--bounds SECONDS", python="bounds=SECONDS")
+        bounds = either(command="solve with --bounds SECONDS", python="hiersens.bounds")
         raise TooManyNodes(
             f"the BDD needs more than {max_nodes:,} nodes; raise {option('max_nodes')} (a million "
-            "take up to 0.25 GB), analyse a lower gate, or get guaranteed bounds from solve with "
-            f"{bounds}"
+            f"take up to 0.25 GB), analyse a lower gate, or get guaranteed bounds from {bounds}"
         ) from None
     return _laid_out(formula, modules, built)

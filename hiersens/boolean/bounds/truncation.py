@@ -1,4 +1,4 @@
-"""BDD operations that stop wherever the probability at stake is below a threshold.
+"""Truncated BDD operations, which stop wherever the probability at stake is below a threshold.
 
 There, f ∧ g is replaced by false, which falls short by at most min(P(f), P(g)); or by the less
 likely of the two, which overshoots by at most min(P(¬f), P(¬g)). Each operation returns, with its
@@ -17,8 +17,10 @@ _STOPPED = -1  # In place of an edge, when the table is full or the work has rea
 
 
 class TruncationTables(NamedTuple):
-    """p and q are by level, and `probability` by edge. A cached result has a row in `keys` (two edges
-    and their conjunction) and in `errors` (the weight it was made for, its excess, its shortfall).
+    """The working arrays of truncated operations. p and q are by level, `probability` by edge.
+
+    A cached result has a row in `keys` (two edges and their conjunction) and in `errors` (the
+    weight that it was made for, its excess and its shortfall).
     """
 
     p: Array
@@ -90,13 +92,14 @@ def _edge(
 def _both(
     tables: tuple[Array, ...], f: int, g: int, weight: float, lean: int, limit: int
 ) -> tuple[int, float, float]:
-    """Return about f ∧ g, with bounds on the probability that it is wrongly true, and wrongly false.
+    """Approximate f ∧ g, and bound the probabilities that it is wrongly true and wrongly false.
 
-    It stops where `weight` times the probability of the path times the error is below 1. With a `lean`
-    of 1 it may only overshoot, with -1 only fall short, and with 0 it takes the lesser error.
+    It stops where `weight` times the probability of the path times the error is below 1. With a
+    `lean` of 1 it may only overshoot, with -1 only fall short, and with 0 it takes the lesser
+    error.
 
-    A frame of `stack` is two edges and the result on their high side, and `weights` has its weight
-    and its errors.
+    A frame of `stack` is two edges and the result on their high side, and `weights` has the frame's
+    weight and errors.
     """
     p, q, nodes, probability, buckets, keys, errors, stack, weights, state = tables
     depth, slots, room = 0, max(len(buckets) // 2, 1), len(nodes) - len(stack)
@@ -212,8 +215,9 @@ def keep_only(tables: tuple[Array, ...], registers: Array) -> None:
 def union_holding(
     tables: tuple[Array, ...], family: Array, wanted: int, fineness: float, limit: int
 ) -> tuple[float, float]:
-    """Bound the probability that some set of a family has failed, of the sets that hold the level
-    `wanted`, which is taken as failed. With -1 it is of all sets. NaN says that it was stopped.
+    """Bound the probability that some cut set which holds the level `wanted` has failed.
+
+    That level is taken as failed. With -1, all sets count. NaN says that the work was stopped.
 
     The rows of `family` are the level, high and low of a ZBDD whose root is last. An error at a
     node counts only if the levels taken on the way to it have failed, which its `share` bounds.

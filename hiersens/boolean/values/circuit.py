@@ -52,7 +52,7 @@ CircuitStep = Certain | Mixed | Combined
 class Circuit:
     """The steps that give the distribution of a term. `root` is the step of the whole term.
 
-    `inputs` gives the place of each input that it reads, and `random_variables` the place of each
+    `inputs` gives the place of each input that it reads, and `variables` the place of each
     variable's first face. `faces` is the number of faces in all. `counts` lists, for each step that
     counts how many events hold, those events.
     """
@@ -106,7 +106,7 @@ class Circuit:
         return self._added(Combined(_tape(term, list(atoms)), operands))
 
     async def _mixed(self, term: Term, variable: int) -> int:
-        faces = range(self._terms.coins.faces(variable))
+        faces = range(self._terms.variables.faces(variable))
         branches = tuple(
             [await self._step(self._terms.given(term, variable, face)) for face in faces]
         )

@@ -36,7 +36,8 @@ class StepOutcomes(NamedTuple):
 def _merged(cells: Array) -> StepOutcomes:
     def changes(x: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return np.r_[True, ~(ties(x[1:], x[:-1]) | np.isnan(x[:-1]))]
+            is_new: Array = np.r_[True, ~(ties(x[1:], x[:-1]) | np.isnan(x[:-1]))]
+            return is_new
 
     order = np.argsort(cells.real, kind="stable")
     first = changes(cells.real[order])
@@ -129,7 +130,7 @@ class Tables:
         return probabilities
 
     def to_faces(self, faces: Array, probabilities: Sequence[Array], payoff: Array) -> Array:
-        """Return the derivatives of Σ payoff·probability, for moves that keep each variable's sum."""
+        """Return the derivatives of Σ payoff·probability, while each variable's faces sum to 1."""
         steps, found = self.circuit.steps, np.zeros_like(faces)
         adjoints = [np.zeros_like(own) for own in probabilities]
         adjoints[self.circuit.root][0] = payoff

@@ -64,8 +64,8 @@ class Term:
 class Terms:
     """Makes terms over some random variables. Equal terms are the same object."""
 
-    def __init__(self, random_variables: RandomVariables) -> None:
-        self.coins, self._made = random_variables, dict[Hashable, Term]()
+    def __init__(self, variables: RandomVariables) -> None:
+        self.variables, self._made = variables, dict[Hashable, Term]()
 
     def _term(self, function: str, operands: tuple[Term, ...] = (), value: float = 0) -> Term:
         if (found := self._made.get(key := (function, operands, value))) is not None:
@@ -78,7 +78,7 @@ class Terms:
         support = functools.reduce(operator.or_, (x.support for x in operands), 0)
         outcomes = min(math.prod(x.outcomes for x in operands), _MANY)
         if function == TRUTH:
-            support, outcomes = self.coins.support(int(value)), 2.0
+            support, outcomes = self.variables.support(int(value)), 2.0
         depth = 1 + max((x.depth for x in operands), default=0)
         found = Term(function, operands, value, support, outcomes, depth, len(self._made))
         if found.is_count:
@@ -147,7 +147,7 @@ class Terms:
             if not term.support >> variable & 1:
                 return term
             if term.function == TRUTH:
-                return self.truth(self.coins.given(int(term.value), variable, face))
+                return self.truth(self.variables.given(int(term.value), variable, face))
             return None
 
         return self.rebuilt(root, known)
