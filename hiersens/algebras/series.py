@@ -1,10 +1,13 @@
-"""The graph evaluated on power series, for a long-run measure.
+"""The Taylor series of a long-run measure in one parameter.
 
-A series is an array whose first axis is the power. Chains are solved by GTH elimination on series.
+The graph is evaluated on truncated power series in place of numbers. A series is an array whose
+first axis is the power. Markov chains are solved by the Grassmann-Taksar-Heyman (GTH) elimination
+on such series.
 """
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -37,11 +40,12 @@ def _over(a: Array, b: Array) -> Array:
 def _integral(slope: Array, x: Array, start: float) -> Array:
     """Return f(x) from f'(x) and the value at 0."""
     k = np.arange(1, len(x))
-    return np.r_[start, _times(slope[:-1], x[1:] * k) / k]
+    series: Array = np.r_[start, _times(slope[:-1], x[1:] * k) / k]
+    return series
 
 
 def _exp(x: Array) -> Array:
-    result = np.r_[np.exp(x[0]), np.zeros(len(x) - 1)]
+    result: Array = np.r_[np.exp(x[0]), np.zeros(len(x) - 1)]
     for k in range(1, len(x)):
         result[k] = (np.arange(1, k + 1) * x[1 : k + 1]) @ result[k - 1 :: -1] / k
     return result
@@ -60,7 +64,7 @@ def _nearest_zero(level: Array) -> float:
 
 
 def _nearest_switch(kind: object, x: list[Array], value: float, below: list[float]) -> float:
-    """Return how far off a node first jumps or bends. `below` has that for its operands."""
+    """Return the distance to a node's nearest jump or bend. `below` has that for its operands."""
     if kind == "if":  # Two ways to write one function make no switch.
         is_one = np.allclose(x[1][:8], x[2][:8], rtol=1e-9, atol=0)
         return min(below[1 if x[0][0] else 2], math.inf if is_one else below[0])
@@ -105,11 +109,12 @@ class Expansion:
                 else:
                     moving[node] = self._solve(kind, np.array(x).T)
         self.nearest_switch = switches[root]
-        return series(root)
+        expansion: Array = series(root)
+        return expansion
 
     def _primitive(self, kind: str, x: list[Array], value: float) -> Array:
         a, b = x[0], x[-1]
-        plain = {
+        plain: dict[str, Callable[[], Array]] = {
             "+": lambda: a + b,
             "-": lambda: a - b,
             "neg": lambda: -a,
@@ -131,7 +136,8 @@ class Expansion:
         if kind in ("/", "share"):
             return _over(a, b if kind == "/" else a + b)
         if kind in ("exp", "expm1"):
-            return np.r_[value, _exp(a)[1:]]
+            exponential: Array = np.r_[value, _exp(a)[1:]]
+            return exponential
         if kind in ("log", "log10", "log1p"):
             base = math.log(10) if kind == "log10" else 1
             return _integral(_over(self.one, a + self.one * (kind == "log1p")) / base, a, value)
@@ -176,9 +182,9 @@ class Expansion:
         self.exact &= not rates[2:].any()
         pi = _stationary(rates)
         # The series converges while ε·Q'·Q# has spectral radius below 1. Q# = (Q - 1π)⁻¹ + 1π.
-        pace = abs(generator[0]).max() or 1
+        largest_rate = abs(generator[0]).max() or 1
         largest = abs(
-            np.linalg.eigvals(generator[1] @ np.linalg.inv(generator[0] - pace * pi[0]))
+            np.linalg.eigvals(generator[1] @ np.linalg.inv(generator[0] - largest_rate * pi[0]))
         ).max()
         self.radius = min(self.radius, 1 / largest if largest else math.inf)
         return lambda key: (

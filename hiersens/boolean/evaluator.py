@@ -1,4 +1,8 @@
-"""How a formula is evaluated: by its BDD, by counting, or at last by contraction."""
+"""Chooses how the probability of a formula is computed.
+
+Large k-of-n gates are counted. Everything else gets a BDD. If building the BDD of a module takes
+too many operations, the module is contracted as a tensor network, where that fits in memory.
+"""
 
 import contextlib
 import functools
@@ -15,6 +19,7 @@ from hiersens.boolean.formula import Formula
 from hiersens.boolean.modules import split
 from hiersens.boolean.rewriting import simplified
 from hiersens.errors import LimitError
+from hiersens.options import option
 
 CONTRACTION = "contraction"  # As an engine, for every module.
 _PATIENCE = 150_000_000  # Operations of a race, after which a contraction is planned.
@@ -24,14 +29,14 @@ _CELLS_A_NODE = 16
 def _no_diagram() -> NoReturn:
     raise LimitError(
         "second derivatives of a frequency need a BDD, and this tree is too large; "
-        "insist on one with --engine compiled, or use rank"
+        f"insist on one with {option('engine', 'compiled')}, or use rank"
     )
 
 
 def evaluator(formula: Formula, engine: str, max_nodes: int) -> Evaluator:
     """Return the BDD, unless a large gate can be counted, or a module stalls and can be contracted.
 
-    A lowered budget is a limit.
+    With `max_nodes` below its default, or with a BDD engine named, nothing is contracted.
     """
     solve = functools.partial(evaluator, engine=engine, max_nodes=max_nodes)
     if engine == "auto" and (counted := by_counting(formula, solve, max_nodes)):
@@ -46,11 +51,12 @@ def evaluator(formula: Formula, engine: str, max_nodes: int) -> Evaluator:
                 max_nodes=max_nodes,
                 patience=np.inf if patient else _PATIENCE,
             )
-        except Stalled as error:
+        except Stalled as error:  # The size of a BDD is known only by building it.
             stalled = error.formula
 
     def solver(module: Formula) -> Evaluator:
         if module == stalled or (forced and module.gates):
+            # Only planning a contraction tells its size. If it is too large, build the BDD.
             with contextlib.suppress(MemoryError):
                 return Contraction(module, _CELLS_A_NODE * max_nodes)
         return build_diagram(module, max_nodes=max_nodes)

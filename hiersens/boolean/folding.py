@@ -1,9 +1,9 @@
-"""Variables whose probability is exactly 0 or 1 are folded away before a BDD is built.
+"""Constant folding: events whose probability is exactly 0 or 1 are taken out before a BDD is built.
 
-What is certain is read off the probabilities at each evaluation, so a sweep or a sample that moves
-a variable off 0 is solved with that variable in. The derivative for a folded variable needs a BDD
-that holds it. That is built on demand, with limited effort, and where it fails the slope is NaN.
-With `full_effort` only the nodes are limited, and passing that limit is an error.
+Which events those are is read off the probabilities at each evaluation, so a sweep or a sample that
+moves an event off 0 is solved with that event in. The derivative for a folded event needs a BDD
+that holds it. That is built on demand, with limited effort, and where it fails the derivative is
+NaN. With `full_effort` only the nodes are limited, and passing that limit is an error.
 """
 
 import functools
@@ -29,6 +29,7 @@ from hiersens.boolean.evaluator import evaluator
 from hiersens.boolean.formula import FALSE, TRUE, Formula, Gate
 from hiersens.boolean.rewriting import with_constants
 from hiersens.errors import LimitError
+from hiersens.options import option
 
 OPEN = 2  # Beside FALSE and TRUE, the state of a variable that is not folded.
 OUT_OF_REACH = (
@@ -40,6 +41,14 @@ OUT_OF_REACH = (
 _EFFORT_FOR_ALL, _EFFORT_FOR_ONE, _EFFORT_A_NODE = 2, 0.1, 1000
 _MOST_INPUTS_FOLDED = 50_000_000  # Of gates, in all, to put variables back one at a time.
 _BUILDING = threading.RLock()  # Workers that meet the same new pattern build its BDD once.
+
+
+def out_of_reach() -> str:
+    """Return why the derivative for a folded variable is missing, and the remedy."""
+    return (
+        "it is exactly 0 or 1, and the part of the tree that this switches off is costly to solve; "
+        f"to solve it, give {option('full_effort', True)}"
+    )
 
 
 def states_of(p: Array, q: Array) -> Array:
@@ -60,7 +69,7 @@ def _folded_gates(logic: Formula, states: bytes) -> tuple[tuple[Gate, ...], list
 
 
 class FoldingEvaluator:
-    """`has_gaps` tells that the derivative of some folded variable was out of reach."""
+    """Evaluates a formula with folding. `has_gaps` is set once a derivative was too costly."""
 
     def __init__(self, formula: Formula, engine: str, max_nodes: int, full_effort: bool) -> None:
         self.formula, self.has_gaps = formula, False
@@ -77,7 +86,9 @@ class FoldingEvaluator:
         return self._by_states[key]
 
     def solver(self, formula: Formula) -> Evaluator:
-        """Return the evaluator of a form of the formula, whatever it takes."""
+        """Return the evaluator of the formula, or of a folded form of it, with no limit on
+        effort.
+        """
         with _BUILDING:
             if formula not in self._solvers:
                 self._solvers[formula] = evaluator(formula, self._engine, self._max_nodes)
@@ -95,7 +106,7 @@ class FoldingEvaluator:
                 try:
                     counted = engine == "auto" and by_counting(formula, build, self._max_nodes)
                     self._solvers[formula] = counted or build(formula)
-                except (Stalled, LimitError):
+                except (Stalled, LimitError):  # Only building tells if the budget suffices.
                     self._failed[formula] = patience
             return self._solvers.get(formula)
 

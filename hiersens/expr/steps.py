@@ -1,4 +1,9 @@
-"""A complex step x + ih·v through what has only a real form."""
+"""Complex-step differentiation through functions that take only real numbers.
+
+For a tiny h, f(x + ih·v) = f(x) + ih·f'(x)·v. Second derivatives come from such a step through the
+reverse pass. Here the imaginary part is supplied by a primitive's derivative rules, or by finite
+differences.
+"""
 
 from collections.abc import Callable
 
@@ -27,7 +32,8 @@ def stepped(primitive: Primitive, *x: Array) -> Array:
 def by_differences(f: Callable[[Array], Array], x: Array) -> Array:
     """Return f(x), with its imaginary part from central differences of the fourth order."""
     with np.errstate(all="ignore"):
-        pace = np.nan_to_num(abs(x.imag / x.real), posinf=0).max(axis=0, initial=0)
-    h = _RELATIVE / np.where(pace > 0, pace, 1)
+        relative_step = np.nan_to_num(abs(x.imag / x.real), posinf=0).max(axis=0, initial=0)
+    h = _RELATIVE / np.where(relative_step > 0, relative_step, 1)
     near, far = (f(x.real + k * h * x.imag) - f(x.real - k * h * x.imag) for k in (1, 2))
-    return f(x.real.copy()) + 1j * (8 * near - far) / (12 * h)
+    value: Array = f(x.real.copy()) + 1j * (8 * near - far) / (12 * h)
+    return value

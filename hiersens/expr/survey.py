@@ -1,7 +1,8 @@
-"""Where a curve of the graph may switch or be steep, told from its formula and not from samples.
+"""Finds where a curve may jump, bend or be steep, from its formula and not from samples.
 
-Both questions are asked of *cells*, the gaps between points of the curve's variable, and answered
-by interval arithmetic. Nothing can be told of a function of the result of a solve.
+A numerical integral could miss such a place between its points. The questions are asked of *cells*,
+the intervals between points of the curve's variable, and answered by interval arithmetic. Nothing
+can be told of a function of the result of a solve.
 """
 
 import enum
@@ -84,7 +85,7 @@ def switches_of(graph: Graph, variable: Node, roots: Sequence[Node]) -> list[Swi
     return [Switch(*key, jumps, of.get(key[0], Form.CONSTANT)) for key, jumps in found.items()]
 
 
-class _Ranges:
+class _CellBounds:
     """Flags the cells in which `test(bounds, monotone)` holds for some of `nodes`."""
 
     def __init__(
@@ -120,12 +121,15 @@ class _Ranges:
 
 
 class Crossings:
-    """Of switches whose levels have bounds. `inputs` are all else that these read."""
+    """Finds the cells in which `switches` may change branch.
+
+    Their levels must have bounds. `inputs` are all the other nodes that the levels read.
+    """
 
     def __init__(
         self, graph: Graph, variable: Node, inputs: Sequence[Node], switches: Sequence[Switch]
     ) -> None:
-        self._ranges = _Ranges(graph, variable, inputs, [each.level for each in switches])
+        self._ranges = _CellBounds(graph, variable, inputs, [each.level for each in switches])
         self._whole = np.array([[each.at_whole_numbers] for each in switches])
 
     def possible(self, left: Array, right: Array, fixed: Array) -> Array:
@@ -157,7 +161,7 @@ def _watched(graph: Graph, node: Node) -> Iterator[tuple[str, Node]]:
 
 
 class Steepness:
-    """Tells the cells in which a bump or a step of `roots` could lie between a rule's points.
+    """Finds the cells in which a bump or a step of `roots` could lie between quadrature points.
 
     A formula can only be as steep as one of its primitives. Each of these has a scale of its own
     in its operand, and a cell is steep if an operand ranges over too many of them.
@@ -173,7 +177,7 @@ class Steepness:
         of = forms(graph, variable, [node for _, node in found])
         watched = [(role, node) for role, node in found if of.get(node)]
         nodes = [node for _, node in watched]
-        self._ranges = _Ranges(graph, variable, inputs, nodes) if nodes else None
+        self._ranges = _CellBounds(graph, variable, inputs, nodes) if nodes else None
         self._is_phase, self._is_divisor = (
             np.array([[role == own] for role, _ in watched]) for own in ("phase", "divisor")
         )

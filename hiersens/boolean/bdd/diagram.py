@@ -1,4 +1,9 @@
-"""A formula's binary decision diagrams, one a module, as flat arrays."""
+"""A formula's binary decision diagram (BDD), as flat arrays.
+
+A node tests one variable, and leads to its *high* child if that is true and else to its *low*
+child. A *level* is a place in the variable order. Each independent module has a BDD of its own,
+which the module above it tests as if it were one variable.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,6 +20,7 @@ from hiersens.boolean.modules import Module, split
 from hiersens.boolean.rewriting import simplified
 from hiersens.errors import LimitError
 from hiersens.memory import building
+from hiersens.options import either, option
 
 T = TypeVar("T")
 
@@ -24,7 +30,9 @@ _HARD_LIMIT = 2**29  # Edges are 32-bit.
 
 @attrs.frozen(eq=False)
 class Diagram:
-    """Nodes 0 and 1 are false and true. The others come deepest first, each after its children.
+    """The BDDs of all the modules of a formula.
+
+    Nodes 0 and 1 are false and true. The others come deepest first, each after its children.
 
     A level tests variable[level] or, where that is -1, the module whose root is the node
     module[level]. It lies in the module of the earlier level parent[level]. Level 0 stands for
@@ -44,7 +52,11 @@ class Diagram:
         return int(self.module[0])
 
     def fold(self, ends: Sequence[T], leaves: Sequence[T], join: Callable[[T, T, T], T]) -> T:
-        """On any kind of number: false and true are `ends`, and a node is join(test, high, low)."""
+        """Evaluate the BDD from the bottom up, on any kind of number.
+
+        False and true have the values `ends`, the variables have the values `leaves`, and a node
+        has the value join(test, high, low).
+        """
         found = list(ends)
         for at, high, low in zip(self.level[2:], self.high[2:], self.low[2:], strict=True):
             test = leaves[self.variable[at]] if self.variable[at] >= 0 else found[self.module[at]]
@@ -52,15 +64,19 @@ class Diagram:
         return found[self.root]
 
     def by_variable(self, rows: Array, absent: Array | float = 0) -> Array:
-        """Rearrange rows that are by level."""
+        """Turn a row for each level into a row for each variable, `absent` if it has no level."""
         result = np.empty((self.variables, *rows.shape[1:]), rows.dtype)
         result[:] = absent
         result[self.variable[self.variable >= 0]] = rows[self.variable >= 0]
         return result
 
 
+class TooManyNodes(LimitError):
+    """The BDD needs more nodes than `max_nodes` allows."""
+
+
 class Stalled(Exception):
-    """The race for this module has used up the patience allowed."""
+    """Building the BDD of the module `formula` took more operations than `patience` allows."""
 
     def __init__(self, formula: Formula) -> None:
         self.formula = formula
@@ -148,7 +164,8 @@ def _laid_out(formula: Formula, modules: list[Module], built: list[OrderedBdd]) 
         return np.where(nodes > 1, nodes + by, nodes)
 
     def children(arrays: list[Indices]) -> Indices:
-        return np.r_[0, 1, moved(np.concatenate(arrays), shift)].astype(np.int32)
+        joined: Indices = np.r_[0, 1, moved(np.concatenate(arrays), shift)].astype(np.int32)
+        return joined
 
     module = np.zeros(len(variable), np.int32)
     module[list(owners)] = moved(np.array([part.root for part in parts]), shifts)
@@ -188,9 +205,9 @@ def build_diagram(
             if (total := total + len(nodes.level) - 2) > max_nodes:
                 raise MemoryError
     except MemoryError:
-        raise LimitError(
-            f"the BDD needs more than {max_nodes:,} nodes; raise --max-nodes (a million take "
-            "up to 0.25 GB), analyse a lower gate, or get guaranteed bounds from solve with "
-            "--bounds SECONDS"
+        bounds = either(command="solve with --bounds SECONDS", python="hiersens.bounds")
+        raise TooManyNodes(
+            f"the BDD needs more than {max_nodes:,} nodes; raise {option('max_nodes')} (a million "
+            f"take up to 0.25 GB), analyse a lower gate, or get guaranteed bounds from {bounds}"
         ) from None
     return _laid_out(formula, modules, built)

@@ -1,4 +1,4 @@
-"""The BDD of a long, narrow formula, in plain Python, which spares starting the compiler.
+"""The BDD of a long, narrow formula, built in plain Python to save starting the compiler.
 
 Each gate is a small automaton that reads its inputs from the last to the first, with one
 if-then-else a state. Where gates share variables only with their neighbours, the variables as
@@ -31,7 +31,7 @@ def count_states(formula: Formula) -> int:
     )
 
 
-class _Table:
+class _NodeTable:
     """A node is its place in `rows`, which hold a level and the high and low children."""
 
     def __init__(self, levels: int, budget: int) -> None:
@@ -133,7 +133,7 @@ def build_narrow(formula: Formula, max_nodes: int, leeway: int = 0) -> tuple[lis
     budget = min(_OPERATIONS_A_STATE * states + leeway, max_nodes - states - len(order))
     if budget < 0:
         raise NotNarrow
-    table = _Table(len(order), budget)
+    table = _NodeTable(len(order), budget)
     built = [FALSE] * (1 + formula.variables)
     for level, variable in enumerate(order):
         built[1 + variable] = table.node(level, TRUE, FALSE)

@@ -1,12 +1,13 @@
-"""A decision diagram that tests a whole group of variables at once.
+"""A multi-valued decision diagram, which tests a whole dependency group of variables at once.
 
-A group takes one of its patterns, and an independent variable is a group with two. For a node n of
-a group whose pattern a has the probability π[a] and leads to the node c(n, a),
+A *pattern* is one joint outcome of a group's variables. An independent variable is a group with two
+patterns. Let T[n] be the probability that the node n leads to true. If the pattern a of its group
+has the probability π[a] and leads to the node c(n, a), then
 
     T[n] = Σ_a π[a] · T[c(n, a)].
 
-Derivatives keep Σ π = 1 by moving against pattern 0, so they need only the gaps
-T[c(n, a)] - T[c(n, 0)]. Those are exactly 0 where the pattern makes no difference.
+Derivatives keep Σ π = 1 by moving against pattern 0, so they need only the gaps T[c(n, a)] - T[c(n,
+0)]. Those are exactly 0 where the pattern makes no difference.
 """
 
 from collections.abc import Sequence
@@ -39,7 +40,7 @@ class _Layer(NamedTuple):
 
 
 def _children(bdd: Nodes, nodes: Indices, first_level: int, patterns: Array) -> Indices:
-    """Follow the patterns down, all together as far as they begin alike."""
+    """Return the node that each pattern leads to from each of `nodes`. Prefixes are shared."""
     at, beginning = nodes[:, None], np.zeros(len(patterns), int)
     for level, truths in enumerate(patterns.T, first_level):
         longer, beginning = np.unique(2 * beginning + truths, return_inverse=True)
@@ -50,10 +51,10 @@ def _children(bdd: Nodes, nodes: Indices, first_level: int, patterns: Array) -> 
 
 
 class JointDiagram:
-    """Its passes take the probabilities of all patterns, group after group, as rows."""
+    """The diagram. A pass over it takes a row of probabilities for each pattern of each group."""
 
     def __init__(self, formula: Formula, groups: Sequence[Group], max_nodes: int) -> None:
-        """Every variable lies in one group. MemoryError tells that it is too large."""
+        """Every variable must lie in one group. Raises MemoryError if the diagram is too large."""
         blocks = [group.variables for group in groups]
         order, bdd = under_any_of(formula, orders_by_block(formula, blocks), max_nodes)
         level_of = np.argsort(order)
@@ -77,23 +78,26 @@ class JointDiagram:
         self.layers = [_Layer(rows, number[nodes], number[to]) for rows, nodes, to in layers]
 
 
-def _mean(chances: Array, by_pattern: Array) -> Array:
-    return np.einsum("ab,nab->nb", chances, by_pattern)
+def _mean(probabilities: Array, by_pattern: Array) -> Array:
+    mean: Array = np.einsum("ab,nab->nb", probabilities, by_pattern)
+    return mean
 
 
 class JointPass:
     """The probability of every node, for a column of cases."""
 
-    def __init__(self, diagram: JointDiagram, chances: Array) -> None:
-        self._diagram, self._chances = diagram, chances
+    def __init__(self, diagram: JointDiagram, probabilities: Array) -> None:
+        self._diagram, self._probabilities = diagram, probabilities
         self._true, self._false = self._by_node(), self._by_node()
         self._true[1] = self._false[0] = 1
         for rows, nodes, children in reversed(diagram.layers):
             for side in (self._true, self._false):
-                side[nodes] = _mean(chances[rows], side[children])
+                side[nodes] = _mean(probabilities[rows], side[children])
 
     def _by_node(self) -> Array:
-        return np.zeros((self._diagram.size, self._chances.shape[1]), self._chances.dtype)
+        return np.zeros(
+            (self._diagram.size, self._probabilities.shape[1]), self._probabilities.dtype
+        )
 
     def top(self) -> Array:
         """Return P(top) and its complement."""
@@ -113,11 +117,11 @@ class JointPass:
 
     def slopes(self) -> Array:
         """Return P(top, given a pattern) - P(top, given its group's first), for each pattern."""
-        slopes, reach = np.zeros_like(self._chances), self._by_node()
+        slopes, reach = np.zeros_like(self._probabilities), self._by_node()
         reach[self._diagram.root] = 1
         for layer in self._diagram.layers:
             slopes[layer.rows] = np.einsum("nb,nab->ab", reach[layer.nodes], self._gaps(layer))
-            self._spread(reach, layer, reach[layer.nodes], self._chances[layer.rows])
+            self._spread(reach, layer, reach[layer.nodes], self._probabilities[layer.rows])
         return slopes
 
     def curvatures(self, drift: Array) -> Array:
@@ -125,8 +129,10 @@ class JointPass:
         change, layers = self._by_node(), self._diagram.layers
         for layer in reversed(layers):
             own = _mean(drift[layer.rows], self._gaps(layer))
-            change[layer.nodes] = own + _mean(self._chances[layer.rows], change[layer.children])
-        found, reach, moved = np.zeros_like(self._chances), self._by_node(), self._by_node()
+            change[layer.nodes] = own + _mean(
+                self._probabilities[layer.rows], change[layer.children]
+            )
+        found, reach, moved = np.zeros_like(self._probabilities), self._by_node(), self._by_node()
         reach[self._diagram.root] = 1
         for layer in layers:
             rows, nodes, children = layer
@@ -136,7 +142,7 @@ class JointPass:
             )
             shift = drift[rows].copy()
             shift[0] = -shift[1:].sum(axis=0)
-            self._spread(moved, layer, moved[nodes], self._chances[rows])
+            self._spread(moved, layer, moved[nodes], self._probabilities[rows])
             self._spread(moved, layer, reach[nodes], shift)
-            self._spread(reach, layer, reach[nodes], self._chances[rows])
+            self._spread(reach, layer, reach[nodes], self._probabilities[rows])
         return found

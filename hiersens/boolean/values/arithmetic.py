@@ -1,7 +1,8 @@
-"""Arithmetic in which numbers that differ only by rounding are equal.
+"""Arithmetic on the values of a reward, in which numbers that differ only by rounding are equal.
 
-Three units of 0.1 meet a demand of 0.3. So two numbers *tie* if they differ by at most the share
-`TIE` of the larger, and every operation takes them as one.
+Three units of 0.1 meet a demand of 0.3. So two numbers *tie* if their relative difference is at
+most `TIE`, and every operation takes them as equal. A *tape* is a list of such operations, which
+can be evaluated and differentiated.
 """
 
 from collections.abc import Sequence
@@ -30,11 +31,12 @@ Tape = tuple[Instruction, ...]
 
 def ties(a: Array, b: Array) -> Array:
     gap = abs(a - b)
-    return (a == b) | ((gap <= TIE * np.maximum(abs(a), abs(b))) & (gap < np.inf))
+    are_equal: Array = (a == b) | ((gap <= TIE * np.maximum(abs(a), abs(b))) & (gap < np.inf))
+    return are_equal
 
 
 def _moved(x: Array, onto: Array) -> Array:
-    """A complex step stays."""
+    """Replace `x` by `onto` where the two tie, and keep the imaginary part of a complex step."""
     return np.where(ties(x.real, onto), x - x.real + onto if np.iscomplexobj(x) else onto, x)
 
 
@@ -65,7 +67,11 @@ def results(tape: Tape, inputs: Sequence[Array]) -> list[Array]:
 
 
 def _partials(function: str, y: Array, x: list[Array]) -> list[Array]:
-    """A truth is handed what its turning would change, and passes on NaN where it is about to."""
+    """Return an operation's partial derivatives.
+
+    A condition gets a nonzero adjoint if flipping it would change the result. It passes on NaN
+    where it is exactly at its threshold, and 0 elsewhere.
+    """
     if function in COMPARISONS:
         return [np.where(x[0].real == x[1].real, np.nan, 0)] * 2
     if function in _ROUNDINGS:
@@ -84,10 +90,10 @@ def _partials(function: str, y: Array, x: list[Array]) -> list[Array]:
 def slopes(tape: Tape, inputs: Sequence[Array]) -> list[Array]:
     """Return the derivative of the last result for each input, which is NaN at a jump."""
     found = results(tape, inputs)
-    bars: list[Array] = [*[np.zeros(1)] * (len(found) - 1), np.ones(1)]
+    adjoints: list[Array] = [*[np.zeros(1)] * (len(found) - 1), np.ones(1)]
     with np.errstate(all="ignore"):
         for place, (function, places) in reversed(list(enumerate(tape, len(inputs)))):
             x = _evened(function, [found[at] for at in places])
             for at, partial in zip(places, _partials(function, found[place], x), strict=True):
-                bars[at] = bars[at] + weighed(bars[place], partial)
-    return bars[: len(inputs)]
+                adjoints[at] = adjoints[at] + weighed(adjoints[place], partial)
+    return adjoints[: len(inputs)]

@@ -1,4 +1,8 @@
-"""That a term has one of some values, as a formula over its truths."""
+"""Turns a condition on a reward, such as "the output is below 80", into a Boolean formula.
+
+The condition is a set of outcomes of a circuit's last step. It is traced back through the steps to
+the events, so that it can be used as a gate of a tree.
+"""
 
 from collections.abc import Sequence
 
@@ -15,16 +19,18 @@ _MOST_SETS = 100_000
 _MOST_CELLS = 1_000_000_000
 
 
-def literal_of(builder: FormulaBuilder, tables: Tables, coins: Sequence[int], kept: Array) -> int:
-    """Return the literal of the outcomes `kept`. `coins` are the literals that were tossed."""
-    return run(_Sets(builder, tables, coins).among(tables.circuit.root, kept))
+def literal_of(
+    builder: FormulaBuilder, tables: Tables, variables: Sequence[int], kept: Array
+) -> int:
+    """Return the literal of the outcomes `kept`. `variables` are those conditioned on."""
+    return run(_Sets(builder, tables, variables).among(tables.circuit.root, kept))
 
 
 class _Sets:
-    """It works from the top down, so it meets only the sets that the question leaves open."""
+    """Builds the formula from the top down, so it meets only the sets that the condition needs."""
 
-    def __init__(self, builder: FormulaBuilder, tables: Tables, coins: Sequence[int]) -> None:
-        self._builder, self._tables, self._coins = builder, tables, coins
+    def __init__(self, builder: FormulaBuilder, tables: Tables, variables: Sequence[int]) -> None:
+        self._builder, self._tables, self._variables = builder, tables, variables
         self._known, self._cells = dict[tuple[int, bytes], int](), 0
 
     def _all(self, *literals: int) -> int:
@@ -60,8 +66,8 @@ class _Sets:
             low, high = [
                 await self.among(x, kept[outcome[own]]) for _, x, own in tables.branches(step)
             ]
-            coin = self._coins[step.first // 2]
-            return self._any(self._all(coin, high), self._all(negated(coin), low))
+            variable = self._variables[step.first // 2]
+            return self._any(self._all(variable, high), self._all(negated(variable), low))
         assert isinstance(step, Combined)
         shape, axes = tables.shape(step), tables.axes(step)
         order = np.argsort(shape, kind="stable")
@@ -70,8 +76,11 @@ class _Sets:
         )
 
     async def _joint(self, steps: Sequence[int], kept: Array) -> int:
-        """The first operand allows some set of the others, or a wider one. So a threshold on a sum
-        is made of thresholds, and needs no negation."""
+        """Return the literal that the joint outcome of independent `steps` is among those `kept`.
+
+        For each set of outcomes of the other steps, the first step must allow that set or a wider
+        one. So a threshold on a sum is made of thresholds, and needs no negation.
+        """
         if len(steps) == 1:
             return await self.among(steps[0], kept)
         ways, rows = [], kept.reshape(len(kept), -1)

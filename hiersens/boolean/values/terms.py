@@ -1,4 +1,9 @@
-"""Expressions in truths, each of which counts as 1 or 0."""
+"""Arithmetic expressions in events, such as a plant's output as a function of its parts' states.
+
+An event, or *truth*, counts as 1 where it holds and as 0 elsewhere. Each term records the random
+variables that it depends on, so that independent terms can be told apart. Equal terms are shared,
+and constants are folded.
+"""
 
 import functools
 import math
@@ -10,7 +15,7 @@ import numpy as np
 
 from hiersens.boolean.formula import TRUE
 from hiersens.boolean.values.arithmetic import CONNECTIVES, Instruction, results
-from hiersens.boolean.values.coins import Coins
+from hiersens.boolean.values.coins import RandomVariables
 from hiersens.errors import LimitError
 from hiersens.expr.syntax import COMPARISONS
 from hiersens.expr.tasks import recursive, run
@@ -57,10 +62,10 @@ class Term:
 
 
 class Terms:
-    """Makes terms over some coins. Equal terms are one."""
+    """Makes terms over some random variables. Equal terms are the same object."""
 
-    def __init__(self, coins: Coins) -> None:
-        self.coins, self._made = coins, dict[Hashable, Term]()
+    def __init__(self, variables: RandomVariables) -> None:
+        self.variables, self._made = variables, dict[Hashable, Term]()
 
     def _term(self, function: str, operands: tuple[Term, ...] = (), value: float = 0) -> Term:
         if (found := self._made.get(key := (function, operands, value))) is not None:
@@ -73,7 +78,7 @@ class Terms:
         support = functools.reduce(operator.or_, (x.support for x in operands), 0)
         outcomes = min(math.prod(x.outcomes for x in operands), _MANY)
         if function == TRUTH:
-            support, outcomes = self.coins.support(int(value)), 2.0
+            support, outcomes = self.variables.support(int(value)), 2.0
         depth = 1 + max((x.depth for x in operands), default=0)
         found = Term(function, operands, value, support, outcomes, depth, len(self._made))
         if found.is_count:
@@ -110,7 +115,7 @@ class Terms:
         return self._term(function, tuple(operands))
 
     def _regrouped(self, function: str, operands: Sequence[Term]) -> Term:
-        """What is certain comes last, with its numbers as one."""
+        """Apply an associative function. Operands that are not random come last, numbers merged."""
         numbers = [x.value for x in operands if x.function == NUMBER] or [ASSOCIATIVE[function]]
         number = functools.reduce(functools.partial(_folded, function), numbers)
         certain = (x for x in operands if not x.support and x.function != NUMBER)
@@ -137,12 +142,12 @@ class Terms:
 
         return swap(root) or run(visit(root))
 
-    def given(self, root: Term, coin: int, face: int) -> Term:
+    def given(self, root: Term, variable: int, face: int) -> Term:
         def known(term: Term) -> Term | None:
-            if not term.support >> coin & 1:
+            if not term.support >> variable & 1:
                 return term
             if term.function == TRUTH:
-                return self.truth(self.coins.given(int(term.value), coin, face))
+                return self.truth(self.variables.given(int(term.value), variable, face))
             return None
 
         return self.rebuilt(root, known)
@@ -155,7 +160,7 @@ def _folded(function: str, *values: float) -> float:
 
 
 def independent(terms: Iterable[Term]) -> list[list[Term]]:
-    """Split terms into groups that share no coin. Those that have none are the last group."""
+    """Split terms into groups that share no variable. Those that have none are the last group."""
     groups, certain, seen = list[tuple[int, list[Term]]](), list[Term](), 0
     for term in terms:
         support, members = term.support, [term]
