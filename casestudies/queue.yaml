@@ -20,9 +20,9 @@ models:
       cost: {Q2: 10, Q3: 20}
 
 measures:
-  full: probability(queue, Q3)
-  full_at_2: probability(queue, Q3, 2)
-  time_full: time_in(queue, Q3, 2)
-  cost: reward(queue, cost)
-  cost_at_2: reward(queue, cost, 2)
-  total_cost: accumulated_reward(queue, cost, 2)
+  full: {value: "probability(queue, Q3)", better: lower}
+  full_at_2: {value: "probability(queue, Q3, 2)", better: lower}
+  time_full: {value: "time_in(queue, Q3, 2)", better: lower}
+  cost: {value: "reward(queue, cost)", better: lower}
+  cost_at_2: {value: "reward(queue, cost, 2)", better: lower}
+  total_cost: {value: "accumulated_reward(queue, cost, 2)", better: lower}

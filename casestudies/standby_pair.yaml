@@ -26,4 +26,4 @@ models:
       output: {both_up: 1, A: 0.75, B: 0.25}
 
 measures:
-  Y: reward(pair, output)
+  Y: {value: "reward(pair, output)", better: higher}

@@ -15,4 +15,4 @@ models:
       leave: {rate: busy * hangup, then: {busy: busy - 1}}
 
 measures:
-  blocking: probability(trunks, busy == n)
+  blocking: {value: "probability(trunks, busy == n)", better: lower}

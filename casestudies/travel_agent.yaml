@@ -74,5 +74,5 @@ models:
       rep -> Failed: (1 - r_rep) / m_rep
 
 measures:
-  in_time: probability(with_restarts, Complete, 251 / 30)
-  R: reaches(without_restarts, Complete)
+  in_time: {value: "probability(with_restarts, Complete, 251 / 30)", better: higher}
+  R: {value: "reaches(without_restarts, Complete)", better: higher}

@@ -42,7 +42,7 @@ models:
       blocking: probability(traffic(n=working), calls >= n - g)
 
 measures:
-  exact_dropping: probability(exact, calls == working)
-  exact_blocking: probability(exact, calls >= working - g)
-  hierarchical_dropping: reward(channels, dropping)
-  hierarchical_blocking: reward(channels, blocking)
+  exact_dropping: {value: "probability(exact, calls == working)", better: lower}
+  exact_blocking: {value: "probability(exact, calls >= working - g)", better: lower}
+  hierarchical_dropping: {value: "reward(channels, dropping)", better: lower}
+  hierarchical_blocking: {value: "reward(channels, blocking)", better: lower}

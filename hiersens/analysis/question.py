@@ -51,6 +51,11 @@ class Question:
         """It is equal for two questions on one system that ask for the same."""
         return (*self.measures, *self.asked)
 
+    def only(self, names: Sequence[str]) -> "Question":
+        """Return the question of just these of its measures."""
+        written, timed = ({x: own[x] for x in names} for own in (self.written, self.measures))
+        return Question(self.system, tuple(timed.values()), self.every, written, timed)
+
     def about(self, system: System) -> "Question":
         """Return the same question about this system with other values or settings."""
         if system.script is not None:  # A script makes new models and measures each time it runs.
@@ -58,12 +63,18 @@ class Question:
         return attrs.evolve(self, system=system)
 
 
-def ask(subject: Subject, asked: Iterable[Value | None] = (), every: bool = False) -> Question:
-    """Resolve the measures `asked`, among which None stands for the default."""
+def ask(
+    subject: Subject, asked: Iterable[Value | None] = (), every: bool = False, timed: bool = True
+) -> Question:
+    """Resolve the measures `asked`, among which None stands for the default. Unless they are
+    `timed`, they do not take the system's time."""
     system, given = as_system(subject), tuple(each for each in asked if each is not None)
     written = measures_as_written(system, given, every)
-    timed = written if system.time is None else at_time(catalog_of(system), written, system.time)
-    return Question(system, given, every, written, timed)
+    if system.time is None or not timed:
+        return Question(system, given, every, written, written)
+    return Question(
+        system, given, every, written, at_time(catalog_of(system), written, system.time)
+    )
 
 
 def at_values(system: System, names: Sequence[str], point: Iterable[float]) -> System:

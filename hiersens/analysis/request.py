@@ -105,8 +105,8 @@ def with_time(system: System, time: str, asked: Sequence[str]) -> System:
     named = measures_as_written(system, asked, every=True)
     if at_time(catalog_of(system), named, part) == named:
         raise ModelError(
-            f"{option('time')} changes nothing, since this model has no mission time, and no time is left "
-            f"open in {listed(named)}; leave it out, or ask for a measure such as "
+            f"{option('time')} changes nothing, since this model has no mission time, and no time "
+            f"is left open in {listed(named)}; leave it out, or ask for a measure such as "
             '-m "unavailability(top)"'
         )
     return attrs.evolve(system, time=part)

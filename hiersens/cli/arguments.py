@@ -139,6 +139,15 @@ def _ranged(
     return source.load().with_ranges(ranges) if ranges else source.load()
 
 
+def _maximize(
+    more: Annotated[bool, switch("--maximize", "more of the measure is better")],
+    less: Annotated[bool, switch("--minimize", "less of the measure is better")],
+) -> bool | None:
+    if more and less:
+        raise hs.ModelError("--maximize and --minimize contradict each other; keep one")
+    return more if more or less else None
+
+
 _MEASURE = Option("-m --measure", {"metavar": "EXPR", "help": FIRST_MEASURE, "action": "append"})
 
 
@@ -201,5 +210,5 @@ AtMost = Annotated[str | None, value("--at-most", "Y", "a target: the measure sh
 AtLeast = Annotated[
     str | None, value("--at-least", "Y", "a target: the measure should be at least Y")
 ]
-Maximize = Annotated[bool, switch("--maximize", "more of the measure is better")]
+Maximize = Annotated[bool | None, _maximize]
 Workers = Annotated[int | str | None, _workers]

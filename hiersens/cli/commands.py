@@ -93,7 +93,7 @@ def rank(
         if by != "scaled" or cost is not None:
             raise hs.ModelError("only scaled sensitivities add up; leave out --by and --cost")
         return hs.rank_groups(system, group_by, measure)
-    return hs.rank(system, measure, by=by, cost=cost, maximize=maximize or None)
+    return hs.rank(system, measure, by=by, cost=cost, maximize=maximize)
 
 
 @COMMANDS.add("the importance of every leaf of a tree or diagram", printers.as_table_and_plot)
@@ -356,7 +356,7 @@ def report(
     distributions: Distributions,
 ) -> "hs.Report":
     system = with_distributions(source.load(passes_time=True), distributions)
-    return hs.report(system, measure, model=model, time=source.time, maximize=maximize or None)
+    return hs.report(system, measure, model=model, time=source.time, maximize=maximize)
 
 
 @COMMANDS.add("a live page on which to move the parameters", printers.as_live_page)

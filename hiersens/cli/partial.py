@@ -7,7 +7,7 @@ import attrs
 
 from hiersens import tables
 from hiersens.analysis.programs import arose_in
-from hiersens.analysis.request import measure_asked, measures_asked
+from hiersens.analysis.question import ask
 from hiersens.analysis.results import Result
 from hiersens.cli.definition import NothingSolved, Unfinished
 from hiersens.errors import HiersensError
@@ -38,12 +38,12 @@ def what_works(analyse: Callable[..., Result], system: System, asked: Sequence[s
     try:
         return analyse(*asked)
     except HiersensError as first:
-        if len(names := list(dict.fromkeys(asked or measures_asked(system, (), every=True)))) < 2:
+        if len(names := list(dict.fromkeys(asked or ask(system, every=True).measures))) < 2:
             raise
         failures = {}
         for name in names:
             try:
-                if arose_in(first, measure_asked(system, name)):  # It may have taken minutes.
+                if arose_in(first, ask(system, [name]).measure):  # It may have taken minutes.
                     failures[name] = first
                 else:
                     analyse(name)

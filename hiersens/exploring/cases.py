@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.analysis.design.proposals import Changes, Proposer
-from hiersens.analysis.request import compiled, measures_asked, units_of
+from hiersens.analysis.direction import HOW_TO_DECLARE
+from hiersens.analysis.question import Question, ask
 from hiersens.analysis.results import cells, falling
+from hiersens.analysis.solvers.choice import checked, solver_for
+from hiersens.analysis.solvers.interface import Solver
 from hiersens.errors import HiersensError, ModelWarning
 from hiersens.exploring.drawing import Drawn, drawn
-from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.lowering import STRUCTURAL
-from hiersens.hierarchy.program import Program
 from hiersens.models.base import Value
 from hiersens.models.system import System
 
@@ -51,26 +52,28 @@ class Effect(NamedTuple):
 class Effects(NamedTuple):
     """The free parameters by falling effect on a measure, as `rank` orders them; or why not.
 
-    The `changes` estimate what a feasible change of each would gain.
+    The `changes` estimate what a feasible change of each would gain. Where there are none, the
+    `remark` says why.
     """
 
     rows: Mapping[str, Effect]
     changes: Changes | None = None
     failure: HiersensError | None = None
+    remark: str = ""
 
 
-def _holds(program: Program, values: Mapping[str, float]) -> bool:
-    """Whether lowering at these values would give this program again, with the same warnings."""
-    if not (values.keys() <= set(program.names) and program.lowering.consulted.isdisjoint(values)):
+def _holds(solver: Solver, values: Mapping[str, float]) -> bool:
+    """Whether lowering at these values would give this solver again, with the same warnings."""
+    if not (values.keys() <= set(solver.names) and solver.lowering.consulted.isdisjoint(values)):
         return False
-    return bool(program.suits(list(values), np.array([*values.values()])[:, None]).all())
+    return bool(solver.suits(list(values), np.array([*values.values()])[:, None]).all())
 
 
 class Case:
     """Solves the measures `asked` of a system, and keeps their `readings` by name.
 
     A case that is `near` another differs from it only by the values `moved`. If they leave the
-    structure as it is, it only evaluates the other's programs again, as a sweep does.
+    structure as it is, it only evaluates the other's solvers again, as a sweep does.
     """
 
     def __init__(
@@ -81,7 +84,7 @@ class Case:
         moved: Mapping[str, float] | None = None,
     ) -> None:
         self.system, self._asked = system, asked
-        self.programs: dict[tuple[str, ...], Program] = {}
+        self.solvers: dict[tuple[str, ...], Solver] = {}
         self.doubts: list[str] = []  # The warnings of its validation and its lowering.
         self.warnings: list[str] = []  # Those of its evaluation.
         self.readings: dict[str, Reading | HiersensError] = {}
@@ -90,30 +93,29 @@ class Case:
         self.drawings: dict[str, Drawn] = {}
         self._effects: dict[str, Effects] = {}
         with noting_warnings(self.warnings):
-            if near and moved is not None and all(_holds(x, moved) for x in near.programs.values()):
+            if near and moved is not None and all(_holds(x, moved) for x in near.solvers.values()):
                 self._inherit(near, moved)
                 self._solve(list(near.readings))
             else:
-                self._solve(list(self._measures))
+                self._solve(list(self._question.measures))
 
     def _inherit(self, near: "Case", moved: Mapping[str, float]) -> None:
-        self.programs = {names: program.at(moved) for names, program in near.programs.items()}
+        self.solvers = {names: solver.at(moved) for names, solver in near.solvers.items()}
         self.doubts, self.units = list(dict.fromkeys(near.doubts)), dict(near.units)
         drawings = ((measure, each.moved(moved)) for measure, each in near.drawings.items())
         self.drawings = {measure: each for measure, each in drawings if each is not None}
 
     @functools.cached_property
-    def _measures(self) -> dict[str, Expression]:
-        """They are not inherited, since a script has new ones each time that it is read."""
+    def _question(self) -> Question:
+        """It is not inherited, since a script has new measures each time that it is read."""
         with noting_warnings(self.doubts):
-            return measures_asked(self.system, self._asked, every=True)
+            return ask(self.system, self._asked, every=True)
 
-    def _program(self, names: Sequence[str]) -> Program:
-        if (key := tuple(names)) not in self.programs:
-            named = {name: self._measures[name] for name in names}
+    def _solver(self, names: Sequence[str]) -> Solver:
+        if (key := tuple(names)) not in self.solvers:
             with noting_warnings(self.doubts):
-                self.programs[key] = compiled(self.system, named, list(named.values()))
-        return self.programs[key]
+                self.solvers[key] = checked(solver_for(self._question.only(names)))
+        return self.solvers[key]
 
     def _solve(self, measures: list[str]) -> None:
         """The measures share their submodels. If one fails, each is solved alone."""
@@ -128,22 +130,18 @@ class Case:
                     self.readings[names[0]] = error
 
     def _read(self, names: Sequence[str]) -> None:
-        program = self._program(names)
-        evaluation, units = program.evaluate(), units_of(self.system, names, program)
-        errors = program.errors(evaluation) or [0.0] * len(names)
-        for name, value, error in zip(names, evaluation.outputs[:, 0], errors, strict=True):
+        solver = self._solver(names)
+        (values, errors, derived), units = solver.evaluate(derived=True), solver.units()
+        for name, value, error in zip(names, values, errors, strict=True):
             if name not in self.units:
                 self.units[name] = units.of(name)
-            self.readings[name] = Reading(float(value), error, self.units[name], units.when(name))
-        rows, free = program.plan.row, program.lowering.free
-        for node, name in program.lowering.names().items():
-            if node in rows and node not in free:
-                self.derived[name] = float(evaluation.values[rows[node], 0])
+            self.readings[name] = Reading(value, error, self.units[name], units.when(name))
+        self.derived |= derived
 
     @functools.cached_property
     def structural(self) -> set[str]:
         """The parameters that shape the model, such as counts."""
-        reasons = (program.lowering.shaping for program in self.programs.values())
+        reasons = (solver.shaping for solver in self.solvers.values())
         return {name for own in reasons for name, reason in own.items() if reason == STRUCTURAL}
 
     def effects(self, measure: str) -> Effects:
@@ -152,7 +150,7 @@ class Case:
         if measure not in self._effects:
             try:
                 with noting_warnings(self.warnings):
-                    self._effects[measure] = _effects(self.system, self._program([measure]))
+                    self._effects[measure] = _effects(self._solver([measure]))
             except HiersensError as error:
                 self._effects[measure] = Effects({}, failure=error)
         return self._effects[measure]
@@ -160,22 +158,25 @@ class Case:
     def drawing(self, measure: str, model: Value | None) -> Drawn:
         if measure not in self.drawings:
             with noting_warnings(self.doubts):
-                self.drawings[measure] = drawn(self.system, self._measures, measure, model)
+                self.drawings[measure] = drawn(self.system, self._question.measures, measure, model)
         return self.drawings[measure]
 
 
-def _effects(system: System, program: Program) -> Effects:
-    value, derivatives = program.gradient()
+def _effects(solver: Solver) -> Effects:
+    value, _, derivatives, _, gap = gradient = solver.gradient()
     with np.errstate(all="ignore"):
-        semi = np.where(derivatives == 0, 0, program.values * derivatives)
+        semi = np.where(derivatives == 0, 0, solver.values * derivatives)
         semi[:] = semi if np.isfinite(value) else np.nan
         scaled = cells(semi / (value or np.nan))
-    gap, shaping = program.gap() or "it has no derivative here", program.lowering.shaping
-    rows = [row for row in falling(semi).tolist() if row != program.clock_row]
+    gap, shaping = gap or "it has no derivative here", solver.shaping
+    rows = [row for row in falling(semi).tolist() if row != solver.clock_row]
     effects = {
-        (name := program.names[row]): Effect(
+        (name := solver.names[row]): Effect(
             place, scaled[row], shaping.get(name, gap) if scaled[row] is None else "", row
         )
         for place, row in enumerate(rows, 1)
     }
-    return Effects(effects, Proposer(system, program, None, value).estimated(derivatives))
+    if (proposer := Proposer(solver, None, gradient)).is_known:
+        return Effects(effects, proposer.estimated())
+    remark = f"No gain is shown, since it is not known which way is better; {HOW_TO_DECLARE}."
+    return Effects(effects, remark=remark)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import attrs
 
 from hiersens.analysis.quantities import numbers
-from hiersens.analysis.request import measures_asked
+from hiersens.analysis.question import ask
 from hiersens.errors import HiersensError, ModelError, listed
 from hiersens.exploring.cases import Case, Reading, noting_warnings
 from hiersens.exploring.following import Follower
@@ -114,7 +114,7 @@ class Session:
     def _read(self) -> Original:
         with noting_warnings(warned := list[str]()):
             system = self.follower.load()
-            measures = measures_asked(system, self._asked, every=True)
+            measures = ask(system, self._asked, every=True).measures
             return Original(with_parameters_of(system, list(measures.values())), warned)
 
     def _solved(

@@ -82,7 +82,7 @@ def _gain(state: State, gain: Gain | None) -> Json:
 
 
 def _ranking(state: State, before: Mapping[str, Effect]) -> Json:
-    effects, changes, failure = state.case.effects(state.ranked)
+    effects, changes, failure, remark = state.case.effects(state.ranked)
     first = list(itertools.islice(effects, _RANKED))
 
     def size(effect: Effect | None) -> float:
@@ -96,11 +96,12 @@ def _ranking(state: State, before: Mapping[str, Effect]) -> Json:
             "baseline": _scaled(before.get(name)),
             "bar": size(effects[name]) / (longest or 1),
             "mark": size(before.get(name)) / (longest or 1) or None,
-            **_gain(state, changes and changes.of(name, effects[name].row)),
+            **_gain(state, changes.of(name, effects[name].row) if changes else None),
         }
         for name in first
     ]
-    return {"rows": rows, "more": len(effects) - len(first), "failure": failure and str(failure)}
+    more, failed = len(effects) - len(first), failure and str(failure)
+    return {"rows": rows, "more": more, "failure": failed, "remark": remark}
 
 
 def _typed(part: Expression) -> str:

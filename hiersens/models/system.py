@@ -94,6 +94,10 @@ def _parameters(given: Mapping[str, Quantity] | Iterable[Parameter]) -> dict[str
     }
 
 
+def _texts(given: Mapping[str, str]) -> dict[str, str]:
+    return dict(given)
+
+
 def _correlations(given: Iterable[Correlation]) -> tuple[Correlation, ...]:
     return _listed(given, Correlation, "correlations")
 
@@ -141,8 +145,8 @@ class System:
     parameters: Mapping[str, Parameter] = attrs.field(factory=dict, converter=_parameters)
     models: Mapping[str, Model] = attrs.field(factory=dict, converter=_models)
     measures: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
-    better: Mapping[str, str] = attrs.field(factory=dict, converter=dict[str, str])
-    measure_docs: Mapping[str, str] = attrs.field(factory=dict, converter=dict[str, str])
+    better: Mapping[str, str] = attrs.field(factory=dict, converter=_texts)
+    measure_docs: Mapping[str, str] = attrs.field(factory=dict, converter=_texts)
     correlations: tuple[Correlation, ...] = attrs.field(default=(), converter=_correlations)
     copula: str = COPULAS[0]
     settings: Settings = attrs.field(factory=Settings)

@@ -119,6 +119,7 @@ def _chapters(study: Study) -> list[Chapter]:
 
     sheets = _blocks(study, system.sheets)
     lost = "downtime" if parts.is_downtime(study) else "probability of failure"
+    advice = "What moves it" if study.maximize is None else "What would improve it"
     chapters = [
         Chapter("answer", "Summary", opening),
         Chapter("results", "Results", _blocks(study, results.measures)),
@@ -126,9 +127,7 @@ def _chapters(study: Study) -> list[Chapter]:
         Chapter("system", "The system", sheets[:1] + _blocks(study, system.hierarchy)),
         Chapter("safety", "Safety integrity", _blocks(study, integrity)),
         Chapter("shares", f"Where the {lost} comes from", of_a_tree(parts.shares)),
-        Chapter(
-            "ranking", "What would improve it", _blocks(study, curves.changes, results.ranking)
-        ),
+        Chapter("ranking", advice, _blocks(study, curves.changes, results.ranking)),
         Chapter("importance", "The importance of the parts", of_a_tree(parts.importance)),
         Chapter("cut-sets", "Minimal cut sets", of_a_tree(parts.cut_sets)),
         Chapter("output", "Levels of output", _blocks(study, output.levels)),
@@ -182,7 +181,8 @@ def report(
         model: The model whose drawings, importance, cut sets and curves are shown. By default the
             measure's own.
         time: When those are taken, such as "1 yr". By default the measure's own time.
-        maximize: Whether more of the measure is better, where that is not plain from its kind.
+        maximize: Whether more of the measure is better, where the system does not declare
+            it and its expression does not show it.
 
     >>> import hiersens as hs
     >>> pump = hs.repairable(mttf=hs.Parameter("life", 990), mttr=hs.Parameter("repair", 10))

@@ -131,6 +131,12 @@ class Ranking(NamedRows[Sensitivity]):
         }
 
 
+def omissions_of(ranking: Ranking) -> list[str]:
+    """Return a sentence for each reason why a ranking by gain has not tried some parameter."""
+    gains = ranking._gains  # noqa: SLF001  As a method, this would be public.
+    return gains.omissions() if gains else []
+
+
 def ranking_of(
     measure: str,
     value: float,

@@ -12,7 +12,7 @@ from hiersens.errors import ModelError, suggest
 from hiersens.expr.graph import ONE, Domain, Node
 from hiersens.expr.syntax import Expression, name_in, quoted
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Context, Instance, Monotonic, Outcomes
+from hiersens.hierarchy.component import Context, Instance, Monotonic, Outcomes, Scope
 from hiersens.hierarchy.monotonicity import Trend
 from hiersens.models.kinds.event_trees import EventTreeDeclaration, Term
 

@@ -195,7 +195,7 @@ function showRanking({ ranking, ranked }) {
   });
   const rest = ranking.more ? `The list of parameters has ${ranking.more.toLocaleString("en")} more.` : "";
   const none = ranking.rows.length ? "" : "There is no free parameter to rank.";
-  tell(byId("ranking-rest"), ranking.failure ?? (rest || none));
+  tell(byId("ranking-rest"), ranking.failure ?? (none || `${rest} ${ranking.remark}`.trim()));
 }
 
 let fieldCount = 0;

@@ -25,6 +25,7 @@ from hiersens.formats.model_file.keys.shapes import (
 from hiersens.formats.model_file.keys.types import TYPES, ModelType
 from hiersens.formats.model_file.reader import CORRELATION, MEASURE, PARAMETER
 from hiersens.models.correlations import COPULAS
+from hiersens.models.measures import MEASURES
 from hiersens.models.system import DIRECTIONS
 
 # The shape of a key, by the container that its field is declared as.
@@ -64,7 +65,8 @@ def schema() -> dict[str, Any]:
         ],
     }
     imported = record(IMPORT_KEYS, ["file"], bind=VALUES, up=NAMES, down=NAMES)
-    directions = {"enum": list(DIRECTIONS)}
+    formula = {**SCALAR, "examples": [each.usage(name) for name, each in MEASURES.items()]}
+    better: Schema = {"enum": list(DIRECTIONS)}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "A hiersens model file",
@@ -75,6 +77,8 @@ def schema() -> dict[str, Any]:
             correlations=one_or_list(record(CORRELATION, CORRELATION, between=NAMES)),
             copula={"enum": list(COPULAS)},
             models=by_name(model),
-            measures=by_name(any_of(SCALAR, record(MEASURE, ["value"], better=directions))),
+            measures=by_name(
+                any_of(formula, record(MEASURE, ["value"], value=formula, better=better))
+            ),
         ),
     }

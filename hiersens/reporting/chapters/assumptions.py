@@ -21,8 +21,8 @@ from hiersens.models.kinds.queues import QueueingNetwork
 from hiersens.models.kinds.task_graphs import TaskGraph
 from hiersens.models.kinds.trees import Blocks, Failures, FaultTree, Structure
 from hiersens.models.kinds.trees.gates import ORDERED_GATES
-from hiersens.models.measures import ANNOUNCED, LAWS, MEASURES
-from hiersens.reporting.chapters.study import OF_THE_FIRST_FAILURE, Study
+from hiersens.models.measures import ANNOUNCED, LAWS, MEASURES, Topic
+from hiersens.reporting.chapters.study import Study
 from hiersens.reporting.document import Block, Grid, number
 
 _CREWS, _SHELVES, _STANDBY, _CAUSES = "crews", "shelves", "standby groups", "common causes"
@@ -257,7 +257,7 @@ def _of_the_numbers(study: Study) -> Iterator[str]:
     if study.course is Course.RECOVERS and study.moment is None:
         cycle = ", and over its cycle of tests" * study.is_cyclic
         yield f"A measure that gives no time is a mean over the long run{cycle}."
-    if study.function in OF_THE_FIRST_FAILURE or study.moment is not None:
+    if study.topic is Topic.FIRST_FAILURE or study.moment is not None:
         yield "A measure at a time, or of the first failure, starts from the initial state at 0."
     if any(call.function in LAWS for call in _calls([each.value for each in parameters])):
         yield "A probability that is given by a law is taken at the mission time."

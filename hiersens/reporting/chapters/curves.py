@@ -7,8 +7,8 @@ import numpy as np
 
 from hiersens import tables
 from hiersens.analysis.design.proposals import Gain
-from hiersens.analysis.execution import Cases, at_values
-from hiersens.analysis.programs import program_of
+from hiersens.analysis.execution import Cases
+from hiersens.analysis.question import ask, at_values
 from hiersens.analysis.request import component_asked
 from hiersens.analysis.safety.figures import Assessor
 from hiersens.analysis.safety.saw_tooth import saw_tooth
@@ -27,7 +27,7 @@ from hiersens.models.kinds.lifetimes import Job, SemiMarkov
 from hiersens.models.kinds.task_graphs import TaskGraph
 from hiersens.reporting.chapters import charts
 from hiersens.reporting.chapters.charts import Curve
-from hiersens.reporting.chapters.study import Study, unasked
+from hiersens.reporting.chapters.study import Study, unasked, value_of
 from hiersens.reporting.chapters.summary import best_changes
 from hiersens.reporting.document import Block, Figure, Text, marked, number
 
@@ -44,7 +44,7 @@ def _over_time(study: Study, function: str) -> Callable[[Array], Array]:
     system = study.within(_MOST_PRODUCT_STATES) if is_product else study.frugal
     system = at_values(system, [_TIME], np.ones(1))
     state = [Name("done")] * (function == "probability")  # That of a job or a task graph.
-    cases = Cases(system, [Call(function, (study.use, *state, Name(_TIME)))], [_TIME])
+    cases = Cases(ask(system, [Call(function, (study.use, *state, Name(_TIME)))]), [_TIME])
     return lambda times: cases(times[None])[0]
 
 
@@ -82,7 +82,7 @@ def _rise(study: Study, at: Callable[[Array], Array], end: float) -> tuple[Array
 def _settling(study: Study) -> Iterator[Figure]:
     assert study.use is not None
     down = Call("unavailability", (study.use,))
-    (limit,) = program_of(study.frugal, [down], down).outputs()
+    limit = value_of(study.frugal, down)
     times, values = _rise(study, _over_time(study, "unavailability"), limit)
     if np.ptp(values) > 1e-3 * values.max():
         level = (limit, f"long run: {number(limit)}")
@@ -175,9 +175,12 @@ def _outages(study: Study) -> Iterator[Figure]:
     yield Figure(charts.of_curves([curve]), marked("How long outages of `{}` last.", study.title))
 
 
-def _values_around(now: float, proposed: float, is_count: bool) -> Iterator[Array]:
-    """Yield values on both sides of the present one, and then only those that are surely valid."""
-    if is_count:
+def _values_around(now: float, proposed: float, is_stepwise: bool) -> Iterator[Array]:
+    """Yield values on both sides of the present one, and then only those that are surely valid.
+
+    A parameter with no derivative gets few, since each may need the model to be built again.
+    """
+    if is_stepwise:
         yield np.unique([max(2 * now - proposed, 0), now, proposed])
         yield np.unique([now, proposed])
         return
@@ -189,7 +192,7 @@ def _values_around(now: float, proposed: float, is_count: bool) -> Iterator[Arra
 
 def _against(study: Study, gain: Gain) -> Curve | None:
     assert study.ranking is not None
-    row, asked = study.ranking[gain.name], [study.program.measures[0]]
+    row = study.ranking[gain.name]
     typed = study.units.parameter(row.name, row.value)
     scale, axis = 1.0, row.name
     if isinstance(typed, tables.Amount) and typed.figure:
@@ -198,7 +201,7 @@ def _against(study: Study, gain: Gain) -> Curve | None:
         with unasked():
             results = np.where(values == row.value, study.value, gain.value_after)
             if (is_new := ~np.isin(values, [row.value, gain.proposed])).any():
-                results[is_new] = Cases(study.system, asked, [row.name])(values[None, is_new])[0]
+                results[is_new] = Cases(study.solver.question, [row.name])(values[None, is_new])[0]
             if np.isfinite(results).all():
                 point = (row.value / scale, study.value, "at present")
                 return Curve(values / scale, results, axis, charts.label(study), point=point)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from hiersens import tables
-from hiersens.analysis.request import call_of, measures_asked, time_of
+from hiersens.analysis.question import ask
+from hiersens.analysis.request import call_of, time_of
 from hiersens.analysis.solution import solve
 from hiersens.analysis.uncertainty.propagation import Uncertainty
 from hiersens.analysis.units import Units
@@ -11,10 +12,11 @@ from hiersens.errors import HiersensError
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.hierarchy.component import Course
 from hiersens.models.base import Value
+from hiersens.models.measures import MEASURES
 from hiersens.models.system import System
 from hiersens.reporting.chapters import charts
 from hiersens.reporting.chapters.study import Study, unasked
-from hiersens.reporting.chapters.summary import duration, in_words
+from hiersens.reporting.chapters.summary import duration
 from hiersens.reporting.document import Block, Figure, Grid, Text, marked
 
 _LONGEST_DEFINITION = 80
@@ -27,12 +29,13 @@ _OF_A_REPAIRED_MODEL = (
 def _rows(system: System, measures: Sequence[Value]) -> list[list[object]]:
     solution, rows = solve(system, *measures), []
     times, units = solution.to_dict().get("times", {}), solution.units
-    for name, part in measures_asked(system, measures).items():
+    for name, part in ask(system, measures).measures.items():
         call, meaning = call_of(system, part), ""
         if call is not None:
-            meaning = in_words(call.function, time := time_of(call))
+            meaning = MEASURES[call.function].described(time := time_of(call))
             if time is None and name in times:
                 meaning += f", at the mission time of {times[name]:g} {system.time_unit}"
+        meaning = system.measure_docs.get(name, meaning)
         definition = repr(part) if name in system.measures else ""
         if not meaning and len(definition) > _LONGEST_DEFINITION:
             definition, meaning = "", "a long formula, which the model file gives"
@@ -73,7 +76,7 @@ def measures(study: Study) -> Iterator[Block]:
                 rows += _rows(system, [measure])
             except HiersensError as error:
                 yield Text(marked("`{}` is not available: {}.", measure, error.message), "warning")
-    known = {repr(part) for part in measures_asked(system, asked).values()}
+    known = {repr(part) for part in ask(system, asked).measures.values()}
     others = [part for part in _customary(study) if repr(part) not in known]
     for batch in ([others], [[part] for part in others[: len(_OF_A_REPAIRED_MODEL)]]):
         count = len(rows)
@@ -111,18 +114,23 @@ def ranking(study: Study) -> Iterator[Block]:
                 *(proposed, gain),
             ]
         )
-    is_estimated = not all(gain.exact for gain in gains.values())
-    aim = "the downtime falls" if study.downtime is not None else "it improves"
     note = marked(
         "A scaled sensitivity of -2 means that 1% more of the parameter gives 2% less of `{}`. "
-        "Orange raises it, and blue lowers it. The rows are ordered by their gain, which is the "
-        "share by which {} with that parameter alone at the proposed value.{}",
+        "Orange raises it, and blue lowers it.",
         study.name,
-        aim,
-        " Gains after the 200 largest are estimated from the derivative." * is_estimated,
     )
-    columns = ("Parameter", "Value", "Scaled sensitivity", "Derivative", "Proposed value", "Gain")
-    yield Grid("Parameters ranked", columns, rows, note, bar=2, near_one=False).filled()
+    columns = ["Parameter", "Value", "Scaled sensitivity", "Derivative"]
+    if study.maximize is not None:
+        columns += ["Proposed value", "Gain"]
+        note += marked(
+            " The rows are ordered by their gain, which is the share by which {} with that "
+            "parameter alone at the proposed value.{}",
+            "the downtime falls" if study.downtime is not None else "it improves",
+            " A gain with ~ is estimated from the derivative."
+            * (not all(gain.exact for gain in gains.values())),
+        )
+    rows = [row[: len(columns)] for row in rows]
+    yield Grid("Parameters ranked", tuple(columns), rows, note, bar=2, near_one=False).filled()
     for name, reason in list(found.notes.items())[:10]:
         yield Text(marked("`{}` has no derivative: {}.", name, reason), "note")
 

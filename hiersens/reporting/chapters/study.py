@@ -9,21 +9,19 @@ from collections.abc import Iterator
 import attrs
 
 from hiersens import tables
-from hiersens.analysis.design.proposals import MORE_IS_BETTER
-from hiersens.analysis.programs import program_of
+from hiersens.analysis.direction import good_direction
 from hiersens.analysis.quantities import numbers
+from hiersens.analysis.question import ask
 from hiersens.analysis.request import (
     call_of,
     component_asked,
-    measure_asked,
     model_asked,
     model_of,
-    one_measure,
     time_of,
 )
-from hiersens.analysis.sensitivity.ranking import Ranking, rank
+from hiersens.analysis.sensitivity.ranking import Ranking, ranked
+from hiersens.analysis.solvers.choice import solver_for, solver_of
 from hiersens.analysis.units import in_unit_of
-from hiersens.calculus.quadrature import Integral
 from hiersens.components.trees.tree import Tree
 from hiersens.errors import HiersensError, ModelWarning
 from hiersens.expr.syntax import Call, Expression, Name, Number, expression
@@ -37,13 +35,9 @@ from hiersens.models.kinds.leaves import proof_tested
 from hiersens.models.kinds.lifetimes import Job
 from hiersens.models.kinds.missions import PhasedMission
 from hiersens.models.kinds.task_graphs import TaskGraph
-from hiersens.models.measures import ANNOUNCED, MEASURES
+from hiersens.models.measures import ANNOUNCED, MEASURES, Better, Topic
 from hiersens.models.system import System, catalog_of
 
-_OF_DOWNTIME = ("unavailability", "availability", "downtime", "nines")
-_OF_PROTECTION = ("spurious_trip_rate", "unannounced_frequency")
-OF_THE_FIRST_FAILURE = ("mttf", "reliability", "unreliability", "hazard", "ttf_variance")
-_OF_OUTAGES = ("downtime_exceeds", "outage_exceeds")
 _MOST_STATES = 5000  # For what nobody asked for.
 
 
@@ -55,17 +49,22 @@ def unasked() -> Iterator[None]:
         yield
 
 
+def value_of(system: System, measure: Expression) -> float:
+    """Solve a measure that only the report asks for."""
+    return solver_for(ask(system, [measure], timed=False)).outputs()[0]
+
+
 def _usual_measure(system: System, time: Quantity | None) -> Expression:
     """That of the first top, or its mean life if nothing in it is repaired."""
     catalog, at = catalog_of(system), () if time is None else (expression(time),)
     if not (tops := catalog.tops()):
-        return measure_asked(system, None)
+        return ask(system).measure
     top = next((each for each in tops if isinstance(each, EventTree)), tops[0])
     function, *subject = catalog.declarations[top].usual_measures()[0]
     arguments = tuple(map(Name, (catalog.title(top), *subject)))
     if function == "unavailability" and not at:
         up = Call("availability", arguments)
-        if program_of(system, [up], up).outputs() == [0]:
+        if value_of(system, up) == 0:
             function = "mttf"
     return Call(function, arguments + at * MEASURES[function].takes_time)
 
@@ -83,12 +82,13 @@ class Study:
     ) -> None:
         if measure is None and not system.measures:
             measure = _usual_measure(system, time)
-        self.system, self.name, self.program = request = one_measure(system, measure)
-        self.measure, self.units = measure, request.units()
-        self.catalog = self.program.lowering.catalog
-        (self.value,) = self.program.outputs()
-        self.call = call_of(self.system, self.program.measures[0])
+        self.solver = solver = solver_of(system, measure)
+        self.system, self.name, self.measure = solver.system, solver.question.name, measure
+        self.units, self.catalog = solver.units(), solver.catalog
+        (self.value,) = solver.outputs()
+        self.call = call_of(self.system, solver.measure)
         self.function = "" if self.call is None else self.call.function
+        self.topic = Topic.OTHER if self.call is None else MEASURES[self.function].topic
         self._model, self._time, self._maximize = model, time, maximize
 
     @functools.cached_property
@@ -123,13 +123,8 @@ class Study:
     @property
     def is_laborious(self) -> bool:
         """Whether one solve takes an integral over time, an inversion or a large chain."""
-        operations = self.program.plan.operations
-        return (
-            any(isinstance(each, Integral) for each in operations)
-            or sum(each.states for each in operations) > _MOST_STATES
-            or bool(self.program.lowering.errors)
-            or (self.measured.is_product and self.function in (*OF_THE_FIRST_FAILURE, *_OF_OUTAGES))
-        )
+        needs_product = self.topic in (Topic.FIRST_FAILURE, Topic.OUTAGES)
+        return self.solver.is_laborious or (self.measured.is_product and needs_product)
 
     @functools.cached_property
     def is_safety_function(self) -> bool:
@@ -139,7 +134,7 @@ class Study:
         models = [
             x for x in (self.model, *self.catalog.below([self.model])) if isinstance(x, Model)
         ]
-        return self.function in _OF_PROTECTION or any(
+        return self.topic is Topic.PROTECTION or any(
             ANNOUNCED in each.rewards if isinstance(each, MarkovModel) else each is proof_tested
             for each in models
         )
@@ -148,28 +143,33 @@ class Study:
     def downtime(self) -> float | None:
         """The minutes a year, if the measure is a form of them and holds at no one time."""
         call, own = self.call, self.measured
-        if call is None or call.function not in _OF_DOWNTIME:
+        if call is None or self.topic is not Topic.DOWNTIME:
             return None
         if time_of(call) is not None or self.name in self.units.times:
             return None
         is_chance = own.is_safety_function or own.course is not Course.RECOVERS
         if is_chance and call.function != "downtime":
             return None
-        downtime = attrs.evolve(call, function="downtime")
-        return program_of(self.system, [downtime], downtime).outputs()[0]
+        return value_of(self.system, attrs.evolve(call, function="downtime"))
 
     @functools.cached_property
-    def maximize(self) -> bool:
-        if self._maximize is not None and self.downtime is None:
+    def maximize(self) -> bool | None:
+        """Whether more of the measure is better. It is None where that is not known."""
+        if self.downtime is not None:  # The report speaks of the downtime, which is to fall.
+            return MEASURES[self.function].better is Better.HIGHER
+        if self._maximize is not None:
             return self._maximize
-        return self.function in MORE_IS_BETTER
+        direction = good_direction(self.solver)
+        return None if direction is None else direction > 0
 
     @functools.cached_property
     def ranking(self) -> Ranking | None:
         """It is None if there is no parameter to rank."""
-        if len(self.program.names) == (self.program.clock_row is not None):
+        if len(self.solver.names) == (self.solver.clock_row is not None):
             return None
-        return rank(self.system, self.measure, by="gain", maximize=self.maximize)
+        return ranked(
+            self.solver, "scaled" if self.maximize is None else "gain", None, self.maximize
+        )
 
     @functools.cached_property
     def use(self) -> Expression | None:
@@ -236,7 +236,7 @@ class Study:
                 return times[0]
             with unasked():
                 life = Call("mttf", (self.use,))
-                if 0 < (mean := program_of(self.frugal, [life], life).outputs()[0]) < math.inf:
+                if 0 < (mean := value_of(self.frugal, life)) < math.inf:
                     return Number(float(f"{mean:.2g}"), self.system.time_unit)
         return None
 

@@ -3,48 +3,20 @@
 from collections.abc import Iterator
 
 from hiersens.analysis.design.proposals import Gain
+from hiersens.analysis.direction import how_to_tell
 from hiersens.analysis.request import time_of
+from hiersens.analysis.sensitivity.ranking import Ranking, omissions_of
 from hiersens.hierarchy.component import Course
 from hiersens.models.measures import MEASURES
 from hiersens.reporting.chapters.study import Study
 from hiersens.reporting.document import Block, Steps, Text, marked, number
 
 _HOW = (
-    "Each parameter was halved or doubled on its own, and the model solved again. A probability "
+    "Parameters were halved or doubled one at a time, and the model solved again. A probability "
     "that cannot double goes half way to 1, a count with a range moves by one, and a parameter "
     "stays within its range. The gains do not add up, and cost is not counted."
 )
 _HOW_MANY = ("This change", "These two changes", "These three changes")
-# Where the table of measures is too terse for a reader: in the long run, and at a time.
-_IN_WORDS = {
-    "unavailability": ("the probability of being down", "the probability of being down at {}"),
-    "availability": ("the probability of being up", "the probability of being up at {}"),
-    "interval_availability": ("", "the share of the time up to {} that is spent up"),
-    "downtime": ("the mean time spent down in a year", ""),
-    "nines": ("the number of nines in the availability", ""),
-    "failure_frequency": ("how often it fails, on average", "how often it fails at {}"),
-    "expected_failures": ("", "the mean number of failures up to {}"),
-    "equivalent_mttf": ("the mean time for which it stays up", ""),
-    "equivalent_mttr": ("the mean length of an outage", ""),
-    "unreliability": ("", "the probability that it has failed at least once by {}"),
-    "reliability": ("", "the probability that it has not failed by {}"),
-    "downtime_exceeds": ("", "the probability that its downtime up to {} passes the limit"),
-    "probability": ("the probability of the state", "the probability of the state at {}"),
-    "reaches": ("the probability that the state is ever reached", ""),
-    "time_in": ("", "the mean time spent in the state up to {}"),
-    "phase_unreliability": ("the probability that the mission is lost by the phase's end", ""),
-    "accumulated_reward": ("", "the mean reward that is earned up to {}"),
-}
-
-
-def in_words(function: str, time: object = None) -> str:
-    """Say what a measure means.
-
-    >>> in_words("reliability", "1 yr")
-    'the probability that it has not failed by 1 yr'
-    """
-    own = _IN_WORDS.get(function, ("", ""))[time is not None]
-    return own.format(time) or MEASURES[function].meaning
 
 
 def duration(minutes: float) -> str:
@@ -55,7 +27,7 @@ def duration(minutes: float) -> str:
 
 
 def best_changes(study: Study) -> list[Gain]:
-    gains = study.ranking.gains.values() if study.ranking else ()
+    gains = study.ranking.gains.values() if study.ranking and study.maximize is not None else ()
     return [gain for gain in gains if gain.exact and gain.gain > 0][: len(_HOW_MANY)]
 
 
@@ -86,23 +58,50 @@ def answer(study: Study) -> Text:
     meaning = ""
     if call is not None:
         time, own = time_of(call), study.measured
-        meaning = f" That is {in_words(call.function, time)}."
+        meaning = f" That is {MEASURES[call.function].described(time)}."
         if call.function == "unavailability" and own.course is not Course.RECOVERS:
             meaning = " That is the probability of failure."
         elif call.function == "unavailability" and own.is_safety_function and time is None:
             meaning = " That is the probability of failure on demand."
+    if doc := study.system.measure_docs.get(study.name):
+        meaning = f" {doc.strip().removesuffix('.')}."
     value, when = study.units.result(study.name, study.value), study.units.when(study.name)
     return Text(marked("`{}` is *{}*{}.{}", study.name, value, when, meaning), "lead")
 
 
+def _movers(study: Study, ranking: Ranking) -> Iterator[Block]:
+    """Say what moves a measure for which it is not known which way is better."""
+    yield Text(
+        marked(
+            "It is not known whether more or less of `{}` is better, so no change is proposed. "
+            "For advice, {}.",
+            *(study.name, how_to_tell()),
+        )
+    )
+    strongest = [(row.name, row.scaled) for row in ranking if row.scaled][: len(_HOW_MANY)]
+    steps = [
+        marked("1% more of `{}` {} it by {}%.", name, "raises" if x > 0 else "lowers", abs(x))
+        for name, x in strongest
+    ]
+    if steps:
+        yield from (Text("What moves it most:"), Steps(steps))
+
+
 def changes(study: Study) -> Iterator[Block]:
+    if not (ranking := study.ranking):
+        yield Text("The model has no parameter, so no change is proposed.")
+        return
+    if study.maximize is None:
+        yield from _movers(study, ranking)
+        return
+    omitted = "".join(f" {sentence}." for sentence in omissions_of(ranking))
     if best := best_changes(study):
         verb = "raise" if study.maximize and study.downtime is None else "cut"
         what = marked("`{}`", study.name) if study.downtime is None else "it"
         yield Text(marked("{} would {} {} most:", _HOW_MANY[len(best) - 1], verb, what))
         yield Steps([_change(study, gain) for gain in best])
-        yield Text(_HOW, "note")
-    elif study.ranking:
-        yield Text("No change of one parameter improves it.")
+        yield Text(_HOW + omitted, "note")
     else:
-        yield Text("The model has no parameter, so no change is proposed.")
+        yield Text(
+            f"No change of one parameter {'that was tried ' * bool(omitted)}improves it.{omitted}"
+        )

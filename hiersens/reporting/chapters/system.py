@@ -130,7 +130,7 @@ def files(study: Study) -> list[Path]:
 
 
 def methods(study: Study) -> Iterator[Block]:
-    lines = [*dict.fromkeys(operation.method for operation in study.program.plan.operations)]
+    lines = study.solver.methods
     lines.append("Derivatives: exact, by one reverse pass through every level.")
     libraries = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy"))
     rows = [line.split(": ", 1) if ": " in line else ["Note", line] for line in lines]

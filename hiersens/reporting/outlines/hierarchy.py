@@ -9,7 +9,8 @@ import numpy as np
 
 from hiersens.analysis.programs import new_program
 from hiersens.analysis.quantities import numbers
-from hiersens.analysis.request import measure_asked, model_asked
+from hiersens.analysis.question import ask
+from hiersens.analysis.request import model_asked
 from hiersens.analysis.sensitivity.submodels import SubmodelResult, submodel_results
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError, SolveError, warn
@@ -52,7 +53,7 @@ class Influence:
     """
 
     def __init__(self, system: System, measure: Value | None) -> None:
-        program = new_program(system, [measure_asked(system, measure)], notes=True)
+        program = new_program(system, [ask(system, [measure]).measure], notes=True)
         self._evaluation, self._title = program.evaluate(), program.lowering.catalog.title
         self._adjoints = self._evaluation.reverse(np.ones((1, 1)))[:, 0]
         self._results = defaultdict[str, dict[str, list[SubmodelResult]]](dict)
