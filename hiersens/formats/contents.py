@@ -1,4 +1,4 @@
-"""What the files of one system define, gathered as they are read."""
+"""Collects the parameters, models and measures that the files of one system define."""
 
 import functools
 from collections.abc import Iterable, Iterator, Mapping
@@ -70,8 +70,11 @@ class Contents:
         self.bound: dict[str, Expression] = {}  # What imports bind basic events to.
 
     def add_foreign(self, parameters: Iterable[Parameter], models: Iterable[Model]) -> None:
-        """Add what a file of another format defines. A model file's parameters set its clock, and
-        those that it only declares."""
+        """Add the definitions of an Open-PSA, Galileo or PRISM file.
+
+        A parameter that is already defined gives the value of that file's mission time, or of a
+        parameter that the file declares without a value.
+        """
         own = self.parameters
         for parameter in parameters:
             if parameter.clock and parameter.name in own:

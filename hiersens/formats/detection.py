@@ -1,4 +1,4 @@
-"""Telling a file's format from its text."""
+"""Tells a file's format from its text: a model file, Open-PSA, Galileo, SHARPE or PRISM."""
 
 import enum
 import re
@@ -12,7 +12,7 @@ FILE_KEYS = (
 )
 
 
-class Format(enum.Enum):
+class InputFormat(enum.Enum):
     MODEL_FILE = enum.auto()
     MEF = enum.auto()
     GALILEO = enum.auto()
@@ -40,7 +40,10 @@ _FAILURE_HEADING = re.compile(
 
 
 def may_be_a_parts_list(text: str, extension: str) -> bool:
-    """Whether it is worth searching for the header of one. A title may open like any format."""
+    """Whether to search the text for a parts list's header.
+
+    This is asked before `detect`, since a title above the header may look like any format.
+    """
     if extension.lower() in (".csv", ".tsv"):
         return True
     is_other = text.lstrip().startswith("<") or opens_a_model_file(text)
@@ -51,28 +54,28 @@ def opens_a_model_file(text: str) -> bool:
     return bool((first := _FIRST_LINE.search(text)) and _YAML_OPENING.match(first[1]))
 
 
-def detect(text: str) -> Format:
-    """The opening decides where it can, since a note or a name further on may say anything.
+def detect(text: str) -> InputFormat:
+    """Return the format. The opening decides where it can: later notes may say anything.
 
     >>> detect("doc: |\\n  toplevel gate").name, detect("A lambda=1;\\ntoplevel A;").name
     ('MODEL_FILE', 'GALILEO')
     """
     if text.lstrip().startswith("<"):
-        return Format.MEF
+        return InputFormat.MEF
     if opens_a_model_file(text):
-        return Format.MODEL_FILE
+        return InputFormat.MODEL_FILE
     from hiersens.formats.prism.tokens import is_prism, opens_as_prism
 
     if opens_as_prism(text):
-        return Format.PRISM
+        return InputFormat.PRISM
     from hiersens.formats.sharpe.statements import is_sharpe, opens_a_script
 
     first = _FIRST_LINE.search(text)
     # A Galileo event may have the name of one of SHARPE's keywords.
     if opens_a_script(text) and not (first and _CLOSING_SEMICOLON.search(first[1])):
-        return Format.SHARPE
+        return InputFormat.SHARPE
     if _GALILEO_STATEMENT.search(text):
-        return Format.GALILEO
+        return InputFormat.GALILEO
     if is_prism(text):
-        return Format.PRISM
-    return Format.SHARPE if is_sharpe(text) else Format.MODEL_FILE
+        return InputFormat.PRISM
+    return InputFormat.SHARPE if is_sharpe(text) else InputFormat.MODEL_FILE

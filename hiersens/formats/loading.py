@@ -1,4 +1,7 @@
-"""Model files, with their imports, as one system. A format's reader is loaded when it is met."""
+"""Reads files of any format, follows their imports, and builds one validated `System`.
+
+A format's reader is imported only when a file of that format is met, to keep start-up short.
+"""
 
 import functools
 import os
@@ -12,7 +15,7 @@ from hiersens.errors import Location, ModelError, keeping_warnings, suggest, war
 from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import recursive, run
 from hiersens.formats.contents import Contents, add
-from hiersens.formats.detection import Format, detect, may_be_a_parts_list, opens_a_model_file
+from hiersens.formats.detection import InputFormat, detect, may_be_a_parts_list, opens_a_model_file
 from hiersens.formats.text import is_workbook, read_text, tidied
 from hiersens.formats.time_units import commented_unit
 from hiersens.memory import building
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
     from hiersens.formats.prism import reader as prism
     from hiersens.formats.prism.chains import ChainBuilder
     from hiersens.formats.tables import matrices
-    from hiersens.formats.tables.parts.rows import Sheet
+    from hiersens.formats.tables.parts.rows import PartsSheet
 
 
 def load(
@@ -46,7 +49,7 @@ def load(
     ...     hs.solve(hs.load(path))["life"]
     12.0
     """
-    reader = _Reader(components)
+    reader = _SystemLoader(components)
     with building(), keeping_warnings(reader.warnings):
         for each in (path, *more):
             run(reader.file(Path(each), None))
@@ -60,7 +63,7 @@ def loads(text: str, /, *, components: Iterable[Model] = ()) -> System:
     >>> hs.solve(hs.loads("measures: {life: mttf(exponential(rate=2 /d))}"))["life"]
     12.0
     """
-    reader = _Reader(components)
+    reader = _SystemLoader(components)
     with building(), keeping_warnings(reader.warnings):
         run(reader.text(text, Path("<text>"), imported=False))
         return reader.system()
@@ -73,8 +76,11 @@ def _no_table(path: Path) -> ModelError:
     return ModelError(other + no_header({}, None).message, Location(str(path), 1))
 
 
-class _Reader:
-    """A model file or a table is added at once. Other formats wait until all files are known."""
+class _SystemLoader:
+    """Reads the files of one system.
+
+    A model file or a table is added at once. Other formats wait until all files are known.
+    """
 
     def __init__(self, components: Iterable[Model]) -> None:
         self.contents = Contents(components)
@@ -82,10 +88,10 @@ class _Reader:
         self._read: dict[str, Document | None] = {}  # By real path, as are the next two.
         self._open: dict[str, Path] = {}
         self._marked: dict[str, dict[str, Expression]] = {}  # An import's up or down.
-        self._unitless: list[tuple[Location, Format]] = []
+        self._unitless: list[tuple[Location, InputFormat]] = []
         self._mef: Registry | None = None
         self._galileo: list[tuple[str, str]] = []
-        self._prism: list[prism.Document] = []
+        self._prism: list[prism.PrismFile] = []
         self._scripts: list[tuple[str, Path]] = []
 
     @recursive
@@ -121,28 +127,28 @@ class _Reader:
                 return None
         named = commented_unit(text, str(path))
         match format := detect(text):
-            case Format.MODEL_FILE:
+            case InputFormat.MODEL_FILE:
                 return await self._model_file(text, path, imported)
-            case Format.SHARPE if imported:
+            case InputFormat.SHARPE if imported:
                 message = "a SHARPE script cannot be imported; convert it to YAML first"
                 raise ModelError(message, start)
-            case Format.SHARPE:
+            case InputFormat.SHARPE:
                 self._scripts.append((text, path))
                 return None
-            case Format.MEF:
+            case InputFormat.MEF:
                 from hiersens.formats.mef.registry import Registry
 
                 self._mef = self._mef or Registry()
                 self._mef.names_its_unit |= bool(named)
                 await self._mef.document(text, path)
-            case Format.GALILEO:
+            case InputFormat.GALILEO:
                 self._galileo.append((text, str(path)))
-            case Format.PRISM:
+            case InputFormat.PRISM:
                 from hiersens.formats.prism import reader as prism
                 from hiersens.formats.prism.tokens import holds_a_model
 
                 marked = self._marked.pop(os.path.realpath(path), {})
-                self._prism.append(prism.Document(text, path, imported, marked))
+                self._prism.append(prism.PrismFile(text, path, imported, marked))
                 if not holds_a_model(text):  # Properties have the unit of their model.
                     return None
         if named:
@@ -165,7 +171,7 @@ class _Reader:
 
         document = Document(text, str(path), self.contents)
         if not document.has_time_unit:
-            self._unitless.append((Location(str(path), 1), Format.MODEL_FILE))
+            self._unitless.append((Location(str(path), 1), InputFormat.MODEL_FILE))
         for other, marked, location in document.imports():
             if marked:
                 self._marked[os.path.realpath(other)] = marked
@@ -186,14 +192,14 @@ class _Reader:
         else:
             raise _no_table(path)
 
-    def _parts(self, sheet: "Sheet", path: Path) -> None:
+    def _parts(self, sheet: "PartsSheet", path: Path) -> None:
         """Add a parts list that is given alone, as its rows in series."""
         name, lists = path.stem if path.stem.isidentifier() else "parts", self.contents.lists
         keys = {"name": name, "location": Location(str(path), 1)}
         build = functools.partial(lists.rows_of(sheet).model, BlockDiagram, keys)
         add(self.contents.models, name, lists.model(name, build))
 
-    def _matrix(self, grid: "matrices.Grid", path: Path, imported: bool) -> None:
+    def _matrix(self, grid: "matrices.MatrixCells", path: Path, imported: bool) -> None:
         """Add a matrix that is given alone, as a chain with the name of its file."""
         from hiersens.formats.tables import matrices
 
@@ -248,7 +254,7 @@ class _Reader:
         for location, format in self._unitless if unit != "h" else ():
             remedy = (
                 f"declare 'time_unit: {unit}' here too"
-                if format is Format.MODEL_FILE
+                if format is InputFormat.MODEL_FILE
                 else "if they are in hours, remove that time_unit, and put units on its numbers"
             )
             warn(

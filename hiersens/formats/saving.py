@@ -1,4 +1,4 @@
-"""A system as text, or as a file, in any format that can be written."""
+"""Writes a system as a YAML, Open-PSA, Galileo or PRISM file, by that format's writer."""
 
 from hiersens.analysis.request import Subject, as_system
 from hiersens.errors import ModelError, suggest

@@ -1,4 +1,8 @@
-"""Bytes to text, for files as people save them."""
+"""Decodes an input file, and normalises its text for the readers.
+
+It accepts UTF-8, UTF-16, UTF-32, the encoding that an XML file declares and, with a warning,
+Windows-1252.
+"""
 
 import codecs
 import contextlib
@@ -25,7 +29,7 @@ _BLANKS = str.maketrans(
 
 
 def is_workbook(path: Path) -> bool:
-    """A pipe is none, and is left unopened, since it can be read only once."""
+    """Whether the file is a ZIP archive, as XLSX is. A pipe, readable only once, is not opened."""
     return os.path.isfile(path) and zipfile.is_zipfile(path)
 
 
@@ -70,8 +74,10 @@ def read_text(path: Path, asked_at: Location | None = None) -> str:
 
 
 def _spelled_alike(text: str) -> str:
-    """An accent may be part of its letter or follow it. Where a word is written both ways, take the
-    first. Any other word stays as it is, since it may be the name of a file."""
+    """Compose the accents (Unicode NFC) of each word that the text also has in composed form.
+
+    Any other word stays as it is, since it may be the name of a file.
+    """
     if unicodedata.is_normalized("NFC", text):
         return text
     words = set(_WORD.findall(text))

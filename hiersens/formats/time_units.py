@@ -1,4 +1,4 @@
-"""The comment that keeps the unit of time in a format that has none."""
+"""Writes and reads the comment that records the unit of time, in formats that have no units."""
 
 import re
 
@@ -15,8 +15,7 @@ def comment_on(unit: str) -> str:
 
 
 def commented_unit(text: str, file: str) -> tuple[str, Location] | None:
-    """Return the unit that a comment names, and its line. Hours need no saying, so a file that
-    names them takes its unit as one that names none."""
+    """Return the unit that a comment names, and its line. Hours, the default, give None."""
     found = _COMMENT.search(text) if "The unit of time is" in text else None
     if not found or not (units.is_time_unit(found[1]) or found[1] in units.LATE_UNITS):
         return None

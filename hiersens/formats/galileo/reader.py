@@ -1,16 +1,22 @@
-"""A Galileo file as one fault tree. Each number of an event becomes a parameter."""
+"""Reads a Galileo file as one dynamic fault tree.
+
+A basic event's attributes choose its distribution: `lambda` alone is exponential, `lambda` with
+`repair` is repairable, and so on. Its rates and probabilities become parameters, so that
+sensitivities to them can be ranked.
+"""
 
 import math
 from collections.abc import Mapping
 
 from hiersens.errors import Location, ModelError, suggest, warn
 from hiersens.expr.syntax import Call, Expression, Name, Number, walk
-from hiersens.formats.galileo.statements import GATES, SPARES, VOTE, Token, statements
-from hiersens.formats.galileo.values import Values
+from hiersens.formats.galileo.statements import GATES, SPARES, VOTE, GalileoToken, statements
+from hiersens.formats.galileo.values import AttributeValues
 from hiersens.models.base import Parameter
 from hiersens.models.kinds.trees import DEPENDENCIES, FaultTree, RoutineDormancyTree
+from hiersens.options import either
 
-_LAWS = {
+_DISTRIBUTIONS = {
     ("lambda",): "exponential",
     ("lambda", "repair"): "repairable",
     ("lambda", "phases"): "erlang",
@@ -20,12 +26,15 @@ _LAWS = {
 }
 # Coverage, restoration and replication, with the values at which they change nothing.
 _NEUTRAL = {"cov": 1, "res": 0, "repl": 1}
-_ATTRIBUTES = sorted({"dorm", "interval", *_NEUTRAL}.union(*_LAWS))
+_ATTRIBUTES = sorted({"dorm", "interval", *_NEUTRAL}.union(*_DISTRIBUTIONS))
 
 
-class _Tree:
+class _GalileoTreeBuilder:
     def __init__(
-        self, defined: dict[str, list[Token]], values: Values, bound: Mapping[str, Expression]
+        self,
+        defined: dict[str, list[GalileoToken]],
+        values: AttributeValues,
+        bound: Mapping[str, Expression],
     ) -> None:
         self.defined, self.values, self.bound = defined, values, bound
         self.events: dict[str, Expression] = {}
@@ -45,8 +54,8 @@ class _Tree:
                 self._event(name, [kind, *rest])
         self._lower_dependent_gates()
 
-    def _event(self, name: str, tokens: list[Token]) -> None:
-        given: dict[str, Token] = {}
+    def _event(self, name: str, tokens: list[GalileoToken]) -> None:
+        given: dict[str, GalileoToken] = {}
         for token in tokens:
             if token.kind != "key" or token.text not in _ATTRIBUTES:
                 remedy = suggest(token.text, _ATTRIBUTES)
@@ -63,9 +72,11 @@ class _Tree:
         if name in self.bound:
             self.events[name] = self.bound[name]
         else:
-            self.events[name] = self._law(name, self._acting(name, given), tokens[0].location)
+            self.events[name] = self._distribution(
+                name, self._acting(name, given), tokens[0].location
+            )
 
-    def _acting(self, name: str, given: dict[str, Token]) -> dict[str, Token]:
+    def _acting(self, name: str, given: dict[str, GalileoToken]) -> dict[str, GalileoToken]:
         """Leave out the attributes that change nothing, and refuse those that we cannot honour."""
         acting = dict(given)
         if "repair" in given and self.values.constant(given["repair"]) == 0:
@@ -81,14 +92,16 @@ class _Tree:
                 )
         return acting
 
-    def _law(self, name: str, given: dict[str, Token], where: Location) -> Expression:
+    def _distribution(
+        self, name: str, given: dict[str, GalileoToken], where: Location
+    ) -> Expression:
         def ranked(key: str) -> Expression:
             return self.values.ranked(given[key], name, key)
 
         def inverse(key: str) -> Expression:
             return Call("/", (Number(1.0), ranked(key)), location=where)
 
-        match leaf := _LAWS.get(tuple(sorted(given))):
+        match leaf := _DISTRIBUTIONS.get(tuple(sorted(given))):
             case "constant":
                 return self.values.ranked(given["prob"], name, most=1)
             case "exponential":
@@ -103,13 +116,13 @@ class _Tree:
                 mean = self.values.read(given["mean"], least=-math.inf)
                 inputs = {"median": Call("exp", (mean,), location=where), "sigma": ranked("stddev")}
             case _:
-                forms = "; ".join(" ".join(f"{key}=" for key in law) for law in _LAWS)
+                forms = "; ".join(" ".join(f"{key}=" for key in keys) for keys in _DISTRIBUTIONS)
                 raise ModelError(
                     f"'{name}' has no single law; give one of: {forms}; or {_bind(name)}", where
                 )
         return Call(leaf, (), inputs, location=where)
 
-    def _gate(self, head: Token, kind: Token, children: list[Token]) -> None:
+    def _gate(self, head: GalileoToken, kind: GalileoToken, children: list[GalileoToken]) -> None:
         function, word = self.functions[head.text], kind.text.lower()
         inputs: list[Expression] = []
         for child in children:
@@ -136,7 +149,7 @@ class _Tree:
         else:
             self.gates[head.text] = gate
 
-    def _check_dormancy(self, spare: Token, gate: str, implied: float) -> None:
+    def _check_dormancy(self, spare: GalileoToken, gate: str, implied: float) -> None:
         if spare.text in self.functions:
             return
         written = [t for t in self.defined[spare.text] if (t.kind, t.text) == ("key", "dorm")]
@@ -151,7 +164,8 @@ class _Tree:
         """In DFTCalc a dependent may be a gate, which then fails while its inputs go on working.
 
         It becomes `or(gate, trigger)`. Where that would lose the order of the two failures, or a
-        pdep's one coin, or make a cycle, a new event that cannot fail alone is the dependent.
+        pdep's single Bernoulli variable, or make a cycle, the dependent is a new event that cannot
+        fail alone.
         """
         timeless = {"and", "or", "atleast", "fdep"}.issuperset(self.functions.values())
         for name, dependency in list(self.dependencies.items()):
@@ -192,7 +206,7 @@ class _Tree:
         return gate in seen
 
 
-def _function(kind: Token) -> str:
+def _function(kind: GalileoToken) -> str:
     word = kind.text.lower()
     if VOTE.fullmatch(word):
         return "atleast"
@@ -208,8 +222,8 @@ def _bind(event: str) -> str:
 def read(
     text: str, file: str, bound: Mapping[str, Expression]
 ) -> tuple[list[Parameter], list[FaultTree]]:
-    """`bound` replaces the laws of some basic events."""
-    top, defined, declared = None, dict[str, list[Token]](), dict[str, Token]()
+    """Return the file's parameters and its tree. `bound` replaces some basic events' models."""
+    top, defined, declared = None, dict[str, list[GalileoToken]](), dict[str, GalileoToken]()
     for tokens in statements(text, file):
         head = tokens[0]
         if head.is_word("toplevel"):
@@ -218,7 +232,8 @@ def read(
             top = tokens[1]
         elif head[:2] == ("word", "param"):
             if len(tokens) != 2 or tokens[1].kind == "key":
-                raise head.fail("write 'param name;', and give its value with --set name=VALUE")
+                how = either(command="--set name=VALUE", python="with_values")
+                raise head.fail(f"write 'param name;', and give its value with {how}")
             declared[tokens[1].text] = tokens[1]
         elif len(tokens) < 2 or head.kind == "key":
             raise head.fail(f"cannot read '{head.text}'; write a name, then a gate or a law")
@@ -228,7 +243,7 @@ def read(
             )
     if top is None:
         raise ModelError('there is no toplevel; add a line: toplevel "name";', Location(file, 1))
-    found = _Tree(defined, values := Values(declared, defined), bound)
+    found = _GalileoTreeBuilder(defined, values := AttributeValues(declared, defined), bound)
     if top.text not in defined or found.functions.get(top.text) in DEPENDENCIES:
         known = [*found.gates, *found.events]
         raise top.fail(f"the toplevel '{top.text}' is no gate or event; {suggest(top.text, known)}")

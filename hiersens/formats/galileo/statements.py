@@ -1,4 +1,4 @@
-"""A Galileo file as statements, each a list of words that know their lines."""
+"""Splits a Galileo file into statements, each a list of tokens with their line numbers."""
 
 import re
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from hiersens.errors import Location, ModelError
 
 # The dormancy that each kind of spare gate implies, if any.
 SPARES = {"csp": 0, "hsp": 1, "wsp": None, "spare": None}
-# Each word for a gate, and ours. In an exclusive priority gate, a tie does not count.
+# Galileo's gate names, and ours. An exclusive priority gate rejects simultaneous failures.
 GATES = {
     **{word: word for word in ("and", "or", "pand", "por", "fdep", "pdep", "seq", "mutex")},
     **dict.fromkeys(SPARES, "spare"),
@@ -24,7 +24,7 @@ _TOKEN = re.compile(
 )
 
 
-class Token(NamedTuple):
+class GalileoToken(NamedTuple):
     """A `name` in quotes, a bare `word`, or a `key` with its value."""
 
     kind: str
@@ -39,9 +39,9 @@ class Token(NamedTuple):
         return self.kind == "word" and self.text.lower() == word
 
 
-def statements(text: str, file: str) -> Iterator[list[Token]]:
+def statements(text: str, file: str) -> Iterator[list[GalileoToken]]:
     """A statement ends at a semicolon, or where the next line plainly starts another."""
-    held: list[Token] = []
+    held: list[GalileoToken] = []
     for line in _lines(text, file):
         if held and _starts_statement(line):
             yield held
@@ -55,7 +55,7 @@ def statements(text: str, file: str) -> Iterator[list[Token]]:
         yield held
 
 
-def _starts_statement(line: list[Token]) -> bool:
+def _starts_statement(line: list[GalileoToken]) -> bool:
     if line[0].kind == "key":
         return False
     second = line[1] if len(line) > 1 else line[0]
@@ -65,9 +65,9 @@ def _starts_statement(line: list[Token]) -> bool:
     return line[0].is_word("toplevel") or (line[0].is_word("param") and len(line) > 1)
 
 
-def _lines(text: str, file: str) -> Iterator[list[Token]]:
-    """Cut at each semicolon too."""
-    line: list[Token] = []
+def _lines(text: str, file: str) -> Iterator[list[GalileoToken]]:
+    """Yield the tokens of each line. A semicolon also ends a line."""
+    line: list[GalileoToken] = []
     number = 1
     for match in _TOKEN.finditer(text.translate(str.maketrans("“”", '""'))):
         kind, where = str(match.lastgroup), Location(file, number)
@@ -77,9 +77,9 @@ def _lines(text: str, file: str) -> Iterator[list[Token]]:
                 f"a '{match[0]}' opens something that is never closed; close it", where
             )
         if kind == "value":
-            line.append(Token("key", match["key"].lower(), match["value"], where))
+            line.append(GalileoToken("key", match["key"].lower(), match["value"], where))
         elif kind in ("name", "word", "end"):
-            line.append(Token(kind, match[kind].strip(), "", where))
+            line.append(GalileoToken(kind, match[kind].strip(), "", where))
         if kind in ("line", "end") and line:
             yield line
             line = []

@@ -1,4 +1,8 @@
-"""What holds for a whole MEF model: the phases of its alignments, and its substitutions."""
+"""Reads MEF's alignments and substitutions, which apply to the whole model.
+
+An alignment divides time into phases, each with a time fraction and its own settings of house
+events. A substitution is read as the constraint "the hypothesis implies the target".
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -6,20 +10,20 @@ from typing import NamedTuple
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.formats.mef.expressions import Expressions, arity, number, truth
 from hiersens.formats.mef.gates import Gates, Houses, constant
-from hiersens.formats.mef.registry import Definition, Registry, unknown
+from hiersens.formats.mef.registry import MefDefinition, Registry, unknown
 from hiersens.formats.mef.xml_tree import Element
 
-ReadFormula = Callable[[Element, Definition], Expression]
+ReadFormula = Callable[[Element, MefDefinition], Expression]
 
 
-class Phase(NamedTuple):
+class AlignmentPhase(NamedTuple):
     name: str
     fraction: float
     houses: Houses
     element: Element
 
 
-def house_setting(registry: Registry, element: Element) -> tuple[Definition, bool]:
+def house_setting(registry: Registry, element: Element) -> tuple[MefDefinition, bool]:
     """Read <set-house-event>."""
     house, (state,) = registry.find("house-event", element["name"], element), arity(element, 1, 1)
     if state.tag != "constant":
@@ -27,7 +31,7 @@ def house_setting(registry: Registry, element: Element) -> tuple[Definition, boo
     return house, bool(truth(state))
 
 
-def _phase(registry: Registry, element: Element) -> Phase:
+def _phase(registry: Registry, element: Element) -> AlignmentPhase:
     if element.tag != "define-phase":
         raise unknown(element, "element of <define-alignment>:", ["define-phase"])
     if not 0 < (fraction := number(element, "time-fraction")) <= 1:
@@ -37,11 +41,11 @@ def _phase(registry: Registry, element: Element) -> Phase:
         if instruction.tag != "set-house-event":
             raise unknown(instruction, "element of <define-phase>:", ["set-house-event"])
         house, houses[house.name] = house_setting(registry, instruction)
-    return Phase(element["name"], fraction, houses, element)
+    return AlignmentPhase(element["name"], fraction, houses, element)
 
 
-def phases_of(registry: Registry, alignment: Definition) -> list[Phase]:
-    phases: dict[str, Phase] = {}
+def phases_of(registry: Registry, alignment: MefDefinition) -> list[AlignmentPhase]:
+    phases: dict[str, AlignmentPhase] = {}
     for element in alignment.element.body:
         phase = _phase(registry, element)
         if phases.setdefault(phase.name, phase) is not phase:
@@ -54,7 +58,7 @@ def phases_of(registry: Registry, alignment: Definition) -> list[Phase]:
 
 
 def align(
-    gates: Gates, expressions: Expressions, alignment: Definition, phases: list[Phase]
+    gates: Gates, expressions: Expressions, alignment: MefDefinition, phases: list[AlignmentPhase]
 ) -> None:
     """Make the house events follow the phases, which are the exclusive states of a new event.
 
@@ -71,7 +75,7 @@ def align(
         for p in others
     }
     event = gates.bind(
-        Definition("basic-event", expressions.fresh(f"{alignment.name}_phase"), "", element),
+        MefDefinition("basic-event", expressions.fresh(f"{alignment.name}_phase"), "", element),
         Call("exclusive", (), fractions, location=element.location),
     )
 
@@ -79,7 +83,7 @@ def align(
         return Call(function, arguments, location=element.location)
 
     def during(state: bool | None, house: str) -> Expression:
-        """That the phase is one which sets the house event to this state, or does not set it."""
+        """Return the event "the phase sets `house` to `state`", or for None "leaves it unset"."""
         negate = longest.houses.get(house) is state
         names = [Name(p.name) for p in others if (p.houses.get(house) is state) != negate]
         among = call("state", event, *names) if names else constant(False, element)
@@ -92,7 +96,7 @@ def align(
         gates.bind(house, call("or", during(True, house.name), unset))
 
 
-def implication(substitution: Definition, formula: ReadFormula) -> Expression:
+def implication(substitution: MefDefinition, formula: ReadFormula) -> Expression:
     """Return "the hypothesis implies the target", which every top must meet as well."""
     element = substitution.element
     tags: Sequence[str] = [child.tag for child in element.body]

@@ -1,4 +1,8 @@
-"""MEF's numerical expressions, and the parameters that they give rise to."""
+"""Reads MEF's numerical expressions: arithmetic, built-in distributions and random deviates.
+
+Constants become parameters, so that sensitivities to them can be ranked. A random deviate becomes a
+parameter with an uncertainty distribution.
+"""
 
 import functools
 import math
@@ -15,7 +19,7 @@ from hiersens.expr.primitives import FUNCTIONS
 from hiersens.expr.syntax import Call, Expression, Name, Number, walk
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.formats.mef import vocabulary
-from hiersens.formats.mef.registry import Definition, Registry, unknown
+from hiersens.formats.mef.registry import MefDefinition, Registry, unknown
 from hiersens.formats.mef.xml_tree import Element
 from hiersens.models.base import Parameter
 from hiersens.models.measures import LAWS
@@ -56,7 +60,10 @@ def arity(element: Element, least: int, most: float) -> list[Element]:
 
 
 class Expressions:
-    """Events keep their names as parameters. A parameter that shares one gets a suffix."""
+    """Reads expressions, and collects the parameters that they define.
+
+    An event's parameter has the event's name. A declared parameter of that name gets a suffix.
+    """
 
     def __init__(self, registry: Registry) -> None:
         self.registry = registry
@@ -104,7 +111,7 @@ class Expressions:
         )
         return Name(name, location=element.location)
 
-    def value(self, element: Element, owner: Definition, name: str) -> Expression:
+    def value(self, element: Element, owner: MefDefinition, name: str) -> Expression:
         """Read an expression. If it is a constant or a deviate, it becomes the parameter `name`."""
         if element.tag in _RANDOM:
             return self.define(name, owner.element, distribution=run(self._deviate(element, owner)))
@@ -112,7 +119,7 @@ class Expressions:
         return self.define(name, owner.element, value=part) if is_constant(part) else part
 
     def on_walk(
-        self, element: Element, owner: Definition, initiator: str, states: Mapping[str, str]
+        self, element: Element, owner: MefDefinition, initiator: str, states: Mapping[str, str]
     ) -> Expression:
         """Read an expression of an event tree, which may test its initiating event and states."""
         self._walk = (initiator, states)
@@ -133,7 +140,7 @@ class Expressions:
         return Number(float(holds), location=element.location)
 
     @recursive
-    async def _read(self, element: Element, owner: Definition) -> Expression:
+    async def _read(self, element: Element, owner: MefDefinition) -> Expression:
         tag, where = element.tag, element.location
         if tag in _LEAVES:
             arity(element, 0, 0)
@@ -166,7 +173,7 @@ class Expressions:
         total = functools.reduce(lambda a, b: Call(function, (a, b), location=where), operands)
         return attrs.evolve(total / len(operands), location=where) if tag == "mean" else total
 
-    def _leaf(self, element: Element, owner: Definition) -> Expression:
+    def _leaf(self, element: Element, owner: MefDefinition) -> Expression:
         tag, where = element.tag, element.location
         if tag in _CLOCKS:
             if (unit := element.attributes.get("unit", "hours").strip()) != "hours":
@@ -189,8 +196,8 @@ class Expressions:
             )
         return Name(self._names.get(found, found.name), location=where)
 
-    async def _law(self, element: Element, owner: Definition) -> Expression:
-        """A number written in a law becomes a parameter, so that it is ranked."""
+    async def _law(self, element: Element, owner: MefDefinition) -> Expression:
+        """Read a built-in distribution. Its numbers become parameters, to be ranked."""
         function, count = vocabulary.LAWS[element.tag], len(element.body)
         forms = {len(form): form for form in LAWS[function]}
         if count not in forms:
@@ -213,7 +220,7 @@ class Expressions:
             arguments.append(part)
         return Call(function, tuple(arguments), location=element.location)
 
-    async def _deviate(self, element: Element, owner: Definition) -> Expression:
+    async def _deviate(self, element: Element, owner: MefDefinition) -> Expression:
         tag, where = element.tag, element.location
         if tag == "histogram":
             first, *bins = arity(element, 2, math.inf)

@@ -1,4 +1,8 @@
-"""The events and gates that were read, and the copies of gates under other house events."""
+"""The graph of an MEF model's gates and events.
+
+A house event is a Boolean constant that switches part of a tree on or off. Where an event tree or a
+phase sets one, each gate above it is copied with that setting.
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -6,7 +10,7 @@ import attrs
 
 from hiersens.expr.syntax import Call, Expression, Name, Number
 from hiersens.expr.tasks import gather, recursive, run
-from hiersens.formats.mef.registry import Definition
+from hiersens.formats.mef.registry import MefDefinition
 from hiersens.formats.mef.xml_tree import Element
 from hiersens.models.kinds.trees import event_arguments
 
@@ -24,16 +28,16 @@ def combined(function: str, parts: Iterable[Expression], element: Element) -> Ex
 
 
 class Gates:
-    """`parts` holds what each gate and event is bound to, and `uses` what each gate names."""
+    """`parts` holds the formula of each gate and event, and `uses` the inputs of each gate."""
 
-    def __init__(self, definitions: Iterable[Definition]) -> None:
-        self.parts: dict[Definition, Expression] = {}
-        self.uses: dict[Definition, list[Definition]] = {}
+    def __init__(self, definitions: Iterable[MefDefinition]) -> None:
+        self.parts: dict[MefDefinition, Expression] = {}
+        self.uses: dict[MefDefinition, list[MefDefinition]] = {}
         kinds = ("gate", "basic-event", "house-event")
         self._by_name = {d.name: d for d in definitions if d.kind in kinds}
-        self._houses: dict[Definition, frozenset[str]] = {}
+        self._houses: dict[MefDefinition, frozenset[str]] = {}
 
-    def named(self, parts: Iterable[Expression]) -> list[Definition]:
+    def named(self, parts: Iterable[Expression]) -> list[MefDefinition]:
         """Return the gates and events that these formulas name, from the left."""
         found, stack, seen = [], list(parts)[::-1], set()
         while stack:
@@ -44,16 +48,16 @@ class Gates:
                 stack += event_arguments(part)[::-1]
         return found
 
-    def under(self, roots: list[Definition]) -> list[Definition]:
+    def under(self, roots: list[MefDefinition]) -> list[MefDefinition]:
         """Return all at or below `roots`, with the groups of common-cause members."""
-        found, stack = dict[Definition, None](), roots[::-1]
+        found, stack = dict[MefDefinition, None](), roots[::-1]
         while stack:
             if (each := stack.pop()) not in found:
                 found[each] = None
                 stack += [each.group] if each.group else self.uses.get(each, [])[::-1]
         return list(found)
 
-    def bind(self, definition: Definition, part: Expression) -> Name:
+    def bind(self, definition: MefDefinition, part: Expression) -> Name:
         """Define a gate or an event that the file does not have, or give one another formula."""
         self._by_name[definition.name], self.parts[definition] = definition, part
         if definition.kind != "basic-event":
@@ -83,7 +87,7 @@ class Gates:
         return Name(name, location=part.location)
 
     @recursive
-    async def _houses_under(self, definition: Definition) -> frozenset[str]:
+    async def _houses_under(self, definition: MefDefinition) -> frozenset[str]:
         if definition not in self._houses:
             own = [definition.name] if definition.kind == "house-event" else []
             below = await gather(map(self._houses_under, self.uses.get(definition, ())))

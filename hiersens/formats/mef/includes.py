@@ -1,4 +1,4 @@
-"""The files of an MEF model, with each include replaced by what it names."""
+"""Replaces each <include> or XInclude of an MEF file by the local file or fragment it names."""
 
 import os
 import re
@@ -14,14 +14,19 @@ MAX_REPEATED = 20_000_000  # Characters that are included again, in all.
 _POINTER = re.compile(r"xpointer\(((?:/(?:[\w-]+|\*))+)\)")
 
 
-class Files:
-    """A whole document counts once, however often it is named. A fragment, such as a formula,
-    stands wherever it is included."""
+class IncludedFiles:
+    """The files read so far.
+
+    A whole document counts once, however often it is included. A fragment, such as a formula, is
+    inserted wherever it is included.
+    """
 
     def __init__(self) -> None:
         self.read: dict[str, None] = {}
         self._open: set[str] = set()
-        self._taken: set[tuple[str, str]] = set()  # Files, with the parts that were selected.
+        self._taken: set[tuple[str, str]] = (
+            set()
+        )  # IncludedFiles, with the parts that were selected.
         self._repeated = 0
 
     async def document(self, text: str, path: Path) -> Element | None:

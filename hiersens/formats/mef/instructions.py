@@ -1,4 +1,8 @@
-"""MEF's event trees and rules as checked instructions, whether or not anything starts them."""
+"""Parses and checks MEF's event trees and rules, including those that nothing uses.
+
+An instruction collects a formula or a factor, sets a house event, chooses between instructions,
+runs a rule, or links to another tree. `walks` runs the instructions.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +15,7 @@ from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.formats.mef.conditions import ReadFormula, house_setting
 from hiersens.formats.mef.expressions import Expressions, arity
-from hiersens.formats.mef.registry import Definition, Registry, unknown
+from hiersens.formats.mef.registry import MefDefinition, Registry, unknown
 from hiersens.formats.mef.xml_tree import Element
 from hiersens.models.checking.cycles import find_cycle
 
@@ -23,11 +27,11 @@ _DIRECTIONS = ("forward", "backward", "both")
 
 
 @attrs.frozen(eq=False)
-class Value:
-    """An expression. Its `part` is None if it tests the walk, and so is read again on each."""
+class InstructionValue:
+    """A numerical expression. `part` is None if it tests the path, and so is read for each path."""
 
     element: Element
-    owner: Definition
+    owner: MefDefinition
     part: Expression | None
 
 
@@ -42,36 +46,38 @@ class SetHouse(NamedTuple):
 
 
 class If(NamedTuple):
-    condition: Value
+    condition: InstructionValue
     then: "Instruction"
     otherwise: "Instruction"
 
 
-class Block(NamedTuple):
+class InstructionBlock(NamedTuple):
     instructions: "list[Instruction]"
 
 
 # A value multiplies the walk. A definition is a rule to run, or an event tree to go on in.
-Instruction: TypeAlias = Collect | Value | SetHouse | If | Block | Definition
+Instruction: TypeAlias = (
+    Collect | InstructionValue | SetHouse | If | InstructionBlock | MefDefinition
+)
 
 
-class Fork(NamedTuple):
+class MefFork(NamedTuple):
     function: str
-    paths: "dict[str, Route]"
+    paths: "dict[str, MefBranch]"
 
 
 @attrs.frozen(eq=False)
-class Route:
+class MefBranch:
     """MEF's branch: instructions, and then a fork, a sequence, or the name of another branch."""
 
-    steps: Block
-    end: Fork | Definition | str
+    steps: InstructionBlock
+    end: MefFork | MefDefinition | str
     element: Element  # That of its end.
 
 
-class Tree(NamedTuple):
+class MefEventTree(NamedTuple):
     functions: dict[str, int]  # Each with its place.
-    branches: dict[str, Route]  # The initial state has the name "".
+    branches: dict[str, MefBranch]  # The initial state has the name "".
 
 
 def _within(element: Element) -> Iterator[Element]:
@@ -81,12 +87,12 @@ def _within(element: Element) -> Iterator[Element]:
         stack += found.body
 
 
-def _routes(first: Route) -> Iterator[Route]:
+def _routes(first: MefBranch) -> Iterator[MefBranch]:
     """Yield a route, and those of the forks under it."""
     stack = [first]
     while stack:
         yield (route := stack.pop())
-        if isinstance(route.end, Fork):
+        if isinstance(route.end, MefFork):
             stack += route.end.paths.values()
 
 
@@ -95,10 +101,10 @@ class Instructions:
 
     def __init__(self, registry: Registry, expressions: Expressions, formula: ReadFormula) -> None:
         self._registry, self._expressions, self._formula = registry, expressions, formula
-        self.blocks: dict[Definition, Block] = {}
-        self.trees: dict[Definition, Tree] = {}
+        self.blocks: dict[MefDefinition, InstructionBlock] = {}
+        self.trees: dict[MefDefinition, MefEventTree] = {}
         # The rules, sequences and trees that each of them leads to, and where it says so.
-        self._leads: dict[Definition, dict[Definition, Element]] = {}
+        self._leads: dict[MefDefinition, dict[MefDefinition, Element]] = {}
         for found in registry.definitions:
             if found.kind in ("rule", "sequence"):
                 self._leads[found] = {}
@@ -108,21 +114,23 @@ class Instructions:
                 self.trees[found] = self._tree(found)
         self._check_links()
 
-    def _value(self, element: Element, owner: Definition) -> Value:
+    def _value(self, element: Element, owner: MefDefinition) -> InstructionValue:
         part = self._expressions.on_walk(element, owner, "", {})
         tests = any(each.tag.startswith("test-") for each in _within(element))
-        return Value(element, owner, None if tests else part)
+        return InstructionValue(element, owner, None if tests else part)
 
-    def _lead(self, element: Element, owner: Definition) -> Definition:
+    def _lead(self, element: Element, owner: MefDefinition) -> MefDefinition:
         arity(element, 0, 0)
         self._leads[owner].setdefault(found := self._registry.resolve(element, ""), element)
         return found
 
-    async def _block(self, elements: list[Element], owner: Definition) -> Block:
-        return Block(await gather(self._instruction(element, owner) for element in elements))
+    async def _block(self, elements: list[Element], owner: MefDefinition) -> InstructionBlock:
+        return InstructionBlock(
+            await gather(self._instruction(element, owner) for element in elements)
+        )
 
     @recursive
-    async def _instruction(self, element: Element, owner: Definition) -> Instruction:
+    async def _instruction(self, element: Element, owner: MefDefinition) -> Instruction:
         match element.tag:
             case "collect-formula":
                 (formula,) = arity(element, 1, 1)
@@ -153,7 +161,7 @@ class Instructions:
             raise element.fail(f"<{element.tag}> can only end a branch; move it there")
         raise unknown(element, "instruction", _INSTRUCTIONS)
 
-    def _tree(self, definition: Definition) -> Tree:
+    def _tree(self, definition: MefDefinition) -> MefEventTree:
         named: dict[str, dict[str, Element]] = {tag: {} for tag in _PARTS}
         for element in definition.element.body:
             if element.tag not in named:
@@ -171,37 +179,39 @@ class Instructions:
             )
         places = {name: place for place, name in enumerate(named["define-functional-event"])}
         starts = named["define-branch"] | named["initial-state"]
-        tree = Tree(places, {name: run(self._route(e, definition)) for name, e in starts.items()})
+        tree = MefEventTree(
+            places, {name: run(self._route(e, definition)) for name, e in starts.items()}
+        )
         _check_branches(tree, definition.name)
         _check_forks(tree, definition.name)
         return tree
 
     @recursive
-    async def _route(self, element: Element, owner: Definition) -> Route:
+    async def _route(self, element: Element, owner: MefDefinition) -> MefBranch:
         if not element.body or element.body[-1].tag not in _ENDS:
             raise element.fail(f"<{element.tag}> has no end; add a <fork>, <sequence> or <branch>")
         *instructions, last = element.body
         steps = await self._block(instructions, owner)
         if last.tag == "sequence":
-            return Route(steps, self._lead(last, owner), last)
+            return MefBranch(steps, self._lead(last, owner), last)
         if last.tag == "branch":
             arity(last, 0, 0)
-            return Route(steps, last["name"], last)
-        paths: dict[str, Route] = {}
+            return MefBranch(steps, last["name"], last)
+        paths: dict[str, MefBranch] = {}
         for path in arity(last, 1, math.inf):
             if path.tag != "path":
                 raise unknown(path, "element of <fork>:", ["path"])
             if path["state"] in paths:
                 raise path.fail(f"the state '{path['state']}' is defined twice; rename one")
             paths[path["state"]] = await self._route(path, owner)
-        return Route(steps, Fork(last["functional-event"], paths), last)
+        return MefBranch(steps, MefFork(last["functional-event"], paths), last)
 
     def _check_links(self) -> None:
         if cycle := find_cycle(self._leads):
             kind = "rules" if all(each.kind == "rule" for each in cycle) else "links"
             trail = " -> ".join(each.name for each in cycle)
             raise self._leads[cycle[0]][cycle[1]].fail(f"a cycle of {kind}: {trail}; break it")
-        seen, stack = set[Definition](), list(self.trees)
+        seen, stack = set[MefDefinition](), list(self.trees)
         while stack:
             for found, element in self._leads[stack.pop()].items():
                 if found.kind == "event-tree":
@@ -214,7 +224,7 @@ class Instructions:
                     stack.append(found)
 
 
-def _check_branches(tree: Tree, title: str) -> None:
+def _check_branches(tree: MefEventTree, title: str) -> None:
     leads = {
         name: {route.end: route.element for route in _routes(first) if isinstance(route.end, str)}
         for name, first in tree.branches.items()
@@ -227,10 +237,10 @@ def _check_branches(tree: Tree, title: str) -> None:
         raise leads[cycle[0]][cycle[1]].fail(f"a cycle of branches: {' -> '.join(cycle)}; break it")
 
 
-def _check_forks(tree: Tree, title: str) -> None:
+def _check_forks(tree: MefEventTree, title: str) -> None:
     """Along every walk, forks follow the order in which the functional events are defined."""
     routes = [route for first in tree.branches.values() for route in _routes(first)]
-    forks = {route: route.end for route in routes if isinstance(route.end, Fork)}
+    forks = {route: route.end for route in routes if isinstance(route.end, MefFork)}
     for route, (name, _) in forks.items():
         if name not in tree.functions:
             raise route.element.fail(

@@ -1,4 +1,4 @@
-"""XML as text, with the names that MEF allows."""
+"""Writes XML elements as text, and turns names into ones that MEF allows."""
 
 import re
 import unicodedata

@@ -1,5 +1,8 @@
-"""The models of an MEF file: an event tree for each initiating event, and a fault tree for each
-gate that nothing uses. Where an alignment changes one, each phase is a model too."""
+"""Assembles the fault trees and event trees of an MEF model.
+
+Each initiating event that names an event tree gives one, and each gate that nothing uses is the top
+of a fault tree. Where the phases of an alignment change a model, each phase gives a model too.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -7,38 +10,50 @@ from typing import Any
 
 from hiersens.errors import warn
 from hiersens.expr.syntax import Expression, Name
-from hiersens.formats.mef.conditions import Phase, ReadFormula, align, implication, phases_of
+from hiersens.formats.mef.conditions import (
+    AlignmentPhase,
+    ReadFormula,
+    align,
+    implication,
+    phases_of,
+)
 from hiersens.formats.mef.expressions import Expressions, arity
 from hiersens.formats.mef.gates import Gates, Houses, combined
 from hiersens.formats.mef.instructions import Instructions
-from hiersens.formats.mef.registry import Definition, Registry
+from hiersens.formats.mef.registry import MefDefinition, Registry
 from hiersens.formats.mef.walks import Walker, Walks, end_states
 from hiersens.models.kinds.event_trees import EventTree
 from hiersens.models.kinds.trees import CommonCause, Failures, FaultTree
 
 
 class Plant:
-    """`named` is what the file's logic names, and `reached` what is left of it in the models."""
+    """Builds the models.
+
+    `named` holds the definitions that the file's logic refers to, and `reached` those that remain
+    in the models once house events are set.
+    """
 
     def __init__(
         self,
         registry: Registry,
         expressions: Expressions,
         gates: Gates,
-        groups: Mapping[Definition, CommonCause],
+        groups: Mapping[MefDefinition, CommonCause],
         formula: ReadFormula,
     ) -> None:
         self._registry, self._expressions, self._formula = registry, expressions, formula
         self._gates, self._groups = gates, groups
         self._always = [implication(each, formula) for each in registry.of_kind("substitution")]
         self._end_states = end_states(registry)
-        self.named: set[Definition] = set()
-        self.reached: set[Definition] = set()
+        self.named: set[MefDefinition] = set()
+        self.reached: set[MefDefinition] = set()
 
     def models(self) -> list[Failures]:
         gates, registry = self._gates, self._registry
         # How to make each model, under a name and with some houses set; and all that is under it.
-        makers: dict[Definition, tuple[Callable[[str, Houses], Failures], list[Definition]]] = {}
+        makers: dict[
+            MefDefinition, tuple[Callable[[str, Houses], Failures], list[MefDefinition]]
+        ] = {}
         used = {each for uses in gates.uses.values() for each in uses}
         for walks in self._walks():
             frequency, always = self._value(walks.initiator)
@@ -51,7 +66,7 @@ class Plant:
             makers[gate] = partial(self._fault_tree, gate), gates.under([gate])
         self.named.update(each for _, under in makers.values() for each in under)
         alignments = {each: phases_of(registry, each) for each in registry.of_kind("alignment")}
-        by_phase, acting = list[Failures](), dict[Definition, list[Phase]]()
+        by_phase, acting = list[Failures](), dict[MefDefinition, list[AlignmentPhase]]()
         for alignment, phases in alignments.items():
             houses = set(gates.named(Name(name) for phase in phases for name in phase.houses))
             prefix = f"{alignment.name}." * (len(alignments) > 1)
@@ -79,7 +94,7 @@ class Plant:
             )
         return found
 
-    def _value(self, initiator: Definition) -> tuple[Expression | None, list[Expression]]:
+    def _value(self, initiator: MefDefinition) -> tuple[Expression | None, list[Expression]]:
         """Return its frequency, and what every branch must meet. An event may be shared."""
         for value in arity(initiator.element, 0, 1):
             if value.tag in ("basic-event", "gate"):
@@ -88,7 +103,7 @@ class Plant:
             return self._expressions.value(value, initiator, name), self._always
         return None, self._always
 
-    def _fields(self, root: Definition, name: str, formulas: list[Expression]) -> dict[str, Any]:
+    def _fields(self, root: MefDefinition, name: str, formulas: list[Expression]) -> dict[str, Any]:
         """Return what the two kinds of tree have in common."""
         parts, under = self._gates.parts, self._gates.under(self._gates.named(formulas))
         self.reached.update(under)
@@ -107,7 +122,7 @@ class Plant:
             "location": root.element.location,
         }
 
-    def _fault_tree(self, gate: Definition, name: str, houses: Houses) -> FaultTree:
+    def _fault_tree(self, gate: MefDefinition, name: str, houses: Houses) -> FaultTree:
         top = self._gates.with_houses(Name(gate.name, location=gate.element.location), houses)
         return FaultTree(top=top, **self._fields(gate, name, [top]))
 

@@ -1,4 +1,8 @@
-"""MEF definitions as parameters, events and gates, of which `plant` makes the models."""
+"""Reads MEF's gates, basic events, house events and common-cause failure (CCF) groups.
+
+It checks for cycles, has `plant` assemble the models, and drops the parameters of events that no
+model uses.
+"""
 
 import math
 from collections.abc import Mapping
@@ -12,7 +16,7 @@ from hiersens.formats.mef import vocabulary
 from hiersens.formats.mef.expressions import Expressions, arity, number, truth
 from hiersens.formats.mef.gates import Gates
 from hiersens.formats.mef.plant import Plant
-from hiersens.formats.mef.registry import Definition, Registry, unknown
+from hiersens.formats.mef.registry import MefDefinition, Registry, unknown
 from hiersens.formats.mef.xml_tree import Element
 from hiersens.models.base import Parameter
 from hiersens.models.checking.cycles import find_cycle
@@ -27,13 +31,15 @@ _ARITIES = {
 }
 
 
-class _Trees:
+class _MefLogicReader:
     def __init__(self, registry: Registry, bound: Mapping[str, Expression]) -> None:
         self.registry, self.bound, self.expressions = registry, bound, Expressions(registry)
         self.gates = Gates(registry.definitions)
         self.uses, self.parts = self.gates.uses, self.gates.parts
-        self.groups: dict[Definition, CommonCause] = {}
-        self.own: dict[Definition, list[str]] = {}  # The parameters made for an event or a group.
+        self.groups: dict[MefDefinition, CommonCause] = {}
+        self.own: dict[
+            MefDefinition, list[str]
+        ] = {}  # The parameters made for an event or a group.
         parameters = self.expressions.parameters
         for definition in registry.definitions:
             before, element = len(parameters), definition.element
@@ -54,13 +60,15 @@ class _Trees:
         plain = found is not None and found.distribution is None and is_constant(found.value)
         return folded(found.value) if found is not None and plain else None
 
-    def _chance(self, element: Element, owner: Definition, name: str, subject: str) -> Expression:
+    def _probability(
+        self, element: Element, owner: MefDefinition, name: str, subject: str
+    ) -> Expression:
         part = self.expressions.value(element, owner, name)
         if (value := self._value(part)) is not None and not 0 <= value <= 1:
             raise element.fail(f"{subject} is {value:g}, and must be between 0 and 1")
         return part
 
-    def _event(self, event: Definition) -> Expression:
+    def _event(self, event: MefDefinition) -> Expression:
         element, body = event.element, arity(event.element, 0, 1)
         if event.kind == "house-event":
             if body and body[0].tag != "constant":
@@ -73,16 +81,16 @@ class _Trees:
             return self.bound[event.name]
         if not body:
             return Call("unspecified", location=element.location)
-        return self._chance(body[0], event, event.name, f"the probability of '{event.name}'")
+        return self._probability(body[0], event, event.name, f"the probability of '{event.name}'")
 
-    def _reference(self, element: Element, gate: Definition) -> Expression:
+    def _reference(self, element: Element, gate: MefDefinition) -> Expression:
         found = self.registry.resolve(element, gate.container)
         if (uses := self.uses.get(gate)) is not None:
             uses.append(found)
         return Name(found.name, location=element.location)
 
     @recursive
-    async def _formula(self, element: Element, gate: Definition) -> Expression:
+    async def _formula(self, element: Element, gate: MefDefinition) -> Expression:
         tag, where = element.tag, element.location
 
         def call(function: str, *arguments: Expression) -> Call:
@@ -124,7 +132,7 @@ class _Trees:
             return enough
         return call("and", enough, call("not", call("atleast", Number(most + 1), *inputs)))
 
-    def _group(self, group: Definition) -> CommonCause:
+    def _group(self, group: MefDefinition) -> CommonCause:
         element, name = group.element, group.name
         models = {key.lower(): model for key, model in vocabulary.CAUSE_MODELS.items()}
         if (model := models.get(element["model"].lower())) is None:
@@ -156,7 +164,7 @@ class _Trees:
             own = self.expressions.fresh(
                 f"{name}_beta" if model == "beta" else f"{name}_{model}{level}"
             )
-            factors[level] = self._chance(arity(factor, 1, 1)[0], group, own, "the CCF factor")
+            factors[level] = self._probability(arity(factor, 1, 1)[0], group, own, "the CCF factor")
         if factors and max(factors) >= lowest + len(factors):
             raise given.fail(f"the CCF group '{name}' skips a level; give it a factor of 0")
         values = [value for value in map(self._value, factors.values()) if value is not None]
@@ -166,17 +174,22 @@ class _Trees:
         return CommonCause(
             model=model,
             members=members,
-            total=self._chance(arity(distribution, 1, 1)[0], group, own, f"the total of '{name}'"),
+            total=self._probability(
+                arity(distribution, 1, 1)[0], group, own, f"the total of '{name}'"
+            ),
             factors=[factors[level] for level in sorted(factors)],
             location=element.location,
         )
 
-    def formula(self, element: Element, owner: Definition) -> Expression:
+    def formula(self, element: Element, owner: MefDefinition) -> Expression:
         return run(self._formula(element, owner))
 
 
-def _drop_levels(found: _Trees) -> None:
-    """A lognormal's level is fixed as the file is read, so no parameter may seem to move it."""
+def _drop_levels(found: _MefLogicReader) -> None:
+    """Remove the parameters that only give a lognormal's confidence level, or else warn.
+
+    The level is fixed as the file is read, so changing such a parameter would not move it.
+    """
     parameters, fixed = found.expressions.parameters, found.expressions.fixed
     if not fixed:
         return
@@ -198,8 +211,8 @@ def _drop_levels(found: _Trees) -> None:
 def read(
     registry: Registry, bound: Mapping[str, Expression]
 ) -> tuple[list[Parameter], list[Failures]]:
-    """`bound` replaces the expressions of some basic events."""
-    found = _Trees(registry, bound)
+    """Return the parameters and the models. `bound` replaces some basic events' expressions."""
+    found = _MefLogicReader(registry, bound)
     parameters = found.expressions.parameters
     names = {
         n: [p.name for p in walk(v.value) if isinstance(p, Name)]

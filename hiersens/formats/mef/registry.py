@@ -1,4 +1,8 @@
-"""The definitions of one or more MEF files, and what each reference means."""
+"""The symbol table of one or more MEF files: it records definitions and resolves references.
+
+A public name is visible everywhere. A private name is visible in its fault tree or component, and
+elsewhere by its dotted path.
+"""
 
 from pathlib import Path
 
@@ -6,7 +10,7 @@ import attrs
 
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.tasks import recursive
-from hiersens.formats.mef.includes import ROOTS, Files
+from hiersens.formats.mef.includes import ROOTS, IncludedFiles
 from hiersens.formats.mef.xml_tree import Element
 
 _DEFINED = ("gate", "basic-event", "house-event", "parameter")
@@ -25,14 +29,14 @@ _UNSUPPORTED = {
 
 
 @attrs.frozen(eq=False)
-class Definition:
-    """`name` is unique in its namespace: a public one as it is, and a private one as its path."""
+class MefDefinition:
+    """A named MEF element. `name` is unique in its namespace: if private, it is the full path."""
 
     kind: str
     name: str
     container: str
     element: Element
-    group: "Definition | None" = None
+    group: "MefDefinition | None" = None
 
 
 def unknown(element: Element, noun: str, known: list[str]) -> ModelError:
@@ -56,11 +60,11 @@ def unknown(element: Element, noun: str, known: list[str]) -> ModelError:
 class Registry:
     def __init__(self) -> None:
         self.title = self.doc = ""
-        self.definitions: list[Definition] = []
-        self.members: dict[Definition, list[str]] = {}  # Of each common-cause group.
-        self.files = Files()
+        self.definitions: list[MefDefinition] = []
+        self.members: dict[MefDefinition, list[str]] = {}  # Of each common-cause group.
+        self.files = IncludedFiles()
         self.names_its_unit = False  # Whether a comment gives its numbers a unit of time.
-        self._known: dict[tuple[str, str], Definition] = {}
+        self._known: dict[tuple[str, str], MefDefinition] = {}
 
     async def document(self, text: str, path: Path) -> None:
         if (root := await self.files.document(text, path)) is None:
@@ -112,13 +116,13 @@ class Registry:
         element: Element,
         container: str,
         private: bool,
-        group: Definition | None = None,
-    ) -> Definition:
+        group: MefDefinition | None = None,
+    ) -> MefDefinition:
         name = element["name"]
         if "." in name:
             raise element.fail(f"the name '{name}' has a '.', which separates paths; rename it")
         path = f"{container}.{name}" if container else name
-        definition = Definition(kind, path if private else name, container, element, group)
+        definition = MefDefinition(kind, path if private else name, container, element, group)
         for key in dict.fromkeys((path, definition.name)):
             first = self._known.setdefault((_NAMESPACES.get(kind, kind), key), definition)
             if first is not definition:
@@ -130,14 +134,14 @@ class Registry:
         self.definitions.append(definition)
         return definition
 
-    def of_kind(self, kind: str) -> list[Definition]:
+    def of_kind(self, kind: str) -> list[MefDefinition]:
         return [definition for definition in self.definitions if definition.kind == kind]
 
-    def find(self, kind: str, name: str, element: Element) -> Definition:
+    def find(self, kind: str, name: str, element: Element) -> MefDefinition:
         """Resolve a name that an attribute of `element` gives."""
         return self.resolve(Element(kind, {"name": name}, element.location), "")
 
-    def resolve(self, reference: Element, container: str) -> Definition:
+    def resolve(self, reference: Element, container: str) -> MefDefinition:
         """Look in the container, and then among public names and full paths."""
         name, tag = reference["name"], reference.tag
         space, kind = _NAMESPACES.get(tag, tag), reference.attributes.get("type", tag).strip()

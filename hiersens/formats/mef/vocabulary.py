@@ -1,4 +1,4 @@
-"""MEF's words for functions, laws and deviates, beside ours."""
+"""Maps MEF's names of functions, distributions and common-cause models to those of hiersens."""
 
 _SAME = "neg abs exp log log10 sqrt ceil floor sin cos tan asin acos atan sinh cosh tanh mod"
 FUNCTIONS = {

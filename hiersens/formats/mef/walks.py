@@ -1,4 +1,9 @@
-"""Every walk from an initiating event to a sequence, as the branches of one event tree."""
+"""Enumerates the paths of an MEF event tree, and turns them into an `EventTree`'s branches.
+
+A walk is one path from an initiating event, through the forks on functional events, to a sequence.
+On the way it collects Boolean formulas, which must all hold, and numerical factors, which multiply.
+It may also set house events, and link to another event tree.
+"""
 
 import functools
 from collections import defaultdict
@@ -12,17 +17,17 @@ from hiersens.expr.tasks import recursive, run
 from hiersens.formats.mef.expressions import Expressions, arity
 from hiersens.formats.mef.gates import Gates, Houses, combined
 from hiersens.formats.mef.instructions import (
-    Block,
     Collect,
-    Fork,
     If,
     Instruction,
+    InstructionBlock,
     Instructions,
-    Route,
+    InstructionValue,
+    MefBranch,
+    MefFork,
     SetHouse,
-    Value,
 )
-from hiersens.formats.mef.registry import Definition, Registry, unknown
+from hiersens.formats.mef.registry import MefDefinition, Registry, unknown
 from hiersens.formats.mef.xml_tree import Element
 from hiersens.models.kinds.event_trees import Branch, EndState
 
@@ -31,8 +36,12 @@ from hiersens.models.kinds.event_trees import Branch, EndState
 MAX_STEPS = 500_000
 
 
-class Walk(NamedTuple):
-    """`states` are those of the tree that it is in, and `trail` has a column for each of all."""
+class EventTreeWalk(NamedTuple):
+    """What one path has collected so far.
+
+    `states` holds the functional events' states in the current tree, and `trail` those in all the
+    linked trees that the path has crossed.
+    """
 
     states: Mapping[str, str]
     trail: Mapping[str, str]
@@ -43,20 +52,20 @@ class Walk(NamedTuple):
 
 
 class Walker:
-    """It walks the tree of each initiating event in turn."""
+    """Follows every path of an initiating event's tree, and runs the instructions on it."""
 
     def __init__(self, instructions: Instructions, expressions: Expressions) -> None:
         self._instructions, self._expressions = instructions, expressions
-        self._parameters: dict[Value, Expression] = {}
+        self._parameters: dict[InstructionValue, Expression] = {}
         self._steps = 0
         self._found: Walks
 
-    def walks(self, initiator: Definition, tree: Definition) -> "Walks":
+    def walks(self, initiator: MefDefinition, tree: MefDefinition) -> "Walks":
         self._found = Walks(initiator)
-        run(self._enter(tree, Walk({}, {}, {})))
+        run(self._enter(tree, EventTreeWalk({}, {}, {})))
         return self._found
 
-    def _spend(self, walk: Walk) -> None:
+    def _spend(self, walk: EventTreeWalk) -> None:
         carried = len(walk.trail) + len(walk.houses) + len(walk.formulas) + len(walk.factors)
         self._steps += 1 + carried // 10
         if self._steps > MAX_STEPS:
@@ -66,7 +75,7 @@ class Walker:
                 self._found.initiator.element.location,
             )
 
-    async def _enter(self, tree: Definition, walk: Walk) -> None:
+    async def _enter(self, tree: MefDefinition, walk: EventTreeWalk) -> None:
         columns, own = self._found.columns, self._instructions.trees[tree]
         if (tree, next(iter(own.functions), "")) not in columns:
             taken = set(columns.values())
@@ -75,11 +84,11 @@ class Walker:
         await self._follow(tree, own.branches[""], walk._replace(states={}, linked=False))
 
     @recursive
-    async def _follow(self, tree: Definition, route: Route, start: Walk) -> None:
+    async def _follow(self, tree: MefDefinition, route: MefBranch, start: EventTreeWalk) -> None:
         for walk in await self._run(route.steps, start):
             if isinstance(end := route.end, str):
                 await self._follow(tree, self._instructions.trees[tree].branches[end], walk)
-            elif isinstance(end, Fork):
+            elif isinstance(end, MefFork):
                 column = self._found.columns[tree, end.function]
                 for state, path in end.paths.items():
                     states = {**walk.states, end.function: state}
@@ -91,13 +100,13 @@ class Walker:
                         self._found.ends[end.name].append((last, route.element))
 
     @recursive
-    async def _run(self, instruction: Instruction, walk: Walk) -> list[Walk]:
+    async def _run(self, instruction: Instruction, walk: EventTreeWalk) -> list[EventTreeWalk]:
         """Return the walk after the instruction; or two, if a parameter decides between them."""
         self._spend(walk)
         match instruction:
             case Collect(formula):
                 return [walk._replace(formulas=(*walk.formulas, (formula, walk.houses)))]
-            case Value():
+            case InstructionValue():
                 return [walk._replace(factors=(*walk.factors, self._factor(instruction, walk)))]
             case SetHouse(name, state, direction):
                 if direction != "forward":
@@ -111,9 +120,9 @@ class Walker:
                     return await self._run(then if folded(part) else otherwise, walk)
                 holds = Call("house", (part,), location=part.location)
                 fails = Call("not", (holds,), location=part.location)
-                first = await self._run(Block([Collect(holds), then]), walk)
-                return first + await self._run(Block([Collect(fails), otherwise]), walk)
-            case Block(steps):
+                first = await self._run(InstructionBlock([Collect(holds), then]), walk)
+                return first + await self._run(InstructionBlock([Collect(fails), otherwise]), walk)
+            case InstructionBlock(steps):
                 walks = [walk]
                 for step in steps:
                     walks = [after for each in walks for after in await self._run(step, each)]
@@ -123,13 +132,13 @@ class Walker:
         await self._enter(instruction, walk)
         return [walk._replace(linked=True)]
 
-    def _read(self, value: Value, walk: Walk) -> Expression:
+    def _read(self, value: InstructionValue, walk: EventTreeWalk) -> Expression:
         if value.part is not None:
             return value.part
         initiator = self._found.initiator.name
         return self._expressions.on_walk(value.element, value.owner, initiator, walk.states)
 
-    def _factor(self, value: Value, walk: Walk) -> Expression:
+    def _factor(self, value: InstructionValue, walk: EventTreeWalk) -> Expression:
         """A number that is collected becomes a parameter, so that it is ranked."""
         if value.part is None or not is_constant(value.part):
             return self._read(value, walk)
@@ -146,10 +155,10 @@ class Walker:
 class Walks:
     """The walks of one initiating event by their sequence, each with the element that ends it."""
 
-    def __init__(self, initiator: Definition) -> None:
+    def __init__(self, initiator: MefDefinition) -> None:
         self.initiator = initiator
-        self.columns: dict[tuple[Definition, str], str] = {}
-        self.ends = defaultdict[str, list[tuple[Walk, Element]]](list)
+        self.columns: dict[tuple[MefDefinition, str], str] = {}
+        self.ends = defaultdict[str, list[tuple[EventTreeWalk, Element]]](list)
 
     def formulas(self) -> list[Expression]:
         every = (walk for own in self.ends.values() for walk, _ in own)
@@ -163,7 +172,7 @@ class Walks:
         always = [gates.with_houses(part, phase) for part in always]
         for name, own in self.ends.items():
             # Walks that collected the same numbers, and formulas too, are ORed and not added.
-            alike = defaultdict[Hashable, list[tuple[Walk, Element]]](list)
+            alike = defaultdict[Hashable, list[tuple[EventTreeWalk, Element]]](list)
             for place, (walk, element) in enumerate(own):
                 key = walk.factors if walk.factors and walk.formulas else place
                 alike[key].append((walk, element))
@@ -194,16 +203,16 @@ def _product(factors: tuple[Expression, ...], element: Element) -> Expression | 
     return functools.reduce(times, factors) if factors else None
 
 
-def end_states(registry: Registry) -> dict[Definition, dict[str, EndState]]:
+def end_states(registry: Registry) -> dict[MefDefinition, dict[str, EndState]]:
     """Return the consequences and their groups, as the end states of each initiating event."""
-    pairs: dict[Definition, list[tuple[Definition, Definition]] | None] = {}
+    pairs: dict[MefDefinition, list[tuple[MefDefinition, MefDefinition]] | None] = {}
 
     @recursive
-    async def members(found: Definition) -> list[tuple[Definition, Definition]]:
+    async def members(found: MefDefinition) -> list[tuple[MefDefinition, MefDefinition]]:
         """Return each initiating event and sequence that it stands for."""
         element = found.element
         if found not in pairs:
-            pairs[found], listed = None, list[tuple[Definition, Definition]]()
+            pairs[found], listed = None, list[tuple[MefDefinition, MefDefinition]]()
             if found.kind == "consequence":
                 if [child.tag for child in element.body] != ["initiating-event", "sequence"]:
                     raise element.fail("a consequence holds <initiating-event> and <sequence>")
@@ -223,9 +232,9 @@ def end_states(registry: Registry) -> dict[Definition, dict[str, EndState]]:
 
     defined = [d for d in registry.definitions if d.kind.startswith("consequence")]
     grouped = {c["name"] for d in defined for c in d.element.body if c.tag == "consequence"}
-    ends = defaultdict[Definition, dict[str, EndState]](dict)
+    ends = defaultdict[MefDefinition, dict[str, EndState]](dict)
     for each in defined:
-        sequences = defaultdict[Definition, list[str]](list)
+        sequences = defaultdict[MefDefinition, list[str]](list)
         for initiator, sequence in run(members(each)):
             sequences[initiator].append(sequence.name)
         if each.kind == "consequence-group" or each.name not in grouped:

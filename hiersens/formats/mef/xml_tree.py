@@ -1,4 +1,4 @@
-"""XML as elements that know their lines. No entity is expanded, and nothing is fetched."""
+"""Parses XML into elements with line numbers. No entity is expanded, and nothing is fetched."""
 
 import functools
 import re
@@ -13,7 +13,7 @@ _NOTES = ("label", "attributes")
 
 @attrs.define(eq=False)
 class Element:
-    """Its label and its <attributes> are its `notes`, and the other children its `body`."""
+    """An XML element. `notes` holds its <label> and <attributes>, and `body` its other children."""
 
     tag: str
     attributes: dict[str, str]

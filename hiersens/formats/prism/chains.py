@@ -1,4 +1,8 @@
-"""A PRISM model as a chain of modules, with its constants as parameters."""
+"""Builds a Markov chain from a parsed PRISM model.
+
+The chain keeps PRISM's form: modules of guarded commands over state variables. Constants become
+parameters, and reward structures become state rewards and impulse rewards.
+"""
 
 import functools
 import operator
@@ -9,9 +13,16 @@ import attrs
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Call, Expression, Name, Number, Unset
 from hiersens.formats.prism.composition import ways_of
-from hiersens.formats.prism.syntax import GuardedCommand, Module, RewardItem, Source, Type, Variable
+from hiersens.formats.prism.syntax import (
+    GuardedCommand,
+    PrismModule,
+    PrismSource,
+    RewardItem,
+    Type,
+    Variable,
+)
 from hiersens.formats.prism.translation import (
-    Translator,
+    PrismTranslator,
     Typed,
     applied,
     check_size,
@@ -35,7 +46,7 @@ def in_states(reward: str) -> str:
     return f"{reward} in states"
 
 
-def _with_original(module: Module, modules: Mapping[str, Module]) -> Module:
+def _with_original(module: PrismModule, modules: Mapping[str, PrismModule]) -> PrismModule:
     if not module.original:
         return module
     if (original := modules.get(module.original)) is None or original.original:
@@ -53,18 +64,18 @@ def _with_original(module: Module, modules: Mapping[str, Module]) -> Module:
 
 
 class ChainBuilder:
-    """It keeps what properties need: the `types` of the variables, and the `model`."""
+    """Builds the `model`, and keeps the variables' `types` for translating properties."""
 
-    def __init__(self, source: Source, name: str) -> None:
+    def __init__(self, source: PrismSource, name: str) -> None:
         self.source, self._size = source, 0
         self.types: dict[str, Type] = {}
         self._guards: dict[Expression | None, Typed] = {}
         self._firsts: dict[str, Typed] = {}
         self._ranges: dict[str, list[Expression]] = {}
-        self._plain = Translator(source, self.types, {})
+        self._plain = PrismTranslator(source, self.types, {})
         self._shown: dict[str, list[str]] = {"": [NO_ACTION]}  # Our actions, by the file's.
         modules = {key: _with_original(m, source.modules) for key, m in source.modules.items()}
-        owners = [Module(source.globals, [], {}, source.location), *modules.values()]
+        owners = [PrismModule(source.globals, [], {}, source.location), *modules.values()]
         for module in owners:
             for variable in module.variables:
                 self._declare(variable, module)
@@ -72,7 +83,7 @@ class ChainBuilder:
             message = "the model has no module, or no variable; add one, as in x : [0..1];"
             raise ModelError(message, source.location)
         for module in owners:
-            translator = Translator(source, self.types, module.renaming)
+            translator = PrismTranslator(source, self.types, module.renaming)
             for variable in module.variables:
                 self._bound(variable, module.renaming.get(variable.name, variable.name), translator)
         self._starts = None if source.starts is None else self._truth(source.starts, "'init'")
@@ -87,14 +98,14 @@ class ChainBuilder:
         self._counted(found := self._plain.value(part, "bool", what))
         return found
 
-    def _declare(self, variable: Variable, module: Module) -> None:
+    def _declare(self, variable: Variable, module: PrismModule) -> None:
         name = module.renaming.get(variable.name, variable.name)
         if name in self.types or name in self.source.constants or name in self.source.formulas:
             where = module.location if module.original else variable.location
             raise ModelError(f"'{name}' is defined twice; rename one, or remove one", where)
         self.types[name] = variable.type
 
-    def _bound(self, variable: Variable, name: str, translator: Translator) -> None:
+    def _bound(self, variable: Variable, name: str, translator: PrismTranslator) -> None:
         where, what = variable.location, f"a bound of '{name}'"
         ends = [translator.value(end, "int", what, fixed=True) for end in variable.ends]
         if variable.type == "bool":
@@ -110,7 +121,9 @@ class ChainBuilder:
         self._counted(first)
         self._firsts[name] = first
 
-    def _command(self, written: GuardedCommand, module: Module, translator: Translator) -> Command:
+    def _command(
+        self, written: GuardedCommand, module: PrismModule, translator: PrismTranslator
+    ) -> Command:
         rename, where = module.renaming, written.location
         own = {rename.get(variable.name, variable.name) for variable in module.variables}
         shared = {variable.name for variable in self.source.globals}
@@ -140,11 +153,11 @@ class ChainBuilder:
         when = self._counted(guard)
         return Command(action=action, when=when, branches=tuple(branches), location=where)
 
-    def _composed(self, modules: Mapping[str, Module]) -> dict[str, list[Command]]:
+    def _composed(self, modules: Mapping[str, PrismModule]) -> dict[str, list[Command]]:
         """Where an action can fire in several ways, each way becomes an action of its own."""
         written: dict[str, dict[str, list[Command]]] = {name: {} for name in modules}
         for name, module in modules.items():
-            translator = Translator(self.source, self.types, module.renaming)
+            translator = PrismTranslator(self.source, self.types, module.renaming)
             for command in (self._command(each, module, translator) for each in module.commands):
                 written[name].setdefault(command.action, []).append(command)
         composed = {name: own.pop("", []) for name, own in written.items()}

@@ -1,11 +1,15 @@
-"""Which modules fire together, under a `system` block or by default."""
+"""Works out which PRISM modules synchronise on each action.
+
+By default all modules that have an action take it together. A `system` block changes that, by
+parallel composition, hiding and renaming.
+"""
 
 import itertools
 from collections.abc import Collection, Mapping
 
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.tasks import recursive, run
-from hiersens.formats.prism.syntax import Composition
+from hiersens.formats.prism.syntax import SystemComposition
 
 # A way to fire: the modules that take part, each with its own name for the action.
 Way = tuple[tuple[str, str], ...]
@@ -14,7 +18,9 @@ Ways = dict[str, list[Way]]
 _MOST_WAYS = 10_000
 
 
-def ways_of(alphabets: Mapping[str, Collection[str]], composition: Composition | None) -> Ways:
+def ways_of(
+    alphabets: Mapping[str, Collection[str]], composition: SystemComposition | None
+) -> Ways:
     """`alphabets` has the actions of each module. By default all run in parallel, as by ||."""
     if composition is None:
         shared: dict[str, list[tuple[str, str]]] = {}
@@ -25,7 +31,7 @@ def ways_of(alphabets: Mapping[str, Collection[str]], composition: Composition |
     unused = dict(alphabets)
 
     @recursive
-    async def ways(part: Composition) -> Ways:
+    async def ways(part: SystemComposition) -> Ways:
         if part.operator == "module":
             (name,) = part.words
             if name not in unused:
@@ -43,7 +49,7 @@ def ways_of(alphabets: Mapping[str, Collection[str]], composition: Composition |
     return found
 
 
-def _parallel(left: Ways, right: Ways, part: Composition) -> Ways:
+def _parallel(left: Ways, right: Ways, part: SystemComposition) -> Ways:
     shared = (left.keys() & right.keys()) - {""} if part.operator == "||" else set(part.words)
     found: Ways = {}
     for action in {**left, **right}:
@@ -61,7 +67,7 @@ def _parallel(left: Ways, right: Ways, part: Composition) -> Ways:
     return found
 
 
-def _renamed(inner: Ways, part: Composition) -> Ways:
+def _renamed(inner: Ways, part: SystemComposition) -> Ways:
     if part.operator == "/":
         names = dict.fromkeys(part.words, "")
     else:

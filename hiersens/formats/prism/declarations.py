@@ -1,4 +1,4 @@
-"""The parser of model files and property files."""
+"""Parses the declarations of PRISM model files and property files into a `PrismSource`."""
 
 from collections.abc import Mapping
 
@@ -7,17 +7,17 @@ from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import recursive, run
 from hiersens.formats.prism.expressions import ExpressionParser, check_depth
 from hiersens.formats.prism.syntax import (
-    Composition,
-    Constant,
     GuardedCommand,
-    Module,
+    PrismConstant,
+    PrismModule,
+    PrismSource,
     RewardItem,
-    Source,
+    SystemComposition,
     Type,
     Update,
     Variable,
 )
-from hiersens.formats.prism.tokens import CONTINUOUS, DISCRETE, OTHER_TYPES, Tokens
+from hiersens.formats.prism.tokens import CONTINUOUS, DISCRETE, OTHER_TYPES, TokenStream
 
 _TYPES: dict[str, Type] = {"int": "int", "double": "double", "bool": "bool"}
 _TIMED, _HIDDEN = OTHER_TYPES["pta"], OTHER_TYPES["pomdp"]
@@ -26,19 +26,19 @@ _FOREIGN |= {"player": OTHER_TYPES["smg"]}
 _CHAINS_ONLY = "only a ctmc or a dtmc can be read"
 
 
-def read_model(text: str, file: str) -> Source:
-    source = Source(Location(file, 1))
-    _Parser(text, source.location, source, in_properties=False).model()
+def read_model(text: str, file: str) -> PrismSource:
+    source = PrismSource(Location(file, 1))
+    _DeclarationParser(text, source.location, source, in_properties=False).model()
     return source
 
 
-def read_properties(text: str, file: str, source: Source) -> list[str]:
+def read_properties(text: str, file: str, source: PrismSource) -> list[str]:
     """Add a property file to `source`, and return the names of its properties."""
-    return _Parser(text, Location(file, 1), source, in_properties=True).properties()
+    return _DeclarationParser(text, Location(file, 1), source, in_properties=True).properties()
 
 
 def read_property(text: str, where: Location) -> Expression:
-    tokens = Tokens(text, where)
+    tokens = TokenStream(text, where)
     if tokens.peek().kind == "text" and tokens.peek(1).text == ":":
         tokens.accept(tokens.next, ":")
     found = ExpressionParser(tokens, in_properties=True).expression()
@@ -53,9 +53,11 @@ def _require_new(name: str, where: Location, *tables: Mapping[str, object]) -> N
         raise ModelError(f"'{name}' is defined twice; rename one, or remove one", where)
 
 
-class _Parser:
-    def __init__(self, text: str, where: Location, source: Source, in_properties: bool) -> None:
-        self._tokens, self._source = Tokens(text, where), source
+class _DeclarationParser:
+    def __init__(
+        self, text: str, where: Location, source: PrismSource, in_properties: bool
+    ) -> None:
+        self._tokens, self._source = TokenStream(text, where), source
         self._expression = ExpressionParser(self._tokens, in_properties).expression
 
     def properties(self) -> list[str]:
@@ -145,7 +147,7 @@ class _Parser:
             name = tokens.name("the constant's name").text
             _require_new(name, where, source.formulas, source.constants)
             value = self._expression() if tokens.accept("=") else None
-            source.constants[name] = Constant(
+            source.constants[name] = PrismConstant(
                 kind, value, where, tokens.comments.get(where.line, "")
             )
         else:
@@ -169,8 +171,8 @@ class _Parser:
         tokens.expect(";")
         return Variable(name, kind, tuple(ends), first, where)
 
-    def _module(self, where: Location) -> Module:
-        tokens, module = self._tokens, Module([], [], {}, where)
+    def _module(self, where: Location) -> PrismModule:
+        tokens, module = self._tokens, PrismModule([], [], {}, where)
         while not tokens.accept("endmodule"):
             self._refuse_foreign()
             if tokens.next == "[":
@@ -179,7 +181,7 @@ class _Parser:
                 module.variables.append(self._variable())
         return module
 
-    def _copy(self, where: Location) -> Module:
+    def _copy(self, where: Location) -> PrismModule:
         tokens, renaming = self._tokens, dict[str, str]()
         original = tokens.name("the name of a module").text
         tokens.expect("[")
@@ -191,7 +193,7 @@ class _Parser:
             renaming[old.text] = tokens.name("a new name").text
         tokens.expect("]")
         tokens.expect("endmodule")
-        return Module([], [], renaming, where, original)
+        return PrismModule([], [], renaming, where, original)
 
     def _action(self) -> str:
         tokens = self._tokens
@@ -246,7 +248,7 @@ class _Parser:
         known[name] = items
 
     @recursive
-    async def _composition(self, depth: int) -> Composition:
+    async def _composition(self, depth: int) -> SystemComposition:
         tokens, where = self._tokens, self._tokens.location
         check_depth(depth, where)
         parts, words = [await self._component(depth)], []
@@ -261,18 +263,22 @@ class _Parser:
         if tokens.next in ("||", "|||", "|"):
             message = "the order of these compositions is not defined; add parentheses"
             raise ModelError(message, tokens.location)
-        return Composition(operator, parts, words, where)
+        return SystemComposition(operator, parts, words, where)
 
-    async def _component(self, depth: int) -> Composition:
+    async def _component(self, depth: int) -> SystemComposition:
         tokens, where = self._tokens, self._tokens.location
         if tokens.accept("("):
             part = await self._composition(depth + 1)
             tokens.expect(")")
         else:
-            part = Composition("module", [], [tokens.name("the name of a module").text], where)
+            part = SystemComposition(
+                "module", [], [tokens.name("the name of a module").text], where
+            )
         while tokens.next in ("/", "{"):
             operator = "/" if tokens.accept("/") else "<-"
-            part = Composition(operator, [part], self._actions("{", "}", operator == "<-"), where)
+            part = SystemComposition(
+                operator, [part], self._actions("{", "}", operator == "<-"), where
+            )
         return part
 
     def _actions(self, opening: str, closing: str, in_pairs: bool = False) -> list[str]:

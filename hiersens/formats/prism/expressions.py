@@ -1,12 +1,12 @@
-"""The parser of PRISM's expressions, with the operators of its properties."""
+"""Parses PRISM's expressions, including the operators of its property language."""
 
 import attrs
 
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Call, Expression, Name, Number
 from hiersens.expr.tasks import recursive, run
-from hiersens.formats.prism.syntax import Filter, Label, Query, Temporal
-from hiersens.formats.prism.tokens import KEYWORDS, Tokens
+from hiersens.formats.prism.syntax import Filter, Label, PrismQuery, Temporal
+from hiersens.formats.prism.tokens import KEYWORDS, TokenStream
 
 FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log")
 _FOREIGN = {"exp": "pow(2.718281828459045, x)", "sqrt": "pow(x, 0.5)", "abs": "max(x, -x)"}
@@ -28,9 +28,9 @@ def check_depth(depth: int, location: Location | None) -> None:
 
 
 class ExpressionParser:
-    """Only `in_properties` are capitals such as P and F operators."""
+    """Parses expressions. Capitals such as P and F are operators only if `in_properties`."""
 
-    def __init__(self, tokens: Tokens, in_properties: bool) -> None:
+    def __init__(self, tokens: TokenStream, in_properties: bool) -> None:
         self._tokens, self._in_properties, self._depth = tokens, in_properties, 0
 
     def expression(self) -> Expression:
@@ -144,7 +144,7 @@ class ExpressionParser:
             tokens.fail(f"'=?' or a bound after {word}")
         tokens.expect("[")
         subject = await (self._earning() if word[0] == "R" else self._path())
-        query: Expression = Query(word[0], subject, comparison, structure, location=where)
+        query: Expression = PrismQuery(word[0], subject, comparison, structure, location=where)
         if tokens.accept("{"):  # The old form of a filter.
             states = await self._operation(0)
             tokens.expect("}")

@@ -1,4 +1,9 @@
-"""PRISM's properties as measures of a chain."""
+"""Translates PRISM's properties into measures of a Markov chain.
+
+P is the probability of a path formula, S a steady-state probability, and R an expected reward. A
+filter reduces a value over a set of states. The path operators F, G, W and R are rewritten as an
+until (U) or its complement.
+"""
 
 import math
 
@@ -8,8 +13,15 @@ from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Call, Expression, Name, Number
 from hiersens.expr.tasks import run
 from hiersens.formats.prism.chains import ChainBuilder, in_states
-from hiersens.formats.prism.syntax import Filter, Label, Query, Temporal, Type
-from hiersens.formats.prism.translation import Translator, Typed, applied, joined, negated, number
+from hiersens.formats.prism.syntax import Filter, Label, PrismQuery, Temporal, Type
+from hiersens.formats.prism.translation import (
+    PrismTranslator,
+    Typed,
+    applied,
+    joined,
+    negated,
+    number,
+)
 from hiersens.models.measures import HERE
 
 _OF_NUMBERS = {"min": "min", "max": "max", "avg": "mean", "sum": "sum", "+": "sum"}
@@ -20,7 +32,7 @@ _TURNED = {">=": "<=", ">": "<", "<=": ">=", "<": ">"}
 
 
 def measure(chain: ChainBuilder, written: Expression) -> Expression:
-    """A property holds or has its value in the initial state. A truth must hold in all of them."""
+    """Return a property's value in the initial state. A Boolean must hold in all initial states."""
     inner = _Properties(chain, None)
     found = run(_Properties(chain, inner).typed(written))
     if not found.varies:
@@ -31,7 +43,7 @@ def measure(chain: ChainBuilder, written: Expression) -> Expression:
 
 
 def measures(chain: ChainBuilder, name: str, written: Expression) -> dict[str, Expression]:
-    """A range is two measures."""
+    """Return a property's measures by name. A `range` filter gives a minimum and a maximum."""
     if isinstance(written, Filter) and written.operator == "range":
         ends = {end: attrs.evolve(written, operator=end) for end in ("min", "max")}
         return {f"{name} ({end})": measure(chain, part) for end, part in ends.items()}
@@ -42,9 +54,11 @@ def _word(name: str, where: Location | None) -> Typed:
     return Typed(Name(name, location=where), "int")
 
 
-class _Properties(Translator):
-    """Measures are taken from the initial state, and what is within them is left to `inner`.
-    With no `inner`, they are taken from whichever state is in question."""
+class _Properties(PrismTranslator):
+    """Translates a property, with measures that start in the initial state.
+
+    `inner` translates nested operators. With no `inner`, measures start in the current state.
+    """
 
     def __init__(self, chain: ChainBuilder, inner: "_Properties | None") -> None:
         super().__init__(chain.source, chain.types, {})
@@ -55,7 +69,7 @@ class _Properties(Translator):
             return await self._label(part)
         if isinstance(part, Filter):
             return await self._filter(part)
-        if isinstance(part, Query):
+        if isinstance(part, PrismQuery):
             return await self._query(part)
         raise ModelError(
             "a temporal operator must stand alone in P=? [ ], since formulas of linear temporal "
@@ -113,7 +127,7 @@ class _Properties(Translator):
         found = applied(function, "double", [model, *operands], where)
         return found._replace(varies=is_local or self.source.starts is not None)
 
-    async def _query(self, part: Query) -> Typed:
+    async def _query(self, part: PrismQuery) -> Typed:
         where, holds = part.location, True
         if part.operator == "R":
             value = await self._reward(part)
@@ -136,7 +150,7 @@ class _Properties(Translator):
         return await self._inner.checked(part, "double", what, fixed=True)
 
     async def _time(self, bound: tuple[Expression, bool] | None, inward: str) -> list[Typed]:
-        """In steps, a time that is excluded is the next one `inward`, which is + or -."""
+        """Translate a time bound. In discrete time, a strict one moves a step `inward` (+ or -)."""
         if bound is None:
             return []
         time, where = await self._fixed(bound[0], "a time"), bound[0].location
@@ -173,7 +187,7 @@ class _Properties(Translator):
         last = last or [number(math.inf, "double", where)]
         return self._measure("until_between", where, stay, goal, *first, *last), holds
 
-    def _structure(self, query: Query) -> str:
+    def _structure(self, query: PrismQuery) -> str:
         names, asked = list(self.source.rewards), query.structure
         if isinstance(asked, int) and 1 <= asked <= len(names):
             return names[asked - 1]
@@ -182,7 +196,7 @@ class _Properties(Translator):
         remedy = suggest(str(asked), names) if names else "add a block 'rewards' to the model"
         raise ModelError(f"there is no reward structure {asked!r}; {remedy}", query.location)
 
-    async def _reward(self, query: Query) -> Typed:
+    async def _reward(self, query: PrismQuery) -> Typed:
         name, path, where = self._structure(query), query.subject, query.location
         assert isinstance(path, Temporal)
         times, model = await self._time(path.upper, "-"), self._chain.model

@@ -1,4 +1,4 @@
-"""PRISM models and their property files, as parts of a system."""
+"""Adds PRISM models to a system as chains, and their properties as measures."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -21,8 +21,8 @@ from hiersens.models.measures import HERE
 from hiersens.models.system import System, overrides
 
 
-class Document(NamedTuple):
-    """`marked` has the condition `up` or `down`, if an import gives one."""
+class PrismFile(NamedTuple):
+    """A PRISM file. `marked` has the condition `up` or `down`, if an import gives one."""
 
     text: str
     path: Path
@@ -32,7 +32,7 @@ class Document(NamedTuple):
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
 class PrismSystem(System):
-    """It keeps its PRISM models, to read properties and to hold constants to their types."""
+    """A system that keeps its PRISM models, to read properties and check constants' types."""
 
     chains: Sequence[ChainBuilder]
 
@@ -83,8 +83,8 @@ def _marked(model: ChainModel, marked: Mapping[str, Expression]) -> ChainModel:
     return attrs.evolve(model, up=up, down=down)
 
 
-def read(documents: Sequence[Document], contents: Contents) -> list[ChainBuilder]:
-    """Add them to `contents`. As with any import, imported properties are not measures."""
+def read(documents: Sequence[PrismFile], contents: Contents) -> list[ChainBuilder]:
+    """Add the files' definitions to `contents`. Imported properties do not become measures."""
     files = [document for document in documents if holds_a_model(document.text)]
     chains = [
         ChainBuilder(declarations.read_model(text, str(path)), _title(path))

@@ -1,4 +1,7 @@
-"""Our expressions and the nodes of a graph, as PRISM text. PRISM keeps truths and numbers apart."""
+"""Writes expressions, and nodes of the expression graph, in PRISM's syntax.
+
+PRISM does not mix Booleans and numbers, so each text carries its type and is converted as needed.
+"""
 
 import functools
 import math
@@ -43,7 +46,7 @@ def allowed(name: str) -> str:
     return f"_{name}" if name in _RESERVED or not name.isidentifier() else name
 
 
-class Text(NamedTuple):
+class PrismText(NamedTuple):
     text: str
     type: Type
 
@@ -62,52 +65,54 @@ class Text(NamedTuple):
         return f"floor({self.text})" if self.type == "double" else self.number
 
 
-def literal(value: float) -> Text:
+def literal(value: float) -> PrismText:
     if not math.isfinite(value):
         raise refusal(TARGET, [f"the number {value}"])
     is_int = value.is_integer() and abs(value) < 2**31
     text = str(int(value)) if is_int else repr(value)
-    return Text(f"({text})" if value < 0 else text, "int" if is_int else "double")
+    return PrismText(f"({text})" if value < 0 else text, "int" if is_int else "double")
 
 
-def _applied(function: str, operands: Sequence[Text]) -> Text | None:
+def _applied(function: str, operands: Sequence[PrismText]) -> PrismText | None:
     """Return None for a function that PRISM lacks."""
     numbers = [operand.number for operand in operands]
     counted = operands[function == "if" :]
     kind: Type = "double" if any(operand.type == "double" for operand in counted) else "int"
     if function in ("and", "or"):
         sign = " & " if function == "and" else " | "
-        return Text(f"({sign.join(operand.truth for operand in operands)})", "bool")
+        return PrismText(f"({sign.join(operand.truth for operand in operands)})", "bool")
     if function == "not":
-        return Text(f"(!{operands[0].truth})", "bool")
+        return PrismText(f"(!{operands[0].truth})", "bool")
     if function in COMPARISONS:
-        return Text(f"({numbers[0]} {function.replace('==', '=')} {numbers[1]})", "bool")
+        return PrismText(f"({numbers[0]} {function.replace('==', '=')} {numbers[1]})", "bool")
     if function == "if":
-        return Text(f"({operands[0].truth} ? {numbers[1]} : {numbers[2]})", kind)
+        return PrismText(f"({operands[0].truth} ? {numbers[1]} : {numbers[2]})", kind)
     if function in ("floor", "ceil"):
-        return Text(f"{function}({numbers[0]})", "int")
+        return PrismText(f"{function}({numbers[0]})", "int")
     if function in _OF_REALS:
-        return Text(_OF_REALS[function].format(*numbers), "double")
+        return PrismText(_OF_REALS[function].format(*numbers), "double")
     if form := _OF_EITHER.get(function):
         many = len(numbers) > 1
-        return Text(functools.reduce(form.format, numbers) if many else form.format(*numbers), kind)
+        return PrismText(
+            functools.reduce(form.format, numbers) if many else form.format(*numbers), kind
+        )
     return None
 
 
 class Speller:
-    """`constants` collects the declarations that its texts need, each after those that it names."""
+    """Writes expressions. `constants` collects the declarations they need, in dependency order."""
 
     def __init__(self, lowering: Lowering) -> None:
-        self._lowering, self._texts = lowering, dict[Node, Text]()
+        self._lowering, self._texts = lowering, dict[Node, PrismText]()
         self.names, self.constants = Names(allowed), list[str]()
 
     @recursive
-    async def node(self, node: Node) -> Text:
+    async def node(self, node: Node) -> PrismText:
         if node not in self._texts:
             self._texts[node] = await self._spelled(node)
         return self._texts[node]
 
-    async def _spelled(self, node: Node) -> Text:
+    async def _spelled(self, node: Node) -> PrismText:
         lowering, graph = self._lowering, self._lowering.graph
         if node in graph.constants:
             return literal(graph.constants[node])
@@ -115,7 +120,7 @@ class Speller:
             name, value = lowering.free[node]
             text = literal(value)
             return self._declared(
-                name, text if name in lowering.shaping else Text(text.text, "double")
+                name, text if name in lowering.shaping else PrismText(text.text, "double")
             )
         kind = graph.kinds[node]
         operands = graph.operands[node]
@@ -124,7 +129,7 @@ class Speller:
         if isinstance(kind, str) and kind not in ("output", "variable", *IDENTITIES):
             found = _applied(kind, await gather(map(self.node, operands)))
         if found is None:
-            found = Text(literal(lowering.peek([node])[0]).text, "double")
+            found = PrismText(literal(lowering.peek([node])[0]).text, "double")
             warn_of_loss(
                 f"{TARGET} holds the result of a submodel or a special function as a number"
             )
@@ -132,20 +137,20 @@ class Speller:
             return self._declared(derived or f"#value_{len(self.constants) + 1}", found)
         return found
 
-    def _declared(self, name: str, value: Text) -> Text:
+    def _declared(self, name: str, value: PrismText) -> PrismText:
         name = self.names.of(name, "constant")
         self.constants.append(f"const {value.type} {name} = {value.text};")
-        return Text(name, value.type)
+        return PrismText(name, value.type)
 
     @recursive
     async def expression(
         self, part: Expression, functions: StateFunctions, variables: Mapping[str, str]
-    ) -> Text:
+    ) -> PrismText:
         """Spell an expression in the state. `variables` gives their names in PRISM."""
         if not await functions.mentions(part):
             return await self.node(await self._lowering.number(part, functions.scope))
         if isinstance(part, Name):
-            return Text(variables[part.name], "int")
+            return PrismText(variables[part.name], "int")
         assert isinstance(part, Call)
         arguments = part.arguments if is_function(part) else ()
         operands = [await self.expression(x, functions, variables) for x in arguments]

@@ -1,4 +1,4 @@
-"""A PRISM file as it is written. Expressions keep PRISM's own operators and functions."""
+"""The syntax tree of a PRISM file. Expressions keep PRISM's own operators and functions."""
 
 from typing import Literal, NamedTuple
 
@@ -31,7 +31,7 @@ class Temporal(Expression):
 
 
 @attrs.frozen(eq=False, repr=False)
-class Query(Expression):
+class PrismQuery(Expression):
     """P, S or R. `structure` picks a reward, by its name or by its position."""
 
     operator: str
@@ -47,7 +47,7 @@ class Filter(Expression):
     states: Expression | None
 
 
-class Constant(NamedTuple):
+class PrismConstant(NamedTuple):
     type: Type
     value: Expression | None
     location: Location
@@ -76,7 +76,7 @@ class GuardedCommand(NamedTuple):
     location: Location
 
 
-class Module(NamedTuple):
+class PrismModule(NamedTuple):
     """A copy has the variables and commands of its original, and a `renaming`."""
 
     variables: list[Variable]
@@ -95,27 +95,27 @@ class RewardItem(NamedTuple):
     location: Location
 
 
-class Composition(NamedTuple):
+class SystemComposition(NamedTuple):
     """A module by its name, in `words`; or ||, |||, |[ ]|, / or a renaming of `parts`."""
 
     operator: str
-    parts: list["Composition"]
+    parts: list["SystemComposition"]
     words: list[str]
     location: Location
 
 
 @attrs.define
-class Source:
+class PrismSource:
     """A model with its property files."""
 
     location: Location
     discrete: bool | None = None
-    constants: dict[str, Constant] = attrs.field(factory=dict)
+    constants: dict[str, PrismConstant] = attrs.field(factory=dict)
     formulas: dict[str, Expression] = attrs.field(factory=dict)
     labels: dict[str, Expression] = attrs.field(factory=dict)
     globals: list[Variable] = attrs.field(factory=list)
-    modules: dict[str, Module] = attrs.field(factory=dict)
+    modules: dict[str, PrismModule] = attrs.field(factory=dict)
     rewards: dict[str, list[RewardItem]] = attrs.field(factory=dict)
     starts: Expression | None = None
-    composition: Composition | None = None
+    composition: SystemComposition | None = None
     properties: dict[str, Expression] = attrs.field(factory=dict)

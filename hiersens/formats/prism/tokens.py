@@ -1,4 +1,4 @@
-"""The words of a PRISM text, and how such a text is told from others."""
+"""Splits a PRISM text into tokens, and recognises PRISM among other formats."""
 
 import re
 from typing import NamedTuple, NoReturn
@@ -69,19 +69,19 @@ def holds_a_property(text: str) -> bool:
     return bool(_OPERATOR.search(_code(text)))
 
 
-class Token(NamedTuple):
+class PrismToken(NamedTuple):
     kind: str  # "name", "number", "text" (in quotes), "symbol" or "end".
     text: str
     location: Location
     offset: int
 
 
-class Tokens:
-    """A text that is being read. `where` has no line if it was given as an option."""
+class TokenStream:
+    """The tokens of a text, with a read position. `where` has no line for an option's text."""
 
     def __init__(self, text: str, where: Location) -> None:
         self._text = text = text.translate(_TYPOGRAPHY)
-        self._tokens, self._position = list[Token](), 0
+        self._tokens, self._position = list[PrismToken](), 0
         self.comments: dict[int | None, str] = {}  # By line.
         counted = 0
         for match in _TOKEN.finditer(text):
@@ -91,14 +91,16 @@ class Tokens:
             if match.lastgroup == "comment":
                 self.comments[where.line] = match[0].strip("/* \t")
             else:
-                self._tokens.append(Token(match.lastgroup or "", match[0], where, match.start()))
+                self._tokens.append(
+                    PrismToken(match.lastgroup or "", match[0], where, match.start())
+                )
             if len(self._tokens) > _MOST_TOKENS:
                 message = f"there are more than {_MOST_TOKENS:,} words; shorten it by renaming"
                 raise ModelError(message, where)
         last = self._tokens[-1].location if self._tokens else where
-        self._tokens.append(Token("end", "", last, len(text)))
+        self._tokens.append(PrismToken("end", "", last, len(text)))
 
-    def peek(self, ahead: int = 0) -> Token:
+    def peek(self, ahead: int = 0) -> PrismToken:
         return self._tokens[min(self._position + ahead, len(self._tokens) - 1)]
 
     @property
@@ -109,7 +111,7 @@ class Tokens:
     def location(self) -> Location:
         return self.peek().location
 
-    def take(self) -> Token:
+    def take(self) -> PrismToken:
         token = self.peek()
         self._position += token.kind != "end"
         return token
@@ -125,7 +127,7 @@ class Tokens:
             # What is missing at the end of a line belongs to that line.
             self.fail(f"'{word}'", self.peek(-1).location if word == ";" else None)
 
-    def name(self, what: str) -> Token:
+    def name(self, what: str) -> PrismToken:
         if self.next in KEYWORDS and self.peek(1).text in (":", "=", ";"):
             message = f"'{self.next}' is a word of the PRISM language; choose another name"
             raise ModelError(message, self.location)
@@ -138,7 +140,7 @@ class Tokens:
             self.fail(f"{what} in double quotes")
         return self.take().text[1:-1]
 
-    def since(self, first: Token) -> str:
+    def since(self, first: PrismToken) -> str:
         """Return what was read from `first` on, on one line and with no comments."""
         return " ".join(_code(self._text[first.offset : self.peek().offset]).split())
 

@@ -1,4 +1,4 @@
-"""PRISM's expressions as ours: names resolved, formulas expanded, and types checked."""
+"""Translates PRISM's expressions: it resolves names, expands formulas, and checks types."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Call, Expression, Name, Number
 from hiersens.expr.tasks import recursive, run
 from hiersens.formats.prism.expressions import check_depth
-from hiersens.formats.prism.syntax import Source, Type
+from hiersens.formats.prism.syntax import PrismSource, Type
 
 MOST_PARTS = 1_000_000  # Of all expressions together, once formulas and copies are written out.
 _ARITY = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
@@ -22,7 +22,7 @@ _REMEDIES = {
 
 
 class Typed(NamedTuple):
-    """`size` and `depth` are those of its text. It `varies` if it depends on the state."""
+    """An expression with its type, expanded size and depth. It `varies` if it depends on state."""
 
     part: Expression
     type: Type
@@ -71,11 +71,11 @@ def required(found: Typed, kind: Type, what: str, where: Location | None) -> Typ
     return found
 
 
-class Translator:
-    """Translates where `renaming` holds. It applies after formulas have been expanded."""
+class PrismTranslator:
+    """Translates expressions under a module's `renaming`, applied after formulas are expanded."""
 
     def __init__(
-        self, source: Source, variables: Mapping[str, Type], renaming: Mapping[str, str]
+        self, source: PrismSource, variables: Mapping[str, Type], renaming: Mapping[str, str]
     ) -> None:
         self.source, self.variables, self._renaming = source, variables, renaming
         self._expanded: dict[Expression, Typed] = {}

@@ -1,7 +1,7 @@
-"""A chain as a PRISM model.
+"""Writes a Markov chain as a PRISM model.
 
-Modules and timed rules are written as they are. A listed chain, and one with immediate rules or
-delays, gets a command for each of its states.
+Modules and timed rules are written as they are. A chain given as a list of transitions, and one
+with immediate rules or delays, gets a command for each of its states.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ from hiersens.errors import LimitError, ModelError, listed
 from hiersens.expr.graph import ZERO, Node
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.formats.exporting import Names, refusal, warn_of_loss
-from hiersens.formats.prism.spelling import TARGET, Speller, Text, allowed, literal
+from hiersens.formats.prism.spelling import TARGET, PrismText, Speller, allowed, literal
 from hiersens.formats.time_units import comment_on
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.kinds.chains import NO_ACTION, Command, ModulesDeclaration, Rule, is_delay
@@ -39,12 +39,12 @@ def _command(action: str, guard: str, branches: Sequence[tuple[str, str]]) -> st
 
 
 def _with_rest(branches: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
-    """In discrete time, what the probabilities leave over stays."""
+    """Add the self-loop that makes a discrete-time command's probabilities sum to 1."""
     return [*branches, (f"max(0, {' - '.join(['1', *(w for w, _ in branches)])})", "true")]
 
 
-class _Writer:
-    """What is common to all forms: one module, whose `variables` have `values` by state."""
+class _PrismWriter:
+    """Writes one module, state by state. `values` holds the `variables` in each state."""
 
     def __init__(self, lowering: Lowering, space: Space, variables: Sequence[str], values: Array):
         self.space, self.speller, self.values = space, Speller(lowering), values
@@ -145,7 +145,7 @@ class _Writer:
         return items
 
 
-class _GeneratedWriter(_Writer):
+class _GeneratedWriter(_PrismWriter):
     """Conditions and rewards are expressions in the variables."""
 
     space: GeneratedSpace
@@ -156,7 +156,7 @@ class _GeneratedWriter(_Writer):
         super().__init__(lowering, space, named + hidden, space.values)
         self.functions = StateFunctions(lowering, named, space.scope)
 
-    async def spelled(self, part: Expression | None) -> Text:
+    async def spelled(self, part: Expression | None) -> PrismText:
         if part is None:
             return literal(1.0)
         return await self.speller.expression(part, self.functions, self.variables)
@@ -276,7 +276,9 @@ async def _written(lowering: Lowering, use: Expression) -> str:
         )
     await (space := chain.new_space(await lowering.inputs(use, {}, {}))).build()
     if not isinstance(space, GeneratedSpace):
-        return await _Writer(lowering, space, ["#s"], np.arange(space.process.size)[None]).text()
+        return await _PrismWriter(
+            lowering, space, ["#s"], np.arange(space.process.size)[None]
+        ).text()
     if isinstance(space.declaration, ModulesDeclaration):
         return await _ModulesWriter(lowering, space).text()
     rates = [rule.rate for rule in space.declaration.rules.values()]

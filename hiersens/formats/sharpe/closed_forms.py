@@ -1,4 +1,8 @@
-"""The statements that print more than a number: distributions, products and minimal sets."""
+"""Runs the SHARPE statements that print a formula or a list, and not one number.
+
+A distribution is printed as an exponential polynomial, F(t) = Σ a·t^k·exp(b·t). A structure is
+printed as a sum of disjoint products, or as its minimal cut sets or path sets.
+"""
 
 from typing import Any
 
@@ -12,25 +16,25 @@ from hiersens.boolean.bdd.products import disjoint_products
 from hiersens.errors import ModelError, SolveError, warn
 from hiersens.expr.syntax import Expression, Name
 from hiersens.formats.sharpe.instances import arguments, defined, instance, timed
-from hiersens.formats.sharpe.printing import Line, scientific
-from hiersens.formats.sharpe.processes import Chain
+from hiersens.formats.sharpe.printing import OutputLine, scientific
+from hiersens.formats.sharpe.processes import SharpeChain
 from hiersens.formats.sharpe.statements import CHAINS, NETS
-from hiersens.formats.sharpe.syntax import Query
-from hiersens.formats.sharpe.translation import Frame, Translator, call
+from hiersens.formats.sharpe.syntax import SharpeQuery
+from hiersens.formats.sharpe.translation import CallFrame, SharpeTranslator, call
 from hiersens.models.base import Parameter
 
 MAX_LISTED = 10_000
 
 
-def curve(translate: Translator, query: Query, time: Expression) -> Expression:
+def curve(translate: SharpeTranslator, query: SharpeQuery, time: Expression) -> Expression:
     """Return the distribution that cdf, eval, lcdf or reward asks for, at `time`."""
-    frame, where = Frame(), query.location
+    frame, where = CallFrame(), query.location
     definition = defined(translate, query, frame)
     if query.function == "reward":
         return translate(attrs.evolve(query, function="rvalue", time=time), frame)
     found = instance(translate, definition, arguments(translate, definition, query, frame))
     value = translate(attrs.evolve(query, function="tvalue", time=time), frame)
-    if not query.words[1:] or not isinstance(found.built, Chain):
+    if not query.words[1:] or not isinstance(found.built, SharpeChain):
         return value
     state = translate.word(query.words[1], frame)
     reached = call("reaches", found.use(where), Name(state, location=where), at=where)
@@ -46,17 +50,19 @@ def _number(z: complex, digits: int) -> str:
     return f"({real} {'-+'[z.imag > 0]} {scientific(abs(z.imag), digits)} i)" if z.imag else real
 
 
-def _distribution(translate: Translator, text: str, query: Query, digits: int) -> list[Line]:
+def _distribution(
+    translate: SharpeTranslator, text: str, query: SharpeQuery, digits: int
+) -> list[OutputLine]:
     environment, time = translate.environment, Parameter("t#", 1.0)
     measure = curve(translate, query, time)
     system, data = environment.system([measure]), dict[str, Any](expression=text, terms=None)
-    lines = [Line(f"{text}:", opens=True, data=data), Line("")]
+    lines = [OutputLine(f"{text}:", opens=True, data=data), OutputLine("")]
     try:
         terms = exponential_polynomial(new_program(system, [measure]), time.name)
     except SolveError as error:
         data["reason"] = error.message
         lines.append(
-            Line(f"  no exponential-polynomial form: {error.message}; use eval for a table")
+            OutputLine(f"  no exponential-polynomial form: {error.message}; use eval for a table")
         )
     else:
         data["terms"] = [
@@ -64,16 +70,17 @@ def _distribution(translate: Translator, text: str, query: Query, digits: int) -
         ]
         for place, (a, k, b) in enumerate(terms):
             lines.append(
-                Line(
+                OutputLine(
                     f"{'+' if place else ' '} {_number(a, digits)} t({k}) "
                     f"exp({_number(b, digits)} t)"
                 )
             )
-    definition = defined(translate, query, Frame())
+    definition = defined(translate, query, CallFrame())
     if query.function == "cdf":
         try:
             asked = [
-                translate(attrs.evolve(query, function=f), Frame()) for f in ("mean", "variance")
+                translate(attrs.evolve(query, function=f), CallFrame())
+                for f in ("mean", "variance")
             ]
         except ModelError:  # The probability of a passing state is no distribution.
             return lines
@@ -83,14 +90,14 @@ def _distribution(translate: Translator, text: str, query: Query, digits: int) -
             warn(f"'{definition.name}' gets no mean: {error.message}", query.location)
         else:
             lines += [
-                Line(""),
-                *(Line(f"{key}:   ", data[key], digits) for key in ("mean", "variance")),
+                OutputLine(""),
+                *(OutputLine(f"{key}:   ", data[key], digits) for key in ("mean", "variance")),
             ]
     return lines
 
 
-def _of_structure(translate: Translator, text: str, query: Query) -> list[Line]:
-    frame, where = Frame(), query.location
+def _of_structure(translate: SharpeTranslator, text: str, query: SharpeQuery) -> list[OutputLine]:
+    frame, where = CallFrame(), query.location
     definition = defined(translate, query, frame)
     if definition.kind in (*CHAINS, *NETS):
         raise ModelError(f"{query.function} needs a tree, a block or a graph", where)
@@ -120,13 +127,15 @@ def _of_structure(translate: Translator, text: str, query: Query) -> list[Line]:
         shown = [f"  {{{', '.join(events)}}}" for events in sets]
         shown += [f"  and {found.count - len(sets):,} more"] * (found.count > len(sets))
     return [
-        Line(f"{text}:", opens=True, data={"expression": text, **data}),
-        Line(""),
-        *map(Line, shown),
+        OutputLine(f"{text}:", opens=True, data={"expression": text, **data}),
+        OutputLine(""),
+        *map(OutputLine, shown),
     ]
 
 
-def closed_form(translate: Translator, text: str, query: Query, digits: int) -> list[Line]:
+def closed_form(
+    translate: SharpeTranslator, text: str, query: SharpeQuery, digits: int
+) -> list[OutputLine]:
     if query.function in ("cdf", "lcdf", "reward"):
         return _distribution(translate, text, query, digits)
     return _of_structure(translate, text, query)

@@ -1,4 +1,8 @@
-"""SHARPE's distributions, each the probability of having failed by t."""
+"""Reads SHARPE's distributions, each the probability F(t) of having failed by time t.
+
+They are named forms such as exp and weibull, exponential polynomials (gen, cgen, tgen), the
+script's own `poly` definitions, and the `cdf` of another model.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -8,9 +12,9 @@ from hiersens.errors import Location, ModelError, suggest, warn
 from hiersens.expr.folding import is_constant
 from hiersens.expr.syntax import Expression, Number
 from hiersens.formats.sharpe.environment import Symbol
-from hiersens.formats.sharpe.statements import Definition
-from hiersens.formats.sharpe.syntax import Cursor, Query, split
-from hiersens.formats.sharpe.translation import Frame, Translator, call, placed, total
+from hiersens.formats.sharpe.statements import SharpeDefinition
+from hiersens.formats.sharpe.syntax import Cursor, SharpeQuery, split
+from hiersens.formats.sharpe.translation import CallFrame, SharpeTranslator, call, placed, total
 from hiersens.models.kinds.chains import CTMC
 from hiersens.models.kinds.leaves import repairable
 from hiersens.models.kinds.lifetimes import Lifetime
@@ -45,7 +49,7 @@ _TWO_WAYS = CTMC(
 )
 
 
-class Distribution(NamedTuple):
+class SharpeDistribution(NamedTuple):
     """`part` is a use of a model or, if `constant`, a probability. `mass` is F(∞), where not 1."""
 
     part: Expression
@@ -70,20 +74,25 @@ def by_formula(
 
 
 def _terms(t: Expression, x: Sequence[Expression]) -> tuple[Expression, Expression]:
-    """Sum a·t^k·exp(b·t)·cos(w·t + phase), five numbers a term: the constant, and the rest."""
-    lasting, fading = [], []
+    """Return the constant part and the time-varying part of Σ a·t^k·exp(b·t)·cos(w·t + phase).
+
+    `x` holds a, k, b, w and the phase of each term in turn.
+    """
+    constant_terms, varying_terms = [], []
     for a, k, b, w, phase in zip(*[iter(x)] * 5, strict=True):
         plain = all(isinstance(n, Number) and not n.value for n in (w, phase))
         still = call("and", *(call("==", n, 0) for n in (k, b, w)))
         term = a * t**k * call("exp", b * t)
-        lasting.append(call("if", still, a if plain else a * call("cos", phase), 0))
-        fading.append(call("if", still, 0, term if plain else term * call("cos", w * t + phase)))
-    return total(lasting), call("if", t < INFINITY, total(fading), 0)
+        constant_terms.append(call("if", still, a if plain else a * call("cos", phase), 0))
+        varying_terms.append(
+            call("if", still, 0, term if plain else term * call("cos", w * t + phase))
+        )
+    return total(constant_terms), call("if", t < INFINITY, total(varying_terms), 0)
 
 
 def _polynomial(
-    kind: str, line: Cursor, translate: Translator, frame: Frame, proper: bool
-) -> Distribution:
+    kind: str, line: Cursor, translate: SharpeTranslator, frame: CallFrame, proper: bool
+) -> SharpeDistribution:
     texts = [text for text in split(line.rest.replace("\\", ","), ",") if text]
     numbers: list[Expression] = []
     zero, quarter = Number(0.0), Number(-1.5707963267948966)
@@ -112,18 +121,18 @@ def _polynomial(
         mass, rest = _terms(t, x)
         return (1 + rest / mass, -rest / mass) if proper else (mass + rest, 1 - mass - rest)
 
-    return Distribution(
+    return SharpeDistribution(
         by_formula(kind, line.location, numbers, sides),
         mass=_terms(zero, numbers)[0] if proper else None,
     )
 
 
-def _named(kind: str, x: list[Expression], where: Location) -> Distribution:
+def _named(kind: str, x: list[Expression], where: Location) -> SharpeDistribution:
     if kind in ("prob", "zero", "inf", "ss_unavail"):
-        chance = (
+        probability = (
             x[0] / (x[0] + x[1]) if len(x) > 1 else x[0] if x else Number(float(kind == "zero"))
         )
-        return Distribution(placed(chance, where), constant=True)
+        return SharpeDistribution(placed(probability, where), constant=True)
 
     uses: dict[str, Callable[..., Expression]] = {
         "exp": lambda rate: exponential(rate=rate),
@@ -133,17 +142,17 @@ def _named(kind: str, x: list[Expression], where: Location) -> Distribution:
         "hypoexp": lambda a, b: _TWO_STAGES(a=a, b=b),
         "hyperexp": lambda a, p, b, q: _TWO_WAYS(a=a, p=p, b=b, q=q),
     }
-    return Distribution(placed(uses[kind](*x), where))
+    return SharpeDistribution(placed(uses[kind](*x), where))
 
 
 def distribution(
     line: Cursor,
-    translate: Translator,
-    frame: Frame,
-    lifetime: Callable[[Query, Frame], Expression],
+    translate: SharpeTranslator,
+    frame: CallFrame,
+    lifetime: Callable[[SharpeQuery, CallFrame], Expression],
     owner: str = "",
     proper: bool = False,
-) -> Distribution:
+) -> SharpeDistribution:
     """Read the rest of `line`. Plain numbers become parameters named after `owner`.
 
     With `proper`, a defective polynomial is divided by its mass.
@@ -152,14 +161,14 @@ def distribution(
     name = line.take(r"[^\W\d][\w.]*") or line.fail("a distribution, such as exp(rate)")
     kind = name.lower()
     own: Any = environment.lookup(name) if name in environment.functions else None
-    defined = isinstance(own, Definition) and own.kind == "poly"
+    defined = isinstance(own, SharpeDefinition) and own.kind == "poly"
     if not defined and kind in ("gen", "cgen", "tgen"):
         return _polynomial(kind, line, translate, frame, proper)
     line = line.inner(re.sub(r"\\", " ", line.rest))
     if not defined and kind == "cdf":
         query = line.query("cdf", "mS")
         line.finish()
-        return Distribution(lifetime(query, frame))
+        return SharpeDistribution(lifetime(query, frame))
     given = line.listed(line.enclosed()) if line.rest else ()
     line.finish()
     if not defined and kind not in _FORMS:
@@ -180,7 +189,7 @@ def distribution(
     if defined:
         if name in frame.calls:
             raise ModelError(f"the poly '{name}' uses itself; break the cycle", own.location)
-        inner = Frame(dict(zip(roles, x, strict=True)), calls=(*frame.calls, name))
+        inner = CallFrame(dict(zip(roles, x, strict=True)), calls=(*frame.calls, name))
         return distribution(
             Cursor(own.body, own.location, environment.functions),
             translate,

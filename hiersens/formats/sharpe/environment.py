@@ -1,7 +1,7 @@
-"""What a script's names stand for at one moment.
+"""The names that a SHARPE script has bound so far, and their values.
 
 Each binding is a parameter of its own, defined by those before it, so derivatives pass through
-`bind`. Whatever is built from names is kept until one of them is bound again.
+`bind`. Whatever is built from names is cached until one of them is bound again.
 """
 
 from collections import Counter
@@ -16,7 +16,7 @@ from hiersens.analysis.sensitivity.ranking import rank
 from hiersens.errors import LimitError, Location, ModelError, warn
 from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.syntax import Call, Computed, Expression, Name, Number, walk
-from hiersens.formats.sharpe.statements import MODELS, Definition
+from hiersens.formats.sharpe.statements import MODELS, SharpeDefinition
 from hiersens.models.base import Model, Parameter, Use, expressions_in
 from hiersens.models.system import Settings, System
 
@@ -40,14 +40,14 @@ class Symbol(Name):
 
 
 @attrs.frozen(eq=False, repr=False)
-class Tokens(Symbol):
+class PlaceTokens(Symbol):
     """The number of tokens in a place."""
 
 
 def without_value(*parts: Expression) -> Exception:
     """Return what to raise for symbols whose values are needed. A place never gets one."""
     for piece in (piece for part in parts for piece in walk(part)):
-        if isinstance(piece, Tokens):
+        if isinstance(piece, PlaceTokens):
             return ModelError(
                 f"#({piece.name}) changes with the marking, so it cannot decide a loop, a binding, "
                 "a name or a model; use it in an expression, or in an 'if' that has an 'else' and "
@@ -71,12 +71,12 @@ class Environment:
         self.symbols = set[Parameter]()  # Loop indices that stand for all their values at once.
         self.consumed: set[str] = set()  # The parameters whose values decided something.
         self.hidden = frozenset[str]()  # Names that the model being built has for inputs.
-        self.built: set[Definition] = set()
+        self.built: set[SharpeDefinition] = set()
         self._shapers: set[Parameter] = set()  # What decided the rows of some model.
         self._steps = 0
         self._literals: dict[Hashable, Parameter] = {}
         self._kept: dict[Hashable, tuple[dict[str, Any], Any]] = {}
-        self._building: dict[tuple[Definition, Hashable], dict[str, Any]] = {}
+        self._building: dict[tuple[SharpeDefinition, Hashable], dict[str, Any]] = {}
         self._operands: dict[Model, list[Expression]] = {}
 
     def step(self, location: Location | None, count: int = 1) -> None:
@@ -119,8 +119,11 @@ class Environment:
             )
         return self._literals[key]
 
-    def kept(self, definition: Definition, key: Hashable, build: Callable[[], T]) -> T:
-        read, made = self._kept.get((definition, key), ({"": PENDING}, None))
+    def kept(self, definition: SharpeDefinition, key: Hashable, build: Callable[[], T]) -> T:
+        """Return the cached result of `build`. Build again if a name that it read was rebound."""
+        entry = self._kept.get((definition, key), ({"": PENDING}, None))
+        read = entry[0]
+        made: T = entry[1]
         if any(self.lookup(name) is not thing for name, thing in read.items()):
             if (definition, key) in self._building or len(self._building) > _MAX_DEPTH:
                 trail = [d.name for d, _ in self._building][:12]
@@ -142,7 +145,7 @@ class Environment:
     def reached(
         self, roots: Iterable[Expression], stop: Callable[[Parameter], bool] = lambda _: True
     ) -> list[Parameter]:
-        found, seen, stack = [], set[Any](), list(roots)
+        found, seen, stack = [], set[object](), list(roots)
         while stack:
             if (part := stack.pop()) in seen:
                 continue

@@ -1,4 +1,8 @@
-"""A model's definition under the present bindings, with its arguments."""
+"""Builds a SHARPE model from its definition, its arguments and the current bindings.
+
+Where it can, one model serves all arguments, which become its inputs. If their values decide its
+states or gates, a model is built for each set of arguments.
+"""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -8,57 +12,66 @@ import attrs
 from hiersens.errors import Location, ModelError, suggest, warn
 from hiersens.expr.syntax import Expression, Name, walk
 from hiersens.formats.sharpe import processes, structures
-from hiersens.formats.sharpe.distributions import INFINITY, Distribution, by_formula, distribution
+from hiersens.formats.sharpe.distributions import (
+    INFINITY,
+    SharpeDistribution,
+    by_formula,
+    distribution,
+)
 from hiersens.formats.sharpe.environment import NoValue, Symbol, without_value
-from hiersens.formats.sharpe.processes import Chain
-from hiersens.formats.sharpe.statements import MODELS, NETS, TREES, Definition, Statement
-from hiersens.formats.sharpe.syntax import Cursor, Query
-from hiersens.formats.sharpe.translation import Frame, Translator, call, placed
+from hiersens.formats.sharpe.processes import SharpeChain
+from hiersens.formats.sharpe.statements import MODELS, NETS, TREES, SharpeDefinition, Statement
+from hiersens.formats.sharpe.syntax import Cursor, SharpeQuery
+from hiersens.formats.sharpe.translation import CallFrame, SharpeTranslator, call, placed
 from hiersens.models.base import Model
 from hiersens.models.kinds.chains import RewardNet
 
-Built = structures.Structure | Chain | RewardNet
+Built = structures.SharpeStructure | SharpeChain | RewardNet
 _MAKE_ABSORBING = "remove the transitions that leave a state"
 
 
-class Instance(NamedTuple):
+class SharpeInstance(NamedTuple):
     """`built` is what its kind's reader returned, and `frame` holds its parameters."""
 
-    definition: Definition
+    definition: SharpeDefinition
     built: Built
     model: Model
     given: dict[str, Expression]
-    frame: Frame
+    frame: CallFrame
 
     def use(self, location: Location | None) -> Expression:
         return placed(self.model(**self.given), location)
 
     def varied(
-        self, translate: Translator, key: Hashable, changes: Callable[[], dict[str, Any]]
-    ) -> "Instance":
-        """Return it with more rewards, or other down states."""
+        self, translate: SharpeTranslator, key: Hashable, changes: Callable[[], dict[str, Any]]
+    ) -> "SharpeInstance":
+        """Return a copy whose model has other rewards or down states, as `changes` gives them."""
         model = translate.environment.kept(
             self.definition, (self.model, key), lambda: attrs.evolve(self.model, **changes())
         )
         return self._replace(model=model)
 
 
-def _instance_of(definition: Definition, built: Built, frame: Frame) -> Instance:
+def _instance_of(definition: SharpeDefinition, built: Built, frame: CallFrame) -> SharpeInstance:
     model = built if isinstance(built, RewardNet) else built.model
-    return Instance(definition, built, model, {}, frame)
+    return SharpeInstance(definition, built, model, {}, frame)
 
 
 def _rows(
-    translate: Translator, section: Sequence[Statement], frame: Frame
-) -> Iterator[tuple[Cursor, Frame]]:
+    translate: SharpeTranslator, section: Sequence[Statement], frame: CallFrame
+) -> Iterator[tuple[Cursor, CallFrame]]:
     for row, own in translate.unrolled(section, frame):
         yield Cursor(row.parts[0], row.location, translate.environment.functions), own
 
 
 def _build(
-    translate: Translator, definition: Definition, frame: Frame, inputs: list[str], top: Name | None
+    translate: SharpeTranslator,
+    definition: SharpeDefinition,
+    frame: CallFrame,
+    inputs: list[str],
+    top: Name | None,
 ) -> Built:
-    def read(row: Cursor, own: Frame, event: str, proper: bool = False) -> Distribution:
+    def read(row: Cursor, own: CallFrame, event: str, proper: bool = False) -> SharpeDistribution:
         owner = event and f"{definition.name}.{event}"
         return distribution(
             row, translate, own, lambda query, at: lifetime(translate, query, at), owner, proper
@@ -89,11 +102,11 @@ def _build(
 
 
 def component(
-    translate: Translator, definition: Definition, top: Name | None = None
-) -> Instance | None:
+    translate: SharpeTranslator, definition: SharpeDefinition, top: Name | None = None
+) -> SharpeInstance | None:
     """Return the model with its parameters as inputs, unless their values decide what it holds."""
     inputs = list(definition.parameters)
-    frame = Frame({name: Symbol(name) for name in inputs})
+    frame = CallFrame({name: Symbol(name) for name in inputs})
 
     def build() -> Built | None:
         try:
@@ -107,29 +120,29 @@ def component(
     return None if built is None else _instance_of(definition, built, frame)
 
 
-def defined(translate: Translator, query: Query, frame: Frame) -> Definition:
+def defined(translate: SharpeTranslator, query: SharpeQuery, frame: CallFrame) -> SharpeDefinition:
     environment, name = translate.environment, translate.word(query.words[0], frame)
     found = environment.lookup(name)
-    if not isinstance(found, Definition) or found.kind not in MODELS:
+    if not isinstance(found, SharpeDefinition) or found.kind not in MODELS:
         known = [
             n
             for n, d in environment.names.items()
-            if isinstance(d, Definition) and d.kind in MODELS
+            if isinstance(d, SharpeDefinition) and d.kind in MODELS
         ]
         raise ModelError(f"unknown model '{name}'; {suggest(name, known)}", query.location)
     return found
 
 
 def instance(
-    translate: Translator,
-    definition: Definition,
+    translate: SharpeTranslator,
+    definition: SharpeDefinition,
     given: dict[str, Expression],
     top: Name | None = None,
     generic: bool = True,
-) -> Instance:
+) -> SharpeInstance:
     if generic and (found := component(translate, definition, top)):
         return found._replace(given=given)
-    environment, frame = translate.environment, Frame(given)
+    environment, frame = translate.environment, CallFrame(given)
     if any(isinstance(piece, Symbol) for part in given.values() for piece in walk(part)):
         raise without_value(*given.values())
     key = (
@@ -142,16 +155,18 @@ def instance(
 
 
 def arguments(
-    translate: Translator, definition: Definition, query: Query, frame: Frame
+    translate: SharpeTranslator, definition: SharpeDefinition, query: SharpeQuery, frame: CallFrame
 ) -> dict[str, Expression]:
     return translate.bound(
         definition, [translate(part, frame) for part in query.arguments], query.location
     )
 
 
-def timed(found: Instance, what: str, location: Location | None, absorbed: bool = False) -> None:
-    """Refuse a question about time to a chain that has no start or, if needed, no end."""
-    if isinstance(found.built, Chain):
+def timed(
+    found: SharpeInstance, what: str, location: Location | None, absorbed: bool = False
+) -> None:
+    """Refuse a transient query on a chain with no initial state or, if needed, no absorbing one."""
+    if isinstance(found.built, SharpeChain):
         name = found.definition.name
         if absorbed and not found.built.absorbing:
             other = "name a state" if what in ("tvalue", "value") else _MAKE_ABSORBING
@@ -166,8 +181,8 @@ def timed(found: Instance, what: str, location: Location | None, absorbed: bool 
             )
 
 
-def absorbing(found: Instance, state: str, what: str, location: Location | None) -> Name:
-    if not isinstance(found.built, Chain):
+def absorbing(found: SharpeInstance, state: str, what: str, location: Location | None) -> Name:
+    if not isinstance(found.built, SharpeChain):
         remedy = f"leave it out, as this {found.definition.kind} has no named states"
     elif state not in (known := found.built.absorbing):
         remedy = suggest(state, known) if known else _MAKE_ABSORBING
@@ -176,7 +191,7 @@ def absorbing(found: Instance, state: str, what: str, location: Location | None)
     raise ModelError(f"{what} needs an absorbing state, and '{state}' is none; {remedy}", location)
 
 
-def lifetime(translate: Translator, query: Query, frame: Frame) -> Expression:
+def lifetime(translate: SharpeTranslator, query: SharpeQuery, frame: CallFrame) -> Expression:
     """Return cdf(m) or cdf(m, s) as a model to stand for a leaf."""
     definition, where = defined(translate, query, frame), query.location
     state = translate.word(query.words[1], frame) if query.words[1:] else None

@@ -1,4 +1,8 @@
-"""Runs a script's statements. Values are solved together at the end, and a loop as one batch."""
+"""Runs the statements of a SHARPE script.
+
+Printed values are queued and solved together. A loop whose passes are independent is evaluated as
+one batch over its index.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -11,14 +15,14 @@ from hiersens.expr.syntax import Expression, Number
 from hiersens.formats.sharpe.closed_forms import closed_form, curve
 from hiersens.formats.sharpe.environment import PENDING, Environment, NoValue, Unbound
 from hiersens.formats.sharpe.instances import component
-from hiersens.formats.sharpe.printing import Line
+from hiersens.formats.sharpe.printing import OutputLine
 from hiersens.formats.sharpe.results import answer
-from hiersens.formats.sharpe.statements import MODELS, PRINTED, Definition, Statement
-from hiersens.formats.sharpe.translation import Frame, Translator
+from hiersens.formats.sharpe.statements import MODELS, PRINTED, SharpeDefinition, Statement
+from hiersens.formats.sharpe.translation import CallFrame, SharpeTranslator
 from hiersens.models.base import Parameter
 
 _QUEUED = 2000  # Values that wait to be solved together.
-_TOP = Frame()
+_TOP = CallFrame()
 
 
 def nested(statements: Sequence[Statement]) -> Iterator[Statement]:
@@ -31,15 +35,15 @@ def nested(statements: Sequence[Statement]) -> Iterator[Statement]:
 
 
 class Interpreter:
-    """If `silent`, it only binds and defines."""
+    """Runs statements, and collects the printed `lines`. If `silent`, it only binds and defines."""
 
     def __init__(self, environment: Environment, silent: bool = False) -> None:
         self.environment, self.silent = environment, silent
-        self.translate = Translator(environment, answer)
-        self.lines: list[Line] = []
+        self.translate = SharpeTranslator(environment, answer)
+        self.lines: list[OutputLine] = []
         self._digits = 4
         self._indices: dict[str, float] = {}
-        self._queue: list[tuple[Line, Expression]] = []
+        self._queue: list[tuple[OutputLine, Expression]] = []
 
     def run(self, statements: Sequence[Statement]) -> None:
         self._block(statements)
@@ -49,11 +53,11 @@ class Interpreter:
         """Read the models that no result asked for, so that their errors are found too."""
         for thing in list(self.environment.names.values()):
             if (
-                isinstance(thing, Definition)
+                isinstance(thing, SharpeDefinition)
                 and thing.kind in MODELS
                 and thing not in self.environment.built
             ):
-                with suppress(Unbound):
+                with suppress(Unbound):  # An unused model may name unbound variables.
                     component(self.translate, thing)
 
     def _flush(self) -> None:
@@ -63,7 +67,7 @@ class Interpreter:
         ):
             line.value = value
 
-    def _print(self, line: Line, part: Expression | None = None) -> None:
+    def _print(self, line: OutputLine, part: Expression | None = None) -> None:
         self.lines.append(line)
         if part is not None:
             self._queue.append((line, part))
@@ -84,10 +88,10 @@ class Interpreter:
             if not environment.is_symbolic(bound):
                 environment.value(bound)
             if self._indices and not self.silent:
-                self._print(Line(f"{indent}{parts[0]} <- "), bound)
+                self._print(OutputLine(f"{indent}{parts[0]} <- "), bound)
         elif kind == "expr":
             for place, (text, part) in enumerate(parts):
-                line = Line(
+                line = OutputLine(
                     f"{indent}{text}:   ",
                     None,
                     self._digits,
@@ -97,7 +101,7 @@ class Interpreter:
                 )
                 self._print(line, translate(part, _TOP))
         elif kind == "echo":
-            self._print(Line(parts[0], opens=outside))
+            self._print(OutputLine(parts[0], opens=outside))
         elif kind == "format":
             if (digits := translate.number(parts[0], _TOP)) not in range(31):
                 raise ModelError("format takes a whole number from 0 to 30", where)
@@ -115,26 +119,26 @@ class Interpreter:
                 self._loop(index, translate.points(bounds, _TOP, where), body, where)
         elif kind == "eval":
             text, query, bounds = parts
-            line = Line(f"      {text}:   ", None, self._digits, text)
+            line = OutputLine(f"      {text}:   ", None, self._digits, text)
             points = translate.points(bounds, _TOP, where)
             self._batch("t", points, lambda t: self._print(line, curve(translate, query, t)), where)
         else:
             self.lines += closed_form(translate, parts[0], parts[1], self._digits)
 
-    def _define(self, definition: Definition) -> None:
+    def _define(self, definition: SharpeDefinition) -> None:
         self.environment.names[definition.name] = definition
         if definition.kind in ("func", "poly"):
             self.environment.functions.add(definition.name)
 
-    def _header(self, index: str, point: float, first: bool) -> Line:
-        return Line(f"\n{index}={point:f}", opens=first and not self._indices)
+    def _header(self, index: str, point: float, first: bool) -> OutputLine:
+        return OutputLine(f"\n{index}={point:f}", opens=first and not self._indices)
 
     def _loop(self, index: str, points: Array, body: Sequence[Statement], where: Location) -> None:
         kinds = {statement.kind for statement in body}
         if len(points) > 1 and kinds <= {"expr", "bind", "echo"} and not self.environment.symbols:
             try:
                 return self._at_once(index, points, body, where)
-            except NoValue:
+            except NoValue:  # Only running the body shows that it needs the index's value.
                 pass
         outer = self._indices
         for done, point in enumerate(points.tolist()):
@@ -195,4 +199,4 @@ class Interpreter:
             loop = {**self._indices, index: values[0]}
             for x in lines:
                 value = values[rows[id(x)]] if id(x) in rows else None
-                self.lines.append(Line(x.text, value, x.digits, x.name, loop))
+                self.lines.append(OutputLine(x.text, value, x.digits, x.name, loop))

@@ -1,4 +1,4 @@
-"""What a script prints, in SHARPE's layout or as data."""
+"""Holds the output of a SHARPE script, and gives it in SHARPE's layout or as data."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -37,7 +37,7 @@ class Printed:
 
 
 @attrs.define
-class Line:
+class OutputLine:
     """The value, if there is one, follows `text`. With a `name`, it is a result.
 
     A line that `opens` a result statement gets a rule above it, if there was one before.
@@ -62,7 +62,7 @@ class Line:
 class Transcript(Result):
     """What a script printed: a sequence of `Printed` values, which prints in SHARPE's layout."""
 
-    _lines: Sequence[Line]
+    _lines: Sequence[OutputLine]
 
     def __iter__(self) -> Iterator[Printed]:
         return (

@@ -1,4 +1,8 @@
-"""markov, semimark, gspn and srn."""
+"""Builds SHARPE's state-space models.
+
+These are Markov chains (markov), semi-Markov processes (semimark), generalised stochastic Petri
+nets (gspn) and stochastic reward nets (srn).
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -7,12 +11,12 @@ import attrs
 
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Expression, Name, Number
-from hiersens.formats.sharpe.distributions import Distribution
-from hiersens.formats.sharpe.environment import NoValue, Tokens
-from hiersens.formats.sharpe.statements import Definition
+from hiersens.formats.sharpe.distributions import SharpeDistribution
+from hiersens.formats.sharpe.environment import NoValue, PlaceTokens
+from hiersens.formats.sharpe.statements import SharpeDefinition
 from hiersens.formats.sharpe.structures import Rows
 from hiersens.formats.sharpe.syntax import Cursor
-from hiersens.formats.sharpe.translation import Frame, Translator, call, placed, total
+from hiersens.formats.sharpe.translation import CallFrame, SharpeTranslator, call, placed, total
 from hiersens.models.kinds.chains import CTMC, ChainModel, RewardNet, Transition, as_rule
 from hiersens.models.kinds.lifetimes import SemiMarkov
 from hiersens.models.lifetimes.deterministic import deterministic
@@ -20,8 +24,8 @@ from hiersens.models.lifetimes.deterministic import deterministic
 REWARD = "reward"
 
 
-class Chain(NamedTuple):
-    """`started` tells whether it is known where it starts. `rewards` are by state."""
+class SharpeChain(NamedTuple):
+    """A built chain. `started` tells whether its initial state is known. `rewards` are by state."""
 
     model: ChainModel
     absorbing: list[str]
@@ -29,26 +33,31 @@ class Chain(NamedTuple):
     rewards: dict[str, Expression] | None
 
 
-def _number(row: Cursor, translate: Translator, frame: Frame) -> Expression:
+def _number(row: Cursor, translate: SharpeTranslator, frame: CallFrame) -> Expression:
     return placed(translate(row.inner(row.rest.replace("\\", " ")).whole(), frame), row.location)
 
 
-def _clock(law: Distribution, where: Location) -> tuple[Expression, Expression | None]:
-    """A constant is a time of 0, with that probability."""
-    if law.constant:
-        return placed(deterministic(time=0), where), law.part
-    return law.part, law.mass
+def _clock(
+    distribution: SharpeDistribution, where: Location
+) -> tuple[Expression, Expression | None]:
+    """Return a transition's time and mass. A constant p is a time of 0, with probability p."""
+    if distribution.constant:
+        return placed(deterministic(time=0), where), distribution.part
+    return distribution.part, distribution.mass
 
 
 def chain(
-    definition: Definition,
+    definition: SharpeDefinition,
     sections: Sequence[Rows],
     inputs: list[str],
-    translate: Translator,
-    read: Callable[[Cursor, Frame, bool], Distribution],
-) -> Chain:
+    translate: SharpeTranslator,
+    read: Callable[[Cursor, CallFrame, bool], SharpeDistribution],
+) -> SharpeChain:
     semi, kernel = definition.kind == "semimark", "uncond" in definition.options
-    transitions, masses = dict[tuple[str, str], Expression](), dict[tuple[str, str], Any]()
+    transitions, masses = (
+        dict[tuple[str, str], Expression](),
+        dict[tuple[str, str], Expression | None](),
+    )
     rewards: dict[str, Expression] | None = None
     default: Expression | None = None
     for row, frame in sections[0]:
@@ -67,11 +76,8 @@ def chain(
             raise ModelError(f"'{source} {ends[1]}' is listed twice; keep one", row.location)
         else:
             transitions[ends], masses[ends] = _clock(read(row, frame, kernel), row.location)
-            if (
-                masses[ends] is not None
-                and not kernel
-                and translate.environment.shaping(masses[ends]) != 1
-            ):
+            mass = masses[ends]
+            if mass is not None and not kernel and translate.environment.shaping(mass) != 1:
                 raise ModelError(
                     "a constant is no clock; write 'uncond' after the model's name", row.location
                 )
@@ -106,10 +112,12 @@ def chain(
         location=definition.location,
         **fields,
     )
-    return Chain(model, absorbing, bool(initial), rewards)
+    return SharpeChain(model, absorbing, bool(initial), rewards)
 
 
-def _firing(row: Cursor, translate: Translator, frame: Frame, timed: bool) -> dict[str, Any]:
+def _firing(
+    row: Cursor, translate: SharpeTranslator, frame: CallFrame, timed: bool
+) -> dict[str, Any]:
     kind = row.take(r"(ind|placedep|gendep|dep)\b").lower() or row.fail(
         "ind, dep, placedep or gendep"
     )
@@ -119,9 +127,12 @@ def _firing(row: Cursor, translate: Translator, frame: Frame, timed: bool) -> di
             raise ModelError(
                 f"unknown place '{place}'; {suggest(place, frame.places or ())}", row.location
             )
-        factor = [Tokens(place, location=row.location)]
-    pace = total([placed(translate(row.expression(), frame), row.location), *factor], "*")
-    fields: dict[str, Any] = {"rate" if timed else "weight": pace, "location": row.location}
+        factor = [PlaceTokens(place, location=row.location)]
+    rate_or_weight = total([placed(translate(row.expression(), frame), row.location), *factor], "*")
+    fields: dict[str, Any] = {
+        "rate" if timed else "weight": rate_or_weight,
+        "location": row.location,
+    }
     while key := row.take(r"(guard|priority)\b").lower():
         fields["when" if key == "guard" else key] = translate(row.expression(), frame)
     row.finish()
@@ -135,12 +146,15 @@ def enabled(transition: Transition) -> Expression:
 
 
 def net(
-    definition: Definition, sections: Sequence[Rows], inputs: list[str], translate: Translator
+    definition: SharpeDefinition,
+    sections: Sequence[Rows],
+    inputs: list[str],
+    translate: SharpeTranslator,
 ) -> RewardNet:
-    """Each place's tokens are a reward of its name. It is down where nothing can fire."""
+    """Build a Petri net, with a reward for each place's tokens. It is down if nothing can fire."""
     places, firings = dict[str, Expression](), dict[str, dict[str, Any]]()
 
-    def new(row: Cursor, frame: Frame, known: dict[str, Any]) -> str:
+    def new(row: Cursor, frame: CallFrame, known: dict[str, Any]) -> str:
         if (name := translate.word(row.word(), frame)) in known:
             raise ModelError(
                 f"'{name}' is defined twice in '{definition.name}'; rename one", row.location

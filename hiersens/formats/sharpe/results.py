@@ -1,4 +1,7 @@
-"""SHARPE's result functions, as measures of the product."""
+"""Translates SHARPE's result functions, such as tvalue, prob and exrss, into measures.
+
+A sensitivity function, such as sprob, gives the derivative of the corresponding measure.
+"""
 
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.syntax import Expression, Name, Number
@@ -6,18 +9,18 @@ from hiersens.expr.tasks import run
 from hiersens.formats.sharpe.distributions import INFINITY
 from hiersens.formats.sharpe.environment import without_value
 from hiersens.formats.sharpe.instances import (
-    Instance,
+    SharpeInstance,
     absorbing,
     arguments,
     defined,
     instance,
     timed,
 )
-from hiersens.formats.sharpe.processes import REWARD, Chain, enabled
-from hiersens.formats.sharpe.statements import CHAINS, TREES, Definition
-from hiersens.formats.sharpe.structures import Structure
-from hiersens.formats.sharpe.syntax import Query
-from hiersens.formats.sharpe.translation import Frame, Translator, call
+from hiersens.formats.sharpe.processes import REWARD, SharpeChain, enabled
+from hiersens.formats.sharpe.statements import CHAINS, TREES, SharpeDefinition
+from hiersens.formats.sharpe.structures import SharpeStructure
+from hiersens.formats.sharpe.syntax import SharpeQuery
+from hiersens.formats.sharpe.translation import CallFrame, SharpeTranslator, call
 from hiersens.models.base import Parameter
 from hiersens.models.kinds.chains import ListedDeclaration, RewardNet
 
@@ -39,15 +42,19 @@ _OF_REWARD = {
 }
 _OF_CHAINS = ("prob", "ctvalue", "sreward", *_OF_REWARD)
 _OF_STRUCTURES = ("sysprob", *_IMPORTANCE)
-_USUAL = {Structure: "tvalue or mean", Chain: "prob or tvalue", RewardNet: "etok or tput"}
+_USUAL = {
+    SharpeStructure: "tvalue or mean",
+    SharpeChain: "prob or tvalue",
+    RewardNet: "etok or tput",
+}
 
 
-class _Question:
+class _ResultTranslator:
     def __init__(
         self,
-        translate: Translator,
-        query: Query,
-        found: Instance,
+        translate: SharpeTranslator,
+        query: SharpeQuery,
+        found: SharpeInstance,
         words: list[str],
         times: list[Expression],
     ) -> None:
@@ -56,7 +63,7 @@ class _Question:
         self.where, self.title = query.location, found.definition.name
 
     def measure(
-        self, name: str, *rest: Expression | float | str, of: Instance | None = None
+        self, name: str, *rest: Expression | float | str, of: SharpeInstance | None = None
     ) -> Expression:
         parts = (Name(x, location=self.where) if isinstance(x, str) else x for x in rest)
         return call(name, (of or self.found).use(self.where), *parts, at=self.where)
@@ -80,7 +87,7 @@ class _Question:
             "pcont": 1 - never - at_once,
         }.get(function, self.measure("unavailability", *self.times))
 
-    def of_tree(self, built: Structure, function: str) -> Expression:
+    def of_tree(self, built: SharpeStructure, function: str) -> Expression:
         if function == "sysprob":
             if not built.constant:
                 raise ModelError(
@@ -99,7 +106,7 @@ class _Question:
             _IMPORTANCE[function], built.paths[event], *self.times[: function != "simpt"]
         )
 
-    def of_chain(self, built: Chain, function: str) -> Expression:
+    def of_chain(self, built: SharpeChain, function: str) -> Expression:
         if self.times or built.absorbing:
             timed(self.found, self.query.function, self.where, absorbed=function == "rvalue")
         if function == "prob":
@@ -123,12 +130,12 @@ class _Question:
         name, translate = self.words[0], self.translate
         if function.startswith("srn_"):
             formula = translate.environment.lookup(name)
-            if not isinstance(formula, Definition) or formula.kind != "func":
+            if not isinstance(formula, SharpeDefinition) or formula.kind != "func":
                 raise ModelError(
                     f"unknown function '{name}'; {suggest(name, translate.environment.functions)}",
                     self.where,
                 )
-            frame = Frame(places=tuple(net.places))
+            frame = CallFrame(places=tuple(net.places))
             varied = self.found.varied(
                 translate,
                 formula,
@@ -163,7 +170,7 @@ class _Question:
         return self.measure("unavailability", *self.times, of=busy)
 
 
-def answer(translate: Translator, query: Query, frame: Frame) -> Expression:
+def answer(translate: SharpeTranslator, query: SharpeQuery, frame: CallFrame) -> Expression:
     environment, where = translate.environment, query.location
     definition = defined(translate, query, frame)
     function, kind = _SENSITIVITIES.get(query.function, query.function), definition.kind
@@ -184,12 +191,12 @@ def answer(translate: Translator, query: Query, frame: Frame) -> Expression:
     gate = has_gates and bool(words) and function not in _IMPORTANCE
     top = Name(words.pop(), location=where) if gate else None
     found = instance(translate, definition, given, top, function != "sreward")
-    question, built = _Question(translate, query, found, words, times), found.built
+    question, built = _ResultTranslator(translate, query, found, words, times), found.built
     if function in _OF_LIFETIME:
         part = question.of_lifetime(function)
-    elif isinstance(built, Structure) and function in _OF_STRUCTURES:
+    elif isinstance(built, SharpeStructure) and function in _OF_STRUCTURES:
         part = question.of_tree(built, function)
-    elif isinstance(built, Chain) and function in _OF_CHAINS:
+    elif isinstance(built, SharpeChain) and function in _OF_CHAINS:
         part = question.of_chain(built, function)
     elif isinstance(built, RewardNet) and function not in (*_OF_STRUCTURES, *_OF_CHAINS):
         part = question.of_net(built, function)

@@ -1,4 +1,4 @@
-"""A SHARPE script as a system, which holds its last bindings; and running it."""
+"""Runs a SHARPE script, or loads it as a system whose parameters are its last bindings."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -11,9 +11,15 @@ from hiersens.formats.sharpe.environment import Environment, NoValue, Unbound
 from hiersens.formats.sharpe.instances import component
 from hiersens.formats.sharpe.interpreter import Interpreter
 from hiersens.formats.sharpe.printing import Transcript
-from hiersens.formats.sharpe.statements import MODELS, Definition, Parser, Statement, is_sharpe
+from hiersens.formats.sharpe.statements import (
+    MODELS,
+    ScriptParser,
+    SharpeDefinition,
+    Statement,
+    is_sharpe,
+)
 from hiersens.formats.sharpe.syntax import RESULTS, Cursor
-from hiersens.formats.sharpe.translation import Frame
+from hiersens.formats.sharpe.translation import CallFrame
 from hiersens.formats.text import read_text, tidied
 from hiersens.models.base import Parameter, Quantity
 from hiersens.models.measures import MEASURES
@@ -29,7 +35,10 @@ def _check_overrides(environment: Environment) -> None:
 
 
 class LoadedScript:
-    """It is read twice: the first time tells which binding of each name is its last."""
+    """A script's models, measures and parameters.
+
+    If a name is bound again, the script is read twice: first to find each name's last binding.
+    """
 
     def __init__(
         self,
@@ -52,17 +61,17 @@ class LoadedScript:
         self.models, self.measures, parameters = {}, {}, []
         for name, thing in list(environment.names.items()):
             try:
-                if isinstance(thing, Definition) and thing.kind in MODELS:
+                if isinstance(thing, SharpeDefinition) and thing.kind in MODELS:
                     if found := component(self.translate, thing):
                         self.models[name] = found.model
                     else:
                         self.left_out[name] = "its arguments decide its states or gates"
-                elif isinstance(thing, Definition) and thing.kind == "var":
-                    parameters.append(self.translate(Name(name), Frame()))
+                elif isinstance(thing, SharpeDefinition) and thing.kind == "var":
+                    parameters.append(self.translate(Name(name), CallFrame()))
             except Unbound as error:
                 self.left_out[name] = error.message.partition(";")[0]
         for text, part in (p for s in self.statements if s.kind == "expr" for p in s.parts):
-            self.measures[text] = self.translate(part, Frame())
+            self.measures[text] = self.translate(part, CallFrame())
         self.parameters = [
             p for p in (*environment.names.values(), *parameters) if isinstance(p, Parameter)
         ]
@@ -80,13 +89,13 @@ class LoadedScript:
         )
 
     def measure(self, text: str, location: Location) -> Expression:
-        """SHARPE's syntax, unless it calls a measure that only the product has."""
+        """Read a measure in SHARPE's syntax, unless it calls one that only hiersens has."""
         called = set(re.findall(r"(\w+)\s*\(", text)) - self.environment.functions - RESULTS.keys()
         if not called.isdisjoint(MEASURES):
             return parse(text, location)
         part = Cursor(text, location, self.environment.functions).whole()
         try:
-            return self.translate(part, Frame(open_ended=True))
+            return self.translate(part, CallFrame(open_ended=True))
         except NoValue:
             raise ModelError("a name here has no value; bind it in the script", location) from None
 
@@ -101,7 +110,7 @@ class LoadedScript:
 
 
 def read(texts: Sequence[tuple[str, Path]]) -> System:
-    parser = Parser()
+    parser = ScriptParser()
     statements = [statement for text, path in texts for statement in parser.script(text, path)]
     return LoadedScript(statements, parser.files, {}).system()
 
@@ -137,7 +146,7 @@ def run(
     ...     hs.run(path, values={"rate": 0.25})[0].value
     4.0
     """
-    parser, statements = Parser(), []
+    parser, statements = ScriptParser(), []
     for each in map(Path, (path, *more)):
         if not is_sharpe(text := tidied(read_text(each))):
             raise ModelError(

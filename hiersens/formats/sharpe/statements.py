@@ -1,4 +1,7 @@
-"""A script as statements. Keywords are told by their place in a line, in any case."""
+"""Parses a SHARPE script into statements.
+
+A keyword is recognised by its place in the line, in upper or lower case.
+"""
 
 import os
 import re
@@ -36,7 +39,7 @@ _HEAD = re.compile(r"\w+(?=[\s(]|$)")
 
 class Statement(NamedTuple):
     """`parts` by kind. loop: index, bounds, body. if: (condition, body) pairs. while: condition,
-    body. row: the cursor's text, which its model reads. Others: as `Parser` builds them."""
+    body. row: the cursor's text, which its model reads. Others: as `ScriptParser` builds them."""
 
     kind: str
     parts: tuple[Any, ...]
@@ -44,7 +47,7 @@ class Statement(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Definition:
+class SharpeDefinition:
     """A `var`, `func`, `poly` or model. A model's body is a list of statements a section."""
 
     kind: str
@@ -90,7 +93,7 @@ def _lines(text: str, file: str) -> list[tuple[str, Location]]:
     return found
 
 
-class Parser:
+class ScriptParser:
     def __init__(self) -> None:
         self.files: list[str] = []
         self.functions: set[str] = set()
@@ -259,7 +262,7 @@ class Parser:
             )
         return self.script(text, path)
 
-    def _definition(self, kind: str, line: Cursor) -> Definition:
+    def _definition(self, kind: str, line: Cursor) -> SharpeDefinition:
         where = line.location
         name = (
             (line.take(r"[^\s,;()\\$]+") or line.fail("the model's name"))
@@ -289,8 +292,8 @@ class Parser:
             if kind in CHAINS and self._has_initial_section(body[0]):
                 body.append(self._block(self._row))
                 self._lines[-1:] = []
-            return Definition(kind, name, parameters, body, where, options)
-        return Definition(kind, name, parameters, body, where)
+            return SharpeDefinition(kind, name, parameters, body, where, options)
+        return SharpeDefinition(kind, name, parameters, body, where)
 
     def _has_initial_section(self, rows: list[Statement]) -> bool:
         """It has, unless a statement comes next. A state may be named like a keyword."""

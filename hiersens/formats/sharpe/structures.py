@@ -1,7 +1,9 @@
-"""block, ftree, mstree and relgraph.
+"""Builds SHARPE's combinatorial models.
 
-Each mention of a `comp` or `basic` is a new copy, while a `repeat` is one event. A gate that is
-mentioned twice and holds only copies becomes a submodel, so that it is solved once.
+These are reliability block diagrams (block), fault trees (ftree), multistate trees (mstree) and
+reliability graphs (relgraph). Each mention of a `comp` or `basic` is a new copy, while a `repeat`
+is one event. A gate that is mentioned twice and holds only copies becomes a submodel, so that it is
+solved once.
 """
 
 from collections import Counter, defaultdict
@@ -11,17 +13,17 @@ from typing import Any, NamedTuple
 from hiersens.errors import LimitError, Location, ModelError, listed, suggest, warn
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.expr.tasks import recursive, run
-from hiersens.formats.sharpe.distributions import Distribution
+from hiersens.formats.sharpe.distributions import SharpeDistribution
 from hiersens.formats.sharpe.environment import NoValue, Symbol
-from hiersens.formats.sharpe.statements import Definition
+from hiersens.formats.sharpe.statements import SharpeDefinition
 from hiersens.formats.sharpe.syntax import Cursor, split
-from hiersens.formats.sharpe.translation import Frame, Translator, call, placed
+from hiersens.formats.sharpe.translation import CallFrame, SharpeTranslator, call, placed
 from hiersens.models.base import Model
 from hiersens.models.kinds.networks import Network
 from hiersens.models.kinds.trees import BlockDiagram, FaultTree
 
-Rows = Iterable[tuple[Cursor, Frame]]
-Reader = Callable[[Cursor, Frame, str], Distribution]
+Rows = Iterable[tuple[Cursor, CallFrame]]
+Reader = Callable[[Cursor, CallFrame, str], SharpeDistribution]
 MAX_COPIES = 200_000
 _WORDS = {
     "block": ("comp", "series", "parallel", "kofn"),
@@ -30,7 +32,7 @@ _WORDS = {
 }
 
 
-class Structure(NamedTuple):
+class SharpeStructure(NamedTuple):
     """`paths` gives the leaf that an event's name stands for: of several copies, the first."""
 
     model: Model
@@ -38,24 +40,28 @@ class Structure(NamedTuple):
     constant: bool
 
 
-class _Line(NamedTuple):
+class _StructureLine(NamedTuple):
     word: str
     location: Location
     inputs: tuple[str, ...] = ()
-    law: Distribution | None = None
+    distribution: SharpeDistribution | None = None
     counts: Sequence[Expression] = ()  # k, and n where one input stands for n.
     shared: bool = False  # Whether there is a shared event under it, and whether there is a copy.
     copied: bool = False
 
 
-def _works(law: Distribution) -> Expression:
-    return placed(1 - law.part, law.part.location) if law.constant else law.part
+def _works(distribution: SharpeDistribution) -> Expression:
+    return (
+        placed(1 - distribution.part, distribution.part.location)
+        if distribution.constant
+        else distribution.part
+    )
 
 
 def _read_lines(
-    definition: Definition, rows: Rows, translate: Translator, read: Reader
-) -> dict[str, _Line]:
-    lines, aliases, words = dict[str, _Line](), dict[str, str](), _WORDS[definition.kind]
+    definition: SharpeDefinition, rows: Rows, translate: SharpeTranslator, read: Reader
+) -> dict[str, _StructureLine]:
+    lines, aliases, words = dict[str, _StructureLine](), dict[str, str](), _WORDS[definition.kind]
     for row, frame in rows:
         where, word = row.location, row.take(r"\w*").lower()
         if word not in words:
@@ -71,12 +77,17 @@ def _read_lines(
         if name in lines or name in aliases:
             raise ModelError(f"'{name}' is defined twice in '{definition.name}'; rename one", where)
         if word in ("comp", "basic", "repeat"):
-            law, shared = read(row, frame, name), word == "repeat" or definition.kind == "mstree"
-            if definition.kind == "mstree" and not (law.constant and ":" in name):
+            distribution, shared = (
+                read(row, frame, name),
+                word == "repeat" or definition.kind == "mstree",
+            )
+            if definition.kind == "mstree" and not (distribution.constant and ":" in name):
                 raise ModelError(
                     "an event of an mstree is written: basic component:state prob(p)", where
                 )
-            lines[name] = _Line(word, where, law=law, shared=shared, copied=not shared)
+            lines[name] = _StructureLine(
+                word, where, distribution=distribution, shared=shared, copied=not shared
+            )
             continue
         row, counts = row.inner(row.rest.replace("\\", " ")), []
         if word.endswith("kofn"):
@@ -99,7 +110,7 @@ def _read_lines(
             )
         if word == "transfer":
             aliases[name] = inputs[0]
-            if lines[inputs[0]].law:
+            if lines[inputs[0]].distribution:
                 lines[inputs[0]] = lines[inputs[0]]._replace(shared=True, copied=False)
             continue
         if (
@@ -110,7 +121,7 @@ def _read_lines(
             raise ModelError(
                 f"the n of '{name}' differs from its {len(inputs)} inputs; make them agree", where
             )
-        lines[name] = _Line(word, where, tuple(inputs), counts=tuple(counts))
+        lines[name] = _StructureLine(word, where, tuple(inputs), counts=tuple(counts))
     for name, line in lines.items():
         if line.inputs:
             below = [lines[i] for i in line.inputs]
@@ -120,21 +131,21 @@ def _read_lines(
     return lines
 
 
-class _Tree:
+class _SharpeTreeBuilder:
     def __init__(
         self,
-        definition: Definition,
-        lines: dict[str, _Line],
+        definition: SharpeDefinition,
+        lines: dict[str, _StructureLine],
         inputs: list[str],
-        translate: Translator,
+        translate: SharpeTranslator,
     ) -> None:
         self.definition, self.lines = definition, lines
         self.inputs, self.translate = inputs, translate
         self.block = definition.kind == "block"
-        self.submodels: dict[str, Structure] = {}
+        self.submodels: dict[str, SharpeStructure] = {}
         self.copies = 0
 
-    async def build(self, top: str, title: str) -> Structure:
+    async def build(self, top: str, title: str) -> SharpeStructure:
         lines, mentions = self.lines, Counter({top: 1})
         for name in reversed(lines):
             for below in lines[name].inputs if mentions[name] else ():
@@ -144,9 +155,9 @@ class _Tree:
 
         async def leaf(name: str, own: str) -> Expression:
             line = lines[name]
-            if line.law:
+            if line.distribution:
                 paths.setdefault(name, own)
-                return _works(line.law) if self.block else line.law.part
+                return _works(line.distribution) if self.block else line.distribution.part
             if name not in self.submodels:
                 self.submodels[name] = await self.build(name, f"{self.definition.name}.{name}")
             for event, path in self.submodels[name].paths.items():
@@ -158,9 +169,9 @@ class _Tree:
         @recursive
         async def mention(name: str, count: Expression | None = None) -> Expression:
             line = lines[name]
-            if self.definition.kind == "mstree" and line.law:
+            if self.definition.kind == "mstree" and line.distribution:
                 component, _, state = name.rpartition(":")
-                states[component][state] = line.law.part
+                states[component][state] = line.distribution.part
                 return call("state", Name(component), Name(state), at=line.location)
             if made[name] and not line.copied:
                 return Name(name, location=line.location)
@@ -174,14 +185,14 @@ class _Tree:
                 )
             if count is not None:
                 events[own] = call("copies", count, await leaf(name, f"{own}[1]"), at=line.location)
-            elif line.law or (name != top and mentions[name] > 1 and not line.shared):
+            elif line.distribution or (name != top and mentions[name] > 1 and not line.shared):
                 events[own] = await leaf(name, own)
             else:
                 gates[own] = await gate(line)
             return Name(own, location=line.location)
 
         @recursive
-        async def gate(line: _Line) -> Expression:
+        async def gate(line: _StructureLine) -> Expression:
             names, inputs = line.inputs, []
             if len(line.counts) > 1 and not lines[line.inputs[0]].shared:
                 names, inputs = (), [await mention(line.inputs[0], line.counts[-1])]
@@ -201,8 +212,10 @@ class _Tree:
             return call("not", part, at=line.location) if line.word == "nkofn" else part
 
         root = await mention(top)
-        for component, chances in states.items():
-            events[component] = Call("exclusive", (), chances, location=self.definition.location)
+        for component, probabilities in states.items():
+            events[component] = Call(
+                "exclusive", (), probabilities, location=self.definition.location
+            )
         if not {*events, *gates}.isdisjoint(self.inputs):
             raise NoValue
         common: dict[str, Any] = {
@@ -216,18 +229,24 @@ class _Tree:
             if self.block
             else FaultTree(events=events, gates=gates, **common)
         )
-        laws = (line.law for name, line in lines.items() if mentions[name] and line.law)
-        return Structure(model, paths, all(law.constant for law in laws))
+        distributions = (
+            line.distribution
+            for name, line in lines.items()
+            if mentions[name] and line.distribution
+        )
+        return SharpeStructure(
+            model, paths, all(distribution.constant for distribution in distributions)
+        )
 
 
 def tree(
-    definition: Definition,
+    definition: SharpeDefinition,
     rows: Rows,
     inputs: list[str],
-    translate: Translator,
+    translate: SharpeTranslator,
     read: Reader,
     top: Name | None,
-) -> Structure:
+) -> SharpeStructure:
     lines = _read_lines(definition, rows, translate, read)
     if not lines:
         raise ModelError(
@@ -241,12 +260,16 @@ def tree(
     last = next(reversed(lines))
     name = last if top is None else top.name
     title = definition.name if name == last else f"{definition.name}.{name}"
-    return run(_Tree(definition, lines, inputs, translate).build(name, title))
+    return run(_SharpeTreeBuilder(definition, lines, inputs, translate).build(name, title))
 
 
 def graph(
-    definition: Definition, rows: Rows, inputs: list[str], translate: Translator, read: Reader
-) -> Structure:
+    definition: SharpeDefinition,
+    rows: Rows,
+    inputs: list[str],
+    translate: SharpeTranslator,
+    read: Reader,
+) -> SharpeStructure:
     """The source is the node with no way in, and the sink the one with no way out."""
     blocks, links = dict[str, Expression](), defaultdict[str, list[Expression]](list)
     nodes, entered, left, paths = dict[str, None](), set(), set(), dict[str, str]()
@@ -258,8 +281,8 @@ def graph(
         a, b = (translate.word(row.word("two nodes"), frame) for _ in range(2))
         link = f'"{a}" {"--" if both_ways else "->"} "{b}"'
         name = f"{a}-{b}" if f"{a}-{b}" not in blocks else f"{a}-{b}#{len(blocks)}"
-        law = read(row, frame, name)
-        blocks[name], constant = _works(law), constant and law.constant
+        distribution = read(row, frame, name)
+        blocks[name], constant = _works(distribution), constant and distribution.constant
         links[link].append(Name(name, location=row.location))
         paths.setdefault(f"{a}-{b}", name)
         nodes.update({a: None, b: None})
@@ -295,4 +318,4 @@ def graph(
         terminals=terminals,
         location=definition.location,
     )
-    return Structure(model, paths, constant)
+    return SharpeStructure(model, paths, constant)

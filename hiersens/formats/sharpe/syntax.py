@@ -1,4 +1,7 @@
-"""SHARPE's words and expressions. Unary minus binds tightest, and all operators go to the left."""
+"""Parses SHARPE's names and expressions.
+
+Unary minus binds tightest, and all binary operators associate to the left.
+"""
 
 import re
 from collections.abc import Collection
@@ -44,7 +47,7 @@ class Word:
 
 
 @attrs.frozen(eq=False, repr=False)
-class Query(Call):
+class SharpeQuery(Call):
     """A result function. `arguments` are the model's, and the first of `words` is the model."""
 
     time: Expression | None = attrs.field(kw_only=True)
@@ -162,7 +165,7 @@ class Cursor:
         if text := self.take(_NUMBER):
             return Number(float(text), text=text, location=self.location)
         if self.take("#"):
-            return Query(
+            return SharpeQuery(
                 "#", time=None, words=(self.inner(self.enclosed()).word(),), location=self.location
             )
         if self._skip() == "(":
@@ -174,7 +177,7 @@ class Cursor:
             return self.query(name.lower(), RESULTS[name.lower()])
         return self._call(name, *self.listed(self.enclosed()))
 
-    def query(self, function: str, form: str) -> Query:
+    def query(self, function: str, form: str) -> SharpeQuery:
         groups, time = [split(group, ",") for group in split(self.enclosed(), ";")], None
         if form[0] == "t" or (form[0] == "T" and len(groups[0]) == 1 and len(groups) > 1):
             time = self.inner(groups[0].pop(0)).whole()
@@ -197,4 +200,6 @@ class Cursor:
             words.append((cursor := self.inner(text.removesuffix("()"))).word())
             cursor.finish()
         arguments = self.listed(",".join(more[0])) if more else ()
-        return Query(function, arguments, time=time, words=tuple(words), location=self.location)
+        return SharpeQuery(
+            function, arguments, time=time, words=tuple(words), location=self.location
+        )

@@ -1,4 +1,4 @@
-"""SHARPE's expressions and control flow, as expressions of the product."""
+"""Translates SHARPE's expressions into those of hiersens, and unrolls loops and conditions."""
 
 import functools
 import math
@@ -13,9 +13,9 @@ from hiersens.errors import LimitError, Location, ModelError, suggest
 from hiersens.expr.primitives import FUNCTIONS
 from hiersens.expr.syntax import Call, Expression, Name, Number
 from hiersens.expr.tasks import gather, recursive, run
-from hiersens.formats.sharpe.environment import Environment, Tokens, Unbound
-from hiersens.formats.sharpe.statements import Definition, Statement
-from hiersens.formats.sharpe.syntax import RESULTS, Query, Word
+from hiersens.formats.sharpe.environment import Environment, PlaceTokens, Unbound
+from hiersens.formats.sharpe.statements import SharpeDefinition, Statement
+from hiersens.formats.sharpe.syntax import RESULTS, SharpeQuery, Word
 from hiersens.models.base import Parameter, is_local
 
 MAX_RECURSION = 1000
@@ -24,7 +24,7 @@ MAX_POINTS = 10_000_000  # Of a loop.
 _RENAMED = {"ln": "log", "log": "", "fabs": "abs", "power": "^"}
 
 
-class Frame(NamedTuple):
+class CallFrame(NamedTuple):
     """`names` are the parameters in scope. `calls` are the functions under way."""
 
     names: Mapping[str, Expression] = {}
@@ -57,13 +57,15 @@ def _is_plain(statement: Statement) -> bool:
     )
 
 
-class Translator:
+class SharpeTranslator:
     def __init__(
-        self, environment: Environment, answer: Callable[["Translator", Query, Frame], Expression]
+        self,
+        environment: Environment,
+        answer: Callable[["SharpeTranslator", SharpeQuery, CallFrame], Expression],
     ) -> None:
         self.environment, self._answer = environment, answer
 
-    def __call__(self, part: Expression, frame: Frame) -> Expression:
+    def __call__(self, part: Expression, frame: CallFrame) -> Expression:
         try:
             return run(self._expression(part, frame))
         except RecursionError:  # A binding, a bound or a query starts a translation of its own.
@@ -73,10 +75,10 @@ class Translator:
                 part.location,
             ) from None
 
-    def number(self, part: Expression, frame: Frame) -> float:
+    def number(self, part: Expression, frame: CallFrame) -> float:
         return self.environment.shaping(self(part, frame))
 
-    def word(self, word: Word, frame: Frame) -> str:
+    def word(self, word: Word, frame: CallFrame) -> str:
         def text(piece: Expression) -> str:
             if not math.isfinite(value := self.number(piece, frame)):
                 raise ModelError(
@@ -88,9 +90,9 @@ class Translator:
         return "".join(p if isinstance(p, str) else text(p) for p in word.pieces)
 
     def points(
-        self, bounds: Sequence[Expression], frame: Frame, where: Location | None
+        self, bounds: Sequence[Expression], frame: CallFrame, where: Location | None
     ) -> np.ndarray:
-        """The high end is included, with an allowance for rounding."""
+        """Return a loop's index values. The high end is included, with an allowance for rounding."""
         low, high, step = (*(self.number(bound, frame) for bound in bounds), 1.0)[:3]
         if not (step and math.isfinite(high - low + step)) or (step < 0 and low < high):
             message = (
@@ -106,7 +108,7 @@ class Translator:
         return np.where(abs(points - high) <= 1e-9 * abs(step), high, points)
 
     @contextmanager
-    def hiding(self, name: str, part: Any) -> Iterator[None]:
+    def hiding(self, name: str, part: object) -> Iterator[None]:
         names = self.environment.names
         before, names[name] = names.get(name), part
         try:
@@ -115,8 +117,8 @@ class Translator:
             names[name] = before
 
     def unrolled(
-        self, statements: Sequence[Statement], frame: Frame
-    ) -> Iterator[tuple[Statement, Frame]]:
+        self, statements: Sequence[Statement], frame: CallFrame
+    ) -> Iterator[tuple[Statement, CallFrame]]:
         """Follow the loops and conditions of a body, and do its bindings."""
         for statement in statements:
             kind, parts, where = statement
@@ -140,10 +142,10 @@ class Translator:
             else:
                 yield statement, frame
 
-    def branch(self, statement: Statement, frame: Frame) -> Sequence[Statement]:
+    def branch(self, statement: Statement, frame: CallFrame) -> Sequence[Statement]:
         return next((body for test, body in statement.parts if self.number(test, frame)), [])
 
-    def passes(self, statement: Statement, frame: Frame) -> Iterator[None]:
+    def passes(self, statement: Statement, frame: CallFrame) -> Iterator[None]:
         """A `while` goes on until its condition fails."""
         environment, before = self.environment, None
         for _ in range(MAX_PASSES):
@@ -167,13 +169,13 @@ class Translator:
         )
 
     @recursive
-    async def _expression(self, part: Expression, frame: Frame) -> Expression:
+    async def _expression(self, part: Expression, frame: CallFrame) -> Expression:
         where = part.location
         if is_local(part):
             return frame.names[part.name] if part.name in frame.names else self._global(part, frame)
         if not isinstance(part, Call):
             return part
-        if isinstance(part, Query):
+        if isinstance(part, SharpeQuery):
             return (
                 self._tokens(part, frame)
                 if part.function == "#"
@@ -184,7 +186,7 @@ class Translator:
         if found is None and name.lower() == "sum":
             return await self._sum(part, frame)
         arguments = await gather(self._expression(a, frame) for a in part.arguments)
-        if isinstance(found, Definition) and found.kind == "func":
+        if isinstance(found, SharpeDefinition) and found.kind == "func":
             return await self.applied(found, arguments, frame, where)
         if (function := _RENAMED.get(name.lower(), name.lower())) not in FUNCTIONS:
             known = [*self.environment.functions, *RESULTS, "ln", "sqrt", "min", "max", "sum"]
@@ -199,7 +201,7 @@ class Translator:
             return Number(self.environment.value(made), location=where)
         return made
 
-    def _global(self, part: Name, frame: Frame) -> Expression:
+    def _global(self, part: Name, frame: CallFrame) -> Expression:
         environment = self.environment
         if isinstance(found := environment.lookup(part.name), Expression):
             return found
@@ -223,14 +225,14 @@ class Translator:
             return environment.bind(part.name, environment.overrides[part.name], found.location)
 
         def formula() -> Expression:
-            value = self(found.body[0].parts[0], Frame(places=frame.places))
+            value = self(found.body[0].parts[0], CallFrame(places=frame.places))
             if frame.places and environment.is_symbolic(value):
                 return value
             return environment.parameter(part.name, value, found.location)
 
         return environment.kept(found, frame.places, formula)
 
-    def _tokens(self, part: Query, frame: Frame) -> Expression:
+    def _tokens(self, part: SharpeQuery, frame: CallFrame) -> Expression:
         if (place := self.word(part.words[0], frame)) not in (frame.places or ()):
             remedy = (
                 "only a net can count tokens: use etok(net, place)"
@@ -238,9 +240,9 @@ class Translator:
                 else suggest(place, frame.places)
             )
             raise ModelError(f"unknown place '{place}'; {remedy}", part.location)
-        return Tokens(place, location=part.location)
+        return PlaceTokens(place, location=part.location)
 
-    async def _sum(self, part: Call, frame: Frame) -> Expression:
+    async def _sum(self, part: Call, frame: CallFrame) -> Expression:
         if len(part.arguments) != 4 or not isinstance(index := part.arguments[0], Name):
             raise ModelError("write sum(index, low, high, expression)", part.location)
         points = self.points(part.arguments[1:3], frame, part.location).tolist()
@@ -249,7 +251,7 @@ class Translator:
         return total(await gather(self._expression(part.arguments[3], inner) for inner in frames))
 
     def bound(
-        self, definition: Definition, arguments: Sequence[Expression], where: Location | None
+        self, definition: SharpeDefinition, arguments: Sequence[Expression], where: Location | None
     ) -> dict[str, Expression]:
         if len(arguments) != len(definition.parameters):
             raise ModelError(
@@ -262,9 +264,9 @@ class Translator:
     @recursive
     async def applied(
         self,
-        function: Definition,
+        function: SharpeDefinition,
         arguments: Sequence[Expression],
-        frame: Frame,
+        frame: CallFrame,
         where: Location | None,
     ) -> Expression:
         """The value of a body is the last bare expression that it reaches."""
@@ -274,7 +276,7 @@ class Translator:
                 where,
             )
         self.environment.step(where, 10)
-        inner = Frame(
+        inner = CallFrame(
             self.bound(function, arguments, where), frame.places, (*frame.calls, function.name)
         )
         result = None
@@ -286,7 +288,7 @@ class Translator:
             )
         return result
 
-    async def _plain(self, statement: Statement, frame: Frame) -> Expression:
+    async def _plain(self, statement: Statement, frame: CallFrame) -> Expression:
         """A condition on the marking, or on a parameter, stays in the expression."""
         if statement.kind == "value":
             return await self._expression(statement.parts[0], frame)

@@ -1,4 +1,8 @@
-"""The cells of a table, whatever file they came from, and the numbers and units in them."""
+"""The cells and rows of a table, and the reading of a cell as a number with a unit.
+
+Decimal commas and thousands separators are accepted. An ambiguous number, such as 1,250, is
+refused.
+"""
 
 import re
 from typing import NamedTuple
@@ -15,7 +19,7 @@ _NUMBER_AND_REST = re.compile(r"([-+−]?[\d.]+(?:[eE][-+]?\d+)?)\s*(.*)")
 _DECIMAL_COMMA = re.compile(r"-?[\d.]*,(\d{1,2}|\d{4,})(\D.*)?|-?0,\d+.*")
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     """A workbook knows which cells are `numeric`. The format of such a cell may show a unit after
     it; a `percentage` is held as a fraction. A `fault` says why the cell cannot be read."""
 
@@ -30,16 +34,16 @@ class Cell(NamedTuple):
         return bool(_DECIMAL_COMMA.fullmatch(self.text))
 
 
-_EMPTY = Cell()
+_EMPTY = TableCell()
 
 
 class Row(NamedTuple):
     """`cells` holds those that are not empty, by column."""
 
     location: Location
-    cells: dict[int, Cell]
+    cells: dict[int, TableCell]
 
-    def cell(self, column: int | None) -> Cell:
+    def cell(self, column: int | None) -> TableCell:
         return _EMPTY if column is None else self.cells.get(column, _EMPTY)
 
 
@@ -71,7 +75,7 @@ def _as_suffix(unit: str) -> str:
     return "" if unit in ("-", "–", "—") else re.sub(r"^1\s*/", "/", unit)
 
 
-def quantity(cell: Cell, unit: str, decimal_commas: bool, where: Location) -> Expression:
+def quantity(cell: TableCell, unit: str, decimal_commas: bool, where: Location) -> Expression:
     """Read a cell, with the `unit` that stands beside it or above it.
 
     `decimal_commas` tells that other cells of the table have one.

@@ -1,6 +1,7 @@
-"""A chain as a matrix in a CSV or XLSX file. A row is the state that is left.
+"""Reads a Markov chain from a generator or a transition matrix in a CSV or XLSX file.
 
-The states are named above the columns and before the rows. A file of bare numbers names none.
+The entry in row i and column j is the rate, or the probability, from state i to state j. The states
+are named above the columns and before the rows. A file of bare numbers names none.
 """
 
 import math
@@ -17,7 +18,7 @@ from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.syntax import Call, Expression, Name, Number, walk
 from hiersens.formats.tables import workbooks
-from hiersens.formats.tables.cells import Cell, Row, quantity
+from hiersens.formats.tables.cells import Row, TableCell, quantity
 from hiersens.formats.tables.spreadsheets import first_found, text_readings
 from hiersens.formats.text import is_workbook, read_text
 from hiersens.models.kinds.chains import CTMC, DTMC, ChainModel, Matrix, matrix_of
@@ -29,8 +30,8 @@ Entries = dict[tuple[int, int], float | Expression]
 Transitions = Mapping[tuple[str, str], Expression]
 
 
-class Grid(NamedTuple):
-    """`columns` holds the place of each state's column. Without a header there are no `names`."""
+class MatrixCells(NamedTuple):
+    """A matrix's cells. `columns` holds the columns' positions. With no header, `names` is empty."""
 
     names: list[str]
     columns: list[int]
@@ -38,8 +39,8 @@ class Grid(NamedTuple):
     location: Location
 
 
-def _grid(rows: Sequence[Row]) -> Grid | None:
-    """Find a header whose names go on before the rows below it, or else nothing but numbers."""
+def _grid(rows: Sequence[Row]) -> MatrixCells | None:
+    """Find a matrix: a header whose names also label the rows below, or a square of numbers."""
     rows = [row for row in rows if row.cells]
     if rows and all(_is_number(cell) for row in rows for cell in row.cells.values()):
         first, last = min(min(row.cells) for row in rows), max(max(row.cells) for row in rows)
@@ -49,7 +50,9 @@ def _grid(rows: Sequence[Row]) -> Grid | None:
         above = [rows[0].cell(at).text for at in columns]
         if before != above or before[0] or len(set(before)) < len(before):
             return (
-                Grid([], columns, rows, rows[0].location) if len(rows) == len(columns) > 1 else None
+                MatrixCells([], columns, rows, rows[0].location)
+                if len(rows) == len(columns) > 1
+                else None
             )
     for gap in (1, 2):  # The first row may be the one that is misspelt.
         for place, (header, below) in enumerate(zip(rows, rows[gap:], strict=False), 1):
@@ -58,23 +61,25 @@ def _grid(rows: Sequence[Row]) -> Grid | None:
             if len(names) > 1 and below.cells[corner].text.lower() in map(
                 str.lower, names.values()
             ):
-                return Grid(list(names.values()), [corner, *names], rows[place:], header.location)
+                return MatrixCells(
+                    list(names.values()), [corner, *names], rows[place:], header.location
+                )
     return None
 
 
-def _is_number(cell: Cell) -> bool:
+def _is_number(cell: TableCell) -> bool:
     return cell.numeric or bool(_NUMBER.fullmatch(cell.text))
 
 
-def grid_in_text(text: str, file: str) -> Grid | None:
+def grid_in_text(text: str, file: str) -> MatrixCells | None:
     return next(filter(None, map(_grid, text_readings(text, file))), None)
 
 
-def grid_in_sheets(sheets: Sequence[workbooks.Sheet]) -> Grid | None:
+def grid_in_sheets(sheets: Sequence[workbooks.Worksheet]) -> MatrixCells | None:
     return first_found(sheets, lambda sheet: _grid(sheet.rows))
 
 
-def _ordered_rows(grid: Grid) -> list[Row]:
+def _ordered_rows(grid: MatrixCells) -> list[Row]:
     """Return the row of each state, in the order of the columns."""
     if not grid.names:
         return grid.rows
@@ -103,7 +108,7 @@ def _ordered_rows(grid: Grid) -> list[Row]:
     return [found for found in rows.values() if found is not None]
 
 
-def _entries(grid: Grid, rows: Sequence[Row]) -> Entries:
+def _entries(grid: MatrixCells, rows: Sequence[Row]) -> Entries:
     """A cell is a float, unless it has a unit or a name."""
     state_of = {at: state for state, at in enumerate(grid.columns[bool(grid.names) :])}
     cells = [
@@ -127,7 +132,7 @@ def _entries(grid: Grid, rows: Sequence[Row]) -> Entries:
     return entries
 
 
-def _as_matrix(grid: Grid, rows: Sequence[Row], entries: Entries) -> Matrix:
+def _as_matrix(grid: MatrixCells, rows: Sequence[Row], entries: Entries) -> Matrix:
     array = np.zeros((len(rows), len(rows)))
     np.fill_diagonal(array, np.nan)
     for cell, value in entries.items():
@@ -136,7 +141,9 @@ def _as_matrix(grid: Grid, rows: Sequence[Row], entries: Entries) -> Matrix:
     return matrix_of(array, grid.names, [row.location for row in rows])
 
 
-def _as_formulas(grid: Grid, rows: Sequence[Row], entries: Entries, discrete: bool) -> Transitions:
+def _as_formulas(
+    grid: MatrixCells, rows: Sequence[Row], entries: Entries, discrete: bool
+) -> Transitions:
     """A diagonal is dropped, once it is seen to complete its row whatever the names stand for."""
     generator = random.Random(0)
     trial = defaultdict[str, float](lambda: generator.uniform(0.1, 0.9))
@@ -180,7 +187,7 @@ def read_matrix(path: Path, named_at: Location, discrete: bool) -> tuple[Transit
     return _as_formulas(grid, rows, entries, discrete), grid.names
 
 
-def chain_alone(grid: Grid, name: str) -> tuple[ChainModel, dict[str, Expression]]:
+def chain_alone(grid: MatrixCells, name: str) -> tuple[ChainModel, dict[str, Expression]]:
     """Return the chain that a matrix alone is, and as measures the probabilities of its states.
 
     Only a generator has a negative diagonal, and only a stochastic matrix a positive one.

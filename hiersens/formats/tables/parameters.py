@@ -1,4 +1,4 @@
-"""Parameters as a table with the columns name, value and unit."""
+"""Reads and writes parameters' values as a table with the columns name, value and unit."""
 
 import math
 import re
@@ -17,8 +17,8 @@ from hiersens.analysis.units import Units
 from hiersens.errors import Location, ModelError, suggest, warn
 from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.syntax import Expression, Number, Unset, walk
-from hiersens.formats.tables.cells import Cell, Row, known_unit, quantity, single_spaced
-from hiersens.formats.tables.spreadsheets import Table, find_table
+from hiersens.formats.tables.cells import Row, TableCell, known_unit, quantity, single_spaced
+from hiersens.formats.tables.spreadsheets import HeadedTable, find_table
 from hiersens.formats.text import tidied
 from hiersens.models.checking.inference import Inference
 from hiersens.models.system import System, catalog_of
@@ -34,7 +34,7 @@ _LONGER_HEADINGS = {
 }
 
 
-def _heading(cell: Cell) -> str:
+def _heading(cell: TableCell) -> str:
     return cell.text.lower().replace("_", " ").strip(" :*").removesuffix("s")
 
 
@@ -56,14 +56,14 @@ def _is_header(row: Row) -> bool:
 
 
 def _spelling(name: str) -> str:
-    """Return what is the same for names that look the same."""
+    """Return a normal form, which is equal for names that look the same."""
     return unicodedata.normalize("NFC", single_spaced(tidied(name)))
 
 
-class _Reader:
-    """`known` holds the system's parameters, if there is a system."""
+class _ParameterTableReader:
+    """Reads the rows of a table. `known` names the system's parameters, if there is a system."""
 
-    def __init__(self, table: Table, known: Collection[str] | None) -> None:
+    def __init__(self, table: HeadedTable, known: Collection[str] | None) -> None:
         self.table, self.known = table, known
         self.column: dict[str, int] = {}
         for role, columns in _columns(table.header).items():
@@ -114,7 +114,7 @@ class _Reader:
         self._warn_of_unread_units(without_unit)
         return found
 
-    def _name(self, cell: Cell) -> str:
+    def _name(self, cell: TableCell) -> str:
         if cell.text in (self.known or ()):
             return cell.text
         # In a CSV file, a leading quote keeps a spreadsheet from seeing a formula.
@@ -174,9 +174,9 @@ def read_parameters(path: PathLike, system: System | None = None, /) -> dict[str
             Location(str(path), 1),
         )
     if system is None:
-        return _Reader(table, None).values()
+        return _ParameterTableReader(table, None).values()
     known, time_unit = catalog_of(system).parameters, system.time_unit
-    found = _Reader(table, known).values()
+    found = _ParameterTableReader(table, known).values()
     for name, part in list(found.items()):
         if name not in known:
             raise ModelError(f"unknown parameter '{name}'; {suggest(name, known)}", part.location)

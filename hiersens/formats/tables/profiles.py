@@ -1,4 +1,4 @@
-"""The levels of a load, from one column of a CSV or XLSX table."""
+"""Reads a load profile, a series of demand levels, from one column of a CSV or XLSX table."""
 
 import contextlib
 import math
@@ -9,8 +9,8 @@ from unicodedata import normalize
 
 from hiersens.errors import Location, ModelError, listed, suggest
 from hiersens.expr.folding import folded, is_constant
-from hiersens.formats.tables.cells import Cell, Row, quantity, single_spaced
-from hiersens.formats.tables.spreadsheets import Table, find_table
+from hiersens.formats.tables.cells import Row, TableCell, quantity, single_spaced
+from hiersens.formats.tables.spreadsheets import HeadedTable, find_table
 from hiersens.formats.text import read_text
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -18,14 +18,14 @@ _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|\s*(%)$")
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average|max(imum)?|min(imum)?", re.IGNORECASE)
 
 
-def _is_titled(cell: Cell, column: str) -> bool:
-    """A unit after the title may be left out."""
+def _is_titled(cell: TableCell, column: str) -> bool:
+    """Whether the cell is the title `column`, with or without a unit after it."""
     return single_spaced(column).casefold() in map(
         str.casefold, (cell.text, _UNIT.sub("", normalize("NFKC", cell.text)))
     )
 
 
-def _located(path: Path, column: str | None, named_at: Location) -> tuple[Table, int]:
+def _located(path: Path, column: str | None, named_at: Location) -> tuple[HeadedTable, int]:
     """Return the table, and the place of its column of levels."""
     seen = list[str]()
 
@@ -54,7 +54,7 @@ def _located(path: Path, column: str | None, named_at: Location) -> tuple[Table,
     return table, places[0]
 
 
-def _level(cell: Cell, unit: str, decimal_commas: bool, where: Location) -> float:
+def _level(cell: TableCell, unit: str, decimal_commas: bool, where: Location) -> float:
     if (
         not decimal_commas
         and not cell.percentage

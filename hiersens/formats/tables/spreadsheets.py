@@ -1,4 +1,7 @@
-"""Finding a table, by its header, in a CSV or XLSX file."""
+"""Finds a table in a CSV or XLSX file by its header row, which may lie below titles and notes.
+
+The delimiter of a text file is a comma, a semicolon, a tab or a vertical bar.
+"""
 
 import bisect
 import contextlib
@@ -9,7 +12,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from hiersens.errors import Location, ModelError, listed, warn
 from hiersens.formats.tables import workbooks
-from hiersens.formats.tables.cells import Cell, Row, single_spaced
+from hiersens.formats.tables.cells import Row, TableCell, single_spaced
 from hiersens.formats.text import is_workbook, read_text, tidied
 
 _DELIMITERS = ",;\t|"
@@ -24,8 +27,8 @@ class _Located(Protocol):
 Found = TypeVar("Found", bound=_Located)
 
 
-class Table(NamedTuple):
-    """In a text, a cell beyond the `width` of the header comes of a stray delimiter."""
+class HeadedTable(NamedTuple):
+    """A header and its rows. In CSV, a cell beyond the header's `width` shows a stray delimiter."""
 
     header: Row
     rows: list[Row]
@@ -51,7 +54,7 @@ class Table(NamedTuple):
         return list(rows.values())
 
 
-def find_table(path: Path, is_header: IsHeader) -> Table | None:
+def find_table(path: Path, is_header: IsHeader) -> HeadedTable | None:
     """Return the first header of a file, and the rows below it."""
     if is_workbook(path):
         return table_in_sheets(workbooks.sheets(path), is_header)
@@ -69,7 +72,7 @@ def text_readings(text: str, file: str) -> Iterator[list[Row]]:
 
 
 def first_found(
-    sheets: Sequence[workbooks.Sheet], find: Callable[[workbooks.Sheet], Found | None]
+    sheets: Sequence[workbooks.Worksheet], find: Callable[[workbooks.Worksheet], Found | None]
 ) -> Found | None:
     """Search the sheets, the hidden ones last. Warn if another has such a table too."""
     ordered = sorted(sheets, key=lambda sheet: sheet.hidden)
@@ -88,17 +91,19 @@ def first_found(
     return table
 
 
-def table_in_sheets(sheets: Sequence[workbooks.Sheet], is_header: IsHeader) -> Table | None:
-    def find(sheet: workbooks.Sheet) -> Table | None:
+def table_in_sheets(
+    sheets: Sequence[workbooks.Worksheet], is_header: IsHeader
+) -> HeadedTable | None:
+    def find(sheet: workbooks.Worksheet) -> HeadedTable | None:
         for start, row in enumerate(sheet.rows, 1):
             if is_header(row):
-                return Table(row, sheet.rows[start:], sheet=sheet.name, merged=sheet.merged)
+                return HeadedTable(row, sheet.rows[start:], sheet=sheet.name, merged=sheet.merged)
         return None
 
     return first_found(sheets, find)
 
 
-def table_in_text(text: str, file: str, is_header: IsHeader) -> Table | None:
+def table_in_text(text: str, file: str, is_header: IsHeader) -> HeadedTable | None:
     lines = [line + "\n" for line in tidied(text).split("\n")]
     for delimiter in _DELIMITERS:
         if table := _delimited(lines, delimiter, file, is_header):
@@ -107,7 +112,7 @@ def table_in_text(text: str, file: str, is_header: IsHeader) -> Table | None:
 
 
 def has_header(lines: list[str], is_header: IsHeader) -> bool:
-    """Whether any delimiter gives one. The lines may be of any format, or end within a row."""
+    """Whether some delimiter reveals a header. The lines may be of any format, or end mid-row."""
     for delimiter in _DELIMITERS:
         with contextlib.suppress(csv.Error):
             for fields in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
@@ -116,11 +121,13 @@ def has_header(lines: list[str], is_header: IsHeader) -> bool:
     return False
 
 
-def _cells(fields: list[str]) -> dict[int, Cell]:
-    return {i: Cell(text) for i, text in enumerate(map(single_spaced, fields)) if text}
+def _cells(fields: list[str]) -> dict[int, TableCell]:
+    return {i: TableCell(text) for i, text in enumerate(map(single_spaced, fields)) if text}
 
 
-def _delimited(lines: list[str], delimiter: str, file: str, is_header: IsHeader) -> Table | None:
+def _delimited(
+    lines: list[str], delimiter: str, file: str, is_header: IsHeader
+) -> HeadedTable | None:
     # Only a quote that is never closed joins a row to the empty line that is added here.
     reader = csv.reader([*lines, "\n"], delimiter=delimiter, skipinitialspace=True)
     table, where = None, Location(file, 1)
@@ -128,7 +135,7 @@ def _delimited(lines: list[str], delimiter: str, file: str, is_header: IsHeader)
         for fields in reader:
             row = Row(where, cells := _cells(fields))
             if table is None:
-                table = Table(row, [], len(fields), delimiter) if is_header(row) else None
+                table = HeadedTable(row, [], len(fields), delimiter) if is_header(row) else None
             elif fields and reader.line_num > len(lines):
                 raise ModelError("a quote opens in this row and is never closed; close it", where)
             elif cells:

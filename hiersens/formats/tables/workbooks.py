@@ -1,4 +1,4 @@
-"""The cells of an XLSX file."""
+"""Reads the sheets of an XLSX workbook with openpyxl. A formula gives its saved value."""
 
 import functools
 import io
@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hiersens.errors import Location, ModelError
-from hiersens.formats.tables.cells import Cell, Row, known_unit, single_spaced
+from hiersens.formats.tables.cells import Row, TableCell, known_unit, single_spaced
 from hiersens.formats.text import MAX_BYTES
 from hiersens.output import note_input
 
@@ -32,8 +32,8 @@ class Merge(NamedTuple):
     last: int
 
 
-class Sheet(NamedTuple):
-    """`rows` holds those that are not empty."""
+class Worksheet(NamedTuple):
+    """One worksheet. Its empty rows are left out."""
 
     name: str
     hidden: bool
@@ -41,7 +41,7 @@ class Sheet(NamedTuple):
     merged: Sequence[Merge]
 
 
-def sheets(path: Path) -> list[Sheet]:
+def sheets(path: Path) -> list[Worksheet]:
     note_input(path)
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -83,10 +83,10 @@ class _Workbook:
     def _saved(self) -> Any:
         return self._open(saved_values=True)
 
-    def sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[Worksheet]:
         found = []
         for index, sheet in enumerate(self._open(saved_values=False).worksheets):
-            rows: dict[int, dict[int, Cell]] = {}
+            rows: dict[int, dict[int, TableCell]] = {}
             formulas = set()
             for line, column, cell in self._cells(sheet):
                 if cell.data_type == "f":
@@ -105,7 +105,7 @@ class _Workbook:
                 for line, cells in rows.items()
             ]
             hidden = sheet.sheet_state != "visible"
-            found.append(Sheet(sheet.title, hidden, filled, self._merged(sheet)))
+            found.append(Worksheet(sheet.title, hidden, filled, self._merged(sheet)))
         return found
 
     def _merged(self, sheet: Any) -> list[Merge]:
@@ -142,26 +142,26 @@ class _Workbook:
         )
 
 
-def _cell(cell: Any) -> Cell:
+def _cell(cell: Any) -> TableCell:
     if cell.value is None:
-        return Cell()
+        return TableCell()
     text = single_spaced(str(cell.value))
     if cell.data_type == "f":
         fault = (
             "is a formula with no saved value; open the workbook in a spreadsheet and save it, "
             "or type the value"
         )
-        return Cell(text, fault=fault)
+        return TableCell(text, fault=fault)
     if cell.data_type == "e":
-        return Cell(text, fault=f"is the error {text}; mend its formula, or type the value")
+        return TableCell(text, fault=f"is the error {text}; mend its formula, or type the value")
     if isinstance(cell.value, str):
-        return Cell(text)
+        return TableCell(text)
     if type(cell.value) not in (int, float):
         # A new format alone would turn 0:30 into 0.0208, its share of a day.
         fault = "is a date, a time or a truth; type a number and its unit, such as 30 min"
-        return Cell(text, fault=fault)
+        return TableCell(text, fault=fault)
     percentage, unit = _shown(cell.number_format)
-    return Cell(text, numeric=True, percentage=percentage, shown_unit=unit)
+    return TableCell(text, numeric=True, percentage=percentage, shown_unit=unit)
 
 
 @functools.lru_cache(maxsize=256)

@@ -1,4 +1,7 @@
-"""The rates, times and counts in a parts list, as data sheets spell them."""
+"""Reads the failure rates, times and counts of a parts list, as data sheets write them.
+
+Examples are 500 FIT, 2 per million hours, 1.5 x 10^-6 /h, and the vote 2oo3.
+"""
 
 import functools
 import math
@@ -10,7 +13,7 @@ from typing import NamedTuple, Self, TypeVar
 from hiersens.errors import Location, ModelError
 from hiersens.expr import units
 from hiersens.expr.syntax import Number
-from hiersens.formats.tables.cells import Cell, known_unit, plain_number
+from hiersens.formats.tables.cells import TableCell, known_unit, plain_number
 
 Key = TypeVar("Key")
 _NOTHING = frozenset({"", "-", "--", "–", "—", "n/a", "n.a.", "na", "none"})
@@ -27,7 +30,7 @@ _ONE_GROUP = re.compile(r"([1-9]\d{0,2})([,.])(\d{3}(?:[^\d.,eE].*)?)")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,.])\d{3}(\1\d{3}|(?!\1)[,.]\d)")
 
 
-class Unit(NamedTuple):
+class ScaledUnit(NamedTuple):
     """10 to the `power` of a unit that expressions know, such as "h", "/yr" or "FIT"."""
 
     name: str
@@ -46,7 +49,7 @@ def _plain(text: str) -> str:
 
 
 @functools.lru_cache(maxsize=1024)
-def unit_of(text: str) -> Unit | None:
+def unit_of(text: str) -> ScaledUnit | None:
     """Return a unit of time or of rate, with any scale that it has.
 
     >>> [tuple(unit_of(text)) for text in ("in days", "per million hours", "%/a", "10⁻⁶/h")]
@@ -63,15 +66,15 @@ def unit_of(text: str) -> Unit | None:
     name = known_unit(_SHORT.get(parts[5], parts[5]))
     power = (-2 if parts[1] == "%" else int(parts[2] or 0)) - int(parts[4] or 0)
     if name in units.SECONDS:
-        return Unit(f"/{name}" if parts[3] or parts[6] else name, power)
-    return Unit(name, power) if name == "FIT" and not parts[3] else None
+        return ScaledUnit(f"/{name}" if parts[3] or parts[6] else name, power)
+    return ScaledUnit(name, power) if name == "FIT" and not parts[3] else None
 
 
-def is_blank(cell: Cell) -> bool:
+def is_blank(cell: TableCell) -> bool:
     return not cell.fault and cell.text.lower() in _NOTHING
 
 
-def _decimal_signs(cells: Iterable[Cell]) -> set[str]:
+def _decimal_signs(cells: Iterable[TableCell]) -> set[str]:
     """Return the signs that these numbers prove to be decimal. 2,000,000 proves the point."""
     signs = set()
     for cell in (cell for cell in cells if not cell.numeric):
@@ -94,7 +97,9 @@ class Notation(NamedTuple):
     may_have_commas: bool = False
 
     @classmethod
-    def of_columns(cls, columns: Mapping[Key, Iterable[Cell]], delimiter: str) -> dict[Key, Self]:
+    def of_columns(
+        cls, columns: Mapping[Key, Iterable[TableCell]], delimiter: str
+    ) -> dict[Key, Self]:
         """A column that shows no sign of its own follows the others, if they agree.
 
         A spreadsheet saves with semicolons where the comma is the decimal sign.
@@ -114,7 +119,9 @@ class Notation(NamedTuple):
         return plain_number(text, self.may_have_commas, None)
 
 
-def figure(cell: Cell, above: str, is_rate: bool, notation: Notation, where: Location) -> Number:
+def figure(
+    cell: TableCell, above: str, is_rate: bool, notation: Notation, where: Location
+) -> Number:
     """Read a rate or a time. The unit in the cell comes before the one `above` it."""
     example = "0.5 /yr" if is_rate else "8 h"
     text = f"{cell.text} {cell.shown_unit}" if cell.numeric else notation.plain(cell.text)
@@ -123,7 +130,7 @@ def figure(cell: Cell, above: str, is_rate: bool, notation: Notation, where: Loc
     digits, own = match[1].removeprefix("+"), match[2]
     if own == "%" or cell.percentage:  # As in 2% under "per year". A workbook holds the fraction.
         own += above.replace("%", "")
-    unit = unit_of(own or above) if own or above else Unit("/" if is_rate else "")
+    unit = unit_of(own or above) if own or above else ScaledUnit("/" if is_rate else "")
     if unit is None:
         place = "" if own else " of the heading"
         raise ModelError(f"the unit '{own or above}'{place} is unknown; write as in {example}")
@@ -139,7 +146,7 @@ def figure(cell: Cell, above: str, is_rate: bool, notation: Notation, where: Loc
     return Number(value, unit.name.rstrip("/") or None, digits, location=where)
 
 
-def count(cell: Cell, out_of: int | None = None) -> int:
+def count(cell: TableCell, out_of: int | None = None) -> int:
     """Read a whole number. One that is `out_of` another may be "all", or a vote such as 2oo3."""
     text = _plain(cell.text).lower().removeprefix("'")
     if whole := _COUNT.fullmatch(text):

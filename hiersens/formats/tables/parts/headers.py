@@ -1,4 +1,8 @@
-"""What the columns of a parts list hold, as their headings tell."""
+"""Identifies the columns of a parts list from their headings.
+
+A column's role is what it holds: the tag, the subsystem, the quantity, the number needed, the
+failure rate, the FIT, the MTTF or the MTTR. A heading may also give a unit.
+"""
 
 import functools
 import re
@@ -97,7 +101,7 @@ def _if_unit(text: str) -> str:
     return text if text and unit_of(text) else ""
 
 
-class Column(NamedTuple):
+class PartsColumn(NamedTuple):
     position: int
     title: str
     unit: str = ""
@@ -121,22 +125,24 @@ def named_columns(given: Mapping[str, str], where: Location | None) -> dict[str,
     return named
 
 
-def columns_of(header: Row, named: Mapping[str, str]) -> dict[str, list[Column]]:
+def columns_of(header: Row, named: Mapping[str, str]) -> dict[str, list[PartsColumn]]:
     """Return the columns that could have each role. A heading in `named` may bring a unit."""
     own = {i: heading(cell.text) for i, cell in header.cells.items()}
-    found: dict[str, list[Column]] = {}
+    found: dict[str, list[PartsColumn]] = {}
     for role, title in named.items():
         wanted = heading(title)
         places = [i for i in own if own[i] == wanted] or [
             i for i in own if own[i].words == wanted.words and not (own[i].unit and wanted.unit)
         ]
-        found[role] = [Column(i, header.cells[i].text, own[i].unit or wanted.unit) for i in places]
+        found[role] = [
+            PartsColumn(i, header.cells[i].text, own[i].unit or wanted.unit) for i in places
+        ]
     for column in [each for columns in found.values() for each in columns]:
         own.pop(column.position, None)
     for role in (role for role in _PATTERNS if role not in named):
         tiers = ([i for i in own if p.fullmatch(own[i].words)] for p in _PATTERNS[role])
         places = next(filter(None, tiers), [])
-        found[role] = [Column(i, header.cells[i].text, _implied(own[i])) for i in places]
+        found[role] = [PartsColumn(i, header.cells[i].text, _implied(own[i])) for i in places]
     found["fit"] = [each._replace(unit=_if_unit(each.unit) or "FIT") for each in found["fit"]]
     return found
 
@@ -146,7 +152,7 @@ def _implied(own: Heading) -> str:
 
 
 def is_header(row: Row, named: Mapping[str, str]) -> bool:
-    """Whether it names the tags and some figure of failure. A comment in a script does not."""
+    """Whether the row has headings for the tag and a failure figure, and is no script's comment."""
     if len(row.cells) < 2 or row.cell(min(row.cells)).text.startswith(("* ", "//", "# ")):
         return False
     columns = columns_of(row, named)

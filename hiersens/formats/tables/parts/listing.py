@@ -1,4 +1,4 @@
-"""A parts list in Python."""
+"""The Python interface to parts lists: `read_parts`, and the `PartsList` that it returns."""
 
 import functools
 import os
@@ -14,7 +14,7 @@ from hiersens.errors import ModelError
 from hiersens.expr.syntax import Number
 from hiersens.formats.tables.parts import sources
 from hiersens.formats.tables.parts.headers import named_columns
-from hiersens.formats.tables.parts.rows import Sheet
+from hiersens.formats.tables.parts.rows import PartsSheet
 from hiersens.formats.tables.parts.structures import Rows
 from hiersens.models.base import Value
 from hiersens.models.kinds.trees import BlockDiagram, FaultTree
@@ -35,11 +35,11 @@ class PartsList(Result):
 
     _usual_rows: ClassVar = 40
 
-    _sheet: Sheet
+    _sheet: PartsSheet
 
     @functools.cached_property
     def _rows(self) -> Rows:
-        """Its models have the same parameters, so that they can stand in one system."""
+        """One builder serves all models, so they share parameters and can be in one system."""
         return Rows(self._sheet)
 
     def _table(self) -> tuple[Sequence[str], tables.Rows]:

@@ -1,4 +1,4 @@
-"""The parts lists of one system. Their readers are loaded when the first is met."""
+"""Keeps the parts lists that one system uses. Their readers are imported on first use."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -9,7 +9,7 @@ from hiersens.errors import Location, ModelError
 from hiersens.models.base import Model, Parameter
 
 if TYPE_CHECKING:
-    from hiersens.formats.tables.parts.rows import Sheet
+    from hiersens.formats.tables.parts.rows import PartsSheet
     from hiersens.formats.tables.parts.structures import Rows
 
 
@@ -26,7 +26,7 @@ class PartsLists:
         self._builders: list[tuple[str, Callable[[], Model], int]] = []
         self.files: list[str] = []
 
-    def rows_of(self, sheet: "Sheet") -> "Rows":
+    def rows_of(self, sheet: "PartsSheet") -> "Rows":
         from hiersens.formats.tables.parts.structures import Rows
 
         rows = Rows(sheet, self._declared)
@@ -53,7 +53,7 @@ class PartsLists:
         return build()
 
     def revised(self) -> dict[str, Model]:
-        """Return the models anew that were built before a later file gave a count of a row."""
+        """Rebuild the models that were built before a later file gave a `.qty` or `.needed`."""
         counts = self._counts() if self._builders else 0
         return {name: build() for name, build, known in self._builders if known < counts}
 

@@ -1,4 +1,8 @@
-"""The parts in a table, among its headings, notes and totals."""
+"""Reads the parts from a table's rows, and passes over headings, notes and totals.
+
+A row stands for `qty` identical parts, of which `needed` must work. It gives a failure rate or an
+MTTF and, for a repairable part, an MTTR.
+"""
 
 import math
 import re
@@ -8,17 +12,17 @@ from typing import NamedTuple, TypeVar
 from hiersens.errors import Location, ModelError, warn
 from hiersens.expr import units
 from hiersens.expr.syntax import Number
-from hiersens.formats.tables.cells import Cell, Row
+from hiersens.formats.tables.cells import Row, TableCell
 from hiersens.formats.tables.parts.figures import Notation, count, figure, is_blank, unit_of
 from hiersens.formats.tables.parts.headers import (
     FAILURES,
     FIGURES,
-    Column,
+    PartsColumn,
     columns_of,
     heading,
     is_suspect,
 )
-from hiersens.formats.tables.spreadsheets import Table
+from hiersens.formats.tables.spreadsheets import HeadedTable
 from hiersens.models.copies import without_index
 
 T = TypeVar("T")
@@ -30,7 +34,7 @@ _NOTE_WORD = re.compile(r"[#*]|(notes?|sources?|remarks?)\b", re.IGNORECASE)
 _SENTENCE = re.compile(r".*: |(\S+ ){3}|page \d|end of |[-=_]{3}", re.IGNORECASE)
 
 
-class Part(NamedTuple):
+class PartRow(NamedTuple):
     """A row. Its `failure` is a "rate" or an "mttf", as `kind` tells. `others` are by heading."""
 
     tag: str
@@ -50,30 +54,30 @@ class Part(NamedTuple):
         return value if self.kind == "rate" else 1 / value
 
 
-class Sheet(NamedTuple):
-    """`columns` holds the first of each role, and `others` the headings of the rest."""
+class PartsSheet(NamedTuple):
+    """A parts list as read. `columns` has each role's first column, `others` the other headings."""
 
     name: str
-    parts: Sequence[Part]
-    columns: Mapping[str, Column]
+    parts: Sequence[PartRow]
+    columns: Mapping[str, PartsColumn]
     others: Sequence[str]
 
-    def place(self, part: Part, role: str) -> str:
+    def place(self, part: PartRow, role: str) -> str:
         return _place(self.name, part.location, self.columns[role])
 
 
-def _place(sheet: str, where: Location, column: Column | None) -> str:
+def _place(sheet: str, where: Location, column: PartsColumn | None) -> str:
     row = f"sheet '{sheet}', row {where.line}" if sheet else f"row {where.line}"
     return f"{row}, {column}" if column else row
 
 
-def read_sheet(table: Table, named: Mapping[str, str]) -> Sheet:
+def read_sheet(table: HeadedTable, named: Mapping[str, str]) -> PartsSheet:
     """Read the parts. `named` holds the headings that the user has given, by role."""
-    return _Reader(table, named).sheet()
+    return _PartRowReader(table, named).sheet()
 
 
-class _Reader:
-    def __init__(self, table: Table, named: Mapping[str, str]) -> None:
+class _PartRowReader:
+    def __init__(self, table: HeadedTable, named: Mapping[str, str]) -> None:
         self._table, self._columns = table, columns_of(table.header, named)
         self._rows = [row for row in table.unmerged() if row.cells]
         for role, columns in self._columns.items():
@@ -94,23 +98,23 @@ class _Reader:
         self._units = {each: at for each in self._figures if (at := self._units_beside(each))}
         read = {each.position for columns in self._columns.values() for each in columns}
         self._others = [
-            Column(index, cell.text)
+            PartsColumn(index, cell.text)
             for index, cell in table.header.cells.items()
             if index not in read and index not in self._units.values()
         ]
         cells = {each: [row.cell(each.position) for row in self._rows] for each in self._figures}
         self._notation = Notation.of_columns(cells, table.delimiter)
         self._subsystems = {self._text(row, self._subsystem).casefold() for row in self._rows}
-        self._bare: dict[Column, tuple[Row, str]] = {}  # The first number that has no unit.
-        self._with_units: set[Column] = set()
+        self._bare: dict[PartsColumn, tuple[Row, str]] = {}  # The first number that has no unit.
+        self._with_units: set[PartsColumn] = set()
         self._no_repair: list[Row] = []  # Those with not even a dash for it.
         self._warned: set[str] = set()
 
-    def _fault(self, row: Row, column: Column | None, message: str) -> ModelError:
+    def _fault(self, row: Row, column: PartsColumn | None, message: str) -> ModelError:
         place = _place(self._table.sheet, row.location, column)
         return ModelError(f"{place}: {message}", row.location)
 
-    def _warn_once(self, topic: str, row: Row, column: Column | None, message: str) -> None:
+    def _warn_once(self, topic: str, row: Row, column: PartsColumn | None, message: str) -> None:
         if topic not in self._warned:
             self._warned.add(topic)
             warn(self._fault(row, column, message).message, row.location)
@@ -128,7 +132,7 @@ class _Reader:
                     for each in self._columns[role]
                 ]
 
-    def _units_beside(self, column: Column) -> int | None:
+    def _units_beside(self, column: PartsColumn) -> int | None:
         """Return the column that gives the unit of a figure row by row, if there is one."""
         own = heading(column.title).words
         for index, cell in self._table.header.cells.items():
@@ -141,10 +145,12 @@ class _Reader:
         return None
 
     @staticmethod
-    def _text(row: Row, column: Column | None) -> str:
+    def _text(row: Row, column: PartsColumn | None) -> str:
         return "" if column is None else row.cell(column.position).text
 
-    def _read(self, row: Row, column: Column | None, read: Callable[[Cell], T]) -> T | None:
+    def _read(
+        self, row: Row, column: PartsColumn | None, read: Callable[[TableCell], T]
+    ) -> T | None:
         if column is None or is_blank(cell := row.cell(column.position)):
             return None
         try:
@@ -154,7 +160,7 @@ class _Reader:
         except ModelError as error:
             raise self._fault(row, column, error.message) from None
 
-    def _figure(self, row: Row, column: Column) -> Number | None:
+    def _figure(self, row: Row, column: PartsColumn) -> Number | None:
         if column.position not in row.cells:
             return None
         role, notation = self._figures[column], self._notation[column]
@@ -201,7 +207,7 @@ class _Reader:
             _NOTE_WORD.match(tag) or (len(row.cells) == 1 and _SENTENCE.match(tag))
         )
 
-    def _name(self, cell: Cell) -> str:
+    def _name(self, cell: TableCell) -> str:
         # An apostrophe keeps a spreadsheet's cell a text, and some exports pad with nulls.
         name = re.sub(r"^'(?=[-=+@\d])", "", cell.text).rstrip("\0 ")
         if name.startswith("#") or without_index(name) or ("'" in name and '"' in name):
@@ -211,11 +217,11 @@ class _Reader:
             )
         return name
 
-    def _part(self, row: Row) -> Part | None:
+    def _part(self, row: Row) -> PartRow | None:
         if (last := max(row.cells)) >= self._table.width:
             raise self._fault(
                 row,
-                Column(last, ""),
+                PartsColumn(last, ""),
                 "the row has more cells than the header; write numbers with a decimal point, and "
                 "put a text that has a comma in quotes",
             )
@@ -240,14 +246,14 @@ class _Reader:
         if not any(self._text(row, each) for each in self._columns["mttr"]):
             self._no_repair.append(row)
         parts = {
-            column: Part(tag, subsystem, size, needed, kind, number, mttr, others, row.location)
+            column: PartRow(tag, subsystem, size, needed, kind, number, mttr, others, row.location)
             for column in self._failures
             if (number := self._figure(row, column)) is not None
             for kind in ["mttf" if self._figures[column] == "mttf" else "rate"]
         }
         return self._agreed(row, tag, parts)
 
-    def _agreed(self, row: Row, tag: str, readings: Mapping[Column, Part]) -> Part:
+    def _agreed(self, row: Row, tag: str, readings: Mapping[PartsColumn, PartRow]) -> PartRow:
         """A sheet may work out an MTBF from the rate beside it. Then the first of them counts."""
         if not readings:
             message = f"'{tag}' has no failure rate, FIT, MTTF or MTBF; give one, or delete the row"
@@ -262,9 +268,9 @@ class _Reader:
                 self._warn_once("rounded", row, column, message)
         return part
 
-    def sheet(self) -> Sheet:
+    def sheet(self) -> PartsSheet:
         """Return the parts, or tell of the first few bad cells together."""
-        found, faults = dict[str, Part](), list[ModelError]()
+        found, faults = dict[str, PartRow](), list[ModelError]()
         blank, above = dict[str, str](), ""  # The subsystem that a row of its own has opened.
         for row in self._rows:
             try:
@@ -294,7 +300,7 @@ class _Reader:
                 "fill in each such cell, with a dash where that is meant"
             )
             self._warn_once("no repair", self._no_repair[0], self._columns["mttr"][0], message)
-        return Sheet(
+        return PartsSheet(
             self._table.sheet,
             self._in_subsystems(list(found.values()), blank),
             {role: own[0] for role, own in self._columns.items() if own},
@@ -327,12 +333,15 @@ class _Reader:
                     "rate, MTTF or MTTR, or name them under 'columns'; if not, rename the column",
                 )
 
-    def _in_subsystems(self, parts: list[Part], blank: Mapping[str, str]) -> list[Part]:
+    def _in_subsystems(self, parts: list[PartRow], blank: Mapping[str, str]) -> list[PartRow]:
         """Fill the `blank` cells, which are listed by tag with any title that they stand under.
 
         Where each subsystem is written only once, as merged cells are saved, it runs on down.
         """
-        spelled, written = dict[str, Part](), [part.subsystem for part in parts if part.subsystem]
+        spelled, written = (
+            dict[str, PartRow](),
+            [part.subsystem for part in parts if part.subsystem],
+        )
         runs_on, last = len(set(written)) == len(written), ""
         for place, part in enumerate(parts):
             row = Row(part.location, {})

@@ -1,4 +1,4 @@
-"""Finding a parts list in a text, a workbook or a data frame."""
+"""Finds a parts list in a CSV text, an XLSX workbook or a pandas data frame."""
 
 import datetime
 import functools
@@ -9,10 +9,15 @@ from typing import TYPE_CHECKING
 
 from hiersens.errors import Location, ModelError, listed, suggest
 from hiersens.formats.tables import workbooks
-from hiersens.formats.tables.cells import Cell, Row, single_spaced
+from hiersens.formats.tables.cells import Row, TableCell, single_spaced
 from hiersens.formats.tables.parts.headers import is_header
-from hiersens.formats.tables.parts.rows import Sheet, read_sheet
-from hiersens.formats.tables.spreadsheets import Table, has_header, table_in_sheets, table_in_text
+from hiersens.formats.tables.parts.rows import PartsSheet, read_sheet
+from hiersens.formats.tables.spreadsheets import (
+    HeadedTable,
+    has_header,
+    table_in_sheets,
+    table_in_text,
+)
 from hiersens.formats.text import is_workbook, read_text, tidied
 
 if TYPE_CHECKING:
@@ -32,7 +37,9 @@ def no_header(named: Mapping[str, str], where: Location | None) -> ModelError:
     )
 
 
-def in_file(path: Path, sheet: str | None, named: Mapping[str, str], at: Location | None) -> Sheet:
+def in_file(
+    path: Path, sheet: str | None, named: Mapping[str, str], at: Location | None
+) -> PartsSheet:
     """`named` holds the user's headings by role, and `at` is where the file is named."""
     finds = functools.partial(is_header, named=named)
     if is_workbook(path):
@@ -52,8 +59,8 @@ def in_file(path: Path, sheet: str | None, named: Mapping[str, str], at: Locatio
     return read_sheet(table, named)
 
 
-def alone_in_text(text: str, file: str) -> Sheet | None:
-    """Return the parts list that a text of unknown format is, if it is one."""
+def alone_in_text(text: str, file: str) -> PartsSheet | None:
+    """Read a text of unknown format as a parts list. Return None if it is not one."""
     opening = [line + "\n" for line in text.split("\n", _LINES_OF_A_TITLE)[:_LINES_OF_A_TITLE]]
     if not has_header(opening, _PLAIN_HEADER):
         return None
@@ -61,21 +68,21 @@ def alone_in_text(text: str, file: str) -> Sheet | None:
     return None if table is None else read_sheet(table, {})
 
 
-def alone_in_sheets(sheets: Sequence[workbooks.Sheet]) -> Sheet | None:
+def alone_in_sheets(sheets: Sequence[workbooks.Worksheet]) -> PartsSheet | None:
     table = table_in_sheets(sheets, _PLAIN_HEADER)
     return None if table is None else read_sheet(table, {})
 
 
-def _cell(value: object) -> Cell:
+def _cell(value: object) -> TableCell:
     if isinstance(value, datetime.timedelta):
-        return Cell(repr(value.total_seconds() / 3600), numeric=True, shown_unit="h")
+        return TableCell(repr(value.total_seconds() / 3600), numeric=True, shown_unit="h")
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         text = str(value)  # A column of whole numbers with gaps holds floats.
-        return Cell(text.removesuffix(".0"), numeric=True)
-    return Cell(single_spaced(tidied(str(value))))
+        return TableCell(text.removesuffix(".0"), numeric=True)
+    return TableCell(single_spaced(tidied(str(value))))
 
 
-def in_frame(frame: "pandas.DataFrame", named: Mapping[str, str]) -> Sheet:
+def in_frame(frame: "pandas.DataFrame", named: Mapping[str, str]) -> PartsSheet:
     """Rows are numbered as in a sheet, with the labels of the columns as row 1."""
     if any(frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
@@ -87,5 +94,5 @@ def in_frame(frame: "pandas.DataFrame", named: Mapping[str, str]) -> Sheet:
     ]
     for place, row in enumerate(rows):
         if is_header(row, named):
-            return read_sheet(Table(row, rows[place + 1 :], len(labels)), named)
+            return read_sheet(HeadedTable(row, rows[place + 1 :], len(labels)), named)
     raise no_header(named, Location("<frame>"))

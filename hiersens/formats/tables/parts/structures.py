@@ -1,4 +1,8 @@
-"""A parts list as the ordinary leaves, gates and parameters of a diagram or a tree."""
+"""Builds a block diagram or a fault tree from a parts list.
+
+A part has an exponential life, and is repairable if it has an MTTR. A row of n parts, of which k
+are needed, is a k-out-of-n gate. Each figure becomes a parameter, such as "P-101.rate".
+"""
 
 import re
 from collections import defaultdict
@@ -10,7 +14,7 @@ import attrs
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Call, Expression, Name, Number, expression, quoted, walk
 from hiersens.formats.tables.parts.headers import heading
-from hiersens.formats.tables.parts.rows import Part, Sheet
+from hiersens.formats.tables.parts.rows import PartRow, PartsSheet
 from hiersens.models.base import Model, Parameter, Use, is_local, transformed
 from hiersens.models.copies import without_index
 from hiersens.models.kinds.leaves import repairable
@@ -31,12 +35,12 @@ _NUMBER = re.compile(r"[\d.]+([eE][-+]?\d+)?")
 
 
 class Rows:
-    """The leaves of a sheet. A model may give a row's `.qty` or `.needed` as a `declared` name."""
+    """Builds models from one list. A `declared` parameter overrides a row's `.qty` or `.needed`."""
 
-    def __init__(self, sheet: Sheet, declared: Collection[str] = ()) -> None:
+    def __init__(self, sheet: PartsSheet, declared: Collection[str] = ()) -> None:
         self._sheet, self._declared = sheet, declared
         self._parts = {part.tag: part for part in sheet.parts}
-        self._subsystems = defaultdict[str, list[Part]](list)
+        self._subsystems = defaultdict[str, list[PartRow]](list)
         for part in sheet.parts:
             if part.subsystem:
                 self._subsystems[part.subsystem].append(part)
@@ -64,22 +68,22 @@ class Rows:
         is_whole = text in self._parts or text in self._subsystems
         return quoted(text) if is_whole else _ARGUMENT.sub(spelled, text)
 
-    def _parameter(self, part: Part, figure: str, value: Number) -> Parameter:
+    def _parameter(self, part: PartRow, figure: str, value: Number) -> Parameter:
         doc = f"{part.others.get(self._description, part.tag)}: {_FIGURES[figure]}"
         self.parameters.append(
             Parameter(f"{part.tag}.{figure}", value, doc=doc, location=part.location)
         )
         return self.parameters[-1]
 
-    def _count(self, part: Part, key: str, written: int | None) -> Expression | None:
+    def _count(self, part: PartRow, key: str, written: int | None) -> Expression | None:
         if (name := f"{part.tag}.{key}") in self._declared:
             return Name(name, location=part.location)
         return None if written is None else Number(float(written), location=part.location)
 
-    def _copies(self, part: Part) -> Expression | None:
+    def _copies(self, part: PartRow) -> Expression | None:
         return self._count(part, "qty", part.qty if part.qty > 1 else None)
 
-    def _unit(self, part: Part) -> Expression:
+    def _unit(self, part: PartRow) -> Expression:
         """Return one of the row's parts."""
         where, given = part.location, self._parameter(part, part.kind, part.failure)
         inverse = Call("/", (Number(1.0), given), location=where)
@@ -91,11 +95,11 @@ class Rows:
             inputs["mttr"] = self._parameter(part, "mttr", part.mttr)
         return Use(model.name, (), inputs, model=model, location=where)
 
-    def _leaf(self, part: Part) -> Expression:
+    def _leaf(self, part: PartRow) -> Expression:
         copies, unit = self._copies(part), self._units[part.tag]
         return unit if copies is None else Call("copies", (copies, unit), location=part.location)
 
-    def _row(self, part: Part, is_tree: bool, where: Location | None) -> Expression:
+    def _row(self, part: PartRow, is_tree: bool, where: Location | None) -> Expression:
         """Return the gate that a row is, over the name of its copies."""
         name, needed = Name(part.tag, location=where), self._count(part, "needed", part.needed)
         if (copies := self._copies(part)) is None and not isinstance(needed, Name):
@@ -119,7 +123,7 @@ class Rows:
                 found[title][part.tag] = text
         return dict(found)
 
-    def _fault(self, part: Part, role: str, message: str) -> ModelError:
+    def _fault(self, part: PartRow, role: str, message: str) -> ModelError:
         return ModelError(f"{self._sheet.place(part, role)}: {message}", part.location)
 
     def _check_own_names(self, own: Iterable[str]) -> None:
