@@ -160,7 +160,7 @@ class Expressions:
                 otherwise = Call("if", (condition, then, otherwise), location=where)
             return otherwise
         if tag in vocabulary.LAWS:
-            return await self._law(element, owner)
+            return await self._distribution(element, owner)
         if tag not in vocabulary.FUNCTIONS and tag != "mean":
             raise unknown(
                 element, "expression", [*vocabulary.FUNCTIONS, *vocabulary.LAWS, *_LEAVES, *_RANDOM]
@@ -196,7 +196,7 @@ class Expressions:
             )
         return Name(self._names.get(found, found.name), location=where)
 
-    async def _law(self, element: Element, owner: MefDefinition) -> Expression:
+    async def _distribution(self, element: Element, owner: MefDefinition) -> Expression:
         """Read a built-in distribution. Its numbers become parameters, to be ranked."""
         function, count = vocabulary.LAWS[element.tag], len(element.body)
         forms = {len(form): form for form in LAWS[function]}

@@ -168,24 +168,24 @@ class _Properties(PrismTranslator):
             await self._states(path)
             raise ModelError("P needs a path; write F, G or X before it, or use U", where)
         operands = [await self._states(operand) for operand in path.operands]
-        stay, goal, always = operands[0], operands[-1], number(1, "bool", where)
+        allowed, goal, always = operands[0], operands[-1], number(1, "bool", where)
         if path.operator == "X":
             return self._measure("next_in", where, goal), holds
         # All the others are an until, or the opposite of one.
         holds = holds == (path.operator in ("U", "F"))
         if path.operator in ("F", "G"):
-            stay, goal = always, goal if path.operator == "F" else negated(goal)
+            allowed, goal = always, goal if path.operator == "F" else negated(goal)
         elif path.operator == "R":
-            stay, goal = negated(stay), negated(goal)
+            allowed, goal = negated(allowed), negated(goal)
         elif path.operator == "W":
-            stay, goal = negated(goal), negated(joined("or", operands, where))
+            allowed, goal = negated(goal), negated(joined("or", operands, where))
         first, last = await self._time(path.lower, "+"), await self._time(path.upper, "-")
         if not first:
-            return self._measure("until", where, stay, goal, *last), holds
-        if stay is always and last and repr(first[0].part) == repr(last[0].part):
+            return self._measure("until", where, allowed, goal, *last), holds
+        if allowed is always and last and repr(first[0].part) == repr(last[0].part):
             return self._measure("probability", where, goal, *last), holds
         last = last or [number(math.inf, "double", where)]
-        return self._measure("until_between", where, stay, goal, *first, *last), holds
+        return self._measure("until_between", where, allowed, goal, *first, *last), holds
 
     def _structure(self, query: PrismQuery) -> str:
         names, asked = list(self.source.rewards), query.structure

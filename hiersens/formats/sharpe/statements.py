@@ -48,7 +48,7 @@ class Statement(NamedTuple):
 
 @attrs.frozen(eq=False)
 class SharpeDefinition:
-    """A `var`, `func`, `poly` or model. A model's body is a list of statements a section."""
+    """A `var`, `func`, `poly` or model. A model's body has a list of statements for each section."""
 
     kind: str
     name: str
@@ -72,7 +72,7 @@ def opens_a_script(text: str) -> bool:
 
 
 def is_sharpe(text: str) -> bool:
-    """A script whose first statement is mistyped is still told by a comment or an `end`."""
+    """Recognise a script, even by a comment or an `end` if its first statement is mistyped."""
     if opens_a_script(text) or text.lstrip().startswith("*"):
         return True
     is_yaml = re.match(r"[#{-]|\w+ *:", _first_statement(text))
@@ -296,7 +296,7 @@ class ScriptParser:
         return SharpeDefinition(kind, name, parameters, body, where)
 
     def _has_initial_section(self, rows: list[Statement]) -> bool:
-        """It has, unless a statement comes next. A state may be named like a keyword."""
+        """True unless a statement comes next. A state may have the name of a keyword."""
         for text, _ in reversed(self._lines):
             if not re.match(rf"loop\s+{NAME}\s*,|if[\s(]", text, re.IGNORECASE):
                 head, first = _HEAD.match(text), text.split()[0]

@@ -77,10 +77,8 @@ def _read_lines(
         if name in lines or name in aliases:
             raise ModelError(f"'{name}' is defined twice in '{definition.name}'; rename one", where)
         if word in ("comp", "basic", "repeat"):
-            distribution, shared = (
-                read(row, frame, name),
-                word == "repeat" or definition.kind == "mstree",
-            )
+            distribution = read(row, frame, name)
+            shared = word == "repeat" or definition.kind == "mstree"
             if definition.kind == "mstree" and not (distribution.constant and ":" in name):
                 raise ModelError(
                     "an event of an mstree is written: basic component:state prob(p)", where
@@ -234,9 +232,7 @@ class _SharpeTreeBuilder:
             for name, line in lines.items()
             if mentions[name] and line.distribution
         )
-        return SharpeStructure(
-            model, paths, all(distribution.constant for distribution in distributions)
-        )
+        return SharpeStructure(model, paths, all(each.constant for each in distributions))
 
 
 def tree(
@@ -270,7 +266,7 @@ def graph(
     translate: SharpeTranslator,
     read: Reader,
 ) -> SharpeStructure:
-    """The source is the node with no way in, and the sink the one with no way out."""
+    """Build a reliability graph. Its source has no incoming edge, and its sink no outgoing one."""
     blocks, links = dict[str, Expression](), defaultdict[str, list[Expression]](list)
     nodes, entered, left, paths = dict[str, None](), set(), set(), dict[str, str]()
     both_ways, constant = False, True

@@ -55,7 +55,7 @@ class SharpeQuery(Call):
 
 
 def split(text: str, marks: str) -> list[str]:
-    """Cut at the marks that lie outside parentheses."""
+    """Split a text at the separators that lie outside parentheses."""
     parts, depth, start = [], 0, 0
     for match in re.finditer(f"[(){marks}]", text):
         depth += {"(": 1, ")": -1}.get(match[0], 0)

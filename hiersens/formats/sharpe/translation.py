@@ -92,7 +92,7 @@ class SharpeTranslator:
     def points(
         self, bounds: Sequence[Expression], frame: CallFrame, where: Location | None
     ) -> np.ndarray:
-        """Return a loop's index values. The high end is included, with an allowance for rounding."""
+        """Return a loop's index values. The high end is included, allowing for rounding."""
         low, high, step = (*(self.number(bound, frame) for bound in bounds), 1.0)[:3]
         if not (step and math.isfinite(high - low + step)) or (step < 0 and low < high):
             message = (

@@ -31,7 +31,7 @@ Transitions = Mapping[tuple[str, str], Expression]
 
 
 class MatrixCells(NamedTuple):
-    """A matrix's cells. `columns` holds the columns' positions. With no header, `names` is empty."""
+    """A matrix's cells. `columns` holds their positions. With no header, `names` is empty."""
 
     names: list[str]
     columns: list[int]
@@ -109,7 +109,7 @@ def _ordered_rows(grid: MatrixCells) -> list[Row]:
 
 
 def _entries(grid: MatrixCells, rows: Sequence[Row]) -> Entries:
-    """A cell is a float, unless it has a unit or a name."""
+    """Return the entries by (from, to). Each is a float, unless it has a unit or a name."""
     state_of = {at: state for state, at in enumerate(grid.columns[bool(grid.names) :])}
     cells = [
         (source, state_of[at], cell)
@@ -144,7 +144,11 @@ def _as_matrix(grid: MatrixCells, rows: Sequence[Row], entries: Entries) -> Matr
 def _as_formulas(
     grid: MatrixCells, rows: Sequence[Row], entries: Entries, discrete: bool
 ) -> Transitions:
-    """A diagonal is dropped, once it is seen to complete its row whatever the names stand for."""
+    """Return the off-diagonal entries as transitions.
+
+    A row with a diagonal must sum to 0, or to 1 in discrete time. That is checked with
+    pseudo-random values for the names.
+    """
     generator = random.Random(0)
     trial = defaultdict[str, float](lambda: generator.uniform(0.1, 0.9))
     totals, sizes, transitions = [0.0] * len(rows), [0.0] * len(rows), {}
@@ -188,7 +192,7 @@ def read_matrix(path: Path, named_at: Location, discrete: bool) -> tuple[Transit
 
 
 def chain_alone(grid: MatrixCells, name: str) -> tuple[ChainModel, dict[str, Expression]]:
-    """Return the chain that a matrix alone is, and as measures the probabilities of its states.
+    """Read a matrix given without a model file. Its measures are the states' probabilities.
 
     Only a generator has a negative diagonal, and only a stochastic matrix a positive one.
     """

@@ -107,7 +107,7 @@ class _PartRowReader:
         self._subsystems = {self._text(row, self._subsystem).casefold() for row in self._rows}
         self._bare: dict[PartsColumn, tuple[Row, str]] = {}  # The first number that has no unit.
         self._with_units: set[PartsColumn] = set()
-        self._no_repair: list[Row] = []  # Those with not even a dash for it.
+        self._no_repair: list[Row] = []  # Rows whose MTTR cell is empty, without a dash.
         self._warned: set[str] = set()
 
     def _fault(self, row: Row, column: PartsColumn | None, message: str) -> ModelError:
@@ -193,7 +193,7 @@ class _PartRowReader:
         raise self._fault(row, self._tag, message)
 
     def _is_aside(self, row: Row) -> bool:
-        """Whether it is a total, a note, a heading, or the header once more."""
+        """Whether the row is a total, a note, a heading, or a repeat of the header."""
         tag = self._text(row, self._tag)
         if tag == self._tag.title or self._is_total(row, tag):
             return True
@@ -254,7 +254,7 @@ class _PartRowReader:
         return self._agreed(row, tag, parts)
 
     def _agreed(self, row: Row, tag: str, readings: Mapping[PartsColumn, PartRow]) -> PartRow:
-        """A sheet may work out an MTBF from the rate beside it. Then the first of them counts."""
+        """Check that a row's failure figures, such as a rate and an MTBF, agree. Take the first."""
         if not readings:
             message = f"'{tag}' has no failure rate, FIT, MTTF or MTBF; give one, or delete the row"
             raise self._fault(row, self._failures[0], message)
@@ -269,7 +269,7 @@ class _PartRowReader:
         return part
 
     def sheet(self) -> PartsSheet:
-        """Return the parts, or tell of the first few bad cells together."""
+        """Return the parts, or raise one error that lists the first few bad cells."""
         found, faults = dict[str, PartRow](), list[ModelError]()
         blank, above = dict[str, str](), ""  # The subsystem that a row of its own has opened.
         for row in self._rows:
@@ -293,7 +293,7 @@ class _PartRowReader:
             raise ModelError("\n".join(lines), faults[0].location)
         if not found:
             raise self._fault(self._table.header, None, "no part follows this header; add a row")
-        self._doubt_unread_columns()
+        self._warn_of_unread_columns()
         if self._no_repair and any(part.mttr is not None for part in found.values()):
             message = (
                 "this cell is empty, so the part is never repaired, and is down in the long run; "
@@ -320,7 +320,7 @@ class _PartRowReader:
                 self._warn_once(column.title, row, column, f"{message}default hours; {remedy}")
         return faults
 
-    def _doubt_unread_columns(self) -> None:
+    def _warn_of_unread_columns(self) -> None:
         for column in self._others:
             if is_suspect(column.title, bool(self._columns["needed"])) and any(
                 re.match(r"\d|N ?\+", self._text(row, column)) for row in self._rows
@@ -336,7 +336,7 @@ class _PartRowReader:
     def _in_subsystems(self, parts: list[PartRow], blank: Mapping[str, str]) -> list[PartRow]:
         """Fill the `blank` cells, which are listed by tag with any title that they stand under.
 
-        Where each subsystem is written only once, as merged cells are saved, it runs on down.
+        Where each subsystem is written only once, as merged cells are saved, it fills downwards.
         """
         spelled, written = (
             dict[str, PartRow](),
