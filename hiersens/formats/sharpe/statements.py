@@ -48,7 +48,7 @@ class Statement(NamedTuple):
 
 @attrs.frozen(eq=False)
 class SharpeDefinition:
-    """A `var`, `func`, `poly` or model. A model's body has a list of statements for each section."""
+    """A `var`, `func`, `poly` or model. A model's body lists each section's statements."""
 
     kind: str
     name: str
