@@ -1,8 +1,8 @@
-"""The breakpoints at which a function in the graph jumps or bends, and how they move.
+"""Breakpoints: the times at which a function of the graph jumps or bends, and their derivatives.
 
 Such a function changes branch only at a *switch*: a comparison, `min`, `max`, `abs` or `dated`,
-where some g(x) changes sign; or `floor`, `ceil` or `mod`, where g(x) passes a whole number. A date
-is a root of g, and moves with the inputs at dx/dθ = -g_θ/g_x.
+where some g(x) changes sign; or `floor`, `ceil` or `mod`, where g(x) passes a whole number. A
+breakpoint is such a crossing of g. It moves with the inputs θ at the *velocity* dx/dθ = -g_θ/g_x.
 
 An affine g shows its roots at the ends of any gap. For any other, interval arithmetic must show
 that a gap hides none. Only a g that reads the result of a solve is judged by samples.
@@ -20,30 +20,32 @@ from hiersens.expr.intervals import JUMPS
 from hiersens.expr.plan import Plan
 from hiersens.expr.survey import Crossings, Form, halfway, switches_of
 
-MARGIN = 2e-14  # A date is bracketed this closely, relative to itself.
-_TOGETHER = 2e-13  # Dates that are nearer than this are one.
+MARGIN = 2e-14  # A breakpoint is bracketed this closely, relative to itself.
+_TOGETHER = 2e-13  # Breakpoints that are nearer than this are one.
 _ROUNDS = 400
-_DOUBTFUL = 50_000  # Gaps that may be halved at once, besides a few for each date allowed.
+# Gaps that may be halved at once, besides a few for each breakpoint allowed.
+_MOST_UNDECIDED = 50_000
 
 
-class Dates(NamedTuple):
-    """Date d is middle[d], and the function takes its two branches at before[d] and after[d].
+class BracketedBreakpoints(NamedTuple):
+    """Breakpoint d lies at middle[d], with the function's two branches at before[d] and after[d].
 
-    Crossing c is of switch[c], at date[c]. The crossings are in the order of their dates.
+    Crossing c belongs to the switch switch[c] and the breakpoint break_index[c]. The crossings are
+    in the order of time.
     """
 
     before: Array
     after: Array
     switch: Indices
-    date: Indices
+    break_index: Indices
     middle: Array
 
 
 class Switches:
-    """Those of `roots` along `variable`. `inputs` are all that the roots read besides it.
+    """The switches of the functions `roots` of `variable`. `inputs` are all else that they read.
 
-    The inputs go down to the parameters behind the switches, so that dates which come from one
-    parameter are seen to move together. `opened` are the nodes on the way there.
+    The inputs go down to the parameters behind the switches, so that breakpoints which come from
+    one parameter are seen to move together. `opened` are the nodes on the way there.
     """
 
     def __init__(self, graph: Graph, variable: Node, roots: Sequence[Node]) -> None:
@@ -70,17 +72,21 @@ class Switches:
         with np.errstate(invalid="ignore"):
             return np.where(self._whole[:, None], np.nan_to_num(np.floor(levels)), levels > 0)
 
-    def dates(self, points: Array, fixed: Array, most: int) -> Dates:
-        """Find every date within the rising `points`, by secants that fall back on halving."""
+    def dates(self, points: Array, fixed: Array, most: int) -> BracketedBreakpoints:
+        """Find every breakpoint within the rising `points`, by secants that fall back on halving."""
         if not len(self._whole):
-            return Dates(np.empty(0), np.empty(0), np.empty(0, int), np.empty(0, int), np.empty(0))
+            return BracketedBreakpoints(
+                np.empty(0), np.empty(0), np.empty(0, int), np.empty(0, int), np.empty(0)
+            )
         points, switch, gap = self._bracketed(points, fixed, most)
         starts = np.diff(points[gap], prepend=0) > _TOGETHER * points[gap]
         if starts.sum() > most:
             raise _too_many(most)
         before = points[gap[starts]] * (1 - MARGIN)
         after = points[gap[np.roll(starts, -1)] + 1] * (1 + MARGIN)
-        dates = Dates(before, after, switch, np.cumsum(starts) - 1, (before + after) / 2)
+        dates = BracketedBreakpoints(
+            before, after, switch, np.cumsum(starts) - 1, (before + after) / 2
+        )
         return self._own(dates, fixed)
 
     def _bracketed(self, points: Array, fixed: Array, most: int) -> tuple[Array, Indices, Indices]:
@@ -90,20 +96,20 @@ class Switches:
         for _ in range(_ROUNDS):
             changed = np.diff(self._branches(levels), axis=1) != 0
             wide = np.diff(points) > 4 * MARGIN * points[1:]
-            doubtful = np.flatnonzero(wide & ~changed.any(axis=0) & ~is_clear[:-1])
-            is_clear[doubtful] = True
-            left, right = points[doubtful], points[doubtful + 1]
-            doubtful = doubtful[curved.possible(left, right, fixed) if curved else []]
-            if len(doubtful) > _DOUBTFUL + 2 * most:
+            undecided = np.flatnonzero(wide & ~changed.any(axis=0) & ~is_clear[:-1])
+            is_clear[undecided] = True
+            left, right = points[undecided], points[undecided + 1]
+            undecided = undecided[curved.possible(left, right, fixed) if curved else []]
+            if len(undecided) > _MOST_UNDECIDED + 2 * most:
                 warn(
                     "the two sides of a comparison in a formula of time stay so close that a short "
                     "switch between them may be missed; simplify that comparison"
                 )
-                curved, doubtful = None, doubtful[:0]
-            is_clear[doubtful] = False
-            if not len(doubtful) and not (changed & wide).any():
+                curved, undecided = None, undecided[:0]
+            is_clear[undecided] = False
+            if not len(undecided) and not (changed & wide).any():
                 break
-            halved = np.r_[doubtful, np.flatnonzero(changed.any(axis=0) & wide)]
+            halved = np.r_[undecided, np.flatnonzero(changed.any(axis=0) & wide)]
             roots = self._secants(points, levels, changed & wide, most)
             new = np.r_[
                 roots * (1 - MARGIN),
@@ -125,7 +131,10 @@ class Switches:
         column = np.arange(len(gap))
         low, high = (self._branches(levels[:, end])[switch, column] for end in (gap, gap + 1))
         counts = abs(high - low)
-        if np.bincount(switch, counts, 1).max() > most or len(points) > 40 * most + 4 * _DOUBTFUL:
+        if (
+            np.bincount(switch, counts, 1).max() > most
+            or len(points) > 40 * most + 4 * _MOST_UNDECIDED
+        ):
             raise _too_many(most)
         own = np.repeat(column, counts := counts.astype(int))
         place = np.arange(len(own)) - (np.cumsum(counts) - counts)[own]
@@ -135,12 +144,12 @@ class Switches:
         with np.errstate(all="ignore"):
             return np.asarray(left + (right - left) * (goal - a) / (b - a))
 
-    def _own(self, dates: Dates, fixed: Array) -> Dates:
-        """Keep the crossings that make their dates, and not those that another switch brings.
+    def _own(self, dates: BracketedBreakpoints, fixed: Array) -> BracketedBreakpoints:
+        """Keep the crossings that make their breakpoints, and not those that another switch brings.
 
-        A last secant places each date to within rounding, which a narrow window needs.
+        A last secant places each breakpoint to within rounding, which a narrow window needs.
         """
-        before, after = dates.before[dates.date], dates.after[dates.date]
+        before, after = dates.before[dates.break_index], dates.after[dates.break_index]
         left, slopes = self._slopes(dates.switch, before, fixed)
         right, _ = self._slopes(dates.switch, after, fixed)
         with np.errstate(all="ignore"):
@@ -148,11 +157,13 @@ class Switches:
             share = (np.where(self._whole[dates.switch], np.round(left), 0) - left) / (right - left)
         own &= slopes[0] != 0
         jumps = own & self._jumps[dates.switch]
-        # Where a jump and a bend fall together, only the jump's date matters.
-        own &= jumps | ~np.isin(dates.date, dates.date[jumps])
+        # Where a jump and a bend fall together, only the jump's breakpoint matters.
+        own &= jumps | ~np.isin(dates.break_index, dates.break_index[jumps])
         placed = own & (share > 0) & (share < 1)
-        dates.middle[dates.date[placed]] = before[placed] + (after - before)[placed] * share[placed]
-        return dates._replace(switch=dates.switch[own], date=dates.date[own])
+        dates.middle[dates.break_index[placed]] = (
+            before[placed] + (after - before)[placed] * share[placed]
+        )
+        return dates._replace(switch=dates.switch[own], break_index=dates.break_index[own])
 
     def _slopes(self, switch: Indices, points: Array, fixed: Array) -> tuple[Array, Array]:
         """Return g of each switch at its point, and its derivatives for x and for the inputs."""
@@ -165,15 +176,17 @@ class Switches:
             levels[block], slopes[:, block] = outputs[own], evaluation.reverse(seed)[: len(slopes)]
         return levels, slopes
 
-    def velocities(self, dates: Dates, points: Array, fixed: Array) -> tuple[Array, Array]:
-        """Return dx/dθ by input and date, and flags where the switches of a date would part."""
-        slopes = self._slopes(dates.switch, points[dates.date], fixed)[1]
+    def velocities(
+        self, dates: BracketedBreakpoints, points: Array, fixed: Array
+    ) -> tuple[Array, Array]:
+        """Return dx/dθ by input and breakpoint, and flag the inputs that would split a breakpoint."""
+        slopes = self._slopes(dates.switch, points[dates.break_index], fixed)[1]
         each = -slopes[1:] / slopes[0]
         velocity = np.zeros((len(fixed), len(points)), each.dtype)
-        velocity[:, dates.date] = each
+        velocity[:, dates.break_index] = each
         parting = np.zeros(velocity.shape, bool)
-        apart = moves(each - velocity[:, dates.date], points[dates.date], fixed)
-        np.logical_or.at(parting.T, dates.date, apart.T)
+        apart = moves(each - velocity[:, dates.break_index], points[dates.break_index], fixed)
+        np.logical_or.at(parting.T, dates.break_index, apart.T)
         return velocity, parting
 
     def moving_at_start(self, fixed: Array) -> Array:
@@ -181,7 +194,8 @@ class Switches:
         levels = self._plan.outputs_along(np.zeros(1), fixed)[:, 0]
         switch = np.flatnonzero(self._jumps & (levels == 0))
         slopes = self._slopes(switch, np.zeros(len(switch)), fixed)[1]
-        return ((slopes[1:] != 0) & (slopes[0] != 0)).any(axis=1)
+        flags: Array = ((slopes[1:] != 0) & (slopes[0] != 0)).any(axis=1)
+        return flags
 
 
 def can_jump(graph: Graph, variable: Node, function: Node) -> bool:
@@ -198,7 +212,8 @@ def with_dates(graph: Graph, node: Node, variable: Node, roots: Sequence[Node], 
 def moves(velocity: Array, points: Array, fixed: Array) -> Array:
     """Flag the velocities that are more than rounding."""
     sizes = np.where(np.isfinite(fixed.real) & (fixed.real != 0), abs(fixed.real), 1)
-    return abs(velocity.real) * sizes[:, None] > 1e-9 * points.real
+    flags: Array = abs(velocity.real) * sizes[:, None] > 1e-9 * points.real
+    return flags
 
 
 def _too_many(most: int) -> LimitError:

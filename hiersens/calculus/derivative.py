@@ -1,4 +1,8 @@
-"""The derivative of a part of the graph for one variable, as a node with derivatives of its own."""
+"""The derivative of a function of the graph for one variable, such as a density from its CDF.
+
+The value comes from reverse-mode differentiation. It is a node with derivatives of its own, which
+come from a complex step of the gradient.
+"""
 
 from collections.abc import Hashable, Sequence
 
@@ -32,7 +36,8 @@ class Derivative(Operation):
         def pullback(adjoint: Array) -> Array:
             moved, step = inputs.astype(complex), _STEP * np.where(inputs[0] > 0, inputs[0], 1)
             moved[0] += 1j * step
-            return self._gradient(moved).imag / step * adjoint
+            flow: Array = self._gradient(moved).imag / step * adjoint
+            return flow
 
         return self._gradient(inputs)[:1], pullback
 

@@ -1,6 +1,9 @@
-"""x = F(x, θ), by Newton steps that fall back on damped iteration; dx/dθ = (I - F_x)⁻¹ F_θ."""
+"""Parameters that depend on each other in a cycle, solved as the fixed point x = F(x, θ).
 
-import contextlib
+Newton's method is used wherever its step reduces the residual, and damped iteration elsewhere. The
+derivatives come from the implicit function theorem: dx/dθ = (I - F_x)⁻¹ F_θ.
+"""
+
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
@@ -13,6 +16,14 @@ from hiersens.expr.plan import Evaluation, Plan
 _TOLERANCE = 1e-12
 _MAX_STEPS = 300
 _BLOCK = 1_000_000  # Values that are held at once.
+
+
+def _newton_solve(matrix: Array, residual: Array, given: Array) -> Array | None:
+    """Return the Newton step beside dx/dθ, by case, or None if I - F_x is singular."""
+    try:
+        return np.linalg.solve(matrix, np.dstack((residual.T[:, :, None], given)))
+    except np.linalg.LinAlgError:  # Only the factorisation finds a zero pivot.
+        return None
 
 
 class FixedPoint(Operation):
@@ -30,12 +41,21 @@ class FixedPoint(Operation):
         rows = np.array([evaluation.reverse(seed)[:inputs] for seed in seeds]).transpose(2, 0, 1)
         return np.eye(size) - rows[:, :, :size], rows[:, :, size:]
 
+    def _within_domain(self, inputs: Array) -> Evaluation | None:
+        try:
+            return self.plan.evaluate(inputs)
+        except DomainError:  # Only evaluating F tells whether a Newton step left its domain.
+            return None
+
     def _in_parts(self, inputs: Array, parts: int) -> tuple[Array, Array]:
         points, slopes = zip(*map(self._solve, np.array_split(inputs, parts, axis=1)), strict=True)
         return np.hstack(points), np.concatenate(slopes)
 
     def _solve(self, inputs: Array) -> tuple[Array, Array]:
-        """Return x by unknown and case, and dx/dθ by case. Cases go together while Newton does."""
+        """Return x by unknown and case, and dx/dθ by case.
+
+        The cases are solved together, and are split if a Newton step fails for any of them.
+        """
         size = len(self.names)
         x, fixed = inputs[:size], inputs[size:]
         if np.iscomplexobj(inputs):  # The step follows the slopes, which are then taken with it.
@@ -49,19 +69,18 @@ class FixedPoint(Operation):
                 break
             matrix, given = self._linearised(evaluation, len(inputs))
             residual, scale = image - x, np.maximum(abs(x), abs(image)) + 1e-300
-            with contextlib.suppress(np.linalg.LinAlgError, DomainError):
-                solved = np.linalg.solve(matrix, np.dstack((residual.T[:, :, None], given)))
+            if (solved := _newton_solve(matrix, residual, given)) is not None:
                 step = solved[:, :, 0].T
                 # The Newton step estimates the error itself, which a small residual does not.
                 if (is_done := (abs(step) <= _TOLERANCE * scale).all(axis=0)).all():
                     return x + step, solved[:, :, 1:]
-                trial = self.plan.evaluate(np.vstack((x + step, fixed)))
-                before, after = (
-                    (abs(r) / scale).max(axis=0) for r in (residual, trial.outputs - x - step)
-                )
-                if (is_done | (after < before)).all():
-                    x, evaluation = x + step, trial
-                    continue
+                if (trial := self._within_domain(np.vstack((x + step, fixed)))) is not None:
+                    before, after = (
+                        (abs(r) / scale).max(axis=0) for r in (residual, trial.outputs - x - step)
+                    )
+                    if (is_done | (after < before)).all():
+                        x, evaluation = x + step, trial
+                        continue
             if inputs.shape[1] > 1:
                 return self._in_parts(inputs, 2)
             x = x + damping * residual

@@ -1,4 +1,8 @@
-"""Solves that advance through time in steps of their own, and are then read off at any time."""
+"""What is shared by the solvers that step through time, and are then read at any time.
+
+`Marched` is their base class, and `Recent` caches their last solutions. The rest sizes the first
+step, and moves a mesh with its breakpoints.
+"""
 
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -17,7 +21,7 @@ _UNSEEN = 1e-6  # The share of a curve that may lie in a first step whose deriva
 
 
 class Recent(Generic[T]):
-    """The last few things that a thread has made."""
+    """A cache of the few results that each thread has used most recently."""
 
     def __init__(self) -> None:
         self._local = threading.local()
@@ -86,7 +90,7 @@ class Powers:
         self._plan = Plan(graph, [variable, *inputs], free) if free else None
 
     def least_whole(self, fixed: Array) -> float:
-        """Return the least that is about whole, or infinity."""
+        """Return the least exponent that is nearly a whole number, or infinity if none is."""
         if self._plan is None:
             return np.inf
         found = self._plan.outputs_along(np.zeros(1), fixed)[:, 0]
@@ -95,14 +99,14 @@ class Powers:
 
 
 def first_share(power: float) -> float:
-    """Return the width of that first step, over the time in which u^power grows to 1."""
+    """Return the width of the first step, as a share of the time in which u^power grows to 1."""
     return float(_UNSEEN ** (1 / max(power, 1))) if power < np.inf else np.inf
 
 
-def carried(points: Array, dates: Array, velocities: Array) -> Array:
-    """Return the velocities of points that keep their places between moving dates.
+def carried(points: Array, breakpoints: Array, velocities: Array) -> Array:
+    """Return the velocities of points that keep their relative places between moving breakpoints.
 
-    Both have a row an input. A mesh that moves so keeps each kink of a curve at a panel's end.
+    The velocities have one row per input. Such a mesh keeps each kink of a curve at a panel's end.
     """
-    rows = [np.interp(points, dates, row) for row in velocities]
+    rows = [np.interp(points, breakpoints, row) for row in velocities]
     return np.array(rows).reshape(len(velocities), len(points))

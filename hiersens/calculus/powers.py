@@ -1,4 +1,7 @@
-"""A distribution after many steps of a small chain, as an operation of the graph."""
+"""The state distribution v·M^n after n steps of a small discrete chain, by repeated squaring.
+
+It gives the state of a periodically tested part after many cycles, at a cost that grows as log n.
+"""
 
 import math
 from collections.abc import Hashable, Sequence

@@ -1,10 +1,10 @@
-"""Integrals over time of a part of the graph, by adaptive Gauss-Lobatto panels.
+"""Integrals over time of a function of the graph, by adaptive Gauss-Lobatto quadrature.
 
-An integral is cut at the dates of its curve. Within a piece the panels are even in the logarithm
-of the time since its start, so that what follows a date quickly is seen. They are halved until the
-formula can hide no bump in them, and then until each agrees with its halves. The rule includes a
-panel's ends, so no step can hide beside one. A date x that moves adds (f(x-) - f(x+))·dx/dθ to the
-derivative.
+The range is cut into *pieces* at the curve's breakpoints, where it jumps or bends, and each piece
+into *panels*. These are evenly spaced in the logarithm of the time since the piece began, so that a
+fast transient is seen. They are halved until the formula can hide no bump in them, and then until
+each agrees with its halves. The rule includes a panel's ends, so no step can hide beside one. A
+breakpoint x that moves with a parameter θ adds (f(x-) - f(x+))·dx/dθ to the derivative.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from hiersens.arrays import Array, Indices
-from hiersens.calculus.dates import MARGIN, Dates, Switches, moves
+from hiersens.calculus.dates import MARGIN, BracketedBreakpoints, Switches, moves
 from hiersens.calculus.marching import Marched
 from hiersens.errors import SolveError
 from hiersens.expr.graph import Graph, Node, Operation, OverTime, Pullback, Substitution
@@ -26,15 +26,20 @@ _NODES = np.r_[-1, _LEGENDRE.deriv().roots().real, 1]
 _WEIGHTS = 2 / (12 * 13 * _LEGENDRE(_NODES) ** 2)
 _TOLERANCE = 1e-11
 _NEGLIGIBLE = 1e-22
-_MAX_PANELS = 4000  # That are still to be halved, besides a few for each that it began with.
-_MAX_DATES, _MAX_DATES_OF_SMALL_CHAINS, _MAX_DATES_OF_SOLVES = 200_000, 50_000, 5000
+_MAX_PANELS = 4000  # Panels that are still to be halved, besides a few for each that it began with.
+_MAX_BREAKPOINTS, _MAX_BREAKPOINTS_OF_SMALL_CHAINS, _MAX_BREAKPOINTS_OF_SOLVES = (
+    200_000,
+    50_000,
+    5000,
+)
 _SMALL_CHAIN = 30  # States.
 _FAR, _FAR_BEFORE = 198.0, 158.0  # Logarithms of times, between which a long tail is measured.
 _AT_ONCE = 20_000  # Panels.
 # The first panels of a piece, as logarithms of its share: of the first piece, and of later ones.
 _FROM_ZERO = np.r_[-100.0:-40:20, -40:1:4]
-_AFTER_A_DATE = np.array([-32.0, -16, -8, -4, -2, 0])
-_GROWTH = 60  # Of an exponent within a panel. That of rate·time is exp(4), and needs no cut.
+_AFTER_A_BREAKPOINT = np.array([-32.0, -16, -8, -4, -2, 0])
+# The most that an exponent may grow in a panel. That of rate·time is exp(4), and needs no cut.
+_GROWTH = 60
 _SEARCHED = np.r_[np.exp(_FROM_ZERO[:-2]), np.linspace(0, 1, 65)[1:-1], 1 + 1e-9]
 
 Integrand = Callable[[Array], Array]
@@ -51,18 +56,22 @@ def span(f: Integrand, power: int, open_ended: bool = False) -> Array:
         logs, heights = np.r_[logs, block], np.r_[heights, size * np.exp(power * block)]
         if heights[-1] <= _NEGLIGIBLE * heights.max() and (heights.any() or logs[-1] > 100):
             counts = np.flatnonzero(heights >= _NEGLIGIBLE * heights.max())
-            return logs[max(counts[0] - 1, 0) : counts[-1] + 2]
+            ends: Array = logs[max(counts[0] - 1, 0) : counts[-1] + 2]
+            return ends
         if open_ended and logs[-1] == _FAR and heights[-41:].all():
             first, second = np.diff(np.log(heights[-41::20]))
             if second < -0.01 and abs(second - first) < 1e-11:
-                return logs[max(np.argmax(heights >= _NEGLIGIBLE * heights.max()) - 1, 0) :]
+                open_ends: Array = logs[
+                    max(np.argmax(heights >= _NEGLIGIBLE * heights.max()) - 1, 0) :
+                ]
+                return open_ends
     raise SolveError(
         "the mean time to failure is beyond 1e140, and could not be integrated; check the rates, "
         "or ask for the reliability at a time"
     )
 
 
-class Pieces(NamedTuple):
+class QuadraturePieces(NamedTuple):
     """Piece i runs from start[i] to end[i], and has its own branch within inside[i].
 
     Panel p is the part of piece[p] between the shares exp(low[p]) and exp(high[p]) of its length.
@@ -89,27 +98,27 @@ class Pieces(NamedTuple):
         weights = half * _WEIGHTS * shares * (self.end - self.start)[self.piece, None]
         return x.ravel(), (weights * power * x ** (power - 1)).ravel()
 
-    def panels(self, kept: Array | slice) -> "Pieces":
+    def panels(self, kept: Array | slice) -> "QuadraturePieces":
         return self._replace(piece=self.piece[kept], low=self.low[kept], high=self.high[kept])
 
-    def halved(self) -> "Pieces":
+    def halved(self) -> "QuadraturePieces":
         """The first halves come first."""
         middle = (self.low + self.high) / 2
         low, high = np.concatenate((self.low, middle)), np.concatenate((middle, self.high))
         return self._replace(piece=np.tile(self.piece, 2), low=low, high=high)
 
-    def with_panels(self, parts: Sequence["Pieces"]) -> "Pieces":
+    def with_panels(self, parts: Sequence["QuadraturePieces"]) -> "QuadraturePieces":
         piece, low, high = map(np.concatenate, zip(*(part[3:] for part in parts), strict=True))
         return self._replace(piece=piece, low=low, high=high)
 
 
-def pieces(dates: Dates, last: float, first_panels: Array) -> Pieces:
+def pieces(dates: BracketedBreakpoints, last: float, first_panels: Array) -> QuadraturePieces:
     """Cut (0, last) at `dates`. `first_panels` are for the piece that starts at 0."""
     inner = dates.after < last
     start, end = np.r_[0, dates.middle[inner]], np.r_[dates.middle[inner], last]
     inside = np.c_[np.r_[0, dates.after[inner]], np.r_[dates.before, last][: len(start)]]
     inside[-1, 1] = min(inside[-1, 1], last)
-    later = np.arange(-32.0, 1, 2) if len(start) <= 5 else _AFTER_A_DATE
+    later = np.arange(-32.0, 1, 2) if len(start) <= 5 else _AFTER_A_BREAKPOINT
     grids = [first_panels, *[later] * (len(start) - 1)]
     # A piece may be far longer than what happens in it, or than all the time before it.
     for long in np.flatnonzero(end[1:] > 50 * start[1:]) + 1:
@@ -117,7 +126,7 @@ def pieces(dates: Dates, last: float, first_panels: Array) -> Pieces:
         grids[long] = np.r_[np.arange(-36.0, earliest - 4, -4)[::-1], later]
     piece = np.repeat(np.arange(len(grids)), [len(grid) - 1 for grid in grids])
     low, high = (np.concatenate([grid[side] for grid in grids]) for side in np.s_[:-1, 1:])
-    return Pieces(start, end, inside, piece, low, high)
+    return QuadraturePieces(start, end, inside, piece, low, high)
 
 
 def _too_rough() -> SolveError:
@@ -127,7 +136,9 @@ def _too_rough() -> SolveError:
     )
 
 
-def resolved(cut: Pieces, steepness: Steepness, fixed: Array, most: int = _MAX_DATES) -> Pieces:
+def resolved(
+    cut: QuadraturePieces, steepness: Steepness, fixed: Array, most: int = _MAX_BREAKPOINTS
+) -> QuadraturePieces:
     """Halve the panels in which a bump could hide."""
     gentle, room = [], 5 * most
     while True:
@@ -141,13 +152,15 @@ def resolved(cut: Pieces, steepness: Steepness, fixed: Array, most: int = _MAX_D
         cut = cut.panels(steep).halved()
 
 
-def adaptive(f: Integrand, cut: Pieces, power: int = 1, floor: float = 0) -> tuple[Array, Pieces]:
+def adaptive(
+    f: Integrand, cut: QuadraturePieces, power: int = 1, floor: float = 0
+) -> tuple[Array, QuadraturePieces]:
     """Return ∫ f(x) d(x^power), with the panels that gave it.
 
-    Each row is right beside itself, or beside the share `floor` of the largest.
+    The tolerance of a row is relative to the greater of itself and `floor` times the largest row.
     """
 
-    def sums(panels: Pieces) -> Array:
+    def sums(panels: QuadraturePieces) -> Array:
         found = []
         for first in range(0, len(panels.low), _AT_ONCE):
             x, weights = panels.panels(np.s_[first : first + _AT_ONCE]).rule(power)
@@ -177,9 +190,9 @@ def cut_at_dates(
     fixed: Array,
     last: float,
     power: int,
-    most: int = _MAX_DATES,
+    most: int = _MAX_BREAKPOINTS,
     open_ended: bool = False,
-) -> tuple[Dates, Pieces]:
+) -> tuple[BracketedBreakpoints, QuadraturePieces]:
     """Prepare an integral over (0, last). An infinite one ends where f has become negligible."""
     if np.isfinite(last):
         dates = switches.dates(last * _SEARCHED, fixed, most)
@@ -192,7 +205,7 @@ def cut_at_dates(
     )
 
 
-class _Tail(NamedTuple):
+class _PowerTail(NamedTuple):
     """The integral beyond _FAR, and its derivatives for the curve at `points`."""
 
     area: Array
@@ -200,7 +213,7 @@ class _Tail(NamedTuple):
     weights: Array
 
 
-def _tail(f: Integrand, cut: Pieces, power: int) -> _Tail | None:
+def _tail(f: Integrand, cut: QuadraturePieces, power: int) -> _PowerTail | None:
     """Where h = f·x^power falls as x^-a, the rest of the integral is power·h/a."""
     points = np.exp([_FAR_BEFORE, _FAR])
     if cut.end[-1].real != points[1]:
@@ -211,23 +224,26 @@ def _tail(f: Integrand, cut: Pieces, power: int) -> _Tail | None:
         area = power * heights[:, 1] * (_FAR - _FAR_BEFORE) / fall
         weights = np.c_[-1 / fall, 1 + 1 / fall] * area[:, None] / heights * points**power
     lasts = heights[:, 1].real > 0
-    return _Tail(np.where(lasts, area, 0), points, np.where(lasts[:, None], weights, 0))
+    return _PowerTail(np.where(lasts, area, 0), points, np.where(lasts[:, None], weights, 0))
 
 
-class _Solved(NamedTuple):
+class _SolvedIntegral(NamedTuple):
     total: Array
-    dates: Dates
-    cut: Pieces
-    shift: Array  # Of each date, under a complex step.
-    tail: _Tail | None
+    dates: BracketedBreakpoints
+    cut: QuadraturePieces
+    shift: Array  # The shift of each breakpoint under a complex step.
+    tail: _PowerTail | None
 
 
-def _most_dates(operation: Operation) -> int:
-    """A marched curve is only read off, and a small chain takes many times at once."""
+def _most_breakpoints(operation: Operation) -> int:
+    """Return the limit for an integrand that reads this operation, which is higher if it is cheap.
+
+    A marched curve is only interpolated, and a small chain is solved at many times at once.
+    """
     if not operation.states or isinstance(operation, Marched):
-        return _MAX_DATES
+        return _MAX_BREAKPOINTS
     is_quick = operation.takes_steps and operation.states <= _SMALL_CHAIN
-    return _MAX_DATES_OF_SMALL_CHAINS if is_quick else _MAX_DATES_OF_SOLVES
+    return _MAX_BREAKPOINTS_OF_SMALL_CHAINS if is_quick else _MAX_BREAKPOINTS_OF_SOLVES
 
 
 class Integral(Operation):
@@ -258,10 +274,12 @@ class Integral(Operation):
             isinstance(operation, OverTime) and not operation.takes_steps
             for operation in self.plan.operations
         )
-        self._most_dates = min(map(_most_dates, self.plan.operations), default=_MAX_DATES)
+        self._most_breakpoints = min(
+            map(_most_breakpoints, self.plan.operations), default=_MAX_BREAKPOINTS
+        )
 
     def solve(self, graph: Graph) -> Node:
-        """The copies are operands only so that what depends on them is seen to."""
+        """Add the integral to the graph. The copies are operands only to record the dependency."""
         return graph.solve(self, [*self.inputs, *self._copies])
 
     def rebuilt(self, graph: Graph, substituted: Substitution) -> Node | None:
@@ -271,33 +289,33 @@ class Integral(Operation):
             graph
         )
 
-    def _solved(self, fixed: Array) -> _Solved:
+    def _solved(self, fixed: Array) -> _SolvedIntegral:
         def f(x: Array) -> Array:
             return self.plan.outputs_along(x, fixed)
 
         last = 1.0 if self.bounded else np.inf
         dates, cut = cut_at_dates(
-            f, self._switches, fixed.real, last, self.power, self._most_dates, open_ended=True
+            f, self._switches, fixed.real, last, self.power, self._most_breakpoints, open_ended=True
         )
         if self._steepness:
-            cut = resolved(cut, self._steepness, fixed.real, self._most_dates)
+            cut = resolved(cut, self._steepness, fixed.real, self._most_breakpoints)
         shift: Array = np.zeros(len(dates.before))
-        if np.iscomplexobj(fixed):  # The pieces go with their dates.
+        if np.iscomplexobj(fixed):  # The pieces go with their breakpoints.
             shift = 1j * fixed.imag @ self._switches.velocities(dates, dates.before, fixed.real)[0]
             inner = shift[: len(cut.start) - 1]
             cut = cut._replace(start=cut.start + np.r_[0, inner], end=cut.end + np.r_[inner, 0])
         total, cut = adaptive(f, cut, self.power)
         tail = _tail(f, cut, self.power)
-        return _Solved(total + tail.area if tail else total, dates, cut, shift, tail)
+        return _SolvedIntegral(total + tail.area if tail else total, dates, cut, shift, tail)
 
     def _limits(self, fixed: Array) -> Array:
         return self.plan.outputs_along(np.array([np.inf]), fixed.real)[:, 0]
 
     def rule(self, fixed: Array) -> tuple[Array, Array]:
-        """Return the points and weights that integrate it, and so curves that are like it."""
+        """Return the points and weights that integrate this curve, and so also similar curves."""
         return self._solved(fixed).cut.rule(self.power)
 
-    def _gradient(self, solved: _Solved, seed: Array, fixed: Array) -> Array:
+    def _gradient(self, solved: _SolvedIntegral, seed: Array, fixed: Array) -> Array:
         x, weights = solved.cut.rule(self.power)
         flow = sum(
             evaluation.reverse(seed[:, None] * weights[block])[1 : 1 + len(fixed)].sum(axis=1)
@@ -305,13 +323,16 @@ class Integral(Operation):
         )
         if tail := solved.tail:
             for block, evaluation in self.plan.along(tail.points, fixed):
-                bars = evaluation.reverse(seed[:, None] * tail.weights[:, block])
-                flow = flow + bars[1 : 1 + len(fixed)].sum(axis=1)
-        moved = self._moving_dates(solved, seed, fixed) if len(solved.dates.before) else 0
+                adjoints = evaluation.reverse(seed[:, None] * tail.weights[:, block])
+                flow = flow + adjoints[1 : 1 + len(fixed)].sum(axis=1)
+        moved = self._moving_breakpoints(solved, seed, fixed) if len(solved.dates.before) else 0
         return np.where(self._switches.moving_at_start(fixed.real), np.nan, flow + moved)
 
-    def _moving_dates(self, solved: _Solved, seed: Array, fixed: Array) -> Array:
-        """There is no derivative for an input that parts two jumps, or moves one off the end."""
+    def _moving_breakpoints(self, solved: _SolvedIntegral, seed: Array, fixed: Array) -> Array:
+        """Return what the moving breakpoints add to the gradient.
+
+        There is no derivative for an input that separates two jumps, or moves one off the end.
+        """
         dates = solved.dates
         before, after = dates.before + solved.shift, dates.after + solved.shift
         left, right = (self.plan.outputs_along(side, fixed) for side in (before, after))
@@ -330,7 +351,7 @@ class Integral(Operation):
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         rows, count = np.array(keys), len(self.inputs)
         values = np.empty((len(rows), inputs.shape[1]), inputs.dtype)
-        solved: dict[int, _Solved] = {}
+        solved: dict[int, _SolvedIntegral] = {}
         for column, fixed in enumerate(inputs[:count].T):
             if not self.bounded and (limits := self._limits(fixed)).any():
                 values[:, column] = np.where(limits[rows] < 0, -np.inf, np.inf)

@@ -1,7 +1,8 @@
-"""Steps of dp/dt = p·Q(t) by Radau IIA collocation, which is L-stable.
+"""Steps of the Kolmogorov equation dp/dt = p·Q(t) by Radau IIA collocation, which is L-stable.
 
 See Hairer and Wanner, Solving Ordinary Differential Equations II, 1996, IV.5. A step is linear in
-its start. So a small chain takes many steps at once, each from every state, and joins them later.
+its initial distribution. So a small chain takes many steps at once, each from every state, and
+joins them later.
 """
 
 import functools
@@ -21,7 +22,7 @@ TO_SERIES = np.linalg.inv(chebyshev.chebvander(_ROOTS, STAGES))
 TO_SLOPE = 2 * chebyshev.chebder(TO_SERIES)
 _RISES = (chebyshev.chebvander(_ROOTS[1:], STAGES - 1) @ TO_SLOPE)[:, 1:]
 _DENSE_UP_TO = 25
-_ENTRIES = 1_000_000  # Of the dense matrices that are held at once.
+_ENTRIES = 1_000_000  # Entries of the dense matrices that are held at once.
 
 
 class Transitions(NamedTuple):
@@ -36,9 +37,10 @@ class Transitions(NamedTuple):
 
 
 class Radau:
-    """`flows` are rates times the step's width, by step, stage and edge. `batch` steps go at once.
+    """The solver of `batch` steps at once, for one chain.
 
-    Within, arrays are by state or edge, and then by step, stage and right-hand side.
+    `flows` are rates times the step's width, by step, stage and edge. Internal arrays are by state
+    or edge, and then by step, stage and right-hand side.
     """
 
     def __init__(self, chain: Transitions) -> None:
@@ -138,14 +140,15 @@ class Radau:
         first = np.array(starts)
         return np.concatenate((first[:, None], np.einsum("kjsc,kc->kjs", responses, first)), axis=1)
 
-    def reversed(self, flows: Array, bars: Array, later: Array) -> tuple[Array, Array]:
-        """Run steps backwards, whose values have the adjoints `bars`, and whose end `later` too.
+    def reversed(self, flows: Array, adjoints: Array, later: Array) -> tuple[Array, Array]:
+        """Run the reverse pass through steps, from the `adjoints` of their values.
 
-        Return the adjoint of their start, and those of the flows over the values at their sources.
+        `later` is what later steps add to the adjoint of their end. Return the adjoint of their
+        start, and the adjoints of the flows divided by the values at their sources.
         """
         chain, basis, solved = self._chain, self.basis(later), self._solver(flows, transposed=True)
         left = np.zeros((chain.size, *flows.shape[:2], 1 + basis.shape[1]))
-        left[..., 0], left[:, :, -1, 1:] = bars[:, 1:].transpose(2, 0, 1), basis[:, None]
+        left[..., 0], left[:, :, -1, 1:] = adjoints[:, 1:].transpose(2, 0, 1), basis[:, None]
         direct, rates = left.sum(axis=2), flows.transpose(2, 0, 1)[..., None]
         gains = np.zeros((len(chain.source), *left.shape[1:]))
 
@@ -155,11 +158,11 @@ class Radau:
 
         # Each round's differences are taken apart, since those across a fast edge are tiny.
         for _ in range(_rounds(flows)):
-            worth = solved(left)
-            gains += (gain := worth[chain.target] - worth[chain.source])
-            left = left - _RISES.T @ worth + out_of_each(gain)
+            adjoint = solved(left)
+            gains += (gain := adjoint[chain.target] - adjoint[chain.source])
+            left = left - _RISES.T @ adjoint + out_of_each(gain)
         to_start = (direct + out_of_each(gains).sum(axis=2)).swapaxes(0, 1)
-        to_start[:, :, 0] += bars[:, 0]
+        to_start[:, :, 0] += adjoints[:, 0]
         mixtures = np.ones((len(flows), 1 + basis.shape[1]))
         for step in range(len(flows) - 1, -1, -1):
             if self.is_dense:
@@ -169,6 +172,9 @@ class Radau:
 
 
 def _rounds(flows: Array) -> int:
-    """Each round gains the digits that the largest flow leaves. A second is for small values."""
+    """Return the number of rounds of iterative refinement.
+
+    Each gains the digits that the largest flow leaves. A second round is for small values.
+    """
     largest = flows.max(initial=0)
     return 2 if largest < 1e7 else 4 if largest < 1e12 else 8

@@ -1,8 +1,8 @@
-"""dp/dt = p·Q(t) for a chain whose rates are curves of the graph.
+"""The transient solution of a Markov chain whose rates change with time: dp/dt = p·Q(t).
 
-Steps end on the dates at which a rate jumps or bends, and move with them. They are first made so
-short that no bump of a rate can hide in one. On each step p is a polynomial, whose last Chebyshev
-terms tell its error, state by state. A step with too large an error is split.
+Steps end on the breakpoints at which a rate jumps or bends, and move with them. They are first made
+so short that no bump of a rate can hide in one. On each step p is a polynomial, whose last
+Chebyshev terms estimate its error, state by state. A step with too large an error is split.
 """
 
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ _NARROWEST, _TOGETHER = 1e-10, 1e-12  # Relative to the time.
 _LAST_TIME = 1e30
 _FIRST_STEP, _EARLY = 1 / 16, 1e-4  # The second is a time that is short in any unit.
 _LONGER = 1.5  # The most by which a step multiplies the time.
-_GROWTH = 20  # Of an exponent within a step.
+_GROWTH = 20  # The most that an exponent may grow in a step.
 MOST_STEPS, _MOST_SMALL_STEPS = 20_000, 600_000
 
 
@@ -54,15 +54,15 @@ class VaryingSolve(Marched):
         self.radau = Radau(chain)
         self.most_steps = int(np.clip(1e7 / chain.size**2, MOST_STEPS, _MOST_SMALL_STEPS))
         self.powers = Powers(graph, variable, rates, self.switches.inputs)
-        self._weights, self._courses = list[Array](), Recent[_Course]()
+        self._weights, self._trajectories = list[Array](), Recent[_Trajectory]()
 
     def key(self, weights: Array) -> int:
         self._weights.append(weights)
         return next(k for k, own in enumerate(self._weights) if np.array_equal(own, weights))
 
     def curve(self, fixed: Array, keys: Sequence[Any]) -> TimeCurve:
-        course = self._courses.get(fixed.tobytes(), lambda: _Course(self, fixed))
-        return _Curve(course, np.array([self._weights[key] for key in keys]))
+        trajectory = self._trajectories.get(fixed.tobytes(), lambda: _Trajectory(self, fixed))
+        return _VaryingCurve(trajectory, np.array([self._weights[key] for key in keys]))
 
     def out_of_reach(self) -> LimitError:
         return LimitError(
@@ -73,11 +73,11 @@ class VaryingSolve(Marched):
 
 
 class _Mesh:
-    """The ends that the steps must have whatever the distribution is, a stretch at a time."""
+    """The ends of steps that the rates alone require, found one interval at a time."""
 
     def __init__(self, solve: VaryingSolve, given: Array) -> None:
         self._solve, self._given, self._searched = solve, given, 0.0
-        self.dates, self._before = np.zeros(1), np.zeros(1)
+        self.breakpoints, self._before = np.zeros(1), np.zeros(1)
         self._velocities, self.parting = np.zeros((len(given), 1)), np.zeros(len(given), bool)
         self._first_share = first_share(solve.powers.least_whole(given) + 1)
 
@@ -88,8 +88,8 @@ class _Mesh:
         grid = np.linspace(low, high, 17) if low else high * np.geomspace(1e-30, 1, 50)
         if len((dates := switches.dates(grid, self._given, self._solve.most_steps)).before):
             velocities, parting = switches.velocities(dates, dates.before, self._given)
-            self.dates, self._before = (
-                np.r_[self.dates, dates.middle],
+            self.breakpoints, self._before = (
+                np.r_[self.breakpoints, dates.middle],
                 np.r_[self._before, dates.before],
             )
             self._velocities = np.c_[self._velocities, velocities]
@@ -97,16 +97,18 @@ class _Mesh:
         self._searched = high
 
     def between(self, start: float, end: float) -> Array:
-        """Return ends from `start` to `end`, or to the date on which that falls."""
+        """Return ends from `start` to `end`, or to the breakpoint on which that falls."""
         solve = self._solve
         self._search(end)
-        dates = self.dates[(self.dates > start) & (self.dates <= end * (1 + _TOGETHER))]
-        is_dated = len(dates) and dates[-1] >= end * (1 - _TOGETHER)
-        ends = np.r_[start, dates, [] if is_dated else end]
+        dates = self.breakpoints[
+            (self.breakpoints > start) & (self.breakpoints <= end * (1 + _TOGETHER))
+        ]
+        ends_on_breakpoint = len(dates) and dates[-1] >= end * (1 - _TOGETHER)
+        ends = np.r_[start, dates, [] if ends_on_breakpoint else end]
         first = start or min(_FIRST_STEP, _EARLY * self._first_share)
         more = first * _LONGER ** np.arange((np.log(end) - np.log(first)) / np.log(_LONGER))
         if self._first_share < np.inf:
-            recent = np.r_[self.dates[self.dates <= start][-1], dates, np.inf]
+            recent = np.r_[self.breakpoints[self.breakpoints <= start][-1], dates, np.inf]
             graded = recent[:-1, None] * (1 + self._first_share * 3.0 ** np.arange(13))
             more = np.r_[more, graded[graded < recent[1:, None]]]
         more = more[(more > start) & (more < ends[-1])]
@@ -123,22 +125,26 @@ class _Mesh:
         return found
 
     def clipped(self, times: Array) -> Array:
-        """Move each time that is a date to where the rates are still those before it."""
-        place = np.minimum(np.searchsorted(self.dates, times), len(self.dates) - 1)
-        return np.where(times <= self.dates[place], np.minimum(times, self._before[place]), times)
+        """Move each time that is a breakpoint to where the rates are still those before it."""
+        place = np.minimum(np.searchsorted(self.breakpoints, times), len(self.breakpoints) - 1)
+        return np.where(
+            times <= self.breakpoints[place], np.minimum(times, self._before[place]), times
+        )
 
-    def is_date(self, times: Array) -> Array:
-        return np.asarray(self.dates[np.searchsorted(self.dates, times, side="right") - 1] == times)
+    def is_breakpoint(self, times: Array) -> Array:
+        return np.asarray(
+            self.breakpoints[np.searchsorted(self.breakpoints, times, side="right") - 1] == times
+        )
 
     def velocities(self, times: Array) -> Array:
-        return carried(times, self.dates, self._velocities)
+        return carried(times, self.breakpoints, self._velocities)
 
 
 def _is_wide(left: Array, right: Array) -> Array:
     return np.asarray(right - left > np.maximum(_NARROWEST * right, 1e-250))
 
 
-class _Course:
+class _Trajectory:
     """The distribution at the start and at the stages of each step, as far as it is needed."""
 
     def __init__(self, solve: VaryingSolve, fixed: Array) -> None:
@@ -168,7 +174,9 @@ class _Course:
                 start, self._is_cut = self._ends[-1][-1], False
             end = _LONGER**4 * start or 1.0
             self._march(self._mesh.between(start, time if time < 1.1 * end else end), time)
-            self._is_cut = self._ends[-1][-1] == time and not self._mesh.is_date(np.array(time))
+            self._is_cut = self._ends[-1][-1] == time and not self._mesh.is_breakpoint(
+                np.array(time)
+            )
         if len(self._ends) > 1:
             self._ends, self._steps = [np.concatenate(self._ends)], [np.concatenate(self._steps)]
 
@@ -221,9 +229,9 @@ class _Course:
             self._depth = min(2 * self._depth, 50)
             found.append(width[0] * _LONGER ** -np.arange(1.0, self._depth))
             rough, left, width = rough[1:], left[1:], width[1:]
-        # What follows a date gets smoother in proportion to the time since.
+        # What follows a breakpoint gets smoother in proportion to the time since.
         parts = np.clip(np.ceil(1.2 * excess[rough] ** (1 / (STAGES - 1))), 2, 4)[:, None]
-        is_graded = self._mesh.is_date(left)[:, None] & (parts > 3)
+        is_graded = self._mesh.is_breakpoint(left)[:, None] & (parts > 3)
         shares = np.where(is_graded, 3.0 ** -np.arange(1, 4), np.arange(1, 4) / parts)
         return np.concatenate([*found, (left[:, None] + width[:, None] * shares)[shares < 1]])
 
@@ -242,7 +250,8 @@ class _Course:
             [len(points)],
             axis=1,
         )
-        curves[:, last] += curves[:, last] - before  # From just before a date, on to the date.
+        # From just before a breakpoint, on to the breakpoint.
+        curves[:, last] += curves[:, last] - before
         rates = (curves[self._chain.rate].T * self._chain.coefficient).reshape(
             len(left), STAGES, -1
         )
@@ -267,19 +276,25 @@ class _Course:
         found[:, times == 0] = (weights @ self._initial)[:, None]
         return np.asarray(np.maximum(found, 0))
 
-    def adjoints(self, worths: Array, times: Array) -> tuple[Array, Array, Array]:
-        """`worths` are by time and state. Return the adjoints of the three kinds of input."""
+    def adjoints(self, state_adjoints: Array, times: Array) -> tuple[Array, Array, Array]:
+        """Return the adjoints of the initial probabilities, of the rates' inputs and of the times.
+
+        `state_adjoints` are by time and state.
+        """
         chain, (step, place, after) = self._chain, self._located(times)
         ends, steps = self._ends[0][: step.max() + 2], self._steps[0][: step.max() + 1]
-        bars, mixture = np.zeros_like(steps), chebyshev.chebvander(place, STAGES) @ TO_SERIES
-        rising, time_bar = chebyshev.chebvander(place, STAGES - 1) @ TO_SLOPE, np.zeros(len(times))
+        adjoints, mixture = np.zeros_like(steps), chebyshev.chebvander(place, STAGES) @ TO_SERIES
+        rising, time_adjoint = (
+            chebyshev.chebvander(place, STAGES - 1) @ TO_SLOPE,
+            np.zeros(len(times)),
+        )
         for stage in range(STAGES + 1):
-            np.add.at(bars[:, stage], step, mixture[:, stage, None] * worths)
-            time_bar += rising[:, stage] * ((steps[step, stage] - steps[step, 0]) * worths).sum(
-                axis=1
-            )
-        time_bar *= ~after / np.diff(ends)[step]
-        flow = -self._mesh.velocities(np.minimum(times, ends[-1])) @ time_bar
+            np.add.at(adjoints[:, stage], step, mixture[:, stage, None] * state_adjoints)
+            time_adjoint += rising[:, stage] * (
+                (steps[step, stage] - steps[step, 0]) * state_adjoints
+            ).sum(axis=1)
+        time_adjoint *= ~after / np.diff(ends)[step]
+        flow = -self._mesh.velocities(np.minimum(times, ends[-1])) @ time_adjoint
         later, radau, together = (
             np.zeros(chain.size),
             self._solve.radau,
@@ -288,34 +303,34 @@ class _Course:
         for first in range(0, len(steps), together)[::-1]:
             own, left = np.s_[first : first + together], ends[first : first + together + 1]
             flows = self._flows(left[:-1], left[1:])
-            flow_bars = steps[own, 1:][:, :, chain.source]
+            flow_adjoints = steps[own, 1:][:, :, chain.source]
             for start in range(0, len(flows), radau.batch)[::-1]:
                 batch = np.s_[start : start + radau.batch]
-                later, gains = radau.reversed(flows[batch], bars[own][batch], later)
-                flow_bars[batch] *= gains
-            flow += self._through_the_rates(left, flows, flow_bars)
-        return later[chain.start], np.where(self._mesh.parting, np.nan, flow), time_bar
+                later, gains = radau.reversed(flows[batch], adjoints[own][batch], later)
+                flow_adjoints[batch] *= gains
+            flow += self._through_the_rates(left, flows, flow_adjoints)
+        return later[chain.start], np.where(self._mesh.parting, np.nan, flow), time_adjoint
 
-    def _through_the_rates(self, ends: Array, flows: Array, bars: Array) -> Array:
-        """Return the inputs' adjoints from those of the flows. The steps move with the dates."""
+    def _through_the_rates(self, ends: Array, flows: Array, adjoints: Array) -> Array:
+        """Return the inputs' adjoints from those of the flows. The steps move with the breakpoints."""
         chain, velocities, widths = self._chain, self._mesh.velocities, np.diff(ends)
-        flow = np.diff(velocities(ends)) @ ((bars * flows).sum(axis=(1, 2)) / widths)
+        flow = np.diff(velocities(ends)) @ ((adjoints * flows).sum(axis=(1, 2)) / widths)
         points = self._points(ends[:-1], ends[1:])
         seeds = np.zeros((len(self._solve.plan.outputs), len(points)))
-        rate_bars = bars * widths[:, None, None] * chain.coefficient
-        np.add.at(seeds, chain.rate, rate_bars.reshape(len(points), -1).T)
+        rate_adjoints = adjoints * widths[:, None, None] * chain.coefficient
+        np.add.at(seeds, chain.rate, rate_adjoints.reshape(len(points), -1).T)
         for block, evaluation in self._solve.plan.along(points, self._given):
             found = evaluation.reverse(seeds[:, block])
             flow += found[1 : 1 + len(flow)].sum(axis=1) + velocities(points[block]) @ found[0]
         return np.asarray(flow)
 
 
-class _Curve(NamedTuple):
-    course: _Course
+class _VaryingCurve(NamedTuple):
+    trajectory: _Trajectory
     weights: Array
 
     def values(self, times: Array) -> Array:
-        return self.course.values(self.weights, times)
+        return self.trajectory.values(self.weights, times)
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, ...]:
-        return self.course.adjoints(bar.T @ self.weights, times)
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, ...]:
+        return self.trajectory.adjoints(adjoint.T @ self.weights, times)

@@ -1,4 +1,7 @@
-"""Polynomials on the Chebyshev points of a panel."""
+"""Polynomial interpolation at the Chebyshev points of a panel, which is mapped to (-1, 1).
+
+`TO_COEFFICIENTS` maps the values at `NODES` to the coefficients of the Chebyshev series.
+"""
 
 import numpy as np
 from numpy.polynomial import chebyshev

@@ -1,4 +1,8 @@
-"""The convolution of two panels a and b, as its Legendre moments on a third panel t."""
+"""The convolution of two polynomial densities, which is the density of a sum of two times.
+
+The densities lie on panels a and b, and the result is given by its Legendre moments on a third
+panel t. These are the matrix entries of the discretised renewal equations.
+"""
 
 import numpy as np
 
@@ -55,12 +59,12 @@ class Products:
             np.add.at(found[:, : form.shape[2]], rows, terms)
         return found
 
-    def table_adjoint(self, blocks_bar: Array, count: int) -> Array:
-        found = np.zeros((count, TERMS, blocks_bar.shape[2]))
-        self._run(found, np.ascontiguousarray(blocks_bar * NORMS[:, None, None]), True)
+    def table_adjoint(self, blocks_adjoint: Array, count: int) -> Array:
+        found = np.zeros((count, TERMS, blocks_adjoint.shape[2]))
+        self._run(found, np.ascontiguousarray(blocks_adjoint * NORMS[:, None, None]), True)
         found *= NORMS[:, None]
         for panels, rows, form in self._with_atoms:
-            terms = np.einsum("kbet,kabt->kae", blocks_bar[rows, : form.shape[2]], form)
+            terms = np.einsum("kbet,kabt->kae", blocks_adjoint[rows, : form.shape[2]], form)
             np.add.at(found[:, : form.shape[1]], panels, terms)
         return found
 
@@ -161,7 +165,7 @@ def _with_inner_table(
     backwards: bool,
     side: int,
 ) -> None:
-    """The outer variable is that of `side`. The rest is of rank 1."""
+    """Add one node's term, which has rank 1, where the outer variable is that of `side`."""
     at_nodes, moments, own, other = scratch[0], scratch[1], polynomials[0], polynomials[3 - side]
     for measure in range(table.shape[1]):
         at_nodes[:], moments[:] = 0, 0

@@ -1,4 +1,8 @@
-"""Functions of time that are given as nodes of the graph, and their breakpoints."""
+"""Functions of time that are given as nodes of the graph.
+
+This evaluates their values, slopes and adjoints at many times at once, and finds their breakpoints:
+the times at which they jump or bend.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.calculus.dates import Dates, Switches
+from hiersens.calculus.dates import BracketedBreakpoints, Switches
 from hiersens.expr.graph import Graph, Node
 from hiersens.expr.plan import Plan
 
@@ -20,10 +24,10 @@ class Breakpoints(NamedTuple):
     at: Array
     velocity: Array
     parting: Array
-    found: Dates  # Those after 0, as they were bracketed.
+    found: BracketedBreakpoints  # Those after 0, as they were bracketed.
 
 
-class Curves:
+class GraphCurves:
     """`rows` are functions of the variable `time`, and of `inputs`."""
 
     def __init__(self, graph: Graph, time: Node, rows: Sequence[Node]) -> None:
@@ -52,17 +56,20 @@ class Curves:
                 slopes[place, block] = evaluation.reverse(seed)[0]
         return values, slopes
 
-    def adjoints(self, times: Array, fixed: Array, bar: Array) -> tuple[Array, Array]:
-        """Return the derivatives of Σ bar · values for the inputs, and for each time."""
-        flow, times_bar = np.zeros(len(fixed), bar.dtype), np.zeros(len(times), bar.dtype)
+    def adjoints(self, times: Array, fixed: Array, adjoint: Array) -> tuple[Array, Array]:
+        """Return the derivatives of Σ adjoint · values for the inputs, and for each time."""
+        flow, times_adjoint = (
+            np.zeros(len(fixed), adjoint.dtype),
+            np.zeros(len(times), adjoint.dtype),
+        )
         for block, evaluation in self._plan.along(times, fixed):
-            bars = evaluation.reverse(bar[:, block])
-            flow += bars[1 : 1 + len(fixed)].sum(axis=1)
-            times_bar[block] = bars[0]
-        return flow, times_bar
+            adjoints = evaluation.reverse(adjoint[:, block])
+            flow += adjoints[1 : 1 + len(fixed)].sum(axis=1)
+            times_adjoint[block] = adjoints[0]
+        return flow, times_adjoint
 
     def breakpoints(self, searched: Array, fixed: Array, most: int) -> Breakpoints:
-        """Find those within the rising times `searched`. A complex step moves them too."""
+        """Find the breakpoints within the rising times `searched`. A complex step moves them too."""
         found = self.switches.dates(searched, fixed.real, most)
         at, shape = np.r_[0, found.middle], (1 + len(found.middle), len(fixed))
         velocity, parting = np.zeros(shape, fixed.dtype), np.zeros(shape, bool)

@@ -1,4 +1,7 @@
-"""The error control of every table of panels: halve a panel until its polynomial is right."""
+"""Error control by bisection, which every table of polynomial panels uses.
+
+A panel is halved until its estimated error is within the tolerance, or is only rounding.
+"""
 
 import numpy as np
 

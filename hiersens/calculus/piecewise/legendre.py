@@ -1,8 +1,9 @@
-"""Measures of time that have a polynomial density on each panel.
+"""Measures of time that have a polynomial density on each panel, in the Legendre basis.
 
-On a panel, a measure is held as its moments c_n = ∫ P_n dM, for the Legendre polynomials P_n of
-that panel. So c_0 is its mass, and its density is Σ (2n + 1)·c_n·P_n over the panel's width. A
-panel of no width is an atom. Imaginary parts are a complex step of the panels' ends.
+On a panel, a measure M is held as its moments c_n = ∫ P_n dM, for the Legendre polynomials P_n of
+that panel. So c_0 is its mass, and its density is Σ (2n + 1)·c_n·P_n divided by the panel's width.
+A panel of no width is an atom (a point mass). Imaginary parts are a complex step of the panels'
+ends, which gives derivatives.
 """
 
 import functools
@@ -33,7 +34,7 @@ def basis(shares: Array, terms: int = TERMS) -> Array:
 
 @Kernel
 def _by_recursion(x: Array, found: Array) -> None:
-    """Bonnet's: n·P_n = (2n - 1)·x·P_(n-1) - (n - 1)·P_(n-2)."""
+    """Apply Bonnet's recursion: n·P_n = (2n - 1)·x·P_(n-1) - (n - 1)·P_(n-2)."""
     for start in range(0, len(x), 32):
         stop = min(start + 32, len(x))
         for i in range(start, stop):

@@ -1,7 +1,8 @@
 """Measures of time of the form Σ w(u)·dF(u), whose weights w and distributions F are nodes.
 
-Where an F jumps, the measure has an atom. That is found from the values of F, so it does not
-matter how a fixed time was written.
+Such a measure tells when, at the age u of a regeneration period, the period ends or a reward is
+earned. Where an F jumps, the measure has an atom (a point mass). Atoms are found from the values of
+F, so it does not matter how a fixed time was written.
 """
 
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.calculus.piecewise.curves import Curves
+from hiersens.calculus.piecewise.curves import GraphCurves
 from hiersens.errors import Location, ModelError
 from hiersens.expr.graph import Graph, Node, Pair
 
@@ -20,7 +21,7 @@ _BLOCKS = [66, *range(69, 99, 3), *range(99, len(_GRID), 20)]
 _MOST_BREAKPOINTS = 2000
 _STEEPEST = 1e3  # A rise is a jump if it is this many times what the slope after it explains.
 _LEAST_POWER = 0.05
-_LOST = 1e-10  # The most that two clocks may share of the chance to fire at one moment.
+_LOST = 1e-10  # The most that two clocks may share of the probability of firing at one moment.
 
 
 class Term(NamedTuple):
@@ -37,7 +38,7 @@ class Term(NamedTuple):
 Measure = tuple[Term, ...]
 
 
-class Sample(NamedTuple):
+class CurveSample(NamedTuple):
     """The rows of the curves at some times, and the density of each clock. Clock 0 is du."""
 
     rows: Array
@@ -45,7 +46,8 @@ class Sample(NamedTuple):
 
 
 class Measures:
-    """Measures over one regeneration period, which is still on at u with the chance `survival`.
+    """Measures over one regeneration period, which is still on at u with the probability
+    `survival`.
 
     The first `ending` of them are the ways in which it ends. `title` names it in an error.
     """
@@ -65,7 +67,7 @@ class Measures:
         clocks = list(dict.fromkeys(term.clock for _, term in terms if term.clock))
         weights = list(dict.fromkeys(term.weight for _, term in terms))
         rows = [survival, *(clock[side] for side in (0, 1) for clock in clocks), *weights]
-        self.curves = Curves(graph, variable, rows)
+        self.curves = GraphCurves(graph, variable, rows)
         self.failed = np.arange(1, 1 + len(clocks))  # The rows of each F, and of each 1 - F.
         self.working = self.failed + len(clocks)
         self.weight = np.array(
@@ -75,12 +77,12 @@ class Measures:
         self.wins_ties = np.array([term.wins_ties for _, term in terms], bool)
         self.members = 1.0 * (np.arange(self.count)[:, None] == [column for column, _ in terms])
 
-    def sample(self, times: Array, fixed: Array) -> Sample:
+    def sample(self, times: Array, fixed: Array) -> CurveSample:
         rows, slopes = self.curves.with_slopes(times.ravel(), fixed, self.failed.tolist())
         # A slope may overflow where nothing fires.
         slopes = np.where(np.isfinite(slopes) & (slopes.real >= 0), slopes, 0)
         densities = np.vstack((np.ones((1, times.size)), slopes))
-        return Sample(*(each.reshape(-1, *times.shape) for each in (rows, densities)))
+        return CurveSample(*(each.reshape(-1, *times.shape) for each in (rows, densities)))
 
     def summed(self, terms: Array) -> Array:
         """Add up the terms, along the first axis, of each measure."""

@@ -1,12 +1,12 @@
-"""Measures of the graph as a table of Legendre moments, with its reverse rule.
+"""Measures of time as a table of Legendre moments, with the table's derivatives.
 
 A density may be infinite just after a breakpoint. So a piece may start with a narrow *graded*
-panel, whose moments are integrated in the logarithm of the time. Its polynomial is then no
-likeness of the density, but gives the right integral against any curve that is smooth across it.
+panel, whose moments are integrated in the logarithm of the time. Its polynomial then does not
+approximate the density, but gives the right integral against any curve that is smooth across it.
 
-The densities are derivatives of the graph, and each is checked against the rise of its
-distribution function, so that no narrow peak is missed. The reverse rule takes the integrals by
-parts, and so needs no second derivative.
+The densities are derivatives of the graph, and each is checked against the rise of its distribution
+function, so that no narrow peak is missed. The reverse pass integrates by parts, and so needs no
+second derivative.
 """
 
 from typing import NamedTuple
@@ -28,15 +28,15 @@ from hiersens.calculus.piecewise.legendre import (
 )
 from hiersens.calculus.piecewise.measures import Pieces
 
-TOLERANCE = 2e-11  # Of the last terms on a panel, over the least density there.
-_TOLERANCE_OF_A_MASS = 1e-12  # Of the same, over the mass of a graded panel.
+TOLERANCE = 2e-11  # The size of the last terms on a panel, over the least density there.
+_TOLERANCE_OF_A_MASS = 1e-12  # The same, over the mass of a graded panel.
 _NOISE = 1e-9  # An error below this share of a density may be the noise of another solve.
 _NARROWEST = 1e-11  # A graded panel, relative to its breakpoint.
 _DEPTHS = -np.array([640, 384, 192, 96, 48, 24, 12, 6, 3, 1.6, 0.7, 0])  # Logarithms of its shares.
 _MOST_PANELS = 20_000
 
 
-class _Cells(NamedTuple):
+class _GaussCells(NamedTuple):
     """The ranges of a Gauss rule, as offsets within a piece. A graded panel has several."""
 
     piece: Indices
@@ -44,8 +44,8 @@ class _Cells(NamedTuple):
     high: Array
     is_graded: Array
 
-    def take(self, chosen: Array) -> "_Cells":
-        return _Cells(*(each[chosen] for each in self))
+    def take(self, chosen: Array) -> "_GaussCells":
+        return _GaussCells(*(each[chosen] for each in self))
 
     def nodes(self) -> tuple[Array, Array]:
         """Return the offsets of the nodes, and their slopes along the cell."""
@@ -55,8 +55,8 @@ class _Cells(NamedTuple):
         return offsets, np.where(is_graded, span * offsets, high - low)
 
 
-def _joined(cells: list[_Cells]) -> _Cells:
-    return _Cells(*map(np.concatenate, zip(*cells, strict=True)))
+def _joined(cells: list[_GaussCells]) -> _GaussCells:
+    return _GaussCells(*map(np.concatenate, zip(*cells, strict=True)))
 
 
 class _Sampled(NamedTuple):
@@ -85,7 +85,7 @@ class MomentTable:
         )
         self._peaks = np.zeros(self._measures.count)
         self._masses = np.zeros((self._measures.count, len(self._starts)))
-        self.doubt = 0.0  # The largest relative error that halving did not lessen.
+        self.rounding_error = 0.0  # The largest relative error that halving did not lessen.
         self._cells, self._sampled = self._fitted(always or grading == np.inf)
         self._gather()
 
@@ -95,8 +95,8 @@ class MomentTable:
 
     # Fitting.
 
-    def _first_cells(self, piece: int) -> _Cells:
-        """Return those of a graded panel, and then panels that double in width."""
+    def _first_cells(self, piece: int) -> _GaussCells:
+        """Return the cells of a graded panel, followed by panels that double in width."""
         width, length = self._graded[piece], self._lengths[piece]
         nearest = (self.pieces.first - self.pieces.at).real[piece]
         inner = width * np.exp(_DEPTHS)
@@ -105,13 +105,15 @@ class MomentTable:
         outer = width * 2.0 ** np.arange(1, np.log2(length) - np.log2(1.2 * width))
         ends = np.r_[inner, self._exact(piece, outer), [length] * int(width < length)]
         count = len(ends) - 1
-        return _Cells(np.full(count, piece), ends[:-1], ends[1:], np.arange(count) < len(inner) - 1)
+        return _GaussCells(
+            np.full(count, piece), ends[:-1], ends[1:], np.arange(count) < len(inner) - 1
+        )
 
-    def _fitted(self, always: bool) -> tuple[_Cells, _Sampled]:
+    def _fitted(self, always: bool) -> tuple[_GaussCells, _Sampled]:
         count = len(self._starts)
-        kept, is_smooth = list[tuple[_Cells, _Sampled]](), np.zeros(count, bool)
+        kept, is_smooth = list[tuple[_GaussCells, _Sampled]](), np.zeros(count, bool)
         if count > 1 and not always:
-            whole = _Cells(
+            whole = _GaussCells(
                 np.arange(1, count), np.zeros(count - 1), self._lengths[1:], is_smooth[1:].copy()
             )
             sampled, excess, *_ = self._judged(whole)
@@ -120,15 +122,15 @@ class MomentTable:
         cells = _joined([self._first_cells(piece) for piece in np.flatnonzero(~is_smooth).tolist()])
         halving = Halving(f"a distribution of {self._measures.title}", _MOST_PANELS)
         while len(cells.piece):
-            sampled, excess, error, doubt = self._judged(cells)
+            sampled, excess, error, rounding_error = self._judged(cells)
             done = halving.done(excess, error)
-            self.doubt = max(self.doubt, doubt[done].max(initial=0))
+            self.rounding_error = max(self.rounding_error, rounding_error[done].max(initial=0))
             kept.append((cells.take(done), _Sampled(*(each[:, done] for each in sampled))))
             piece, low, high, is_graded = cells.take(~done)
             middle = np.where(
                 is_graded, np.sqrt(low) * np.sqrt(high), self._exact(piece, (low + high) / 2)
             )
-            cells = _Cells(
+            cells = _GaussCells(
                 np.tile(piece, 2), np.r_[low, middle], np.r_[middle, high], np.tile(is_graded, 2)
             )
         cells = _joined([own for own, _ in kept])
@@ -142,7 +144,7 @@ class MomentTable:
         inside = times.real.clip(pieces.first.real[piece, None], pieces.last.real[piece, None])
         return np.asarray(inside + (times - times.real))
 
-    def _judged(self, cells: _Cells) -> tuple[_Sampled, Array, Array, Array]:
+    def _judged(self, cells: _GaussCells) -> tuple[_Sampled, Array, Array, Array]:
         """Sample the cells. Return each one's error over the one allowed, its error as `Halving`
         takes it, and its relative error where that is more than allowed."""
         measures, (offsets, slopes), width = self._measures, cells.nodes(), cells.high - cells.low
@@ -218,7 +220,7 @@ class MomentTable:
         )
         self.moments[self.atoms + 1] += self._at_start[:, None] * onsets[:, None]
 
-    # What it tells.
+    # Properties of the table.
 
     @property
     def spans(self) -> Spans:
@@ -226,7 +228,7 @@ class MomentTable:
 
     @property
     def velocities(self) -> tuple[Array, Array]:
-        """Return those of each panel's two ends, by panel and input."""
+        """The velocities of each panel's two ends, by panel and input."""
         own = self.pieces.breakpoints.velocity
         closes = np.diff(self.piece, append=len(own)) > 0
         following = np.vstack((own, np.zeros_like(own[0])))
@@ -247,54 +249,64 @@ class MomentTable:
         return float(np.r_[width[is_feature], self._lengths[is_short], np.inf].min())
 
     def is_resolved(self) -> Array:
-        """Flag, by panel and measure, the polynomials that are likenesses of their densities."""
+        """Flag, by panel and measure, the polynomials that approximate their densities pointwise."""
         size = abs(self.moments[:, -3:].real).transpose(0, 2, 1) @ NORMS[-3:]
         return np.asarray((size <= _NOISE * self.moments[:, 0].real) | ~self.is_graded[:, None])
 
     # The reverse pass.
 
-    def adjoints(self, moments_bar: Array, survival_bar: tuple[float, float] = (0, 0)) -> Array:
+    def adjoints(
+        self, moments_adjoint: Array, survival_adjoint: tuple[float, float] = (0, 0)
+    ) -> Array:
         """Return the inputs' adjoints. The panels move with their breakpoints.
 
-        `survival_bar` has the adjoints of the survival just after 0, and of the pieces' `tail`.
+        `survival_adjoint` has the adjoints of the survival just after 0, and of the pieces' `tail`.
         """
         measures, pieces, (weights, rises) = self._measures, self.pieces, self._sampled
-        dtype, count = np.result_type(moments_bar, weights), len(pieces.sides.rows)
-        bar = np.einsum("cgn,cnm->mcg", self._polynomials, moments_bar[self._owner])
-        bar = np.tensordot(measures.members.T, bar, 1)
-        rows_bar = np.zeros((count, *bar.shape[1:]), dtype)
-        clocks_bar = np.zeros((1 + len(measures.failed), *bar.shape[1:]), dtype)
-        np.add.at(rows_bar, measures.weight, bar * rises)
-        np.add.at(clocks_bar, measures.clock, (bar * weights) @ SLOPES)
-        rows_bar[measures.failed] = clocks_bar[1:]
+        dtype, count = np.result_type(moments_adjoint, weights), len(pieces.sides.rows)
+        adjoint = np.einsum("cgn,cnm->mcg", self._polynomials, moments_adjoint[self._owner])
+        adjoint = np.tensordot(measures.members.T, adjoint, 1)
+        rows_adjoint = np.zeros((count, *adjoint.shape[1:]), dtype)
+        clocks_adjoint = np.zeros((1 + len(measures.failed), *adjoint.shape[1:]), dtype)
+        np.add.at(rows_adjoint, measures.weight, adjoint * rises)
+        np.add.at(clocks_adjoint, measures.clock, (adjoint * weights) @ SLOPES)
+        rows_adjoint[measures.failed] = clocks_adjoint[1:]
 
-        atoms_bar = measures.members.T @ moments_bar[self.atoms, 0].T
-        onsets_bar = (
-            self._at_start @ moments_bar[self.atoms + 1] * self.is_graded[self.atoms + 1, None]
+        atoms_adjoint = measures.members.T @ moments_adjoint[self.atoms, 0].T
+        onsets_adjoint = (
+            self._at_start @ moments_adjoint[self.atoms + 1] * self.is_graded[self.atoms + 1, None]
         )
-        steps_bar = np.where(pieces.jumps, atoms_bar, measures.members.T @ onsets_bar.T)
-        sides_bar = np.zeros((count, 2, len(self.atoms)), dtype)
-        weights_bar = steps_bar * np.where(pieces.jumps, pieces.rise, pieces.onset)
-        np.add.at(sides_bar[:, 0], measures.weight, weights_bar * ~pieces.reads_before)
-        np.add.at(sides_bar[:, 1, :-1], measures.weight, (weights_bar * pieces.reads_before)[:, 1:])
-        steps = np.zeros((len(clocks_bar), len(self.atoms)), dtype)
-        np.add.at(steps, measures.clock, steps_bar * pieces.weights)
-        sides_bar[measures.failed, 0] += steps[1:]
-        sides_bar[measures.failed, 1, :-1] -= steps[1:, 1:]
-        sides_bar[0, 0, 0] += survival_bar[0]
-        sides_bar[0, 1, -1] += 0 if pieces.is_over else survival_bar[1]
+        steps_adjoint = np.where(pieces.jumps, atoms_adjoint, measures.members.T @ onsets_adjoint.T)
+        sides_adjoint = np.zeros((count, 2, len(self.atoms)), dtype)
+        weights_adjoint = steps_adjoint * np.where(pieces.jumps, pieces.rise, pieces.onset)
+        np.add.at(sides_adjoint[:, 0], measures.weight, weights_adjoint * ~pieces.reads_before)
+        np.add.at(
+            sides_adjoint[:, 1, :-1],
+            measures.weight,
+            (weights_adjoint * pieces.reads_before)[:, 1:],
+        )
+        steps = np.zeros((len(clocks_adjoint), len(self.atoms)), dtype)
+        np.add.at(steps, measures.clock, steps_adjoint * pieces.weights)
+        sides_adjoint[measures.failed, 0] += steps[1:]
+        sides_adjoint[measures.failed, 1, :-1] -= steps[1:, 1:]
+        sides_adjoint[0, 0, 0] += survival_adjoint[0]
+        sides_adjoint[0, 1, -1] += 0 if pieces.is_over else survival_adjoint[1]
 
         nodes = self._times(self._cells.piece, self._cells.nodes()[0]).ravel()
         times = np.r_[nodes, pieces.first, pieces.last]
-        seeds = np.hstack((rows_bar.reshape(count, -1), sides_bar.reshape(count, -1)))
-        used, times_bar = seeds.any(axis=0), np.zeros(len(times), dtype)
-        flow, times_bar[used] = measures.curves.adjoints(times[used], pieces.fixed, seeds[:, used])
+        seeds = np.hstack((rows_adjoint.reshape(count, -1), sides_adjoint.reshape(count, -1)))
+        used, times_adjoint = seeds.any(axis=0), np.zeros(len(times), dtype)
+        flow, times_adjoint[used] = measures.curves.adjoints(
+            times[used], pieces.fixed, seeds[:, used]
+        )
         if (own := pieces.breakpoints.velocity).any():
-            nodes_bar = times_bar[: len(nodes)].reshape(self._shares.shape) + clocks_bar[0]
+            nodes_adjoint = (
+                times_adjoint[: len(nodes)].reshape(self._shares.shape) + clocks_adjoint[0]
+            )
             low, high = (each[self._owner] for each in self.velocities)
             moving = np.c_[low, high].any(axis=1, keepdims=True)
-            flow += np.where(moving, nodes_bar * (1 - self._shares), 0).sum(axis=1) @ low
-            flow += np.where(moving, nodes_bar * self._shares, 0).sum(axis=1) @ high
-            first_bar, last_bar = np.split(times_bar[len(nodes) :], 2)
-            flow += (first_bar[1:] + last_bar[:-1]) @ own[1:]
+            flow += np.where(moving, nodes_adjoint * (1 - self._shares), 0).sum(axis=1) @ low
+            flow += np.where(moving, nodes_adjoint * self._shares, 0).sum(axis=1) @ high
+            first_adjoint, last_adjoint = np.split(times_adjoint[len(nodes) :], 2)
+            flow += (first_adjoint[1:] + last_adjoint[:-1]) @ own[1:]
         return np.where(measures.curves.switches.moving_at_start(pieces.fixed.real), np.nan, flow)

@@ -1,4 +1,7 @@
-"""Integrals of the product of two panels' polynomials, over the time that the panels share."""
+"""Integrals of the product of two panels' Legendre polynomials, over the time that they share.
+
+The renewal solver uses them to shift a density by a fixed time, and to read its solution at a time.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +12,8 @@ from hiersens.arrays import Array
 from hiersens.calculus.piecewise.legendre import NODES, TERMS, WEIGHTS, Spans, basis
 from hiersens.jit import Kernel
 
-_DERIVED = np.pad(legendre.legder(np.eye(TERMS), scl=2), ((0, 1), (0, 0))).T  # Of a series.
+# Differentiates a series.
+_DERIVED = np.pad(legendre.legder(np.eye(TERMS), scl=2), ((0, 1), (0, 0))).T
 _BATCH = 64
 _FAR = 1e3  # In its own widths. A panel further from 0 has ends that do not show its width.
 
@@ -42,7 +46,7 @@ class Overlaps(NamedTuple):
         return found
 
     def derivatives(self, left: Array, right: Array) -> "Overlaps":
-        """Return those of each left · matrix · right, for each of its own numbers."""
+        """Return the derivatives of each left · matrix · right for `x`, `y` and `weight`."""
         plain, rules = self._replace(weight=np.ones(len(left))), (WEIGHTS, WEIGHTS * NODES)
         seen = [plain.times(right, rule) for rule in rules]
         x = np.einsum("pn,kpn->kp", left @ _DERIVED, seen)

@@ -1,7 +1,8 @@
 """Probabilities as functions of time, tabulated so that they are cheap to read many times.
 
-Between two dates the logarithm of each is a polynomial, panel by panel, in the logarithm of the
-distance from the nearer date. That keeps small values, and follows a power law at a date.
+Between two breakpoints the logarithm of each is a Chebyshev polynomial, panel by panel, in the
+logarithm of the distance from the nearer breakpoint. That keeps the relative accuracy of small
+values, and follows a power law at a breakpoint.
 """
 
 import itertools
@@ -15,20 +16,21 @@ from hiersens.arrays import Array, Indices
 from hiersens.calculus.piecewise.chebyshev import DEGREE, NODES, TO_COEFFICIENTS, tail
 from hiersens.calculus.piecewise.halving import Halving, halves
 
-MARGIN = 1e-11  # A piece is read no nearer than this to its dates, relative to them.
+MARGIN = 1e-11  # A piece is read no nearer than this to its breakpoints, relative to them.
 SUBJECT = "a lifetime under a dynamic gate or in a series of tasks"
 _TOLERANCE = 3e-12
 _START = 1e-50  # Earlier values may lie below the floor, and then tell no slope.
-_NEAR, _BESIDE = 1e-3, 1e-2  # Distances from a date, relative to it.
-_FROM_A_DATE = np.array([-19.0, -12, -6, -2, 0])
-# The logarithms of time at which panels end, where no date is near.
+_NEAR, _BESIDE = 1e-3, 1e-2  # Distances from a breakpoint, relative to it.
+_FROM_A_BREAKPOINT = np.array([-19.0, -12, -6, -2, 0])
+# The logarithms of time at which panels end, where no breakpoint is near.
 GRID = np.r_[-600, -300, -150, -80, -48, -32:-16:8, -16:32:4, 32:64:8, 64:700:32].astype(float)
 
 
 class Breaks(NamedTuple):
-    """The dates of a curve, from 0 on. Each has its derivatives, and tells whether it is a jump.
+    """The breakpoints of a curve, from 0 on. Each has its derivatives, and tells whether it is a
+    jump.
 
-    Piece k runs from date k to the next. Piece -1 lies before the start.
+    Piece k runs from breakpoint k to the next. Piece -1 lies before the start.
     """
 
     at: Array
@@ -44,23 +46,26 @@ class Breaks(NamedTuple):
         first = self.at + np.minimum(MARGIN * self.at, quarter)
         return np.maximum(first, np.exp(GRID[0])), end - np.minimum(MARGIN * end, quarter)
 
-    def moved(self, bar: Array) -> Array:
-        """Return the inputs' adjoints, for these of the dates."""
-        return np.asarray(bar[bar != 0] @ self.velocity[bar != 0])
+    def moved(self, adjoint: Array) -> Array:
+        """Return the adjoints of the inputs, given those of the breakpoints."""
+        return np.asarray(adjoint[adjoint != 0] @ self.velocity[adjoint != 0])
 
 
 def blur_at(nearness: Array) -> Array:
-    """Return the relative noise at 1/nearness of a date from it, from rounding and the margin."""
+    """Return the relative noise, from rounding and the margin, near a breakpoint.
+
+    `nearness` is the time of the breakpoint divided by the distance from it.
+    """
     return np.asarray(1e-15 * nearness + (MARGIN * nearness) ** 1.3)
 
 
-class Source(Protocol):
+class TableSource(Protocol):
     breaks: Breaks
 
     def values(self, times: Array) -> Array: ...
 
-    def gradient(self, times: Array, bar: Array) -> Array:
-        """Return the derivatives of Σ bar · values for the inputs."""
+    def gradient(self, times: Array, adjoint: Array) -> Array:
+        """Return the derivatives of Σ adjoint · values for the inputs."""
 
 
 def _first_panels(breaks: Breaks) -> Array:
@@ -69,7 +74,7 @@ def _first_panels(breaks: Breaks) -> Array:
 
     def add(anchor: float, sign: float, nearest: float, farthest: float) -> None:
         low, high = np.log(nearest), np.log(farthest)
-        inner = high + _FROM_A_DATE if anchor else GRID
+        inner = high + _FROM_A_BREAKPOINT if anchor else GRID
         ends = [low, *inner[(inner > low + 0.1) & (inner < high - 0.1)], high]
         rows.extend((anchor, sign, a, b) for a, b in itertools.pairwise(ends))
 
@@ -91,18 +96,18 @@ def _times(panels: Array, nodes: Array = NODES) -> Array:
     return np.asarray(anchor + sign * np.exp(low + (high - low) * (nodes + 1) / 2))
 
 
-class Table:
-    """It grows as later times are asked. Adjoints gather in it until `flush` passes them on.
+class ProbabilityTable:
+    """A table that grows as later times are asked, with relative accuracy down to about `floor`.
 
-    Values are right beside themselves down to about `floor`.
+    Adjoints accumulate in it until `flush` passes them to its source.
     """
 
-    def __init__(self, source: Source, floor: float) -> None:
+    def __init__(self, source: TableSource, floor: float) -> None:
         self.source, self.breaks, self.floor = source, source.breaks, floor
         self._first, self._last = self.breaks.inside()
         self._waiting = _first_panels(self.breaks)
         self._blocks: list[tuple[Array, Array]] = []
-        self._bar: Array | None = None
+        self._adjoint: Array | None = None
         self._reach = -1.0  # The earliest time of a waiting panel.
 
     def extend(self, horizon: float) -> None:
@@ -137,11 +142,11 @@ class Table:
 
     @property
     def rows(self) -> int:
-        return self._values.shape[1]
+        return int(self._values.shape[1])
 
     @property
     def has_an_empty_row(self) -> bool:
-        """Such a probability is 0 throughout, though its derivatives need not be."""
+        """Whether some probability is 0 throughout. Its derivatives need not be."""
         return bool((self._highest == self.floor).all(axis=0).any())
 
     def _located(self, times: Array, piece: Indices) -> Iterator[tuple[int, Indices, Array, Array]]:
@@ -153,9 +158,9 @@ class Table:
         points, times, panel = points[order], times[order], panel[order]
         anchor, _, low, high = self._panels.T.take(panel, axis=1)
         place = 2 * (np.log(abs(times - anchor)) - low) / (high - low) - 1
-        basis, pace = chebyshev.chebvander(place, DEGREE).T, 2 / (high - low) / (times - anchor)
+        basis, stretch = chebyshev.chebvander(place, DEGREE).T, 2 / (high - low) / (times - anchor)
         for a, b in itertools.pairwise([*np.flatnonzero(np.diff(panel, prepend=-1)), len(panel)]):
-            yield panel[a], points[a:b], basis[:, a:b], pace[a:b]
+            yield panel[a], points[a:b], basis[:, a:b], stretch[a:b]
 
     def values(self, times: Array, piece: Indices) -> Array:
         """Each time is read within its `piece`. Before the start, the last row is certain."""
@@ -166,41 +171,50 @@ class Table:
             found[:, points] = self._highest[panel] * np.exp(logs) - self.floor
         return found
 
-    def _with_slopes(self, panel: int, basis: Array, pace: Array) -> tuple[Array, Array]:
+    def _with_slopes(self, panel: int, basis: Array, stretch: Array) -> tuple[Array, Array]:
         values = self._highest[panel] * np.exp(self._coefficients[panel] @ basis)
-        return values, values * (self._derived[panel] @ basis[:-1]) * pace
+        return values, values * (self._derived[panel] @ basis[:-1]) * stretch
 
     def _slopes_at(self, early: float) -> Array:
-        panel, _, basis, pace = next(self._located(np.array([early]), np.zeros(1, int)))
-        return self._with_slopes(panel, basis, pace)[1]
+        panel, _, basis, stretch = next(self._located(np.array([early]), np.zeros(1, int)))
+        return self._with_slopes(panel, basis, stretch)[1]
 
     def starts_steeply(self) -> bool:
         """Whether a density grows quickly without bound, as the time goes to 0."""
         first, later = (self._slopes_at(time)[0, 0] for time in (_START, _START**0.5))
         return bool(first > 1e3 * abs(later) + 1e-3)
 
-    def pull(self, times: Array, piece: Indices, bar: Array) -> Array:
+    def pull(self, times: Array, piece: Indices, adjoint: Array) -> Array:
         """Gather the adjoints of these values, and return those of the times."""
-        if self._bar is None:
-            self._bar = np.zeros_like(self._values)
-        values, slopes = np.zeros((2, *bar.shape))
-        for panel, points, basis, pace in self._located(times, piece):
-            values[:, points], slopes[:, points] = self._with_slopes(panel, basis, pace)
-            self._bar[panel] += (bar[:, points] * values[:, points]) @ basis.T
+        if self._adjoint is None:
+            self._adjoint = np.zeros_like(self._values)
+        values, slopes = np.zeros((2, *adjoint.shape))
+        for panel, points, basis, stretch in self._located(times, piece):
+            values[:, points], slopes[:, points] = self._with_slopes(panel, basis, stretch)
+            self._adjoint[panel] += (adjoint[:, points] * values[:, points]) @ basis.T
         slopes[:, (times < _START) & (piece == 0)] = self._slopes_at(_START)
-        for date in range(1, len(self.breaks.at)):
-            is_near = abs(times - self.breaks.at[date]) < _NEAR * self.breaks.at[date]
-            for side in (date - 1, date):
+        for break_index in range(1, len(self.breaks.at)):
+            is_near = abs(times - self.breaks.at[break_index]) < _NEAR * self.breaks.at[break_index]
+            for side in (break_index - 1, break_index):
                 if len(near := np.flatnonzero(is_near & (piece == side))):
-                    self._mend_slopes(date, side, times[near], values[:, near], slopes, near)
-        return np.asarray((bar * slopes).sum(axis=0))
+                    self._correct_slopes(
+                        break_index, side, times[near], values[:, near], slopes, near
+                    )
+        return np.asarray((adjoint * slopes).sum(axis=0))
 
-    def _mend_slopes(
-        self, date: int, piece: int, times: Array, values: Array, slopes: Array, points: Indices
+    def _correct_slopes(
+        self,
+        break_index: int,
+        piece: int,
+        times: Array,
+        values: Array,
+        slopes: Array,
+        points: Indices,
     ) -> None:
-        """Next to a date the panels are too short to tell a slope from rounding. A polynomial in
-        the time itself then does better, unless the curve is singular there."""
-        at, first, last = self.breaks.at[date], self._first[piece], self._last[piece]
+        """Next to a breakpoint the panels are too short to tell a slope from rounding. A polynomial
+        in the time itself then does better, unless the curve is singular there.
+        """
+        at, first, last = self.breaks.at[break_index], self._first[piece], self._last[piece]
         low, high = np.clip([at * (1 - _BESIDE), at * (1 + _BESIDE)], first, last)
         half, gap = (high - low) / 2, np.maximum(abs(times - at), MARGIN * at)
         plain = self.values(low + half * (1 + NODES), np.full(len(NODES), piece))
@@ -211,9 +225,9 @@ class Table:
         slopes[:, points] = np.where(error < noise, smooth, slopes[:, points])
 
     def flush(self) -> Array | float:
-        if self._bar is None:
+        if self._adjoint is None:
             return 0.0
-        bar, self._bar = self._bar @ TO_COEFFICIENTS / self._values, None
-        used = bar.any(axis=(1, 2))
-        rows = bar[used].transpose(1, 0, 2).reshape(self.rows, -1)
+        adjoint, self._adjoint = self._adjoint @ TO_COEFFICIENTS / self._values, None
+        used = adjoint.any(axis=(1, 2))
+        rows = adjoint[used].transpose(1, 0, 2).reshape(self.rows, -1)
         return self.source.gradient(_times(self._panels[used]).ravel(), rows) if used.any() else 0.0

@@ -1,7 +1,10 @@
-"""The total masses of measures over a whole regeneration period, as an operation of the graph."""
+"""The total masses of measures over a whole regeneration period, as operations of the graph.
 
-from collections.abc import Sequence
-from typing import Any
+`Totals` gives the mean sojourn times and exit probabilities that the long run needs. `FixedTime`
+recognises a distribution that has all its mass at one time.
+"""
+
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -45,7 +48,7 @@ class Totals(Operation):
             )
         return table
 
-    def apply(self, inputs: Array, keys: Sequence[Any]) -> tuple[Array, Pullback]:
+    def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         tables, (asked, measure) = [self._table(fixed) for fixed in inputs.T], np.array(keys).T
 
         def values(table: MomentTable) -> Array:
@@ -53,10 +56,10 @@ class Totals(Operation):
             spread = np.delete(masses, table.atoms, axis=0).sum(axis=0).real
             return np.array([masses.sum(axis=0), spread])[asked, measure]
 
-        def flow(table: MomentTable, bar: Array) -> Array:
-            moments_bar = np.zeros_like(table.moments)
-            moments_bar[:, 0, measure[asked == MASS]] = bar[asked == MASS]
-            return table.adjoints(moments_bar)
+        def flow(table: MomentTable, adjoint: Array) -> Array:
+            moments_adjoint = np.zeros_like(table.moments)
+            moments_adjoint[:, 0, measure[asked == MASS]] = adjoint[asked == MASS]
+            return table.adjoints(moments_adjoint)
 
         def pullback(adjoint: Array) -> Array:
             return np.array([flow(*each) for each in zip(tables, adjoint.T, strict=True)]).T
@@ -72,11 +75,13 @@ class FixedTime(Operation):
     def __init__(self, measures: Measures) -> None:
         self._measures = measures
 
-    def apply(self, inputs: Array, keys: Sequence[Any]) -> tuple[Array, Pullback]:
+    def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         values, velocities = np.zeros((2, inputs.shape[1]), inputs.dtype), np.zeros_like(inputs)
         for column, fixed in enumerate(inputs.T):
             pieces = Pieces(self._measures, fixed, np.inf, floor=0.999)
             place = pieces.atoms[0].real.argmax()
             values[:, column] = pieces.atoms[0, place].real >= 1 - 1e-15, pieces.at[place]
             velocities[:, column] = pieces.breakpoints.velocity[place]
-        return values[list(keys)], lambda bar: velocities * bar[np.array(keys) == 1].sum(axis=0)
+        return values[
+            np.array(keys, int)
+        ], lambda adjoint: velocities * adjoint[np.array(keys) == 1].sum(axis=0)

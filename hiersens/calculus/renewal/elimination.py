@@ -1,8 +1,11 @@
-"""GTH elimination for equations whose entries are matrices.
+"""GTH elimination for linear equations whose entries are matrices.
 
-The equations are x_j = r_j + Σ_i W_ij·x_i. State i has the leak L_i = I - Σ_j W_ij, which is given
-directly. Each pivot is then a sum, and W_ii is never read, so nothing cancels however many times a
-cycle is run (Grassmann, Taksar and Heyman, 1985).
+The equations are x_j = r_j + Σ_i W_ij·x_i. State i has the *leak* L_i = I - Σ_j W_ij, which is
+given directly. Each pivot is then a sum, and W_ii is never read, so nothing cancels however many
+times a cycle is run.
+
+Grassmann, Taksar and Heyman, "Regenerative analysis and steady state distributions for Markov
+chains", Operations Research, 1985.
 """
 
 from collections import defaultdict
@@ -70,44 +73,44 @@ class Elimination:
     def solve(self, right: Array) -> Array:
         return self._solved(right)[0]
 
-    def _transposed(self, bar: Array) -> tuple[Array, Array, Array]:
+    def _transposed(self, adjoint: Array) -> tuple[Array, Array, Array]:
         """Return the adjoints of what `_solved` does, in the reverse of its order."""
-        found_bar, right_bar = bar.copy(), np.empty_like(bar)
+        found_adjoint, right_adjoint = adjoint.copy(), np.empty_like(adjoint)
         for pivot in self._pivots:
             for i, gain in pivot.gains.items():
-                found_bar[i] += gain.T @ found_bar[pivot.state]
-        partial_bar = found_bar.copy()
+                found_adjoint[i] += gain.T @ found_adjoint[pivot.state]
+        partial_adjoint = found_adjoint.copy()
         for pivot in reversed(self._pivots):
             for target, block in pivot.leaving.items():
-                partial_bar[pivot.state] += block.T @ right_bar[target]
-            right_bar[pivot.state] = pivot.inverse.T @ partial_bar[pivot.state]
-        return right_bar, partial_bar, found_bar
+                partial_adjoint[pivot.state] += block.T @ right_adjoint[target]
+            right_adjoint[pivot.state] = pivot.inverse.T @ partial_adjoint[pivot.state]
+        return right_adjoint, partial_adjoint, found_adjoint
 
-    def transposed(self, bar: Array) -> Array:
+    def transposed(self, adjoint: Array) -> Array:
         """Return the adjoint of the right side."""
-        return self._transposed(bar)[0]
+        return self._transposed(adjoint)[0]
 
-    def adjoints(self, right: Array, bar: Array) -> tuple[Blocks, list[Array]]:
-        """Return those of the blocks and of the leaks, by running the elimination backwards."""
+    def adjoints(self, right: Array, adjoint: Array) -> tuple[Blocks, list[Array]]:
+        """Return the adjoints of the blocks and of the leaks, by reversing the elimination."""
         found, right, partial = self._solved(right)
-        right_bar, partial_bar, found_bar = self._transposed(bar)
+        right_adjoint, partial_adjoint, found_adjoint = self._transposed(adjoint)
         zero = np.zeros((right.shape[1],) * 2)
         blocks: Blocks = {}
         leaks = [zero] * len(right)
         for state, inverse, leak, leaving, entering, gains in reversed(self._pivots):
-            inverse_bar = partial_bar[state] @ right[state].T
+            inverse_adjoint = partial_adjoint[state] @ right[state].T
             for target in leaving:
-                blocks[state, target] = right_bar[target] @ partial[state].T
+                blocks[state, target] = right_adjoint[target] @ partial[state].T
             for i, gain in gains.items():
-                gain_bar = found_bar[state] @ found[i].T + leak.T @ leaks[i]
+                gain_adjoint = found_adjoint[state] @ found[i].T + leak.T @ leaks[i]
                 leaks[state] = leaks[state] + leaks[i] @ gain.T
                 for target in leaving.keys() - {i}:
-                    gain_bar += leaving[target].T @ blocks[i, target]
+                    gain_adjoint += leaving[target].T @ blocks[i, target]
                     blocks[state, target] += blocks[i, target] @ gain.T
-                inverse_bar += gain_bar @ entering[i].T
-                blocks[i, state] = inverse.T @ gain_bar
-            pivot_bar = -inverse.T @ inverse_bar @ inverse.T
-            leaks[state] = leaks[state] + pivot_bar
+                inverse_adjoint += gain_adjoint @ entering[i].T
+                blocks[i, state] = inverse.T @ gain_adjoint
+            pivot_adjoint = -inverse.T @ inverse_adjoint @ inverse.T
+            leaks[state] = leaks[state] + pivot_adjoint
             for target in leaving:
-                blocks[state, target] += pivot_bar
+                blocks[state, target] += pivot_adjoint
         return blocks, leaks

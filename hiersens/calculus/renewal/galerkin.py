@@ -1,8 +1,9 @@
-"""The density of regenerations, u_j = Σ_i (atoms_i + u_i) * dK_ij, panel by panel from the time 0.
+"""The renewal density, u_j = Σ_i (atoms_i + u_i) * dK_ij, solved panel by panel from the time 0.
 
+u_j is the rate of regenerations into state j, K is the semi-Markov kernel, and * is convolution.
 This is the discontinuous Galerkin method: on each panel, u has the Legendre moments of the right
 side. No mass is lost or made, however long the panel, so a peak or an oscillation cannot slip
-between any nodes. It shows in the last moments, and the panel is then halved.
+between nodes. It shows in the last moments, and the panel is then halved.
 """
 
 from collections.abc import Sequence
@@ -14,10 +15,10 @@ from hiersens import progress
 from hiersens.arrays import Array
 from hiersens.calculus.piecewise.legendre import NORMS, TERMS, TO_DENSITY, tail
 from hiersens.calculus.renewal.elimination import Elimination
-from hiersens.calculus.renewal.kernels import Kernel, grown
-from hiersens.calculus.renewal.schedule import Schedule, TooLong
+from hiersens.calculus.renewal.kernels import RenewalKernel, grown
+from hiersens.calculus.renewal.schedule import RenewalSchedule, TooLong
 
-TOLERANCE = 1e-10  # Of the last terms on a panel, over the least density there.
+TOLERANCE = 1e-10  # The size of the last terms on a panel, over the least density there.
 _NOISE = 1e-8  # An error up to this that halving does not lessen was inherited, and is stated.
 _WORK_OF_A_STEP = 6  # In products of two panels, each of which takes about 15 µs.
 _FINEST = 256  # A graded panel, over the narrowest of any other kind.
@@ -41,7 +42,7 @@ class TooCoarse(Exception):
     """The density has a peak that is not much wider than the graded panels."""
 
 
-class Within(NamedTuple):
+class PanelEquations(NamedTuple):
     """The equations of a panel of one width, and each kernel's block from it to itself."""
 
     elimination: Elimination
@@ -54,8 +55,8 @@ class Within(NamedTuple):
         return np.asarray(self.inverse @ right.ravel())
 
 
-class Panel(NamedTuple):
-    """`sources` has what `Kernel.reaching` gave, and `right` their sum by state and moment."""
+class GalerkinPanel(NamedTuple):
+    """`sources` has what `RenewalKernel.reaching` gave, and `right` their sum by state and moment."""
 
     entry: int
     width: int
@@ -72,8 +73,8 @@ class Densities:
 
     def __init__(
         self,
-        schedule: Schedule,
-        kernels: Sequence[Kernel],
+        schedule: RenewalSchedule,
+        kernels: Sequence[RenewalKernel],
         grading: Grading,
         floor: float,
         most_work: float,
@@ -88,7 +89,7 @@ class Densities:
         self.tolerance, self._steps = TOLERANCE, 0
         self.unresolved = 0.0  # The error in mass of the panels that could not be halved again.
         self._rough_since = [-schedule.horizon - 2 * self._near] * len(kernels)
-        self.within, self.panels = dict[int, Within](), list[Panel]()
+        self.within, self.panels = dict[int, PanelEquations](), list[GalerkinPanel]()
         self._opening = 1 << schedule.horizon.bit_length()
         self.atoms: list[int] = []
         is_spread = any(kernel.has_density for kernel in kernels)
@@ -152,7 +153,7 @@ class Densities:
             if (tail(moments) > TOLERANCE * recent + self._floor).any():
                 raise TooCoarse
 
-    def _solved(self, low: int, width: int) -> tuple[Panel, Array]:
+    def _solved(self, low: int, width: int) -> tuple[GalerkinPanel, Array]:
         """Return a next panel with its moments."""
         self._spend(low)
         right = np.zeros((len(self.kernels), TERMS))
@@ -163,8 +164,10 @@ class Densities:
                 found = earlier @ kernel.blocks.take(places, 0).reshape(len(earlier), -1)
                 right[kernel.targets] += found.reshape(-1, TERMS)
         if not right.any():
-            return Panel(len(self.lows), width, [], right), right
-        return Panel(len(self.lows), width, sources, right), self._equations(width).solve(right)
+            return GalerkinPanel(len(self.lows), width, [], right), right
+        return GalerkinPanel(len(self.lows), width, sources, right), self._equations(width).solve(
+            right
+        )
 
     def _judged(
         self, moments: Array, low: int, width: int, used: int, room: int
@@ -196,7 +199,7 @@ class Densities:
             if self.work > self._most_work:
                 raise TooLong
 
-    def _equations(self, width: int) -> Within:
+    def _equations(self, width: int) -> PanelEquations:
         if width not in self.within:
             places = [kernel.places([(0, width, width)])[0] for kernel in self.kernels]
             blocks = {
@@ -208,5 +211,5 @@ class Densities:
             inverse, size = None, len(places) * TERMS
             if len(places) <= _MOST_INVERTED:
                 inverse = elimination.solve(np.eye(size).reshape(-1, TERMS, size))
-            self.within[width] = Within(elimination, inverse, places)
+            self.within[width] = PanelEquations(elimination, inverse, places)
         return self.within[width]

@@ -1,14 +1,17 @@
-"""Laplace inversion of a distribution function, by the Fourier series of Abate and Whitt (1992).
+"""Numerical Laplace inversion of a distribution function, by the Fourier-series method.
 
 The transform is a part of the graph, evaluated at complex s, and the series is summed through a
-smooth filter. Two such sums agree if neither reaches the frequency of a ripple, or if both stop
-halfway up a jump. So the number of terms comes from the measures themselves, and the slopes of the
-two sums must agree too.
+smooth filter. Two such sums can agree and both be wrong, if neither reaches the frequency of a
+ripple, or if both stop halfway up a jump. So the number of terms comes from the measures
+themselves, and the slopes of the two sums must agree too.
+
+Abate and Whitt, "The Fourier-series method for inverting transforms of probability distributions",
+Queueing Systems, 1992.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,16 +26,17 @@ from hiersens.expr.plan import Plan
 _DAMPING = 23.0  # Aliasing adds exp(-23) of the function at three times the time.
 _FEWEST_TERMS, _MOST_TERMS = 128, 8192
 _TERMS_A_RIPPLE = 16
-_RADIANS = 8  # Of a wave, that one Gauss rule can hold.
+_RADIANS = 8  # The phase of a wave that one Gauss rule can hold.
 _FINE, _POINTS_AT_ONCE = 64, 2048
 _TARGET, _WARNED, _REFUSED = 1e-9, 1e-7, 1e-2
-_FLOOR, _NOTABLE = 1e-20, 1e-4  # Masses: that is left out, and that can make a ripple.
+_FLOOR, _NOTABLE = 1e-20, 1e-4  # A mass that is left out, and one that can make a ripple.
 
 
 def _weights(terms: int, length: int) -> Array:
     fading = np.array([math.erfc(12 * (k / terms - 0.5)) / 2 for k in range(length)])
     fading[0] /= 2
-    return math.exp(_DAMPING / 2) * fading * (-1.0) ** np.arange(length)
+    weights: Array = math.exp(_DAMPING / 2) * fading * (-1.0) ** np.arange(length)
+    return weights
 
 
 class _Transformed:
@@ -62,22 +66,22 @@ class _Transformed:
         s, u = self._s[:, None], self._points[block]
         return np.exp(-s[::_FINE] * u), np.exp((s[0] - s[:_FINE]) * u)
 
-    def adjoints(self, bar: Array) -> Array:
-        """Return the derivatives of the real part of Σ bar · values, for the table's inputs."""
-        masses_bar, points_bar = np.zeros((2, len(self._points)))
+    def adjoints(self, adjoint: Array) -> Array:
+        """Return the derivatives of the real part of Σ adjoint · values, for the table's inputs."""
+        masses_adjoint, points_adjoint = np.zeros((2, len(self._points)))
         for block in self._blocks():
             coarse, fine = self._waves(block)
-            for found, seed in ((masses_bar, bar), (points_bar, -bar * self._s)):
+            for found, seed in ((masses_adjoint, adjoint), (points_adjoint, -adjoint * self._s)):
                 found[block] = (seed.reshape(-1, _FINE) @ fine * coarse).sum(axis=0).real
-        moments_bar, shape = np.zeros_like(self._table.moments), self._shares.shape
-        own = (masses_bar.reshape(shape)[..., None] * self._rule).sum(axis=1)
-        np.add.at(moments_bar[:, :, self._measure], self._panel, own)
-        points_bar = (points_bar * self._masses).reshape(shape)
+        moments_adjoint, shape = np.zeros_like(self._table.moments), self._shares.shape
+        own = (masses_adjoint.reshape(shape)[..., None] * self._rule).sum(axis=1)
+        np.add.at(moments_adjoint[:, :, self._measure], self._panel, own)
+        points_adjoint = (points_adjoint * self._masses).reshape(shape)
         low, high = (each[self._panel] for each in self._table.velocities)
-        moved = (points_bar * (1 - self._shares)).sum(1) @ low + (points_bar * self._shares).sum(
-            1
-        ) @ high
-        return np.asarray(self._table.adjoints(moments_bar) + moved)
+        moved = (points_adjoint * (1 - self._shares)).sum(1) @ low + (
+            points_adjoint * self._shares
+        ).sum(1) @ high
+        return np.asarray(self._table.adjoints(moments_adjoint) + moved)
 
 
 def _shortest_ripple(table: MomentTable, time: float) -> float:
@@ -97,7 +101,7 @@ class _Sum(NamedTuple):
     slope: float
 
 
-class _Series:
+class _FourierSeries:
     """The series at one column of inputs."""
 
     def __init__(
@@ -128,13 +132,13 @@ class _Series:
         )
 
     def gradient(self) -> Array:
-        bars = self._evaluation.reverse(self._weights[None] + 0j)[1:]
-        own = [part.adjoints(bar) for part, bar in zip(self._parts, bars, strict=False)]
-        given = bars[len(own) : len(own) + self._given].real.sum(axis=1)
+        adjoints = self._evaluation.reverse(self._weights[None] + 0j)[1:]
+        own = [part.adjoints(adjoint) for part, adjoint in zip(self._parts, adjoints, strict=False)]
+        given = adjoints[len(own) : len(own) + self._given].real.sum(axis=1)
         return np.concatenate([[self.slope], *own, given])
 
 
-class Inversion(Operation):
+class LaplaceInversion(Operation):
     """The rising function whose transform is `image`, in the variable `s`.
 
     Each variable of `transforms` stands for the transform of one of some measures. Inputs: the
@@ -161,7 +165,7 @@ class Inversion(Operation):
         self.inputs = [*(node for own, _ in self._measures for node in own.curves.inputs), *given]
         self.title, self.location = title, location
 
-    def _converged(self, inputs: Array) -> _Series:
+    def _converged(self, inputs: Array) -> _FourierSeries:
         time, tables = max(inputs[0], 1e-30), []
         *own, given = np.split(
             inputs[1:],
@@ -175,9 +179,9 @@ class Inversion(Operation):
         ripple = min((_shortest_ripple(table, time) for table, _ in tables), default=np.inf)
         needed = _TERMS_A_RIPPLE * time / ripple
         terms = 2 ** math.ceil(math.log2(np.clip(needed, _FEWEST_TERMS, _MOST_TERMS)))
-        series = _Series(self._plan, tables, given, time, terms)
+        series = _FourierSeries(self._plan, tables, given, time, terms)
         while series.change > _TARGET * abs(series.value) + 1e-11 and terms < _MOST_TERMS:
-            series = _Series(self._plan, tables, given, time, terms := 2 * terms)
+            series = _FourierSeries(self._plan, tables, given, time, terms := 2 * terms)
         if needed > terms:  # A ripple of a rising function is no higher than its rise in a period.
             series.error += ripple * abs(series.slope)
         if not series.error <= _REFUSED:
@@ -188,7 +192,7 @@ class Inversion(Operation):
             )
         return series
 
-    def apply(self, inputs: Array, keys: Sequence[Any]) -> tuple[Array, Pullback]:
+    def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         cases, case_of = np.unique(inputs, axis=1, return_inverse=True)
         rows = [(max(s.value, 0), s.error) for s in map(self._converged, cases.T)]
         value, error = np.array(rows).T[:, case_of.ravel()]
@@ -201,6 +205,7 @@ class Inversion(Operation):
 
         def pullback(adjoint: Array) -> Array:
             slopes = np.array([self._converged(case).gradient() for case in cases.T]).T
-            return slopes[:, case_of.ravel()] * adjoint[keys.index("value")]
+            flow: Array = slopes[:, case_of.ravel()] * adjoint[keys.index("value")]
+            return flow
 
         return np.array([value if key == "value" else error for key in keys]), pullback

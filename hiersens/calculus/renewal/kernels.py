@@ -1,7 +1,8 @@
-"""How the regenerations into one state, on one panel, bring about those on another panel.
+"""The kernel of the renewal equations, discretised on panels.
 
-That is a matrix, which depends only on the two widths and the distance. Panels have widths that
-are powers of 2, so the same few matrices serve cycle after cycle.
+A *block* is the matrix that maps the regenerations into one state, on one panel, to those that
+follow them on another panel. It depends only on the two widths and the distance. Most widths are
+powers of 2, so the same few blocks serve cycle after cycle.
 """
 
 import bisect
@@ -13,9 +14,9 @@ from hiersens.arrays import Array, Indices
 from hiersens.calculus.piecewise.convolution import Products
 from hiersens.calculus.piecewise.legendre import TERMS, Spans, loss_terms, losses, ranges
 from hiersens.calculus.piecewise.moments import MomentTable
-from hiersens.calculus.renewal.schedule import ABSORBED, Period
+from hiersens.calculus.renewal.schedule import ABSORBED, EvaluatedPeriod
 
-STEP = 1e-100  # Of a complex step.
+STEP = 1e-100  # The size of a complex step.
 _SAME = 1e-14  # Ends of panels that differ by this share of their distance are the same.
 
 # The distance from the source panel's start to the target's, and their two widths, in units.
@@ -29,13 +30,13 @@ def grown(rows: Array, needed: int) -> Array:
     return np.concatenate((rows, np.zeros((max(needed, len(rows)), *rows.shape[1:]))))
 
 
-class Kernel:
+class RenewalKernel:
     """The steps of one period, and the panels so far in which its state is entered.
 
     Those are listed as `entries`, which are their places among all panels and atoms.
     """
 
-    def __init__(self, period: Period, table: MomentTable, unit: float) -> None:
+    def __init__(self, period: EvaluatedPeriod, table: MomentTable, unit: float) -> None:
         self.period, self.table, self._unit = period, table, unit
         self._measures = np.flatnonzero(period.targets != ABSORBED)
         self._absorbing = np.flatnonzero(period.targets == ABSORBED)
@@ -136,14 +137,14 @@ class Kernel:
 
     # The reverse pass.
 
-    def add_adjoints(self, moments_bar: Array, blocks_bar: Array) -> None:
+    def add_adjoints(self, moments_adjoint: Array, blocks_adjoint: Array) -> None:
         """Add to the adjoint of the table what those of the blocks give."""
-        used = np.flatnonzero(blocks_bar.any(axis=(1, 2, 3)))
+        used = np.flatnonzero(blocks_adjoint.any(axis=(1, 2, 3)))
         placements = list(self._places)
         for chunk in self._chunks(used):
             products = self._products([placements[k] for k in chunk])
-            moments_bar[:, :, self._measures] += products.table_adjoint(
-                blocks_bar[chunk], len(self._steps)
+            moments_adjoint[:, :, self._measures] += products.table_adjoint(
+                blocks_adjoint[chunk], len(self._steps)
             )
 
     def _chunks(self, places: Indices) -> list[Indices]:
@@ -153,28 +154,30 @@ class Kernel:
             else []
         )
 
-    def add_leak_adjoints(self, moments_bar: Array, width: int, leak_bar: Array) -> None:
+    def add_leak_adjoints(self, moments_adjoint: Array, width: int, leak_adjoint: Array) -> None:
         forms = losses(self.table.spans, width * self._unit)
-        moments_bar[:, :, self._measures] += forms @ np.tensordot(loss_terms(), leak_bar)[:, None]
-        moments_bar[:, 0, self._absorbing] += leak_bar.trace()
+        moments_adjoint[:, :, self._measures] += (
+            forms @ np.tensordot(loss_terms(), leak_adjoint)[:, None]
+        )
+        moments_adjoint[:, 0, self._absorbing] += leak_adjoint.trace()
 
-    def moved(self, places: Indices, speeds: Array, panels: Spans, bar: Array) -> float:
-        """Return the slope of Σ bar · blocks, as the ends of their panels move at these speeds."""
+    def moved(self, places: Indices, speeds: Array, panels: Spans, adjoint: Array) -> float:
+        """Return the slope of Σ adjoint · blocks, as the ends of their panels move at these speeds."""
         placements, total = list(self._places), 0.0
         for chunk in self._chunks(np.arange(len(places))):
             products = self._products(
                 [placements[k] for k in places[chunk]], (speeds[chunk], panels)
             )
-            total += np.vdot(products.blocks(self._steps, len(chunk)).imag, bar[chunk]) / STEP
+            total += np.vdot(products.blocks(self._steps, len(chunk)).imag, adjoint[chunk]) / STEP
         return total
 
-    def leak_moved(self, width: int, speed: float, panels: Spans, leak_bar: Array) -> float:
-        """Likewise for a leak."""
+    def leak_moved(self, width: int, speed: float, panels: Spans, leak_adjoint: Array) -> float:
+        """Return the slope of Σ leak_adjoint · leak, as the ends of the panels move."""
         if not (speed or panels.high.any()):
             return 0.0
         spans = _stepped(self.table.spans, panels.low, panels.high)
         forms = losses(spans, width * self._unit + 1j * STEP * speed).imag / STEP
-        return float(np.vdot(self._lost(forms), leak_bar))
+        return float(np.vdot(self._lost(forms), leak_adjoint))
 
 
 def _stepped(spans: Spans, low: Array, high: Array) -> Spans:

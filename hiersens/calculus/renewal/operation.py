@@ -1,10 +1,16 @@
-"""A regenerative process in time, whose periods are nodes, as an operation of the graph."""
+"""The transient solution of a Markov regenerative process, as an operation of the graph.
+
+Each answer, or *reading*, solves a Markov renewal equation m_i(t) = g_i(t) + Σ_j ∫ m_j(t - u)
+dK_ij(u). K_ij(u) is the probability that a regeneration period i ends by u and period j follows,
+and g_i is the first period's own contribution. This file checks the accuracy, and solves again
+where a small answer or a derivative needs that.
+"""
 
 import copy
 import functools
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +19,16 @@ from hiersens.calculus.marching import Marched, Recent
 from hiersens.calculus.piecewise.measures import Measure, Measures, Term
 from hiersens.calculus.renewal.readings import Mixing
 from hiersens.calculus.renewal.schedule import ABSORBED, Instantaneous, TooLong
-from hiersens.calculus.renewal.solution import Effort, Equations, Layout, Solution
+from hiersens.calculus.renewal.solution import Effort, Equations, PeriodLayout, RenewalSolution
 from hiersens.errors import LimitError, Location, ModelError, SolveError, warn
-from hiersens.expr.graph import ZERO, Graph, Node, TimeCurve
+from hiersens.expr.graph import ZERO, Graph, Node, Pullback, TimeCurve
 from hiersens.expr.intervals import BENDS, JUMPS
 from hiersens.expr.rounding import TIE
 
 VALUE, ERROR = range(2)
 _FIRST_FLOOR, _LOW_FLOOR, _LOWEST_FLOOR = 1e-23, 1e-48, 1e-280
 _MOST_WORK, _WORK_FOR_A_TAIL = 4e6, 2e5  # About a minute, and a few seconds.
-_SHARE_OF_THE_FLOOR = 1e-10  # Of an answer, that leaving out small masses may cost.
+_SHARE_OF_THE_FLOOR = 1e-10  # The share of an answer that leaving out small masses may cost.
 _WARNED, _REFUSED = 1e-8, 1e-3
 _NUDGE, _TRACE = 1e-9, 1e-20
 _TRUTHS = ("==", "!=", "and", "or", "not", *JUMPS)
@@ -31,8 +37,8 @@ _TRUTHS = ("==", "!=", "and", "or", "not", *JUMPS)
 class RegenerationPeriod(NamedTuple):
     """From a regeneration to the next, as functions of the time u since it began.
 
-    It is still on with the chance `survival`, and `steps` tells when it ends, by the place of the
-    next period or ABSORBED. `title` and `location` are for errors.
+    It is still on with the probability `survival`, and `steps` tells when it ends, by the place of
+    the next period or ABSORBED. `title` and `location` are for errors.
     """
 
     survival: Node
@@ -41,9 +47,11 @@ class RegenerationPeriod(NamedTuple):
     location: Location | None
 
 
-class Gain(NamedTuple):
-    """While this `period` is on it shows the density of `measure`, or if `accumulated`, it adds
-    the measure's mass so far."""
+class RenewalGain(NamedTuple):
+    """One period's contribution to a reading.
+
+    It is the density of `measure` at the period's age or, if `accumulated`, its mass so far.
+    """
 
     period: int
     measure: Measure
@@ -53,8 +61,9 @@ class Gain(NamedTuple):
 class Renewal(Marched):
     """Each of the `readings` is the mean of a sum of gains, at a finite time.
 
-    Inputs: the chance of starting each period, what the periods read, and the time. Keys: VALUE or
-    ERROR, and a reading. `powers` are the parameters p with which a density may start as u^(p - 1).
+    Inputs: the probability of starting each period, what the periods read, and the time. Keys:
+    VALUE or ERROR, and a reading. `powers` are the parameters p with which a density may start as
+    u^(p - 1).
     """
 
     method = (
@@ -68,18 +77,20 @@ class Renewal(Marched):
         graph: Graph,
         variable: Node,
         periods: Sequence[RegenerationPeriod],
-        readings: Sequence[Sequence[Gain]],
+        readings: Sequence[Sequence[RenewalGain]],
         powers: Sequence[Node],
         title: str,
         location: Location | None,
     ) -> None:
         self.graph, self.variable, self.periods, self.readings = graph, variable, periods, readings
         self.title, self.location, self.slides = title, location, False
-        anywhere = [Gain(i, (Term(each.survival),), False) for i, each in enumerate(periods)]
+        anywhere = [RenewalGain(i, (Term(each.survival),), False) for i, each in enumerate(periods)]
         anywhere += (
-            Gain(i, p.steps[ABSORBED], True) for i, p in enumerate(periods) if ABSORBED in p.steps
+            RenewalGain(i, p.steps[ABSORBED], True)
+            for i, p in enumerate(periods)
+            if ABSORBED in p.steps
         )
-        gains = [[list[Gain]() for _ in range(len(readings) + 1)] for _ in periods]
+        gains = [[list[RenewalGain]() for _ in range(len(readings) + 1)] for _ in periods]
         for column, reading in enumerate([*readings, anywhere]):
             for gain in reading:
                 gains[gain.period][column].append(gain)
@@ -90,12 +101,14 @@ class Renewal(Marched):
         )
         self.powers = [self._row(node) for node in powers]
         self.equations = Equations(layouts, has_rates)
-        self._curves, self._counter = Recent["_Curve"](), _BreakpointCount(self)
+        self._curves, self._counter = Recent["_RenewalCurve"](), _BreakpointCount(self)
 
     def _row(self, node: Node) -> int:
         return self._rows.setdefault(node, len(self.periods) + len(self._rows))
 
-    def _layout(self, period: RegenerationPeriod, gains: Sequence[Sequence[Gain]]) -> Layout:
+    def _layout(
+        self, period: RegenerationPeriod, gains: Sequence[Sequence[RenewalGain]]
+    ) -> PeriodLayout:
         steps = list(period.steps.values())
         measures = [
             *steps,
@@ -109,15 +122,15 @@ class Renewal(Marched):
             self.graph, self.variable, period.survival, measures, len(steps), *period[2:]
         )
         rows = [self._row(node) for node in table.curves.inputs]
-        return Layout(
+        return PeriodLayout(
             table, np.array(list(period.steps), int), np.array(rows, int), Mixing(*mixing)
         )
 
     def at(self, start: Mapping[int, Node], time: Node) -> list[tuple[Node, Node]]:
         """Return each reading beside its error. An integral over them finds their breakpoints."""
-        graph, chances = self.graph, [start.get(i, ZERO) for i in range(len(self.periods))]
+        graph, probabilities = self.graph, [start.get(i, ZERO) for i in range(len(self.periods))]
         solve, counter = (
-            graph.solve(each, [*chances, *self._rows, time]) for each in (self, self._counter)
+            graph.solve(each, [*probabilities, *self._rows, time]) for each in (self, self._counter)
         )
         passed = graph.apply("floor", graph.output(counter, None))
         return [
@@ -147,33 +160,33 @@ class Renewal(Marched):
         other.slides = True
         return other
 
-    def kept(self, fixed: Array, times: Array | None = None) -> "_Curve":
+    def kept(self, fixed: Array, times: Array | None = None) -> "_RenewalCurve":
         """Return the curve for just these times, or for integrals."""
         key = (fixed.tobytes(), None if times is None else times.tobytes())
-        return self._curves.get(key, lambda: _Curve(self, fixed, times))
+        return self._curves.get(key, lambda: _RenewalCurve(self, fixed, times))
 
     def at_points(self, fixed: Array, keys: Sequence[Hashable], times: Array) -> TimeCurve:
-        return _Keyed(self.kept(fixed, None if self.slides else times), keys, each=True)
+        return _KeyedCurve(self.kept(fixed, None if self.slides else times), keys, each=True)
 
     def curve(self, fixed: Array, keys: Sequence[Hashable]) -> TimeCurve:
-        return _Keyed(self.kept(fixed), keys, each=False)
+        return _KeyedCurve(self.kept(fixed), keys, each=False)
 
 
-class _Curve:
+class _RenewalCurve:
     """The readings at given inputs. It solves again when a time or a small answer needs that."""
 
     def __init__(self, operation: Renewal, fixed: Array, times: Array | None) -> None:
         self._operation, self._fixed, self._is_pointwise = operation, fixed, times is not None
         self._times = np.zeros(1) if times is None else times
-        self._solution: Solution | None = None
+        self._solution: RenewalSolution | None = None
         self._lowest = _LOW_FLOOR
         self._largest = np.zeros(len(operation.readings) + 1)
-        self._nudged: dict[tuple[bytes, float], Solution] = {}
+        self._nudged: dict[tuple[bytes, float], RenewalSolution] = {}
 
-    def _solved(self, fixed: Array, floor: float, is_graded: bool = False) -> Solution:
+    def _solved(self, fixed: Array, floor: float, is_graded: bool = False) -> RenewalSolution:
         title, location = self._operation.title, self._operation.location
         try:
-            return Solution(
+            return RenewalSolution(
                 self._operation.equations,
                 fixed,
                 self._times,
@@ -193,7 +206,7 @@ class _Curve:
                 location,
             ) from None
 
-    def reaching(self, times: Array) -> Solution:
+    def reaching(self, times: Array) -> RenewalSolution:
         if not np.isfinite(times).all():
             raise SolveError(
                 f"'{self._operation.title}' has a clock that may never ring, and so no known "
@@ -209,8 +222,11 @@ class _Curve:
         return self._solution
 
     def values(self, times: Array, each: bool) -> Array:
-        """Return values and errors, by time and reading. `each` value should be right beside
-        itself, or else beside the largest so far."""
+        """Return values and errors, by time and reading.
+
+        The tolerance is relative to `each` value if that is set, or else to the largest value so
+        far.
+        """
         solution = self.reaching(times)
         while True:
             values, errors, left_out = solution.values(times)
@@ -224,11 +240,11 @@ class _Curve:
         self._judge(values, errors - left_out)
         return np.array([values, errors])
 
-    def _refined(self, solution: Solution, floor: float) -> bool:
+    def _refined(self, solution: RenewalSolution, floor: float) -> bool:
         """Solve again for a small answer. If that is too much work, its error says so."""
         work = _WORK_FOR_A_TAIL + (floor >= _LOW_FLOOR) * 4 * solution.densities.work
         try:
-            self._solution = Solution(
+            self._solution = RenewalSolution(
                 solution.equations,
                 self._fixed,
                 self._times,
@@ -243,7 +259,11 @@ class _Curve:
     def _judge(self, values: Array, errors: Array) -> None:
         title, location = self._operation.title, self._operation.location
         if (
-            not (doubt := errors[:, -1].max() if self._is_pointwise else np.median(errors[:, -1]))
+            not (
+                rounding_error := errors[:, -1].max()
+                if self._is_pointwise
+                else np.median(errors[:, -1])
+            )
             <= _REFUSED
         ):
             raise SolveError(
@@ -251,17 +271,20 @@ class _Curve:
                 "distributions only rises, or estimate it with simulate",
                 location,
             )
-        if doubt > _WARNED and not self._is_pointwise:
+        if rounding_error > _WARNED and not self._is_pointwise:
             warn(
-                f"the curve of '{title}' is right only to about 1e{math.ceil(math.log10(doubt))}; "
+                f"the curve of '{title}' is right only to about 1e{math.ceil(math.log10(rounding_error))}; "
                 "where a formula subtracts, use a built-in lifetime",
                 location,
             )
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array]:
-        """The panels suit the values. Where they would not suit a derivative, it comes from
-        another solution: for a whole power p, since u^p·log u is not smooth; for an input of 0;
-        and for one that would split a breakpoint in two."""
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array]:
+        """Return the adjoints of the inputs and of the times.
+
+        The panels suit the values. Where they would not suit a derivative, it comes from another
+        solution: for a whole power p, since u^p·log u is not smooth; for an input of 0; and for one
+        that would split a breakpoint in two.
+        """
         solution, fixed = self.reaching(times), self._fixed
         powers, floor = fixed[self._operation.powers], solution.floor
         is_graded = bool(((abs(powers - np.round(powers)) < 0.02) & (powers < 5)).any())
@@ -269,9 +292,9 @@ class _Curve:
         def near(inputs: Array, floor: float) -> tuple[Array, Array]:
             if (key := (inputs.tobytes(), floor)) not in self._nudged:
                 self._nudged[key] = self._solved(inputs, floor, is_graded)
-            return self._nudged[key].adjoints(times, bar)
+            return self._nudged[key].adjoints(times, adjoint)
 
-        flow, times_bar = near(fixed, floor) if is_graded else solution.adjoints(times, bar)
+        flow, times_adjoint = near(fixed, floor) if is_graded else solution.adjoints(times, adjoint)
         if (parting := solution.velocities[1]).any():
             spread = _NUDGE * parting * (1 + np.sqrt(np.arange(len(fixed)) + 2) % 1)
             above, below = (near(fixed * (1 + sign * spread), floor)[0] for sign in (1, -1))
@@ -279,28 +302,28 @@ class _Curve:
         if (zero := self._operation.may_be_traced & (fixed == 0)).any():
             trace = _TRACE * min(1, 1 / solution.horizon)
             flow[zero] = near(fixed + trace * zero, _FIRST_FLOOR * _TRACE)[0][zero]
-        return flow, times_bar
+        return flow, times_adjoint
 
     @functools.cached_property
-    def counted(self) -> "_Counted":
-        return _Counted(self)
+    def counted(self) -> "_BreakpointCountCurve":
+        return _BreakpointCountCurve(self)
 
 
-class _Keyed(NamedTuple):
-    curve: _Curve
-    keys: Sequence[Any]
+class _KeyedCurve(NamedTuple):
+    curve: _RenewalCurve
+    keys: Sequence[Hashable]
     each: bool
 
     def values(self, times: Array) -> Array:
         kind, column = np.array(self.keys).T
         return np.asarray(self.curve.values(times, self.each)[kind, :, column])
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, ...]:
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, ...]:
         seeds = np.zeros(
             (2, len(times), len(self.curve.reaching(times).equations.layouts[0].mixing[0].T))
         )
         kind, column = np.array(self.keys).T
-        seeds[kind, :, column] = bar
+        seeds[kind, :, column] = adjoint
         return self.curve.adjoints(times, seeds[VALUE])
 
 
@@ -323,14 +346,14 @@ class _BreakpointCount(Marched):
     def curve(self, fixed: Array, keys: Sequence[Hashable]) -> TimeCurve:
         return self._operation.kept(fixed).counted
 
-    def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Any]:
+    def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         if self.slides:
             return super().apply(inputs, keys)
         return np.zeros((1, inputs.shape[1])), lambda _: np.zeros_like(inputs)
 
 
-class _Counted:
-    def __init__(self, curve: _Curve) -> None:
+class _BreakpointCountCurve:
+    def __init__(self, curve: _RenewalCurve) -> None:
         self._curve, self._reach = curve, -1.0
 
     def _extend(self, times: Array) -> None:
@@ -364,8 +387,8 @@ class _Counted:
         self._extend(times)
         return np.interp(times, self._knots, self._heights)[None]
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, ...]:
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, ...]:
         nearest = np.round(self.values(times)[0]).astype(int)
         slopes = np.r_[0, np.diff(self._heights) / np.diff(self._knots), 0]
-        times_bar = bar[0] * slopes[np.searchsorted(self._knots, times)]
-        return -times_bar @ self._speeds[nearest], times_bar
+        times_adjoint = adjoint[0] * slopes[np.searchsorted(self._knots, times)]
+        return -times_adjoint @ self._speeds[nearest], times_adjoint

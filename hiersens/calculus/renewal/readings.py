@@ -1,7 +1,8 @@
-"""What the process shows at a time t: Σ_i ∫ g_i(t - x) dU_i(x).
+"""The answers, or *readings*, of a regenerative process at a time t: Σ_i ∫ g_i(t - x) dU_i(x).
 
-U_i counts the regenerations into the state i, and g_i is what its period shows at each age. That
-is the density of one of the period's measures, or its running mass.
+The renewal function U_i counts the regenerations into state i, and g_i is what that state's period
+contributes at each age. That is the density of one of the period's measures, or its cumulative
+mass.
 """
 
 import enum
@@ -13,7 +14,7 @@ import numpy as np
 from hiersens.arrays import Array, Indices, scatter
 from hiersens.calculus.piecewise.legendre import NORMS, RUNNING_MASS, SIGNS, Spans, ranges, tail
 from hiersens.calculus.piecewise.overlaps import Overlaps, overlaps
-from hiersens.calculus.renewal.kernels import STEP, Kernel
+from hiersens.calculus.renewal.kernels import STEP, RenewalKernel
 
 _PAIRS_AT_ONCE = 10_000
 _AGAINST = NORMS * SIGNS  # From the moments of a source to its series in its ages.
@@ -42,7 +43,7 @@ class Speeds(NamedTuple):
     panels: Spans
 
 
-class _Kind(enum.Enum):
+class _PairKind(enum.Enum):
     SPREAD = enum.auto()
     AT_A_START = enum.auto()  # An atom is read just at a breakpoint of its period.
     AT_A_POINT = enum.auto()  # An atom of the period reads a density.
@@ -58,13 +59,15 @@ class _Pairs(NamedTuple):
     source: Indices
     panel: Indices
     form: Overlaps
-    kind: _Kind = _Kind.SPREAD
+    kind: _PairKind = _PairKind.SPREAD
 
 
-class Reader:
+class StateReader:
     """The share of one state in every reading."""
 
-    def __init__(self, kernel: Kernel, mixing: Mixing, placing: Placing, horizon: float) -> None:
+    def __init__(
+        self, kernel: RenewalKernel, mixing: Mixing, placing: Placing, horizon: float
+    ) -> None:
         self._table, self._mixing, table = kernel.table, mixing, kernel.table
         self.entries = np.array(kernel.entries, int)
         self._sources = kernel.moments[: len(self.entries)]
@@ -130,11 +133,14 @@ class Reader:
         (atom,) = np.nonzero((ages.width.real == 0) & (ages.high.real + slack >= 0))
         age, slack, table = ages.high[atom], slack[atom], self._table
         piece = np.searchsorted(table.pieces.at, age.real + slack, "right") - 1
-        is_tied = age.real - table.pieces.at[piece] <= slack
+        is_on_breakpoint = age.real - table.pieces.at[piece] <= slack
         inside = np.searchsorted(spans.low.real, age.real, "right") - 1
-        for kind, own in ((_Kind.SPREAD, ~is_tied), (_Kind.AT_A_START, is_tied)):
+        for kind, own in (
+            (_PairKind.SPREAD, ~is_on_breakpoint),
+            (_PairKind.AT_A_START, is_on_breakpoint),
+        ):
             if own.any():
-                panel = np.where(is_tied, table.atoms[piece] + 1, inside)[own]
+                panel = np.where(is_on_breakpoint, table.atoms[piece] + 1, inside)[own]
                 form = _at_points(age[own] - spans.low[panel], spans.width[panel])
                 yield _Pairs(time[atom[own]], source[atom[own]], panel, form, kind)
 
@@ -151,7 +157,7 @@ class Reader:
             form = _at_points(
                 spans.low[panel[is_read]] - ages.low[own], ages.width[own]
             ).transposed()
-            yield _Pairs(time[own], source[own], panel[is_read], form, _Kind.AT_A_POINT)
+            yield _Pairs(time[own], source[own], panel[is_read], form, _PairKind.AT_A_POINT)
         own, panel = pair[~is_atom], panel[~is_atom]
         x, y, length = overlaps(spans.take(panel), ages.take(own))
         form = Overlaps(x, y, length / (spans.width[panel] * ages.width[own]))
@@ -166,35 +172,37 @@ class Reader:
         return np.asarray(np.einsum("pn,pnc->pc", self._seen(pairs), shown[pairs.panel]))
 
     def values(self, times: Array, slack: Array) -> tuple[Array, Array]:
-        """Return them by time and reading, with the error from any density read at one point."""
+        """Return the values by time and reading, with the error from reading densities pointwise."""
         found = (
             _sums_before(self._sources[:, 0], 1)[self._first_in_reach(times), None]
             * self._before[-1]
         )
         errors = np.zeros_like(found)
         for pairs in self._pairs(times, slack):
-            if pairs.kind is _Kind.AT_A_START:
+            if pairs.kind is _PairKind.AT_A_START:
                 terms = (
                     self._sources[pairs.source, :1] * self._starts[self._table.piece[pairs.panel]]
                 )
             else:
                 terms = self._terms(pairs, self._shown)
             found += scatter(pairs.time, terms, len(times))
-            if pairs.kind is _Kind.AT_A_POINT:
+            if pairs.kind is _PairKind.AT_A_POINT:
                 rough = 10 * tail(self._sources[pairs.source]) / self._width[pairs.source]
                 np.add.at(errors, pairs.time, rough[:, None] * self._shown[pairs.panel, 0])
         return found, errors
 
-    def slopes(self, times: Array, slack: Array, bar: Array, motions: Sequence[Speeds]) -> Array:
-        """Return the derivatives of bar · values, by motion and time."""
-        shown = dict.fromkeys(_Kind, self._shown)
-        shown[_Kind.AT_A_START] = self._shown_on(self._spans.width, self._is_resolved)
+    def slopes(
+        self, times: Array, slack: Array, adjoint: Array, motions: Sequence[Speeds]
+    ) -> Array:
+        """Return the derivatives of adjoint · values, by motion and time."""
+        shown = dict.fromkeys(_PairKind, self._shown)
+        shown[_PairKind.AT_A_START] = self._shown_on(self._spans.width, self._is_resolved)
         running = self._shown_on(np.ones(len(self._shown)), False)
         stretches = [np.r_[speeds.panels.width, 0] for speeds in motions]
         found = np.zeros((len(motions), len(times)))
         for stepped in zip(*(self._pairs(times, slack, each) for each in motions), strict=True):
             pairs = stepped[0]._replace(form=Overlaps(*(x.real for x in stepped[0].form)))
-            own = bar[pairs.time]
+            own = adjoint[pairs.time]
             left = np.einsum("pnc,pc->pn", shown[pairs.kind][pairs.panel], own) * NORMS
             by = pairs.form.derivatives(left, self._sources[pairs.source] * _AGAINST)
             by_width = (self._terms(pairs, running) * own).sum(axis=1) if running.any() else 0
@@ -204,40 +212,43 @@ class Reader:
                 row += np.bincount(pairs.time, moved + by_width * stretch[pairs.panel], len(times))
         return found
 
-    def adjoints(self, times: Array, slack: Array, bar: Array) -> tuple[Array, Array]:
-        """Return those of its entries' moments and of the table's, for these of the values."""
-        sources_bar, shown_bar = np.zeros_like(self._sources), np.zeros((2, *self._shown.shape))
+    def adjoints(self, times: Array, slack: Array, adjoint: Array) -> tuple[Array, Array]:
+        """Return the adjoints of the entries' moments and of the table, given those of the values."""
+        sources_adjoint, shown_adjoint = (
+            np.zeros_like(self._sources),
+            np.zeros((2, *self._shown.shape)),
+        )
         first = self._first_in_reach(times)
-        beyond = np.bincount(first, bar @ self._before[-1], len(sources_bar) + 1)
-        sources_bar[:, 0] = _sums_before(beyond[::-1])[::-1][:-1]
+        beyond = np.bincount(first, adjoint @ self._before[-1], len(sources_adjoint) + 1)
+        sources_adjoint[:, 0] = _sums_before(beyond[::-1])[::-1][:-1]
         for pairs in self._pairs(times, slack):
-            own, at_start = bar[pairs.time], pairs.kind is _Kind.AT_A_START
+            own, at_start = adjoint[pairs.time], pairs.kind is _PairKind.AT_A_START
             seen = self._seen(pairs)
             for column in np.flatnonzero(own.any(axis=0)):
-                shown_bar[int(at_start), :, :, column] += scatter(
+                shown_adjoint[int(at_start), :, :, column] += scatter(
                     pairs.panel, seen * own[:, [column]], len(self._shown)
                 )
             if at_start:
                 starts = np.where(own != 0, self._starts[self._table.piece[pairs.panel]], 0)
-                np.add.at(sources_bar[:, 0], pairs.source, (starts * own).sum(axis=1))
+                np.add.at(sources_adjoint[:, 0], pairs.source, (starts * own).sum(axis=1))
             else:
                 weights = np.einsum("pnc,pc->pn", self._shown[pairs.panel], own) * NORMS
-                sources_bar += scatter(
+                sources_adjoint += scatter(
                     pairs.source,
                     pairs.form.transposed().times(weights) * _AGAINST,
-                    len(sources_bar),
+                    len(sources_adjoint),
                 )
-        table_bar = (
-            shown_bar
+        table_adjoint = (
+            shown_adjoint
             @ self._mixing.densities.T
             * [np.ones_like(self._is_resolved), self._is_resolved]
         ).sum(axis=0)
-        running_bar = shown_bar.sum(axis=0) * self._spans.width[:, None, None]
-        before_bar = running_bar[:, 0].copy()
-        before_bar[-1] += _sums_before(self._sources[:, 0], 1)[first] @ bar
-        running_bar = RUNNING_MASS.T @ running_bar
-        running_bar[:, 0] += _sums_before(before_bar[::-1])[::-1]
-        return sources_bar, (table_bar + running_bar @ self._mixing.masses.T)[:-1]
+        running_adjoint = shown_adjoint.sum(axis=0) * self._spans.width[:, None, None]
+        before_adjoint = running_adjoint[:, 0].copy()
+        before_adjoint[-1] += _sums_before(self._sources[:, 0], 1)[first] @ adjoint
+        running_adjoint = RUNNING_MASS.T @ running_adjoint
+        running_adjoint[:, 0] += _sums_before(before_adjoint[::-1])[::-1]
+        return sources_adjoint, (table_adjoint + running_adjoint @ self._mixing.masses.T)[:-1]
 
 
 def _at_points(offsets: Array, widths: Array) -> Overlaps:

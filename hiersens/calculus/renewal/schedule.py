@@ -1,9 +1,10 @@
-"""The moments at which a regeneration has a probability above 0, or its density is not smooth.
+"""The atoms and breakpoints of a renewal function.
 
-Both are sums of the breakpoints of the periods. An atom of a period hands on an atom or a
-breakpoint as it is. A density that starts as u^(p - 1) makes it smoother by the order p, and one
-that is smooth enough is dropped. Times are whole multiples of a tiny unit, so that sums are exact
-over any number of cycles.
+An atom is a time at which a regeneration has a probability above 0. A breakpoint is a time at which
+the density is not smooth. Both are sums of the breakpoints of the periods. An atom of a period
+passes either on unchanged. A density that starts as u^(p - 1) makes it smoother by the order p, and
+one that is smooth enough is dropped. Times are whole multiples of a tiny unit, so that sums are
+exact over any number of cycles.
 """
 
 import heapq
@@ -33,10 +34,10 @@ class Instantaneous(Exception):
     """A cycle of regenerations takes no time, and is never left."""
 
 
-class Period(NamedTuple):
+class EvaluatedPeriod(NamedTuple):
     """A regeneration period at given inputs, which are the `rows` of all inputs.
 
-    Its first measures lead to the `targets`. The last two are its pieces' `onsets`.
+    Its first measures lead to the `targets`. `powers` and `sizes` are its pieces' `onsets`.
     """
 
     pieces: Pieces
@@ -52,7 +53,7 @@ class Period(NamedTuple):
         return found
 
 
-class _Step(NamedTuple):
+class _ScheduleStep(NamedTuple):
     """An atom of a period, or with the `mass` 0 a breakpoint of its density."""
 
     source: int
@@ -65,11 +66,11 @@ class _Step(NamedTuple):
     size: float
 
 
-class Schedule:
+class RenewalSchedule:
     """`times` are in units. `masses` and `orders` are by time and state."""
 
     def __init__(
-        self, periods: Sequence[Period], start: Array, horizon: float, floor: float
+        self, periods: Sequence[EvaluatedPeriod], start: Array, horizon: float, floor: float
     ) -> None:
         self.periods, self._floor = periods, floor
         shortest = min(horizon, *(min(p.pieces.scale, p.pieces.ends[0]) for p in periods))
@@ -87,16 +88,16 @@ class Schedule:
     def counted(self, time: float) -> int:
         return int(time / self.unit)
 
-    def _steps_of(self, state: int) -> list[_Step]:
+    def _steps_of(self, state: int) -> list[_ScheduleStep]:
         pieces, targets, _, powers, sizes = self.periods[state]
         found = []
         for measure in np.flatnonzero(targets != ABSORBED).tolist():
             for piece, at in enumerate(pieces.at.tolist()):
                 place = (state, int(targets[measure]), piece, measure, self.counted(at))
                 if (mass := pieces.atoms[measure, piece]) > 0:
-                    found.append(_Step(*place, float(mass), 0, float(mass)))
+                    found.append(_ScheduleStep(*place, float(mass), 0, float(mass)))
                 if (power := powers[measure, piece]) < _SMOOTH:
-                    found.append(_Step(*place, 0, float(power), sizes[measure, piece]))
+                    found.append(_ScheduleStep(*place, 0, float(power), sizes[measure, piece]))
         return found
 
     def _eliminated(self) -> Elimination | None:
@@ -117,7 +118,9 @@ class Schedule:
 
     def _followed(self, start: Array) -> tuple[Array, list[list[float]], list[list[float]]]:
         count, floor = len(self.periods), self._floor
-        at_once, later = ([list[tuple[int, _Step]]() for _ in range(count)] for _ in range(2))
+        at_once, later = (
+            [list[tuple[int, _ScheduleStep]]() for _ in range(count)] for _ in range(2)
+        )
         for place, step in enumerate(self._steps):
             (later if step.lag else at_once)[step.source].append((place, step))
         # Each as: its time, state, mass, order, rough size, origin and step.
@@ -160,8 +163,10 @@ class Schedule:
         return np.array(inflows), masses, orders
 
     def velocities(self, fixed: Array) -> tuple[Array, Array]:
-        """Return the derivatives of the times by input, and flags for the inputs that would part
-        two rough breakpoints. Of those that fall together, the roughest gives the velocity."""
+        """Return the derivatives of the times by input, and flags for the inputs that would
+        separate two rough breakpoints. Of those that fall together, the roughest gives the
+        velocity.
+        """
         own = [p.velocities(p.pieces.breakpoints.velocity, len(fixed)) for p in self.periods]
         found, parting = np.zeros((len(self.times), len(fixed))), np.zeros(len(fixed), bool)
         for pieces, _, rows, *_ in self.periods:
@@ -177,33 +182,37 @@ class Schedule:
         apart = (found[origin] + lags[step] - found[here])[order < _ROUGH]
         return found, parting | moves(apart.T, self.at[here[order < _ROUGH]], fixed).any(axis=1)
 
-    def adjoints(self, masses_bar: Array) -> tuple[Array, list[Array], Array]:
-        """Return those of the start, of each period's atoms, and of its survival just after 0."""
-        masses_bar, steps = masses_bar.copy(), self._steps
-        inflows_bar = masses_bar if self._at_once is None else np.zeros_like(masses_bar)
-        atoms_bar = [np.zeros_like(period.pieces.atoms) for period in self.periods]
+    def adjoints(self, masses_adjoint: Array) -> tuple[Array, list[Array], Array]:
+        """Return the adjoints of the start, and of each period's atoms and survival just after 0."""
+        masses_adjoint, steps = masses_adjoint.copy(), self._steps
+        inflows_adjoint = masses_adjoint if self._at_once is None else np.zeros_like(masses_adjoint)
+        atoms_adjoint = [np.zeros_like(period.pieces.atoms) for period in self.periods]
         arrivals = [each for each in self._arrivals if steps[each[2]].mass]
         for here in reversed(range(len(self.times))):
             if self._at_once and self._inflows[here].any():
-                inflows_bar[here] = self._at_once.transposed(
-                    masses_bar[here, :, None, None]
+                inflows_adjoint[here] = self._at_once.transposed(
+                    masses_adjoint[here, :, None, None]
                 ).ravel()
             while arrivals and arrivals[-1][0] == here:
                 _, origin, place, _ = arrivals.pop()
                 source, target, piece, measure, _, mass, *_ = steps[place]
-                masses_bar[origin, source] += mass * inflows_bar[here, target]
-                atoms_bar[source][measure, piece] += (
-                    self.masses[origin, source] * inflows_bar[here, target]
+                masses_adjoint[origin, source] += mass * inflows_adjoint[here, target]
+                atoms_adjoint[source][measure, piece] += (
+                    self.masses[origin, source] * inflows_adjoint[here, target]
                 )
-        leaks_bar = np.zeros(len(self.periods))
+        leaks_adjoint = np.zeros(len(self.periods))
         if self._at_once:
-            blocks, leaks = self._at_once.adjoints(self._inflows.T[:, None], masses_bar.T[:, None])
-            leaks_bar = np.ravel(leaks)
+            blocks, leaks = self._at_once.adjoints(
+                self._inflows.T[:, None], masses_adjoint.T[:, None]
+            )
+            leaks_adjoint = np.ravel(leaks)
             for step in (each for each in steps if each.mass and not each.lag):
                 if step.source != step.target:
-                    atoms_bar[step.source][step.measure, 0] += blocks[
+                    atoms_adjoint[step.source][step.measure, 0] += blocks[
                         step.source, step.target
                     ].item()
-            for bar, leak, period in zip(atoms_bar, leaks_bar, self.periods, strict=True):
-                bar[: len(period.targets), 0] += leak * (period.targets == ABSORBED)
-        return inflows_bar[0], atoms_bar, leaks_bar
+            for adjoint, leak, period in zip(
+                atoms_adjoint, leaks_adjoint, self.periods, strict=True
+            ):
+                adjoint[: len(period.targets), 0] += leak * (period.targets == ABSORBED)
+        return inflows_adjoint[0], atoms_adjoint, leaks_adjoint

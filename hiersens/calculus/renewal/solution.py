@@ -1,4 +1,8 @@
-"""The renewal equations solved at given inputs, as finely as the times and the answers need."""
+"""One solve of the Markov renewal equations at given inputs, with its errors and derivatives.
+
+It tabulates each period, finds the atoms and breakpoints, solves for the renewal density, and reads
+the answers. If a peak is too narrow for the panels, it starts again with finer ones.
+"""
 
 import functools
 import math
@@ -12,10 +16,10 @@ from hiersens.calculus.piecewise.legendre import Spans
 from hiersens.calculus.piecewise.measures import Measures, Pieces
 from hiersens.calculus.piecewise.moments import MomentTable
 from hiersens.calculus.renewal.galerkin import Densities, Grading, TooCoarse
-from hiersens.calculus.renewal.kernels import Kernel
-from hiersens.calculus.renewal.readings import Mixing, Placing, Reader, Speeds
-from hiersens.calculus.renewal.reverse import Motion, Reversed
-from hiersens.calculus.renewal.schedule import Period, Schedule, TooLong
+from hiersens.calculus.renewal.kernels import RenewalKernel
+from hiersens.calculus.renewal.readings import Mixing, Placing, Speeds, StateReader
+from hiersens.calculus.renewal.reverse import DensityAdjoints, Motion
+from hiersens.calculus.renewal.schedule import EvaluatedPeriod, RenewalSchedule, TooLong
 from hiersens.expr.rounding import TIE
 
 _BEYOND = 1.01  # The horizon, over the last time asked.
@@ -24,7 +28,7 @@ _MOST_REGRADINGS = 8
 _ERROR_OF_A_CYCLE = 2e-14  # The rounding that each panel of a long run adds to the phase.
 
 
-class Layout(NamedTuple):
+class PeriodLayout(NamedTuple):
     """A period's measures, which read these `rows` of the inputs. The first lead to `targets`."""
 
     measures: Measures
@@ -34,12 +38,12 @@ class Layout(NamedTuple):
 
 
 class Equations(NamedTuple):
-    """The first inputs are the chances that the process starts in each state.
+    """The first inputs are the probabilities that the process starts in each state.
 
-    The last reading is the chance that it is anywhere, which the solution must find to be 1.
+    The last reading is the probability that it is anywhere, which the solution must find to be 1.
     """
 
-    layouts: Sequence[Layout]
+    layouts: Sequence[PeriodLayout]
     has_rates: bool
 
 
@@ -52,11 +56,11 @@ class Effort(NamedTuple):
     is_graded: bool = False
 
 
-class Solution:
-    """If `is_pointwise`, it is right at just these `times`.
+class RenewalSolution:
+    """A solution that, if `is_pointwise`, is accurate at just these `times`.
 
-    Else it is for an integral until the last of them, and is right but for the shortest spans
-    after its breakpoints.
+    Otherwise it serves an integral up to the last of them, and is accurate except in very short
+    spans after its breakpoints.
     """
 
     def __init__(
@@ -66,7 +70,9 @@ class Solution:
         self._is_pointwise, self.floor = is_pointwise, effort.floor
         self.horizon = _BEYOND * float(times.max()) or self._typical_time()
         self.periods = [self._period(layout, self.horizon) for layout in equations.layouts]
-        self.schedule = Schedule(self.periods, fixed[: len(self.periods)], self.horizon, self.floor)
+        self.schedule = RenewalSchedule(
+            self.periods, fixed[: len(self.periods)], self.horizon, self.floor
+        )
         clearance = self._clearance(times)
         for _ in range(_MOST_REGRADINGS):
             try:
@@ -76,9 +82,9 @@ class Solution:
                 clearance = min(clearance / 8, 4 * self._narrowest)
         raise TooLong
 
-    def _period(self, layout: Layout, horizon: float) -> Period:
+    def _period(self, layout: PeriodLayout, horizon: float) -> EvaluatedPeriod:
         pieces = Pieces(layout.measures, self.fixed[layout.rows], horizon, 1e-4 * self.floor)
-        return Period(pieces, layout.targets, layout.rows, *pieces.onsets())
+        return EvaluatedPeriod(pieces, layout.targets, layout.rows, *pieces.onsets())
 
     def _typical_time(self) -> float:
         periods = [self._period(layout, 1e9) for layout in self.equations.layouts]
@@ -123,7 +129,7 @@ class Solution:
         if self._narrowest < near:
             raise TooCoarse
         unit = self.schedule.unit
-        kernels = [Kernel(*each, unit) for each in zip(self.periods, tables, strict=True)]
+        kernels = [RenewalKernel(*each, unit) for each in zip(self.periods, tables, strict=True)]
         self.densities = found = Densities(
             self.schedule, kernels, Grading(first, near, always), self.floor, self.effort.most_work
         )
@@ -133,7 +139,7 @@ class Solution:
         )
         self.placing = Placing(low * unit, rest * unit, np.array(found.widths, float) * unit)
         self._readers = [
-            Reader(kernel, layout.mixing, self.placing, self.horizon)
+            StateReader(kernel, layout.mixing, self.placing, self.horizon)
             for kernel, layout in zip(kernels, self.equations.layouts, strict=True)
         ]
         self._first = first
@@ -149,7 +155,7 @@ class Solution:
         found, densities = np.maximum(found, 0), self.densities
         whole = self.fixed[: len(self.periods)].sum()
         relative = 2 * densities.tolerance + 3 * abs(found[:, -1:] - whole)
-        relative += max(kernel.table.doubt for kernel in densities.kernels)
+        relative += max(kernel.table.rounding_error for kernel in densities.kernels)
         relative += _ERROR_OF_A_CYCLE * len(densities.lows)
         count = len(densities.lows) + densities.moments[:, :, 0].sum()
         peaks = np.max([each.peaks for each in self._readers], axis=0)
@@ -159,19 +165,19 @@ class Solution:
 
     # The reverse pass.
 
-    def _slopes(self, times: Array, bar: Array, motions: Iterable[Motion]) -> Array:
-        """Return the derivatives of bar · values by time: first for the time, then each motion.
+    def _slopes(self, times: Array, adjoint: Array, motions: Iterable[Motion]) -> Array:
+        """Return the derivatives of adjoint · values by time: first for the time, then each motion.
 
         On a breakpoint they are those after it.
         """
         slack = self._slack(times) + 1e-12 * self._first * self._is_pointwise
-        # Ends that meet would part in a complex step, so the time is taken a little later.
+        # Ends that meet would separate in a complex step, so the time is taken a little later.
         later, parts = times * (1 + 1e-14) + slack / 2, []
         for state, reader in enumerate(self._readers):
             still = Spans(*np.zeros((3, len(self.densities.kernels[state].table.piece))))
             speeds = [Speeds(1, np.zeros((len(self.placing.low), 2)), still)]
             speeds += [Speeds(0, entries, tables[state]) for entries, tables in motions]
-            parts.append(reader.slopes(later, slack, bar, speeds))
+            parts.append(reader.slopes(later, slack, adjoint, speeds))
         return np.asarray(np.sum(parts, axis=0))
 
     @functools.cached_property
@@ -193,24 +199,24 @@ class Solution:
             for row in np.flatnonzero(moving).tolist()
         }
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array]:
-        """Return the derivatives of Σ bar · values for the inputs and for the times."""
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array]:
+        """Return the derivatives of Σ adjoint · values for the inputs and for the times."""
         densities, flow, motions = self.densities, np.zeros(len(self.fixed)), self._motions()
-        moments_bar, tables_bar = np.zeros_like(densities.moments), []
+        moments_adjoint, tables_adjoint = np.zeros_like(densities.moments), []
         for state, reader in enumerate(self._readers):
-            moments_bar[reader.entries, state], own = reader.adjoints(
-                times, self._slack(times), bar
+            moments_adjoint[reader.entries, state], own = reader.adjoints(
+                times, self._slack(times), adjoint
             )
-            tables_bar.append(own)
-        back = Reversed(densities, moments_bar, tables_bar, list(motions.values()))
-        flow[: len(self.periods)], atoms_bar, survivals_bar = self.schedule.adjoints(
-            back.masses_bar
+            tables_adjoint.append(own)
+        back = DensityAdjoints(densities, moments_adjoint, tables_adjoint, list(motions.values()))
+        flow[: len(self.periods)], atoms_adjoint, survivals_adjoint = self.schedule.adjoints(
+            back.masses_adjoint
         )
         for state, (period, kernel) in enumerate(zip(self.periods, densities.kernels, strict=True)):
-            tables_bar[state][kernel.table.atoms, 0] += atoms_bar[state].T
+            tables_adjoint[state][kernel.table.atoms, 0] += atoms_adjoint[state].T
             flow[period.rows] += kernel.table.adjoints(
-                tables_bar[state], (survivals_bar[state], back.tails_bar[state])
+                tables_adjoint[state], (survivals_adjoint[state], back.tails_adjoint[state])
             )
-        slopes = self._slopes(times, bar, motions.values())
+        slopes = self._slopes(times, adjoint, motions.values())
         flow[list(motions)] += back.slopes + slopes[1:].sum(axis=1)
         return flow, slopes[0]

@@ -1,4 +1,8 @@
-"""The dates at which the result of a stage jumps or bends, from those of what it reads."""
+"""The breakpoints of a stage, from those of the curves that it reads.
+
+A stage integrates over the time τ at which one lifetime ends. It reads each other curve at an age
+that is linear in τ and t, so its breakpoints are linear in those of the curves.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,45 +14,46 @@ from hiersens.calculus.piecewise.table import MARGIN, Breaks
 from hiersens.errors import LimitError
 
 TIE = 1e-12  # Times that are nearer than this, relative to themselves, are the same moment.
-MOST_DATES = 200
+MOST_BREAKPOINTS = 200
 
 
 class Lag(NamedTuple):
-    """A clock that runs at the speed `idle` until τ, and at `pace`, which is 0 or 1, from then on.
+    """An age that grows at the speed `idle` until τ, and then at `running`, which is 0 or 1.
 
     `velocity` holds the derivatives of `idle`.
     """
 
     idle: float
-    pace: float
+    running: float
     velocity: Array
 
     @property
     def slope(self) -> float:
-        """Of its age at t, as τ grows."""
-        return self.idle - self.pace
+        """The derivative for τ of the age at t."""
+        return self.idle - self.running
 
     @property
     def reach(self) -> float:
-        return max(self.idle, self.pace)
+        return max(self.idle, self.running)
 
     def age(self, moment: Array, rest: Array) -> Array:
-        return self.idle * moment + self.pace * rest
+        return self.idle * moment + self.running * rest
 
 
 def breaks_of_stage(life: Breaks, read: Sequence[tuple[Breaks, Lag]]) -> tuple[Breaks, Array]:
-    """Return them, with flags for the inputs that would part two of the jumps of a date.
+    """Return a stage's breakpoints, and flag the inputs that would separate simultaneous jumps.
 
-    A clock reaches a date of its curve at t, either for τ = t or for τ at a date of the life.
+    An age reaches a breakpoint of its curve at t, either for τ = t or for τ at a breakpoint of the
+    life.
     """
     found = [life]
     for breaks, lag in read:
-        for date, velocity, jumps in list(zip(*breaks, strict=True))[1:]:
+        for time, velocity, jumps in list(zip(*breaks, strict=True))[1:]:
             if lag.idle:
-                speed = (velocity - date / lag.idle * lag.velocity) / lag.idle
-                found.append(Breaks(np.array([date / lag.idle]), speed[None], np.array([jumps])))
-            if lag.pace:
-                at = date - lag.slope * life.at
+                speed = (velocity - time / lag.idle * lag.velocity) / lag.idle
+                found.append(Breaks(np.array([time / lag.idle]), speed[None], np.array([jumps])))
+            if lag.running:
+                at = time - lag.slope * life.at
                 speeds = velocity - lag.slope * life.velocity - np.outer(life.at, lag.velocity)
                 later = at >= life.at
                 found.append(Breaks(at[later], speeds[later], (jumps & life.jumps)[later]))
@@ -56,12 +61,12 @@ def breaks_of_stage(life: Breaks, read: Sequence[tuple[Breaks, Lag]]) -> tuple[B
     order = np.argsort(at, kind="stable")
     at, velocity, jumps = at[order], velocity[order], jumps[order]
     group = np.cumsum(np.diff(at, prepend=-1) > TIE * at) - 1
-    if group[-1] > MOST_DATES:
+    if group[-1] > MOST_BREAKPOINTS:
         raise LimitError(
-            f"the life of a dynamic gate jumps or bends on more than {MOST_DATES} dates; "
+            f"the life of a dynamic gate jumps or bends on more than {MOST_BREAKPOINTS} dates; "
             "estimate it with simulate"
         )
-    # Where a jump and a bend fall together, only the jump's date matters.
+    # Where a jump and a bend fall together, only the jump's breakpoint matters.
     order = np.lexsort((~jumps, group))
     chosen = order[np.unique(group[order], return_index=True)[1]]
     parting = np.zeros((len(chosen), velocity.shape[1]), bool)
@@ -71,7 +76,10 @@ def breaks_of_stage(life: Breaks, read: Sequence[tuple[Breaks, Lag]]) -> tuple[B
 
 
 def with_true_jumps(breaks: Breaks, parting: Array, values: Callable[[Array], Array]) -> Breaks:
-    """Keep the jumps that a closer look does not shrink. No derivative parts two of them."""
+    """Keep as jumps only the rises that do not shrink over a narrower interval.
+
+    The velocity is NaN for an input that would separate two simultaneous jumps.
+    """
     jumps, later = breaks.jumps.copy(), breaks.jumps & (breaks.at > 0)
     if later.any():
         offsets = MARGIN * np.array([-1e4, -1, 1, 1e4])

@@ -1,8 +1,9 @@
-"""One stage: ∫ K(τ, t) dF(τ) over 0 ≤ τ ≤ t, for a tabulated life F and a kernel of other tables.
+"""One stage of a lifetime: the Stieltjes integral ∫ K(τ, t) dF(τ) over 0 ≤ τ ≤ t.
 
-No density is needed. On a panel both K and F are polynomials, whose integral is a bilinear form of
-their values. The range is cut at every date of either, and each date of F is an atom. The cuts move
-with their dates, so the reverse pass differentiates just the sum that was taken.
+F is a tabulated distribution, and the kernel K is a formula of other tables. No density is needed:
+on a panel both are polynomials, whose integral is a bilinear form of their values. The range is cut
+at every breakpoint of either, and each jump of F is an atom (a point mass). The cuts move with
+their breakpoints, so the reverse pass differentiates exactly the sum that was taken.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,7 +15,8 @@ from numpy.polynomial import chebyshev
 from hiersens.arrays import Array, Indices
 from hiersens.calculus.piecewise.chebyshev import NODES, tail
 from hiersens.calculus.piecewise.halving import Halving, halves
-from hiersens.calculus.piecewise.table import MARGIN, SUBJECT, Table, blur_at
+from hiersens.calculus.piecewise.legendre import gauss
+from hiersens.calculus.piecewise.table import MARGIN, SUBJECT, ProbabilityTable, blur_at
 from hiersens.calculus.stages.breaks import TIE, Lag, breaks_of_stage, with_true_jumps
 from hiersens.expr.plan import Evaluation, Plan
 
@@ -26,7 +28,8 @@ _GRADED, _FINELY_GRADED = np.array([-6.2, -2.6, -1.2, 0, 1.2, 2.6, 6.2]), np.lin
 
 def _bilinear_form(nodes: Array) -> Array:
     """Return M, for which ∫ k dF = k·M·F."""
-    degree, (x, weights) = len(nodes) - 1, np.polynomial.legendre.leggauss(len(nodes))
+    degree, (shares, weights) = len(nodes) - 1, gauss(len(nodes))
+    x, weights = 2 * shares - 1, 2 * weights  # From (0, 1) to (-1, 1).
     coefficients = np.linalg.inv(chebyshev.chebvander(nodes, degree))
     slopes = chebyshev.chebval(x, chebyshev.chebder(coefficients))
     return np.asarray(chebyshev.chebval(x, coefficients) * weights @ slopes.T)
@@ -35,18 +38,19 @@ def _bilinear_form(nodes: Array) -> Array:
 _FORM, _COARSE_FORM = _bilinear_form(NODES), _bilinear_form(NODES[::2])
 
 
-class Reading(NamedTuple):
+class TableReading(NamedTuple):
     """The kernel reads `table` at the time that `lag` gives; if `just_before`, ahead of a jump."""
 
-    table: Table
+    table: ProbabilityTable
     lag: Lag
     just_before: bool
 
 
-class _Pieces(NamedTuple):
+class _StagePieces(NamedTuple):
     """Piece i belongs to times[column[i]], and lies in piece within[k, i] of table k.
 
-    Its ends are cuts[column[i], ends[:, i]]. The cuts are 0, t, and then the dates of each table.
+    Its ends are cuts[column[i], ends[:, i]]. The cuts are 0, t, and then the breakpoints of each
+    table.
     """
 
     column: Indices
@@ -56,7 +60,7 @@ class _Pieces(NamedTuple):
 
 
 class _Panels(NamedTuple):
-    """One that is its whole piece, and not graded, has low = high."""
+    """Panels of the pieces. A panel that is its whole piece, and is not graded, has low = high."""
 
     piece: Indices
     low: Array
@@ -89,28 +93,28 @@ def _rise(life: Array) -> tuple[Array, Array]:
 
 class Stage:
     """`kernel` maps the rows of the readings to a probability and its complement. If `survives`,
-    the second result also holds the chance that `life` has not ended by t."""
+    the second result also holds the probability that `life` has not ended by t."""
 
     def __init__(
-        self, life: Table, readings: Sequence[Reading], kernel: Plan, survives: bool
+        self, life: ProbabilityTable, readings: Sequence[TableReading], kernel: Plan, survives: bool
     ) -> None:
         self._life, self._readings, self._kernel, self._survives = life, readings, kernel, survives
         self._tables = [life, *(reading.table for reading in readings)]
-        self.doubt = np.zeros((2, 0))  # The errors that rounding left in the last values.
+        self.rounding_error = np.zeros((2, 0))  # The errors that rounding left in the last values.
         lagged = [(reading.table.breaks, reading.lag) for reading in readings]
         self.breaks, parting = breaks_of_stage(life.breaks, lagged)
         self.breaks = with_true_jumps(self.breaks, parting, self.values)
 
     # Where the range is cut.
 
-    def _pieces(self, times: Array) -> _Pieces:
-        t, dates = times[:, None], self._life.breaks.at[1:]
-        cuts, used = [0 * t, t, dates + 0 * t], [dates <= t * (1 + TIE)]
+    def _pieces(self, times: Array) -> _StagePieces:
+        t, breakpoints = times[:, None], self._life.breaks.at[1:]
+        cuts, used = [0 * t, t, breakpoints + 0 * t], [breakpoints <= t * (1 + TIE)]
         first, steps = [np.zeros(len(times), int)], [1]
         for table, lag, _ in self._readings:
-            dates = table.breaks.at[1:]
-            passed = dates <= lag.pace * t * (1 + TIE)
-            cuts.append((dates - lag.pace * t) / lag.slope if lag.slope else 0 * passed)
+            breakpoints = table.breaks.at[1:]
+            passed = breakpoints <= lag.running * t * (1 + TIE)
+            cuts.append((breakpoints - lag.running * t) / lag.slope if lag.slope else 0 * passed)
             used.append((cuts[-1] > 0) & (cuts[-1] < t))
             if lag.slope:
                 passed = cuts[-1] <= 0 if lag.slope > 0 else cuts[-1] > 0
@@ -126,9 +130,9 @@ class Stage:
             for table, (start, step) in enumerate(zip(first, steps, strict=True))
         ]
         ends = np.array([order[column, place], order[column, place + 1]])
-        return _Pieces(column, ends, np.array(within), every)
+        return _StagePieces(column, ends, np.array(within), every)
 
-    def _on_panels(self, pieces: _Pieces, panels: _Panels) -> _Points:
+    def _on_panels(self, pieces: _StagePieces, panels: _Panels) -> _Points:
         column, (along, left) = pieces.column[panels.piece], panels.shares()
         start, end = pieces.cuts[column, pieces.ends[:, panels.piece]][:, :, None]
         rest = pieces.cuts[column, 1:2] - end + (end - start) * left
@@ -136,10 +140,10 @@ class Stage:
         return _Points((start + (end - start) * along).ravel(), rest.ravel(), within)
 
     def _atoms(self, times: Array) -> tuple[Indices, _Points]:
-        dates = self._life.breaks.at
-        column, date = np.nonzero(dates <= times[:, None] * (1 + TIE))
-        moment, rest = dates[date], (times[column] - dates[date]).clip(0)
-        within: list[Indices] = [date]
+        breakpoints = self._life.breaks.at
+        column, break_index = np.nonzero(breakpoints <= times[:, None] * (1 + TIE))
+        moment, rest = breakpoints[break_index], (times[column] - breakpoints[break_index]).clip(0)
+        within: list[Indices] = [break_index]
         for table, lag, just_before in self._readings:
             age, slack = lag.age(moment, rest), TIE * lag.age(moment, times[column])
             later = np.searchsorted(table.breaks.at, age - slack)
@@ -166,7 +170,7 @@ class Stage:
     def _at_the_end(self, times: Array) -> tuple[Array, Indices]:
         return times, self._life.breaks.piece(times * (1 + TIE))
 
-    def _sums(self, pieces: _Pieces, panels: _Panels) -> Array:
+    def _sums(self, pieces: _StagePieces, panels: _Panels) -> Array:
         """Return each panel's integral, an estimate of its error, and about a lower bound."""
         points = self._on_panels(pieces, panels)
         kernel = self._kernel_at(points).outputs.reshape(2, -1, len(NODES))
@@ -179,15 +183,15 @@ class Stage:
         least = (np.minimum(kernel[..., 1:], kernel[..., :-1]) * np.diff(rise)).sum(axis=2)
         return np.array([fine, error, least.clip(0)])
 
-    def _blur(self, times: Array, pieces: _Pieces) -> Array:
-        """Return the relative noise of each piece. When t is next to a date, some are short."""
+    def _blur(self, times: Array, pieces: _StagePieces) -> Array:
+        """Return the relative noise of each piece. When t is next to a breakpoint, some are short."""
         start, end = pieces.cuts[pieces.column, pieces.ends]
         nearest = abs(times - self.breaks.at[:, None]).min(axis=0)[pieces.column]
         time = times[pieces.column]
         return blur_at(time / (np.maximum(nearest, end - start) + MARGIN * time + 1e-300))
 
-    def _integrated(self, times: Array) -> tuple[Array, Array, _Pieces, _Panels]:
-        """Return the values and their doubt, with the panels that gave them."""
+    def _integrated(self, times: Array) -> tuple[Array, Array, _StagePieces, _Panels]:
+        """Return the values and their rounding errors, with the pieces and panels that gave them."""
 
         def by_time(column: Indices, rows: Array) -> Array:
             return np.array([np.bincount(column, row, len(times)) for row in rows], float)
@@ -205,7 +209,7 @@ class Stage:
         is_blind = any(table.has_an_empty_row for table in self._tables)
         ends, every = _FINELY_GRADED if is_blind else _GRADED, np.arange(len(pieces.column))
         panels, is_plain = _Panels(every, 0.0 * every, 0.0 * every), True
-        doubt, settled, halving = np.zeros_like(total), list[_Panels](), Halving(SUBJECT)
+        rounding_error, settled, halving = np.zeros_like(total), list[_Panels](), Halving(SUBJECT)
         while len(panels.piece):
             sums = np.concatenate([self._sums(pieces, own) for own in self._blocks(panels)], axis=2)
             (fine, error, least), column = sums, pieces.column[panels.piece]
@@ -218,7 +222,7 @@ class Stage:
                 else halving.done(worst, error.max(axis=0))
             )
             total += by_time(column[done], fine[:, done])
-            doubt += by_time(column[done], error[:, done])
+            rounding_error += by_time(column[done], error[:, done])
             settled.append(panels.where(done))
             piece, low, high = panels.where(~done)
             if is_plain:
@@ -226,12 +230,19 @@ class Stage:
                 panels, is_plain = _Panels(np.tile(piece, len(ends) - 1), low, high), False
             else:
                 panels = _Panels(np.tile(piece, 2), *halves(low, high))
-        return total, doubt, pieces, _Panels(*map(np.concatenate, zip(*settled, strict=True)))
+        return (
+            total,
+            rounding_error,
+            pieces,
+            _Panels(*map(np.concatenate, zip(*settled, strict=True))),
+        )
 
     def values(self, times: Array) -> Array:
         blocks = np.array_split(times, len(times) // _TIMES_AT_ONCE + 1)
         with np.errstate(over="ignore", divide="ignore"):
-            total, self.doubt = np.concatenate([self._integrated(t)[:2] for t in blocks], axis=2)
+            total, self.rounding_error = np.concatenate(
+                [self._integrated(t)[:2] for t in blocks], axis=2
+            )
         return np.asarray(total.clip(0, 1))
 
     # The reverse pass.
@@ -240,78 +251,99 @@ class Stage:
         self, points: _Points, kernel: Evaluation, seed: Array, gradient: Array
     ) -> tuple[Array, Array]:
         """Return the adjoints of τ and of t - τ."""
-        bars, row = kernel.reverse(seed), 0
-        moment_bar, rest_bar = np.zeros((2, len(points.moment)))
+        adjoints, row = kernel.reverse(seed), 0
+        moment_adjoint, rest_adjoint = np.zeros((2, len(points.moment)))
         for (table, lag, _), piece in zip(self._readings, points.within[1:], strict=True):
-            own, row = bars[row : row + table.rows], row + table.rows
-            age_bar = table.pull(lag.age(points.moment, points.rest), piece, own)
-            moment_bar += lag.idle * age_bar
-            rest_bar += lag.pace * age_bar
-            gradient += (age_bar @ points.moment) * lag.velocity
+            own, row = adjoints[row : row + table.rows], row + table.rows
+            age_adjoint = table.pull(lag.age(points.moment, points.rest), piece, own)
+            moment_adjoint += lag.idle * age_adjoint
+            rest_adjoint += lag.running * age_adjoint
+            gradient += (age_adjoint @ points.moment) * lag.velocity
             if not lag.idle and table.starts_steeply():  # The rule does not resolve its density.
                 gradient[lag.velocity != 0] = np.nan
-        return moment_bar, rest_bar
+        return moment_adjoint, rest_adjoint
 
-    def _pull_rise(self, times: Array, piece: Indices, late: Array, bar: Array) -> Array:
-        bar[:, 0] = -bar[:, 1:].sum(axis=1)
-        return self._life.pull(times, piece, np.array([bar * ~late, -bar * late]).reshape(2, -1))
+    def _pull_rise(self, times: Array, piece: Indices, late: Array, adjoint: Array) -> Array:
+        adjoint[:, 0] = -adjoint[:, 1:].sum(axis=1)
+        return self._life.pull(
+            times, piece, np.array([adjoint * ~late, -adjoint * late]).reshape(2, -1)
+        )
 
     def _pull_panels(
-        self, pieces: _Pieces, panels: _Panels, bar: Array, gradient: Array, cuts_bar: Array
+        self,
+        pieces: _StagePieces,
+        panels: _Panels,
+        adjoint: Array,
+        gradient: Array,
+        cuts_adjoint: Array,
     ) -> None:
         points, column = self._on_panels(pieces, panels), pieces.column[panels.piece]
-        kernel, shape, bar = self._kernel_at(points), (-1, len(NODES)), bar[:, column, None]
+        kernel, shape, adjoint = self._kernel_at(points), (-1, len(NODES)), adjoint[:, column, None]
         rise, late = _rise(self._life.values(points.moment, points.within[0]).reshape(2, *shape))
-        seed = (bar * (rise @ _FORM.T)).reshape(2, -1)
-        moment_bar, rest_bar = self._pull_kernel(points, kernel, seed, gradient)
-        rise_bar = (bar * kernel.outputs.reshape(2, *shape)).sum(axis=0) @ _FORM
-        moment_bar += self._pull_rise(points.moment, points.within[0], late, rise_bar)
+        seed = (adjoint * (rise @ _FORM.T)).reshape(2, -1)
+        moment_adjoint, rest_adjoint = self._pull_kernel(points, kernel, seed, gradient)
+        rise_adjoint = (adjoint * kernel.outputs.reshape(2, *shape)).sum(axis=0) @ _FORM
+        moment_adjoint += self._pull_rise(points.moment, points.within[0], late, rise_adjoint)
         (start, end), (along, left) = pieces.ends[:, panels.piece], panels.shares()
-        moment_bar, rest_bar = moment_bar.reshape(shape), rest_bar.reshape(shape)
+        moment_adjoint, rest_adjoint = moment_adjoint.reshape(shape), rest_adjoint.reshape(shape)
         # In a piece that ends at t, the rest's adjoint can be huge, and must not cancel itself.
-        beyond = np.where(end == 1, 0, rest_bar.sum(axis=1))
-        np.add.at(cuts_bar, (column, start), ((moment_bar - rest_bar) * left).sum(axis=1))
+        beyond = np.where(end == 1, 0, rest_adjoint.sum(axis=1))
         np.add.at(
-            cuts_bar, (column, end), (moment_bar * along + rest_bar * left).sum(axis=1) - beyond
+            cuts_adjoint, (column, start), ((moment_adjoint - rest_adjoint) * left).sum(axis=1)
         )
-        np.add.at(cuts_bar[:, 1], column, beyond)
+        np.add.at(
+            cuts_adjoint,
+            (column, end),
+            (moment_adjoint * along + rest_adjoint * left).sum(axis=1) - beyond,
+        )
+        np.add.at(cuts_adjoint[:, 1], column, beyond)
 
-    def _pull_atoms(self, times: Array, bar: Array, gradient: Array, cuts_bar: Array) -> None:
+    def _pull_atoms(
+        self, times: Array, adjoint: Array, gradient: Array, cuts_adjoint: Array
+    ) -> None:
         column, atoms = self._atoms(times)
-        kernel, across, bar = self._kernel_at(atoms), self._across(atoms), bar[:, column]
+        kernel, across, adjoint = self._kernel_at(atoms), self._across(atoms), adjoint[:, column]
         rise, late = _rise(self._life.values(*across).reshape(2, -1, 2))
-        moment_bar, rest_bar = self._pull_kernel(atoms, kernel, bar * rise[:, 1], gradient)
-        rise_bar = np.outer((bar * kernel.outputs).sum(axis=0), [0, 1])
-        moment_bar += self._pull_rise(*across, late, rise_bar).reshape(-1, 2).sum(axis=1)
-        date = atoms.within[0]
-        np.add.at(cuts_bar, (column, np.where(date > 0, date + 1, 0)), moment_bar - rest_bar)
-        np.add.at(cuts_bar[:, 1], column, rest_bar)
+        moment_adjoint, rest_adjoint = self._pull_kernel(
+            atoms, kernel, adjoint * rise[:, 1], gradient
+        )
+        rise_adjoint = np.outer((adjoint * kernel.outputs).sum(axis=0), [0, 1])
+        moment_adjoint += self._pull_rise(*across, late, rise_adjoint).reshape(-1, 2).sum(axis=1)
+        break_index = atoms.within[0]
+        np.add.at(
+            cuts_adjoint,
+            (column, np.where(break_index > 0, break_index + 1, 0)),
+            moment_adjoint - rest_adjoint,
+        )
+        np.add.at(cuts_adjoint[:, 1], column, rest_adjoint)
 
-    def _pull(self, times: Array, bar: Array, gradient: Array) -> Array:
+    def _pull(self, times: Array, adjoint: Array, gradient: Array) -> Array:
         _, _, pieces, panels = self._integrated(times)
-        cuts_bar = np.zeros_like(pieces.cuts)
+        cuts_adjoint = np.zeros_like(pieces.cuts)
         for own in self._blocks(panels):
-            self._pull_panels(pieces, own, bar, gradient, cuts_bar)
-        self._pull_atoms(times, bar, gradient, cuts_bar)
-        survival_bar = bar * [[0], [self._survives]]
-        times_bar = cuts_bar[:, 1] + self._life.pull(*self._at_the_end(times), survival_bar)
+            self._pull_panels(pieces, own, adjoint, gradient, cuts_adjoint)
+        self._pull_atoms(times, adjoint, gradient, cuts_adjoint)
+        survival_adjoint = adjoint * [[0], [self._survives]]
+        times_adjoint = cuts_adjoint[:, 1] + self._life.pull(
+            *self._at_the_end(times), survival_adjoint
+        )
         edges = np.cumsum([2, *(len(table.breaks.at) - 1 for table in self._tables)])
-        gradient += self._life.breaks.moved(np.r_[0, cuts_bar[:, 2 : edges[1]].sum(axis=0)])
+        gradient += self._life.breaks.moved(np.r_[0, cuts_adjoint[:, 2 : edges[1]].sum(axis=0)])
         for (table, lag, _), a, b in zip(self._readings, edges[1:], edges[2:], strict=False):
-            if lag.slope:  # The cut is (date - pace·t)/slope.
-                dates_bar = cuts_bar[:, a:b] / lag.slope
-                gradient += table.breaks.moved(np.r_[0, dates_bar.sum(axis=0)])
-                gradient -= (dates_bar * pieces.cuts[:, a:b]).sum() * lag.velocity
-                times_bar -= lag.pace * dates_bar.sum(axis=1)
-        return np.asarray(times_bar)
+            if lag.slope:  # The cut is (breakpoint - running·t)/slope.
+                breakpoints_adjoint = cuts_adjoint[:, a:b] / lag.slope
+                gradient += table.breaks.moved(np.r_[0, breakpoints_adjoint.sum(axis=0)])
+                gradient -= (breakpoints_adjoint * pieces.cuts[:, a:b]).sum() * lag.velocity
+                times_adjoint -= lag.running * breakpoints_adjoint.sum(axis=1)
+        return np.asarray(times_adjoint)
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array]:
-        """Return those of the inputs and of the times. The tables keep their own."""
-        gradient, times_bar = np.zeros(self.breaks.velocity.shape[1]), np.zeros(len(times))
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array]:
+        """Return the adjoints of the inputs and of the times. The tables accumulate their own."""
+        gradient, times_adjoint = np.zeros(self.breaks.velocity.shape[1]), np.zeros(len(times))
         with np.errstate(over="ignore", divide="ignore"):
             for block in np.array_split(np.arange(len(times)), len(times) // _TIMES_AT_ONCE + 1):
-                times_bar[block] = self._pull(times[block], bar[:, block], gradient)
-        return gradient, times_bar
+                times_adjoint[block] = self._pull(times[block], adjoint[:, block], gradient)
+        return gradient, times_adjoint
 
-    def gradient(self, times: Array, bar: Array) -> Array:
-        return self.adjoints(times, bar)[0]
+    def gradient(self, times: Array, adjoint: Array) -> Array:
+        return self.adjoints(times, adjoint)[0]

@@ -1,4 +1,9 @@
-"""The two kinds of chain that are a regenerative process: semi-Markov models, and timers."""
+"""Semi-Markov models and Markov chains with timers, built as regenerative processes.
+
+In a semi-Markov model each transition has its own distribution, and every move restarts the clocks.
+In a chain with timers at most one non-exponential timer runs in a state, and it keeps its age from
+state to state.
+"""
 
 from collections import defaultdict
 
@@ -11,7 +16,7 @@ from hiersens.components.chains.states.listed import ListedSpace
 from hiersens.components.chains.states.spaces import Space
 from hiersens.components.chains.varying_chain import require_one_kind_of_time
 from hiersens.components.regenerative.clocks import clock_by_rate, clock_by_time
-from hiersens.components.regenerative.periods import Timer
+from hiersens.components.regenerative.periods import ProcessTimer
 from hiersens.components.regenerative.process import RegenerativeProcess
 from hiersens.components.regenerative.structure import Timers
 from hiersens.components.values import number_of
@@ -42,14 +47,16 @@ class _SemiMarkovSpace(ListedSpace):
 
     async def build(self) -> None:
         context, graph, variable = self.context, self.graph, self.context.running_time()
-        chances, timers, edges = await self._chances(), [], []
+        probabilities, timers, edges = await self._branch_probabilities(), [], []
         for (first, second), part in self.model.transitions.items():
             clock = await clock_by_rate(context, variable, part, self.scope)
-            timers.append(Timer(second, graph.copy(ONE), clock, self._named(first), part.location))
-            rate = graph.apply("*", chances.get((first, second), ONE), timers[-1].mark)
+            timers.append(
+                ProcessTimer(second, graph.copy(ONE), clock, self._named(first), part.location)
+            )
+            rate = graph.apply("*", probabilities.get((first, second), ONE), timers[-1].mark)
             edges.append((self.states[first], self.states[second], rate))
         self.origin, self.arrows = np.arange(len(self.states)), np.arange(len(edges))
-        drawn = {self.states[first] for first, _ in chances}
+        drawn = {self.states[first] for first, _ in probabilities}
         self.process = RegenerativeProcess(
             *(context, len(self.states), Edges.listed(edges), await self.initial()),
             timers=Timers(timers, variable, True, self.model.location, drawn),
@@ -59,21 +66,25 @@ class _SemiMarkovSpace(ListedSpace):
     def _named(self, state: str) -> str:
         return f"the state '{state}' of '{self.title}'"
 
-    async def _chances(self) -> dict[tuple[str, str], Node]:
-        """Dividing by their sum gives each a derivative that keeps the sum at 1."""
+    async def _branch_probabilities(self) -> dict[tuple[str, str], Node]:
+        """Return the transitions' probabilities, divided by their sum so that derivatives keep it
+        1.
+        """
         graph, rows = self.graph, defaultdict[str, dict[str, Node]](dict)
         for (first, second), part in self.model.probabilities.items():
             subject = f"a probability out of {self._named(first)}"
             rows[first][second] = await number_of(
                 self.context, part, self.scope, Domain.PROBABILITY, subject
             )
-        chances = dict[tuple[str, str], Node]()
+        probabilities = dict[tuple[str, str], Node]()
         for first, row in rows.items():
             subject = f"the total probability out of {self._named(first)}"
             where = self.model.transitions[first, next(iter(row))].location
             total = graph.require(graph.total(list(row.values())), Domain.UNITY, subject, where)
-            chances |= {(first, second): graph.apply("/", p, total) for second, p in row.items()}
-        return chances
+            probabilities |= {
+                (first, second): graph.apply("/", p, total) for second, p in row.items()
+            }
+        return probabilities
 
 
 class SemiMarkovChain(_RegenerativeChain):
@@ -84,7 +95,7 @@ class SemiMarkovChain(_RegenerativeChain):
 
 class TimedChain(_RegenerativeChain):
     async def built_space(self, scope: Scope) -> Space:
-        """Its states are those of the chain in which each timer is a rate of 1."""
+        """Build the states of the chain in which each timer is replaced by a rate of 1."""
         require_one_kind_of_time(self)
         context, graph, variable, timers = self.context, self.graph, self.context.running_time(), []
         for name, part in self.model.timers.items():
@@ -93,7 +104,9 @@ class TimedChain(_RegenerativeChain):
             if clock.fixed == ZERO:
                 graph.require(ZERO, Domain.POSITIVE, subject, part.location)
             timers.append(
-                Timer(name, graph.copy(ONE), clock, f"the period of {subject}", part.location)
+                ProcessTimer(
+                    name, graph.copy(ONE), clock, f"the period of {subject}", part.location
+                )
             )
         space = await super().built_space({**scope, **{each.name: each.mark for each in timers}})
         plain = space.process

@@ -1,7 +1,12 @@
-"""A random time that a process waits for, whichever way it was written."""
+"""Clocks: the random times that a regenerative process waits for.
 
-import contextlib
-from collections.abc import Sequence
+A model may give such a time as a fixed number, a rate, a mean, or the lifetime of another model.
+Each becomes a `Clock`, which holds the distribution function and notes whether the time is fixed or
+exponential.
+"""
+
+import functools
+from collections.abc import Callable
 
 import attrs
 
@@ -28,21 +33,31 @@ from hiersens.models.lifetimes.exponential import exponential
 
 @attrs.frozen(eq=False, kw_only=True)
 class Clock:
-    """`fired` is the chance that it has fired by the time `variable`, beside its complement.
+    """A random time T, where `fired` is P(T ≤ `variable`) with its complement.
 
-    It is a `fixed` time, or exponential at a `rate`, or neither. `moments` has its first two if
-    they are cheap. If its distribution may start as u^p for a parameter p, that is its `power`.
+    T is a `fixed` time, or exponential at a `rate`, or neither. `moments` gives its first two
+    moments, if they are cheap. If its distribution may start as u^p for a parameter p, that is its
+    `power`.
     """
 
     context: Context
     variable: Node
     fired: Pair
-    law: FirstFailure | None = None  # None for a fixed time.
+    lifetime: FirstFailure | None = None  # None for a fixed time.
     fixed: Node | None = None
     rate: Node | None = None
-    moments: Sequence[Node] = ()
+    moments: Callable[[int], Node] | None = None
     may_jump: bool = False
     power: Node | None = None
+
+    @property
+    def has_moments(self) -> bool:
+        return self.moments is not None
+
+    def moment(self, order: int) -> Node:
+        """Return E[T^order], for the order 1 or 2, of a clock that `has_moments`."""
+        assert self.moments is not None
+        return self.moments(order)
 
     def fired_by(self, time: Node) -> Pair:
         return Pair(*self.context.graph.substituted(self.fired, self.variable, time, [time]))
@@ -54,7 +69,7 @@ class Clock:
             return fixed_clock(self.context, self.variable, apply("*", self.fixed, factor))
         fired = self.fired_by(apply("/", self.variable, factor))
         rate = None if self.rate is None else apply("/", self.rate, factor)
-        return attrs.evolve(self, fired=fired, rate=rate, moments=())
+        return attrs.evolve(self, fired=fired, rate=rate, moments=None)
 
 
 def fixed_clock(context: Context, variable: Node, time: Node) -> Clock:
@@ -64,63 +79,83 @@ def fixed_clock(context: Context, variable: Node, time: Node) -> Clock:
         variable=variable,
         fired=graph.chance(ONE if time == ZERO else graph.apply(">=", variable, time)),
         fixed=time,
-        moments=(time, graph.apply("*", time, time)),
+        moments=lambda order: time if order == 1 else graph.apply("*", time, time),
         may_jump=True,
     )
 
 
 async def clock_of(variable: Node, component: Component) -> Clock:
     """Return the time until a component first fails."""
-    law, context, graph = require(component, FirstFailure), component.context, component.graph
-    fired, moments = graph.pair(*await law.unreliability(variable)), list[Node]()
-    if isinstance(law, BuiltInLife):
-        atoms, power = law.distribution.atoms(), law.distribution.power_at_zero()
+    lifetime, context, graph = require(component, FirstFailure), component.context, component.graph
+    fired = graph.pair(*await lifetime.unreliability(variable))
+    if isinstance(lifetime, BuiltInLife):
+        atoms, power = lifetime.distribution.atoms(), lifetime.distribution.power_at_zero()
         fixed = next((time.node for time, mass in atoms if mass.node == ONE), None)
         may_jump = bool(atoms)
         free_power = power.node if isinstance(power, terms.Term) else None
         free_power = None if free_power in graph.constants else free_power
     else:
         jumps, free_power = can_jump(graph, variable, fired.true), ONE  # The worst case.
-        fixed = _fixed_time(law, variable, fired) if jumps else None
+        fixed = _fixed_time(lifetime, variable, fired) if jumps else None
         may_jump = jumps or holds(
-            context, graph.apply(">", (await law.unreliability(ZERO)).true, ZERO)
+            context, graph.apply(">", (await lifetime.unreliability(ZERO)).true, ZERO)
         )
     if fixed is not None:
         return fixed_clock(context, variable, fixed)
-    if law.prefers_moments:
-        with contextlib.suppress(Unanswerable):
-            moments = [graph.copy(await law.lifetime_moment(order)) for order in (1, 2)]
     return Clock(
         context=context,
         variable=variable,
         fired=fired,
-        law=law,
-        rate=law.inputs[0] if isinstance(law, Exponential) else None,
-        moments=moments,
+        lifetime=lifetime,
+        rate=lifetime.inputs[0] if isinstance(lifetime, Exponential) else None,
+        moments=await _cheap_moments(lifetime),
         may_jump=may_jump,
         power=free_power,
     )
 
 
-def _fixed_time(law: FirstFailure, variable: Node, fired: Pair) -> Node | None:
+async def _cheap_moments(lifetime: FirstFailure) -> Callable[[int], Node] | None:
+    """Return E[T^order] as a function of the order, or None if it must be integrated."""
+    if not lifetime.prefers_moments:
+        return None
+    graph = lifetime.graph
+    if isinstance(lifetime, BuiltInLife):
+        distribution = lifetime.distribution
+        return functools.cache(lambda order: graph.copy(distribution.moment(order).node))
+    # A submodel's moments must be awaited, which their readers cannot do, so they are built now.
+    try:
+        return {
+            order: graph.copy(await lifetime.lifetime_moment(order)) for order in (1, 2)
+        }.__getitem__
+    except Unanswerable:  # Only building a task graph tells whether all its tasks have moments.
+        return None
+
+
+def _fixed_time(lifetime: FirstFailure, variable: Node, fired: Pair) -> Node | None:
     """Return the time at which its distribution jumps from 0 to 1, if it does."""
-    context, graph = law.context, law.graph
+    context, graph = lifetime.context, lifetime.graph
     own = Measures(
-        graph, variable, fired.false, [(Term(ONE, fired),)], 1, f"'{law.title}'", law.location
+        graph,
+        variable,
+        fired.false,
+        [(Term(ONE, fired),)],
+        1,
+        f"'{lifetime.title}'",
+        lifetime.location,
     )
     solve = graph.solve(FixedTime(own), own.curves.inputs)
     is_fixed, time = (graph.output(solve, key) for key in range(2))
-    with contextlib.suppress(SolveError):
-        if context.known(is_fixed) and context.assume(is_fixed):
-            return time
-    return None
+    try:
+        return time if context.known(is_fixed) and context.assume(is_fixed) else None
+    except SolveError:  # Only the search for jumps can tell that it fails on this curve.
+        return None
 
 
 async def exponential_clock(
     context: Context, variable: Node, rate: Node, title: str, location: Location | None
 ) -> Clock:
-    law = Exponential(context, Instance(exponential, {"rate": rate}, title, location))
-    return await clock_of(variable, law)
+    lifetime = Exponential(context, Instance(exponential, {"rate": rate}, title, location))
+    return await clock_of(variable, lifetime)
 
 
 async def clock_by_rate(context: Context, variable: Node, part: Expression, scope: Scope) -> Clock:

@@ -1,15 +1,19 @@
-"""A job's completion time under failures that resume or restart it (Kulkarni, Nicola, Trivedi).
+"""The completion time of a job under failures, after which it resumes or restarts.
 
-With λ the total rate of restarts, G their repairs' transform, and H_i that of the time until repair
-i ends or a restart strikes, a unit of work has τ = (s + λ)·(1 + Σ λ_i·H_i), and x units have
-F*(s) = exp(-τx) / (1 - λG/(s + λ)·(1 - exp(-τx))).
+Let λ be the total rate of restarts, G the rate-weighted sum of their repairs' Laplace transforms,
+and H_i the transform of the survival function of repair i, which a restart cuts short. A unit of
+work has τ = (s + λ)·(1 + Σ λ_i·H_i), and the time for x units has the transform F*(s) = exp(-τx) /
+(1 - G/(s + λ)·(1 - exp(-τx))).
+
+Kulkarni, Nicola and Trivedi, "The completion time of a job on multimode systems", Advances in
+Applied Probability, 1987.
 """
 
 from typing import NamedTuple
 
 from hiersens.calculus.piecewise.measures import Measure, Measures, Term
 from hiersens.calculus.piecewise.totals import MASS, Totals
-from hiersens.calculus.renewal.inversion import Inversion
+from hiersens.calculus.renewal.inversion import LaplaceInversion
 from hiersens.components.regenerative.clocks import Clock, clock_by_rate
 from hiersens.components.values import number_of
 from hiersens.errors import Location
@@ -23,7 +27,7 @@ from hiersens.models.kinds.lifetimes import Interruption, Job
 
 
 class _Repair(NamedTuple):
-    """It is needed at `rate`, and lasts until its `clock` fires or a failure at `rival` strikes."""
+    """A repair that is needed at `rate`. It ends when `clock` fires, or at the rate `rival`."""
 
     rate: Node
     clock: Clock
@@ -32,28 +36,28 @@ class _Repair(NamedTuple):
     location: Location | None
 
     def measures(self) -> Measures:
-        """Return when it ends, and the time that it lasts."""
+        """Return two measures: the distribution of the repair's end, and its survival function."""
         graph, (_, waiting), variable = (
             self.clock.context.graph,
             self.clock.fired,
             self.clock.variable,
         )
         spared = exponential_law(graph, self.rival, variable).false
-        lasting = graph.apply("*", waiting, spared)
+        survival = graph.apply("*", waiting, spared)
         ending: Measure = (
             Term(spared, self.clock.fired),
-            Term(graph.apply("*", self.rival, lasting)),
+            Term(graph.apply("*", self.rival, survival)),
         )
         return Measures(
-            graph, variable, lasting, [ending, (Term(lasting),)], 1, self.title, self.location
+            graph, variable, survival, [ending, (Term(survival),)], 1, self.title, self.location
         )
 
     def length(self) -> Node:
         graph = self.clock.context.graph
         if self.clock.rate is not None:
             return graph.apply("/", ONE, graph.apply("+", self.clock.rate, self.rival))
-        if self.rival == ZERO and self.clock.moments:
-            return self.clock.moments[0]
+        if self.rival == ZERO and self.clock.has_moments:
+            return self.clock.moment(1)
         operation = Totals(self.measures(), growth=1)
         return graph.output(graph.solve(operation, operation.inputs), (MASS, 1))
 
@@ -103,29 +107,31 @@ class JobCompletion(States):
         )
 
     def _done(self, time: Node) -> Node:
-        """No job ends before its work is done, and some end just then. So invert in t - x."""
+        """Return P(done by `time`). It is 0 before the work x and may jump there, so invert in t -
+        x.
+        """
         graph, apply = self.graph, self.graph.apply
         s, transforms = graph.variable(), dict[Node, tuple[Measures, int]]()
 
         def transform(repair: _Repair, measure: int) -> Node:
             """Return its rate times the transform of its end, or of the time that it lasts."""
             if (rate := repair.clock.rate) is not None:
-                lasting = apply("/", ONE, graph.total([s, rate, repair.rival]))
-                return apply("*", repair.rate, lasting if measure else apply("*", rate, lasting))
+                survival = apply("/", ONE, graph.total([s, rate, repair.rival]))
+                return apply("*", repair.rate, survival if measure else apply("*", rate, survival))
             transforms[variable := graph.variable()] = (repair.measures(), measure)
             return apply("*", repair.rate, variable)
 
-        pace = apply("+", s, self.fatal)
+        shifted_s = apply("+", s, self.fatal)
         delays = graph.total([transform(each, 1) for each in self.resumes])
         again = graph.total([transform(each, 0) for each in self.restarts])
         extra = apply(
-            "neg", apply("*", self.work, apply("+", self.fatal, apply("*", pace, delays)))
+            "neg", apply("*", self.work, apply("+", self.fatal, apply("*", shifted_s, delays)))
         )
         failed = apply("expm1", apply("-", extra, apply("*", self.work, s)))
-        loop = apply("+", ONE, apply("*", apply("/", again, pace), failed))
+        loop = apply("+", ONE, apply("*", apply("/", again, shifted_s), failed))
         image = apply("/", apply("exp", extra), apply("*", loop, s))
         late = apply("-", apply("tied", time, self.work), self.work)
-        operation = Inversion(graph, s, transforms, image, self.title, self.model.location)
+        operation = LaplaceInversion(graph, s, transforms, image, self.title, self.model.location)
         solve = graph.solve(operation, [apply("max", late, ZERO), *operation.inputs])
         found, error = (graph.output(solve, key) for key in ("value", "error"))
         self.context.errors[found] = error

@@ -1,8 +1,8 @@
-"""The long run of a regenerative process, and where it ends.
+"""The steady state of a regenerative process, and its absorption probabilities and times.
 
-Both are those of the chain with the rates p_ij / h_i, where p_ij is the chance that a period which
-begins in i is followed by one in j, and h_i is its mean length. In that chain a state with a timer
-stands for the whole period that it begins.
+The probabilities and means are those of a Markov chain with the rates p_ij / h_i. Here p_ij is the
+probability that a regeneration period which begins in i is followed by one in j, and h_i is its
+mean length. In that chain a state with a timer stands for the whole period that it begins.
 """
 
 import functools
@@ -15,7 +15,7 @@ from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
 from hiersens.components.regenerative.periods import Earnings, Period, Reward
-from hiersens.components.regenerative.structure import FREE, Structure
+from hiersens.components.regenerative.structure import FREE, RegenerationStructure
 from hiersens.expr.graph import ONE, ZERO, Node
 from hiersens.hierarchy.horizons import holds
 from hiersens.markov.classes import components, reached
@@ -25,13 +25,7 @@ MAX_FOR_MOMENTS = 300  # States.
 
 @attrs.frozen(eq=False, slots=False)
 class LongRun:
-    structure: Structure
-
-    @functools.cached_property
-    def _periods(self) -> list[Period]:
-        """Those with timers."""
-        own = self.structure
-        return [own.period(state) for state in own.regenerations if own.regions[state] >= 0]
+    structure: RegenerationStructure
 
     @functools.cached_property
     def _free(self) -> Edges:
@@ -40,43 +34,49 @@ class LongRun:
 
     @functools.cached_property
     def _lengths(self) -> dict[int, Node]:
-        """The h_i. One that is 0 may be taken as 1 if the process cannot end there, since the
-        rates of its rewards are divided by it too."""
+        """The mean lengths h_i, by first state.
+
+        A length of 0 may be taken as 1 outside the closed classes, since the rates of the period's
+        rewards are divided by it too.
+        """
         context = self.structure.process.context
         return {
             period.start: ONE
-            if period in self._dated
+            if period.start in self._with_atoms
             and not holds(context, context.graph.apply(">", period.mean_length, ZERO))
             and self._closed_classes[period.start] < 0
             else period.length
-            for period in self._periods
+            for period in self.structure.timed_periods
         }
+
+    def _as_rate(self, period: Period, amount: Node) -> Node:
+        """Return an amount per period as an amount per unit of time."""
+        return period.graph.apply("/", amount, self._lengths[period.start])
 
     @functools.cached_property
     def chain(self) -> Process:
         process = self.structure.process
-        edges = self._free.each(graph := process.graph)
-        for period in self._periods:
+        edges = self._free.each(process.graph)
+        for period in self.structure.timed_periods:
             edges += [
-                (period.start, j, graph.apply("/", period.chance(j), self._lengths[period.start]))
+                (period.start, j, self._as_rate(period, period.probability(j)))
                 for j in period.ways_out
             ]
-        for period in self._periods:  # A period that may never end has no rate to show it.
+        for (
+            period
+        ) in self.structure.timed_periods:  # A period that may never end has no rate to show it.
             process.context.check(self._lengths[period.start])
         return Process(process.context, process.size, Edges.listed(edges), process.initial)
 
     def mean(self, reward: Reward, order: int) -> Node:
-        """Return the rate at which a reward is earned at last, or at order 1, its total."""
-        graph, periods = self.chain.graph, self._periods
-        rates = [
-            graph.apply("/", period.total(reward), self._lengths[period.start])
-            for period in periods
-        ]
+        """Return the long-run rate of a reward, or at order 1, its total."""
+        chain, periods = self.chain, self.structure.timed_periods
+        rates = [self._as_rate(period, period.total(reward)) for period in periods]
         starts = np.array([period.start for period in periods], int)
         free = reward.in_states.where(self.structure.regions[reward.in_states.states] < 0)
         timed = Earnings(starts, np.ones(len(starts)), np.array(rates, int))
         states, weights, nodes = (np.concatenate(both) for both in zip(free, timed, strict=True))
-        return self.chain.expectation(states, weights, nodes, None, order)
+        return chain.expectation(states, weights, nodes, None, order)
 
     def arrival_moment(self, goal: Array, order: int) -> Node:
         """Return E[T^order; it arrives], for a process that stops in `goal`.
@@ -84,7 +84,7 @@ class LongRun:
         That sums binom(k, m)·E[u^m; j]·E_j[T^(k - m); it arrives] over the steps to each state j.
         """
         graph, chain = self.chain.graph, self.chain
-        if len(self._periods) + len(np.unique(self._free.source)) > MAX_FOR_MOMENTS:
+        if len(self.structure.timed_periods) + len(np.unique(self._free.source)) > MAX_FOR_MOMENTS:
             raise self.structure.too_large(
                 f"more than {MAX_FOR_MOMENTS} states, too many for that moment of a time"
             )
@@ -120,30 +120,35 @@ class LongRun:
             )
             own = self._free.where(np.isin(self._free.source, states)).each(graph)
             found += [(i, j, graph.apply("weigh", rate, scale)) for i, j, rate in own]
-        for period in self._periods:
-            for j, way in period.ways_out.items():
-                found.append(
-                    (
-                        period.start,
-                        j,
-                        graph.apply("/", period.total(way, order), self._lengths[period.start]),
-                    )
-                )
+        for period in self.structure.timed_periods:
+            found += [
+                (period.start, j, self._as_rate(period, period.total(way, order)))
+                for j, way in period.ways_out.items()
+            ]
         return found
 
     @functools.cached_property
-    def _dated(self) -> list[Period]:
-        return [p for p in self._periods if any(t.clock.may_jump for t in p.timers.values())]
+    def _with_atoms(self) -> dict[int, Period]:
+        """The periods in which a timer may fire at a fixed time, by their first states."""
+        return {
+            period.start: period
+            for period in self.structure.timed_periods
+            if any(timer.clock.may_jump for timer in period.timers.values())
+        }
 
     @functools.cached_property
     def _closed_classes(self) -> Indices:
-        """Label each state with its class, or with -1 if the process cannot end in that."""
+        """Label each state with its class, or with -1 unless that class is closed and reachable."""
         process = self.structure.process
         context, graph = process.context, process.graph
         steps = self._free.each(graph)
-        for period in self._periods:
+        for period in self.structure.timed_periods:
             steps += [
-                (period.start, j, period.chance(j) if period in self._dated else ONE)
+                (
+                    period.start,
+                    j,
+                    period.probability(j) if period.start in self._with_atoms else ONE,
+                )
                 for j in period.ways_out
             ]
         edges = Edges.listed(
@@ -157,16 +162,18 @@ class LongRun:
         return np.where(is_reached & ~np.isin(label, label[leaving]), label, -1)
 
     def is_lattice(self) -> bool:
-        """Whether it can end among periods whose lengths take only certain values.
+        """Whether some closed class has only periods whose lengths take discrete values.
 
-        Its phase is then never forgotten, so it may stay in step with another process.
+        The process then never forgets its phase, so it may stay synchronised with another.
         """
-        if not (dated := self._dated):
+        if not (with_atoms := self._with_atoms):
             return False
         context, label = self.structure.process.context, self._closed_classes
-        undated = np.delete(label, [period.start for period in dated])
-        for own in np.setdiff1d(label, np.r_[undated, -1]).tolist():
-            spreads = (period.spread() for period in dated if label[period.start] == own)
+        without_atoms = np.delete(label, list(with_atoms))
+        for own in np.setdiff1d(label, np.r_[without_atoms, -1]).tolist():
+            spreads = (
+                period.spread() for start, period in with_atoms.items() if label[start] == own
+            )
             if all(holds(context, context.graph.apply("==", x, ZERO)) for x in spreads):
                 return True
         return False

@@ -1,4 +1,8 @@
-"""A maintained part as a component."""
+"""The measures of a part that is renewed on failure, and perhaps at an age or on a calendar.
+
+The part is working, failed, or being replaced. Its availability, failure frequency, renewals and
+costs come from the probabilities and totals that its `Policy` computes.
+"""
 
 from collections.abc import Collection
 
@@ -8,7 +12,7 @@ from hiersens.arrays import Array
 from hiersens.components.chains.abilities import FailureChain, Mendable
 from hiersens.components.leaves.base import stages
 from hiersens.components.regenerative.clocks import Clock, clock_by_time, fixed_clock
-from hiersens.components.regenerative.policy import Amounts, Dates, Policy
+from hiersens.components.regenerative.policy import Amounts, Policy, ReplacementSchedule
 from hiersens.components.values import number_of
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Expression
@@ -42,8 +46,11 @@ _DOWN = (FAILED, REPLACING)
 
 
 class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, Mendable):
-    """As for any model, a failure is a change from up to down. So a planned replacement that
-    takes time is one, and only its renewals tell the two apart."""
+    """A maintained part. As for any model, a failure is a change from up to down.
+
+    So a planned replacement that takes time counts as a failure, and only the counts of renewals
+    tell the two apart.
+    """
 
     remedy = "it is a maintained part, so estimate that with simulate"
     names_repairs = True
@@ -69,9 +76,13 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
             if life.fixed == ZERO:
                 subject = f"the life of '{self.title}'"
                 self.graph.require(ZERO, Domain.POSITIVE, subject, model.life.location)
-            age = await self._date("replace_at_age", model.replace_at_age, Domain.POSITIVE)
-            every = await self._date("replace_every", model.replace_every, Domain.POSITIVE)
-            first = await self._date("replace_first", model.replace_first, Domain.RATE)
+            age = await self._scheduled_time(
+                "replace_at_age", model.replace_at_age, Domain.POSITIVE
+            )
+            every = await self._scheduled_time(
+                "replace_every", model.replace_every, Domain.POSITIVE
+            )
+            first = await self._scheduled_time("replace_first", model.replace_first, Domain.RATE)
             if every is None and model.replace_every is not None and first is not None:
                 raise self.refusal(
                     "a first date with no later one", "give a finite 'replace_every'"
@@ -81,14 +92,18 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
                 await clock("repair_time", model.repair_time),
                 await clock("replacement_time", model.replacement_time),
                 age,
-                None if every is None else Dates(every if first is None else first, every),
+                None
+                if every is None
+                else ReplacementSchedule(every if first is None else first, every),
                 self.title,
                 self.location,
             )
         return self._policy
 
-    async def _date(self, key: str, part: Expression | None, domain: Domain) -> Node | None:
-        """Return None for one that never comes."""
+    async def _scheduled_time(
+        self, key: str, part: Expression | None, domain: Domain
+    ) -> Node | None:
+        """Return an age or a time of replacement, or None if it is absent or infinite."""
         if part is None:
             return None
         subject = f"the {key} of '{self.title}'"
@@ -108,17 +123,17 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
             *(self.graph.apply("share", *x) for x in ((inside, outside), (outside, inside)))
         )
 
-    async def _chance(self, states: Collection[str], time: Node | None) -> Pair:
+    async def _state_probability(self, states: Collection[str], time: Node | None) -> Pair:
         policy = await self.policy()
         if time is None or not is_finite(self.context, time):
             return self._split(await self._cycle(), states)
-        return self._split(policy.chances(time), states)
+        return self._split(policy.probabilities(time), states)
 
     async def _rate(self, renewal: str, time: Node | None) -> Node:
         policy = await self.policy()
         if time is None or not is_finite(self.context, time):
             return await self._per_cycle((await self._cycle())[renewal])
-        if renewal == PREVENTIVE and policy.dates is None:
+        if renewal == PREVENTIVE and policy.schedule is None:
             return ZERO
         if renewal == PREVENTIVE or policy.life.fixed is not None:
             raise self.refusal(
@@ -144,7 +159,7 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
     # Up and down.
 
     async def unavailability(self, time: Node | None) -> Pair:
-        return await self._chance(_DOWN, time)
+        return await self._state_probability(_DOWN, time)
 
     async def mean_unavailability(self, time: Node) -> Pair:
         return self._split(await self._totals(time), _DOWN)
@@ -163,7 +178,7 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
 
     async def in_cycle(self, time: Node) -> Pair:
         if (policy := await self.policy()).calendar is not None:
-            return self._split(policy.chances(time, settled=True), _DOWN)
+            return self._split(policy.probabilities(time, settled=True), _DOWN)
         down = np.array([state in _DOWN for state in (WORKING, FAILED, REPLACING)])
         return Pair(*(policy.process.mass_in_cycle(side, time) for side in (down, ~down)))
 
@@ -183,7 +198,7 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
         cycle = await self._cycle()
         stops = cycle[PREVENTIVE] if policy.stops_it else ZERO
         if policy.stops_it and policy.calendar is not None:
-            stops = policy.up_at_dates()[1]
+            stops = policy.up_at_replacements()[1]
         return await self._per_cycle(self.graph.apply("+", cycle[CORRECTIVE], stops))
 
     async def failure_rate(self, time: Node) -> Node:
@@ -199,9 +214,9 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
         apply, policy, totals = self.graph.apply, await self.policy(), await self._totals(time)
         if not policy.stops_it or policy.calendar is None:
             return self._sum(totals, RENEWALS if policy.stops_it else [CORRECTIVE])
-        (first, later), dates = policy.up_at_dates(), totals[PREVENTIVE]
-        stops = apply("+", first, apply("*", apply("-", dates, ONE), later))
-        return apply("+", totals[CORRECTIVE], apply("if", dates, stops, ZERO))
+        (first, later), count = policy.up_at_replacements(), totals[PREVENTIVE]
+        stops = apply("+", first, apply("*", apply("-", count, ONE), later))
+        return apply("+", totals[CORRECTIVE], apply("if", count, stops, ZERO))
 
     async def hazard(self, time: Node) -> Node:
         return await derived_hazard(self, time)
@@ -215,7 +230,7 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
     async def as_chain(self) -> FailureChain | None:
         policy = await self.policy()
         failure, repair = policy.life.rate, policy.repair.rate
-        if policy.dates is None and failure is not None and repair is not None:
+        if policy.schedule is None and failure is not None and repair is not None:
             return stages(self.context, [failure], repair)
         return None
 
@@ -225,7 +240,9 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
     # States, renewals and their costs.
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:
-        return self.graph.pair(*await self._chance([named(self.model, "state", state)], time)).true
+        return self.graph.pair(
+            *await self._state_probability([named(self.model, "state", state)], time)
+        ).true
 
     async def time_in(self, state: Expression, scope: Scope, time: Node) -> Node:
         return self._sum(await self._totals(time), [named(self.model, "state", state)])
@@ -253,7 +270,7 @@ class Maintained(Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, 
                 assert time is not None
                 amount = self._sum(await self._totals(time), [earner])
             elif earner in STATES:
-                amount = (await self._chance([earner], time)).true
+                amount = (await self._state_probability([earner], time)).true
             else:
                 amount = await self._rate(earner, time)
             subject = f"the reward '{key}' of '{self.title}'"

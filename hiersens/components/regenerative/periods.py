@@ -1,7 +1,8 @@
 """One regeneration period: from a moment at which a process forgets its past, to the next.
 
-Until then the process is a plain chain, *subordinated* to the timers that were started. The period
-ends when one of them fires, or when the chain leaves their states.
+Within it the process is a Markov chain, called the *subordinated* chain of the timers that were
+started. The period ends when one of them fires, or when the chain leaves their states. This file
+gives the distribution of its end, and the mean rewards earned in it.
 """
 
 import functools
@@ -17,16 +18,17 @@ from hiersens.calculus.piecewise.measures import Measure, Measures, Term
 from hiersens.calculus.piecewise.totals import MASS, SPREAD, Totals
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
+from hiersens.components.regenerative.caching import cached_method
 from hiersens.components.regenerative.clocks import Clock
 from hiersens.errors import Location
 from hiersens.expr.graph import ONE, ZERO, Domain, Graph, Node, Pair
 from hiersens.hierarchy.laws import exponential_law
 
 
-class Timer(NamedTuple):
-    """The rate of each edge that waits for it is a probability times `mark`, which is 1.
+class ProcessTimer(NamedTuple):
+    """A timer. The rate of each edge that waits for it is a probability times `mark`, which is 1.
 
-    `title` names its period in an error. Of timers that are due at once, one may win the tie.
+    `title` names its period in an error. A timer that `wins_ties` fires first of those due at once.
     """
 
     name: str
@@ -67,14 +69,14 @@ class Earnings(NamedTuple):
 
 
 class Reward(NamedTuple):
-    """What is earned per unit of time in states, and at a firing of each timer, by its place."""
+    """Rewards per unit of time in states, and per firing of each timer, by the timer's index."""
 
     in_states: Earnings
     on_firing: Mapping[int, Earnings] = {}
 
 
 class Means(NamedTuple):
-    """By state: the mean time in it, and for each timer the chance that it fires there."""
+    """A period's mean sojourn time in each state, and each timer's probability of firing there."""
 
     times: dict[int, Node]
     firings: dict[int, dict[int, Node]]
@@ -82,17 +84,18 @@ class Means(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class Period:
-    """It begins in `start`, and its `chain` stays in the flagged states `inside` until it ends.
+    """A period that begins in `start`. Its `chain` stays in the states flagged `inside` until it
+    ends.
 
     `ways_out` has the moves that end it, by their targets. The `timers` race, unless there are
-    `chances` with which just one of them is started.
+    `probabilities` with which just one of them is started.
     """
 
     start: int
     inside: Array
     chain: Process
-    timers: Mapping[int, Timer]
-    chances: Mapping[int, Node] | None
+    timers: Mapping[int, ProcessTimer]
+    probabilities: Mapping[int, Node] | None
     ways_out: Mapping[int, Reward]
     variable: Node
     title: str
@@ -108,7 +111,7 @@ class Period:
 
     @functools.cached_property
     def _exit_rate(self) -> Node:
-        """Of a period with a single state."""
+        """The total rate of the exponential exits, for a period with a single state."""
         exits = (
             way.in_states.times(self.graph, {self.start: ONE}) for way in self.ways_out.values()
         )
@@ -121,23 +124,25 @@ class Period:
         graph, own = self.graph, earnings.where(self.inside[earnings.states])
         if len(self.states) > 1:
             return self.chain.expectation(*own, time, order)
-        stays = exponential_law(graph, self._exit_rate, time).false
+        sojourn = exponential_law(graph, self._exit_rate, time).false
         if order:
-            stays = graph.apply(
+            sojourn = graph.apply(
                 "*", time, graph.apply("mean_decay", graph.apply("*", self._exit_rate, time))
             )
-            stays = time if self._exit_rate == ZERO else stays
-        return own.times(graph, {self.start: stays})
+            sojourn = time if self._exit_rate == ZERO else sojourn
+        return own.times(graph, {self.start: sojourn})
 
     def _fired(self, but: int | None = None) -> Pair:
-        """Return the chance that any timer `but` one has fired, beside its complement."""
+        """Return the probability that any timer `but` one has fired, beside its complement."""
         graph, apply = self.graph, self.graph.apply
         clocks = {place: timer.clock.fired for place, timer in self.timers.items() if place != but}
-        if (chances := self.chances) is not None and but is None:
-            sides = ([apply("*", chances[k], clocks[k][side]) for k in clocks] for side in (0, 1))
+        if (probabilities := self.probabilities) is not None and but is None:
+            sides = (
+                [apply("*", probabilities[k], clocks[k][side]) for k in clocks] for side in (0, 1)
+            )
             return Pair(*map(graph.total, sides))
         fired, waiting = ZERO, ONE
-        for own in clocks.values() if chances is None else ():
+        for own in clocks.values() if probabilities is None else ():
             fired, waiting = (
                 apply("+", fired, apply("*", waiting, own.true)),
                 apply("*", waiting, own.false),
@@ -157,11 +162,11 @@ class Period:
         return Pair(over, apply("*", fired.false, left.false))
 
     def shown(self, earnings: Earnings) -> Node:
-        """Return the mean rate of earnings while it is on."""
+        """Return the mean reward rate at each age, which counts as 0 once the period has ended."""
         return self.graph.apply("weigh", self._earned(earnings, self.variable), self._fired().false)
 
     def measure(self, reward: Reward) -> Measure:
-        """Return when a reward is earned."""
+        """Return the mean reward as a measure over the period's age."""
         terms = [Term(self.shown(reward.in_states))]
         for place in self.timers.keys() & reward.on_firing.keys():
             timer, earned = self.timers[place], self._earned(reward.on_firing[place], self.variable)
@@ -169,42 +174,35 @@ class Period:
             terms.append(Term(weight, timer.clock.fired, timer.wins_ties))
         return tuple(term for term in terms if term.weight != ZERO)
 
-    # Over the whole of it.
+    # Totals over the whole period.
 
     def _is_plain(self, order: int) -> bool:
-        """Whether its totals are moments of its clocks."""
-        is_alone = len(self.timers) == 1 or self.chances is not None
-        is_known = order == 0 or all(timer.clock.moments for timer in self.timers.values())
+        """Whether the period's totals are simply moments of its clocks."""
+        is_alone = len(self.timers) == 1 or self.probabilities is not None
+        is_known = order == 0 or all(timer.clock.has_moments for timer in self.timers.values())
         return is_alone and is_known and len(self.states) == 1 and self._exit_rate == ZERO
 
-    def means(self, order: int = 0) -> Means:
-        """Return them with each time u since it began weighed by u^order."""
-        if order not in self._means:
-            self._means[order] = self._found_means(order)
-        return self._means[order]
-
-    @functools.cached_property
-    def _means(self) -> dict[int, Means]:
-        return {}
-
-    def _found_means(self, order: int) -> Means:
+    @cached_method
+    def means(self, order: int) -> Means:
+        """Return the period's means, with each time u since it began weighted by u^order."""
         graph, apply, timers = self.graph, self.graph.apply, self.timers
         each = {state: Earnings.plain([state]) for state in self.states}
         if self._is_plain(order + (not order)):
-            chances = self.chances or dict.fromkeys(timers, ONE)
+            probabilities = self.probabilities or dict.fromkeys(timers, ONE)
             mean = graph.total(
-                [apply("weigh", chances[k], timers[k].clock.moments[0]) for k in timers]
+                [apply("weigh", probabilities[k], timers[k].clock.moment(1)) for k in timers]
             )
             firings = {
-                k: {self.start: (ONE, *timer.clock.moments)[order]} for k, timer in timers.items()
+                k: {self.start: timer.clock.moment(order) if order else ONE}
+                for k, timer in timers.items()
             }
             return Means({self.start: mean} if not order else {}, firings)
         ((place, timer), *rivals) = timers.items()
         if not order and not rivals and (due := timer.clock.fixed) is not None:
-            times, chances = (
+            times, probabilities = (
                 {i: self._earned(own, due, k) for i, own in each.items()} for k in (1, 0)
             )
-            return Means(times, {place: chances})
+            return Means(times, {place: probabilities})
         nothing = Earnings.plain([])
         rewards = [Reward(own) for own in each.values() if not order or self._has_exits]
         rewards += (Reward(nothing, {k: own}) for k in timers for own in each.values())
@@ -238,15 +236,15 @@ class Period:
         return [graph.output(solve, (asked, place)) for place in range(len(measures))]
 
     def total(self, reward: Reward, order: int = 0) -> Node:
-        """Return the mean of what it earns, with each amount weighed by its time to this power."""
+        """Return the period's mean reward, with each amount weighted by its time to this power."""
         graph, (times, firings) = self.graph, self.means(order)
         fired = (
             own.times(graph, firings[k]) for k, own in reward.on_firing.items() if k in firings
         )
         return graph.total([reward.in_states.times(graph, times), *fired])
 
-    def chance(self, target: int) -> Node:
-        """Return the chance that it ends in this state."""
+    def probability(self, target: int) -> Node:
+        """Return the probability that it ends in this state."""
         way = self.ways_out[target]
         if self._is_plain(0):
             return self.graph.total(
@@ -256,14 +254,14 @@ class Period:
 
     @functools.cached_property
     def mean_length(self) -> Node:
-        mean = self.graph.copy(self.graph.total(list(self.means().times.values())))
+        mean = self.graph.copy(self.graph.total(list(self.means(0).times.values())))
         remedy = "give it a clock that must ring, and that has a finite mean"
         subject = f"the mean time in {self.title}"
         return self.graph.require(mean, Domain.FINITE, subject, self.location, remedy)
 
     @functools.cached_property
     def length(self) -> Node:
-        """Its mean length, as a divisor."""
+        """The mean length, which is required to be positive so that it can divide."""
         graph, mean, subject = (
             self.graph,
             self.graph.copy(self.mean_length),
@@ -272,7 +270,7 @@ class Period:
         return graph.require(mean, Domain.POSITIVE, subject, self.location)
 
     def spread(self) -> Node:
-        """Return the chance that it ends at any time but those of its atoms."""
+        """Return the probability of the continuous part of the distribution of the period's length."""
         if (
             all(timer.clock.fixed is not None for timer in self.timers.values())
             and not self._has_exits

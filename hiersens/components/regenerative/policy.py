@@ -1,7 +1,9 @@
-"""How a maintained part spends its time, and how often it is renewed.
+"""Age and block replacement: the time that a maintained part spends in each state, and its
+renewals.
 
-Every renewal makes it new. With no calendar, its long run is therefore a ratio of means over one
-cycle. With one, each date starts it afresh, so its curves repeat those of the first cycle.
+Every renewal makes the part as good as new. With no calendar, its long run is therefore a ratio of
+means over one cycle (the renewal-reward theorem). With a calendar, each scheduled replacement
+starts it afresh, so its curves repeat from cycle to cycle.
 """
 
 import functools
@@ -14,7 +16,7 @@ import numpy as np
 from hiersens.calculus.quadrature import average
 from hiersens.components.chains.edges import Edges
 from hiersens.components.regenerative.clocks import Clock, fixed_clock
-from hiersens.components.regenerative.periods import Earnings, Reward, Timer
+from hiersens.components.regenerative.periods import Earnings, ProcessTimer, Reward
 from hiersens.components.regenerative.process import RegenerativeProcess
 from hiersens.components.regenerative.structure import Timers
 from hiersens.errors import Location
@@ -29,36 +31,39 @@ _STATES = (WORKING, FAILED, REPLACING)
 Amounts = dict[str, Node]  # By state or renewal. One that is left out is 0.
 
 
-class _Asked(NamedTuple):
+class _AskedAmounts(NamedTuple):
     """States and renewals, whose rates are asked, or at order 1 their totals."""
 
     names: Sequence[str]
     order: int
 
 
-_CHANCES, _TOTALS = _Asked(_STATES, 0), _Asked((*_STATES, CORRECTIVE, PREVENTIVE), 1)
+_PROBABILITIES, _TOTALS = (
+    _AskedAmounts(_STATES, 0),
+    _AskedAmounts((*_STATES, CORRECTIVE, PREVENTIVE), 1),
+)
 
 
-class Dates(NamedTuple):
+class ReplacementSchedule(NamedTuple):
     """Replacements at `first`, and then each `every`."""
 
     first: Node
     every: Node
 
     def place(self, graph: Graph, time: Node) -> tuple[Node, Node]:
-        """Return the whole cycles since the first date, and the time since the last."""
+        """Return the whole cycles since the first scheduled time, and the time since the last."""
         return place_in_cycle(graph, time, self.first, self.every)
 
 
 @attrs.frozen(eq=False, slots=False)
 class Policy:
-    """It has an `age` of replacement, or a `calendar`, or neither."""
+    """A replacement policy, which has an `age` of replacement, or a `calendar`, or neither."""
 
     life: Clock
     repair: Clock
     replacement: Clock
     age: Node | None
-    calendar: Dates | None
+    calendar: ReplacementSchedule | None
     title: str
     location: Location | None
 
@@ -67,14 +72,14 @@ class Policy:
         return self.life.context.graph
 
     @property
-    def dates(self) -> Dates | None:
-        """When it is replaced, so long as it has never been down."""
-        return self.calendar if self.age is None else Dates(self.age, self.age)
+    def schedule(self) -> ReplacementSchedule | None:
+        """The times at which the part is replaced, so long as it has never been down."""
+        return self.calendar if self.age is None else ReplacementSchedule(self.age, self.age)
 
     @property
     def stops_it(self) -> bool:
         """Whether a planned replacement takes it down."""
-        return self.dates is not None and self.replacement.fixed != ZERO
+        return self.schedule is not None and self.replacement.fixed != ZERO
 
     # In time.
 
@@ -84,14 +89,14 @@ class Policy:
 
     @functools.cached_property
     def process(self) -> RegenerativeProcess:
-        """It leaves out the calendar. A life that ends just at the age of replacement fails."""
+        """The process without the calendar. A life that ends just at the age of replacement fails."""
         life, moves = self.life, [(_UP, _DOWN, self.life), (_DOWN, _UP, self.repair)]
         if self.age is not None:
             moves.append((_UP, self._restart, fixed_clock(life.context, life.variable, self.age)))
         if self.stops_it:
             moves.append((_AWAY, _UP, self.replacement))
         timers = [
-            Timer(
+            ProcessTimer(
                 "",
                 self.graph.copy(ONE),
                 clock,
@@ -110,7 +115,7 @@ class Policy:
 
     @functools.cached_property
     def _rewards(self) -> dict[str, Reward]:
-        """What counts the time in each state, and each kind of renewal."""
+        """The rewards that count the time in each state, and each kind of renewal."""
         found = {
             name: Reward(Earnings.plain([state]))
             for state, name in enumerate(_STATES[: 2 + self.stops_it])
@@ -124,13 +129,13 @@ class Policy:
                 found[name] = self.process.structure.counting(edges.where(kept))
         return found
 
-    def _read(self, asked: _Asked, time: Node, start: int) -> Amounts:
+    def _read(self, asked: _AskedAmounts, time: Node, start: int) -> Amounts:
         names = [name for name in asked.names if name in self._rewards]
         process = self.process if start == _UP else self.process.started({start: ONE})
         found = process.transients.means([self._rewards[name] for name in names], time, asked.order)
         return dict(zip(names, found, strict=True))
 
-    def _at(self, asked: _Asked, time: Node, settled: bool) -> Amounts:
+    def _at(self, asked: _AskedAmounts, time: Node, settled: bool) -> Amounts:
         if self.calendar is None:
             return self._read(asked, time, _UP)
         apply, (cycles, since) = self.graph.apply, self.calendar.place(self.graph, time)
@@ -141,13 +146,13 @@ class Policy:
         early, later = (self._read(asked, time, start) for start in (_UP, self._restart))
         return {name: apply("if", is_early, early[name], later[name]) for name in early}
 
-    def chances(self, time: Node, settled: bool = False) -> Amounts:
+    def probabilities(self, time: Node, settled: bool = False) -> Amounts:
         """Return P(each state) at a finite time, or if `settled`, many cycles after it."""
-        return self._at(_CHANCES, time, settled)
+        return self._at(_PROBABILITIES, time, settled)
 
     def rate(self, renewal: str, time: Node, settled: bool = False) -> Node:
-        """Likewise the rate of one kind of renewal, apart from those that fall on fixed dates."""
-        return self._at(_Asked([renewal], 0), time, settled).get(renewal, ZERO)
+        """Return the rate of one kind of renewal at a time, apart from those at fixed times."""
+        return self._at(_AskedAmounts([renewal], 0), time, settled).get(renewal, ZERO)
 
     def totals(self, time: Node) -> Amounts:
         """Return the time in each state, and the number of each renewal, until a finite time."""
@@ -175,16 +180,16 @@ class Policy:
         }
         return found | {PREVENTIVE: passed}
 
-    def up_at_dates(self) -> list[Node]:
-        """Return the chances that it works when the first date comes, and when a later one does."""
+    def up_at_replacements(self) -> list[Node]:
+        """Return the probabilities that the part works at its first and at a later scheduled time."""
         assert self.calendar is not None
         starts = zip(self.calendar, (_UP, self._restart), strict=True)
-        return [self._read(_CHANCES, span, start)[WORKING] for span, start in starts]
+        return [self._read(_PROBABILITIES, span, start)[WORKING] for span, start in starts]
 
     # The long run.
 
     async def cycle(self) -> Amounts:
-        """Return the totals over one cycle, from a renewal or from a date."""
+        """Return the totals over one cycle, from a renewal or from a scheduled time."""
         apply = self.graph.apply
         if self.calendar is not None:
             return self._read(_TOTALS, self.calendar.every, self._restart) | {PREVENTIVE: ONE}
@@ -201,43 +206,43 @@ class Policy:
 
     def failed_by(self, time: Node) -> Pair:
         """With k whole cycles and the age u since, R = R(first)·R(every)^k·R(u)."""
-        graph, apply, life, dates = self.graph, self.graph.apply, self.life, self.dates
-        if dates is None:
+        graph, apply, life, schedule = self.graph, self.graph.apply, self.life, self.schedule
+        if schedule is None:
             return life.fired_by(time)
         if self.stops_it:
             due, now = (
-                apply(">=", time, dates.first),
-                life.fired_by(apply("min", time, dates.first)),
+                apply(">=", time, schedule.first),
+                life.fired_by(apply("min", time, schedule.first)),
             )
             return Pair(apply("if", due, ONE, now.true), apply("if", due, ZERO, now.false))
 
         def logarithm(age: Node) -> Node:
-            over, lasting = life.fired_by(age)
+            over, survival = life.fired_by(age)
             small = apply("log1p", apply("neg", over))
-            return apply("if", apply("<", over, lasting), small, apply("log", lasting))
+            return apply("if", apply("<", over, survival), small, apply("log", survival))
 
         finite = finiteness(graph, time)
-        cycles, since = dates.place(graph, time)
+        cycles, since = schedule.place(graph, time)
         is_early, since = apply("<", cycles, ZERO), apply("if", finite, since, ZERO)
-        whole = apply("if", cycles, apply("weigh", cycles, logarithm(dates.every)), ZERO)
-        before = apply("if", is_early, ZERO, apply("+", logarithm(dates.first), whole))
+        whole = apply("if", cycles, apply("weigh", cycles, logarithm(schedule.every)), ZERO)
+        before = apply("if", is_early, ZERO, apply("+", logarithm(schedule.first), whole))
         total = apply("+", before, logarithm(apply("if", is_early, time, since)))
         return Pair(apply("neg", apply("expm1", total)), apply("exp", total))
 
     async def lifetime_moment(self, order: int) -> Node:
         """From a renewal T = min(X, a) + [X > a]·T', for the life X and a like time T'."""
-        graph, apply, life, dates = self.graph, self.graph.apply, self.life, self.dates
-        if dates is None or self.stops_it:
-            return await _moment(life, order, None if dates is None else dates.first)
-        fails, spared = life.fired_by(dates.every)
-        later = mean = apply("/", await _moment(life, 1, dates.every), fails)
+        graph, apply, life, schedule = self.graph, self.graph.apply, self.life, self.schedule
+        if schedule is None or self.stops_it:
+            return await _moment(life, order, None if schedule is None else schedule.first)
+        fails, spared = life.fired_by(schedule.every)
+        later = mean = apply("/", await _moment(life, 1, schedule.every), fails)
         if order == 2:
             twice = apply("*", graph.constant(2), mean)
-            second = apply("*", spared, apply("*", twice, dates.every))
-            second = apply("/", apply("+", await _moment(life, 2, dates.every), second), fails)
-            later = apply("+", apply("weigh", twice, dates.first), second)
-        after = apply("weigh", life.fired_by(dates.first).false, later)
-        return apply("+", await _moment(life, order, dates.first), after)
+            second = apply("*", spared, apply("*", twice, schedule.every))
+            second = apply("/", apply("+", await _moment(life, 2, schedule.every), second), fails)
+            later = apply("+", apply("weigh", twice, schedule.first), second)
+        after = apply("weigh", life.fired_by(schedule.first).false, later)
+        return apply("+", await _moment(life, order, schedule.first), after)
 
 
 async def _moment(clock: Clock, order: int, cut: Node | None = None) -> Node:
@@ -247,9 +252,9 @@ async def _moment(clock: Clock, order: int, cut: Node | None = None) -> Node:
     if (fixed := clock.fixed) is not None:
         return apply("^", fixed if cut is None else apply("min", fixed, cut), power)
     if cut is None:
-        assert clock.law is not None
-        return await clock.law.lifetime_moment(order)
+        assert clock.lifetime is not None
+        return await clock.lifetime.lifetime_moment(order)
     share = clock.context.running_time()
     weight = ONE if order == 1 else apply("*", power, share)
-    lasting = apply("*", weight, clock.fired_by(apply("*", share, cut)).false)
-    return apply("*", apply("^", cut, power), *average(graph, share, [lasting]))
+    survival = apply("*", weight, clock.fired_by(apply("*", share, cut)).false)
+    return apply("*", apply("^", cut, power), *average(graph, share, [survival]))

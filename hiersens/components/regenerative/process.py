@@ -1,7 +1,8 @@
-"""A Markov regenerative process: a chain some of whose moves wait for timers.
+"""A Markov regenerative process: a chain in which some transitions wait for timers.
 
-It forgets its past whenever a timer starts or stops. A semi-Markov model, a chain with timers and a
-maintained part are three ways to write one, and all are solved alike.
+It forgets its past whenever a timer starts or stops, which is a *regeneration*. A semi-Markov
+model, a chain with timers and a maintained part are three ways to write one, and all are solved
+alike. If every timer is exponential, it is solved as a Markov chain.
 """
 
 import functools
@@ -16,7 +17,7 @@ from hiersens.components.chains.process import ClockedProcess, Process
 from hiersens.components.regenerative.earned_time import in_earnings
 from hiersens.components.regenerative.long_run import LongRun
 from hiersens.components.regenerative.periods import Earnings, Reward
-from hiersens.components.regenerative.structure import ABSORBING, Structure, Timers
+from hiersens.components.regenerative.structure import ABSORBING, RegenerationStructure, Timers
 from hiersens.components.regenerative.transients import Transients
 from hiersens.expr.graph import ONE, ZERO, Node, Pair
 from hiersens.hierarchy.component import Unanswerable
@@ -32,8 +33,8 @@ class RegenerativeProcess(ClockedProcess):
     timers: Timers = attrs.field(kw_only=True)
 
     @functools.cached_property
-    def structure(self) -> Structure:
-        return Structure(
+    def structure(self) -> RegenerationStructure:
+        return RegenerationStructure(
             Process(self.context, self.size, self.edges, self.initial), self.timers, self.title
         )
 
@@ -85,9 +86,8 @@ class RegenerativeProcess(ClockedProcess):
 
     def _has_a_long_run(self) -> bool:
         """Whether each of its periods is sure to end, and takes some time."""
-        graph, own = self.graph, self.structure
-        periods = (own.period(state) for state in own.regenerations if own.regions[state] >= 0)
-        for period in periods:
+        graph = self.graph
+        for period in self.structure.timed_periods:
             first, last = (
                 graph.substituted([period.is_over.false], period.variable, graph.constant(u))[0]
                 for u in (0, np.inf)
@@ -97,7 +97,9 @@ class RegenerativeProcess(ClockedProcess):
         return True
 
     def _settled(self, weights: Array, time: Node | None) -> "RegenerativeProcess":
-        """At a time, stop it wherever the weight of its state can never change again."""
+        """Return the process stopped wherever its weight can never change again, if a time is
+        given.
+        """
         source, target = self.edges.source, self.edges.target
         changes = reached(self.size, target, source, source[weights[source] != weights[target]])
         return self if time is None or changes[source].all() else self.stopped(~changes)
@@ -108,7 +110,9 @@ class RegenerativeProcess(ClockedProcess):
     def expectation(
         self, states: Indices, weights: Array, nodes: Indices, time: Node | None, order: int = 0
     ) -> Node:
-        """Each node and sign multiplies a mean of its own, since those must not be negative."""
+        """Return the mean reward. It is split by node and sign, since `means` takes no negative
+        one.
+        """
         if self.as_markov:
             return self.as_markov.expectation(states, weights, nodes, time, order)
         graph, earns = self.graph, (weights != 0) & (nodes != ZERO)
@@ -170,7 +174,7 @@ class RegenerativeProcess(ClockedProcess):
         return graph.apply("if", finiteness(graph, mean), self.arrival_moment(goal, order), mean)
 
     def earned_by(self, rewards: Sequence[Node], amount: Node) -> Node:
-        """This is its chance to have ended, in a time that runs at each state's reward rate."""
+        """Return P(absorbed with a reward of at most `amount`), by making the reward the time."""
         if self.as_markov:
             return self.as_markov.earned_by(rewards, amount)
         ends = self.structure.regions == ABSORBING
@@ -190,7 +194,7 @@ class RegenerativeProcess(ClockedProcess):
 
         return at_or_at_last(self.graph, amount, at, lambda: own.mass(ends, None))
 
-    # Whether it stays in step with others.
+    # Whether it stays synchronised with others.
 
     def fires_at_fixed_times(self, edges: Edges) -> bool:
         owners = self.structure.split(edges)[2]

@@ -1,4 +1,8 @@
-"""The regeneration periods of a chain with timers, and the states in which they begin."""
+"""The division of a chain with timers into regeneration periods.
+
+This finds the timer that each transition waits for, the states through which one period can run,
+and the states in which a period can begin.
+"""
 
 import functools
 from collections.abc import Collection, Sequence
@@ -9,11 +13,12 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
+from hiersens.components.regenerative.caching import cached_method
 from hiersens.components.regenerative.periods import (
     Earnings,
     Period,
+    ProcessTimer,
     Reward,
-    Timer,
     rewards_by_target,
 )
 from hiersens.errors import LimitError, Location
@@ -34,7 +39,7 @@ class Timers:
     is drawn first, and only its timer runs.
     """
 
-    each: Sequence[Timer]
+    each: Sequence[ProcessTimer]
     variable: Node
     restarted: bool
     location: Location | None
@@ -42,7 +47,7 @@ class Timers:
 
 
 @attrs.frozen(eq=False, slots=False)
-class Structure:
+class RegenerationStructure:
     """How the edges of `process` fall into periods. An exponential timer is just a rate."""
 
     process: Process
@@ -90,7 +95,7 @@ class Structure:
 
     @functools.cached_property
     def regions(self) -> Indices:
-        """Number the states, alike where a period goes on from one to the other."""
+        """Label the states, with one label for those through which a period can run on."""
         (plain, timed, owners), regions = self.parts, np.full(self.process.size, ABSORBING)
         regions[plain.moving().source] = FREE
         regions[timed.source] = timed.source if self.timers.restarted else owners
@@ -125,16 +130,13 @@ class Structure:
         ends = [e.target[live[e.source]] for e in (plain.where(self._ends_period(plain)), timed)]
         return list(np.unique(np.concatenate([start, *ends])).tolist())
 
-    def period(self, start: int) -> Period:
-        if start not in self._periods:
-            self._periods[start] = self._period(start)
-        return self._periods[start]
-
     @functools.cached_property
-    def _periods(self) -> dict[int, Period]:
-        return {}
+    def timed_periods(self) -> list[Period]:
+        """The regeneration periods in which a timer runs."""
+        return [self.period(state) for state in self.regenerations if self.regions[state] >= 0]
 
-    def _period(self, start: int) -> Period:
+    @cached_method
+    def period(self, start: int) -> Period:
         (plain, timed, owners), process = self.parts, self.process
         inside = self.regions == self.regions[start]
         own = plain.where(inside[plain.source])
@@ -142,9 +144,9 @@ class Structure:
         own, waits = own.where(inside[own.source]), inside[timed.source]
         timed, owners = timed.where(waits), owners[waits]
         timers = {place: self.timers.each[place] for place in np.unique(owners).tolist()}
-        chances = None
+        probabilities = None
         if start in self.timers.drawn:
-            chances = {
+            probabilities = {
                 k: rate
                 for k, (*_, rate) in zip(owners.tolist(), timed.each(process.graph), strict=True)
             }
@@ -154,7 +156,7 @@ class Structure:
             inside,
             Process(process.context, process.size, own, {start: ONE}),
             timers,
-            chances,
+            probabilities,
             rewards_by_target(own.where(self._ends_period(own)), timed, owners),
             self.timers.variable,
             first.title if first else f"'{self.title}'",

@@ -1,4 +1,8 @@
-"""A process that leaves nothing to chance: each state is left after a fixed time, for one other."""
+"""A deterministic process, in which each state is left after a fixed time for one next state.
+
+Its path is a list of sojourns that ends in absorption or repeats as a cycle, so every measure has a
+closed form.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +11,13 @@ from typing import NamedTuple
 import attrs
 
 from hiersens.components.regenerative.periods import Period, Reward
-from hiersens.components.regenerative.structure import ABSORBING, Structure
+from hiersens.components.regenerative.structure import ABSORBING, RegenerationStructure
 from hiersens.expr.graph import ONE, ZERO, Graph, Node
 from hiersens.hierarchy.component import Context
 
 
 class Sojourn(NamedTuple):
-    """It is in `state` from `start` to `end`, when the timer with the place `timer` fires."""
+    """A sojourn in `state` from `start` to `end`, when the timer with the index `timer` fires."""
 
     state: int
     start: Node
@@ -72,7 +76,7 @@ class Timetable:
         return apply("+", found, apply("if", apply("<", cycles, ZERO), ZERO, later))
 
 
-def timetable_of(structure: Structure) -> Timetable | None:
+def timetable_of(structure: RegenerationStructure) -> Timetable | None:
     process = structure.process
     (state, *others), start, graph = process.initial, ZERO, process.graph
     sojourns: dict[int, Sojourn] = {}
@@ -95,9 +99,9 @@ def timetable_of(structure: Structure) -> Timetable | None:
 
 
 def _sure_step(period: Period) -> tuple[int, Node, int] | None:
-    """Return the timer that is sure to end it, with its time and its target."""
+    """Return the timer that is sure to end the period, with its time and its target, or None."""
     graph, context = period.graph, period.chain.context
-    if len(period.chain.edges.source) or (period.chances and len(period.timers) > 1):
+    if len(period.chain.edges.source) or (period.probabilities and len(period.timers) > 1):
         return None
     for place, timer in period.timers.items():
         targets = [j for j, way in period.ways_out.items() if place in way.on_firing]

@@ -1,6 +1,6 @@
 """A regenerative process at a finite time, by the cheapest method that applies.
 
-1. If it leaves nothing to chance, its timetable is read.
+1. If it is deterministic, its timetable is read.
 2. If its first period decides the answer, that is a formula in the period's survival function.
 3. Else its renewal equations are solved.
 """
@@ -13,10 +13,10 @@ import attrs
 from hiersens.arrays import Array
 from hiersens.calculus.piecewise.measures import Measure
 from hiersens.calculus.quadrature import average
-from hiersens.calculus.renewal.operation import Gain, RegenerationPeriod, Renewal
+from hiersens.calculus.renewal.operation import RegenerationPeriod, Renewal, RenewalGain
 from hiersens.calculus.renewal.schedule import ABSORBED
 from hiersens.components.regenerative.periods import Period, Reward
-from hiersens.components.regenerative.structure import ABSORBING, Structure
+from hiersens.components.regenerative.structure import ABSORBING, RegenerationStructure
 from hiersens.components.regenerative.timetable import Timetable, timetable_of
 from hiersens.expr.graph import ONE, ZERO, Graph, Node
 
@@ -25,7 +25,7 @@ MAX_PERIODS = 300
 
 @attrs.frozen(eq=False, slots=False)
 class Transients:
-    structure: Structure
+    structure: RegenerationStructure
 
     @property
     def graph(self) -> Graph:
@@ -60,9 +60,11 @@ class Transients:
         own, graph, curves = self.structure, self.graph, []
         for reward in rewards:
             terms = []
-            for state, chance in own.process.initial.items():
+            for state, probability in own.process.initial.items():
                 if own.regions[state] == ABSORBING:
-                    terms.append(graph.apply("weigh", self._when_absorbed(reward, state), chance))
+                    terms.append(
+                        graph.apply("weigh", self._when_absorbed(reward, state), probability)
+                    )
                     continue
                 period = own.period(state)
                 later = {self._when_absorbed(reward, j) for j in period.ways_out} or {ZERO}
@@ -75,7 +77,7 @@ class Transients:
                 ended = graph.apply("weigh", later.pop(), period.is_over.true)
                 terms.append(
                     graph.apply(
-                        "*", chance, graph.apply("+", period.shown(reward.in_states), ended)
+                        "*", probability, graph.apply("+", period.shown(reward.in_states), ended)
                     )
                 )
             curves.append(graph.total(terms))
@@ -119,10 +121,14 @@ class Transients:
             *((p.is_over.false, *to.items()) for p, to in zip(periods, steps, strict=True)),
         )
         start = {
-            places[state]: chance for state, chance in process.initial.items() if state in places
+            places[state]: probability
+            for state, probability in process.initial.items()
+            if state in places
         }
         absorbed = {
-            state: chance for state, chance in process.initial.items() if state not in places
+            state: probability
+            for state, probability in process.initial.items()
+            if state not in places
         }
         found = process.context.shared(key, made).at(start, time)
         process.context.errors.update(found)
@@ -141,17 +147,18 @@ class Transients:
 
     def _gains(
         self, periods: Sequence[Period], reward: Reward, is_active: Array, order: int
-    ) -> list[Gain]:
-        gains = list[Gain]()
+    ) -> list[RenewalGain]:
+        gains = list[RenewalGain]()
         for place, period in enumerate(periods):
             later = [
-                term._replace(weight=self.graph.apply("*", worth, term.weight))
+                term._replace(weight=self.graph.apply("*", final_rate, term.weight))
                 for target, way in period.ways_out.items()
-                if not is_active[target] and (worth := self._when_absorbed(reward, target)) != ZERO
+                if not is_active[target]
+                and (final_rate := self._when_absorbed(reward, target)) != ZERO
                 for term in period.measure(way)
             ]
             gains += (
-                Gain(place, period.measure(reward), bool(order)),
-                Gain(place, tuple(later), True),
+                RenewalGain(place, period.measure(reward), bool(order)),
+                RenewalGain(place, tuple(later), True),
             )
         return [gain for gain in gains if gain.measure]
