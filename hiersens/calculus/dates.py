@@ -73,7 +73,7 @@ class Switches:
             return np.where(self._whole[:, None], np.nan_to_num(np.floor(levels)), levels > 0)
 
     def dates(self, points: Array, fixed: Array, most: int) -> BracketedBreakpoints:
-        """Find every breakpoint within the rising `points`, by secants that fall back on halving."""
+        """Find every breakpoint within the rising `points`, by secants or else by halving."""
         if not len(self._whole):
             return BracketedBreakpoints(
                 np.empty(0), np.empty(0), np.empty(0, int), np.empty(0, int), np.empty(0)
@@ -179,7 +179,7 @@ class Switches:
     def velocities(
         self, dates: BracketedBreakpoints, points: Array, fixed: Array
     ) -> tuple[Array, Array]:
-        """Return dx/dθ by input and breakpoint, and flag the inputs that would split a breakpoint."""
+        """Return dx/dθ by input and breakpoint, and flag the inputs that would split one."""
         slopes = self._slopes(dates.switch, points[dates.break_index], fixed)[1]
         each = -slopes[1:] / slopes[0]
         velocity = np.zeros((len(fixed), len(points)), each.dtype)

@@ -312,7 +312,7 @@ class _Trajectory:
         return later[chain.start], np.where(self._mesh.parting, np.nan, flow), time_adjoint
 
     def _through_the_rates(self, ends: Array, flows: Array, adjoints: Array) -> Array:
-        """Return the inputs' adjoints from those of the flows. The steps move with the breakpoints."""
+        """Return the inputs' adjoints from the flows'. The steps move with the breakpoints."""
         chain, velocities, widths = self._chain, self._mesh.velocities, np.diff(ends)
         flow = np.diff(velocities(ends)) @ ((adjoints * flows).sum(axis=(1, 2)) / widths)
         points = self._points(ends[:-1], ends[1:])

@@ -69,7 +69,7 @@ class GraphCurves:
         return flow, times_adjoint
 
     def breakpoints(self, searched: Array, fixed: Array, most: int) -> Breakpoints:
-        """Find the breakpoints within the rising times `searched`. A complex step moves them too."""
+        """Find the breakpoints within the rising times `searched`. A complex step moves them."""
         found = self.switches.dates(searched, fixed.real, most)
         at, shape = np.r_[0, found.middle], (1 + len(found.middle), len(fixed))
         velocity, parting = np.zeros(shape, fixed.dtype), np.zeros(shape, bool)

@@ -249,7 +249,7 @@ class MomentTable:
         return float(np.r_[width[is_feature], self._lengths[is_short], np.inf].min())
 
     def is_resolved(self) -> Array:
-        """Flag, by panel and measure, the polynomials that approximate their densities pointwise."""
+        """Flag, by panel and measure, the polynomials that match their densities pointwise."""
         size = abs(self.moments[:, -3:].real).transpose(0, 2, 1) @ NORMS[-3:]
         return np.asarray((size <= _NOISE * self.moments[:, 0].real) | ~self.is_graded[:, None])
 

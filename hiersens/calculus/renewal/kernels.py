@@ -162,7 +162,7 @@ class RenewalKernel:
         moments_adjoint[:, 0, self._absorbing] += leak_adjoint.trace()
 
     def moved(self, places: Indices, speeds: Array, panels: Spans, adjoint: Array) -> float:
-        """Return the slope of Σ adjoint · blocks, as the ends of their panels move at these speeds."""
+        """Return the slope of Σ adjoint · blocks, as their panels' ends move at these speeds."""
         placements, total = list(self._places), 0.0
         for chunk in self._chunks(np.arange(len(places))):
             products = self._products(

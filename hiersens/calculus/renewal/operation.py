@@ -273,7 +273,8 @@ class _RenewalCurve:
             )
         if rounding_error > _WARNED and not self._is_pointwise:
             warn(
-                f"the curve of '{title}' is right only to about 1e{math.ceil(math.log10(rounding_error))}; "
+                f"the curve of '{title}' is right only to about "
+                f"1e{math.ceil(math.log10(rounding_error))}; "
                 "where a formula subtracts, use a built-in lifetime",
                 location,
             )

@@ -172,7 +172,7 @@ class StateReader:
         return np.asarray(np.einsum("pn,pnc->pc", self._seen(pairs), shown[pairs.panel]))
 
     def values(self, times: Array, slack: Array) -> tuple[Array, Array]:
-        """Return the values by time and reading, with the error from reading densities pointwise."""
+        """Return values by time and reading, with the error from reading densities pointwise."""
         found = (
             _sums_before(self._sources[:, 0], 1)[self._first_in_reach(times), None]
             * self._before[-1]
@@ -213,7 +213,7 @@ class StateReader:
         return found
 
     def adjoints(self, times: Array, slack: Array, adjoint: Array) -> tuple[Array, Array]:
-        """Return the adjoints of the entries' moments and of the table, given those of the values."""
+        """Return the adjoints of the entries' moments and of the table, given the values'."""
         sources_adjoint, shown_adjoint = (
             np.zeros_like(self._sources),
             np.zeros((2, *self._shown.shape)),

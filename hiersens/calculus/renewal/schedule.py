@@ -183,7 +183,7 @@ class RenewalSchedule:
         return found, parting | moves(apart.T, self.at[here[order < _ROUGH]], fixed).any(axis=1)
 
     def adjoints(self, masses_adjoint: Array) -> tuple[Array, list[Array], Array]:
-        """Return the adjoints of the start, and of each period's atoms and survival just after 0."""
+        """Return the adjoints of the start, and of each period's atoms and survival at 0+."""
         masses_adjoint, steps = masses_adjoint.copy(), self._steps
         inflows_adjoint = masses_adjoint if self._at_once is None else np.zeros_like(masses_adjoint)
         atoms_adjoint = [np.zeros_like(period.pieces.atoms) for period in self.periods]

@@ -135,8 +135,8 @@ class _SolvedStages:
             if warns and (rounding_error > 1e-9 * pair + 1e6 * _FLOOR).any():
                 warn(
                     "rounding in the lifetimes under a dynamic gate leaves its probability right "
-                    f"only to about {rounding_error.max():.0e}; where a formula subtracts, use a built-in "
-                    "lifetime"
+                    f"only to about {rounding_error.max():.0e}; where a formula subtracts, "
+                    "use a built-in lifetime"
                 )
             rows.update(enumerate(pair))
         return np.array([rows[key] for key in keys])

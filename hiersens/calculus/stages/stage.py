@@ -184,14 +184,14 @@ class Stage:
         return np.array([fine, error, least.clip(0)])
 
     def _blur(self, times: Array, pieces: _StagePieces) -> Array:
-        """Return the relative noise of each piece. When t is next to a breakpoint, some are short."""
+        """Return the relative noise of each piece. When t is near a breakpoint, some are short."""
         start, end = pieces.cuts[pieces.column, pieces.ends]
         nearest = abs(times - self.breaks.at[:, None]).min(axis=0)[pieces.column]
         time = times[pieces.column]
         return blur_at(time / (np.maximum(nearest, end - start) + MARGIN * time + 1e-300))
 
     def _integrated(self, times: Array) -> tuple[Array, Array, _StagePieces, _Panels]:
-        """Return the values and their rounding errors, with the pieces and panels that gave them."""
+        """Return the values and their rounding errors, with the pieces and panels used."""
 
         def by_time(column: Indices, rows: Array) -> Array:
             return np.array([np.bincount(column, row, len(times)) for row in rows], float)

@@ -62,9 +62,8 @@ class LongRun:
                 (period.start, j, self._as_rate(period, period.probability(j)))
                 for j in period.ways_out
             ]
-        for (
-            period
-        ) in self.structure.timed_periods:  # A period that may never end has no rate to show it.
+        # A period that may never end has no rate to show it.
+        for period in self.structure.timed_periods:
             process.context.check(self._lengths[period.start])
         return Process(process.context, process.size, Edges.listed(edges), process.initial)
 

@@ -270,7 +270,7 @@ class Period:
         return graph.require(mean, Domain.POSITIVE, subject, self.location)
 
     def spread(self) -> Node:
-        """Return the probability of the continuous part of the distribution of the period's length."""
+        """Return the probability that the period ends at any time but those of its atoms."""
         if (
             all(timer.clock.fixed is not None for timer in self.timers.values())
             and not self._has_exits

@@ -89,7 +89,7 @@ class Policy:
 
     @functools.cached_property
     def process(self) -> RegenerativeProcess:
-        """The process without the calendar. A life that ends just at the age of replacement fails."""
+        """The process without the calendar. A life that ends at the replacement age fails."""
         life, moves = self.life, [(_UP, _DOWN, self.life), (_DOWN, _UP, self.repair)]
         if self.age is not None:
             moves.append((_UP, self._restart, fixed_clock(life.context, life.variable, self.age)))
@@ -181,7 +181,7 @@ class Policy:
         return found | {PREVENTIVE: passed}
 
     def up_at_replacements(self) -> list[Node]:
-        """Return the probabilities that the part works at its first and at a later scheduled time."""
+        """Return the probabilities that the part works at the first and a later scheduled time."""
         assert self.calendar is not None
         starts = zip(self.calendar, (_UP, self._restart), strict=True)
         return [self._read(_PROBABILITIES, span, start)[WORKING] for span, start in starts]
