@@ -113,7 +113,7 @@ class QuadraturePieces(NamedTuple):
 
 
 def pieces(dates: BracketedBreakpoints, last: float, first_panels: Array) -> QuadraturePieces:
-    """Cut (0, last) at `dates`. `first_panels` are for the piece that starts at 0."""
+    """Cut (0, last) at breakpoints. `first_panels` are for the piece that starts at 0."""
     inner = dates.after < last
     start, end = np.r_[0, dates.middle[inner]], np.r_[dates.middle[inner], last]
     inside = np.c_[np.r_[0, dates.after[inner]], np.r_[dates.before, last][: len(start)]]

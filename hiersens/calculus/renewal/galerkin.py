@@ -56,7 +56,7 @@ class PanelEquations(NamedTuple):
 
 
 class GalerkinPanel(NamedTuple):
-    """`sources` has what each kernel's `reaching` gave; `right` is their sum by state and moment."""
+    """`sources` has what each kernel's `reaching` gave; `right` is the sum by state and moment."""
 
     entry: int
     width: int
