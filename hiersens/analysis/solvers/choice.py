@@ -26,8 +26,9 @@ def checked(solver: SolverT) -> SolverT:
 
     def warned() -> bool:
         for call in (call_of(question.system, part) for part in question.measures.values()):
-            is_long_run = call is not None and len(call.arguments) == 1
-            if call and is_long_run and MEASURES[call.function].topic is Topic.DOWNTIME:
+            if call is None or MEASURES[call.function].topic is not Topic.DOWNTIME:
+                continue
+            if len(call.arguments) == 1:
                 doubt_long_run(lowering, lowering.lower(lowering.component(call.arguments[0], {})))
         return True
 
