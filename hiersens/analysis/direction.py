@@ -51,6 +51,33 @@ def good_direction(solver: Solver) -> int | None:
     return remembered(question.system, "trend", key, found).sign or None
 
 
+def only_in_the_question(solver: Solver) -> set[str]:
+    """Return the parameters that only give a measure its time, its limit or its state.
+
+    Changing one of them asks another question, and improves nothing.
+    """
+    catalog, asked, designed = solver.catalog, set[str](), set[str]()
+    stack, seen = [(solver.measure, False)], set[tuple[Expression, bool]]()
+    while stack:
+        if (entry := stack.pop()) in seen:
+            continue
+        seen.add(entry)
+        part, is_asked = entry
+        if isinstance(part, Name):
+            (asked if is_asked else designed).add(part.name)
+            if (parameter := catalog.parameters.get(part.name)) is not None:
+                stack.append((parameter.value, is_asked))
+            elif part.name in catalog.measures:
+                stack.append((catalog.measures[part.name], is_asked))
+        elif isinstance(part, Call):
+            first = 1 if part.function in MEASURES else len(part.arguments)
+            stack += ((x, is_asked) for x in (*part.arguments[:first], *part.keywords.values()))
+            stack += ((x, True) for x in part.arguments[first:])
+    if not (found := asked.intersection(solver.names) - designed):
+        return found
+    return found - catalog.below(catalog.declarations)
+
+
 class _MeasureTrends(TrendReader):
     def __init__(self, solver: Solver) -> None:
         super().__init__(self._of)

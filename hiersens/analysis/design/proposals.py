@@ -17,7 +17,7 @@ import attrs
 import numpy as np
 
 from hiersens import progress
-from hiersens.analysis.direction import good_direction
+from hiersens.analysis.direction import good_direction, only_in_the_question
 from hiersens.analysis.quantities import numbers
 from hiersens.analysis.results import falling
 from hiersens.analysis.solvers.choice import solver_for
@@ -134,6 +134,12 @@ class Proposer:
 
     # Which changes are feasible.
 
+    @functools.cached_property
+    def _fixed(self) -> list[int]:
+        """The parameters that are no part of the design, such as the mission time."""
+        solver, asked = self._solver, only_in_the_question(self._solver)
+        return [i for i, name in enumerate(solver.names) if name in asked or i == solver.clock_row]
+
     def _units(self, name: str) -> set[str]:
         typed = walk(self._solver.catalog.parameters[name].value)
         return {part.unit for part in typed if isinstance(part, Number) and part.unit}
@@ -231,8 +237,7 @@ class Proposer:
                 slopes = -derivatives / basis
             scaled = self._sign * slopes * x
             scaled[(scaled == 0) | np.isinf(scaled) | (abs(derivatives) <= errors)] = np.nan
-            if self._solver.clock_row is not None:
-                scaled[self._solver.clock_row] = np.nan
+            scaled[self._fixed] = np.nan
             proposed, to_one = self._moved(rises := scaled < 0)
             scaled[self._adds_failures(proposed)] = np.nan
             ratio = np.select(
@@ -293,7 +298,7 @@ class Proposer:
         solver, x, reaching = self._solver, self._values, self._solver.reaching()
         flat, rebuilt, counts = list[int](), list[int](), list[int]()
         for row in np.flatnonzero(np.isnan(changes.gain)).tolist():
-            if (name := solver.names[row]) not in reaching or row == solver.clock_row:
+            if (name := solver.names[row]) not in reaching or row in self._fixed:
                 continue
             if self._is_count(row):
                 counts += [row] * (row in self._ranges)
