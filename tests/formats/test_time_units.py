@@ -39,7 +39,7 @@ def test_a_step_of_a_dtmc_keeps_its_length():
 def test_the_mission_time_of_mef_is_a_year_in_any_unit():
     assert hs.solve(hs.loads(hs.dumps(system("yr", TREE), "mef"))).value == close(IN_A_YEAR)
     law = TREE.replace("exponential(rate=1e-6 /h)", "'exponential_law(1e-6 /h, T)'")
-    with pytest.warns(hs.ModelWarning, match="give --time 8760 when"):
+    with pytest.warns(hs.ModelWarning, match=r"give with_values\({'mission_time': 8760}\) when"):
         hs.dumps(system("yr", law, "parameters: {T: {value: 8760, clock: true}}"), "mef")
 
 

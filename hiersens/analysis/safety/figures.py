@@ -10,12 +10,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from hiersens.calculus.quadrature import average
-from hiersens.components.chains.diagnosis import NO_SAFE_FAILURES, Diagnosed
+from hiersens.components.chains.diagnosis import Diagnosed
 from hiersens.components.trees.cycles import Moments, averaged, cycles_of
 from hiersens.components.trees.logic.multistate import Facet
 from hiersens.components.trees.logic.outline import Outline
 from hiersens.components.trees.odds import Odds, leaf_pairs, odds_of
-from hiersens.components.trees.protection import lone_causes
+from hiersens.components.trees.protection import NoSafeFailures, lone_causes
 from hiersens.components.trees.ties.leaves import TiedPart
 from hiersens.components.trees.tree import Tree
 from hiersens.errors import listed
@@ -33,7 +33,7 @@ from hiersens.hierarchy.component import (
     Unanswerable,
     require,
 )
-from hiersens.models.measures import SIMPLIFIED_PFD, SIMPLIFIED_PFH
+from hiersens.models.measures import SIMPLIFIED_PFD, SIMPLIFIED_PFH, SPURIOUS_TRIPS
 
 _MOST_SUBSYSTEMS = 200
 
@@ -150,11 +150,15 @@ class Assessor:
 
     async def _trips(self, component: Component) -> Node | None:
         """Return the mean spurious trip rate, or None. A constant 0 means that none was given."""
+        if isinstance(component, Diagnosed) and not component.has_reward(SPURIOUS_TRIPS):
+            return None
         try:
             rate = require(component, Protection).spurious_trip_rate
             return None if await rate(self.mission) == ZERO else await self._mean(rate)
+        except NoSafeFailures:
+            return None
         except Unanswerable as error:
-            if isinstance(component, Protection) and NO_SAFE_FAILURES not in error.message:
+            if isinstance(component, Protection):
                 self.notes[f"The trips are missing: {error.message}"] = None
             return None
 

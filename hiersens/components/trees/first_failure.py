@@ -6,7 +6,6 @@ A small chain is built whole. A large one is left to a solve that chooses the st
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from contextlib import suppress
 from functools import partial
 
 from hiersens.boolean.formula import PARITY, Formula, FormulaBuilder
@@ -28,10 +27,10 @@ from hiersens.components.trees.formulas import (
     top_slope,
 )
 from hiersens.components.trees.joint_chain import Coupling, joint_chain
-from hiersens.components.trees.leaf_chains import LeafChains, leaf_chains
+from hiersens.components.trees.leaf_chains import LeafChains, are_all_chains, leaf_chains
 from hiersens.components.trees.logic.multistate import Facet, without_traces
 from hiersens.components.trees.logic.outline import Logic
-from hiersens.errors import LimitError, ModelError, SolveError
+from hiersens.errors import LimitError, SolveError
 from hiersens.expr.graph import ONE, Node, Pair
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import (
@@ -40,6 +39,7 @@ from hiersens.hierarchy.component import (
     Cyclic,
     FailureRate,
     FirstFailure,
+    Unanswerable,
     require,
 )
 from hiersens.hierarchy.integrals import integrated_moment
@@ -80,36 +80,54 @@ async def tree_hazard(tree: Component, logic: Logic, time: Node) -> Node:
 
 
 async def _hazard_from_leaves(tree: Component, part: Logic, time: Node) -> Node | None:
-    """Return None if a leaf has no rate at a time, or if its curve has a stated error."""
-    context = tree.context
-    with suppress(ModelError, SolveError):
+    """Return the hazard from the leaves' own rates, which costs less than a derivative in time.
+
+    Return None unless every leaf has a rate at a time. With several leaves, the formula must also
+    be coherent, and no leaf's curve may have a stated error.
+    """
+    context, distinct = tree.context, dict.fromkeys(part.leaves)
+    rated = [leaf for leaf in distinct if isinstance(leaf, FailureRate)]
+    if len(rated) < len(distinct):
+        return None
+    try:
         if part.lone_leaf:
-            return await require(part.lone_leaf, FailureRate).hazard(time)
-        sound = (await tree_unreliability(tree, part, time)).false
-        is_exact = context.errors.keys().isdisjoint(tree.graph.ancestry([sound]))
-        if is_exact and coherent(context, part.formula):
-            rates = {
-                leaf: await require(leaf, FailureRate).failure_rate(time)
-                for leaf in dict.fromkeys(part.leaves)
-            }
-            pairs = await unavailabilities(part.leaves, time)
-            density = top_slope(context, part.formula, pairs, [rates[x] for x in part.leaves])
-            return hazard_ratio(tree.graph, density, sound)
-    return None
+            return await rated[0].hazard(time)
+        reliability = (await tree_unreliability(tree, part, time)).false
+        is_exact = context.errors.keys().isdisjoint(tree.graph.ancestry([reliability]))
+        if not (is_exact and coherent(context, part.formula)):
+            return None
+        rates: dict[Component, Node] = {leaf: await leaf.failure_rate(time) for leaf in rated}
+        pairs = await unavailabilities(part.leaves, time)
+        density = top_slope(context, part.formula, pairs, [rates[x] for x in part.leaves])
+    except (Unanswerable, LimitError):
+        # Only asking tells if a leaf has a rate with these inputs, and if its chain or a BDD fits.
+        return None
+    return hazard_ratio(tree.graph, density, reliability)
 
 
 async def tree_lifetime_moment(tree: FirstFailure, logic: Logic, order: int) -> Node:
+    """Return E[T^order], from a chain's linear equations or else by integrating the reliability."""
     if logic.lone_leaf:
         return await require(logic.lone_leaf, FirstFailure).lifetime_moment(order)
     stays_failed = await _stays_failed(tree, logic)
     if not stays_failed and len(independent_parts(logic)) == 1:
         return _moment(tree, await _until_failure(tree, logic), order)
-    # The curve of a leaf that keeps time has too many dates to integrate with ease.
-    if not stays_failed or any(isinstance(leaf, Cyclic) for leaf in logic.leaves):
-        with suppress(SolveError):
-            if small := await _small_chain(tree, await leaf_chains(logic)):
-                return _moment(tree, small, order)
+    # The integral is cheap if each point is one pass over a BDD, and there are few breakpoints.
+    is_cheap = stays_failed and not any(isinstance(leaf, Cyclic) for leaf in logic.leaves)
+    if not is_cheap and (moment := await _moment_of_small_chain(tree, logic, order)) is not None:
+        return moment
     return await integrated_moment(tree, order)
+
+
+async def _moment_of_small_chain(tree: Component, logic: Logic, order: int) -> Node | None:
+    """Return None unless the leaves are Markov chains, and their product is small."""
+    try:
+        if not await are_all_chains(logic):
+            return None
+        chain = await _small_chain(tree, await leaf_chains(logic))
+        return None if chain is None else _moment(tree, chain, order)
+    except LimitError:  # A leaf's own chain, or the common calendar, outgrew its budget.
+        return None
 
 
 def _failed_by(tree: Component, chain: FailureChain | Subject, time: Node) -> Pair:
@@ -186,13 +204,14 @@ async def _until_failure(tree: Component, logic: Logic) -> FailureChain | Subjec
 
 
 async def _small_chain(tree: Component, leaves: LeafChains) -> FailureChain | None:
+    """Return the chain up to the first failure, if it has few states."""
     sizes = dict(zip(leaves.events, (chain.process.size for chain in leaves.chains), strict=True))
-    if not leaves.are_plain or math.prod(sizes.values()) <= _FEW_COMBINATIONS:
-        with suppress(LimitError):
-            return await _whole_chain(
-                tree, leaves, min(tree.context.settings.max_states, _SMALL_CHAIN)
-            )
-    return None
+    if leaves.are_plain and math.prod(sizes.values()) > _FEW_COMBINATIONS:
+        return None
+    try:
+        return await _whole_chain(tree, leaves, min(tree.context.settings.max_states, _SMALL_CHAIN))
+    except LimitError:  # Only generating them tells how many combinations come before a failure.
+        return None
 
 
 async def _whole_chain(tree: Component, leaves: LeafChains, max_states: int) -> FailureChain:

@@ -25,6 +25,7 @@ from hiersens.hierarchy.component import Context
 from hiersens.markov.generation.explore import explore
 from hiersens.markov.generation.levels import plainly_exceeds
 from hiersens.markov.generation.rules import Circuit, Move
+from hiersens.options import option
 
 _MAX_STEPPING_STATES = 20_000  # Each step of these is multiplied out on nodes.
 _IN_TURN = 2  # A priority above that of any reaction.
@@ -188,7 +189,7 @@ async def joint_states(
     start += [0] * bool(stepping or coincidences)
     initial = {str(variable): value for variable, value in enumerate(start)}
     circuit, moves = functions.circuit, [action.move for action in actions]
-    too_large = TooManyStates(f"it has more than {max_states:,} states (--max-states)")
+    too_large = TooManyStates(f"it has more than {max_states:,} states ({option('max_states')})")
     foresee = foresee and max_states > _WORTH_FORESIGHT
     try:
         space = explore(circuit, moves, initial, _FEW if foresee else max_states)

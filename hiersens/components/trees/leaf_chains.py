@@ -44,14 +44,28 @@ class LeafChains(NamedTuple):
         return Subject(found, whole.title, self.logic.paths, whole.location)
 
 
+async def _chain_of(leaf: Component) -> FailureChain | None:
+    """Return None for a leaf that is no Markov chain. Refuse one that has no first failure."""
+    chain = await leaf.as_chain() if isinstance(leaf, Markovian) else None
+    if chain is None and not isinstance(leaf, FirstFailure):
+        raise leaf.refusal(FirstFailure.question, leaf.remedy)
+    return chain
+
+
+async def are_all_chains(logic: Logic) -> bool:
+    """Whether every leaf is a Markov chain, which is the precondition of `leaf_chains`."""
+    for leaf in dict.fromkeys(logic.leaves):
+        if await _chain_of(leaf) is None:
+            return False
+    return True
+
+
 async def leaf_chains(logic: Logic) -> LeafChains:
     own: dict[Component, FailureChain] = {}
     for path, leaf in zip(logic.paths, logic.leaves, strict=True):
         if leaf in own:
             continue
-        if (chain := await leaf.as_chain() if isinstance(leaf, Markovian) else None) is None:
-            if not isinstance(leaf, FirstFailure):
-                raise leaf.refusal(FirstFailure.question, leaf.remedy)
+        if (chain := await _chain_of(leaf)) is None:
             raise SolveError(
                 f"its leaf '{path}' is not a Markov chain "
                 "(delay(mean=, cv=) in a ctmc is a stand-in for a general time)"

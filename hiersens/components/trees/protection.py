@@ -13,7 +13,7 @@ from hiersens.components.chains.diagnosis import NO_SAFE_FAILURES, Diagnosed, Di
 from hiersens.components.trees.cycles import Moments, averaged, cycles_of
 from hiersens.components.trees.formulas import coherent
 from hiersens.components.trees.logic.multistate import StateClass, event_of
-from hiersens.components.trees.logic.outline import FDEP, Logic, Outline
+from hiersens.components.trees.logic.outline import Logic, Outline
 from hiersens.components.trees.odds import Odds, leaf_pairs, odds_of
 from hiersens.components.trees.ties.leaves import Outcome, TiedPart
 from hiersens.errors import warn
@@ -25,9 +25,15 @@ from hiersens.hierarchy.component import (
     FailureRate,
     Protection,
     Stepping,
+    Unanswerable,
     require,
 )
 from hiersens.models.measures import ANNOUNCED, SPURIOUS_TRIPS
+from hiersens.structure.tree import DynamicKind
+
+
+class NoSafeFailures(Unanswerable):
+    """A spurious trip rate was asked of a tree in which no leaf has safe failures."""
 
 
 def _with_reward(leaf: Component, name: str) -> Diagnosed | None:
@@ -66,8 +72,9 @@ def _acted_on(outline: Outline) -> list[int]:
     """Return the variables whose leaves do not run as they would alone."""
     formula = outline.logic.formula
     nodes = {node for node, own in outline.dormancy.items() if any(d.factor != ONE for d in own)}
-    for threshold, inputs in map(formula.gate, outline.dependencies):
-        nodes.update(formula.nodes_under(inputs[threshold == FDEP :]))
+    for node in outline.dependencies:
+        has_trigger = outline.dynamic_gates[node].kind is DynamicKind.FDEP
+        nodes.update(formula.nodes_under(formula.gate(node).inputs[has_trigger:]))
     return sorted(node - 1 for node in nodes if node <= formula.variables)
 
 
@@ -164,7 +171,10 @@ class TreeProtection(Protection, FailureRate):
         things = {event_of(leaf, v): sources[v] for v, leaf in enumerate(leaves)}
         chains = [c for thing in things.values() if (c := _with_reward(thing, SPURIOUS_TRIPS))]
         if not chains:
-            raise self.refusal("the spurious trip rate", NO_SAFE_FAILURES)
+            refusal = self.refusal("the spurious trip rate", NO_SAFE_FAILURES)
+            error = NoSafeFailures(refusal.message, refusal.location)
+            error.component = self
+            raise error
         if any(1 < gate.threshold < len(gate.inputs) for gate in formula.gates):
             warn(
                 f"the spurious trip rate of '{self.title}' adds those of its leaves, although a "

@@ -84,7 +84,7 @@ class Tree(
         if (expand, idle) not in self._logics:
             outline = await self.outline(expand, idle)
             logic = outline.logic
-            if outline.places:  # A dynamic gate needs the leaves of the submodels under it.
+            if outline.dynamic_gates:  # A dynamic gate needs the leaves of the submodels under it.
                 from hiersens.components.trees.dynamic.modules import condensed
 
                 logic = await (condensed(self.context, outline) if expand else self.logic(True))
@@ -101,7 +101,7 @@ class Tree(
                 raise
             path = logic.paths[logic.leaves.index(error.component)]
             message = f"at the leaf '{path}' of '{self.title}', {error.message}"
-            raise Unanswerable(message, error.location) from None
+            raise type(error)(message, error.location) from None
 
     # Leaves that keep time.
 
@@ -324,7 +324,7 @@ class _ConditionTree(Tree):
 
             self._logics[expand, idle] = await (
                 self.logic(expand=True)
-                if outline.places and not expand
+                if outline.dynamic_gates and not expand
                 else branch_logic(self.context, outline, outline.logic.formula.top)
             )
         return self._logics[expand, idle]

@@ -8,16 +8,20 @@ from hiersens.boolean.formula import PARITY
 from hiersens.components.kinds import lowering_of
 from hiersens.components.leaves.closed_forms import BuiltInLife
 from hiersens.components.leaves.probabilities import Constant, LifeCurve
-from hiersens.components.trees.logic.outline import DYNAMIC, SPARE, Outline
+from hiersens.components.trees.logic.outline import Outline
 from hiersens.errors import warn
 from hiersens.expr.graph import ONE, ZERO, Node
 from hiersens.formats.exporting import Names, outlines, refusal, warn_of_loss
 from hiersens.formats.time_units import comment_on
 from hiersens.hierarchy.component import Component
 from hiersens.models.system import System
+from hiersens.structure.tree import DynamicKind
 
-_SPELLINGS = {"spare": "wsp", "strict_pand": "pand-excl", "strict_por": "por-excl"}
-_KINDS = {code: _SPELLINGS.get(name, name) for name, code in DYNAMIC.items()}
+_SPELLINGS = {
+    DynamicKind.SPARE: "wsp",
+    DynamicKind.STRICT_PAND: "pand-excl",
+    DynamicKind.STRICT_POR: "por-excl",
+}
 _KEYS = {"exponential": ("lambda",), "erlang": ("phases", "lambda"), "weibull": ("shape", "rate")}
 
 
@@ -37,8 +41,16 @@ def _attributes(leaf: Component) -> dict[str, Node] | None:
 
 
 def _has_spares(outline: Outline, node: int) -> bool:
-    formula = outline.logic.formula
-    return any(formula.gate(gate).threshold == SPARE for gate in formula.gates_under([2 * node]))
+    gates = map(outline.dynamic_gates.get, outline.logic.formula.gates_under([2 * node]))
+    return any(gate and gate.kind is DynamicKind.SPARE for gate in gates)
+
+
+def _keyword(outline: Outline, node: int) -> str:
+    """Return Galileo's word for the kind of a gate."""
+    if dynamic := outline.dynamic_gates.get(node):
+        return _SPELLINGS.get(dynamic.kind, dynamic.kind.value)
+    threshold, inputs = outline.logic.formula.gate(node)
+    return {len(inputs): "and", 1: "or"}.get(threshold, f"{threshold}of{len(inputs)}")
 
 
 def write(system: System) -> str:
@@ -74,8 +86,7 @@ def write(system: System) -> str:
         else:
             threshold, inputs = formula.gate(node)
             unheld += ["an xor gate"] * (threshold == PARITY)
-            kinds = {**_KINDS, len(inputs): "and", 1: "or"}
-            words = [kinds.get(threshold, f"{threshold}of{len(inputs)}"), *map(name, inputs)]
+            words = [_keyword(outline, node), *map(name, inputs)]
             used.update(inputs)
         lines.append(f"{name(2 * node)} {' '.join(words)};")
     lines += [f"{name(state)} prob={state} dorm=1;" for state in (0, 1) if state in used]

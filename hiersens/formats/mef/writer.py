@@ -13,7 +13,7 @@ from hiersens.components.leaves.closed_forms import Exponential, Repairable, is_
 from hiersens.components.leaves.probabilities import Constant, Curve, Unspecified
 from hiersens.components.trees.logic.common_cause import factors_of
 from hiersens.components.trees.logic.multistate import Exclusive, StateClass
-from hiersens.components.trees.logic.outline import DYNAMIC, Outline
+from hiersens.components.trees.logic.outline import Outline
 from hiersens.errors import listed, warn
 from hiersens.expr.folding import is_constant
 from hiersens.expr.graph import ONE, ZERO, Node
@@ -31,6 +31,7 @@ from hiersens.models.kinds.event_trees import EventTreeDeclaration
 from hiersens.models.kinds.trees import CAUSE_MODELS, StructureDeclaration
 from hiersens.models.lifetimes.weibull import Weibull
 from hiersens.models.system import System, catalog_of
+from hiersens.options import either
 from hiersens.structure.tree import (
     CommonCauseMember,
     CommonCauseUse,
@@ -326,11 +327,9 @@ class _Writer:
 
 def write(system: System) -> str:
     writer = _Writer(system)
-    kinds = {code: name for name, code in DYNAMIC.items()}
     for title, outline in writer.outlines.items():
-        formula = outline.logic.formula
-        writer.unheld += [f"a {kinds[formula.gate(n).threshold]} gate" for n in outline.places]
-        if outline.places:
+        writer.unheld += [f"a {gate.kind.value} gate" for gate in outline.dynamic_gates.values()]
+        if outline.dynamic_gates:
             continue
         declaration = writer.declarations[title]
         assert isinstance(declaration, StructureDeclaration)
@@ -351,7 +350,10 @@ def write(system: System) -> str:
         )
     clock, usual = writer.lowering.clock, convert(vocabulary.MISSION_TIME, "h", system.time_unit)
     if clock is not None and (time := writer.lowering.constant(clock, None)) != usual:
-        warn(f"MEF cannot hold the mission time; give --time {time:g} when you solve the file")
+        given = either(
+            command=f"--time {time:g}", python=f"with_values({{'mission_time': {time:g}}})"
+        )
+        warn(f"MEF cannot hold the mission time; give {given} when you solve the file")
     writer.events.report("MEF")
     writer.parameters.report("MEF")
     writer.event_trees.names.report("MEF")

@@ -30,7 +30,9 @@ def written(system, format, pattern):
 def test_a_mission_time_that_is_not_written():
     tree, match = written(hs.loads(TIMED), "galileo", "mission time; ask for (.*)")
     assert hs.solve(tree, match[1]).value == close(-math.expm1(-1))
-    tree, match = written(hs.loads(TIMED), "mef", r"mission time; give --time (\d+)")
+    tree, match = written(
+        hs.loads(TIMED), "mef", r"mission time; give with_values\({'mission_time': (\d+)"
+    )
     assert hs.solve(tree.with_values({"mission_time": match[1]})).value == close(-math.expm1(-1))
 
 

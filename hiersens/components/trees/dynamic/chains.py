@@ -13,6 +13,7 @@ from hiersens.components.trees.dynamic.repairs import RepairedGates
 from hiersens.components.trees.joint_chain import joint_states
 from hiersens.errors import LimitError, listed
 from hiersens.hierarchy.component import Context
+from hiersens.options import option
 
 
 class PartChain(NamedTuple):
@@ -45,7 +46,7 @@ async def chain_of(context: Context, part: Part, max_states: int) -> PartChain:
         raise LimitError(
             f"the dynamic part '{part.title}' has more than {max_states:,} states, as it ties "
             f"together {len(processes)} events ({events}); estimate it with simulate, or "
-            "raise --max-states",
+            f"raise {option('max_states')}",
             part.location,
         ) from None
     failed = np.array([flags(register) for register in gates.outputs()]).T

@@ -6,6 +6,7 @@ from hiersens.components.leaves.probabilities import Curve
 from hiersens.components.trees.dynamic.methods import Methods, no_chain
 from hiersens.components.trees.dynamic.part import Part
 from hiersens.components.trees.dynamic.solutions import OfChain, Solution, failure
+from hiersens.components.trees.mission_time import default_time
 from hiersens.expr.graph import ZERO, Node, Pair
 from hiersens.hierarchy.component import Component, Context, Course, Settling
 from hiersens.hierarchy.integrals import integrated_mean, integrated_moment
@@ -23,7 +24,7 @@ class DynamicModule(FailingProcess, Settling):
     def __init__(self, context: Context, part: Part) -> None:
         super().__init__(context, part.title, part.location)
         self._part, self._methods = part, Methods(context)
-        self._clocked = any(isinstance(e.component, Curve) for e in part.events.values())
+        self._default_time = default_time(event.component for event in part.events.values())
         self._solution: Solution | None = None
 
     @property
@@ -55,10 +56,8 @@ class DynamicModule(FailingProcess, Settling):
         if self._part.recovers and self._part.general:
             # A leaf that keeps time would have to be averaged with the rest, at each moment.
             raise no_chain(self._part)
-        at_the_clock = time is None and self._clocked
-        return await failure(
-            self.graph, await self._solved(), self.context.clock if at_the_clock else time
-        )
+        time = self._default_time if time is None else time
+        return await failure(self.graph, await self._solved(), time)
 
     async def mean_unavailability(self, time: Node) -> Pair:
         if await self._is_one_chain():
@@ -66,7 +65,7 @@ class DynamicModule(FailingProcess, Settling):
         return await integrated_mean(self, time)
 
     async def failure_frequency(self) -> Node:
-        if self._clocked:
+        if self._default_time is not None:
             raise self.refusal("the failure frequency", Curve.remedy)
         return await super().failure_frequency() if self._part.recovers else ZERO
 

@@ -28,13 +28,14 @@ from hiersens.components.trees.dynamic.solutions import (
     combined,
     failure,
 )
-from hiersens.components.trees.logic.outline import FDEP, SPARE
+from hiersens.components.trees.logic.outline import DEPENDENCIES
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Context
 from hiersens.markov.classes import reached
+from hiersens.structure.tree import DynamicKind
 
 
-class _Cut(NamedTuple):
+class HubCut(NamedTuple):
     """In `layers` the hub is the event `node`, which fails at the stand-in rate `marker`."""
 
     hub: Part
@@ -53,7 +54,7 @@ def _as_hub(part: Part, node: int) -> Part | None:
     inner, hub = own - {node}, part.only(own, [node])
     if any(n in part.outputs or not own.issuperset(part.parents[n]) for n in inner):
         return None
-    claimants = [user for user in part.parents[node] if part.gates[user].kind == SPARE]
+    claimants = [user for user in part.parents[node] if part.gates[user].kind is DynamicKind.SPARE]
     idles = any(each.factor != ONE for n in hub.events for each in part.dormancy.get(n, ()))
     # What fails at the start does so together, and not before the hub.
     starts = {n in own for n, event in part.events.items() if event.starts_by_chance}
@@ -61,12 +62,15 @@ def _as_hub(part: Part, node: int) -> Part | None:
     return None if is_unfit or node in part.outputs else hub
 
 
-def _best_cut(context: Context, part: Part) -> _Cut | None:
+def best_cut(context: Context, part: Part) -> HubCut | None:
     """Return the one that leaves the smallest cores, of which those with the hub are chains."""
+    if part.recovers:
+        return None
     marker, cuts = context.graph.variable(), []
     before = max(len(core.events) for core in layers_of(part).cores)
     triggers = {trigger for own in part.triggers.values() for trigger in own}
-    for node in [*part.events, *(node for node, gate in part.gates.items() if gate.kind > FDEP)]:
+    gates = (node for node, gate in part.gates.items() if gate.kind not in DEPENDENCIES)
+    for node in [*part.events, *gates]:
         is_shared = node in triggers or len(part.parents[node]) > 1
         if not (is_shared or part.general) or not (hub := _as_hub(part, node)):
             continue
@@ -75,7 +79,10 @@ def _best_cut(context: Context, part: Part) -> _Cut | None:
         rest = part.only({*part.events, *part.gates} - {*hub.events, *hub.gates}, part.outputs)
         stand_in = next(iter(hub.events.values()))._replace(chain=stages(context, [marker]))
         layers = layers_of(attrs.evolve(rest, events={**rest.events, node: stand_in}), node)
-        cut, struck = _Cut(hub, node, marker, layers), [c for c in layers.cores if node in c.events]
+        cut, struck = (
+            HubCut(hub, node, marker, layers),
+            [c for c in layers.cores if node in c.events],
+        )
         if struck and not any(c.general for c in struck) and (hub.general or cut.largest < before):
             cuts.append(cut)
     return min(cuts, key=lambda cut: cut.largest, default=None)
@@ -140,11 +147,9 @@ class _Conditioned(Solution):
 
 
 async def conditioned(
-    context: Context, part: Part, solve: Solver, solve_core: Solver, max_states: int
-) -> Solution | None:
+    context: Context, cut: HubCut, solve: Solver, solve_core: Solver, max_states: int
+) -> Solution:
     """Return None if there is no hub. `max_states` bounds each core that it strikes."""
-    if part.recovers or not (cut := _best_cut(context, part)):
-        return None
     graph, curves = context.graph, Curves(context)
     mixture, uses = _Mixture(graph, curves.time), []
     cores, classes = list[Solution](), list[Sequence[Node]]()

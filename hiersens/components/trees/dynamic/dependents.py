@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from hiersens.boolean.formula import FALSE, PARITY, Formula, Gate
-from hiersens.components.trees.logic.outline import FDEP, Outline
+from hiersens.components.trees.logic.outline import DYNAMIC_PLACEHOLDER, Outline
 from hiersens.errors import Location, ModelError
+from hiersens.structure.tree import DynamicKind
 
 
 def _finishing_order(uses: Mapping[int, Sequence[int]]) -> list[int]:
@@ -85,34 +86,34 @@ def with_forcing(
 def with_static_dependents(outline: Outline) -> Outline:
     """Keep in each fdep only the dependents of which a dynamic gate can tell when they failed."""
     formula = outline.logic.formula
-    fdeps = {n: formula.gate(n) for n in outline.places if formula.gate(n).threshold == FDEP}
+    fdeps = {n: formula.gate(n) for n in outline.nodes_of(DynamicKind.FDEP)}
     if not fdeps:
         return outline
     triggers = defaultdict(list)
     for node, (_, (trigger, *dependents)) in fdeps.items():
         if any(literal & 1 or not 0 < literal >> 1 <= formula.variables for literal in dependents):
             message = "a dependent must be a basic event, not a gate; list its events instead"
-            raise ModelError(message, outline.places[node])
+            raise ModelError(message, outline.dynamic_gates[node].location)
         for literal in dependents:
             triggers[literal >> 1].append(trigger)
-    ordered, roots = set[int](), [2 * node for node in outline.places if node not in fdeps]
+    ordered, roots = set[int](), [2 * node for node in outline.dynamic_gates if node not in fdeps]
     while roots:
         ordered |= (found := set(formula.nodes_under(roots)) - ordered)
         roots = [trigger for node in found for trigger in triggers.pop(node, ())]
-    gates, places = list(formula.gates), dict(outline.places)
+    gates, dynamic_gates = list(formula.gates), dict(outline.dynamic_gates)
     for node, (_, (trigger, *dependents)) in fdeps.items():
         kept = [literal for literal in dependents if literal >> 1 in ordered]
-        gates[node - formula.variables - 1] = Gate(FDEP, (trigger, *kept))
+        gates[node - formula.variables - 1] = Gate(DYNAMIC_PLACEHOLDER, (trigger, *kept))
         if not kept:
-            del places[node]
+            del dynamic_gates[node]
     if not triggers:
         return outline
     formula = Formula(formula.variables, tuple(gates), formula.top)
-    formula, new = with_forcing(formula, triggers, outline.places[min(fdeps)])
+    formula, new = with_forcing(formula, triggers, outline.dynamic_gates[min(fdeps)].location)
     return Outline(
         outline.logic._replace(formula=formula),
         {name: new[literal >> 1] ^ (literal & 1) for name, literal in outline.names.items()},
-        {new[node] >> 1: place for node, place in places.items()},
+        {new[node] >> 1: gate for node, gate in dynamic_gates.items()},
         {
             leaf: [each._replace(spare=new[each.spare] >> 1) for each in own]
             for leaf, own in outline.dormancy.items()

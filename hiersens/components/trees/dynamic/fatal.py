@@ -8,10 +8,10 @@ import numpy as np
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.leaves.base import stages
 from hiersens.components.leaves.probabilities import Constant
-from hiersens.components.trees.dynamic.part import Event, Junction, Part
-from hiersens.components.trees.logic.outline import FDEP, SPARE
+from hiersens.components.trees.dynamic.part import OR, Event, Junction, Part
 from hiersens.expr.graph import ONE, ZERO, Pair
 from hiersens.hierarchy.component import Context
+from hiersens.structure.tree import DynamicKind
 
 
 def _fatal(part: Part) -> set[int]:
@@ -19,7 +19,7 @@ def _fatal(part: Part) -> set[int]:
     while stack:
         if (node := stack.pop()) not in found:
             found.add(node)
-            stack += part.inputs(node) if node in part.gates and part.gates[node].kind == 1 else ()
+            stack += part.inputs(node) if node in part.gates and part.gates[node].kind == OR else ()
     return found
 
 
@@ -40,9 +40,13 @@ def without_fatal_ties(context: Context, part: Part) -> Part:
     loose = {node for node in fatal if not dormant or dormant.isdisjoint(part.under([node]))}
     fresh = itertools.count(max([*part.events, *part.gates]) + 1)
     for node, (kind, inputs) in part.gates.items():
-        if kind == FDEP and inputs[0] in fatal:
+        if kind is DynamicKind.FDEP and inputs[0] in fatal:
             continue
-        is_bound = kind in (SPARE, FDEP) or node in part.restricted or (kind == 1 and node in fatal)
+        is_bound = (
+            kind in (DynamicKind.SPARE, DynamicKind.FDEP)
+            or node in part.restricted
+            or (kind == OR and node in fatal)
+        )
         kept = []
         for child in inputs:
             if child in loose and not is_bound:

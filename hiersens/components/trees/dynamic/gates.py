@@ -12,9 +12,9 @@ from hiersens.components.chains.states.generation import Action
 from hiersens.components.trees.dynamic.part import Part
 from hiersens.components.trees.dynamic.symmetry import copies_in
 from hiersens.components.trees.joint_chain import Coupling
-from hiersens.components.trees.logic.outline import MUTEX, SEQ, SPARE
 from hiersens.expr.graph import ONE, ZERO, Graph, Node
 from hiersens.markov.generation.rules import Circuit, Move
+from hiersens.structure.tree import DynamicKind
 
 Registers = dict[int, int]  # By node.
 # By variable. That of a node is the node, and any more that it has are (node, number).
@@ -69,7 +69,7 @@ class DynamicGates(Coupling):
         return self.any_of(
             self.equals(state[other], gates[other].inputs.index(child))
             for other in self.part.parents[child]
-            if other != claimant and gates[other].kind == SPARE
+            if other != claimant and gates[other].kind is DynamicKind.SPARE
         )
 
     def _sorted(self, state: State) -> State:
@@ -98,7 +98,7 @@ class DynamicGates(Coupling):
                 active[node] = self.any_of(terms[node])
             own = [active[node]] if node in active else []
             for place, child in enumerate(self.part.inputs(node)):
-                if self.part.gates[node].kind == SPARE:
+                if self.part.gates[node].kind is DynamicKind.SPARE:
                     used = [self.equals(self.now[node], place)] if place else []
                     terms[child].append(self.all_of(*own, *used))
                 else:
@@ -110,7 +110,7 @@ class DynamicGates(Coupling):
         """What must have failed before each input of a seq begins to age."""
         found = defaultdict(list)
         for kind, inputs in self.part.gates.values():
-            for before, child in pairwise(inputs) if kind == SEQ else ():
+            for before, child in pairwise(inputs) if kind is DynamicKind.SEQ else ():
                 found[child].append(self.still.failed[before])
         return found
 
@@ -118,12 +118,12 @@ class DynamicGates(Coupling):
         updates = {self.index[name]: new for name, new in self._sorted(step.state).items()}
         return Move(guard, updates, priority)
 
-    def _breaks(self, rule: int, failed: Registers) -> int:
+    def _breaks(self, rule: DynamicKind, failed: Registers) -> int:
         """Whether an input of a seq, or else of a mutex, newly fails out of its turn."""
         breaches = []
         for kind, inputs in self.part.gates.values():
-            for place, node in enumerate(inputs) if kind == rule else ():
-                if kind == SEQ:
+            for place, node in enumerate(inputs) if kind is rule else ():
+                if kind is DynamicKind.SEQ:
                     barred = self.no(failed[inputs[place - 1]]) if place else self.number(0)
                 else:
                     barred = self.any_of(failed[other] for other in inputs if other != node)
@@ -137,8 +137,8 @@ class DynamicGates(Coupling):
         if node in self.part.restricted and self.down[node]:
             # Under a mutex it does not age while it may not fail.
             supposed = self.step({node: self.number(self.down[node][0])})
-            guard.append(self.no(self._breaks(SEQ, step.failed)))
-            guard.append(self.no(self._breaks(MUTEX, supposed.failed)))
+            guard.append(self.no(self._breaks(DynamicKind.SEQ, step.failed)))
+            guard.append(self.no(self._breaks(DynamicKind.MUTEX, supposed.failed)))
         modes = [
             [(self.active[spare], ONE), (self.no(self.active[spare]), factor)]
             for spare, factor in self.part.dormancy.get(node, ())

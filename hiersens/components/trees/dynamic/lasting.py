@@ -9,18 +9,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from hiersens.components.trees.dynamic.gates import DynamicGates, Registers, State, Step
-from hiersens.components.trees.dynamic.part import Part
-from hiersens.components.trees.logic.outline import (
-    FDEP,
-    PAND,
-    POR,
-    PRIORITY,
-    SPARE,
-    STRICT_PAND,
-    STRICT_POR,
-)
+from hiersens.components.trees.dynamic.part import AtLeast, Part
+from hiersens.components.trees.logic.outline import PRIORITY_ANDS, PRIORITY_GATES, RESTRICTIONS
 from hiersens.expr.graph import Graph, Node
 from hiersens.markov.generation.rules import Circuit, Move
+from hiersens.structure.tree import DynamicKind
 
 _NEVER = -1  # The state of a gate that can never fail any more.
 
@@ -35,7 +28,10 @@ def _safe_states(part: Part) -> dict[int, list[int]]:
         if (safe := [state for state in ends if not down[state]]) and node not in part.triggers:
             found[node] = safe
     for node, (kind, inputs) in part.gates.items():
-        if kind in PRIORITY or (kind > 0 and sum(i in found for i in inputs) > len(inputs) - kind):
+        may_survive = sum(i in found for i in inputs)
+        if kind in PRIORITY_GATES or (
+            isinstance(kind, AtLeast) and may_survive > len(inputs) - kind.threshold
+        ):
             found[node] = [_NEVER]
     return found
 
@@ -43,7 +39,9 @@ def _safe_states(part: Part) -> dict[int, list[int]]:
 class LastingGates(DynamicGates):
     def __init__(self, graph: Graph, part: Part, circuit: Circuit) -> None:
         self._safe = _safe_states(part)
-        remember = (n for n, gate in part.gates.items() if n in self._safe or gate.kind == SPARE)
+        remember = (
+            n for n, gate in part.gates.items() if n in self._safe or gate.kind is DynamicKind.SPARE
+        )
         super().__init__(graph, part, remember, circuit)
         self._private = dict.fromkeys([0, *part.events], True)
         for node, (_, inputs) in part.gates.items():
@@ -61,15 +59,19 @@ class LastingGates(DynamicGates):
         A strict gate counts the inputs that have failed in turn; for a por, only the first.
         """
         emit, seen, (kind, inputs) = self.emit, state[node], self.part.gates[node]
-        needed = x if kind in (PAND, STRICT_PAND) else x[:1]
+        needed = x if kind in PRIORITY_ANDS else x[:1]
         blocks = [self._is_safe(each, state) for each in (node, *inputs[: len(needed)])]
-        if kind in (PAND, STRICT_PAND):
+        if kind in PRIORITY_ANDS:
             blocks += (self.all_of(after, self.no(before)) for before, after in pairwise(x))
         else:
-            waiting = self.no(x[0] if kind == POR else seen)
+            waiting = self.no(x[0] if kind is DynamicKind.POR else seen)
             blocks.append(self.all_of(waiting, self.any_of(x[1:])))
-        count = self.count(needed) if kind in (STRICT_PAND, STRICT_POR) else self.number(0)
-        if kind == STRICT_PAND:
+        count = (
+            self.count(needed)
+            if kind in (DynamicKind.STRICT_PAND, DynamicKind.STRICT_POR)
+            else self.number(0)
+        )
+        if kind is DynamicKind.STRICT_PAND:
             blocks.append(emit(">", count, emit("+", seen, self.number(1))))
         blocked = self.any_of(blocks)
         return emit("if", blocked, self.number(_NEVER), count), self.all_of(
@@ -94,16 +96,17 @@ class LastingGates(DynamicGates):
         failed = {0: self.number(0)} | {node: self.is_down(node, state) for node in self.down}
         for node, (kind, inputs) in self.part.gates.items():
             x = [failed[child] for child in inputs]
-            if kind == SPARE:
+            if kind is DynamicKind.SPARE:
                 state[node] = self._claim(node, state, failed)
                 failed[node] = self.equals(state[node], len(x))
-            elif kind in PRIORITY:
+            elif kind in PRIORITY_GATES:
                 state[node], failed[node] = self._in_order(node, state, x)
-            elif kind > 0:
-                failed[node] = emit(">=", self.count(x), self.number(kind))
-            if kind > 0 and node in self._safe:
+            elif isinstance(kind, AtLeast):
+                failed[node] = emit(">=", self.count(x), self.number(kind.threshold))
+            if isinstance(kind, AtLeast) and node in self._safe:
                 safe = self.count(self._is_safe(i, state) for i in inputs if i in self._safe)
-                never = self.any_of([state[node], emit(">", safe, self.number(len(x) - kind))])
+                tolerated = self.number(len(x) - kind.threshold)
+                never = self.any_of([state[node], emit(">", safe, tolerated)])
                 state[node] = emit("if", never, self.number(_NEVER), self.number(0))
                 failed[node] = self.all_of(failed[node], self.no(never))
         return Step(self._merged(state, failed), failed)
@@ -115,11 +118,11 @@ class LastingGates(DynamicGates):
         for node in part.outputs:
             wanted[node].append(self.no(failed[node]))
         for node, (kind, inputs) in part.gates.items():
-            if kind == FDEP:
+            if kind is DynamicKind.FDEP:
                 waiting = self.any_of(self.no(failed[dependent]) for dependent in inputs[1:])
                 wanted[inputs[0]].append(self.all_of(alive, waiting))
-            elif kind < FDEP or (kind == SPARE and not self._private[node]):
-                for pinned in [node] if kind == SPARE else inputs:
+            elif kind in RESTRICTIONS or (kind is DynamicKind.SPARE and not self._private[node]):
+                for pinned in [node] if kind is DynamicKind.SPARE else inputs:
                     wanted[pinned].append(alive)
         merged: State = {}
         for node in reversed([*self.down, *(n for n in part.gates if n in failed)]):
@@ -129,8 +132,10 @@ class LastingGates(DynamicGates):
             else:
                 # The state in which the gate has failed, once all its inputs have.
                 kind, inputs = part.gates[node]
-                finals = {SPARE: len(inputs), STRICT_PAND: len(inputs), STRICT_POR: 1}
-                final = self.number(finals.get(kind, 0))
+                counts_all = kind in (DynamicKind.SPARE, DynamicKind.STRICT_PAND)
+                final = self.number(
+                    len(inputs) if counts_all else int(kind is DynamicKind.STRICT_POR)
+                )
                 for child in inputs:
                     wanted[child].append(self.all_of(needed, undecided[node]))
             if node in state:

@@ -14,8 +14,8 @@ import attrs
 from hiersens.arrays import Array
 from hiersens.boolean.formula import FALSE, Formula, FormulaBuilder, negated
 from hiersens.components.trees.dynamic.dependents import with_forcing
-from hiersens.components.trees.dynamic.part import Junction, Part
-from hiersens.components.trees.logic.outline import FDEP, SPARE
+from hiersens.components.trees.dynamic.part import OR, AtLeast, Junction, Part
+from hiersens.structure.tree import DynamicKind
 
 
 class Layers(NamedTuple):
@@ -39,8 +39,9 @@ class Layers(NamedTuple):
             for node, flags in zip(core.outputs, classes.T, strict=True):
                 # A gate of its own, which a trigger can force.
                 literals[node] = builder.gate(1, [FALSE, *itertools.compress(inside, flags)])
-        for node, (threshold, inputs) in self.gates.items():
-            literals[node] = builder.gate(threshold, [literals[child] for child in inputs])
+        for node, (kind, inputs) in self.gates.items():
+            assert isinstance(kind, AtLeast)  # Every dynamic gate lies in a core.
+            literals[node] = builder.gate(kind.threshold, [literals[child] for child in inputs])
         formula, new = builder.renumbered(literals[self.top])
         triggers = {
             new[literals[node]] >> 1: [new[literals[trigger]] for trigger in own]
@@ -51,7 +52,11 @@ class Layers(NamedTuple):
 
 def _groups(part: Part, bound: set[tuple[int, int]], hub: int) -> dict[int, int]:
     """Return a leader for each node of a core. `bound` pairs dependents with triggers."""
-    dynamic = (node for node, gate in part.gates.items() if gate.kind < 0 and gate.kind != FDEP)
+    dynamic = (
+        node
+        for node, gate in part.gates.items()
+        if isinstance(gate.kind, DynamicKind) and gate.kind is not DynamicKind.FDEP
+    )
     nodes = part.under([*dynamic, *part.events, *(trigger for _, trigger in bound)]) - {hub}
     ties = defaultdict(list)
     for a, b in [*bound, *((node, child) for node in nodes for child in part.inputs(node))]:
@@ -77,8 +82,10 @@ def _certain(part: Part, dependents: Sequence[int]) -> set[int]:
     while stack and not part.recovers:
         for node in part.parents[stack.pop()]:
             kind, inputs = part.gates[node]
-            least = len(inputs) if kind == SPARE else kind
-            if node not in found and 0 < least <= sum(child in found for child in inputs):
+            vote = AtLeast(len(inputs)) if kind is DynamicKind.SPARE else kind
+            if node in found or not isinstance(vote, AtLeast):
+                continue
+            if sum(child in found for child in inputs) >= vote.threshold:
                 found.add(node)
                 stack.append(node)
     return found
@@ -88,7 +95,9 @@ class _Splitter:
     def __init__(self, part: Part, hub: int) -> None:
         self.part, self.hub, self.bound = part, hub, set[tuple[int, int]]()
         self.fresh: Iterator[int] = itertools.count(max([*part.events, *part.gates]) + 1)
-        self.gates = {node: gate for node, gate in part.gates.items() if gate.kind != FDEP}
+        self.gates = {
+            node: gate for node, gate in part.gates.items() if gate.kind is not DynamicKind.FDEP
+        }
         # By the leader of a core and a trigger, the dependents.
         self.struck: dict[tuple[int, int], list[int]] = {}
         while True:
@@ -128,15 +137,15 @@ class _Splitter:
             for child in inputs if node not in leaders else ():
                 if leaders.get(child) in several:
                     shares[leaders[child]].append(child)
-            is_and = kind == len(inputs)
+            is_and = kind == AtLeast(len(inputs))
             for leader, own in shares.items():
                 if len(own) == len(self.gates[node].inputs):
                     leaders[node] = leader
-                elif len(own) > 1 and (is_and or kind == 1):
+                elif len(own) > 1 and (is_and or kind == OR):
                     leaders[new := next(self.fresh)] = leader
-                    gates[new] = Junction(len(own) if is_and else 1, tuple(own))
+                    gates[new] = Junction(AtLeast(len(own)) if is_and else OR, tuple(own))
                     inputs = (*(child for child in inputs if child not in own), new)
-            gates[node] = Junction(len(inputs) if is_and else kind, inputs)
+            gates[node] = Junction(AtLeast(len(inputs)) if is_and else kind, inputs)
         self.gates = gates
 
     def layers(self) -> Layers:
@@ -147,7 +156,9 @@ class _Splitter:
             members[self.leaders.get(node)][node] = gate
         for (leader, trigger), dependents in self.struck.items():
             if self._is_tie(leader, trigger):
-                members[leader][next(self.fresh)] = Junction(FDEP, (trigger, *dependents))
+                members[leader][next(self.fresh)] = Junction(
+                    DynamicKind.FDEP, (trigger, *dependents)
+                )
             else:
                 for node in outputs[leader]:
                     triggers[node].append(trigger)

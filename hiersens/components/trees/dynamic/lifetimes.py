@@ -8,17 +8,19 @@ when its first does, if no other has.
 import math
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial, reduce
+from typing import NamedTuple
 
 from hiersens.boolean.formula import FormulaBuilder
 from hiersens.calculus.stages.operation import Given, StagedLife, Step, Use
 from hiersens.components.leaves.probabilities import Constant
-from hiersens.components.trees.dynamic.layers import layers_of
+from hiersens.components.trees.dynamic.layers import Layers, layers_of
 from hiersens.components.trees.dynamic.part import Event, Part
 from hiersens.components.trees.dynamic.solutions import Solution, chances, combined, failure
-from hiersens.components.trees.logic.outline import FDEP, PAND, POR, PRIORITY, SPARE, STRICT_PAND
+from hiersens.components.trees.logic.outline import PRIORITY_ANDS, PRIORITY_GATES
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Availability, Context, require
 from hiersens.hierarchy.rates import curve_can_jump
+from hiersens.structure.tree import DynamicKind
 
 Solver = Callable[[Part], Awaitable[Solution]]
 
@@ -58,7 +60,11 @@ def _opened(part: Part, node: int) -> list[int]:
     """Return the inputs of a gate. A spare gate as the last of a spare gate gives its own."""
     kind, (*inputs, last) = part.gates[node]
     dormant = {each.spare for own in part.dormancy.values() for each in own}
-    while kind == SPARE and last in part.gates and part.gates[last].kind == SPARE:
+    while (
+        kind is DynamicKind.SPARE
+        and last in part.gates
+        and part.gates[last].kind is DynamicKind.SPARE
+    ):
         if last in dormant or len(part.parents[last]) > 1:
             break
         *earlier, last = part.inputs(last)
@@ -68,7 +74,11 @@ def _opened(part: Part, node: int) -> list[int]:
 
 async def _independent_inputs(core: Part) -> list[Part] | None:
     top = core.outputs[0]
-    if core.recovers or len(core.outputs) > 1 or core.gates[top].kind not in (*PRIORITY, SPARE):
+    if (
+        core.recovers
+        or len(core.outputs) > 1
+        or core.gates[top].kind not in (*PRIORITY_GATES, DynamicKind.SPARE)
+    ):
         return None
     behind = {node: core.behind(node) for node in _opened(core, top)}
     every = [node for own in behind.values() for node in own]
@@ -76,7 +86,9 @@ async def _independent_inputs(core: Part) -> list[Part] | None:
         return None
     inputs = [core.only(own, [node]) for node, own in behind.items()]
     # A dependent fails just after its trigger, which a time of failure alone does not tell.
-    if core.gates[top].kind == SPARE or all(gate.kind != FDEP for gate in core.gates.values()):
+    if core.gates[top].kind is DynamicKind.SPARE or all(
+        gate.kind is not DynamicKind.FDEP for gate in core.gates.values()
+    ):
         return inputs
     may_tie = [any([await _has_atoms(event) for event in part.events.values()]) for part in inputs]
     return None if sum(may_tie) > 1 else inputs
@@ -102,46 +114,69 @@ def _idle_speed(graph: Graph, spare: Part, core: Part) -> Node | None:
     return speeds.pop() if speeds else ONE
 
 
-async def _spares(
-    context: Context, curves: Curves, inputs: Sequence[Part], solve: Solver, solve_core: Solver
-) -> bool:
-    life = await curves.life(await solve(inputs[0]))
-    for spare in inputs[1:]:
-        layers, uses, patterns = layers_of(spare), [], []
-        for core in layers.cores:
-            if (idle := _idle_speed(context.graph, spare, core)) is None:
-                return False
+class Staging(NamedTuple):
+    """A core that is one spare or priority gate over independent `inputs`.
+
+    `spares` has the layers of each spare, with the ageing speed of each of their cores in standby.
+    """
+
+    kind: DynamicKind
+    inputs: list[Part]
+    spares: list[tuple[Layers, list[Node]]]
+
+
+async def staging_of(graph: Graph, core: Part) -> Staging | None:
+    """Return what `staged` needs, or None if that method does not apply to the core."""
+    if core.outputs[0] not in core.gates or not (inputs := await _independent_inputs(core)):
+        return None
+    kind, spares = core.gates[core.outputs[0]].kind, []
+    assert isinstance(kind, DynamicKind)
+    for spare in inputs[1:] if kind is DynamicKind.SPARE else ():
+        layers, speeds = layers_of(spare), []
+        for inner in layers.cores:
+            if (speed := _idle_speed(graph, spare, inner)) is None:
+                return None
+            speeds.append(speed)
+        spares.append((layers, speeds))
+    return Staging(kind, inputs, spares)
+
+
+async def _add_spares(
+    context: Context, curves: Curves, staging: Staging, solve: Solver, solve_core: Solver
+) -> None:
+    life = await curves.life(await solve(staging.inputs[0]))
+    for layers, speeds in staging.spares:
+        uses, patterns = [], []
+        for core, idle in zip(layers.cores, speeds, strict=True):
             solution = await solve_core(core)
             uses.append(curves.use(await chances(solution, curves.time), idle, running=True))
             patterns.append(solution.patterns)
         kernel = combined(context, layers.formula(patterns), [use.variables for use in uses])
         life = curves.add(Step(life, uses, kernel))
-    return True
 
 
-async def staged(
-    context: Context, core: Part, solve: Solver, solve_core: Solver
-) -> Solution | None:
-    """Return None unless the core is one such gate."""
-    if core.outputs[0] not in core.gates or not (inputs := await _independent_inputs(core)):
-        return None
-    graph, kind, curves = context.graph, core.gates[core.outputs[0]].kind, Curves(context)
+async def staged(context: Context, staging: Staging, solve: Solver, solve_core: Solver) -> Solution:
+    """Solve the gate by one integral for each input after the first, or by one for a por."""
+    graph, (kind, inputs, _), curves = context.graph, staging, Curves(context)
     if len(inputs) == 1:
         return await solve(inputs[0])
 
     def at_the_moment(curve: int, just_before: bool) -> Use:
         return Use(curve, [graph.variable(), graph.variable()], ONE, False, just_before)
 
-    if kind == SPARE:
-        is_staged = await _spares(context, curves, inputs, solve, solve_core)
-        return OfStages(graph, curves.result()) if is_staged else None
+    if kind is DynamicKind.SPARE:
+        await _add_spares(context, curves, staging, solve, solve_core)
+        return OfStages(graph, curves.result())
     first, *others = [await curves.life(await solve(part)) for part in inputs]
-    if kind in (PAND, STRICT_PAND):
+    if kind in PRIORITY_ANDS:
         for life in others:
-            earlier = at_the_moment(first, kind == STRICT_PAND)
+            earlier = at_the_moment(first, kind is DynamicKind.STRICT_PAND)
             first = curves.add(Step(life, [earlier], Pair(*earlier.variables)))
     else:
-        uses, builder = [at_the_moment(life, kind == POR) for life in others], FormulaBuilder()
+        uses, builder = (
+            [at_the_moment(life, kind is DynamicKind.POR) for life in others],
+            FormulaBuilder(),
+        )
         any_other = builder.formula(builder.any_of([builder.variable() for _ in uses]))
         overtaken = combined(context, any_other, [use.variables for use in uses])
         curves.add(Step(first, uses, overtaken.swapped()))

@@ -22,7 +22,9 @@ def _modules(outline: Outline) -> list[tuple[set[int], int, tuple[int, ...]]]:
         for below in formula.nodes_under([2 * node]):
             acting[below].append(node)
     found: list[tuple[set[int], int, tuple[int, ...]]] = []
-    for seed in sorted(outline.places.keys() & {*reached, *outline.dependencies}, reverse=True):
+    for seed in sorted(
+        outline.dynamic_gates.keys() & {*reached, *outline.dependencies}, reverse=True
+    ):
         if any(seed in members for members, _, _ in found):
             continue
         members, outside, stack = set[int](), set[int](), [seed]

@@ -12,13 +12,19 @@ from hiersens.boolean.formula import PARITY, Gate
 from hiersens.components.chains.abilities import FailureChain, Markovian
 from hiersens.components.chains.process import Process
 from hiersens.components.trees.logic.multistate import StateClass
-from hiersens.components.trees.logic.outline import FDEP, SPARE, Dormancy, Outline
+from hiersens.components.trees.logic.outline import (
+    DYNAMIC_PLACEHOLDER,
+    RESTRICTIONS,
+    Dormancy,
+    Outline,
+)
 from hiersens.components.trees.ties.leaves import TiedPart
 from hiersens.components.trees.ties.tie import NeedsSimulation
 from hiersens.errors import Location, ModelError
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Component, Course
 from hiersens.models.checking.cycles import find_cycle
+from hiersens.structure.tree import DynamicKind
 
 
 class Event(NamedTuple):
@@ -39,10 +45,19 @@ class Event(NamedTuple):
         return self.chain is not None and len(self.chain.process.initial) > 1
 
 
+class AtLeast(NamedTuple):
+    """The kind of a voting gate, which fails when `threshold` or more of its inputs have."""
+
+    threshold: int
+
+
+OR = AtLeast(1)
+
+
 class Junction(NamedTuple):
     """A gate or a dependency over nodes. `kind` is a threshold, or a code of `outline`."""
 
-    kind: int
+    kind: AtLeast | DynamicKind
     inputs: tuple[int, ...]
 
 
@@ -70,20 +85,23 @@ class Part:
         """Those of each dependent."""
         found = defaultdict(list)
         for kind, (trigger, *dependents) in self.gates.values():
-            for dependent in dependents if kind == FDEP else ():
+            for dependent in dependents if kind is DynamicKind.FDEP else ():
                 found[dependent].append(trigger)
         return dict(found)
 
     @functools.cached_property
     def restricted(self) -> set[int]:
         """The nodes under a seq or a mutex."""
-        return self.under(node for node, gate in self.gates.items() if gate.kind < FDEP)
+        return self.under(node for node, gate in self.gates.items() if gate.kind in RESTRICTIONS)
 
     @functools.cached_property
     def standby(self) -> set[int]:
         """The nodes in a spare that is not the primary of its gate."""
         return self.under(
-            i for kind, inputs in self.gates.values() if kind == SPARE for i in inputs[1:]
+            i
+            for kind, inputs in self.gates.values()
+            if kind is DynamicKind.SPARE
+            for i in inputs[1:]
         )
 
     @functools.cached_property
@@ -116,8 +134,11 @@ class Part:
                 user
                 for node in new
                 for user in self.parents[node]
-                if self.gates[user].kind < FDEP
-                or (self.gates[user].kind == FDEP and node in self.gates[user].inputs[1:])
+                if self.gates[user].kind in RESTRICTIONS
+                or (
+                    self.gates[user].kind is DynamicKind.FDEP
+                    and node in self.gates[user].inputs[1:]
+                )
             }
             roots = list(acting - found)
         return found
@@ -143,8 +164,8 @@ async def _event(path: str, leaf: Component) -> Event:
 
 async def part_of(outline: Outline, members: Sequence[int], output: Gate, title: str) -> Part:
     """Return the module of these nodes, or refuse what has no meaning in one."""
-    formula, paths, leaves = outline.logic
-    where = next(outline.places[node] for node in members if node in outline.places)
+    (formula, paths, leaves), dynamic = outline.logic, outline.dynamic_gates
+    where = next(dynamic[node].location for node in members if node in dynamic)
     gates = {node: formula.gate(node) for node in members if node > formula.variables}
     top = output.inputs[0] >> 1
     if len(output.inputs) > 1:
@@ -164,9 +185,15 @@ async def part_of(outline: Outline, members: Sequence[int], output: Gate, title:
                 "to others; estimate it with simulate",
                 where,
             )
+
+    def typed(node: int, gate: Gate) -> Junction:
+        is_dynamic = gate.threshold == DYNAMIC_PLACEHOLDER
+        kind = dynamic[node].kind if is_dynamic else AtLeast(gate.threshold)
+        return Junction(kind, tuple(literal >> 1 for literal in gate.inputs))
+
     part = Part(
         {node: await _event(paths[node - 1], leaves[node - 1]) for node in own},
-        {n: Junction(g.threshold, tuple(i >> 1 for i in g.inputs)) for n, g in gates.items()},
+        {node: typed(node, gate) for node, gate in gates.items()},
         (top,),
         outline.dormancy,
         title,

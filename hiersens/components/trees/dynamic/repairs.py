@@ -7,10 +7,11 @@ the first with each other for a por. A dependent remembers whether a trigger hol
 from collections.abc import Hashable, Iterator, Sequence
 
 from hiersens.components.trees.dynamic.gates import DynamicGates, Registers, State, Step
-from hiersens.components.trees.dynamic.part import Part
-from hiersens.components.trees.logic.outline import FDEP, PAND, POR, PRIORITY, SPARE, STRICT_PAND
+from hiersens.components.trees.dynamic.part import AtLeast, Part
+from hiersens.components.trees.logic.outline import DEPENDENCIES, PRIORITY_ANDS, PRIORITY_GATES
 from hiersens.expr.graph import ONE, Graph, Node
 from hiersens.markov.generation.rules import Circuit, Move
+from hiersens.structure.tree import DynamicKind
 
 # The states of a pair. In the last, the right one is down, and the left is up or failed after it.
 _NEITHER, _LEFT_ONLY, _IN_ORDER, _OUT_OF_ORDER = range(4)
@@ -20,9 +21,9 @@ _FORCED = 0  # The number of a dependent's second variable.
 def _remembered(part: Part) -> Iterator[Hashable]:
     yield from ((node, _FORCED) for node in part.triggers)
     for node, (kind, inputs) in part.gates.items():
-        if kind == SPARE:
+        if kind is DynamicKind.SPARE:
             yield node
-        elif kind in PRIORITY:
+        elif kind in PRIORITY_GATES:
             yield from ((node, pair) for pair in range(len(inputs) - 1))
 
 
@@ -33,8 +34,12 @@ class RepairedGates(DynamicGates):
     def _in_order(self, node: int, state: State, x: Sequence[int]) -> int:
         """Move the pairs of a priority gate on, and return whether it has failed."""
         kind, emit, disorder = self.part.gates[node].kind, self.emit, []
-        is_pand = kind in (PAND, STRICT_PAND)
-        fair = [_LEFT_ONLY, _IN_ORDER, *([_NEITHER] if kind in (PAND, POR) else [])]
+        is_pand = kind in PRIORITY_ANDS
+        fair = [
+            _LEFT_ONLY,
+            _IN_ORDER,
+            *([_NEITHER] if kind in (DynamicKind.PAND, DynamicKind.POR) else []),
+        ]
         for pair, right in enumerate(x[1:]):
             left = x[pair if is_pand else 0]
             kept = self.all_of(left, self.any_of(self.equals(state[node, pair], s) for s in fair))
@@ -64,16 +69,16 @@ class RepairedGates(DynamicGates):
         for node in self.part.triggers:
             failed[node] = self.any_of([failed[node], state[node, _FORCED]])
         for node, (kind, inputs) in self.part.gates.items():
-            if kind <= FDEP:
+            if kind in DEPENDENCIES:
                 continue
             x = [failed[child] for child in inputs]
-            if kind == SPARE:
+            if kind is DynamicKind.SPARE:
                 state[node] = self._claim(node, state, failed)
                 failed[node] = self.equals(state[node], len(x))
-            elif kind in PRIORITY:
+            elif kind in PRIORITY_GATES:
                 failed[node] = self._in_order(node, state, x)
-            else:
-                failed[node] = self.emit(">=", self.count(x), self.number(kind))
+            elif isinstance(kind, AtLeast):
+                failed[node] = self.emit(">=", self.count(x), self.number(kind.threshold))
         return Step(state, failed)
 
     def forcing(self) -> State:

@@ -9,11 +9,12 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.components.chains.abilities import FailureChain
-from hiersens.components.trees.dynamic.part import Part
-from hiersens.components.trees.logic.outline import FDEP, Dormancy
+from hiersens.components.trees.dynamic.part import AtLeast, Part
+from hiersens.components.trees.logic.outline import Dormancy
 from hiersens.errors import SolveError
 from hiersens.expr.graph import Node, Operation, Pullback
 from hiersens.hierarchy.component import Context
+from hiersens.structure.tree import DynamicKind
 
 # Equal subtrees under one gate. Each is the list of its nodes, and these correspond one to one.
 Copies = list[list[int]]
@@ -39,7 +40,9 @@ def _private_subtrees(part: Part) -> dict[int, list[int]]:
     found: dict[int, list[int]] = {}
     for node in [*part.events, *part.gates]:
         users = (part.gates[user] for user in part.parents[node])
-        readers = [gate for gate in users if gate.kind != FDEP or gate.inputs[0] == node]
+        readers = [
+            gate for gate in users if gate.kind is not DynamicKind.FDEP or gate.inputs[0] == node
+        ]
         inputs = part.inputs(node)
         if len(readers) == 1 and node not in part.outputs and all(i in found for i in inputs):
             found[node] = [node, *(below for child in inputs for below in found[child])]
@@ -71,7 +74,8 @@ def copies_in(part: Part, identity: Callable[[Node], Hashable] = int) -> list[Co
     private, found = _private_subtrees(part), list[Copies]()
     for kind, inputs in part.gates.values():
         alike = defaultdict(list)
-        for child in filter(private.__contains__, inputs) if kind > 0 and len(inputs) > 1 else ():
+        is_symmetric = isinstance(kind, AtLeast) and len(inputs) > 1
+        for child in filter(private.__contains__, inputs) if is_symmetric else ():
             alike[_shape(part, private[child], identity)].append(private[child])
         found += (copies for copies in alike.values() if len(copies) > 1)
     return found

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from hiersens.boolean.formula import FALSE, Formula, FormulaBuilder, Gate
-from hiersens.components.trees.logic.outline import SPARE, Logic, Outline
+from hiersens.components.trees.logic.outline import Logic, Outline
 from hiersens.components.trees.odds import solvable
 from hiersens.hierarchy.component import Context
+from hiersens.structure.tree import DynamicKind
 
 
 async def branch_logic(
@@ -22,7 +23,7 @@ async def branch_logic(
         more = Gate(len(rivals) + 1, (FALSE, *rivals)), Gate(1, (formula.top, never))
         formula = attrs.evolve(formula, gates=(*formula.gates, *more), top=never + 2)
     logic = outline.logic._replace(formula=formula)
-    if outline.places:
+    if outline.dynamic_gates:
         from hiersens.components.trees.dynamic.modules import condensed
 
         logic = await condensed(context, outline._replace(logic=logic))
@@ -34,7 +35,7 @@ def _rivals(outline: Outline, literal: int) -> list[int]:
     """Return the spare gates elsewhere that wake, or may claim, what `literal` depends on."""
     formula = outline.logic.formula
     own = set(formula.nodes_under([literal]))
-    spares = {node for node in outline.places if formula.gate(node).threshold == SPARE}
+    spares = set(outline.nodes_of(DynamicKind.SPARE))
     acting = {node: formula.nodes_under([2 * node]) for node in {*spares, *outline.dependencies}}
     tied = set(own)
     while joining := [node for node, under in acting.items() if not tied.isdisjoint(under)]:

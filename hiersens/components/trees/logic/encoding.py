@@ -16,9 +16,15 @@ from hiersens.components.leaves.probabilities import Unspecified, from_probabili
 from hiersens.components.trees.logic.common_cause import subset_leaves
 from hiersens.components.trees.logic.multistate import Exclusive, MultistateEvent, state_classes
 from hiersens.components.trees.logic.networks import disconnected
-from hiersens.components.trees.logic.outline import DYNAMIC, Dormancy, Logic, Outline
+from hiersens.components.trees.logic.outline import (
+    DYNAMIC_PLACEHOLDER,
+    Dormancy,
+    Logic,
+    Outline,
+    WrittenDynamicGate,
+)
 from hiersens.components.values import count_of, number_of
-from hiersens.errors import Location, ModelError
+from hiersens.errors import ModelError
 from hiersens.expr.graph import Domain
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.expr.tasks import gather
@@ -113,7 +119,7 @@ class Encoding:
         self._state_literals: dict[TreeNode, dict[str, int]] = {}
         self._state_variables: dict[TreeNode, list[int]] = {}
         self._subsets: dict[CommonCauseUse, dict[int, Component]] = {}
-        self._places: dict[int, Location | None] = {}
+        self._dynamic_gates: dict[int, WrittenDynamicGate] = {}  # By literal.
         self._dormancy = defaultdict[int, list[Dormancy]](list)
         self._gathering: Gathering | None = None
 
@@ -152,7 +158,7 @@ class Encoding:
         outline = Outline(
             Logic(formula, list(self._paths), self._leaves),
             {name: new[self.literals[node]] for name, node in self.tree.names.items()},
-            {new[literal] >> 1: place for literal, place in self._places.items()},
+            {new[literal] >> 1: gate for literal, gate in self._dynamic_gates.items()},
             {
                 new[literal] >> 1: [Dormancy(new[spare] >> 1, factor) for spare, factor in own]
                 for literal, own in self._dormancy.items()
@@ -215,7 +221,8 @@ class Encoding:
         if isinstance(node, Dependency) and node.chance is not None:
             inputs[0] = builder.all_of([inputs[0], self.literals[node.chance]])
         check_distinct(node.call, inputs)
-        self._places[literal := builder.gate(DYNAMIC[node.kind.value], inputs)] = node.call.location
+        literal = builder.gate(DYNAMIC_PLACEHOLDER, inputs)
+        self._dynamic_gates[literal] = WrittenDynamicGate(node.kind, node.call.location)
         return literal
 
     async def _basic_event(self, event: BasicEvent) -> Component:

@@ -59,7 +59,8 @@ class Exclusive(Multistate):
         if (name := name_in(state)) not in self._names:
             message = f"'{self.title}' has no state '{name}'; {suggest(name, self._names)}"
             raise ModelError(message, state.location)
-        return np.arange(len(self._chances)) == 1 + self._names.index(name)
+        chosen: Array = np.arange(len(self._chances)) == 1 + self._names.index(name)
+        return chosen
 
     async def down(self) -> Array:
         return np.arange(len(self._chances)) > 0

@@ -7,15 +7,16 @@ from hiersens.boolean.formula import Formula
 from hiersens.errors import Location
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.component import Component
+from hiersens.structure.tree import DynamicKind
 
-# What stands in a gate's threshold where its order matters or, from FDEP on, where it acts on its
-# inputs.
-PAND, POR, STRICT_PAND, STRICT_POR, SPARE, FDEP, SEQ, MUTEX = range(-2, -10, -1)
-PRIORITY = (PAND, POR, STRICT_PAND, STRICT_POR)
-DYNAMIC = {
-    **{"pand": PAND, "por": POR, "strict_pand": STRICT_PAND, "strict_por": STRICT_POR},
-    **{"spare": SPARE, "fdep": FDEP, "seq": SEQ, "mutex": MUTEX},
-}
+# The threshold that a formula holds for every dynamic gate, whose kind is in the outline. A formula
+# with such a gate only records the wiring: it is never evaluated, or used as the key of a cache.
+DYNAMIC_PLACEHOLDER = -2
+
+PRIORITY_ANDS = (DynamicKind.PAND, DynamicKind.STRICT_PAND)
+PRIORITY_GATES = (*PRIORITY_ANDS, DynamicKind.POR, DynamicKind.STRICT_POR)
+RESTRICTIONS = (DynamicKind.SEQ, DynamicKind.MUTEX)  # They forbid some orders of failure.
+DEPENDENCIES = (DynamicKind.FDEP, *RESTRICTIONS)  # They act on their inputs, and have no output.
 
 
 class Logic(NamedTuple):
@@ -46,6 +47,13 @@ class Pool(NamedTuple):
     variables: tuple[int, ...]
 
 
+class WrittenDynamicGate(NamedTuple):
+    """The kind of a dynamic gate or dependency, and where the model defines it."""
+
+    kind: DynamicKind
+    location: Location | None
+
+
 class Outline(NamedTuple):
     """Logic that may still have dynamic gates. `names` gives each named gate's literal.
 
@@ -54,7 +62,7 @@ class Outline(NamedTuple):
 
     logic: Logic
     names: dict[str, int]
-    places: dict[int, Location | None]
+    dynamic_gates: dict[int, WrittenDynamicGate]
     dormancy: dict[int, list[Dormancy]]
     pools: tuple[Pool, ...] = ()
     members: Mapping[int, Sequence[int]] = {}  # The literals in each standby group, by its node.
@@ -69,4 +77,13 @@ class Outline(NamedTuple):
 
     @property
     def dependencies(self) -> list[int]:
-        return [node for node in self.places if self.logic.formula.gate(node).threshold <= FDEP]
+        return self.nodes_of(*DEPENDENCIES)
+
+    @property
+    def places(self) -> dict[int, Location | None]:
+        """The location of each dynamic gate, by node."""
+        return {node: gate.location for node, gate in self.dynamic_gates.items()}
+
+    def nodes_of(self, *kinds: DynamicKind) -> list[int]:
+        """Return the nodes of the dynamic gates of these kinds."""
+        return [node for node, gate in self.dynamic_gates.items() if gate.kind in kinds]

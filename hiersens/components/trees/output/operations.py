@@ -205,7 +205,9 @@ class Expectation(_OfDistribution):
 def _centred(amount: Array, chances: Array) -> Array:
     """Probabilities sum to 1, so no slope changes if the likeliest payoff is taken off. The slopes
     then come from the rare outcomes alone, and do not cancel."""
-    return amount - np.take_along_axis(amount, chances.real.argmax(axis=0)[None], axis=0)
+    likeliest: Array = np.take_along_axis(amount, chances.real.argmax(axis=0)[None], axis=0)
+    centred: Array = amount - likeliest
+    return centred
 
 
 class Masses(_OfDistribution):

@@ -78,7 +78,7 @@ class Output(Tree):
             outline, term, is_whole = await self._read(expand)
             self._numbers[expand] = await (
                 self._number(True)
-                if outline.places and not is_whole
+                if outline.dynamic_gates and not is_whole
                 else self._bound(outline, term)
             )
         return self._numbers[expand]
@@ -117,7 +117,7 @@ class Output(Tree):
 
     async def parts_named(self) -> int:
         outline, term, _ = await self._read(whole=False)
-        return 0 if outline.places else term.support.bit_count()
+        return 0 if outline.dynamic_gates else term.support.bit_count()
 
     async def chance(self, time: Node | None) -> Pair:
         """Return the probability that it is not 0."""

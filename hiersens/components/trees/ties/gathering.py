@@ -178,7 +178,7 @@ class _Wiring:
 
     def __init__(self, outline: Outline, members: dict[int, list[int]]) -> None:
         self._outline, self._formula, self._members = outline, outline.logic.formula, members
-        self._dynamic = set(self._formula.nodes_under(2 * node for node in outline.places))
+        self._dynamic = set(self._formula.nodes_under(2 * node for node in outline.dynamic_gates))
 
     def _under(self, literals: Iterable[int], closed: Collection[int] = ()) -> set[int]:
         formula, found, stack = self._formula, set[int](), list(literals)

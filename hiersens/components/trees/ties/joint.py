@@ -20,6 +20,7 @@ from hiersens.components.trees.ties.tie import Tie
 from hiersens.errors import LimitError, SolveError
 from hiersens.expr.graph import ZERO, Node, Pair
 from hiersens.hierarchy.component import Context
+from hiersens.options import option
 
 _FALSE_OR_TRUE = np.array([[False], [True]])
 
@@ -114,7 +115,8 @@ class _JointPiece:
             tie = ties[self.ties[0]]
             raise LimitError(
                 f"the parts of {tie.title} are so interwoven with others that the diagram needs "
-                f"more than {max_nodes:,} nodes; raise --max-nodes, or estimate it with simulate",
+                f"more than {max_nodes:,} nodes; raise {option('max_nodes')}, or estimate it "
+                "with simulate",
                 tie.location,
             ) from None
         self.probability, self.slope = JointProbability(diagram), JointSlope(diagram)

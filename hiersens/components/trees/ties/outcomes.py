@@ -33,6 +33,7 @@ from hiersens.errors import LimitError
 from hiersens.expr.graph import ZERO
 from hiersens.hierarchy.component import Component, Context
 from hiersens.models.kinds.trees.listing import no_single_part
+from hiersens.options import option
 
 
 class _Chain(NamedTuple):
@@ -57,7 +58,7 @@ async def _built(context: Context, tie: Tie, counted: Sequence[tuple[int, ...]])
     couple, limit = partial(TiedUnits, context.graph, plan, units), context.settings.max_states
     too_large = LimitError(
         f"the {len(plan.parts):,} parts of {tie.title} have more than {limit:,} states together; "
-        "raise --max-states, or estimate it with simulate",
+        f"raise {option('max_states')}, or estimate it with simulate",
         tie.location,
     )
     if max([fewest_states(units, tie), *(shelf.stock for shelf in plan.shelves)]) > limit:
@@ -103,8 +104,9 @@ async def part_by_part(context: Context, logic: Logic) -> Logic:
 
 
 def _truth(threshold: int, inputs: Sequence[Array]) -> Array:
-    count = np.sum(inputs, axis=0)
-    return count % 2 == 1 if threshold == PARITY else count >= threshold
+    count: Array = np.sum(inputs, axis=0)
+    truth: Array = count % 2 == 1 if threshold == PARITY else count >= threshold
+    return truth
 
 
 class _Reduction:

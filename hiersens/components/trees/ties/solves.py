@@ -53,6 +53,7 @@ class JointSlope(_OfDiagram):
 
         def pullback(adjoint: Array) -> Array:
             curvatures = read(lambda done, block: done.curvatures(drift[:, block]))
-            return adjoint[0] * np.vstack((curvatures, slopes))
+            gradient: Array = adjoint[0] * np.vstack((curvatures, slopes))
+            return gradient
 
         return (drift * slopes).sum(axis=0)[None], pullback

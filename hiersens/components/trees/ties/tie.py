@@ -5,7 +5,7 @@ from typing import NamedTuple
 import attrs
 
 from hiersens.boolean.formula import Formula
-from hiersens.components.leaves.probabilities import Curve
+from hiersens.components.trees.mission_time import default_time
 from hiersens.errors import Location, SolveError
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.component import Component
@@ -68,5 +68,4 @@ class Tie:
 
     def moment(self, time: Node | None) -> Node | None:
         """Return when it is taken. If a part is a law of the mission time, that is the default."""
-        curves = (part.context.clock for part in self.arrangement.parts if isinstance(part, Curve))
-        return next(curves, None) if time is None else time
+        return default_time(self.arrangement.parts) if time is None else time

@@ -33,7 +33,7 @@ class Unit(NamedTuple):
     @property
     def has_two_states(self) -> bool:
         """Whether it is up in state 0 and down in state 1."""
-        return self.down.tolist() == [[False, True]]
+        return np.array_equal(self.down, [[False, True]])
 
 
 def counted_together(tie: Tie, places: Mapping[int, Hashable]) -> tuple[tuple[int, ...], ...]:
@@ -124,4 +124,5 @@ def most_states(units: Sequence[Unit], tie: Tie) -> int:
     plan = tie.arrangement
     factors = [unit.process.size for unit in units]
     factors += ((shelf.stock + 1) * 2 ** len(shelf.parts) for shelf in plan.shelves)
-    return math.prod(factors) * 4 ** sum(len(group.members) for group in plan.standby)
+    factors += (4 ** len(standby.members) for standby in plan.standby)
+    return math.prod(factors)
