@@ -1,4 +1,8 @@
-"""What the writers of plain fault trees share: the tops, flattened, and unique names."""
+"""What the writers of Open-PSA MEF and Galileo share.
+
+Those formats hold flat fault trees, so each top model is expanded into one formula, with a warning
+of whatever is lost. Each event and gate then gets a unique name that the format allows.
+"""
 
 from collections.abc import Callable, Hashable, Mapping
 
@@ -59,8 +63,8 @@ def outlines(
 
     found = {catalog.title(top): lowering.lower(outline(top)) for top in tops}
     leaves = (leaf for outline in found.values() for leaf in outline.logic.leaves)
-    if ties := [leaf.tie.title for leaf in leaves if isinstance(leaf, TiedPart)]:
-        raise refusal(target, ties)
+    if groups := [leaf.tie.title for leaf in leaves if isinstance(leaf, TiedPart)]:
+        raise refusal(target, groups)
     return found
 
 
@@ -82,7 +86,11 @@ class Names:
         self._taken: dict[str, int] = {}
 
     def of(self, wish: str, thing: Hashable = None) -> str:
-        """A wish that starts with # is for something that had no name."""
+        """Return the name of `thing`, as near to `wish` as may be.
+
+        A wish that starts with # is for something that had no name, so that a change is not
+        reported.
+        """
         if (wish, thing) not in self._given:
             name = base = self.allowed(wish.lstrip("#"))
             while name in self._taken:

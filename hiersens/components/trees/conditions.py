@@ -23,33 +23,33 @@ _OF_COUNTS = ("+", "-", *_CONNECTIVES, *COMPARISONS)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
 
-class Condition(NamedTuple):
-    """`part` was written where `scope` holds."""
+class TreeCondition(NamedTuple):
+    """The expression `part`, with the `scope` in which it was written."""
 
     part: Expression
     scope: Scope
 
 
-class _Count(NamedTuple):
+class _LiteralCount(NamedTuple):
     """`offset` plus the number of `literals` that are true."""
 
     literals: list[int]
     offset: float = 0
 
-    def plus(self, other: "_Count") -> "_Count":
+    def plus(self, other: "_LiteralCount") -> "_LiteralCount":
         total = self.offset + other.offset
         size = max(abs(self.offset), abs(other.offset))  # Its rounding is that of the terms.
         if math.isfinite(total) and abs(total - round(total)) <= slack(size):
             total = round(total)
-        return _Count(self.literals + other.literals, total)
+        return _LiteralCount(self.literals + other.literals, total)
 
-    def negative(self) -> "_Count":
-        """-x = (not x) - 1."""
-        return _Count(list(map(negated, self.literals)), -self.offset - len(self.literals))
+    def negative(self) -> "_LiteralCount":
+        """Return minus the count, by -x = (not x) - 1 for each literal."""
+        return _LiteralCount(list(map(negated, self.literals)), -self.offset - len(self.literals))
 
 
 async def encoded_for(
-    condition: Condition, context: Context, model: Model, scope: Scope, whole: bool
+    condition: TreeCondition, context: Context, model: Model, scope: Scope, whole: bool
 ) -> Encoding:
     """Expand and encode a tree, with all that a condition or a reward names."""
     environment = GraphEnvironment(context)
@@ -58,7 +58,7 @@ async def encoded_for(
 
 
 async def condition_outline(
-    condition: Condition, context: Context, model: Model, scope: Scope, whole: bool
+    condition: TreeCondition, context: Context, model: Model, scope: Scope, whole: bool
 ) -> Outline:
     """Return the tree with a top that is true while the condition holds."""
     encoding = await encoded_for(condition, context, model, scope, whole)
@@ -74,7 +74,7 @@ class _ConditionReader:
         self._context, self._builder = encoding.context, encoding.builder
 
     def _only_counts(self, part: Expression) -> bool:
-        """Whether it only adds, subtracts, compares and joins events and numbers."""
+        """Whether `part` only adds, subtracts, compares and joins events and numbers."""
         names = self._encoding.names
         for piece in walk(part):
             if is_local(piece) and (self._use, piece.name) in names.rewards:
@@ -93,9 +93,9 @@ class _ConditionReader:
             builder = self._builder
             return builder.all_of(inputs) if part.function == "and" else builder.any_of(inputs)
         if not self._only_counts(part):
-            from hiersens.components.trees.output.reading import Reader
+            from hiersens.components.trees.output.reading import RewardReader
 
-            return await Reader(self._encoding).holds(part, self._use, self._scope)
+            return await RewardReader(self._encoding).holds(part, self._use, self._scope)
         if isinstance(part, Call) and part.function in COMPARISONS:
             left, right = [await self._count(argument) for argument in part.arguments]
             if not left.literals:  # Keep the literals as they are, and the formula coherent.
@@ -104,20 +104,20 @@ class _ConditionReader:
         return self._compared(await self._count(part), "!=")
 
     @recursive
-    async def _count(self, part: Expression) -> _Count:
+    async def _count(self, part: Expression) -> _LiteralCount:
         if is_local(part) and (literals := self._encoding.counted(part, self._use)) is not None:
-            return _Count(literals)
+            return _LiteralCount(literals)
         if isinstance(part, Call) and part.function in ("+", "-"):
             left, right = [await self._count(argument) for argument in part.arguments]
             return left.plus(right if part.function == "+" else right.negative())
         if isinstance(part, Call) and part.function in (*_CONNECTIVES, *COMPARISONS):
-            return _Count([await self.truth(part)])
+            return _LiteralCount([await self.truth(part)])
         node = await self._context.number(part, self._scope)
         if math.isnan(value := self._context.constant(node, part.location)):
             raise ModelError(f"'{part}' is undefined; give a number", part.location)
-        return _Count([], value)
+        return _LiteralCount([], value)
 
-    def _compared(self, count: _Count, comparison: str) -> int:
+    def _compared(self, count: _LiteralCount, comparison: str) -> int:
         """Return the literal of the comparison of `count` with 0."""
         builder, size = self._builder, len(count.literals)
         bound = min(max(-count.offset, -1), size + 1)

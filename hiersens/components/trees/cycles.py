@@ -1,8 +1,12 @@
-"""The long run of a tree whose leaves keep time.
+"""The long run of a tree with periodic leaves, such as units that are proof tested.
 
-The mean of a product is not the product of the means. So leaves that stay in step are combined at
-each moment of their common cycle, and the top is averaged. One such leaf alone needs no cycle,
-since the top is linear in it.
+Leaves are *synchronised* if their periods have a common multiple T. The mean of a product is not
+the product of the means, so they are combined at each moment of that cycle, and the top is
+averaged:
+
+    U = (1/T) ∫ P(top is down at t) dt, over one cycle.
+
+A single periodic leaf needs no cycle, since the top's probability is linear in that of the leaf.
 """
 
 import math
@@ -21,15 +25,18 @@ from hiersens.hierarchy.component import Context, Cyclic, Stepping
 from hiersens.hierarchy.periods import common_period, groups_in_step
 
 _MAX_STEPS = 5000
-# A cycle is taken from this share of itself on, so that no date lies on its ends.
+# A cycle starts at this fraction of its period, so that no breakpoint lies on its ends.
 _OFFSET = (3 - math.sqrt(5)) / 2
 
-# The moment of each variable that keeps time.
+# The moment of each periodic variable within its cycle.
 Moments = dict[int, Node]
 
 
 class Cycle(NamedTuple):
-    """`leaves`, by variable, repeat together. If they all step, `steps` is the period."""
+    """Synchronised `leaves`, by variable, with their common `period`.
+
+    If all of them move in discrete time, `steps` is the period as a whole number.
+    """
 
     leaves: dict[int, Cyclic]
     period: Node
@@ -41,7 +48,7 @@ class Cycle(NamedTuple):
 
 
 async def cycles_of(context: Context, logic: Logic) -> list[Cycle]:
-    """Return each group of two or more events that keep in step."""
+    """Return the cycle of each set of two or more synchronised events."""
     cyclic = {v: leaf for v, leaf in enumerate(logic.leaves) if isinstance(leaf, Cyclic)}
     own = {leaf: await leaf.period() for leaf in dict.fromkeys(cyclic.values())}
     cycles = []
@@ -61,7 +68,7 @@ async def averaged(
     curves: Callable[[Moments], Task[Sequence[Node]]],
     moments: Moments | None = None,
 ) -> list[Node]:
-    """Return the means of `curves` over every cycle. Cycles that are not in step are unrelated."""
+    """Return the means of `curves` over every cycle. Each cycle is averaged independently."""
     graph, moments = context.graph, moments or {}
     if not cycles:
         return list(await curves(moments))
@@ -96,7 +103,7 @@ async def pairs_at(cycles: Sequence[Cycle], means: Sequence[Pair], moments: Mome
 
 
 def failing_in_a_step(formula: Formula, stepping: Sequence[int]) -> Formula:
-    """Return "false before a step, and true after it".
+    """Return the formula for "`formula` is false before a step, and true after it".
 
     After the formula's own variables come two for each of `stepping`: that it fails if it is up,
     and that it recovers if it is down.
@@ -116,10 +123,10 @@ def failing_in_a_step(formula: Formula, stepping: Sequence[int]) -> Formula:
 def entering(
     context: Context, formula: Formula, pairs: Sequence[Pair], frequencies: Sequence[Node]
 ) -> Node:
-    """Return how often any formula turns true, by a failure or a repair of an independent leaf.
+    """Return how often a formula, coherent or not, turns true as independent leaves change.
 
-    It is the slope of its turning true in a step, as the step begins. A leaf is repaired as often
-    as it fails.
+    That is the derivative of P(it turns true in a step) for the step's length, at 0. In the long
+    run a leaf is repaired as often as it fails.
     """
     apply, count = context.graph.apply, formula.variables
     rates = [ZERO] * count

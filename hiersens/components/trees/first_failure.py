@@ -1,6 +1,13 @@
-"""A tree's first failure: from its BDD where nothing recovers, and else from a chain.
+"""The time to a tree's first failure: its distribution, its hazard and its moments.
 
-A small chain is built whole. A large one is left to a solve that chooses the states that matter.
+If the top can never recover, its unreliability equals its unavailability, which the BDD gives.
+Otherwise the top `or` is split into independent parts, and each takes the cheapest method that
+applies:
+
+- a part that cannot recover takes the BDD, and a single leaf gives its own answer;
+- Markov leaves with few states together take their product chain, stopped when the top fails;
+- a larger product is left to `components/products`, which chooses the states that matter. That does
+  not take scheduled or discrete-time moves, so with those the chain is always built whole.
 """
 
 import math
@@ -47,7 +54,7 @@ from hiersens.hierarchy.rates import derived_hazard, hazard_ratio
 from hiersens.hierarchy.templates import unavailabilities
 from hiersens.markov.generation.rules import Circuit, Move
 
-# A chain is built whole if it has at most so many states, of so many combinations of its leaves'.
+# A chain is built whole within these limits on its states, and on the product of its leaves' sizes.
 _SMALL_CHAIN, _FEW_COMBINATIONS = 2000, 100_000
 
 
@@ -65,7 +72,7 @@ async def tree_unreliability(tree: Component, logic: Logic, time: Node) -> Pair:
 
 
 async def tree_hazard(tree: Component, logic: Logic, time: Node) -> Node:
-    """The hazards of independent parts add up. Each is a flow, where its leaves have flows."""
+    """Return the hazard, as the sum of those of the independent parts."""
     hazards = []
     for part in [logic] if await _stays_failed(tree, logic) else independent_parts(logic):
         if not await _stays_failed(tree, part) and not part.lone_leaf:
@@ -142,8 +149,8 @@ def _hazard(tree: Component, chain: FailureChain | Subject, time: Node) -> Node:
         return chain.process.hazard(chain.down, time)
     graph = tree.graph
     solve = graph.solve(FirstFailureDensity(chain), [*chain.described.inputs, time])
-    sound = _failed_by(tree, chain, time).false
-    return hazard_ratio(graph, graph.output(solve, None), sound, has_floor=True)
+    reliability = _failed_by(tree, chain, time).false
+    return hazard_ratio(graph, graph.output(solve, None), reliability, has_floor=True)
 
 
 def _moment(tree: Component, chain: FailureChain | Subject, order: int) -> Node:
@@ -156,12 +163,12 @@ def _moment(tree: Component, chain: FailureChain | Subject, order: int) -> Node:
 
 
 async def _stays_failed(tree: Component, logic: Logic) -> bool:
-    """Whether, once failed, it stays so. Its unavailability is then its unreliability."""
+    """Whether the top, once failed, stays so. Its unavailability is then its unreliability."""
     return await course_of(tree.context, logic) is not Course.RECOVERS
 
 
 class UntilFailure(Coupling):
-    """The leaves are independent, and stop when the top fails.
+    """The coupling in which the leaves are independent, and all stop when the top fails.
 
     Variable v of the formula is true while the leaf leaves[v] is in one of the states down[v].
     """
@@ -190,6 +197,7 @@ class UntilFailure(Coupling):
 
 
 async def _until_failure(tree: Component, logic: Logic) -> FailureChain | Subject:
+    """Return the chain up to the first failure, or else the description of a large product."""
     try:
         leaves = await leaf_chains(logic)
         if not leaves.are_plain:
@@ -217,11 +225,11 @@ async def _small_chain(tree: Component, leaves: LeafChains) -> FailureChain | No
 async def _whole_chain(tree: Component, leaves: LeafChains, max_states: int) -> FailureChain:
     processes, variables, down = leaves.by_event()
     couple = partial(UntilFailure, leaves.logic.formula, variables, down)
-    together = _can_fail_on_a_date(tree, leaves.logic, leaves.chains)
+    together = _can_fail_on_schedule(tree, leaves.logic, leaves.chains)
     return await joint_chain(tree.context, processes, couple, tree.title, max_states, together)
 
 
-def _can_fail_on_a_date(tree: Component, logic: Logic, chains: Sequence[FailureChain]) -> bool:
+def _can_fail_on_schedule(tree: Component, logic: Logic, chains: Sequence[FailureChain]) -> bool:
     if not any(isinstance(process, CalendarProcess) for process, _ in chains):
         return False
     fails = any(

@@ -1,4 +1,11 @@
-"""The probability and the frequency of a formula, as operations of the graph."""
+"""The probability and the failure frequency of a Boolean formula, as operations of the graph.
+
+The variables are independent. The derivative of the top's probability for that of a variable is its
+Birnbaum importance I, and the frequency of a coherent top is Σ I · (the variable's frequency).
+
+The use of binary decision diagrams follows Rauzy, "New algorithms for fault trees analysis",
+Reliability Engineering & System Safety, 1993.
+"""
 
 from collections.abc import Hashable, Sequence
 
@@ -16,11 +23,11 @@ from hiersens.expr.graph import Node, Operation, Pair, Pullback
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Context, Course
 
-_MOST_UNFOLDED = 20  # Variables, up to which a BDD is small whatever is certain.
+_MOST_UNFOLDED = 20  # Variables. Up to so many, certain events are not worth folding away.
 
 
 def evaluator_of(context: Context, formula: Formula) -> Evaluator:
-    """Return what gives the formula's probability and its derivatives."""
+    """Return the evaluator of the formula's probability and derivatives, which is built once."""
     settings = context.settings
 
     def make() -> Evaluator:
@@ -41,13 +48,15 @@ def diagram_of(context: Context, formula: Formula) -> Diagram:
 
 
 def coherent(context: Context, formula: Formula) -> bool:
-    """Whether no repair can make it true."""
+    """Whether the formula is coherent: no repair of a leaf can make it true."""
     return not formula.negates or is_coherent(diagram_of(context, formula))
 
 
 async def is_coherent_in_time(context: Context, logic: Logic) -> bool:
-    """The same, where a leaf that is a constant probability may stand under a negation, since it is
-    never repaired."""
+    """Whether the formula is coherent in the leaves that can change.
+
+    A constant probability may stand under a negation, since it is never repaired.
+    """
     if not logic.formula.negates:
         return True
     courses = {leaf: await answers.course(leaf) for leaf in dict.fromkeys(logic.leaves)}
@@ -56,14 +65,14 @@ async def is_coherent_in_time(context: Context, logic: Logic) -> bool:
 
 
 async def course_of(context: Context, logic: Logic) -> Course:
-    """Return how its top can change, for all that this form of a tree's logic tells."""
+    """Return whether the top is fixed, fails for good, or may recover, as far as `logic` shows."""
     course = Course.FIXED
     for leaf in dict.fromkeys(logic.leaves):
         if (own := await answers.course(leaf)) is Course.RECOVERS:
             return own
         course = course if own is Course.FIXED else own
-    is_lasting = course is Course.FIXED or await is_coherent_in_time(context, logic)
-    return course if is_lasting else Course.RECOVERS
+    stays_failed = course is Course.FIXED or await is_coherent_in_time(context, logic)
+    return course if stays_failed else Course.RECOVERS
 
 
 class _OfFormula(Operation):
@@ -114,8 +123,8 @@ class TopFrequency(_OfFormula):
             value, kernel = frequency(self.evaluator.solver(self.formula), *np.split(inputs, 3))
 
         def pullback(adjoint: Array) -> Array:
-            chances, frequencies = kernel(adjoint[0])
-            return np.vstack((chances, np.zeros_like(chances), frequencies))
+            probabilities, frequencies = kernel(adjoint[0])
+            return np.vstack((probabilities, np.zeros_like(probabilities), frequencies))
 
         return value[None], pullback
 

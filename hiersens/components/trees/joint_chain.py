@@ -1,7 +1,9 @@
-"""The one builder of a chain over several leaves: for a dynamic module, a tie or a first failure.
+"""Builds one Markov chain over several leaves that may act on each other.
 
-Variable i of a state is leaf i's own state. The leaves move as their own chains do, and a
-`Coupling` says when each may, and what else follows.
+Dynamic modules, dependency groups and first failures all use it. Variable i of a state is leaf i's
+own state. The leaves move as their own chains do, and a `Coupling` says when each may, and what
+else follows. Its rules are written into a *circuit*, a list of instructions over the state's
+variables. A *register* is the number of an instruction, and stands for its result.
 """
 
 import itertools
@@ -27,19 +29,21 @@ from hiersens.markov.generation.levels import plainly_exceeds
 from hiersens.markov.generation.rules import Circuit, Move
 from hiersens.options import option
 
-_MAX_STEPPING_STATES = 20_000  # Each step of these is multiplied out on nodes.
+_MAX_STEPPING_STATES = 20_000  # With discrete-time leaves, whose steps become graph nodes.
 _IN_TURN = 2  # A priority above that of any reaction.
-_WORTH_FORESIGHT = 200_000  # States.
-_FEW = 1000  # So many states are listed sooner than their number is foreseen.
+_WORTH_FORESIGHT = 200_000  # Above this limit on the states, their number is estimated first.
+_FEW = 1000  # Generating so many states is quicker than that estimate.
 
 
 class TooManyStates(LimitError):
-    """The limit is that on the states, and no other."""
+    """The chain has outgrown the limit on its states, as opposed to any other limit."""
 
 
 class Coupling(ABC):
-    """How the leaves act on each other, written into a circuit. It numbers its own variables after
-    theirs, and each starts at 0."""
+    """How the leaves act on each other, written into a circuit.
+
+    The coupling's own variables are numbered after those of the leaves, and each starts at 0.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         self.emit = circuit.emit
@@ -54,7 +58,7 @@ class Coupling(ABC):
 
     @abstractmethod
     def reactions(self) -> list[Action]:
-        """Return its own actions. Those that happen at once have a priority of at most 1."""
+        """Return the coupling's own actions. Immediate ones have a priority of at most 1."""
 
     @abstractmethod
     def moves(
@@ -62,7 +66,7 @@ class Coupling(ABC):
     ) -> list[tuple[Move, Node]]:
         """Return the ways in which a leaf's transition happens, each with a factor on its rate.
 
-        `edge` is its place among the leaf's edges, unless it happens on a date.
+        `edge` is the transition's place among the leaf's edges, or None if it is a scheduled move.
         """
 
     def turns(self, leaves: Iterable[int]) -> list[int]:
@@ -95,7 +99,7 @@ class Coupling(ABC):
         return self.any_of(self.equals(self.emit("variable", leaf), state) for state in states)
 
     def formula(self, formula: Formula, variables: Sequence[int]) -> Callable[[int], int]:
-        """Write a formula over these registers, and return what gives each literal's."""
+        """Write a formula over these registers. Return the map from a literal to its register."""
         registers = [self.number(0), *variables]
 
         def of(literal: int) -> int:
@@ -137,32 +141,33 @@ async def joint_states(
     foresee: bool = False,
     together: bool = False,
 ) -> tuple[Process, Coupled, Callable[[int], Array]]:
-    """Return the chain, its coupling, and what flags the states in which a register is true.
+    """Return the chain, its coupling, and a function that flags the states where a register is
+    true.
 
     `processes` are by the leaves' paths. One with several initial states starts at -1, and picks
     one at once. With `foresee`, a chain that is plainly too large is refused unexplored.
 
-    With `together`, the coupling sees the moves of one date only when all have been made. Without,
-    it sees each, which costs less and must make no difference.
+    With `together`, the coupling sees the moves of one scheduled time only when all have been made.
+    Without, it sees each, which costs less and must make no difference.
     """
     functions, graph = StateFunctions(context, [], {}), context.graph
     coupling = couple(functions.circuit)
     actions, start = coupling.reactions(), [0] * coupling.variables()
-    dates, places = list[tuple[Node, Node]](), dict[int, Location | None]()
+    schedules, places = list[tuple[Node, Node]](), dict[int, Location | None]()
     numbers = dict[int, range]()  # Of each leaf's calendars.
     for leaf, (path, process) in enumerate(processes.items()):
         start[leaf] = next(iter(process.initial)) if len(process.initial) == 1 else -1
-        for state, chance in process.initial.items() if start[leaf] < 0 else ():
+        for state, probability in process.initial.items() if start[leaf] < 0 else ():
             pick = Move(coupling.is_in(leaf, [-1]), {leaf: coupling.number(state)}, 2 + leaf)
-            actions.append(Action(path, pick, chance))
+            actions.append(Action(path, pick, probability))
         sources = [] if process.discrete else [(process.edges, -1)]
         if isinstance(process, CalendarProcess):
-            numbers[leaf] = range(len(dates), len(dates) + len(process.calendars))
+            numbers[leaf] = range(len(schedules), len(schedules) + len(process.calendars))
             together = together or bool(process.joint)
-            for every, first, dated in process.calendars:
-                sources.append((dated, len(dates)))
-                places[len(dates)] = process.places.get(every)
-                dates.append((every, first))
+            for every, first, scheduled in process.calendars:
+                sources.append((scheduled, len(schedules)))
+                places[len(schedules)] = process.places.get(every)
+                schedules.append((every, first))
         actions += (
             Action(
                 path,
@@ -176,15 +181,17 @@ async def joint_states(
             for move, factor in coupling.moves(leaf, source, target, edge if calendar < 0 else None)
         )
     stepping = [leaf for leaf, process in enumerate(processes.values()) if process.discrete]
-    discrete = bool(stepping) and not dates and all(a.move.priority is not None for a in actions)
+    discrete = (
+        bool(stepping) and not schedules and all(a.move.priority is not None for a in actions)
+    )
     turns = _Turns(coupling, processes, numbers)
     if stepping:
-        numbers |= dict.fromkeys(stepping, range(len(dates), len(dates) + 1))
-        actions += turns.actions((len(dates),), -1 if discrete else len(dates))
-        dates += [] if discrete else [(ONE, ONE)]
+        numbers |= dict.fromkeys(stepping, range(len(schedules), len(schedules) + 1))
+        actions += turns.actions((len(schedules),), -1 if discrete else len(schedules))
+        schedules += [] if discrete else [(ONE, ONE)]
         max_states = min(max_states, _MAX_STEPPING_STATES)
-    coincidences = _coincidences(context, dates, places, title) if together else []
-    for calendar, own in enumerate(coincidences, len(dates)):
+    coincidences = _coincidences(context, schedules, places, title) if together else []
+    for calendar, own in enumerate(coincidences, len(schedules)):
         actions += turns.actions(own, calendar)
     start += [0] * bool(stepping or coincidences)
     initial = {str(variable): value for variable, value in enumerate(start)}
@@ -201,22 +208,25 @@ async def joint_states(
         except LimitError:
             raise too_large from None
     process, values, *_ = await assemble(
-        space, actions, functions, title, dates, discrete, coincidences
+        space, actions, functions, title, schedules, discrete, coincidences
     )
     return process, coupling, lambda register: run_circuit(circuit, register, values) != 0
 
 
 def _coincidences(
     context: Context,
-    dates: Sequence[tuple[Node, Node]],
+    schedules: Sequence[tuple[Node, Node]],
     places: Mapping[int, Location | None],
     title: str,
 ) -> list[Coincidence]:
-    """They depend on the dates alone, so a chain that never moves has them too."""
-    if len(dates) < 2:
+    """Return the sets of calendars that act at the same time.
+
+    They depend on the schedules alone, so they are read from a chain that has no transitions.
+    """
+    if len(schedules) < 2:
         return []
-    none, written = Edges.listed([]), {dates[number][0]: at for number, at in places.items()}
-    calendars = [Calendar(every, first, none) for every, first in dates]
+    none, written = Edges.listed([]), {schedules[number][0]: at for number, at in places.items()}
+    calendars = [Calendar(every, first, none) for every, first in schedules]
     still = CalendarProcess(
         context, 1, none, {0: ONE}, calendars=calendars, title=title, places=written
     )
@@ -224,10 +234,10 @@ def _coincidences(
 
 
 class _Turns:
-    """Leaves that move at one moment take turns that last no time, so that the whole is looked at
-    only after the last. One more variable tells whose turn it is.
+    """Makes the simultaneous moves of several leaves one by one, in turns that take no time.
 
-    `numbers` holds those of each leaf's calendars. All leaves in discrete time share one.
+    The whole is looked at only after the last. One more variable tells whose turn it is. `numbers`
+    holds the numbers of each leaf's calendars. All leaves in discrete time share one calendar.
     """
 
     def __init__(
@@ -244,7 +254,7 @@ class _Turns:
         return process.outcomes(tuple(place for place, number in own if number in calendars))
 
     def actions(self, calendars: Sequence[int], stands_as: int) -> list[Action]:
-        """Return those of a date of these calendars. It has the number `stands_as`."""
+        """Return the actions for a time at which these calendars act, as calendar `stands_as`."""
         coupling, variable = self._coupling, self._coupling.variables()
         moving = (leaf for leaf, own in self._numbers.items() if set(own) & set(calendars))
         leaves = coupling.turns(moving)
@@ -252,9 +262,9 @@ class _Turns:
         tick = Move(coupling.no(coupling.failed()), {variable: coupling.number(turns[0])})
         actions = [Action("a date", tick, ONE, calendar=stands_as)]
         for leaf, turn, following in zip(leaves, turns, [*turns[1:], 0], strict=True):
-            for source, target, chance in self._outcomes(leaf, calendars):
+            for source, target, probability in self._outcomes(leaf, calendars):
                 guard = coupling.all_of(coupling.equals(now, turn), coupling.is_in(leaf, [source]))
                 updates = coupling.effect(leaf, source, target)
                 move = Move(guard, {**updates, variable: coupling.number(following)}, _IN_TURN)
-                actions.append(Action(self._listed[leaf][0], move, chance))
+                actions.append(Action(self._listed[leaf][0], move, probability))
         return actions

@@ -1,4 +1,4 @@
-"""The chains of a tree's leaves, and their product."""
+"""The Markov chain of each leaf of a tree, for the measures that need their product chain."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from hiersens.hierarchy.component import Component, FirstFailure
 
 
 class LeafChains(NamedTuple):
-    """By variable. The variables of one multistate event share its chain."""
+    """The chain and the event of each variable. The variables of a multistate event share both."""
 
     logic: Logic
     chains: list[FailureChain]

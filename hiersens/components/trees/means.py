@@ -17,7 +17,7 @@ from hiersens.hierarchy.measures import Question, means_taken
 from hiersens.hierarchy.periods import as_fraction
 
 
-class Mean(NamedTuple):
+class MeanOfPeriodic(NamedTuple):
     """The measure `call` gives a leaf its probability, and is a mean over these `leaves`."""
 
     call: Call
@@ -44,7 +44,9 @@ async def _periods(context: Context, leaves: Iterable[Cyclic]) -> set[float]:
     return {value for value in values if value is not None}
 
 
-async def warn_of_means(context: Context, means: Counter[Mean], periodic: Iterable[Cyclic]) -> None:
+async def warn_of_means(
+    context: Context, means: Counter[MeanOfPeriodic], periodic: Iterable[Cyclic]
+) -> None:
     """`means` counts the leaves of a tree that are means, and `periodic` lists those that vary."""
     for mean in means:
         rest = means - Counter([mean])

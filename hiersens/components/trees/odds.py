@@ -1,4 +1,8 @@
-"""The probabilities of a tree's leaves at one moment, and what follows for its top."""
+"""The probabilities of a tree's leaves at one moment, and what follows from them for its top.
+
+That is the top's probability, its failure rate, and each leaf's Birnbaum importance. Leaves are
+independent, except for the joint outcomes of one dependency group, which are taken together.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
@@ -16,7 +20,7 @@ from hiersens.hierarchy.component import Context
 from hiersens.hierarchy.templates import unavailabilities
 
 if TYPE_CHECKING:
-    from hiersens.components.trees.ties.joint import Patterns, Tally
+    from hiersens.components.trees.ties.joint import Patterns, StateFunctional
 
 
 def holds(logic: Logic, kind: type) -> bool:
@@ -28,8 +32,10 @@ def has_ties(logic: Logic) -> bool:
 
 
 async def solvable(context: Context, logic: Logic, keep_parts: bool = False) -> Logic:
-    """Return the logic with outcomes of chains in the place of any tied parts: the fewest that
-    will do, or with `keep_parts` one for each."""
+    """Return the logic with its dependent parts replaced by outcomes of their groups' chains.
+
+    There are as few outcomes as will do, or with `keep_parts` one for each part.
+    """
     if not holds(logic, TiedPart):
         return logic
     from hiersens.components.trees.ties.outcomes import part_by_part, reduced
@@ -54,7 +60,7 @@ async def leaf_pairs(logic: Logic, time: Node | None) -> list[Pair]:
 
 @attrs.frozen(eq=False, slots=False)
 class Odds:
-    """The leaves are independent."""
+    """The probability of each leaf, as `pairs`, where all the leaves are independent."""
 
     context: Context
     logic: Logic
@@ -68,16 +74,16 @@ class Odds:
         return without_traces(self.context, self.logic.leaves, self.of(self.logic.formula))
 
     def failing(self, rates: Sequence[Node]) -> Node:
-        """Return the rate at which the top fails, while the leaves fail at these."""
+        """Return the rate at which the top fails, while the leaves fail at these `rates`."""
         return top_slope(self.context, self.logic.formula, self.pairs, rates)
 
-    def masses(self, tie: int) -> list[Node]:
-        """Return the probability of each pattern of a tie, by its place in `patterns_of`."""
-        raise LookupError(tie)
+    def masses(self, group: int) -> list[Node]:
+        """Return the probability of each pattern of a group, by its place in `patterns_of`."""
+        raise LookupError(group)
 
-    def drifts(self, tie: int) -> list[Node]:
-        """Likewise the rate at which failures move probability into each."""
-        raise LookupError(tie)
+    def drifts(self, group: int) -> list[Node]:
+        """Return the rate at which failures move probability into each pattern of a group."""
+        raise LookupError(group)
 
     def birnbaum(self, variable: int) -> Node:
         """Return P(top, given that the leaf has failed) - P(top, given that it has not)."""
@@ -85,8 +91,11 @@ class Odds:
 
 
 @attrs.frozen(eq=False, slots=False)
-class _JointOdds(Odds):
-    """A tie is taken at its moment of a cycle if it has one, and else at `time`."""
+class _JointLeafProbabilities(Odds):
+    """The probabilities of leaves, some of which are joint outcomes of dependency groups.
+
+    A group is taken at its moment of a cycle if it has one, and else at `time`.
+    """
 
     time: Node | None
     moments: Mapping[int, Node]
@@ -97,20 +106,20 @@ class _JointOdds(Odds):
 
         return patterns_of(self.logic)
 
-    def _tally(self, patterns: "Patterns") -> "Tally":
+    def _functional(self, patterns: "Patterns") -> "StateFunctional":
         if (moment := self.moments.get(patterns.variables[0])) is not None:
             return partial(patterns.process.in_cycle, time=moment)
         return partial(patterns.process.tally, time=patterns.tie.moment(self.time))
 
     @cached_property
     def _masses(self) -> list[list[Node]]:
-        return [each.masses(self._tally(each)) for each in self._patterns]
+        return [each.masses(self._functional(each)) for each in self._patterns]
 
-    def masses(self, tie: int) -> list[Node]:
-        return self._masses[tie]
+    def masses(self, group: int) -> list[Node]:
+        return self._masses[group]
 
-    def drifts(self, tie: int) -> list[Node]:
-        return self._patterns[tie].drifts(self._tally(self._patterns[tie]))
+    def drifts(self, group: int) -> list[Node]:
+        return self._patterns[group].drifts(self._functional(self._patterns[group]))
 
     def of(self, formula: Formula, more: Sequence[Pair] = ()) -> Pair:
         from hiersens.components.trees.ties.joint import joint_formula
@@ -133,9 +142,11 @@ class _JointOdds(Odds):
             return self._slope(direction, [[ZERO] * len(masses) for masses in self._masses])
         apply, formula, given = self.context.graph.apply, self.logic.formula, []
         both = 2 * (formula.variables + len(formula.gates) + 1)
-        for side, chance in enumerate(self.pairs[variable]):
+        for side, probability in enumerate(self.pairs[variable]):
             gates = (*formula.gates, Gate(2, (formula.top, 2 * variable + 2 + side)))
-            given.append(apply("/", self.of(Formula(formula.variables, gates, both)).true, chance))
+            given.append(
+                apply("/", self.of(Formula(formula.variables, gates, both)).true, probability)
+            )
         return apply("-", *given)
 
 
@@ -147,5 +158,5 @@ def odds_of(
     moments: Mapping[int, Node] | None = None,
 ) -> Odds:
     if holds(logic, JointOutcome):
-        return _JointOdds(context, logic, pairs, time, moments or {})
+        return _JointLeafProbabilities(context, logic, pairs, time, moments or {})
     return Odds(context, logic, pairs)

@@ -1,4 +1,12 @@
-"""A tree's failures over time: how many, how fast, and for how long."""
+"""A tree's failures over time: their rate, their expected number, and the outages that follow.
+
+For a coherent tree of independent two-state leaves, the failure rate at t is
+
+    w(t) = Σ Birnbaum importance of leaf i at t · w_i(t),
+
+and the expected number of failures is its integral. Where that sum does not hold, a small tree is
+solved as one chain (`product_chain.py`).
+"""
 
 from abc import abstractmethod
 from typing import TYPE_CHECKING
@@ -48,15 +56,17 @@ class TreeOutages(Availability, FailureRate, ProductOutages):
         return logic
 
     async def _coherent_logic(self, expand: bool) -> Logic | None:
-        """Return a form that is coherent in its leaves, if it has one. A negation may be undone
-        within a submodel, so the expanded form is tried too."""
+        """Return a form of the tree that is coherent in its leaves, if it has one.
+
+        A negation may be undone within a submodel, so the expanded form is tried too.
+        """
         for expanded in dict.fromkeys((expand, True)):
             if await is_coherent_in_time(self.context, logic := await self.logic(expanded)):
                 return logic
         return None
 
     async def _counted(self, question: str, instead: str, expand: bool = True) -> Logic:
-        """Return a form whose failures are the sum over its leaves of importance times rate."""
+        """Return a form of the tree whose failure rate is Σ importance · rate, or refuse."""
         logic = await self._coherent_logic(expand)
         whole = logic or await self.logic(expand=True)
         with_states = holds(whole, StateClass)

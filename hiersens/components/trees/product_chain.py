@@ -1,7 +1,7 @@
 """A small tree as the product chain of its leaves, on which its failures can be counted.
 
 That serves where the sum of Birnbaum importance times frequency does not: where a leaf has several
-states, or where leaves move together on a date.
+states, or where leaves move together at a scheduled time.
 """
 
 import math
@@ -23,11 +23,11 @@ from hiersens.hierarchy.component import Component
 from hiersens.hierarchy.periods import groups_in_step
 from hiersens.markov.generation.rules import Circuit, Move
 
-_MOST_STATES, _MOST_WITH_DATES = 100_000, 500
+_MOST_STATES, _MOST_WITH_CALENDARS = 100_000, 500
 
 
-class _Independent(UntilFailure):
-    """The leaves go on after the `top` has failed."""
+class _IndependentLeaves(UntilFailure):
+    """The coupling in which the leaves go on moving after the `top` has failed."""
 
     def __init__(
         self, formula: Formula, leaves: Sequence[int], down: Sequence[list[int]], circuit: Circuit
@@ -60,20 +60,22 @@ class ProductChain(FailingProcess):
 
 
 async def product_chain(tree: Component, logic: Logic) -> ProductChain | None:
-    """Return None unless the leaves are Markov chains, with few states and dates together."""
+    """Return None unless the leaves are Markov chains, with few states and scheduled times."""
     for leaf in dict.fromkeys(logic.leaves):
         if isinstance(leaf, Curve) or not (isinstance(leaf, Markovian) and await leaf.as_chain()):
             return None
     processes, variables, down = (await leaf_chains(logic)).by_event()
     is_plain = all(type(process) is Process for process in processes.values())
     size = math.prod(process.size for process in processes.values())
-    if size > min(_MOST_STATES if is_plain else _MOST_WITH_DATES, tree.context.settings.max_states):
+    if size > min(
+        _MOST_STATES if is_plain else _MOST_WITH_CALENDARS, tree.context.settings.max_states
+    ):
         return None
     scheduled = (x for x in processes.values() if isinstance(x, CalendarProcess))
     groups = groups_in_step(tree.context, [c.every for x in scheduled for c in x.calendars])
     if len(groups) > 1 or any(sum(group.values()) > MAX_DATES for group in groups):
         return None
-    couple = partial(_Independent, logic.formula, variables, down)
+    couple = partial(_IndependentLeaves, logic.formula, variables, down)
     process, coupling, flags = await joint_states(
         tree.context, processes, couple, tree.title, tree.context.settings.max_states
     )

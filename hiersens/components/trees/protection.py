@@ -1,7 +1,9 @@
-"""A tree as a safety function: its unannounced failures, and its spurious trips.
+"""A tree as a safety function: the frequency of its unannounced failures, and its spurious trips.
 
-A leaf is up, down and hidden, or known to be down. The tree is known to be down where the leaves
-that are known to be down suffice to fail it.
+A failure is *announced* if diagnostics reveal it at once. So a leaf is up, down and hidden, or
+known to be down. The tree is known to be down where the leaves that are known to be down suffice to
+fail it. A *spurious trip* is a shutdown with no demand, and a tree's rate of them is the sum of its
+leaves' rates.
 """
 
 from abc import abstractmethod
@@ -41,10 +43,10 @@ def _with_reward(leaf: Component, name: str) -> Diagnosed | None:
 
 
 def _fails_unseen(formula: Formula, variable: int) -> Formula:
-    """Return "the known failure of `variable` fails the top, but that is not known".
+    """Return the formula for "a known failure of `variable` fails the top, unannounced".
 
-    A variable of `formula` now says that its leaf is down if that is not known. After them comes
-    one for each leaf, which says that it is known.
+    A variable of `formula` now says that its leaf is down, given that it is not known to be. After
+    them comes one for each leaf, which says that it is known to be down.
     """
     builder = FormulaBuilder()
     hidden, known = ([builder.variable() for _ in range(formula.variables)] for _ in range(2))
@@ -69,7 +71,7 @@ def lone_causes(formula: Formula) -> set[int]:
 
 
 def _acted_on(outline: Outline) -> list[int]:
-    """Return the variables whose leaves do not run as they would alone."""
+    """Return the variables whose leaves are changed by a dormancy or a dependency."""
     formula = outline.logic.formula
     nodes = {node for node, own in outline.dormancy.items() if any(d.factor != ONE for d in own)}
     for node in outline.dependencies:
@@ -89,10 +91,10 @@ class TreeProtection(Protection, FailureRate):
     async def is_in_step(self, time: Node | None) -> bool: ...
 
     async def unannounced_frequency(self, time: Node | None) -> Node:
-        # It refuses a tree that has no frequency.
+        # This also refuses a tree that has no frequency.
         every = await (answers.failure_frequency(self) if time is None else self.failure_rate(time))
         logic = await self.logic(expand=True)
-        self._refuse_ties(logic, ANNOUNCED, "the frequency of unannounced failures")
+        self._refuse_dependent(logic, ANNOUNCED, "the frequency of unannounced failures")
         if not any(_with_reward(leaf, ANNOUNCED) for leaf in logic.leaves):
             return every
         if any(isinstance(leaf, Stepping) for leaf in logic.leaves):
@@ -101,7 +103,7 @@ class TreeProtection(Protection, FailureRate):
         if not coherent(self.context, logic.formula):
             problem = "it holds a negation; estimate it with simulate"
             raise self.refusal("the frequency of unannounced failures", problem)
-        in_step = time is None and await self.is_in_step(None)
+        synchronised = time is None and await self.is_in_step(None)
         means = await leaf_pairs(logic, time)
 
         async def at(moments: Moments) -> list[Node]:
@@ -109,18 +111,18 @@ class TreeProtection(Protection, FailureRate):
                 await self._diagnosis(leaf, means[v], moments.get(v, time), v in moments)
                 for v, leaf in enumerate(logic.leaves)
             ]
-            odds = partial(odds_of, self.context, logic, time=time, moments=moments)
-            return [self._unannounced(logic.formula, leaves, odds)]
+            probabilities = partial(odds_of, self.context, logic, time=time, moments=moments)
+            return [self._unannounced(logic.formula, leaves, probabilities)]
 
-        cycles = await cycles_of(self.context, logic) if in_step else []
+        cycles = await cycles_of(self.context, logic) if synchronised else []
         return (await averaged(self.context, cycles, at))[0]
 
-    def _refuse_ties(self, logic: Logic, reward: str, question: str) -> None:
-        """The chain of a tie has none of the rewards of its parts."""
-        ties = (leaf.tie for leaf in logic.leaves if isinstance(leaf, TiedPart | Outcome))
-        for tie in dict.fromkeys(ties):
-            if any(_with_reward(part, reward) for part in tie.arrangement.parts):
-                problem = f"{tie.title} ties a safety group to other parts"
+    def _refuse_dependent(self, logic: Logic, reward: str, question: str) -> None:
+        """Refuse if a dependent part has the `reward`, which its group's chain does not keep."""
+        groups = (leaf.tie for leaf in logic.leaves if isinstance(leaf, TiedPart | Outcome))
+        for group in dict.fromkeys(groups):
+            if any(_with_reward(part, reward) for part in group.arrangement.parts):
+                problem = f"{group.title} ties a safety group to other parts"
                 raise self.refusal(question, f"{problem}; estimate it with simulate")
 
     async def _diagnosis(
@@ -137,9 +139,16 @@ class TreeProtection(Protection, FailureRate):
         return Diagnosis(Pair(ZERO, ONE), down, ZERO, await rate)
 
     def _unannounced(
-        self, formula: Formula, leaves: Sequence[Diagnosis], odds: Callable[[list[Pair]], Odds]
+        self,
+        formula: Formula,
+        leaves: Sequence[Diagnosis],
+        probabilities: Callable[[list[Pair]], Odds],
     ) -> Node:
-        """A hidden failure is never announced. A known one is not, if it needs a hidden one."""
+        """Return the rate of the top's unannounced failures.
+
+        A leaf's hidden failure never announces the top's. Its known failure does not either, if the
+        top fails only because another leaf has a hidden one.
+        """
         graph, apply = self.graph, self.graph.apply
         down = [
             graph.pair(
@@ -148,8 +157,11 @@ class TreeProtection(Protection, FailureRate):
             )
             for known, hidden, *_ in leaves
         ]
-        terms = [odds(down).failing([leaf.to_hidden for leaf in leaves])]
-        hidden, known = odds([leaf.hidden for leaf in leaves]), [leaf.known for leaf in leaves]
+        terms = [probabilities(down).failing([leaf.to_hidden for leaf in leaves])]
+        hidden, known = (
+            probabilities([leaf.hidden for leaf in leaves]),
+            [leaf.known for leaf in leaves],
+        )
         alone = lone_causes(formula)
         for variable, leaf in enumerate(leaves):
             if leaf.to_known != ZERO and variable not in alone:
@@ -160,7 +172,7 @@ class TreeProtection(Protection, FailureRate):
     async def spurious_trip_rate(self, time: Node | None) -> Node:
         outline = await self.outline(expand=True)
         formula, paths, leaves = outline.logic
-        self._refuse_ties(outline.logic, SPURIOUS_TRIPS, "the spurious trip rate")
+        self._refuse_dependent(outline.logic, SPURIOUS_TRIPS, "the spurious trip rate")
         sources = [leaf.event.source if isinstance(leaf, StateClass) else leaf for leaf in leaves]
         for variable in _acted_on(outline):
             if _with_reward(sources[variable], SPURIOUS_TRIPS):

@@ -1,4 +1,10 @@
-"""A fault tree, a block diagram or a network as a component."""
+"""A fault tree, a block diagram or a network as a component, which gives the measures of its top.
+
+The tree is encoded as a Boolean formula over the failures of its leaves, and evaluated by a binary
+decision diagram (BDD). A submodel stays one leaf where that is exact. It is *expanded* into its own
+leaves where the measure needs them: under a dynamic gate, for a first failure or an importance, and
+where periodic leaves are synchronised.
+"""
 
 import math
 from collections import Counter
@@ -6,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from hiersens.components.chains.measures import CyclicProcess
-from hiersens.components.trees.conditions import Condition, condition_outline
+from hiersens.components.trees.conditions import TreeCondition, condition_outline
 from hiersens.components.trees.cycles import (
     Cycle,
     Moments,
@@ -20,7 +26,7 @@ from hiersens.components.trees.formulas import coherent, course_of
 from hiersens.components.trees.logic.encoding import GraphEnvironment, outline_of
 from hiersens.components.trees.logic.multistate import StateClass
 from hiersens.components.trees.logic.outline import Logic, Outline
-from hiersens.components.trees.means import Mean, means_in, warn_of_means
+from hiersens.components.trees.means import MeanOfPeriodic, means_in, warn_of_means
 from hiersens.components.trees.odds import Odds, has_ties, leaf_pairs, odds_of, solvable
 from hiersens.components.trees.outages import TreeOutages
 from hiersens.components.trees.protection import TreeProtection
@@ -56,7 +62,11 @@ from hiersens.structure.tree import ExpandedTree
 class Tree(
     TreeOutages, TreeProtection, Settling, Frequency, FirstFailure, LeafImportance, States, Entries
 ):
-    """It counts as settling, since a parent looks into it for the leaves that keep time."""
+    """A tree with its inputs bound.
+
+    It is `Settling` even if it has periodic leaves, since a parent tree finds those by
+    `cyclic_leaves`.
+    """
 
     remedy = (
         "it is a tree or a diagram, so ask for its availability, give it rewards, or name a chain"
@@ -67,11 +77,11 @@ class Tree(
         self.model, self.scope = instance.model, instance.inputs
         self._logics: dict[tuple[bool, bool], Logic] = {}
         self._cyclic: Counter[Cyclic] | None = None
-        self.means = Counter[Mean]()  # They are counted with the cyclic leaves.
+        self.means = Counter[MeanOfPeriodic]()  # `cyclic_leaves` fills it.
         self._made_from = instance
 
     async def expanded(self, idle: bool = False) -> ExpandedTree[Scope]:
-        """Return it with every submodel expanded, and with `idle` its unused leaves too."""
+        """Return the tree with every submodel expanded, and with `idle` its unused leaves too."""
         environment = GraphEnvironment(self.context)
         return await expansion.expand(environment, self.model, self.scope, whole=True, idle=idle)
 
@@ -79,8 +89,11 @@ class Tree(
         return await outline_of(self.context, self.model, self.scope, expand, idle)
 
     async def logic(self, expand: bool = False, idle: bool = False) -> Logic:
-        """Return it as one formula. With `expand`, every leaf at any depth is a variable. With
-        `idle` the leaves are to be listed, so tied parts stay as they are written."""
+        """Return the tree as one static formula, in which each dynamic module is a leaf.
+
+        With `expand`, every leaf at any depth is a variable. With `idle` the leaves are to be
+        listed, so dependent parts stay as they are written.
+        """
         if (expand, idle) not in self._logics:
             outline = await self.outline(expand, idle)
             logic = outline.logic
@@ -93,7 +106,7 @@ class Tree(
 
     @contextmanager
     def _naming(self, logic: Logic) -> Iterator[None]:
-        """Add to a leaf's refusal where the leaf is."""
+        """Add the path of a leaf to its refusal, which keeps its class."""
         try:
             yield
         except Unanswerable as error:
@@ -103,11 +116,11 @@ class Tree(
             message = f"at the leaf '{path}' of '{self.title}', {error.message}"
             raise type(error)(message, error.location) from None
 
-    # Leaves that keep time.
+    # Periodic leaves.
 
     @recursive
     async def cyclic_leaves(self) -> Counter[Cyclic]:
-        """Count the leaves, at any depth, of the kinds that may keep time."""
+        """Count the leaves, at any depth, of the kinds that may be periodic."""
         if self._cyclic is None:
             found = Counter[Cyclic]()
             for leaf in (await self.logic()).leaves if self.context.uses(Cyclic) else ():
@@ -131,11 +144,11 @@ class Tree(
                     *(x for m in model.means for x in m.leaves),
                 ]
             if leaves:
-                self.means[Mean(question.call, tuple(leaves))] += 1
+                self.means[MeanOfPeriodic(question.call, tuple(leaves))] += 1
                 return
 
     async def is_in_step(self, time: Node | None) -> bool:
-        """Whether `time` is the long run, and two or more leaves never settle."""
+        """Whether `time` is the long run, and two or more leaves are periodic."""
         cyclic = await self.cyclic_leaves()
         if cyclic.total() < 2 or (time is not None and is_finite(self.context, time)):
             return False
@@ -159,7 +172,7 @@ class Tree(
 
     async def unavailability(self, time: Node | None) -> Pair:
         logic = await self.logic(expand=await self.is_in_step(time))
-        return Pair(*await self._mean_of(logic, time, lambda odds: odds.top()))
+        return Pair(*await self._mean_of(logic, time, lambda probabilities: probabilities.top()))
 
     async def mean_unavailability(self, time: Node) -> Pair:
         if (leaf := (await self.logic()).lone_leaf) is not None:
@@ -176,11 +189,11 @@ class Tree(
     async def failure_frequency(self) -> Node:
         cyclic = await self.cyclic_leaves()
         steps = sum(count for leaf, count in cyclic.items() if isinstance(leaf, Stepping))
-        in_step = await self.is_in_step(None)
+        synchronised = await self.is_in_step(None)
         logic = await self._counted(
             "the failure frequency, with the equivalent MTTF and MTTR,",
             "Ask for its unavailability, or model it as a chain",
-            expand=in_step or steps > 1,
+            expand=synchronised or steps > 1,
         )
         for leaf in cyclic if steps else ():
             if not isinstance(leaf, Stepping) and await leaf.period() is not None:
@@ -188,36 +201,42 @@ class Tree(
                     "it has both a dtmc and a leaf with fixed dates; estimate it with simulate"
                 )
                 raise self.refusal("the failure frequency", problem)
-        if in_step and await _can_fail_on_a_date(logic):
+        if synchronised and await _can_fail_on_schedule(logic):
             logic = await self._as_one_chain() or logic
-        cycles = await cycles_of(self.context, logic) if in_step else []
+        cycles = await cycles_of(self.context, logic) if synchronised else []
         with self._naming(logic):
             means = await leaf_pairs(logic, None)
             rates = await failure_frequencies(logic.leaves)
 
             async def at(moments: Moments) -> list[Node]:
                 pairs = await pairs_at(cycles, means, moments)
-                odds = odds_of(self.context, logic, pairs, None, moments)
-                return [await self._frequency(odds, cycles, list(rates), moments)]
+                probabilities = odds_of(self.context, logic, pairs, None, moments)
+                return [await self._frequency(probabilities, cycles, list(rates), moments)]
 
             return (await averaged(self.context, cycles, at))[0]
 
     async def _frequency(
-        self, odds: Odds, cycles: Sequence[Cycle], rates: list[Node], moments: Moments
+        self, probabilities: Odds, cycles: Sequence[Cycle], rates: list[Node], moments: Moments
     ) -> Node:
-        """One leaf fails at a time, at Σ Birnbaum·rate, but for those that step together."""
-        logic = odds.logic
+        """Return Σ Birnbaum importance · failure rate, over the leaves.
+
+        That sum assumes that one leaf fails at a time. Discrete-time leaves can fail in the same
+        step, so two or more of them add P(the top is up before a step, and down after it).
+        """
+        logic = probabilities.logic
         stepping = {v: leaf for v, leaf in enumerate(logic.leaves) if isinstance(leaf, Stepping)}
         if len(stepping) < 2:
             for variable, leaf in (entry for cycle in cycles for entry in cycle.leaves.items()):
                 rates[variable] = await leaf.frequency_in_cycle(moments[variable])
-            return odds.failing(rates)
+            return probabilities.failing(rates)
         changes: list[Pair] = []
         for variable, leaf in stepping.items():
             changes += await leaf.changes(moments.get(variable))
             rates[variable] = ZERO
         formula = failing_in_a_step(logic.formula, list(stepping))
-        return self.graph.apply("+", odds.of(formula, changes).true, odds.failing(rates))
+        return self.graph.apply(
+            "+", probabilities.of(formula, changes).true, probabilities.failing(rates)
+        )
 
     async def unreliability(self, time: Node) -> Pair:
         with self._naming(logic := await self.logic(expand=True)):
@@ -235,7 +254,7 @@ class Tree(
         """Return the tree that is down while `state` holds."""
         return self.context.shared(
             (self, repr(state), *scope.items()),
-            lambda: _ConditionTree(self.context, self._made_from, Condition(state, scope)),
+            lambda: _ConditionTree(self.context, self._made_from, TreeCondition(state, scope)),
         )
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:
@@ -281,15 +300,21 @@ class Tree(
     async def birnbaum(self, leaf: Expression, time: Node | None) -> Node:
         logic, variable = await self._located(leaf)
         logic = await solvable(self.context, logic, keep_parts=True)
-        return (await self._mean_of(logic, time, lambda odds: [odds.birnbaum(variable)]))[0]
+        return (
+            await self._mean_of(
+                logic, time, lambda probabilities: [probabilities.birnbaum(variable)]
+            )
+        )[0]
 
     async def criticality(self, leaf: Expression, time: Node | None) -> Node:
         logic, variable = await self._located(leaf)
         logic = await solvable(self.context, logic, keep_parts=True)
 
-        def curves(odds: Odds) -> list[Node]:
-            effect = self.graph.apply("*", odds.birnbaum(variable), odds.pairs[variable].true)
-            return [effect, odds.top().true]
+        def curves(probabilities: Odds) -> list[Node]:
+            effect = self.graph.apply(
+                "*", probabilities.birnbaum(variable), probabilities.pairs[variable].true
+            )
+            return [effect, probabilities.top().true]
 
         return self.graph.apply("/", *await self._mean_of(logic, time, curves))
 
@@ -299,7 +324,7 @@ class Tree(
         return Odds(self.context, logic, [half] * len(logic.leaves)).birnbaum(variable)
 
 
-async def _can_fail_on_a_date(logic: Logic) -> bool:
+async def _can_fail_on_schedule(logic: Logic) -> bool:
     for leaf in dict.fromkeys(logic.leaves):
         if isinstance(leaf, CyclicProcess):
             process, down = await leaf.failing()
@@ -309,9 +334,9 @@ async def _can_fail_on_a_date(logic: Logic) -> bool:
 
 
 class _ConditionTree(Tree):
-    """It is down while a condition on the names of its model holds."""
+    """A tree that is down while a condition on the events of its model holds."""
 
-    def __init__(self, context: Context, instance: Instance, condition: Condition) -> None:
+    def __init__(self, context: Context, instance: Instance, condition: TreeCondition) -> None:
         super().__init__(context, instance)
         self._condition = condition
 
@@ -331,7 +356,10 @@ class _ConditionTree(Tree):
 
 
 class Branch(Tree):
-    """One gate of a tree's outline, which is expanded if its leaves keep in step or in order."""
+    """The subtree under one gate of an outline.
+
+    The caller must give an expanded outline if leaves are synchronised, or lie under dynamic gates.
+    """
 
     def __init__(self, context: Context, instance: Instance, outline: Outline, gate: int) -> None:
         super().__init__(context, instance)

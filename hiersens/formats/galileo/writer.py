@@ -1,4 +1,8 @@
-"""One coherent tree as a Galileo file, with the present values of its parameters."""
+"""Writes one fault tree, static or dynamic, in the Galileo format.
+
+Submodels are expanded, and parameters are replaced by their present values. A negation, an xor
+gate, a second top, or a leaf that Galileo has no distribution for, is refused.
+"""
 
 import functools
 import math
@@ -29,8 +33,8 @@ def _attributes(leaf: Component) -> dict[str, Node] | None:
     if isinstance(leaf, Constant):
         return {"prob": leaf.failed.true}
     if isinstance(leaf, LifeCurve) and leaf.source == leaf.failed.true:
-        law, x = leaf.context.laws[leaf.source]
-        if law == "exponential_law":
+        distribution, x = leaf.context.laws[leaf.source]
+        if distribution == "exponential_law":
             return {"lambda": x[0]}
         return {"shape": x[1], "rate": x[0]} if x[2] == ZERO else None
     if not isinstance(leaf, BuiltInLife):

@@ -1,4 +1,8 @@
-"""An event tree as MEF: its initiating event, its forks, and its end states as consequences."""
+"""Writes an event tree in the Open-PSA Model Exchange Format (MEF).
+
+That is its initiating event, a fork for each functional event, and its sequences. Each end state
+becomes a consequence group. `writer.py` writes the fault trees that the branches refer to.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 
@@ -29,7 +33,7 @@ def collected(declaration: EventTreeDeclaration) -> list[str]:
 
 
 class EventTreeWriter:
-    """Trees share a sequence, or an end state, that has one name in both."""
+    """Collects the event trees of one file. They share any sequence or end state of one name."""
 
     def __init__(self) -> None:
         self._lines: list[str] = []
@@ -52,13 +56,17 @@ class EventTreeWriter:
         number: Callable[[Expression], str],
         frequency: str,
     ) -> None:
-        """`references` are to what is `collected`, and `frequency` is to a parameter, or empty."""
+        """Write one event tree.
+
+        `references` has the XML reference to each gate in `collected`. `frequency` is the reference
+        to a parameter, or is empty.
+        """
         tree, name = declaration.model, self._name(title)
         functions = [self._name(function) for function in tree.functions]
         sequences = [s for s in map(self._name, tree.sequences) if s not in self._sequences]
         self._sequences.update(sequences)
-        tie = self._name("#either")  # It tells apart the branches whose states are the same.
-        ties = False
+        either = self._name("#either")  # A fork between branches with the same states.
+        uses_either = False
 
         def collect(formula: str) -> str:
             return element("collect-formula", formula)
@@ -74,11 +82,11 @@ class EventTreeWriter:
 
         @recursive
         async def route(rest: Fork | list[Ending]) -> str:
-            nonlocal ties
+            nonlocal uses_either
             if isinstance(rest, list):
                 if len(rest) == 1:
                     return ending(rest[0])
-                ties, function = True, tie
+                uses_either, function = True, either
                 paths = [
                     element("path", ending(each), state=f"case{n}")
                     for n, each in enumerate(rest, 1)
@@ -105,7 +113,10 @@ class EventTreeWriter:
                 **{"event-tree": name},
             ),
             f'<define-event-tree name="{name}">',
-            *(f"  {element('define-functional-event', name=f)}" for f in functions + [tie] * ties),
+            *(
+                f"  {element('define-functional-event', name=f)}"
+                for f in functions + [either] * uses_either
+            ),
             *(f"  {element('define-sequence', name=sequence)}" for sequence in sequences),
             f"  {element('initial-state', start)}",
             "</define-event-tree>",

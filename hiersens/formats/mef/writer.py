@@ -1,4 +1,9 @@
-"""Trees as MEF that SCRAM reads: one connective a gate, with distinct arguments."""
+"""Writes fault trees and event trees in the Open-PSA Model Exchange Format (MEF).
+
+The file keeps to what SCRAM reads: each gate has one connective, with distinct arguments. Submodels
+are expanded, and parameters, house events and common-cause groups are kept where MEF can hold them.
+Dynamic gates, and leaves that MEF has no expression for, are refused.
+"""
 
 import functools
 import math
@@ -12,7 +17,7 @@ from hiersens.components.kinds import lowering_of
 from hiersens.components.leaves.closed_forms import Exponential, Repairable, is_life
 from hiersens.components.leaves.probabilities import Constant, Curve, Unspecified
 from hiersens.components.trees.logic.common_cause import factors_of
-from hiersens.components.trees.logic.multistate import Exclusive, StateClass
+from hiersens.components.trees.logic.multistate import ExclusiveStates, StateClass
 from hiersens.components.trees.logic.outline import Outline
 from hiersens.errors import listed, warn
 from hiersens.expr.folding import is_constant
@@ -52,7 +57,7 @@ _TIME = "<system-mission-time/>"
 
 
 @attrs.frozen(eq=False)
-class _Group:
+class _KeptCauseGroup:
     name: str
     model: str
     members: list[str]
@@ -60,12 +65,12 @@ class _Group:
     factors: list[Node]
 
 
-class _Kept(Component):
-    """A house event's state, or a common-cause group, which stands as the leaf of each member."""
+class _KeptLeaf(Component):
+    """A placeholder leaf for a house event's state, or for each member of a common-cause group."""
 
     remedy = "it is only written out"
 
-    def __init__(self, context: Context, thing: bool | _Group) -> None:
+    def __init__(self, context: Context, thing: bool | _KeptCauseGroup) -> None:
         super().__init__(context, "", None)
         self.thing = thing
 
@@ -77,7 +82,7 @@ async def _kept(context: Context, tree: ExpandedTree[Scope]) -> StandIns:
     for node in tree.nodes:
         if isinstance(node, HouseEvent):
             path = f"#{str(node.has_failed).lower()}.{len(found)}"
-            found[node] = _Kept(context, node.has_failed), path
+            found[node] = _KeptLeaf(context, node.has_failed), path
         elif isinstance(node, CommonCauseMember):
             if node.group not in groups:
                 groups[node.group] = await _kept_group(context, node, tree.scopes[node.use])
@@ -97,11 +102,15 @@ async def _kept_group(
     paths = [prefix + each for each in group.members]
     total = await context.number(group.total, scope)
     factors = await factors_of(context, name, group, scope)
-    return _Kept(context, _Group(prefix + name, group.model, paths, total, factors))
+    return _KeptLeaf(context, _KeptCauseGroup(prefix + name, group.model, paths, total, factors))
 
 
 def _with_free_means(system: System) -> System:
-    """In normal(m, s), the mean is m itself, and would be written as m. A number parts them."""
+    """Replace by a number each parameter's value that is the derived mean of its distribution.
+
+    A parameter with the distribution normal(m, s) has the value m, and would else be written as
+    just m.
+    """
     parameters = dict(catalog_of(system).parameters)
     derived = [p for p in parameters.values() if is_at_its_mean(p) and not is_constant(p.value)]
     if not derived:
@@ -113,7 +122,7 @@ def _with_free_means(system: System) -> System:
     return attrs.evolve(system, parameters=parameters)
 
 
-class _Writer:
+class _MefWriter:
     def __init__(self, system: System) -> None:
         self.given = catalog_of(system).parameters
         self.lowering = lowering_of(system := _with_free_means(system))
@@ -179,11 +188,11 @@ class _Writer:
             )
         return label(parameter.doc) + await self.number(node, by_name=False)
 
-    def law(self, tag: str, path: str, *nodes: Node) -> str:
+    def over_time(self, tag: str, path: str, *nodes: Node) -> str:
         self.timed.append(path)
         return element(tag, *run(gather(map(self.number, nodes))), _TIME)
 
-    def group(self, group: _Group) -> None:
+    def group(self, group: _KeptCauseGroup) -> None:
         lowest = len(group.members) if group.model == "beta" else CAUSE_MODELS[group.model]
         factors = (
             element("factor", run(self.number(node)), level=level)
@@ -209,7 +218,7 @@ class _Writer:
 
     def event(self, path: str, leaf: Component) -> str:
         body, graph = "", self.lowering.graph
-        if isinstance(leaf, _Kept) and isinstance(leaf.thing, _Group):
+        if isinstance(leaf, _KeptLeaf) and isinstance(leaf.thing, _KeptCauseGroup):
             self.group(leaf.thing)
             return element("basic-event", name=self.events.of(path, leaf.thing.total))
         if isinstance(leaf, Constant) and self.named.get(leaf.failed.true) == path:
@@ -217,17 +226,19 @@ class _Writer:
             return element("basic-event", name=name)
         if isinstance(leaf, Constant | Curve):
             body = run(self.number(leaf.failed.true))
-        elif isinstance(leaf, StateClass) and isinstance(leaf.event.source, Exclusive):
+        elif isinstance(leaf, StateClass) and isinstance(leaf.event.source, ExclusiveStates):
             body = run(self.number(self.lowering.lower(leaf.unavailability(None)).true))
             warn_of_loss(
                 "MEF holds each exclusive state as an event, given none of the earlier ones"
             )
         elif isinstance(leaf, Exponential):
-            body = self.law("exponential", path, *leaf.inputs)
+            body = self.over_time("exponential", path, *leaf.inputs)
         elif is_life(leaf, Weibull):
-            body = self.law("Weibull", path, *leaf.inputs[::-1], ZERO)
+            body = self.over_time("Weibull", path, *leaf.inputs[::-1], ZERO)
         elif isinstance(leaf, Repairable):
-            body = self.law("GLM", path, ZERO, *(graph.apply("/", ONE, x) for x in leaf.inputs))
+            body = self.over_time(
+                "GLM", path, ZERO, *(graph.apply("/", ONE, x) for x in leaf.inputs)
+            )
         elif not isinstance(leaf, Unspecified):
             self.unheld.append(f"the leaf '{path}' ({leaf.title})")
         name = self.events.of(path, body)
@@ -310,7 +321,7 @@ class _Writer:
             return references[literal]
 
         for node, (path, leaf) in enumerate(zip(paths, leaves, strict=True), 1):
-            if isinstance(leaf, _Kept) and isinstance(state := leaf.thing, bool):
+            if isinstance(leaf, _KeptLeaf) and isinstance(state := leaf.thing, bool):
                 own = names[2 * node]
                 alone = len(own) == 1 and formula.top == 2 * node
                 define(
@@ -326,7 +337,7 @@ class _Writer:
 
 
 def write(system: System) -> str:
-    writer = _Writer(system)
+    writer = _MefWriter(system)
     for title, outline in writer.outlines.items():
         writer.unheld += [f"a {gate.kind.value} gate" for gate in outline.dynamic_gates.values()]
         if outline.dynamic_gates:

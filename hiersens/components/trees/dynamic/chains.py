@@ -1,4 +1,7 @@
-"""The chain of a dynamic part."""
+"""Generates the Markov chain of a dynamic part whose events are all Markov chains.
+
+Its states are put into *classes*, by which of the part's outputs are failed in them.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,8 +10,8 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.process import Process
-from hiersens.components.trees.dynamic.lasting import LastingGates
-from hiersens.components.trees.dynamic.part import Part, forced_in_a_loop
+from hiersens.components.trees.dynamic.lasting import NonRepairableGates
+from hiersens.components.trees.dynamic.part import DynamicPart, forced_in_a_loop
 from hiersens.components.trees.dynamic.repairs import RepairedGates
 from hiersens.components.trees.joint_chain import joint_states
 from hiersens.errors import LimitError, listed
@@ -17,9 +20,10 @@ from hiersens.options import option
 
 
 class PartChain(NamedTuple):
-    """Row c of `patterns` flags the outputs that are failed in the states of class c.
+    """The chain of a dynamic part. State s is of the class class_of[s].
 
-    The first state is of the last class.
+    Row c of `patterns` flags the outputs that are failed in class c. The first state is of the last
+    class.
     """
 
     process: Process
@@ -31,12 +35,12 @@ class PartChain(NamedTuple):
         return np.asarray(self.patterns.any(axis=1))[self.class_of]
 
 
-async def chain_of(context: Context, part: Part, max_states: int) -> PartChain:
+async def chain_of(context: Context, part: DynamicPart, max_states: int) -> PartChain:
     if part.recovers and (event := forced_in_a_loop(part)):
         problem = "is in a loop of dependencies with repair, under a gate that looks at the order"
         raise part.refusal(event, f"{problem}; write this part as a chain with rules")
     processes = {e.path: e.chain.process for e in part.events.values() if e.chain}
-    couple = partial(RepairedGates if part.recovers else LastingGates, context.graph, part)
+    couple = partial(RepairedGates if part.recovers else NonRepairableGates, context.graph, part)
     try:
         process, gates, flags = await joint_states(
             context, processes, couple, part.title, max_states, foresee=True
@@ -50,7 +54,7 @@ async def chain_of(context: Context, part: Part, max_states: int) -> PartChain:
             part.location,
         ) from None
     failed = np.array([flags(register) for register in gates.outputs()]).T
-    # Against the first state, whose own row is then the last.
+    # Rows are compared with that of the first state, so that its class sorts last.
     _, first, class_of = np.unique(
         np.packbits(failed == failed[0], axis=1), axis=0, return_index=True, return_inverse=True
     )

@@ -1,11 +1,15 @@
-"""A dynamic module as a leaf of the static tree above it."""
+"""A dynamic module as a leaf of the static tree above it.
+
+A *module* is a subtree that shares no event with the rest of the tree. This leaf gives its measures
+from a Markov chain where it has one, and else from its probability of failure over time.
+"""
 
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.measures import FailingProcess
 from hiersens.components.leaves.probabilities import Curve
-from hiersens.components.trees.dynamic.methods import Methods, no_chain
-from hiersens.components.trees.dynamic.part import Part
-from hiersens.components.trees.dynamic.solutions import OfChain, Solution, failure
+from hiersens.components.trees.dynamic.methods import PartSolver, no_chain
+from hiersens.components.trees.dynamic.part import DynamicPart
+from hiersens.components.trees.dynamic.solutions import OfChain, PartSolution, failure
 from hiersens.components.trees.mission_time import default_time
 from hiersens.expr.graph import ZERO, Node, Pair
 from hiersens.hierarchy.component import Component, Context, Course, Settling
@@ -14,25 +18,26 @@ from hiersens.hierarchy.rates import derived_hazard, first_failure_density
 
 
 class DynamicModule(FailingProcess, Settling):
-    """It is solved when it is first asked, and as one chain only where that is best or needed.
+    """A module that is solved when first asked, and as one chain only where that is best or needed.
 
-    If its events are laws of the mission time, it too stands at that time by default.
+    If one of its events is a function of the mission time, the module is taken at that time by
+    default.
     """
 
     remedy = "it is a part of a tree with dynamic gates; write it as a chain with rules"
 
-    def __init__(self, context: Context, part: Part) -> None:
+    def __init__(self, context: Context, part: DynamicPart) -> None:
         super().__init__(context, part.title, part.location)
-        self._part, self._methods = part, Methods(context)
+        self._part, self._methods = part, PartSolver(context)
         self._default_time = default_time(event.component for event in part.events.values())
-        self._solution: Solution | None = None
+        self._solution: PartSolution | None = None
 
     @property
     def events(self) -> list[tuple[Component, str]]:
-        """The leaves that it ties together, each with its path."""
+        """The leaves in the module, each with its path."""
         return [(event.component, event.path) for event in self._part.events.values()]
 
-    async def _solved(self) -> Solution:
+    async def _solved(self) -> PartSolution:
         self._solution = self._solution or await self._methods.solution(self._part)
         return self._solution
 
@@ -54,7 +59,7 @@ class DynamicModule(FailingProcess, Settling):
 
     async def unavailability(self, time: Node | None) -> Pair:
         if self._part.recovers and self._part.general:
-            # A leaf that keeps time would have to be averaged with the rest, at each moment.
+            # A periodic leaf would have to be averaged with the rest, at each moment.
             raise no_chain(self._part)
         time = self._default_time if time is None else time
         return await failure(self.graph, await self._solved(), time)

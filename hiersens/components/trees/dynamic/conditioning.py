@@ -1,8 +1,12 @@
-"""A dynamic part that one event, the *hub*, ties together. Given its time, the rest falls apart.
+"""Solves a non-repairable dynamic part by conditioning on the failure time τ of one shared event.
 
-Each core runs without the hub until τ, takes the blow, and runs on. So at t it is in a class with
-the probability Σ P(in state s at τ) · P(in that class after t - τ, from where the blow leaves s).
-The hub may be a subtree, and may have any lifetime.
+That event is the *hub*. It may be a subtree, and may have any lifetime distribution. Given τ, the
+cores of the part (see `layers.py`) are independent. Each runs without the hub until τ, jumps to the
+state to which the hub's failure leads, and runs on. So it is in a class at t with the probability
+
+    Σ_s P(in state s at τ) · P(in that class after t - τ, from where the jump leaves s).
+
+The top's probability is integrated over τ ≤ t, and the case that the hub still works is added.
 """
 
 from collections.abc import Sequence
@@ -17,14 +21,14 @@ from hiersens.calculus.stages.operation import Step
 from hiersens.components.chains.process import Process
 from hiersens.components.leaves.base import stages
 from hiersens.components.trees.dynamic.chains import PartChain, chain_of
-from hiersens.components.trees.dynamic.layers import Layers, layers_of
-from hiersens.components.trees.dynamic.lifetimes import Curves, OfStages, Solver
-from hiersens.components.trees.dynamic.part import Part
+from hiersens.components.trees.dynamic.layers import CoreLayers, layers_of
+from hiersens.components.trees.dynamic.lifetimes import OfStages, Solver, StageCurves
+from hiersens.components.trees.dynamic.part import DynamicPart
 from hiersens.components.trees.dynamic.solutions import (
     OfChain,
     OfLayers,
-    Solution,
-    chances,
+    PartSolution,
+    class_probabilities,
     combined,
     failure,
 )
@@ -36,34 +40,40 @@ from hiersens.structure.tree import DynamicKind
 
 
 class HubCut(NamedTuple):
-    """In `layers` the hub is the event `node`, which fails at the stand-in rate `marker`."""
+    """A part, cut into its `hub` and the `layers` of the rest.
 
-    hub: Part
+    In `layers` the hub is the event `node`, which fails at the stand-in rate `marker`.
+    """
+
+    hub: DynamicPart
     node: int
     marker: Node
-    layers: Layers
+    layers: CoreLayers
 
     @property
     def largest(self) -> int:
         return max((len(core.events) for core in self.layers.cores), default=0)
 
 
-def _as_hub(part: Part, node: int) -> Part | None:
-    """Return the subtree of `node`, if its life is its own and nothing else reads into it."""
+def _as_hub(part: DynamicPart, node: int) -> DynamicPart | None:
+    """Return the subtree of `node`, if the rest reads only its top, and cannot act on it."""
     own = part.behind(node)
     inner, hub = own - {node}, part.only(own, [node])
     if any(n in part.outputs or not own.issuperset(part.parents[n]) for n in inner):
         return None
     claimants = [user for user in part.parents[node] if part.gates[user].kind is DynamicKind.SPARE]
     idles = any(each.factor != ONE for n in hub.events for each in part.dormancy.get(n, ()))
-    # What fails at the start does so together, and not before the hub.
-    starts = {n in own for n, event in part.events.items() if event.starts_by_chance}
+    # Events that are failed at time 0 fail together, so they cannot be on both sides of the cut.
+    starts = {n in own for n, event in part.events.items() if event.has_random_start}
     is_unfit = len(claimants) > 1 or (idles and node in part.standby) or len(starts) > 1
     return None if is_unfit or node in part.outputs else hub
 
 
-def best_cut(context: Context, part: Part) -> HubCut | None:
-    """Return the one that leaves the smallest cores, of which those with the hub are chains."""
+def best_cut(context: Context, part: DynamicPart) -> HubCut | None:
+    """Return the cut that leaves the smallest cores, or None if conditioning does not apply.
+
+    The cores that depend on the hub must be Markov chains.
+    """
     if part.recovers:
         return None
     marker, cuts = context.graph.variable(), []
@@ -96,17 +106,22 @@ def _reachable(process: Process) -> Indices:
 def _apart(chain: PartChain, marker: Node) -> tuple[PartChain, Indices]:
     """Return the chain in which the hub never fails, and where its failure takes each state."""
     process, edges = chain.process, chain.process.edges
-    is_blow = (np.array(edges.rates, int) == marker)[edges.index]
-    blown = np.arange(process.size)
-    blown[edges.source[is_blow]] = edges.target[is_blow]
-    used = set(edges.index[~is_blow].tolist())
+    is_hub_failure = (np.array(edges.rates, int) == marker)[edges.index]
+    jumps = np.arange(process.size)
+    jumps[edges.source[is_hub_failure]] = edges.target[is_hub_failure]
+    used = set(edges.index[~is_hub_failure].tolist())
     rates = [rate if index in used else ZERO for index, rate in enumerate(edges.rates)]
-    calm = attrs.evolve(process, edges=attrs.evolve(edges.where(~is_blow), rates=rates))
-    return chain._replace(process=calm), blown
+    without_hub = attrs.evolve(
+        process, edges=attrs.evolve(edges.where(~is_hub_failure), rates=rates)
+    )
+    return chain._replace(process=without_hub), jumps
 
 
-class _Mixture:
-    """The rows of the curves before and after the blow, each with its variable in the kernel."""
+class _HubMixture:
+    """Collects the state probabilities before and after the hub fails, for the integrand.
+
+    `before` and `after` map each such probability to the variable that stands for it there.
+    """
 
     def __init__(self, graph: Graph, time: Node) -> None:
         self._graph, self._time = graph, time
@@ -115,12 +130,12 @@ class _Mixture:
     def _variable(self, rows: dict[Node, Node], row: Node) -> Node:
         return rows.get(row) or rows.setdefault(row, self._graph.variable())
 
-    def classes(self, calm: PartChain, blown: Indices) -> list[Node]:
-        (process, patterns, class_of), graph, time = calm, self._graph, self._time
+    def classes(self, without_hub: PartChain, jumps: Indices) -> list[Node]:
+        (process, patterns, class_of), graph, time = without_hub, self._graph, self._time
         states, terms = _reachable(process), [list[Node]() for _ in patterns]
-        for start in (starts := np.unique(blown[states]).tolist()):
+        for start in (starts := np.unique(jumps[states]).tolist()):
             there = process.mass(
-                np.isin(np.arange(process.size), states[blown[states] == start]), time
+                np.isin(np.arange(process.size), states[jumps[states] == start]), time
             )
             weight = self._variable(self.before, there)
             onward = attrs.evolve(process, initial={s: ONE if s == start else ZERO for s in starts})
@@ -132,35 +147,44 @@ class _Mixture:
         return [graph.total(own) for own in terms]
 
 
-class _Conditioned(Solution):
-    """`struck` is what the hub's failure leads to, and `spared` the part while the hub works."""
+class _ConditionedOnHub(PartSolution):
+    """The sum over two cases: the hub has failed, or it still works.
 
-    def __init__(self, graph: Graph, hub: Solution, struck: Solution, spared: Solution) -> None:
+    `struck` is the integral for the first, and `spared` the part given that the hub works.
+    """
+
+    def __init__(
+        self, graph: Graph, hub: PartSolution, struck: PartSolution, spared: PartSolution
+    ) -> None:
         self._graph, self._hub, self._struck, self._spared = graph, hub, struck, spared
 
-    async def chances(self, time: Node | None) -> Pair:
+    async def class_probabilities(self, time: Node | None) -> Pair:
         apply, works = self._graph.apply, (await failure(self._graph, self._hub, time)).false
         sides = zip(
-            await chances(self._struck, time), await chances(self._spared, time), strict=True
+            await class_probabilities(self._struck, time),
+            await class_probabilities(self._spared, time),
+            strict=True,
         )
         return Pair(*(apply("+", struck, apply("*", works, spared)) for struck, spared in sides))
 
 
 async def conditioned(
     context: Context, cut: HubCut, solve: Solver, solve_core: Solver, max_states: int
-) -> Solution:
-    """Return None if there is no hub. `max_states` bounds each core that it strikes."""
-    graph, curves = context.graph, Curves(context)
-    mixture, uses = _Mixture(graph, curves.time), []
-    cores, classes = list[Solution](), list[Sequence[Node]]()
+) -> PartSolution:
+    """Solve a part by conditioning on its hub. `max_states` bounds each core that has the hub."""
+    graph, curves = context.graph, StageCurves(context)
+    mixture, uses = _HubMixture(graph, curves.time), []
+    cores, classes = list[PartSolution](), list[Sequence[Node]]()
     for core in cut.layers.cores:
         if cut.node in core.events:
-            calm, blown = _apart(await chain_of(context, core, max_states), cut.marker)
-            cores.append(OfChain(calm))
-            classes.append(mixture.classes(calm, blown))
+            without_hub, jumps = _apart(await chain_of(context, core, max_states), cut.marker)
+            cores.append(OfChain(without_hub))
+            classes.append(mixture.classes(without_hub, jumps))
         else:
             cores.append(await solve_core(core))
-            uses.append(curves.use(await chances(cores[-1], curves.time), ONE, running=True))
+            uses.append(
+                curves.use(await class_probabilities(cores[-1], curves.time), ONE, running=True)
+            )
             classes.append(uses[-1].variables)
     for rows, idle, running in ((mixture.before, ONE, False), (mixture.after, ZERO, True)):
         if rows:
@@ -171,4 +195,4 @@ async def conditioned(
     life = await curves.life(hub)
     curves.add(Step(life, uses, kernel, survives=False))
     after = OfStages(graph, curves.result())
-    return _Conditioned(graph, hub, after, OfLayers(context, spared, cores))
+    return _ConditionedOnHub(graph, hub, after, OfLayers(context, spared, cores))

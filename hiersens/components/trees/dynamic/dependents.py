@@ -1,4 +1,9 @@
-"""Dependents whose order no gate looks at. Each is or(itself, its triggers), and needs no chain."""
+"""Replaces functional dependencies (fdep) by static gates, where the order of failures cannot
+matter.
+
+An fdep fails its *dependents* when its *trigger* fails. A dependent that no dynamic gate depends on
+is just or(itself, its triggers), and needs no Markov chain.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -10,7 +15,7 @@ from hiersens.structure.tree import DynamicKind
 
 
 def _finishing_order(uses: Mapping[int, Sequence[int]]) -> list[int]:
-    """Return the nodes as a depth-first search leaves them: after their inputs, but for loops."""
+    """Return the nodes in depth-first postorder: each after its inputs, except in a loop."""
     order, seen, stack = [], set[int](), list(reversed(list(uses)))
     while stack:
         if (node := stack.pop()) < 0:
@@ -43,12 +48,13 @@ def _loops(uses: Mapping[int, Sequence[int]]) -> list[list[int]]:
 def with_forcing(
     formula: Formula, triggers: Mapping[int, Sequence[int]], where: Location | None
 ) -> tuple[Formula, dict[int, int]]:
-    """Return the formula in which each node is also true while one of its `triggers` is, and the
-    new literal of each node.
+    """Return the formula in which each node is also true while one of its `triggers` is.
 
-    A loop has its least fixed point, so that it cannot keep itself failed. It is unrolled from all
-    false. A pass gains only if a node that is read before it is written has turned true, which
-    bounds the passes.
+    The new literal of each node is returned with it.
+
+    A loop takes its least fixed point, so that it cannot keep itself failed. It is unrolled,
+    starting from all false. A pass changes something only if a node that is read before it is
+    written has turned true, which bounds the number of passes.
     """
     gates, new = list[Gate](), {0: FALSE}
 
@@ -84,7 +90,7 @@ def with_forcing(
 
 
 def with_static_dependents(outline: Outline) -> Outline:
-    """Keep in each fdep only the dependents of which a dynamic gate can tell when they failed."""
+    """Keep in each fdep only the dependents whose time of failure matters to a dynamic gate."""
     formula = outline.logic.formula
     fdeps = {n: formula.gate(n) for n in outline.nodes_of(DynamicKind.FDEP)}
     if not fdeps:

@@ -1,4 +1,8 @@
-"""What fails the top on its own ends the story, so no other gate need ever see it fail."""
+"""Simplifies a non-repairable dynamic part by its single points of failure.
+
+A node is *fatal* if only `or` gates lie between it and the top. Once it fails, the top has failed
+for good, and nothing else matters. So every other gate can take it as an event that never fails.
+"""
 
 import itertools
 
@@ -8,13 +12,13 @@ import numpy as np
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.leaves.base import stages
 from hiersens.components.leaves.probabilities import Constant
-from hiersens.components.trees.dynamic.part import OR, Event, Junction, Part
+from hiersens.components.trees.dynamic.part import OR, DynamicEvent, DynamicPart, PartGate
 from hiersens.expr.graph import ONE, ZERO, Pair
 from hiersens.hierarchy.component import Context
 from hiersens.structure.tree import DynamicKind
 
 
-def _fatal(part: Part) -> set[int]:
+def _fatal(part: DynamicPart) -> set[int]:
     found, stack = set[int](), list(part.outputs)
     while stack:
         if (node := stack.pop()) not in found:
@@ -23,19 +27,19 @@ def _fatal(part: Part) -> set[int]:
     return found
 
 
-def _never(context: Context, path: str) -> Event:
+def _never(context: Context, path: str) -> DynamicEvent:
     chain = FailureChain(stages(context, []).process, np.zeros(1, bool))
-    return Event(path, Constant(context, path, None, Pair(ZERO, ONE), ZERO), chain, False)
+    return DynamicEvent(path, Constant(context, path, None, Pair(ZERO, ONE), ZERO), chain, False)
 
 
-def without_fatal_ties(context: Context, part: Part) -> Part:
-    """Cut such nodes off from their other readers, which may part the cores that they joined.
+def without_fatal_links(context: Context, part: DynamicPart) -> DynamicPart:
+    """Cut the fatal nodes off from the other gates that read them, which may split a core.
 
-    A tie stays if the reader acts back on the node: by a claim, by waking it, or by a restriction.
+    A gate keeps its input if it acts back on it: by claiming it, activating it, or restricting it.
     """
     if part.recovers:
         return part
-    fatal, events, gates = _fatal(part), dict(part.events), dict[int, Junction]()
+    fatal, events, gates = _fatal(part), dict(part.events), dict[int, PartGate]()
     dormant = {n for n in part.standby if any(d.factor != ONE for d in part.dormancy.get(n, ()))}
     loose = {node for node in fatal if not dormant or dormant.isdisjoint(part.under([node]))}
     fresh = itertools.count(max([*part.events, *part.gates]) + 1)
@@ -54,5 +58,5 @@ def without_fatal_ties(context: Context, part: Part) -> Part:
                 events[stand_in] = _never(context, f"never #{stand_in}")
             else:
                 kept.append(child)
-        gates[node] = Junction(kind, tuple(kept))
+        gates[node] = PartGate(kind, tuple(kept))
     return attrs.evolve(part, events=events, gates=gates)

@@ -1,4 +1,8 @@
-"""What the chains of dynamic parts share, with repair or without."""
+"""The rules of a dynamic part's Markov chain that hold both with repair and without.
+
+They say when an event ages and at what dormancy factor, what a seq or a mutex forbids, and in what
+order gates and dependents react to a failure. `joint_chain.py` defines circuits and registers.
+"""
 
 import itertools
 from abc import abstractmethod
@@ -9,7 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hiersens.components.chains.states.generation import Action
-from hiersens.components.trees.dynamic.part import Part
+from hiersens.components.trees.dynamic.part import DynamicPart
 from hiersens.components.trees.dynamic.symmetry import copies_in
 from hiersens.components.trees.joint_chain import Coupling
 from hiersens.expr.graph import ONE, ZERO, Graph, Node
@@ -17,23 +21,27 @@ from hiersens.markov.generation.rules import Circuit, Move
 from hiersens.structure.tree import DynamicKind
 
 Registers = dict[int, int]  # By node.
-# By variable. That of a node is the node, and any more that it has are (node, number).
+# The register of each variable. The key of a node's first is the node, and then (node, number).
 State = dict[Hashable, int]
 
 
-class Step(NamedTuple):
+class GateStep(NamedTuple):
+    """The registers of the state after a change, and of whether each node has then failed."""
+
     state: State
     failed: Registers
 
 
 class DynamicGates(Coupling):
-    """A state holds each event's own state, and then what the gates have to `remember`.
+    """The coupling of a dynamic part. A state holds the events' states, and then those to
+    `remember`.
 
-    The variable of a spare gate is the place of the input in use, or else the count of its inputs.
+    The variable of a spare gate is the place of the input in use, or the number of its inputs if
+    none is.
     """
 
     def __init__(
-        self, graph: Graph, part: Part, remember: Iterable[Hashable], circuit: Circuit
+        self, graph: Graph, part: DynamicPart, remember: Iterable[Hashable], circuit: Circuit
     ) -> None:
         super().__init__(circuit)
         self.graph, self.part, self.leaves = graph, part, list(part.events)
@@ -49,15 +57,15 @@ class DynamicGates(Coupling):
         ]
 
     @abstractmethod
-    def step(self, changes: State) -> Step:
+    def step(self, changes: State) -> GateStep:
         """Return what follows at once from these changes."""
 
     @abstractmethod
     def forcing(self) -> State:
-        """Return what the triggers make of their dependents' variables."""
+        """Return the new values that the triggers give to their dependents' variables."""
 
     @cached_property
-    def still(self) -> Step:
+    def still(self) -> GateStep:
         return self.step({})
 
     def is_down(self, node: int, state: State) -> int:
@@ -73,9 +81,11 @@ class DynamicGates(Coupling):
         )
 
     def _sorted(self, state: State) -> State:
-        """Put equal subtrees in the order of their states, which merges those that mirror.
+        """Sort equal subtrees by their states, which lumps states that differ only by a
+        permutation.
 
-        A pass each way places one that has moved. If several have, the gates settle again.
+        One pass each way places a single subtree that has moved. If several have, the gates settle
+        again.
         """
         state, emit = dict(state), self.emit
         for copies in self._copies:
@@ -114,12 +124,12 @@ class DynamicGates(Coupling):
                 found[child].append(self.still.failed[before])
         return found
 
-    def move(self, guard: int, step: Step, priority: int | None = None) -> Move:
+    def move(self, guard: int, step: GateStep, priority: int | None = None) -> Move:
         updates = {self.index[name]: new for name, new in self._sorted(step.state).items()}
         return Move(guard, updates, priority)
 
     def _breaks(self, rule: DynamicKind, failed: Registers) -> int:
-        """Whether an input of a seq, or else of a mutex, newly fails out of its turn."""
+        """Whether a newly failed input breaks a restriction of the kind `rule`: seq or mutex."""
         breaches = []
         for kind, inputs in self.part.gates.values():
             for place, node in enumerate(inputs) if kind is rule else ():
@@ -131,7 +141,7 @@ class DynamicGates(Coupling):
         return self.any_of(breaches)
 
     def ageing(self, node: int, source: int, target: int) -> list[tuple[Move, Node]]:
-        """Return the move of an event that is up, in use and dormant, with its factor in each."""
+        """Return the moves of an event that is up, in use or dormant, with their rate factors."""
         step = self.step({node: self.number(target)})
         guard = [self.equals(self.now[node], source), *self.waits.get(node, ())]
         if node in self.part.restricted and self.down[node]:

@@ -1,15 +1,19 @@
-"""The chain of a dynamic part in which every event fails for good.
+"""The rules of the Markov chain of a dynamic part in which no event is repaired.
 
-Beside the spare gates, a state remembers each gate that can never fail any more. What can no longer
-matter is set to failed, which merges equivalent states.
+A state holds each event's state, the input that each spare gate uses, and which gates are
+*fail-safe*: they can never fail any more, as a pand whose inputs failed out of order. A node that
+can no longer affect the outputs is set to failed, which merges equivalent states.
+
+For such reductions, see Volk, Junges and Katoen, "Fast dynamic fault tree analysis by model
+checking techniques", IEEE Transactions on Industrial Informatics, 2018.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-from hiersens.components.trees.dynamic.gates import DynamicGates, Registers, State, Step
-from hiersens.components.trees.dynamic.part import AtLeast, Part
+from hiersens.components.trees.dynamic.gates import DynamicGates, GateStep, Registers, State
+from hiersens.components.trees.dynamic.part import AtLeast, DynamicPart
 from hiersens.components.trees.logic.outline import PRIORITY_ANDS, PRIORITY_GATES, RESTRICTIONS
 from hiersens.expr.graph import Graph, Node
 from hiersens.markov.generation.rules import Circuit, Move
@@ -18,8 +22,8 @@ from hiersens.structure.tree import DynamicKind
 _NEVER = -1  # The state of a gate that can never fail any more.
 
 
-def _safe_states(part: Part) -> dict[int, list[int]]:
-    """Return the nodes that may come never to fail, each event with the states in which it has."""
+def _safe_states(part: DynamicPart) -> dict[int, list[int]]:
+    """Return the nodes that can become fail-safe, each with the states in which it is."""
     found: dict[int, list[int]] = {}
     for node, event in part.events.items():
         assert event.chain
@@ -36,8 +40,8 @@ def _safe_states(part: Part) -> dict[int, list[int]]:
     return found
 
 
-class LastingGates(DynamicGates):
-    def __init__(self, graph: Graph, part: Part, circuit: Circuit) -> None:
+class NonRepairableGates(DynamicGates):
+    def __init__(self, graph: Graph, part: DynamicPart, circuit: Circuit) -> None:
         self._safe = _safe_states(part)
         remember = (
             n for n, gate in part.gates.items() if n in self._safe or gate.kind is DynamicKind.SPARE
@@ -91,7 +95,7 @@ class LastingGates(DynamicGates):
             chosen = self.emit("if", usable, self.number(place), chosen)
         return chosen
 
-    def step(self, changes: State) -> Step:
+    def step(self, changes: State) -> GateStep:
         state, emit = {**self.now, **changes}, self.emit
         failed = {0: self.number(0)} | {node: self.is_down(node, state) for node in self.down}
         for node, (kind, inputs) in self.part.gates.items():
@@ -109,9 +113,10 @@ class LastingGates(DynamicGates):
                 never = self.any_of([state[node], emit(">", safe, tolerated)])
                 state[node] = emit("if", never, self.number(_NEVER), self.number(0))
                 failed[node] = self.all_of(failed[node], self.no(never))
-        return Step(self._merged(state, failed), failed)
+        return GateStep(self._merged(state, failed), failed)
 
     def _merged(self, state: State, failed: Registers) -> State:
+        """Return the state with each node that no longer matters set to failed."""
         part, wanted = self.part, defaultdict[int, list[int]](list)
         undecided = {n: self.no(self.any_of([failed[n], self._is_safe(n, state)])) for n in failed}
         alive = self.any_of(undecided[node] for node in part.outputs)

@@ -1,7 +1,8 @@
-"""A dynamic part as static gates over independent cores.
+"""Splits a dynamic part into two layers: independent cores, and static gates over them.
 
-A *core* is what dynamic gates and dependencies tie together, or else one event. It may have several
-outputs. A trigger that fails all of them outright is no tie: each is or(itself, the trigger).
+A *core* is a set of nodes that dynamic gates and dependencies join, or else one event. Its
+*outputs* are the nodes that the rest reads. A trigger that at once fails all the outputs of a core
+need not be in it: each output is then or(itself, the trigger).
 """
 
 import itertools
@@ -14,21 +15,24 @@ import attrs
 from hiersens.arrays import Array
 from hiersens.boolean.formula import FALSE, Formula, FormulaBuilder, negated
 from hiersens.components.trees.dynamic.dependents import with_forcing
-from hiersens.components.trees.dynamic.part import OR, AtLeast, Junction, Part
+from hiersens.components.trees.dynamic.part import OR, AtLeast, DynamicPart, PartGate
 from hiersens.structure.tree import DynamicKind
 
 
-class Layers(NamedTuple):
-    """`triggers` are those of the cores' outputs."""
+class CoreLayers(NamedTuple):
+    """The `cores`, and the static `gates` over them. `triggers` are those of the cores' outputs."""
 
-    cores: list[Part]
-    gates: Mapping[int, Junction]
+    cores: list[DynamicPart]
+    gates: Mapping[int, PartGate]
     triggers: Mapping[int, Sequence[int]]
     top: int
 
     def formula(self, patterns: Sequence[Array], known: Mapping[int, int] | None = None) -> Formula:
-        """Each core has a variable for each class of its `patterns` but the last. It is in class c
-        if variable c is the first that is true. `known` gives the literals of other nodes."""
+        """Return the formula of the top. `known` gives the literals of nodes outside the layers.
+
+        Each core has a variable for each class of its `patterns` but the last. It is in class c if
+        variable c is the first that is true.
+        """
         builder, literals = FormulaBuilder(), {0: FALSE, **(known or {})}
         for core, classes in zip(self.cores, patterns, strict=True):
             inside, earlier = [], list[int]()
@@ -50,33 +54,36 @@ class Layers(NamedTuple):
         return with_forcing(formula, triggers, None)[0] if triggers else formula
 
 
-def _groups(part: Part, bound: set[tuple[int, int]], hub: int) -> dict[int, int]:
-    """Return a leader for each node of a core. `bound` pairs dependents with triggers."""
+def _groups(part: DynamicPart, bound: set[tuple[int, int]], hub: int) -> dict[int, int]:
+    """Map each node of a core to the core's *leader*, which is its lowest node.
+
+    `bound` holds the pairs of a dependent and a trigger that must be in one core.
+    """
     dynamic = (
         node
         for node, gate in part.gates.items()
         if isinstance(gate.kind, DynamicKind) and gate.kind is not DynamicKind.FDEP
     )
     nodes = part.under([*dynamic, *part.events, *(trigger for _, trigger in bound)]) - {hub}
-    ties = defaultdict(list)
+    links = defaultdict(list)
     for a, b in [*bound, *((node, child) for node in nodes for child in part.inputs(node))]:
         if b in nodes:
-            ties[a].append(b)
-            ties[b].append(a)
+            links[a].append(b)
+            links[b].append(a)
     leaders: dict[int, int] = {}
     for leader in sorted(nodes):
         stack = [leader]
         while stack:
             if (node := stack.pop()) not in leaders:
                 leaders[node] = leader
-                stack += ties[node]
+                stack += links[node]
     return leaders
 
 
-def _certain(part: Part, dependents: Sequence[int]) -> set[int]:
+def _certain(part: DynamicPart, dependents: Sequence[int]) -> set[int]:
     """Return the nodes that are failed once these events are, whatever happened before.
 
-    With repair no gate counts, since what it does meanwhile matters afterwards.
+    With repair no gate is among them, since what a gate does meanwhile matters afterwards.
     """
     found, stack = set(dependents), list(dependents)
     while stack and not part.recovers:
@@ -91,8 +98,8 @@ def _certain(part: Part, dependents: Sequence[int]) -> set[int]:
     return found
 
 
-class _Splitter:
-    def __init__(self, part: Part, hub: int) -> None:
+class _CoreSplitter:
+    def __init__(self, part: DynamicPart, hub: int) -> None:
         self.part, self.hub, self.bound = part, hub, set[tuple[int, int]]()
         self.fresh: Iterator[int] = itertools.count(max([*part.events, *part.gates]) + 1)
         self.gates = {
@@ -105,33 +112,35 @@ class _Splitter:
             for node, triggers in part.triggers.items():
                 for trigger in dict.fromkeys(triggers):
                     self.struck[self.leaders[node], trigger].append(node)
-            if not (ties := self._new_ties()):
+            if not (links := self._new_links()):
                 break
-            self.bound |= ties
+            self.bound |= links
 
-    def _is_tie(self, leader: int, trigger: int) -> bool:
+    def _is_bound(self, leader: int, trigger: int) -> bool:
         return any((node, trigger) in self.bound for node in self.struck[leader, trigger])
 
     def _outputs(self) -> dict[int, list[int]]:
-        """By leader."""
-        read = [*self.part.outputs, *(t for lead, t in self.struck if not self._is_tie(lead, t))]
+        """Return the outputs of each core, by its leader."""
+        read = [*self.part.outputs, *(t for lead, t in self.struck if not self._is_bound(lead, t))]
         read += (i for n, gate in self.gates.items() if n not in self.leaders for i in gate.inputs)
         found = defaultdict(list)
         for node in filter(self.leaders.__contains__, dict.fromkeys(read)):
             found[self.leaders[node]].append(node)
         return found
 
-    def _new_ties(self) -> set[tuple[int, int]]:
-        outputs, ties = self._outputs(), set()
+    def _new_links(self) -> set[tuple[int, int]]:
+        outputs, links = self._outputs(), set()
         for (leader, trigger), dependents in self.struck.items():
             if not _certain(self.part, dependents).issuperset(outputs[leader]):
-                ties |= {(node, trigger) for node in dependents}
-        return ties - self.bound
+                links |= {(node, trigger) for node in dependents}
+        return links - self.bound
 
     def _absorb(self) -> None:
-        """A core takes in the gates that combine its outputs, since they tell what can matter."""
+        """Move into a core the gates that combine its outputs, so that its chain merges more
+        states.
+        """
         several = {leader for leader, outputs in self._outputs().items() if len(outputs) > 1}
-        gates, leaders = dict[int, Junction](), self.leaders
+        gates, leaders = dict[int, PartGate](), self.leaders
         for node, (kind, inputs) in self.gates.items():
             shares = defaultdict(list)
             for child in inputs if node not in leaders else ():
@@ -143,20 +152,20 @@ class _Splitter:
                     leaders[node] = leader
                 elif len(own) > 1 and (is_and or kind == OR):
                     leaders[new := next(self.fresh)] = leader
-                    gates[new] = Junction(AtLeast(len(own)) if is_and else OR, tuple(own))
+                    gates[new] = PartGate(AtLeast(len(own)) if is_and else OR, tuple(own))
                     inputs = (*(child for child in inputs if child not in own), new)
-            gates[node] = Junction(AtLeast(len(inputs)) if is_and else kind, inputs)
+            gates[node] = PartGate(AtLeast(len(inputs)) if is_and else kind, inputs)
         self.gates = gates
 
-    def layers(self) -> Layers:
+    def layers(self) -> CoreLayers:
         self._absorb()
         outputs, triggers = self._outputs(), defaultdict(list)
-        members = defaultdict[int | None, dict[int, Junction]](dict)
+        members = defaultdict[int | None, dict[int, PartGate]](dict)
         for node, gate in self.gates.items():
             members[self.leaders.get(node)][node] = gate
         for (leader, trigger), dependents in self.struck.items():
-            if self._is_tie(leader, trigger):
-                members[leader][next(self.fresh)] = Junction(
+            if self._is_bound(leader, trigger):
+                members[leader][next(self.fresh)] = PartGate(
                     DynamicKind.FDEP, (trigger, *dependents)
                 )
             else:
@@ -170,9 +179,9 @@ class _Splitter:
                 cores.append(
                     attrs.evolve(self.part, events=kept, gates=members[leader], outputs=tuple(own))
                 )
-        return Layers(cores, members[None], triggers, self.part.outputs[0])
+        return CoreLayers(cores, members[None], triggers, self.part.outputs[0])
 
 
-def layers_of(part: Part, hub: int = 0) -> Layers:
-    """The event `hub` ties nothing together. Each core that needs it has a copy."""
-    return _Splitter(part, hub).layers()
+def layers_of(part: DynamicPart, hub: int = 0) -> CoreLayers:
+    """Split a part. The event `hub` joins no cores: each core that needs it has a copy."""
+    return _CoreSplitter(part, hub).layers()

@@ -1,8 +1,11 @@
-"""Spares and priority gates over independent inputs, whatever their lifetimes.
+"""Solves a spare or priority gate over independent inputs by integrals, for any lifetimes.
 
 With T the time at which the earlier inputs of a spare gate are used up, the next has the age
-dormancy·T + (t - T) at t. A pand fails when its last input does, if the others have by then; a por
-when its first does, if no other has.
+dormancy·T + (t - T) at t. A pand fails when its last input does, if the others have failed in order
+by then. A por fails when its first input does, if no other has. For two inputs with the
+distribution functions F and G:
+
+    pand(t) = ∫ F(τ) dG(τ), and por(t) = ∫ (1 - G(τ)) dF(τ), over τ ≤ t.
 """
 
 import math
@@ -13,19 +16,24 @@ from typing import NamedTuple
 from hiersens.boolean.formula import FormulaBuilder
 from hiersens.calculus.stages.operation import Given, StagedLife, Step, Use
 from hiersens.components.leaves.probabilities import Constant
-from hiersens.components.trees.dynamic.layers import Layers, layers_of
-from hiersens.components.trees.dynamic.part import Event, Part
-from hiersens.components.trees.dynamic.solutions import Solution, chances, combined, failure
+from hiersens.components.trees.dynamic.layers import CoreLayers, layers_of
+from hiersens.components.trees.dynamic.part import DynamicEvent, DynamicPart
+from hiersens.components.trees.dynamic.solutions import (
+    PartSolution,
+    class_probabilities,
+    combined,
+    failure,
+)
 from hiersens.components.trees.logic.outline import PRIORITY_ANDS, PRIORITY_GATES
 from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Availability, Context, require
 from hiersens.hierarchy.rates import curve_can_jump
 from hiersens.structure.tree import DynamicKind
 
-Solver = Callable[[Part], Awaitable[Solution]]
+Solver = Callable[[DynamicPart], Awaitable[PartSolution]]
 
 
-class Curves:
+class StageCurves:
     """Collects the curves of a `StagedLife`."""
 
     def __init__(self, context: Context) -> None:
@@ -36,7 +44,7 @@ class Curves:
         self._curves.append(curve)
         return len(self._curves) - 1
 
-    async def life(self, solution: Solution) -> int:
+    async def life(self, solution: PartSolution) -> int:
         return self.add(Given(self.time, await failure(self._graph, solution, self.time)))
 
     def use(self, rows: Sequence[Node], idle: Node, running: bool) -> Use:
@@ -48,16 +56,16 @@ class Curves:
         return StagedLife(self._graph, self._curves)
 
 
-class OfStages(Solution):
+class OfStages(PartSolution):
     def __init__(self, graph: Graph, life: StagedLife) -> None:
         self._graph, self._life = graph, life
 
-    async def chances(self, time: Node | None) -> Pair:
+    async def class_probabilities(self, time: Node | None) -> Pair:
         return self._life.at(self._graph, self._graph.constant(math.inf) if time is None else time)
 
 
-def _opened(part: Part, node: int) -> list[int]:
-    """Return the inputs of a gate. A spare gate as the last of a spare gate gives its own."""
+def _opened(part: DynamicPart, node: int) -> list[int]:
+    """Return a gate's inputs. Where it can, it reads spare(a, spare(b, c)) as spare(a, b, c)."""
     kind, (*inputs, last) = part.gates[node]
     dormant = {each.spare for own in part.dormancy.values() for each in own}
     while (
@@ -72,7 +80,7 @@ def _opened(part: Part, node: int) -> list[int]:
     return [*inputs, last]
 
 
-async def _independent_inputs(core: Part) -> list[Part] | None:
+async def _independent_inputs(core: DynamicPart) -> list[DynamicPart] | None:
     top = core.outputs[0]
     if (
         core.recovers
@@ -90,18 +98,20 @@ async def _independent_inputs(core: Part) -> list[Part] | None:
         gate.kind is not DynamicKind.FDEP for gate in core.gates.values()
     ):
         return inputs
-    may_tie = [any([await _has_atoms(event) for event in part.events.values()]) for part in inputs]
-    return None if sum(may_tie) > 1 else inputs
+    may_coincide = [
+        any([await _has_atoms(event) for event in part.events.values()]) for part in inputs
+    ]
+    return None if sum(may_coincide) > 1 else inputs
 
 
-async def _has_atoms(event: Event) -> bool:
+async def _has_atoms(event: DynamicEvent) -> bool:
     if event.chain is not None:
-        return event.starts_by_chance
+        return event.has_random_start
     return await curve_can_jump(require(event.component, Availability))
 
 
-def _idle_speed(graph: Graph, spare: Part, core: Part) -> Node | None:
-    """Return the speed of a core's clock while `spare` waits, if all its events keep to one."""
+def _idle_speed(graph: Graph, spare: DynamicPart, core: DynamicPart) -> Node | None:
+    """Return the speed at which a core ages while `spare` waits, or None if it has no one speed."""
     inside, speeds, idles_later = {*spare.events, *spare.gates}, set(), False
     for node, event in core.events.items():
         own = [each for each in core.dormancy.get(node, ()) if each.spare in inside]
@@ -121,11 +131,11 @@ class Staging(NamedTuple):
     """
 
     kind: DynamicKind
-    inputs: list[Part]
-    spares: list[tuple[Layers, list[Node]]]
+    inputs: list[DynamicPart]
+    spares: list[tuple[CoreLayers, list[Node]]]
 
 
-async def staging_of(graph: Graph, core: Part) -> Staging | None:
+async def staging_of(graph: Graph, core: DynamicPart) -> Staging | None:
     """Return what `staged` needs, or None if that method does not apply to the core."""
     if core.outputs[0] not in core.gates or not (inputs := await _independent_inputs(core)):
         return None
@@ -142,22 +152,26 @@ async def staging_of(graph: Graph, core: Part) -> Staging | None:
 
 
 async def _add_spares(
-    context: Context, curves: Curves, staging: Staging, solve: Solver, solve_core: Solver
+    context: Context, curves: StageCurves, staging: Staging, solve: Solver, solve_core: Solver
 ) -> None:
     life = await curves.life(await solve(staging.inputs[0]))
     for layers, speeds in staging.spares:
         uses, patterns = [], []
         for core, idle in zip(layers.cores, speeds, strict=True):
             solution = await solve_core(core)
-            uses.append(curves.use(await chances(solution, curves.time), idle, running=True))
+            uses.append(
+                curves.use(await class_probabilities(solution, curves.time), idle, running=True)
+            )
             patterns.append(solution.patterns)
         kernel = combined(context, layers.formula(patterns), [use.variables for use in uses])
         life = curves.add(Step(life, uses, kernel))
 
 
-async def staged(context: Context, staging: Staging, solve: Solver, solve_core: Solver) -> Solution:
+async def staged(
+    context: Context, staging: Staging, solve: Solver, solve_core: Solver
+) -> PartSolution:
     """Solve the gate by one integral for each input after the first, or by one for a por."""
-    graph, (kind, inputs, _), curves = context.graph, staging, Curves(context)
+    graph, (kind, inputs, _), curves = context.graph, staging, StageCurves(context)
     if len(inputs) == 1:
         return await solve(inputs[0])
 

@@ -18,17 +18,17 @@ from typing import NamedTuple
 
 from hiersens.components.trees.dynamic.chains import PartChain, chain_of
 from hiersens.components.trees.dynamic.conditioning import HubCut, best_cut, conditioned
-from hiersens.components.trees.dynamic.fatal import without_fatal_ties
-from hiersens.components.trees.dynamic.layers import Layers, layers_of
+from hiersens.components.trees.dynamic.fatal import without_fatal_links
+from hiersens.components.trees.dynamic.layers import CoreLayers, layers_of
 from hiersens.components.trees.dynamic.lifetimes import Staging, staged, staging_of
-from hiersens.components.trees.dynamic.part import Part
-from hiersens.components.trees.dynamic.solutions import OfChain, OfEvent, OfLayers, Solution
+from hiersens.components.trees.dynamic.part import DynamicPart
+from hiersens.components.trees.dynamic.solutions import OfChain, OfEvent, OfLayers, PartSolution
 from hiersens.components.trees.dynamic.symmetry import with_common_values
 from hiersens.errors import LimitError, ModelError
 from hiersens.expr.tasks import recursive
 from hiersens.hierarchy.component import Context
 
-# A part whose events have no more states than this together is one chain, and has closed forms.
+# A part with at most so many combinations of its events' states is one chain, and has closed forms.
 SMALL = 256
 MIDDLING, LARGE = 20_000, 100_000  # Budgets for the states of a chain.
 _CONDITIONING_BUDGETS = (60, 1000)  # For the states of a core that depends on the hub.
@@ -36,10 +36,10 @@ _CONDITIONING_WEIGHT = 500  # Each of those states is charged as so many of a pl
 
 
 class _NoChain(ModelError):
-    """General lifetimes are tied together in a way that only a chain could follow."""
+    """Events with general distributions depend on each other in a way that needs a chain."""
 
 
-def no_chain(part: Part) -> ModelError:
+def no_chain(part: DynamicPart) -> ModelError:
     if part.recovers:
         why = "a part with repair takes only chains in continuous time"
     else:
@@ -56,25 +56,25 @@ class _PartMethod(NamedTuple):
 
     cost: float
     applies: Callable[[], bool]
-    solve: Callable[[], Awaitable[Solution]]
+    solve: Callable[[], Awaitable[PartSolution]]
 
 
-def _combinations(part: Part) -> float:
+def _combinations(part: DynamicPart) -> float:
     """Return the product of the numbers of states of the events, or infinity if one is no chain."""
     return math.prod(e.chain.process.size if e.chain else math.inf for e in part.events.values())
 
 
-class Methods:
+class PartSolver:
     """Solves the parts of one dynamic module. It caches each chain, and each overrun budget."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._max_states = context, context.settings.max_states
         self._chains: dict[Hashable, PartChain] = {}
         self._overruns: dict[tuple[Hashable, int], LimitError] = {}
-        self._stagings: dict[Part, Staging | None] = {}
+        self._stagings: dict[DynamicPart, Staging | None] = {}
 
     async def _generated(
-        self, part: Part, budget: int, by_value: bool = False
+        self, part: DynamicPart, budget: int, by_value: bool = False
     ) -> PartChain | LimitError:
         """Return the chain of a part whose events are chains, or the error if it is over budget.
 
@@ -93,35 +93,35 @@ class Methods:
                 self._overruns[attempt] = error
         return self._overruns[attempt]
 
-    async def _moderate_chain(self, part: Part) -> PartChain | None:
+    async def _moderate_chain(self, part: DynamicPart) -> PartChain | None:
         """Return the chain, if the part has one of at most `MIDDLING` states."""
         chain = None if part.general else await self._generated(part, MIDDLING)
         return chain if isinstance(chain, PartChain) else None
 
-    async def _lumped_chain(self, part: Part, budget: int) -> PartChain:
+    async def _lumped_chain(self, part: DynamicPart, budget: int) -> PartChain:
         if part.general:
             raise no_chain(part)
         if isinstance(chain := await self._generated(part, budget, by_value=True), LimitError):
             raise chain
         return chain
 
-    async def chain(self, part: Part) -> PartChain:
+    async def chain(self, part: DynamicPart) -> PartChain:
         """Return the whole part as one chain, or refuse."""
         return await self._moderate_chain(part) or await self._lumped_chain(part, self._max_states)
 
-    async def _staging(self, core: Part) -> Staging | None:
+    async def _staging(self, core: DynamicPart) -> Staging | None:
         if core not in self._stagings:
             self._stagings[core] = await staging_of(self._context.graph, core)
         return self._stagings[core]
 
-    async def _unsolvable(self, layers: Layers) -> Part | None:
+    async def _unsolvable(self, layers: CoreLayers) -> DynamicPart | None:
         """Return the first core for which `_core` has no method at any budget."""
         for core in layers.cores:
             if core.gates and core.general and not await self._staging(core):
                 return core
         return None
 
-    async def _core(self, core: Part, budget: int) -> Solution:
+    async def _core(self, core: DynamicPart, budget: int) -> PartSolution:
         """In rising cost: a lone event, a moderate chain, integrals, and a large chain."""
         if not core.gates:
             return OfEvent(core.events[core.outputs[0]].component)
@@ -131,30 +131,30 @@ class Methods:
             return await staged(self._context, staging, self.solution, self._any_core)
         return OfChain(await self._lumped_chain(core, budget))
 
-    async def _any_core(self, core: Part) -> Solution:
+    async def _any_core(self, core: DynamicPart) -> PartSolution:
         return await self._core(core, self._max_states)
 
-    async def _by_cores(self, layers: Layers, budget: int) -> Solution:
+    async def _by_cores(self, layers: CoreLayers, budget: int) -> PartSolution:
         cores = [await self._core(core, budget) for core in layers.cores]
         if not layers.triggers and [core.outputs for core in layers.cores] == [(layers.top,)]:
             return cores[0]
         return OfLayers(self._context, layers.formula([core.patterns for core in cores]), cores)
 
-    async def _by_conditioning(self, cut: HubCut | None, budget: int) -> Solution:
+    async def _by_conditioning(self, cut: HubCut | None, budget: int) -> PartSolution:
         assert cut is not None
         budget = min(budget, self._max_states)
         return await conditioned(self._context, cut, self.solution, self._any_core, budget)
 
-    async def _as_one_chain(self, part: Part) -> Solution:
+    async def _as_one_chain(self, part: DynamicPart) -> PartSolution:
         return OfChain(await self.chain(part))
 
     @recursive
-    async def solution(self, part: Part) -> Solution:
+    async def solution(self, part: DynamicPart) -> PartSolution:
         """Solve a part with one output. If no method can, refuse for the core that is at fault."""
         is_small = part.gates and _combinations(part) <= min(SMALL, self._max_states)
         if is_small and (chain := await self._moderate_chain(part)):
             return OfChain(chain)
-        part = without_fatal_ties(self._context, part)
+        part = without_fatal_links(self._context, part)
         unsolvable = await self._unsolvable(layers := layers_of(part))
         cut = cache(partial(best_cut, self._context, part))
 

@@ -1,4 +1,9 @@
-"""Makes a leaf of each smallest independent module that holds dynamic gates."""
+"""Replaces each smallest module that holds dynamic gates by a leaf, which leaves a static tree.
+
+A *module* is a subtree that shares no event with the rest, and so can be solved alone. See Gulati
+and Dugan, "A modular approach for analyzing static and dynamic fault trees", Annual Reliability and
+Maintainability Symposium, 1997.
+"""
 
 from collections import defaultdict
 
@@ -51,6 +56,7 @@ def _modules(outline: Outline) -> list[tuple[set[int], int, tuple[int, ...]]]:
 
 
 async def condensed(context: Context, outline: Outline) -> Logic:
+    """Return the static logic in which each dynamic module is one variable."""
     outline = with_static_dependents(outline)
     formula, builder = outline.logic.formula, FormulaBuilder()
     paths, leaves = list[str](), list[Component]()

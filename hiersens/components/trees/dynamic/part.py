@@ -1,4 +1,8 @@
-"""A part of a dynamic tree that nothing outside it acts on."""
+"""A *dynamic part*: events, gates and dependencies that nothing outside them acts on.
+
+It is a whole module of a dynamic fault tree, or a piece of one that can be solved alone. Its gates
+are votes and dynamic gates, with no negation, and its nodes have the numbers of the tree's formula.
+"""
 
 import functools
 from collections import defaultdict
@@ -15,7 +19,7 @@ from hiersens.components.trees.logic.multistate import StateClass
 from hiersens.components.trees.logic.outline import (
     DYNAMIC_PLACEHOLDER,
     RESTRICTIONS,
-    Dormancy,
+    LeafDormancy,
     Outline,
 )
 from hiersens.components.trees.ties.leaves import TiedPart
@@ -27,8 +31,8 @@ from hiersens.models.checking.cycles import find_cycle
 from hiersens.structure.tree import DynamicKind
 
 
-class Event(NamedTuple):
-    """`chain` is None unless it is a plain chain in continuous time."""
+class DynamicEvent(NamedTuple):
+    """A basic event. `chain` is None unless it is a plain continuous-time Markov chain."""
 
     path: str
     component: Component
@@ -41,7 +45,7 @@ class Event(NamedTuple):
         return np.flatnonzero(self.chain.down).tolist()
 
     @property
-    def starts_by_chance(self) -> bool:
+    def has_random_start(self) -> bool:
         return self.chain is not None and len(self.chain.process.initial) > 1
 
 
@@ -54,21 +58,24 @@ class AtLeast(NamedTuple):
 OR = AtLeast(1)
 
 
-class Junction(NamedTuple):
-    """A gate or a dependency over nodes. `kind` is a threshold, or a code of `outline`."""
+class PartGate(NamedTuple):
+    """A gate or a dependency, whose inputs are nodes. The first input of an fdep is its trigger."""
 
     kind: AtLeast | DynamicKind
     inputs: tuple[int, ...]
 
 
 @attrs.frozen(eq=False, slots=False)
-class Part:
-    """`gates` lists each after its inputs. Node 0 never fails. The rest reads only `outputs`."""
+class DynamicPart:
+    """A dynamic part, of which the rest of the tree reads only the `outputs`.
 
-    events: Mapping[int, Event]
-    gates: Mapping[int, Junction]
+    `gates` lists each gate after its inputs. Node 0 never fails.
+    """
+
+    events: Mapping[int, DynamicEvent]
+    gates: Mapping[int, PartGate]
     outputs: tuple[int, ...]
-    dormancy: Mapping[int, Sequence[Dormancy]]
+    dormancy: Mapping[int, Sequence[LeafDormancy]]
     title: str
     location: Location | None
 
@@ -82,7 +89,7 @@ class Part:
 
     @functools.cached_property
     def triggers(self) -> dict[int, list[int]]:
-        """Those of each dependent."""
+        """The triggers of each dependent event."""
         found = defaultdict(list)
         for kind, (trigger, *dependents) in self.gates.values():
             for dependent in dependents if kind is DynamicKind.FDEP else ():
@@ -109,8 +116,8 @@ class Part:
         return any(event.recovers for event in self.events.values())
 
     @property
-    def general(self) -> list[Event]:
-        """The events that are no chains."""
+    def general(self) -> list[DynamicEvent]:
+        """The events with general distributions, which are not plain Markov chains."""
         return [event for event in self.events.values() if event.chain is None]
 
     def inputs(self, node: int) -> tuple[int, ...]:
@@ -143,7 +150,7 @@ class Part:
             roots = list(acting - found)
         return found
 
-    def only(self, nodes: Collection[int], outputs: Iterable[int]) -> "Part":
+    def only(self, nodes: Collection[int], outputs: Iterable[int]) -> "DynamicPart":
         return attrs.evolve(
             self,
             events={node: event for node, event in self.events.items() if node in nodes},
@@ -151,18 +158,22 @@ class Part:
             outputs=tuple(outputs),
         )
 
-    def refusal(self, event: Event, problem: str) -> ModelError:
+    def refusal(self, event: DynamicEvent, problem: str) -> ModelError:
         message = f"'{event.path}', in the dynamic part '{self.title}', {problem}"
         return ModelError(message, self.location)
 
 
-async def _event(path: str, leaf: Component) -> Event:
+async def _event(path: str, leaf: Component) -> DynamicEvent:
     recovers = await answers.course(leaf) is Course.RECOVERS
     chain = await leaf.as_chain() if isinstance(leaf, Markovian) else None
-    return Event(path, leaf, chain if chain and type(chain.process) is Process else None, recovers)
+    return DynamicEvent(
+        path, leaf, chain if chain and type(chain.process) is Process else None, recovers
+    )
 
 
-async def part_of(outline: Outline, members: Sequence[int], output: Gate, title: str) -> Part:
+async def part_of(
+    outline: Outline, members: Sequence[int], output: Gate, title: str
+) -> DynamicPart:
     """Return the module of these nodes, or refuse what has no meaning in one."""
     (formula, paths, leaves), dynamic = outline.logic, outline.dynamic_gates
     where = next(dynamic[node].location for node in members if node in dynamic)
@@ -181,17 +192,17 @@ async def part_of(outline: Outline, members: Sequence[int], output: Gate, title:
     for leaf in (leaves[node - 1] for node in own):
         if isinstance(leaf, TiedPart):
             raise NeedsSimulation(
-                f"'{leaf.title}' lies in the dynamic part '{title}', and {leaf.tie.title} ties it "
-                "to others; estimate it with simulate",
+                f"'{leaf.title}' lies in the dynamic part '{title}', and "
+                f"{leaf.tie.title} ties it to others; estimate it with simulate",
                 where,
             )
 
-    def typed(node: int, gate: Gate) -> Junction:
+    def typed(node: int, gate: Gate) -> PartGate:
         is_dynamic = gate.threshold == DYNAMIC_PLACEHOLDER
         kind = dynamic[node].kind if is_dynamic else AtLeast(gate.threshold)
-        return Junction(kind, tuple(literal >> 1 for literal in gate.inputs))
+        return PartGate(kind, tuple(literal >> 1 for literal in gate.inputs))
 
-    part = Part(
+    part = DynamicPart(
         {node: await _event(paths[node - 1], leaves[node - 1]) for node in own},
         {node: typed(node, gate) for node, gate in gates.items()},
         (top,),
@@ -200,13 +211,13 @@ async def part_of(outline: Outline, members: Sequence[int], output: Gate, title:
         where,
     )
     for node, event in part.events.items():
-        if node in part.restricted and (node in part.triggers or event.starts_by_chance):
+        if node in part.restricted and (node in part.triggers or event.has_random_start):
             problem = "can fail at once, which a seq or mutex cannot restrict; give it a rate"
             raise part.refusal(event, problem)
     return part
 
 
-def forced_in_a_loop(part: Part) -> Event | None:
+def forced_in_a_loop(part: DynamicPart) -> DynamicEvent | None:
     """Return a dependent that is among the causes of its own trigger, if there is one."""
     uses = {node: gate.inputs for node, gate in part.gates.items()}
     loop = find_cycle({**uses, **part.triggers}) or ()

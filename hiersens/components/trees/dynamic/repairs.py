@@ -1,13 +1,14 @@
-"""The chain of a dynamic part in which events are repaired.
+"""The rules of the Markov chain of a dynamic part in which events are repaired.
 
-A priority gate remembers the order within pairs of its inputs: each with the next for a pand, and
-the first with each other for a por. A dependent remembers whether a trigger holds it down.
+A priority gate remembers the order of failure within pairs of its inputs: each with the next for a
+pand, and the first with each other for a por. A dependent remembers whether a trigger holds it
+down.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
 
-from hiersens.components.trees.dynamic.gates import DynamicGates, Registers, State, Step
-from hiersens.components.trees.dynamic.part import AtLeast, Part
+from hiersens.components.trees.dynamic.gates import DynamicGates, GateStep, Registers, State
+from hiersens.components.trees.dynamic.part import AtLeast, DynamicPart
 from hiersens.components.trees.logic.outline import DEPENDENCIES, PRIORITY_ANDS, PRIORITY_GATES
 from hiersens.expr.graph import ONE, Graph, Node
 from hiersens.markov.generation.rules import Circuit, Move
@@ -18,7 +19,7 @@ _NEITHER, _LEFT_ONLY, _IN_ORDER, _OUT_OF_ORDER = range(4)
 _FORCED = 0  # The number of a dependent's second variable.
 
 
-def _remembered(part: Part) -> Iterator[Hashable]:
+def _remembered(part: DynamicPart) -> Iterator[Hashable]:
     yield from ((node, _FORCED) for node in part.triggers)
     for node, (kind, inputs) in part.gates.items():
         if kind is DynamicKind.SPARE:
@@ -28,7 +29,7 @@ def _remembered(part: Part) -> Iterator[Hashable]:
 
 
 class RepairedGates(DynamicGates):
-    def __init__(self, graph: Graph, part: Part, circuit: Circuit) -> None:
+    def __init__(self, graph: Graph, part: DynamicPart, circuit: Circuit) -> None:
         super().__init__(graph, part, _remembered(part), circuit)
 
     def _in_order(self, node: int, state: State, x: Sequence[int]) -> int:
@@ -51,8 +52,8 @@ class RepairedGates(DynamicGates):
     def _claim(self, node: int, state: State, failed: Registers) -> int:
         """Take the first input that works and is free.
 
-        One that has just been given up is free only when the gates settle again, so that all who
-        want it have their turn in order.
+        An input that has just been given up is free only when the gates settle again, so that all
+        the spare gates that want it have their turn in order.
         """
         inputs = self.part.inputs(node)
         chosen = self.number(len(inputs))
@@ -63,7 +64,7 @@ class RepairedGates(DynamicGates):
             chosen = self.emit("if", usable, self.number(place), chosen)
         return chosen
 
-    def step(self, changes: State) -> Step:
+    def step(self, changes: State) -> GateStep:
         state = {**self.now, **changes}
         failed = {0: self.number(0)} | {node: self.is_down(node, state) for node in self.down}
         for node in self.part.triggers:
@@ -79,7 +80,7 @@ class RepairedGates(DynamicGates):
                 failed[node] = self._in_order(node, state, x)
             elif isinstance(kind, AtLeast):
                 failed[node] = self.emit(">=", self.count(x), self.number(kind.threshold))
-        return Step(state, failed)
+        return GateStep(state, failed)
 
     def forcing(self) -> State:
         return {

@@ -1,4 +1,8 @@
-"""The forms in which a dynamic part, or a core of one, gives its probabilities."""
+"""The solution of a dynamic part, or of one of its cores: the probability of each class over time.
+
+A *class* is one combination of failed and working outputs. The probabilities come from a lone
+event, from a Markov chain, or from a static formula over independent cores.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -16,49 +20,51 @@ from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Component, Context
 
 
-class Solution(ABC):
-    """Row c of `patterns` flags the outputs that are failed in class c."""
+class PartSolution(ABC):
+    """A solved part. Row c of `patterns` flags the outputs that are failed in class c."""
 
     patterns: Array = np.array([[True], [False]])
 
     @abstractmethod
-    async def chances(self, time: Node | None) -> Sequence[Node]:
+    async def class_probabilities(self, time: Node | None) -> Sequence[Node]:
         """Return the probability of each class."""
 
 
 @recursive
-async def chances(solution: Solution, time: Node | None) -> Sequence[Node]:
-    return await solution.chances(time)
+async def class_probabilities(solution: PartSolution, time: Node | None) -> Sequence[Node]:
+    return await solution.class_probabilities(time)
 
 
-async def failure(graph: Graph, solution: Solution, time: Node | None) -> Pair:
-    """Return P(failed) beside P(not), where there is one output."""
-    classes = list(zip(await chances(solution, time), solution.patterns[:, 0], strict=True))
+async def failure(graph: Graph, solution: PartSolution, time: Node | None) -> Pair:
+    """Return P(failed) and P(not failed), for a solution with one output."""
+    classes = list(
+        zip(await class_probabilities(solution, time), solution.patterns[:, 0], strict=True)
+    )
     return graph.pair(*(graph.total([x for x, down in classes if down == side]) for side in (1, 0)))
 
 
-class OfEvent(Solution):
+class OfEvent(PartSolution):
     def __init__(self, event: Component) -> None:
         self._event = event
 
-    async def chances(self, time: Node | None) -> Pair:
+    async def class_probabilities(self, time: Node | None) -> Pair:
         return await answers.unavailability(self._event, time)
 
 
-class OfChain(Solution):
+class OfChain(PartSolution):
     def __init__(self, chain: PartChain) -> None:
         self.chain, self.patterns = chain, chain.patterns
 
-    async def chances(self, time: Node | None) -> list[Node]:
+    async def class_probabilities(self, time: Node | None) -> list[Node]:
         process, patterns, class_of = self.chain
         return [process.mass(class_of == number, time) for number in range(len(patterns))]
 
 
 def combined(context: Context, formula: Formula, cores: Sequence[Sequence[Node]]) -> Pair:
-    """Return the probability of a formula of `Layers`, from those of each core's classes.
+    """Return the probability of a formula of `CoreLayers`, from those of each core's classes.
 
-    The variable of a class is that class, given no earlier one. Where no later one is possible, a
-    trace of one keeps the derivatives through them.
+    The variable of a class means "in that class, given in no earlier one". Where no later class is
+    possible, a tiny probability of one keeps the derivatives through them.
     """
     graph, apply, pairs = context.graph, context.graph.apply, list[Pair]()
     for classes in cores:
@@ -78,10 +84,10 @@ def combined(context: Context, formula: Formula, cores: Sequence[Sequence[Node]]
     return Pair(*(apply("flushed", side) for side in top)) if has_traces else top
 
 
-class OfLayers(Solution):
-    def __init__(self, context: Context, formula: Formula, cores: Sequence[Solution]) -> None:
+class OfLayers(PartSolution):
+    def __init__(self, context: Context, formula: Formula, cores: Sequence[PartSolution]) -> None:
         self._context, self._formula, self._cores = context, formula, cores
 
-    async def chances(self, time: Node | None) -> Pair:
-        cores = await gather(chances(core, time) for core in self._cores)
+    async def class_probabilities(self, time: Node | None) -> Pair:
+        cores = await gather(class_probabilities(core, time) for core in self._cores)
         return combined(self._context, self._formula, cores)

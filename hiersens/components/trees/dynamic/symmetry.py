@@ -1,4 +1,8 @@
-"""Equal inputs of a static gate can change places, so a chain need only count them."""
+"""Finds the equal subtrees of a dynamic part, so that its Markov chain can be lumped.
+
+Equal inputs of a voting gate can change places without any effect. So the chain need only know how
+many of them are in each state, and not which.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
@@ -9,8 +13,8 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.components.chains.abilities import FailureChain
-from hiersens.components.trees.dynamic.part import AtLeast, Part
-from hiersens.components.trees.logic.outline import Dormancy
+from hiersens.components.trees.dynamic.part import AtLeast, DynamicPart
+from hiersens.components.trees.logic.outline import LeafDormancy
 from hiersens.errors import SolveError
 from hiersens.expr.graph import Node, Operation, Pullback
 from hiersens.hierarchy.component import Context
@@ -20,22 +24,24 @@ from hiersens.structure.tree import DynamicKind
 Copies = list[list[int]]
 
 
-class _Numbers(NamedTuple):
-    """All the nodes of the graph that an event has."""
+class _EventParameters(NamedTuple):
+    """The parameters of an event, as nodes of the expression graph."""
 
     rates: Sequence[Node]
     initial: Sequence[Node]
     factors: Sequence[Node]
 
 
-def _numbers(part: Part, node: int) -> _Numbers:
+def _numbers(part: DynamicPart, node: int) -> _EventParameters:
     chain = part.events[node].chain
     assert chain
     factors = [each.factor for each in part.dormancy.get(node, ())]
-    return _Numbers(chain.process.edges.rates, list(chain.process.initial.values()), factors)
+    return _EventParameters(
+        chain.process.edges.rates, list(chain.process.initial.values()), factors
+    )
 
 
-def _private_subtrees(part: Part) -> dict[int, list[int]]:
+def _private_subtrees(part: DynamicPart) -> dict[int, list[int]]:
     """Return the nodes of each subtree that only its one parent reads, from its root down."""
     found: dict[int, list[int]] = {}
     for node in [*part.events, *part.gates]:
@@ -49,7 +55,7 @@ def _private_subtrees(part: Part) -> dict[int, list[int]]:
     return found
 
 
-def _shape(part: Part, nodes: list[int], identity: Callable[[Node], Hashable]) -> Hashable:
+def _shape(part: DynamicPart, nodes: list[int], identity: Callable[[Node], Hashable]) -> Hashable:
     place, shape = {node: ~place for place, node in enumerate(nodes)}, list[Hashable]()
     for node in nodes:
         if node in part.gates:
@@ -69,8 +75,10 @@ def _shape(part: Part, nodes: list[int], identity: Callable[[Node], Hashable]) -
     return tuple(shape)
 
 
-def copies_in(part: Part, identity: Callable[[Node], Hashable] = int) -> list[Copies]:
-    """Return the groups, the inner ones first. Two numbers are equal if their `identity` is."""
+def copies_in(part: DynamicPart, identity: Callable[[Node], Hashable] = int) -> list[Copies]:
+    """Return each set of equal subtrees, inner ones first. Numbers are equal if their `identity`
+    is.
+    """
     private, found = _private_subtrees(part), list[Copies]()
     for kind, inputs in part.gates.values():
         alike = defaultdict(list)
@@ -82,8 +90,11 @@ def copies_in(part: Part, identity: Callable[[Node], Hashable] = int) -> list[Co
 
 
 class _CommonValue(Operation):
-    """The mean of equal inputs. A measure that is symmetric in them has the same derivative for
-    each, so it is right to the first order to put their mean in the place of all."""
+    """The mean of equal inputs.
+
+    A measure that is symmetric in them has the same derivative for each, so it is right to the
+    first order to put their mean in the place of all.
+    """
 
     method = "Equal parts under a dynamic gate are counted, and share their derivative evenly."
     portable = True
@@ -97,7 +108,7 @@ class _CommonValue(Operation):
         return inputs[:1], lambda adjoint: np.repeat(adjoint / len(inputs), len(inputs), axis=0)
 
 
-def with_common_values(context: Context, part: Part) -> Part | None:
+def with_common_values(context: Context, part: DynamicPart) -> DynamicPart | None:
     """Return the part in which copies that are equal only by value have the same numbers."""
     graph = context.graph
     numbers = {node: _numbers(part, node) for node in part.events}
@@ -116,7 +127,7 @@ def with_common_values(context: Context, part: Part) -> Part | None:
     for copies in groups:
         for peers in (nodes for nodes in zip(*copies, strict=True) if nodes[0] in numbers):
             rows = zip(*(numbers[node] for node in peers), strict=True)
-            shared = _Numbers(*(list(map(common, zip(*row, strict=True))) for row in rows))
+            shared = _EventParameters(*(list(map(common, zip(*row, strict=True))) for row in rows))
             numbers |= dict.fromkeys(peers, shared)
     events, dormancy = {}, {}
     for node, (rates, initial, factors) in numbers.items():
@@ -130,5 +141,5 @@ def with_common_values(context: Context, part: Part) -> Part | None:
         )
         events[node] = event._replace(chain=FailureChain(process, down))
         spares = (each.spare for each in part.dormancy.get(node, ()))
-        dormancy[node] = list(map(Dormancy, spares, factors))
+        dormancy[node] = list(map(LeafDormancy, spares, factors))
     return attrs.evolve(part, events=events, dormancy=dormancy)

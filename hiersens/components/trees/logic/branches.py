@@ -1,4 +1,8 @@
-"""One gate of an outline as a tree of its own."""
+"""The formula under one gate of a tree, over only the leaves that the gate depends on.
+
+Dependencies and spare gates elsewhere in the tree can act on those leaves, and so are kept with
+them.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,8 +18,10 @@ from hiersens.structure.tree import DynamicKind
 async def branch_logic(
     context: Context, outline: Outline, literal: int, listed: bool = False
 ) -> Logic:
-    """Return the logic of `literal`, over just the leaves that it depends on. If they are to be
-    `listed`, tied parts stay as they are written."""
+    """Return the logic of `literal`, over just the leaves that it depends on.
+
+    If the leaves are to be `listed`, dependent parts stay as they are written.
+    """
     formula = attrs.evolve(outline.logic.formula, top=literal & ~1)
     if rivals := _rivals(outline, literal):
         # or(gate, and(false, rival, ...)) is the gate, and keeps the rivals in its module.
@@ -32,16 +38,16 @@ async def branch_logic(
 
 
 def _rivals(outline: Outline, literal: int) -> list[int]:
-    """Return the spare gates elsewhere that wake, or may claim, what `literal` depends on."""
+    """Return the spare gates elsewhere that activate, or may claim, what `literal` depends on."""
     formula = outline.logic.formula
     own = set(formula.nodes_under([literal]))
     spares = set(outline.nodes_of(DynamicKind.SPARE))
     acting = {node: formula.nodes_under([2 * node]) for node in {*spares, *outline.dependencies}}
-    tied = set(own)
-    while joining := [node for node, under in acting.items() if not tied.isdisjoint(under)]:
+    dependent = set(own)
+    while joining := [node for node, under in acting.items() if not dependent.isdisjoint(under)]:
         for node in joining:
-            tied.update(acting.pop(node))
-    return [2 * node for node in sorted((spares & tied) - own)]
+            dependent.update(acting.pop(node))
+    return [2 * node for node in sorted((spares & dependent) - own)]
 
 
 def pruned(logic: Logic, top: int) -> Logic:
@@ -60,7 +66,7 @@ def copied(
 ) -> list[int]:
     """Add `literals` to `builder`, with the `given` literal in the place of each of some nodes.
 
-    Every way down must end at one of those.
+    Every path down from `literals` must end at one of those nodes, or at a constant.
     """
     new = {0: FALSE, **given}
     for node in formula.nodes_under(literals, given):

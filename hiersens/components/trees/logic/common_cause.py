@@ -1,4 +1,10 @@
-"""A common-cause group as independent events, one for each subset of its members."""
+"""A common-cause group as independent events, one for each subset of its members.
+
+With Q the total failure probability or rate of one member, Q_k is that of the event which fails
+just k given members. The beta factor, multiple Greek letter, alpha factor and phi factor models
+each give Q_k / Q. For the first three, see Mosleh, Rasmuson and Marshall, "Guidelines on Modeling
+Common-Cause Failures in Probabilistic Risk Assessment", NUREG/CR-5485, 1998.
+"""
 
 import copy
 import math
@@ -62,8 +68,11 @@ async def factors_of(context: Context, name: str, group: CommonCause, scope: Sco
 async def subset_leaves(
     context: Context, use: CommonCauseUse, scope: Scope
 ) -> dict[int, Component]:
-    """Return the leaf of a subset, by its size. A probability is shared out as it is. Of a part
-    with failure rates, the rates are."""
+    """Return the leaf for a subset of each size.
+
+    If the group's total is a probability, that is shared out. If it is a part, its failure rates
+    are.
+    """
     graph, name, group = context.graph, use.name, use.definition
     size, where = len(group.members), group.total.location
     shares = _shares(graph, group.model, size, await factors_of(context, name, group, scope))

@@ -14,11 +14,15 @@ from hiersens.boolean.formula import FALSE, TRUE, FormulaBuilder, negated
 from hiersens.components.chains.abilities import Multistate
 from hiersens.components.leaves.probabilities import Unspecified, from_probability
 from hiersens.components.trees.logic.common_cause import subset_leaves
-from hiersens.components.trees.logic.multistate import Exclusive, MultistateEvent, state_classes
+from hiersens.components.trees.logic.multistate import (
+    ExclusiveStates,
+    MultistateEvent,
+    state_classes,
+)
 from hiersens.components.trees.logic.networks import disconnected
 from hiersens.components.trees.logic.outline import (
     DYNAMIC_PLACEHOLDER,
-    Dormancy,
+    LeafDormancy,
     Logic,
     Outline,
     WrittenDynamicGate,
@@ -53,7 +57,7 @@ from hiersens.structure.tree import (
 )
 
 if TYPE_CHECKING:
-    from hiersens.components.trees.ties.gathering import Gathering
+    from hiersens.components.trees.ties.gathering import GroupCollector
 
 MAX_LEAVES = 1_000_000
 
@@ -104,7 +108,8 @@ async def outline_of(
 class Encoding:
     """The formula of a tree, while more gates can still be added to its `builder`.
 
-    `literals` holds the literal of each node. `names` are those of a condition on the tree.
+    `literals` holds the literal of each node. `names` resolves the names in a condition on the
+    tree.
     """
 
     def __init__(
@@ -120,11 +125,11 @@ class Encoding:
         self._state_variables: dict[TreeNode, list[int]] = {}
         self._subsets: dict[CommonCauseUse, dict[int, Component]] = {}
         self._dynamic_gates: dict[int, WrittenDynamicGate] = {}  # By literal.
-        self._dormancy = defaultdict[int, list[Dormancy]](list)
-        self._gathering: Gathering | None = None
+        self._dormancy = defaultdict[int, list[LeafDormancy]](list)
+        self._gathering: GroupCollector | None = None
 
     async def encode(self, stand_ins: Mapping[TreeNode, tuple[Component, str]] = {}) -> "Encoding":
-        """A node among `stand_ins` becomes a variable, with that leaf and that path."""
+        """Encode every node. One among `stand_ins` becomes a variable, with that leaf and path."""
         literals, builder = self.literals, self.builder
         counted = {node for events in self.names.events.values() for node in events.nodes}
         for node in self.tree.nodes:
@@ -160,11 +165,11 @@ class Encoding:
             {name: new[self.literals[node]] for name, node in self.tree.names.items()},
             {new[literal] >> 1: gate for literal, gate in self._dynamic_gates.items()},
             {
-                new[literal] >> 1: [Dormancy(new[spare] >> 1, factor) for spare, factor in own]
+                new[literal] >> 1: [LeafDormancy(new[spare] >> 1, factor) for spare, factor in own]
                 for literal, own in self._dormancy.items()
             },
         )
-        return self._gathering.tied(outline, own_top, new) if self._gathering else outline
+        return self._gathering.with_groups(outline, own_top, new) if self._gathering else outline
 
     def counted(self, name: Name, use: TreeUse) -> list[int] | None:
         """Return the literals that a name in a condition counts, or None if it is no event."""
@@ -176,11 +181,11 @@ class Encoding:
         """Return the component of a node that is one variable."""
         return self._leaves[self._variables[node]] if node in self._variables else None
 
-    def _dependent(self) -> "Gathering":
-        from hiersens.components.trees.ties.gathering import Gathering
+    def _dependent(self) -> "GroupCollector":
+        from hiersens.components.trees.ties.gathering import GroupCollector
 
         if self._gathering is None:
-            self._gathering = Gathering(self.context, self._leaves)
+            self._gathering = GroupCollector(self.context, self._leaves)
         return self._gathering
 
     def _variable(self, node: TreeNode, leaf: Component, path: str) -> int:
@@ -239,8 +244,8 @@ class Encoding:
         node = await context.number(part, scope)
         title = repr(part) if path.rpartition(".")[2].startswith("#") else path
         context.graph.require(node, Domain.PROBABILITY, f"the probability of '{title}'", where)
-        chance = context.graph.chance(node)
-        failed = chance if event.use.declaration.over_failures else chance.swapped()
+        probability = context.graph.chance(node)
+        failed = probability if event.use.declaration.over_failures else probability.swapped()
         return from_probability(context, title, where, failed, failed.true)
 
     async def _multistate_event(
@@ -251,9 +256,9 @@ class Encoding:
         scope = self.tree.scopes[event.use]
         source: Multistate
         if isinstance(part, Call) and event.model is None:
-            chances = await gather(context.number(p, scope) for p in part.keywords.values())
-            named = dict(zip(part.keywords, chances, strict=True))
-            source = Exclusive(context, path, part.location, named)
+            probabilities = await gather(context.number(p, scope) for p in part.keywords.values())
+            named = dict(zip(part.keywords, probabilities, strict=True))
+            source = ExclusiveStates(context, path, part.location, named)
         else:
             source = require(await context.component(part, scope), Multistate)
         masks = {
@@ -283,4 +288,4 @@ class Encoding:
             for leaf in leaves:
                 is_plain = leaf in self._variables
                 for literal in [self.literals[leaf]] if is_plain else self._state_variables[leaf]:
-                    self._dormancy[literal].append(Dormancy(self.literals[spare], factor))
+                    self._dormancy[literal].append(LeafDormancy(self.literals[spare], factor))

@@ -1,8 +1,12 @@
-"""Exclusive states of one component, as independent variables.
+"""The mutually exclusive states of one component, encoded as independent Boolean variables.
 
 The conditions that a tree asks cut the states into classes. The class that holds the initial state
-comes last. Variable k means "in class k, given in no earlier one", so that the variables are
-independent, and class k is the event that variable k is the first to be true.
+comes last. Variable k means "in class k, given in no earlier one":
+
+    P(variable k) = P(class k) / (P(class k) + P(later classes)).
+
+The variables are then independent, and class k is the event that variable k is the first to be
+true. A *trace* is a tiny probability that is added to the later classes, to avoid 0/0.
 """
 
 from abc import abstractmethod
@@ -30,27 +34,34 @@ from hiersens.hierarchy.component import (
 from hiersens.hierarchy.integrals import integrated_mean
 
 
-class Exclusive(Multistate):
-    """States with given probabilities. State 0 is none of those named."""
+class ExclusiveStates(Multistate):
+    """Mutually exclusive states with given probabilities. State 0 is none of those named."""
 
     remedy = "it has only the probabilities of its states; bind the event to a chain"
 
     def __init__(
-        self, context: Context, title: str, location: Location | None, chances: Mapping[str, Node]
+        self,
+        context: Context,
+        title: str,
+        location: Location | None,
+        probabilities: Mapping[str, Node],
     ) -> None:
         super().__init__(context, title, location)
-        graph, self._names = self.graph, list(chances)
-        for name, node in chances.items():
+        graph, self._names = self.graph, list(probabilities)
+        for name, node in probabilities.items():
             graph.require(
                 node, Domain.PROBABILITY, f"the probability of '{title}={name}'", location
             )
-        total = graph.total(list(chances.values()))
+        total = graph.total(list(probabilities.values()))
         graph.require(total, Domain.AT_MOST_ONE, f"the total probability of '{title}'", location)
-        self._chances = [graph.apply("max", graph.apply("-", ONE, total), ZERO), *chances.values()]
+        self._probabilities = [
+            graph.apply("max", graph.apply("-", ONE, total), ZERO),
+            *probabilities.values(),
+        ]
         self._process = Process(
-            context, len(chances) + 1, Edges.listed([]), dict(enumerate(self._chances))
+            context, len(probabilities) + 1, Edges.listed([]), dict(enumerate(self._probabilities))
         )
-        self.is_fixed = not context.follows_clock(self._chances)
+        self.is_fixed = not context.follows_clock(self._probabilities)
 
     async def process(self) -> Process:
         return self._process
@@ -59,27 +70,27 @@ class Exclusive(Multistate):
         if (name := name_in(state)) not in self._names:
             message = f"'{self.title}' has no state '{name}'; {suggest(name, self._names)}"
             raise ModelError(message, state.location)
-        chosen: Array = np.arange(len(self._chances)) == 1 + self._names.index(name)
+        chosen: Array = np.arange(len(self._probabilities)) == 1 + self._names.index(name)
         return chosen
 
     async def down(self) -> Array:
-        return np.arange(len(self._chances)) > 0
+        return np.arange(len(self._probabilities)) > 0
 
     async def mass(self, chosen: Array, time: Node | None) -> Node:
-        total = self.graph.total([self._chances[s] for s in np.flatnonzero(chosen).tolist()])
+        total = self.graph.total([self._probabilities[s] for s in np.flatnonzero(chosen).tolist()])
         return self.context.at_time([total], time)[0]
 
 
 @attrs.frozen(eq=False)
 class MultistateEvent:
-    """One physical thing. Two events may have one source, and are then independent copies."""
+    """One physical component. Two events with one source are independent copies of it."""
 
     source: Multistate
     process: Process
 
 
 class Facet(Markovian):
-    """One of several variables that tell of one physical thing."""
+    """A leaf that is one of several variables for the same physical `event`."""
 
     @property
     @abstractmethod
@@ -87,7 +98,7 @@ class Facet(Markovian):
 
 
 class StateClass(Settling, FirstFailure, Facet):
-    """One variable of an event: its states `inside`, against the `later` ones."""
+    """One variable of a multistate event: it is in the states `inside`, given those or `later`."""
 
     remedy = "it is one state of several. Model the tree as a chain"
 
@@ -100,7 +111,10 @@ class StateClass(Settling, FirstFailure, Facet):
         return self._event
 
     def _given(self, inside: Node, later: Node) -> Pair:
-        """Where no later state is possible, a trace of one keeps the derivatives through them."""
+        """Return the conditional probability of `inside`.
+
+        Where no later state is possible, a trace of one keeps the derivatives through them.
+        """
         apply, later = self.graph.apply, self.graph.apply("lifted", later)
         return Pair(apply("share", inside, later), apply("share", later, inside))
 
@@ -116,11 +130,13 @@ class StateClass(Settling, FirstFailure, Facet):
     async def course(self) -> Course:
         source = self.event.source
         return (
-            Course.FIXED if isinstance(source, Exclusive) and source.is_fixed else Course.RECOVERS
+            Course.FIXED
+            if isinstance(source, ExclusiveStates) and source.is_fixed
+            else Course.RECOVERS
         )
 
     def _process(self) -> Process:
-        if isinstance(source := self.event.source, Exclusive) and not source.is_fixed:
+        if isinstance(source := self.event.source, ExclusiveStates) and not source.is_fixed:
             raise self.refusal(FirstFailure.question, source.remedy)
         return self.event.process
 
@@ -165,7 +181,7 @@ def state_classes(
 
 
 def event_of(leaf: Component, variable: int) -> Hashable:
-    """Return the physical thing that a variable belongs to."""
+    """Return a key that is equal for the variables of one physical event."""
     return leaf.event if isinstance(leaf, Facet) else variable
 
 

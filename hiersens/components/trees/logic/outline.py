@@ -1,4 +1,9 @@
-"""A tree with its submodels as one formula: as it is written, and as the BDD sees it."""
+"""A tree as a Boolean formula over the failures of its leaves, in two forms.
+
+A `TreeOutline` is the tree as it is written, with its names, its dynamic gates and its shared
+resources. The `TreeLogic` in it is the formula with its leaves, which a binary decision diagram can
+evaluate once it has no dynamic gate. `boolean/formula.py` defines nodes and literals.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -28,19 +33,19 @@ class Logic(NamedTuple):
 
     @property
     def lone_leaf(self) -> Component | None:
-        """The leaf whose failure is the top's, if that is all there is."""
+        """The only leaf, if the formula is just that leaf's failure."""
         return self.leaves[0] if self.formula == Formula(1, (), 2) else None
 
 
-class Dormancy(NamedTuple):
+class LeafDormancy(NamedTuple):
     """A leaf's rates are scaled by `factor` while the node `spare` is not in use."""
 
     spare: int
     factor: Node
 
 
-class Pool(NamedTuple):
-    """A crew or a shelf, by its `noun` and its path, with the `variables` that share it."""
+class SharedResource(NamedTuple):
+    """A crew or a shelf of spares, as `noun` says, with the `variables` that share it."""
 
     noun: str
     path: str
@@ -55,16 +60,17 @@ class WrittenDynamicGate(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """Logic that may still have dynamic gates. `names` gives each named gate's literal.
+    """The formula of a tree as it is written, which may have dynamic gates.
 
-    `places`, which holds every dynamic gate, and `dormancy` are by node.
+    `names` gives each named gate's literal. `dynamic_gates`, which includes the dependencies, and
+    `dormancy` are by node.
     """
 
     logic: Logic
     names: dict[str, int]
     dynamic_gates: dict[int, WrittenDynamicGate]
-    dormancy: dict[int, list[Dormancy]]
-    pools: tuple[Pool, ...] = ()
+    dormancy: dict[int, list[LeafDormancy]]
+    pools: tuple[SharedResource, ...] = ()
     members: Mapping[int, Sequence[int]] = {}  # The literals in each standby group, by its node.
 
     def shared_by(self) -> dict[int, list[str]]:

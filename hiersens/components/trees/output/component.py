@@ -1,8 +1,11 @@
-"""A tree, a diagram or a network that has rewards or loads."""
+"""A tree, a diagram or a network that has rewards or loads.
+
+It looks each up by name, and hands the measure to `outputs.py` or to `shortfalls.py`.
+"""
 
 from collections.abc import Mapping, Sequence
 
-from hiersens.components.trees.output.outputs import Output
+from hiersens.components.trees.output.outputs import TreeOutput
 from hiersens.components.trees.output.shortfalls import Supply
 from hiersens.components.trees.tree import Tree
 from hiersens.errors import ModelError, suggest
@@ -27,11 +30,11 @@ class TreeWithOutput(Tree, Rewards, Shortfalls):
             raise ModelError(f"'{self.title}' has no {what} '{key}'; {remedy}", name.location)
         return key
 
-    def _output(self, name: Expression) -> Output:
+    def _output(self, name: Expression) -> TreeOutput:
         key = self._known("reward", self.declaration.rewards, name)
         part = Name(key, location=self.declaration.rewards[key].location)
         return self.context.shared(
-            (Output, self, key), lambda: Output(self.context, self._made_from, part)
+            (TreeOutput, self, key), lambda: TreeOutput(self.context, self._made_from, part)
         )
 
     async def reward(self, name: Expression, time: Node | None, accumulated: bool) -> Node:
@@ -40,14 +43,18 @@ class TreeWithOutput(Tree, Rewards, Shortfalls):
         return await self._output(name).mean(time)
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:
-        """As a formula, a condition on a long sum is far larger than the sum's distribution."""
+        """Return the probability of a condition.
+
+        One on a reward of many parts is read from a distribution, which is far smaller than its
+        formula.
+        """
         if any(name.name in self.declaration.rewards for name in names_in(state, {})):
             output = self.context.shared(
-                (Output, self, repr(state), *scope.items()),
-                lambda: Output(self.context, self._made_from, state, scope),
+                (TreeOutput, self, repr(state), *scope.items()),
+                lambda: TreeOutput(self.context, self._made_from, state, scope),
             )
             if await output.parts_named() > _FEW_PARTS:
-                return self.graph.pair(*await output.chance(time)).true
+                return self.graph.pair(*await output.probability_nonzero(time)).true
         return await super().probability(state, scope, time)
 
     async def masses(

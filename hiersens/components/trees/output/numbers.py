@@ -1,4 +1,9 @@
-"""An expression in the names of a tree, as a random number over its leaves."""
+"""A reward of a tree as a random variable: a function of which leaves have failed.
+
+The reward is a *term*, an arithmetic expression whose *truths* are events of the tree that count as
+0 or 1. Its mean is taken apart over sums and independent products, and only what remains needs a
+distribution.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -12,7 +17,11 @@ from hiersens.components.trees.formulas import top_probability, top_slope
 from hiersens.components.trees.logic.branches import pruned, variables_under
 from hiersens.components.trees.logic.outline import Logic
 from hiersens.components.trees.odds import Odds, has_ties
-from hiersens.components.trees.output.operations import Distribution, Expectation, Itself
+from hiersens.components.trees.output.operations import (
+    Expectation,
+    IdentityPayoff,
+    RewardValueDistribution,
+)
 from hiersens.expr.graph import Domain, Node, Operation, Pair
 from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import recursive, run
@@ -22,8 +31,11 @@ from hiersens.hierarchy.component import Context
 _FEW_OUTCOMES = 100_000
 
 
-class RandomNumber:
-    """`term` was read from `part`, and `literals` gives each of its truths in `logic`."""
+class RandomReward:
+    """The reward `term`, read from the expression `part`.
+
+    `literals` gives the literal in `logic` of each of its truths.
+    """
 
     def __init__(
         self,
@@ -34,18 +46,20 @@ class RandomNumber:
         literals: Mapping[int, int],
     ) -> None:
         self._context, self._part, self.logic = context, part, logic
-        self._coins = Modules(logic.formula, list(literals.values()), _groups(logic))
-        self._terms = terms = Terms(self._coins)
+        self._variables = Modules(logic.formula, list(literals.values()), _groups(logic))
+        self._terms = terms = Terms(self._variables)
         self.term = terms.rebuilt(
             term, lambda x: terms.truth(literals[int(x.value)]) if x.function == TRUTH else None
         )
-        self._tied = sum(1 << coin for coin, source in enumerate(self._coins.sources) if source < 0)
-        self._distributions = dict[Term, Distribution]()
+        self._dependent = sum(
+            1 << variable for variable, source in enumerate(self._variables.sources) if source < 0
+        )
+        self._distributions = dict[Term, RewardValueDistribution]()
 
-    def distribution(self, term: Term) -> Distribution:
+    def distribution(self, term: Term) -> RewardValueDistribution:
         if term not in self._distributions:
             circuit, most = Circuit(self._terms, term), self._context.settings.max_nodes
-            self._distributions[term] = Distribution(circuit, self._part, most)
+            self._distributions[term] = RewardValueDistribution(circuit, self._part, most)
         return self._distributions[term]
 
     def _under(self, literal: int) -> tuple[Formula, list[int]]:
@@ -53,7 +67,7 @@ class RandomNumber:
         variables = [node - 1 for node in variables_under(self.logic.formula, [literal])]
         return pruned(self.logic, literal).formula, variables
 
-    def _chance(self, literal: int, pairs: Sequence[Pair]) -> Pair:
+    def _probability(self, literal: int, pairs: Sequence[Pair]) -> Pair:
         formula, variables = self._under(literal & ~1)
         own = [pairs[variable] for variable in variables]
         found = top_probability(self._context, formula, own) if formula.gates else own[0]
@@ -61,55 +75,62 @@ class RandomNumber:
 
     def _rate(self, literal: int, pairs: Sequence[Pair], rates: Sequence[Node]) -> Node:
         formula, variables = self._under(literal)
-        chances, own = [pairs[v] for v in variables], [rates[v] for v in variables]
-        return top_slope(self._context, formula, chances, own) if formula.gates else own[0]
+        probabilities, own = [pairs[v] for v in variables], [rates[v] for v in variables]
+        return top_slope(self._context, formula, probabilities, own) if formula.gates else own[0]
 
     def solved(
         self,
         operation: Operation,
         circuit: Circuit,
-        odds: Odds,
+        probabilities: Odds,
         own: Sequence[Node] = (),
         rates: Sequence[Node] | None = None,
     ) -> Node:
-        """Give a circuit's operation its inputs. `rates` are those at which the leaves fail."""
+        """Give a circuit's operation its inputs. `rates` are the leaves' failure rates."""
         graph, inputs = self._context.graph, [*circuit.inputs, *own]
-        sources = [self._coins.sources[coin] for coin in circuit.coins]
+        sources = [self._variables.sources[variable] for variable in circuit.coins]
         for source in sources:
-            inputs += odds.masses(~source) if source < 0 else self._chance(source, odds.pairs)[::-1]
+            inputs += (
+                probabilities.masses(~source)
+                if source < 0
+                else self._probability(source, probabilities.pairs)[::-1]
+            )
         for source in sources if rates is not None else ():
             if source < 0:
-                inputs += odds.drifts(~source)
+                inputs += probabilities.drifts(~source)
             else:
-                rate = self._rate(source, odds.pairs, rates or ())
+                rate = self._rate(source, probabilities.pairs, rates or ())
                 inputs += (graph.apply("neg", rate), rate)
         return graph.solve(operation, inputs)
 
-    def mean(self, odds: Odds) -> Node:
+    def mean(self, probabilities: Odds) -> Node:
         graph, subject = self._context.graph, f"'{self._part}'"
-        mean = run(self._mean(self.term, odds, {}))
+        mean = run(self._mean(self.term, probabilities, {}))
         return graph.require(
             mean, Domain.FINITE, subject, self._part.location, "give it finite numbers"
         )
 
     @recursive
-    async def _mean(self, term: Term, odds: Odds, known: dict[Term, Node]) -> Node:
-        """The mean of a sum is the sum of the means, and likewise of a product of independent
-        factors. Only what is left needs a distribution."""
+    async def _mean(self, term: Term, probabilities: Odds, known: dict[Term, Node]) -> Node:
+        """Return the mean of a term.
+
+        The mean of a sum is the sum of the means, and likewise for a product of independent
+        factors.
+        """
         graph, function = self._context.graph, term.function
         if function in (NUMBER, INPUT):
             return graph.constant(term.value) if function == NUMBER else int(term.value)
-        if function == TRUTH and not term.support & self._tied:
-            return self._chance(int(term.value), odds.pairs).true
+        if function == TRUTH and not term.support & self._dependent:
+            return self._probability(int(term.value), probabilities.pairs).true
         if not (parts := self._separable(term)):
             distribution = self.distribution(term)
             operation = self._context.shared(
-                distribution, lambda: Expectation(distribution, Itself())
+                distribution, lambda: Expectation(distribution, IdentityPayoff())
             )
-            return graph.output(self.solved(operation, distribution.circuit, odds), None)
+            return graph.output(self.solved(operation, distribution.circuit, probabilities), None)
         for part in parts:
             if part not in known:
-                known[part] = await self._mean(part, odds, known)
+                known[part] = await self._mean(part, probabilities, known)
         means = [known[part] for part in parts]
         if function == "*":
             return functools.reduce(functools.partial(graph.apply, "*"), means)
@@ -140,13 +161,13 @@ def _groups(logic: Logic) -> list[Group]:
 
 
 def _is_negative(term: Term) -> bool:
-    """Whether it is written so."""
+    """Whether a term is written with a minus sign."""
     factors = term.operands if term.function in ("*", "/") else [term]
     return any(x.function == "neg" or (x.function == NUMBER and x.value < 0) for x in factors)
 
 
 def is_linear(root: Term) -> bool:
-    """Whether its mean needs only the probability of each truth."""
+    """Whether the term is linear in its truths, so that its mean needs only their probabilities."""
 
     def is_so(term: Term) -> bool:
         random = [operand for operand in term.operands if operand.support]

@@ -1,4 +1,9 @@
-"""Means over the distribution of a reward, as operations of the graph."""
+"""Means over the distribution of a reward X, as operations of the graph.
+
+A *payoff* g is a function of the reward's value, such as the value itself or its shortfall against
+a load. Its mean is E[g(X)] = Σ g(x) · P(X = x). A *circuit* (see `boolean/values`) gives P(X = x)
+from independent discrete variables, whose outcomes are their *faces*.
+"""
 
 import functools
 from abc import ABC, abstractmethod
@@ -19,8 +24,8 @@ from hiersens.expr.syntax import Expression
 _VALUES_AT_ONCE = 1_000_000
 
 
-class Distribution:
-    """A circuit, which keeps the tables of its last inputs. It is that of the expression `part`."""
+class RewardValueDistribution:
+    """The distribution of the expression `part`. It caches the tables for its last inputs."""
 
     def __init__(self, circuit: Circuit, part: Expression, most_cells: int) -> None:
         self.circuit, self._part, self._most_cells = circuit, part, most_cells
@@ -44,8 +49,10 @@ class Distribution:
         return tables
 
 
-class Paid(NamedTuple):
-    """By value: the payoff, its derivative for the value, and that for the payoff's first input."""
+class PayoffValues(NamedTuple):
+    """For each value of a reward: the payoff, and its derivatives for the value and its first
+    input.
+    """
 
     amount: Array
     by_value: Array
@@ -59,30 +66,32 @@ class Payoff(ABC):
     is_stepwise = False  # If so, it has no useful derivative for the value or for its inputs.
 
     @abstractmethod
-    def of(self, values: Array, own: Array) -> Paid: ...
+    def of(self, values: Array, own: Array) -> PayoffValues: ...
 
 
-class Itself(Payoff):
-    def of(self, values: Array, own: Array) -> Paid:
-        return Paid(values, np.ones(len(values)), np.zeros(len(values)))
+class IdentityPayoff(Payoff):
+    def of(self, values: Array, own: Array) -> PayoffValues:
+        return PayoffValues(values, np.ones(len(values)), np.zeros(len(values)))
 
 
-class Is(Payoff):
-    """1 where the value, taken as a truth, is this one."""
+class TruthPayoff(Payoff):
+    """The payoff 1 where the value, taken as true or false, equals `truth`, and else 0."""
 
     is_stepwise = True
 
     def __init__(self, truth: bool) -> None:
         self._truth = truth
 
-    def of(self, values: Array, own: Array) -> Paid:
-        return Paid(1.0 * ((values.real != 0) == self._truth), *np.zeros((2, len(values))))
+    def of(self, values: Array, own: Array) -> PayoffValues:
+        return PayoffValues(1.0 * ((values.real != 0) == self._truth), *np.zeros((2, len(values))))
 
 
-class Shortfall(Payoff):
-    """The rows of a profile whose load is above the value, or with `amount`, the sum of the gaps.
+class ShortfallPayoff(Payoff):
+    """The number of a profile's rows whose load exceeds the value, or with `amount` the total
+    excess.
 
-    Its inputs are the scale of the loads, and a phase. `weights` gives the rows' weights at that.
+    Its inputs are the scale of the loads, and a phase. `weights` gives the rows' weights in a
+    phase.
     """
 
     width = 2
@@ -90,10 +99,12 @@ class Shortfall(Payoff):
     def __init__(self, profile: Profile, weights: Callable[[int], Array], amount: bool) -> None:
         self._profile, self._weights, self.is_stepwise = profile, weights, not amount
 
-    def of(self, values: Array, own: Array) -> Paid:
+    def of(self, values: Array, own: Array) -> PayoffValues:
         scale, weights = own[0], self._weights(int(own[1].real))
         rows, levels = self._profile.above(values.real, scale.real, weights)
-        return Paid(rows if self.is_stepwise else scale * levels - values * rows, -rows, levels)
+        return PayoffValues(
+            rows if self.is_stepwise else scale * levels - values * rows, -rows, levels
+        )
 
 
 def _alike(rows: Array) -> list[Indices]:
@@ -104,38 +115,43 @@ def _alike(rows: Array) -> list[Indices]:
     return np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
 
 
-class _Block(NamedTuple):
-    """Some cases that share their tables. `faces` are the probabilities of the coins' faces."""
+class _CaseBlock(NamedTuple):
+    """Columns of the batch that share their tables. `faces` holds the probability of each face."""
 
     columns: Indices
     tables: Tables
     faces: Array
-    chances: list[Array]
+    probabilities: list[Array]
 
     @property
     def of_the_whole(self) -> Array:
-        return self.chances[self.tables.circuit.root]
+        return self.probabilities[self.tables.circuit.root]
 
 
 class _OfDistribution(Operation):
-    """Inputs: those of the circuit, any of the operation's own, the probability of each face of
-    each coin, and if it is `directed`, a rate at which each probability changes."""
+    """An operation on the distribution of a reward.
+
+    Inputs: those of the circuit, any of the operation's own, the probability of each face of each
+    variable, and if it is `directed`, a rate at which each probability changes.
+    """
 
     method = "Rewards over trees: a convolution of independent terms, and else a decision diagram."
     portable = True
 
-    def __init__(self, distribution: Distribution, own: int = 0, directed: bool = False) -> None:
+    def __init__(
+        self, distribution: RewardValueDistribution, own: int = 0, directed: bool = False
+    ) -> None:
         self._distribution, self._directed = distribution, directed
         self._cuts = np.cumsum([len(distribution.circuit.inputs), own, distribution.circuit.faces])
 
-    def _blocks(self, inputs: Array) -> Iterator[_Block]:
+    def _blocks(self, inputs: Array) -> Iterator[_CaseBlock]:
         given, _, *orders = np.split(inputs, self._cuts)
         for group in _alike(given):
             tables = self._distribution.tables(given[:, group[0]])
             width = max(1, _VALUES_AT_ONCE // tables.cells)
             for columns in np.split(group, range(width, len(group), width)):
                 faces = np.array([order[:, columns] for order in orders[: 1 + self._directed]])
-                yield _Block(columns, tables, faces, tables.forward(faces))
+                yield _CaseBlock(columns, tables, faces, tables.forward(faces))
 
 
 class Expectation(_OfDistribution):
@@ -146,7 +162,7 @@ class Expectation(_OfDistribution):
 
     def __init__(
         self,
-        distribution: Distribution,
+        distribution: RewardValueDistribution,
         payoff: Payoff,
         directed: bool = False,
         check: Callable[[Array], None] | None = None,
@@ -159,10 +175,12 @@ class Expectation(_OfDistribution):
 
     def plain_tables(self) -> Tables | None:
         """Return the tables, if this is just the mean of a reward whose values are fixed."""
-        is_plain = isinstance(self._payoff, Itself) and not self._distribution.circuit.inputs
+        is_plain = (
+            isinstance(self._payoff, IdentityPayoff) and not self._distribution.circuit.inputs
+        )
         return self._distribution.tables(np.zeros(0)) if is_plain else None
 
-    def _paid(self, inputs: Array, block: _Block) -> Paid:
+    def _paid(self, inputs: Array, block: _CaseBlock) -> PayoffValues:
         own, values = inputs[slice(*self._cuts[:2]), block.columns], block.tables.values
         groups = _alike(own)
         each = [self._payoff.of(values, own[:, group[0]]) for group in groups]
@@ -170,7 +188,7 @@ class Expectation(_OfDistribution):
         for place, group in enumerate(groups):
             which[group] = place
         stacked = (np.stack(column, axis=1) for column in zip(*each, strict=True))
-        paid = Paid(*(x if len(groups) == 1 else x[:, which] for x in stacked))
+        paid = PayoffValues(*(x if len(groups) == 1 else x[:, which] for x in stacked))
         return paid._replace(amount=np.broadcast_to(paid.amount, (len(values), len(which))))
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
@@ -179,9 +197,9 @@ class Expectation(_OfDistribution):
             for group in _alike(given := inputs[: self._cuts[0]].real):
                 self._check(given[:, group[0]])
         for block in self._blocks(inputs):
-            amount, chances = self._paid(inputs, block).amount, block.of_the_whole
-            amount = _centred(amount, chances[0]) if self._directed else amount
-            values[0, block.columns] = (amount * chances[-1]).sum(axis=0)
+            amount, probabilities = self._paid(inputs, block).amount, block.of_the_whole
+            amount = _centred(amount, probabilities[0]) if self._directed else amount
+            values[0, block.columns] = (amount * probabilities[-1]).sum(axis=0)
         gradient = functools.cache(lambda: self._gradient(inputs))
         return values, lambda adjoint: adjoint * gradient()
 
@@ -189,28 +207,33 @@ class Expectation(_OfDistribution):
         flow = np.zeros_like(inputs)
         to_given, to_own, to_faces, to_rates = np.split(flow, self._cuts)
         for block in self._blocks(inputs):
-            (columns, tables, faces, chances), paid = block, self._paid(inputs, block)
-            slopes = tables.to_faces(faces, chances, _centred(paid.amount, block.of_the_whole[0]))
+            (columns, tables, faces, probabilities), paid = block, self._paid(inputs, block)
+            slopes = tables.to_faces(
+                faces, probabilities, _centred(paid.amount, block.of_the_whole[0])
+            )
             to_faces[:, columns] = slopes[-1]
             if self._directed:
                 to_rates[:, columns] = slopes[0]
             if self._payoff.is_stepwise:
                 to_given[:, columns] = to_own[:1, columns] = np.nan
             else:
-                to_given[:, columns] = tables.to_inputs(faces, chances, paid.by_value)
+                to_given[:, columns] = tables.to_inputs(faces, probabilities, paid.by_value)
                 to_own[:1, columns] = (paid.by_input * block.of_the_whole[0]).sum(axis=0)
         return flow
 
 
-def _centred(amount: Array, chances: Array) -> Array:
-    """Probabilities sum to 1, so no slope changes if the likeliest payoff is taken off. The slopes
-    then come from the rare outcomes alone, and do not cancel."""
-    likeliest: Array = np.take_along_axis(amount, chances.real.argmax(axis=0)[None], axis=0)
+def _centred(amount: Array, probabilities: Array) -> Array:
+    """Return the payoffs less that of the likeliest value.
+
+    Probabilities sum to 1, so no derivative changes. The derivatives then come from the rare
+    outcomes alone, and do not cancel.
+    """
+    likeliest: Array = np.take_along_axis(amount, probabilities.real.argmax(axis=0)[None], axis=0)
     centred: Array = amount - likeliest
     return centred
 
 
-class Masses(_OfDistribution):
+class RewardMasses(_OfDistribution):
     """The probability of each value, whose place among the rising values is its key."""
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:

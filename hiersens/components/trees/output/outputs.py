@@ -1,4 +1,9 @@
-"""The measures of one expression in the names of a tree."""
+"""The measures of one reward of a tree: its mean, its total over time, and its distribution.
+
+The reward may be any expression in the tree's events. Its *truths* are those events, as 0 or 1.
+They are hung under an artificial top gate, so that dynamic modules, dependency groups and periodic
+leaves are treated just as they are for an ordinary tree.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -7,14 +12,14 @@ import numpy as np
 from hiersens.boolean.formula import FALSE, PARITY, Formula, FormulaBuilder
 from hiersens.boolean.values.terms import TRUTH, Term
 from hiersens.calculus.quadrature import areas, average
-from hiersens.components.trees.conditions import Condition, encoded_for
+from hiersens.components.trees.conditions import TreeCondition, encoded_for
 from hiersens.components.trees.logic.branches import branch_logic
 from hiersens.components.trees.logic.multistate import without_traces
 from hiersens.components.trees.logic.outline import Logic, Outline
 from hiersens.components.trees.odds import Odds, solvable
-from hiersens.components.trees.output.numbers import RandomNumber, is_linear
-from hiersens.components.trees.output.operations import Expectation, Is, Masses
-from hiersens.components.trees.output.reading import Reader
+from hiersens.components.trees.output.numbers import RandomReward, is_linear
+from hiersens.components.trees.output.operations import Expectation, RewardMasses, TruthPayoff
+from hiersens.components.trees.output.reading import RewardReader
 from hiersens.components.trees.tree import Branch, Tree
 from hiersens.errors import ModelError
 from hiersens.expr.graph import ONE, ZERO, Node, Pair
@@ -24,7 +29,7 @@ from hiersens.hierarchy.horizons import is_finite, require_finite_span
 
 
 def _bundles(term: Term) -> list[list[int]]:
-    """Return the truths that it counts together, and alone each that it uses in any other way."""
+    """Return the truths of a term in bundles: those of each count together, and any other alone."""
     found, parts = list[list[int]](), term.parts()
     alone = {term, *(x for part in parts if not part.is_count for x in part.operands)}
     for part in parts:
@@ -34,10 +39,10 @@ def _bundles(term: Term) -> list[list[int]]:
 
 
 def _holder(builder: FormulaBuilder, term: Term, literal_of: Callable[[int], int] = int) -> int:
-    """Return a top that only holds together all that a term names, with a gate for each bundle.
+    """Return an artificial top that holds all the truths of a term, with a gate for each bundle.
 
-    No later step changes a parity that has a constant input, and tied parts that stand in just the
-    same gates may be counted instead of told apart.
+    No later step changes a parity gate that has a constant input. Dependent parts that stand in
+    just the same gates can be lumped.
     """
     held = [builder.gate(PARITY, [FALSE, *map(literal_of, own)]) for own in _bundles(term)]
     return builder.gate(PARITY, [FALSE, *held])
@@ -51,17 +56,17 @@ def literals_in(formula: Formula, term: Term) -> dict[int, int]:
     return found
 
 
-class Output(Tree):
-    """A tree over the leaves that `part` names. As a tree, it is only asked for its logic."""
+class TreeOutput(Tree):
+    """The expression `part`, as a tree over the leaves that it names. Its top has no meaning."""
 
     def __init__(
         self, context: Context, instance: Instance, part: Expression, scope: Scope | None = None
     ) -> None:
         super().__init__(context, instance)
-        self._condition = Condition(part, scope or {})
-        self.part, self._numbers = part, dict[bool, RandomNumber]()
+        self._condition = TreeCondition(part, scope or {})
+        self.part, self._numbers = part, dict[bool, RandomReward]()
         self._is_apart = False  # Whether truths that depend on each other stand as leaves.
-        self._written: dict[RandomNumber, tuple[Logic, Term]] = {}  # Before ties are solved.
+        self._written: dict[RandomReward, tuple[Logic, Term]] = {}  # With the dependent parts.
 
     async def logic(self, expand: bool = False, idle: bool = False) -> Logic:
         return (await self._number(expand)).logic
@@ -70,10 +75,10 @@ class Output(Tree):
         """Return the tree, the term over it, and whether every submodel has been expanded."""
         encoding = await encoded_for(self._condition, self.context, self.model, self.scope, whole)
         scope = {**self._condition.scope, **self.scope}
-        term = await Reader(encoding).term(self.part, encoding.tree.root.use, scope)
+        term = await RewardReader(encoding).term(self.part, encoding.tree.root.use, scope)
         return encoding.outline(_holder(encoding.builder, term)), term, encoding.tree.is_whole
 
-    async def _number(self, expand: bool) -> RandomNumber:
+    async def _number(self, expand: bool) -> RandomReward:
         if expand not in self._numbers:
             outline, term, is_whole = await self._read(expand)
             self._numbers[expand] = await (
@@ -83,25 +88,25 @@ class Output(Tree):
             )
         return self._numbers[expand]
 
-    async def _bound(self, outline: Outline, term: Term) -> RandomNumber:
+    async def _bound(self, outline: Outline, term: Term) -> RandomReward:
         context, top = self.context, outline.logic.formula.top
         try:
             written = await branch_logic(context, outline, top, listed=True)
         except ModelError:  # A dynamic module has one output, and cannot hold several truths.
             self._is_apart, written = True, self._apart(outline, term)
         logic = await solvable(context, written)
-        number = RandomNumber(context, self.part, logic, term, literals_in(logic.formula, term))
+        number = RandomReward(context, self.part, logic, term, literals_in(logic.formula, term))
         self._written[number] = written, term
         return number
 
     def _apart(self, outline: Outline, term: Term) -> Logic:
-        """Return a logic in which each truth is a leaf. Any other fault comes again from those."""
+        """Return a logic in which each truth is a leaf. Any other model error recurs there."""
         own, builder = literals_in(outline.logic.formula, term), FormulaBuilder()
         top = _holder(builder, term, {truth: builder.variable() for truth in own}.__getitem__)
         branches = [Branch(self.context, self._made_from, outline, x) for x in own.values()]
         return Logic(builder.formula(top), [f"{self.part}"] * len(own), [*branches])
 
-    async def number(self, expand: bool, for_its_mean: bool = False) -> RandomNumber:
+    async def number(self, expand: bool, for_its_mean: bool = False) -> RandomReward:
         number = await self._number(expand)
         if self._is_apart and not (for_its_mean and is_linear(number.term)):
             raise self.refusal(
@@ -113,20 +118,24 @@ class Output(Tree):
 
     async def mean(self, time: Node | None) -> Node:
         number = await self.number(await self.is_in_step(time), for_its_mean=True)
-        return (await self._mean_of(number.logic, time, lambda odds: [number.mean(odds)]))[0]
+        return (
+            await self._mean_of(
+                number.logic, time, lambda probabilities: [number.mean(probabilities)]
+            )
+        )[0]
 
     async def parts_named(self) -> int:
         outline, term, _ = await self._read(whole=False)
         return 0 if outline.dynamic_gates else term.support.bit_count()
 
-    async def chance(self, time: Node | None) -> Pair:
-        """Return the probability that it is not 0."""
+    async def probability_nonzero(self, time: Node | None) -> Pair:
+        """Return the probability that the expression is not 0."""
         number = await self.number(await self.is_in_step(time))
         distribution = number.distribution(number.term)
-        sides = [Expectation(distribution, Is(side)) for side in (True, False)]
+        sides = [Expectation(distribution, TruthPayoff(side)) for side in (True, False)]
 
-        def curves(odds: Odds) -> list[Node]:
-            solves = (number.solved(side, distribution.circuit, odds) for side in sides)
+        def curves(probabilities: Odds) -> list[Node]:
+            solves = (number.solved(side, distribution.circuit, probabilities) for side in sides)
             return [self.graph.output(solve, None) for solve in solves]
 
         found = Pair(*await self._mean_of(number.logic, time, curves))
@@ -147,19 +156,19 @@ class Output(Tree):
         return areas(graph, running, [await self.mean(running)])[0]
 
     async def masses(self, time: Node | None) -> tuple[Sequence[float], list[Node]]:
-        """Return its values, which rise, with the node of each one's probability."""
+        """Return the reward's values in rising order, with the node of each one's probability."""
         context, number = self.context, await self.number(await self.is_in_step(time))
         distribution = number.distribution(number.term)
-        operation = Masses(distribution)
+        operation = RewardMasses(distribution)
         given = context.peek(context.at_time(list(distribution.circuit.inputs), time))
         values = distribution.tables(np.array(given)).values
 
-        def curves(odds: Odds) -> list[Node]:
-            solve = number.solved(operation, distribution.circuit, odds)
+        def curves(probabilities: Odds) -> list[Node]:
+            solve = number.solved(operation, distribution.circuit, probabilities)
             return [self.graph.output(solve, place) for place in range(len(values))]
 
         nodes = await self._mean_of(number.logic, time, curves)
         return values.tolist(), [self._flushed(number, node) for node in nodes]
 
-    def _flushed(self, number: RandomNumber, node: Node) -> Node:
+    def _flushed(self, number: RandomReward, node: Node) -> Node:
         return without_traces(self.context, number.logic.leaves, Pair(node, node)).true

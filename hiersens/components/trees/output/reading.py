@@ -1,4 +1,8 @@
-"""A reward, or a condition that needs arithmetic, as a term in the literals of a tree."""
+"""Reads a reward, or a condition that needs arithmetic, as a term over the events of a tree.
+
+A *term* is an arithmetic expression. Its *truths* are events that count as 0 or 1, and its *inputs*
+are numbers that depend on parameters.
+"""
 
 import itertools
 import math
@@ -26,17 +30,17 @@ STEPWISE = "it moves only an output or what that is compared with, so the measur
 _MOST_CASES = 1024  # Of a measure that is given counts of parts.
 
 
-class Reader:
-    """The truths of its terms are the builder's literals, and their inputs are nodes."""
+class RewardReader:
+    """Makes terms whose truths are literals of the encoding, and whose inputs are graph nodes."""
 
     def __init__(self, encoding: Encoding) -> None:
         self._encoding, self._names = encoding, encoding.names
-        self._context, self._coins = encoding.context, Formal()
-        self.terms = Terms(self._coins)
+        self._context, self._variables = encoding.context, Formal()
+        self.terms = Terms(self._variables)
         self._rewards = dict[tuple[Expression, TreeUse], Term]()
 
     async def holds(self, condition: Expression, use: TreeUse, scope: Scope) -> int:
-        """Return its literal. That is a matter of logic, so the events need not be independent."""
+        """Return the literal of a condition. It is pure logic, so the events may be dependent."""
         context, terms = self._context, self.terms
         circuit = Circuit(terms, terms.as_truth(await self.term(condition, use, scope)))
         inputs = np.array([context.held(node, STEPWISE) for node in circuit.inputs])
@@ -46,7 +50,7 @@ class Reader:
                 f"'{condition}' is undefined in some state, as 0/0 is; guard it with if(...)",
                 condition.location,
             )
-        coins = [self._coins.literals[coin] for coin in circuit.coins]
+        coins = [self._variables.literals[variable] for variable in circuit.coins]
         return literal_of(self._encoding.builder, tables, coins, tables.values != 0)
 
     @recursive
@@ -84,7 +88,7 @@ class Reader:
         return self.terms.input(node)
 
     def _needs_cases(self, part: Call, use: TreeUse) -> bool:
-        """Whether it is a measure that is given counts, or an `if` that may guard one."""
+        """Whether `part` is a measure with counts of parts as inputs, or an `if` that holds one."""
         for piece in numbers_in(part) if part.function == "if" else [part]:
             is_measure = isinstance(piece, Call) and piece.function not in FUNCTIONS
             if is_measure and self._names.are_named_in(piece, use):
@@ -92,7 +96,7 @@ class Reader:
         return False
 
     async def _by_cases(self, part: Call, use: TreeUse, scope: Scope) -> Term:
-        """Lower it for every value of the counts that it names."""
+        """Return the term that picks the value of `part` for each combination of its counts."""
         terms, counted = self.terms, dict[str, list[int]]()
         for name in filter(is_local, numbers_in(part)):
             if (literals := self._encoding.counted(name, use)) is not None:

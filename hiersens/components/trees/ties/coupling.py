@@ -1,4 +1,10 @@
-"""The rules by which the units of a tie wait for crews and spares, and stand by."""
+"""The rules of a dependency group's Markov chain: repair crews, shelves of spares, and standby.
+
+A crew repairs the failed parts that come first in its list. A failure takes a spare from the shelf
+and places an order, and each open order arrives at the rate 1 / lead time. If the shelf is empty,
+the repair waits. A standby group calls an idle member when too few run, and the start may take time
+or fail.
+"""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -8,8 +14,8 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.components.chains.states.generation import Action
 from hiersens.components.trees.joint_chain import Coupling
-from hiersens.components.trees.ties.tie import Arrangement, BoundStandby
-from hiersens.components.trees.ties.units import Unit
+from hiersens.components.trees.ties.tie import BoundStandby, GroupArrangement
+from hiersens.components.trees.ties.units import LumpedUnit
 from hiersens.expr.graph import ONE, ZERO, Graph, Node
 from hiersens.markov.generation.rules import Circuit, Move
 
@@ -22,12 +28,15 @@ def _priority(group: int, step: int) -> int:
     return -_STEPS_OF_A_GROUP * group - step
 
 
-class TiedUnits(Coupling):
-    """After the units' variables come each shelf's open orders, the parts of each unit that wait
-    for a spare, and for each standby group whether it has begun and what its members do."""
+class DependentUnits(Coupling):
+    """The coupling of the units of a dependency group.
+
+    After the units' variables come each shelf's open orders, the parts of each unit that wait for a
+    spare, and for each standby group whether it has begun and what its members do.
+    """
 
     def __init__(
-        self, graph: Graph, plan: Arrangement, units: Sequence[Unit], circuit: Circuit
+        self, graph: Graph, plan: GroupArrangement, units: Sequence[LumpedUnit], circuit: Circuit
     ) -> None:
         super().__init__(circuit)
         self._graph, self._plan, self._units = graph, plan, units
@@ -106,8 +115,8 @@ class TiedUnits(Coupling):
         places = {unit: place for place, unit in enumerate(self._shelf_of)}
         return sorted(leaves, key=lambda unit: places.get(unit, -1))
 
-    def _paces(self, unit: int, source: int) -> list[tuple[int, Node]]:
-        """Return each case of the groups that hold a unit, with the factor on its rates."""
+    def _rate_factors(self, unit: int, source: int) -> list[tuple[int, Node]]:
+        """Return each case of a unit's being active or dormant, with the factor on its rates."""
         own, cases = self._units[unit], [(self.number(1), ONE)]
         for group, status in zip(self._plan.standby, self._status, strict=True):
             for member, variable in zip(group.members, status, strict=True):
@@ -115,8 +124,8 @@ class TiedUnits(Coupling):
                     awake = self.is_in(variable, [_STARTING, _RUNNING])
                     sides = [(awake, ONE), (self.no(awake), group.dormancy)]
                     cases = [
-                        (self.all_of(guard, holds), self._graph.apply("*", pace, factor))
-                        for guard, pace in cases
+                        (self.all_of(guard, holds), self._graph.apply("*", speed, factor))
+                        for guard, speed in cases
                         for holds, factor in sides
                         if factor != ZERO
                     ]
@@ -127,7 +136,11 @@ class TiedUnits(Coupling):
     ) -> list[tuple[Move, Node]]:
         unit, here = self._units[leaf], self.is_in(leaf, [source])
         is_repair = edge is not None and bool(unit.repairs[edge])
-        cases = [(self.number(1), ONE)] if edge is None or is_repair else self._paces(leaf, source)
+        cases = (
+            [(self.number(1), ONE)]
+            if edge is None or is_repair
+            else self._rate_factors(leaf, source)
+        )
         if is_repair:
             sizes = (size for size, parts in self._plan.crews if unit.parts[0] in parts)
             cases = [
@@ -215,8 +228,8 @@ class TiedUnits(Coupling):
         apply, actions = self._graph.apply, list[Action]()
         priority = _priority(number, _START) if group.switch_over is None else None
         fails, starts = (
-            apply("/", chance, group.switch_over or ONE)
-            for chance in self._graph.chance(group.failure_to_start)
+            apply("/", probability, group.switch_over or ONE)
+            for probability in self._graph.chance(group.failure_to_start)
         )
         for member, variable in zip(group.members, self._status[number], strict=True):
             starting = self.is_in(variable, [_STARTING])
@@ -228,7 +241,7 @@ class TiedUnits(Coupling):
                 failure = self._effect(self._unit_of[(member.literal >> 1) - 1], 0, 1, False)
             else:
                 failure = {variable: self.number(_STUCK)}
-                mend = Move(self.is_in(variable, [_STUCK]), {variable: self.number(_IDLE)})
-                actions.append(Action("a repair", mend, apply("/", ONE, group.start_repair)))
+                repair = Move(self.is_in(variable, [_STUCK]), {variable: self.number(_IDLE)})
+                actions.append(Action("a repair", repair, apply("/", ONE, group.start_repair)))
             actions.append(Action("a failure to start", Move(starting, failure, priority), fails))
         return actions

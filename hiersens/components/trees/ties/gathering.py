@@ -1,4 +1,8 @@
-"""Collects the crews, shelves and standby groups of a tree that is being flattened, into ties."""
+"""Finds the dependency groups of a tree, while the tree is being encoded as a formula.
+
+Each crew, shelf and standby group *links* some leaves. Links that have a leaf in common belong to
+one dependency group. A crew with a repairer for every part links nothing.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -9,16 +13,16 @@ from hiersens.boolean.partition import Partition
 from hiersens.components.chains.abilities import Mendable
 from hiersens.components.leaves.base import FailsForGood
 from hiersens.components.trees.logic.multistate import StateClass
-from hiersens.components.trees.logic.outline import Outline, Pool
+from hiersens.components.trees.logic.outline import Outline, SharedResource
 from hiersens.components.trees.ties.leaves import TiedPart
 from hiersens.components.trees.ties.tie import (
-    Arrangement,
     BoundCrew,
     BoundShelf,
     BoundStandby,
-    Member,
+    DependencyGroup,
+    GroupArrangement,
     NeedsSimulation,
-    Tie,
+    StandbyMember,
 )
 from hiersens.components.values import count_of, number_of
 from hiersens.errors import Location, listed, warn
@@ -37,8 +41,11 @@ from hiersens.models.kinds.trees.listing import (
 from hiersens.structure.tree import RepairResource, StandbyGate
 
 
-class _Link(NamedTuple):
-    """What ties these variables together. Until the ties are made, `bound` counts as the tree."""
+class _GroupLink(NamedTuple):
+    """A crew, a shelf or a standby group, with the variables that it makes dependent.
+
+    Until the groups are made, `bound` numbers its parts as the tree does.
+    """
 
     title: str
     location: Location | None
@@ -47,45 +54,48 @@ class _Link(NamedTuple):
 
 
 class _StandbyEvent(Component):
-    """It holds the place of a standby group among the leaves, until the ties are made."""
+    """The placeholder of a standby group among the leaves, until the groups are made."""
 
     remedy = "it is a standby group"
 
-    def __init__(self, context: Context, link: _Link, group: BoundStandby) -> None:
+    def __init__(self, context: Context, link: _GroupLink, group: BoundStandby) -> None:
         super().__init__(context, link.title, link.location)
         self.link, self.group = link, group
 
 
-class Gathering:
-    """`leaves` are the components of the formula's variables, and grow as the tree is encoded."""
+class GroupCollector:
+    """Collects the links of a tree, and then makes its dependency groups.
+
+    `leaves` are the components of the formula's variables, and grow as the tree is encoded.
+    """
 
     def __init__(self, context: Context, leaves: Sequence[Component]) -> None:
         self._context, self._leaves = context, leaves
-        self._links, self._pools = list[_Link](), list[Pool]()
+        self._links, self._pools = list[_GroupLink](), list[SharedResource]()
         self._crews, self._shelves = Claims("crew"), Claims("shelf")
 
     async def _number(self, part: Expression, scope: Scope, domain: Domain, subject: str) -> Node:
         self._context.check(node := await number_of(self._context, part, scope, domain, subject))
         return node
 
-    async def _mended(
+    async def _repairable_parts(
         self, resource: RepairResource, variables: Sequence[int | None], paths: Sequence[str]
     ) -> tuple[int, ...]:
         title, at = resource.title, resource.definition.location
         claims = self._crews if isinstance(resource.definition, Crew) else self._shelves
-        parts, is_mended = list[Listed](), list[bool]()
+        parts, is_repairable = list[Listed](), list[bool]()
         for each, variable, path in zip(resource.listed, variables, paths, strict=True):
             if variable is None:
                 message = f"{title} lists '{each.name}', whose states a gate asks for"
                 raise NeedsSimulation(f"{message}; estimate it with simulate", at)
             leaf = self._leaves[variable]
             parts.append(each._replace(leaf=variable))
-            is_mended.append(isinstance(leaf, Mendable) and leaf.names_repairs)
-            if is_mended[-1]:
+            is_repairable.append(isinstance(leaf, Mendable) and leaf.names_repairs)
+            if is_repairable[-1]:
                 claims.claim(variable, path, title, at)
             elif await answers.course(leaf) is Course.RECOVERS:
                 raise unnamed_repairs(path, title, at)
-        return tuple(mendable(parts, is_mended, title, at))
+        return tuple(mendable(parts, is_repairable, title, at))
 
     async def share(
         self,
@@ -100,19 +110,21 @@ class Gathering:
         bound: BoundCrew | BoundShelf
         if isinstance(given, Crew):
             size = await count_of(self._context, given.size, scope, f"the size of {title}")
-            bound = BoundCrew(size, await self._mended(resource, variables, paths))
-            self._pools.append(Pool("crew", resource.path, bound.parts))
+            bound = BoundCrew(size, await self._repairable_parts(resource, variables, paths))
+            self._pools.append(SharedResource("crew", resource.path, bound.parts))
             if size >= len(bound.parts):  # No part ever waits.
                 return
         else:
             stock = await count_of(self._context, given.stock, scope, f"the stock of {title}")
             subject = f"the lead time of {title}"
             lead_time = await self._number(given.lead_time, scope, Domain.POSITIVE, subject)
-            bound = BoundShelf(stock, lead_time, await self._mended(resource, variables, paths))
+            bound = BoundShelf(
+                stock, lead_time, await self._repairable_parts(resource, variables, paths)
+            )
             if not bound.parts:
                 return
-            self._pools.append(Pool("shelf", resource.path, bound.parts))
-        self._links.append(_Link(title, given.location, bound.parts, bound))
+            self._pools.append(SharedResource("shelf", resource.path, bound.parts))
+        self._links.append(_GroupLink(title, given.location, bound.parts, bound))
 
     async def standby(self, gate: StandbyGate, members: Sequence[int], scope: Scope) -> Component:
         """Return the leaf of a group, whose `members` are literals of the builder."""
@@ -128,7 +140,7 @@ class Gathering:
             context.held(switch_over, "with any time at all, a switch-over has states of its own")
         start_repair = await number(group.start_repair, Domain.POSITIVE, "start_repair")
         bound = BoundStandby(
-            tuple(Member(literal, frozenset()) for literal in members),
+            tuple(StandbyMember(literal, frozenset()) for literal in members),
             gate.needed,
             await number(group.dormancy, Domain.RATE, "dormancy"),
             await number(group.failure_to_start, Domain.PROBABILITY, "failure_to_start"),
@@ -136,44 +148,47 @@ class Gathering:
             None if group.start_repair is None else start_repair,
             group.switch_back,
         )
-        return _StandbyEvent(context, _Link(title, group.location, (), bound), bound)
+        return _StandbyEvent(context, _GroupLink(title, group.location, (), bound), bound)
 
-    def tied(self, outline: Outline, top: int, new: Sequence[int]) -> Outline:
-        """Return the outline with its tied leaves as such. `top` is the model's own literal in the
-        builder, and `new` tells what each of those has become."""
+    def with_groups(self, outline: Outline, top: int, new: Sequence[int]) -> Outline:
+        """Return the outline in which each leaf of a dependency group is a `DependentPart`.
+
+        `top` is the model's own literal in the builder, and `new` maps the builder's literals to
+        the outline's.
+        """
         groups = {v: leaf for v, leaf in enumerate(self._leaves) if isinstance(leaf, _StandbyEvent)}
         members = {v + 1: [new[m.literal] for m in x.group.members] for v, x in groups.items()}
-        wiring = _Wiring(outline, members)
+        wiring = _StandbyWiring(outline, members)
         links = [*self._links, *(wiring.linked(v, x.link, new[top]) for v, x in groups.items())]
         leaves = list(outline.logic.leaves)
         for own in _connected(links):
             variables = {variable for link in own for variable in link.variables}
             signals = sorted(variables, key=lambda v: (v in groups, v))
-            tie = Tie(
+            group = DependencyGroup(
                 wiring.arranged(own, signals),
                 tuple(outline.logic.paths[variable] for variable in signals),
                 listed([link.title for link in own]),
                 own[0].location,
             )
             for signal, variable in enumerate(signals):
-                leaves[variable] = TiedPart(self._context, tie, signal)
+                leaves[variable] = TiedPart(self._context, group, signal)
         logic = outline.logic._replace(leaves=leaves)
         return outline._replace(logic=logic, pools=tuple(self._pools), members=members)
 
 
-def _connected(links: Sequence[_Link]) -> Iterable[list[_Link]]:
+def _connected(links: Sequence[_GroupLink]) -> Iterable[list[_GroupLink]]:
     linked = Partition(range(len(links)))
     first: dict[int, int] = {}
     for number, link in enumerate(links):
         for variable in link.variables:
             linked.join(number, first.setdefault(variable, number))
-    found = defaultdict[int, list[_Link]](list)
+    found = defaultdict[int, list[_GroupLink]](list)
     for number, link in enumerate(links):
         found[linked.leader(number)].append(link)
     return found.values()
 
 
-class _Wiring:
+class _StandbyWiring:
     """The formula of an outline, in which the node of a standby group leads on to its `members`."""
 
     def __init__(self, outline: Outline, members: dict[int, list[int]]) -> None:
@@ -189,8 +204,8 @@ class _Wiring:
                 stack += formula.gate(node).inputs if is_gate else self._members.get(node, ())
         return found
 
-    def linked(self, variable: int, link: _Link, top: int) -> _Link:
-        """A member has of its own the leaves that nothing else reads."""
+    def linked(self, variable: int, link: _GroupLink, top: int) -> _GroupLink:
+        """Complete a standby group's link. A member owns the leaves that nothing else reads."""
         assert isinstance(link.bound, BoundStandby)
         formula, literals = self._formula, self._members[variable + 1]
         under = [self._under([literal]) for literal in literals]
@@ -207,7 +222,7 @@ class _Wiring:
             )
         readers.update(self._under([top], closed=[variable + 1]))
         members = tuple(
-            Member(literal, frozenset(node - 1 for node in nodes if readers[node] == 1))
+            StandbyMember(literal, frozenset(node - 1 for node in nodes if readers[node] == 1))
             for literal, nodes in zip(literals, under, strict=True)
         )
         bound = link.bound._replace(members=members)
@@ -227,8 +242,8 @@ class _Wiring:
                 )
         return link._replace(variables=[*variables, variable], bound=bound)
 
-    def arranged(self, links: Sequence[_Link], signals: Sequence[int]) -> Arrangement:
-        """Number everything by the tie's own signals."""
+    def arranged(self, links: Sequence[_GroupLink], signals: Sequence[int]) -> GroupArrangement:
+        """Return the arrangement of these links, numbered by the group's own signals."""
         formula, builder = self._formula, FormulaBuilder()
         signal_of = {variable: signal for signal, variable in enumerate(signals)}
         new = {0: 0} | {variable + 1: builder.variable() for variable in signals}
@@ -240,12 +255,12 @@ class _Wiring:
         def local(variables: Iterable[int]) -> tuple[int, ...]:
             return tuple(signal_of[variable] for variable in variables if variable in signal_of)
 
-        def member(literal: int, own: frozenset[int]) -> Member:
-            return Member(new[literal >> 1] ^ (literal & 1), frozenset(local(own)))
+        def member(literal: int, own: frozenset[int]) -> StandbyMember:
+            return StandbyMember(new[literal >> 1] ^ (literal & 1), frozenset(local(own)))
 
         bound = [link.bound for link in links]
         leaves = self._outline.logic.leaves
-        return Arrangement(
+        return GroupArrangement(
             tuple(leaves[variable] for variable in signals[: len(signals) - len(groups)]),
             tuple(x._replace(parts=local(x.parts)) for x in bound if isinstance(x, BoundCrew)),
             tuple(x._replace(parts=local(x.parts)) for x in bound if isinstance(x, BoundShelf)),

@@ -1,4 +1,14 @@
-"""A formula over leaves some of which are joint outcomes of one chain."""
+"""Evaluates a formula that reads several outcomes of one dependency group.
+
+Those outcomes are not independent. A *pattern* is one combination of their truth values, and the
+group's chain gives the probability of each. For one group,
+
+    P(top) = Σ P(pattern) · P(top, given the pattern).
+
+The *drift* of a pattern is the net rate at which failures move probability into it. The top's
+failure rate is the same sum with the drifts in the place of P(pattern), plus the terms of the other
+leaves.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -16,7 +26,7 @@ from hiersens.components.trees.formulas import top_probability, top_slope
 from hiersens.components.trees.logic.outline import Logic
 from hiersens.components.trees.ties.leaves import JointOutcome
 from hiersens.components.trees.ties.solves import JointProbability, JointSlope
-from hiersens.components.trees.ties.tie import Tie
+from hiersens.components.trees.ties.tie import DependencyGroup
 from hiersens.errors import LimitError, SolveError
 from hiersens.expr.graph import ZERO, Node, Pair
 from hiersens.hierarchy.component import Context
@@ -24,8 +34,8 @@ from hiersens.options import option
 
 _FALSE_OR_TRUE = np.array([[False], [True]])
 
-# Σ weights · P(states) of a chain, at one moment.
-Tally = Callable[[Indices, Array], Node]
+# A reward functional of a chain at one moment: Σ weights · P(states).
+StateFunctional = Callable[[Indices, Array], Node]
 
 
 def _by_label(labels: Indices, count: int) -> list[Indices]:
@@ -34,7 +44,7 @@ def _by_label(labels: Indices, count: int) -> list[Indices]:
 
 
 class Patterns:
-    """What the `variables` of one tie can be together, and which of that each of its states is."""
+    """The patterns that the `variables` of one group can have, and the pattern of each state."""
 
     def __init__(self, variables: list[int], outcomes: Sequence[JointOutcome]) -> None:
         self.variables = variables
@@ -44,9 +54,9 @@ class Patterns:
         self.truths, labels = np.unique(flags, axis=0, return_inverse=True)
         self._labels, self.group = labels.ravel(), Group(variables, self.truths)
 
-    def masses(self, tally: Tally) -> list[Node]:
+    def masses(self, functional: StateFunctional) -> list[Node]:
         by_pattern = _by_label(self._labels, len(self.truths))
-        return [tally(states, np.ones(len(states))) for states in by_pattern]
+        return [functional(states, np.ones(len(states))) for states in by_pattern]
 
     def _worsening(self, edges: Edges) -> Edges:
         """Return the edges that fail an outcome."""
@@ -55,26 +65,26 @@ class Patterns:
 
     @property
     def has_drifts(self) -> bool:
-        """Whether no outcome fails on a date, or just as another is restored."""
+        """Whether no outcome fails at a scheduled time, or just as another is restored."""
         failing = self._worsening(self.process.edges)
         backwards = attrs.evolve(failing, source=failing.target, target=failing.source)
-        dated = self.process.dated_moves()
-        return not any(len(self._worsening(edges).source) for edges in (backwards, *dated))
+        scheduled = self.process.dated_moves()
+        return not any(len(self._worsening(edges).source) for edges in (backwards, *scheduled))
 
-    def drifts(self, tally: Tally) -> list[Node]:
+    def drifts(self, functional: StateFunctional) -> list[Node]:
         """Return the rate at which failures alone move probability into each pattern."""
         graph, edges = self.process.graph, self._worsening(self.process.edges)
         if not self.has_drifts:
             raise SolveError(
-                f"a part of {self.tie.title} can fail on a date, or just as another recovers, so "
-                "its failures are not counted exactly; estimate them with simulate",
+                f"a part of {self.tie.title} can fail on a date, or just as another "
+                "recovers, so its failures are not counted exactly; estimate them with simulate",
                 self.tie.location,
             )
 
         def flow(own: Indices) -> Node:
             by_rate = (own[edges.index[own] == index] for index in np.unique(edges.index[own]))
             terms = (
-                (edges.rates[edges.index[e[0]]], tally(edges.source[e], edges.coefficient[e]))
+                (edges.rates[edges.index[e[0]]], functional(edges.source[e], edges.coefficient[e]))
                 for e in by_rate
             )
             return graph.total([graph.apply("weigh", *term) for term in terms])
@@ -87,24 +97,31 @@ class Patterns:
 
 
 def patterns_of(logic: Logic) -> list[Patterns]:
-    ties = defaultdict[Tie, dict[int, JointOutcome]](dict)
+    dependency_groups = defaultdict[DependencyGroup, dict[int, JointOutcome]](dict)
     for variable, leaf in enumerate(logic.leaves):
         if isinstance(leaf, JointOutcome):
-            ties[leaf.tie][variable] = leaf
-    return [Patterns(list(own), list(own.values())) for own in ties.values()]
+            dependency_groups[leaf.tie][variable] = leaf
+    return [Patterns(list(own), list(own.values())) for own in dependency_groups.values()]
 
 
 class _JointPiece:
-    """Its inputs are the patterns of its `ties`, and then both sides of each `free` part."""
+    """A module of the formula that holds whole dependency groups.
+
+    Its inputs are the patterns of those groups, and then both probabilities of each `free` part.
+    """
 
     def __init__(
-        self, piece: Module, given: Sequence[Group], ties: Sequence[Tie], max_nodes: int
+        self,
+        piece: Module,
+        given: Sequence[Group],
+        dependency_groups: Sequence[DependencyGroup],
+        max_nodes: int,
     ) -> None:
         place = {part: variable for variable, part in enumerate(piece.parts)}
-        self.ties, groups = list[int](), list[Group]()
+        self.dependency_groups, groups = list[int](), list[Group]()
         for number, each in enumerate(given):
             if read := [column for column, v in enumerate(each.variables) if v in place]:
-                self.ties.append(number)
+                self.dependency_groups.append(number)
                 variables = [place.pop(each.variables[column]) for column in read]
                 groups.append(Group(variables, each.patterns[:, read]))
         self.free = list(place)
@@ -112,35 +129,43 @@ class _JointPiece:
         try:
             diagram = JointDiagram(piece.formula, groups, max_nodes)
         except MemoryError:
-            tie = ties[self.ties[0]]
+            group = dependency_groups[self.dependency_groups[0]]
             raise LimitError(
-                f"the parts of {tie.title} are so interwoven with others that the diagram needs "
+                f"the parts of {group.title} are so interwoven with others that the diagram needs "
                 f"more than {max_nodes:,} nodes; raise {option('max_nodes')}, or estimate it "
                 "with simulate",
-                tie.location,
+                group.location,
             ) from None
         self.probability, self.slope = JointProbability(diagram), JointSlope(diagram)
 
 
 class JointFormula:
-    """Only its least pieces that hold whole ties take the slower way. The rest stay in BDDs."""
+    """A formula, cut into modules.
+
+    Only the smallest modules that hold whole groups take the slower joint diagram. The rest stay in
+    BDDs.
+    """
 
     def __init__(
-        self, context: Context, formula: Formula, groups: Sequence[Group], ties: Sequence[Tie]
+        self,
+        context: Context,
+        formula: Formula,
+        groups: Sequence[Group],
+        dependency_groups: Sequence[DependencyGroup],
     ) -> None:
         self._context = context
         self._pieces = pieces(formula, [each.variables for each in groups])
-        tied = {variable for each in groups for variable in each.variables}
+        dependent = {variable for each in groups for variable in each.variables}
         self._joint = {
-            number: _JointPiece(piece, groups, ties, context.settings.max_nodes)
+            number: _JointPiece(piece, groups, dependency_groups, context.settings.max_nodes)
             for number, piece in enumerate(self._pieces)
-            if not tied.isdisjoint(piece.parts)
+            if not dependent.isdisjoint(piece.parts)
         }
 
     def _probabilities(
         self, pairs: Sequence[Pair], masses: Sequence[list[Node]]
     ) -> dict[int, Pair]:
-        """Return that of every variable, and under ~p that of the piece p."""
+        """Return the probability of every variable, and under the key ~p that of the piece p."""
         graph, known = self._context.graph, dict(enumerate(pairs))
         for number, (formula, parts) in enumerate(self._pieces):
             if (joint := self._joint.get(number)) is None:
@@ -160,7 +185,7 @@ class JointFormula:
         rates: Sequence[Node],
         drifts: Sequence[list[Node]],
     ) -> Node:
-        """Return the rate of the top, while the variables and the patterns grow at these."""
+        """Return the top's failure rate, from the variables' `rates` and the patterns' `drifts`."""
         graph, known = self._context.graph, self._probabilities(pairs, masses)
         moving = {variable: Pair(rate, ZERO) for variable, rate in enumerate(rates)}
         for number, (formula, parts) in enumerate(self._pieces):
@@ -175,13 +200,13 @@ class JointFormula:
 
 
 def _rows(
-    joint: _JointPiece, by_tie: Sequence[list[Node]], pairs: Mapping[int, Pair]
+    joint: _JointPiece, by_group: Sequence[list[Node]], pairs: Mapping[int, Pair]
 ) -> list[Node]:
-    of_ties = [node for tie in joint.ties for node in by_tie[tie]]
-    return of_ties + [side for part in joint.free for side in pairs[part].swapped()]
+    of_groups = [node for group in joint.dependency_groups for node in by_group[group]]
+    return of_groups + [side for part in joint.free for side in pairs[part].swapped()]
 
 
 def joint_formula(context: Context, formula: Formula, patterns: Sequence[Patterns]) -> JointFormula:
     key = (JointFormula, formula, *((*p.variables, p.truths.tobytes()) for p in patterns))
-    groups, ties = [each.group for each in patterns], [each.tie for each in patterns]
-    return context.shared(key, lambda: JointFormula(context, formula, groups, ties))
+    groups, dependency_groups = [each.group for each in patterns], [each.tie for each in patterns]
+    return context.shared(key, lambda: JointFormula(context, formula, groups, dependency_groups))

@@ -1,11 +1,16 @@
-"""Tied parts as leaves of a formula. None can be taken for an independent one by mistake."""
+"""The leaves that stand for a dependency group in a tree's formula.
+
+A `DependentPart` is a part as the tree is written, and an *outcome* is a set of the states of the
+group's chain. Dependent parts and joint outcomes refuse to give a probability of their own, so that
+none can be taken for an independent leaf by mistake.
+"""
 
 from collections.abc import Sequence
 
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.measures import CyclicProcess, FailingProcess
 from hiersens.components.trees.logic.multistate import Facet
-from hiersens.components.trees.ties.tie import Tie
+from hiersens.components.trees.ties.tie import DependencyGroup
 from hiersens.errors import listed
 from hiersens.expr.graph import Node, Pair
 from hiersens.hierarchy.component import Context, Course, Settling, Unanswerable
@@ -13,16 +18,16 @@ from hiersens.hierarchy.component import Context, Course, Settling, Unanswerable
 _ALONE = "the probability on its own"
 
 
-def _remedy(tie: Tie) -> str:
-    return f"{tie.title} ties it to other parts; use solve, rank or simulate"
+def _remedy(group: DependencyGroup) -> str:
+    return f"{group.title} ties it to other parts; use solve, rank or simulate"
 
 
 class TiedPart(Settling):
-    """One signal of a tie, as the tree is written. No chain has been built for it."""
+    """One signal of a dependency group, as the tree is written. No chain has been built for it."""
 
-    def __init__(self, context: Context, tie: Tie, signal: int) -> None:
-        super().__init__(context, tie.paths[signal], tie.location)
-        self.tie, self.signal, self.path = tie, signal, tie.paths[signal]
+    def __init__(self, context: Context, group: DependencyGroup, signal: int) -> None:
+        super().__init__(context, group.paths[signal], group.location)
+        self.tie, self.signal, self.path = group, signal, group.paths[signal]
 
     @property
     def remedy(self) -> str:
@@ -42,15 +47,15 @@ class TiedPart(Settling):
 
 
 class Outcome(FailingProcess, Settling):
-    """A set of the states of a tie. It is an ordinary leaf if a tree reads no other.
+    """A set of the states of a group. It is an ordinary leaf if the tree reads no other.
 
     `parts` are the paths of the signals that decide it.
     """
 
-    def __init__(self, tie: Tie, parts: Sequence[str], chain: FailureChain) -> None:
+    def __init__(self, group: DependencyGroup, parts: Sequence[str], chain: FailureChain) -> None:
         title = parts[0] if len(parts) == 1 else f"({listed(parts, 4)})"
-        super().__init__(chain.process.context, title, tie.location)
-        self.tie, self.parts, self.chain, self.path = tie, parts, chain, title
+        super().__init__(chain.process.context, title, group.location)
+        self.tie, self.parts, self.chain, self.path = group, parts, chain, title
 
     @property
     def remedy(self) -> str:
@@ -69,10 +74,10 @@ class Outcome(FailingProcess, Settling):
 
 
 class JointOutcome(Outcome, Facet):
-    """One of several that a tree reads."""
+    """One of several outcomes that a tree reads from the same group."""
 
     @property
-    def event(self) -> Tie:
+    def event(self) -> DependencyGroup:
         return self.tie
 
     async def unavailability(self, time: Node | None) -> Pair:

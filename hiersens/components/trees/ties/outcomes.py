@@ -1,4 +1,8 @@
-"""From the parts of each tie to its chain, and to the few outcomes of it that a formula reads."""
+"""Builds the Markov chain of each dependency group, and puts its outcomes into a tree's formula.
+
+An *outcome* is a set of the chain's states, such as those in which two of three pumps are down. The
+fewer outcomes a formula reads, the cheaper it is, and a single one is an independent leaf.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
@@ -14,7 +18,7 @@ from hiersens.components.chains.calendar import CalendarProcess
 from hiersens.components.chains.process import Process
 from hiersens.components.trees.joint_chain import TooManyStates, joint_states
 from hiersens.components.trees.logic.outline import Logic
-from hiersens.components.trees.ties.coupling import TiedUnits
+from hiersens.components.trees.ties.coupling import DependentUnits
 from hiersens.components.trees.ties.leaves import (
     CyclicJointOutcome,
     CyclicOutcome,
@@ -22,7 +26,7 @@ from hiersens.components.trees.ties.leaves import (
     Outcome,
     TiedPart,
 )
-from hiersens.components.trees.ties.tie import Tie
+from hiersens.components.trees.ties.tie import DependencyGroup
 from hiersens.components.trees.ties.units import (
     counted_together,
     fewest_states,
@@ -36,32 +40,34 @@ from hiersens.models.kinds.trees.listing import no_single_part
 from hiersens.options import option
 
 
-class _Chain(NamedTuple):
-    """Row i of `signals` flags the states in which signal i is true."""
+class _GroupChain(NamedTuple):
+    """The chain of a group. Row i of `signals` flags the states in which signal i is true."""
 
     process: Process
     signals: Array
 
 
-async def _built(context: Context, tie: Tie, counted: Sequence[tuple[int, ...]]) -> _Chain:
-    plan, units = tie.arrangement, [await unit_of(tie, parts) for parts in counted]
+async def _built(
+    context: Context, group: DependencyGroup, counted: Sequence[tuple[int, ...]]
+) -> _GroupChain:
+    plan, units = group.arrangement, [await unit_of(group, parts) for parts in counted]
     plain = {2 * unit.parts[0] + 2 for unit in units if unit.has_two_states}
-    for name, group in zip(tie.paths[len(plan.parts) :], plan.standby, strict=True):
-        for place, member in enumerate(group.members, 1):
+    for name, standby in zip(group.paths[len(plan.parts) :], plan.standby, strict=True):
+        for place, member in enumerate(standby.members, 1):
             if (
-                group.failure_to_start != ZERO
-                and not group.start_repair
+                standby.failure_to_start != ZERO
+                and not standby.start_repair
                 and member.literal not in plain
             ):
-                raise no_single_part(place, name, tie.location)
-    processes = {tie.paths[unit.parts[0]]: unit.process for unit in units}
-    couple, limit = partial(TiedUnits, context.graph, plan, units), context.settings.max_states
+                raise no_single_part(place, name, group.location)
+    processes = {group.paths[unit.parts[0]]: unit.process for unit in units}
+    couple, limit = partial(DependentUnits, context.graph, plan, units), context.settings.max_states
     too_large = LimitError(
-        f"the {len(plan.parts):,} parts of {tie.title} have more than {limit:,} states together; "
+        f"the {len(plan.parts):,} parts of {group.title} have more than {limit:,} states together; "
         f"raise {option('max_states')}, or estimate it with simulate",
-        tie.location,
+        group.location,
     )
-    if max([fewest_states(units, tie), *(shelf.stock for shelf in plan.shelves)]) > limit:
+    if max([fewest_states(units, group), *(shelf.stock for shelf in plan.shelves)]) > limit:
         raise too_large
     try:
         process, coupling, flags = await joint_states(
@@ -70,36 +76,42 @@ async def _built(context: Context, tie: Tie, counted: Sequence[tuple[int, ...]])
             couple,
             " + ".join(processes),
             limit,
-            most_states(units, tie) > limit,
+            most_states(units, group) > limit,
             together=bool(plan.shelves or plan.standby),  # A crew has no memory.
         )
     except TooManyStates:
         raise too_large from None
-    return _Chain(process, np.array([flags(signal) for signal in coupling.signals]))
+    return _GroupChain(process, np.array([flags(signal) for signal in coupling.signals]))
 
 
-async def _chain(context: Context, tie: Tie, places: Mapping[int, Hashable]) -> _Chain:
-    key = (tie.arrangement, counted := counted_together(tie, places))
-    if key not in (known := context.shared(_Chain, dict[Hashable, _Chain])):
-        known[key] = await _built(context, tie, counted)
+async def _chain(
+    context: Context, group: DependencyGroup, places: Mapping[int, Hashable]
+) -> _GroupChain:
+    key = (group.arrangement, counted := counted_together(group, places))
+    if key not in (known := context.shared(_GroupChain, dict[Hashable, _GroupChain])):
+        known[key] = await _built(context, group, counted)
     return known[key]
 
 
-def _outcome(tie: Tie, parts: Sequence[str], chain: FailureChain, is_alone: bool) -> Outcome:
-    if isinstance(chain.process, CalendarProcess) and tie.moment(None) is None:
-        return (CyclicOutcome if is_alone else CyclicJointOutcome)(tie, parts, chain)
-    return (Outcome if is_alone else JointOutcome)(tie, parts, chain)
+def _outcome(
+    group: DependencyGroup, parts: Sequence[str], chain: FailureChain, is_alone: bool
+) -> Outcome:
+    if isinstance(chain.process, CalendarProcess) and group.moment(None) is None:
+        return (CyclicOutcome if is_alone else CyclicJointOutcome)(group, parts, chain)
+    return (Outcome if is_alone else JointOutcome)(group, parts, chain)
 
 
 async def part_by_part(context: Context, logic: Logic) -> Logic:
-    """Return the same formula, with each tied part as an outcome of its own."""
-    found, chains = list(logic.leaves), dict[Tie, _Chain]()
+    """Return the same formula, with each dependent part as an outcome of its own."""
+    found, chains = list(logic.leaves), dict[DependencyGroup, _GroupChain]()
     for variable, leaf in enumerate(found):
         if isinstance(leaf, TiedPart):
-            if (tie := leaf.tie) not in chains:
-                chains[tie] = await _chain(context, tie, {s: s for s in range(len(tie.paths))})
-            chain = FailureChain(chains[tie].process, chains[tie].signals[leaf.signal])
-            found[variable] = _outcome(tie, [leaf.title], chain, is_alone=False)
+            if (group := leaf.tie) not in chains:
+                chains[group] = await _chain(
+                    context, group, {s: s for s in range(len(group.paths))}
+                )
+            chain = FailureChain(chains[group].process, chains[group].signals[leaf.signal])
+            found[variable] = _outcome(group, [leaf.title], chain, is_alone=False)
     return logic._replace(leaves=found)
 
 
@@ -109,9 +121,12 @@ def _truth(threshold: int, inputs: Sequence[Array]) -> Array:
     return truth
 
 
-class _Reduction:
-    """A gate over the parts of one tie is an outcome. So are all the inputs that an `and` or an
-    `or` has from one tie."""
+class _OutcomeReduction:
+    """Rewrites a formula to read few outcomes.
+
+    A gate over the parts of one group becomes one outcome. So do all the inputs that an `and` or an
+    `or` has from one group.
+    """
 
     def __init__(self, logic: Logic) -> None:
         self._logic, formula = logic, logic.formula
@@ -122,18 +137,20 @@ class _Reduction:
             for node in self._nodes
             if node not in self._gates and isinstance(leaf := logic.leaves[node - 1], TiedPart)
         }
-        self._tie_of = {node: part.tie for node, part in self._parts.items()}
+        self._group_of = {node: part.tie for node, part in self._parts.items()}
         for node, gate in self._gates.items():
-            ties = {self._tie_of.get(literal >> 1) for literal in gate.inputs}
-            if len(ties) == 1 and (tie := ties.pop()) is not None:
-                self._tie_of[node] = tie
+            groups = {self._group_of.get(literal >> 1) for literal in gate.inputs}
+            if len(groups) == 1 and (group := groups.pop()) is not None:
+                self._group_of[node] = group
         self._uses = Counter(
             literal >> 1 for gate in self._gates.values() for literal in gate.inputs
         )
         self._builder, self._new = FormulaBuilder(), {0: 0}
-        self._chains, self._flags = dict[Tie, _Chain](), dict[int, Array]()
-        self._outcomes = defaultdict[Tie, dict[bytes, int]](dict)
-        self._made: list[int | tuple[Tie, list[str], Array]] = []  # A variable, or an outcome.
+        self._chains, self._flags = dict[DependencyGroup, _GroupChain](), dict[int, Array]()
+        self._outcomes = defaultdict[DependencyGroup, dict[bytes, int]](dict)
+        self._made: list[
+            int | tuple[DependencyGroup, list[str], Array]
+        ] = []  # A variable, or an outcome.
 
     async def logic(self, context: Context) -> Logic:
         formula = self._logic.formula
@@ -141,19 +158,19 @@ class _Reduction:
         for user, gate in self._gates.items():
             for literal in (literal for literal in gate.inputs if literal >> 1 in places):
                 places[literal >> 1].append((user, literal & 1))
-        by_tie = defaultdict[Tie, dict[int, Hashable]](dict)
+        by_group = defaultdict[DependencyGroup, dict[int, Hashable]](dict)
         for node, part in self._parts.items():
-            by_tie[part.tie][part.signal] = tuple(places[node])
-        self._chains = {tie: await _chain(context, tie, own) for tie, own in by_tie.items()}
+            by_group[part.tie][part.signal] = tuple(places[node])
+        self._chains = {group: await _chain(context, group, own) for group, own in by_group.items()}
         opened = {
             i >> 1 for gate in self._gates.values() for i in gate.inputs if self._opens(gate, i)
         }
         for node in self._nodes:
             if node in self._parts:
-                self._flags[node] = self._chains[self._tie_of[node]].signals[
+                self._flags[node] = self._chains[self._group_of[node]].signals[
                     self._parts[node].signal
                 ]
-            elif node in self._tie_of:
+            elif node in self._group_of:
                 threshold, inputs = self._gates[node]
                 self._flags[node] = _truth(threshold, list(map(self._holds, inputs)))
             elif node not in self._gates:
@@ -168,12 +185,12 @@ class _Reduction:
         ]
         return Logic(self._builder.formula(top), paths, leaves)
 
-    def _leaf(self, made: int | tuple[Tie, list[str], Array]) -> Component:
+    def _leaf(self, made: int | tuple[DependencyGroup, list[str], Array]) -> Component:
         if isinstance(made, int):
             return self._logic.leaves[made]
-        tie, parts, flags = made
-        chain = FailureChain(self._chains[tie].process, flags)
-        return _outcome(tie, parts, chain, is_alone=len(self._outcomes[tie]) == 1)
+        group, parts, flags = made
+        chain = FailureChain(self._chains[group].process, flags)
+        return _outcome(group, parts, chain, is_alone=len(self._outcomes[group]) == 1)
 
     def _holds(self, literal: int) -> Array:
         return self._flags[literal >> 1] ^ bool(literal & 1)
@@ -181,7 +198,7 @@ class _Reduction:
     def _opens(self, gate: Gate, literal: int) -> bool:
         """Whether an input is an `and` in an `and`, or an `or` in an `or`, that no other uses."""
         inner = self._gates.get(node := literal >> 1)
-        if inner is None or literal & 1 or self._uses[node] > 1 or node in self._tie_of:
+        if inner is None or literal & 1 or self._uses[node] > 1 or node in self._group_of:
             return False
         return (gate.is_and and inner.is_and) or gate.threshold == inner.threshold == 1
 
@@ -189,49 +206,51 @@ class _Reduction:
         if not (gate.is_and or gate.threshold == 1):
             return self._builder.gate(gate.threshold, list(map(self._literal, gate.inputs)))
         stack, inputs = [(gate, i) for i in reversed(gate.inputs)], list[int]()
-        tied = defaultdict[Tie, list[int]](list)
+        dependent = defaultdict[DependencyGroup, list[int]](list)
         while stack:
             user, literal = stack.pop()
             if self._opens(user, literal):
                 inner = self._gates[literal >> 1]
                 stack += ((inner, i) for i in reversed(inner.inputs))
-            elif literal >> 1 in self._tie_of:
-                tied[self._tie_of[literal >> 1]].append(literal)
+            elif literal >> 1 in self._group_of:
+                dependent[self._group_of[literal >> 1]].append(literal)
             else:
                 inputs.append(self._literal(literal))
-        inputs += (self._variable(own, gate.threshold > 1) for own in tied.values())
+        inputs += (self._variable(own, gate.threshold > 1) for own in dependent.values())
         return self._builder.at_least(len(inputs) if gate.threshold > 1 else 1, inputs)
 
     def _literal(self, literal: int) -> int:
-        if literal >> 1 in self._tie_of:
+        if literal >> 1 in self._group_of:
             return self._variable([literal], True)
         return self._new[literal >> 1] ^ (literal & 1)
 
     def _variable(self, literals: Sequence[int], needs_all: bool) -> int:
-        tie = self._tie_of[literals[0] >> 1]
+        group = self._group_of[literals[0] >> 1]
         flags = _truth(len(literals) if needs_all else 1, list(map(self._holds, literals)))
         under = self._logic.formula.nodes_under(literals)
         is_turned = self._reads_as_working(literals)
         flags = flags ^ is_turned
-        if (key := flags.tobytes()) not in self._outcomes[tie]:
+        if (key := flags.tobytes()) not in self._outcomes[group]:
             names = [self._parts[node].title for node in under if node in self._parts]
-            self._made.append((tie, names, flags))
-            self._outcomes[tie][key] = self._builder.variable()
-        return self._outcomes[tie][key] ^ is_turned
+            self._made.append((group, names, flags))
+            self._outcomes[group][key] = self._builder.variable()
+        return self._outcomes[group][key] ^ is_turned
 
     def _reads_as_working(self, literals: Sequence[int]) -> bool:
-        """Whether every part stands under an odd number of negations. The opposite is then the
-        outcome, so that a formula which is coherent in the parts is coherent in the outcomes. A top
-        needs no turn."""
+        """Whether every part stands under an odd number of negations.
+
+        The complement is then taken as the outcome, so that a formula which is coherent in the
+        parts is coherent in the outcomes. That is not needed if the top itself is the outcome.
+        """
         seen, stack = set(literals), list(literals)
         while stack:
             if gate := self._gates.get((literal := stack.pop()) >> 1):
                 stack += (fresh := {each ^ (literal & 1) for each in gate.inputs} - seen)
                 seen |= fresh
         parts = (literal for literal in seen if literal >> 1 in self._parts)
-        return self._logic.formula.top >> 1 not in self._tie_of and all(x & 1 for x in parts)
+        return self._logic.formula.top >> 1 not in self._group_of and all(x & 1 for x in parts)
 
 
 async def reduced(context: Context, logic: Logic) -> Logic:
-    """Return the logic with the fewest outcomes in the place of its tied parts."""
-    return await _Reduction(logic).logic(context)
+    """Return the logic with the fewest outcomes in the place of its dependent parts."""
+    return await _OutcomeReduction(logic).logic(context)

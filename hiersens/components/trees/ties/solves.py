@@ -1,4 +1,7 @@
-"""The probability of a formula over joint outcomes, and its slope, as operations of the graph."""
+"""The probability of a formula over joint outcomes, and its rate of change, as graph operations.
+
+`joint.py` defines the patterns whose probabilities are the inputs.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 
@@ -21,15 +24,20 @@ class _OfDiagram(Operation):
     def __init__(self, diagram: JointDiagram) -> None:
         self.diagram = diagram
 
-    def _passes(self, chances: Array) -> Callable[[Callable[[JointPass, slice], Array]], Array]:
-        """Return what reads something off the pass, in blocks of columns if it is large."""
+    def _passes(
+        self, probabilities: Array
+    ) -> Callable[[Callable[[JointPass, slice], Array]], Array]:
+        """Return a function that reads a result from the pass over the diagram.
+
+        A large batch is passed in blocks of columns, to bound the memory.
+        """
         width = max(1, _VALUES_AT_ONCE // max(self.diagram.cells, 1))
-        if chances.shape[1] <= width:
-            whole = JointPass(self.diagram, chances)
+        if probabilities.shape[1] <= width:
+            whole = JointPass(self.diagram, probabilities)
             return lambda read: read(whole, slice(None))
-        blocks = [slice(start, start + width) for start in range(0, chances.shape[1], width)]
+        blocks = [slice(start, start + width) for start in range(0, probabilities.shape[1], width)]
         return lambda read: np.hstack(
-            [read(JointPass(self.diagram, chances[:, block]), block) for block in blocks]
+            [read(JointPass(self.diagram, probabilities[:, block]), block) for block in blocks]
         )
 
 
@@ -47,8 +55,8 @@ class JointSlope(_OfDiagram):
     """Inputs: the probability of each pattern, and then the rate at which each grows."""
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
-        chances, drift = np.split(inputs, 2)
-        read = self._passes(chances)
+        probabilities, drift = np.split(inputs, 2)
+        read = self._passes(probabilities)
         slopes = read(lambda done, _: done.slopes())
 
         def pullback(adjoint: Array) -> Array:

@@ -1,4 +1,8 @@
-"""A tie: parts that depend on each other, and what they share."""
+"""A dependency group: parts that share a repair crew, a shelf of spares or a standby group.
+
+Such parts are not independent, so they are solved together. The group's *signals* are the failures
+that a tree can read from it: those of its parts, and then those of its standby groups.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +16,7 @@ from hiersens.hierarchy.component import Component
 
 
 class NeedsSimulation(SolveError):
-    """The model is valid, but its tied parts make no Markov chain."""
+    """The model is valid, but its dependent parts make no Markov chain."""
 
 
 class BoundCrew(NamedTuple):
@@ -26,18 +30,25 @@ class BoundShelf(NamedTuple):
     parts: tuple[int, ...]
 
 
-class Member(NamedTuple):
-    """It has failed while the `literal` of the tie's formula is true. Its `own` parts lie dormant
-    with it."""
+class StandbyMember(NamedTuple):
+    """A member of a standby group. It has failed while `literal` of the arrangement's formula is
+    true.
+
+    Its `own` parts lie dormant with it.
+    """
 
     literal: int
     own: frozenset[int]
 
 
 class BoundStandby(NamedTuple):
-    """A `switch_over` of None takes no time. Without a `start_repair`, each member is one part."""
+    """A standby group with its numbers.
 
-    members: tuple[Member, ...]
+    A `switch_over` of None takes no time. Without a `start_repair`, a member that fails to start
+    must be one part, which then has failed.
+    """
+
+    members: tuple[StandbyMember, ...]
     needed: int
     dormancy: Node
     failure_to_start: Node
@@ -46,9 +57,12 @@ class BoundStandby(NamedTuple):
     switch_back: bool
 
 
-class Arrangement(NamedTuple):
-    """Equal arrangements have one chain. Its *signals* are the failures of its parts, and then of
-    its standby groups, each after those in it. They are the variables of `formula`."""
+class GroupArrangement(NamedTuple):
+    """The structure of a dependency group, without its names. Equal arrangements share one chain.
+
+    The signals are the variables of `formula`. A standby group's comes after those of the groups in
+    it.
+    """
 
     parts: tuple[Component, ...]
     crews: tuple[BoundCrew, ...]
@@ -58,14 +72,14 @@ class Arrangement(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Tie:
-    """One physical thing. `paths` names its signals, and `title` what ties them."""
+class DependencyGroup:
+    """One group of a tree. `paths` names its signals, and `title` what its parts share."""
 
-    arrangement: Arrangement
+    arrangement: GroupArrangement
     paths: tuple[str, ...]
     title: str
     location: Location | None
 
     def moment(self, time: Node | None) -> Node | None:
-        """Return when it is taken. If a part is a law of the mission time, that is the default."""
+        """Return `time`, or for None the default time of the parts."""
         return default_time(self.arrangement.parts) if time is None else time
