@@ -1,4 +1,8 @@
-"""What the chains of dynamic parts share, with repair or without."""
+"""The rules of a dynamic part's Markov chain that hold both with repair and without.
+
+They say when an event ages and at what dormancy factor, what a seq or a mutex forbids, and in what
+order gates and dependents react to a failure. `joint_chain.py` defines circuits and registers.
+"""
 
 import itertools
 from abc import abstractmethod
@@ -9,31 +13,35 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hiersens.components.chains.states.generation import Action
-from hiersens.components.trees.dynamic.part import Part
+from hiersens.components.trees.dynamic.part import DynamicPart
 from hiersens.components.trees.dynamic.symmetry import copies_in
 from hiersens.components.trees.joint_chain import Coupling
-from hiersens.components.trees.logic.outline import MUTEX, SEQ, SPARE
 from hiersens.expr.graph import ONE, ZERO, Graph, Node
 from hiersens.markov.generation.rules import Circuit, Move
+from hiersens.structure.tree import DynamicKind
 
 Registers = dict[int, int]  # By node.
-# By variable. That of a node is the node, and any more that it has are (node, number).
+# The register of each variable. The key of a node's first is the node, and then (node, number).
 State = dict[Hashable, int]
 
 
-class Step(NamedTuple):
+class GateStep(NamedTuple):
+    """The registers of the state after a change, and of whether each node has then failed."""
+
     state: State
     failed: Registers
 
 
 class DynamicGates(Coupling):
-    """A state holds each event's own state, and then what the gates have to `remember`.
+    """The coupling of a dynamic part. A state holds the events' states, and then those to
+    `remember`.
 
-    The variable of a spare gate is the place of the input in use, or else the count of its inputs.
+    The variable of a spare gate is the place of the input in use, or the number of its inputs if
+    none is.
     """
 
     def __init__(
-        self, graph: Graph, part: Part, remember: Iterable[Hashable], circuit: Circuit
+        self, graph: Graph, part: DynamicPart, remember: Iterable[Hashable], circuit: Circuit
     ) -> None:
         super().__init__(circuit)
         self.graph, self.part, self.leaves = graph, part, list(part.events)
@@ -49,15 +57,15 @@ class DynamicGates(Coupling):
         ]
 
     @abstractmethod
-    def step(self, changes: State) -> Step:
+    def step(self, changes: State) -> GateStep:
         """Return what follows at once from these changes."""
 
     @abstractmethod
     def forcing(self) -> State:
-        """Return what the triggers make of their dependents' variables."""
+        """Return the new values that the triggers give to their dependents' variables."""
 
     @cached_property
-    def still(self) -> Step:
+    def still(self) -> GateStep:
         return self.step({})
 
     def is_down(self, node: int, state: State) -> int:
@@ -69,13 +77,15 @@ class DynamicGates(Coupling):
         return self.any_of(
             self.equals(state[other], gates[other].inputs.index(child))
             for other in self.part.parents[child]
-            if other != claimant and gates[other].kind == SPARE
+            if other != claimant and gates[other].kind is DynamicKind.SPARE
         )
 
     def _sorted(self, state: State) -> State:
-        """Put equal subtrees in the order of their states, which merges those that mirror.
+        """Sort equal subtrees by their states, which lumps states that differ only by a
+        permutation.
 
-        A pass each way places one that has moved. If several have, the gates settle again.
+        One pass each way places a single subtree that has moved. If several have, the gates settle
+        again.
         """
         state, emit = dict(state), self.emit
         for copies in self._copies:
@@ -98,7 +108,7 @@ class DynamicGates(Coupling):
                 active[node] = self.any_of(terms[node])
             own = [active[node]] if node in active else []
             for place, child in enumerate(self.part.inputs(node)):
-                if self.part.gates[node].kind == SPARE:
+                if self.part.gates[node].kind is DynamicKind.SPARE:
                     used = [self.equals(self.now[node], place)] if place else []
                     terms[child].append(self.all_of(*own, *used))
                 else:
@@ -110,20 +120,20 @@ class DynamicGates(Coupling):
         """What must have failed before each input of a seq begins to age."""
         found = defaultdict(list)
         for kind, inputs in self.part.gates.values():
-            for before, child in pairwise(inputs) if kind == SEQ else ():
+            for before, child in pairwise(inputs) if kind is DynamicKind.SEQ else ():
                 found[child].append(self.still.failed[before])
         return found
 
-    def move(self, guard: int, step: Step, priority: int | None = None) -> Move:
+    def move(self, guard: int, step: GateStep, priority: int | None = None) -> Move:
         updates = {self.index[name]: new for name, new in self._sorted(step.state).items()}
         return Move(guard, updates, priority)
 
-    def _breaks(self, rule: int, failed: Registers) -> int:
-        """Whether an input of a seq, or else of a mutex, newly fails out of its turn."""
+    def _breaks(self, rule: DynamicKind, failed: Registers) -> int:
+        """Whether a newly failed input breaks a restriction of the kind `rule`: seq or mutex."""
         breaches = []
         for kind, inputs in self.part.gates.values():
-            for place, node in enumerate(inputs) if kind == rule else ():
-                if kind == SEQ:
+            for place, node in enumerate(inputs) if kind is rule else ():
+                if kind is DynamicKind.SEQ:
                     barred = self.no(failed[inputs[place - 1]]) if place else self.number(0)
                 else:
                     barred = self.any_of(failed[other] for other in inputs if other != node)
@@ -131,14 +141,14 @@ class DynamicGates(Coupling):
         return self.any_of(breaches)
 
     def ageing(self, node: int, source: int, target: int) -> list[tuple[Move, Node]]:
-        """Return the move of an event that is up, in use and dormant, with its factor in each."""
+        """Return the moves of an event that is up, in use or dormant, with their rate factors."""
         step = self.step({node: self.number(target)})
         guard = [self.equals(self.now[node], source), *self.waits.get(node, ())]
         if node in self.part.restricted and self.down[node]:
             # Under a mutex it does not age while it may not fail.
             supposed = self.step({node: self.number(self.down[node][0])})
-            guard.append(self.no(self._breaks(SEQ, step.failed)))
-            guard.append(self.no(self._breaks(MUTEX, supposed.failed)))
+            guard.append(self.no(self._breaks(DynamicKind.SEQ, step.failed)))
+            guard.append(self.no(self._breaks(DynamicKind.MUTEX, supposed.failed)))
         modes = [
             [(self.active[spare], ONE), (self.no(self.active[spare]), factor)]
             for spare, factor in self.part.dormancy.get(node, ())

@@ -1,40 +1,46 @@
-"""The chain of a dynamic part in which events are repaired.
+"""The rules of the Markov chain of a dynamic part in which events are repaired.
 
-A priority gate remembers the order within pairs of its inputs: each with the next for a pand, and
-the first with each other for a por. A dependent remembers whether a trigger holds it down.
+A priority gate remembers the order of failure within pairs of its inputs: each with the next for a
+pand, and the first with each other for a por. A dependent remembers whether a trigger holds it
+down.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
 
-from hiersens.components.trees.dynamic.gates import DynamicGates, Registers, State, Step
-from hiersens.components.trees.dynamic.part import Part
-from hiersens.components.trees.logic.outline import FDEP, PAND, POR, PRIORITY, SPARE, STRICT_PAND
+from hiersens.components.trees.dynamic.gates import DynamicGates, GateStep, Registers, State
+from hiersens.components.trees.dynamic.part import AtLeast, DynamicPart
+from hiersens.components.trees.logic.outline import DEPENDENCIES, PRIORITY_ANDS, PRIORITY_GATES
 from hiersens.expr.graph import ONE, Graph, Node
 from hiersens.markov.generation.rules import Circuit, Move
+from hiersens.structure.tree import DynamicKind
 
 # The states of a pair. In the last, the right one is down, and the left is up or failed after it.
 _NEITHER, _LEFT_ONLY, _IN_ORDER, _OUT_OF_ORDER = range(4)
 _FORCED = 0  # The number of a dependent's second variable.
 
 
-def _remembered(part: Part) -> Iterator[Hashable]:
+def _remembered(part: DynamicPart) -> Iterator[Hashable]:
     yield from ((node, _FORCED) for node in part.triggers)
     for node, (kind, inputs) in part.gates.items():
-        if kind == SPARE:
+        if kind is DynamicKind.SPARE:
             yield node
-        elif kind in PRIORITY:
+        elif kind in PRIORITY_GATES:
             yield from ((node, pair) for pair in range(len(inputs) - 1))
 
 
 class RepairedGates(DynamicGates):
-    def __init__(self, graph: Graph, part: Part, circuit: Circuit) -> None:
+    def __init__(self, graph: Graph, part: DynamicPart, circuit: Circuit) -> None:
         super().__init__(graph, part, _remembered(part), circuit)
 
     def _in_order(self, node: int, state: State, x: Sequence[int]) -> int:
         """Move the pairs of a priority gate on, and return whether it has failed."""
         kind, emit, disorder = self.part.gates[node].kind, self.emit, []
-        is_pand = kind in (PAND, STRICT_PAND)
-        fair = [_LEFT_ONLY, _IN_ORDER, *([_NEITHER] if kind in (PAND, POR) else [])]
+        is_pand = kind in PRIORITY_ANDS
+        fair = [
+            _LEFT_ONLY,
+            _IN_ORDER,
+            *([_NEITHER] if kind in (DynamicKind.PAND, DynamicKind.POR) else []),
+        ]
         for pair, right in enumerate(x[1:]):
             left = x[pair if is_pand else 0]
             kept = self.all_of(left, self.any_of(self.equals(state[node, pair], s) for s in fair))
@@ -46,8 +52,8 @@ class RepairedGates(DynamicGates):
     def _claim(self, node: int, state: State, failed: Registers) -> int:
         """Take the first input that works and is free.
 
-        One that has just been given up is free only when the gates settle again, so that all who
-        want it have their turn in order.
+        An input that has just been given up is free only when the gates settle again, so that all
+        the spare gates that want it have their turn in order.
         """
         inputs = self.part.inputs(node)
         chosen = self.number(len(inputs))
@@ -58,23 +64,23 @@ class RepairedGates(DynamicGates):
             chosen = self.emit("if", usable, self.number(place), chosen)
         return chosen
 
-    def step(self, changes: State) -> Step:
+    def step(self, changes: State) -> GateStep:
         state = {**self.now, **changes}
         failed = {0: self.number(0)} | {node: self.is_down(node, state) for node in self.down}
         for node in self.part.triggers:
             failed[node] = self.any_of([failed[node], state[node, _FORCED]])
         for node, (kind, inputs) in self.part.gates.items():
-            if kind <= FDEP:
+            if kind in DEPENDENCIES:
                 continue
             x = [failed[child] for child in inputs]
-            if kind == SPARE:
+            if kind is DynamicKind.SPARE:
                 state[node] = self._claim(node, state, failed)
                 failed[node] = self.equals(state[node], len(x))
-            elif kind in PRIORITY:
+            elif kind in PRIORITY_GATES:
                 failed[node] = self._in_order(node, state, x)
-            else:
-                failed[node] = self.emit(">=", self.count(x), self.number(kind))
-        return Step(state, failed)
+            elif isinstance(kind, AtLeast):
+                failed[node] = self.emit(">=", self.count(x), self.number(kind.threshold))
+        return GateStep(state, failed)
 
     def forcing(self) -> State:
         return {

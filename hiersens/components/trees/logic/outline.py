@@ -1,4 +1,9 @@
-"""A tree with its submodels as one formula: as it is written, and as the BDD sees it."""
+"""A tree as a Boolean formula over the failures of its leaves, in two forms.
+
+A `TreeOutline` is the tree as it is written, with its names, its dynamic gates and its shared
+resources. The `TreeLogic` in it is the formula with its leaves, which a binary decision diagram can
+evaluate once it has no dynamic gate. `boolean/formula.py` defines nodes and literals.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -7,15 +12,16 @@ from hiersens.boolean.formula import Formula
 from hiersens.errors import Location
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.component import Component
+from hiersens.structure.tree import DynamicKind
 
-# What stands in a gate's threshold where its order matters or, from FDEP on, where it acts on its
-# inputs.
-PAND, POR, STRICT_PAND, STRICT_POR, SPARE, FDEP, SEQ, MUTEX = range(-2, -10, -1)
-PRIORITY = (PAND, POR, STRICT_PAND, STRICT_POR)
-DYNAMIC = {
-    **{"pand": PAND, "por": POR, "strict_pand": STRICT_PAND, "strict_por": STRICT_POR},
-    **{"spare": SPARE, "fdep": FDEP, "seq": SEQ, "mutex": MUTEX},
-}
+# The threshold that a formula holds for every dynamic gate, whose kind is in the outline. A formula
+# with such a gate only records the wiring: it is never evaluated, or used as the key of a cache.
+DYNAMIC_PLACEHOLDER = -2
+
+PRIORITY_ANDS = (DynamicKind.PAND, DynamicKind.STRICT_PAND)
+PRIORITY_GATES = (*PRIORITY_ANDS, DynamicKind.POR, DynamicKind.STRICT_POR)
+RESTRICTIONS = (DynamicKind.SEQ, DynamicKind.MUTEX)  # They forbid some orders of failure.
+DEPENDENCIES = (DynamicKind.FDEP, *RESTRICTIONS)  # They act on their inputs, and have no output.
 
 
 class Logic(NamedTuple):
@@ -27,36 +33,44 @@ class Logic(NamedTuple):
 
     @property
     def lone_leaf(self) -> Component | None:
-        """The leaf whose failure is the top's, if that is all there is."""
+        """The only leaf, if the formula is just that leaf's failure."""
         return self.leaves[0] if self.formula == Formula(1, (), 2) else None
 
 
-class Dormancy(NamedTuple):
+class LeafDormancy(NamedTuple):
     """A leaf's rates are scaled by `factor` while the node `spare` is not in use."""
 
     spare: int
     factor: Node
 
 
-class Pool(NamedTuple):
-    """A crew or a shelf, by its `noun` and its path, with the `variables` that share it."""
+class SharedResource(NamedTuple):
+    """A crew or a shelf of spares, as `noun` says, with the `variables` that share it."""
 
     noun: str
     path: str
     variables: tuple[int, ...]
 
 
-class Outline(NamedTuple):
-    """Logic that may still have dynamic gates. `names` gives each named gate's literal.
+class WrittenDynamicGate(NamedTuple):
+    """The kind of a dynamic gate or dependency, and where the model defines it."""
 
-    `places`, which holds every dynamic gate, and `dormancy` are by node.
+    kind: DynamicKind
+    location: Location | None
+
+
+class Outline(NamedTuple):
+    """The formula of a tree as it is written, which may have dynamic gates.
+
+    `names` gives each named gate's literal. `dynamic_gates`, which includes the dependencies, and
+    `dormancy` are by node.
     """
 
     logic: Logic
     names: dict[str, int]
-    places: dict[int, Location | None]
-    dormancy: dict[int, list[Dormancy]]
-    pools: tuple[Pool, ...] = ()
+    dynamic_gates: dict[int, WrittenDynamicGate]
+    dormancy: dict[int, list[LeafDormancy]]
+    pools: tuple[SharedResource, ...] = ()
     members: Mapping[int, Sequence[int]] = {}  # The literals in each standby group, by its node.
 
     def shared_by(self) -> dict[int, list[str]]:
@@ -69,4 +83,13 @@ class Outline(NamedTuple):
 
     @property
     def dependencies(self) -> list[int]:
-        return [node for node in self.places if self.logic.formula.gate(node).threshold <= FDEP]
+        return self.nodes_of(*DEPENDENCIES)
+
+    @property
+    def places(self) -> dict[int, Location | None]:
+        """The location of each dynamic gate, by node."""
+        return {node: gate.location for node, gate in self.dynamic_gates.items()}
+
+    def nodes_of(self, *kinds: DynamicKind) -> list[int]:
+        """Return the nodes of the dynamic gates of these kinds."""
+        return [node for node, gate in self.dynamic_gates.items() if gate.kind in kinds]
