@@ -1,4 +1,4 @@
-"""Graphviz's DOT language. Users' names stand only in quoted labels."""
+"""`Drawing`: a diagram in DOT, which Graphviz's program `dot` turns into an image."""
 
 import contextlib
 import shutil
@@ -7,69 +7,11 @@ from collections.abc import Callable, Sequence
 
 import attrs
 
-from hiersens import tables
-from hiersens.errors import HiersensError, LimitError, ModelError, SolveError
+from hiersens.errors import HiersensError, ModelError, SolveError
+from hiersens.options import option
 from hiersens.output import PathLike, format_of, write_file
 
-MAX_ITEMS = 5000
 _SECONDS = 120
-
-
-def _quoted(value: object) -> str:
-    lines = value if isinstance(value, list) else [value]
-    escapes = {ord("\\"): "\\\\", ord('"'): '\\"', ord("&"): "&amp;"}
-    return (
-        '"' + "\\n".join(tables.shown(str(line))[:200].translate(escapes) for line in lines) + '"'
-    )
-
-
-def admit(items: int) -> None:
-    if items > MAX_ITEMS:
-        raise LimitError(
-            f"a drawing has at most {MAX_ITEMS:,} nodes and edges; "
-            "draw a part with --model, or the --hierarchy"
-        )
-
-
-class Dot:
-    def __init__(self, caption: Sequence[str], direction: str, **settings: object) -> None:
-        self._lines = ["digraph {"]
-        self._add(
-            "graph",
-            label=list(caption),
-            labelloc="t",
-            rankdir=direction,
-            fontname="Helvetica",
-            fontsize=12,
-            **settings,
-        )
-        self._add(
-            "node",
-            shape="box",
-            style="filled",
-            fillcolor="white",
-            fontname="Helvetica",
-            fontsize=11,
-        )
-        self._add("edge", fontname="Helvetica", fontsize=10)
-
-    def _add(self, head: str, **settings: object) -> None:
-        admit(len(self._lines))
-        self._lines.append(
-            f"  {head} [{', '.join(f'{key}={_quoted(value)}' for key, value in settings.items())}];"
-        )
-
-    def node(self, *label: str, **settings: object) -> str:
-        self._add(
-            name := f"n{len(self._lines)}", label=[line for line in label if line], **settings
-        )
-        return name
-
-    def edge(self, source: str, target: str, **settings: object) -> None:
-        self._add(f"{source} -> {target}", **settings)
-
-    def text(self) -> str:
-        return "\n".join([*self._lines, "}\n"])
 
 
 @attrs.frozen(repr=False)
@@ -106,7 +48,8 @@ class Drawing:
             ).stdout
         except subprocess.SubprocessError:
             raise SolveError(
-                f"Graphviz could not lay this out within {_SECONDS} s; draw a part with --model"
+                f"Graphviz could not lay this out within {_SECONDS} s; "
+                f"draw a part with {option('model')}"
             ) from None
 
     def _repr_svg_(self) -> str | None:

@@ -1,5 +1,6 @@
 """An event tree as its usual picture: a column for each function, and a row for each branch."""
 
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from hiersens.components.event_trees.sequences import Sequences
@@ -16,7 +17,7 @@ _LETTER, _LEAST_WIDTH = 6.5, 70  # In points.
 Joint = tuple[float, int]  # How far to the right, and in which row.
 
 
-class Cell(NamedTuple):
+class EventTreeCell(NamedTuple):
     """The `text` of a value is the name of its sequence."""
 
     role: Literal["heading", "state", "name", "value"]
@@ -30,14 +31,14 @@ def _width(*texts: str) -> float:
     return max(_LEAST_WIDTH, 16 + _LETTER * max(map(len, texts)))
 
 
-class Branching:
+class EventTreeDiagram:
     """Where each cell and line lies. A fork's first state runs straight on, and the others drop."""
 
     def __init__(self, lowering: Lowering, tree: Sequences, time: Node | None) -> None:
-        model, unit = tree.model, lowering.catalog.time_unit
-        self.rows, self.cells, self.lines = 0, list[Cell](), list[tuple[Joint, Joint]]()
+        self.title, model, unit = tree.title, tree.model, lowering.catalog.time_unit
+        self.rows, self.cells, self.lines = 0, list[EventTreeCell](), list[tuple[Joint, Joint]]()
         given = "given the initiating event" if model.frequency is None else f"per {unit}"
-        self.legend, self.sequences = f"sequences are {given}", list(model.sequences)
+        self.legend, self._sequences = f"sequences are {given}", list(model.sequences)
         self._ends = {
             name: ", ".join(n for n, end in model.end_states.items() if name in end.sequences)
             for name in model.sequences
@@ -57,18 +58,24 @@ class Branching:
             edge = self._column(edge, heading, width)
         self.width = edge
         run(self._follow((0, 0), run(tree.declaration.forks(tree.declaration.endings))))
-        self.program: Program | None = None  # Of the sequences.
-        self.values: dict[str, float] = {}
+        self._program: Program | None = None  # It evaluates the sequences.
+        self._values: dict[str, float] = {}
         try:
-            outcomes = (tree.outcome("sequence", Name(name), time) for name in self.sequences)
+            outcomes = (tree.outcome("sequence", Name(name), time) for name in self._sequences)
             program = Program(lowering, lowering.at_time(lowering.lower(gather(outcomes)), time))
-            self.values = dict(zip(self.sequences, program.outputs(), strict=True))
-            self.program = program
+            self._values = dict(zip(self._sequences, program.outputs(), strict=True))
+            self._program = program
         except HiersensError as error:
             warn(f"the drawing has no values: {error.message}", error.location)
 
+    def numbers(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Return the value of each sequence by its name, with free parameters at these `values`."""
+        if not values or self._program is None:
+            return self._values
+        return dict(zip(self._sequences, self._program.at(values).outputs(), strict=True))
+
     def _column(self, left: float, heading: str, width: float = 0) -> float:
-        self.cells.append(Cell("heading", left, -1.2, width or _width(heading), heading))
+        self.cells.append(EventTreeCell("heading", left, -1.2, width or _width(heading), heading))
         return left + self.cells[-1].width
 
     def _line(self, start: Joint, x: float) -> Joint:
@@ -84,14 +91,18 @@ class Branching:
             for place, (state, after) in enumerate(rest.paths.items()):
                 joint = self._line(joint, x) if place else joint
                 width = _width(rest.function)
-                self.cells.append(Cell("state", x, self.rows - 0.3, width, state or "not asked"))
+                self.cells.append(
+                    EventTreeCell("state", x, self.rows - 0.3, width, state or "not asked")
+                )
                 await self._follow(joint, after)
             return
         for place, (name, _) in enumerate(rest):
             joint = self._line(joint, x) if place else joint
             left, (first, second, third) = self._line(joint, self._right)[0], self._widths
-            self.cells.append(Cell("name", left, self.rows, first, name))
-            self.cells.append(Cell("value", left + first, self.rows, second, name))
+            self.cells.append(EventTreeCell("name", left, self.rows, first, name))
+            self.cells.append(EventTreeCell("value", left + first, self.rows, second, name))
             if ends := self._ends[name]:
-                self.cells.append(Cell("name", left + first + second, self.rows, third, ends))
+                self.cells.append(
+                    EventTreeCell("name", left + first + second, self.rows, third, ends)
+                )
             self.rows += 1

@@ -21,12 +21,12 @@ from hiersens.models.kinds.missions import gate_of
 from hiersens.models.kinds.queues import entries
 from hiersens.models.kinds.task_graphs import is_join, numbers_and_members
 from hiersens.models.kinds.trees import event_arguments
-from hiersens.reporting.dot import admit
+from hiersens.reporting.diagrams.limits import check_size
 
 Figures = Mapping[str, Node]  # Each under its text, in which {} stands for the number.
 
 
-class Box(NamedTuple):
+class FlowBox(NamedTuple):
     """`shape` is box, rounded, ellipse or diamond. `place` is a column and a row, if it has one."""
 
     lines: list[str]
@@ -34,7 +34,7 @@ class Box(NamedTuple):
     place: tuple[float, float] | None
 
 
-class Arrow(NamedTuple):
+class FlowArrow(NamedTuple):
     """One that is not `directed` leads from a gate to its input."""
 
     source: int
@@ -44,14 +44,14 @@ class Arrow(NamedTuple):
     dashed: bool = False
 
 
-class Flow(ABC):
+class FlowDiagram(ABC):
     """`figures` and `shares` are by box. They are empty if the model cannot be solved."""
 
     legend: str
     direction = "LR"
 
     def __init__(self, lowering: Lowering, title: str) -> None:
-        self.title, self.boxes, self.arrows = title, list[Box](), list[Arrow]()
+        self.title, self.boxes, self.arrows = title, list[FlowBox](), list[FlowArrow]()
         self.figures, self.shares = dict[int, Figures](), dict[int, Node]()
         self._graph, self._unit = lowering.graph, lowering.catalog.time_unit
         self._lay_out()
@@ -77,15 +77,15 @@ class Flow(ABC):
         return dict(zip(self._nodes, found, strict=True))
 
     def _box(self, *lines: str, shape: str = "box", at: tuple[float, float] | None = None) -> int:
-        admit(len(self.boxes))
-        self.boxes.append(Box([line for line in lines if line], shape, at))
+        check_size(len(self.boxes))
+        self.boxes.append(FlowBox([line for line in lines if line], shape, at))
         return len(self.boxes) - 1
 
     def _chain(self, boxes: list[int]) -> None:
-        self.arrows += itertools.starmap(Arrow, itertools.pairwise(boxes))
+        self.arrows += itertools.starmap(FlowArrow, itertools.pairwise(boxes))
 
 
-class _Phases(Flow):
+class _MissionFlow(FlowDiagram):
     """The phases run downwards, each with its logic beside it. A gate is opened where it is first
     named, and a part is drawn wherever it is."""
 
@@ -115,7 +115,7 @@ class _Phases(Flow):
         row = (inputs[0][1] + inputs[-1][1]) / 2 if inputs else self._row
         self._row += not inputs
         box = self._box(*lines, shape=shape, at=(column, row))
-        self.arrows += (Arrow(box, each, directed=False) for each, _ in inputs)
+        self.arrows += (FlowArrow(box, each, directed=False) for each, _ in inputs)
         return box, row
 
     def _lay_out(self) -> None:
@@ -125,7 +125,7 @@ class _Phases(Flow):
             factors = (f"{part} × {factor}" for part, factor in stress.items())
             self._phases.append(box := self._box(name, *factors, at=(0, row)))
             kind = "fails by" if phase.needs is None else "needs"
-            self.arrows.append(Arrow(box, logic, kind, directed=False))
+            self.arrows.append(FlowArrow(box, logic, kind, directed=False))
             self._row += 0.3
         self._chain(self._phases)
 
@@ -138,7 +138,7 @@ class _Phases(Flow):
             self.shares[box] = apply("if", lost[-1], apply("/", own, lost[-1]), ZERO)
 
 
-class _Stations(Flow):
+class _QueueingFlow(FlowDiagram):
     legend = (
         "Stations show their mean number of jobs, and are shaded by their utilization. "
         "Solid arrows give the routing, and dashed ones the visits."
@@ -162,16 +162,16 @@ class _Stations(Flow):
         for name in self._sources:
             self.arrows += self._ways(name)
 
-    def _ways(self, name: str) -> Iterator[Arrow]:
+    def _ways(self, name: str) -> Iterator[FlowArrow]:
         own, source, boxes = self._declaration.classes[name], self._sources[name], self._stations
         for station, visits in own.visits.items():
-            yield Arrow(source, boxes[station], repr(visits), dashed=True)
+            yield FlowArrow(source, boxes[station], repr(visits), dashed=True)
         rates = {} if isinstance(own.arrivals, Expression) else own.arrivals
         for station in entries(own):
-            yield Arrow(source, boxes[station], repr(rates[station]) if rates else "")
+            yield FlowArrow(source, boxes[station], repr(rates[station]) if rates else "")
         for (start, end), chance in own.routing.items():
             target = source if own.jobs is not None and end in entries(own) else boxes[end]
-            yield Arrow(boxes[start], target, f"{name}: " * bool(name) + repr(chance))
+            yield FlowArrow(boxes[start], target, f"{name}: " * bool(name) + repr(chance))
 
     async def _measure(self) -> None:
         network, graph = self._network, self._graph
@@ -185,7 +185,7 @@ class _Stations(Flow):
                 figures["{}% busy"] = graph.apply("*", graph.constant(100), busy)
 
 
-class _Span(NamedTuple):
+class _TaskSpan(NamedTuple):
     """The boxes of a task or a join, from the `first` to the `last`, and the room they take."""
 
     first: int
@@ -194,7 +194,7 @@ class _Span(NamedTuple):
     rows: int
 
 
-class _Tasks(Flow):
+class _TaskFlow(FlowDiagram):
     """A series runs downwards, and all other joins lie side by side."""
 
     legend, direction = "Numbers are mean times: of one run of each task, and of the whole.", "TB"
@@ -203,25 +203,25 @@ class _Tasks(Flow):
         self._whole, self._tasks = whole, dict[int, Expression]()
         super().__init__(lowering, whole.title)
 
-    def _shift(self, span: _Span, columns: float, rows: float) -> None:
+    def _shift(self, span: _TaskSpan, columns: float, rows: float) -> None:
         for number in range(span.first, span.last + 1):
             lines, shape, place = self.boxes[number]
             assert place is not None
-            self.boxes[number] = Box(lines, shape, (place[0] + columns, place[1] + rows))
+            self.boxes[number] = FlowBox(lines, shape, (place[0] + columns, place[1] + rows))
 
-    def _one(self, *lines: str, shape: str) -> _Span:
+    def _one(self, *lines: str, shape: str) -> _TaskSpan:
         box = self._box(*lines, shape=shape, at=(0, 0))
-        return _Span(box, box, 1, 1)
+        return _TaskSpan(box, box, 1, 1)
 
-    def _in_series(self, spans: list[_Span]) -> _Span:
+    def _in_series(self, spans: list[_TaskSpan]) -> _TaskSpan:
         rows = list(itertools.accumulate((span.rows for span in spans), initial=0))
         for span, row in zip(spans, rows, strict=False):
             self._shift(span, 0, row)
-        self.arrows += (Arrow(a.last, b.first) for a, b in itertools.pairwise(spans))
-        return _Span(spans[0].first, spans[-1].last, max(x.columns for x in spans), rows[-1])
+        self.arrows += (FlowArrow(a.last, b.first) for a, b in itertools.pairwise(spans))
+        return _TaskSpan(spans[0].first, spans[-1].last, max(x.columns for x in spans), rows[-1])
 
     @recursive
-    async def _drawn(self, part: Expression, copies: str = "") -> _Span:
+    async def _drawn(self, part: Expression, copies: str = "") -> _TaskSpan:
         if not is_join(join := self._whole.declaration.resolved(part)):
             span = self._one(copies + name_in(part), shape="box")
             self._tasks[span.first] = part
@@ -245,10 +245,10 @@ class _Tasks(Flow):
         for place, span in enumerate(spans):
             self._shift(span, left + span.columns / 2, 1 + (rows - span.rows) / 2)
             left += span.columns
-            self.arrows.append(Arrow(fork.first, span.first, texts[place] if is_choice else ""))
-            self.arrows.append(Arrow(span.last, last.first))
+            self.arrows.append(FlowArrow(fork.first, span.first, texts[place] if is_choice else ""))
+            self.arrows.append(FlowArrow(span.last, last.first))
         self._shift(last, 0, rows + 1)
-        return _Span(fork.first, last.first, columns, rows + 2)
+        return _TaskSpan(fork.first, last.first, columns, rows + 2)
 
     def _lay_out(self) -> None:
         start = self._one("start", shape="ellipse")
@@ -262,10 +262,10 @@ class _Tasks(Flow):
         self.figures[len(self.boxes) - 1] = {text: await self._whole.lifetime_moment(1)}
 
 
-def flow_of(lowering: Lowering, component: Component | None) -> Flow | None:
+def flow_of(lowering: Lowering, component: Component | None) -> FlowDiagram | None:
     """Return the drawing of a mission, a queueing network or a task graph, and else None."""
     if isinstance(component, Mission):
-        return _Phases(lowering, component)
+        return _MissionFlow(lowering, component)
     if isinstance(component, Network):
-        return _Stations(lowering, component)
-    return _Tasks(lowering, component) if isinstance(component, Completion) else None
+        return _QueueingFlow(lowering, component)
+    return _TaskFlow(lowering, component) if isinstance(component, Completion) else None

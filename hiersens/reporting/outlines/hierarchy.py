@@ -19,7 +19,7 @@ from hiersens.models.catalog import Catalog
 from hiersens.models.system import System, catalog_of
 
 
-class Used(NamedTuple):
+class HierarchyEntry(NamedTuple):
     """A model under its `user`. Its `influence` is through that user alone, and `overall` is
     through all of them. Either is None if the model has no result of its own."""
 
@@ -82,7 +82,9 @@ class Influence:
         return max((each for each in found if each is not None), default=None)
 
 
-def uses_under(catalog: Catalog, tops: Sequence[Model], influence: Influence | None) -> list[Used]:
+def uses_under(
+    catalog: Catalog, tops: Sequence[Model], influence: Influence | None
+) -> list[HierarchyEntry]:
     """Return each model, followed by those that it uses. A model is opened only once."""
     places, opened = list[tuple[int, Model, Model | None]](), set[Model]()
     stack: list[tuple[int, Model, Model | None]] = [(0, top, None) for top in reversed(tops)]
@@ -94,7 +96,7 @@ def uses_under(catalog: Catalog, tops: Sequence[Model], influence: Influence | N
     users = Counter(catalog.title(model) for _, model, _ in places)
     overall = {model: influence.overall(model) if influence else None for model in opened}
     return [
-        Used(
+        HierarchyEntry(
             depth,
             title := catalog.title(model),
             model,
@@ -108,7 +110,9 @@ def uses_under(catalog: Catalog, tops: Sequence[Model], influence: Influence | N
     ]
 
 
-def hierarchy_of(system: System, model: Value | None, time: Quantity | None) -> list[Used]:
+def hierarchy_of(
+    system: System, model: Value | None, time: Quantity | None
+) -> list[HierarchyEntry]:
     """Return what is under a model, or under the tops, with its influence on the first measure."""
     use = None if model is None else model_asked(system, model)
     if time is not None:

@@ -1,5 +1,6 @@
 """A chain's states and arrows, with how much each arrow matters."""
 
+import functools
 import itertools
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from hiersens.components.chains.measures import MarkovComponent
 from hiersens.components.chains.process import Process
 from hiersens.components.chains.states.generated import GeneratedSpace
 from hiersens.components.chains.states.listed import ListedSpace
-from hiersens.expr.graph import ONE, Node
+from hiersens.expr.graph import ONE
 from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.component import Component
 from hiersens.hierarchy.lowering import Lowering
@@ -33,7 +34,7 @@ class ArrowNumbers(NamedTuple):
     intervals: Array
 
 
-class Wait(NamedTuple):
+class TimedArrow(NamedTuple):
     """An arrow that has no rate: a short name for what it waits for, and that as it is written."""
 
     source: int
@@ -49,18 +50,19 @@ def _with_mean_rates(process: Process) -> Process:
     return process.with_mean_rates()
 
 
-class Transitions:
+class StateDiagram:
     """`edges` are the arrows that have rates."""
 
     has_mean_rates = False
 
     def __init__(self, lowering: Lowering, chain: MarkovComponent) -> None:
+        self._lowering, self.title = lowering, chain.title
         self._space = lowering.lower(chain.space())
         self.process = process = self._space.process
         self.has_mean_rates = isinstance(chain.model, SemiMarkov)
         if self.has_mean_rates:
             self.process = process = _with_mean_rates(process)
-        self._moving, self.waits = process.edges.source != process.edges.target, list[Wait]()
+        self._moving, self.waits = process.edges.source != process.edges.target, list[TimedArrow]()
         self.changes_with_time = chain.model.time_varying
         if chain.model.timers:
             self._set_timers_apart(chain.model.timers)
@@ -81,12 +83,17 @@ class Transitions:
             name = process.timers.each[owners[edge]].name
             ends = int(process.edges.source[edge]), int(process.edges.target[edge])
             text = f"{written[edge] if written else name}, after {timers[name]!r}"
-            self.waits.append(Wait(*ends, name, text))
+            self.waits.append(TimedArrow(*ends, name, text))
+
+    @functools.cached_property
+    def _program(self) -> Program:
+        intervals = (calendar.every for calendar in self.calendars)
+        nodes = [*self.edges.rates, *self.process.initial.values(), *intervals]
+        return Program(self._lowering, nodes)
 
     @property
-    def nodes(self) -> list[Node]:
-        intervals = (calendar.every for calendar in self.calendars)
-        return [*self.edges.rates, *self.process.initial.values(), *intervals]
+    def time_unit(self) -> str:
+        return self._lowering.catalog.time_unit
 
     @property
     def has_shares(self) -> bool:
@@ -125,8 +132,9 @@ class Transitions:
             if source != target
         ]
 
-    def numbers(self, program: Program) -> ArrowNumbers:
-        """`program` evaluates `nodes`."""
+    def numbers(self, values: Mapping[str, float]) -> ArrowNumbers:
+        """Return the numbers of the arrows, with free parameters at these `values`."""
+        program = self._program.at(values)
         edges, initial = self.edges, self.process.initial
         ends = np.cumsum([len(edges.rates), len(initial)])
         distinct, start, intervals = np.split(program.evaluate().outputs[:, 0], ends)
@@ -142,24 +150,25 @@ class Transitions:
         return ArrowNumbers(rates, shares, intervals)
 
 
-class _Renewals(Transitions):
+class _MaintenanceDiagram(StateDiagram):
     """Those of a maintained part, none of which has a rate."""
 
-    def __init__(self, lowering: Lowering, part: MaintainedPart) -> None:
+    def __init__(self, lowering: Lowering, title: str, part: MaintainedPart) -> None:
+        self._lowering, self.title = lowering, title
         working, failed, replacing = range(len(STATES))
         age, every, time = part.replace_at_age, part.replace_every, part.replacement_time
         self.waits = [
-            Wait(working, failed, "life", f"life: {part.life!r}"),
-            Wait(failed, working, "repair", f"repair: {part.repair_time!r}"),
+            TimedArrow(working, failed, "life", f"life: {part.life!r}"),
+            TimedArrow(failed, working, "repair", f"repair: {part.repair_time!r}"),
         ]
         if age is not None:
-            self.waits.append(Wait(working, replacing, "by age", f"by age: {age!r}"))
+            self.waits.append(TimedArrow(working, replacing, "by age", f"by age: {age!r}"))
         if every is not None:
             dated = ("by calendar", f"every {every!r}")
-            self.waits += (Wait(state, replacing, *dated) for state in (working, failed))
+            self.waits += (TimedArrow(state, replacing, *dated) for state in (working, failed))
         if is_planned := age is not None or every is not None:
             back = ("at once",) * 2 if time is None else ("replacement", f"replacement: {time!r}")
-            self.waits.append(Wait(replacing, working, *back))
+            self.waits.append(TimedArrow(replacing, working, *back))
         self.edges, self.calendars, self.changes_with_time = Edges.listed([]), (), False
         self.process = Process(lowering, 2 + is_planned, self.edges, {working: ONE})
         self.down = np.array([False, True, time is not None][: self.process.size])
@@ -171,11 +180,11 @@ class _Renewals(Transitions):
         return None
 
 
-def transitions_of(lowering: Lowering, component: Component | None) -> Transitions | None:
+def transitions_of(lowering: Lowering, component: Component | None) -> StateDiagram | None:
     """Return None for what has no states to draw."""
     if isinstance(component, MarkovComponent):
-        return Transitions(lowering, component)
+        return StateDiagram(lowering, component)
     instance = None if component is None else component.instance
-    if instance is not None and isinstance(instance.model, MaintainedPart):
-        return _Renewals(lowering, instance.model)
+    if component is not None and instance and isinstance(instance.model, MaintainedPart):
+        return _MaintenanceDiagram(lowering, component.title, instance.model)
     return None

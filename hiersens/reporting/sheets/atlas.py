@@ -18,32 +18,33 @@ import numpy as np
 from hiersens.analysis.request import Subject, as_system, component_asked
 from hiersens.components.event_trees.sequences import Sequences
 from hiersens.components.trees.tree import Tree
-from hiersens.errors import HiersensError, LimitError, warn
+from hiersens.errors import HiersensError, LimitError
 from hiersens.expr.folding import is_constant
 from hiersens.hierarchy.component import Component
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Quantity, Value
-from hiersens.reporting.outlines.branching import Branching
+from hiersens.reporting.diagrams.marks import Marks
+from hiersens.reporting.outlines.branching import EventTreeDiagram
 from hiersens.reporting.outlines.flows import flow_of
+from hiersens.reporting.outlines.structures import StructureDiagram
 from hiersens.reporting.outlines.transitions import transitions_of
 from hiersens.reporting.sheets import blocks, fault_trees, networks
 from hiersens.reporting.sheets.blocks import BlockPage
-from hiersens.reporting.sheets.boxes import Setting
-from hiersens.reporting.sheets.canvas import Canvas, Link, Marks
+from hiersens.reporting.sheets.boxes import SheetContext
+from hiersens.reporting.sheets.canvas import SheetCanvas, SheetLink
 from hiersens.reporting.sheets.chains import ChainPage
 from hiersens.reporting.sheets.event_trees import MOST_BRANCHES, EventTreePage
 from hiersens.reporting.sheets.fault_trees import FaultTreePage
 from hiersens.reporting.sheets.flows import MOST_ARROWS, FlowPage
-from hiersens.reporting.sheets.items import NETWORK, SUBMODEL, Item, bottom_up, items_of
+from hiersens.reporting.sheets.items import NETWORK, SUBMODEL, DiagramItem, bottom_up
 from hiersens.reporting.sheets.networks import NetworkPage
-from hiersens.reporting.sheets.numbers import TreeNumbers
 
 MOST_PAGES = 400
 _MOST_DEPENDENCIES = 7  # On the page of their tree.
 _UNCHANGED: Mapping[str, float] = {}
 
 
-class Page(NamedTuple):
+class RenderedSheet(NamedTuple):
     """In `svg`, a box that opens another page is a link to "#" and that page's `id`."""
 
     id: str
@@ -53,18 +54,18 @@ class Page(NamedTuple):
 
 
 @attrs.define(eq=False)
-class Sheet:
+class AtlasSheet:
     """A page without its numbers. The pages are numbered from 1, each before those under it."""
 
     title: str
-    parent: "Sheet | None"
+    parent: "AtlasSheet | None"
     layout: FaultTreePage | BlockPage | NetworkPage | ChainPage | EventTreePage | FlowPage
-    item: Item | None
+    item: DiagramItem | None
     id: str = ""
     number: int = 0
 
 
-def _shortened(gate: Item, most: int, first: int | None = None) -> None:
+def _shortened(gate: DiagramItem, most: int, first: int | None = None) -> None:
     """Hand the inputs of a gate that has too many for a page to items that continue it.
 
     Those that hold the inputs themselves have at most `first`."""
@@ -79,7 +80,7 @@ def _shortened(gate: Item, most: int, first: int | None = None) -> None:
         gate.inputs, first = parts, None
 
 
-def _within_limits(root: Item) -> None:
+def _within_limits(root: DiagramItem) -> None:
     for item in list(bottom_up(root)):
         if item.is_gate:
             in_blocks = blocks.MOST_IN_SERIES if item.kind == "series" else blocks.MOST_IN_PARALLEL
@@ -88,7 +89,7 @@ def _within_limits(root: Item) -> None:
             first = fault_trees.COLUMNS if item.in_tree and small > fault_trees.COLUMNS else None
             _shortened(item, fault_trees.MOST_INPUTS if item.in_tree else in_blocks, first)
         elif item.kind == SUBMODEL and len(item.inputs) > 1 + _MOST_DEPENDENCIES:
-            rest = Item("or", None, item.inputs[1:], "dependencies", continues=True)
+            rest = DiagramItem("or", None, item.inputs[1:], "dependencies", continues=True)
             _shortened(rest, fault_trees.MOST_INPUTS)
             item.inputs[1:] = [rest]
         if item.kind == SUBMODEL and item.inputs[0].is_gate and not (top := item.inputs[0]).name:
@@ -124,47 +125,48 @@ class Atlas:
         first: int = 1,
     ) -> None:
         self._lowering, component, at = component_asked(as_system(subject), model, time)
-        self._homes: dict[Hashable, Sheet | None] = {}  # By item, or by the component of a chain.
-        self._canvases: dict[Sheet, Canvas] = {}
-        self._numbers: TreeNumbers | None = None
-        self._repeated: set[Item] = set()
-        self.is_whole, sheets = True, list[Sheet]()
+        self._homes: dict[
+            Hashable, AtlasSheet | None
+        ] = {}  # By item, or by the component of a chain.
+        self._canvases: dict[AtlasSheet, SheetCanvas] = {}
+        self._diagram: StructureDiagram | None = None
+        self._repeated: set[DiagramItem] = set()
+        self.is_whole, sheets = True, list[AtlasSheet]()
         self.models = {component.instance.model} if component.instance else set()
         if isinstance(component, Tree):
-            root, outline = self._lowering.lower(items_of(component))
+            self._diagram = StructureDiagram(self._lowering, component, at)
+            root = self._diagram.root
             self.models |= {item.model for item in bottom_up(root) if item.model}
-            _within_limits(root)
-            try:
-                self._numbers = TreeNumbers(self._lowering, component, root, outline, at)
-            except HiersensError as error:
-                warn(f"the drawing is not shaded: {error.message}", error.location)
+            _within_limits(
+                root
+            )  # Before any marks are asked for, so that its new items get theirs.
             sheets = self._paged(root, most_pages)
         elif isinstance(component, Sequences):
             if len(component.declaration.endings) <= MOST_BRANCHES:
-                page = EventTreePage(Branching(self._lowering, component, at))
-                sheets = [Sheet(component.title, None, page, None)]
+                page = EventTreePage(EventTreeDiagram(self._lowering, component, at))
+                sheets = [AtlasSheet(component.title, None, page, None)]
         else:
             with contextlib.suppress(LimitError):  # It is then too large for a sheet as well.
                 if layout := self._leaf_page(component):
-                    sheets = [Sheet(component.title, None, layout, None)]
+                    sheets = [AtlasSheet(component.title, None, layout, None)]
         self.sheets = {sheet.id: sheet for sheet in _numbered(sheets, first)}
 
     def _leaf_page(self, component: Component | None) -> ChainPage | FlowPage | None:
         if (flow := flow_of(self._lowering, component)) is not None:
             return FlowPage(flow) if len(flow.arrows) <= MOST_ARROWS else None
         chain = transitions_of(self._lowering, component)
-        page = None if chain is None else ChainPage(self._lowering, chain)
+        page = None if chain is None else ChainPage(chain)
         return page if page and page.is_small else None
 
-    def _paged(self, root: Item, most: int) -> list[Sheet]:
+    def _paged(self, root: DiagramItem, most: int) -> list[AtlasSheet]:
         """Give pages level by level, so that any that are left out are the deepest."""
-        sizes, uses = dict[Item, int](), Counter[Item]()
+        sizes, uses = dict[DiagramItem, int](), Counter[DiagramItem]()
         for item in bottom_up(root):
             sizes[item] = min(1 + sum(sizes[x] for x in item.inputs if item.is_gate), 10**6)
             uses.update(item.inputs)
         self._repeated = {item for item, count in uses.items() if count > 1}
-        sheets: list[Sheet] = []
-        queue: list[tuple[Item, Sheet | None]] = [(root, None)]
+        sheets: list[AtlasSheet] = []
+        queue: list[tuple[DiagramItem, AtlasSheet | None]] = [(root, None)]
         self._homes[root] = None
         for item, parent in queue:  # The list grows as it is read.
             if (layout := self._layout(item, sizes)) is None:
@@ -174,7 +176,7 @@ class Atlas:
                 break
             title = item.path or item.name or f"part of {parent.title if parent else ''}"
             title += f", {item.description}" * (item.continues and bool(item.description))
-            sheets.append(sheet := Sheet(title, parent, layout, item))
+            sheets.append(sheet := AtlasSheet(title, parent, layout, item))
             opened = layout.opened if isinstance(layout, FaultTreePage | BlockPage) else {}
             self._homes |= dict.fromkeys([_home_key(item), *opened], sheet)
             stack, unread = item.inputs[::-1], set(opened)
@@ -188,7 +190,7 @@ class Atlas:
         return sheets
 
     def _layout(
-        self, item: Item, sizes: Mapping[Item, int]
+        self, item: DiagramItem, sizes: Mapping[DiagramItem, int]
     ) -> FaultTreePage | BlockPage | NetworkPage | ChainPage | FlowPage | None:
         if item.kind == NETWORK:
             return NetworkPage(item) if len(item.inputs) <= networks.MOST_LINKS else None
@@ -198,7 +200,7 @@ class Atlas:
             except HiersensError:  # The tree over it has said why.
                 return None
 
-        def may_open(gate: Item) -> bool:
+        def may_open(gate: DiagramItem) -> bool:
             is_free = gate is item or gate not in self._homes
             return gate.is_gate and gate.in_tree == item.in_tree and is_free
 
@@ -213,35 +215,36 @@ class Atlas:
             )
         return page
 
-    def _link(self, item: Item) -> Link | None:
+    def _link(self, item: DiagramItem) -> SheetLink | None:
         home = self._homes.get(_home_key(item.shown))
-        return None if home is None else Link(home.id, home.number)
+        return None if home is None else SheetLink(home.id, home.number)
 
-    def canvas(self, sheet: Sheet) -> Canvas:
+    def canvas(self, sheet: AtlasSheet) -> SheetCanvas:
         if sheet not in self._canvases:
-            self._canvases[sheet] = canvas = Canvas(sheet.title)
-            sheet.layout.draw(canvas, Setting(self._link, self._repeated))
+            self._canvases[sheet] = canvas = SheetCanvas(sheet.title)
+            sheet.layout.draw(canvas, SheetContext(self._link, self._repeated))
         return self._canvases[sheet]
 
-    def marks(self, sheet: Sheet, values: Mapping[str, float] = _UNCHANGED) -> Marks:
-        if isinstance(layout := sheet.layout, ChainPage | EventTreePage | FlowPage):
-            return layout.marks(values) if self._numbers or not sheet.parent else {}
-        if self._numbers is None:
+    def marks(self, sheet: AtlasSheet, values: Mapping[str, float] = _UNCHANGED) -> Marks:
+        if self._diagram is not None and not self._diagram.is_solved:
             return {}
-        items = [key for key in self.canvas(sheet).keys if isinstance(key, Item)]
+        if isinstance(layout := sheet.layout, ChainPage | EventTreePage | FlowPage):
+            return layout.marks(values)
+        assert self._diagram is not None
+        items = [key for key in self.canvas(sheet).keys if isinstance(key, DiagramItem)]
         opened = () if isinstance(layout, NetworkPage) else layout.opened
-        return self._numbers.marks(items, opened, values)
+        return self._diagram.marks(items, opened, values)
 
-    def page(self, id: str, values: Mapping[str, float] = _UNCHANGED) -> Page:
+    def page(self, id: str, values: Mapping[str, float] = _UNCHANGED) -> RenderedSheet:
         """Return one page, with free parameters at these `values`, which must `suit` the atlas.
 
         The values are in the system's unit of time.
         """
         sheet = self.sheets[id]
         svg = self.canvas(sheet).svg(self.marks(sheet, values))
-        return Page(id, sheet.title, sheet.parent.id if sheet.parent else None, svg)
+        return RenderedSheet(id, sheet.title, sheet.parent.id if sheet.parent else None, svg)
 
-    def pages(self, values: Mapping[str, float] = _UNCHANGED) -> list[Page]:
+    def pages(self, values: Mapping[str, float] = _UNCHANGED) -> list[RenderedSheet]:
         """Return every page, each before those that it opens."""
         return [self.page(id, values) for id in self.sheets]
 
@@ -262,23 +265,23 @@ class Atlas:
         return bool(program.suits(names, cases)[0])
 
 
-def _is_detail(group: Item) -> bool:
+def _is_detail(group: DiagramItem) -> bool:
     """Whether it is a named group of several parts, with no named group in it."""
     has_groups = any(each.is_gate and each.name for each in group.inputs)
     return bool(group.name) and len(group.inputs) > 3 and not has_groups
 
 
-def _home_key(item: Item) -> Hashable:
+def _home_key(item: DiagramItem) -> Hashable:
     """Leaves that are one chain with the same inputs share a page."""
     return item if item.leaf is None else item.leaf
 
 
-def _numbered(sheets: list[Sheet], first: int) -> list[Sheet]:
+def _numbered(sheets: list[AtlasSheet], first: int) -> list[AtlasSheet]:
     """Put each sheet before those under it, and give it an id that outlasts most edits."""
-    under: dict[Sheet | None, list[Sheet]] = {}
+    under: dict[AtlasSheet | None, list[AtlasSheet]] = {}
     for sheet in reversed(sheets):
         under.setdefault(sheet.parent, []).append(sheet)
-    ordered, stack, taken = list[Sheet](), under.get(None, []), set[str]()
+    ordered, stack, taken = list[AtlasSheet](), under.get(None, []), set[str]()
     while stack:
         ordered.append(sheet := stack.pop())
         stack += under.get(sheet, [])

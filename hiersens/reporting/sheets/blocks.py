@@ -4,10 +4,11 @@ one line goes on in the next."""
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from hiersens.reporting.diagrams.marks import Mark, brief, percent
 from hiersens.reporting.sheets.boxes import (
     BOX,
     Opened,
-    Setting,
+    SheetContext,
     draw_box,
     draw_repeat,
     draw_sheet_number,
@@ -16,19 +17,8 @@ from hiersens.reporting.sheets.boxes import (
     opened_within,
     tip_of,
 )
-from hiersens.reporting.sheets.canvas import (
-    FAINT,
-    HEIGHT,
-    INK,
-    LINE,
-    WIDTH,
-    Canvas,
-    Mark,
-    brief,
-    percent,
-    wrapped,
-)
-from hiersens.reporting.sheets.items import COPIES, Item
+from hiersens.reporting.sheets.canvas import FAINT, HEIGHT, INK, LINE, WIDTH, SheetCanvas, wrapped
+from hiersens.reporting.sheets.items import COPIES, DiagramItem
 
 MOST_IN_SERIES, MOST_IN_PARALLEL = 48, 10  # On one page.
 _GAP, _RAIL, _VOTE, _PAD, _HEADING, _END = 12, 10, 38, 7, 17, 10
@@ -39,21 +29,21 @@ _LEGEND = (
 )
 
 
-class _Block(NamedTuple):
+class _DiagramBlock(NamedTuple):
     """A closed item, or a group with `rows`: the lines of a series, or the parallel branches.
 
     The line enters on the left at the height `entry`, and leaves on the right at `exit`.
     """
 
-    item: Item
+    item: DiagramItem
     width: float
     height: float
     entry: float
     exit: float
-    rows: "list[list[_Block]] | None" = None
+    rows: "list[list[_DiagramBlock]] | None" = None
 
 
-def _levels(row: list[_Block]) -> tuple[list[float], float, float, float]:
+def _levels(row: list[_DiagramBlock]) -> tuple[list[float], float, float, float]:
     """Line up blocks in series. Return their tops, and the row's height, entry and exit."""
     tops, level = [], 0.0
     for block in row:
@@ -64,44 +54,47 @@ def _levels(row: list[_Block]) -> tuple[list[float], float, float, float]:
     return [top - highest for top in tops], height, -highest, level - highest
 
 
-def _length(row: list[_Block]) -> float:
+def _length(row: list[_DiagramBlock]) -> float:
     return sum(block.width for block in row) + _GAP * (len(row) - 1)
 
 
-def _has_frame(group: Item) -> bool:
+def _has_frame(group: DiagramItem) -> bool:
     return bool(group.name) and not group.continues
 
 
-def _has_vote(group: Item) -> bool:
+def _has_vote(group: DiagramItem) -> bool:
     return group.kind == "kofn" and not group.continues
 
 
 class BlockPage:
     def __init__(
-        self, roots: list[Item], may_open: Callable[[Item], bool], sizes: Mapping[Item, int]
+        self,
+        roots: list[DiagramItem],
+        may_open: Callable[[DiagramItem], bool],
+        sizes: Mapping[DiagramItem, int],
     ) -> None:
-        self._root, self._lines = roots[0], dict[Item, int]()
+        self._root, self._lines = roots[0], dict[DiagramItem, int]()
         self.opened = opened_within(roots[:1], may_open, sizes, self._fits)
 
-    def _closed_block(self, item: Item) -> _Block:
+    def _closed_block(self, item: DiagramItem) -> _DiagramBlock:
         if item not in self._lines:
             self._lines[item] = max(len(label_of(item)), 1)
         height = LINE * (self._lines[item] + 1) + 8
         below = LINE  # For the number of copies, and of the page.
-        return _Block(item, BOX, height + below + 2, 2 + height / 2, 2 + height / 2)
+        return _DiagramBlock(item, BOX, height + below + 2, 2 + height / 2, 2 + height / 2)
 
-    def _block(self, group: Item, opened: Opened, room: float) -> _Block:
+    def _block(self, group: DiagramItem, opened: Opened, room: float) -> _DiagramBlock:
         """The depth of this recursion is bounded by the size of a page."""
         in_series, pad = group.kind == "series", _PAD * _has_frame(group)
         sides = 2 * pad + (0 if in_series else 2 * _RAIL + _VOTE * _has_vote(group))
         room -= sides + 2 * _RAIL * (in_series and len(group.inputs) > 1)
-        rows: list[list[_Block]] = []
+        rows: list[list[_DiagramBlock]] = []
         for item, is_open in inputs_of(group, opened):
             block = self._block(item, opened, room) if is_open else self._closed_block(item)
             if not (in_series and rows) or _length([*rows[-1], block]) > room:
                 rows.append([])
             rows[-1].append(block)
-        rows = rows or [[self._closed_block(Item(COPIES))]]
+        rows = rows or [[self._closed_block(DiagramItem(COPIES))]]
         shapes, top = [_levels(row)[1:] for row in rows], _HEADING * _has_frame(group)
         between = _GAP if in_series else 2
         height = top + sum(shape[0] for shape in shapes) + between * (len(rows) - 1)
@@ -110,9 +103,9 @@ class BlockPage:
         if not in_series:
             entry, exit = (entry + last + shapes[-1][1]) / 2, (top + shapes[0][2] + exit) / 2
         width = max(map(_length, rows)) + sides + 2 * _RAIL * (in_series and len(rows) > 1)
-        return _Block(group, width, height + pad / 2, entry, exit, rows)
+        return _DiagramBlock(group, width, height + pad / 2, entry, exit, rows)
 
-    def _whole(self, opened: Opened) -> _Block:
+    def _whole(self, opened: Opened) -> _DiagramBlock:
         if self._root not in opened:
             return self._closed_block(self._root)
         return self._block(self._root, opened, WIDTH - 2 * _END)
@@ -121,11 +114,11 @@ class BlockPage:
         whole = self._whole(opened)
         return whole.width <= WIDTH - 2 * _END and whole.height <= HEIGHT
 
-    def draw(self, canvas: Canvas, setting: Setting) -> None:
+    def draw(self, canvas: SheetCanvas, context: SheetContext) -> None:
         whole = self._whole(self.opened)
         canvas.width, canvas.height = whole.width + 2 * _END, whole.height
         canvas.legend = _LEGEND
-        self._draw(canvas, setting, whole, None, _END, 0)
+        self._draw(canvas, context, whole, None, _END, 0)
         for x, inner, y in (
             (0, _END, whole.entry),
             (canvas.width, canvas.width - _END, whole.exit),
@@ -135,15 +128,15 @@ class BlockPage:
 
     def _draw(
         self,
-        canvas: Canvas,
-        setting: Setting,
-        block: _Block,
-        parent: Item | None,
+        canvas: SheetCanvas,
+        context: SheetContext,
+        block: _DiagramBlock,
+        parent: DiagramItem | None,
         x: float,
         y: float,
     ) -> None:
         if block.rows is None:
-            _draw_closed(canvas, setting, block, parent, x, y)
+            _draw_closed(canvas, context, block, parent, x, y)
             return
         group, entry, exit = block.item, y + block.entry, y + block.exit
         in_series, pad = group.kind == "series", _PAD * _has_frame(group)
@@ -161,7 +154,7 @@ class BlockPage:
             for top, each in zip(tops, row, strict=True):
                 if each is not row[0]:
                     canvas.line((at - _GAP, y + top + each.entry), (at, y + top + each.entry))
-                self._draw(canvas, setting, each, group, at, y + top)
+                self._draw(canvas, context, each, group, at, y + top)
                 at += each.width + _GAP
             end, y = (at - _GAP, y + last), y + height + (_GAP if in_series else 2)
             if in_series and row is not block.rows[-1]:
@@ -179,7 +172,7 @@ class BlockPage:
                     canvas.text(right + 20, exit + 24, "standby", look='font-size="8"')
 
 
-def _draw_frame(canvas: Canvas, block: _Block, x: float, y: float) -> None:
+def _draw_frame(canvas: SheetCanvas, block: _DiagramBlock, x: float, y: float) -> None:
     group = block.item
     title = ": ".join(filter(None, dict.fromkeys((group.name, group.description))))
     with canvas.group(tip_of(group)):
@@ -194,13 +187,18 @@ def _figures(mark: Mark) -> str:
 
 
 def _draw_closed(
-    canvas: Canvas, setting: Setting, block: _Block, parent: Item | None, x: float, y: float
+    canvas: SheetCanvas,
+    context: SheetContext,
+    block: _DiagramBlock,
+    parent: DiagramItem | None,
+    x: float,
+    y: float,
 ) -> None:
     item, y, height = block.item, y + 2, block.height - LINE - 2
-    with canvas.group(tip_of(item), link := setting.link(item)):
+    with canvas.group(tip_of(item), link := context.link(item)):
         draw_box(canvas, item, x, y, height, foot=LINE)
         canvas.figure(x + BOX / 2, y + height - 5, item, _figures, look='font-size="9"')
-        draw_repeat(canvas, setting, item, x, y)
+        draw_repeat(canvas, context, item, x, y)
         if item.kind == COPIES:
             joined = {"series": " in series", "parallel": " in parallel"}
             how = joined.get(parent.kind, "") if parent and not link else ""

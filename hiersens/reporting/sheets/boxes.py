@@ -5,8 +5,8 @@ import heapq
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
-from hiersens.reporting.sheets.canvas import FAINT, LINE, LINK, Canvas, Link, wrapped
-from hiersens.reporting.sheets.items import COPIES, HOUSE, Item
+from hiersens.reporting.sheets.canvas import FAINT, LINE, LINK, SheetCanvas, SheetLink, wrapped
+from hiersens.reporting.sheets.items import COPIES, HOUSE, DiagramItem
 
 BOX = 98  # Its width.
 _MOST_LINES, _MOST_POOLS = 5, 3
@@ -15,17 +15,17 @@ _OF_REPEATS = " A dark corner marks what stands in several places."
 _UNNAMED = {"series": "in series", "parallel": "in parallel", "kofn": "branches"}
 
 # Each gate that a page shows with its inputs, with the gate under which it does so.
-Opened = dict[Item, Item | None]
+Opened = dict[DiagramItem, DiagramItem | None]
 
 
-class Setting(NamedTuple):
+class SheetContext(NamedTuple):
     """What a page must know of the others."""
 
-    link: Callable[[Item], Link | None]  # The page that shows what is in an item.
-    repeated: Collection[Item]  # The items that stand in more than one place.
+    link: Callable[[DiagramItem], SheetLink | None]  # The page that shows what is in an item.
+    repeated: Collection[DiagramItem]  # The items that stand in more than one place.
 
 
-def label_of(item: Item) -> list[tuple[str, str]]:
+def label_of(item: DiagramItem) -> list[tuple[str, str]]:
     """Return the lines in an item's box, each with its look."""
     description = item.description if item.description != item.name else ""
     if not item.name and not item.continues and item.kind in _UNNAMED:
@@ -42,13 +42,13 @@ def label_of(item: Item) -> list[tuple[str, str]]:
     return [(line, look) for lines, look in looks for line in lines]
 
 
-def tip_of(item: Item) -> str:
+def tip_of(item: DiagramItem) -> str:
     tip = ": ".join(filter(None, (item.path or item.name, item.description))) or item.kind
     return "; ".join((tip, *item.pools))
 
 
 def draw_box(
-    canvas: Canvas, item: Item, x: float, y: float, height: float, foot: float = 0
+    canvas: SheetCanvas, item: DiagramItem, x: float, y: float, height: float, foot: float = 0
 ) -> None:
     """Draw a box with its label, above a `foot` that is left free. Copies are a stack."""
     for depth in (4, 2) if item.kind == COPIES else ():
@@ -60,31 +60,35 @@ def draw_box(
         canvas.text(x + BOX / 2, top + LINE * row, line, look=look)
 
 
-def draw_repeat(canvas: Canvas, setting: Setting, item: Item, x: float, y: float) -> None:
+def draw_repeat(
+    canvas: SheetCanvas, context: SheetContext, item: DiagramItem, x: float, y: float
+) -> None:
     """Mark the corner of a box, if it stands in more than one place."""
-    if item in setting.repeated:
+    if item in context.repeated:
         canvas.path("h7 l-7,7 z", x, y, fill=FAINT, stroke="none")
         canvas.legend = canvas.legend.removesuffix(_OF_REPEATS) + _OF_REPEATS
 
 
-def draw_sheet_number(canvas: Canvas, x: float, y: float, link: Link, anchor: str) -> None:
+def draw_sheet_number(
+    canvas: SheetCanvas, x: float, y: float, link: SheetLink, anchor: str
+) -> None:
     look = f'fill="{LINK}" font-size="9" text-decoration="underline"'
     canvas.text(x, y, f"sheet {link.number}", anchor, look)
 
 
 def opened_within(
-    roots: list[Item],
-    may_open: Callable[[Item], bool],
-    sizes: Mapping[Item, int],
+    roots: list[DiagramItem],
+    may_open: Callable[[DiagramItem], bool],
+    sizes: Mapping[DiagramItem, int],
     fits: Callable[[Opened], bool],
 ) -> Opened:
     """Open the first root, and then as many gates as fit. The smallest go first, so that few of
     them need a page of their own."""
     opened: Opened = {}
-    waiting: list[tuple[int, int, Item, Item | None]] = []
-    met = set[Item]()
+    waiting: list[tuple[int, int, DiagramItem, DiagramItem | None]] = []
+    met = set[DiagramItem]()
 
-    def offer(items: list[Item], parent: Item | None) -> None:
+    def offer(items: list[DiagramItem], parent: DiagramItem | None) -> None:
         for item in items:
             if item not in met and may_open(item):
                 met.add(item)
@@ -105,7 +109,7 @@ def opened_within(
     return opened
 
 
-def inputs_of(gate: Item, opened: Opened) -> list[tuple[Item, bool]]:
+def inputs_of(gate: DiagramItem, opened: Opened) -> list[tuple[DiagramItem, bool]]:
     """Return each input of a gate, with whether it is opened at that place."""
     found, seen = [], set()
     for item in gate.inputs:

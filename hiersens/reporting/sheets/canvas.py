@@ -2,11 +2,12 @@
 
 import html
 import unicodedata
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from hiersens import tables
+from hiersens.reporting.diagrams.marks import Mark, Marks, brief, percent, shade
 
 # In pixels. The widest drawing fills the 180 mm between the margins of A4 at 90% of its size.
 WIDTH, HEIGHT = 756, 900
@@ -14,62 +15,18 @@ FONT, LINE, FONTS = 10, 12, "Helvetica, Arial, sans-serif"
 INK, FAINT, LINK = "#1c2228", "#55606a", "#005a8e"
 # The look of a label that lies over lines.
 HALO = 'font-size="9" stroke="#fff" stroke-width="3.5" stroke-linejoin="round" paint-order="stroke"'
-GREY = (130, 130, 130)  # Of an arrow that has no share.
 _MARGIN = 6
 _NARROW, _WIDE = frozenset("iljtfrI.,:;'|!()[] -"), frozenset("mwMW%@")
 
 
-class Mark(NamedTuple):
-    """The `number` that stands at a box or an arrow, and the `share` by which it is shaded."""
-
-    number: float | None = None
-    share: float | None = None
-
-
-Marks = Mapping[Hashable, Mark]
 Point = tuple[float, float]
 
 
-class Link(NamedTuple):
+class SheetLink(NamedTuple):
     """The page that a box opens. `number` counts from 1."""
 
     id: str
     number: int
-
-
-def shade(share: float | None, faint: tuple[int, ...] = (255, 255, 255)) -> str:
-    """From `faint` at 0 to orange at 1. The root keeps small shares visible."""
-    depth = min(abs(share), 1) ** 0.5 if share and share == share else 0
-    return "#" + "".join(
-        f"{round(a + (b - a) * depth):02x}" for a, b in zip(faint, (240, 120, 40), strict=True)
-    )
-
-
-def brief(number: float | None) -> str:
-    """Return three digits, or six for a probability near 1.
-
-    >>> [brief(x) for x in (0.0123456, 1.23456e-5, 0.99996, 1.0, None)]
-    ['0.0123', '1.23e-5', '0.99996', '1', '']
-    """
-    if number is None:
-        return ""
-    if isinstance(number, tables.Amount):
-        return tables.shown(number, 3)
-    if 0.999 < number < 1:
-        return f"{number:.6g}"
-    text = f"{number:.2e}" if 0 < abs(number) < 1e-3 else f"{number + 0.0:.3g}"
-    return text.replace("e-0", "e-")
-
-
-def percent(share: float | None) -> str:
-    """Return a share, unless it is too small to matter.
-
-    >>> [percent(x) for x in (0.947, 0.0048, 1e-5, None)]
-    ['95%', '0.48%', '', '']
-    """
-    if share is None or not abs(share) >= 0.001:
-        return ""
-    return f"{100 * share:.0f}%" if abs(share) >= 0.1 else f"{100 * share:.2g}%"
 
 
 def _ems(letter: str) -> float:
@@ -113,7 +70,7 @@ def _xy(points: tuple[Point, ...]) -> str:
     return " ".join(f"{round(x, 1):g},{round(y, 1):g}" for x, y in points)
 
 
-class Canvas:
+class SheetCanvas:
     """One page. Its lines lie under its shapes, whatever the order in which they were drawn."""
 
     def __init__(self, title: str) -> None:
@@ -178,7 +135,7 @@ class Canvas:
         self.add("</text>")
 
     @contextmanager
-    def group(self, tip: str, link: Link | None = None) -> Iterator[None]:
+    def group(self, tip: str, link: SheetLink | None = None) -> Iterator[None]:
         """What is drawn within shows `tip` under the pointer, and opens `link`."""
         if link is not None:
             tip += f" (opens sheet {link.number})"
@@ -199,7 +156,7 @@ class Canvas:
             parts.append(
                 f'<rect x="{52 * place}" y="{y:g}" width="14" height="10" stroke="{FAINT}" '
                 f'stroke-width=".5" fill="{shade(share)}"/>'
-                f'<text x="{52 * place + 18}" y="{y + 8.5:g}">{100 * share:g}%</text>'
+                f'<text x="{52 * place + 18}" y="{y + 8.5:g}">{percent(share) or "0%"}</text>'
             )
         width = max([52.0 * len(scale), *(0.9 * text_width(line) for line in lines)])
         markup = f'<g font-size="9" text-anchor="start" fill="{FAINT}">{"".join(parts)}</g>'

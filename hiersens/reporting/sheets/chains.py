@@ -3,22 +3,10 @@
 import functools
 from collections.abc import Mapping
 
-from hiersens.hierarchy.lowering import Lowering
-from hiersens.hierarchy.program import Program
-from hiersens.reporting.outlines.transitions import Transitions
-from hiersens.reporting.sheets.boxes import Setting
-from hiersens.reporting.sheets.canvas import (
-    GREY,
-    HALO,
-    INK,
-    LINE,
-    Canvas,
-    Mark,
-    Marks,
-    shade,
-    text_width,
-    wrapped,
-)
+from hiersens.reporting.diagrams.marks import GREY, Mark, Marks, brief, shade
+from hiersens.reporting.outlines.transitions import StateDiagram
+from hiersens.reporting.sheets.boxes import SheetContext
+from hiersens.reporting.sheets.canvas import HALO, INK, LINE, SheetCanvas, text_width, wrapped
 from hiersens.reporting.sheets.graphs import laid_out
 
 MOST_STATES, MOST_ARROWS = 24, 64
@@ -30,8 +18,8 @@ def _colours(mark: Mark) -> str:
 
 
 class ChainPage:
-    def __init__(self, lowering: Lowering, chain: Transitions) -> None:
-        self._lowering, self._chain = lowering, chain
+    def __init__(self, chain: StateDiagram) -> None:
+        self._chain = chain
 
     @property
     def is_small(self) -> bool:
@@ -39,18 +27,14 @@ class ChainPage:
         arrows = len(chain.edges.source) + len(chain.waits)
         return chain.process.size <= MOST_STATES and arrows <= MOST_ARROWS
 
-    @functools.cached_property
-    def _program(self) -> Program:
-        return Program(self._lowering, self._chain.nodes)
-
     def marks(self, values: Mapping[str, float]) -> Marks:
-        rates, shares, intervals = self._chain.numbers(self._program.at(values))
+        rates, shares, intervals = self._chain.numbers(values)
         marks = [*map(Mark, rates.tolist(), shares.tolist())]
         marks += (Mark(float(intervals[calendar])) for *_, calendar in self._chain.dated_moves())
         return dict(enumerate(marks))
 
     def _legend(self) -> str:
-        chain, unit = self._chain, self._lowering.catalog.time_unit
+        chain, unit = self._chain, self._chain.time_unit
         if chain.process.discrete:
             numbers = "Numbers are probabilities in one step."
         elif chain.changes_with_time:
@@ -72,8 +56,8 @@ class ChainPage:
         ]
         return " ".join(filter(None, parts))
 
-    def draw(self, canvas: Canvas, setting: Setting) -> None:
-        chain, unit = self._chain, self._lowering.catalog.time_unit
+    def draw(self, canvas: SheetCanvas, context: SheetContext) -> None:
+        chain, unit = self._chain, self._chain.time_unit
         names, moves = chain.names(), [move[:2] for move in chain.dated_moves()]
         waits = [wait for wait in chain.waits if wait.source != wait.target]
         moves += (wait[:2] for wait in waits)  # A chain has calendars or timers, and never both.
@@ -131,4 +115,4 @@ def _without_zeros(state: str) -> str:
 
 
 def _every(unit: str, mark: Mark) -> str:
-    return "" if mark.number is None else f"every {mark.number:g} {unit}"
+    return "" if mark.number is None else f"every {brief(mark.number, 6)} {unit}"

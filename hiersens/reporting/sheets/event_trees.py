@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 
-from hiersens.reporting.outlines.branching import Branching
-from hiersens.reporting.sheets.boxes import Setting
-from hiersens.reporting.sheets.canvas import Canvas, Mark, Marks, wrapped
+from hiersens.reporting.diagrams.marks import Mark, Marks
+from hiersens.reporting.outlines.branching import EventTreeDiagram
+from hiersens.reporting.sheets.boxes import SheetContext
+from hiersens.reporting.sheets.canvas import SheetCanvas, wrapped
 
 MOST_BRANCHES = 300
 _ROW, _CELL = 22, 18
@@ -12,16 +13,13 @@ _TOP = 1.2 * _ROW + _CELL / 2  # Of the first branch, under the headings.
 
 
 class EventTreePage:
-    def __init__(self, branching: Branching) -> None:
+    def __init__(self, branching: EventTreeDiagram) -> None:
         self._branching = branching
 
     def marks(self, values: Mapping[str, float]) -> Marks:
-        tree = self._branching
-        if not values or tree.program is None:
-            return {name: Mark(value) for name, value in tree.values.items()}
-        return dict(zip(tree.sequences, map(Mark, tree.program.at(values).outputs()), strict=True))
+        return {name: Mark(value) for name, value in self._branching.numbers(values).items()}
 
-    def draw(self, canvas: Canvas, setting: Setting) -> None:
+    def draw(self, canvas: SheetCanvas, context: SheetContext) -> None:
         tree = self._branching
         canvas.width, canvas.height = tree.width, _TOP + _ROW * (tree.rows - 1) + _CELL / 2
         canvas.legend, canvas.is_shaded = f"The values of the {tree.legend}.", False

@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from hiersens.models.kinds.trees.gates import ORDERED_GATES, PRIORITY_GATES
+from hiersens.reporting.diagrams.marks import brief, percent
 from hiersens.reporting.sheets.boxes import (
     BOX,
     Opened,
-    Setting,
+    SheetContext,
     draw_box,
     draw_repeat,
     draw_sheet_number,
@@ -18,8 +19,8 @@ from hiersens.reporting.sheets.boxes import (
     opened_within,
     tip_of,
 )
-from hiersens.reporting.sheets.canvas import HEIGHT, LINE, WIDTH, Canvas, brief, percent
-from hiersens.reporting.sheets.items import COPIES, EVENT, HOUSE, Item
+from hiersens.reporting.sheets.canvas import HEIGHT, LINE, WIDTH, SheetCanvas
+from hiersens.reporting.sheets.items import COPIES, EVENT, HOUSE, DiagramItem
 
 MOST_INPUTS, COLUMNS = 49, 7  # Of a gate on one page.
 _PITCH, _SYMBOL, _DROP = BOX + 10, 26, 14
@@ -54,11 +55,11 @@ _LEGEND = (
 )
 
 
-class _Block(NamedTuple):
+class _TreeBlock(NamedTuple):
     """An opened gate over the blocks `below`, or else a column of closed items."""
 
-    items: list[Item]
-    below: "list[_Block] | None"
+    items: list[DiagramItem]
+    below: "list[_TreeBlock] | None"
     width: float
     height: float
     stem: float  # Where the line from above meets it.
@@ -66,9 +67,12 @@ class _Block(NamedTuple):
 
 class FaultTreePage:
     def __init__(
-        self, roots: list[Item], may_open: Callable[[Item], bool], sizes: Mapping[Item, int]
+        self,
+        roots: list[DiagramItem],
+        may_open: Callable[[DiagramItem], bool],
+        sizes: Mapping[DiagramItem, int],
     ) -> None:
-        self._roots, self._heights = roots, dict[Item, float]()
+        self._roots, self._heights = roots, dict[DiagramItem, float]()
         best: tuple[float, int, Opened] | None = None
         for self._depth in _COLUMN_DEPTHS:
             opened = opened_within(roots, may_open, sizes, self._fits)
@@ -83,28 +87,28 @@ class FaultTreePage:
         assert best is not None
         _, self._depth, self.opened = best
 
-    def _box_height(self, item: Item) -> float:
+    def _box_height(self, item: DiagramItem) -> float:
         """A gate with nothing to say has no box."""
         if item not in self._heights:
             lines = len(label_of(item))
             self._heights[item] = LINE * max(lines, 2) + 6 if lines or not item.is_gate else 0
         return self._heights[item]
 
-    def _cell(self, item: Item) -> float:
+    def _cell(self, item: DiagramItem) -> float:
         return self._box_height(item) + _SYMBOL
 
-    def _column(self, items: list[Item]) -> _Block:
+    def _column(self, items: list[DiagramItem]) -> _TreeBlock:
         height = sum(map(self._cell, items)) + 6 * (len(items) - 1)
-        return _Block(items, None, _PITCH, height, _PITCH / 2 if len(items) == 1 else 0)
+        return _TreeBlock(items, None, _PITCH, height, _PITCH / 2 if len(items) == 1 else 0)
 
-    def _columns(self, items: list[Item]) -> list[_Block]:
+    def _columns(self, items: list[DiagramItem]) -> list[_TreeBlock]:
         count = math.ceil(len(items) / self._depth)
         ends = [math.ceil(len(items) * place / count) for place in range(1, count + 1)]
         return [self._column(items[a:b]) for a, b in zip([0, *ends], ends, strict=False)]
 
-    def _block(self, gate: Item, opened: Opened) -> _Block:
+    def _block(self, gate: DiagramItem, opened: Opened) -> _TreeBlock:
         """The depth of this recursion is bounded by the height of a page."""
-        inputs, below, run = inputs_of(gate, opened), list[_Block](), list[Item]()
+        inputs, below, run = inputs_of(gate, opened), list[_TreeBlock](), list[DiagramItem]()
         for item, is_open in inputs:
             if not is_open:
                 run.append(item)
@@ -118,11 +122,11 @@ class FaultTreePage:
         stem = width / 2
         if below and below[0].stem and below[-1].stem:
             stem = (below[0].stem + width - below[-1].width + below[-1].stem) / 2
-        return _Block([gate], below, width, height, stem)
+        return _TreeBlock([gate], below, width, height, stem)
 
-    def _rows(self, opened: Opened) -> list[list[_Block]]:
+    def _rows(self, opened: Opened) -> list[list[_TreeBlock]]:
         """The top comes first, and any dependencies stand beside or under it."""
-        rows: list[list[_Block]] = [[]]
+        rows: list[list[_TreeBlock]] = [[]]
         for root in self._roots:
             is_open = root in opened and opened[root] is None
             block = self._block(root, opened) if is_open else self._column([root])
@@ -131,7 +135,7 @@ class FaultTreePage:
             rows[-1].append(block)
         return rows
 
-    def _size(self, rows: list[list[_Block]]) -> tuple[float, float]:
+    def _size(self, rows: list[list[_TreeBlock]]) -> tuple[float, float]:
         width = max(sum(block.width for block in row) for row in rows)
         return width, sum(max(block.height for block in row) + _DROP for row in rows) - _DROP
 
@@ -139,22 +143,24 @@ class FaultTreePage:
         width, height = self._size(self._rows(opened))
         return width <= WIDTH and height <= HEIGHT
 
-    def draw(self, canvas: Canvas, setting: Setting) -> None:
+    def draw(self, canvas: SheetCanvas, context: SheetContext) -> None:
         rows, y = self._rows(self.opened), 0.0
         canvas.width, canvas.height = self._size(rows)
         canvas.legend = _LEGEND
         for row in rows:
             x = 0.0
             for block in row:
-                self._draw(canvas, setting, block, x, y)
+                self._draw(canvas, context, block, x, y)
                 x += block.width
             y += max(block.height for block in row) + _DROP
 
-    def _draw(self, canvas: Canvas, setting: Setting, block: _Block, x: float, y: float) -> None:
+    def _draw(
+        self, canvas: SheetCanvas, context: SheetContext, block: _TreeBlock, x: float, y: float
+    ) -> None:
         if block.below is None:
             top = y
             for item in block.items:
-                self._closed(canvas, setting, item, x + _PITCH / 2, y)
+                self._closed(canvas, context, item, x + _PITCH / 2, y)
                 if not block.stem:
                     arm = y + self._box_height(item) / 2
                     reach = 5 if self._box_height(item) else _PITCH / 2
@@ -163,7 +169,7 @@ class FaultTreePage:
             return
         (gate,), middle = block.items, x + block.stem
         with canvas.group(tip_of(gate)):
-            foot = self._head(canvas, setting, gate, middle, y)
+            foot = self._head(canvas, context, gate, middle, y)
             self._gate(canvas, gate, middle, foot)
         bus, stems, place = y + self._cell(gate) + _DROP / 2, [middle], 1
         canvas.line((middle, foot), (middle, bus))
@@ -174,19 +180,21 @@ class FaultTreePage:
                 count = sum(item.count for item in below.items)
                 canvas.text(stems[-1] + 3, bus - 2, _place(gate, place, count), "start", _SMALL)
                 place += count
-            self._draw(canvas, setting, below, x, bus + _DROP / 2)
+            self._draw(canvas, context, below, x, bus + _DROP / 2)
             x += below.width
         canvas.line((min(stems), bus), (max(stems), bus))
 
-    def _head(self, canvas: Canvas, setting: Setting, item: Item, x: float, y: float) -> float:
+    def _head(
+        self, canvas: SheetCanvas, context: SheetContext, item: DiagramItem, x: float, y: float
+    ) -> float:
         """Draw an item's box, and return where its symbol starts."""
         if height := self._box_height(item):
             draw_box(canvas, item, x - BOX / 2, y, height)
-            draw_repeat(canvas, setting, item, x - BOX / 2, y)
+            draw_repeat(canvas, context, item, x - BOX / 2, y)
         canvas.line((x, y + height), (x, y + height + 4))
         return y + height + 4
 
-    def _gate(self, canvas: Canvas, gate: Item, x: float, y: float) -> None:
+    def _gate(self, canvas: SheetCanvas, gate: DiagramItem, x: float, y: float) -> None:
         if gate.continues:
             return
         for outline in _SHAPES.get(gate.kind, [_BLOCK]):
@@ -205,10 +213,12 @@ class FaultTreePage:
         beside = 15 if gate.kind in _SHAPES and gate.kind != "atleast" else 21
         canvas.figure(x + beside, y + 14, gate, anchor="start", look='font-size="9"')
 
-    def _closed(self, canvas: Canvas, setting: Setting, item: Item, x: float, y: float) -> None:
-        link, shown = setting.link(item), item.shown
+    def _closed(
+        self, canvas: SheetCanvas, context: SheetContext, item: DiagramItem, x: float, y: float
+    ) -> None:
+        link, shown = context.link(item), item.shown
         with canvas.group(tip_of(item), link):
-            y = self._head(canvas, setting, item, x, y)
+            y = self._head(canvas, context, item, x, y)
             if shown.kind == HOUSE:
                 canvas.path(_HOUSE, x, y)
                 canvas.text(x + 14, y + 13, "true" if shown.literal else "false", "start")
@@ -223,7 +233,7 @@ class FaultTreePage:
                 draw_sheet_number(canvas, x + 12, y + 19, link, "start")
 
 
-def _place(gate: Item, first: int, count: int) -> str:
+def _place(gate: DiagramItem, first: int, count: int) -> str:
     """Say which inputs of a gate these are, where their order matters."""
     if gate.kind in ("fdep", "pdep"):
         return "trigger" + " first" * (count > 1) if first == 1 else ""

@@ -7,21 +7,19 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.reporting.outlines.flows import Arrow, Flow
-from hiersens.reporting.sheets.boxes import Setting
+from hiersens.reporting.diagrams.marks import Mark, Marks, brief
+from hiersens.reporting.outlines.flows import FlowArrow, FlowDiagram
+from hiersens.reporting.sheets.boxes import SheetContext
 from hiersens.reporting.sheets.canvas import (
     HALO,
     INK,
     LINE,
-    Canvas,
-    Mark,
-    Marks,
     Point,
-    brief,
+    SheetCanvas,
     text_width,
     wrapped,
 )
-from hiersens.reporting.sheets.graphs import Layout, laid_out, routed
+from hiersens.reporting.sheets.graphs import GraphLayout, laid_out, routed
 
 MOST_ARROWS = 150
 _WIDEST, _WIDEST_LABEL = 120, 90
@@ -33,7 +31,7 @@ def _figure(text: str, mark: Mark) -> str:
 
 
 class FlowPage:
-    def __init__(self, flow: Flow) -> None:
+    def __init__(self, flow: FlowDiagram) -> None:
         self._flow = flow
 
     def marks(self, values: Mapping[str, float]) -> Marks:
@@ -44,7 +42,7 @@ class FlowPage:
             marks[(box,)] = Mark(share=numbers[node])
         return marks
 
-    def _layout(self, arrows: list[Arrow], sizes: Array, label: Point) -> Layout:
+    def _layout(self, arrows: list[FlowArrow], sizes: Array, label: Point) -> GraphLayout:
         edges, places = [arrow[:2] for arrow in arrows], [box.place for box in self._flow.boxes]
         width, height = sizes.max(axis=0)
         if None in places:
@@ -58,7 +56,7 @@ class FlowPage:
             return routed(grid * (width + label[0] + 14, step), sizes, edges, label, bends=False)
         return routed(grid * (max(width, label[0]) + 14, height + 26), sizes, edges, label)
 
-    def draw(self, canvas: Canvas, setting: Setting) -> None:
+    def draw(self, canvas: SheetCanvas, context: SheetContext) -> None:
         flow = self._flow
         arrows = [arrow for arrow in flow.arrows if arrow.source != arrow.target]
         texts = [list(box.lines) for box in flow.boxes]

@@ -16,7 +16,7 @@ _ALONG = np.linspace(0, 1, 41)[:, None]
 _LABEL_PLACES = (20, 17, 23, 14, 26, 11, 29)  # Among the points of a curve.
 
 
-class Route(NamedTuple):
+class EdgeRoute(NamedTuple):
     """A quadratic curve from the rim of one node to that of another."""
 
     start: Point
@@ -43,9 +43,9 @@ class Route(NamedTuple):
         return f'<path d="{self.curve}" fill="none" stroke="{INK}"{dashes}/>{head}'
 
 
-class Layout(NamedTuple):
+class GraphLayout(NamedTuple):
     centres: list[Point]
-    routes: list[Route]
+    routes: list[EdgeRoute]
     width: float
     height: float
 
@@ -102,7 +102,7 @@ def laid_out(
     firsts: Sequence[int] = (0,),
     two_way: Sequence[tuple[int, int]] = (),
     sizes: Array | None = None,
-) -> Layout:
+) -> GraphLayout:
     """Place nodes and labels of these sizes. The edges that are `two_way` also lead back.
 
     `sizes` is by node, if some are smaller than `node`.
@@ -114,7 +114,7 @@ def laid_out(
 
 def routed(
     centres: Array, sizes: Array, edges: Sequence[tuple[int, int]], label: Point, bends: bool = True
-) -> Layout:
+) -> GraphLayout:
     """Draw the edges between nodes that have their places."""
     half, label_half = sizes / 2, np.array(label) / 2
     curves, controls = list[Array](), list[Array]()
@@ -154,9 +154,9 @@ def routed(
     reach = np.vstack([centres - half, centres + half, labels - label_half, labels + label_half])
     reach = np.vstack([reach, *curves])
     corner = reach.min(axis=0)
-    return Layout(
+    return GraphLayout(
         [_point(centre - corner) for centre in centres],
-        [Route(*map(_point, route - corner)) for route in routes],
+        [EdgeRoute(*map(_point, route - corner)) for route in routes],
         *_point(reach.max(axis=0) - corner),
     )
 

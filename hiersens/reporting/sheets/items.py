@@ -1,17 +1,19 @@
 """A tree, a diagram or a network as it is written, with its submodels: what there is to draw."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import attrs
 
-from hiersens.components.trees.logic.encoding import Encoding
+from hiersens.components.trees.logic.encoding import Encoding, GraphEnvironment
 from hiersens.components.trees.logic.outline import Outline
 from hiersens.components.trees.tree import Tree
+from hiersens.errors import listed
 from hiersens.expr.syntax import Name, name_in
 from hiersens.hierarchy.component import Component
 from hiersens.models.base import Model
 from hiersens.models.kinds.event_trees import EventTree
 from hiersens.models.kinds.networks import NetworkDeclaration
+from hiersens.structure.expansion import expand
 from hiersens.structure.tree import (
     BasicEvent,
     CommonCauseEvent,
@@ -35,7 +37,7 @@ EVENT, HOUSE, COPIES, SUBMODEL, NETWORK = "event", "house", "copies", "submodel"
 
 
 @attrs.define(eq=False)
-class Item:
+class DiagramItem:
     """A box of a drawing. It has failed while its `literal` of the outline is true.
 
     A submodel's inputs are its top and then its dependencies. An item that `continues` a gate
@@ -44,12 +46,14 @@ class Item:
 
     kind: str
     literal: int | None = None
-    inputs: "list[Item]" = attrs.Factory(list)
+    inputs: "list[DiagramItem]" = attrs.Factory(list)
     name: str = ""
     path: str = ""
     description: str = ""
     in_tree: bool = True  # Whether a fault tree defines it, and not a diagram.
     needed: int = 0  # The k of a vote.
+    threshold: int | None = None  # How many failed inputs fail it, if that is all its logic.
+    is_dynamic: bool = False  # Whether it is a dynamic gate or a dependency.
     is_standby: bool = False  # Whether only the inputs that are needed run.
     continues: bool = False
     pools: tuple[str, ...] = ()  # The crews and shelves that it, or anything in it, draws on.
@@ -71,7 +75,7 @@ class Item:
         return sum(each.count for each in self.inputs)
 
     @property
-    def shown(self) -> "Item":
+    def shown(self) -> "DiagramItem":
         """Itself, or the first of its copies."""
         item = self
         while item.kind == COPIES and item.inputs:
@@ -79,14 +83,23 @@ class Item:
         return item
 
 
-def bottom_up(root: Item) -> Iterator[Item]:
-    """Yield each item at or under `root` once, after its inputs."""
-    seen, stack = {root}, [(root, iter(root.inputs))]
+def pool_users(network: DiagramItem) -> Iterator[str]:
+    """Yield, for each crew and shelf of a network, the words that say which parts it serves."""
+    for pool in network.pools:
+        users = [part.name or part.path for part in network.inputs if pool in part.pools]
+        yield f"{pool.replace(':', '', 1)} serves {listed(users, 6)}"
+
+
+def bottom_up(
+    root: DiagramItem, inputs: Callable[[DiagramItem], list[DiagramItem]] = lambda item: item.inputs
+) -> Iterator[DiagramItem]:
+    """Yield each item at or under `root` once, after its `inputs`."""
+    seen, stack = {root}, [(root, iter(inputs(root)))]
     while stack:
         for below in stack[-1][1]:
             if below not in seen:
                 seen.add(below)
-                stack.append((below, iter(below.inputs)))
+                stack.append((below, iter(inputs(below))))
                 break
         else:
             yield stack.pop()[0]
@@ -99,7 +112,7 @@ class _ItemReader:
         self._encoding, self._catalog = encoding, encoding.context.catalog
         renumbered = encoding.builder.renumbered(0)[1]
         self._literals = {node: renumbered[own] for node, own in encoding.literals.items()}
-        self.items: dict[TreeNode, Item] = {}
+        self.items: dict[TreeNode, DiagramItem] = {}
         for node in encoding.tree.nodes:
             self.items[node] = self._item(node)
         for use, name, node in encoding.tree.events:
@@ -110,18 +123,20 @@ class _ItemReader:
                 for each in (item, *item.inputs) if item.kind == COPIES else (item,):
                     each.description = description
 
-    def _of(self, nodes: Iterable[TreeNode]) -> list[Item]:
+    def _of(self, nodes: Iterable[TreeNode]) -> list[DiagramItem]:
         return [self.items[node] for node in nodes]
 
-    def _item(self, node: TreeNode) -> Item:
+    def _item(self, node: TreeNode) -> DiagramItem:
         literal, in_tree = self._literals.get(node), node.use.declaration.over_failures
         if isinstance(node, TreeLeaf):
             return self._leaf(node, literal)
         if isinstance(node, StaticGate):
-            item = Item(node.kind.value, literal, self._of(node.arguments), in_tree=in_tree)
+            item = DiagramItem(node.kind.value, literal, self._of(node.arguments), in_tree=in_tree)
             working = len(node.inputs) - node.threshold + 1
             votes = {StaticKind.ATLEAST: node.threshold, StaticKind.KOFN: working}
             item.needed = votes.get(node.kind, 0)
+            if not node.negates and node.kind is not StaticKind.XOR:
+                item.threshold = node.threshold
             return item
         if isinstance(node, Submodel):
             return self._submodel(node, literal)
@@ -131,34 +146,36 @@ class _ItemReader:
             inputs = self._of([*node.arguments, *filter(None, [node.chance])])
             description = node.use.declaration.descriptions.get(node.name, "")
             path = node.use.prefix + node.name
-            return Item(node.call.function, None, inputs, node.name, path, description)
+            return DiagramItem(
+                node.call.function, None, inputs, node.name, path, description, is_dynamic=True
+            )
         if isinstance(node, DynamicGate):
-            return Item(node.kind.value, literal, self._of(node.arguments), in_tree=in_tree)
+            inputs = self._of(node.arguments)
+            return DiagramItem(node.kind.value, literal, inputs, in_tree=in_tree, is_dynamic=True)
         if isinstance(node, StandbyGate):
             kind, members = "spare" if in_tree else "kofn", self._of(node.arguments)
-            return Item(
+            return DiagramItem(
                 kind, literal, members, in_tree=in_tree, needed=node.needed, is_standby=True
             )
         if isinstance(node, CommonCauseMember):
-            return Item(
-                "or" if in_tree else "series", literal, self._of(node.inputs), in_tree=in_tree
-            )
+            kind = "or" if in_tree else "series"
+            return DiagramItem(kind, literal, self._of(node.inputs), in_tree=in_tree, threshold=1)
         if isinstance(node, StateGate):
             (event,) = node.inputs
             assert isinstance(event, BasicEvent)
             name = event.path.removeprefix(node.use.prefix)
             states = "in the state " + " or ".join(map(name_in, node.states))
-            return Item(EVENT, literal, [], name, event.path, states, in_tree)
+            return DiagramItem(EVENT, literal, [], name, event.path, states, in_tree)
         if isinstance(node, NetworkGate):
-            return Item(NETWORK, literal, self._of(node.inputs), network=node.network)
+            return DiagramItem(NETWORK, literal, self._of(node.inputs), network=node.network)
         assert isinstance(node, HouseEvent)
-        return Item(HOUSE, literal, in_tree=in_tree)
+        return DiagramItem(HOUSE, literal, in_tree=in_tree)
 
-    def _leaf(self, node: TreeLeaf, literal: int | None) -> Item:
+    def _leaf(self, node: TreeLeaf, literal: int | None) -> DiagramItem:
         if literal is None or (leaf := self._encoding.leaf_of(node)) is None:  # It has states.
-            return Item(EVENT, literal, in_tree=node.use.declaration.over_failures)
+            return DiagramItem(EVENT, literal, in_tree=node.use.declaration.over_failures)
         model = None if leaf.instance is None else leaf.instance.model
-        item = Item(EVENT, literal, path=node.path, leaf=leaf, model=model)
+        item = DiagramItem(EVENT, literal, path=node.path, leaf=leaf, model=model)
         if isinstance(node, CommonCauseEvent):
             item.name = node.path.removeprefix(node.use.prefix)
             item.description = "common cause" if len(node.members) > 1 else "on its own"
@@ -171,18 +188,18 @@ class _ItemReader:
             item.description = "" if known is None else known.doc
         return item
 
-    def _submodel(self, node: Submodel, literal: int | None) -> Item:
+    def _submodel(self, node: Submodel, literal: int | None) -> DiagramItem:
         declaration = node.use.declaration
         if isinstance(node.inputs[0], NetworkGate):
             item = self.items[node.inputs[0]]
         else:
-            item = Item(SUBMODEL, literal, self._of([*node.inputs, *node.dependencies]))
+            item = DiagramItem(SUBMODEL, literal, self._of([*node.inputs, *node.dependencies]))
         item.path, item.model = node.use.prefix.removesuffix("."), declaration.model
         item.description, item.in_tree = self._in_words(item.model), declaration.over_failures
         return item
 
-    def _copies(self, node: CopiedEvents) -> Item:
-        item = Item(COPIES, None, self._of(node.copies), path=node.path)
+    def _copies(self, node: CopiedEvents) -> DiagramItem:
+        item = DiagramItem(COPIES, None, self._of(node.copies), path=node.path)
         item.description = item.inputs[0].description if item.inputs else ""
         for place, copy in enumerate(item.inputs, 1):
             if copy.path == f"{node.path}[{place}]":  # Else it is one event that was handed down.
@@ -195,14 +212,17 @@ class _ItemReader:
         return (is_own and model.doc) or self._catalog.title(model)
 
 
-async def items_of(tree: Tree) -> tuple[Item, Outline]:
-    """Return `tree` as a submodel or a network, with the outline that its literals belong to."""
-    expanded = await tree.expanded()
+async def items_of(tree: Tree, whole: bool) -> tuple[DiagramItem, Outline]:
+    """Return `tree` as a submodel or a network, with the outline that its literals belong to.
+
+    Without `whole`, the submodels that the solver can take as leaves are events.
+    """
+    expanded = await expand(GraphEnvironment(tree.context), tree.model, tree.scope, whole=whole)
     encoding = await Encoding(tree.context, expanded).encode()
     outline, items = encoding.outline(), _ItemReader(encoding).items
     root = items[expanded.root]
     if isinstance(tree.model, EventTree):  # `tree` is one of its outcomes.
-        root.literal = (await tree.outline(expand=True)).logic.formula.top
+        root.literal = (await tree.outline(expand=whole)).logic.formula.top
         named = (items[node] for _, _, node in expanded.events)
         root.inputs[0] = next(item for item in named if item.literal == root.literal)
         root.description = ""

@@ -1,10 +1,9 @@
 """A page of a network: its nodes, and a small block on each link."""
 
-from hiersens.errors import listed
-from hiersens.reporting.sheets.boxes import Setting, draw_repeat, tip_of
-from hiersens.reporting.sheets.canvas import INK, Canvas, Point, text_width, wrapped
+from hiersens.reporting.sheets.boxes import SheetContext, draw_repeat, tip_of
+from hiersens.reporting.sheets.canvas import INK, Point, SheetCanvas, text_width, wrapped
 from hiersens.reporting.sheets.graphs import laid_out
-from hiersens.reporting.sheets.items import Item
+from hiersens.reporting.sheets.items import DiagramItem, pool_users
 
 MOST_LINKS = 80
 _LEGEND = (
@@ -15,16 +14,16 @@ _LEGEND = (
 
 
 def _draw_part(
-    canvas: Canvas,
-    setting: Setting,
-    item: Item | None,
+    canvas: SheetCanvas,
+    context: SheetContext,
+    item: DiagramItem | None,
     name: str,
     at: Point,
     size: Point,
     look: str,
 ) -> None:
     (x, y), (width, height) = at, size
-    link = None if item is None else setting.link(item)
+    link = None if item is None else context.link(item)
     with canvas.group(name if item is None else tip_of(item), link):
         canvas.rect(x - width / 2, y - height / 2, width, height, item, look=look)
         style = 'font-weight="bold"' + ' text-decoration="underline"' * (link is not None)
@@ -32,14 +31,14 @@ def _draw_part(
             canvas.text(x, y + 3.5 - 5.5 * (item is not None), line, look=style)
         if item is not None:
             canvas.figure(x, y + 3 + 6 * bool(name), item, look='font-size="9"')
-            draw_repeat(canvas, setting, item, x - width / 2, y - height / 2)
+            draw_repeat(canvas, context, item, x - width / 2, y - height / 2)
 
 
 class NetworkPage:
-    def __init__(self, item: Item) -> None:
+    def __init__(self, item: DiagramItem) -> None:
         self._item = item
 
-    def draw(self, canvas: Canvas, setting: Setting) -> None:
+    def draw(self, canvas: SheetCanvas, context: SheetContext) -> None:
         declaration = self._item.network
         assert declaration is not None
         network, links, parts = declaration.model, declaration.links, self._item.inputs
@@ -52,16 +51,14 @@ class NetworkPage:
         first = names.index(network.terminals[0])
         layout = laid_out(len(names), edges, node, label, [first], two_way)
         canvas.width, canvas.height, canvas.legend = layout.width, layout.height, _LEGEND
-        for pool in self._item.pools:
-            sharing = [part.name or part.path for part in parts if pool in part.pools]
-            canvas.legend += f" The {pool.replace(':', '', 1)} serves {listed(sharing, 6)}."
+        canvas.legend += "".join(f" The {words}." for words in pool_users(self._item))
         for link, route in zip(links, layout.routes, strict=True):
             canvas.add(route.markup(link.directed))
         for part, route in zip(parts, layout.routes, strict=False):
-            _draw_part(canvas, setting, part, part.name, route.label, label, f'stroke="{INK}"')
+            _draw_part(canvas, context, part, part.name, route.label, label, f'stroke="{INK}"')
         failing = dict(zip(network.nodes, parts[len(links) :], strict=True))
         for name, centre in zip(names, layout.centres, strict=True):
             look = (
                 f'stroke="{INK}" rx="12" stroke-width="{2.5 if name in network.terminals else 1}"'
             )
-            _draw_part(canvas, setting, failing.get(name), name, centre, node, look)
+            _draw_part(canvas, context, failing.get(name), name, centre, node, look)

@@ -21,14 +21,14 @@ from hiersens.errors import HiersensError, LimitError
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
-from hiersens.reporting.sheets.canvas import Mark, Marks
-from hiersens.reporting.sheets.items import Item, bottom_up
+from hiersens.reporting.diagrams.marks import Mark, Marks
+from hiersens.reporting.sheets.items import DiagramItem, bottom_up
 
 # What one gate's own BDD may take. A gate that needs more is drawn without a number.
 _MOST_NODES, _PATIENCE = 200_000, 2_000_000
 
 
-class _Solution(NamedTuple):
+class _TreeSolution(NamedTuple):
     """The tree at some values. `pairs` holds P(true) and P(false) by node, a column a moment."""
 
     tree: ExpandedTree
@@ -36,7 +36,7 @@ class _Solution(NamedTuple):
     probabilities: Array
     effects: Array
     weights: Array
-    chances: Array
+    leaf_pairs: Array
     pairs: dict[int, Array | None]
 
 
@@ -63,11 +63,17 @@ class TreeNumbers:
     """What depends on the structure alone is built once, as a page first needs it."""
 
     def __init__(
-        self, lowering: Lowering, tree: Tree, root: Item, outline: Outline, time: Node | None
+        self,
+        lowering: Lowering,
+        tree: Tree,
+        root: DiagramItem,
+        outline: Outline,
+        time: Node | None,
+        whole: bool,
     ) -> None:
         self._lowering, self._tree, self._root, self._time = lowering, tree, root, time
         self._outline, self._formula = outline, outline.logic.formula
-        logic = lowering.lower(tree.logic(expand=True, idle=has_ties(outline.logic)))
+        logic = lowering.lower(tree.logic(expand=whole, idle=has_ties(outline.logic)))
         # Where leaves depend on each other, the solver sees a few of them as one.
         self._is_static = not outline.places and logic.formula == self._formula
         self._is_static &= logic.leaves == outline.logic.leaves and not has_ties(logic)
@@ -76,20 +82,20 @@ class TreeNumbers:
         self._diagrams: dict[int, Diagram | None] = {}
         self._programs: dict[int, Program | None] = {}
 
-    def _solution(self, tree: ExpandedTree) -> _Solution:
+    def _solution(self, tree: ExpandedTree) -> _TreeSolution:
         top, (p, _, effects, *_) = mean_conditionals(tree)
-        weights, *chances = (np.array(each).T for each in zip(*tree.moments, strict=True))
-        return _Solution(tree, top, p, effects, weights, np.array(chances), {})
+        weights, *leaf_pairs = (np.array(each).T for each in zip(*tree.moments, strict=True))
+        return _TreeSolution(tree, top, p, effects, weights, np.array(leaf_pairs), {})
 
     @functools.cached_property
-    def _variables(self) -> dict[Item, int | None]:
+    def _variables(self) -> dict[DiagramItem, int | None]:
         """By item, the solver's variables that make it up, as bits. An item that is only a part of
         one has None."""
         outline, logic = self._outline, self._base.logic
         places = {path: place for place, path in enumerate(logic.paths)}
         titles = {literal: name for name, literal in outline.names.items()}
         titles |= {2 * node: path for node, path in enumerate(outline.logic.paths, 1)}
-        found: dict[Item, int | None] = {}
+        found: dict[DiagramItem, int | None] = {}
         for item in bottom_up(self._root):
             title = titles.get(item.literal or 0, f"#{(item.literal or 0) >> 1}")
             parts = [found[below] for below in item.inputs if below.literal or below.inputs]
@@ -126,8 +132,8 @@ class TreeNumbers:
                 )
         return self._diagrams[node]
 
-    def _pair(self, literal: int, solution: _Solution) -> Array | None:
-        formula, pairs, chances = self._formula, solution.pairs, solution.chances
+    def _pair(self, literal: int, solution: _TreeSolution) -> Array | None:
+        formula, pairs, leaf_pairs = self._formula, solution.pairs, solution.leaf_pairs
         stack = [literal >> 1]
         while stack:
             if (node := stack[-1]) in pairs:
@@ -135,13 +141,13 @@ class TreeNumbers:
             elif not node:
                 pairs[0] = np.array([0.0, 1.0])[:, None].repeat(len(solution.weights), axis=1)
             elif node <= formula.variables:
-                pairs[node] = chances[:, node - 1]
+                pairs[node] = leaf_pairs[:, node - 1]
             elif node == formula.top >> 1:
-                top = passes(solution.tree.evaluator, *chances)(TOP)
+                top = passes(solution.tree.evaluator, *leaf_pairs)(TOP)
                 pairs[node] = top[:: -1 if formula.top & 1 else 1]
             elif node not in self._independent:
                 diagram = self._diagram(node)
-                pairs[node] = None if diagram is None else passes(diagram, *chances)(TOP)
+                pairs[node] = None if diagram is None else passes(diagram, *leaf_pairs)(TOP)
             elif missing := [x >> 1 for x in formula.gate(node).inputs if x >> 1 not in pairs]:
                 stack += missing
             else:
@@ -166,7 +172,7 @@ class TreeNumbers:
         return None
 
     def _probability(
-        self, item: Item, solution: _Solution, values: Mapping[str, float]
+        self, item: DiagramItem, solution: _TreeSolution, values: Mapping[str, float]
     ) -> float | None:
         if (literal := item.shown.literal) is None:
             return None
@@ -181,19 +187,22 @@ class TreeNumbers:
             return None
         return float(solution.tree.without_traces(pair[0]) @ solution.weights)
 
-    def _effect(self, variables: int, solution: _Solution) -> float:
+    def _effect(self, variables: int, solution: _TreeSolution) -> float:
         """Return by how much the top's probability falls if these variables are never true."""
         if variables.bit_count() == 1:
             return float(solution.effects[variables.bit_length() - 1])
-        chances = solution.chances.copy()
-        bits = np.frombuffer(variables.to_bytes(chances.shape[1] // 8 + 1, "little"), np.uint8)
+        leaf_pairs = solution.leaf_pairs.copy()
+        bits = np.frombuffer(variables.to_bytes(leaf_pairs.shape[1] // 8 + 1, "little"), np.uint8)
         members = np.flatnonzero(np.unpackbits(bits, bitorder="little"))
-        chances[0, members], chances[1, members] = 0, 1
-        rest = passes(solution.tree.evaluator, *chances)(TOP)[0] @ solution.weights
+        leaf_pairs[0, members], leaf_pairs[1, members] = 0, 1
+        rest = passes(solution.tree.evaluator, *leaf_pairs)(TOP)[0] @ solution.weights
         return solution.top - float(rest)
 
     def marks(
-        self, items: Collection[Item], unshaded: Collection[Item], values: Mapping[str, float]
+        self,
+        items: Collection[DiagramItem],
+        unshaded: Collection[DiagramItem],
+        values: Mapping[str, float],
     ) -> Marks:
         """Return the marks of `items`, with these free parameters at other values."""
         if self._last[0] != values:

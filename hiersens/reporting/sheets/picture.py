@@ -10,9 +10,10 @@ from hiersens import tables
 from hiersens.analysis.request import Subject, as_system
 from hiersens.errors import LimitError, warn
 from hiersens.models.base import Quantity, Value
+from hiersens.options import option
 from hiersens.output import PathLike, format_of, write_file
 from hiersens.reporting.outlines.hierarchy import hierarchy_of
-from hiersens.reporting.sheets.atlas import MOST_PAGES, Atlas, Page
+from hiersens.reporting.sheets.atlas import MOST_PAGES, Atlas, RenderedSheet
 from hiersens.reporting.sheets.canvas import FONTS
 from hiersens.reporting.sheets.uses import MOST_USES, svg_of_uses
 
@@ -51,7 +52,7 @@ class Sheets:
         write_file(path, self.svg, format_of(path, "svg"), self._sources)
 
 
-def _stacked(pages: Sequence[Page]) -> str:
+def _stacked(pages: Sequence[RenderedSheet]) -> str:
     parts, width, y = [], 0, 0
     for number, page in enumerate(pages, 1):
         own_width, height = map(int, _SIZE.findall(page.svg[:200])[0])
@@ -94,19 +95,21 @@ def draw_sheets(
     >>> ">0.02<" in hs.draw_sheets(tree).svg
     True
     """
-    system, pages = as_system(subject), list[Page]()
+    system, pages = as_system(subject), list[RenderedSheet]()
     if hierarchy:
         uses = hierarchy_of(system, model, time)
         if 0 < len(uses) <= MOST_USES:
-            pages = [Page("page-hierarchy", "hierarchy", None, svg_of_uses(system.name, uses))]
+            pages = [
+                RenderedSheet("page-hierarchy", "hierarchy", None, svg_of_uses(system.name, uses))
+            ]
     else:
         atlas = Atlas(system, model, time=time, most_pages=MOST_PAGES)
         pages = atlas.pages()
         if not atlas.is_whole:
-            warn(f"only {len(pages)} sheets are drawn; draw a lower part with --model")
+            warn(f"only {len(pages)} sheets are drawn; draw a lower part with {option('model')}")
     if not pages:
         raise LimitError(
-            "this model is a formula, or too large for a sheet; draw another with --model or, "
-            "if it is large, write a .dot file for Graphviz"
+            "this model is a formula, or too large for a sheet; draw another with "
+            f"{option('model')} or, if it is large, write a .dot file for Graphviz"
         )
     return Sheets(_stacked(pages), system.sources)

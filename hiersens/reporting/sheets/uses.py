@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from hiersens.reporting.outlines.hierarchy import Used
-from hiersens.reporting.sheets.canvas import Canvas, Mark, brief, text_width, wrapped
+from hiersens.reporting.diagrams.marks import Mark, brief
+from hiersens.reporting.outlines.hierarchy import HierarchyEntry
+from hiersens.reporting.sheets.canvas import SheetCanvas, text_width, wrapped
 from hiersens.reporting.sheets.graphs import laid_out
 
 MOST_USES = 150
@@ -13,12 +14,12 @@ _LEGEND = (
 )
 
 
-def svg_of_uses(title: str, uses: Sequence[Used]) -> str:
+def svg_of_uses(title: str, uses: Sequence[HierarchyEntry]) -> str:
     models = list({use.model: use for use in uses}.values())
     places = {use.model: place for place, use in enumerate(models)}
     edges = [(places[use.user], places[use.model]) for use in uses if use.user is not None]
     width = min(max(90, *(text_width(use.title, bold=True) + 12 for use in models)), 150)
-    layout, canvas = laid_out(len(models), edges, (width, 32), (0, 0)), Canvas(title)
+    layout, canvas = laid_out(len(models), edges, (width, 32), (0, 0)), SheetCanvas(title)
     canvas.width, canvas.height, canvas.legend = layout.width, layout.height, _LEGEND
     for route in layout.routes:
         canvas.add(route.markup())
