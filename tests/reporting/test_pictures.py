@@ -122,6 +122,25 @@ def test_drawings(subject, model, shown):
     assert hs.draw(subject(), model, hierarchy=True).dot.startswith("digraph")
 
 
+@pytest.mark.parametrize("others", ["and(a, b)", "pand(a, b)"])
+@pytest.mark.parametrize("size", [38, 39])
+def test_a_submodel_is_one_box_beyond_40_leaves(size, others):
+    life = hs.exponential(rate=0.01)
+    bank = hs.FaultTree(events={"u": hs.copies(size, life)}, top="or(u)")
+    plant = hs.FaultTree(events={"bank": bank, "a": life, "b": life}, top=f"or(bank, {others})")
+    dot, failed = hs.draw(plant, time=1).dot, -math.expm1(-0.01 * size)
+    assert ("bank.u[1]" in dot) == (size == 38)
+    assert re.search(rf'"bank\\n(OR\\n)?{failed:.3g}"', dot)
+
+
+def test_both_renderers_show_the_same_numbers():
+    events = {name: hs.exponential(rate=rate) for name, rate in {"a": 0.1, "b": 0.2}.items()}
+    tree = hs.FaultTree(events=events, gates={"g": "pand(a, b)"}, top="or(g, 0.5)")
+    numbers = set(re.findall(r'\\n(0\.\d+)"', hs.draw(tree, time=1).dot))
+    assert len(numbers) == 5
+    assert numbers == set(re.findall(r">(0\.\d+)<", hs.draw_sheets(tree, time=1).svg))
+
+
 def test_the_darkest_leaf_is_the_most_critical():
     shades = dict(
         re.findall(

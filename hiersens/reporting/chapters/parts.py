@@ -1,4 +1,8 @@
-"""Which parts of a tree or a diagram matter: shares of its failure, importance and cut sets."""
+"""The report's chapters on which parts of a fault tree or a block diagram matter.
+
+`shares` divides the probability of failure among the parts, `importance` lists their importance
+measures, and `cut_sets` lists the likeliest minimal cut sets.
+"""
 
 import math
 import re
@@ -31,11 +35,12 @@ _IMPORTANCE = {
 
 
 def is_downtime(study: Study) -> bool:
+    """Whether the report's probability of failure is a long-run fraction of time spent down."""
     return study.course is Course.RECOVERS and study.moment is None and not study.is_safety_function
 
 
 def _describer(study: Study) -> Callable[[str], str]:
-    """Return what gives the description of a part, by its path."""
+    """Return a function that gives the description of a part, from its path."""
     tree = study.component
     assert isinstance(tree, Tree) and isinstance(tree.context, Lowering)
     trees = [model for model in study.models if isinstance(model, Structure)]
@@ -50,7 +55,7 @@ def _describer(study: Study) -> Callable[[str], str]:
 
 
 def shares(study: Study) -> Iterator[Block]:
-    """The largest rows come first, each under the row that it is a part of."""
+    """Yield the table of the largest shares, each under the row that it is part of."""
     found, described = downtime_shares(study.system, study.use, time=study.time), _describer(study)
     size = {"": float("inf")}
     for row in found:

@@ -23,7 +23,7 @@ Marks = Mapping[Hashable, Mark]
 
 
 def shade(share: float | None, faint: tuple[int, ...] = (255, 255, 255)) -> str:
-    """Return a colour from `faint` at 0 to orange at 1. A square root keeps small shares visible."""
+    """Return a colour from `faint` at 0 to orange at 1. The root keeps small shares visible."""
     depth = min(abs(share), 1) ** 0.5 if share and share == share else 0
     return "#" + "".join(
         f"{round(a + (b - a) * depth):02x}" for a, b in zip(faint, (240, 120, 40), strict=True)

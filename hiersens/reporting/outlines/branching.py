@@ -1,4 +1,8 @@
-"""An event tree as its usual picture: a column for each function, and a row for each branch."""
+"""Describes the picture of an event tree: a column for each function, and a row for each branch.
+
+A branch ends in the name of its sequence, its frequency or probability, and its end states. The
+form of this picture is fixed, so the description also gives the position of every cell and line.
+"""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
@@ -12,13 +16,13 @@ from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
 from hiersens.models.kinds.event_trees import Ending, Fork
 
-_LETTER, _LEAST_WIDTH = 6.5, 70  # In points.
+_LETTER, _LEAST_WIDTH = 6.5, 70  # The width of a letter and of a column, in points.
 
-Joint = tuple[float, int]  # How far to the right, and in which row.
+Joint = tuple[float, int]  # The end of a line: its distance from the left, and its row.
 
 
 class EventTreeCell(NamedTuple):
-    """The `text` of a value is the name of its sequence."""
+    """A text at its position. For a value, `text` is the name of the sequence whose value it is."""
 
     role: Literal["heading", "state", "name", "value"]
     left: float
@@ -32,7 +36,10 @@ def _width(*texts: str) -> float:
 
 
 class EventTreeDiagram:
-    """Where each cell and line lies. A fork's first state runs straight on, and the others drop."""
+    """The `cells` and `lines` of an event tree.
+
+    At a fork, the first state of the function runs straight on, and the others drop to new rows.
+    """
 
     def __init__(self, lowering: Lowering, tree: Sequences, time: Node | None) -> None:
         self.title, model, unit = tree.title, tree.model, lowering.catalog.time_unit

@@ -1,4 +1,9 @@
-"""Phased missions, queueing networks and task graphs as boxes and arrows, with their results."""
+"""Describes phased missions, queueing networks and task graphs as boxes and arrows.
+
+A box may have *figures*, which are results such as a mean time, and a *share* between 0 and 1 by
+which it is shaded. Both are nodes of the expression graph, so they can be evaluated again at other
+values of the parameters.
+"""
 
 import itertools
 import math
@@ -23,7 +28,7 @@ from hiersens.models.kinds.task_graphs import is_join, numbers_and_members
 from hiersens.models.kinds.trees import event_arguments
 from hiersens.reporting.diagrams.limits import check_size
 
-Figures = Mapping[str, Node]  # Each under its text, in which {} stands for the number.
+Figures = Mapping[str, Node]  # Keyed by a text in which {} stands for the number.
 
 
 class FlowBox(NamedTuple):
@@ -35,7 +40,7 @@ class FlowBox(NamedTuple):
 
 
 class FlowArrow(NamedTuple):
-    """One that is not `directed` leads from a gate to its input."""
+    """An arrow between two boxes, by index. One that is not `directed` joins a gate to an input."""
 
     source: int
     target: int
@@ -45,7 +50,11 @@ class FlowArrow(NamedTuple):
 
 
 class FlowDiagram(ABC):
-    """`figures` and `shares` are by box. They are empty if the model cannot be solved."""
+    """The boxes and arrows of one model. A subclass lays them out, and names their results.
+
+    `figures` and `shares` are keyed by the index of a box. They are empty if the model cannot be
+    solved.
+    """
 
     legend: str
     direction = "LR"
@@ -56,7 +65,7 @@ class FlowDiagram(ABC):
         self._graph, self._unit = lowering.graph, lowering.catalog.time_unit
         self._lay_out()
         try:
-            lowering.lower(self._measure())
+            lowering.lower(self._add_results())
             figures = (node for own in self.figures.values() for node in own.values())
             self._nodes = list(dict.fromkeys([*figures, *self.shares.values()]))
             self._program = Program(lowering, self._nodes)
@@ -69,7 +78,7 @@ class FlowDiagram(ABC):
     def _lay_out(self) -> None: ...
 
     @abstractmethod
-    async def _measure(self) -> None: ...
+    async def _add_results(self) -> None: ...
 
     def numbers(self, values: Mapping[str, float]) -> dict[Node, float]:
         """Return the figures and the shares, with these free parameters at other values."""
@@ -86,8 +95,10 @@ class FlowDiagram(ABC):
 
 
 class _MissionFlow(FlowDiagram):
-    """The phases run downwards, each with its logic beside it. A gate is opened where it is first
-    named, and a part is drawn wherever it is."""
+    """A phased mission. The phases run downwards, each with its logic beside it.
+
+    A gate's inputs are drawn only where it is first named. A part is drawn wherever it is named.
+    """
 
     legend = "Each phase shows P(lost by its end), and is shaded by its share of the losses."
 
@@ -129,7 +140,7 @@ class _MissionFlow(FlowDiagram):
             self._row += 0.3
         self._chain(self._phases)
 
-    async def _measure(self) -> None:
+    async def _add_results(self) -> None:
         mission, apply, names = self._mission, self._graph.apply, self._declaration.mission.phases
         lost = [ZERO, *[(await mission.lost_by(Name(name))).true for name in names]]
         for place, duration in enumerate(await mission.durations()):
@@ -139,6 +150,8 @@ class _MissionFlow(FlowDiagram):
 
 
 class _QueueingFlow(FlowDiagram):
+    """A queueing network, with an ellipse for each class of jobs and a box for each station."""
+
     legend = (
         "Stations show their mean number of jobs, and are shaded by their utilization. "
         "Solid arrows give the routing, and dashed ones the visits."
@@ -160,20 +173,20 @@ class _QueueingFlow(FlowDiagram):
             lines = [f"{key}: {part}" for key, part in given.items() if part is not None]
             self._stations[name] = self._box(name, *lines)
         for name in self._sources:
-            self.arrows += self._ways(name)
+            self.arrows += self._routes(name)
 
-    def _ways(self, name: str) -> Iterator[FlowArrow]:
+    def _routes(self, name: str) -> Iterator[FlowArrow]:
         own, source, boxes = self._declaration.classes[name], self._sources[name], self._stations
         for station, visits in own.visits.items():
             yield FlowArrow(source, boxes[station], repr(visits), dashed=True)
         rates = {} if isinstance(own.arrivals, Expression) else own.arrivals
         for station in entries(own):
             yield FlowArrow(source, boxes[station], repr(rates[station]) if rates else "")
-        for (start, end), chance in own.routing.items():
+        for (start, end), probability in own.routing.items():
             target = source if own.jobs is not None and end in entries(own) else boxes[end]
-            yield FlowArrow(boxes[start], target, f"{name}: " * bool(name) + repr(chance))
+            yield FlowArrow(boxes[start], target, f"{name}: " * bool(name) + repr(probability))
 
-    async def _measure(self) -> None:
+    async def _add_results(self) -> None:
         network, graph = self._network, self._graph
         for name, box in self._sources.items():
             served = await network.served(Name(name) if name else None)
@@ -186,7 +199,7 @@ class _QueueingFlow(FlowDiagram):
 
 
 class _TaskSpan(NamedTuple):
-    """The boxes of a task or a join, from the `first` to the `last`, and the room they take."""
+    """The boxes of a task or a join, from `first` to `last`, and the size of their grid."""
 
     first: int
     last: int
@@ -195,7 +208,7 @@ class _TaskSpan(NamedTuple):
 
 
 class _TaskFlow(FlowDiagram):
-    """A series runs downwards, and all other joins lie side by side."""
+    """A task graph. A series runs downwards, and the members of other joins lie side by side."""
 
     legend, direction = "Numbers are mean times: of one run of each task, and of the whole.", "TB"
 
@@ -255,7 +268,7 @@ class _TaskFlow(FlowDiagram):
         work = run(self._drawn(self._whole.declaration.model.top))
         self._in_series([start, work, self._one("done", shape="ellipse")])
 
-    async def _measure(self) -> None:
+    async def _add_results(self) -> None:
         text = f"{{}} {self._unit}"
         for box, task in self._tasks.items():
             self.figures[box] = {text: await (await self._whole.one(task)).moment(1)}
@@ -263,7 +276,7 @@ class _TaskFlow(FlowDiagram):
 
 
 def flow_of(lowering: Lowering, component: Component | None) -> FlowDiagram | None:
-    """Return the drawing of a mission, a queueing network or a task graph, and else None."""
+    """Describe a mission, a queueing network or a task graph. Return None for other kinds."""
     if isinstance(component, Mission):
         return _MissionFlow(lowering, component)
     if isinstance(component, Network):

@@ -1,4 +1,8 @@
-"""Which model uses which, and how much each use matters."""
+"""Describes the hierarchy of a system: which model uses which, and how much each use matters.
+
+The *influence* of a model on a measure M is the scaled sensitivity Σ |x · ∂M/∂x| / |M|, over the
+results x that the model hands to its users. It is the per cent by which M changes for 1% of them.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -20,8 +24,11 @@ from hiersens.models.system import System, catalog_of
 
 
 class HierarchyEntry(NamedTuple):
-    """A model under its `user`. Its `influence` is through that user alone, and `overall` is
-    through all of them. Either is None if the model has no result of its own."""
+    """A model, as it is listed under its `user`.
+
+    `influence` counts what reaches the measure through that user alone, and `overall` through all
+    its users. Either is None if the model has no result of its own.
+    """
 
     depth: int
     title: str
@@ -85,7 +92,7 @@ class Influence:
 def uses_under(
     catalog: Catalog, tops: Sequence[Model], influence: Influence | None
 ) -> list[HierarchyEntry]:
-    """Return each model, followed by those that it uses. A model is opened only once."""
+    """Return each model, followed by those that it uses. These are listed only the first time."""
     places, opened = list[tuple[int, Model, Model | None]](), set[Model]()
     stack: list[tuple[int, Model, Model | None]] = [(0, top, None) for top in reversed(tops)]
     while stack:
@@ -113,11 +120,11 @@ def uses_under(
 def hierarchy_of(
     system: System, model: Value | None, time: Quantity | None
 ) -> list[HierarchyEntry]:
-    """Return what is under a model, or under the tops, with its influence on the first measure."""
+    """Return the models under `model`, or the tops, with their influence on the first measure."""
     use = None if model is None else model_asked(system, model)
     if time is not None:
         system = attrs.evolve(system, time=expression(time, Location(f"the time '{time}'")))
-        numbers(system, [time], "the time")  # A fault in it is not one of the measure.
+        numbers(system, [time], "the time")  # Refuse a bad time here, where it is not caught.
     asked = [] if use is None else [Call("unavailability", (use,), location=use.location)]
     catalog, influence = catalog_of(system, asked), None
     try:

@@ -33,7 +33,7 @@ class StructureDiagram:
         ):
             outer = lowering.lower(tree.outline(expand=False))
             self._leaf_paths = set(outer.logic.paths)
-            # A submodel's probability alone is enough, but for dynamic gates and synchronised leaves.
+            # Dynamic gates and synchronised leaves need more of a submodel than its probability.
             whole = bool(outer.places) or _is_synchronised(lowering, tree, time)
         self.root, outline = lowering.lower(items_of(tree, whole))
         self._numbers: TreeNumbers | None = None
@@ -51,13 +51,13 @@ class StructureDiagram:
         return item.kind == EVENT or (item.model is not None and item.path in self._leaf_paths)
 
     def inputs(self, item: DiagramItem) -> list[DiagramItem]:
-        """Return what is drawn under an item, with each copy on its own."""
+        """Return what is drawn under an item, with each copy and each class of states apart."""
         found, stack = [], [] if self.is_leaf(item) else item.inputs[::-1]
         while stack:
             if (below := stack.pop()).kind == COPIES:
                 stack += reversed(below.inputs)
             else:
-                found.append(below)
+                found.append(below.by_state or below)
         return found
 
     def marks(

@@ -1,4 +1,8 @@
-"""A chain's states and arrows, with how much each arrow matters."""
+"""Describes the state diagram of a chain or a maintained part: its states and its arrows.
+
+An arrow has a rate, or is taken at scheduled times, or waits for a timer. The *share* of an arrow
+with the rate q is |q · ∂U/∂q| / U, the scaled sensitivity of the chain's long-run unavailability U.
+"""
 
 import functools
 import itertools
@@ -26,8 +30,7 @@ from hiersens.models.kinds.maintained import STATES, MaintainedPart
 
 
 class ArrowNumbers(NamedTuple):
-    """By arrow, its rate and the scaled sensitivity of the unavailability to it; and by calendar,
-    its interval."""
+    """The rate and the share of each arrow that has a rate, and the interval of each calendar."""
 
     rates: Array
     shares: Array
@@ -35,7 +38,10 @@ class ArrowNumbers(NamedTuple):
 
 
 class TimedArrow(NamedTuple):
-    """An arrow that has no rate: a short name for what it waits for, and that as it is written."""
+    """An arrow that waits for a time, and has no rate.
+
+    `name` is a short label, and `written` gives the time as the model writes it.
+    """
 
     source: int
     target: int
@@ -51,7 +57,11 @@ def _with_mean_rates(process: Process) -> Process:
 
 
 class StateDiagram:
-    """`edges` are the arrows that have rates."""
+    """The states and arrows of a chain, and which states are `down`.
+
+    `edges` are the arrows that have rates, without self-loops, and `waits` those that wait for a
+    timer. A semi-Markov process is shown with its mean rates.
+    """
 
     has_mean_rates = False
 
@@ -62,11 +72,14 @@ class StateDiagram:
         self.has_mean_rates = isinstance(chain.model, SemiMarkov)
         if self.has_mean_rates:
             self.process = process = _with_mean_rates(process)
-        self._moving, self.waits = process.edges.source != process.edges.target, list[TimedArrow]()
+        self._has_rate, self.waits = (
+            process.edges.source != process.edges.target,
+            list[TimedArrow](),
+        )
         self.changes_with_time = chain.model.time_varying
         if chain.model.timers:
             self._set_timers_apart(chain.model.timers)
-        self.edges = process.edges.where(self._moving)
+        self.edges = process.edges.where(self._has_rate)
         self.calendars = process.calendars if isinstance(process, CalendarProcess) else ()
         self.down = np.zeros(process.size, bool)
         if chain.model.up is not None or chain.model.down is not None:
@@ -78,7 +91,7 @@ class StateDiagram:
         process = self.process
         assert isinstance(process, RegenerativeProcess)
         owners, written = process.structure.owners(process.edges), self._written()
-        self._moving &= owners < 0
+        self._has_rate &= owners < 0
         for edge in np.flatnonzero(owners >= 0).tolist():
             name = process.timers.each[owners[edge]].name
             ends = int(process.edges.source[edge]), int(process.edges.target[edge])
@@ -115,7 +128,7 @@ class StateDiagram:
 
     def written(self) -> list[str] | None:
         """Return each arrow's rate as the model writes it, if the model lists its arrows."""
-        return list(itertools.compress(self._written(), self._moving)) or None
+        return list(itertools.compress(self._written(), self._has_rate)) or None
 
     def _written(self) -> list[str]:
         if not isinstance(space := self._space, ListedSpace):
@@ -143,15 +156,15 @@ class StateDiagram:
         if self.has_shares:
             each = (np.ones(len(rates)), np.arange(len(rates)), np.array(list(initial)))
             chain = Chain(self.process.size, edges.source, edges.target, *each)
-            tally = Tally(np.flatnonzero(self.down), np.ones(self.down.sum()))
-            value, pullback = long_run(chain, rates[:, None], start[:, None], [tally])
+            down_reward = Tally(np.flatnonzero(self.down), np.ones(self.down.sum()))
+            value, pullback = long_run(chain, rates[:, None], start[:, None], [down_reward])
             slopes = pullback(np.ones((1, 1)))[0][:, 0]
             shares = np.nan_to_num(abs(rates * slopes) / (value[0, 0] or np.inf))
         return ArrowNumbers(rates, shares, intervals)
 
 
 class _MaintenanceDiagram(StateDiagram):
-    """Those of a maintained part, none of which has a rate."""
+    """The states of a maintained part. None of its arrows has a rate."""
 
     def __init__(self, lowering: Lowering, title: str, part: MaintainedPart) -> None:
         self._lowering, self.title = lowering, title
@@ -164,8 +177,8 @@ class _MaintenanceDiagram(StateDiagram):
         if age is not None:
             self.waits.append(TimedArrow(working, replacing, "by age", f"by age: {age!r}"))
         if every is not None:
-            dated = ("by calendar", f"every {every!r}")
-            self.waits += (TimedArrow(state, replacing, *dated) for state in (working, failed))
+            scheduled = ("by calendar", f"every {every!r}")
+            self.waits += (TimedArrow(state, replacing, *scheduled) for state in (working, failed))
         if is_planned := age is not None or every is not None:
             back = ("at once",) * 2 if time is None else ("replacement", f"replacement: {time!r}")
             self.waits.append(TimedArrow(replacing, working, *back))
@@ -181,7 +194,7 @@ class _MaintenanceDiagram(StateDiagram):
 
 
 def transitions_of(lowering: Lowering, component: Component | None) -> StateDiagram | None:
-    """Return None for what has no states to draw."""
+    """Describe the state diagram of a component. Return None if it has no states to draw."""
     if isinstance(component, MarkovComponent):
         return StateDiagram(lowering, component)
     instance = None if component is None else component.instance

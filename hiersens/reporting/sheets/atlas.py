@@ -1,7 +1,7 @@
-"""A system as linked pages: one for each submodel, and more where one would not fit on A4.
+"""Divides a model into linked sheets: one for each submodel, and more where A4 is too small.
 
-An `Atlas` is laid out once. Its pages can then be filled in for other values of the parameters,
-at the cost of one evaluation.
+An `Atlas` is that set of sheets. It is laid out once, and can then be filled in for other values of
+the parameters, at the cost of one evaluation.
 """
 
 import contextlib
@@ -40,12 +40,12 @@ from hiersens.reporting.sheets.items import NETWORK, SUBMODEL, DiagramItem, bott
 from hiersens.reporting.sheets.networks import NetworkPage
 
 MOST_PAGES = 400
-_MOST_DEPENDENCIES = 7  # On the page of their tree.
+_MOST_DEPENDENCIES = 7  # On the sheet of their tree. More get a sheet of their own.
 _UNCHANGED: Mapping[str, float] = {}
 
 
 class RenderedSheet(NamedTuple):
-    """In `svg`, a box that opens another page is a link to "#" and that page's `id`."""
+    """A sheet with its numbers. In `svg`, a link to another sheet is "#" and its `id`."""
 
     id: str
     title: str
@@ -55,7 +55,7 @@ class RenderedSheet(NamedTuple):
 
 @attrs.define(eq=False)
 class AtlasSheet:
-    """A page without its numbers. The pages are numbered from 1, each before those under it."""
+    """A sheet without its numbers. Sheets are numbered from 1, each before those under it."""
 
     title: str
     parent: "AtlasSheet | None"
@@ -66,9 +66,11 @@ class AtlasSheet:
 
 
 def _shortened(gate: DiagramItem, most: int, first: int | None = None) -> None:
-    """Hand the inputs of a gate that has too many for a page to items that continue it.
+    """Split a gate that has more than `most` inputs, by items that continue it on other sheets.
 
-    Those that hold the inputs themselves have at most `first`."""
+    If `first` is given, it is the limit for the lowest of those items, which hold the inputs
+    themselves.
+    """
     while len(gate.inputs) > (limit := first or most):
         size, parts, done = math.ceil(len(gate.inputs) / math.ceil(len(gate.inputs) / limit)), [], 0
         for start in range(0, len(gate.inputs), size):
@@ -81,6 +83,7 @@ def _shortened(gate: DiagramItem, most: int, first: int | None = None) -> None:
 
 
 def _within_limits(root: DiagramItem) -> None:
+    """Split each gate that is too wide for a sheet, and name an unnamed top after its submodel."""
     for item in list(bottom_up(root)):
         if item.is_gate:
             in_blocks = blocks.MOST_IN_SERIES if item.kind == "series" else blocks.MOST_IN_PARALLEL
@@ -125,9 +128,8 @@ class Atlas:
         first: int = 1,
     ) -> None:
         self._lowering, component, at = component_asked(as_system(subject), model, time)
-        self._homes: dict[
-            Hashable, AtlasSheet | None
-        ] = {}  # By item, or by the component of a chain.
+        # The sheet that shows what is in an item, by its `_home_key`.
+        self._homes: dict[Hashable, AtlasSheet | None] = {}
         self._canvases: dict[AtlasSheet, SheetCanvas] = {}
         self._diagram: StructureDiagram | None = None
         self._repeated: set[DiagramItem] = set()
@@ -146,7 +148,7 @@ class Atlas:
                 page = EventTreePage(EventTreeDiagram(self._lowering, component, at))
                 sheets = [AtlasSheet(component.title, None, page, None)]
         else:
-            with contextlib.suppress(LimitError):  # It is then too large for a sheet as well.
+            with contextlib.suppress(LimitError):  # A state space that large fits no sheet.
                 if layout := self._leaf_page(component):
                     sheets = [AtlasSheet(component.title, None, layout, None)]
         self.sheets = {sheet.id: sheet for sheet in _numbered(sheets, first)}
@@ -159,7 +161,7 @@ class Atlas:
         return page if page and page.is_small else None
 
     def _paged(self, root: DiagramItem, most: int) -> list[AtlasSheet]:
-        """Give pages level by level, so that any that are left out are the deepest."""
+        """Assign sheets breadth first, so that any that are left out are the deepest."""
         sizes, uses = dict[DiagramItem, int](), Counter[DiagramItem]()
         for item in bottom_up(root):
             sizes[item] = min(1 + sum(sizes[x] for x in item.inputs if item.is_gate), 10**6)
@@ -197,7 +199,7 @@ class Atlas:
         if item.kind != SUBMODEL and not item.is_gate:
             try:
                 return self._leaf_page(item.leaf)
-            except HiersensError:  # The tree over it has said why.
+            except HiersensError:  # Solving the tree above it has warned of the same fault.
                 return None
 
         def may_open(gate: DiagramItem) -> bool:
@@ -272,12 +274,15 @@ def _is_detail(group: DiagramItem) -> bool:
 
 
 def _home_key(item: DiagramItem) -> Hashable:
-    """Leaves that are one chain with the same inputs share a page."""
+    """Return the key of an item's sheet. Uses of one chain with the same inputs share a sheet."""
     return item if item.leaf is None else item.leaf
 
 
 def _numbered(sheets: list[AtlasSheet], first: int) -> list[AtlasSheet]:
-    """Put each sheet before those under it, and give it an id that outlasts most edits."""
+    """Order and number the sheets, each before those under it.
+
+    An id comes from the sheet's title, so that it survives most edits of the model.
+    """
     under: dict[AtlasSheet | None, list[AtlasSheet]] = {}
     for sheet in reversed(sheets):
         under.setdefault(sheet.parent, []).append(sheet)

@@ -1,5 +1,8 @@
-"""A page of a reliability block diagram, in the manner of IEC 61078. A series that is too long for
-one line goes on in the next."""
+"""Lays out one sheet of a reliability block diagram, in the manner of IEC 61078:2006.
+
+A series runs from left to right, and goes on in the next line if it is too long. Parallel branches
+lie one under another, and those of a k-out-of-n group meet in a circle. A named group has a frame.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -84,7 +87,7 @@ class BlockPage:
         return _DiagramBlock(item, BOX, height + below + 2, 2 + height / 2, 2 + height / 2)
 
     def _block(self, group: DiagramItem, opened: Opened, room: float) -> _DiagramBlock:
-        """The depth of this recursion is bounded by the size of a page."""
+        """Lay out an opened group in the width `room`. The size of a sheet bounds the recursion."""
         in_series, pad = group.kind == "series", _PAD * _has_frame(group)
         sides = 2 * pad + (0 if in_series else 2 * _RAIL + _VOTE * _has_vote(group))
         room -= sides + 2 * _RAIL * (in_series and len(group.inputs) > 1)

@@ -1,5 +1,8 @@
-"""What fault trees and block diagrams have in common: labelled boxes, and the choice of the gates
-that a page has room for."""
+"""The labelled boxes of fault trees and block diagrams, and the choice of gates for a sheet.
+
+A gate is *opened* on a sheet if its inputs are drawn there. Otherwise it is *closed*: one box,
+which links to the sheet that opens it.
+"""
 
 import heapq
 from collections.abc import Callable, Collection, Mapping
@@ -8,25 +11,25 @@ from typing import NamedTuple
 from hiersens.reporting.sheets.canvas import FAINT, LINE, LINK, SheetCanvas, SheetLink, wrapped
 from hiersens.reporting.sheets.items import COPIES, HOUSE, DiagramItem
 
-BOX = 98  # Its width.
+BOX = 98  # The width of a box, in pixels.
 _MOST_LINES, _MOST_POOLS = 5, 3
 _POOL = 'font-style="italic" font-size="9"'
 _OF_REPEATS = " A dark corner marks what stands in several places."
 _UNNAMED = {"series": "in series", "parallel": "in parallel", "kofn": "branches"}
 
-# Each gate that a page shows with its inputs, with the gate under which it does so.
+# The gates that a sheet opens, each with the gate under which it is opened, or None for a root.
 Opened = dict[DiagramItem, DiagramItem | None]
 
 
 class SheetContext(NamedTuple):
-    """What a page must know of the others."""
+    """What one sheet needs to know about the other sheets."""
 
     link: Callable[[DiagramItem], SheetLink | None]  # The page that shows what is in an item.
     repeated: Collection[DiagramItem]  # The items that stand in more than one place.
 
 
 def label_of(item: DiagramItem) -> list[tuple[str, str]]:
-    """Return the lines in an item's box, each with its look."""
+    """Return the lines of text in an item's box, each with its SVG attributes."""
     description = item.description if item.description != item.name else ""
     if not item.name and not item.continues and item.kind in _UNNAMED:
         description = f"{item.input_count} {_UNNAMED[item.kind]}"
@@ -63,7 +66,7 @@ def draw_box(
 def draw_repeat(
     canvas: SheetCanvas, context: SheetContext, item: DiagramItem, x: float, y: float
 ) -> None:
-    """Mark the corner of a box, if it stands in more than one place."""
+    """Mark the corner of a box, if its item appears in more than one place."""
     if item in context.repeated:
         canvas.path("h7 l-7,7 z", x, y, fill=FAINT, stroke="none")
         canvas.legend = canvas.legend.removesuffix(_OF_REPEATS) + _OF_REPEATS
@@ -82,8 +85,10 @@ def opened_within(
     sizes: Mapping[DiagramItem, int],
     fits: Callable[[Opened], bool],
 ) -> Opened:
-    """Open the first root, and then as many gates as fit. The smallest go first, so that few of
-    them need a page of their own."""
+    """Open the first root, and then as many gates as fit on the sheet.
+
+    The smallest go first, so that few of them need a sheet of their own.
+    """
     opened: Opened = {}
     waiting: list[tuple[int, int, DiagramItem, DiagramItem | None]] = []
     met = set[DiagramItem]()

@@ -1,4 +1,8 @@
-"""SVG in which the numbers and the shades are left open, to be filled in as often as wanted."""
+"""Writes the SVG of one sheet, as a template in which the numbers and the shades are left open.
+
+Each gap has a key. `SheetCanvas.svg` fills the gaps from the marks of those keys, so new values
+need no new layout. Users' text is always escaped.
+"""
 
 import html
 import unicodedata
@@ -23,7 +27,7 @@ Point = tuple[float, float]
 
 
 class SheetLink(NamedTuple):
-    """The page that a box opens. `number` counts from 1."""
+    """The sheet that a box opens. `number` counts from 1."""
 
     id: str
     number: int
@@ -38,7 +42,7 @@ def _ems(letter: str) -> float:
 
 
 def text_width(text: str, bold: bool = False) -> float:
-    """Estimate it for the widest of the usual fonts, since the reader's own is not known."""
+    """Estimate the width in pixels, for the widest usual font, as the reader's is unknown."""
     return sum(map(_ems, text)) * FONT * (1.12 if bold else 1)
 
 
@@ -77,7 +81,7 @@ class SheetCanvas:
         self.title, self.width, self.height = title, 0.0, 0.0
         self.legend = ""
         self.is_shaded = True
-        self.keys: dict[Hashable, None] = {}  # Of the marks that it shows.
+        self.keys: dict[Hashable, None] = {}  # The keys of its gaps, in order.
         self._lines: list[str] = []
         self._parts: list[str | tuple[Hashable, Callable[[Mark], str]]] = []
 
@@ -85,6 +89,7 @@ class SheetCanvas:
         self._parts.append(markup)
 
     def leave_open(self, key: Hashable, written: Callable[[Mark], str]) -> None:
+        """Leave a gap, which `written` fills from the mark of `key`."""
         self.keys[key] = None
         self._parts.append((key, written))
 
@@ -136,7 +141,7 @@ class SheetCanvas:
 
     @contextmanager
     def group(self, tip: str, link: SheetLink | None = None) -> Iterator[None]:
-        """What is drawn within shows `tip` under the pointer, and opens `link`."""
+        """Group what is drawn within, so that it shows `tip` under the pointer and opens `link`."""
         if link is not None:
             tip += f" (opens sheet {link.number})"
         self.add("<g>" if link is None else f'<a href="#{link.id}" aria-label="{_escaped(tip)}">')

@@ -1,4 +1,8 @@
-"""A page of a small chain: its states, and its arrows with their rates."""
+"""Lays out the sheet of a small Markov chain: its states, and its arrows with their rates.
+
+States lie in layers, by their distance from the initial state. An arrow is coloured by the scaled
+sensitivity of the chain's long-run unavailability to its rate.
+"""
 
 import functools
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""A page of an event tree."""
+"""Draws the sheet of an event tree, from the cells and lines that its description has placed."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,7 @@ from hiersens.reporting.sheets.canvas import SheetCanvas, wrapped
 
 MOST_BRANCHES = 300
 _ROW, _CELL = 22, 18
-_TOP = 1.2 * _ROW + _CELL / 2  # Of the first branch, under the headings.
+_TOP = 1.2 * _ROW + _CELL / 2  # The height at which the first branch runs, under the headings.
 
 
 class EventTreePage:

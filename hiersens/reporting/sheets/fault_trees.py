@@ -1,5 +1,9 @@
-"""A page of a fault tree, with the symbols of IEC 61025. Events side by side would soon fill the
-width of a page, so those of one gate may hang in columns."""
+"""Lays out one sheet of a fault tree, with the symbols of IEC 61025:2006, "Fault tree analysis".
+
+Events side by side would soon fill the width of a sheet, so the events of one gate may hang in
+columns. Several depths of column are tried, and the one that opens the most gates is taken, with a
+small penalty for depth.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -22,7 +26,7 @@ from hiersens.reporting.sheets.boxes import (
 from hiersens.reporting.sheets.canvas import HEIGHT, LINE, WIDTH, SheetCanvas
 from hiersens.reporting.sheets.items import COPIES, EVENT, HOUSE, DiagramItem
 
-MOST_INPUTS, COLUMNS = 49, 7  # Of a gate on one page.
+MOST_INPUTS, COLUMNS = 49, 7  # The most inputs of a gate, and columns, on one sheet.
 _PITCH, _SYMBOL, _DROP = BOX + 10, 26, 14
 _COLUMN_DEPTHS = (1, 2, 3, 5, 7)
 _SMALL = 'font-size="8"'
@@ -62,7 +66,7 @@ class _TreeBlock(NamedTuple):
     below: "list[_TreeBlock] | None"
     width: float
     height: float
-    stem: float  # Where the line from above meets it.
+    stem: float  # Where the line from above meets it, measured from its left edge.
 
 
 class FaultTreePage:
@@ -88,7 +92,7 @@ class FaultTreePage:
         _, self._depth, self.opened = best
 
     def _box_height(self, item: DiagramItem) -> float:
-        """A gate with nothing to say has no box."""
+        """Return the height of an item's box. It is 0 for a gate that has no label."""
         if item not in self._heights:
             lines = len(label_of(item))
             self._heights[item] = LINE * max(lines, 2) + 6 if lines or not item.is_gate else 0
@@ -107,7 +111,7 @@ class FaultTreePage:
         return [self._column(items[a:b]) for a, b in zip([0, *ends], ends, strict=False)]
 
     def _block(self, gate: DiagramItem, opened: Opened) -> _TreeBlock:
-        """The depth of this recursion is bounded by the height of a page."""
+        """Lay out an opened gate. The height of a sheet bounds the depth of the recursion."""
         inputs, below, run = inputs_of(gate, opened), list[_TreeBlock](), list[DiagramItem]()
         for item, is_open in inputs:
             if not is_open:
@@ -125,7 +129,7 @@ class FaultTreePage:
         return _TreeBlock([gate], below, width, height, stem)
 
     def _rows(self, opened: Opened) -> list[list[_TreeBlock]]:
-        """The top comes first, and any dependencies stand beside or under it."""
+        """Arrange the roots in rows: the top first, and any dependencies beside or under it."""
         rows: list[list[_TreeBlock]] = [[]]
         for root in self._roots:
             is_open = root in opened and opened[root] is None

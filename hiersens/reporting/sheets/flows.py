@@ -1,4 +1,7 @@
-"""A page of a phased mission, a queueing network or a task graph."""
+"""Lays out the sheet of a phased mission, a queueing network or a task graph.
+
+Boxes stay on the grid that the description gives them. If it gives none, they are placed in layers.
+"""
 
 import functools
 import itertools
@@ -35,7 +38,7 @@ class FlowPage:
         self._flow = flow
 
     def marks(self, values: Mapping[str, float]) -> Marks:
-        """A figure's key is its node, and a shade's is its box in a tuple."""
+        """Return the marks. A figure's key is its node, and that of a box's shade is `(box,)`."""
         numbers = self._flow.numbers(values)
         marks: dict[Hashable, Mark] = {node: Mark(number) for node, number in numbers.items()}
         for box, node in self._flow.shares.items():

@@ -1,5 +1,10 @@
-"""A small graph in layers, by each node's distance from the first. An edge bends as little as keeps
-it clear of the nodes, and its label goes where it covers the least."""
+"""Lays out a small graph in layers, by each node's distance from the first nodes.
+
+Each layer is ordered by one sweep of the barycentre heuristic (Sugiyama, Tagawa and Toda, "Methods
+for visual understanding of hierarchical system structures", IEEE Transactions on Systems, Man, and
+Cybernetics, 1981). An edge is a quadratic Bézier curve that bends as little as keeps it clear of
+the nodes, and its label goes where it covers the least.
+"""
 
 import math
 from collections import defaultdict
@@ -13,7 +18,7 @@ from hiersens.reporting.sheets.canvas import INK, WIDTH, Point
 
 _BENDS = (0, 14, -14, 30, -30, 48, -48, 70, -70, 95, -95, 125, -125)
 _ALONG = np.linspace(0, 1, 41)[:, None]
-_LABEL_PLACES = (20, 17, 23, 14, 26, 11, 29)  # Among the points of a curve.
+_LABEL_PLACES = (20, 17, 23, 14, 26, 11, 29)  # Indices into `_ALONG`, the middle first.
 
 
 class EdgeRoute(NamedTuple):
@@ -51,7 +56,7 @@ class GraphLayout(NamedTuple):
 
 
 def _layers(size: int, edges: Sequence[tuple[int, int]], firsts: Sequence[int]) -> list[list[int]]:
-    """Each layer is sorted by the mean place of its nodes' neighbours in the layer before."""
+    """Return the layers, each sorted by the mean position of a node's neighbours in the last."""
     after = defaultdict[int, list[int]](list)
     for source, target in edges:
         after[source].append(target)
@@ -69,7 +74,7 @@ def _layers(size: int, edges: Sequence[tuple[int, int]], firsts: Sequence[int]) 
 
 
 def _centres(layers: list[list[int]], node: Point, label: Point) -> Array:
-    """Layers run from left to right if the page is wide enough, and else downwards."""
+    """Place the nodes. Layers run from left to right if they fit the sheet, and else downwards."""
     step, widest = node[0] + label[0] + 44, max(map(len, layers))
     across = step * (len(layers) - 1) + node[0] <= WIDTH and widest <= 2 * len(layers)
     beside = max(node[0] + 16, min(step + 20, (WIDTH - node[0] - 60) / max(widest - 1, 1)))
@@ -103,9 +108,10 @@ def laid_out(
     two_way: Sequence[tuple[int, int]] = (),
     sizes: Array | None = None,
 ) -> GraphLayout:
-    """Place nodes and labels of these sizes. The edges that are `two_way` also lead back.
+    """Place `size` nodes and route their edges. `node` and `label` are each a width and a height.
 
-    `sizes` is by node, if some are smaller than `node`.
+    The edges that are `two_way` also lead back. `sizes` gives the size of each node, if some are
+    smaller than `node`.
     """
     layers = _layers(size, [*edges, *((b, a) for a, b in two_way)], firsts)
     sizes = np.tile(node, (size, 1)) if sizes is None else sizes
@@ -115,7 +121,7 @@ def laid_out(
 def routed(
     centres: Array, sizes: Array, edges: Sequence[tuple[int, int]], label: Point, bends: bool = True
 ) -> GraphLayout:
-    """Draw the edges between nodes that have their places."""
+    """Route the edges, and place their labels, between nodes whose `centres` are given."""
     half, label_half = sizes / 2, np.array(label) / 2
     curves, controls = list[Array](), list[Array]()
     for place, (source, target) in enumerate(edges):
@@ -165,7 +171,8 @@ def _trimmed(ends: Array, control: Array, half: Array) -> tuple[Array, Array, Ar
     """Return the part of a quadratic curve that lies outside the boxes at its two ends."""
 
     def blossom(s: Array | float, t: Array | float) -> Array:
-        return (1 - s) * (1 - t) * ends[0] + (s + t - 2 * s * t) * control + s * t * ends[1]
+        at: Array = (1 - s) * (1 - t) * ends[0] + (s + t - 2 * s * t) * control + s * t * ends[1]
+        return at
 
     along = np.linspace(0, 1, 201)[:, None]
     outside = along[~_within(blossom(along, along), ends, half + 1).any(axis=1), 0]

@@ -1,4 +1,9 @@
-"""A tree, a diagram or a network as it is written, with its submodels: what there is to draw."""
+"""The items of a fault tree, a block diagram or a network: one for each box of its picture.
+
+They are read from the expanded tree, so gates, copies and submodels stay as the model writes them.
+Each item keeps its *literal*: the node of the solver's Boolean formula, or its negation, that is
+true while the item has failed. `numbers.py` finds probabilities by these literals.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -38,10 +43,11 @@ EVENT, HOUSE, COPIES, SUBMODEL, NETWORK = "event", "house", "copies", "submodel"
 
 @attrs.define(eq=False)
 class DiagramItem:
-    """A box of a drawing. It has failed while its `literal` of the outline is true.
+    """A box of a drawing: an event, a gate, a set of copies, a submodel or a network.
 
-    A submodel's inputs are its top and then its dependencies. An item that `continues` a gate
-    holds some of the inputs of one that has too many for a page, and has no literal.
+    It has failed while its `literal` is true. A submodel's inputs are its top and then its
+    dependencies. An item that `continues` a gate holds some of the inputs of a gate that has too
+    many for a sheet, and has no literal.
     """
 
     kind: str
@@ -56,10 +62,11 @@ class DiagramItem:
     is_dynamic: bool = False  # Whether it is a dynamic gate or a dependency.
     is_standby: bool = False  # Whether only the inputs that are needed run.
     continues: bool = False
-    pools: tuple[str, ...] = ()  # The crews and shelves that it, or anything in it, draws on.
+    pools: tuple[str, ...] = ()  # The crews and shelves of spares that serve it or its parts.
     leaf: Component | None = None
+    by_state: "DiagramItem | None" = None  # A multistate event as gates over its exclusive states.
     model: Model | None = None  # Of a submodel or a leaf.
-    network: NetworkDeclaration | None = None  # The inputs are its links, and then its nodes.
+    network: NetworkDeclaration | None = None  # Its inputs are the links, and then the nodes.
 
     @property
     def is_gate(self) -> bool:
@@ -67,7 +74,7 @@ class DiagramItem:
 
     @property
     def count(self) -> int:
-        """The inputs that it stands for in a gate."""
+        """How many inputs of a gate it stands for."""
         return self.input_count if self.kind == COPIES or self.continues else 1
 
     @property
@@ -76,7 +83,7 @@ class DiagramItem:
 
     @property
     def shown(self) -> "DiagramItem":
-        """Itself, or the first of its copies."""
+        """The item whose symbol and number it shows: itself, or the first of its copies."""
         item = self
         while item.kind == COPIES and item.inputs:
             item = item.inputs[0]
@@ -207,9 +214,30 @@ class _ItemReader:
         return item
 
     def _in_words(self, model: Model) -> str:
-        """The library's description of one of its parts is too long for a box."""
+        """Return a model's description, or its title if it has none or is from the library.
+
+        The library's descriptions are too long for a box.
+        """
         is_own = model in self._catalog.titles and "\n" not in model.doc.strip()
         return (is_own and model.doc) or self._catalog.title(model)
+
+
+def _add_states(events: list[DiagramItem], outline: Outline) -> None:
+    """Give each multistate event its `by_state`, in which each class of states is a leaf."""
+    formula, paths, leaves = outline.logic
+    names = {literal: name for name, literal in outline.names.items()}
+    made = {literal: DiagramItem(HOUSE, literal) for literal in (0, 1)}
+    for node in formula.nodes_under([x.literal for x in events if x.literal is not None]):
+        own = 2 * node
+        if node <= formula.variables:
+            made[own] = DiagramItem(EVENT, own, path=paths[node - 1], leaf=leaves[node - 1])
+        else:
+            threshold, inputs = formula.gate(node)
+            kind, below = "or" if threshold == 1 else "and", [made[x] for x in inputs]
+            made[own] = DiagramItem(kind, own, below, path=names.get(own, ""), threshold=threshold)
+        made[own + 1] = DiagramItem("not", own + 1, [made[own]], path=names.get(own + 1, ""))
+    for event in events:
+        event.by_state = None if event.literal is None else made[event.literal]
 
 
 async def items_of(tree: Tree, whole: bool) -> tuple[DiagramItem, Outline]:
@@ -230,5 +258,7 @@ async def items_of(tree: Tree, whole: bool) -> tuple[DiagramItem, Outline]:
         for item in bottom_up(root):
             own = shared.get(item.literal >> 1, ()) if item.leaf and item.literal else ()
             item.pools = tuple(dict.fromkeys([*own, *(x for i in item.inputs for x in i.pools)]))
+    if multistate := [x for x in items.values() if x.kind == EVENT and x.leaf is None]:
+        _add_states(multistate, outline)
     root.name = tree.title
     return root, outline

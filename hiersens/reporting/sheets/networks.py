@@ -1,4 +1,7 @@
-"""A page of a network: its nodes, and a small block on each link."""
+"""Lays out the sheet of a network: its nodes, and a small block on each link.
+
+A link, and a node that can fail, shows its probability of failure and is shaded by its share.
+"""
 
 from hiersens.reporting.sheets.boxes import SheetContext, draw_repeat, tip_of
 from hiersens.reporting.sheets.canvas import INK, Point, SheetCanvas, text_width, wrapped

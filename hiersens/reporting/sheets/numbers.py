@@ -1,4 +1,12 @@
-"""The probability of each box of a tree or a diagram, and its share of the top's."""
+"""The probability of failure of each item of a tree or a diagram, and its share of the top's.
+
+With P the top's probability, an item's share is (P - P₀) / P, where P₀ is P if no leaf in the item
+ever fails. For a single leaf this is its criticality importance.
+
+In a static tree of independent leaves, a gate whose inputs share no leaf follows from their
+probabilities, and any other gate gets its own binary decision diagram (BDD). Where there are
+dynamic gates or dependent leaves, each gate is solved as a tree of its own.
+"""
 
 import contextlib
 import functools
@@ -24,12 +32,18 @@ from hiersens.hierarchy.program import Program
 from hiersens.reporting.diagrams.marks import Mark, Marks
 from hiersens.reporting.sheets.items import DiagramItem, bottom_up
 
-# What one gate's own BDD may take. A gate that needs more is drawn without a number.
+# The budget of one gate's own BDD. A gate that needs more is drawn without a number.
 _MOST_NODES, _PATIENCE = 200_000, 2_000_000
 
 
 class _TreeSolution(NamedTuple):
-    """The tree at some values. `pairs` holds P(true) and P(false) by node, a column a moment."""
+    """The tree, solved at one set of values of the parameters.
+
+    `probabilities` and `effects` (P - P₀) are by leaf. `leaf_pairs` holds P(true) and P(false) of
+    the leaves, and `pairs` those of each node that has been solved so far. Both have a column for
+    each moment, and `weights` averages over them. There are several moments only if periodic leaves
+    are synchronised.
+    """
 
     tree: ExpandedTree
     top: float
@@ -41,7 +55,7 @@ class _TreeSolution(NamedTuple):
 
 
 def _of_independent(gate: Gate, inputs: list[Array]) -> Array:
-    """Return the pair of a gate over independent inputs, by sums that never cancel."""
+    """Return P(true) and P(false) of a gate over independent inputs, with no subtraction."""
     if gate.threshold == PARITY:
         odd, even = inputs[0]
         for p, q in inputs[1:]:
@@ -60,7 +74,11 @@ def _of_independent(gate: Gate, inputs: list[Array]) -> Array:
 
 
 class TreeNumbers:
-    """What depends on the structure alone is built once, as a page first needs it."""
+    """Gives the marks of the items under `root`. `whole` is as it was for `items_of`.
+
+    The BDD or the program of a gate is built when it is first needed, and is kept for other values
+    of the parameters.
+    """
 
     def __init__(
         self,
@@ -89,14 +107,17 @@ class TreeNumbers:
 
     @functools.cached_property
     def _variables(self) -> dict[DiagramItem, int | None]:
-        """By item, the solver's variables that make it up, as bits. An item that is only a part of
-        one has None."""
+        """For each item, the set of the solver's variables that make it up, as the bits of an int.
+
+        It is None for an item that is only a part of a variable, such as a leaf under a dynamic
+        gate.
+        """
         outline, logic = self._outline, self._base.logic
         places = {path: place for place, path in enumerate(logic.paths)}
         titles = {literal: name for name, literal in outline.names.items()}
         titles |= {2 * node: path for node, path in enumerate(outline.logic.paths, 1)}
         found: dict[DiagramItem, int | None] = {}
-        for item in bottom_up(self._root):
+        for item in bottom_up(self._root, lambda x: [x.by_state] if x.by_state else x.inputs):
             title = titles.get(item.literal or 0, f"#{(item.literal or 0) >> 1}")
             parts = [found[below] for below in item.inputs if below.literal or below.inputs]
             if title in places and (item.leaf is not None or not self._is_static):
@@ -126,7 +147,7 @@ class TreeNumbers:
         if node not in self._diagrams:
             self._diagrams[node] = None
             formula: Formula = attrs.evolve(self._formula, top=2 * node).pruned()
-            with contextlib.suppress(LimitError, Stalled):
+            with contextlib.suppress(LimitError, Stalled):  # Only building it tells its size.
                 self._diagrams[node] = build_diagram(
                     formula, max_nodes=_MOST_NODES, patience=_PATIENCE
                 )
@@ -158,8 +179,9 @@ class TreeNumbers:
         return _signed(pairs, literal)
 
     def _branch(self, literal: int, values: Mapping[str, float]) -> float | None:
-        """Solve a gate or a leaf as a tree of its own, with all that acts on it."""
+        """Solve a gate or a leaf as a tree of its own, with the dependencies that act on it."""
         lowering, time = self._lowering, self._time
+        # The top has been solved, but a gate alone may be refused. It is then drawn with no number.
         with contextlib.suppress(HiersensError):
             if literal not in self._programs:
                 self._programs[literal] = None

@@ -1,4 +1,4 @@
-"""The pages of an atlas as one picture."""
+"""`draw_sheets`: all the sheets of a model, one under another, as one SVG picture."""
 
 import html
 import re

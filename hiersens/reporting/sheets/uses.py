@@ -1,4 +1,7 @@
-"""A page of the hierarchy: which model uses which."""
+"""Lays out the sheet of the hierarchy: a box for each model, and arrows to those that it uses.
+
+A box is shaded by the scaled sensitivity of the measure to the model's results.
+"""
 
 from collections.abc import Sequence
 

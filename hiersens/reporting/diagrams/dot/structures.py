@@ -11,7 +11,6 @@ from hiersens.reporting.diagrams.limits import check_size
 from hiersens.reporting.diagrams.marks import GREY, Mark, brief, shade
 from hiersens.reporting.outlines.structures import StructureDiagram
 from hiersens.reporting.sheets.items import (
-    EVENT,
     HOUSE,
     NETWORK,
     SUBMODEL,
@@ -32,8 +31,7 @@ def _box(dot: DotGraph, name: str, mark: Mark, *more: str, **settings: object) -
 
 def _leaf(dot: DotGraph, diagram: StructureDiagram, item: DiagramItem, **settings: object) -> str:
     """Draw a basic event, or a submodel that is one box."""
-    states = item.description if item.kind == EVENT and item.leaf is None else ""
-    return _box(dot, item.path, diagram.mark(item), states, *item.pools, **settings)
+    return _box(dot, item.path, diagram.mark(item), *item.pools, **settings)
 
 
 def _gate_text(gate: DiagramItem) -> str:
@@ -50,7 +48,8 @@ def _fault_tree(diagram: StructureDiagram, items: list[DiagramItem]) -> DotGraph
     names: dict[DiagramItem, str] = {}
     for item in items:
         if item.kind == SUBMODEL and not diagram.is_leaf(item):
-            tops[item] = top = tops.get(item.inputs[0], item.inputs[0])
+            first = diagram.inputs(item)[0]
+            tops[item] = top = tops.get(first, first)
             if item.path:
                 names[top] = item.path
     items = [item for item in items if item not in tops]
