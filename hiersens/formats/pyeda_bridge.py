@@ -1,8 +1,13 @@
-"""Fault trees to and from pyeda expressions, where a true variable is a failed leaf."""
+"""Converts fault trees to and from the Boolean expressions of the pyeda library.
+
+A variable is true when its leaf has failed. Voting gates are written out as ANDs and ORs. pyeda is
+an optional dependency, so it is imported only when it is needed.
+"""
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from hiersens.analysis.request import Subject, as_system
 from hiersens.analysis.structure.expanded_tree import expanded
@@ -18,16 +23,17 @@ if TYPE_CHECKING:
     from pyeda.boolalg.expr import Variable
 
 
-def _pyeda() -> Any:
+def _pyeda() -> ModuleType:
     try:
         from pyeda.boolalg import expr
     except ImportError:
         raise ModelError("this needs pyeda; install hiersens with its extra 'pyeda'") from None
-    return expr
+    module: ModuleType = expr
+    return module
 
 
-def _variable(path: str) -> Any:
-    """pyeda keeps a dotted name innermost first, with its indices last."""
+def _variable(path: str) -> "Variable":
+    """Return a leaf's variable. pyeda keeps a dotted name innermost first, and indices last."""
     match = re.fullmatch(r"(.*?)((?:\[\d+\])*)", path, re.DOTALL)
     assert match
     indices = tuple(map(int, re.findall(r"\d+", match[2])))
@@ -54,7 +60,7 @@ def to_pyeda(subject: Subject, /, model: Value | None = None) -> "PyedaExpressio
     formula, paths, _ = expanded(as_system(subject), model).logic
     nodes = [eda.expr(False), *map(_variable, paths)]
 
-    def of(literal: int) -> Any:
+    def of(literal: int) -> "PyedaExpression":
         return eda.Not(nodes[literal >> 1]) if literal & 1 else nodes[literal >> 1]
 
     for threshold, literals in formula.gates:
@@ -98,7 +104,7 @@ def from_pyeda(
         return Call(function, inputs)
 
     @recursive
-    async def convert(part: Any) -> Expression:
+    async def convert(part: "PyedaExpression") -> Expression:
         if isinstance(part, eda.Constant):
             return Number(float(bool(part)))
         if isinstance(part, eda.Literal):

@@ -86,7 +86,7 @@ def test_what_has_no_bounds_is_refused():
 def test_fussell_vesely_comes_with_bounds_where_it_is_too_costly(monkeypatch):
     for effort in ("ONE", "BOUNDS"):
         monkeypatch.setattr(f"hiersens.boolean.cut_sets.unions._EFFORT_FOR_{effort}", 0)
-    with pytest.warns(hs.ModelWarning, match="guaranteed bounds.*give --full-effort"):
+    with pytest.warns(hs.ModelWarning, match=r"guaranteed bounds.*full_effort=True"):
         rows = hs.importance(MESH, also="fussell_vesely")
     assert "fussell_vesely_upper" in str(rows)
     assert "fussell_vesely_upper" in rows.to_dict()["events"][0]

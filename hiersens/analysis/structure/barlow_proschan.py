@@ -1,4 +1,10 @@
-"""The share of a system's failures that each leaf brings about, by failing last."""
+"""The Barlow-Proschan importance: the share of a system's failures in which a leaf fails last.
+
+Let B_i be the Birnbaum importance of leaf i. With repair, the measure is B_i·f_i in the long run,
+where f_i is the leaf's failure frequency. Without repair it is ∫ B_i(t) dF_i(t) up to the time
+asked, where F_i is the leaf's lifetime distribution. Both are scaled to sum to 1. The tree must be
+coherent, and its leaves independent.
+"""
 
 import numpy as np
 
@@ -19,13 +25,13 @@ from hiersens.hierarchy.templates import failure_frequencies
 
 
 def barlow_proschan(tree: ExpandedTree, birnbaum: Array) -> Array:
-    """With repair, B·f in the long run. Without, ∫ B dF up to the time. Scaled to sum 1."""
+    """Return the importance of each leaf, or NaN if the system never fails."""
     lowering, leaves = tree.program.lowering, tree.logic.leaves
     is_coherent = lowering.lower(is_coherent_in_time(lowering, tree.logic))
     if tree.exclusive or tree.joint or not is_coherent:
         raise _refusal(tree, "is not coherent, or has multistate events or tied parts")
-    courses = lowering.lower(gather(map(answers.course, leaves)))
-    if Course.RECOVERS not in courses:
+    behaviours = lowering.lower(gather(map(answers.course, leaves)))
+    if Course.RECOVERS not in behaviours:
         causes = _first_failures(tree)
     elif tree.time is not None:
         raise ModelError(
@@ -37,7 +43,8 @@ def barlow_proschan(tree: ExpandedTree, birnbaum: Array) -> Array:
     else:
         causes = birnbaum * tree.program.values_of(lowering.lower(failure_frequencies(leaves)))
     with np.errstate(invalid="ignore"):
-        return causes / causes.sum()
+        shares: Array = causes / causes.sum()
+    return shares
 
 
 def _refusal(tree: ExpandedTree, reason: str) -> ModelError:
@@ -47,7 +54,11 @@ def _refusal(tree: ExpandedTree, reason: str) -> ModelError:
 
 
 def _first_failures(tree: ExpandedTree) -> Array:
-    """Each distinct leaf gets a time of its own, so that one reverse pass gives every density."""
+    """Return ∫ B dF for each leaf of a tree without repair.
+
+    Each distinct leaf gets a time variable of its own, so that one reverse pass gives every
+    density.
+    """
     program, distinct = tree.program, list(dict.fromkeys(tree.logic.leaves))
     lowering, number = program.lowering, {leaf: place for place, leaf in enumerate(distinct)}
     place = np.array([number[leaf] for leaf in tree.logic.leaves])
@@ -63,32 +74,39 @@ def _first_failures(tree: ExpandedTree) -> Array:
         fixed = np.repeat(program.values[:, None], len(t), axis=1)
         return plan.evaluate(np.vstack((np.tile(t, (len(times), 1)), fixed)), sliding=len(times))
 
-    def critical(chances: Array) -> Array:
-        p, q = np.split(chances, 2)
+    def critical(probabilities: Array) -> Array:
+        p, q = np.split(probabilities, 2)
         return passes(tree.evaluator, p[place], q[place])(BIRNBAUM)
 
     def rates(t: Array) -> Array:
         evaluation = at(t)
         seed = np.repeat([1.0, 0.0], len(times))[:, None] * np.ones(len(t))
-        # A leaf that only steps has no density.
-        return critical(evaluation.outputs) * np.nan_to_num(evaluation.reverse(seed)[place])
+        # A leaf whose distribution only jumps has no density.
+        densities = np.nan_to_num(evaluation.reverse(seed)[place])
+        integrand: Array = critical(evaluation.outputs) * densities
+        return integrand
 
     def extent(t: Array) -> Array:
-        """What is still to come of the leaves' failures, which is negligible in the end."""
-        return (at(t).outputs - at(np.array([np.inf])).outputs)[len(times) :] / t
+        """Return each leaf's probability of failing after t, over t. It vanishes in the tail."""
+        remaining: Array = (at(t).outputs - at(np.array([np.inf])).outputs)[len(times) :] / t
+        return remaining
 
     horizon = lowering.clock if tree.time is None else tree.time
     last = np.inf if horizon is None else max(program.values_of([horizon])[0], 1e-200)
     switches = Switches(lowering.graph, times[0], together := curves([times[0]] * len(times)))
     steepness = Steepness(lowering.graph, times[0], switches.inputs, together)
-    dates, cut = cut_at_dates(
+    breakpoints, cut = cut_at_dates(
         extent, switches, given := program.values_of(switches.inputs), last, 1
     )
     total = adaptive(rates, resolved(cut, steepness, given), floor=1e-3)[0]
-    if (passed := dates.before <= last).any():
-        # Leaves that fail on one date share its failures as if they rose side by side.
-        before, after = (at(side[passed]).outputs for side in (dates.before, dates.after))
-        for node, weight in zip(*np.polynomial.legendre.leggauss(12), strict=True):
-            between = before + (after - before) * (node + 1) / 2
-            total = total + weight / 2 * (critical(between) * (after - before)[place]).sum(axis=1)
+    if (passed := breakpoints.before <= last).any():
+        from hiersens.calculus.piecewise.legendre import gauss
+
+        # Leaves that jump at one breakpoint share its failures, as if they rose linearly together.
+        before, after = (
+            at(side[passed]).outputs for side in (breakpoints.before, breakpoints.after)
+        )
+        for node, weight in zip(*gauss(12), strict=True):
+            between = before + (after - before) * node
+            total = total + weight * (critical(between) * (after - before)[place]).sum(axis=1)
     return total

@@ -1,4 +1,9 @@
-"""Guaranteed bounds on measures of trees that are too large to solve."""
+"""Guaranteed bounds on measures of trees that are too large to solve.
+
+`boolean/bounds/` gives a lower and an upper bound on the probability of each formula, and tightens
+them until a deadline. Interval arithmetic then carries these bounds through the rest of the
+measure's expression.
+"""
 
 import itertools
 import math
@@ -19,9 +24,10 @@ from hiersens.expr.graph import Node
 from hiersens.expr.primitives import IDENTITIES, PRIMITIVES
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Value
+from hiersens.options import either
 
 _SMALL_BDD = 1 << 18  # Nodes. A formula of few variables gets its BDD as it is lowered.
-# What takes its extremes where each operand is at one of its ends, if it is finite there.
+# Operations whose extremes lie at the corners of their operands' bounds, if these are finite.
 _MONOTONE = (
     *("+", "-", "*", "/", "neg", "exp", "expm1", "log", "log1p", "log10", "sqrt"),
     *("min", "max", "weigh", "<", "<=", ">", ">=", *IDENTITIES),
@@ -58,7 +64,7 @@ class Bounds(NamedRows[Bound]):
 
 
 class _Intervals:
-    """The two ends of every node that depends on the probability of a formula."""
+    """The lower and upper bound of every node that depends on the probability of a formula."""
 
     def __init__(self, program: Program, max_nodes: int) -> None:
         self._graph, self._roots = program.lowering.graph, program.nodes
@@ -76,14 +82,14 @@ class _Intervals:
         self._open = [node for node in moving if isinstance(graph.kinds[node], TopProbability)]
 
     def tighten(self, deadline: float) -> Array:
-        """Share the time among the formulas whose bounds have not met, and return the roots'."""
+        """Share the time among the formulas whose bounds differ. Return the measures' bounds."""
         graph, waiting, self._open = self._graph, self._open, []
         for node in self._nodes:
             kind, operands = graph.kinds[node], [self._ends[x] for x in graph.operands[node]]
             if kind == "output":
                 self._ends[node] = operands[0][int(not graph.keys[node])]
             elif not isinstance(kind, TopProbability):
-                self._ends[node] = _through(kind, operands)
+                self._ends[node] = _interval_of(kind, operands)
             elif node in waiting:
                 share = (deadline - time.monotonic()) / (len(waiting) - waiting.index(node))
                 self._ends[node] = ends = self._of_formula(kind, np.array(operands), share)
@@ -91,13 +97,16 @@ class _Intervals:
         return np.array([self._ends[root] for root in self._roots])
 
     def _of_formula(self, top: TopProbability, inputs: Array, seconds: float) -> Array:
-        """The leaves may have bounds of their own. Without negation the top grows with each, and
-        in any case raising one by d moves the top by at most d."""
+        """Return bounds on the top's probability and its complement, from bounds on the leaves'.
+
+        Without negation the top's probability grows with each leaf's. In any case, raising a leaf's
+        probability by d moves the top's by at most d.
+        """
         p, q = np.split(inputs.clip(0, 1), 2)
 
         def with_leaves_at(end: int, seconds: float) -> Array:
-            chances, deadline = (p[:, end], q[:, 1 - end]), time.monotonic() + seconds
-            return list(tightening(top.formula, *chances, self._max_nodes, deadline))[-1]
+            probabilities, deadline = (p[:, end], q[:, 1 - end]), time.monotonic() + seconds
+            return list(tightening(top.formula, *probabilities, self._max_nodes, deadline))[-1]
 
         if top.formula.negates or have_met(inputs):
             slack = np.minimum(np.ptp(p, axis=1), np.ptp(q, axis=1)).sum()
@@ -106,17 +115,19 @@ class _Intervals:
         return np.array([[low[0, 0], high[0, 1]], [high[1, 0], low[1, 1]]])
 
 
-def _through(kind: object, operands: list[Array]) -> Array:
+def _interval_of(kind: object, operands: list[Array]) -> Array:
+    """Return the bounds on the result of an operation, from those on its operands."""
     if kind == "if" and (operands[0] == 0).all():
         return operands[2]
     if kind == "if":
         certain = operands[0][0] * operands[0][1] > 0
-        either = np.r_[operands[1], operands[2]]
-        return operands[1] if certain else np.array([either.min(), either.max()])
+        both = np.r_[operands[1], operands[2]]
+        return operands[1] if certain else np.array([both.min(), both.max()])
     if kind not in _MONOTONE:
         raise ModelError(
             "bounds cover the probabilities of trees, and arithmetic on them; ask for the "
-            "unavailability of a tree, or for a sequence, and give the result with --set"
+            "unavailability of a tree, or for a sequence, and give the result with "
+            + either(command="--set", python="System.with_values")
         )
     with np.errstate(all="ignore"):
         corners = PRIMITIVES[str(kind)].value(*np.array(list(itertools.product(*operands))).T)

@@ -1,4 +1,10 @@
-"""Minimal cut sets and path sets: counted exactly, and the likeliest listed."""
+"""Minimal cut sets and path sets: counted exactly, with the likeliest ones listed.
+
+A cut set is a set of leaves whose failure fails the top, and a path set is one whose working keeps
+it up. A set is minimal if no smaller part of it does the same. Its order is its number of leaves.
+All the sets are held in one decision diagram (`boolean/cut_sets/`), so they are counted without
+being listed.
+"""
 
 import itertools
 import math
@@ -17,8 +23,9 @@ from hiersens.analysis.timing import doubt_long_run
 from hiersens.boolean.cut_sets.families import Family
 from hiersens.errors import LimitError, ModelError, warn
 from hiersens.models.base import Quantity, Value
+from hiersens.options import either, option
 
-_MOST_SORTED = 20_000  # Sets with tied parts, whose probability is no product.
+_MOST_SORTED = 20_000  # Sets with dependent parts, whose probability is not a product.
 MAX_LISTED = 1_000_000
 
 
@@ -121,23 +128,36 @@ def _minimal(
     if kind == "path" and tree.exclusive:
         raise ModelError("a tree with multistate events has no path sets; ask for its cut sets")
     if cutoff and len(tree.moments) > 1:
-        raise ModelError("leaves keep in step, so a cutoff needs a moment; give a --time")
+        how = either(command="a --time", python="time=")
+        raise ModelError(f"leaves keep in step, so a cutoff needs a moment; give {how}")
     if time is None and not tree.blank:
         doubt_long_run(tree.program.lowering, tree.tree, tree.logic)
-    weights = np.array([moment.weight for moment in tree.moments])
-    chances = np.array([tree.marginals(moment)[int(kind == "path")] for moment in tree.moments]).T
-    family = Family(tree.minimal_sets(dual=kind == "path"), chances @ weights)
+    weights = np.array([time_point.weight for time_point in tree.moments])
+    probabilities = np.array(
+        [tree.marginals(time_point)[int(kind == "path")] for time_point in tree.moments]
+    ).T
+    family = Family(tree.minimal_sets(dual=kind == "path"), probabilities @ weights)
     every = family.counts()
 
-    def chance(members: Sequence[int]) -> float:
-        tied = [member for member in members if tree.joint and member in tree.joint.variables]
-        free = float(chances[[m for m in members if m not in tied]].prod(axis=0) @ weights)
-        return free * tree.given.together(tied, failed=kind == "cut") if tied else free
+    def probability_of(members: Sequence[int]) -> float:
+        dependent = [member for member in members if tree.joint and member in tree.joint.variables]
+        free = float(
+            probabilities[[m for m in members if m not in dependent]].prod(axis=0) @ weights
+        )
+        return (
+            free * tree.conditioning.together(dependent, failed=kind == "cut")
+            if dependent
+            else free
+        )
 
     likeliest: Iterable[Sequence[int]] = family.likeliest(max_order)
     passed = family.counts(cutoff) if cutoff else every
     if tree.joint and sum(every.values()) <= _MOST_SORTED:
-        likeliest = [s for s in sorted(likeliest, key=chance, reverse=True) if chance(s) >= cutoff]
+        likeliest = [
+            s
+            for s in sorted(likeliest, key=probability_of, reverse=True)
+            if probability_of(s) >= cutoff
+        ]
         passed = dict(sorted(Counter(map(len, likeliest)).items()))
     elif tree.joint:
         warn(
@@ -146,11 +166,13 @@ def _minimal(
         )
     by_order = {k: n for k, n in passed.items() if max_order is None or k <= max_order}
     if (listed := min(limit, sum(by_order.values()))) > MAX_LISTED:
-        raise LimitError(f"at most {MAX_LISTED:,} sets can be listed; lower --limit")
+        raise LimitError(f"at most {MAX_LISTED:,} sets can be listed; lower {option('limit')}")
     found = []
     for members in itertools.islice(likeliest, listed):
         names = tuple(tree.logic.paths[member] for member in members)
-        found.append(MinimalSet(names, chance(members) if tree.blank.isdisjoint(members) else None))
+        found.append(
+            MinimalSet(names, probability_of(members) if tree.blank.isdisjoint(members) else None)
+        )
     if not tree.blank:
         found.sort(key=lambda s: -(s.probability or 0))
     count, total = sum(by_order.values()), sum(every.values())
@@ -167,7 +189,7 @@ def cut_sets(
     max_order: int | None = None,
     cutoff: float = 0.0,
 ) -> MinimalSets:
-    """Return the least sets of leaves whose failure, while all others work, fails a model.
+    """Return the minimal sets of leaves whose failure, while all others work, fails a model.
 
     Args:
         subject: A system, or a tree, diagram or network.
@@ -197,7 +219,7 @@ def path_sets(
     max_order: int | None = None,
     cutoff: float = 0.0,
 ) -> MinimalSets:
-    """Return the least sets of leaves whose working, while all others have failed, keeps it up.
+    """Return the minimal sets of leaves whose working, with all others failed, keeps a model up.
 
     Args:
         subject: A system, or a tree, diagram or network.

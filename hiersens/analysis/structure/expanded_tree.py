@@ -1,4 +1,12 @@
-"""A tree or diagram that is asked for by name, with every leaf at every depth."""
+"""A tree with its submodels expanded, and with the probability of every leaf at one time.
+
+Importance measures, cut sets and downtime shares all start from this. The tree is one Boolean
+formula, in which variable i is true with probability p[i] and false with probability q[i].
+
+Periodic leaves that are synchronised, such as parts that are tested together, are independent only
+at each instant. So in the long run the tree is evaluated at several time points of their common
+cycle, and an analysis takes the weighted mean over these.
+"""
 
 import functools
 from collections import defaultdict
@@ -35,21 +43,22 @@ from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Quantity, Value
 from hiersens.models.system import System, remembered
+from hiersens.options import either, option
 
 if TYPE_CHECKING:
-    from hiersens.analysis.structure.tied_parts import Given, Joint
+    from hiersens.analysis.structure.tied_parts import ConditioningEvaluator, JointDistributions
 
-_MOST_LISTED_PARTS = 12  # Of one tie. Their patterns are 2 to this power.
+_MOST_LISTED_PARTS = 12  # In one dependency group. n parts have up to 2^n joint states.
 
 
 def house_caption(houses: Sequence[str]) -> str:
-    """Return the line under a result's caption that says which leaves its minimal sets lack."""
+    """Return the line of a caption that names the leaves that were taken as house events."""
     names = listed(map(tables.shown, houses), 4)
     return f"\nThe minimal sets take as house events: {names}" if houses else ""
 
 
-class Moment(NamedTuple):
-    """The probabilities p of the variables and their complements q, and the share of the time."""
+class TimePoint(NamedTuple):
+    """The variables' probabilities p and complements q at one time, with its weight in the mean."""
 
     weight: float
     p: Array
@@ -58,9 +67,11 @@ class Moment(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class ExpandedTree:
-    """There is one moment, unless leaves keep in step: then the moments cover their cycle.
+    """The formula of a tree, with the probabilities of its variables.
 
-    `exclusive` lists the variables of each multistate event; `blank`, those with no probability.
+    There is one time point, unless leaves are synchronised: then the points cover their cycle.
+    `exclusive` lists the variables of each multistate event, and `blank` the variables that have no
+    probability. `joint` is None unless the tree has dependent parts.
     """
 
     tree: Tree
@@ -69,15 +80,15 @@ class ExpandedTree:
     time: Node | None
     exclusive: list[list[int]]
     blank: frozenset[int]
-    moments: Sequence[Moment]
+    moments: Sequence[TimePoint]
     _means: Sequence[Pair]
-    joint: "Joint | None"  # Of the parts that are tied together, if any are.
+    joint: "JointDistributions | None"
 
     def at(self, values: Mapping[str, float]) -> "ExpandedTree":
-        """Return it with free parameters at other values, which must not shape the model."""
+        """Return the tree with new values of free parameters that do not affect its structure."""
         program = self.program.at(values)
-        moments = _moments(self.tree, self.logic, program, self._means, self.time)
-        return attrs.evolve(self, program=program, moments=moments)
+        points = _time_points(self.tree, self.logic, program, self._means, self.time)
+        return attrs.evolve(self, program=program, moments=points)
 
     @property
     def title(self) -> str:
@@ -89,34 +100,40 @@ class ExpandedTree:
 
     @property
     def independent(self) -> Evaluator:
-        """What takes all its leaves to be independent."""
+        """The evaluator that treats all the leaves as independent."""
         return evaluator_of(self.program.lowering, self.logic.formula)
 
     @functools.cached_property
-    def given(self) -> "Given":
-        from hiersens.analysis.structure.tied_parts import Given
+    def conditioning(self) -> "ConditioningEvaluator":
+        from hiersens.analysis.structure.tied_parts import ConditioningEvaluator
 
         assert self.joint
-        return Given(self.joint, self.program, self.marginals(self.moments[0]))
+        return ConditioningEvaluator(self.joint, self.program, self.marginals(self.moments[0]))
 
     @property
     def evaluator(self) -> Evaluator:
-        """A leaf that is put at 0 or 1 is known to be so."""
-        return self.given if self.joint else self.independent
+        """The evaluator in which a leaf at 1 or 0 means conditioning on its state."""
+        return self.conditioning if self.joint else self.independent
 
     def thinned(self) -> Evaluator:
-        """A leaf that is put at a share of its probability has that share of its failures."""
-        from hiersens.analysis.structure.tied_parts import Thinned
+        """Return an evaluator in which scaling a leaf's p by s keeps a share s of its failures."""
+        from hiersens.analysis.structure.tied_parts import ThinningEvaluator
 
         marginals = self.marginals(self.moments[0])
-        return Thinned(self.joint, self.program, marginals) if self.joint else self.independent
+        return (
+            ThinningEvaluator(self.joint, self.program, marginals)
+            if self.joint
+            else self.independent
+        )
 
-    def _within_reach(self) -> tuple[Formula, Array]:
-        """Return the formula, without its certain leaves if it is too large with them, and flag
-        the leaves that this took out."""
+    def _solvable_formula(self) -> tuple[Formula, Array]:
+        """Return a formula that is small enough to solve, and flag the leaves that it lacks.
+
+        Leaves at exactly 0 or 1 are folded into constants if the whole formula is too large.
+        """
         whole, evaluator = self.logic.formula, None if self.joint else self.independent
-        by_moment = np.array([states_of(moment.p, moment.q) for moment in self.moments])
-        states = np.where((by_moment == by_moment[0]).all(axis=0), by_moment[0], OPEN)
+        by_time = np.array([states_of(time_point.p, time_point.q) for time_point in self.moments])
+        states = np.where((by_time == by_time[0]).all(axis=0), by_time[0], OPEN)
         formula = whole
         if isinstance(evaluator, FoldingEvaluator):
             formula = evaluator.nearest(states.astype(np.uint8))
@@ -124,46 +141,56 @@ class ExpandedTree:
 
     def folded_leaves(self) -> Array:
         """Flag the leaves at exactly 0 or 1, if the tree is too large to solve with them in."""
-        return self._within_reach()[1]
+        return self._solvable_formula()[1]
 
     def house_events(self) -> tuple[str, ...]:
         """Return the paths of the folded leaves, which its minimal sets leave out."""
         return tuple(self.logic.paths[leaf] for leaf in np.flatnonzero(self.folded_leaves()))
 
     def minimal_sets(self, dual: bool = False) -> Diagram:
-        formula, lowering = self._within_reach()[0], self.program.lowering
+        formula, lowering = self._solvable_formula()[0], self.program.lowering
         if houses := self.house_events():
             names = listed(houses, 4)
             warn(
                 f"'{self.title}' is too large with its events at exactly 0 or 1 ({names}), so "
-                "its minimal sets take them as house events; to keep them, give --full-effort"
+                "its minimal sets take them as house events; to keep them, give "
+                + option("full_effort", True)
             )
         diagram = oriented(diagram_of(lowering, formula), dual)
         return minimal_sets(diagram, lowering.settings.max_nodes)
 
-    def marginals(self, moment: Moment) -> Array:
-        """Return p and q of the leaves: for a state, not given that the earlier ones are out."""
-        chances = np.array([moment.p, moment.q])
-        for states in self.exclusive:
-            chances[0, states[1:]] *= np.cumprod(moment.q[states[:-1]])
-            chances[1, states] = 1 - chances[0, states]
-        return self.without_traces(chances)
+    def marginals(self, time_point: TimePoint) -> Array:
+        """Return the unconditional p and q of the leaves, as two rows.
 
-    def without_traces(self, chances: Array) -> Array:
-        return PRIMITIVES["flushed"].value(chances) if self.exclusive else chances
+        In `time_point`, each state of a multistate event has its probability given that the event
+        is in none of the earlier states.
+        """
+        probabilities = np.array([time_point.p, time_point.q])
+        for states in self.exclusive:
+            probabilities[0, states[1:]] *= np.cumprod(time_point.q[states[:-1]])
+            probabilities[1, states] = 1 - probabilities[0, states]
+        return self.without_traces(probabilities)
+
+    def without_traces(self, probabilities: Array) -> Array:
+        """Set to 0 the tiny values that multistate events use in place of a probability of 0."""
+        return PRIMITIVES["flushed"].value(probabilities) if self.exclusive else probabilities
 
 
 def expanded(
     system: System, model: Value | None, time: Quantity | None = None, blanks: bool = False
 ) -> ExpandedTree:
-    """With `blanks`, an event may lack a probability, and then stands at 1/2."""
+    """Return the evaluated tree of a system's model, which is cached with the system.
+
+    With `blanks`, an event may lack a probability, and is then given 1/2.
+    """
 
     def make() -> ExpandedTree:
         lowering, tree, at = component_asked(system, model, time)
         if isinstance(tree, Sequences):
             example = tree.spelled("sequence", next(iter(tree.model.sequences)))
             message = f"'{tree.title}' is an event tree; name a sequence or an end state"
-            raise ModelError(f"{message}, as in --model '{example}'", tree.location)
+            how = either(command=f"--model '{example}'", python=f"model={example!r}")
+            raise ModelError(f"{message}, as in {how}", tree.location)
         if not isinstance(tree, Tree):
             message = f"this needs a tree or a diagram, and '{tree.title}' is neither"
             raise ModelError(f"{message}; use rank for its parameters", tree.location)
@@ -179,7 +206,7 @@ def expanded(
 def solved(
     lowering: Lowering, tree: Tree, logic: Logic, time: Node | None, blanks: bool = False
 ) -> ExpandedTree:
-    """Evaluate the leaves of `logic`, which is a form of `tree`."""
+    """Evaluate the leaves of `logic`, which is the formula of `tree` or of a part of it."""
     logic = _with_chains(lowering, logic)
     graph, leaves = lowering.graph, logic.leaves
     blank = frozenset(v for v, leaf in enumerate(leaves) if blanks and type(leaf) is Unspecified)
@@ -188,7 +215,7 @@ def solved(
     half = graph.chance(graph.constant(0.5))
     pairs = [half if v in blank else next(known) for v in range(len(leaves))]
     program = Program(lowering, _sides(pairs, time, lowering))
-    moments = _moments(tree, logic, program, pairs, time)
+    moments = _time_points(tree, logic, program, pairs, time)
     events = defaultdict[Hashable, list[int]](list)
     for variable, leaf in enumerate(leaves):
         if type(leaf) in (StateClass, CyclicStateClass):
@@ -198,57 +225,71 @@ def solved(
 
 
 def _with_chains(lowering: Lowering, logic: Logic) -> Logic:
-    """Each tied part stays a leaf, unless its tie has too many to follow one by one."""
-    ties = {leaf.tie for leaf in logic.leaves if isinstance(leaf, TiedPart)}
-    crowded = [tie for tie in ties if len(tie.arrangement.parts) > _MOST_LISTED_PARTS]
-    for tie in sorted(crowded, key=lambda tie: tie.title)[:1]:
+    """Build the chains of the dependency groups.
+
+    Each dependent part stays a leaf of its own, unless some group has too many parts for that.
+    """
+    groups = {leaf.tie for leaf in logic.leaves if isinstance(leaf, TiedPart)}
+    crowded = [group for group in groups if len(group.arrangement.parts) > _MOST_LISTED_PARTS]
+    for group in sorted(crowded, key=lambda group: group.title)[:1]:
         warn(
-            f"{tie.title} ties more than {_MOST_LISTED_PARTS} parts together, so tied parts are "
+            f"{group.title} ties more than {_MOST_LISTED_PARTS} parts together, so tied parts are "
             "listed only in groups; to tell them apart, rank their parameters",
-            tie.location,
+            group.location,
         )
     return lowering.lower(solvable(lowering, logic, keep_parts=not crowded))
 
 
-def _joint(tree: Tree, logic: Logic, time: Node | None, in_step: bool) -> "Joint | None":
+def _joint(
+    tree: Tree, logic: Logic, time: Node | None, has_cycle: bool
+) -> "JointDistributions | None":
     if not has_ties(logic):
         return None
-    if in_step and any(isinstance(leaf, CyclicJointOutcome) for leaf in logic.leaves):
+    if has_cycle and any(isinstance(leaf, CyclicJointOutcome) for leaf in logic.leaves):
         raise SolveError(
-            f"tied parts of '{tree.title}' keep in step with other leaves; give a --time, or ask "
-            "for the measures birnbaum(m, leaf) and criticality(m, leaf)",
+            f"tied parts of '{tree.title}' keep in step with other leaves; give "
+            + either(command="a --time", python="time=")
+            + ", or ask for the measures birnbaum(m, leaf) and criticality(m, leaf)",
             tree.location,
         )
-    from hiersens.analysis.structure.tied_parts import Joint
+    from hiersens.analysis.structure.tied_parts import JointDistributions
     from hiersens.components.trees.ties.joint import patterns_of
 
-    return Joint(logic.formula, patterns_of(logic), time)
+    return JointDistributions(logic.formula, patterns_of(logic), time)
 
 
-def _moments(
+def _time_points(
     tree: Tree, logic: Logic, program: Program, pairs: Sequence[Pair], time: Node | None
-) -> list[Moment]:
+) -> list[TimePoint]:
     lowering = program.lowering
-    moments = [Moment(1.0, *program.evaluate().outputs.reshape(2, len(pairs)))]
+    moments = [TimePoint(1.0, *program.evaluate().outputs.reshape(2, len(pairs)))]
     if lowering.lower(tree.is_in_step(time)) and (
         cycles := lowering.lower(cycles_of(lowering, logic))
     ):
         if len(cycles) > 1:
             raise SolveError(
-                f"the leaves of '{tree.title}' keep to unrelated cycles; give a --time, or ask for "
-                "the measures birnbaum(m, leaf) and criticality(m, leaf)",
+                f"the leaves of '{tree.title}' keep to unrelated cycles; give "
+                + either(command="a --time", python="time=")
+                + ", or ask for the measures birnbaum(m, leaf) and criticality(m, leaf)",
                 tree.location,
             )
-        moments = _through(cycles[0], program, logic, pairs)
+        moments = _points_of_cycle(cycles[0], program, logic, pairs)
     return moments
 
 
 def _sides(pairs: Sequence[Pair], time: Node | None, lowering: Lowering) -> list[Node]:
+    """Return the nodes of every p, followed by those of every q."""
     return lowering.at_time([pair[side] for side in (0, 1) for pair in pairs], time)
 
 
-def _through(cycle: Cycle, program: Program, logic: Logic, means: Sequence[Pair]) -> list[Moment]:
-    """Return the steps of a cycle, or the points that integrate its top and its leaves."""
+def _points_of_cycle(
+    cycle: Cycle, program: Program, logic: Logic, means: Sequence[Pair]
+) -> list[TimePoint]:
+    """Return the time points of a cycle.
+
+    These are its steps in discrete time. Otherwise they are the nodes of a quadrature rule that
+    integrates the probabilities of the top and of the periodic leaves.
+    """
     lowering = program.lowering
     graph, fraction = lowering.graph, lowering.running_time()
     time = fraction if cycle.steps else cycle.time(lowering, fraction)
@@ -264,4 +305,4 @@ def _through(cycle: Cycle, program: Program, logic: Logic, means: Sequence[Pair]
         points, weights = integral.rule(program.values_of(integral.inputs))
     plan = Plan(graph, [fraction, *lowering.free], _sides(pairs, None, lowering))
     p, q = np.split(plan.outputs_along(points, program.values), 2)
-    return list(map(Moment, weights.tolist(), p.T.copy(), q.T.copy()))
+    return list(map(TimePoint, weights.tolist(), p.T.copy(), q.T.copy()))

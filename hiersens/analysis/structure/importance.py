@@ -1,4 +1,13 @@
-"""The importance of every leaf of a tree or diagram, and of groups of leaves."""
+"""Importance measures of the leaves of a tree or diagram, and of groups of leaves.
+
+Most follow from the top's probability P, and from P1 and P0, which are that probability given that
+the leaf has failed, or has not. `EventImportance` and `GroupImportance` give the formulas.
+
+P1 - P0 is from Z. W. Birnbaum, "On the importance of different components in a multicomponent
+system", Multivariate Analysis II, 1969. For the risk achievement and reduction worths see W. E.
+Vesely, T. C. Davis, R. S. Denning and N. Saltos, "Measures of Risk Importance and Their
+Applications", NUREG/CR-3385, 1983.
+"""
 
 import re
 from collections import defaultdict
@@ -28,6 +37,7 @@ from hiersens.boolean.bdd.probability import (
 from hiersens.boolean.cut_sets.unions import EXACT, union_bounds
 from hiersens.errors import ModelError, listed, suggest, warn
 from hiersens.models.base import Quantity, Value
+from hiersens.options import option
 
 FURTHER = ("fussell_vesely", "barlow_proschan", "differential")
 _INDEX = re.compile(r"(?<=[^.])\[[0-9]+\]")
@@ -96,7 +106,7 @@ class GroupImportance:
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
-class _OfTree(NamedRows[Row]):
+class _ImportanceRows(NamedRows[Row]):
     _key: ClassVar[str]
 
     model: str
@@ -113,7 +123,7 @@ class _OfTree(NamedRows[Row]):
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
-class Importance(_OfTree[EventImportance]):
+class Importance(_ImportanceRows[EventImportance]):
     """`EventImportance` rows, by falling absolute criticality. Take one by place or by path.
 
     Attributes:
@@ -147,7 +157,7 @@ class Importance(_OfTree[EventImportance]):
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
-class GroupRanking(_OfTree[GroupImportance]):
+class GroupRanking(_ImportanceRows[GroupImportance]):
     """`GroupImportance` rows, by falling absolute criticality. Take one by place or by name.
 
     Attributes:
@@ -176,7 +186,10 @@ def _without_equal_copies(rows: tables.Rows) -> tables.Rows:
 def _conditionals(
     tree: ExpandedTree, evaluator: Evaluator, p: Array, q: Array
 ) -> tuple[float, Array, Array, Array]:
-    """A state of a multistate event is set against all the event's other states."""
+    """Return P, and for each leaf the Birnbaum importance, P1 and P0.
+
+    For a state of a multistate event, P0 is given that the event is in any of its other states.
+    """
     top, birnbaum, failed, working = conditionals(evaluator, p, q)
     for states in tree.exclusive:
         # Case k is "in class k", and the last is the class that has no variable.
@@ -196,16 +209,21 @@ def _conditionals(
 
 
 def mean_conditionals(tree: ExpandedTree) -> tuple[float, Array]:
-    """Return the means of P, and by leaf of p, B, p·B, p·P1, P1 and P0, over the tree's moments."""
-    tree.folded_leaves()  # This tries harder than a pass does to put them back.
+    """Return the mean of P over the time points, and by leaf those of p, B, p·B, p·P1, P1 and P0.
+
+    B is the Birnbaum importance. The other letters are those of `EventImportance`.
+    """
+    tree.folded_leaves()  # This tries harder than a pass does to restore folded leaves.
     top, rows = 0.0, np.zeros((6, len(tree.logic.leaves)))
-    for moment in tree.moments:
-        own, birnbaum, failed, working = _conditionals(tree, tree.evaluator, moment.p, moment.q)
-        p = tree.marginals(moment)[0]
+    for time_point in tree.moments:
+        own, birnbaum, failed, working = _conditionals(
+            tree, tree.evaluator, time_point.p, time_point.q
+        )
+        p = tree.marginals(time_point)[0]
         failed, working = tree.without_traces(np.array([failed, working]))
-        top += moment.weight * float(tree.without_traces(np.array(own)))
+        top += time_point.weight * float(tree.without_traces(np.array(own)))
         effect, joint = weighted(p, birnbaum), weighted(p, failed)
-        rows += moment.weight * np.array([p, birnbaum, effect, joint, failed, working])
+        rows += time_point.weight * np.array([p, birnbaum, effect, joint, failed, working])
     return top, rows
 
 
@@ -221,7 +239,7 @@ def _warn_of_gaps(tree: ExpandedTree, birnbaum: Array) -> None:
     also = f", and the importance of {listed(names)} is out of reach" if names else ""
     warn(
         f"'{tree.title}' is too large with its events at exactly 0 or 1 put back, so there is no "
-        f"structural importance{also}; for all of it, give --full-effort"
+        f"structural importance{also}; for all of it, give {option('full_effort', True)}"
     )
 
 
@@ -278,15 +296,16 @@ def importance(
         sets, houses = tree.minimal_sets(), tree.house_events()
         settings = tree.program.lowering.settings
         each = [
-            weight * union_bounds(sets, chances, settings.max_nodes, settings.full_effort)
-            for weight, chances, _ in tree.moments
+            weight * union_bounds(sets, probabilities, settings.max_nodes, settings.full_effort)
+            for weight, probabilities, _ in tree.moments
         ]
         unions = np.where(tree.folded_leaves() & (p > 0), np.nan, np.sum(each, axis=0))
         if (unions[1] > unions[0] * (1 + EXACT)).any():
             further += _BOUNDS
             warn(
                 "the Fussell-Vesely importance is too costly to be exact, so it is the middle of "
-                "the guaranteed bounds beside it; for the exact values, give --full-effort"
+                "the guaranteed bounds beside it; for the exact values, give "
+                + option("full_effort", True)
             )
     if "barlow_proschan" in further:
         causes = barlow_proschan(tree, birnbaum)
@@ -299,7 +318,10 @@ def importance(
 
 
 def _members(tree: ExpandedTree, group: str, patterns: str | Iterable[str]) -> list[int]:
-    """A name stands for that leaf, the leaves within it, or the common causes that it is in."""
+    """Return the variables that the patterns of a group match.
+
+    A name stands for that leaf, the leaves within it, or the common causes that it is in.
+    """
     found: dict[int, None] = {}
     for pattern in as_names(patterns):
         name = re.escape(pattern).replace(r"\*", ".*")

@@ -1,4 +1,4 @@
-"""Where each leaf of a tree lies, among its named gates, its submodels and their copies.
+"""Locates each leaf of a tree in the hierarchy of its named gates, submodels and copies.
 
 Each leaf has one place, so that sums over the places count nothing twice. A name that several gates
 use lies in the innermost gate that holds all those uses, which is its dominator in the graph of
@@ -27,15 +27,15 @@ from hiersens.models.kinds.trees import StructureDeclaration, event_arguments
 
 
 @attrs.frozen(eq=False)
-class Place:
-    """A gate, a submodel, a name of copies or a leaf, by its path. The whole has no `parent`."""
+class TreePlace:
+    """A gate, a submodel, a set of copies or a leaf, by its path. The top has no `parent`."""
 
     name: str
-    parent: "Place | None" = None
+    parent: "TreePlace | None" = None
     depth: int = 0
 
 
-class Origin(NamedTuple):
+class NameOrigin(NamedTuple):
     """The tree that defines a leaf or a gate, the path to that tree, and the name there."""
 
     tree: StructureDeclaration
@@ -43,7 +43,7 @@ class Origin(NamedTuple):
     name: str
 
 
-def around(places: Iterable[Place]) -> Place:
+def around(places: Iterable[TreePlace]) -> TreePlace:
     """Return the innermost place that is, or holds, each of these."""
     found, *others = places
     for other in others:
@@ -66,7 +66,7 @@ def _named(tree: StructureDeclaration, roots: Iterable[Expression]) -> Iterator[
 
 
 def _holders(tree: StructureDeclaration) -> dict[str, str]:
-    """Return the gate that holds each name, or "" for the top. A gate comes before its names."""
+    """Return the innermost gate that holds each name, or "" for the top. Outer names come first."""
     top = [*tree.roots, *tree.dependencies.values()]
     users, stack = defaultdict[str, set[str]](set), [("", name) for name in _named(tree, top)]
     while stack:
@@ -80,45 +80,45 @@ def _holders(tree: StructureDeclaration) -> dict[str, str]:
     for name in users:
         if (whole := tree.copied_name(name) or "") in users:
             users[name].add(whole)
-    # A gate that is all of the top would only repeat it, and a reader names some gates with a #.
+    # Skip a gate that is the whole top, and the gates that file readers add, which start with #.
     own = {name for name in tree.gates if not name.startswith("#")}
     own -= {root.name for root in tree.roots if is_local(root)}
-    inside, holders = {"": Place("")}, {}
+    inside, holders = {"": TreePlace("")}, {}
     for name in filter(None, graphlib.TopologicalSorter(users).static_order()):
         holder = around(inside[user] for user in users[name])
         holders[name] = holder.name
-        inside[name] = Place(name, holder, holder.depth + 1) if name in own else holder
+        inside[name] = TreePlace(name, holder, holder.depth + 1) if name in own else holder
     return holders
 
 
-class Places:
-    """Those of one tree, at every depth."""
+class TreePlaces:
+    """The places of one tree and of all its submodels."""
 
     def __init__(self, lowering: Lowering, tree: Tree) -> None:
         uses = lowering.lower(tree.expanded(idle=True)).scopes
         self._trees = {use.prefix: use.declaration for use in uses}
-        self.whole = Place(tree.title)
+        self.whole = TreePlace(tree.title)
         self.trees = list(dict.fromkeys(self._trees.values()))
         self._holders = {each: _holders(each) for each in self.trees}
-        self._places: dict[tuple[Place, str], Place] = {}
-        self._gates: dict[tuple[str, str], Place] = {}
+        self._places: dict[tuple[TreePlace, str], TreePlace] = {}
+        self._gates: dict[tuple[str, str], TreePlace] = {}
         for prefix, declaration in self._trees.items():  # A tree comes before its submodels.
             self._gates[prefix, ""] = self._at(prefix[:-1]) if prefix else self.whole
             for name, holder in self._holders[declaration].items():
                 if name in declaration.gates:
                     self._gates[prefix, name] = self._in(self._gates[prefix, holder], prefix + name)
 
-    def _in(self, parent: Place, name: str) -> Place:
-        return self._places.setdefault((parent, name), Place(name, parent, parent.depth + 1))
+    def _in(self, parent: TreePlace, name: str) -> TreePlace:
+        return self._places.setdefault((parent, name), TreePlace(name, parent, parent.depth + 1))
 
-    def origin(self, path: str) -> Origin:
-        """A name may have dots of its own, as a tag such as 1.2.3 does."""
+    def origin(self, path: str) -> NameOrigin:
+        """Return where a path is defined. A name may contain dots, as the tag 1.2.3 does."""
         end = len(path)
         while (end := path.rfind(".", 0, end)) >= 0 and path[: end + 1] not in self._trees:
             pass
-        return Origin(self._trees[path[: end + 1]], path[: end + 1], path[end + 1 :])
+        return NameOrigin(self._trees[path[: end + 1]], path[: end + 1], path[end + 1 :])
 
-    def _at(self, path: str) -> Place:
+    def _at(self, path: str) -> TreePlace:
         tree, prefix, name = self.origin(path)
         if name in tree.model.standby and (prefix, name) in self._gates:
             return self._gates[prefix, name]
@@ -131,7 +131,7 @@ class Places:
         return place
 
     def members(self, leaf: Component, path: str) -> Sequence[str]:
-        """Return the paths of the named things that a variable of the tree's formula stands for."""
+        """Return the paths of the named events that a variable of the formula stands for."""
         if isinstance(leaf, DynamicModule):
             return [member for event in leaf.events for member in self.members(*event)]
         if isinstance(leaf, Outcome):
@@ -142,7 +142,7 @@ class Places:
         causes = tree.group_of if name.startswith("[") else ()  # A subset is named "[a b]".
         return [prefix + each for each in causes if f" {each} " in f" {name[1:-1]} "] or [path]
 
-    def of(self, leaf: Component, path: str) -> Place:
+    def of(self, leaf: Component, path: str) -> TreePlace:
         """Return the place of a variable of the tree's formula."""
         members = list(dict.fromkeys(self.members(leaf, path)))
         if len(members) == 1:

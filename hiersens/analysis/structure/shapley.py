@@ -1,9 +1,12 @@
 """The Shapley value of each leaf, in the probability that a tree has failed.
 
 The game gives a set of leaves the top's probability P when only they can fail. P is linear in each
-leaf's probability, so the Shapley value is an integral of the gradient along the ray from 0 to p
-(G. Owen's formula): p_i·∫ ∂P/∂p_i(s·p) ds. Leaves that keep in step are independent at each moment
-of their cycle, so the values are taken at each moment, and then averaged.
+leaf's probability, so the value of leaf i is an integral of the gradient along the ray from 0 to p:
+p_i·∫ ∂P/∂p_i(s·p) ds, for s from 0 to 1 (G. Owen, "Multilinear extensions of games", Management
+Science, 1972). It is taken by adaptive Gauss-Legendre quadrature.
+
+Synchronised leaves are independent at each time point of their cycle, so the values are taken at
+each point, and then averaged.
 """
 
 import numpy as np
@@ -12,15 +15,15 @@ from hiersens.analysis.structure.expanded_tree import ExpandedTree
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.probability import BIRNBAUM, TOP, passes, weighted
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_GAUSS_POINTS = 8
 _TOLERANCE = 1e-12
 _NEGLIGIBLE = 1e-280
-_SHORTEST = 2.0**-30  # Of a panel. A polynomial of any degree that fits in memory is flat on it.
+_SHORTEST = 2.0**-30  # On a panel this narrow, any polynomial that fits in memory is flat.
 _VALUES_AT_ONCE = 4_000_000
 
 
-class _Ray:
-    """The tree with every leaf's probability scaled by s, at each of its moments."""
+class _ScaledTree:
+    """The tree with every leaf's probability scaled by s, at each of its time points."""
 
     def __init__(self, tree: ExpandedTree) -> None:
         self._tree, self._evaluator = tree, tree.thinned()
@@ -54,19 +57,21 @@ class _Ray:
 
     def integral(self, low: float, high: float) -> tuple[Array, float, float]:
         """Return the variables' parts of P(high) - P(low), and those two probabilities."""
-        half = (high - low) / 2
-        top, slopes = self.at(np.r_[low + half * (1 + _NODES), low, high])
-        return slopes[:, :-2] @ (half * _WEIGHTS), top[-2], top[-1]
+        from hiersens.calculus.piecewise.legendre import gauss
+
+        (nodes, weights), width = gauss(_GAUSS_POINTS), high - low
+        top, slopes = self.at(np.r_[low + width * nodes, low, high])
+        return slopes[:, :-2] @ (width * weights), top[-2], top[-1]
 
 
 def shapley_values(tree: ExpandedTree) -> tuple[float, float, Array]:
-    """Return P, what is left of it with no leaf failed, and the values, which add up to the rest.
+    """Return P, its value P0 with no leaf failed, and the Shapley values, which sum to P - P0.
 
     A panel is halved until no value changes, and until the values add up to what P gains over it.
     The second test finds a steep rise that lies between the points of the rule.
     """
-    ray = _Ray(tree)
-    whole, at_rest, top = ray.integral(0, 1)
+    ray = _ScaledTree(tree)
+    whole, none_failed, top = ray.integral(0, 1)
     values, panels = np.zeros_like(whole), [(0.0, 1.0, whole)]
     while panels:
         low, high, coarse = panels.pop()
@@ -75,7 +80,7 @@ def shapley_values(tree: ExpandedTree) -> tuple[float, float, Array]:
         second, _, after = ray.integral(middle, high)
         fine = first + second
         size = np.maximum(abs(fine) + abs(values) + abs(whole), _NEGLIGIBLE)
-        # Where a failure can also mend the top, a value may be nothing but rounding.
+        # Where a failure can also restore the top, a value may be nothing but rounding.
         size += tree.logic.formula.negates * 1e-3 * max(top, before, after)
         gap = abs(fine.sum() - (after - before))
         is_off = gap > 100 * _TOLERANCE * max(top, before, after, _NEGLIGIBLE)
@@ -83,5 +88,5 @@ def shapley_values(tree: ExpandedTree) -> tuple[float, float, Array]:
             panels += [(middle, high, second), (low, middle, first)]
         else:
             values += fine
-    top, at_rest = tree.without_traces(np.array([top, at_rest])).tolist()
-    return top, at_rest, np.sign(values) * tree.without_traces(abs(values))
+    top, none_failed = tree.without_traces(np.array([top, none_failed])).tolist()
+    return top, none_failed, np.sign(values) * tree.without_traces(abs(values))

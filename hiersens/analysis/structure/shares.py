@@ -1,4 +1,8 @@
-"""Where the downtime comes from: shares that add up, down the hierarchy of a tree or diagram."""
+"""Splits the unavailability of a tree or diagram among its gates, submodels and leaves.
+
+Each leaf gets its Shapley value (`shapley.py`), and these add up to the whole. A gate or a submodel
+gets the sum over the leaves that lie in it (`places.py`). Equal copies are merged into one row.
+"""
 
 import math
 from collections import defaultdict
@@ -12,7 +16,7 @@ from hiersens import tables
 from hiersens.analysis.request import Subject, as_system
 from hiersens.analysis.results import NamedRows
 from hiersens.analysis.structure.expanded_tree import expanded
-from hiersens.analysis.structure.places import Place, Places
+from hiersens.analysis.structure.places import TreePlace, TreePlaces
 from hiersens.analysis.structure.shapley import shapley_values
 from hiersens.analysis.timing import doubt_long_run
 from hiersens.arrays import Array
@@ -74,14 +78,14 @@ class DowntimeShares(NamedRows[DowntimeShare]):
 
     def _caption(self) -> str:
         minutes = "" if self.downtime is None else f", or {tables.shown(self.downtime)} min/yr"
-        chance = tables.shown(self.probability)
-        return f"{tables.shown(self.model)} is down with probability {chance}{minutes}"
+        probability = tables.shown(self.probability)
+        return f"{tables.shown(self.model)} is down with probability {probability}{minutes}"
 
-    def _line(self, name: str, level: int, chance: float) -> list[Any]:
-        share = chance / self.probability if self.probability else None
-        minutes = chance * MINUTES_IN_A_YEAR
+    def _line(self, name: str, level: int, probability: float) -> list[object]:
+        share = probability / self.probability if self.probability else None
+        minutes = probability * MINUTES_IN_A_YEAR
         downtime = [] if self.downtime is None else [tables.Amount(minutes, minutes, "min/yr")]
-        return ["  " * min(level - 1, 20) + name, tables.percent(share), chance, *downtime]
+        return ["  " * min(level - 1, 20) + name, tables.percent(share), probability, *downtime]
 
     def _tables(self) -> list[tuple[Sequence[str], tables.Rows]]:
         return [self._largest(len(self))]
@@ -102,8 +106,8 @@ class DowntimeShares(NamedRows[DowntimeShare]):
                 name = tables.with_copies(row.name, row.copies)
                 lines.append(self._line(name, row.level, row.unavailability))
             elif (others := hidden.get(row.parent)) and row is others[-1]:
-                chance = math.fsum(other.unavailability for other in others)
-                lines.append(self._line(f"({len(others):,} more)", row.level, chance))
+                probability = math.fsum(other.unavailability for other in others)
+                lines.append(self._line(f"({len(others):,} more)", row.level, probability))
         timed = [] if self.downtime is None else ["downtime"]
         return ["name", "share", "unavailability", *timed], lines
 
@@ -122,20 +126,23 @@ class DowntimeShares(NamedRows[DowntimeShare]):
         }
 
 
-class _Entry(NamedTuple):
-    """A row to be, of `places` that are equal copies. `path` is how it spells that of the first."""
+class _PendingRow(NamedTuple):
+    """A row that is still to be listed. Its `places` are equal copies.
 
-    places: Sequence[Place]
+    `path` holds a prefix of the first copy's path, and the same prefix as it is shown, with `[*]`.
+    """
+
+    places: Sequence[TreePlace]
     parent: str
     level: int
     path: tuple[str, str] = ("", "")
 
 
-class _Ledger:
-    """What each place adds, with all that lies within it."""
+class _ShareTotals:
+    """The unavailability that each place accounts for, including the places within it."""
 
-    def __init__(self, own: Mapping[Place, float]) -> None:
-        self.parts = defaultdict[Place, list[Place]](list)
+    def __init__(self, own: Mapping[TreePlace, float]) -> None:
+        self.parts = defaultdict[TreePlace, list[TreePlace]](list)
         self.total = dict(own)
         for place in own:
             while place.parent is not None:
@@ -146,27 +153,30 @@ class _Ledger:
         for place in sorted(self.total, key=lambda place: -place.depth):
             self.total[place] += math.fsum(self.total[part] for part in self.parts[place])
 
-    def _contents(self, place: Place) -> tuple[list[str], list[float]]:
+    def _contents(self, place: TreePlace) -> tuple[list[str], list[float]]:
+        """Return the relative names and the totals of a place and of everything within it."""
         found = [place]
         for each in found:  # The list grows as it is read.
             found += self.parts[each]
         return [x.name.removeprefix(place.name) for x in found], [self.total[x] for x in found]
 
-    def _holds_equal_copies(self, place: Place) -> bool:
+    def _holds_equal_copies(self, place: TreePlace) -> bool:
         parts = self.parts[place]
         if not parts or any(without_index(part.name) != place.name for part in parts):
             return False
         names, totals = zip(*map(self._contents, parts), strict=True)
         return names.count(names[0]) == len(names) and np.allclose(totals, totals[0], _EQUAL, 0)
 
-    def _inside(self, row: _Entry) -> list[Sequence[Place]]:
-        """Return the parts of a row, largest first. Those that differ only by rounding tie."""
+    def _inside(self, row: _PendingRow) -> list[Sequence[TreePlace]]:
+        """Return the parts of a row, largest first. Rounding errors do not affect the order."""
         parts = zip(*(self.parts[place] for place in row.places), strict=True)
         return sorted(parts, key=lambda each: -float(f"{abs(self.total[each[0]]):.9e}"))
 
-    def rows(self, whole: Place) -> Iterator[tuple[str, str, int, int, float]]:
+    def rows(self, whole: TreePlace) -> Iterator[tuple[str, str, int, int, float]]:
         """Yield the name, parent, level, copies and total of each row, before its parts."""
-        stack = [_Entry(each, "", 1) for each in reversed(self._inside(_Entry([whole], "", 0)))]
+        stack = [
+            _PendingRow(each, "", 1) for each in reversed(self._inside(_PendingRow([whole], "", 0)))
+        ]
         while stack:
             row = stack.pop()
             places, (old, new) = row.places, row.path
@@ -176,7 +186,9 @@ class _Ledger:
                 spelled += "[*]"
                 row = row._replace(places=places, path=(places[0].name, spelled))
             yield name, row.parent, row.level, len(places), math.fsum(self.total[x] for x in places)
-            stack += (_Entry(x, name, row.level + 1, row.path) for x in self._inside(row)[::-1])
+            stack += (
+                _PendingRow(x, name, row.level + 1, row.path) for x in self._inside(row)[::-1]
+            )
 
 
 def downtime_shares(
@@ -184,13 +196,13 @@ def downtime_shares(
 ) -> DowntimeShares:
     """Split the unavailability of a tree, a diagram or a network among its parts, at every level.
 
-    Each moment of an outage is shared among the leaves that are down, by their Shapley values. So
+    Each instant of an outage is shared among the leaves that are down, by their Shapley values. So
     leaves that are down together in one cut set get equal parts, and one that is down without
     mattering gets none. With P the top's probability and p those of the leaves, leaf i gets
     p_i·∫ ∂P/∂p_i(s·p) ds, for s from 0 to 1. These add up to P.
 
     A named gate, a group or a submodel has the sum of what lies in it. An event that several of
-    them share is listed once, beside them. Leaves that dynamic gates tie together are one row.
+    them share is listed once, beside them. Leaves that dynamic gates couple are one row.
 
     Args:
         subject: A system, or a tree, diagram or network.
@@ -208,22 +220,24 @@ def downtime_shares(
     lowering, logic = tree.program.lowering, tree.logic
     if time is None:
         doubt_long_run(lowering, tree.tree, logic)
-    top, at_rest, values = shapley_values(tree)
-    places, own = Places(lowering, tree.tree), defaultdict[Place, float](float)
+    top, none_failed, values = shapley_values(tree)
+    places, own = TreePlaces(lowering, tree.tree), defaultdict[TreePlace, float](float)
     read = set(logic.formula.nodes_under([logic.formula.top]))
     for node, (leaf, path) in enumerate(zip(logic.leaves, logic.paths, strict=True), 1):
         if node in read or not isinstance(leaf, Outcome):  # A standby group stands for its members.
             own[places.of(leaf, path)] += float(values[node - 1])
-    if at_rest:
-        own[Place(_NO_FAILURE, places.whole, 1)] = at_rest
-    rows = list(_Ledger(own).rows(places.whole))
-    levels, copies, chances = np.array([row[2:] for row in rows], float).reshape(-1, 3).T
+    if none_failed:
+        own[TreePlace(_NO_FAILURE, places.whole, 1)] = none_failed
+    rows = list(_ShareTotals(own).rows(places.whole))
+    levels, copies, probabilities = np.array([row[2:] for row in rows], float).reshape(-1, 3).T
     is_long_run = time is None and lowering.catalog.clock is None
     minutes = MINUTES_IN_A_YEAR if is_long_run else np.nan
-    shares = chances / (top or np.nan)
+    shares = probabilities / (top or np.nan)
     return DowntimeShares(
         [row[0] for row in rows],
-        np.array([np.zeros(len(rows)), levels, copies, shares, chances, chances * minutes]),
+        np.array(
+            [np.zeros(len(rows)), levels, copies, shares, probabilities, probabilities * minutes]
+        ),
         np.arange(len(rows)),
         tree.title,
         top,

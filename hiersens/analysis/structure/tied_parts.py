@@ -1,8 +1,11 @@
-"""A tree with tied parts, for the analyses that try other probabilities of its leaves.
+"""Evaluates a tree with dependent parts at other probabilities of its leaves.
 
-A tied part has no probability that could change alone, so such a change needs a meaning. `Given`
-reads it as knowledge: at 1 the part is known to have failed. `Thinned` reads it as the share of
-the part's failures that count.
+Parts that share a crew, spares or a standby group form a dependency group, which is solved as one
+Markov chain. A *pattern* is one joint state of the group: it says which of its parts have failed.
+
+One part's probability cannot change alone, so such a change needs a meaning. For importance
+measures it is conditioning: at 1, the part is known to have failed. For Shapley values it is
+thinning: only a share of the part's failures count.
 """
 
 from abc import ABC, abstractmethod
@@ -22,11 +25,11 @@ from hiersens.expr.graph import Node, Pair
 from hiersens.expr.plan import Evaluation, Plan
 from hiersens.hierarchy.program import Program
 
-_MOST_THINNED = 16  # Parts of one tie.
+_MOST_THINNED = 16  # Parts of one dependency group.
 
 
-class Joint:
-    """The probability of each pattern of each tie."""
+class JointDistributions:
+    """The probability of each pattern of each dependency group."""
 
     def __init__(self, formula: Formula, patterns: Sequence[Patterns], time: Node | None) -> None:
         self.formula, self.patterns = formula, patterns
@@ -39,7 +42,10 @@ class Joint:
         return np.split(program.values_of(nodes), np.cumsum(list(map(len, self._nodes)))[:-1])
 
     def plan(self, kind: type, program: Program, groups: Sequence[Group]) -> Plan:
-        """Its inputs are the variables' p, their q, and the patterns of the groups."""
+        """Return the plan of the top's probability, which is cached for each `kind` of evaluator.
+
+        Its inputs are the variables' p, their q, and the probabilities of the groups' patterns.
+        """
         if kind not in self._plans:
             lowering, graph = program.lowering, program.lowering.graph
             p, q = ([graph.variable() for _ in range(self.formula.variables)] for _ in "pq")
@@ -50,31 +56,42 @@ class Joint:
         return self._plans[kind]
 
 
-class TiedEvaluator(ABC):
-    """`masses` are by tie, and `marginals` holds p and q of every variable."""
+class DependentEvaluator(ABC):
+    """An evaluator that turns new probabilities of leaves into new probabilities of patterns.
 
-    def __init__(self, joint: Joint, program: Program, marginals: Array) -> None:
+    `masses` holds the patterns' own probabilities, by dependency group. `marginals` holds p and q
+    of every variable.
+    """
+
+    def __init__(self, joint: JointDistributions, program: Program, marginals: Array) -> None:
         self.joint, self.program, self.marginals = joint, program, marginals
         self.masses = joint.masses(program)
 
     @abstractmethod
-    def group(self, tie: int) -> Group: ...
+    def group(self, index: int) -> Group: ...
 
     @abstractmethod
-    def changed(self, tie: int, p: Array, q: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """Return a tie's patterns with its variables at these rows, and what gives the variables'
-        slopes from the patterns'."""
+    def changed(self, index: int, p: Array, q: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Return the probabilities of a group's patterns when its variables have these p and q.
+
+        Also return the reverse rule, from the derivatives for the patterns to those for the
+        variables.
+        """
 
     def passes(self, p: Array, q: Array) -> Passes:
-        groups = [self.group(tie) for tie in range(len(self.masses))]
+        groups = [self.group(index) for index in range(len(self.masses))]
         with np.errstate(all="ignore"):
-            ties = [self.changed(t, p[g.variables], q[g.variables]) for t, g in enumerate(groups)]
-        inputs = np.vstack([p, q, *(masses for masses, _ in ties)])
+            changes = [
+                self.changed(t, p[g.variables], q[g.variables]) for t, g in enumerate(groups)
+            ]
+        inputs = np.vstack([p, q, *(masses for masses, _ in changes)])
         evaluation = self.joint.plan(type(self), self.program, groups).evaluate(inputs)
-        return reader(_Pass(evaluation, len(p), groups, [slopes for _, slopes in ties]))
+        return reader(_DependentPass(evaluation, len(p), groups, [slopes for _, slopes in changes]))
 
 
-class _Pass(NamedTuple):
+class _DependentPass(NamedTuple):
+    """One evaluation of the top, whose reverse pass gives the Birnbaum importances."""
+
     evaluation: Evaluation
     variables: int
     groups: Sequence[Group]
@@ -94,21 +111,23 @@ class _Pass(NamedTuple):
         return found
 
     def curvature(self, f: Array) -> Array:
-        raise NotImplementedError  # Only a frequency asks, and the graph has its own way to that.
+        raise NotImplementedError  # Only frequencies need it, and the graph computes those.
 
 
-class Given(TiedEvaluator):
-    """Each pattern is weighted by how much likelier its parts' states have been made. A slope is
-    P(top, given that the part has failed) - P(top, given that it has not)."""
+class ConditioningEvaluator(DependentEvaluator):
+    """Reweights each pattern by the ratios of new to old probability of its parts' states.
 
-    def group(self, tie: int) -> Group:
-        return self.joint.patterns[tie].group
+    The slope for a part is P(top | the part has failed) - P(top | it has not).
+    """
 
-    def changed(self, tie: int, p: Array, q: Array) -> tuple[Array, Callable[[Array], Array]]:
-        variables, truths = self.group(tie)
+    def group(self, index: int) -> Group:
+        return self.joint.patterns[index].group
+
+    def changed(self, index: int, p: Array, q: Array) -> tuple[Array, Callable[[Array], Array]]:
+        variables, truths = self.group(index)
         own = self.marginals[:, variables, None]
         failed, working = np.where(np.array([p, q]) == own, 1, np.array([p, q]) / own)
-        weights = np.repeat(self.masses[tie][:, None], p.shape[1], axis=1)
+        weights = np.repeat(self.masses[index][:, None], p.shape[1], axis=1)
         for truth, if_failed, if_working in zip(truths.T, failed, working, strict=True):
             weights *= np.where(truth[:, None], if_failed, if_working)
         weights /= weights.sum(axis=0)
@@ -116,47 +135,50 @@ class Given(TiedEvaluator):
         def slopes(by_pattern: Array) -> Array:
             sides = (truths.T.astype(float), (~truths).T.astype(float))
             given = [side @ (weights * by_pattern) / (side @ weights) for side in sides]
-            return given[0] - given[1]
+            difference: Array = given[0] - given[1]
+            return difference
 
         return weights, slopes
 
     def together(self, variables: Sequence[int], failed: bool) -> float:
-        """Return the probability that these tied parts have all failed, or all work."""
-        chance = 1.0
+        """Return the probability that these dependent parts have all failed, or all work."""
+        probability = 1.0
         for patterns, masses in zip(self.joint.patterns, self.masses, strict=True):
             own, truths = patterns.group
             if columns := [column for column, v in enumerate(own) if v in variables]:
-                chance *= masses[(truths[:, columns] == failed).all(axis=1)].sum()
-        return chance
+                probability *= masses[(truths[:, columns] == failed).all(axis=1)].sum()
+        return probability
 
 
-class Thinned(TiedEvaluator):
-    """A part whose p is s times its own has each of its failures count with the probability s."""
+class ThinningEvaluator(DependentEvaluator):
+    """Where a part's p is scaled by s, each of its failures counts with probability s."""
 
-    def _columns(self, tie: int) -> list[int]:
-        patterns, formula = self.joint.patterns[tie], self.joint.formula
+    def _columns(self, index: int) -> list[int]:
+        """Return the columns of a group's patterns for the parts that the top depends on."""
+        patterns, formula = self.joint.patterns[index], self.joint.formula
         read = set(formula.nodes_under([formula.top]))
         columns = [column for column, v in enumerate(patterns.group.variables) if v + 1 in read]
         if len(columns) > _MOST_THINNED:
+            owner = patterns.tie
             raise LimitError(
-                f"{patterns.tie.title} ties more than {_MOST_THINNED} parts of the tree together, "
+                f"{owner.title} ties more than {_MOST_THINNED} parts of the tree together, "
                 "too many to share its downtime among; use importance or rank",
-                patterns.tie.location,
+                owner.location,
             )
         return columns
 
-    def group(self, tie: int) -> Group:
-        """Thinning can leave any pattern, so pattern a is the binary digits of a."""
-        columns, variables = self._columns(tie), self.joint.patterns[tie].group.variables
+    def group(self, index: int) -> Group:
+        """Thinning can lead to any pattern, so list all: pattern a is the binary digits of a."""
+        columns, variables = self._columns(index), self.joint.patterns[index].group.variables
         digits = np.arange(2 ** len(columns))[:, None] >> np.arange(len(columns)) & 1
         return Group([variables[column] for column in columns], digits > 0)
 
-    def changed(self, tie: int, p: Array, q: Array) -> tuple[Array, Callable[[Array], Array]]:
-        columns, (variables, truths) = self._columns(tie), self.joint.patterns[tie].group
+    def changed(self, index: int, p: Array, q: Array) -> tuple[Array, Callable[[Array], Array]]:
+        columns, (variables, truths) = self._columns(index), self.joint.patterns[index].group
         own = self.marginals[0, [variables[column] for column in columns], None]
         kept = np.where(own > 0, p / own, 1)
         codes = truths[:, columns] @ (1 << np.arange(len(columns)))
-        masses = np.bincount(codes, self.masses[tie], 2 ** len(columns))[:, None].repeat(
+        masses = np.bincount(codes, self.masses[index], 2 ** len(columns))[:, None].repeat(
             p.shape[1], 1
         )
 

@@ -1,1 +1,1 @@
-"""Event trees, whose sequences and end states are tops over one set of gates."""
+"""Event trees. `sequences.py` gives the frequencies of their sequences and end states."""

@@ -1,4 +1,10 @@
-"""An event tree as a component. It is flattened once, and each term is a top of that formula."""
+"""An event tree as a component: the frequencies of its sequences and end states, and its risk.
+
+A sequence or an end state is a sum of *terms*, each a gate with a factor. Its frequency is f·Σ
+factor·P(gate), where f is the frequency of the initiating event. The risk is the sum of consequence
+× frequency over the end states. All the gates belong to one Boolean formula, so basic events that
+several functions share are handled exactly.
+"""
 
 import attrs
 
@@ -23,7 +29,7 @@ class Sequences(Outcomes):
         assert isinstance(declaration, EventTreeDeclaration)
         self.declaration, self.model, self.scope = declaration, declaration.model, instance.inputs
         self._outlines: dict[bool, Outline] = {}
-        self._trees: dict[str, _Outcome] = {}
+        self._trees: dict[str, _SequenceTree] = {}
 
     @property
     def remedy(self) -> str:
@@ -31,6 +37,7 @@ class Sequences(Outcomes):
         return f"it is an event tree, so name a sequence or an end state, as in {example}"
 
     def spelled(self, measure: str, name: str) -> str:
+        """Return the text of a measure of one sequence or end state, as a user would write it."""
         return f"{measure}({self.as_argument}, {quoted(name)})"
 
     async def outline(self, expand: bool) -> Outline:
@@ -49,7 +56,7 @@ class Sequences(Outcomes):
 
     def _tree(self, title: str, term: Term) -> Tree:
         if term.gate not in self._trees:
-            self._trees[term.gate] = _Outcome(self, title, term.gate)
+            self._trees[term.gate] = _SequenceTree(self, title, term.gate)
         return self._trees[term.gate]
 
     def tree_of(self, measure: str, subject: Expression) -> Tree:
@@ -74,9 +81,9 @@ class Sequences(Outcomes):
     async def _total(self, title: str, terms: list[Term], time: Node | None) -> Node:
         apply, shares = self.graph.apply, []
         for term in terms:
-            chance = await answers.unavailability(self._tree(title, term), time)
+            probability = await answers.unavailability(self._tree(title, term), time)
             factor = await self._multiplier(term.factor, f"a factor of {title}")
-            shares.append(apply("*", factor, chance.true))
+            shares.append(apply("*", factor, probability.true))
         return apply("*", await self.initiator(), self.graph.total(shares))
 
     async def outcome(self, measure: str, subject: Expression, time: Node | None) -> Node:
@@ -95,7 +102,7 @@ class Sequences(Outcomes):
         return self.graph.total(parts)
 
 
-class _Outcome(Tree):
+class _SequenceTree(Tree):
     """One gate of an event tree, as a tree that is down when the gate holds."""
 
     def __init__(self, whole: Sequences, title: str, gate: str) -> None:
@@ -110,8 +117,12 @@ class _Outcome(Tree):
         return outline._replace(logic=outline.logic._replace(formula=formula), names=names)
 
     async def logic(self, expand: bool = False, idle: bool = False) -> Logic:
-        """All outcomes keep the same variables and gates, and so share the work on them. But with
-        dynamic gates, or where the leaves are to be listed (`idle`), each keeps only its own."""
+        """Return the formula with this gate as its top.
+
+        All the gates keep the same variables, and so share the work on them. But with dynamic gates
+        or dependency groups, or where the leaves are to be listed (`idle`), each keeps only its
+        own.
+        """
         if (expand, idle) not in self._logics:
             outline = await self._whole.outline(expand)
             if idle or outline.places or has_ties(outline.logic):

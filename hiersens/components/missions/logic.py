@@ -1,4 +1,8 @@
-"""The logic of all the phases as one formula over shared leaves, and its independent parts."""
+"""Builds one Boolean formula for all the phases of a mission, over the leaves that they share.
+
+A phase fails if any input of its top OR gate does. Inputs that share no part, in any phase, are
+independent. So the mission splits into smaller missions that can be solved separately.
+"""
 
 from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
@@ -15,20 +19,23 @@ from hiersens.errors import ModelError
 from hiersens.hierarchy.component import Component, Context, Scope
 from hiersens.models.kinds.missions import MissionDeclaration, gate_of
 
-# By phase, literals of which any one fails it.
-Threats = Sequence[Sequence[int]]
+# For each phase, the literals of which any one fails it.
+PhaseFailures = Sequence[Sequence[int]]
 
 
 class MissionLogic(NamedTuple):
     logic: Logic
-    tops: list[int]  # By phase, the literal that it lacks what it needs.
-    things: list[int]  # By variable, the first node that tells of the same physical thing.
+    tops: list[int]  # For each phase, the literal of its failure.
+    part_of: list[int]  # For each variable, the first node of the same physical part.
 
 
 async def mission_logic(
     context: Context, declaration: MissionDeclaration, scope: Scope
 ) -> MissionLogic:
-    """A subtree that is handed no event gives its own logic, in which a dynamic part is a leaf."""
+    """Return the failure logic of every phase.
+
+    A subtree that is passed no event supplies its own formula, in which a dynamic module is a leaf.
+    """
     mission = declaration.mission
     outline = await outline_of(context, mission, scope, whole=False)
     for place in outline.places.values():
@@ -44,7 +51,7 @@ async def mission_logic(
             raise ModelError(message, phase.location)
     builder, paths, leaves, new = FormulaBuilder(), list[str](), list[Component](), {}
     whole = await solvable(context, outline.logic, keep_parts=True)
-    things, first = list[int](), dict[Hashable, int]()
+    part_of, first = list[int](), dict[Hashable, int]()
     for node, (path, leaf) in enumerate(zip(whole.paths, whole.leaves, strict=True), 1):
         own = Logic(Formula(1, (), 2), [path], [leaf])
         if isinstance(leaf, Tree):
@@ -54,24 +61,24 @@ async def mission_logic(
         (new[node],) = copied(own.formula, [own.formula.top], builder, variables)
         use = node if isinstance(leaf, Tree) else None  # Two uses of one tree share no part.
         for variable, each in enumerate(own.leaves, len(leaves) + 1):
-            things.append(first.setdefault((use, event_of(each, variable)), variable))
+            part_of.append(first.setdefault((use, event_of(each, variable)), variable))
         paths += own.paths
         leaves += own.leaves
     tops = [outline.names[gate_of(name)] for name in mission.phases]
     tops = copied(outline.logic.formula, tops, builder, new)
     formula, renamed = builder.renumbered(builder.any_of(tops))
-    return MissionLogic(Logic(formula, paths, leaves), [renamed[top] for top in tops], things)
+    return MissionLogic(Logic(formula, paths, leaves), [renamed[top] for top in tops], part_of)
 
 
-def independent_threats(
-    formula: Formula, tops: Sequence[int], things: Sequence[int]
-) -> list[Threats]:
+def independent_failures(
+    formula: Formula, tops: Sequence[int], part_of: Sequence[int]
+) -> list[PhaseFailures]:
     """Split a mission into missions that share no part. It is lost when the first of them is.
 
-    Variable v belongs to the same physical thing as the node things[v].
+    Variable v describes the same physical part as the node part_of[v].
     """
     gates = range(formula.variables + 1, formula.variables + len(formula.gates) + 1)
-    linked = Partition([0, *things, *gates])
+    linked = Partition([0, *part_of, *gates])
     branches = [formula.branches(top) for top in tops]
     for node in formula.gates_under(literal for own in branches for literal in own):
         for literal in formula.gate(node).inputs:
@@ -86,7 +93,7 @@ def independent_threats(
     return list(groups.values())
 
 
-def never_helps(formula: Formula, literals: Sequence[int], changing: Collection[int]) -> bool:
+def is_coherent_in(formula: Formula, literals: Sequence[int], changing: Collection[int]) -> bool:
     """Whether no `changing` node stands under a negation."""
     stack, seen = list(literals), set[int]()
     while stack:

@@ -1,18 +1,24 @@
-"""A phased mission as a component. It is down from the moment at which it is lost."""
+"""A phased mission as a component, which is down for good from the time at which it is lost.
+
+The mission is lost when the failure logic of the current phase holds. A phase may put a *stress* on
+a part, which is a factor on the speed at which that part ages. The mission is split into
+independent ones, each of which is solved by a BDD if it is coherent and has no repair, and else by
+Markov chains.
+"""
 
 import itertools
 
 from hiersens.components.chains.abilities import Markovian, Multistate
 from hiersens.components.chains.process import Process
 from hiersens.components.leaves.base import Life
-from hiersens.components.missions.lasting import LastingMission
+from hiersens.components.missions.lasting import NonRepairableMission
 from hiersens.components.missions.logic import (
-    Threats,
-    independent_threats,
+    PhaseFailures,
+    independent_failures,
+    is_coherent_in,
     mission_logic,
-    never_helps,
 )
-from hiersens.components.missions.plan import MissionPlan, Submission
+from hiersens.components.missions.plan import IndependentMission, MissionPlan
 from hiersens.components.trees.formulas import at_least
 from hiersens.components.trees.logic.branches import variables_under
 from hiersens.components.trees.logic.multistate import StateClass
@@ -33,7 +39,7 @@ class Mission(Life, Phases):
         declaration = context.catalog.declarations[instance.model]
         assert isinstance(declaration, MissionDeclaration)
         self.declaration, self._scope = declaration, instance.inputs
-        self._parts, self._stepping = list[Submission](), list[str]()
+        self._parts, self._stepping = list[IndependentMission](), list[str]()
 
     @property
     def remedy(self) -> str:
@@ -51,14 +57,16 @@ class Mission(Life, Phases):
         return [await self._number(x.duration, f"the duration of '{name}'") for name, x in phases]
 
     async def _stresses(self, path: str, leaf: Component, course: Course) -> list[Node]:
+        """Return the stress on a leaf in each phase."""
         declaration = self.declaration
         given = declaration.stresses(declaration.owner(path))
         if course is Course.FIXED or all(part is None for part in given):
             return [ONE] * len(given)
         where = next(part.location for part in given if part is not None)
         if isinstance(leaf, Outcome):
+            group = leaf.tie
             raise SolveError(
-                f"{leaf.tie.title} ties '{path}' to other parts, and a stress on tied parts is not "
+                f"{group.title} ties '{path}' to other parts, and a stress on tied parts is not "
                 "solved exactly; stress only the other events, or estimate it with simulate",
                 where,
             )
@@ -71,42 +79,48 @@ class Mission(Life, Phases):
         named = zip(declaration.mission.phases, given, strict=True)
         return [await self._number(part, f"a stress in '{name}'") for name, part in named]
 
-    async def build(self) -> list[Submission]:
-        """Return its independent missions. Those that need no chain are solved as one."""
+    async def build(self) -> list[IndependentMission]:
+        """Return the independent missions. Those that need no chain are solved as one."""
         if self._parts:
             return self._parts
-        logic, tops, things = await mission_logic(self.context, self.declaration, self._scope)
-        courses = [await answers.course(leaf) for leaf in logic.leaves]
-        changing = {node for node, own in enumerate(courses, 1) if own is not Course.FIXED}
+        logic, tops, part_of = await mission_logic(self.context, self.declaration, self._scope)
+        behaviours = [await answers.course(leaf) for leaf in logic.leaves]
+        changing = {node for node, own in enumerate(behaviours, 1) if own is not Course.FIXED}
         acting = {self.declaration.owner(logic.paths[node - 1]) for node in changing}
         for name, factor in self.declaration.stressed.items():
             if name not in acting:
                 message = f"'{name}' has no failure rate that a phase depends on; remove its stress"
                 raise ModelError(message, factor.location)
-        stresses = [await self._stresses(*own) for own in zip(*logic[1:], courses, strict=True)]
-        plan = MissionPlan(logic, things, await self.durations(), stresses)
-        parts, lasting = list[Submission](), [list[int]() for _ in tops]
-        for threats in independent_threats(logic.formula, tops, things):
-            literals = [literal for own in threats for literal in own]
-            own_courses = (courses[node - 1] for node in variables_under(logic.formula, literals))
-            if Course.RECOVERS in own_courses or not never_helps(logic.formula, literals, changing):
-                parts.append(await self._by_chains(plan, threats))
+        stresses = [await self._stresses(*own) for own in zip(*logic[1:], behaviours, strict=True)]
+        plan = MissionPlan(logic, part_of, await self.durations(), stresses)
+        parts, non_repairable = list[IndependentMission](), [list[int]() for _ in tops]
+        for failures in independent_failures(logic.formula, tops, part_of):
+            literals = [literal for own in failures for literal in own]
+            own_behaviours = (
+                behaviours[node - 1] for node in variables_under(logic.formula, literals)
+            )
+            if Course.RECOVERS in own_behaviours or not is_coherent_in(
+                logic.formula, literals, changing
+            ):
+                parts.append(await self._by_chains(plan, failures))
             else:
-                lasting = [[*old, *new] for old, new in zip(lasting, threats, strict=True)]
-        if any(lasting) or not parts:
-            fixed = set(range(1, len(courses) + 1)) - changing
-            parts.append(LastingMission(self.context, plan, lasting, fixed))
+                non_repairable = [
+                    [*old, *new] for old, new in zip(non_repairable, failures, strict=True)
+                ]
+        if any(non_repairable) or not parts:
+            fixed = set(range(1, len(behaviours) + 1)) - changing
+            parts.append(NonRepairableMission(self.context, plan, non_repairable, fixed))
         self._stepping = [
             path for path, x in zip(*logic[1:], strict=True) if isinstance(x, Stepping)
         ]
         self._parts = parts
         return parts
 
-    async def _by_chains(self, plan: MissionPlan, threats: Threats) -> Submission:
-        from hiersens.components.missions.repaired import repaired_mission
+    async def _by_chains(self, plan: MissionPlan, failures: PhaseFailures) -> IndependentMission:
+        from hiersens.components.missions.repaired import repairable_mission
 
         try:
-            return await repaired_mission(self.context, plan, threats, self.title)
+            return await repairable_mission(self.context, plan, failures, self.title)
         except SolveError as error:
             raise type(error)(
                 f"'{self.title}' has repairs, negations or tied parts, and needs the product chain "
@@ -123,17 +137,19 @@ class Mission(Life, Phases):
         return await self._lost(place, (await self.durations())[place])
 
     async def unavailability(self, time: Node | None) -> Pair:
-        """Nothing changes after the last phase."""
+        """Return P(the mission is lost by `time`). It stays constant after the last phase."""
         graph, apply, durations = self.graph, self.graph.apply, await self.durations()
         found, now = await self._lost(len(durations) - 1, durations[-1]), self.horizon(time)
-        dates = list(itertools.accumulate(durations, lambda a, b: apply("+", a, b), initial=ZERO))
-        is_over = [apply(">=", now, date) for date in dates[1:]]
+        breakpoints = list(
+            itertools.accumulate(durations, lambda a, b: apply("+", a, b), initial=ZERO)
+        )
+        is_over = [apply(">=", now, date) for date in breakpoints[1:]]
         for phase in reversed(range(len(durations))) if time is not None else ():
             if is_over[phase] == ONE or (phase and is_over[phase - 1] == ZERO):
                 continue
-            since = time_since(graph, now, dates[phase]) if phase else now
+            since = time_since(graph, now, breakpoints[phase]) if phase else now
             span = apply("if", is_over[phase], durations[phase], since)
-            if phase:  # Before its start it is not chosen, and is taken at its end.
+            if phase:  # Before a phase starts its value is unused, so take it at its end.
                 span = apply("if", is_over[phase - 1], span, durations[phase])
             sides = zip(found, await self._lost(phase, span), strict=True)
             found = Pair(*(apply("if", is_over[phase], *side) for side in sides))
@@ -155,7 +171,10 @@ class Mission(Life, Phases):
 
 
 async def _only_wears(leaf: Component, course: Course) -> bool:
-    """Whether no move among its up states can be undone, so that each leads towards its failure."""
+    """Whether no transition among a leaf's up states can be undone.
+
+    Each then leads towards failure, so that a stress may speed up all of them.
+    """
     if isinstance(leaf, StateClass):
         return False
     if not isinstance(leaf, Markovian) or not (

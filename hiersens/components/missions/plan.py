@@ -1,4 +1,4 @@
-"""What the two ways of solving a mission are given, and what they give."""
+"""The input and the interface that the two solvers of phased missions share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,16 +9,19 @@ from hiersens.expr.graph import Node, Pair
 
 
 class MissionPlan(NamedTuple):
-    """`durations` is by phase, and `stresses` by variable of the logic and then by phase.
-    Variables with the same number in `things` tell of one physical thing."""
+    """The logic of a mission, with its numbers as nodes of the graph.
+
+    `durations` is indexed by phase, and `stresses` by variable and then by phase. Variables with
+    the same number in `part_of` describe one physical part.
+    """
 
     logic: Logic
-    things: Sequence[int]
+    part_of: Sequence[int]
     durations: Sequence[Node]
     stresses: Sequence[Sequence[Node]]
 
 
-class Submission(ABC):
+class IndependentMission(ABC):
     """A mission over some of the parts, which is independent of the others."""
 
     @abstractmethod

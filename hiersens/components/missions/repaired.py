@@ -1,8 +1,9 @@
-"""A mission whose parts are repaired, by the product of their chains.
+"""Solves a phased mission with repairs, negations or dependent parts, by Markov chains.
 
-The phase is one more leaf of that product, which passes from each phase to the next. So only the
-states that a sound mission can reach are generated. They are then cut into a chain for each phase,
-and the moves of that leaf tell how the states at the end of one begin the next.
+The states are those of the product of the parts' chains. The current phase is one more leaf of that
+product, which passes from each phase to the next. So only the states that can be reached before the
+mission is lost are generated. They are then split into a chain for each phase, and the state
+probabilities at the end of one phase give the initial probabilities of the next.
 """
 
 import functools
@@ -16,8 +17,8 @@ from hiersens.boolean.formula import Formula, FormulaBuilder
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import Process
 from hiersens.components.leaves.base import stages
-from hiersens.components.missions.logic import Threats
-from hiersens.components.missions.plan import MissionPlan, Submission
+from hiersens.components.missions.logic import PhaseFailures
+from hiersens.components.missions.plan import IndependentMission, MissionPlan
 from hiersens.components.trees.first_failure import UntilFailure
 from hiersens.components.trees.joint_chain import joint_states
 from hiersens.components.trees.leaf_chains import leaf_chains
@@ -27,13 +28,17 @@ from hiersens.errors import LimitError, SolveError
 from hiersens.expr.graph import ONE, Node, Pair
 from hiersens.hierarchy.component import Context
 from hiersens.markov.generation.rules import Circuit, Move
+from hiersens.options import option
 
 _MOST_STATES = 1_000_000  # Over all the phases. Each is handed on as a node of the graph.
 _LOST = 0  # The state of each phase's chain that stands for all in which the mission is lost.
 
 
-class _Stressed(UntilFailure):
-    """`stresses` is by leaf, but for the last, which is the phase."""
+class _StressedCoupling(UntilFailure):
+    """Multiplies the rates out of a leaf's up states by its stress in the current phase.
+
+    `stresses` has an entry for each leaf but the last, which is the phase itself.
+    """
 
     def __init__(
         self,
@@ -61,20 +66,27 @@ class _Stressed(UntilFailure):
         ]
 
 
-class RepairedMission(Submission):
-    """`phase_of` is by state of the product, and -1 where the mission is lost."""
+class RepairableMission(IndependentMission):
+    """A chain for each phase, which is built when it is first needed.
+
+    `phase_of` gives the phase of each state of the product, or -1 where the mission is lost.
+    `is_phase_change` flags the transitions from one phase to the next.
+    """
 
     def __init__(
-        self, product: Process, phase_of: Indices, durations: Sequence[Node], is_turn: Array
+        self, product: Process, phase_of: Indices, durations: Sequence[Node], is_phase_change: Array
     ) -> None:
         self._product, self._phase_of, self._durations = product, phase_of, durations
-        self._turns, self._moves = product.edges.where(is_turn), product.edges.where(~is_turn)
+        self._phase_changes, self._moves = (
+            product.edges.where(is_phase_change),
+            product.edges.where(~is_phase_change),
+        )
         self._place = np.full(product.size, _LOST, np.int32)
         for phase in range(len(durations)):
             self._place[phase_of == phase] = 1 + np.arange((phase_of == phase).sum())
         start: dict[int, list[Node]] = {}
-        for state, chance in product.initial.items():
-            start.setdefault(int(self._place[state]), []).append(chance)
+        for state, probability in product.initial.items():
+            start.setdefault(int(self._place[state]), []).append(probability)
         self._chains = [self._chain(0, {s: product.graph.total(own) for s, own in start.items()})]
 
     def _within(self, edges: Edges, phase: int) -> Edges:
@@ -86,12 +98,13 @@ class RepairedMission(Submission):
         return Process(self._product.context, size, self._within(self._moves, phase), initial)
 
     def _next(self) -> Process:
+        """Return the chain of the next phase, which starts where the last one ends."""
         phase = len(self._chains) - 1
         chain = self._chains[phase]
-        turns = self._within(self._turns, phase)
+        changes = self._within(self._phase_changes, phase)
         span = self._durations[phase]
         is_lost = np.ones(chain.size, bool)
-        is_lost[(kept := turns.where(turns.target != _LOST)).source] = False
+        is_lost[(kept := changes.where(changes.target != _LOST)).source] = False
         initial, weight = {_LOST: chain.mass(is_lost, span)}, np.ones(1)
         for source, target in zip(kept.source[:, None], kept.target.tolist(), strict=True):
             initial[target] = chain.tally(source, weight, span)
@@ -104,28 +117,28 @@ class RepairedMission(Submission):
         return chain.pair(np.arange(chain.size) == _LOST, span)
 
 
-async def repaired_mission(
-    context: Context, plan: MissionPlan, threats: Threats, title: str
-) -> RepairedMission:
+async def repairable_mission(
+    context: Context, plan: MissionPlan, failures: PhaseFailures, title: str
+) -> RepairableMission:
     (formula, paths, leaves), builder = plan.logic, FormulaBuilder()
-    kept = [n - 1 for n in variables_under(formula, [x for own in threats for x in own])]
+    kept = [n - 1 for n in variables_under(formula, [x for own in failures for x in own])]
     variables = {variable + 1: builder.variable() for variable in kept}
-    under_way = [builder.variable() for _ in threats]
-    lacking = (builder.any_of(copied(formula, own, builder, variables)) for own in threats)
-    top = builder.any_of([builder.all_of(own) for own in zip(under_way, lacking, strict=True)])
+    under_way = [builder.variable() for _ in failures]
+    failing = (builder.any_of(copied(formula, own, builder, variables)) for own in failures)
+    top = builder.any_of([builder.all_of(own) for own in zip(under_way, failing, strict=True)])
     logic = Logic(builder.formula(top), [paths[v] for v in kept], [leaves[v] for v in kept])
     if not (own := await leaf_chains(logic)).are_plain:
         raise SolveError("a leaf of it keeps to dates or steps")
     number, processes, stresses = dict[int, int](), dict[str, Process](), []
-    events = [plan.things[variable] for variable in kept]
+    events = [plan.part_of[variable] for variable in kept]
     for variable, chain, event in zip(kept, own.chains, events, strict=True):
         if event not in number:
             number[event], processes[paths[variable]] = len(number), chain.process
             stresses.append(plan.stresses[variable])
-    clock, phases = len(number), range(len(threats))
+    clock, phases = len(number), range(len(failures))
     processes["#phase"] = stages(context, [ONE] * (len(phases) - 1)).process
     couple = functools.partial(
-        _Stressed,
+        _StressedCoupling,
         logic.formula,
         [*(number[event] for event in events), *[clock] * len(phases)],
         [*(np.flatnonzero(chain.down).tolist() for chain in own.chains), *([k] for k in phases)],
@@ -137,9 +150,9 @@ async def repaired_mission(
             context, processes, couple, title, limit, foresee=True
         )
     except LimitError:
-        hint = " (--max-states)" * (limit < _MOST_STATES)
+        hint = f" ({option('max_states')})" * (limit < _MOST_STATES)
         raise LimitError(f"its phases have more than {limit:,} states in all{hint}") from None
     phase_of = np.argmax([flags(coupling.is_in(clock, [phase])) for phase in phases], axis=0)
-    is_turn = phase_of[product.edges.source] != phase_of[product.edges.target]
-    sound = np.where(flags(coupling.failed()), -1, phase_of)
-    return RepairedMission(product, sound, plan.durations, is_turn)
+    is_phase_change = phase_of[product.edges.source] != phase_of[product.edges.target]
+    surviving = np.where(flags(coupling.failed()), -1, phase_of)
+    return RepairableMission(product, surviving, plan.durations, is_phase_change)

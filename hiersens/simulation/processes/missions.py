@@ -1,4 +1,8 @@
-"""A phased mission: a tree of parts, of which the phase under way watches one gate."""
+"""Simulates a phased mission: one tree of parts, with a failure gate for each phase.
+
+The mission is lost as soon as the gate of the current phase holds. A phase may put a stress on a
+part, which is a factor on the speed at which that part ages.
+"""
 
 from collections.abc import Callable
 
@@ -12,11 +16,13 @@ from hiersens.simulation.numbers import Range
 from hiersens.simulation.processes.alarms import Alarm
 from hiersens.simulation.processes.automata import Automaton
 from hiersens.simulation.sketch import Tempo
-from hiersens.simulation.trees.nodes import Leaf
+from hiersens.simulation.trees.nodes import SimulatedLeaf
 from hiersens.simulation.trees.tree import Tree
 
 
-class _Parts(Tree):
+class _MissionTree(Tree):
+    """The parts and gates of a mission, whose leaves age under the stress of the current phase."""
+
     def __init__(
         self, context: Context, instance: Instance, speed: Operand, stress: Callable[[str], Operand]
     ) -> None:
@@ -30,10 +36,11 @@ class _Parts(Tree):
                     self.location,
                 )
 
-    def stress(self, leaf: Leaf) -> Operand:
+    def stress(self, leaf: SimulatedLeaf) -> Operand:
         return self._stress(leaf.path)
 
-    def lacks(self, phase: str) -> Operand:
+    def fails_in(self, phase: str) -> Operand:
+        """Return the signal that the failure logic of a phase holds."""
         if (node := self._reader.named(gate_of(phase))) is None:
             message = f"the logic of the phase '{phase}' stands for copies; join them by a gate"
             raise ModelError(message, self.location)
@@ -41,6 +48,7 @@ class _Parts(Tree):
 
 
 def _only_wears(process: Process) -> bool:
+    """Whether no transition among the up states can be undone, so that a stress may scale all."""
     if process.keeps_dates():
         return False
     if not isinstance(process, Automaton):
@@ -54,7 +62,10 @@ def _only_wears(process: Process) -> bool:
 
 
 class MissionRun(Undertaking):
-    """`_phase` counts the phases that are over. It stays as it is once the mission is lost."""
+    """The process of a mission.
+
+    `_phase` counts the phases that are over. It stays as it is once the mission is lost.
+    """
 
     def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
         super().__init__(context, instance.title, instance.model.location)
@@ -68,8 +79,8 @@ class MissionRun(Undertaking):
         self._stresses: dict[tuple[float, ...], Register] = {}
         durations = [self._number(x.duration, f"the duration of '{n}'") for n, x in phases.items()]
         with context.within(module := context.new_module()):
-            parts = _Parts(context, instance, speed, self._stress)
-            # What fails as a phase ends fails in it.
+            parts = _MissionTree(context, instance, speed, self._stress)
+            # A failure at the very end of a phase belongs to that phase.
             alarm = Alarm(context, speed, Wave.END_OF_PHASE)
         with code.at(module.stop.body):
             code.publish(is_on, 0)
@@ -85,10 +96,10 @@ class MissionRun(Undertaking):
             code.publish(is_on, 1)
             code.call(self._entering[0])
             code.call(module.start)
-        lacking = [parts.lacks(name) for name in phases]
-        with context.reacting(Phase.GATE, [self._phase, *lacking]):
+        failing = [parts.fails_in(name) for name in phases]
+        with context.reacting(Phase.GATE, [self._phase, *failing]):
             now = (
-                code.apply("*", x, code.apply("==", self._phase, k)) for k, x in enumerate(lacking)
+                code.apply("*", x, code.apply("==", self._phase, k)) for k, x in enumerate(failing)
             )
             with code.when(code.apply("and", is_on, code.sum(now))):
                 code.publish(lost, 1)

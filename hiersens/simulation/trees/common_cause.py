@@ -1,4 +1,8 @@
-"""A common-cause group, as a leaf for each subset of its members."""
+"""Simulates a common-cause group, with a leaf for each subset of members that fails together.
+
+A subset's leaf has a share of one member's total failure rate or probability. The share depends on
+the subset's size, by the beta-factor, phi-factor, alpha-factor or multiple Greek letter model.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +20,7 @@ from hiersens.models.kinds.trees.common_cause import (
 from hiersens.simulation.context import Context, Instance
 from hiersens.simulation.numbers import GivenModel, Range, Scope
 from hiersens.simulation.processes.probabilities import Probability
-from hiersens.simulation.trees.nodes import Leaf, leaf_of_model
+from hiersens.simulation.trees.nodes import SimulatedLeaf, leaf_of_model
 from hiersens.structure.tree import CommonCauseUse
 
 
@@ -34,8 +38,8 @@ def _shares(model: str, size: int, factors: Sequence[float]) -> dict[int, float]
     return {k: level / math.comb(size - 1, k - 1) for k, level in enumerate(levels, 1)}
 
 
-class Causes:
-    """The leaves of one use of a group."""
+class CommonCauseLeaves:
+    """Makes the leaves of one use of a common-cause group."""
 
     def __init__(self, context: Context, use: CommonCauseUse, scope: Scope) -> None:
         self._context, self._use, self._scope = context, use, scope
@@ -51,12 +55,12 @@ class Causes:
         self._shares = _shares(group.model, len(group.members), factors)
         self._part = _part(context, group.total, scope)
 
-    def leaf(self, path: str, size: int) -> Leaf:
+    def leaf(self, path: str, size: int) -> SimulatedLeaf:
         """Return the leaf of a subset of `size` members."""
         context, total, share = self._context, self._use.definition.total, self._shares[size]
         if self._part is None:
             event = Probability(context, path, total, self._scope, share=share)
-            return Leaf(path, event.process, event.follows_clock)
+            return SimulatedLeaf(path, event.process, event.follows_clock)
         if (leaf := _shared_out(context, path, self._part, share)) is None:
             raise unshareable(self._use.name, total.location)
         return leaf
@@ -73,7 +77,7 @@ def _part(context: Context, total: Expression, scope: Scope) -> Instance | None:
     return part if leaf is None else _part(context, leaf, part.scope) or part
 
 
-def _shared_out(context: Context, path: str, part: Instance, share: float) -> Leaf | None:
+def _shared_out(context: Context, path: str, part: Instance, share: float) -> SimulatedLeaf | None:
     """Return the same part with a share of its failure rates, if it has such rates."""
 
     def number(name: str) -> float:

@@ -1,4 +1,9 @@
-"""The gates that remember: those that look at the order of failures, and spares."""
+"""Simulates the dynamic gates, whose output depends on the order of failures.
+
+A priority AND (pand) fails when all its inputs have failed, from left to right. A priority OR (por)
+fails when its first input fails before the others. In their strict forms, simultaneous failures are
+out of order. A spare gate fails when it has no working input left to use.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -6,7 +11,7 @@ from itertools import chain, pairwise
 
 from hiersens.simulation.context import Context
 from hiersens.simulation.machine.assembler import Operand, Phase, Register
-from hiersens.simulation.trees.nodes import Dynamic, Node, Outline
+from hiersens.simulation.trees.nodes import FailureNode, SimulatedDynamicGate, SimulatedOutline
 
 
 def in_order(
@@ -39,22 +44,22 @@ def in_order(
     return failed, blocked
 
 
-class Spares:
-    """Which input each spare gate uses, and so which nodes under them are in use."""
+class SpareGates:
+    """Tracks which input each spare gate uses, and so which nodes under them are in use."""
 
-    def __init__(self, context: Context, outline: Outline) -> None:
+    def __init__(self, context: Context, outline: SimulatedOutline) -> None:
         self._context, code = context, context.code
         self._uses = {
             node: [code.variable() for _ in node.inputs]
             for node in outline.nodes
-            if isinstance(node, Dynamic) and node.function == "spare"
+            if isinstance(node, SimulatedDynamicGate) and node.function == "spare"
         }
-        self._claims = defaultdict[Node, list[Register]](list)
+        self._claims = defaultdict[FailureNode, list[Register]](list)
         for gate, uses in self._uses.items():
             for child, use in zip(gate.inputs, uses, strict=True):
                 self._claims[child].append(use)
-        self.in_use: dict[Node, Operand] = {}
-        ways = defaultdict[Node, list[Operand]](list)
+        self.in_use: dict[FailureNode, Operand] = {}
+        ways = defaultdict[FailureNode, list[Operand]](list)
         for node in reversed(outline.nodes):
             own = [code.any_of(ways[node])] if ways[node] else []
             self.in_use.update((node, signal) for signal in own)
@@ -65,11 +70,14 @@ class Spares:
                 else:
                     ways[child] += own
 
-    def is_shared(self, node: Node) -> bool:
+    def is_shared(self, node: FailureNode) -> bool:
         return len(self._claims[node]) > 1
 
-    def gate(self, node: Dynamic, inputs: Sequence[Operand]) -> Register:
-        """It uses the first of its inputs that works, and that no other gate holds."""
+    def gate(self, node: SimulatedDynamicGate, inputs: Sequence[Operand]) -> Register:
+        """Write a spare gate, and return the signal that it has failed.
+
+        It uses the first of its inputs that works, and that no other gate holds.
+        """
         code, uses, failed = self._context.code, self._uses[node], self._context.code.variable()
         rivals = [
             [claim for claim in self._claims[child] if claim != use]

@@ -1,4 +1,8 @@
-"""Whether a network is cut, by spreading out from its first terminal after each change."""
+"""Simulates whether a network is cut, which means that its terminals are not all connected.
+
+After each failure or repair, sweeps over the working links mark the nodes that can be reached from
+the first terminal. They stop when every terminal is reached, or when no new node is.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,7 +14,7 @@ from hiersens.simulation.sketch import spread
 
 
 def _arcs(network: NetworkDeclaration) -> list[tuple[str, str, int]]:
-    """Return each way along each link, nearest the first terminal first, which saves sweeps."""
+    """Return each usable direction of each link, breadth first, which saves sweeps."""
     leaving = defaultdict(list)
     for number, link in enumerate(network.links):
         leaving[link.source].append((link.source, link.target, number))
@@ -25,7 +29,10 @@ def _arcs(network: NetworkDeclaration) -> list[tuple[str, str, int]]:
 
 
 def is_cut(context: Context, network: NetworkDeclaration, failed: Sequence[Operand]) -> Operand:
-    """`failed` has a signal for each link, and then for each node that can fail."""
+    """Return the signal that the network is cut.
+
+    `failed` has a signal for each link, and then for each node that can fail.
+    """
     code, model, arcs = context.code, network.model, _arcs(network)
     node_failed = dict(zip(model.nodes, failed[len(model.links) :], strict=True))
     blocked = [code.any_of([failed[link], node_failed.get(end, 0.0)]) for _, end, link in arcs]

@@ -1,4 +1,8 @@
-"""The logic of a tree with all its submodels. Every node is a failure."""
+"""The simulator's form of a tree with all its submodels: gates over leaves, with plain numbers.
+
+Every node stands for a failure, in a block diagram too. `tree.py` gives each node a *signal*, which
+is a value of the machine that is 1 while that failure holds.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -14,67 +18,74 @@ from hiersens.simulation.numbers import Scope
 
 
 @attrs.frozen(eq=False)
-class Node:
-    inputs: tuple["Node", ...]
+class FailureNode:
+    inputs: tuple["FailureNode", ...]
 
 
-class Dormancy(NamedTuple):
+class SpareDormancy(NamedTuple):
     """A leaf ages at the speed `factor` while `spare` is not in use."""
 
-    spare: Node
+    spare: FailureNode
     factor: float
 
 
 @attrs.frozen(eq=False)
-class Leaf:
-    """One physical thing. `write` takes its speed, and whether the order of its failure matters.
+class SimulatedLeaf:
+    """One physical part, or one cause of failure.
 
-    One that is bound to a model has its `instance`. While it is up, it ages at this `share` of its
-    speed.
+    `write` writes the leaf's process. It takes the leaf's speed, and whether the order of its
+    failure matters. A leaf that is bound to a model has an `instance`. While it is up, a leaf ages
+    at `share` times its speed.
     """
 
     path: str
     write: Callable[[Operand, bool], Process]
     follows_clock: bool = False
     instance: Instance | None = None
-    dormancy: list[Dormancy] = attrs.field(factory=list)
+    dormancy: list[SpareDormancy] = attrs.field(factory=list)
     share: float = 1.0
 
 
-def leaf_of_model(context: Context, path: str, instance: Instance) -> Leaf:
+def leaf_of_model(context: Context, path: str, instance: Instance) -> SimulatedLeaf:
     def write(speed: Operand, _is_ordered: bool) -> Process:
         return context.kinds.process(context, instance, speed)
 
-    return Leaf(path, write, instance=instance)
+    return SimulatedLeaf(path, write, instance=instance)
 
 
 @attrs.frozen(eq=False)
-class Event(Node):
-    """The leaf is down, or else is in the `state`."""
+class LeafEvent(FailureNode):
+    """The event that `leaf` is down or, if a `state` is given, that it is in that state."""
 
-    leaf: Leaf
+    leaf: SimulatedLeaf
     state: tuple[Expression, Scope] | None = None
 
 
 @attrs.frozen(eq=False)
-class Gate(Node):
-    """`combine` makes its signal from its inputs'. It rises with each, unless it `negates`."""
+class SimulatedGate(FailureNode):
+    """A static gate, whose signal `combine` makes from those of its inputs.
+
+    The signal rises with each input, unless the gate `negates`.
+    """
 
     combine: Callable[[Sequence[Operand]], Operand]
     negates: bool = False
 
 
 @attrs.frozen(eq=False)
-class Dynamic(Node):
-    """A gate that remembers, or a dependency, by the name that it is written with."""
+class SimulatedDynamicGate(FailureNode):
+    """A dynamic gate or a dependency. `function` is its name, such as "pand" or "fdep"."""
 
     function: str
     location: Location | None
 
 
 @attrs.frozen(eq=False)
-class StandbyGroup(Node):
-    """Its inputs are its members. Without a `start_repair`, a failure to start is their own."""
+class StandbyGroup(FailureNode):
+    """A standby group, whose inputs are its members.
+
+    Without a `start_repair`, a failure to start counts as a failure of the member itself.
+    """
 
     path: str
     needed: int
@@ -86,27 +97,27 @@ class StandbyGroup(Node):
     location: Location | None
 
 
-class Pool(NamedTuple):
-    """A crew of `size` repairers or, with a `lead_time`, a shelf of so many spares."""
+class RepairPool(NamedTuple):
+    """A crew of `size` repairers or, with a `lead_time`, a shelf of `size` spare parts."""
 
     title: str
     size: int
     lead_time: float | None
     listed: Sequence[Listed]
-    leaves: Sequence[Leaf]
+    leaves: Sequence[SimulatedLeaf]
     location: Location | None
 
 
-class Outline(NamedTuple):
-    """`nodes` lists each after its inputs. It does not hold the `dependencies`."""
+class SimulatedOutline(NamedTuple):
+    """A whole tree. `nodes` lists each node after its inputs, and leaves out the `dependencies`."""
 
-    nodes: Sequence[Node]
-    top: Node
-    dependencies: Sequence[Dynamic]
-    pools: Sequence[Pool]
+    nodes: Sequence[FailureNode]
+    top: FailureNode
+    dependencies: Sequence[SimulatedDynamicGate]
+    pools: Sequence[RepairPool]
 
 
-def nodes_under(roots: Iterable[Node]) -> set[Node]:
+def nodes_under(roots: Iterable[FailureNode]) -> set[FailureNode]:
     found = set(stack := list(roots))
     while stack:
         new = set(stack.pop().inputs) - found

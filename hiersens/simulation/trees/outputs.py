@@ -1,4 +1,8 @@
-"""The arithmetic of a tree's rewards, and the loads that they have to meet."""
+"""Simulates the output of a tree, such as its capacity, and the load that it has to meet.
+
+The output is a reward: arithmetic on the signals of the tree's events. A load steps through a cycle
+of levels, and the shortfall is max(load - supply, 0).
+"""
 
 from collections.abc import Sequence
 
@@ -14,7 +18,7 @@ from hiersens.simulation.sketch import Rhythm, Tempo
 
 
 class OutputFunctions(StateFunctions):
-    """A sum whose terms cancel up to rounding is 0."""
+    """Writes the arithmetic of a reward. A sum whose terms cancel up to rounding is exactly 0."""
 
     _variables_are_whole = False
 
@@ -30,7 +34,7 @@ class OutputFunctions(StateFunctions):
 
 
 def shortfall(context: Context, name: str, load: Load, scope: Scope, supply: Operand) -> Shortfall:
-    """Step through the levels from time 0, and hold each against the supply."""
+    """Step through the load's levels from time 0, and compare each with the supply."""
     code, numbers, count = context.code, context.numbers, len(load.levels)
     step = numbers.within(Range.POSITIVE, load.step, scope, f"the step of the load '{name}'")
     scale = numbers.within(Range.RATE, load.scale, scope, f"the scale of the load '{name}'")

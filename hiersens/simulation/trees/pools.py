@@ -1,4 +1,9 @@
-"""Crews and shelves. Between them they decide whose repair goes on."""
+"""Simulates repair crews and shelves of spare parts, which decide whose repair goes on.
+
+A crew of n repairs the first n parts in its list that are ready, so an earlier part pre-empts a
+later one. A part that fails takes a spare from its shelf and orders a new one, which arrives after
+an exponential lead time. If the shelf is empty, the repair waits for a delivery.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -8,24 +13,34 @@ from hiersens.simulation import memory
 from hiersens.simulation.context import Context, Process, View
 from hiersens.simulation.machine.assembler import NOW, Operand, Phase, Register
 from hiersens.simulation.sketch import Tempo
-from hiersens.simulation.trees.nodes import Leaf, Pool
+from hiersens.simulation.trees.nodes import RepairPool, SimulatedLeaf
 
 _LEAD_TIMES_TO_SETTLE = 12
 
 
-class Pools:
-    """`service` holds, for each listed leaf, the signal that its repair goes on."""
+class RepairPools:
+    """All the crews and shelves of a tree.
 
-    def __init__(self, context: Context, pools: Sequence[Pool]) -> None:
+    `service` holds, for each listed leaf, the signal that its repair goes on.
+    """
+
+    def __init__(self, context: Context, pools: Sequence[RepairPool]) -> None:
         self._context, self._pools = context, pools
         self.service = {leaf: context.code.variable() for pool in pools for leaf in pool.leaves}
 
-    def write(self, process_of: Callable[[Leaf], Process], tempos: Mapping[Leaf, Tempo]) -> None:
-        """`tempos` has that of each leaf, once its process is written."""
+    def write(
+        self,
+        process_of: Callable[[SimulatedLeaf], Process],
+        leaf_scales: Mapping[SimulatedLeaf, Tempo],
+    ) -> None:
+        """Write the code that allots repairers and spares.
+
+        `leaf_scales` has the time scales of each leaf, once its process is written.
+        """
         context, code = self._context, self._context.code
         signals = {leaf: process_of(leaf).needs_repair() for leaf in self.service}
         due = {leaf: signal for leaf, signal in signals.items() if signal is not None}
-        ready, crews = dict(due), list[tuple[Pool, list[Leaf]]]()
+        ready, crews = dict(due), list[tuple[RepairPool, list[SimulatedLeaf]]]()
         claims = Claims("crew"), Claims("shelf")
         for pool in self._pools:
             for each, leaf in zip(pool.listed, pool.leaves, strict=True):
@@ -39,16 +54,20 @@ class Pools:
             own = [leaf for leaf in pool.leaves if leaf in due]
             if pool.lead_time is None:
                 crews.append((pool, own))
-                context.tempo.include(Tempo(sum(tempos[leaf].settling_time for leaf in own)))
+                context.tempo.include(Tempo(sum(leaf_scales[leaf].settling_time for leaf in own)))
             else:
                 waits = self._shelf(pool.size, pool.lead_time, {leaf: due[leaf] for leaf in own})
                 ready |= {x: code.all_of([due[x], code.none_of([waits[x]])]) for x in own}
                 delivery = _LEAD_TIMES_TO_SETTLE * pool.lead_time
                 context.tempo.include(Tempo(delivery))
-                self._watch(pool, [tempos[x] for x in own], delivery, 1, [waits[x] for x in own])
+                self._watch(
+                    pool, [leaf_scales[x] for x in own], delivery, 1, [waits[x] for x in own]
+                )
         for pool, own in crews:
-            repair = max((tempos[leaf].settling_time for leaf in own), default=0)
-            self._watch(pool, [tempos[x] for x in own], repair, pool.size, [ready[x] for x in own])
+            repair = max((leaf_scales[leaf].settling_time for leaf in own), default=0)
+            self._watch(
+                pool, [leaf_scales[x] for x in own], repair, pool.size, [ready[x] for x in own]
+            )
         crewed = {leaf for _, leaves in crews for leaf in leaves}
         alone = ((1, [leaf]) for leaf in due if leaf not in crewed)
         for size, leaves in (*((pool.size, own) for pool, own in crews), *alone):
@@ -59,10 +78,18 @@ class Pools:
                     code.assign(free, code.apply("-", free, self.service[leaf]))
 
     def _watch(
-        self, pool: Pool, parts: Sequence[Tempo], time: float, size: int, claims: Sequence[Operand]
+        self,
+        pool: RepairPool,
+        parts: Sequence[Tempo],
+        time: float,
+        size: int,
+        claims: Sequence[Operand],
     ) -> None:
-        """The last part is served only while the others have fewer than `size` claims. It needs
-        `time` of that to forget its start. Or else it forgets by failing, if it is never served."""
+        """Track how much the part of lowest priority still depends on its initial state.
+
+        That part is served only while the others have fewer than `size` claims. It forgets its
+        initial state after `time` of such service, or else by failing, if it is never served.
+        """
         context, code = self._context, self._context.code
         if context.present_view is not View.LONG_RUN or len(claims) <= size:
             return
@@ -75,8 +102,8 @@ class Pools:
         memory.watch(context, pool.title, Tempo(time), is_free, lives)
 
     def _shelf(
-        self, stock: int, lead_time: float, due: Mapping[Leaf, Operand]
-    ) -> dict[Leaf, Register]:
+        self, stock: int, lead_time: float, due: Mapping[SimulatedLeaf, Operand]
+    ) -> dict[SimulatedLeaf, Register]:
         """Return the signal that each part waits for a spare."""
         context, code = self._context, self._context.code
         orders, timer, begun = code.variable(), context.timer(), code.variable()
@@ -85,7 +112,7 @@ class Pools:
         with context.starting():
             for register in (orders, begun, *waits.values()):
                 code.publish(register, 0)
-        with code.at(order.body):  # The orders have no memory, so the first to come is drawn again.
+        with code.at(order.body):  # Lead times are memoryless, so redraw the next delivery.
             code.cancel(timer)
             with code.when(orders):
                 code.postpone(timer, code.exponential(code.apply("/", lead_time, orders)), delivery)
@@ -107,7 +134,7 @@ class Pools:
         return waits
 
     def _change(self, is_due: Operand, stock: int, orders: Register, waits: Register) -> None:
-        """A part has failed, and orders a spare; or it has recovered, and cancels one it lacked."""
+        """Order a spare for a part that has failed, or cancel that of a waiting part that is up."""
         code = self._context.code
         is_empty = code.copy(code.apply("<=", stock, orders))
         code.add(orders, code.apply("-", is_due, waits))

@@ -17,17 +17,17 @@ from hiersens.models.kinds.trees.listing import check_members
 from hiersens.simulation.context import Context, Instance
 from hiersens.simulation.numbers import Given, GivenEvent, GivenModel, Range, Scope
 from hiersens.simulation.processes.probabilities import Exclusive, Probability
-from hiersens.simulation.trees.common_cause import Causes
+from hiersens.simulation.trees.common_cause import CommonCauseLeaves
 from hiersens.simulation.trees.networks import is_cut
 from hiersens.simulation.trees.nodes import (
-    Dormancy,
-    Dynamic,
-    Event,
-    Gate,
-    Leaf,
-    Node,
-    Outline,
-    Pool,
+    FailureNode,
+    LeafEvent,
+    RepairPool,
+    SimulatedDynamicGate,
+    SimulatedGate,
+    SimulatedLeaf,
+    SimulatedOutline,
+    SpareDormancy,
     StandbyGroup,
     leaf_of_model,
 )
@@ -57,7 +57,7 @@ _MOST_LEAVES = 100_000
 
 
 class _FloatEnvironment:
-    """What the expansion of a tree needs from the simulator."""
+    """Evaluates the counts, conditions and inputs that the expansion of a tree needs, as floats."""
 
     def __init__(self, context: Context) -> None:
         self._context, self.catalog, self.max_leaves = context, context.catalog, _MOST_LEAVES
@@ -91,26 +91,29 @@ def _instance(
 
 
 class TreeReader:
-    """`outline` holds the nodes of the top. More are added to it when a condition names them."""
+    """Reads one use of a tree.
+
+    `outline` holds the nodes under the top. More are added when a reward or a condition names them.
+    """
 
     def __init__(self, context: Context, instance: Instance) -> None:
         self._context, self._numbers = context, context.numbers
         self._traversal = Traversal(_FloatEnvironment(context), whole=True)
         run(self._traversal.begin(instance.model, instance.scope))
         self.tree = tree = self._traversal.tree()
-        self._nodes, self._dependencies = list[Node](), list[Dynamic]()
-        self._of, self._leaves = dict[TreeNode, Node](), dict[TreeLeaf, Leaf]()
-        self._causes: dict[CommonCauseUse, Causes] = {}
+        self._nodes, self._dependencies = list[FailureNode](), list[SimulatedDynamicGate]()
+        self._of, self._leaves = dict[TreeNode, FailureNode](), dict[TreeLeaf, SimulatedLeaf]()
+        self._causes: dict[CommonCauseUse, CommonCauseLeaves] = {}
         self._read(tree.nodes)
         for use, path, part, spare, leaves in tree.dormant:
             subject = f"the dormancy of '{path}'"
             factor = self._numbers.within(Range.RATE, part, tree.scopes[use], subject)
             for leaf in leaves:
-                self._leaves[leaf].dormancy.append(Dormancy(self._of[spare], factor))
+                self._leaves[leaf].dormancy.append(SpareDormancy(self._of[spare], factor))
         pools = [self._pool(resource) for resource in tree.resources]
-        self.outline = Outline(self._nodes, self._of[tree.root], self._dependencies, pools)
+        self.outline = SimulatedOutline(self._nodes, self._of[tree.root], self._dependencies, pools)
 
-    def named(self, path: str) -> Node | None:
+    def named(self, path: str) -> FailureNode | None:
         """Return the node of a named gate, if that is one event."""
         return self._of[self.tree.names[path]] if path in self.tree.names else None
 
@@ -130,7 +133,7 @@ class TreeReader:
         self._read(added)
         return names
 
-    def counted(self, events: CountedEvents) -> list[Node]:
+    def counted(self, events: CountedEvents) -> list[FailureNode]:
         """Return the nodes whose signals add up to the count."""
         nodes = [self._of[node] for node in events.nodes]
         return nodes if events.as_failures else list(map(self._not, nodes))
@@ -140,29 +143,29 @@ class TreeReader:
             if not isinstance(node, CopiedEvents):
                 self._of[node] = self._node(node, [self._of[each] for each in node.inputs])
 
-    def _added(self, node: Node) -> Node:
+    def _added(self, node: FailureNode) -> FailureNode:
         self._nodes.append(node)
         return node
 
-    def _at_least(self, count: float, inputs: Sequence[Node]) -> Node:
+    def _at_least(self, count: float, inputs: Sequence[FailureNode]) -> FailureNode:
         combine = functools.partial(self._context.code.at_least, count)
-        return self._added(Gate(tuple(inputs), combine))
+        return self._added(SimulatedGate(tuple(inputs), combine))
 
-    def _not(self, node: Node) -> Node:
-        return self._added(Gate((node,), self._context.code.none_of, negates=True))
+    def _not(self, node: FailureNode) -> FailureNode:
+        return self._added(SimulatedGate((node,), self._context.code.none_of, negates=True))
 
-    def _either(self, first: Node, second: Node) -> Node:
+    def _xor(self, first: FailureNode, second: FailureNode) -> FailureNode:
         both = self._at_least(2, [first, second])
         return self._at_least(2, [self._at_least(1, [first, second]), self._not(both)])
 
-    def _node(self, node: TreeNode, inputs: list[Node]) -> Node:
+    def _node(self, node: TreeNode, inputs: list[FailureNode]) -> FailureNode:
         scope = self.tree.scopes[node.use]
         if isinstance(node, TreeLeaf):
             self._leaves[node] = self._leaf(node, scope)
-            return self._added(Event((), self._leaves[node]))
+            return self._added(LeafEvent((), self._leaves[node]))
         if isinstance(node, StaticGate):
             if node.kind is StaticKind.XOR:
-                return functools.reduce(self._either, inputs, self._at_least(1, []))
+                return functools.reduce(self._xor, inputs, self._at_least(1, []))
             vote = self._at_least(node.threshold, inputs)
             return self._not(vote) if node.negates else vote
         if isinstance(node, Submodel):
@@ -173,33 +176,35 @@ class TreeReader:
             return self._at_least(0 if node.has_failed else 1, [])
         if isinstance(node, StateGate):
             (event,) = inputs
-            assert isinstance(event, Event)
-            asked = [self._added(Event((), event.leaf, (state, scope))) for state in node.states]
+            assert isinstance(event, LeafEvent)
+            asked = [
+                self._added(LeafEvent((), event.leaf, (state, scope))) for state in node.states
+            ]
             holds = self._at_least(1, asked)
             return holds if node.use.declaration.over_failures else self._not(holds)
         if isinstance(node, NetworkGate):
             cut = functools.partial(is_cut, self._context, node.network)
-            return self._added(Gate(tuple(inputs), cut))
+            return self._added(SimulatedGate(tuple(inputs), cut))
         if isinstance(node, StandbyGate):
             return self._added(self._standby(node, inputs, scope))
         assert isinstance(node, DynamicGate)
         return self._dynamic(node, inputs)
 
-    def _dynamic(self, gate: DynamicGate, inputs: list[Node]) -> Node:
+    def _dynamic(self, gate: DynamicGate, inputs: list[FailureNode]) -> FailureNode:
         if isinstance(gate, Dependency) and gate.chance is not None:
             inputs[0] = self._at_least(2, [inputs[0], self._of[gate.chance]])
         check_distinct(gate.call, inputs)
-        node = Dynamic(tuple(inputs), gate.kind.value, gate.call.location)
+        node = SimulatedDynamicGate(tuple(inputs), gate.kind.value, gate.call.location)
         if isinstance(gate, Dependency):
             self._dependencies.append(node)
             return node
         return self._added(node)
 
-    def _leaf(self, leaf: TreeLeaf, scope: Scope) -> Leaf:
+    def _leaf(self, leaf: TreeLeaf, scope: Scope) -> SimulatedLeaf:
         context, path = self._context, leaf.path
         if isinstance(leaf, CommonCauseEvent):
             if leaf.group not in self._causes:
-                self._causes[leaf.group] = Causes(context, leaf.group, scope)
+                self._causes[leaf.group] = CommonCauseLeaves(context, leaf.group, scope)
             return self._causes[leaf.group].leaf(path, len(leaf.members))
         assert isinstance(leaf, BasicEvent)
         if leaf.model is not None:
@@ -207,11 +212,11 @@ class TreeReader:
         if isinstance(part := leaf.part, Call) and part.function == "unspecified":
             raise ModelError(f"the event '{path}' has no probability; give it one", part.location)
         if isinstance(part, Call) and part.function == "exclusive":
-            return Leaf(path, lambda _speed, _: Exclusive(context, path, part, scope))
+            return SimulatedLeaf(path, lambda _speed, _: Exclusive(context, path, part, scope))
         event = Probability(context, path, part, scope, leaf.use.declaration.over_failures)
-        return Leaf(path, event.process, event.follows_clock)
+        return SimulatedLeaf(path, event.process, event.follows_clock)
 
-    def _standby(self, gate: StandbyGate, members: list[Node], scope: Scope) -> StandbyGroup:
+    def _standby(self, gate: StandbyGate, members: list[FailureNode], scope: Scope) -> StandbyGroup:
         group = gate.definition
 
         def number(part: Expression | None, allowed: Range, key: str) -> float:
@@ -232,7 +237,7 @@ class TreeReader:
             group.location,
         )
 
-    def _pool(self, resource: RepairResource) -> Pool:
+    def _pool(self, resource: RepairResource) -> RepairPool:
         given, title = resource.definition, resource.title
         within = functools.partial(self._numbers.within, scope=self.tree.scopes[resource.use])
         if isinstance(given, Crew):
@@ -241,4 +246,4 @@ class TreeReader:
             size = within(Range.COUNT, given.stock, subject=f"the stock of {title}")
             lead_time = within(Range.TIME, given.lead_time, subject=f"the lead time of {title}")
         leaves = [self._leaves[self.tree.leaves[each.leaf]] for each in resource.listed]
-        return Pool(title, int(size), lead_time, resource.listed, leaves, given.location)
+        return RepairPool(title, int(size), lead_time, resource.listed, leaves, given.location)

@@ -1,4 +1,8 @@
-"""The leaves that a tree slows or holds, on their way to the long run."""
+"""Checks that the leaves which a tree slows or stops have reached their long run.
+
+A long-run estimate is biased while a run still depends on its initial state. A dormant leaf forgets
+that state more slowly than it would at full speed, so its own age is tracked (`memory.py`).
+"""
 
 import functools
 import math
@@ -9,26 +13,32 @@ from hiersens.simulation import memory
 from hiersens.simulation.context import Context, Process, View
 from hiersens.simulation.machine.assembler import NOW, Operand, Phase
 from hiersens.simulation.sketch import Tempo
-from hiersens.simulation.trees.nodes import Leaf, StandbyGroup
+from hiersens.simulation.trees.nodes import SimulatedLeaf, StandbyGroup
 
-Groups = Callable[[], Iterable[Collection[Leaf]]]
+LeafGroups = Callable[[], Iterable[Collection[SimulatedLeaf]]]
 
 
-class Settling:
-    """`tempos` has that of each leaf at its full speed. `groups` gives the leaves that can hold
-    and release each other."""
+class SettlingMonitor:
+    """Tracks how much each slowed leaf still depends on its initial state.
 
-    def __init__(self, context: Context, groups: Groups) -> None:
+    `leaf_scales` has the time scales of each leaf at its full speed. `groups` gives the sets of
+    leaves that can stop and release each other.
+    """
+
+    def __init__(self, context: Context, groups: LeafGroups) -> None:
         self._context, self._code, self._groups = context, context.code, groups
         self.is_needed = context.present_view is View.LONG_RUN
-        self.tempos, self._timers = dict[Leaf, Tempo](), dict[Leaf, Sequence[int]]()
+        self.leaf_scales, self._timers = (
+            dict[SimulatedLeaf, Tempo](),
+            dict[SimulatedLeaf, Sequence[int]](),
+        )
 
-    def written(self, leaf: Leaf, speed: Operand, write: Callable[[], Process]) -> Process:
+    def written(self, leaf: SimulatedLeaf, speed: Operand, write: Callable[[], Process]) -> Process:
         """Write the process of a leaf, and have the runs watch it if it can be slowed."""
         context = self._context
         whole, context.tempo, first = context.tempo, Tempo(), len(context.timers)
         process = write()
-        self.tempos[leaf], self._timers[leaf] = context.tempo, context.timers[first:]
+        self.leaf_scales[leaf], self._timers[leaf] = context.tempo, context.timers[first:]
         whole.include(context.tempo)
         context.tempo = whole
         if speed == 1 or not self.is_needed:
@@ -37,38 +47,47 @@ class Settling:
             whole.include(Tempo(time))
         else:
             may_move = functools.partial(self._may_move, leaf, speed)
-            memory.watch(context, f"'{leaf.path}'", self.tempos[leaf], speed, may_move)
+            memory.watch(context, f"'{leaf.path}'", self.leaf_scales[leaf], speed, may_move)
         return process
 
-    def watch_turns(self, group: StandbyGroup, awake: Operand, leaves: Collection[Leaf]) -> None:
-        """A standby member that does not switch back runs until it fails. So the start is not
-        forgotten while it has run for over half the wait."""
+    def watch_duty(
+        self, group: StandbyGroup, active: Operand, leaves: Collection[SimulatedLeaf]
+    ) -> None:
+        """Track a member of a standby group that does not switch back.
+
+        Such a member runs until it fails. So the initial state is not forgotten while the member
+        has been active for over half of the time so far.
+        """
         context, code = self._context, self._code
-        with context.reacting(Phase.PACE, [awake]):
+        with context.reacting(Phase.PACE, [active]):
             since = code.copy(NOW)
 
         def remembers() -> Operand:
             with code.at(context.review.body):
                 is_old = code.apply("<", code.apply("*", since, 2), NOW)
-                return code.apply("and", awake, is_old, self._any_moves(leaves))
+                return code.apply("and", active, is_old, self._any_moves(leaves))
 
         context.memories.append((f"the standby group '{group.path}'", remembers))
 
-    def _any_moves(self, leaves: Iterable[Leaf]) -> Operand:
+    def _any_moves(self, leaves: Iterable[SimulatedLeaf]) -> Operand:
+        """Return the signal that any of the leaves has a transition pending."""
         timers = (timer for leaf in leaves for timer in self._timers.get(leaf, ()))
         return self._code.apply("or", 0.0, *map(self._code.is_set, timers))
 
     @functools.cached_property
-    def _releases(self) -> dict[Leaf, list[Operand]]:
-        found = defaultdict[Leaf, list[Operand]](list)
+    def _releases(self) -> dict[SimulatedLeaf, list[Operand]]:
+        found = defaultdict[SimulatedLeaf, list[Operand]](list)
         for group in self._groups():
             moves = self._any_moves(group)
             for leaf in group:
                 found[leaf].append(moves)
         return found
 
-    def _may_move(self, leaf: Leaf, speed: Operand) -> Operand:
-        """A leaf has settled if it has come to rest, or is held by others that have."""
+    def _may_move(self, leaf: SimulatedLeaf, speed: Operand) -> Operand:
+        """Return the signal that a leaf can still change its state.
+
+        It cannot if it has come to rest, or is stopped by other leaves that have.
+        """
         code, may_be_released = self._code, self._code.apply("or", 0.0, *self._releases[leaf])
         is_held = code.apply("and", code.no(speed), may_be_released)
         return code.apply("or", is_held, self._any_moves([leaf]))

@@ -1,4 +1,9 @@
-"""Standby groups: which members run, and which lie dormant."""
+"""Simulates a standby group, in which `needed` members run while the others lie dormant.
+
+When too few are active, the first idle member that is up is started. The switch-over may take an
+exponential time, and the start may fail. With a `start_repair`, a member that fails to start is
+stuck for an exponential time. With `switch_back`, a duty member takes over again once repaired.
+"""
 
 import math
 from collections import Counter
@@ -8,35 +13,45 @@ from hiersens.models.kinds.trees.listing import no_single_part
 from hiersens.simulation.context import Context, Process
 from hiersens.simulation.machine.assembler import Block, Operand, Phase, Register
 from hiersens.simulation.sketch import Tempo
-from hiersens.simulation.trees.nodes import Event, Leaf, Node, StandbyGroup, nodes_under
+from hiersens.simulation.trees.nodes import (
+    FailureNode,
+    LeafEvent,
+    SimulatedLeaf,
+    StandbyGroup,
+    nodes_under,
+)
 
 _IDLE, _STARTING, _RUNNING, _STUCK = range(4)
 _MEANS_TO_SETTLE = 12
 
 
-def own_leaves(group: StandbyGroup, top: Node) -> list[set[Leaf]]:
-    """Return, for each member, the leaves that nothing else reads."""
-    outside, stack = set[Node]([group]), [top]
+def own_leaves(group: StandbyGroup, top: FailureNode) -> list[set[SimulatedLeaf]]:
+    """Return, for each member, the leaves that no other member or gate uses."""
+    outside, stack = set[FailureNode]([group]), [top]
     while stack:
         if (node := stack.pop()) not in outside:
             outside.add(node)
             stack += node.inputs
     sets = (outside, *(nodes_under([member]) for member in group.inputs))
-    leaves = [{node.leaf for node in nodes if isinstance(node, Event)} for nodes in sets]
+    leaves = [{node.leaf for node in nodes if isinstance(node, LeafEvent)} for nodes in sets]
     readers = Counter(leaf for own in leaves for leaf in own)
     return [{leaf for leaf in own if readers[leaf] == 1} for own in leaves[1:]]
 
 
 class StandbyRun:
-    """`awake` holds, for each member, the signal that it runs or is being started."""
+    """The state of one group. `active` holds each member's signal that it runs or is starting."""
 
     def __init__(self, context: Context, group: StandbyGroup) -> None:
         self._context, self._code, self._group = context, context.code, group
-        self.awake, self._status = ([self._code.variable() for _ in group.inputs] for _ in range(2))
+        self.active, self._status = (
+            [self._code.variable() for _ in group.inputs] for _ in range(2)
+        )
         self._timers = [context.timer() for _ in group.inputs]
 
-    def write(self, down: Sequence[Operand], process_of: Callable[[Leaf], Process]) -> Register:
-        """Return the signal that too few of them run."""
+    def write(
+        self, down: Sequence[Operand], process_of: Callable[[SimulatedLeaf], Process]
+    ) -> Register:
+        """Write the group's code, and return the signal that too few members run."""
         context, code, group, status = self._context, self._code, self._group, self._status
         failed, begun, self._process_of = code.variable(), code.variable(), process_of
         self._review = code.reaction(Phase.GATE, down)
@@ -51,9 +66,9 @@ class StandbyRun:
                     runs = code.copy(code.apply("and", wanted, code.no(is_down)))
                     code.assign(own, code.apply("*", runs, _RUNNING))
                     code.assign(wanted, code.apply("-", wanted, runs))
-            self._write_calls(down, code.here())
-            for own, awake in zip(status, self.awake, strict=True):
-                code.publish(awake, self._is_busy(own))
+            self._write_demands(down, code.here())
+            for own, active in zip(status, self.active, strict=True):
+                code.publish(active, self._is_busy(own))
             running = code.sum(code.apply("==", own, _RUNNING) for own in status)
             code.publish(failed, code.apply("<", running, group.needed))
         longest = max(group.switch_over, group.start_repair or 0)
@@ -66,14 +81,15 @@ class StandbyRun:
             "or", code.apply("==", status, _STARTING), code.apply("==", status, _RUNNING)
         )
 
-    def _write_calls(self, down: Sequence[Operand], again: Block) -> None:
+    def _write_demands(self, down: Sequence[Operand], again: Block) -> None:
+        """Stop the members that have failed, and start idle ones until enough are active."""
         code, group = self._code, self._group
         for own, is_down, timer in zip(self._status, down, self._timers, strict=True):
             with code.when(code.apply("and", is_down, self._is_busy(own))):
                 code.assign(own, _IDLE)
                 code.cancel(timer)
         if group.switch_back:
-            self._write_returns(down)
+            self._write_switch_back(down)
         is_short = code.apply("<", code.sum(map(self._is_busy, self._status)), group.needed)
         for member, (own, is_down) in enumerate(zip(self._status, down, strict=True)):
             is_idle = code.apply("==", own, _IDLE)
@@ -90,8 +106,11 @@ class StandbyRun:
                     self._write_start(member)
                 code.jump(again)
 
-    def _write_returns(self, down: Sequence[Operand]) -> None:
-        """A duty member runs again. It relieves one that is starting, or else the last running."""
+    def _write_switch_back(self, down: Sequence[Operand]) -> None:
+        """Switch back to repaired duty members.
+
+        Each relieves a member that is starting, or else the last one that runs.
+        """
         code, needed = self._code, self._group.needed
         for own, is_down in zip(self._status[:needed], down, strict=False):
             with code.when(code.no(is_down)):
@@ -112,11 +131,11 @@ class StandbyRun:
             if group.start_repair is None:
                 code.assign(own, _IDLE)
                 node = group.inputs[member]
-                if not (isinstance(node, Event) and self._process_of(node.leaf).strike()):
+                if not (isinstance(node, LeafEvent) and self._process_of(node.leaf).strike()):
                     raise no_single_part(member + 1, group.path, group.location)
             else:
                 code.assign(own, _STUCK)
-                with code.at(code.routine()) as mended:
+                with code.at(code.routine()) as repaired:
                     code.assign(own, _IDLE)
                     code.wake(self._review)
-                code.postpone(self._timers[member], code.exponential(group.start_repair), mended)
+                code.postpone(self._timers[member], code.exponential(group.start_repair), repaired)

@@ -1,4 +1,10 @@
-"""A tree, a diagram or a network, as signals over the processes of its leaves."""
+"""Writes a fault tree, a block diagram or a network as code for the simulator's machine.
+
+Each leaf is a process, and each node gets a *signal*, which is 1 while that node has failed. The
+tree acts back on a leaf through the leaf's *speed*, a factor on how fast it ages: a dormant spare
+runs slower, and a leaf that a seq or a mutex holds back stands still. A functional dependency
+(fdep) *forces* the signals of its dependents to 1 while its trigger has failed.
+"""
 
 import functools
 import itertools
@@ -13,27 +19,31 @@ from hiersens.models.kinds.trees import names_in
 from hiersens.simulation.context import Context, Flow, Instance, Process, Shortfall, View
 from hiersens.simulation.machine.assembler import Operand, Phase, Register
 from hiersens.simulation.numbers import Scope
-from hiersens.simulation.trees.dynamic_gates import Spares, in_order
+from hiersens.simulation.trees.dynamic_gates import SpareGates, in_order
 from hiersens.simulation.trees.nodes import (
-    Dynamic,
-    Event,
-    Gate,
-    Leaf,
-    Node,
+    FailureNode,
+    LeafEvent,
+    SimulatedDynamicGate,
+    SimulatedGate,
+    SimulatedLeaf,
     StandbyGroup,
     nodes_under,
 )
 from hiersens.simulation.trees.outputs import OutputFunctions, shortfall
-from hiersens.simulation.trees.pools import Pools
+from hiersens.simulation.trees.pools import RepairPools
 from hiersens.simulation.trees.reading import TreeReader
-from hiersens.simulation.trees.settling import Settling
+from hiersens.simulation.trees.settling import SettlingMonitor
 from hiersens.simulation.trees.standby import StandbyRun, own_leaves
 from hiersens.structure.expansion import ResolvedNames, names_no_event
 from hiersens.structure.tree import TreeUse
 
 
 class Tree(Process):
-    """A node is *ordered* if a dynamic gate can tell when it failed, and not only whether."""
+    """The process of a tree.
+
+    A node is *ordered* if a dynamic gate depends on when it failed, and not only on whether it has.
+    `_own` holds each node's signal before any forcing, and `_signals` after it.
+    """
 
     def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
         super().__init__(context, instance.title, instance.model.location)
@@ -42,45 +52,48 @@ class Tree(Process):
         self._use = self._reader.tree.root.use
         self._declaration = self._use.declaration
         self._values: dict[tuple[Expression, TreeUse], Register] = {}
-        self._speed, self._spares = speed, Spares(context, outline)
-        self._triggers = defaultdict[Node, list[Node]](list)
-        self._restrictions = list[Dynamic]()
+        self._speed, self._spares = speed, SpareGates(context, outline)
+        self._triggers = defaultdict[FailureNode, list[FailureNode]](list)
+        self._restrictions = list[SimulatedDynamicGate]()
         for dependency in outline.dependencies:
             if dependency.function != "fdep":
                 self._restrictions.append(dependency)
                 continue
             for dependent in dependency.inputs[1:]:
                 self._triggers[dependent].append(dependency.inputs[0])
-        remembering = [node for node in outline.nodes if isinstance(node, Dynamic)]
-        self._ordered = self._with_triggers([*remembering, *self._restrictions])
+        dynamic = [node for node in outline.nodes if isinstance(node, SimulatedDynamicGate)]
+        self._ordered = self._with_triggers([*dynamic, *self._restrictions])
         self._forced = {node: self.code.variable() for node in self._triggers}
         restricted = _leaves(nodes_under(self._restrictions))
         self._free = {
             leaf: self.code.variable() for leaf in _leaves(outline.nodes) if leaf in restricted
         }
-        self._processes, self._blocked = dict[Leaf, Process](), dict[Node, Register]()
-        self._own, self._signals = dict[Node, Operand](), dict[Node, Operand]()
-        self._pools = Pools(context, outline.pools)
-        self._settling = Settling(context, self._holding_each_other)
+        self._processes, self._blocked = (
+            dict[SimulatedLeaf, Process](),
+            dict[FailureNode, Register](),
+        )
+        self._own, self._signals = dict[FailureNode, Operand](), dict[FailureNode, Operand]()
+        self._pools = RepairPools(context, outline.pools)
+        self._settling = SettlingMonitor(context, self._holding_each_other)
         self._standby = {
             n: StandbyRun(context, n) for n in outline.nodes if isinstance(n, StandbyGroup)
         }
-        self._resting = defaultdict[Leaf, list[tuple[Operand, float]]](list)
+        self._dormant = defaultdict[SimulatedLeaf, list[tuple[Operand, float]]](list)
         for group, standby in self._standby.items():
-            for leaves, awake in zip(own_leaves(group, outline.top), standby.awake, strict=True):
+            for leaves, active in zip(own_leaves(group, outline.top), standby.active, strict=True):
                 for leaf in leaves:
-                    self._resting[leaf].append((awake, group.dormancy))
+                    self._dormant[leaf].append((active, group.dormancy))
             if self._settling.is_needed and not group.switch_back:
-                for member, awake in zip(group.inputs, standby.awake, strict=True):
-                    self._settling.watch_turns(group, awake, self._leaves_behind(member))
+                for member, active in zip(group.inputs, standby.active, strict=True):
+                    self._settling.watch_duty(group, active, self._leaves_behind(member))
         self._write_nodes([outline.top, *outline.dependencies, *self._standby])
-        self._pools.write(self._process, self._settling.tempos)
+        self._pools.write(self._process, self._settling.leaf_scales)
         self._write_dependents()
         self._write_restrictions()
         self._check_order()
 
-    def _write_nodes(self, roots: Iterable[Node]) -> None:
-        """Only those that are needed, since an event with states need not have a failure."""
+    def _write_nodes(self, roots: Iterable[FailureNode]) -> None:
+        """Write the nodes under `roots` and no others, as a multistate leaf may have no failure."""
         needed = nodes_under(roots)
         for node in self._outline.nodes:
             if node in needed and node not in self._signals:
@@ -88,12 +101,12 @@ class Tree(Process):
                 self._signals[node] = self.code.any_of([own, self._forced.get(node, 0.0)])
 
     @functools.cached_property
-    def _ordered_leaves(self) -> dict[Leaf, None]:
+    def _ordered_leaves(self) -> dict[SimulatedLeaf, None]:
         ordered = self._ordered | nodes_under(self._standby)
         return _leaves(node for node in self._outline.nodes if node in ordered)
 
-    def _loop(self, nodes: Iterable[Node]) -> list[Node]:
-        """Return nodes that force each other in a circle, if there are any."""
+    def _loop(self, nodes: Iterable[FailureNode]) -> list[FailureNode]:
+        """Return a cycle of nodes that force each other, or an empty list."""
         uses = {node: [*node.inputs, *self._triggers.get(node, ())] for node in nodes}
         return (find_cycle(uses) if self._triggers else None) or []
 
@@ -101,68 +114,75 @@ class Tree(Process):
     def _order_recovers(self) -> bool:
         return any(self._processes[leaf].recovers() for leaf in self._ordered_leaves)
 
-    def _with_triggers(self, roots: Iterable[Node]) -> set[Node]:
+    def _with_triggers(self, roots: Iterable[FailureNode]) -> set[FailureNode]:
+        """Return the nodes that can affect `roots`, as inputs or as triggers of an fdep."""
         found = nodes_under(roots)
         while new := {t for node in found for t in self._triggers.get(node, ())} - found:
             found |= nodes_under(new)
         return found
 
-    def _leaves_behind(self, node: Node) -> dict[Leaf, None]:
+    def _leaves_behind(self, node: FailureNode) -> dict[SimulatedLeaf, None]:
         return _leaves(self._with_triggers([node]))
 
-    def _holding_each_other(self) -> Iterable[dict[Leaf, None]]:
+    def _holding_each_other(self) -> Iterable[dict[SimulatedLeaf, None]]:
+        """Return the sets of leaves that can make each other dormant, or hold each other back."""
         spares = (
-            n for n in self._outline.nodes if isinstance(n, Dynamic) and n.function == "spare"
+            n
+            for n in self._outline.nodes
+            if isinstance(n, SimulatedDynamicGate) and n.function == "spare"
         )
         return map(self._leaves_behind, (*spares, *self._standby, *self._restrictions))
 
-    def _written(self, node: Node) -> Operand:
+    def _written(self, node: FailureNode) -> Operand:
         inputs = [self._signals[child] for child in node.inputs]
-        if isinstance(node, Event):
+        if isinstance(node, LeafEvent):
             process = self._process(node.leaf)
             return process.down() if node.state is None else process.is_in(*node.state)
-        if isinstance(node, Gate):
+        if isinstance(node, SimulatedGate):
             return node.combine(inputs)
         if isinstance(node, StandbyGroup):
             return self._standby[node].write(inputs, self._process)
-        assert isinstance(node, Dynamic)
+        assert isinstance(node, SimulatedDynamicGate)
         if node.function == "spare":
             return self._spares.gate(node, inputs)
         failed, self._blocked[node] = in_order(self.context, node.function, inputs)
         return failed
 
-    def stress(self, leaf: Leaf) -> Operand:
-        """The signal by which the whole speeds up the ageing of a leaf. A plain tree has none."""
+    def stress(self, leaf: SimulatedLeaf) -> Operand:
+        """Return the signal of the factor on a leaf's ageing. Only a phased mission has one."""
         return 1.0
 
-    def _process(self, leaf: Leaf) -> Process:
+    def _process(self, leaf: SimulatedLeaf) -> Process:
+        """Return the process of a leaf, which is written when it is first needed."""
         if leaf not in self._processes:
             code, factors = self.code, [self._free.get(leaf, 1.0), self.stress(leaf), leaf.share]
             for spare, factor in leaf.dormancy:
                 if factor != 1 and (in_use := self._spares.in_use.get(spare, 1.0)) != 1:
                     factors.append(self._dormant_speed(in_use, factor))
-            rests = [self._dormant_speed(*each) for each in self._resting[leaf] if each[1] != 1]
-            paces = list[tuple[Register, Operand]]()
+            dormant_speeds = [
+                self._dormant_speed(*each) for each in self._dormant[leaf] if each[1] != 1
+            ]
+            ageing_speeds = list[tuple[Register, Operand]]()
 
             def speed_at(own: Sequence[Operand]) -> Operand:
                 if (ageing := self.context.product(own)) == 1:
                     return self._speed
-                paces.append((code.variable(), ageing))
-                return self.context.product([self._speed, paces[-1][0]])
+                ageing_speeds.append((code.variable(), ageing))
+                return self.context.product([self._speed, ageing_speeds[-1][0]])
 
-            speed = speed_at([*factors, *rests])
-            if leaf.instance and (rests or leaf in self._pools.service):
+            speed = speed_at([*factors, *dormant_speeds])
+            if leaf.instance and (dormant_speeds or leaf in self._pools.service):
                 served = leaf.instance._replace(
                     service=self._pools.service.get(leaf, 1.0),
-                    mending=speed_at(factors) if rests else None,
+                    mending=speed_at(factors) if dormant_speeds else None,
                 )
                 write = functools.partial(self.context.kinds.process, self.context, served, speed)
             else:
                 write = functools.partial(leaf.write, speed, leaf in self._ordered_leaves)
             process = self._processes[leaf] = self._settling.written(leaf, speed, write)
-            for pace, ageing in paces:  # Nothing slows a part that is down.
+            for register, ageing in ageing_speeds:  # Nothing slows a part that is down.
                 with self.context.reacting(Phase.PACE, [ageing, down := process.down()]):
-                    code.publish(pace, self._full_or(down, ageing))
+                    code.publish(register, self._full_or(down, ageing))
         return self._processes[leaf]
 
     def _dormant_speed(self, in_use: Operand, factor: float) -> Operand:
@@ -178,7 +198,7 @@ class Tree(Process):
         return self.code.apply("+", is_full, self.code.apply("*", self.code.no(is_full), speed))
 
     def _write_dependents(self) -> None:
-        """They follow their triggers together, and just after them."""
+        """Make the dependents of each fdep follow their triggers, all together and just after."""
         code, released = self.code, self._write_release()
         for phase, is_ordered in ((Phase.FORCE, False), (Phase.FORCE_IN_ORDER, True)):
             due = {
@@ -196,11 +216,14 @@ class Tree(Process):
                         code.publish(forced, value)
 
     def _write_release(self) -> list[Register]:
-        """A loop must not keep itself failed, so after each change it is forced anew."""
+        """Clear the forced signals after each change, so that a loop of fdeps cannot stay failed.
+
+        They are then forced anew. Return the signals that are cleared.
+        """
         if not self._loop(self._outline.nodes) or not self.recovers():
             return []
         loose = [signal for node, signal in self._forced.items() if node not in self._ordered]
-        causes = [own for node, own in self._own.items() if not isinstance(node, Gate)]
+        causes = [own for node, own in self._own.items() if not isinstance(node, SimulatedGate)]
         causes += (signal for node, signal in self._forced.items() if node in self._ordered)
         with self.context.reacting(Phase.FORCE, causes):
             for signal in loose:
@@ -208,7 +231,7 @@ class Tree(Process):
         return loose
 
     def _write_restrictions(self) -> None:
-        """A leaf does not age while its failure would break a seq or a mutex."""
+        """Stop a leaf from ageing while its failure would break a seq or a mutex."""
         code = self.code
         for leaf, is_free in self._free.items():
             breaches = []
@@ -227,7 +250,7 @@ class Tree(Process):
             with self.context.reacting(Phase.PACE, [allowed]):
                 code.publish(is_free, allowed)
 
-    def _check_restricted(self, leaf: Leaf, rule: Dynamic) -> None:
+    def _check_restricted(self, leaf: SimulatedLeaf, rule: SimulatedDynamicGate) -> None:
         stages, is_input = self._processes[leaf].stages(), leaf in _leaves(rule.inputs)
         if not stages or leaf in _leaves(self._triggers):
             problem = "can fail at once, which a seq or mutex cannot restrict; give it a rate"
@@ -239,15 +262,15 @@ class Tree(Process):
             return
         raise ModelError(f"'{leaf.path}', in '{self.title}', {problem}", rule.location)
 
-    def _supposing(self, leaf: Leaf, is_down: bool, user: Node) -> list[Operand]:
-        """Return the signals that the inputs of `user` would have, were the leaf so."""
-        supposed, under = dict[Node, Operand](), nodes_under(user.inputs)
+    def _supposing(self, leaf: SimulatedLeaf, is_down: bool, user: FailureNode) -> list[Operand]:
+        """Return the signals that the inputs of `user` would have if the leaf were down, or up."""
+        supposed, under = dict[FailureNode, Operand](), nodes_under(user.inputs)
         for node in (node for node in self._outline.nodes if node in under):
-            if isinstance(node, Event) and node.leaf is leaf and node.state is None:
+            if isinstance(node, LeafEvent) and node.leaf is leaf and node.state is None:
                 own: Operand = float(is_down)
             elif supposed.keys().isdisjoint(node.inputs):
                 continue
-            elif isinstance(node, Gate):
+            elif isinstance(node, SimulatedGate):
                 own = node.combine([supposed.get(x, self._signals[x]) for x in node.inputs])
             else:
                 raise ModelError(
@@ -259,8 +282,11 @@ class Tree(Process):
         return [supposed.get(node, self._signals[node]) for node in user.inputs]
 
     def _check_order(self) -> None:
-        """What a dynamic gate looks at must be up or down, and change at times of its own."""
-        negations = [node for node in self._own if isinstance(node, Gate) and node.negates]
+        """Refuse the inputs of dynamic gates whose order of failure is not defined.
+
+        Each input must be either up or down, and must change at times of its own.
+        """
+        negations = [node for node in self._own if isinstance(node, SimulatedGate) and node.negates]
         in_loops = (node in self._with_triggers(node.inputs) for node in negations)
         if not self._ordered.isdisjoint(negations) or (self._triggers and any(in_loops)):
             raise ModelError(
@@ -268,12 +294,12 @@ class Tree(Process):
                 self.location,
             )
         leaves = self._ordered_leaves
-        with_states = _leaves(n for n in self._ordered if isinstance(n, Event) and n.state)
+        with_states = _leaves(n for n in self._ordered if isinstance(n, LeafEvent) and n.state)
         stands = self.context.present_view is View.LONG_RUN and any(x.follows_clock for x in leaves)
         loop = self._loop(node for node in self._outline.nodes if node in self._ordered)
         for group in self._standby if stands else ():
-            has_laws = any(leaf.follows_clock for leaf in self._leaves_behind(group))
-            if has_laws and (group.switch_over or group.start_repair):
+            has_lifetimes = any(leaf.follows_clock for leaf in self._leaves_behind(group))
+            if has_lifetimes and (group.switch_over or group.start_repair):
                 raise ModelError(
                     f"the starts of '{group.path}' take time, so they do not stand at the mission "
                     "time, as its members do; give the measure a time",
@@ -353,19 +379,28 @@ class Tree(Process):
         return self._values[key]
 
     def may_be(self, signal: Operand, value: bool) -> Operand:
-        """The bounds of each node follow from those of its inputs, taken as independent."""
+        """Return the signal that the top can take this value, now or later.
+
+        The bounds of each node follow from those of its inputs, taken as independent.
+        """
         if signal is not self.down():
             return 1.0
-        code, highest, lowest = self.code, dict[Node, Operand](), dict[Node, Operand]()
-        both = not value or any(isinstance(node, Gate) and node.negates for node in self._signals)
+        code, highest, lowest = (
+            self.code,
+            dict[FailureNode, Operand](),
+            dict[FailureNode, Operand](),
+        )
+        both = not value or any(
+            isinstance(node, SimulatedGate) and node.negates for node in self._signals
+        )
         for node, own in self._own.items():
             highs, lows = ([bounds[x] for x in node.inputs] for bounds in (highest, lowest))
             highest[node], lowest[node] = 1.0, 0.0
-            if isinstance(node, Event):
+            if isinstance(node, LeafEvent):
                 process = self._processes[node.leaf]
                 highest[node] = process.may_be(own, True)
                 lowest[node] = code.none_of([process.may_be(own, False)]) if both else 0.0
-            elif isinstance(node, Gate):
+            elif isinstance(node, SimulatedGate):
                 highest[node] = node.combine(lows if node.negates else highs)
                 lowest[node] = node.combine(highs if node.negates else lows) if both else 0.0
             elif isinstance(node, StandbyGroup):
@@ -383,12 +418,15 @@ class Tree(Process):
         return highest[top] if value else code.none_of([lowest[top]])
 
     def announced(self) -> Operand:
-        """A state of a leaf, and the order of failures, are never known."""
-        known = dict[Node, Operand]()
+        """Return the signal that the detected failures alone fail the top.
+
+        Diagnostics never detect a named state of a leaf, or the order of failures.
+        """
+        known = dict[FailureNode, Operand]()
         for node in self._own:
-            if isinstance(node, Gate):
+            if isinstance(node, SimulatedGate):
                 known[node] = node.combine([known[child] for child in node.inputs])
-            elif isinstance(node, Event) and node.state is None:
+            elif isinstance(node, LeafEvent) and node.state is None:
                 known[node] = self._processes[node.leaf].announced()
             else:
                 known[node] = 0.0
@@ -398,13 +436,13 @@ class Tree(Process):
         return [flow for process in self._processes.values() for flow in process.spurious_trips()]
 
     def without_and_with(self, leaf: Expression) -> tuple[Operand, Operand, Operand]:
-        events = [node for node in self._own if isinstance(node, Event)]
+        events = [node for node in self._own if isinstance(node, LeafEvent)]
         with_states = _leaves(event for event in events if event.state)
         paths = {event.leaf.path: event for event in events if event.leaf not in with_states}
         if (name := name_in(leaf)) not in paths:
             message = f"'{self.title}' has no two-state leaf '{name}'; {suggest(name, paths)}"
             raise ModelError(message, leaf.location)
-        event, top = paths[name], Node((self._outline.top,))
+        event, top = paths[name], FailureNode((self._outline.top,))
         triggers = (dependency.inputs[0] for dependency in self._outline.dependencies)
         if event in nodes_under([*triggers, *self._standby]) or event.leaf in self._pools.service:
             message = (
@@ -415,5 +453,5 @@ class Tree(Process):
         return works, failed, self._own[event]
 
 
-def _leaves(nodes: Iterable[Node]) -> dict[Leaf, None]:
-    return dict.fromkeys(node.leaf for node in nodes if isinstance(node, Event))
+def _leaves(nodes: Iterable[FailureNode]) -> dict[SimulatedLeaf, None]:
+    return dict.fromkeys(node.leaf for node in nodes if isinstance(node, LeafEvent))
