@@ -17,7 +17,7 @@ HARD = ("cea9601.xml", "das9701.xml", "edf9204.xml")
 def ours(path: str, job: str = "importance") -> None:
     import hiersens as hs
     from hiersens.boolean.bdd import spans
-    from hiersens.boolean.formula import Formula, Gate
+    from hiersens.boolean.formula import BooleanFormula, BooleanGate
 
     # Start-up is counted apart: the imports, and small trees that load the kernels.
     for module in ("hiersens.formats.loading", "hiersens.formats.mef.reader", "oxidd.bcdd"):
@@ -25,7 +25,7 @@ def ours(path: str, job: str = "importance") -> None:
     for engine in ("auto", "compiled"):
         warm = hs.FaultTree(events={"x": "copies(600, 0.01)"}, top="and(atleast(300, x), or(x))")
         hs.importance(hs.System(models={"m": warm}).with_settings(engine=engine))
-    spans.with_short_spans(Formula(2, (Gate(2, (2, 4)),), 6), [0, 1])
+    spans.with_short_spans(BooleanFormula(2, (BooleanGate(2, (2, 4)),), 6), [0, 1])
     if job == "solve":
         seconds, value = timed(lambda: hs.solve(hs.load(path)).value)
     else:

@@ -172,8 +172,8 @@ class _ExponomialEvaluator:
             states = _chain(chain.size, {ends: rate for ends, rate in rates.items() if rate}, start)
             return lambda key: _reward_curve(
                 states,
-                operation.tallies[key].states,
-                operation.tallies[key].weights,
+                operation.functionals[key].states,
+                operation.functionals[key].weights,
                 operation.order,
             )
         if isinstance(operation, Renewal) and None not in constants:

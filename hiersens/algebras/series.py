@@ -14,8 +14,8 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.components.chains.solve import ChainSolve
+from hiersens.components.trees.dependency_groups.solves import JointProbability
 from hiersens.components.trees.formulas import TopProbability
-from hiersens.components.trees.ties.solves import JointProbability
 from hiersens.errors import LimitError, SolveError
 from hiersens.expr.graph import Node
 from hiersens.expr.primitives import IDENTITIES
@@ -188,7 +188,7 @@ class Expansion:
         ).max()
         self.radius = min(self.radius, 1 / largest if largest else math.inf)
         return lambda key: (
-            pi[:, place[operation.tallies[key].states]] @ operation.tallies[key].weights
+            pi[:, place[operation.functionals[key].states]] @ operation.functionals[key].weights
         )
 
 

@@ -18,9 +18,9 @@ import sympy as sp
 from hiersens.boolean.joint.diagram import JointDiagram
 from hiersens.calculus.quadrature import Integral
 from hiersens.components.chains.solve import ChainSolve
+from hiersens.components.trees.dependency_groups.solves import JointProbability
 from hiersens.components.trees.formulas import TopFrequency, TopProbability
 from hiersens.components.trees.output.operations import Expectation
-from hiersens.components.trees.ties.solves import JointProbability
 from hiersens.errors import LimitError
 from hiersens.expr.graph import Graph, Node
 from hiersens.expr.primitives import IDENTITIES
@@ -182,11 +182,11 @@ def _chain(operation: ChainSolve, x: list[Any]) -> Any:
             if not operation.order
             else {i: sp.oo for i in ends if found[i] != 0}
         )
-    tallies = operation.tallies
+    functionals = operation.functionals
     return lambda key: (
         sum(
             number(w) * found.get(s, 0)
-            for s, w in zip(tallies[key].states.tolist(), tallies[key].weights, strict=True)
+            for s, w in zip(functionals[key].states.tolist(), functionals[key].weights, strict=True)
         )
         / scale
     )

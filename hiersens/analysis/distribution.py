@@ -14,7 +14,7 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.request import Subject, as_system, component_asked, warn_of_unused
 from hiersens.analysis.results import Result
-from hiersens.analysis.timing import doubt_long_run, moment_of
+from hiersens.analysis.timing import moment_of, warn_of_long_run
 from hiersens.arrays import Array
 from hiersens.components.trees.output.component import TreeWithOutput
 from hiersens.errors import Location, ModelError, listed
@@ -143,7 +143,7 @@ def reward_distribution(
     probabilities = Program(lowering, lowering.at_time(nodes, at)).evaluate().outputs[:, 0]
     warn_of_unused(system, lowering.catalog)
     if at is None:
-        doubt_long_run(lowering, tree)
+        warn_of_long_run(lowering, tree)
     values = np.array([float(f"{level:.15g}") + 0.0 for level in levels])[probabilities > 0]
     probabilities = probabilities[probabilities > 0]
     tails = np.minimum([np.cumsum(probabilities), np.cumsum(probabilities[::-1])[::-1]], 1)

@@ -19,7 +19,7 @@ from hiersens.arrays import Array
 
 
 @attrs.frozen(eq=False)
-class Cases:
+class CaseEvaluator:
     """Evaluates the measures of a question with the free parameters `names` at many values."""
 
     question: Question
@@ -31,7 +31,9 @@ class Cases:
         return solver_for(self.question)
 
     @classmethod
-    def starting_at(cls, solver: Solver, names: Sequence[str], point: Iterable[float]) -> "Cases":
+    def starting_at(
+        cls, solver: Solver, names: Sequence[str], point: Iterable[float]
+    ) -> "CaseEvaluator":
         """Return an evaluator of the solver's question, with `names` as free parameters."""
         return cls(solver.question.about(at_values(solver.system, names, point)), names)
 

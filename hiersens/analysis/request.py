@@ -16,7 +16,7 @@ from hiersens.components.kinds import lowering_of
 from hiersens.errors import Location, ModelError, listed, warn
 from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Call, Expression, Name, expression, label, quoted, walk
-from hiersens.hierarchy.component import Component, Outcomes, require
+from hiersens.hierarchy.component import Component, SequenceAbility, require
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.base import Model, Parameter, Quantity, Use, Value, title_of, transformed
 from hiersens.models.catalog import Catalog
@@ -205,10 +205,10 @@ def component_asked(
     at = lowering.lower(lowering.time(times[0], {})) if times else None
     component = lowering.lower(lowering.component(use, {}))
     if measure.function in OUTCOMES:
-        from hiersens.components.event_trees.sequences import Sequences
+        from hiersens.components.event_trees.sequences import EventTreeComponent
 
-        whole = require(component, Outcomes)
-        assert isinstance(whole, Sequences)
+        whole = require(component, SequenceAbility)
+        assert isinstance(whole, EventTreeComponent)
         component = whole.tree_of(measure.function, measure.arguments[1])
     return lowering, component, at
 

@@ -18,7 +18,7 @@ from hiersens.analysis.results import Result
 from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers, on_workers
 from hiersens.components.kinds import kind_of
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import HiersensError, ModelError, warn
 from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Call, Expression, walk
@@ -31,8 +31,8 @@ from hiersens.models.measures import MEASURES
 from hiersens.models.system import Settings, System, catalog_of
 from hiersens.simulation import numbers
 from hiersens.simulation.planning import sampled
-from hiersens.simulation.statistics import Sample
-from hiersens.simulation.study import Batch, Study
+from hiersens.simulation.statistics import RunSample
+from hiersens.simulation.study import RunBatch, SimulationStudy
 
 _FEW_STATES = 10_000
 
@@ -173,16 +173,16 @@ class _SimulationJob:
 
     def __init__(self, system: System, measures: Mapping[str, Expression]) -> None:
         self._system, self._measures = system, measures
-        self._solved: dict[tuple[object, ...], numbers.Value] = {}
+        self._solved: dict[tuple[object, ...], numbers.EvaluatedNumber] = {}
         catalog = catalog_of(system, list(measures.values()))
         warn_of_unused(system, catalog)
         self.catalog = catalog
-        self.study = Study(catalog, self._exact, measures)
+        self.study = SimulationStudy(catalog, self._exact, measures)
 
     def __reduce__(self) -> tuple[type, tuple[System, Mapping[str, Expression]]]:
         return _SimulationJob, (self._system, self._measures)
 
-    def __call__(self, batch: Batch) -> Sample:
+    def __call__(self, batch: RunBatch) -> RunSample:
         return self.study.sample(batch)
 
     def warn_of_means(self) -> None:
@@ -198,11 +198,13 @@ class _SimulationJob:
             # The exact solver may refuse in any way a model that the simulator accepts.
             with contextlib.suppress(HiersensError):
                 if isinstance(
-                    tree := lowering.lower(lowering.component(call.arguments[0], {})), Tree
+                    tree := lowering.lower(lowering.component(call.arguments[0], {})), TreeComponent
                 ):
                     lowering.lower(tree.cyclic_leaves())
 
-    def _exact(self, part: Expression, scope: numbers.Scope, clock: float | None) -> numbers.Value:
+    def _exact(
+        self, part: Expression, scope: numbers.InputScope, clock: float | None
+    ) -> numbers.EvaluatedNumber:
         """Solve an expression exactly, with the names of `scope`, at the mission time `clock`."""
         if (key := (part, clock, *scope.names.items())) not in self._solved:
             lowering = Lowering(self.catalog, self._system.settings, kind_of)
@@ -213,16 +215,20 @@ class _SimulationJob:
             node = lowering.lower(lowered())
             follows_clock = lowering.follows_clock([node])
             at = lowering.at_time([node], None if clock is None else lowering.graph.constant(clock))
-            self._solved[key] = numbers.Value(Program(lowering, at).outputs()[0], follows_clock)
+            self._solved[key] = numbers.EvaluatedNumber(
+                Program(lowering, at).outputs()[0], follows_clock
+            )
         return self._solved[key]
 
 
 @recursive
-async def _lowered_scope(lowering: Lowering, scope: numbers.Scope) -> dict[str, Node | Component]:
+async def _lowered_scope(
+    lowering: Lowering, scope: numbers.InputScope
+) -> dict[str, Node | Component]:
     """Translate the simulator's scope into the exact solver's nodes and components."""
     bound: dict[str, Node | Component] = {}
     for name, given in scope.names.items():
-        if isinstance(given, numbers.Given):
+        if isinstance(given, numbers.GivenInput):
             bound[name] = await lowering.component(
                 given.part, await _lowered_scope(lowering, given.scope)
             )

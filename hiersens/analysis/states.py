@@ -18,7 +18,7 @@ from hiersens.analysis.timing import moment_of
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.calendar import CalendarProcess
 from hiersens.components.chains.measures import MarkovComponent
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.errors import LimitError, ModelError
 from hiersens.expr.graph import Domain, Node
 from hiersens.expr.syntax import Name
@@ -89,7 +89,7 @@ class StateProbabilities(NamedRows[StateProbability]):
 
 
 def _solved(
-    lowering: Lowering, process: Process, origin: Indices, time: Node | None
+    lowering: Lowering, process: ChainProcess, origin: Indices, time: Node | None
 ) -> tuple[Array, float | None]:
     """Return the probability of each named state, and the largest error if one is estimated."""
     if process.size > _MOST_STATES_AS_FUNCTIONALS:
@@ -110,7 +110,7 @@ def _solved(
     return evaluation.outputs[:, 0], max(program.errors(evaluation) or (), default=None)
 
 
-def _transient_distribution(lowering: Lowering, process: Process, time: Node) -> Array:
+def _transient_distribution(lowering: Lowering, process: ChainProcess, time: Node) -> Array:
     """Return the transient probability of every state of a Markov chain, with no derivatives."""
     edges = process.edges.where(process.edges.source != process.edges.target)
     if process.discrete:

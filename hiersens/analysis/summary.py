@@ -18,15 +18,15 @@ from hiersens.analysis.request import (
 )
 from hiersens.analysis.results import Result
 from hiersens.components.chains.abilities import Multistate
-from hiersens.components.event_trees.sequences import Sequences
+from hiersens.components.event_trees.sequences import EventTreeComponent
 from hiersens.components.kinds import lowering_of
 from hiersens.components.leaves.base import Formulaic
-from hiersens.components.trees.ties.tie import NeedsSimulation
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.dependency_groups.dependency_group import NeedsSimulation
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.expr.graph import Node
 from hiersens.expr.tasks import recursive
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Component, Phases, Traffic
+from hiersens.hierarchy.component import Component, PhaseAbility, QueueingAbility
 from hiersens.hierarchy.program import Program
 
 
@@ -77,18 +77,18 @@ class Summary(Result):
 async def _build_fully(component: Component, seen: set[Component]) -> None:
     """Build what a component otherwise builds only on first use: its states, or its leaves."""
     seen.add(component)
-    if isinstance(component, Tree):
+    if isinstance(component, TreeComponent):
         with suppress(NeedsSimulation):  # A tree that only the simulator can solve is still valid.
             for leaf in (await component.logic()).leaves:
                 if leaf not in seen:
                     await _build_fully(leaf, seen)
-    elif isinstance(component, Sequences):
+    elif isinstance(component, EventTreeComponent):
         await component.initiator()
         for leaf in (await component.outline(expand=False)).logic.leaves:
             await _build_fully(leaf, seen)
-    elif isinstance(component, Phases):
+    elif isinstance(component, PhaseAbility):
         await answers.unavailability(component, None)
-    elif isinstance(component, Traffic):
+    elif isinstance(component, QueueingAbility):
         await component.served(None)
     elif isinstance(component, Multistate):
         await component.process()

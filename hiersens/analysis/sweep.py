@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.execution import Cases
+from hiersens.analysis.execution import CaseEvaluator
 from hiersens.analysis.quantities import numbers
 from hiersens.analysis.question import Question, ask, at_values
 from hiersens.analysis.request import Subject, warn_of_unused
@@ -161,7 +161,7 @@ def sweep(
         raise ModelError(f"a sweep needs 1 to {MAX_POINTS:,} points; change the values to vary")
     grid = np.array([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")])
     first = at_values(system, names, grid[:, 0])
-    cases = Cases(question.about(first), names)
+    cases = CaseEvaluator(question.about(first), names)
     results = cases.over(grid, workers)
     warn_of_unused(first, cases.solver.catalog)
     strongest, scaled = _sensitivities(
@@ -222,7 +222,9 @@ def _sensitivities(
     if len(others) * grid.shape[1] > 10 * MAX_POINTS:
         raise ModelError("there are too many points for the sensitivities; take fewer")
     held = np.repeat(solver.values_named(others)[:, None], grid.shape[1], axis=1)
-    found = Cases(question, names + others, slopes=True).over(np.vstack((grid, held)), workers)
+    found = CaseEvaluator(question, names + others, slopes=True).over(
+        np.vstack((grid, held)), workers
+    )
     with np.errstate(all="ignore"):
         scaled = np.where(found[0] == 0, np.nan, found[1 + len(names) :] * held / found[0])
     kept = falling(np.nan_to_num(abs(scaled)).max(axis=1))[:count]

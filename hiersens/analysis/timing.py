@@ -11,14 +11,14 @@ import attrs
 
 from hiersens import tables
 from hiersens.components.trees.formulas import course_of
-from hiersens.components.trees.logic.outline import Logic
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.logic.outline import TreeLogic
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import warn
 from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Component, Course
+from hiersens.hierarchy.component import Component, UpDownBehaviour
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
 from hiersens.models.catalog import Catalog
@@ -73,24 +73,28 @@ def _ends_down(lowering: Lowering, component: Component) -> bool:
     return lowering.known(lowering.lower(answers.unavailability(component, None)).false) == 0
 
 
-def fails_for_good(lowering: Lowering, component: Component, logic: Logic | None = None) -> bool:
+def fails_for_good(
+    lowering: Lowering, component: Component, logic: TreeLogic | None = None
+) -> bool:
     """Whether the long run tells nothing, since by then all that can fail has failed.
 
     `logic` is the tree's Boolean formula with its leaves, if the caller has built it already.
     """
     if lowering.clock is not None:  # With a mission time, its leaves are taken at that time.
         return False
-    if isinstance(component, Tree) and logic is not None:
+    if isinstance(component, TreeComponent) and logic is not None:
         course = lowering.lower(course_of(lowering, logic))
     else:
         course = lowering.lower(answers.course(component))
     # A chain may also end in a state that is up, and the probability of that is a fair question.
-    return course is Course.FAILS_FOR_GOOD and (
-        isinstance(component, Tree) or _ends_down(lowering, component)
+    return course is UpDownBehaviour.FAILS_FOR_GOOD and (
+        isinstance(component, TreeComponent) or _ends_down(lowering, component)
     )
 
 
-def doubt_long_run(lowering: Lowering, component: Component, logic: Logic | None = None) -> None:
+def warn_of_long_run(
+    lowering: Lowering, component: Component, logic: TreeLogic | None = None
+) -> None:
     if fails_for_good(lowering, component, logic):
         how = either(command="with --time", python="with time= where the function takes it,")
         warn(

@@ -21,10 +21,10 @@ from hiersens.boolean.bdd.probability import (
     passes,
     reader,
 )
-from hiersens.boolean.formula import Formula
-from hiersens.boolean.modules import Module
+from hiersens.boolean.formula import BooleanFormula
+from hiersens.boolean.modules import IndependentModule
 
-Solver = Callable[[Formula], Evaluator]
+Solver = Callable[[BooleanFormula], Evaluator]
 
 
 class _ModuleBatch(NamedTuple):
@@ -39,9 +39,9 @@ class ByModule:
     """`solver` gives each module's evaluator. `whole` builds one BDD, for second derivatives."""
 
     def __init__(
-        self, modules: Sequence[Module], solver: Solver, whole: Callable[[], Evaluator]
+        self, modules: Sequence[IndependentModule], solver: Solver, whole: Callable[[], Evaluator]
     ) -> None:
-        heights, alike = list[int](), defaultdict[tuple[int, Formula], list[int]](list)
+        heights, alike = list[int](), defaultdict[tuple[int, BooleanFormula], list[int]](list)
         for number, (own, parts) in enumerate(modules):
             heights.append(max((heights[~part] + 1 for part in parts if part < 0), default=0))
             alike[heights[-1], own].append(number)

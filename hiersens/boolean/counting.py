@@ -13,9 +13,17 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.diagram import build_diagram
-from hiersens.boolean.bdd.probability import BIRNBAUM, TOP, Evaluator, Pass, Passes, passes, reader
+from hiersens.boolean.bdd.probability import (
+    BIRNBAUM,
+    TOP,
+    Evaluator,
+    Passes,
+    ProbabilityPass,
+    passes,
+    reader,
+)
 from hiersens.boolean.by_module import ByModule, Solver
-from hiersens.boolean.formula import FALSE, TRUE, Formula, Gate
+from hiersens.boolean.formula import FALSE, TRUE, BooleanFormula, BooleanGate
 from hiersens.boolean.modules import split
 from hiersens.boolean.rewriting import simplified
 from hiersens.boolean.votes import Vote
@@ -26,13 +34,13 @@ _MOST_SHARED = 6  # Variables to condition on. Each doubles the work.
 _NARROW = 16  # Up to this width a BDD is no larger than the work of counting.
 
 
-def _largest_vote(formula: Formula) -> int:
+def _largest_vote(formula: BooleanFormula) -> int:
     """Return the size of the BDD of the formula's largest wide k-of-n gate."""
     sides = ((k, len(inputs) - k + 1) for k, inputs in formula.gates if k > _NARROW)
     return max((k * rest for k, rest in sides if rest > _NARROW), default=0)
 
 
-def by_counting(formula: Formula, solver: Solver, max_nodes: int) -> Evaluator | None:
+def by_counting(formula: BooleanFormula, solver: Solver, max_nodes: int) -> Evaluator | None:
     """Return an evaluator, or None if no large gate can be counted. `solver` takes other
     modules.
     """
@@ -46,7 +54,7 @@ def by_counting(formula: Formula, solver: Solver, max_nodes: int) -> Evaluator |
     return ByModule(modules, lambda own: solvers[own] or solver(own), whole)
 
 
-def _counter(module: Formula, solver: Solver) -> Evaluator | None:
+def _counter(module: BooleanFormula, solver: Solver) -> Evaluator | None:
     size = _largest_vote(module)
     if size < _WORTH_COUNTING:
         return None
@@ -61,12 +69,12 @@ def _counter(module: Formula, solver: Solver) -> Evaluator | None:
     )
 
 
-def _given(formula: Formula, node: int, value: int) -> Formula:
+def _given(formula: BooleanFormula, node: int, value: int) -> BooleanFormula:
     gates = (
-        Gate(threshold, tuple(value ^ (i & 1) if i >> 1 == node else i for i in inputs))
+        BooleanGate(threshold, tuple(value ^ (i & 1) if i >> 1 == node else i for i in inputs))
         for threshold, inputs in formula.gates
     )
-    return Formula(formula.variables, tuple(gates), formula.top)
+    return BooleanFormula(formula.variables, tuple(gates), formula.top)
 
 
 class _ShannonExpansion(NamedTuple):
@@ -80,7 +88,7 @@ class _ShannonExpansion(NamedTuple):
         return reader(_ShannonPass(self, p, q))
 
 
-class _ShannonPass(Pass):
+class _ShannonPass(ProbabilityPass):
     def __init__(self, whole: _ShannonExpansion, p: Array, q: Array) -> None:
         self._variable, self._p, self._q = whole.variable, p[whole.variable], q[whole.variable]
         self._high, self._low = passes(whole.if_true, p, q), passes(whole.if_false, p, q)

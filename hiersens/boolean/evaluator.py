@@ -15,7 +15,7 @@ from hiersens.boolean.bdd.probability import Evaluator
 from hiersens.boolean.by_module import ByModule
 from hiersens.boolean.contraction.network import Contraction
 from hiersens.boolean.counting import by_counting
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import BooleanFormula
 from hiersens.boolean.modules import split
 from hiersens.boolean.rewriting import simplified
 from hiersens.errors import LimitError
@@ -33,7 +33,7 @@ def _no_diagram() -> NoReturn:
     )
 
 
-def evaluator(formula: Formula, engine: str, max_nodes: int) -> Evaluator:
+def evaluator(formula: BooleanFormula, engine: str, max_nodes: int) -> Evaluator:
     """Return the BDD, unless a large gate can be counted, or a module stalls and can be contracted.
 
     With `max_nodes` below its default, or with a BDD engine named, nothing is contracted.
@@ -54,7 +54,7 @@ def evaluator(formula: Formula, engine: str, max_nodes: int) -> Evaluator:
         except Stalled as error:  # The size of a BDD is known only by building it.
             stalled = error.formula
 
-    def solver(module: Formula) -> Evaluator:
+    def solver(module: BooleanFormula) -> Evaluator:
         if module == stalled or (forced and module.gates):
             # Only planning a contraction tells its size. If it is too large, build the BDD.
             with contextlib.suppress(MemoryError):

@@ -12,7 +12,7 @@ import threading
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.boolean.bdd.diagram import Diagram, Stalled, build_diagram
+from hiersens.boolean.bdd.diagram import ModularBdd, Stalled, build_diagram
 from hiersens.boolean.bdd.engines import ENGINES
 from hiersens.boolean.bdd.probability import (
     BIRNBAUM,
@@ -26,16 +26,12 @@ from hiersens.boolean.bdd.probability import (
 )
 from hiersens.boolean.counting import by_counting
 from hiersens.boolean.evaluator import evaluator
-from hiersens.boolean.formula import FALSE, TRUE, Formula, Gate
+from hiersens.boolean.formula import FALSE, TRUE, BooleanFormula, BooleanGate
 from hiersens.boolean.rewriting import with_constants
 from hiersens.errors import LimitError
 from hiersens.options import option
 
 OPEN = 2  # Beside FALSE and TRUE, the state of a variable that is not folded.
-OUT_OF_REACH = (
-    "it is exactly 0 or 1, and the part of the tree that this switches off is costly to solve; "
-    "to solve it, give --full-effort"
-)
 # The operations that may go into a BDD with folded variables put back, for each node of the budget:
 # with all of them, and with one. A tree that is hard without them gets more, by its own nodes.
 _EFFORT_FOR_ALL, _EFFORT_FOR_ONE, _EFFORT_A_NODE = 2, 0.1, 1000
@@ -56,14 +52,18 @@ def states_of(p: Array, q: Array) -> Array:
     return np.where(p == 0, FALSE, np.where(q == 0, TRUE, OPEN)).astype(np.uint8)
 
 
-def folded(formula: Formula, states: Array) -> Formula:
+def folded(formula: BooleanFormula, states: Array) -> BooleanFormula:
     """Return the formula with these states put in, and only the gates that its top still needs."""
-    gates, literals = _folded_gates(Formula(formula.variables, formula.gates, FALSE), bytes(states))
-    return Formula(formula.variables, gates, literals[formula.top]).pruned()
+    gates, literals = _folded_gates(
+        BooleanFormula(formula.variables, formula.gates, FALSE), bytes(states)
+    )
+    return BooleanFormula(formula.variables, gates, literals[formula.top]).pruned()
 
 
 @functools.lru_cache(maxsize=2)
-def _folded_gates(logic: Formula, states: bytes) -> tuple[tuple[Gate, ...], list[int]]:
+def _folded_gates(
+    logic: BooleanFormula, states: bytes
+) -> tuple[tuple[BooleanGate, ...], list[int]]:
     """The sequences of an event tree are tops over the same gates, and share this pass."""
     return with_constants(logic, {v: state for v, state in enumerate(states) if state != OPEN})
 
@@ -71,21 +71,23 @@ def _folded_gates(logic: Formula, states: bytes) -> tuple[tuple[Gate, ...], list
 class FoldingEvaluator:
     """Evaluates a formula with folding. `has_gaps` is set once a derivative was too costly."""
 
-    def __init__(self, formula: Formula, engine: str, max_nodes: int, full_effort: bool) -> None:
+    def __init__(
+        self, formula: BooleanFormula, engine: str, max_nodes: int, full_effort: bool
+    ) -> None:
         self.formula, self.has_gaps = formula, False
         self._engine, self._max_nodes, self._full_effort = engine, max_nodes, full_effort
-        self._solvers: dict[Formula, Evaluator] = {}
-        self._by_states: dict[bytes, Formula] = {}
-        self._failed: dict[Formula, float] = {}  # With the patience that was not enough.
+        self._solvers: dict[BooleanFormula, Evaluator] = {}
+        self._by_states: dict[bytes, BooleanFormula] = {}
+        self._failed: dict[BooleanFormula, float] = {}  # With the patience that was not enough.
 
-    def _folded(self, states: Array) -> Formula:
+    def _folded(self, states: Array) -> BooleanFormula:
         if self.formula in self._solvers or (states == OPEN).all():
             return self.formula
         if (key := bytes(states)) not in self._by_states:
             self._by_states[key] = folded(self.formula, states)
         return self._by_states[key]
 
-    def solver(self, formula: Formula) -> Evaluator:
+    def solver(self, formula: BooleanFormula) -> Evaluator:
         """Return the evaluator of the formula, or of a folded form of it, with no limit on
         effort.
         """
@@ -94,7 +96,7 @@ class FoldingEvaluator:
                 self._solvers[formula] = evaluator(formula, self._engine, self._max_nodes)
             return self._solvers[formula]
 
-    def _attempt(self, formula: Formula, patience: float) -> Evaluator | None:
+    def _attempt(self, formula: BooleanFormula, patience: float) -> Evaluator | None:
         with _BUILDING:
             if formula not in self._solvers and patience > self._failed.get(formula, 0):
                 engine = self._engine if self._engine in ENGINES else "auto"
@@ -110,12 +112,12 @@ class FoldingEvaluator:
                     self._failed[formula] = patience
             return self._solvers.get(formula)
 
-    def nearest(self, states: Array, most_effort: float = np.inf) -> Formula:
+    def nearest(self, states: Array, most_effort: float = np.inf) -> BooleanFormula:
         """Return the whole formula if it is within reach, and else the one with these states."""
         if self._full_effort:
             return self.formula
         reduced = self._folded(states)
-        if reduced is self.formula or not isinstance(known := self.solver(reduced), Diagram):
+        if reduced is self.formula or not isinstance(known := self.solver(reduced), ModularBdd):
             return self.formula  # Folding has not made it easy, so it gets the full effort.
         effort = min(_EFFORT_FOR_ALL, most_effort)
         patience = effort * self._max_nodes + _EFFORT_A_NODE * len(known.level)

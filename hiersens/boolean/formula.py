@@ -13,7 +13,7 @@ FALSE, TRUE = 0, 1
 PARITY = -1
 
 
-class Gate(NamedTuple):
+class BooleanGate(NamedTuple):
     """True when at least `threshold` inputs are, or an odd number if `threshold` is PARITY.
 
     So `or` has threshold 1, and `and` has len(inputs). A repeated input counts each time.
@@ -28,11 +28,11 @@ class Gate(NamedTuple):
 
 
 @attrs.frozen(cache_hash=True)
-class Formula:
+class BooleanFormula:
     """The gates of a tree, and its `top` literal. A variable or gate need not lie under the top."""
 
     variables: int
-    gates: tuple[Gate, ...]
+    gates: tuple[BooleanGate, ...]
     top: int
 
     @property
@@ -42,7 +42,7 @@ class Formula:
             for gate in self.gates
         )
 
-    def gate(self, node: int) -> Gate:
+    def gate(self, node: int) -> BooleanGate:
         return self.gates[node - self.variables - 1]
 
     def nodes_under(self, literals: Iterable[int], ends: Container[int] = ()) -> list[int]:
@@ -68,7 +68,7 @@ class Formula:
     def gates_under(self, literals: Iterable[int]) -> list[int]:
         return [node for node in self.nodes_under(literals) if node > self.variables]
 
-    def pruned(self) -> "Formula":
+    def pruned(self) -> "BooleanFormula":
         """Return the formula without the gates that do not lie under its top."""
         kept = self.gates_under([self.top])
         new = {node: 2 * place for place, node in enumerate(kept, self.variables + 1)}
@@ -76,8 +76,8 @@ class Formula:
         def renamed(literal: int) -> int:
             return new[literal >> 1] | literal & 1 if literal >> 1 in new else literal
 
-        gates = (Gate(k, tuple(map(renamed, inputs))) for k, inputs in map(self.gate, kept))
-        return Formula(self.variables, tuple(gates), renamed(self.top))
+        gates = (BooleanGate(k, tuple(map(renamed, inputs))) for k, inputs in map(self.gate, kept))
+        return BooleanFormula(self.variables, tuple(gates), renamed(self.top))
 
 
 def negated(literal: int) -> int:
@@ -88,7 +88,7 @@ class FormulaBuilder:
     """Collects variables and gates in any order. Its literals are renumbered by `formula`."""
 
     def __init__(self) -> None:
-        self._nodes: list[Gate | None] = []
+        self._nodes: list[BooleanGate | None] = []
 
     def variable(self) -> int:
         """Add the next variable."""
@@ -114,14 +114,14 @@ class FormulaBuilder:
 
     def gate(self, threshold: int, inputs: Sequence[int]) -> int:
         """Add just this gate."""
-        self._nodes.append(Gate(threshold, tuple(inputs)))
+        self._nodes.append(BooleanGate(threshold, tuple(inputs)))
         return 2 * len(self._nodes)
 
     def inputs_of(self, literal: int) -> tuple[int, ...]:
         gate = self._nodes[(literal >> 1) - 1] if literal > TRUE else None
         return gate.inputs if gate else ()
 
-    def instance(self, formula: Formula, variables: Sequence[int]) -> int:
+    def instance(self, formula: BooleanFormula, variables: Sequence[int]) -> int:
         """Return the top of `formula`, with these literals for its variables."""
         nodes = [FALSE, *variables]
         for threshold, listed in formula.gates:
@@ -130,19 +130,19 @@ class FormulaBuilder:
             nodes.append(self.parity(inputs) if parity else self.at_least(threshold, inputs))
         return nodes[formula.top >> 1] ^ (formula.top & 1)
 
-    def formula(self, top: int) -> Formula:
+    def formula(self, top: int) -> BooleanFormula:
         return self.renumbered(top)[0]
 
-    def renumbered(self, top: int) -> tuple[Formula, list[int]]:
+    def renumbered(self, top: int) -> tuple[BooleanFormula, list[int]]:
         """Return the formula, and what each literal of the builder has become in it."""
         variables = self._nodes.count(None)
         literals = [FALSE, TRUE]
-        gates: list[Gate] = []
+        gates: list[BooleanGate] = []
         for index, gate in enumerate(self._nodes):
             if gate is None:
                 node = 1 + index - len(gates)
             else:
-                gates.append(Gate(gate.threshold, tuple(literals[i] for i in gate.inputs)))
+                gates.append(BooleanGate(gate.threshold, tuple(literals[i] for i in gate.inputs)))
                 node = variables + len(gates)
             literals += (2 * node, 2 * node + 1)
-        return Formula(variables, tuple(gates), literals[top]), literals
+        return BooleanFormula(variables, tuple(gates), literals[top]), literals

@@ -11,13 +11,13 @@ from collections.abc import Iterator
 from itertools import starmap
 from typing import NamedTuple
 
-from hiersens.boolean.formula import Formula, Gate
+from hiersens.boolean.formula import BooleanFormula, BooleanGate
 
 
-class Module(NamedTuple):
+class IndependentModule(NamedTuple):
     """Variable i of `formula` is parts[i]: a variable of the whole, or ~m for the module m."""
 
-    formula: Formula
+    formula: BooleanFormula
     parts: list[int]
 
 
@@ -28,8 +28,8 @@ class _ModuleSearch:
     `gates` holds those under the top, by node, in the order in which the walk leaves them.
     """
 
-    def __init__(self, formula: Formula) -> None:
-        self.formula, self.gates = formula, dict[int, Gate]()
+    def __init__(self, formula: BooleanFormula) -> None:
+        self.formula, self.gates = formula, dict[int, BooleanGate]()
         first_gate = formula.variables + 1
         size = first_gate + len(formula.gates)
         earliest, latest, exits = [0] * size, [0] * size, []
@@ -104,12 +104,12 @@ def _grouped(walk: _ModuleSearch, groups: Iterator[list[int]]) -> _ModuleSearch:
     group_of = {literal: group for group in groups for literal in group}
     if not group_of:
         return walk
-    variables, gates = walk.formula.variables, list[Gate]()
+    variables, gates = walk.formula.variables, list[BooleanGate]()
     renamed = list(range(2 * len(walk.modular)))
     made: dict[int, int] = {}
 
     def add(threshold: int, inputs: list[int]) -> int:
-        gates.append(Gate(threshold, tuple(inputs)))
+        gates.append(BooleanGate(threshold, tuple(inputs)))
         return 2 * (variables + len(gates))
 
     def merged(inputs: tuple[int, ...]) -> list[int]:
@@ -134,7 +134,7 @@ def _grouped(walk: _ModuleSearch, groups: Iterator[list[int]]) -> _ModuleSearch:
         else:
             new = add(threshold, [renamed[literal] for literal in inputs])
         renamed[2 * node], renamed[2 * node + 1] = new, new ^ 1
-    return _ModuleSearch(Formula(variables, tuple(gates), renamed[walk.formula.top]))
+    return _ModuleSearch(BooleanFormula(variables, tuple(gates), renamed[walk.formula.top]))
 
 
 def _members(walk: _ModuleSearch, root: int) -> tuple[list[int], list[int]]:
@@ -150,18 +150,22 @@ def _members(walk: _ModuleSearch, root: int) -> tuple[list[int], list[int]]:
     return sorted(tested), sorted(own)
 
 
-def split(formula: Formula) -> list[Module]:
+def split(formula: BooleanFormula) -> list[IndependentModule]:
     """Return the modules of a simplified formula, each after those in it. The last is the top."""
     if formula.top >> 1 <= formula.variables:
         parts = [(formula.top >> 1) - 1] if formula.top > 1 else []
-        return [Module(Formula(len(parts), (), 2 * len(parts) + (formula.top & 1)), parts)]
+        return [
+            IndependentModule(
+                BooleanFormula(len(parts), (), 2 * len(parts) + (formula.top & 1)), parts
+            )
+        ]
     walk = _ModuleSearch(formula)
     walk = _grouped(walk, _independent_subsets(walk))
     walk = _grouped(walk, _coupled_modules(walk))
-    top, modules = walk.formula.top, list[Module]()
+    top, modules = walk.formula.top, list[IndependentModule]()
     part = list(range(-1, len(walk.modular) - 1))  # What each node is among a module's `parts`.
     local = [0] * len(walk.modular)  # Each node's literal within the module in hand.
-    known: dict[tuple[object, ...], Formula] = {}  # Equal modules share one formula.
+    known: dict[tuple[object, ...], BooleanFormula] = {}  # Equal modules share one formula.
     for root in filter(walk.modular.__getitem__, walk.gates):
         tested, own = _members(walk, root)
         for place, node in enumerate(tested + own, 1):
@@ -172,7 +176,7 @@ def split(formula: Formula) -> list[Module]:
             gates.append((threshold, tuple([local[i >> 1] | i & 1 for i in inputs])))
         own_top = local[root] | (top & 1 if root == top >> 1 else 0)
         if (key := (own_top, *gates)) not in known:
-            known[key] = Formula(len(tested), tuple(starmap(Gate, gates)), own_top)
+            known[key] = BooleanFormula(len(tested), tuple(starmap(BooleanGate, gates)), own_top)
         part[root] = ~len(modules)
-        modules.append(Module(known[key], [part[node] for node in tested]))
+        modules.append(IndependentModule(known[key], [part[node] for node in tested]))
     return modules

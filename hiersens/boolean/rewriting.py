@@ -7,7 +7,7 @@ nested `and` gates are flattened, and the laws of absorption and distribution ar
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from hiersens.boolean.formula import FALSE, PARITY, TRUE, Formula, Gate
+from hiersens.boolean.formula import FALSE, PARITY, TRUE, BooleanFormula, BooleanGate
 
 _MAX_REWRITES = 6
 
@@ -16,7 +16,7 @@ class _Rewriter:
     """Adds gates, of which equal ones are one, and folds what is constant."""
 
     def __init__(self, variables: int) -> None:
-        self.gates: list[Gate] = []
+        self.gates: list[BooleanGate] = []
         self._variables = variables
         self._known: dict[tuple[int, ...], int] = {}
         # A literal that negates an `and` is a disjunction. Its terms are that gate's inputs.
@@ -26,7 +26,7 @@ class _Rewriter:
         fresh = 2 * (self._variables + len(self.gates) + 1)
         literal = self._known.setdefault((threshold, *sorted(inputs)), fresh)
         if literal == fresh:
-            self.gates.append(Gate(threshold, inputs))
+            self.gates.append(BooleanGate(threshold, inputs))
             if threshold == len(inputs):
                 self._terms[literal ^ 1] = inputs
         return literal
@@ -90,13 +90,13 @@ class _Rewriter:
         return [replaced.get(literal, literal) for literal in inputs]
 
 
-def _needed_gates(formula: Formula) -> tuple[dict[int, Gate], dict[int, Gate]]:
+def _needed_gates(formula: BooleanFormula) -> tuple[dict[int, BooleanGate], dict[int, BooleanGate]]:
     """Return the gates under the top, by literal, from the top down.
 
     The second lot are the `and` gates whose only use is in another `and`, which can take them in.
     """
-    own: dict[int, Gate] = {}
-    nested: dict[int, Gate] = {}
+    own: dict[int, BooleanGate] = {}
+    nested: dict[int, BooleanGate] = {}
     literal = 2 * (formula.variables + len(formula.gates) + 1)
     uses, conjuncts = [0] * literal, set[int]()
     uses[formula.top] = 1
@@ -114,7 +114,7 @@ def _needed_gates(formula: Formula) -> tuple[dict[int, Gate], dict[int, Gate]]:
     return own, nested
 
 
-def _opened(inputs: Sequence[int], nested: dict[int, Gate]) -> Sequence[int]:
+def _opened(inputs: Sequence[int], nested: dict[int, BooleanGate]) -> Sequence[int]:
     """Put the inputs of each nested gate in its place."""
     if nested.keys().isdisjoint(inputs):
         return inputs
@@ -127,7 +127,7 @@ def _opened(inputs: Sequence[int], nested: dict[int, Gate]) -> Sequence[int]:
     return found
 
 
-def _rewritten(formula: Formula) -> Formula:
+def _rewritten(formula: BooleanFormula) -> BooleanFormula:
     """Open each `and` into the only `and` that uses it, then absorb and factor."""
     rewriter = _Rewriter(formula.variables)
     own, nested = _needed_gates(formula)
@@ -138,10 +138,10 @@ def _rewritten(formula: Formula) -> Formula:
         else:
             new = rewriter.counted(threshold, [renamed[i] for i in inputs])
         renamed[literal], renamed[literal + 1] = new, new ^ 1
-    return Formula(formula.variables, tuple(rewriter.gates), renamed[formula.top])
+    return BooleanFormula(formula.variables, tuple(rewriter.gates), renamed[formula.top])
 
 
-def simplified(formula: Formula) -> Formula:
+def simplified(formula: BooleanFormula) -> BooleanFormula:
     for _ in range(_MAX_REWRITES):
         formula, before = _rewritten(formula), formula
         if formula == before:
@@ -150,8 +150,8 @@ def simplified(formula: Formula) -> Formula:
 
 
 def with_constants(
-    formula: Formula, constants: Mapping[int, int]
-) -> tuple[tuple[Gate, ...], list[int]]:
+    formula: BooleanFormula, constants: Mapping[int, int]
+) -> tuple[tuple[BooleanGate, ...], list[int]]:
     """Put FALSE or TRUE for some variables. Return the gates, and what each literal has become."""
     rewriter, renamed = _Rewriter(formula.variables), list(range(2 * formula.variables + 2))
     for variable, constant in constants.items():

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.boolean.bdd.probability import Pass, Passes, reader
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.bdd.probability import Passes, ProbabilityPass, reader
+from hiersens.boolean.formula import BooleanFormula
 
 _BLOCK = 32  # Unlike inputs that are counted together; and the least equal ones worth a binomial.
 _UNDERFLOW = 1e-305
@@ -134,7 +134,7 @@ def _groups(p: Array, q: Array) -> tuple[list[Indices], Indices]:
 class Vote:
     """Evaluates a formula that is one k-of-n gate, with each variable as one of its inputs."""
 
-    def __init__(self, formula: Formula) -> None:
+    def __init__(self, formula: BooleanFormula) -> None:
         self.threshold, inputs = formula.gates[0]
         self.is_negated = bool(formula.top & 1)
         self.flipped = np.zeros((formula.variables, 1), bool)
@@ -144,7 +144,7 @@ class Vote:
         return reader(_VotePass(self, p, q))
 
 
-class _VotePass(Pass):
+class _VotePass(ProbabilityPass):
     def __init__(self, vote: Vote, p: Array, q: Array) -> None:
         if vote.flipped.any():
             p, q = np.where(vote.flipped, q, p), np.where(vote.flipped, p, q)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from hiersens.arrays import Array, Indices
-from hiersens.calculus.dates import MARGIN, BracketedBreakpoints, Switches, moves
+from hiersens.calculus.breakpoints import MARGIN, BracketedBreakpoints, Switches, moves
 from hiersens.calculus.marching import Marched
 from hiersens.errors import SolveError
 from hiersens.expr.graph import Graph, Node, Operation, OverTime, Pullback, Substitution
@@ -112,11 +112,13 @@ class QuadraturePieces(NamedTuple):
         return self._replace(piece=piece, low=low, high=high)
 
 
-def pieces(dates: BracketedBreakpoints, last: float, first_panels: Array) -> QuadraturePieces:
+def pieces(breakpoints: BracketedBreakpoints, last: float, first_panels: Array) -> QuadraturePieces:
     """Cut (0, last) at breakpoints. `first_panels` are for the piece that starts at 0."""
-    inner = dates.after < last
-    start, end = np.r_[0, dates.middle[inner]], np.r_[dates.middle[inner], last]
-    inside = np.c_[np.r_[0, dates.after[inner]], np.r_[dates.before, last][: len(start)]]
+    inner = breakpoints.after < last
+    start, end = np.r_[0, breakpoints.middle[inner]], np.r_[breakpoints.middle[inner], last]
+    inside = np.c_[
+        np.r_[0, breakpoints.after[inner]], np.r_[breakpoints.before, last][: len(start)]
+    ]
     inside[-1, 1] = min(inside[-1, 1], last)
     later = np.arange(-32.0, 1, 2) if len(start) <= 5 else _AFTER_A_BREAKPOINT
     grids = [first_panels, *[later] * (len(start) - 1)]
@@ -184,7 +186,7 @@ def adaptive(
     return np.asarray(total), cut.with_panels(settled)
 
 
-def cut_at_dates(
+def cut_at_breakpoints(
     f: Integrand,
     switches: Switches,
     fixed: Array,
@@ -195,13 +197,15 @@ def cut_at_dates(
 ) -> tuple[BracketedBreakpoints, QuadraturePieces]:
     """Prepare an integral over (0, last). An infinite one ends where f has become negligible."""
     if np.isfinite(last):
-        dates = switches.dates(last * _SEARCHED, fixed, most)
-        return dates, pieces(dates, last, _FROM_ZERO)
+        breakpoints = switches.breakpoints(last * _SEARCHED, fixed, most)
+        return breakpoints, pieces(breakpoints, last, _FROM_ZERO)
     ends = span(f, power, open_ended)
-    dates = switches.dates(np.exp(np.arange(ends[0], ends[-1] + 0.1, 0.25)), fixed, most)
-    top = np.log(dates.before[0]) if len(dates.before) else ends[-1]
-    return dates, pieces(
-        dates, np.exp(ends[-1]), np.r_[ends[0] - top, ends[1:][ends[1:] < top] - top, 0]
+    breakpoints = switches.breakpoints(
+        np.exp(np.arange(ends[0], ends[-1] + 0.1, 0.25)), fixed, most
+    )
+    top = np.log(breakpoints.before[0]) if len(breakpoints.before) else ends[-1]
+    return breakpoints, pieces(
+        breakpoints, np.exp(ends[-1]), np.r_[ends[0] - top, ends[1:][ends[1:] < top] - top, 0]
     )
 
 
@@ -229,7 +233,7 @@ def _tail(f: Integrand, cut: QuadraturePieces, power: int) -> _PowerTail | None:
 
 class _SolvedIntegral(NamedTuple):
     total: Array
-    dates: BracketedBreakpoints
+    breakpoints: BracketedBreakpoints
     cut: QuadraturePieces
     shift: Array  # The shift of each breakpoint under a complex step.
     tail: _PowerTail | None
@@ -294,19 +298,23 @@ class Integral(Operation):
             return self.plan.outputs_along(x, fixed)
 
         last = 1.0 if self.bounded else np.inf
-        dates, cut = cut_at_dates(
+        breakpoints, cut = cut_at_breakpoints(
             f, self._switches, fixed.real, last, self.power, self._most_breakpoints, open_ended=True
         )
         if self._steepness:
             cut = resolved(cut, self._steepness, fixed.real, self._most_breakpoints)
-        shift: Array = np.zeros(len(dates.before))
+        shift: Array = np.zeros(len(breakpoints.before))
         if np.iscomplexobj(fixed):  # The pieces go with their breakpoints.
-            shift = 1j * fixed.imag @ self._switches.velocities(dates, dates.before, fixed.real)[0]
+            shift = (
+                1j
+                * fixed.imag
+                @ self._switches.velocities(breakpoints, breakpoints.before, fixed.real)[0]
+            )
             inner = shift[: len(cut.start) - 1]
             cut = cut._replace(start=cut.start + np.r_[0, inner], end=cut.end + np.r_[inner, 0])
         total, cut = adaptive(f, cut, self.power)
         tail = _tail(f, cut, self.power)
-        return _SolvedIntegral(total + tail.area if tail else total, dates, cut, shift, tail)
+        return _SolvedIntegral(total + tail.area if tail else total, breakpoints, cut, shift, tail)
 
     def _limits(self, fixed: Array) -> Array:
         return self.plan.outputs_along(np.array([np.inf]), fixed.real)[:, 0]
@@ -325,7 +333,9 @@ class Integral(Operation):
             for block, evaluation in self.plan.along(tail.points, fixed):
                 adjoints = evaluation.reverse(seed[:, None] * tail.weights[:, block])
                 flow = flow + adjoints[1 : 1 + len(fixed)].sum(axis=1)
-        moved = self._moving_breakpoints(solved, seed, fixed) if len(solved.dates.before) else 0
+        moved = (
+            self._moving_breakpoints(solved, seed, fixed) if len(solved.breakpoints.before) else 0
+        )
         return np.where(self._switches.moving_at_start(fixed.real), np.nan, flow + moved)
 
     def _moving_breakpoints(self, solved: _SolvedIntegral, seed: Array, fixed: Array) -> Array:
@@ -333,17 +343,17 @@ class Integral(Operation):
 
         There is no derivative for an input that separates two jumps, or moves one off the end.
         """
-        dates = solved.dates
-        before, after = dates.before + solved.shift, dates.after + solved.shift
+        breakpoints = solved.breakpoints
+        before, after = breakpoints.before + solved.shift, breakpoints.after + solved.shift
         left, right = (self.plan.outputs_along(side, fixed) for side in (before, after))
         jump = left - right
         if len(jump) == 2 and self.bounded and np.allclose(left.sum(axis=0), 1):
             # Of a probability and its complement, the smaller has the digits of the jump.
             jump = np.where((left + right)[0].real < 1, jump[0], -jump[1]) * np.c_[[1, -1]]
         jump = jump * self.power * before ** (self.power - 1)
-        velocity, parting = self._switches.velocities(dates, before, fixed)
+        velocity, parting = self._switches.velocities(breakpoints, before, fixed)
         at_end = np.arange(len(before)) >= len(solved.cut.start) - 1
-        parting |= at_end & (dates.before < 1) & moves(velocity, before, fixed)
+        parting |= at_end & (breakpoints.before < 1) & moves(velocity, before, fixed)
         matters = (abs(jump * before) > 1e-9 * abs(solved.total)[:, None]).any(axis=0)
         flow = velocity[:, ~at_end] @ (seed @ jump)[~at_end]
         return np.where((parting & matters).any(axis=1), np.nan, flow)

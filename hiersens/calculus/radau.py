@@ -25,7 +25,7 @@ _DENSE_UP_TO = 25
 _ENTRIES = 1_000_000  # Entries of the dense matrices that are held at once.
 
 
-class Transitions(NamedTuple):
+class VaryingTransitions(NamedTuple):
     """Edge e leads from source[e] to target[e], at coefficient[e] times the curve rate[e]."""
 
     size: int
@@ -43,7 +43,7 @@ class Radau:
     or edge, and then by step, stage and right-hand side.
     """
 
-    def __init__(self, chain: Transitions) -> None:
+    def __init__(self, chain: VaryingTransitions) -> None:
         self._chain, self.is_dense = chain, chain.size <= _DENSE_UP_TO
         self.batch = _ENTRIES // (STAGES * chain.size) ** 2 if self.is_dense else 1
 

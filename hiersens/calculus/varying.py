@@ -13,9 +13,9 @@ from numpy.polynomial import chebyshev
 
 from hiersens import progress
 from hiersens.arrays import Array, Indices
-from hiersens.calculus.dates import Switches
+from hiersens.calculus.breakpoints import Switches
 from hiersens.calculus.marching import Marched, Powers, Recent, carried, first_share
-from hiersens.calculus.radau import SHARES, STAGES, TO_SERIES, TO_SLOPE, Radau, Transitions
+from hiersens.calculus.radau import SHARES, STAGES, TO_SERIES, TO_SLOPE, Radau, VaryingTransitions
 from hiersens.errors import LimitError, Location
 from hiersens.expr.graph import Graph, Node, TimeCurve
 from hiersens.expr.plan import Plan
@@ -43,7 +43,7 @@ class VaryingSolve(Marched):
         graph: Graph,
         variable: Node,
         rates: Sequence[Node],
-        chain: Transitions,
+        chain: VaryingTransitions,
         title: str,
         location: Location | None,
     ) -> None:
@@ -86,11 +86,13 @@ class _Mesh:
         if high <= low:
             return
         grid = np.linspace(low, high, 17) if low else high * np.geomspace(1e-30, 1, 50)
-        if len((dates := switches.dates(grid, self._given, self._solve.most_steps)).before):
-            velocities, parting = switches.velocities(dates, dates.before, self._given)
+        if len(
+            (breakpoints := switches.breakpoints(grid, self._given, self._solve.most_steps)).before
+        ):
+            velocities, parting = switches.velocities(breakpoints, breakpoints.before, self._given)
             self.breakpoints, self._before = (
-                np.r_[self.breakpoints, dates.middle],
-                np.r_[self._before, dates.before],
+                np.r_[self.breakpoints, breakpoints.middle],
+                np.r_[self._before, breakpoints.before],
             )
             self._velocities = np.c_[self._velocities, velocities]
             self.parting |= parting.any(axis=1)
@@ -100,15 +102,15 @@ class _Mesh:
         """Return ends from `start` to `end`, or to the breakpoint on which that falls."""
         solve = self._solve
         self._search(end)
-        dates = self.breakpoints[
+        breakpoints = self.breakpoints[
             (self.breakpoints > start) & (self.breakpoints <= end * (1 + _TOGETHER))
         ]
-        ends_on_breakpoint = len(dates) and dates[-1] >= end * (1 - _TOGETHER)
-        ends = np.r_[start, dates, [] if ends_on_breakpoint else end]
+        ends_on_breakpoint = len(breakpoints) and breakpoints[-1] >= end * (1 - _TOGETHER)
+        ends = np.r_[start, breakpoints, [] if ends_on_breakpoint else end]
         first = start or min(_FIRST_STEP, _EARLY * self._first_share)
         more = first * _LONGER ** np.arange((np.log(end) - np.log(first)) / np.log(_LONGER))
         if self._first_share < np.inf:
-            recent = np.r_[self.breakpoints[self.breakpoints <= start][-1], dates, np.inf]
+            recent = np.r_[self.breakpoints[self.breakpoints <= start][-1], breakpoints, np.inf]
             graded = recent[:-1, None] * (1 + self._first_share * 3.0 ** np.arange(13))
             more = np.r_[more, graded[graded < recent[1:, None]]]
         more = more[(more > start) & (more < ends[-1])]

@@ -10,9 +10,9 @@ from typing import Any
 from hiersens.components.chains.measures import ContinuousChain, DiscreteChain, ScheduledChain
 from hiersens.components.leaves import closed_forms
 from hiersens.components.leaves.tested import ProofTested
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.expr.syntax import Expression
-from hiersens.hierarchy.component import Kind
+from hiersens.hierarchy.component import ComponentFactory
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.base import Model
 from hiersens.models.kinds.chains import CTMC, DTMC, MarkovModel, RewardNet
@@ -24,13 +24,13 @@ from hiersens.models.kinds.missions import PhasedMission
 from hiersens.models.kinds.own_leaves import OwnLeaf
 from hiersens.models.kinds.queues import QueueingNetwork
 from hiersens.models.kinds.task_graphs import TaskGraph
-from hiersens.models.kinds.trees import Blocks, FaultTree, Structure
+from hiersens.models.kinds.trees import Blocks, FaultTree, StructureModel
 from hiersens.models.lifetimes import DISTRIBUTIONS
 from hiersens.models.system import System, catalog_of
 
-CLOSED_FORMS: dict[str, Kind] = {
+CLOSED_FORMS: dict[str, ComponentFactory] = {
     **dict.fromkeys(DISTRIBUTIONS, closed_forms.BuiltInLife),
-    "exponential": closed_forms.Exponential,
+    "exponential": closed_forms.ExponentialLife,
     "erlang": closed_forms.ErlangLife,
     "repairable": closed_forms.Repairable,
     "proof_tested": ProofTested,
@@ -40,7 +40,7 @@ CLOSED_FORMS: dict[str, Kind] = {
 # The less common components are imported on first use, to keep start-up short.
 
 
-def _chain(chain: MarkovModel) -> Kind:
+def _chain(chain: MarkovModel) -> ComponentFactory:
     if chain.timers:
         from hiersens.components.regenerative.chains import TimedChain
 
@@ -52,64 +52,64 @@ def _chain(chain: MarkovModel) -> Kind:
     return ScheduledChain if chain.scheduled else ContinuousChain
 
 
-def _maintained(_: MaintainedPart) -> Kind:
+def _maintained(_: MaintainedPart) -> ComponentFactory:
     from hiersens.components.regenerative.maintained import Maintained
 
     return Maintained
 
 
-def _semi_markov(_: SemiMarkov) -> Kind:
+def _semi_markov(_: SemiMarkov) -> ComponentFactory:
     from hiersens.components.regenerative.chains import SemiMarkovChain
 
     return SemiMarkovChain
 
 
-def _job(_: Job) -> Kind:
+def _job(_: Job) -> ComponentFactory:
     from hiersens.components.regenerative.jobs import JobCompletion
 
     return JobCompletion
 
 
-def _tree(model: Structure) -> Kind:
+def _tree(model: StructureModel) -> ComponentFactory:
     if not (isinstance(model, FaultTree | Blocks) and (model.rewards or model.loads)):
-        return Tree
+        return TreeComponent
     from hiersens.components.trees.output.component import TreeWithOutput
 
     return TreeWithOutput
 
 
-def _event_tree(_: EventTree) -> Kind:
-    from hiersens.components.event_trees.sequences import Sequences
+def _event_tree(_: EventTree) -> ComponentFactory:
+    from hiersens.components.event_trees.sequences import EventTreeComponent
 
-    return Sequences
+    return EventTreeComponent
 
 
-def _mission(_: PhasedMission) -> Kind:
+def _mission(_: PhasedMission) -> ComponentFactory:
     from hiersens.components.missions.mission import Mission
 
     return Mission
 
 
-def _queues(_: QueueingNetwork) -> Kind:
-    from hiersens.components.queues.network import Network
+def _queues(_: QueueingNetwork) -> ComponentFactory:
+    from hiersens.components.queues.network import QueueingComponent
 
-    return Network
+    return QueueingComponent
 
 
-def _task_graph(_: TaskGraph) -> Kind:
+def _task_graph(_: TaskGraph) -> ComponentFactory:
     from hiersens.components.task_graphs.completion import Completion
 
     return Completion
 
 
-def _own_leaf(leaf: OwnLeaf) -> Kind:
+def _own_leaf(leaf: OwnLeaf) -> ComponentFactory:
     from hiersens.components.leaves.own import OwnCurve, OwnLife
 
     return OwnCurve if leaf.repaired else OwnLife
 
 
 # Each class of model, and how a model of that class picks its class of component.
-KINDS: dict[type[Model], Callable[[Any], Kind]] = {
+KINDS: dict[type[Model], Callable[[Any], ComponentFactory]] = {
     Leaf: lambda leaf: CLOSED_FORMS[leaf.name],
     OwnLeaf: _own_leaf,
     Lifetime: lambda _: closed_forms.LifeByFormula,
@@ -119,7 +119,7 @@ KINDS: dict[type[Model], Callable[[Any], Kind]] = {
     DTMC: lambda _: DiscreteChain,
     SemiMarkov: _semi_markov,
     Job: _job,
-    Structure: _tree,
+    StructureModel: _tree,
     PhasedMission: _mission,
     QueueingNetwork: _queues,
     TaskGraph: _task_graph,
@@ -127,7 +127,7 @@ KINDS: dict[type[Model], Callable[[Any], Kind]] = {
 }
 
 
-def kind_of(model: Model) -> Kind:
+def kind_of(model: Model) -> ComponentFactory:
     return next(KINDS[each] for each in type(model).__mro__ if each in KINDS)(model)
 
 

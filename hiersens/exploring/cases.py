@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiersens.analysis.design.proposals import Changes, Proposer
+from hiersens.analysis.design.proposals import ProposedChanges, Proposer
 from hiersens.analysis.direction import HOW_TO_DECLARE
 from hiersens.analysis.question import Question, ask
 from hiersens.analysis.results import cells, falling
@@ -57,7 +57,7 @@ class Effects(NamedTuple):
     """
 
     rows: Mapping[str, Effect]
-    changes: Changes | None = None
+    changes: ProposedChanges | None = None
     failure: HiersensError | None = None
     remark: str = ""
 

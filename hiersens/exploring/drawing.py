@@ -8,7 +8,7 @@ from hiersens.errors import HiersensError
 from hiersens.expr.syntax import Expression
 from hiersens.models.base import Value
 from hiersens.models.system import System
-from hiersens.reporting.sheets.atlas import Atlas
+from hiersens.reporting.diagrams.sheets.atlas import Atlas
 
 
 def _subject(

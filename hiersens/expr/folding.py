@@ -12,7 +12,7 @@ import numpy as np
 from hiersens.expr import units
 from hiersens.expr.primitives import FUNCTIONS, PRIMITIVES
 from hiersens.expr.rounding import with_tied_difference
-from hiersens.expr.syntax import Call, Computed, Expression, Number, walk
+from hiersens.expr.syntax import Call, ComputedNumber, Expression, Number, walk
 from hiersens.expr.tasks import gather, recursive, run
 
 
@@ -23,7 +23,7 @@ def is_function(part: Expression) -> bool:
 
 def is_constant(part: Expression, known: type = Number) -> bool:
     return all(
-        (isinstance(piece, Number | known) and not isinstance(piece, Computed))
+        (isinstance(piece, Number | known) and not isinstance(piece, ComputedNumber))
         or is_function(piece)
         for piece in walk(part)
     )

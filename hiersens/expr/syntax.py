@@ -197,7 +197,7 @@ async def _text(part: Expression, enclose: bool, respelled: Respelling) -> str:
 
 
 @attrs.frozen(eq=False, repr=False)
-class Computed(Number):
+class ComputedNumber(Number):
     """A number that was worked out from these parameters, and has no derivative for them."""
 
     sources: frozenset[str] = attrs.field(kw_only=True)

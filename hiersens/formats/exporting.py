@@ -6,15 +6,15 @@ of whatever is lost. Each event and gate then gets a unique name that the format
 
 from collections.abc import Callable, Hashable, Mapping
 
-from hiersens.components.trees.logic.encoding import Encoding, GraphEnvironment
-from hiersens.components.trees.logic.outline import Outline
-from hiersens.components.trees.ties.leaves import TiedPart
+from hiersens.components.trees.dependency_groups.leaves import DependentPart
+from hiersens.components.trees.logic.encoding import GraphEnvironment, TreeEncoding
+from hiersens.components.trees.logic.outline import TreeOutline
 from hiersens.errors import Location, ModelError, listed, warn
 from hiersens.expr.tasks import Task
 from hiersens.hierarchy.component import Component, Scope
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.kinds.event_trees import EventTree
-from hiersens.models.kinds.trees import Blocks, FaultTree, Structure
+from hiersens.models.kinds.trees import Blocks, FaultTree, StructureModel
 from hiersens.models.system import System
 from hiersens.structure.expansion import expand
 from hiersens.structure.tree import ExpandedTree, TreeNode
@@ -28,14 +28,16 @@ def outlines(
     target: str,
     event_trees: bool = False,
     kept: Callable[[ExpandedTree[Scope]], Task[StandIns]] | None = None,
-) -> dict[str, Outline]:
+) -> dict[str, TreeOutline]:
     """Return each top model as a formula, by its title, and warn of all else that is lost.
 
     `kept` gives a leaf and a path for each house event and common-cause member, if the target can
     hold those as they are.
     """
     catalog = lowering.catalog
-    tops = [m for m in catalog.tops() if isinstance(m, Structure) and None not in m.inputs.values()]
+    tops = [
+        m for m in catalog.tops() if isinstance(m, StructureModel) and None not in m.inputs.values()
+    ]
     tops = [top for top in tops if event_trees or not isinstance(top, EventTree)]
     if not tops:
         raise ModelError(f"{target} holds only fault trees, and no top model is one; write YAML")
@@ -53,17 +55,19 @@ def outlines(
             f"its numbers are in '{system.time_unit}'"
         )
 
-    async def outline(top: Structure) -> Outline:
+    async def outline(top: StructureModel) -> TreeOutline:
         scope, idle = await lowering.inputs(top(), {}, {}), not isinstance(top, EventTree)
         tree = await expand(
             GraphEnvironment(lowering), top, scope, whole=True, idle=idle, keep_groups=bool(kept)
         )
         stand_ins = {} if kept is None else await kept(tree)
-        return (await Encoding(lowering, tree).encode(stand_ins)).outline()
+        return (await TreeEncoding(lowering, tree).encode(stand_ins)).outline()
 
     found = {catalog.title(top): lowering.lower(outline(top)) for top in tops}
     leaves = (leaf for outline in found.values() for leaf in outline.logic.leaves)
-    if groups := [leaf.tie.title for leaf in leaves if isinstance(leaf, TiedPart)]:
+    if groups := [
+        leaf.dependency_group.title for leaf in leaves if isinstance(leaf, DependentPart)
+    ]:
         raise refusal(target, groups)
     return found
 
@@ -76,7 +80,7 @@ def refusal(target: str, things: list[str]) -> ModelError:
     return ModelError(f"{target} cannot hold {listed(dict.fromkeys(things))}; write YAML instead")
 
 
-class Names:
+class UniqueNames:
     """Gives each thing a name that the target allows, and that nothing else has."""
 
     def __init__(self, allowed: Callable[[str], str]) -> None:

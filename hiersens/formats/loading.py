@@ -26,7 +26,7 @@ from hiersens.models.system import System, catalog_of
 
 if TYPE_CHECKING:
     from hiersens.formats.mef.registry import Registry
-    from hiersens.formats.model_file.document import Document
+    from hiersens.formats.model_file.document import ModelFileDocument
     from hiersens.formats.prism import reader as prism
     from hiersens.formats.prism.chains import ChainBuilder
     from hiersens.formats.tables import matrices
@@ -85,7 +85,7 @@ class _SystemLoader:
     def __init__(self, components: Iterable[Model]) -> None:
         self.contents = Contents(components)
         self.warnings: list[str] = []
-        self._read: dict[str, Document | None] = {}  # By real path, as are the next two.
+        self._read: dict[str, ModelFileDocument | None] = {}  # By real path, as are the next two.
         self._open: dict[str, Path] = {}
         self._marked: dict[str, dict[str, Expression]] = {}  # An import's up or down.
         self._unitless: list[tuple[Location, InputFormat]] = []
@@ -116,7 +116,7 @@ class _SystemLoader:
             self._read[identity] = await self.text(read_text(path, imported_at), path, imported)
             del self._open[identity]
 
-    async def text(self, text: str, path: Path, imported: bool) -> "Document | None":
+    async def text(self, text: str, path: Path, imported: bool) -> "ModelFileDocument | None":
         """Read a text of any format. Return it if it is a model file."""
         text, start = tidied(text), Location(str(path), 1)
         if may_be_a_parts_list(text, path.suffix):
@@ -157,7 +157,9 @@ class _SystemLoader:
             self._unitless.append((start, format))
         return None
 
-    async def _model_file(self, text: str, path: Path, imported: bool) -> "Document | None":
+    async def _model_file(
+        self, text: str, path: Path, imported: bool
+    ) -> "ModelFileDocument | None":
         """A text that no format claims is a matrix, or else a model file."""
         if not opens_a_model_file(text):
             from hiersens.formats.tables import matrices
@@ -167,9 +169,9 @@ class _SystemLoader:
                 return None
             if path.suffix.lower() in (".csv", ".tsv"):
                 raise _no_table(path)
-        from hiersens.formats.model_file.document import Document
+        from hiersens.formats.model_file.document import ModelFileDocument
 
-        document = Document(text, str(path), self.contents)
+        document = ModelFileDocument(text, str(path), self.contents)
         if not document.has_time_unit:
             self._unitless.append((Location(str(path), 1), InputFormat.MODEL_FILE))
         for other, marked, location in document.imports():

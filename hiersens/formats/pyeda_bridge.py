@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from hiersens.analysis.request import Subject, as_system
-from hiersens.analysis.structure.expanded_tree import expanded
+from hiersens.analysis.structure.evaluated_tree import expanded
 from hiersens.boolean.formula import PARITY
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Call, Expression, Name, Number, expression

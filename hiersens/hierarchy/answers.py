@@ -5,12 +5,12 @@ from collections.abc import Callable
 from hiersens.expr.graph import Node, Pair
 from hiersens.expr.tasks import Task, recursive
 from hiersens.hierarchy.component import (
-    Answer,
     Availability,
     Component,
-    Course,
     FirstFailure,
     Frequency,
+    SubmodelAnswer,
+    UpDownBehaviour,
     require,
 )
 
@@ -20,14 +20,14 @@ async def _pair(
 ) -> Pair:
     if (measure, time) not in component.pairs:
         component.pairs[measure, time] = found = component.graph.pair(*await ask())
-        component.context.note(Answer(measure, component, "", time, found))
+        component.context.note(SubmodelAnswer(measure, component, "", time, found))
     return component.pairs[measure, time]
 
 
 async def _number(component: Component, measure: str, ask: Callable[[], Task[Node]]) -> Node:
     if measure not in component.numbers:
         component.numbers[measure] = found = component.graph.copy(await ask())
-        component.context.note(Answer(measure, component, "", None, found))
+        component.context.note(SubmodelAnswer(measure, component, "", None, found))
     return component.numbers[measure]
 
 
@@ -43,7 +43,7 @@ async def mean_unavailability(component: Component, time: Node) -> Pair:
 
 
 @recursive
-async def course(component: Component) -> Course:
+async def course(component: Component) -> UpDownBehaviour:
     return await require(component, Availability).course()
 
 

@@ -53,7 +53,7 @@ class Context(Protocol):
     def component(self, use: Expression, scope: Scope) -> "Task[Component]":
         """Return the one component of this model with these inputs."""
 
-    def made(self, instance: "Instance") -> "Component":
+    def made(self, instance: "ModelInstance") -> "Component":
         """Return a new component, of a model whose inputs are nodes already."""
 
     def inputs(self, use: Expression, scope: Scope, shared: Scope) -> Task[Scope]:
@@ -97,11 +97,11 @@ class Context(Protocol):
     def shared(self, key: Hashable, make: Callable[[], T]) -> T:
         """Return what `make` gives, which is made once for each key."""
 
-    def note(self, answer: "Answer") -> None:
+    def note(self, answer: "SubmodelAnswer") -> None:
         """Keep an answer for the ranking of submodels."""
 
 
-class Instance(NamedTuple):
+class ModelInstance(NamedTuple):
     """What a component is made from. `title` may be the use, which is spelled only if needed."""
 
     model: Model
@@ -120,7 +120,7 @@ class Component(ABC):
     def __init__(self, context: Context, title: str | Call, location: Location | None) -> None:
         self.context, self.graph = context, context.graph
         self._title, self.location = title, location
-        self.instance: Instance | None = None  # Set for those that are made from a model.
+        self.instance: ModelInstance | None = None  # Set for those that are made from a model.
         self.path = ""  # Where a tree first binds it.
         self.pairs: dict[tuple[str, Node | None], Pair] = {}  # The answers given so far.
         self.numbers: dict[Hashable, Node] = {}
@@ -139,14 +139,16 @@ class Component(ABC):
     def remedy(self) -> str:
         """What it is, and what to do instead, for whoever asks for an ability that it lacks."""
 
-    def refusal(self, question: str, remedy: str) -> Unanswerable:
+    def refusal(
+        self, question: str, remedy: str, kind: type[Unanswerable] = Unanswerable
+    ) -> Unanswerable:
         message = f"{question} is not defined for '{self.title}'; {remedy}"
-        error = Unanswerable(message, self.location or self.context.location)
+        error = kind(message, self.location or self.context.location)
         error.component = self
         return error
 
 
-class Answer(NamedTuple):
+class SubmodelAnswer(NamedTuple):
     """A submodel's result, on nodes of its own so that its adjoint can be read off."""
 
     measure: str
@@ -156,7 +158,7 @@ class Answer(NamedTuple):
     nodes: Node | Pair
 
 
-class Course(enum.Enum):
+class UpDownBehaviour(enum.Enum):
     """How a component's being up or down can change after time 0."""
 
     FIXED = enum.auto()
@@ -171,7 +173,8 @@ class Ability(Component):
 class Availability(Ability):
     """It is up or down. Its probability is a function of the node `time`, and wherever that
     function jumps or bends it does so through the graph's comparisons, `floor`, `min` or `dated`,
-    from which an integral learns its breakpoints. It is either `Settling` or `Cyclic`."""
+    from which an integral learns its breakpoints. It is either `LimitingAvailability` or
+    `Cyclic`."""
 
     question = "the probability of being down"
 
@@ -184,10 +187,10 @@ class Availability(Ability):
         """Their means over (0, time), which is finite and above 0."""
 
     @abstractmethod
-    async def course(self) -> Course: ...
+    async def course(self) -> UpDownBehaviour: ...
 
 
-class Settling(Availability):
+class LimitingAvailability(Availability):
     """Its long run does not depend on when it is looked at, so a parent may multiply it."""
 
     question = "the long run"
@@ -234,7 +237,7 @@ class FailureRate(Ability):
         """Failures per unit of time, apart from any that fall at scheduled times."""
 
     @abstractmethod
-    async def fails_on_dates(self) -> bool:
+    async def fails_at_fixed_times(self) -> bool:
         """Whether a single moment may have a probability of failure above 0."""
 
     @abstractmethod
@@ -245,7 +248,7 @@ class FailureRate(Ability):
         """The rate of the first failure, given none before."""
 
 
-class Protection(Ability):
+class SafetyFunctionAbility(Ability):
     """It may be a safety function, or a part of one."""
 
     question = "a measure of a safety function, which needs a Markov model, a tree or a diagram,"
@@ -330,7 +333,7 @@ class Rewards(Ability):
     async def throughput(self, rule: Expression, time: Node | None) -> Node: ...
 
 
-class Shortfalls(Ability):
+class ShortfallAbility(Ability):
     """Each is the mean total over one pass of a load's profile, in the long run."""
 
     question = "a shortfall, which needs a tree or a diagram with 'loads',"
@@ -383,7 +386,7 @@ class LeafImportance(Ability):
     async def structural_importance(self, leaf: Expression) -> Node: ...
 
 
-class Outcomes(Ability):
+class SequenceAbility(Ability):
     question = "a sequence, an end state or the risk, which needs an event tree,"
 
     @abstractmethod
@@ -395,14 +398,14 @@ class Outcomes(Ability):
         """The sum over the end states of frequency times consequence."""
 
 
-class Phases(Ability):
+class PhaseAbility(Ability):
     question = "the loss by the end of a phase, which needs a phased mission,"
 
     @abstractmethod
     async def lost_by(self, phase: Expression) -> Pair: ...
 
 
-class Traffic(Ability):
+class QueueingAbility(Ability):
     """A subject names a station or a class of jobs. None is the whole. All is in the long run."""
 
     question = "a measure of jobs, which needs a queueing network,"
@@ -433,7 +436,7 @@ def require(component: Component, ability: Callable[..., Able]) -> Able:
     return cast(Able, component)
 
 
-class Kind(Protocol):
+class ComponentFactory(Protocol):
     """A class of components, made from an instance of a model."""
 
-    def __call__(self, context: Context, instance: Instance, /) -> Component: ...
+    def __call__(self, context: Context, instance: ModelInstance, /) -> Component: ...

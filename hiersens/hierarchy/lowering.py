@@ -15,11 +15,18 @@ from hiersens.expr.graph import Domain, Graph, Node
 from hiersens.expr.plan import Evaluation, Plan
 from hiersens.expr.primitives import FUNCTIONS
 from hiersens.expr.rounding import is_whole, with_tied_difference
-from hiersens.expr.syntax import Call, Computed, Expression, Name, Number, Unset
+from hiersens.expr.syntax import Call, ComputedNumber, Expression, Name, Number, Unset
 from hiersens.expr.tasks import Task, recursive, run
-from hiersens.hierarchy.component import Answer, Component, Instance, Kind, Scope, SharedEvent
+from hiersens.hierarchy.component import (
+    Component,
+    ComponentFactory,
+    ModelInstance,
+    Scope,
+    SharedEvent,
+    SubmodelAnswer,
+)
 from hiersens.hierarchy.laws import law
-from hiersens.hierarchy.measures import Question, answer
+from hiersens.hierarchy.measures import MeasureRequest, answer
 from hiersens.models.base import Model, Parameter, condition_of
 from hiersens.models.catalog import Catalog
 from hiersens.models.measures import LAWS, MEASURES
@@ -51,7 +58,7 @@ class Lowering:
         self,
         catalog: Catalog,
         settings: Settings,
-        kind_of: Callable[[Model], Kind],
+        kind_of: Callable[[Model], ComponentFactory],
         notes: bool = False,
     ) -> None:
         self.catalog, self.settings, self._kind_of = catalog, settings, functools.cache(kind_of)
@@ -62,7 +69,7 @@ class Lowering:
         self.assumptions: list[Node] = []  # Truths on which the structure rests.
         self.consulted: set[str] = set()  # The free parameters on whose values a warning rests.
         self.uses_templates = not notes
-        self.answers: list[Answer] = []
+        self.answers: list[SubmodelAnswer] = []
         self.checked: list[Node] = []  # Evaluated only for their requirements.
         self.location: Location | None = None
         self.laws: dict[Node, tuple[str, Sequence[Node]]] = {}
@@ -163,7 +170,7 @@ class Lowering:
         if isinstance(part, Unset):
             raise part.refusal()
         if isinstance(part, Number):
-            if isinstance(part, Computed):
+            if isinstance(part, ComputedNumber):
                 self.shaping.update(dict.fromkeys(part.sources, STRUCTURAL))
             return graph.constant(part.value)
         if isinstance(part, Name):
@@ -235,7 +242,7 @@ class Lowering:
         given = MEASURES[call.function].time_and_amount(call.arguments)
         time, amount = [None if part is None else await self.time(part, scope) for part in given]
         self.location = call.location
-        node = await answer(Question(call, component, scope, time, amount))
+        node = await answer(MeasureRequest(call, component, scope, time, amount))
         if time is None or time == self.clock:
             return node
         if self._clock_name in self.shaping and self.peek([time]) != self.peek(
@@ -284,7 +291,9 @@ class Lowering:
         model, inputs = self.catalog.binding(use).model, await self.inputs(use, scope, {})
         if (found := self._components.get(key := (model, *inputs.values()))) is None:
             title = self.catalog.title_of_use(use)
-            found = self._components[key] = self.made(Instance(model, inputs, title, use.location))
+            found = self._components[key] = self.made(
+                ModelInstance(model, inputs, title, use.location)
+            )
             for limit in model.limits:
                 await self._limit(limit, inputs, title, use.location)
         return found
@@ -303,12 +312,12 @@ class Lowering:
             subject = f"in {title}, '{condition if margin is limit else margin}'"
             self.check(self.graph.require(node, domain, subject, location, remedy))
 
-    def made(self, instance: Instance) -> Component:
+    def made(self, instance: ModelInstance) -> Component:
         component = self._kind_of(instance.model)(self, instance)
         component.instance = instance
         return component
 
-    def instances(self) -> list[Instance]:
+    def instances(self) -> list[ModelInstance]:
         """Return each model that has been used, with its inputs."""
         return [each.instance for each in self._components.values() if each.instance]
 
@@ -326,7 +335,7 @@ class Lowering:
         made: T = self._shared[key]
         return made
 
-    def note(self, answer: Answer) -> None:
+    def note(self, answer: SubmodelAnswer) -> None:
         if not self.uses_templates:
             self.answers.append(answer)
 

@@ -9,25 +9,25 @@ from hiersens.expr.syntax import Call, Expression
 from hiersens.expr.tasks import Task
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import (
-    Answer,
     Availability,
     Component,
     Context,
-    Course,
     Entries,
     FailureRate,
     FirstFailure,
     LeafImportance,
     Outages,
-    Outcomes,
     Paths,
-    Phases,
-    Protection,
+    PhaseAbility,
+    QueueingAbility,
     Rewards,
+    SafetyFunctionAbility,
     Scope,
-    Shortfalls,
+    SequenceAbility,
+    ShortfallAbility,
     States,
-    Traffic,
+    SubmodelAnswer,
+    UpDownBehaviour,
     require,
 )
 from hiersens.hierarchy.horizons import finiteness, is_finite
@@ -37,7 +37,7 @@ from hiersens.models.measures import MEASURES
 MINUTES_IN_A_YEAR = 8760 * 60
 
 
-class Question(NamedTuple):
+class MeasureRequest(NamedTuple):
     """A measure of one component. Validation has seen to it that what is needed is given."""
 
     call: Call
@@ -83,31 +83,31 @@ def _complementary(graph: Graph, pair: Pair) -> Pair:
     return pair if graph.kinds[pair.true] == "paired" else graph.pair(*pair)
 
 
-async def _down(q: Question) -> Pair:
+async def _down(q: MeasureRequest) -> Pair:
     return _complementary(q.graph, await answers.unavailability(q.component, q.time))
 
 
-async def _failed(q: Question) -> Pair:
+async def _failed(q: MeasureRequest) -> Pair:
     return _complementary(q.graph, await answers.unreliability(q.component, q.horizon))
 
 
-async def _unavailability(q: Question) -> Node:
+async def _unavailability(q: MeasureRequest) -> Node:
     return (await _down(q)).true
 
 
-async def _availability(q: Question) -> Node:
+async def _availability(q: MeasureRequest) -> Node:
     return (await _down(q)).false
 
 
-async def _unreliability(q: Question) -> Node:
+async def _unreliability(q: MeasureRequest) -> Node:
     return (await _failed(q)).true
 
 
-async def _reliability(q: Question) -> Node:
+async def _reliability(q: MeasureRequest) -> Node:
     return (await _failed(q)).false
 
 
-async def _interval_availability(q: Question) -> Node:
+async def _interval_availability(q: MeasureRequest) -> Node:
     """The mean over no time is the value at the start; over all time, that at the end."""
     graph, apply, time = q.graph, q.graph.apply, q.horizon
     component = require(q.component, Availability)
@@ -123,19 +123,19 @@ async def _interval_availability(q: Question) -> Node:
     return graph.pair(*mean).false
 
 
-async def _downtime(q: Question) -> Node:
+async def _downtime(q: MeasureRequest) -> Node:
     return q.graph.apply("*", q.graph.constant(MINUTES_IN_A_YEAR), (await _down(q)).true)
 
 
-async def _nines(q: Question) -> Node:
+async def _nines(q: MeasureRequest) -> Node:
     apply, (down, up) = q.graph.apply, await _down(q)
     near_one = apply("/", apply("log1p", apply("neg", up)), q.graph.constant(math.log(10)))
     return apply("neg", apply("if", apply("<", down, up), apply("log10", down), near_one))
 
 
-async def _failure_frequency(q: Question) -> Node:
+async def _failure_frequency(q: MeasureRequest) -> Node:
     frequency = await answers.failure_frequency(q.component)
-    if await answers.course(q.component) is Course.FIXED:
+    if await answers.course(q.component) is UpDownBehaviour.FIXED:
         raise q.component.refusal(
             q.call.function,
             "all its leaves are constant probabilities. Bind them to repairable(mttf=, mttr=) "
@@ -144,23 +144,23 @@ async def _failure_frequency(q: Question) -> Node:
     return frequency
 
 
-async def _frequency(q: Question) -> Node:
+async def _frequency(q: MeasureRequest) -> Node:
     if q.is_long_run:
         return await _failure_frequency(q)
     return await require(q.component, FailureRate).failure_rate(q.finite_time)
 
 
-async def _unannounced_frequency(q: Question) -> Node:
+async def _unannounced_frequency(q: MeasureRequest) -> Node:
     if q.is_long_run:
         await _failure_frequency(q)
-        return await require(q.component, Protection).unannounced_frequency(None)
-    return await require(q.component, Protection).unannounced_frequency(q.finite_time)
+        return await require(q.component, SafetyFunctionAbility).unannounced_frequency(None)
+    return await require(q.component, SafetyFunctionAbility).unannounced_frequency(q.finite_time)
 
 
-async def _downtime_exceeds(q: Question) -> Node:
+async def _downtime_exceeds(q: MeasureRequest) -> Node:
     """What never recovers is down for too long if it fails before the time less the limit."""
     graph, apply, time = q.graph, q.graph.apply, q.finite_time
-    if await answers.course(q.component) is Course.RECOVERS:
+    if await answers.course(q.component) is UpDownBehaviour.RECOVERS:
         return await require(q.component, Outages).downtime_exceeds(time, q.limit)
     moment = q.component.context.running_time()
     failed = await require(q.component, Availability).unavailability(moment)
@@ -175,33 +175,33 @@ async def _downtime_exceeds(q: Question) -> Node:
     )
 
 
-async def _outage_exceeds(q: Question) -> Node:
-    if await answers.course(q.component) is not Course.RECOVERS:
+async def _outage_exceeds(q: MeasureRequest) -> Node:
+    if await answers.course(q.component) is not UpDownBehaviour.RECOVERS:
         raise q.component.refusal(
             q.call.function, "it is never repaired, so ask for its unreliability"
         )
     return await require(q.component, Outages).outage_exceeds(q.limit)
 
 
-def _defined(q: Question, quotient: Node, remedy: str) -> Node:
+def _defined(q: MeasureRequest, quotient: Node, remedy: str) -> Node:
     """`remedy` tells why the quotient would be 0/0, and what to do."""
     return q.graph.require(quotient, Domain.NUMBER, f"{q.call}", q.call.location, remedy)
 
 
-async def _hazard(q: Question) -> Node:
+async def _hazard(q: MeasureRequest) -> Node:
     hazard = await require(q.component, FailureRate).hazard(q.finite_time)
     return _defined(
         q, hazard, "it is all but sure to have failed by then, so ask at an earlier time"
     )
 
 
-async def _equivalent_mttf(q: Question) -> Node:
+async def _equivalent_mttf(q: MeasureRequest) -> Node:
     mean = q.graph.apply("/", (await _down(q)).false, await _failure_frequency(q))
     remedy = "in the long run it is down for good, so ask for its mttf, or have it repaired"
     return _defined(q, mean, remedy)
 
 
-async def _equivalent_mttr(q: Question) -> Node:
+async def _equivalent_mttr(q: MeasureRequest) -> Node:
     mean = q.graph.apply("/", (await _down(q)).true, await _failure_frequency(q))
     remedy = "in the long run it is never down, so ask for its unavailability at a time"
     return _defined(q, mean, remedy)
@@ -220,7 +220,7 @@ def _cancels(context: Context, mean: Node, variance: Node) -> bool:
     return share is not None and 1e-14 < share < 1e-4
 
 
-async def _ttf_variance(q: Question) -> Node:
+async def _ttf_variance(q: MeasureRequest) -> Node:
     graph, mean = q.graph, await answers.mttf(q.component)
     spread = _variance(graph, mean, await require(q.component, FirstFailure).lifetime_moment(2))
     if _cancels(q.component.context, mean, spread):
@@ -228,29 +228,29 @@ async def _ttf_variance(q: Question) -> Node:
     return graph.apply("if", finiteness(graph, mean), spread, mean)
 
 
-async def _time_to_variance(q: Question) -> Node:
+async def _time_to_variance(q: MeasureRequest) -> Node:
     states = require(q.component, States)
     moments = [await states.arrival_moment(q.subject, q.scope, order) for order in (1, 2)]
     return _variance(q.graph, *moments)
 
 
-async def _until(q: Question) -> Node:
+async def _until(q: MeasureRequest) -> Node:
     _, stay, goal, *_ = q.call.arguments
     return await require(q.component, Paths).until(stay, goal, q.scope, q.time)
 
 
-async def _reward_until(q: Question) -> Node:
+async def _reward_until(q: MeasureRequest) -> Node:
     _, name, goal = q.call.arguments
     return await require(q.component, Paths).reward_until(name, goal, q.scope)
 
 
-async def _over_states(q: Question) -> Node:
+async def _over_states(q: MeasureRequest) -> Node:
     _, how, states, value = q.call.arguments
     return await require(q.component, Paths).over_states(repr(how), states, value, q.scope)
 
 
-async def _throughput(q: Question) -> Node:
-    if isinstance(q.component, Traffic):
+async def _throughput(q: MeasureRequest) -> Node:
+    if isinstance(q.component, QueueingAbility):
         if q.time is not None:
             remedy = "a queueing network is solved only in the long run, so leave out the time"
             raise q.component.refusal("the throughput at a time", remedy)
@@ -261,11 +261,11 @@ async def _throughput(q: Question) -> Node:
     return await chain.throughput(q.subject, q.time)
 
 
-async def _phase_unreliability(q: Question) -> Node:
-    return _complementary(q.graph, await require(q.component, Phases).lost_by(q.subject)).true
+async def _phase_unreliability(q: MeasureRequest) -> Node:
+    return _complementary(q.graph, await require(q.component, PhaseAbility).lost_by(q.subject)).true
 
 
-Method = Callable[[Question], Task[Node]]
+Method = Callable[[MeasureRequest], Task[Node]]
 
 _OF_THE_WHOLE: dict[str, Method] = {
     "unavailability": _unavailability,
@@ -278,7 +278,9 @@ _OF_THE_WHOLE: dict[str, Method] = {
         q.finite_time
     ),
     "unannounced_frequency": _unannounced_frequency,
-    "spurious_trip_rate": lambda q: require(q.component, Protection).spurious_trip_rate(q.time),
+    "spurious_trip_rate": lambda q: require(q.component, SafetyFunctionAbility).spurious_trip_rate(
+        q.time
+    ),
     "hazard": _hazard,
     "downtime_exceeds": _downtime_exceeds,
     "outage_exceeds": _outage_exceeds,
@@ -288,7 +290,7 @@ _OF_THE_WHOLE: dict[str, Method] = {
     "reliability": _reliability,
     "mttf": lambda q: answers.mttf(q.component),
     "ttf_variance": _ttf_variance,
-    "risk": lambda q: require(q.component, Outcomes).risk(q.time),
+    "risk": lambda q: require(q.component, SequenceAbility).risk(q.time),
 }
 _OF_A_SUBJECT: dict[str, Method] = {
     "probability": lambda q: require(q.component, States).probability(q.subject, q.scope, q.time),
@@ -307,16 +309,24 @@ _OF_A_SUBJECT: dict[str, Method] = {
     "reward": lambda q: require(q.component, Rewards).reward(q.subject, q.time, False),
     "accumulated_reward": lambda q: require(q.component, Rewards).reward(q.subject, q.time, True),
     "reward_cdf": lambda q: require(q.component, Rewards).reward_cdf(q.subject, q.limit),
-    "shortfall_time": lambda q: require(q.component, Shortfalls).shortfall_time(q.subject),
-    "shortfall_amount": lambda q: require(q.component, Shortfalls).shortfall_amount(q.subject),
-    "shortfall_count": lambda q: require(q.component, Shortfalls).shortfall_count(q.subject),
+    "shortfall_time": lambda q: require(q.component, ShortfallAbility).shortfall_time(q.subject),
+    "shortfall_amount": lambda q: require(q.component, ShortfallAbility).shortfall_amount(
+        q.subject
+    ),
+    "shortfall_count": lambda q: require(q.component, ShortfallAbility).shortfall_count(q.subject),
     "throughput": _throughput,
-    "queue_length": lambda q: require(q.component, Traffic).queue_length(q.subject_if_any),
-    "response_time": lambda q: require(q.component, Traffic).response_time(q.subject_if_any),
-    "utilization": lambda q: require(q.component, Traffic).utilization(q.subject),
+    "queue_length": lambda q: require(q.component, QueueingAbility).queue_length(q.subject_if_any),
+    "response_time": lambda q: require(q.component, QueueingAbility).response_time(
+        q.subject_if_any
+    ),
+    "utilization": lambda q: require(q.component, QueueingAbility).utilization(q.subject),
     "phase_unreliability": _phase_unreliability,
-    "sequence": lambda q: require(q.component, Outcomes).outcome("sequence", q.subject, q.time),
-    "end_state": lambda q: require(q.component, Outcomes).outcome("end_state", q.subject, q.time),
+    "sequence": lambda q: require(q.component, SequenceAbility).outcome(
+        "sequence", q.subject, q.time
+    ),
+    "end_state": lambda q: require(q.component, SequenceAbility).outcome(
+        "end_state", q.subject, q.time
+    ),
     "birnbaum": lambda q: require(q.component, LeafImportance).birnbaum(q.subject, q.time),
     "criticality": lambda q: require(q.component, LeafImportance).criticality(q.subject, q.time),
     "structural_importance": lambda q: require(q.component, LeafImportance).structural_importance(
@@ -325,12 +335,12 @@ _OF_A_SUBJECT: dict[str, Method] = {
 }
 
 
-def means_taken(context: Context) -> dict[Node, Question]:
+def means_taken(context: Context) -> dict[Node, MeasureRequest]:
     """Return the nodes that are a model's mean over time, each with its question."""
-    return context.shared(means_taken, dict[Node, Question])
+    return context.shared(means_taken, dict[Node, MeasureRequest])
 
 
-async def answer(q: Question) -> Node:
+async def answer(q: MeasureRequest) -> Node:
     node, measure = await _answer(q), MEASURES[q.call.function]
     if measure.is_mean and (measure.needs_time or q.time is None):
         for side in (node, q.graph.complement(node) or node):
@@ -338,7 +348,7 @@ async def answer(q: Question) -> Node:
     return node
 
 
-async def _answer(q: Question) -> Node:
+async def _answer(q: MeasureRequest) -> Node:
     measure, component = q.call.function, q.component
     if measure in _OF_THE_WHOLE:
         return await _OF_THE_WHOLE[measure](q)
@@ -347,5 +357,5 @@ async def _answer(q: Question) -> Node:
         own = node if q.graph.kinds[node] == "paired" else q.graph.copy(node)
         component.numbers[measure, node] = own
         subject = ", ".join(map(repr, q.call.arguments[1 : MEASURES[measure].fixed]))
-        component.context.note(Answer(measure, component, subject, q.time, own))
+        component.context.note(SubmodelAnswer(measure, component, subject, q.time, own))
     return component.numbers[measure, node]

@@ -13,8 +13,10 @@ from hiersens.hierarchy.component import Context
 
 # Periods in a ratio p/q are correlated by about 1/(p·q). Beyond this q they count as unrelated.
 _LARGEST_DENOMINATOR = 20_000
-IN_STEP = "it changes one of two intervals that keep in step, and the measure then jumps"
-ON_A_DATE = "it moves a date past the time of the measure, which jumps or bends there"
+BREAKS_SYNCHRONISATION = (
+    "it changes one of two intervals that keep in step, and the measure then jumps"
+)
+ON_A_BREAKPOINT = "it moves a date past the time of the measure, which jumps or bends there"
 
 
 def as_fraction(quotient: float) -> Fraction | None:
@@ -34,7 +36,7 @@ def ratio(context: Context, period: Node, other: Node) -> Fraction | None:
     if (found := as_fraction(value)) is None:
         context.assume(quotient)
         return None
-    context.held(quotient, IN_STEP)
+    context.held(quotient, BREAKS_SYNCHRONISATION)
     return found
 
 
@@ -60,11 +62,11 @@ def common_period(context: Context, group: dict[Node, int]) -> Node:
     return context.graph.apply("*", context.graph.constant(count), period)
 
 
-def hold_on_date(context: Context, time: Node, date: Node) -> None:
+def hold_on_breakpoint(context: Context, time: Node, date: Node) -> None:
     """If a measure is taken at a breakpoint, it has no derivative by what separates the two."""
     now, then = context.peek([time, date])
     if now > 0 and rounded("==", now, then):
-        context.held(context.graph.apply("/", time, date), ON_A_DATE)
+        context.held(context.graph.apply("/", time, date), ON_A_BREAKPOINT)
 
 
 def place_in_cycle(graph: Graph, time: Node, first: Node, length: Node) -> tuple[Node, Node]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Awaitable, Callable
 
-from hiersens.calculus.dates import can_jump
+from hiersens.calculus.breakpoints import can_jump
 from hiersens.calculus.derivative import derivative
 from hiersens.expr.graph import ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Availability, Component, FirstFailure, require

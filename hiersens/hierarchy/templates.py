@@ -11,7 +11,7 @@ from hiersens.errors import HiersensError, Location
 from hiersens.expr.graph import Graph, Node, Operation, Pair, Requirement
 from hiersens.expr.tasks import Task
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Component, Instance
+from hiersens.hierarchy.component import Component, ModelInstance
 from hiersens.hierarchy.lowering import Lowering, ShapedByInput
 from hiersens.models.base import Model
 
@@ -66,7 +66,7 @@ async def _repeated(group: Sequence[Component], ask: Ask) -> list[list[Node]] | 
                 return None
             inputs[name] = variable = graph.variable()
             columns[variable] = nodes
-    template = Instance(model, inputs, lowering.catalog.title(model), _OF_THE_USE)
+    template = ModelInstance(model, inputs, lowering.catalog.title(model), _OF_THE_USE)
     try:
         with lowering.template(list(columns)) as checked:
             roots = list(await ask(lowering.made(template)))
@@ -95,7 +95,7 @@ def _impose(
     graph: Graph,
     requirements: Sequence[Requirement],
     nodes: Sequence[Node],
-    instances: Sequence[Instance],
+    instances: Sequence[ModelInstance],
 ) -> None:
     for requirement in requirements:
         domain, subject, place, remedy = requirement

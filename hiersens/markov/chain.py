@@ -31,7 +31,7 @@ class Chain:
 
 
 @attrs.frozen(eq=False)
-class Tally:
+class RewardFunctional:
     """A question put to a chain: Σ weights[i] · x[states[i]], where x has an entry a state.
 
     Weights are positive, so a tally never subtracts. A state may be named twice, or none at all.

@@ -22,7 +22,7 @@ LEAVES: dict[str, Model] = {
 }
 
 
-class Doubt(NamedTuple):
+class ModelWarningRecord(NamedTuple):
     message: str
     location: Location | None
 
@@ -51,7 +51,7 @@ class Catalog:
     bindings: Mapping[Expression, Binding]  # What each use that was checked stands for.
     uses: Mapping[User, Sequence[str | Model]]
     structural: Collection[str]  # Parameters whose values shaped the models as they were made.
-    doubts: Sequence[Doubt]
+    doubts: Sequence[ModelWarningRecord]
     handovers: Sequence[Handover] = ()
     has_dimensions: bool = False  # Whether it holds any unit, or any measure that has one.
 

@@ -10,7 +10,7 @@ from hiersens.errors import ModelError, suggest
 from hiersens.expr.syntax import Call, Expression
 
 
-class Family(NamedTuple):
+class ParameterDistribution(NamedTuple):
     """`mean` works on expressions, and `holds` on numbers.
 
     The arguments that are `scaled` have the parameter's own unit, and the others have none.
@@ -28,38 +28,42 @@ def _total(terms: Sequence[Expression]) -> Expression:
 
 
 FAMILIES = {
-    "uniform": Family(("lo", "hi"), "lo < hi", lambda a, b: a < b, lambda a, b: (a + b) / 2),
-    "loguniform": Family(
+    "uniform": ParameterDistribution(
+        ("lo", "hi"), "lo < hi", lambda a, b: a < b, lambda a, b: (a + b) / 2
+    ),
+    "loguniform": ParameterDistribution(
         ("lo", "hi"),
         "0 < lo < hi",
         lambda a, b: 0 < a < b,
         lambda a, b: (b - a) / Call("log", (b / a,)),
     ),
-    "normal": Family(("mean", "sd"), "sd > 0", lambda _, sd: sd > 0, lambda mean, _: mean),
-    "lognormal": Family(
+    "normal": ParameterDistribution(
+        ("mean", "sd"), "sd > 0", lambda _, sd: sd > 0, lambda mean, _: mean
+    ),
+    "lognormal": ParameterDistribution(
         ("mean", "error_factor"),
         "mean > 0 and error_factor > 1",
         lambda mean, factor: mean > 0 and factor > 1,
         lambda mean, _: mean,
         slice(1),
     ),
-    "gamma": Family(
+    "gamma": ParameterDistribution(
         ("shape", "scale"),
         "shape > 0 and scale > 0",
         lambda *x: min(x) > 0,
         operator.mul,
         slice(1, 2),
     ),
-    "beta": Family(
+    "beta": ParameterDistribution(
         ("a", "b"), "a > 0 and b > 0", lambda *x: min(x) > 0, lambda a, b: a / (a + b), slice(0)
     ),
-    "triangular": Family(
+    "triangular": ParameterDistribution(
         ("lo", "mode", "hi"),
         "lo ≤ mode ≤ hi and lo < hi",
         lambda a, mode, b: a <= mode <= b and a < b,
         lambda a, mode, b: (a + mode + b) / 3,
     ),
-    "discrete": Family(
+    "discrete": ParameterDistribution(
         ("value", "weight", "..."),
         "every weight above 0",
         lambda *x: min(x[1::2]) > 0,

@@ -10,7 +10,7 @@ import attrs
 from hiersens.analysis.request import Subject, as_system
 from hiersens.analysis.safety.integrity import sil
 from hiersens.analysis.uncertainty.propagation import uncertainty
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import HiersensError, ModelError, ModelWarning
 from hiersens.models.base import Quantity, Value
 from hiersens.output import PathLike, names_format, write_file
@@ -114,7 +114,7 @@ def _chapters(study: Study) -> list[Chapter]:
             yield from safety.integrity(found)
 
     def of_a_tree(writer: Callable[[Study], Iterable[Block]]) -> list[Block]:
-        is_apt = isinstance(study.component, Tree) and not study.is_of_output
+        is_apt = isinstance(study.component, TreeComponent) and not study.is_of_output
         return _blocks(study, writer) if is_apt else []
 
     sheets = _blocks(study, system.sheets)

@@ -25,29 +25,29 @@ from hiersens.simulation.durations import Duration
 from hiersens.simulation.machine.assembler import (
     NOW,
     Assembler,
-    Block,
+    CodeBlock,
     Operand,
-    Phase,
+    ReactionPhase,
     Register,
     Subroutine,
     Wave,
 )
 from hiersens.simulation.numbers import (
     GLOBAL,
-    Given,
+    GivenInput,
     GivenModel,
+    InputScope,
     NumberEvaluator,
     Numeric,
-    Range,
-    Scope,
+    ValueRange,
 )
-from hiersens.simulation.sketch import Tempo
+from hiersens.simulation.sketch import TimeScales
 from hiersens.simulation.tabulation import TabulatedFormula, tabulated
 
 T = TypeVar("T")
 
 
-class Instance(NamedTuple):
+class SimulatedInstance(NamedTuple):
     """One use of a model, with its inputs bound.
 
     Its repairs proceed while the signal `service` is 1. They run at `own_repair_speed` if that is
@@ -55,17 +55,19 @@ class Instance(NamedTuple):
     """
 
     model: Model
-    scope: Scope
+    scope: InputScope
     title: str
     location: Location | None
     service: Operand = 1.0
-    mending: Operand | None = None
+    own_repair_speed: Operand | None = None
 
-    def repair_speed(self, context: "Context", speed: Operand) -> Operand:
-        return context.product([speed if self.mending is None else self.mending, self.service])
+    def repair_speed(self, context: "SimulationContext", speed: Operand) -> Operand:
+        return context.product(
+            [speed if self.own_repair_speed is None else self.own_repair_speed, self.service]
+        )
 
 
-class Flow(NamedTuple):
+class RewardFlow(NamedTuple):
     """A reward along a run. It accrues at the signal `rate`, and in impulses added to `lumps`.
 
     `intensity` writes the code for the impulses' mean rate in the present state. `goes_on` makes
@@ -78,7 +80,7 @@ class Flow(NamedTuple):
     goes_on: Callable[[], Operand] = lambda: 1.0
 
 
-class Shortfall(NamedTuple):
+class ShortfallSignals(NamedTuple):
     """The signals that a load is not met, and by how much; and the length of its profile."""
 
     is_short: Operand
@@ -89,15 +91,15 @@ class Shortfall(NamedTuple):
 class TrafficFlows(NamedTuple):
     """The jobs present, the jobs that leave, and the share of busy servers if defined."""
 
-    jobs: Flow
-    served: Flow
-    utilization: Flow | None
+    jobs: RewardFlow
+    served: RewardFlow
+    utilization: RewardFlow | None
 
 
-class Process(ABC):
+class SimulatedProcess(ABC):
     """A model within a run. Each method adds the code that computes the signal asked for."""
 
-    def __init__(self, context: "Context", title: str, location: Location | None) -> None:
+    def __init__(self, context: "SimulationContext", title: str, location: Location | None) -> None:
         self.context, self.code = context, context.code
         self.title, self.location = title, location
 
@@ -112,7 +114,7 @@ class Process(ABC):
         """Whether the process can be up after it was down. If unsure, it can."""
         return True
 
-    def keeps_dates(self) -> bool:
+    def has_scheduled_moves(self) -> bool:
         """Whether the process has moves at scheduled times, which its speed does not affect."""
         return False
 
@@ -132,20 +134,20 @@ class Process(ABC):
         """Write the code that fails the part at once. Return False if it cannot be failed so."""
         return False
 
-    def is_in(self, state: Expression, scope: Scope) -> Operand:
+    def is_in(self, state: Expression, scope: InputScope) -> Operand:
         raise self._lacks("states")
 
     def is_absorbed(self) -> Operand:
         raise self._lacks("states")
 
-    def reward(self, name: Expression) -> Flow:
+    def reward(self, name: Expression) -> RewardFlow:
         raise self._lacks("rewards")
 
-    def shortfall(self, load: Expression) -> Shortfall:
+    def shortfall(self, load: Expression) -> ShortfallSignals:
         message = f"'{self.title}' has no loads; name a tree or a diagram that has"
         raise ModelError(message, self.location)
 
-    def firings(self, rule: Expression) -> Flow:
+    def firings(self, rule: Expression) -> RewardFlow:
         raise self._lacks("rules or transitions")
 
     def traffic(self, subject: Expression | None) -> TrafficFlows:
@@ -161,7 +163,7 @@ class Process(ABC):
         """Return the signal that it is down, and that diagnostics have detected this."""
         return 0.0
 
-    def spurious_trips(self) -> list[Flow]:
+    def spurious_trips(self) -> list[RewardFlow]:
         """The trips of each of its parts that has safe failures."""
         return []
 
@@ -181,7 +183,7 @@ class Process(ABC):
         return ModelError(message, self.location)
 
 
-class Undertaking(Process):
+class OneShotProcess(SimulatedProcess):
     """A process that runs once. It is active while `_is_on`, and stays down once `_ended`."""
 
     _is_on: Operand
@@ -201,9 +203,11 @@ class Undertaking(Process):
 class Kinds(Protocol):
     """The table of kinds. `speed` is a signal that scales how fast a process ages."""
 
-    def process(self, context: "Context", instance: Instance, speed: Operand) -> Process: ...
+    def process(
+        self, context: "SimulationContext", instance: SimulatedInstance, speed: Operand
+    ) -> SimulatedProcess: ...
 
-    def life(self, context: "Context", instance: Instance) -> Duration | None:
+    def life(self, context: "SimulationContext", instance: SimulatedInstance) -> Duration | None:
         """Return the time to the model's first failure, if that can be drawn directly."""
 
 
@@ -223,7 +227,7 @@ class ProcessGroup(NamedTuple):
     stop: Subroutine
 
 
-class Context:
+class SimulationContext:
     """Collects the code of one model, to be observed in one `view`, at or up to `time`.
 
     For the long run, processes add their time scales to `time_scales`. They also write code at
@@ -240,35 +244,39 @@ class Context:
         self.code = code = Assembler()
         self.module = self._whole = self.new_module()
         code.call(self.module.start)
-        self.tempo, self.review, self.unsettled = Tempo(), code.subroutine(), code.variable()
+        self.time_scales, self.review, self.unsettled = (
+            TimeScales(),
+            code.subroutine(),
+            code.variable(),
+        )
         self.memories: list[tuple[str, Callable[[], Operand]]] = []
         self.timers: list[int] = []
-        self.standing: dict[Process, None] = {}
+        self.standing: dict[SimulatedProcess, None] = {}
         self.has_immediate_rules = False
         self.random_time: Operand | None = None
         self._shared: dict[Hashable, object] = {}
         self._later: list[tuple[ProcessGroup, Callable[[], None]]] = []
 
     def instance(
-        self, use: Expression, scope: Scope, events: Mapping[str, Given] | None = None
-    ) -> Instance:
+        self, use: Expression, scope: InputScope, events: Mapping[str, GivenInput] | None = None
+    ) -> SimulatedInstance:
         """Bind the inputs of a use of a model. `events` are the inputs that a tree passes to it."""
         model, given = self.catalog.binding(use)
         takes_events = self.catalog.declarations[model].takes_events
-        inputs: dict[str, Given] = {}
+        inputs: dict[str, GivenInput] = {}
         for name, default in model.inputs.items():
             part, outer = (given[name], scope) if name in given else (default, GLOBAL)
             assert part is not None
             is_model = takes_events and self.catalog.bound_model(part, outer.names)
-            inputs[name] = (GivenModel if is_model else Given)(part, outer)
+            inputs[name] = (GivenModel if is_model else GivenInput)(part, outer)
         title = str(self.catalog.title_of_use(use))
-        bound = Scope(inputs | dict(events or {}))
+        bound = InputScope(inputs | dict(events or {}))
         for limit in model.limits:
             if not self.numbers.number(limit, bound):
                 condition = condition_of(limit)
                 message = f"in {title}, '{condition}' is false; give inputs for which it holds"
                 raise ModelError(message, use.location)
-        return Instance(model, bound, title, use.location)
+        return SimulatedInstance(model, bound, title, use.location)
 
     def write_clocks(self) -> None:
         """Write the submodels that serve as clocks, which may have such clocks in turn."""
@@ -305,12 +313,12 @@ class Context:
         return self.view if self.module is self._whole else View.PATH
 
     @contextmanager
-    def starting(self) -> Iterator[Block]:
+    def starting(self) -> Iterator[CodeBlock]:
         with self.code.at(self.module.start.body) as block:
             yield block
 
     @contextmanager
-    def reacting(self, phase: Phase, watched: Iterable[Operand]) -> Iterator[Block]:
+    def reacting(self, phase: ReactionPhase, watched: Iterable[Operand]) -> Iterator[CodeBlock]:
         """Write what happens at the start, and whenever one of these signals has changed."""
         reaction = self.code.reaction(phase, watched)
         with self.starting():
@@ -323,7 +331,7 @@ class Context:
         factors = [factor for factor in factors if factor != 1]
         if len(factors) < 2:
             return factors[0] if factors else 1.0
-        with self.reacting(Phase.PACE, factors):
+        with self.reacting(ReactionPhase.SPEED, factors):
             self.code.publish(signal := self.code.variable(), self.code.apply("*", *factors))
         return signal
 
@@ -333,7 +341,7 @@ class Context:
         self.timers.append(timer)
         return timer
 
-    def on_dates(self, every: float, first: float, wave: int, routine: Block) -> None:
+    def on_schedule(self, every: float, first: float, wave: int, routine: CodeBlock) -> None:
         """Run `routine` at the time `first` after the start, and then at intervals of `every`."""
         code, timer, on_fire = self.code, self.timer(wave), self.code.routine()
         passed, origin = code.variable(), code.variable()
@@ -348,7 +356,7 @@ class Context:
             code.schedule(timer, code.apply("+", origin, code.apply("*", passed, every)), on_fire)
             code.jump(routine)
 
-    def stands(self, process: Process) -> Process:
+    def stands(self, process: SimulatedProcess) -> SimulatedProcess:
         """Record that a process is valid at a single time only, and so has no failure frequency."""
         self.standing[process] = None
         return process
@@ -358,7 +366,7 @@ class Context:
         curve: Callable[[Numeric | None], Numeric],
         title: str,
         location: Location | None,
-        written: tuple[Expression, Scope] | None = None,
+        written: tuple[Expression, InputScope] | None = None,
     ) -> Operand:
         """Return the value of a curve at the one time observed, for a Bernoulli variable."""
         subject, view, time = f"the probability of '{title}'", self.present_view, self.time
@@ -369,12 +377,12 @@ class Context:
                 location,
             )
         if view is not View.INTERVAL:
-            return Range.PROBABILITY.checked(float(curve(time)), subject, location)
+            return ValueRange.PROBABILITY.checked(float(curve(time)), subject, location)
 
         def checked(times: Array) -> Array:
             values = np.broadcast_to(curve(times), times.shape)
             for extreme in (values.min(), values.max()):
-                Range.PROBABILITY.checked(float(extreme), subject, location)
+                ValueRange.PROBABILITY.checked(float(extreme), subject, location)
             return values
 
         assert time is not None

@@ -16,7 +16,7 @@ from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError
 from hiersens.expr.primitives import PRIMITIVES
 from hiersens.expr.terms import Term
-from hiersens.models.lifetimes.distribution import Distribution, number
+from hiersens.models.lifetimes.distribution import LifetimeDistribution, number
 from hiersens.simulation.machine.assembler import Assembler, Operand
 from hiersens.simulation.tabulation import tabulated
 
@@ -43,7 +43,7 @@ class Duration(ABC):
 
 
 @attrs.frozen
-class Exponential(Duration):
+class ExponentialDuration(Duration):
     rate: float
 
     def draw(self, code: Assembler) -> Operand:
@@ -72,7 +72,7 @@ class FixedDuration(Duration):
 class Distributed(Duration):
     """A time of a built-in distribution with these parameters, which begins after `shift`."""
 
-    family: type[Distribution]
+    family: type[LifetimeDistribution]
     parameters: tuple[float, ...]
     shift: float = 0.0
 
@@ -108,13 +108,13 @@ class _ArrayAlgebra:
         return PRIMITIVES[name].value(*np.broadcast_arrays(*operands))
 
 
-def built_in(family: type[Distribution], parameters: Sequence[float]) -> Duration:
+def built_in(family: type[LifetimeDistribution], parameters: Sequence[float]) -> Duration:
     """Return an exponential or a fixed time as such, since a run can treat those more simply."""
     distribution = family.at(*parameters)
     if stages := distribution.stages():
         count, rate = map(number, stages)
         if count == 1 or rate == 0:
-            return Exponential(rate)
+            return ExponentialDuration(rate)
     for time, mass in distribution.atoms():
         if number(mass) == 1:
             return FixedDuration(number(time))

@@ -13,18 +13,18 @@ import attrs
 from hiersens.errors import LimitError, Location, ModelError
 from hiersens.expr.syntax import Expression
 from hiersens.simulation import memory, observers
-from hiersens.simulation.context import Context, Flow, Process, View
+from hiersens.simulation.context import RewardFlow, SimulatedProcess, SimulationContext, View
 from hiersens.simulation.kinds import ProcessTable
 from hiersens.simulation.machine.assembler import Operand, Register
 from hiersens.simulation.machine.program import MachineProgram, Runs, RunTooLong
 from hiersens.simulation.numbers import GLOBAL, NumberEvaluator
-from hiersens.simulation.sketch import Tempo
-from hiersens.simulation.statistics import Sample
+from hiersens.simulation.sketch import TimeScales
+from hiersens.simulation.statistics import RunSample
 
 _EVENTS_A_SPAN = 30
 _FINEST_SHARE = 1e-11  # The shortest sojourn, over the span, that floats still time well.
 
-Flows = Callable[[Process], Sequence[Flow]]
+Flows = Callable[[SimulatedProcess], Sequence[RewardFlow]]
 
 
 @attrs.frozen(eq=False)
@@ -46,7 +46,7 @@ class Experiment:
     span: Register | None = None
     first_span: float = 0.0
     longest_span: float = math.inf
-    tempo: Tempo = attrs.field(factory=Tempo)
+    time_scales: TimeScales = attrs.field(factory=TimeScales)
     watched: Sequence[str] = ()
 
     def run(self, seed: int, runs: range, span: float, enough_steps: int = sys.maxsize) -> Runs:
@@ -63,13 +63,13 @@ class Experiment:
             message = f"a run of '{self.title}' has too many events; {self.remedy}"
             raise LimitError(message, self.location) from None
 
-    def remembered(self, sample: Sample, first: int, span: float) -> memory.StartMemory:
+    def remembered(self, sample: RunSample, first: int, span: float) -> memory.StartMemory:
         """Return the runs' memory of their start. The outputs begin at the column `first`."""
         if self.span is None:
             return memory.StartMemory()
         column = first + 2 * self.width + 1
         culprit = self.watched[int(-sample.extremes[1, column + 1])] if self.watched else ""
-        return memory.remembered(self.tempo, span, float(sample.means[column]), culprit)
+        return memory.remembered(self.time_scales, span, float(sample.means[column]), culprit)
 
     def unsettled(self, reason: str) -> LimitError:
         message = f"'{self.title}' has not settled to its long run: {reason}; {self.remedy}"
@@ -83,7 +83,10 @@ class ExperimentSetup:
         self, numbers: NumberEvaluator, use: Expression, view: View, time: float | None
     ) -> None:
         numbers = attrs.evolve(numbers, clock=time, borrowed=dict(numbers.borrowed))
-        self.context, self._location = Context(numbers, ProcessTable(), view, time), use.location
+        self.context, self._location = (
+            SimulationContext(numbers, ProcessTable(), view, time),
+            use.location,
+        )
         self.process = self.context.kinds.process(
             self.context, self.context.instance(use, GLOBAL), 1.0
         )
@@ -125,10 +128,10 @@ def rates(
         outputs = observers.at_time(setup.context, flows(setup.process), time)
         return setup.experiment(outputs, "ask for an earlier time")
     setup = ExperimentSetup(numbers, use, View.LONG_RUN, time)
-    watched, tempo = flows(setup.process), setup.context.tempo
+    watched, time_scales = flows(setup.process), setup.context.time_scales
     if any(flow.lumps for flow in watched):
         setup.require_paths()
-    if not tempo.is_known or tempo.common_period() is None:
+    if not time_scales.is_known or time_scales.common_period() is None:
         setup.notes.append(
             "that it has settled is judged from the runs alone, which cannot show a change that is "
             "too rare to occur in them"
@@ -143,18 +146,24 @@ def rates(
         width=len(means),
         is_random=is_random,
         span=span,
-        first_span=_first_span(tempo),
-        longest_span=tempo.shortest_stay / _FINEST_SHARE,
-        tempo=tempo,
+        first_span=_first_span(time_scales),
+        longest_span=time_scales.shortest_sojourn / _FINEST_SHARE,
+        time_scales=time_scales,
         watched=[title for title, _ in setup.context.memories],
     )
 
 
-def _first_span(tempo: Tempo) -> float:
+def _first_span(time_scales: TimeScales) -> float:
     """Return a warm-up that forgets the start, and whose run has enough events to be worthwhile."""
-    eventful = _EVENTS_A_SPAN / tempo.event_rate if tempo.event_rate else 0
-    span = max(tempo.time_to_forget(), min(eventful, tempo.shortest_stay / _FINEST_SHARE)) or 1.0
-    if period := tempo.common_period():  # Every window then holds whole cycles.
+    eventful = _EVENTS_A_SPAN / time_scales.event_rate if time_scales.event_rate else 0
+    span = (
+        max(
+            time_scales.time_to_forget(),
+            min(eventful, time_scales.shortest_sojourn / _FINEST_SHARE),
+        )
+        or 1.0
+    )
+    if period := time_scales.common_period():  # Every window then holds whole cycles.
         return 2 * period * math.ceil(span / (2 * period))
     return span
 

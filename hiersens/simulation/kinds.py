@@ -16,9 +16,9 @@ from hiersens.models.kinds.missions import PhasedMission
 from hiersens.models.kinds.own_leaves import OwnLeaf
 from hiersens.models.kinds.queues import QueueingNetwork
 from hiersens.models.kinds.task_graphs import TaskGraph
-from hiersens.models.kinds.trees import Structure
+from hiersens.models.kinds.trees import StructureModel
 from hiersens.models.lifetimes import DISTRIBUTIONS
-from hiersens.simulation.context import Context, Instance, Process
+from hiersens.simulation.context import SimulatedInstance, SimulatedProcess, SimulationContext
 from hiersens.simulation.durations import Duration
 from hiersens.simulation.machine.assembler import Operand
 from hiersens.simulation.processes import leaves
@@ -29,29 +29,35 @@ from hiersens.simulation.processes.missions import MissionRun
 from hiersens.simulation.processes.queues import QueuesRun
 from hiersens.simulation.processes.rules import RuleChain
 from hiersens.simulation.processes.task_graphs import TasksRun
-from hiersens.simulation.trees.tree import Tree
+from hiersens.simulation.trees.tree import TreeRun
 
 Key = type[Model] | str  # A class of model, or the name of a built-in leaf.
 
 
-def _chain(context: Context, instance: Instance, speed: Operand) -> Process:
+def _chain(
+    context: SimulationContext, instance: SimulatedInstance, speed: Operand
+) -> SimulatedProcess:
     has_rules = isinstance(context.catalog.declarations[instance.model], RulesDeclaration)
     return (RuleChain if has_rules else ListedChain)(context, instance, speed)
 
 
-def _event_tree(context: Context, instance: Instance, speed: Operand) -> Process:
+def _event_tree(
+    context: SimulationContext, instance: SimulatedInstance, speed: Operand
+) -> SimulatedProcess:
     raise ModelError(
         f"the event tree '{instance.title}' is not simulated; use solve", instance.location
     )
 
 
 # Non-repairable models whose lifetime can be drawn directly. Each serves as a leaf or a clock.
-LIVES: dict[Key, Callable[[Context, Instance], Duration | None]] = {
+LIVES: dict[Key, Callable[[SimulationContext, SimulatedInstance], Duration | None]] = {
     **dict.fromkeys(DISTRIBUTIONS, leaves.distributed),
     Lifetime: leaves.by_formula,
     OwnLeaf: leaves.own_life,
 }
-PROCESSES: dict[Key, Callable[[Context, Instance, Operand], Process]] = {
+PROCESSES: dict[
+    Key, Callable[[SimulationContext, SimulatedInstance, Operand], SimulatedProcess]
+] = {
     "repairable": leaves.repairable,
     "proof_tested": leaves.proof_tested,
     OwnLeaf: leaves.own_curve,
@@ -61,7 +67,7 @@ PROCESSES: dict[Key, Callable[[Context, Instance, Operand], Process]] = {
     QueueingNetwork: QueuesRun,
     TaskGraph: TasksRun,
     MaintainedPart: MaintainedRun,
-    Structure: Tree,
+    StructureModel: TreeRun,
     EventTree: _event_tree,
 }
 
@@ -71,11 +77,13 @@ def _keys(model: Model) -> list[Key]:
 
 
 class ProcessTable:
-    def life(self, context: Context, instance: Instance) -> Duration | None:
+    def life(self, context: SimulationContext, instance: SimulatedInstance) -> Duration | None:
         found = (LIVES[key](context, instance) for key in _keys(instance.model) if key in LIVES)
         return next(found, None)
 
-    def process(self, context: Context, instance: Instance, speed: Operand) -> Process:
+    def process(
+        self, context: SimulationContext, instance: SimulatedInstance, speed: Operand
+    ) -> SimulatedProcess:
         if (life := self.life(context, instance)) is not None:
             return leaves.non_repairable(context, instance.title, instance.location, life, speed)
         for key in _keys(instance.model):

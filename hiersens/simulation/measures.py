@@ -18,10 +18,17 @@ from hiersens.expr.syntax import Call, Expression, walk
 from hiersens.models.base import Use
 from hiersens.models.measures import MEASURES
 from hiersens.simulation import experiments, observers
-from hiersens.simulation.context import Context, Flow, Process, Shortfall, TrafficFlows, View
+from hiersens.simulation.context import (
+    RewardFlow,
+    ShortfallSignals,
+    SimulatedProcess,
+    SimulationContext,
+    TrafficFlows,
+    View,
+)
 from hiersens.simulation.experiments import Experiment, ExperimentSetup
-from hiersens.simulation.machine.assembler import Phase, Register
-from hiersens.simulation.numbers import GLOBAL, NumberEvaluator, Range
+from hiersens.simulation.machine.assembler import ReactionPhase, Register
+from hiersens.simulation.numbers import GLOBAL, NumberEvaluator, ValueRange
 
 _MINUTES_A_YEAR = units.convert(1, "yr", "min")
 
@@ -73,17 +80,17 @@ class Estimator(NamedTuple):
     is_endless: Callable[[float], bool] = math.isinf  # Of the first mean: was a run infinite?
 
 
-def _down(process: Process) -> list[Flow]:
-    return [Flow(process.down())]
+def _down(process: SimulatedProcess) -> list[RewardFlow]:
+    return [RewardFlow(process.down())]
 
 
-def _earned(q: SimulatedMeasure, process: Process) -> list[Flow]:
+def _earned(q: SimulatedMeasure, process: SimulatedProcess) -> list[RewardFlow]:
     return [process.reward(q.subject)]
 
 
-def _in_state(q: SimulatedMeasure, process: Process) -> list[Flow]:
+def _in_state(q: SimulatedMeasure, process: SimulatedProcess) -> list[RewardFlow]:
     signal = process.is_in(q.subject, GLOBAL)
-    return [Flow(signal, goes_on=lambda: process.may_be(signal, True))]
+    return [RewardFlow(signal, goes_on=lambda: process.may_be(signal, True))]
 
 
 def _downtime(q: SimulatedMeasure) -> Experiment:
@@ -91,8 +98,8 @@ def _downtime(q: SimulatedMeasure) -> Experiment:
 
 
 def _outages(q: SimulatedMeasure) -> Experiment:
-    def flows(process: Process) -> list[Flow]:
-        return [Flow(down := process.down()), observers.rises(process.context, down)]
+    def flows(process: SimulatedProcess) -> list[RewardFlow]:
+        return [RewardFlow(down := process.down()), observers.rises(process.context, down)]
 
     return experiments.rates(q.numbers, q.use, q.time, flows)
 
@@ -167,14 +174,14 @@ def _reward_cdf(q: SimulatedMeasure) -> Estimator:
 def _downtime_exceeds(q: SimulatedMeasure) -> Estimator:
     setup = ExperimentSetup(q.numbers, q.use, View.PATH, q.time)
     code = setup.context.code
-    down = observers.accumulated(setup.context, Flow(setup.process.down()), q.horizon)
+    down = observers.accumulated(setup.context, RewardFlow(setup.process.down()), q.horizon)
     with code.at(code.finish):
         exceeded = code.apply("<", q.amount * (1 + 1e-12), down)
     return Estimator(setup.experiment([exceeded], "ask for an earlier time"))
 
 
 def _outage_exceeds(q: SimulatedMeasure) -> Estimator:
-    def flows(process: Process) -> list[Flow]:
+    def flows(process: SimulatedProcess) -> list[RewardFlow]:
         context, down = process.context, process.down()
         return [observers.rises(context, down), observers.longer_than(context, down, q.amount)]
 
@@ -182,16 +189,16 @@ def _outage_exceeds(q: SimulatedMeasure) -> Estimator:
     return Estimator(experiment, lambda every, longer: longer / every, [1])
 
 
-def _failures(q: SimulatedMeasure, process: Process) -> list[Flow]:
+def _failures(q: SimulatedMeasure, process: SimulatedProcess) -> list[RewardFlow]:
     return [observers.rises(process.context, process.down())]
 
 
-def _unannounced(q: SimulatedMeasure, process: Process) -> list[Flow]:
+def _unannounced(q: SimulatedMeasure, process: SimulatedProcess) -> list[RewardFlow]:
     return [observers.rises(process.context, process.down(), process.announced())]
 
 
 def _spurious_trip_rate(q: SimulatedMeasure) -> Estimator:
-    def flows(process: Process) -> list[Flow]:
+    def flows(process: SimulatedProcess) -> list[RewardFlow]:
         if not (found := process.spurious_trips()):
             message = f"nothing in '{process.title}' has safe failures; use safety_group"
             raise ModelError(f"{message}, and give it a safe_rate", q.call.location)
@@ -205,30 +212,30 @@ def _spurious_trip_rate(q: SimulatedMeasure) -> Estimator:
 def _importance(q: SimulatedMeasure) -> Experiment:
     """Yields three shares of time: leaf critical, leaf critical and down, and top down."""
 
-    def flows(process: Process) -> list[Flow]:
+    def flows(process: SimulatedProcess) -> list[RewardFlow]:
         code, (works, failed, is_down) = process.code, process.without_and_with(q.subject)
         critical, to_blame = code.variable(), code.variable()
-        with process.context.reacting(Phase.PACE, [works, failed, is_down]):
+        with process.context.reacting(ReactionPhase.SPEED, [works, failed, is_down]):
             code.publish(critical, code.apply("-", failed, works))
             code.publish(to_blame, code.apply("*", critical, is_down))
-        return [Flow(critical), Flow(to_blame), *_down(process)]
+        return [RewardFlow(critical), RewardFlow(to_blame), *_down(process)]
 
     return experiments.rates(q.numbers, q.use, q.time, flows)
 
 
-def _entries(q: SimulatedMeasure, process: Process) -> list[Flow]:
+def _entries(q: SimulatedMeasure, process: SimulatedProcess) -> list[RewardFlow]:
     return [observers.rises(process.context, process.is_in(q.subject, GLOBAL))]
 
 
 def _shortfall(
-    flow: Callable[[Context, Shortfall], Flow],
+    flow: Callable[[SimulationContext, ShortfallSignals], RewardFlow],
 ) -> Callable[[SimulatedMeasure], Estimator]:
     """Return the estimator of a long-run mean rate, times the length of the load profile."""
 
     def method(q: SimulatedMeasure) -> Estimator:
         lengths = list[float]()
 
-        def flows(process: Process) -> list[Flow]:
+        def flows(process: SimulatedProcess) -> list[RewardFlow]:
             lengths.append((shortfall := process.shortfall(q.subject)).length)
             return [flow(process.context, shortfall)]
 
@@ -245,11 +252,11 @@ def _lost_by(q: SimulatedMeasure) -> Experiment:
     return setup.experiment([lost], "ask for an earlier phase")
 
 
-def _traffic(q: SimulatedMeasure, process: Process) -> TrafficFlows:
+def _traffic(q: SimulatedMeasure, process: SimulatedProcess) -> TrafficFlows:
     return process.traffic(q.subject if len(q.call.arguments) > 1 else None)
 
 
-def _served(q: SimulatedMeasure, process: Process) -> list[Flow]:
+def _served(q: SimulatedMeasure, process: SimulatedProcess) -> list[RewardFlow]:
     has_subject = len(q.call.arguments) > 1
     return [process.firings(q.subject) if has_subject else process.traffic(None).served]
 
@@ -257,14 +264,14 @@ def _served(q: SimulatedMeasure, process: Process) -> list[Flow]:
 def _queues(q: SimulatedMeasure) -> Experiment:
     """Yields the mean number of jobs and their throughput, whose ratio is their time (Little)."""
 
-    def flows(process: Process) -> list[Flow]:
+    def flows(process: SimulatedProcess) -> list[RewardFlow]:
         jobs, served, _ = _traffic(q, process)
         return [jobs, served]
 
     return experiments.rates(q.numbers, q.use, None, flows)
 
 
-def _busy(q: SimulatedMeasure, process: Process) -> list[Flow]:
+def _busy(q: SimulatedMeasure, process: SimulatedProcess) -> list[RewardFlow]:
     if (flow := _traffic(q, process).utilization) is None:
         message = (
             f"'{q.subject}' has no utilization; name a station with a finite number of servers"
@@ -273,7 +280,7 @@ def _busy(q: SimulatedMeasure, process: Process) -> list[Flow]:
     return [flow]
 
 
-Subject = Callable[[SimulatedMeasure, Process], Sequence[Flow]]
+Subject = Callable[[SimulatedMeasure, SimulatedProcess], Sequence[RewardFlow]]
 Method = Callable[[SimulatedMeasure], Estimator]
 
 
@@ -321,8 +328,8 @@ _METHODS: dict[str, Method] = {
     "reward": _mean(experiments.rates, _earned),
     "accumulated_reward": _mean(experiments.total, _earned),
     "entry_frequency": _mean(experiments.rates, _entries),
-    "shortfall_time": _shortfall(lambda _, own: Flow(own.is_short)),
-    "shortfall_amount": _shortfall(lambda _, own: Flow(own.amount)),
+    "shortfall_time": _shortfall(lambda _, own: RewardFlow(own.is_short)),
+    "shortfall_amount": _shortfall(lambda _, own: RewardFlow(own.amount)),
     "shortfall_count": _shortfall(lambda context, own: observers.rises(context, own.is_short)),
     "throughput": _mean(experiments.rates, _served),
     "queue_length": _of(_queues, lambda jobs, _: jobs),
@@ -343,7 +350,9 @@ def estimator_of(
         raise ModelError(message, call.location)
     numbers = attrs.evolve(numbers, borrowed={})
     time, amount = (
-        None if part is None else numbers.within(Range.TIME, part, GLOBAL, f"the time '{part}'")
+        None
+        if part is None
+        else numbers.within(ValueRange.TIME, part, GLOBAL, f"the time '{part}'")
         for part in MEASURES[call.function].time_and_amount(call.arguments)
     )
     if call.function.endswith("_frequency") and time is not None and time < math.inf:

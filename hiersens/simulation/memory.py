@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiersens.simulation.context import Context
+from hiersens.simulation.context import SimulationContext
 from hiersens.simulation.machine.assembler import NOW, Operand
 from hiersens.simulation.processes.alarms import Age
-from hiersens.simulation.sketch import Tempo
+from hiersens.simulation.sketch import TimeScales
 
 _AGES = np.r_[0, np.geomspace(1e-2, 1e16, 250)]  # In units of the settling time.
 WIDE = 1.5  # A widening of the error that is worth longer runs, or else a note.
@@ -23,13 +23,17 @@ TOO_MUCH = 0.01  # The most memory that one process should have.
 
 
 def watch(
-    context: Context, title: str, tempo: Tempo, speed: Operand, weight: Callable[[], Operand]
+    context: SimulationContext,
+    title: str,
+    time_scales: TimeScales,
+    speed: Operand,
+    weight: Callable[[], Operand],
 ) -> None:
     """Track the memory of a process, which has these time scales at full speed.
 
     `weight` writes the code for a factor on that memory.
     """
-    if not (scale := tempo.time_to_settle()):
+    if not (scale := time_scales.time_to_settle()):
         return
     code, age = context.code, Age(context, speed)
 
@@ -40,13 +44,13 @@ def watch(
         speed = code.apply("/", code.apply("-", age.now(), before), code.apply("-", NOW, began))
         least = code.apply("min", before, code.apply("*", speed, began))
         ages = scale * _AGES
-        curve = tempo.memory_at(ages, context.tempo.has_several_cycles)
+        curve = time_scales.memory_at(ages, context.time_scales.has_several_cycles)
         return code.apply("*", factor, code.interpolated(ages, curve, least))
 
     context.memories.append((title, memory))
 
 
-def measured(context: Context) -> list[Operand]:
+def measured(context: SimulationContext) -> list[Operand]:
     """Write, at the end of a run, its total memory and the index of a process with much memory."""
     code = context.code
     with code.at(code.finish):
@@ -80,10 +84,12 @@ class StartMemory(NamedTuple):
         return math.sqrt(1 + runs * self.total / 2)
 
 
-def remembered(tempo: Tempo, wait: float, mean: float, culprit: str) -> StartMemory:
+def remembered(time_scales: TimeScales, wait: float, mean: float, culprit: str) -> StartMemory:
     """Combine the `mean` memory that the runs measured with that predicted after `wait`."""
-    tails = np.minimum(tempo.tail_memories(np.array(wait)), 1)
-    phases = float(tempo.phase_memory(np.array(wait))) if tempo.has_several_cycles else 0.0
+    tails = np.minimum(time_scales.tail_memories(np.array(wait)), 1)
+    phases = (
+        float(time_scales.phase_memory(np.array(wait))) if time_scales.has_several_cycles else 0.0
+    )
     greatest = max(
         (mean, f"{culprit} turns over too seldom"),
         (float(tails.max()), "a time in it has a long tail"),

@@ -29,38 +29,38 @@ Numeric: TypeAlias = float | Array
 
 
 @attrs.frozen(eq=False)
-class Scope:
+class InputScope:
     """What the inputs and variables of a model stand for."""
 
-    names: Mapping[str, "Numeric | Given"] = attrs.field(factory=dict)
+    names: Mapping[str, "Numeric | GivenInput"] = attrs.field(factory=dict)
 
-    def given(self, part: Expression) -> "Numeric | Given | None":
+    def given(self, part: Expression) -> "Numeric | GivenInput | None":
         return self.names.get(part.name) if is_local(part) else None
 
-    def extended(self, names: Mapping[str, "Numeric | Given"]) -> "Scope":
-        return Scope({**self.names, **names})
+    def extended(self, names: Mapping[str, "Numeric | GivenInput"]) -> "InputScope":
+        return InputScope({**self.names, **names})
 
 
-GLOBAL = Scope()
+GLOBAL = InputScope()
 
 
 @attrs.frozen(eq=False)
-class Given:
+class GivenInput:
     """An input that is a number: an expression, with the scope in which it was written."""
 
     part: Expression
-    scope: Scope
+    scope: InputScope
 
 
-class GivenModel(Given):
+class GivenModel(GivenInput):
     """An input that is the use of a model."""
 
 
-class GivenEvent(Given):
+class GivenEvent(GivenInput):
     """An input that is an event of the tree which uses the model."""
 
 
-class Value(NamedTuple):
+class EvaluatedNumber(NamedTuple):
     number: Numeric
     follows_clock: bool = False
 
@@ -69,10 +69,12 @@ class Exact(Protocol):
     """The exact solver, for a number that a model takes from another. `scope` holds only floats
     and models. `clock` replaces the mission time, unless it is None."""
 
-    def __call__(self, part: Expression, scope: Scope, clock: float | None) -> Value: ...
+    def __call__(
+        self, part: Expression, scope: InputScope, clock: float | None
+    ) -> EvaluatedNumber: ...
 
 
-class Range(enum.Enum):
+class ValueRange(enum.Enum):
     """The values that a number may take. Each member's value is its wording in an error."""
 
     RATE = "finite and at least 0"
@@ -87,17 +89,17 @@ class Range(enum.Enum):
         finite = math.isfinite(value)
         whole = is_whole(value)
         holds = {
-            Range.RATE: finite and value >= 0,
-            Range.TIME: value >= 0,
-            Range.POSITIVE: finite and value > 0,
-            Range.PROBABILITY: 0 <= value <= 1 + 1e-12,
-            Range.FINITE: finite,
-            Range.COUNT: whole and value >= 0,
-            Range.WHOLE: whole,
+            ValueRange.RATE: finite and value >= 0,
+            ValueRange.TIME: value >= 0,
+            ValueRange.POSITIVE: finite and value > 0,
+            ValueRange.PROBABILITY: 0 <= value <= 1 + 1e-12,
+            ValueRange.FINITE: finite,
+            ValueRange.COUNT: whole and value >= 0,
+            ValueRange.WHOLE: whole,
         }
         if not holds[self]:
             raise ModelError(f"{subject} is {value:g}, and must be {self.value}", location)
-        return round(value) if self in (Range.COUNT, Range.WHOLE) else value
+        return round(value) if self in (ValueRange.COUNT, ValueRange.WHOLE) else value
 
 
 _UNARY: dict[str, np.ufunc] = {
@@ -126,25 +128,29 @@ class NumberEvaluator:
     clock: Numeric | None = None
     estimate: Callable[[Call], Numeric] | None = None
     borrowed: dict[str, None] = attrs.field(factory=dict)
-    _known: dict[tuple[Expression, Scope], Value] = attrs.field(factory=dict, init=False)
+    _known: dict[tuple[Expression, InputScope], EvaluatedNumber] = attrs.field(
+        factory=dict, init=False
+    )
 
     def at(self, clock: Numeric | None) -> "NumberEvaluator":
         return attrs.evolve(self, clock=clock)
 
-    def value(self, part: Expression, scope: Scope) -> Value:
+    def value(self, part: Expression, scope: InputScope) -> EvaluatedNumber:
         with np.errstate(all="ignore"):
             return run(self._value(part, scope))
 
-    def number(self, part: Expression, scope: Scope) -> float:
+    def number(self, part: Expression, scope: InputScope) -> float:
         return float(self.value(part, scope).number)
 
-    def within(self, allowed: Range, part: Expression, scope: Scope, subject: str) -> float:
+    def within(
+        self, allowed: ValueRange, part: Expression, scope: InputScope, subject: str
+    ) -> float:
         return allowed.checked(self.number(part, scope), subject, part.location)
 
-    def resolved(self, part: Expression, scope: Scope) -> tuple[Expression, Scope]:
+    def resolved(self, part: Expression, scope: InputScope) -> tuple[Expression, InputScope]:
         """Replace a name by its definition, repeatedly. Stop at the clock and at a fixed point."""
         while isinstance(part, Name):
-            if type(given := scope.given(part)) is Given:
+            if type(given := scope.given(part)) is GivenInput:
                 part, scope = given.part, given.scope
             elif given is None and not self._is_clock(part) and not self._has_guess(part):
                 part, scope = self._definition(part), GLOBAL
@@ -152,7 +158,7 @@ class NumberEvaluator:
                 break
         return part, scope
 
-    def is_clock(self, part: Expression, scope: Scope) -> bool:
+    def is_clock(self, part: Expression, scope: InputScope) -> bool:
         part, scope = self.resolved(part, scope)
         return isinstance(part, Name) and scope.given(part) is None and self._is_clock(part)
 
@@ -169,17 +175,17 @@ class NumberEvaluator:
         return self.catalog.measures.get(name.name, Number(1.0, name.name))
 
     @recursive
-    async def _value(self, part: Expression, scope: Scope) -> Value:
+    async def _value(self, part: Expression, scope: InputScope) -> EvaluatedNumber:
         if isinstance(part, Number):
-            return Value(units.convert(part.value, part.unit, self.catalog.time_unit))
+            return EvaluatedNumber(units.convert(part.value, part.unit, self.catalog.time_unit))
         if (part, scope) not in self._known:
             assert isinstance(part, Name | Call)
             found = self._named(part, scope) if isinstance(part, Name) else self._call(part, scope)
             self._known[part, scope] = await found
         return self._known[part, scope]
 
-    async def _named(self, name: Name, scope: Scope) -> Value:
-        if isinstance(given := scope.given(name), Given):
+    async def _named(self, name: Name, scope: InputScope) -> EvaluatedNumber:
+        if isinstance(given := scope.given(name), GivenInput):
             if not self._is_number(given):
                 raise ModelError(
                     f"the input '{name.name}' is given an event or a model, but is used as a "
@@ -188,31 +194,31 @@ class NumberEvaluator:
                 )
             return await self._value(given.part, given.scope)
         if given is not None:
-            return Value(given)
+            return EvaluatedNumber(given)
         if self._is_clock(name) and self.clock is not None:
-            return Value(self.clock, True)
+            return EvaluatedNumber(self.clock, True)
         if self._has_guess(name):
             return await self._from_the_solver(name, GLOBAL)
         number, follows_clock = await self._value(self._definition(name), GLOBAL)
-        return Value(number, follows_clock or self._is_clock(name))
+        return EvaluatedNumber(number, follows_clock or self._is_clock(name))
 
-    def _is_number(self, given: Given) -> bool:
+    def _is_number(self, given: GivenInput) -> bool:
         """An event may have the name of a number, and its use tells which is meant."""
         if isinstance(given, GivenEvent) and isinstance(given.part, Name):
             return self.catalog.is_number(given.part.name, given.scope.names)
-        return type(given) is Given
+        return type(given) is GivenInput
 
-    async def _call(self, call: Call, scope: Scope) -> Value:
+    async def _call(self, call: Call, scope: InputScope) -> EvaluatedNumber:
         function = call.function
         if function in MEASURES:
             if self.estimate is None:
                 return await self._from_the_solver(call, scope)
-            return Value(self.estimate(call))
+            return EvaluatedNumber(self.estimate(call))
         if function == "if":
             condition = await self._value(call.arguments[0], scope)
             if np.ndim(condition.number) == 0:
                 taken = await self._value(call.arguments[1 if condition.number else 2], scope)
-                return Value(taken.number, taken.follows_clock or condition.follows_clock)
+                return EvaluatedNumber(taken.number, taken.follows_clock or condition.follows_clock)
         arguments = with_tied_difference(call).arguments
         values = await gather(self._value(argument, scope) for argument in arguments)
         operands = [np.asarray(value.number, float) for value in values]
@@ -226,9 +232,11 @@ class NumberEvaluator:
             found = _UNARY[function](operands[0])
         else:
             found = functools.reduce(_FROM_THE_LEFT[function], operands)
-        return Value(np.asarray(found, float), any(value.follows_clock for value in values))
+        return EvaluatedNumber(
+            np.asarray(found, float), any(value.follows_clock for value in values)
+        )
 
-    async def _from_the_solver(self, part: Expression, scope: Scope) -> Value:
+    async def _from_the_solver(self, part: Expression, scope: InputScope) -> EvaluatedNumber:
         self.borrowed[repr(part)] = None
         closed, follows_clock = await self._closed(part, scope)
         running = isinstance(self.clock, np.ndarray)
@@ -236,7 +244,7 @@ class NumberEvaluator:
             clock = None if self.clock is None or running else float(self.clock)
             found = self.exact(part, closed, clock)
             if not (running and found.follows_clock):
-                return Value(found.number, follows_clock or found.follows_clock)
+                return EvaluatedNumber(found.number, follows_clock or found.follows_clock)
         raise ModelError(
             f"'{part}' changes with the time, which cannot be simulated; bind the event to the "
             "model itself, or use solve",
@@ -244,11 +252,11 @@ class NumberEvaluator:
         )
 
     @recursive
-    async def _closed(self, part: Expression, scope: Scope) -> tuple[Scope, bool]:
+    async def _closed(self, part: Expression, scope: InputScope) -> tuple[InputScope, bool]:
         """Return the evaluated part of `scope` that `part` names, and whether it depends on the
         clock.
         """
-        names, follows_clock = dict[str, Numeric | Given](), False
+        names, follows_clock = dict[str, Numeric | GivenInput](), False
         for name in filter(is_local, walk(part)):
             if isinstance(given := scope.given(name), GivenModel):
                 inner, follows = await self._closed(given.part, given.scope)
@@ -259,4 +267,4 @@ class NumberEvaluator:
             else:
                 continue
             follows_clock |= follows
-        return Scope(names), follows_clock
+        return InputScope(names), follows_clock

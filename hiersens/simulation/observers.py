@@ -10,27 +10,27 @@ from typing import NamedTuple
 
 from hiersens.errors import ModelError
 from hiersens.expr.rounding import slack
-from hiersens.simulation.context import Context, Flow
-from hiersens.simulation.machine.assembler import NOW, Operand, Phase, Register, Wave
+from hiersens.simulation.context import RewardFlow, SimulationContext
+from hiersens.simulation.machine.assembler import NOW, Operand, ReactionPhase, Register, Wave
 from hiersens.simulation.sketch import JITTER
 
 
 class Meter:
     """Accumulates a reward. Impulses that are earned while the model starts do not count."""
 
-    def __init__(self, context: Context, flow: Flow) -> None:
+    def __init__(self, context: SimulationContext, flow: RewardFlow) -> None:
         self._code = code = context.code
         self._lumps, self.earned = flow.lumps, code.variable()
         since, rate, self._update = code.variable(), code.variable(), code.subroutine()
         with code.at(self._update.body):
             self._add_up(since, rate, flow)
-        with context.reacting(Phase.OBSERVE, [flow.rate]):
+        with context.reacting(ReactionPhase.OBSERVE, [flow.rate]):
             self._add_up(since, rate, flow)
         if flow.lumps is not None:
             with code.at(code.start):
                 code.assign(flow.lumps, 0)
 
-    def _add_up(self, since: Register, rate: Register, flow: Flow) -> None:
+    def _add_up(self, since: Register, rate: Register, flow: RewardFlow) -> None:
         code = self._code
         code.add(self.earned, code.apply("*", code.apply("-", NOW, since), rate))
         code.assign(since, NOW)
@@ -46,44 +46,46 @@ class Meter:
         return amount
 
 
-def rises(context: Context, signal: Operand, unless: Operand = 0.0) -> Flow:
+def rises(context: SimulationContext, signal: Operand, unless: Operand = 0.0) -> RewardFlow:
     """Return the reward that counts how often `signal` turns true after time 0.
 
     A change is not counted if `unless` is then true as well.
     """
     code = context.code
     count, before = code.variable(), code.variable(1)
-    with context.reacting(Phase.OBSERVE, [signal]):
+    with context.reacting(ReactionPhase.OBSERVE, [signal]):
         with code.when(code.apply("<", 0, NOW)), code.when(code.no(unless)):
             code.add(count, code.apply("<", before, signal))
         code.assign(before, signal)
-    return Flow(0.0, count)
+    return RewardFlow(0.0, count)
 
 
-def longer_than(context: Context, signal: Operand, duration: float) -> Flow:
+def longer_than(context: SimulationContext, signal: Operand, duration: float) -> RewardFlow:
     """Return the reward that counts the intervals of a true `signal` longer than `duration`."""
     code = context.code
     count, before, since = code.variable(), code.variable(), code.variable()
-    with context.reacting(Phase.OBSERVE, [signal]):
+    with context.reacting(ReactionPhase.OBSERVE, [signal]):
         with code.when(code.apply("<", signal, before)):
             code.add(count, code.apply("<", duration * (1 + 1e-9), code.apply("-", NOW, since)))
         with code.when(code.apply("<", before, signal)):
             code.assign(since, NOW)
         code.assign(before, signal)
-    return Flow(0.0, count)
+    return RewardFlow(0.0, count)
 
 
-def _end_at(context: Context, time: Operand) -> None:
+def _end_at(context: SimulationContext, time: Operand) -> None:
     with context.code.at(context.code.start):
         context.code.schedule(context.code.timer(Wave.OBSERVE), time, context.code.finish)
 
 
-def _end_if(context: Context, signal: Operand) -> None:
-    with context.reacting(Phase.OBSERVE, [signal]), context.code.when(signal):
+def _end_if(context: SimulationContext, signal: Operand) -> None:
+    with context.reacting(ReactionPhase.OBSERVE, [signal]), context.code.when(signal):
         context.code.jump(context.code.finish)
 
 
-def at_time(context: Context, flows: Sequence[Flow], time: Operand) -> list[Operand]:
+def at_time(
+    context: SimulationContext, flows: Sequence[RewardFlow], time: Operand
+) -> list[Operand]:
     """The rate of each flow, after all that happens at `time`."""
     intensities = [flow.intensity() for flow in flows]
     _end_at(context, time + slack(time) if isinstance(time, float) else time)
@@ -91,7 +93,7 @@ def at_time(context: Context, flows: Sequence[Flow], time: Operand) -> list[Oper
         return [context.code.apply("+", f.rate, x) for f, x in zip(flows, intensities, strict=True)]
 
 
-def accumulated(context: Context, flow: Flow, time: float) -> Operand:
+def accumulated(context: SimulationContext, flow: RewardFlow, time: float) -> Operand:
     """What accrues up to `time`, which may be infinite."""
     code, meter = context.code, Meter(context, flow)
     if time < math.inf:
@@ -105,7 +107,7 @@ def accumulated(context: Context, flow: Flow, time: float) -> Operand:
     return total
 
 
-def arrival(context: Context, goal: Operand, possible: Operand, time: float) -> Operand:
+def arrival(context: SimulationContext, goal: Operand, possible: Operand, time: float) -> Operand:
     """The time at which `goal` first holds. It is infinite if that is not by `time`."""
     code = context.code
     _end_if(context, code.any_of([goal, code.none_of([possible])]))
@@ -119,8 +121,8 @@ def arrival(context: Context, goal: Operand, possible: Operand, time: float) -> 
 
 
 def absorbed_within(
-    context: Context,
-    flow: Flow,
+    context: SimulationContext,
+    flow: RewardFlow,
     absorbed: Operand,
     possible: Operand,
     most: float,
@@ -128,7 +130,7 @@ def absorbed_within(
 ) -> Operand:
     """Whether the run is absorbed before it has earned more than `most`."""
     code, meter = context.code, Meter(context, flow)
-    with context.reacting(Phase.OBSERVE, [flow.rate]):
+    with context.reacting(ReactionPhase.OBSERVE, [flow.rate]):
         code.require(code.apply("<=", 0, flow.rate), fault)
         with code.when(code.apply("<", most * (1 + 1e-12), meter.earned)):
             code.jump(code.finish)
@@ -146,7 +148,7 @@ class Windows(NamedTuple):
     unsettled: Register
 
 
-def long_run(context: Context, flows: Sequence[Flow]) -> Windows:
+def long_run(context: SimulationContext, flows: Sequence[RewardFlow]) -> Windows:
     """Average over a window of 2·span, which follows a warm-up of about `span`.
 
     The last half span of the warm-up is averaged too, to show any drift. The start of the window is

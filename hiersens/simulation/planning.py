@@ -18,8 +18,8 @@ from hiersens.options import either
 from hiersens.simulation.experiments import Experiment
 from hiersens.simulation.machine import program
 from hiersens.simulation.memory import TOO_MUCH, WIDE, StartMemory
-from hiersens.simulation.statistics import Sample, pooled, sample_of
-from hiersens.simulation.study import Batch, Study
+from hiersens.simulation.statistics import RunSample, pooled, sample_of
+from hiersens.simulation.study import RunBatch, SimulationStudy
 
 DEFAULT_RUNS = 100_000
 _FEWEST_DEFAULT_RUNS = 100
@@ -36,7 +36,7 @@ _MOST_GROWTHS, _MOST_REPEATS = 100, 20
 _MOST_COST = 20  # A repeat's steps over those of the first runs. A longer life adds no steps.
 _SIGNIFICANT = 4.5  # Standard errors of a drift.
 
-Workers = Callable[[Sequence[Batch]], Sequence[Sample]]
+Workers = Callable[[Sequence[RunBatch]], Sequence[RunSample]]
 
 
 class _RunPlan(NamedTuple):
@@ -48,8 +48,8 @@ class _RunPlan(NamedTuple):
 
 
 def sampled(
-    study: Study, seed: int, runs: int | None, workers: Workers
-) -> tuple[Sample, list[float]]:
+    study: SimulationStudy, seed: int, runs: int | None, workers: Workers
+) -> tuple[RunSample, list[float]]:
     """Make the runs, and return their sample with the span of each experiment.
 
     Runs for the long run are repeated with a longer span if they had not settled.
@@ -117,7 +117,7 @@ def _can_double(
     return fits and not plan.is_longest
 
 
-def _drifts(experiment: Experiment, sample: Sample, first: int) -> bool:
+def _drifts(experiment: Experiment, sample: RunSample, first: int) -> bool:
     """Whether a run was still in a transient state, or the earlier means differ from the later."""
     if experiment.span is None:
         return False
@@ -129,14 +129,16 @@ def _drifts(experiment: Experiment, sample: Sample, first: int) -> bool:
     return bool(sample.means[first + 2 * experiment.width] > 0)
 
 
-def _batches(seed: int, runs: int | None, spans: Sequence[float], steps: float) -> list[Batch]:
+def _batches(seed: int, runs: int | None, spans: Sequence[float], steps: float) -> list[RunBatch]:
     runs = runs or _default_runs(steps)
     if runs > (most := _MOST_STEPS / max(steps, 1000)):
         limit = _rounded_down(most)
         given = either(command=f"--runs {limit}", python=f"runs={limit}")
         raise LimitError(f"{runs:,} runs would take too long; give {given} or fewer")
     size = int(min(max(_STEPS_A_BATCH / steps, 1), _MOST_RUNS_A_BATCH))
-    return [Batch(seed, range(runs)[start : start + size], spans) for start in range(0, runs, size)]
+    return [
+        RunBatch(seed, range(runs)[start : start + size], spans) for start in range(0, runs, size)
+    ]
 
 
 def _default_runs(steps: float) -> int:

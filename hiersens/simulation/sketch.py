@@ -18,7 +18,7 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.simulation.stays import SojournTime
+from hiersens.simulation.sojourns import SojournTime
 
 T = TypeVar("T")
 MOST_STATES = 300  # The largest sketch whose settling time is computed.
@@ -44,7 +44,7 @@ class SketchTransition(NamedTuple):
     sojourn: SojournTime | None = None
 
 
-class Rhythm(NamedTuple):
+class RegularCycle(NamedTuple):
     """A nearly periodic cycle. `period` is its mean length, and `drift` the standard deviation."""
 
     period: float
@@ -56,37 +56,37 @@ class Rhythm(NamedTuple):
 
 
 @attrs.define
-class Tempo:
+class TimeScales:
     """The time scales of a model's processes in the long run."""
 
     settling_time: float = 0.0
     event_rate: float = 0.0
-    shortest_stay: float = math.inf
-    longest_stay: float = 0.0
-    rhythms: list[Rhythm] = attrs.field(factory=list)
+    shortest_sojourn: float = math.inf
+    longest_sojourn: float = 0.0
+    regular_cycles: list[RegularCycle] = attrs.field(factory=list)
     sojourns: list[tuple[float, SojournTime]] = attrs.field(factory=list)  # Each with its rate.
     is_known: bool = True  # False if some process could not be sketched.
 
     @staticmethod
-    def of_schedule(every: float, first: float) -> "Tempo":
-        return Tempo(4 * first, 1 / every, rhythms=[Rhythm(every, 0)])
+    def of_schedule(every: float, first: float) -> "TimeScales":
+        return TimeScales(4 * first, 1 / every, regular_cycles=[RegularCycle(every, 0)])
 
-    def include(self, other: "Tempo") -> None:
+    def include(self, other: "TimeScales") -> None:
         self.settling_time = max(self.settling_time, other.settling_time)
         self.event_rate += other.event_rate
-        self.shortest_stay = min(self.shortest_stay, other.shortest_stay)
-        self.longest_stay = max(self.longest_stay, other.longest_stay)
-        self.rhythms += other.rhythms
+        self.shortest_sojourn = min(self.shortest_sojourn, other.shortest_sojourn)
+        self.longest_sojourn = max(self.longest_sojourn, other.longest_sojourn)
+        self.regular_cycles += other.regular_cycles
         self.sojourns += other.sojourns
         self.is_known &= other.is_known
 
     @property
     def has_several_cycles(self) -> bool:
-        return len(self.rhythms) > 1
+        return len(self.regular_cycles) > 1
 
     def time_to_settle(self) -> float:
         """Return the time after which the states of each process are near their long run."""
-        return max([self.settling_time, *(16 * cycle.period for cycle in self.rhythms)])
+        return max([self.settling_time, *(16 * cycle.period for cycle in self.regular_cycles)])
 
     def memory_at(self, ages: Array, is_synchronised: bool) -> Array:
         """Return the memory of the initial state that is left at these ages.
@@ -96,7 +96,9 @@ class Tempo:
         parts = [self.phase_memory(ages) * is_synchronised, self.tail_memories(ages).sum(axis=0)]
         parts += [_FORGOTTEN ** (ages / self.settling_time)] if self.settling_time else []
         # The normal move of the start of the average blurs the first harmonic of a cycle.
-        parts += (np.exp(-2 * (math.pi * JITTER * ages / r.period) ** 2) for r in self.rhythms)
+        parts += (
+            np.exp(-2 * (math.pi * JITTER * ages / r.period) ** 2) for r in self.regular_cycles
+        )
         memory: Array = np.minimum(np.max(parts, axis=0), 1)
         return memory
 
@@ -112,7 +114,7 @@ class Tempo:
     def phase_memory(self, ages: Array) -> Array:
         # A phase diffuses: its first harmonic fades by exp(-2π²·(drift/period)²) a round. Drift
         # that comes in rare jumps does a third as much.
-        fading = [r.drift**2 / r.period**3 for r in self.rhythms if not r.is_steady]
+        fading = [r.drift**2 / r.period**3 for r in self.regular_cycles if not r.is_steady]
         return np.exp(-6 * min(fading) * ages) if fading else np.zeros_like(ages)
 
     def time_to_forget(self) -> float:
@@ -124,7 +126,7 @@ class Tempo:
         return max(times)
 
     def _steady_periods(self) -> list[float]:
-        return sorted({cycle.period for cycle in self.rhythms if cycle.is_steady})
+        return sorted({cycle.period for cycle in self.regular_cycles if cycle.is_steady})
 
     def common_period(self) -> float | None:
         """Return the least common multiple of the exact periods, or None if no run can last so
@@ -196,23 +198,23 @@ def spread(start: Iterable[T], arcs: Iterable[tuple[T, T]]) -> set[T]:
 
 
 @functools.lru_cache(maxsize=256)
-def time_scales_of(sketch: Sketch) -> Tempo:
+def time_scales_of(sketch: Sketch) -> TimeScales:
     """Estimate the time scales. Times count as exponential, except for cycles and tails."""
     means = [step.mean for step in sketch.steps if step.mean > 0]
     if not means:
-        return Tempo()
+        return TimeScales()
     instant = 1e-3 * min(means)
     rates = np.array([step.probability / max(step.mean, instant) for step in sketch.steps])
     leaving = np.bincount([step.source for step in sketch.steps], rates, sketch.size)
     if not sketch.is_whole or sketch.size > MOST_STATES:
         slowest = float(leaving[leaving > 0].min())
-        return Tempo(100 / slowest, slowest, is_known=False)
+        return TimeScales(100 / slowest, slowest, is_known=False)
     time, limit = _settled(sketch, rates, leaving)
     visits = np.where(limit > 1e-30, limit * leaving, 0)
     lengths = [
         s.mean for s in sketch.steps if s.mean > 0 and visits[s.source] > 1e-6 * visits.max()
     ]
-    rhythms = _regular_cycle(sketch.steps, rates, visits)
+    regular_cycles = _regular_cycle(sketch.steps, rates, visits)
     longest = float(1 / leaving[visits > 0].min(initial=math.inf))
     sojourns = defaultdict[SojournTime, float](float)
     for step, rate in zip(sketch.steps, rates, strict=True):
@@ -222,7 +224,7 @@ def time_scales_of(sketch: Sketch) -> Tempo:
         min(lengths, default=math.inf),
         [(x, sojourn) for sojourn, x in sojourns.items()],
     )
-    return Tempo(time, float(visits.sum()), shortest, longest, rhythms, tails)
+    return TimeScales(time, float(visits.sum()), shortest, longest, regular_cycles, tails)
 
 
 @functools.lru_cache(maxsize=256)
@@ -260,7 +262,9 @@ def _settled(sketch: Sketch, rates: Array, leaving: Array) -> tuple[float, Array
     return float(tick * 2.0 ** int(near.argmax())), rows[-1]
 
 
-def _regular_cycle(steps: Sequence[SketchTransition], rates: Array, visits: Array) -> list[Rhythm]:
+def _regular_cycle(
+    steps: Sequence[SketchTransition], rates: Array, visits: Array
+) -> list[RegularCycle]:
     """Return the cycle between visits of the busiest state, if it is more regular than exponential.
 
     Its variance is the sum of those of its sojourns.
@@ -277,4 +281,4 @@ def _regular_cycle(steps: Sequence[SketchTransition], rates: Array, visits: Arra
         spread = usual.deviation * usual.deviation + cut_short * usual.mean * usual.mean / 3
         variance += spread * visits[state] / visits.max() if visits[state] else 0
     period = float(1 / visits.max())
-    return [Rhythm(period, math.sqrt(variance))] if variance < period * period else []
+    return [RegularCycle(period, math.sqrt(variance))] if variance < period * period else []

@@ -14,7 +14,7 @@ from hiersens.tails import Tail, both_ends, tail_of
 
 
 @attrs.frozen(eq=False)
-class Sample:
+class RunSample:
     """A summary of `size` runs, with a column for each output.
 
     `products` has the sums of products of the deviations from the means. `extremes` has each
@@ -49,7 +49,7 @@ class Sample:
         return bool(self.extremes[0, column] == 0 and 2 * self.ties[0, column] > self.size)
 
 
-def sample_of(values: Array) -> Sample:
+def sample_of(values: Array) -> RunSample:
     """Summarise `values`, a row for each run. No threads are used, so the digits never vary."""
     columns = np.ascontiguousarray(values.T)
     extremes = np.array([columns.min(axis=1), -columns.max(axis=1)])
@@ -60,10 +60,10 @@ def sample_of(values: Array) -> Sample:
         products = np.einsum("ir,jr->ij", deviations, deviations)
     is_truth = (ties.sum(axis=0) >= len(values)) & np.isin(extremes, (-1, 0, 1)).all(axis=0)
     outliers = [x[:0] if is_truth[i] else both_ends(x) for i, x in enumerate(columns)]
-    return Sample(len(values), means, products, extremes, ties, outliers)
+    return RunSample(len(values), means, products, extremes, ties, outliers)
 
 
-def pooled(samples: Sequence[Sample]) -> Sample:
+def pooled(samples: Sequence[RunSample]) -> RunSample:
     size, extremes = sum(s.size for s in samples), np.min([s.extremes for s in samples], axis=0)
     ties = np.sum([s.ties * (s.extremes == extremes) for s in samples], axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
@@ -73,4 +73,4 @@ def pooled(samples: Sequence[Sample]) -> Sample:
             offset = sample.means - means
             products += sample.products + sample.size * np.outer(offset, offset)
     columns = map(np.concatenate, zip(*(sample.outliers for sample in samples), strict=True))
-    return Sample(size, means, products, extremes, ties, list(map(both_ends, columns)))
+    return RunSample(size, means, products, extremes, ties, list(map(both_ends, columns)))

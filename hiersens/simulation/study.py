@@ -22,7 +22,7 @@ from hiersens.simulation.experiments import Experiment, borrowed_from_the_solver
 from hiersens.simulation.measures import Estimator, estimator_of
 from hiersens.simulation.memory import WIDE, StartMemory
 from hiersens.simulation.numbers import GLOBAL, Exact, NumberEvaluator
-from hiersens.simulation.statistics import Sample, sample_of
+from hiersens.simulation.statistics import RunSample, sample_of
 from hiersens.tails import Tail
 
 _ENOUGH = 30  # Unusual runs, below which the standard error is itself unreliable.
@@ -42,7 +42,7 @@ class SimulatedEstimate(NamedTuple):
     warnings: Sequence[str] = ()
 
 
-class Batch(NamedTuple):
+class RunBatch(NamedTuple):
     """A range of runs. `spans` sets the length of each experiment that is of the long run."""
 
     seed: int
@@ -50,7 +50,7 @@ class Batch(NamedTuple):
     spans: Sequence[float]
 
 
-class Study:
+class SimulationStudy:
     """The experiments for some measures. Within a run, all draw from the same random stream.
 
     The columns of a sample are the outputs of all the experiments, so that a formula in several
@@ -84,12 +84,12 @@ class Study:
         self._borrowed[name] = borrowed_from_the_solver(numbers)
         return calls
 
-    def sample(self, batch: Batch) -> Sample:
+    def sample(self, batch: RunBatch) -> RunSample:
         pairs = zip(self.experiments, batch.spans, strict=True)
         parts = [experiment.run(batch.seed, batch.runs, span).values for experiment, span in pairs]
         return sample_of(np.hstack([np.empty((len(batch.runs), 0)), *parts]))
 
-    def estimate(self, name: str, sample: Sample, spans: Sequence[float]) -> SimulatedEstimate:
+    def estimate(self, name: str, sample: RunSample, spans: Sequence[float]) -> SimulatedEstimate:
         value, error, used = self._by_the_delta_method(name, sample)
         estimators = {call: self._estimators[call] for call in self._calls[name]}
         notes = [
@@ -139,12 +139,12 @@ class Study:
             value if is_defined else None, error if has_error else None, notes, warnings
         )
 
-    def _is_endless(self, estimator: Estimator, sample: Sample) -> bool:
+    def _is_endless(self, estimator: Estimator, sample: RunSample) -> bool:
         """Whether a run itself was infinite, as against a division by a mean of 0."""
         means = sample.means[self.first_column[estimator.experiment] :]
         return estimator.is_endless(float(means[0]))
 
-    def _by_the_delta_method(self, name: str, sample: Sample) -> tuple[float, float, list[int]]:
+    def _by_the_delta_method(self, name: str, sample: RunSample) -> tuple[float, float, list[int]]:
         """Return the estimate, its error, and the columns that have a part in that.
 
         The variance of f(means) is g·C·g, for the gradient g and the covariances C.

@@ -18,7 +18,7 @@ from hiersens.expr.survey import Crossings, Steepness, refined, switches_of
 from hiersens.expr.syntax import Call, Expression
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.models.measures import LAWS
-from hiersens.simulation.numbers import Given, NumberEvaluator, Scope
+from hiersens.simulation.numbers import GivenInput, InputScope, NumberEvaluator
 
 _TOLERANCE = 1e-6  # Relative, and so far below the error of any feasible number of runs.
 _MOST_POINTS = 2_000_000
@@ -31,9 +31,12 @@ _NO_INPUTS = np.empty(0)
 class TabulatedFormula:
     """An expression of the mission time, analysed only for where its table needs points."""
 
-    def __init__(self, numbers: NumberEvaluator, part: Expression, scope: Scope) -> None:
+    def __init__(self, numbers: NumberEvaluator, part: Expression, scope: InputScope) -> None:
         self._numbers, self._graph = numbers, (graph := Graph())
-        self._time, self._nodes = graph.variable(), dict[tuple[Expression, Scope], Node | None]()
+        self._time, self._nodes = (
+            graph.variable(),
+            dict[tuple[Expression, InputScope], Node | None](),
+        )
         self._shapes: list[Node] = []  # Expressions with the switches of the Open-PSA functions.
         run(self._node(part, scope))
         roots = [node for node in (*self._nodes.values(), *self._shapes) if node is not None]
@@ -42,7 +45,7 @@ class TabulatedFormula:
         self._steepness = Steepness(graph, self._time, [], roots)
 
     @recursive
-    async def _node(self, part: Expression, scope: Scope) -> Node | None:
+    async def _node(self, part: Expression, scope: InputScope) -> Node | None:
         """Return the node of `part`, or None for an Open-PSA function and what is computed from
         one.
         """
@@ -51,11 +54,11 @@ class TabulatedFormula:
             self._nodes[part, scope] = await self._new_node(part, scope)
         return self._nodes[part, scope]
 
-    async def _new_node(self, part: Expression, scope: Scope) -> Node | None:
+    async def _new_node(self, part: Expression, scope: InputScope) -> Node | None:
         graph, value = self._graph, self._numbers.value(part, scope)
         if not value.follows_clock:
             return graph.constant(float(value.number))
-        if isinstance(given := scope.given(part), Given):
+        if isinstance(given := scope.given(part), GivenInput):
             return await self._node(given.part, given.scope)
         if not isinstance(part, Call):
             return self._time if self._numbers.is_clock(part, scope) else None

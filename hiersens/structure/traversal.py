@@ -21,7 +21,7 @@ from hiersens.models.kinds.networks import Link, NetworkDeclaration
 from hiersens.models.kinds.trees import Crew, Shelf, StructureDeclaration, event_arguments
 from hiersens.models.kinds.trees.common_cause import too_many_subsets
 from hiersens.models.kinds.trees.gates import check_trigger
-from hiersens.models.kinds.trees.listing import Listing
+from hiersens.structure.listing import Listing
 from hiersens.structure.networks import breadth_first
 from hiersens.structure.tree import (
     BasicEvent,
@@ -178,7 +178,7 @@ class Traversal(Generic[ScopeT]):
         assert isinstance(tree, StructureDeclaration)
         if prefix and isinstance(tree, EventTreeDeclaration):
             raise ModelError(tree.as_no_leaf(self.catalog.title(model)), model.location)
-        if tree.has_ties and not self._whole:
+        if tree.has_dependency_groups and not self._whole:
             raise NeedsWholeTree
         use = TreeUse(tree, prefix)
         frame = self.frames[prefix] = TraversalFrame(self._environment, use, scope, handed)
@@ -188,7 +188,7 @@ class Traversal(Generic[ScopeT]):
         else:
             top = await self._single(tree.roots[0], frame, "")
         dependencies = [await self._dependency(name, frame) for name in tree.dependencies]
-        if tree.has_ties:
+        if tree.has_dependency_groups:
             await self._repair_resources(frame)
         return self._added(Submodel(use, (top,), tuple(dependencies)))
 

@@ -15,7 +15,7 @@ from hiersens.expr.syntax import Call, Expression
 from hiersens.models.base import Model
 from hiersens.models.kinds.networks import Link, NetworkDeclaration
 from hiersens.models.kinds.trees import CommonCause, Crew, Shelf, Standby, StructureDeclaration
-from hiersens.models.kinds.trees.listing import Listed
+from hiersens.structure.listing import Listed
 
 ScopeT = TypeVar("ScopeT")  # What a reader knows of the inputs of one use of a tree.
 

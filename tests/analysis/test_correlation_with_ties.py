@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.stats import spearmanr
 
 import hiersens as hs
-from hiersens.analysis.uncertainty.sampling import Uncertain
+from hiersens.analysis.uncertainty.sampling import UncertainParameters
 
 COPULAS = ["gaussian", "diagonal_band"]
 EVEN, COIN = "uniform(1, 2)", "discrete(1, 1, 2, 1)"
@@ -27,7 +27,7 @@ def sampled(copula, rank, *distributions):
         + f"copula: {copula}\nmeasures: {{y: {' + '.join(names)}}}"
     )
     with warnings.catch_warnings(record=True, action="always") as caught:
-        x, _ = Uncertain(system, None).sample(2**15, "sobol", 0, 1)
+        x, _ = UncertainParameters(system, None).sample(2**15, "sobol", 0, 1)
     return [spearmanr(*pair)[0] for pair in itertools.combinations(x, 2)], [
         str(each.message) for each in caught
     ]

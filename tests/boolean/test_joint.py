@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hiersens.boolean.formula import FormulaBuilder
-from hiersens.boolean.joint.diagram import Group, JointDiagram, JointPass
+from hiersens.boolean.joint.diagram import JointDiagram, JointGroup, JointPass
 from hiersens.boolean.joint.pieces import pieces
 
 VARIABLES = 7
@@ -57,7 +57,7 @@ def test_pieces_make_up_the_formula_and_split_no_group(case):
 def test_the_probability_and_its_derivatives(case, seed):
     (formula, variables), random = case, np.random.default_rng(seed)
     groups = [
-        Group(own, random.random((random.integers(2, 5), len(own))) < 0.5) for own in variables
+        JointGroup(own, random.random((random.integers(2, 5), len(own))) < 0.5) for own in variables
     ]
     sizes = [len(group.patterns) for group in groups]
     chances = np.concatenate([random.dirichlet(np.ones(size)) for size in sizes])

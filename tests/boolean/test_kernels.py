@@ -17,11 +17,11 @@ from hiersens.boolean.bdd.diagram import build_diagram
 from hiersens.boolean.bdd.engines import ENGINES
 from hiersens.boolean.bdd.polarity import is_coherent, oriented
 from hiersens.boolean.bdd.probability import conditionals, frequency, probability
-from hiersens.boolean.cut_sets.families import Family
+from hiersens.boolean.cut_sets.families import CutSetFamily
 from hiersens.boolean.cut_sets.minimal import minimal_sets
 from hiersens.boolean.cut_sets.unions import union_bounds
 from hiersens.boolean.evaluator import evaluator
-from hiersens.boolean.formula import PARITY, Formula, Gate
+from hiersens.boolean.formula import PARITY, BooleanFormula, BooleanGate
 
 N = 5
 
@@ -32,8 +32,10 @@ def formulas(draw):
     for node in range(N + 1, N + draw(st.integers(2, 6))):
         literal = st.builds(lambda n, sign: 2 * n + sign, st.integers(1, node - 1), signs)
         inputs = (2 * node - 2, *draw(st.lists(literal, min_size=1, max_size=3)))
-        gates.append(Gate(draw(st.sampled_from([*range(1, len(inputs) + 1), PARITY])), inputs))
-    return Formula(N, tuple(gates), 2 * (N + len(gates)))
+        gates.append(
+            BooleanGate(draw(st.sampled_from([*range(1, len(inputs) + 1), PARITY])), inputs)
+        )
+    return BooleanFormula(N, tuple(gates), 2 * (N + len(gates)))
 
 
 def holds(formula, x):
@@ -106,9 +108,9 @@ def modular_formula(rng):
         nodes += [rng.randint(0, n + len(gates)) for _ in range(rng.choice([0, 0, 1, 2]))]
         inputs = tuple(2 * node + (negates and rng.random() < 0.3) for node in nodes)
         kinds = [1, 1, len(inputs), len(inputs), rng.randint(1, len(inputs)), *[PARITY] * negates]
-        gates.append(Gate(rng.choice(kinds), inputs))
+        gates.append(BooleanGate(rng.choice(kinds), inputs))
         fresh.append(n + len(gates))
-    return Formula(n, tuple(gates), 2 * (n + len(gates)))
+    return BooleanFormula(n, tuple(gates), 2 * (n + len(gates)))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -132,7 +134,7 @@ def test_modules_and_minimal_sets(seed):
         assert is_coherent(diagram) == all(x | {i} in points for x in points for i in range(n))
         minimal = [x for x in points if not any(y < x for y in points)]
         sets = minimal_sets(diagram, 10**6)
-        family, order = Family(sets, p), rng.choice([None, 1, 2, 3])
+        family, order = CutSetFamily(sets, p), rng.choice([None, 1, 2, 3])
         assert family.counts() == Counter(map(len, minimal))
         likely = [x for x in minimal if p[list(x)].prod() >= 0.003 - 1e-15]
         assert family.counts(0.003) == Counter(map(len, likely))
@@ -152,7 +154,9 @@ def test_modules_and_minimal_sets(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_contraction_against_truth_tables(seed):
     rng = random.Random(seed)
-    wide = [Formula(7, (Gate(k, (2, 5, 6, 8, 10, 12, 14)),), 17) for k in (3, 7, PARITY)]
+    wide = [
+        BooleanFormula(7, (BooleanGate(k, (2, 5, 6, 8, 10, 12, 14)),), 17) for k in (3, 7, PARITY)
+    ]
     for formula in (*wide, *(modular_formula(rng) for _ in range(25))):
         n, sign = formula.variables, formula.top & 1
         p = np.array([rng.uniform(0.05, 0.9) for _ in range(n)])

@@ -13,7 +13,7 @@ from hiersens import jit
 from hiersens.boolean.bdd.diagram import build_diagram
 from hiersens.boolean.bdd.narrow import NotNarrow, build_narrow
 from hiersens.boolean.bdd.probability import probability
-from hiersens.boolean.formula import PARITY, Formula, FormulaBuilder, Gate
+from hiersens.boolean.formula import PARITY, BooleanFormula, BooleanGate, FormulaBuilder
 
 
 def random_formula(rng, variables=6):
@@ -22,8 +22,8 @@ def random_formula(rng, variables=6):
     for node in range(variables + 1, variables + rng.randint(2, 5)):
         nodes = [node - 1, *rng.choices(range(1, node), k=rng.randint(1, 3))]
         inputs = tuple(2 * below + rng.randint(0, 1) for below in nodes)
-        gates.append(Gate(rng.choice([PARITY, *range(1, len(inputs) + 1)]), inputs))
-    return Formula(variables, tuple(gates), 2 * (variables + len(gates)) + rng.randint(0, 1))
+        gates.append(BooleanGate(rng.choice([PARITY, *range(1, len(inputs) + 1)]), inputs))
+    return BooleanFormula(variables, tuple(gates), 2 * (variables + len(gates)) + rng.randint(0, 1))
 
 
 def test_a_narrow_build_is_the_reduced_diagram_of_the_truth_table():

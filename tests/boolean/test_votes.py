@@ -8,7 +8,7 @@ from figures import close
 import hiersens as hs
 from hiersens.boolean.bdd.diagram import build_diagram
 from hiersens.boolean.bdd.probability import BIRNBAUM, TOP, passes
-from hiersens.boolean.formula import Formula, Gate
+from hiersens.boolean.formula import BooleanFormula, BooleanGate
 from hiersens.boolean.votes import Vote
 
 
@@ -46,7 +46,7 @@ def test_unlike_inputs_against_the_bdd(threshold, sign):
     p[20:60], p[70:110], p[:5], p[5:7] = 0.3, 0, 0, 1
     p = p + 1e-30j * random.uniform(size=(size, 1)) * (np.arange(size) % 200 < 20)[:, None]
     inputs = tuple(2 * node + (node > 220) for node in range(1, size + 1))
-    formula = Formula(size, (Gate(threshold, inputs),), 2 * size + 2 + sign)
+    formula = BooleanFormula(size, (BooleanGate(threshold, inputs),), 2 * size + 2 + sign)
     ours, exact = (passes(solver, p, 1 - p) for solver in (Vote(formula), build_diagram(formula)))
     for reading in (TOP, BIRNBAUM):
         assert ours(reading).real == close(exact(reading).real)

@@ -10,13 +10,18 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 
 import hiersens as hs
-from hiersens.calculus.piecewise.convolution import Products
+from hiersens.calculus.piecewise.convolution import PanelProducts
 from hiersens.calculus.piecewise.halving import Halving
 from hiersens.calculus.piecewise.legendre import TERMS, WEIGHTS, Spans, loss_terms, losses
-from hiersens.calculus.piecewise.measures import Measures, Pieces, Term
+from hiersens.calculus.piecewise.measures import Measures, MeasureTerm, Pieces
 from hiersens.calculus.piecewise.moments import MomentTable
 from hiersens.calculus.piecewise.overlaps import _multiplied, overlaps
-from hiersens.calculus.stages.operation import Given, StagedLife, Step, Use
+from hiersens.calculus.stages.operation import (
+    CurveUse,
+    GivenProbabilities,
+    StagedLife,
+    StageIntegral,
+)
 from hiersens.expr import terms
 from hiersens.expr.graph import ONE, ZERO, Graph, Pair
 from hiersens.expr.plan import Plan
@@ -35,7 +40,9 @@ def polynomial(n, panel, x):
 
 
 def products(a, b, t):
-    return Products(spans(a), spans(b), spans(t), np.zeros(1, int), np.zeros(1, int), np.zeros(1))
+    return PanelProducts(
+        spans(a), spans(b), spans(t), np.zeros(1, int), np.zeros(1, int), np.zeros(1)
+    )
 
 
 @settings(max_examples=12)
@@ -95,7 +102,7 @@ def life_in(graph, name, time, count):
 def table_of(name, values, horizon):
     graph = Graph()
     life, inputs = life_in(graph, name, time := graph.variable(), len(values))
-    measures = Measures(graph, time, life.false, [(Term(ONE, life),)], 1, "it", None)
+    measures = Measures(graph, time, life.false, [(MeasureTerm(ONE, life),)], 1, "it", None)
     given = Plan(graph, inputs, measures.curves.inputs).evaluate(np.c_[np.array(values, float)])
     return MomentTable(Pieces(measures, given.outputs[:, 0], horizon, 1e-30), 1e-3), given
 
@@ -134,7 +141,10 @@ def test_stages_add_two_lives():
     time, now = graph.variable(), graph.variable()
     life, inputs = life_in(graph, "gamma", time, 2)
     sides = Pair(graph.variable(), graph.variable())
-    total = StagedLife(graph, [Given(time, life), Step(0, [Use(0, sides, ZERO, True)], sides)])
+    total = StagedLife(
+        graph,
+        [GivenProbabilities(time, life), StageIntegral(0, [CurveUse(0, sides, ZERO, True)], sides)],
+    )
     evaluation = Plan(graph, [*inputs, now], total.at(graph, now)[:1]).evaluate(
         np.c_[[0.3, 2, 1e-8]]
     )

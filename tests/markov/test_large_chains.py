@@ -11,7 +11,7 @@ import pytest
 from hiersens.errors import SolveError
 from hiersens.markov.balance import equations as balance
 from hiersens.markov.balance import iteration
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.long_run.absorption import occupation
 from hiersens.markov.long_run.limit import long_run
 
@@ -58,7 +58,7 @@ def clusters(random, count=12, size=60):
 def solve(kernel, chain, rates, states):
     """Return the value and the derivatives of its logarithm."""
     rates = np.asarray(rates)[:, None]
-    tally = Tally(np.asarray(states), np.ones(len(states)))
+    tally = RewardFunctional(np.asarray(states), np.ones(len(states)))
     values, pullback = kernel(chain, rates, np.ones_like(rates[:1]), [tally])
     return values[0, 0], pullback(1 / values)[0][:, 0]
 

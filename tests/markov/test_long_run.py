@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 from hiersens.errors import SolveError
 from hiersens.markov import classes
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.long_run.absorption import occupation
 from hiersens.markov.long_run.limit import long_run
 
@@ -38,7 +38,7 @@ def chain_of(size, source, target, rate_index=None, coefficient=None, start=(0,)
 
 
 def tally(*states):
-    return Tally(np.array(states, int), np.ones(len(states)))
+    return RewardFunctional(np.array(states, int), np.ones(len(states)))
 
 
 def column(*values):

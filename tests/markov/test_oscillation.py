@@ -9,7 +9,7 @@ from figures import close
 from hard_inputs import erlangs
 
 import hiersens as hs
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.outages import downtime, inversion, lattice, transform
 from hiersens.markov.outages.question import Question
 from hiersens.markov.phases import phases
@@ -44,7 +44,10 @@ def test_a_daily_stop(count, time):
 def test_a_contour_has_the_derivatives_of_squaring(accumulated):
     """The inputs carry a complex step, so that the second derivatives are compared too."""
     x = np.array([900, 1100, 1e-3, 0.8, 0.2]) * (1 + 1e-20j * np.array([1, -2, 3, 1, -4]))
-    tallies = [Tally(np.arange(10), np.ones(10)), Tally(np.array([50]), np.array([2.0]))]
+    tallies = [
+        RewardFunctional(np.arange(10), np.ones(10)),
+        RewardFunctional(np.array([50]), np.array([2.0])),
+    ]
     walk = Walk(ring(60), x[:3], x[3:], tallies, False, accumulated)
     times, bar = np.array([0.5, 1.01, 1.3]), np.array([[1, -2, 3], [2, 1e-20j, 1]])
 
@@ -80,7 +83,7 @@ def test_the_slope_of_a_flat_curve_is_a_flow():
     chain = Chain(
         3, np.array([0, 0, 1]), np.array([1, 2, 2]), np.ones(3), np.arange(3), np.array([0])
     )
-    rates, failed = np.array([[1], [1], [1e-25]]), [Tally(np.array([2]), np.ones(1))]
+    rates, failed = np.array([[1], [1], [1e-25]]), [RewardFunctional(np.array([2]), np.ones(1))]
     pullback = transient(chain, rates, np.ones((1, 1)), np.array([100.0]), failed)[1]
     assert pullback(np.ones((1, 1)))[2][0] == close(0.5e-25)
 

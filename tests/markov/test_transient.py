@@ -9,7 +9,7 @@ from figures import close
 
 import hiersens as hs
 from hiersens.markov import resolvent
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.transient import curve, packed
 from hiersens.markov.transient.implicit import Implicit
 from hiersens.markov.transient.solver import transient
@@ -19,7 +19,7 @@ from hiersens.markov.transient.walk import Walk
 
 SOURCE, TARGET = np.array([0, 1, 2, 1, 2, 0, 3]), np.array([1, 2, 3, 0, 0, 2, 1])
 CHAIN = Chain(4, SOURCE, TARGET, np.ones(7), np.arange(7), np.array([0, 1]))
-LAST = [Tally(np.array([3]), np.ones(1))]
+LAST = [RewardFunctional(np.array([3]), np.ones(1))]
 
 
 def exact(x, accumulated, discrete):
@@ -62,7 +62,7 @@ def test_value_and_gradient(seed, time, discrete, accumulated):
 def test_each_column_of_a_mixed_batch_has_its_own_gradient():
     k, t = np.array([1.0, 1, 2, 1e9]), np.array([0.3, 2, 0.3, 1e-9])
     decay = Chain(2, np.array([0]), np.array([1]), np.ones(1), np.array([0]), np.array([0]))
-    first = [Tally(np.array([0]), np.ones(1))]
+    first = [RewardFunctional(np.array([0]), np.ones(1))]
     for n in (2, 4):
         values, pullback = transient(decay, k[None, :n], np.ones((1, n)), t[:n], first)
         rates_bar, _, times_bar = pullback(np.ones((1, n)))

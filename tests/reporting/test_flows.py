@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 import hiersens as hs
-from hiersens.reporting.sheets.atlas import Atlas
+from hiersens.reporting.diagrams.sheets.atlas import Atlas
 
 SYSTEM = """
 parameters: {p: 0.2}

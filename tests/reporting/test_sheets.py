@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import hiersens as hs
 from hiersens.cli.main import main
-from hiersens.reporting.sheets.atlas import Atlas
-from hiersens.reporting.sheets.canvas import HEIGHT, WIDTH
+from hiersens.reporting.diagrams.sheets.atlas import Atlas
+from hiersens.reporting.diagrams.sheets.canvas import HEIGHT, WIDTH
 
 pytestmark = pytest.mark.filterwarnings("ignore::hiersens.ModelWarning")
 

@@ -90,7 +90,7 @@ def test_calendars(second, mean, frequency, at_a_time):
 @pytest.mark.parametrize(
     ("duration", "law"),
     [
-        (durations.Exponential(2), stats.expon(scale=0.5)),
+        (durations.ExponentialDuration(2), stats.expon(scale=0.5)),
         (durations.Distributed(LAWS["weibull"], (0.7, 3), 1), stats.weibull_min(0.7, 1, 3)),
         (durations.built_in(LAWS["lognormal"], (4, 0.5)), stats.lognorm(0.5, scale=4)),
         (durations.built_in(LAWS["uniform"], (2, 6)), stats.uniform(2, 4)),

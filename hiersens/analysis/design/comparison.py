@@ -14,7 +14,7 @@ import numpy as np
 
 from hiersens import tables
 from hiersens.analysis.design.side_by_side import ComparedDesign, DesignPair
-from hiersens.analysis.execution import Cases
+from hiersens.analysis.execution import CaseEvaluator
 from hiersens.analysis.quantities import numbers
 from hiersens.analysis.request import (
     Subject,
@@ -143,7 +143,7 @@ class Comparison(NamedRows[Change]):
         return {"measure": self.measure, **ends, "parameters": self._dicts(), **more}
 
 
-def _aumann_shapley(cases: Cases, a: Array, b: Array, rise: float, log: Array) -> Array:
+def _aumann_shapley(cases: CaseEvaluator, a: Array, b: Array, rise: float, log: Array) -> Array:
     """Return each parameter's Aumann-Shapley value from `a` to `b`, with the jumps it causes."""
     path, rounding = ParameterPath(cases, a, b, log), 1e-15 * abs(cases.solver.outputs()[0])
     for points in (8, 32, 128):
@@ -176,7 +176,7 @@ def _attributed(
     step.
     """
     parts, point = np.zeros(len(names)), a.copy()
-    cases = Cases.starting_at(solver, names, a)
+    cases = CaseEvaluator.starting_at(solver, names, a)
     jumps = np.array([n in cases.solver.shaping for n in names], bool)
     jumps |= ~np.isfinite(b - a)
     waiting, refused = np.flatnonzero(jumps).tolist(), 0
@@ -191,7 +191,9 @@ def _attributed(
         else:
             point[i], parts[i], now, refused = b[i], value - now, value, 0
     if smooth := [n for n, jump in zip(names, jumps, strict=True) if not jump]:
-        cases = attrs.evolve(Cases.starting_at(solver, names, point), names=smooth, slopes=True)
+        cases = attrs.evolve(
+            CaseEvaluator.starting_at(solver, names, point), names=smooth, slopes=True
+        )
         low, high = a[~jumps], b[~jumps]
         rise = cases(high[:, None]).item(0) - now
         try:

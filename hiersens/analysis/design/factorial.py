@@ -18,7 +18,7 @@ import numpy as np
 
 from hiersens import tables
 from hiersens.analysis.design.ranges import ParameterRanges, ranges
-from hiersens.analysis.execution import Cases
+from hiersens.analysis.execution import CaseEvaluator
 from hiersens.analysis.request import Subject
 from hiersens.analysis.results import NamedRows, falling
 from hiersens.analysis.solvers.choice import solver_of
@@ -134,10 +134,10 @@ class Factorial(NamedRows[Effect]):
 
 def _factors(
     subject: Subject, measure: Value | None, parameters: Iterable[str] | None
-) -> tuple[str, ParameterRanges, Cases, Units]:
+) -> tuple[str, ParameterRanges, CaseEvaluator, Units]:
     solver = solver_of(subject, measure)
     found = ranges(solver.system, solver.catalog.parameters.values(), parameters)
-    cases = Cases(solver.question.about(found.system), found.names)
+    cases = CaseEvaluator(solver.question.about(found.system), found.names)
     return solver.question.name, found, cases, solver.units()
 
 

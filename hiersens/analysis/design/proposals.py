@@ -60,7 +60,7 @@ class Gain:
 
 
 @attrs.define
-class Changes:
+class ProposedChanges:
     """A `Gain` for each free parameter of a solver, by field. A gain of NaN stands for no change.
 
     The lists name parameters that may matter, but for which the model was not solved again: the
@@ -220,7 +220,7 @@ class Proposer:
 
     # The gains.
 
-    def estimated(self) -> Changes:
+    def estimated(self) -> ProposedChanges:
         """Return the gains to first order, with no further solve.
 
         Let e be the scaled sensitivity of the basis to u. Up to e = 1 the basis is taken as linear
@@ -250,7 +250,7 @@ class Proposer:
             after = basis - self._sign * abs(basis) * gain
             if self.is_complement:
                 after = -np.log10(after) if self._is_nines else 1 - after
-        return Changes(proposed, after, gain, proposed == x)
+        return ProposedChanges(proposed, after, gain, proposed == x)
 
     def _outcome(self, row: int, proposed: float, results: Array) -> _Outcome:
         with np.errstate(all="ignore"):
@@ -292,7 +292,7 @@ class Proposer:
             if (found := next(filter(None, outcomes), None)) is not None:
                 yield found
 
-    def _without_estimate(self, changes: Changes) -> tuple[list[int], list[int]]:
+    def _without_estimate(self, changes: ProposedChanges) -> tuple[list[int], list[int]]:
         """Return the parameters that may matter although they have no estimate: those to halve and
         double, and the counts to step. The others are noted in `changes`."""
         solver, x, reaching = self._solver, self._values, self._solver.reaching()
@@ -316,7 +316,7 @@ class Proposer:
         steps = (self._alone(row, y) for y in (x - 1, x + 1) if low <= y <= high)
         return max(filter(None, steps), key=lambda step: step.gain, default=None)
 
-    def solved(self) -> Changes:
+    def solved(self) -> ProposedChanges:
         """Solve again with each change. One that makes the model invalid is dropped."""
         changes, x = self.estimated(), self._values
         is_open = ~np.isnan(changes.gain) & ~changes.exact

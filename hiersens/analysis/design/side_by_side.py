@@ -31,7 +31,7 @@ from hiersens.analysis.solvers.choice import solver_of
 from hiersens.analysis.structure.cut_sets import MinimalSets, cut_sets
 from hiersens.analysis.structure.shares import DowntimeShare, DowntimeShares, downtime_shares
 from hiersens.analysis.timing import fails_for_good
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import HiersensError, ModelWarning
 from hiersens.expr.syntax import Call, Expression, walk
 from hiersens.models.base import Value
@@ -101,7 +101,7 @@ class ComparedDesign:
                 lowering, component, time = component_asked(self.system, *self._target)
                 is_timed = time is not None or self.system.mission_time is not None
                 is_informative = is_timed or not fails_for_good(lowering, component)
-                return isinstance(component, Tree), is_informative
+                return isinstance(component, TreeComponent), is_informative
         return False, False
 
     def names(self) -> tuple[str, str]:

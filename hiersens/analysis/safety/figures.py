@@ -10,14 +10,14 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from hiersens.calculus.quadrature import average
-from hiersens.components.chains.diagnosis import Diagnosed
+from hiersens.components.chains.diagnosis import Diagnosed, NoSafeFailures
 from hiersens.components.trees.cycles import Moments, averaged, cycles_of
-from hiersens.components.trees.logic.multistate import Facet
-from hiersens.components.trees.logic.outline import Outline
-from hiersens.components.trees.odds import Odds, leaf_pairs, odds_of
-from hiersens.components.trees.protection import NoSafeFailures, lone_causes
-from hiersens.components.trees.ties.leaves import TiedPart
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.dependency_groups.leaves import DependentPart
+from hiersens.components.trees.logic.multistate import EventVariable
+from hiersens.components.trees.logic.outline import TreeOutline
+from hiersens.components.trees.probabilities import LeafProbabilities, leaf_pairs, probabilities_of
+from hiersens.components.trees.protection import lone_causes
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import listed
 from hiersens.expr.graph import ZERO, Node, Pair
 from hiersens.expr.syntax import Name
@@ -26,11 +26,11 @@ from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import (
     Component,
     Context,
-    Course,
     Cyclic,
     FailureRate,
-    Protection,
+    SafetyFunctionAbility,
     Unanswerable,
+    UpDownBehaviour,
     require,
 )
 from hiersens.models.measures import SIMPLIFIED_PFD, SIMPLIFIED_PFH, SPURIOUS_TRIPS
@@ -49,7 +49,7 @@ class SafetyFigures(NamedTuple):
     spurious_trip_rate: Node | None
 
 
-def _acting_leaves(outline: Outline) -> dict[str, Component]:
+def _acting_leaves(outline: TreeOutline) -> dict[str, Component]:
     """Return, by path, the leaves that can affect the top event.
 
     For a member of a dependency group, this gives the part as it would be on its own.
@@ -59,12 +59,14 @@ def _acting_leaves(outline: Outline) -> dict[str, Component]:
     nodes = formula.nodes_under([formula.top, *members, *(2 * n for n in outline.dependencies)])
     found = {paths[node - 1]: leaves[node - 1] for node in nodes if node <= formula.variables}
     for path, leaf in found.items():
-        if isinstance(leaf, TiedPart) and leaf.signal < len(parts := leaf.tie.arrangement.parts):
+        if isinstance(leaf, DependentPart) and leaf.signal < len(
+            parts := leaf.dependency_group.arrangement.parts
+        ):
             found[path] = parts[leaf.signal]
     return found
 
 
-class Assessor:
+class SafetyAssessor:
     """Builds the safety figures of components, as means over (0, `mission`).
 
     If `mission` is None they are long-run means. `notes` gathers the reasons for missing figures.
@@ -104,13 +106,13 @@ class Assessor:
 
     async def _frequencies(self, component: Component) -> tuple[Node | None, Node | None]:
         """Return the PFH and the unannounced PFH."""
-        if await answers.course(component) is Course.FIXED:
+        if await answers.course(component) is UpDownBehaviour.FIXED:
             return None, None
 
         async def every(time: Node | None) -> Node:
             if time is None:
                 return await answers.failure_frequency(component)
-            if await (timed := require(component, FailureRate)).fails_on_dates():
+            if await (timed := require(component, FailureRate)).fails_at_fixed_times():
                 problem = "it can fail on a fixed date; estimate expected_failures with simulate"
                 raise component.refusal("the PFH", problem)
             return await timed.failure_rate(time)
@@ -118,7 +120,7 @@ class Assessor:
         pfh = None
         try:
             pfh = await self._mean(every)
-            if not isinstance(component, Protection):
+            if not isinstance(component, SafetyFunctionAbility):
                 return pfh, pfh
             return pfh, await self._mean(component.unannounced_frequency)
         except Unanswerable as error:
@@ -133,11 +135,11 @@ class Assessor:
         A leaf with the probability 0 or 1 does not count, since it has no failures to leave out.
         """
         leaves = {function.title: function}
-        if isinstance(function, Tree):
+        if isinstance(function, TreeComponent):
             leaves = _acting_leaves(await function.outline(expand=True))
         lacking = []
         for path, leaf in leaves.items():
-            if await answers.course(leaf) is Course.FIXED:
+            if await answers.course(leaf) is UpDownBehaviour.FIXED:
                 down = await answers.unavailability(leaf, None)
                 lacking += [f"'{path}'"] * all(self.context.known(side) != 0 for side in down)
         if lacking:
@@ -153,12 +155,12 @@ class Assessor:
         if isinstance(component, Diagnosed) and not component.has_reward(SPURIOUS_TRIPS):
             return None
         try:
-            rate = require(component, Protection).spurious_trip_rate
+            rate = require(component, SafetyFunctionAbility).spurious_trip_rate
             return None if await rate(self.mission) == ZERO else await self._mean(rate)
         except NoSafeFailures:
             return None
         except Unanswerable as error:
-            if isinstance(component, Protection):
+            if isinstance(component, SafetyFunctionAbility):
                 self.notes[f"The trips are missing: {error.message}"] = None
             return None
 
@@ -172,16 +174,18 @@ class Assessor:
         """
         if isinstance(component, Diagnosed) and component.has_reward(reward):
             return await component.reward(Name(reward), None, False)
-        if not isinstance(component, Tree):
+        if not isinstance(component, TreeComponent):
             return None
         formula, _, leaves = await component.logic()
-        if len(lone_causes(formula)) < len(leaves) or any(isinstance(x, Facet) for x in leaves):
+        if len(lone_causes(formula)) < len(leaves) or any(
+            isinstance(x, EventVariable) for x in leaves
+        ):
             return None
         found = [await recursive(self._simplified)(leaf, reward, exact) for leaf in leaves]
         if all(node is None for node in found):
             return None
         for place, leaf in enumerate(leaves):
-            if found[place] is None and await answers.course(leaf) is Course.FIXED:
+            if found[place] is None and await answers.course(leaf) is UpDownBehaviour.FIXED:
                 found[place] = exact(await self.figures(leaf)) or ZERO
             elif found[place] is None:
                 found[place] = exact(await self.figures(leaf))
@@ -193,7 +197,7 @@ class Assessor:
         The contribution is what would go if the leaf never failed: the mean of its probability
         times its Birnbaum importance.
         """
-        if not isinstance(function, Tree):
+        if not isinstance(function, TreeComponent):
             return []
         _, paths, leaves = logic = await function.logic()
         if len(leaves) > _MOST_SUBSYSTEMS:
@@ -201,13 +205,13 @@ class Assessor:
                 f"Its {len(leaves):,} leaves are not listed; make each subsystem a model"
             ] = None
             return []
-        own = [v for v, leaf in enumerate(leaves) if not isinstance(leaf, Facet)]
+        own = [v for v, leaf in enumerate(leaves) if not isinstance(leaf, EventVariable)]
 
-        def parts(odds: Odds) -> list[Node]:
+        def parts(odds: LeafProbabilities) -> list[Node]:
             return [self.graph.apply("*", odds.pairs[v].true, odds.birnbaum(v)) for v in own]
 
         async def at(time: Node | None) -> list[Node]:
-            return parts(odds_of(self.context, logic, await leaf_pairs(logic, time), time))
+            return parts(probabilities_of(self.context, logic, await leaf_pairs(logic, time), time))
 
         async def in_cycles(moments: Moments) -> list[Node]:
             every = (entry for cycle in cycles for entry in cycle.leaves.items())
@@ -216,7 +220,7 @@ class Assessor:
 
         if not own:
             return []
-        if self.mission is None and await function.is_in_step(None):
+        if self.mission is None and await function.is_synchronised(None):
             cycles = await cycles_of(self.context, await function.logic(expand=True))
             due = await averaged(self.context, cycles, in_cycles)
         else:
@@ -230,18 +234,20 @@ class Assessor:
         `times` maps a period to that time. A leaf whose period is not in it takes its long-run
         mean.
         """
-        if isinstance(component, Tree) and await component.cyclic_leaves():
+        if isinstance(component, TreeComponent) and await component.cyclic_leaves():
             return self.graph.pair(*(await self._settled_leaves(component, times)).top())
         if isinstance(component, Cyclic) and (period := await component.period()) in times:
             return self.graph.pair(*await component.in_cycle(times[period]))
         return await answers.unavailability(component, None)
 
-    async def _settled_leaves(self, tree: Tree, times: Mapping[Node | None, Node]) -> Odds:
+    async def _settled_leaves(
+        self, tree: TreeComponent, times: Mapping[Node | None, Node]
+    ) -> LeafProbabilities:
         logic, moments = await tree.logic(), Moments()
         pairs = await leaf_pairs(logic, None)
         for variable, leaf in enumerate(logic.leaves):
             if isinstance(leaf, Cyclic) and (period := await leaf.period()) in times:
                 moments[variable] = times[period]
-            if variable in moments or isinstance(leaf, Tree):
+            if variable in moments or isinstance(leaf, TreeComponent):
                 pairs[variable] = await self.settled(leaf, times)
-        return odds_of(self.context, logic, pairs, None, moments)
+        return probabilities_of(self.context, logic, pairs, None, moments)

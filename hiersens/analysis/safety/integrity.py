@@ -13,7 +13,7 @@ import attrs
 from hiersens import tables
 from hiersens.analysis.request import Subject, as_system, component_asked, warn_of_unused
 from hiersens.analysis.results import Result
-from hiersens.analysis.safety.figures import Assessor, SafetyFigures
+from hiersens.analysis.safety.figures import SafetyAssessor, SafetyFigures
 from hiersens.analysis.safety.saw_tooth import saw_tooth
 from hiersens.analysis.units import in_unit_of
 from hiersens.arrays import Array
@@ -221,7 +221,7 @@ def sil(
     """
     system = as_system(subject)
     lowering, function, given = component_asked(system, model, time)
-    assessor = Assessor(lowering, mission := _mission(lowering, function, given))
+    assessor = SafetyAssessor(lowering, mission := _mission(lowering, function, given))
     parts = lowering.lower(assessor.subsystems(function))
     whole = lowering.lower(assessor.figures(function))
     is_partial = lowering.lower(assessor.lacks_a_leaf(function))

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiersens.analysis.safety.figures import Assessor
+from hiersens.analysis.safety.figures import SafetyAssessor
 from hiersens.arrays import Array
-from hiersens.calculus.dates import Switches
-from hiersens.components.trees.tree import Tree
+from hiersens.calculus.breakpoints import Switches
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.expr import units
 from hiersens.expr.graph import Node
 from hiersens.expr.plan import Plan
@@ -36,20 +36,22 @@ class SawTooth(NamedTuple):
     is_whole: bool
 
 
-async def _curve(assessor: Assessor, function: Component, time: Node) -> tuple[Node, list[Node]]:
+async def _curve(
+    assessor: SafetyAssessor, function: Component, time: Node
+) -> tuple[Node, list[Node]]:
     """Return the curve, and the spans that it should cover: its mission, or its cycles."""
     context = assessor.context
     if assessor.mission is not None:
         down = await answers.unavailability(function, time)
         return context.at_time([down.true], time)[0], [assessor.mission]
-    leaves = await function.cyclic_leaves() if isinstance(function, Tree) else [function]
+    leaves = await function.cyclic_leaves() if isinstance(function, TreeComponent) else [function]
     found = [await leaf.period() for leaf in leaves if isinstance(leaf, Cyclic)]
     periods = [period for period in found if period is not None]
     down = await assessor.settled(function, dict.fromkeys(periods, time))
     return down.true, [common_period(context, own) for own in groups_in_step(context, periods)]
 
 
-def saw_tooth(assessor: Assessor, function: Component, program: Program) -> SawTooth:
+def saw_tooth(assessor: SafetyAssessor, function: Component, program: Program) -> SawTooth:
     lowering, time = program.lowering, program.lowering.running_time()
     curve, spans = lowering.lower(_curve(assessor, function, time))
     span = (
@@ -63,7 +65,7 @@ def saw_tooth(assessor: Assessor, function: Component, program: Program) -> SawT
     def sides(end: float) -> tuple[Array, Array]:
         """Return the moments just before and just after each breakpoint up to `end`."""
         searched = end * np.r_[1e-12, np.linspace(0, 1, 65)[1:-1], 1 + 1e-9]
-        return switches.dates(searched, fixed, _MOST_BREAKPOINTS)[:2]
+        return switches.breakpoints(searched, fixed, _MOST_BREAKPOINTS)[:2]
 
     before, after = sides(span)
     if assessor.mission is None and (0 < len(before) < _TEETH or len(spans) > 1):

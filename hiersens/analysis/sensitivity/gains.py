@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from hiersens import tables
-from hiersens.analysis.design.proposals import Changes, Gain, Proposer
+from hiersens.analysis.design.proposals import Gain, ProposedChanges, Proposer
 from hiersens.analysis.direction import how_to_tell
 from hiersens.analysis.question import Question
 from hiersens.analysis.solvers.choice import solver_for
@@ -27,7 +27,7 @@ FIELDS = tuple(attrs.fields_dict(Gain))[1:]
 
 class _Proposals(NamedTuple):
     rows: Mapping[str, int]
-    changes: Changes
+    changes: ProposedChanges
     aim: str
     better: str | None
 

@@ -23,8 +23,8 @@ from hiersens.analysis.sensitivity.ranking import Sensitivity, ranked
 from hiersens.analysis.solvers.choice import solver_of
 from hiersens.analysis.solvers.interface import Solver
 from hiersens.analysis.structure.groupings import NO_GROUP, grouped
-from hiersens.components.trees.ties.leaves import TiedPart
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.dependency_groups.leaves import DependentPart
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import ModelError
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.component import Component
@@ -104,9 +104,9 @@ def _nodes(lowering: Lowering, leaves: Sequence[Component]) -> list[list[Node]]:
     """Return, for each leaf, nodes that depend on all its parameters. None is evaluated."""
     found, alone = [list[Node]() for _ in leaves], dict[int, Component]()
     for variable, leaf in enumerate(leaves):
-        if not isinstance(leaf, TiedPart):
+        if not isinstance(leaf, DependentPart):
             alone[variable] = leaf
-        elif leaf.signal < len((dependent := leaf.tie.arrangement).parts):
+        elif leaf.signal < len((dependent := leaf.dependency_group.arrangement).parts):
             alone[variable] = dependent.parts[leaf.signal]
             found[variable] += (
                 each.lead_time for each in dependent.shelves if leaf.signal in each.parts
@@ -128,7 +128,7 @@ def _users(solver: Solver, by: str) -> dict[str, list[str]]:
     call = solver.question.call
     model = None if call is None else model_of(call)
     lowering, tree, _ = component_asked(solver.system, model, None)
-    if not isinstance(tree, Tree):
+    if not isinstance(tree, TreeComponent):
         message = f"'{tree.title}' is no tree or diagram, so it has no leaves to group"
         remedy = either(command="leave out --group-by", python="use rank")
         raise ModelError(f"{message}; {remedy}", tree.location)

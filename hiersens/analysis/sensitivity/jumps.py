@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiersens.analysis.execution import Cases
+from hiersens.analysis.execution import CaseEvaluator
 from hiersens.arrays import Array
 from hiersens.errors import HiersensError
 
@@ -25,7 +25,7 @@ class ParameterPath(NamedTuple):
     derivatives as well as the measure.
     """
 
-    cases: Cases
+    cases: CaseEvaluator
     a: Array
     b: Array
     log: Array
@@ -85,14 +85,14 @@ class ParameterPath(NamedTuple):
         return np.asarray(steps.sum(axis=0) / count)
 
 
-def jumping(cases: Cases, low: Array, high: Array, least: float) -> str | None:
+def jumping(cases: CaseEvaluator, low: Array, high: Array, least: float) -> str | None:
     """Return a parameter that takes the measure across a jump of more than `least`, or None.
 
     Each parameter moves alone, from its present value to its `low` and to its `high`.
     """
     centre = cases.solver.values_named(cases.names)
     for place in cases.solver.may_jump(cases.names, low, high)[:_MOST_TRIED]:
-        alone = Cases(cases.question, [cases.names[place]], slopes=True)
+        alone = CaseEvaluator(cases.question, [cases.names[place]], slopes=True)
         for end in (low, high):
             path = ParameterPath(alone, centre[[place]], end[[place]], np.zeros(1, bool))
             try:

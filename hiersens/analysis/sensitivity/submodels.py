@@ -20,7 +20,7 @@ from hiersens.analysis.solvers.choice import exact_solver_of
 from hiersens.arrays import Array
 from hiersens.expr.graph import Node, Pair
 from hiersens.expr.plan import Evaluation
-from hiersens.hierarchy.component import Answer
+from hiersens.hierarchy.component import SubmodelAnswer
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Value
 
@@ -31,7 +31,7 @@ class SubmodelResult(NamedTuple):
     `sides` holds its rows in the plan, with the sign 1 for the result and -1 for its complement.
     """
 
-    answer: Answer
+    answer: SubmodelAnswer
     sides: list[tuple[int, int]]
     value: float
 
@@ -102,13 +102,13 @@ def rank_submodels(
     return attrs.evolve(ranking, units=solver.units())
 
 
-def _labels(answers: Sequence[Answer], values: Mapping[Node, float]) -> list[str]:
+def _labels(answers: Sequence[SubmodelAnswer], values: Mapping[Node, float]) -> list[str]:
     """Name each answer. Two with one name are told apart by their places, or by their inputs."""
 
     def shown(node: object) -> str:
         return f"{values[node]:g}" if isinstance(node, int) and node in values else "t"
 
-    def spellings(answer: Answer) -> list[str]:
+    def spellings(answer: SubmodelAnswer) -> list[str]:
         component, instance = answer.component, answer.component.instance
         given = instance.inputs.items() if instance else ()
         inputs = ", ".join(f"{key}={shown(node)}" for key, node in given if node in values)

@@ -6,7 +6,7 @@ from hiersens.analysis.question import Question, ask
 from hiersens.analysis.request import Subject, call_of, warn_of_unused
 from hiersens.analysis.solvers.exact import ExactSolver
 from hiersens.analysis.solvers.interface import Solver
-from hiersens.analysis.timing import doubt_long_run
+from hiersens.analysis.timing import warn_of_long_run
 from hiersens.models.base import Value
 from hiersens.models.measures import MEASURES, Topic
 from hiersens.models.system import remembered
@@ -29,7 +29,9 @@ def checked(solver: SolverT) -> SolverT:
             if call is None or MEASURES[call.function].topic is not Topic.DOWNTIME:
                 continue
             if len(call.arguments) == 1:
-                doubt_long_run(lowering, lowering.lower(lowering.component(call.arguments[0], {})))
+                warn_of_long_run(
+                    lowering, lowering.lower(lowering.component(call.arguments[0], {}))
+                )
         return True
 
     remembered(question.system, "long run", question.key, warned)

@@ -8,11 +8,11 @@ coherent, and its leaves independent.
 
 import numpy as np
 
-from hiersens.analysis.structure.expanded_tree import ExpandedTree
+from hiersens.analysis.structure.evaluated_tree import EvaluatedTree
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.probability import BIRNBAUM, passes
-from hiersens.calculus.dates import Switches
-from hiersens.calculus.quadrature import adaptive, cut_at_dates, resolved
+from hiersens.calculus.breakpoints import Switches
+from hiersens.calculus.quadrature import adaptive, cut_at_breakpoints, resolved
 from hiersens.components.trees.formulas import is_coherent_in_time
 from hiersens.errors import ModelError
 from hiersens.expr.graph import Node
@@ -20,25 +20,25 @@ from hiersens.expr.plan import Evaluation, Plan
 from hiersens.expr.survey import Steepness
 from hiersens.expr.tasks import gather
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Course, Stepping
+from hiersens.hierarchy.component import Stepping, UpDownBehaviour
 from hiersens.hierarchy.templates import failure_frequencies
 
 
-def barlow_proschan(tree: ExpandedTree, birnbaum: Array) -> Array:
+def barlow_proschan(tree: EvaluatedTree, birnbaum: Array) -> Array:
     """Return the importance of each leaf, or NaN if the system never fails."""
     lowering, leaves = tree.program.lowering, tree.logic.leaves
     is_coherent = lowering.lower(is_coherent_in_time(lowering, tree.logic))
     if tree.exclusive or tree.joint or not is_coherent:
         raise _refusal(tree, "is not coherent, or has multistate events or tied parts")
     behaviours = lowering.lower(gather(map(answers.course, leaves)))
-    if Course.RECOVERS not in behaviours:
+    if UpDownBehaviour.RECOVERS not in behaviours:
         causes = _first_failures(tree)
     elif tree.time is not None:
         raise ModelError(
             "with repair, the Barlow-Proschan importance is that of the long run; "
             "leave out the time"
         )
-    elif len(tree.moments) > 1 or sum(isinstance(leaf, Stepping) for leaf in leaves) > 1:
+    elif len(tree.time_points) > 1 or sum(isinstance(leaf, Stepping) for leaf in leaves) > 1:
         raise _refusal(tree, "has leaves that keep in step")
     else:
         causes = birnbaum * tree.program.values_of(lowering.lower(failure_frequencies(leaves)))
@@ -47,13 +47,13 @@ def barlow_proschan(tree: ExpandedTree, birnbaum: Array) -> Array:
     return shares
 
 
-def _refusal(tree: ExpandedTree, reason: str) -> ModelError:
+def _refusal(tree: EvaluatedTree, reason: str) -> ModelError:
     return ModelError(
         f"'{tree.title}' {reason}, so it has no Barlow-Proschan importance; use the criticality"
     )
 
 
-def _first_failures(tree: ExpandedTree) -> Array:
+def _first_failures(tree: EvaluatedTree) -> Array:
     """Return ∫ B dF for each leaf of a tree without repair.
 
     Each distinct leaf gets a time variable of its own, so that one reverse pass gives every
@@ -95,7 +95,7 @@ def _first_failures(tree: ExpandedTree) -> Array:
     last = np.inf if horizon is None else max(program.values_of([horizon])[0], 1e-200)
     switches = Switches(lowering.graph, times[0], together := curves([times[0]] * len(times)))
     steepness = Steepness(lowering.graph, times[0], switches.inputs, together)
-    breakpoints, cut = cut_at_dates(
+    breakpoints, cut = cut_at_breakpoints(
         extent, switches, given := program.values_of(switches.inputs), last, 1
     )
     total = adaptive(rates, resolved(cut, steepness, given), floor=1e-3)[0]

@@ -18,9 +18,9 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.request import Subject, as_system
 from hiersens.analysis.results import Result
-from hiersens.analysis.structure.expanded_tree import expanded, house_caption
-from hiersens.analysis.timing import doubt_long_run
-from hiersens.boolean.cut_sets.families import Family
+from hiersens.analysis.structure.evaluated_tree import expanded, house_caption
+from hiersens.analysis.timing import warn_of_long_run
+from hiersens.boolean.cut_sets.families import CutSetFamily
 from hiersens.errors import LimitError, ModelError, warn
 from hiersens.models.base import Quantity, Value
 from hiersens.options import either, option
@@ -127,16 +127,16 @@ def _minimal(
     tree = expanded(as_system(subject), model, time, blanks=not cutoff)
     if kind == "path" and tree.exclusive:
         raise ModelError("a tree with multistate events has no path sets; ask for its cut sets")
-    if cutoff and len(tree.moments) > 1:
+    if cutoff and len(tree.time_points) > 1:
         how = either(command="a --time", python="time=")
         raise ModelError(f"leaves keep in step, so a cutoff needs a moment; give {how}")
     if time is None and not tree.blank:
-        doubt_long_run(tree.program.lowering, tree.tree, tree.logic)
-    weights = np.array([time_point.weight for time_point in tree.moments])
+        warn_of_long_run(tree.program.lowering, tree.tree, tree.logic)
+    weights = np.array([time_point.weight for time_point in tree.time_points])
     probabilities = np.array(
-        [tree.marginals(time_point)[int(kind == "path")] for time_point in tree.moments]
+        [tree.marginals(time_point)[int(kind == "path")] for time_point in tree.time_points]
     ).T
-    family = Family(tree.minimal_sets(dual=kind == "path"), probabilities @ weights)
+    family = CutSetFamily(tree.minimal_sets(dual=kind == "path"), probabilities @ weights)
     every = family.counts()
 
     def probability_of(members: Sequence[int]) -> float:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from hiersens.analysis.structure.expanded_tree import ExpandedTree
+from hiersens.analysis.structure.evaluated_tree import EvaluatedTree
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.probability import BIRNBAUM, TOP, Passes, passes, weighted
 
@@ -19,10 +19,10 @@ _CANCELLED = 1e-4  # A difference below this share of its terms is worked out in
 
 
 def with_groups_at(
-    tree: ExpandedTree, groups: Sequence[Sequence[int]], state: int, top: float
+    tree: EvaluatedTree, groups: Sequence[Sequence[int]], state: int, top: float
 ) -> tuple[Array, Array]:
     """Return P1 - P and P1 for each group if `state` is 1, and P - P0 and P0 if it is 0."""
-    weights, p, q = (np.array(each).T for each in zip(*tree.moments, strict=True))
+    weights, p, q = (np.array(each).T for each in zip(*tree.time_points, strict=True))
 
     def solved(cases: Iterable[Sequence[int]]) -> Iterator[tuple[int, Passes]]:
         """Yield blocks of cases, at every time point, with the leaves of each case at `state`."""

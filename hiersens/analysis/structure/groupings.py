@@ -8,11 +8,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from hiersens.analysis.structure.places import NameOrigin, TreePlaces
+from hiersens.components.trees.dependency_groups.leaves import DependentPart, GroupOutcome
 from hiersens.components.trees.dynamic.component import DynamicModule
 from hiersens.components.trees.logic.multistate import StateClass
-from hiersens.components.trees.logic.outline import Logic
-from hiersens.components.trees.ties.leaves import Outcome, TiedPart
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.logic.outline import TreeLogic
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import ModelError, SolveError, listed, suggest
 from hiersens.hierarchy.component import Component
 from hiersens.hierarchy.lowering import Lowering
@@ -31,20 +31,22 @@ def _defined(origin: NameOrigin) -> str:
     return name
 
 
-def _separate_parts(leaf: TiedPart | Outcome) -> Iterator[tuple[Component | None, str]]:
+def _separate_parts(leaf: DependentPart | GroupOutcome) -> Iterator[tuple[Component | None, str]]:
     """Yield each dependent part of a leaf as it would be on its own, with its path.
 
     The path of a standby group comes with None, since the group is no part itself.
     """
-    parts = dict(zip(leaf.tie.paths, leaf.tie.arrangement.parts, strict=False))
-    for path in leaf.parts if isinstance(leaf, Outcome) else [leaf.path]:
+    parts = dict(
+        zip(leaf.dependency_group.paths, leaf.dependency_group.arrangement.parts, strict=False)
+    )
+    for path in leaf.parts if isinstance(leaf, GroupOutcome) else [leaf.path]:
         yield parts.get(path), path
 
 
 class _LeafGrouping:
     """Finds the names of the groups that a leaf belongs to."""
 
-    def __init__(self, lowering: Lowering, tree: Tree) -> None:
+    def __init__(self, lowering: Lowering, tree: TreeComponent) -> None:
         self._catalog, self._places = lowering.catalog, TreePlaces(lowering, tree)
 
     def _outwards(self, path: str) -> Iterator[NameOrigin]:
@@ -97,7 +99,7 @@ def _spelling(title: str) -> str:
 
 def _names(namer: GroupNamer, leaf: Component, path: str) -> list[str]:
     """Return the groups of one variable."""
-    if not isinstance(leaf, TiedPart | Outcome):
+    if not isinstance(leaf, DependentPart | GroupOutcome):
         names = list(dict.fromkeys(namer(leaf, path)))
         return [" + ".join(names)] if isinstance(leaf, DynamicModule) else names
     each = [[at] if part is None else _names(namer, part, at) for part, at in _separate_parts(leaf)]
@@ -112,7 +114,9 @@ def _names(namer: GroupNamer, leaf: Component, path: str) -> list[str]:
     return names
 
 
-def grouped(lowering: Lowering, tree: Tree, logic: Logic, by: str) -> dict[str, list[int]]:
+def grouped(
+    lowering: Lowering, tree: TreeComponent, logic: TreeLogic, by: str
+) -> dict[str, list[int]]:
     """Return the variables of each group.
 
     A common cause is in the group of each of its members. The leaves of a dynamic gate cannot be

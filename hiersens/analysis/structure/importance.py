@@ -21,10 +21,10 @@ from hiersens import tables
 from hiersens.analysis.request import Subject, as_names, as_system
 from hiersens.analysis.results import NamedRows, Row, falling
 from hiersens.analysis.structure.barlow_proschan import barlow_proschan
-from hiersens.analysis.structure.expanded_tree import ExpandedTree, expanded, house_caption
+from hiersens.analysis.structure.evaluated_tree import EvaluatedTree, expanded, house_caption
 from hiersens.analysis.structure.group_states import with_groups_at
 from hiersens.analysis.structure.groupings import grouped
-from hiersens.analysis.timing import doubt_long_run
+from hiersens.analysis.timing import warn_of_long_run
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.probability import (
     BIRNBAUM,
@@ -184,7 +184,7 @@ def _without_equal_copies(rows: tables.Rows) -> tables.Rows:
 
 
 def _conditionals(
-    tree: ExpandedTree, evaluator: Evaluator, p: Array, q: Array
+    tree: EvaluatedTree, evaluator: Evaluator, p: Array, q: Array
 ) -> tuple[float, Array, Array, Array]:
     """Return P, and for each leaf the Birnbaum importance, P1 and P0.
 
@@ -208,14 +208,14 @@ def _conditionals(
     return top, birnbaum, failed, working
 
 
-def mean_conditionals(tree: ExpandedTree) -> tuple[float, Array]:
+def mean_conditionals(tree: EvaluatedTree) -> tuple[float, Array]:
     """Return the mean of P over the time points, and by leaf those of p, B, p·B, p·P1, P1 and P0.
 
     B is the Birnbaum importance. The other letters are those of `EventImportance`.
     """
     tree.folded_leaves()  # This tries harder than a pass does to restore folded leaves.
     top, rows = 0.0, np.zeros((6, len(tree.logic.leaves)))
-    for time_point in tree.moments:
+    for time_point in tree.time_points:
         own, birnbaum, failed, working = _conditionals(
             tree, tree.evaluator, time_point.p, time_point.q
         )
@@ -227,14 +227,14 @@ def mean_conditionals(tree: ExpandedTree) -> tuple[float, Array]:
     return top, rows
 
 
-def _expanded(subject: Subject, model: Value | None, time: Quantity | None) -> ExpandedTree:
+def _expanded(subject: Subject, model: Value | None, time: Quantity | None) -> EvaluatedTree:
     tree = expanded(as_system(subject), model, time)
     if time is None:
-        doubt_long_run(tree.program.lowering, tree.tree, tree.logic)
+        warn_of_long_run(tree.program.lowering, tree.tree, tree.logic)
     return tree
 
 
-def _warn_of_gaps(tree: ExpandedTree, birnbaum: Array) -> None:
+def _warn_of_gaps(tree: EvaluatedTree, birnbaum: Array) -> None:
     names = [tree.logic.paths[leaf] for leaf in np.flatnonzero(np.isnan(birnbaum))]
     also = f", and the importance of {listed(names)} is out of reach" if names else ""
     warn(
@@ -297,7 +297,7 @@ def importance(
         settings = tree.program.lowering.settings
         each = [
             weight * union_bounds(sets, probabilities, settings.max_nodes, settings.full_effort)
-            for weight, probabilities, _ in tree.moments
+            for weight, probabilities, _ in tree.time_points
         ]
         unions = np.where(tree.folded_leaves() & (p > 0), np.nan, np.sum(each, axis=0))
         if (unions[1] > unions[0] * (1 + EXACT)).any():
@@ -317,7 +317,7 @@ def importance(
     return Importance(tree.logic.paths, numbers, falling(effect), tree.title, top, further, houses)
 
 
-def _members(tree: ExpandedTree, group: str, patterns: str | Iterable[str]) -> list[int]:
+def _members(tree: EvaluatedTree, group: str, patterns: str | Iterable[str]) -> list[int]:
     """Return the variables that the patterns of a group match.
 
     A name stands for that leaf, the leaves within it, or the common causes that it is in.

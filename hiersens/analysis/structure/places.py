@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import attrs
 
+from hiersens.components.trees.dependency_groups.leaves import GroupOutcome
 from hiersens.components.trees.dynamic.component import DynamicModule
 from hiersens.components.trees.logic.multistate import StateClass
-from hiersens.components.trees.ties.leaves import Outcome
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import listed
 from hiersens.expr.syntax import Call, Expression
 from hiersens.hierarchy.component import Component
@@ -94,7 +94,7 @@ def _holders(tree: StructureDeclaration) -> dict[str, str]:
 class TreePlaces:
     """The places of one tree and of all its submodels."""
 
-    def __init__(self, lowering: Lowering, tree: Tree) -> None:
+    def __init__(self, lowering: Lowering, tree: TreeComponent) -> None:
         uses = lowering.lower(tree.expanded(idle=True)).scopes
         self._trees = {use.prefix: use.declaration for use in uses}
         self.whole = TreePlace(tree.title)
@@ -134,7 +134,7 @@ class TreePlaces:
         """Return the paths of the named events that a variable of the formula stands for."""
         if isinstance(leaf, DynamicModule):
             return [member for event in leaf.events for member in self.members(*event)]
-        if isinstance(leaf, Outcome):
+        if isinstance(leaf, GroupOutcome):
             return leaf.parts
         if isinstance(leaf, StateClass):
             return [re.split("[=≠]", path)[0]]

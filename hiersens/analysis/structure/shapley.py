@@ -11,7 +11,7 @@ each point, and then averaged.
 
 import numpy as np
 
-from hiersens.analysis.structure.expanded_tree import ExpandedTree
+from hiersens.analysis.structure.evaluated_tree import EvaluatedTree
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.probability import BIRNBAUM, TOP, passes, weighted
 
@@ -25,9 +25,11 @@ _VALUES_AT_ONCE = 4_000_000
 class _ScaledTree:
     """The tree with every leaf's probability scaled by s, at each of its time points."""
 
-    def __init__(self, tree: ExpandedTree) -> None:
+    def __init__(self, tree: EvaluatedTree) -> None:
         self._tree, self._evaluator = tree, tree.thinned()
-        self._weights, self._p, self._q = (np.array(x).T for x in zip(*tree.moments, strict=True))
+        self._weights, self._p, self._q = (
+            np.array(x).T for x in zip(*tree.time_points, strict=True)
+        )
         # A variable of a multistate event is its state, given none of the earlier states.
         self._no_earlier = np.ones_like(self._p)
         for states in tree.exclusive:
@@ -64,7 +66,7 @@ class _ScaledTree:
         return slopes[:, :-2] @ (width * weights), top[-2], top[-1]
 
 
-def shapley_values(tree: ExpandedTree) -> tuple[float, float, Array]:
+def shapley_values(tree: EvaluatedTree) -> tuple[float, float, Array]:
     """Return P, its value P0 with no leaf failed, and the Shapley values, which sum to P - P0.
 
     A panel is halved until no value changes, and until the values add up to what P gains over it.

@@ -15,12 +15,12 @@ import numpy as np
 from hiersens import tables
 from hiersens.analysis.request import Subject, as_system
 from hiersens.analysis.results import NamedRows
-from hiersens.analysis.structure.expanded_tree import expanded
+from hiersens.analysis.structure.evaluated_tree import expanded
 from hiersens.analysis.structure.places import TreePlace, TreePlaces
 from hiersens.analysis.structure.shapley import shapley_values
-from hiersens.analysis.timing import doubt_long_run
+from hiersens.analysis.timing import warn_of_long_run
 from hiersens.arrays import Array
-from hiersens.components.trees.ties.leaves import Outcome
+from hiersens.components.trees.dependency_groups.leaves import GroupOutcome
 from hiersens.hierarchy.measures import MINUTES_IN_A_YEAR
 from hiersens.models.base import Quantity, Value
 from hiersens.models.copies import without_index
@@ -219,12 +219,14 @@ def downtime_shares(
     tree = expanded(as_system(subject), model, time)
     lowering, logic = tree.program.lowering, tree.logic
     if time is None:
-        doubt_long_run(lowering, tree.tree, logic)
+        warn_of_long_run(lowering, tree.tree, logic)
     top, none_failed, values = shapley_values(tree)
     places, own = TreePlaces(lowering, tree.tree), defaultdict[TreePlace, float](float)
     read = set(logic.formula.nodes_under([logic.formula.top]))
     for node, (leaf, path) in enumerate(zip(logic.leaves, logic.paths, strict=True), 1):
-        if node in read or not isinstance(leaf, Outcome):  # A standby group stands for its members.
+        if node in read or not isinstance(
+            leaf, GroupOutcome
+        ):  # A standby group stands for its members.
             own[places.of(leaf, path)] += float(values[node - 1])
     if none_failed:
         own[TreePlace(_NO_FAILURE, places.whole, 1)] = none_failed

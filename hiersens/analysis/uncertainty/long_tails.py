@@ -9,7 +9,7 @@ import warnings
 
 import numpy as np
 
-from hiersens.analysis.uncertainty.sampling import Uncertain
+from hiersens.analysis.uncertainty.sampling import UncertainParameters
 from hiersens.arrays import Array
 from hiersens.errors import HiersensError, ModelWarning, warn
 from hiersens.tails import Tail, tail_of
@@ -18,7 +18,7 @@ _HEAVY_SHAPE = 0.3  # The fitted shape parameter from which a tail is probed.
 _PROBES = np.array([1e-8, 1e-11, 1e-14])  # Probabilities far beyond any sample.
 
 
-def check_tail(inputs: Uncertain, x: Array, y: Array, order: int) -> Tail:
+def check_tail(inputs: UncertainParameters, x: Array, y: Array, order: int) -> Tail:
     """Return the tail fitted to the measure's values `y`, at the parameter samples `x`.
 
     Warn if the sample cannot give the measure's moment of this `order` reliably.
@@ -48,7 +48,7 @@ def check_tail(inputs: Uncertain, x: Array, y: Array, order: int) -> Tail:
     return tail
 
 
-def _tail_exponent(inputs: Uncertain, point: Array, row: int, is_upper: bool) -> float:
+def _tail_exponent(inputs: UncertainParameters, point: Array, row: int, is_upper: bool) -> float:
     """Return the k with which the measure grows as u⁻ᵏ, or 0 if it follows no power law.
 
     The parameter in `row` moves into one of its tails, and u is the probability beyond its value.

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hiersens import tables
-from hiersens.analysis.execution import Cases
+from hiersens.analysis.execution import CaseEvaluator
 from hiersens.analysis.quantities import bound_asked
 from hiersens.analysis.request import Subject, as_names
 from hiersens.analysis.results import Result, cells, falling, public_fields
@@ -24,7 +24,7 @@ from hiersens.analysis.sensitivity.jumps import jumping
 from hiersens.analysis.solvers.choice import solver_of
 from hiersens.analysis.solvers.interface import Solver
 from hiersens.analysis.uncertainty.long_tails import check_tail
-from hiersens.analysis.uncertainty.sampling import Covariance, Uncertain
+from hiersens.analysis.uncertainty.sampling import Covariance, UncertainParameters
 from hiersens.analysis.units import Units
 from hiersens.analysis.workers import Workers, on_threads
 from hiersens.arrays import Array
@@ -85,7 +85,7 @@ def _propagated(solver: Solver, names: Sequence[str], covariance: Covariance) ->
     return Propagation(Moments(*first), Moments(*second))
 
 
-def _jumping(cases: Cases, ends: Array, expanded: Propagation) -> str | None:
+def _jumping(cases: CaseEvaluator, ends: Array, expanded: Propagation) -> str | None:
     """Return a parameter that takes the measure across a jump between its `ends`, or None.
 
     Only a jump above about a tenth of the first-order standard deviation counts.
@@ -96,7 +96,7 @@ def _jumping(cases: Cases, ends: Array, expanded: Propagation) -> str | None:
     return jumping(cases, ends[:, 0], ends[:, 1], least)
 
 
-def _checked_expansion(cases: Cases, covariance: Covariance, ends: Array) -> Propagation:
+def _checked_expansion(cases: CaseEvaluator, covariance: Covariance, ends: Array) -> Propagation:
     """Return the moments by Taylor expansion, and warn if a jump makes them useless."""
     expanded = _propagated(cases.solver, cases.names, covariance)
     if name := _jumping(cases, ends, expanded):
@@ -135,7 +135,7 @@ def propagate(
     (30.0, 5.0)
     """
     if covariance is None and not parameters:
-        inputs = Uncertain(subject, measure)
+        inputs = UncertainParameters(subject, measure)
         return _checked_expansion(inputs.cases, inputs.covariance(), inputs.ranges())
     solver, matrix = solver_of(subject, measure), np.array(covariance, dtype=float)
     solver.require_free(parameters := as_names(parameters))
@@ -147,7 +147,7 @@ def propagate(
     rows, columns = np.indices(matrix.shape).reshape(2, -1)
     reach = np.sqrt(abs(matrix.diagonal()))[:, None] * [-3, 3]
     ends = solver.values_named(parameters)[:, None] + reach
-    cases = Cases(solver.question, parameters)
+    cases = CaseEvaluator(solver.question, parameters)
     return _checked_expansion(cases, Covariance(rows, columns, matrix.ravel()), ends)
 
 
@@ -325,7 +325,10 @@ def uncertainty(
     >>> round(spread.mean), round(spread.std), round(spread.meets_target, 1)
     (30, 5, 0.8)
     """
-    inputs, targeted = Uncertain(subject, measure), at_most is not None or at_least is not None
+    inputs, targeted = (
+        UncertainParameters(subject, measure),
+        at_most is not None or at_least is not None,
+    )
     target = functools.partial(
         bound_asked, inputs.cases.question.system, inputs.solver.catalog, inputs.solver.measure
     )

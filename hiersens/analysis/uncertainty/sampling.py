@@ -14,7 +14,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from hiersens.analysis.execution import Cases
+from hiersens.analysis.execution import CaseEvaluator
 from hiersens.analysis.programs import program_of
 from hiersens.analysis.request import Subject
 from hiersens.analysis.solvers.choice import solver_of
@@ -69,7 +69,7 @@ class Covariance(NamedTuple):
         return matrix
 
 
-class Uncertain:
+class UncertainParameters:
     """The parameters that have a distribution, and on which the measure depends.
 
     `cases` evaluates the measure. Its system has the parameters at their means, or at their medians
@@ -81,12 +81,14 @@ class Uncertain:
         self.measure, system = solver.question.name, solver.system
         declared = [p for p in solver.catalog.parameters.values() if p.distribution is not None]
         marginals = dict(zip((p.name for p in declared), _marginals(system, declared), strict=True))
-        cases = Cases.starting_at(solver, list(marginals), (m.mean for m in marginals.values()))
+        cases = CaseEvaluator.starting_at(
+            solver, list(marginals), (m.mean for m in marginals.values())
+        )
         try:
             cases.solver.outputs()
         except ModelError:  # A count may have no meaning at its mean.
             medians = (float(m.quantile(np.array(0.5))) for m in marginals.values())
-            cases = Cases.starting_at(solver, list(marginals), medians)
+            cases = CaseEvaluator.starting_at(solver, list(marginals), medians)
         reaching = cases.solver.reaching()
         if not (names := [name for name in marginals if name in reaching]):
             raise ModelError(

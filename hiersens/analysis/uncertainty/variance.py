@@ -18,7 +18,7 @@ from hiersens.analysis.results import NamedRows, Row, falling
 from hiersens.analysis.uncertainty.long_tails import check_tail
 from hiersens.analysis.uncertainty.sampling import (
     REPLICATES,
-    Uncertain,
+    UncertainParameters,
     check_sample_size,
     uniforms,
 )
@@ -150,7 +150,7 @@ def sobol(
     """
     from scipy.stats import sobol_indices
 
-    inputs = Uncertain(subject, measure)
+    inputs = UncertainParameters(subject, measure)
     count, rows = 1 << (max(samples, 4 * REPLICATES) - 1).bit_length(), len(inputs.groups)
     check_sample_size(samples, 1, seed)
     check_sample_size(count // REPLICATES * (rows + 2), inputs.width, seed)
@@ -217,7 +217,7 @@ def screen(
     >>> [(row.name, round(row.total_bound, 1)) for row in hs.screen(parts + travel)]
     [('travel', 0.6), ('parts', 0.4)]
     """
-    inputs = Uncertain(subject, measure)
+    inputs = UncertainParameters(subject, measure)
     if correlated := [group for group in inputs.groups if group.members[1:]]:
         raise ModelError(
             "screening needs independent parameters, "
@@ -240,7 +240,7 @@ def screen(
 
 
 def _allow_for_jumps(
-    inputs: Uncertain, x: Array, y: Array, terms: Array, seed: int, workers: Workers
+    inputs: UncertainParameters, x: Array, y: Array, terms: Array, seed: int, workers: Workers
 ) -> None:
     """Correct `terms` in place for the parameters that take the measure `y` across a jump.
 

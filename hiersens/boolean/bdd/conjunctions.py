@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Indices
-from hiersens.boolean.formula import FALSE, PARITY, TRUE, Formula
+from hiersens.boolean.formula import FALSE, PARITY, TRUE, BooleanFormula
 
 
 class Conjunctions(NamedTuple):
@@ -70,7 +70,7 @@ class ConjunctionList:
         return Conjunctions(self.levels, np.array(self.steps, np.int32).reshape(-1, 2), top)
 
 
-def conjunctions(formula: Formula, order: Sequence[int]) -> Conjunctions:
+def conjunctions(formula: BooleanFormula, order: Sequence[int]) -> Conjunctions:
     steps = ConjunctionList(len(order))
     both, either = steps.both, steps.either
     size = 1 + formula.variables + len(formula.gates)

@@ -15,8 +15,8 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.boolean.bdd.conjunctions import Nodes
 from hiersens.boolean.bdd.engines import ENGINES, OrderedBdd
-from hiersens.boolean.formula import PARITY, Formula
-from hiersens.boolean.modules import Module, split
+from hiersens.boolean.formula import PARITY, BooleanFormula
+from hiersens.boolean.modules import IndependentModule, split
 from hiersens.boolean.rewriting import simplified
 from hiersens.errors import LimitError
 from hiersens.memory import building
@@ -29,7 +29,7 @@ _HARD_LIMIT = 2**29  # Edges are 32-bit.
 
 
 @attrs.frozen(eq=False)
-class Diagram:
+class ModularBdd:
     """The BDDs of all the modules of a formula.
 
     Nodes 0 and 1 are false and true. The others come deepest first, each after its children.
@@ -78,11 +78,11 @@ class TooManyNodes(LimitError):
 class Stalled(Exception):
     """Building the BDD of the module `formula` took more operations than `patience` allows."""
 
-    def __init__(self, formula: Formula) -> None:
+    def __init__(self, formula: BooleanFormula) -> None:
         self.formula = formula
 
 
-def _single_gate_bdd(formula: Formula, max_nodes: int) -> OrderedBdd:
+def _single_gate_bdd(formula: BooleanFormula, max_nodes: int) -> OrderedBdd:
     """The BDD of a gate over distinct variables: a node for each count still needed, or parity."""
     threshold, inputs = formula.gates[0] if formula.gates else (1, (2,))
     size, sign = len(inputs), formula.top & 1
@@ -105,7 +105,9 @@ def _single_gate_bdd(formula: Formula, max_nodes: int) -> OrderedBdd:
     return [(literal >> 1) - 1 for literal in inputs], Nodes(level, high, low, len(rows) - 1)
 
 
-def _module_bdd(formula: Formula, engine: str, max_nodes: int, patience: float) -> OrderedBdd:
+def _module_bdd(
+    formula: BooleanFormula, engine: str, max_nodes: int, patience: float
+) -> OrderedBdd:
     if formula.top <= 1:
         return [], Nodes(np.zeros(2, np.int32), np.arange(2), np.arange(2), formula.top)
     if sum(len(gate.inputs) for gate in formula.gates) <= formula.variables and (
@@ -137,7 +139,9 @@ def _restricted(nodes: Nodes, fixed: dict[int, int]) -> Nodes:
     return Nodes(level_of, place(high_of), place(low_of), int(place(new[nodes.root])))
 
 
-def _laid_out(formula: Formula, modules: list[Module], built: list[OrderedBdd]) -> Diagram:
+def _laid_out(
+    formula: BooleanFormula, modules: list[IndependentModule], built: list[OrderedBdd]
+) -> ModularBdd:
     """Lay the modules out from the top down, leaving out each level that no node tests."""
     variable, parent, blocks = [-1], [0], []
     queue, tested = [(len(modules) - 1, 0)], dict[int, tuple[list[int], Indices]]()
@@ -170,7 +174,7 @@ def _laid_out(formula: Formula, modules: list[Module], built: list[OrderedBdd]) 
     module = np.zeros(len(variable), np.int32)
     module[list(owners)] = moved(np.array([part.root for part in parts]), shifts)
     level_of = np.concatenate(levels) + np.repeat(firsts, sizes)
-    return Diagram(
+    return ModularBdd(
         formula.variables,
         np.array(variable, np.int32),
         module,
@@ -182,17 +186,17 @@ def _laid_out(formula: Formula, modules: list[Module], built: list[OrderedBdd]) 
 
 
 def build_diagram(
-    formula: Formula,
+    formula: BooleanFormula,
     *,
     engine: str = "auto",
     max_nodes: int = DEFAULT_MAX_NODES,
     patience: float = math.inf,
-) -> Diagram:
+) -> ModularBdd:
     """Simplify, split into modules, and build each. Equal modules are built once."""
     with building():
         modules = split(simplified(formula))
     built, total = list[OrderedBdd](), 0
-    known: dict[Formula, OrderedBdd] = {}
+    known: dict[BooleanFormula, OrderedBdd] = {}
     max_nodes = min(max_nodes, _HARD_LIMIT)
     try:
         for own, parts in modules:

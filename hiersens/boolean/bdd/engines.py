@@ -21,7 +21,7 @@ from hiersens.boolean.bdd.builder import Builder
 from hiersens.boolean.bdd.conjunctions import Conjunctions, Nodes, conjunctions, sorted_nodes
 from hiersens.boolean.bdd.narrow import NotNarrow, build_narrow, count_states
 from hiersens.boolean.bdd.orders import orders
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import BooleanFormula
 from hiersens.errors import LimitError, ModelError
 from hiersens.options import option
 
@@ -96,7 +96,7 @@ def _pyeda(program: Conjunctions, budget: int) -> Nodes:
     return _library_nodes(program.levels, ends, lambda node: (levels[node.root], node.hi, node.lo))
 
 
-def _candidates(formula: Formula) -> Iterator[Candidate]:
+def _candidates(formula: BooleanFormula) -> Iterator[Candidate]:
     return ((order, conjunctions(formula, order)) for order in orders(formula))
 
 
@@ -167,14 +167,14 @@ def race(
     raise MemoryError
 
 
-def _automatic(formula: Formula, max_nodes: int, patience: float) -> OrderedBdd:
+def _automatic(formula: BooleanFormula, max_nodes: int, patience: float) -> OrderedBdd:
     if (states := count_states(formula)) <= _TINY or _FEWEST_STATES < states < _MOST_STATES:
         with contextlib.suppress(NotNarrow):  # Only building tells if its budget runs out.
             return build_narrow(formula, max_nodes, _LEEWAY)
     return under_any_of(formula, orders(formula), max_nodes, patience, _order_improver(formula))
 
 
-def _order_improver(formula: Formula) -> OrderImprover | None:
+def _order_improver(formula: BooleanFormula) -> OrderImprover | None:
     def improve(order: Sequence[int]) -> Candidate:
         improved = spans.with_short_spans(formula, order)
         return improved, conjunctions(formula, improved)
@@ -183,7 +183,7 @@ def _order_improver(formula: Formula) -> OrderImprover | None:
 
 
 def under_any_of(
-    formula: Formula,
+    formula: BooleanFormula,
     given: Iterable[Sequence[int]],
     max_nodes: int,
     patience: float = math.inf,
@@ -198,7 +198,7 @@ def under_any_of(
         return race(every, max_nodes, patience, improve)
 
 
-ENGINES: dict[str, Callable[[Formula, int, float], OrderedBdd]] = {
+ENGINES: dict[str, Callable[[BooleanFormula, int, float], OrderedBdd]] = {
     "auto": _automatic,
     "compiled": lambda formula, budget, _: race(
         _candidates(formula), budget, improve=_order_improver(formula)

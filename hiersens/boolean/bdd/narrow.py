@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 
 from hiersens.boolean.bdd.conjunctions import Nodes, sorted_nodes
-from hiersens.boolean.formula import FALSE, PARITY, TRUE, Formula, Gate
+from hiersens.boolean.formula import FALSE, PARITY, TRUE, BooleanFormula, BooleanGate
 from hiersens.memory import building
 
 # A formula is narrow if it takes no more than this many operations a state,
@@ -23,7 +23,7 @@ class NotNarrow(Exception):
     """The formula needs a search for a good order."""
 
 
-def count_states(formula: Formula) -> int:
+def count_states(formula: BooleanFormula) -> int:
     """Return the size of all the gates' automata, which is the least work that a BDD takes."""
     return sum(
         2 * len(inputs) if threshold == PARITY else threshold * (len(inputs) - threshold + 1)
@@ -77,7 +77,7 @@ class _NodeTable:
         node = self._computed[key] = self.node(top, high, low)
         return node
 
-    def gate(self, gate: Gate, built: list[int], true: int, false: int) -> int:
+    def gate(self, gate: BooleanGate, built: list[int], true: int, false: int) -> int:
         """Return `true` where the gate holds, and else `false`. `built` has the inputs' BDDs."""
         threshold, inputs = gate
         choose = self.if_then_else
@@ -112,7 +112,7 @@ class _NodeTable:
         return sorted_nodes(level, place[highs], place[lows], int(place[root]))
 
 
-def _order_as_written(formula: Formula) -> list[int]:
+def _order_as_written(formula: BooleanFormula) -> list[int]:
     met: dict[int, None] = {}
     stack = [formula.top]
     while stack:
@@ -124,7 +124,9 @@ def _order_as_written(formula: Formula) -> list[int]:
 
 
 @building()
-def build_narrow(formula: Formula, max_nodes: int, leeway: int = 0) -> tuple[list[int], Nodes]:
+def build_narrow(
+    formula: BooleanFormula, max_nodes: int, leeway: int = 0
+) -> tuple[list[int], Nodes]:
     """Return the order and the BDD of a module, whose top is its last gate. Raises NotNarrow.
 
     It may take `leeway` operations more than a narrow formula does.

@@ -7,14 +7,14 @@ already placed; Minato's dynamic weight assignment; and the order as numbered.
 
 from collections.abc import Callable, Iterator
 
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import BooleanFormula
 
 # Variables times inputs, up to which the orders of quadratic cost are worth trying.
 _MAX_SIZE_BY_OVERLAP, _MAX_SIZE_BY_FLOW = 10_000_000, 200_000
 
 
 class _GateGraph:
-    def __init__(self, formula: Formula) -> None:
+    def __init__(self, formula: BooleanFormula) -> None:
         self.variables, self.top = formula.variables, formula.top >> 1
         self.inputs: list[list[int]] = [[] for _ in range(formula.variables + 1)]
         self.inputs += ([literal >> 1 for literal in gate.inputs] for gate in formula.gates)
@@ -80,7 +80,7 @@ class _GateGraph:
         return order
 
 
-def orders(formula: Formula) -> Iterator[list[int]]:
+def orders(formula: BooleanFormula) -> Iterator[list[int]]:
     """Yield orders of a formula all of whose variables lie under its top, the cheapest first."""
     graph = _GateGraph(formula)
     weight, uses = graph.weight, graph.uses

@@ -9,10 +9,10 @@ from collections.abc import Container
 import attrs
 import numpy as np
 
-from hiersens.boolean.bdd.diagram import Diagram
+from hiersens.boolean.bdd.diagram import ModularBdd
 
 
-def oriented(diagram: Diagram, dual: bool = False) -> Diagram:
+def oriented(diagram: ModularBdd, dual: bool = False) -> ModularBdd:
     """Negate each module that is true where every variable is false, and its tests to match.
 
     The dual, ¬f(¬x), has the path sets for its cut sets.
@@ -41,7 +41,7 @@ def oriented(diagram: Diagram, dual: bool = False) -> Diagram:
     )
 
 
-def is_coherent(diagram: Diagram, fixed: Container[int] = ()) -> bool:
+def is_coherent(diagram: ModularBdd, fixed: Container[int] = ()) -> bool:
     """Whether the top never turns false when a variable turns true, ignoring those in `fixed`.
 
     The top rises with a variable if, at each of its nodes, low implies high. A module may also fall

@@ -17,7 +17,7 @@ from typing import Protocol
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.boolean.bdd.diagram import Diagram
+from hiersens.boolean.bdd.diagram import ModularBdd
 from hiersens.errors import LimitError
 from hiersens.jit import Kernel
 
@@ -28,7 +28,7 @@ _CASES_A_ROW = 8  # Cases in lists that take as long as one operation on rows.
 _VALUES_AT_ONCE = 400_000  # Few enough to stay in the processor's cache.
 
 
-class Pass(Protocol):
+class ProbabilityPass(Protocol):
     """What can be read off a formula once its probabilities are known. A column is a case."""
 
     def top(self) -> Array:
@@ -42,22 +42,22 @@ class Pass(Protocol):
         raise LimitError("second derivatives of a frequency need a BDD; use rank")
 
 
-Reading = Callable[[Pass], Array]
+Reading = Callable[[ProbabilityPass], Array]
 Passes = Callable[[Reading], Array]
 
 
-def _top(done: Pass) -> Array:
+def _top(done: ProbabilityPass) -> Array:
     return done.top()
 
 
-def _birnbaum(done: Pass) -> Array:
+def _birnbaum(done: ProbabilityPass) -> Array:
     return done.birnbaum()
 
 
 TOP, BIRNBAUM = _top, _birnbaum
 
 
-def reader(done: Pass) -> Passes:
+def reader(done: ProbabilityPass) -> Passes:
     return lambda read: read(done)
 
 
@@ -65,7 +65,7 @@ class ModularEvaluator(Protocol):
     def passes(self, p: Array, q: Array) -> Passes: ...
 
 
-Evaluator = Diagram | ModularEvaluator
+Evaluator = ModularBdd | ModularEvaluator
 
 
 @Kernel
@@ -274,7 +274,7 @@ def _hessian_product(
 class _DiagramPass:
     """P(true) and P(false) of every node. Rows of `p` and `q` are by level."""
 
-    def __init__(self, diagram: Diagram, p: Array, q: Array) -> None:
+    def __init__(self, diagram: ModularBdd, p: Array, q: Array) -> None:
         self.diagram, self._nodes = diagram, (diagram.level, diagram.high, diagram.low)
         self.p, self.q = (
             x.take(diagram.variable, axis=0) if len(x) else np.zeros((1, x.shape[1]), x.dtype)
@@ -320,7 +320,7 @@ class _DiagramPass:
 
 def passes(diagram: Evaluator, p: Array, q: Array) -> Passes:
     """Return a function that reads something off the pass, in blocks of columns if it is large."""
-    if not isinstance(diagram, Diagram):
+    if not isinstance(diagram, ModularBdd):
         return diagram.passes(p, q)
     width = max(1, _VALUES_AT_ONCE // len(diagram.level))
     if p.shape[1] <= width:

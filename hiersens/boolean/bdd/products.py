@@ -4,13 +4,13 @@ Each path to true is one product of variables and their negations. No two paths 
 their probabilities add up to that of the top event.
 """
 
-from hiersens.boolean.bdd.diagram import Diagram
+from hiersens.boolean.bdd.diagram import ModularBdd
 from hiersens.errors import LimitError
 
 _Pending = tuple[int, int, "_Pending"] | None
 
 
-def disjoint_products(diagram: Diagram, most: int) -> list[list[tuple[int, bool]]]:
+def disjoint_products(diagram: ModularBdd, most: int) -> list[list[tuple[int, bool]]]:
     """Return each path to true, as its variables with their values."""
     found: list[list[tuple[int, bool]]] = []
     # What is still to be followed is a linked list of nodes, each with the end that it must reach.

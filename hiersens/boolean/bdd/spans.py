@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import BooleanFormula
 from hiersens.jit import Kernel
 
 MOST_INPUTS = 1500  # Of all gates together. A move is judged in time proportional to them.
@@ -57,7 +57,7 @@ def _search(order: Array, ends: Array, inputs: Array, costs: Array, moves: Array
         least = min(least, cost)
 
 
-def with_short_spans(formula: Formula, order: Sequence[int]) -> list[int]:
+def with_short_spans(formula: BooleanFormula, order: Sequence[int]) -> list[int]:
     levels, gates = formula.variables, formula.gates
     ends = np.cumsum([len(gate.inputs) for gate in gates], dtype=np.int32)
     inputs = np.array([(literal >> 1) - 1 for gate in gates for literal in gate.inputs], np.int32)

@@ -22,7 +22,7 @@ from hiersens.boolean.bdd.orders import orders
 from hiersens.boolean.bdd.probability import TOP, passes
 from hiersens.boolean.bounds.truncation import COUNT, STEP, WORK, keep_only, new_tables, run_steps
 from hiersens.boolean.folding import folded, states_of
-from hiersens.boolean.formula import Formula, FormulaBuilder
+from hiersens.boolean.formula import BooleanFormula, FormulaBuilder
 from hiersens.boolean.modules import split
 from hiersens.boolean.rewriting import simplified
 
@@ -33,7 +33,9 @@ _FIRST_WEIGHT, _GROWTH, _LAST_WEIGHT = 10.0, 8.0, 1e290
 _ROUNDING = 1e-12  # A share that covers the rounding of sums of products.
 
 
-def _hard_part(formula: Formula, p: Array, q: Array, max_nodes: int) -> tuple[Formula, Array]:
+def _hard_part(
+    formula: BooleanFormula, p: Array, q: Array, max_nodes: int
+) -> tuple[BooleanFormula, Array]:
     """Make a variable of each module that is easy to solve. Return what is left, with p and q."""
     modules = split(simplified(folded(formula, states_of(p, q))))
     builder, probabilities = FormulaBuilder(), list[Array]()
@@ -117,14 +119,14 @@ def _widened(probabilities: Array, errors: Array) -> Array:
     return bounds
 
 
-def _orders(formula: Formula, p: Array, q: Array) -> Iterator[_TruncatedOrder]:
+def _orders(formula: BooleanFormula, p: Array, q: Array) -> Iterator[_TruncatedOrder]:
     order: Sequence[int]
     for order in orders(formula):
         yield _TruncatedOrder(conjunctions(formula, order), p[order], q[order])
 
 
 def tightening(
-    formula: Formula, p: Array, q: Array, max_nodes: int, deadline: float
+    formula: BooleanFormula, p: Array, q: Array, max_nodes: int, deadline: float
 ) -> Iterator[Array]:
     """Yield ever tighter bounds, as [[least, most] of P(true), [least, most] of P(false)].
 

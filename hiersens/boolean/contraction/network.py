@@ -16,9 +16,9 @@ import numpy as np
 from hiersens import progress
 from hiersens.arrays import Array
 from hiersens.boolean.bdd.conjunctions import conjunctions
-from hiersens.boolean.bdd.probability import Pass, Passes, reader
+from hiersens.boolean.bdd.probability import Passes, ProbabilityPass, reader
 from hiersens.boolean.contraction.annealing import TensorProduct, schedule
-from hiersens.boolean.formula import PARITY, Formula, Gate
+from hiersens.boolean.formula import PARITY, BooleanFormula, BooleanGate
 from hiersens.errors import SolveError
 from hiersens.jit import Kernel
 from hiersens.options import option
@@ -32,7 +32,7 @@ _INNER_BITS = 10
 Tensor = tuple[tuple[int, ...], Array]
 
 
-def _truth_table(node: int, gate: Gate) -> Tensor:
+def _truth_table(node: int, gate: BooleanGate) -> Tensor:
     indices = tuple(sorted({node, *(literal >> 1 for literal in gate.inputs)}))
     bit = {index: np.arange(1 << len(indices)) >> place & 1 for place, index in enumerate(indices)}
     count = sum(bit[literal >> 1] ^ (literal & 1) for literal in gate.inputs)
@@ -40,7 +40,7 @@ def _truth_table(node: int, gate: Gate) -> Tensor:
     return indices, (bit[node] == holds) * 1.0
 
 
-def _tensors(formula: Formula, gauge: float) -> list[Tensor]:
+def _tensors(formula: BooleanFormula, gauge: float) -> list[Tensor]:
     fresh, found = itertools.count(formula.variables + len(formula.gates) + 1), []
     for node, gate in enumerate(formula.gates, formula.variables + 1):
         threshold, inputs = gate
@@ -54,9 +54,9 @@ def _tensors(formula: Formula, gauge: float) -> list[Tensor]:
         elif len(inputs) <= _MAX_TABLE_INPUTS:
             found.append(_truth_table(node, gate))
         else:
-            alone = Formula(
+            alone = BooleanFormula(
                 len(inputs),
-                (Gate(threshold, tuple(range(2, 2 * len(inputs) + 1, 2))),),
+                (BooleanGate(threshold, tuple(range(2, 2 * len(inputs) + 1, 2))),),
                 2 * len(inputs) + 2,
             )
             program, literals = conjunctions(alone, range(len(inputs))), [0, *inputs]
@@ -64,11 +64,14 @@ def _tensors(formula: Formula, gauge: float) -> list[Tensor]:
                 literals.append(2 * next(fresh))
                 found.append(
                     _truth_table(
-                        literals[-1] >> 1, Gate(2, tuple(literals[i >> 1] ^ (i & 1) for i in step))
+                        literals[-1] >> 1,
+                        BooleanGate(2, tuple(literals[i >> 1] ^ (i & 1) for i in step)),
                     )
                 )
             found.append(
-                _truth_table(node, Gate(1, (literals[program.top >> 1] ^ (program.top & 1),)))
+                _truth_table(
+                    node, BooleanGate(1, (literals[program.top >> 1] ^ (program.top & 1),))
+                )
             )
     return found
 
@@ -103,7 +106,7 @@ def _product(kept: Sequence[int], left: Tensor, right: Tensor) -> Array:
 
 
 class _ProductTree:
-    def __init__(self, formula: Formula, seed: int, max_cells: int) -> None:
+    def __init__(self, formula: BooleanFormula, seed: int, max_cells: int) -> None:
         self.gates, self.sign = _tensors(formula, 1 + 0.37 * seed), formula.top & 1
         indices = [*((v + 1,) for v in range(formula.variables)), *(own for own, _ in self.gates)]
         self.products = schedule(indices, formula.top >> 1, seed)
@@ -156,7 +159,7 @@ class _ProductTree:
 class Contraction:
     """Raises MemoryError if a product would have more than `max_cells` cells, or take too long."""
 
-    def __init__(self, formula: Formula, max_cells: int) -> None:
+    def __init__(self, formula: BooleanFormula, max_cells: int) -> None:
         with ThreadPoolExecutor(2) as pool:
             self._trees = list(
                 pool.map(lambda seed: _ProductTree(formula, seed, max_cells), (1, 2))
@@ -178,7 +181,7 @@ class Contraction:
 
 
 @attrs.frozen(eq=False)
-class _ContractedPass(Pass):
+class _ContractedPass(ProbabilityPass):
     tree: _ProductTree
     p: Array
     q: Array

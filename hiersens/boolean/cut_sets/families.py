@@ -15,7 +15,7 @@ import numpy as np
 
 from hiersens import progress
 from hiersens.arrays import Array
-from hiersens.boolean.bdd.diagram import Diagram
+from hiersens.boolean.bdd.diagram import ModularBdd
 from hiersens.errors import LimitError
 
 MAX_VISITS = 20_000_000
@@ -27,13 +27,13 @@ _Pending = tuple[tuple[int, int], "_Pending"] | None
 _Chosen = tuple[int, "_Chosen"] | None
 
 
-class Family:
+class CutSetFamily:
     """A family of sets, as the nodes of a ZBDD.
 
     Each node is low ∪ (test × high), where `test` is a module's root, or ~v for the variable v.
     """
 
-    def __init__(self, sets: Diagram, p: Array) -> None:
+    def __init__(self, sets: ModularBdd, p: Array) -> None:
         tests = np.where(sets.variable >= 0, ~sets.variable, sets.module)
         self._rows = list(
             zip(

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.boolean.bdd.diagram import Diagram
+from hiersens.boolean.bdd.diagram import ModularBdd
 from hiersens.errors import LimitError
 from hiersens.jit import Kernel
 from hiersens.options import option
@@ -85,7 +85,7 @@ def _mark_live(nodes: Array, module: Array, live: Array) -> None:
             live[nodes[node, 1]] = live[nodes[node, 2]] = live[module[nodes[node, 0]]] = True
 
 
-def minimal_sets(diagram: Diagram, max_nodes: int) -> Diagram:
+def minimal_sets(diagram: ModularBdd, max_nodes: int) -> ModularBdd:
     """Return the ZBDD of an oriented diagram. A module's level stands for any one of its sets."""
     size, levels = 64, len(diagram.variable)
     while size < 2 * len(diagram.level) + 2 * levels:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hiersens import progress
 from hiersens.arrays import Array
-from hiersens.boolean.bdd.diagram import Diagram
+from hiersens.boolean.bdd.diagram import ModularBdd
 from hiersens.boolean.bdd.probability import through_modules
 from hiersens.boolean.bounds.truncation import WORK, new_tables, union_holding
 from hiersens.errors import LimitError
@@ -23,7 +23,7 @@ _FIRST_FINENESS, _GROWTH, _FINEST = 1e4, 30.0, 1e100
 _NO_LIMIT = 2**62
 
 
-def union_bounds(sets: Diagram, p: Array, max_nodes: int, full_effort: bool) -> Array:
+def union_bounds(sets: ModularBdd, p: Array, max_nodes: int, full_effort: bool) -> Array:
     """Return a row of lower bounds and one of upper bounds, which meet unless it takes too long.
 
     Each level needs a BDD of its own, for the rest of the sets that hold it within its module.

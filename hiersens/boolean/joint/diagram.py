@@ -18,13 +18,13 @@ import numpy as np
 from hiersens.arrays import Array, Indices, scatter
 from hiersens.boolean.bdd.conjunctions import Nodes
 from hiersens.boolean.bdd.engines import under_any_of
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import BooleanFormula
 from hiersens.boolean.joint.orders import orders_by_block
 
 _CELLS_A_NODE = 2  # Of the tables, for each node that a BDD may have.
 
 
-class Group(NamedTuple):
+class JointGroup(NamedTuple):
     """Row a of `patterns` gives the truth of each of the `variables`."""
 
     variables: list[int]
@@ -53,7 +53,9 @@ def _children(bdd: Nodes, nodes: Indices, first_level: int, patterns: Array) -> 
 class JointDiagram:
     """The diagram. A pass over it takes a row of probabilities for each pattern of each group."""
 
-    def __init__(self, formula: Formula, groups: Sequence[Group], max_nodes: int) -> None:
+    def __init__(
+        self, formula: BooleanFormula, groups: Sequence[JointGroup], max_nodes: int
+    ) -> None:
         """Every variable must lie in one group. Raises MemoryError if the diagram is too large."""
         blocks = [group.variables for group in groups]
         order, bdd = under_any_of(formula, orders_by_block(formula, blocks), max_nodes)

@@ -9,12 +9,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hiersens.boolean.bdd.orders import orders
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import BooleanFormula
 
 _MOST_WORK = 1e9  # Blocks squared times gates, up to which the frontier is followed.
 
 
-def _by_frontier(formula: Formula, block_of: Sequence[int], blocks: int) -> Iterator[list[int]]:
+def _by_frontier(
+    formula: BooleanFormula, block_of: Sequence[int], blocks: int
+) -> Iterator[list[int]]:
     """Order the blocks greedily, to keep few gates begun and unfinished, which widen the
     diagram.
     """
@@ -43,7 +45,9 @@ def _by_frontier(formula: Formula, block_of: Sequence[int], blocks: int) -> Iter
     yield from (order for _, order in sorted(map(greedy, starts))[:1])
 
 
-def orders_by_block(formula: Formula, blocks: Sequence[Sequence[int]]) -> Iterator[list[int]]:
+def orders_by_block(
+    formula: BooleanFormula, blocks: Sequence[Sequence[int]]
+) -> Iterator[list[int]]:
     """Yield orders of all the variables, each of which lies in one of `blocks`."""
     block_of = [0] * formula.variables
     for number, variables in enumerate(blocks):

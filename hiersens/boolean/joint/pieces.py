@@ -7,12 +7,12 @@ above it, until the whole group lies in one piece.
 from collections import Counter
 from collections.abc import Sequence
 
-from hiersens.boolean.formula import Formula, FormulaBuilder
-from hiersens.boolean.modules import Module, split
+from hiersens.boolean.formula import BooleanFormula, FormulaBuilder
+from hiersens.boolean.modules import IndependentModule, split
 from hiersens.boolean.rewriting import simplified
 
 
-def pieces(formula: Formula, groups: Sequence[Sequence[int]]) -> list[Module]:
+def pieces(formula: BooleanFormula, groups: Sequence[Sequence[int]]) -> list[IndependentModule]:
     """Return the pieces as modules, each after those in it.
 
     No group lies in two pieces, and a piece that holds a group is as small as it can be.
@@ -39,7 +39,9 @@ def pieces(formula: Formula, groups: Sequence[Sequence[int]]) -> list[Module]:
     return [_merged(modules, own, place) for own in members.values()]
 
 
-def _merged(modules: Sequence[Module], own: Sequence[int], place: dict[int, int]) -> Module:
+def _merged(
+    modules: Sequence[IndependentModule], own: Sequence[int], place: dict[int, int]
+) -> IndependentModule:
     builder, parts, tops = FormulaBuilder(), list[int](), dict[int, int]()
     for number in own:
         (formula, tested), literals = modules[number], list[int]()
@@ -48,4 +50,4 @@ def _merged(modules: Sequence[Module], own: Sequence[int], place: dict[int, int]
                 parts.append(part if part >= 0 else ~place[~part])
             literals.append(tops[~part] if ~part in tops else builder.variable())
         tops[number] = builder.instance(formula, literals)
-    return Module(builder.formula(tops[own[-1]]), parts)
+    return IndependentModule(builder.formula(tops[own[-1]]), parts)

@@ -13,8 +13,15 @@ from collections import Counter
 from typing import NamedTuple
 
 from hiersens.boolean.values.arithmetic import Instruction, Tape
-from hiersens.boolean.values.coins import first_variable
-from hiersens.boolean.values.terms import ASSOCIATIVE, INPUT, TRUTH, Term, Terms, independent
+from hiersens.boolean.values.terms import (
+    ASSOCIATIVE,
+    INPUT,
+    TRUTH,
+    RewardTerm,
+    RewardTermBuilder,
+    independent,
+)
+from hiersens.boolean.values.variables import first_variable
 from hiersens.expr.tasks import recursive, run
 
 # More operands than these are combined at once only if, but for one, they have so few outcomes.
@@ -49,7 +56,7 @@ class Combined(NamedTuple):
 CircuitStep = Certain | Mixed | Combined
 
 
-class Circuit:
+class RewardCircuit:
     """The steps that give the distribution of a term. `root` is the step of the whole term.
 
     `inputs` gives the place of each input that it reads, and `variables` the place of each
@@ -57,13 +64,13 @@ class Circuit:
     counts how many events hold, those events.
     """
 
-    def __init__(self, terms: Terms, term: Term) -> None:
+    def __init__(self, terms: RewardTermBuilder, term: RewardTerm) -> None:
         self.steps, self.counts = list[CircuitStep](), dict[int, list[int]]()
-        self.inputs, self.coins = dict[int, int](), dict[int, int]()
+        self.inputs, self.variables = dict[int, int](), dict[int, int]()
         self.faces = 0
         self._terms, self._of_term, self._of_step = (
             terms,
-            dict[Term, int](),
+            dict[RewardTerm, int](),
             dict[CircuitStep, int](),
         )
         self.root = run(self._step(term))
@@ -74,7 +81,7 @@ class Circuit:
             self.steps.append(step)
         return self._of_step[step]
 
-    async def _step(self, term: Term) -> int:
+    async def _step(self, term: RewardTerm) -> int:
         if term not in self._of_term:
             self._of_term[term] = step = await self._new_step(term)
             if term.is_count:
@@ -82,7 +89,7 @@ class Circuit:
         return self._of_term[term]
 
     @recursive
-    async def _new_step(self, term: Term) -> int:
+    async def _new_step(self, term: RewardTerm) -> int:
         if term.function == TRUTH:
             return await self._mixed(term, first_variable(term.support))
         if term.function == INPUT:
@@ -105,19 +112,19 @@ class Circuit:
         operands = tuple([await self._step(atom) for atom in atoms])
         return self._added(Combined(_tape(term, list(atoms)), operands))
 
-    async def _mixed(self, term: Term, variable: int) -> int:
+    async def _mixed(self, term: RewardTerm, variable: int) -> int:
         faces = range(self._terms.variables.faces(variable))
         branches = tuple(
             [await self._step(self._terms.given(term, variable, face)) for face in faces]
         )
         if len(set(branches)) == 1:
             return branches[0]
-        if variable not in self.coins:
-            self.coins[variable], self.faces = self.faces, self.faces + len(faces)
-        return self._added(Mixed(self.coins[variable], branches))
+        if variable not in self.variables:
+            self.variables[variable], self.faces = self.faces, self.faces + len(faces)
+        return self._added(Mixed(self.variables[variable], branches))
 
 
-def _atoms(term: Term) -> tuple[Counter[Term], int]:
+def _atoms(term: RewardTerm) -> tuple[Counter[RewardTerm], int]:
     """Expand a term until it is a function of independent parts, and count the uses of each.
 
     Events cannot be expanded. The support of those that still share a variable is returned too.
@@ -136,7 +143,7 @@ def _atoms(term: Term) -> tuple[Counter[Term], int]:
             atoms.update(atom.operands)
 
 
-def _tape(root: Term, atoms: list[Term]) -> Tape:
+def _tape(root: RewardTerm, atoms: list[RewardTerm]) -> Tape:
     places, tape = {atom: place for place, atom in enumerate(atoms)}, list[Instruction]()
 
     def added(function: str, *operands: int) -> int:
@@ -144,7 +151,7 @@ def _tape(root: Term, atoms: list[Term]) -> Tape:
         return len(atoms) + len(tape) - 1
 
     @recursive
-    async def written(term: Term) -> int:
+    async def written(term: RewardTerm) -> int:
         if term not in places:
             operands = [await written(operand) for operand in term.operands]
             add = functools.partial(added, term.function)

@@ -12,7 +12,7 @@ from hiersens.arrays import Array
 from hiersens.expr.rounding import TIE
 
 
-class Shortfalls(NamedTuple):
+class ShortfallSums(NamedTuple):
     """By value of the supply: the weight of the rows whose load is above it, and the weighted sum
     of their levels."""
 
@@ -26,12 +26,12 @@ class Profile:
     def __init__(self, levels: Array) -> None:
         self.levels, self._order = levels, np.argsort(levels, kind="stable")
 
-    def above(self, supplies: Array, scale: float, weights: Array) -> Shortfalls:
+    def above(self, supplies: Array, scale: float, weights: Array) -> ShortfallSums:
         """A load that ties with the supply is met. `scale` is at least 0."""
         levels, weights = self.levels[self._order], weights[self._order]
         first = np.searchsorted(scale * (levels - TIE * abs(levels)), supplies, side="right")
         tails = (np.r_[np.cumsum(x[::-1])[::-1], 0] for x in (weights, weights * levels))
-        return Shortfalls(*(tail[first] for tail in tails))
+        return ShortfallSums(*(tail[first] for tail in tails))
 
     def rises(self) -> Array:
         """Return the weights by which the rows above a supply count the steps up through it."""

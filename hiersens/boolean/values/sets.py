@@ -11,7 +11,7 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.boolean.formula import FALSE, TRUE, FormulaBuilder, negated
 from hiersens.boolean.values.circuit import Combined, Mixed
-from hiersens.boolean.values.tables import Tables
+from hiersens.boolean.values.tables import OutcomeTables
 from hiersens.errors import LimitError
 from hiersens.expr.tasks import recursive, run
 
@@ -20,7 +20,7 @@ _MOST_CELLS = 1_000_000_000
 
 
 def literal_of(
-    builder: FormulaBuilder, tables: Tables, variables: Sequence[int], kept: Array
+    builder: FormulaBuilder, tables: OutcomeTables, variables: Sequence[int], kept: Array
 ) -> int:
     """Return the literal of the outcomes `kept`. `variables` are those conditioned on."""
     return run(_Sets(builder, tables, variables).among(tables.circuit.root, kept))
@@ -29,7 +29,9 @@ def literal_of(
 class _Sets:
     """Builds the formula from the top down, so it meets only the sets that the condition needs."""
 
-    def __init__(self, builder: FormulaBuilder, tables: Tables, variables: Sequence[int]) -> None:
+    def __init__(
+        self, builder: FormulaBuilder, tables: OutcomeTables, variables: Sequence[int]
+    ) -> None:
         self._builder, self._tables, self._variables = builder, tables, variables
         self._known, self._cells = dict[tuple[int, bytes], int](), 0
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.boolean.values.arithmetic import results, slopes, ties, weighed
-from hiersens.boolean.values.circuit import Certain, Circuit, Combined, Mixed
+from hiersens.boolean.values.circuit import Certain, Combined, Mixed, RewardCircuit
 from hiersens.errors import LimitError
 from hiersens.options import option
 
@@ -56,10 +56,10 @@ def _times(a: Array, b: Array) -> Array:
     return product
 
 
-class Tables:
+class OutcomeTables:
     """The outcomes of every step, for one set of `inputs`. `values` are those of the whole term."""
 
-    def __init__(self, circuit: Circuit, inputs: Array, most_cells: int) -> None:
+    def __init__(self, circuit: RewardCircuit, inputs: Array, most_cells: int) -> None:
         self.circuit, self.outcomes, self.cells = circuit, list[StepOutcomes](), 0
         self._moves = list[bool]()  # Whether a step's values depend on an input.
         for step in circuit.steps:

@@ -15,7 +15,7 @@ import numpy as np
 
 from hiersens.boolean.formula import TRUE
 from hiersens.boolean.values.arithmetic import CONNECTIVES, Instruction, results
-from hiersens.boolean.values.coins import RandomVariables
+from hiersens.boolean.values.variables import RandomVariables
 from hiersens.errors import LimitError
 from hiersens.expr.syntax import COMPARISONS
 from hiersens.expr.tasks import recursive, run
@@ -29,14 +29,14 @@ _MANY = 1e18
 
 
 @attrs.frozen(eq=False)
-class Term:
+class RewardTerm:
     """A function of `operands`; or else a NUMBER, an INPUT or a TRUTH, which `value` tells.
 
     It takes at most `outcomes` values. Terms are numbered by `serial`, each after its operands.
     """
 
     function: str
-    operands: tuple["Term", ...]
+    operands: tuple["RewardTerm", ...]
     value: float
     support: int
     outcomes: float
@@ -51,7 +51,7 @@ class Term:
     def is_truth(self) -> bool:
         return self.function in (TRUTH, *COMPARISONS, *CONNECTIVES)
 
-    def parts(self) -> list["Term"]:
+    def parts(self) -> list["RewardTerm"]:
         """Return all that it is made of, each after its operands, and itself last."""
         found, stack = {self}, [self]
         while stack:
@@ -61,13 +61,15 @@ class Term:
         return sorted(found, key=lambda term: term.serial)
 
 
-class Terms:
+class RewardTermBuilder:
     """Makes terms over some random variables. Equal terms are the same object."""
 
     def __init__(self, variables: RandomVariables) -> None:
-        self.variables, self._made = variables, dict[Hashable, Term]()
+        self.variables, self._made = variables, dict[Hashable, RewardTerm]()
 
-    def _term(self, function: str, operands: tuple[Term, ...] = (), value: float = 0) -> Term:
+    def _term(
+        self, function: str, operands: tuple[RewardTerm, ...] = (), value: float = 0
+    ) -> RewardTerm:
         if (found := self._made.get(key := (function, operands, value))) is not None:
             return found
         if len(self._made) > _MOST_TERMS:
@@ -80,26 +82,26 @@ class Terms:
         if function == TRUTH:
             support, outcomes = self.variables.support(int(value)), 2.0
         depth = 1 + max((x.depth for x in operands), default=0)
-        found = Term(function, operands, value, support, outcomes, depth, len(self._made))
+        found = RewardTerm(function, operands, value, support, outcomes, depth, len(self._made))
         if found.is_count:
             found = attrs.evolve(found, outcomes=len(operands) + 1.0)
         self._made[key] = found
         return found
 
-    def number(self, value: float) -> Term:
+    def number(self, value: float) -> RewardTerm:
         return self._term(NUMBER, value=float(value))
 
-    def input(self, key: int) -> Term:
+    def input(self, key: int) -> RewardTerm:
         """Return a number whose value is given later, under `key`."""
         return self._term(INPUT, value=key)
 
-    def truth(self, truth: int) -> Term:
+    def truth(self, truth: int) -> RewardTerm:
         return self.number(truth) if truth <= TRUE else self._term(TRUTH, value=truth)
 
-    def as_truth(self, term: Term) -> Term:
+    def as_truth(self, term: RewardTerm) -> RewardTerm:
         return term if term.is_truth else self.apply("!=", [term, self.number(0)])
 
-    def apply(self, function: str, operands: Sequence[Term]) -> Term:
+    def apply(self, function: str, operands: Sequence[RewardTerm]) -> RewardTerm:
         if function == "-":
             return self.apply("+", [operands[0], self.apply("neg", operands[1:])])
         if function in CONNECTIVES:
@@ -114,7 +116,7 @@ class Terms:
             return self.number(_folded(function, *(x.value for x in operands)))
         return self._term(function, tuple(operands))
 
-    def _regrouped(self, function: str, operands: Sequence[Term]) -> Term:
+    def _regrouped(self, function: str, operands: Sequence[RewardTerm]) -> RewardTerm:
         """Apply an associative function. Operands that are not random come last, numbers merged."""
         numbers = [x.value for x in operands if x.function == NUMBER] or [ASSOCIATIVE[function]]
         number = functools.reduce(functools.partial(_folded, function), numbers)
@@ -126,12 +128,14 @@ class Terms:
             kept.append(self.number(number))
         return kept[0] if len(kept) == 1 else self._term(function, tuple(kept))
 
-    def rebuilt(self, root: Term, swap: Callable[[Term], Term | None]) -> Term:
+    def rebuilt(
+        self, root: RewardTerm, swap: Callable[[RewardTerm], RewardTerm | None]
+    ) -> RewardTerm:
         """Return `root` with what `swap` gives for each outermost part that it takes."""
-        done = dict[Term, Term]()
+        done = dict[RewardTerm, RewardTerm]()
 
         @recursive
-        async def visit(term: Term) -> Term:
+        async def visit(term: RewardTerm) -> RewardTerm:
             operands = []
             for x in term.operands:
                 done[x] = found = done.get(x) or swap(x) or await visit(x)
@@ -142,8 +146,8 @@ class Terms:
 
         return swap(root) or run(visit(root))
 
-    def given(self, root: Term, variable: int, face: int) -> Term:
-        def known(term: Term) -> Term | None:
+    def given(self, root: RewardTerm, variable: int, face: int) -> RewardTerm:
+        def known(term: RewardTerm) -> RewardTerm | None:
             if not term.support >> variable & 1:
                 return term
             if term.function == TRUTH:
@@ -159,9 +163,9 @@ def _folded(function: str, *values: float) -> float:
     return float(results(tape, [np.array(value) for value in values])[-1])
 
 
-def independent(terms: Iterable[Term]) -> list[list[Term]]:
+def independent(terms: Iterable[RewardTerm]) -> list[list[RewardTerm]]:
     """Split terms into groups that share no variable. Those that have none are the last group."""
-    groups, certain, seen = list[tuple[int, list[Term]]](), list[Term](), 0
+    groups, certain, seen = list[tuple[int, list[RewardTerm]]](), list[RewardTerm](), 0
     for term in terms:
         support, members = term.support, [term]
         if not support:

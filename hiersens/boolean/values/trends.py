@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiersens.boolean.values.terms import INPUT, NUMBER, TRUTH, Term
+from hiersens.boolean.values.terms import INPUT, NUMBER, TRUTH, RewardTerm
 from hiersens.expr.primitives import PRIMITIVES
 
 
@@ -42,9 +42,9 @@ _RISING = ("+", "min", "max", "and", "or", "floor", "ceil", "sqrt", "exp", "log"
 _UNKNOWN = _TrendRange(-math.inf, math.inf, Trend.EITHER)
 
 
-def trend_of(root: Term, inputs: Mapping[int, float], truths: Mapping[int, Trend]) -> Trend:
+def trend_of(root: RewardTerm, inputs: Mapping[int, float], truths: Mapping[int, Trend]) -> Trend:
     """Return how `root` can move, given how each truth can. If unsure, return EITHER."""
-    found = dict[Term, _TrendRange]()
+    found = dict[RewardTerm, _TrendRange]()
     for term in root.parts():
         operands = [found[operand] for operand in term.operands]
         if term.function == TRUTH:

@@ -22,7 +22,7 @@ _OUTER_NODES, _OUTER_WEIGHTS = gauss(20)
 _STEPS_A_PRODUCT = 50_000
 
 
-class Products:
+class PanelProducts:
     """Many triples of panels. Triple k reads the row panels[k] of a table of moments, for its
     panel a, and adds to the block rows[k], which maps the moments of b to those on t.
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.calculus.dates import BracketedBreakpoints, Switches
+from hiersens.calculus.breakpoints import BracketedBreakpoints, Switches
 from hiersens.expr.graph import Graph, Node
 from hiersens.expr.plan import Plan
 
@@ -70,7 +70,7 @@ class GraphCurves:
 
     def breakpoints(self, searched: Array, fixed: Array, most: int) -> Breakpoints:
         """Find the breakpoints within the rising times `searched`. A complex step moves them."""
-        found = self.switches.dates(searched, fixed.real, most)
+        found = self.switches.breakpoints(searched, fixed.real, most)
         at, shape = np.r_[0, found.middle], (1 + len(found.middle), len(fixed))
         velocity, parting = np.zeros(shape, fixed.dtype), np.zeros(shape, bool)
         if len(at) > 1:

@@ -24,7 +24,7 @@ _LEAST_POWER = 0.05
 _LOST = 1e-10  # The most that two clocks may share of the probability of firing at one moment.
 
 
-class Term(NamedTuple):
+class MeasureTerm(NamedTuple):
     """weight(u)·dF(u), where `clock` is F beside 1 - F. With no clock it is weight(u)·du.
 
     At an atom the weight is read just after it, or if the clock `wins_ties`, just before.
@@ -35,7 +35,7 @@ class Term(NamedTuple):
     wins_ties: bool = False
 
 
-Measure = tuple[Term, ...]
+Measure = tuple[MeasureTerm, ...]
 
 
 class CurveSample(NamedTuple):

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.calculus.piecewise.convolution import Products
+from hiersens.calculus.piecewise.convolution import PanelProducts
 from hiersens.calculus.piecewise.legendre import TERMS, Spans, loss_terms, losses, ranges
 from hiersens.calculus.piecewise.moments import MomentTable
 from hiersens.calculus.renewal.schedule import ABSORBED, EvaluatedPeriod
@@ -94,7 +94,7 @@ class RenewalKernel:
 
     def _products(
         self, placements: Sequence[Placement], motion: tuple[Array, Spans] | None = None
-    ) -> Products:
+    ) -> PanelProducts:
         """Return the triples of panels that make the blocks of these placements.
 
         Times are taken from the start of the target. `motion` is for a complex step: by
@@ -123,7 +123,7 @@ class RenewalKernel:
             kept &= np.any([each.imag for each in (*lags, *sources, *targets)], axis=0)
         chosen = np.flatnonzero(kept)
         lags, sources, targets = (each.take(chosen) for each in (lags, sources, targets))
-        return Products(lags, sources, targets, panels[chosen], rows[chosen], slack[chosen])
+        return PanelProducts(lags, sources, targets, panels[chosen], rows[chosen], slack[chosen])
 
     def leak(self, width: int) -> Array:
         """Return the identity less all its blocks from a panel to itself, by target and source."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.calculus.marching import Marched, Recent
-from hiersens.calculus.piecewise.measures import Measure, Measures, Term
+from hiersens.calculus.piecewise.measures import Measure, Measures, MeasureTerm
 from hiersens.calculus.renewal.readings import Mixing
 from hiersens.calculus.renewal.schedule import ABSORBED, Instantaneous, TooLong
 from hiersens.calculus.renewal.solution import Effort, Equations, PeriodLayout, RenewalSolution
@@ -84,7 +84,9 @@ class Renewal(Marched):
     ) -> None:
         self.graph, self.variable, self.periods, self.readings = graph, variable, periods, readings
         self.title, self.location, self.slides = title, location, False
-        anywhere = [RenewalGain(i, (Term(each.survival),), False) for i, each in enumerate(periods)]
+        anywhere = [
+            RenewalGain(i, (MeasureTerm(each.survival),), False) for i, each in enumerate(periods)
+        ]
         anywhere += (
             RenewalGain(i, p.steps[ABSORBED], True)
             for i, p in enumerate(periods)

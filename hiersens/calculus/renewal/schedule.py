@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.calculus.dates import moves
+from hiersens.calculus.breakpoints import moves
 from hiersens.calculus.piecewise.measures import Pieces
 from hiersens.calculus.renewal.elimination import Elimination
 from hiersens.expr.rounding import TIE

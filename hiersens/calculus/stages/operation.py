@@ -27,14 +27,14 @@ _COUNT = 2  # The key beside 0 and 1, which are those of the probability and its
 _FLOOR, _FLOOR_OF_A_DIFFERENCE = 1e-100, 1e-16
 
 
-class Given(NamedTuple):
+class GivenProbabilities(NamedTuple):
     """Probabilities as functions of the variable `time`. A life has F and then 1 - F."""
 
     time: Node
     rows: Sequence[Node]
 
 
-class Use(NamedTuple):
+class CurveUse(NamedTuple):
     """The `variables` of a kernel stand for the rows of a curve, at the age idle·τ + (t - τ), or if
     it is not `running` at idle·τ. With `just_before`, a jump at that very age has not happened."""
 
@@ -45,11 +45,11 @@ class Use(NamedTuple):
     just_before: bool = False
 
 
-class Step(NamedTuple):
+class StageIntegral(NamedTuple):
     """∫ kernel dF(τ) up to t, where F is the curve `life`. See `Stage` for `survives`."""
 
     life: int
-    uses: Sequence[Use]
+    uses: Sequence[CurveUse]
     kernel: Pair
     survives: bool = True
 
@@ -177,11 +177,14 @@ class StagedLife(OverTime):
     )
     takes_steps = False
 
-    def __init__(self, graph: Graph, curves: Sequence[Given | Step]) -> None:
-        self._curves, self._kept = list[GraphCurves | tuple[Step, Plan]](), Recent[_SolvedStages]()
+    def __init__(self, graph: Graph, curves: Sequence[GivenProbabilities | StageIntegral]) -> None:
+        self._curves, self._kept = (
+            list[GraphCurves | tuple[StageIntegral, Plan]](),
+            Recent[_SolvedStages](),
+        )
         inputs, self.floor = list[Node](), _FLOOR
         for curve in curves:
-            if isinstance(curve, Given):
+            if isinstance(curve, GivenProbabilities):
                 self._curves.append(given := GraphCurves(graph, *curve))
                 inputs += given.inputs
                 self.floor = max(self.floor, _floor_of(graph, curve))
@@ -202,7 +205,7 @@ class StagedLife(OverTime):
 
     def _source(
         self,
-        curve: GraphCurves | tuple[Step, Plan],
+        curve: GraphCurves | tuple[StageIntegral, Plan],
         tables: Sequence[ProbabilityTable],
         inputs: Array,
     ) -> _GivenCurve | Stage:
@@ -247,7 +250,7 @@ class StagedLife(OverTime):
         return values, pullback
 
 
-def _floor_of(graph: Graph, given: Given) -> float:
+def _floor_of(graph: Graph, given: GivenProbabilities) -> float:
     """Return the level below which the curve's values lose their relative accuracy.
 
     A difference of times, or of a truth value, is exact enough. Any other may have lost its digits.

@@ -8,7 +8,7 @@ from abc import abstractmethod
 from typing import NamedTuple
 
 from hiersens.arrays import Array
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.component import Ability, Scope
@@ -17,7 +17,7 @@ from hiersens.hierarchy.component import Ability, Scope
 class FailureChain(NamedTuple):
     """A chain together with its down states."""
 
-    process: Process
+    process: ChainProcess
     down: Array  # True for each down state.
 
 
@@ -31,7 +31,7 @@ class Markovian(Ability):
         """Return the component as a Markov chain, or None if with these inputs it is not one."""
 
 
-class Mendable(Markovian):
+class RepairableChain(Markovian):
     """A chain that can say which of its transitions are repairs."""
 
     question = "its repairs"
@@ -51,7 +51,7 @@ class Multistate(Ability):
     question = "a state"
 
     @abstractmethod
-    async def process(self) -> Process: ...
+    async def process(self) -> ChainProcess: ...
 
     @abstractmethod
     async def select(self, state: Expression, scope: Scope) -> Array: ...

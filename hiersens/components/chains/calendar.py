@@ -21,15 +21,20 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.passages import ChainPropagation, ChainTimetable, ScheduledTime
-from hiersens.components.chains.process import ClockedProcess, Process
+from hiersens.components.chains.process import ChainProcess, ClockedProcess
 from hiersens.components.chains.steps import StepProcess
 from hiersens.errors import LimitError, Location
 from hiersens.expr.graph import ONE, ZERO, Node
 from hiersens.hierarchy.component import Context
 from hiersens.hierarchy.horizons import at_or_at_last
-from hiersens.hierarchy.periods import common_period, groups_in_step, hold_on_date, place_in_cycle
+from hiersens.hierarchy.periods import (
+    common_period,
+    groups_in_step,
+    hold_on_breakpoint,
+    place_in_cycle,
+)
 
-MAX_DATES = 2000  # Scheduled times in one cycle, and before the first cycle.
+MAX_SCHEDULED_TIMES = 2000  # Scheduled times in one cycle, and before the first cycle.
 _MAX_NODES = 3_000_000  # Graph nodes: about states × scheduled times × embedded states.
 _TOGETHER = "it moves one of two dates that fall together, and their order then changes"
 
@@ -54,7 +59,7 @@ def _meet(context: Context, one: Calendar, other: Calendar) -> bool:
     """Whether two calendars ever act at the same time."""
     values = ([context.assume(x.first), context.assume(x.every)] for x in (one, other))
     (start, step), (first, every) = sorted(values)
-    turns = (first + every * np.arange(MAX_DATES) - start) / step
+    turns = (first + every * np.arange(MAX_SCHEDULED_TIMES) - start) / step
     return bool((abs(turns - turns.round()) < 1e-9).any())
 
 
@@ -84,7 +89,7 @@ class CalendarProcess(ClockedProcess):
     @functools.cached_property
     def _timetables(self) -> tuple[ChainTimetable, ChainTimetable]:
         """The timetable until the cycles start, and the timetable of one cycle."""
-        flowing = Process(self.context, self.size, self.edges, self.initial)
+        flowing = ChainProcess(self.context, self.size, self.edges, self.initial)
         moves, joint = [calendar.moves for calendar in self.calendars], list(self.joint.values())
         numbers = {own: [number] for number, own in enumerate(self.joint, len(moves))}
         lead, cycle = (
@@ -110,18 +115,19 @@ class CalendarProcess(ClockedProcess):
         lead = sum(
             (firsts[last] - first) / every for first, every in zip(firsts, everys, strict=True)
         )
-        if len(groups) > 1 or sum(groups[0].values()) > MAX_DATES:
+        if len(groups) > 1 or sum(groups[0].values()) > MAX_SCHEDULED_TIMES:
             odd = next(iter(groups[1])) if len(groups) > 1 else self.calendars[-1].every
             intervals = ", ".join(dict.fromkeys(f"{every:.10g}" for every in everys))
             raise LimitError(
                 f"the intervals of '{self.title}' ({intervals}) have no common period of at most "
-                f"{MAX_DATES:,} dates; make each a small multiple of the shortest, or use simulate",
+                f"{MAX_SCHEDULED_TIMES:,} dates; make each a small multiple of the shortest, "
+                "or use simulate",
                 self.places.get(odd) or context.location,
             )
-        if lead > MAX_DATES:
+        if lead > MAX_SCHEDULED_TIMES:
             raise LimitError(
-                f"more than {MAX_DATES:,} dates of '{self.title}' pass before its last calendar "
-                "begins; give that an earlier first date, or use simulate",
+                f"more than {MAX_SCHEDULED_TIMES:,} dates of '{self.title}' pass before its last "
+                "calendar begins; give that an earlier first date, or use simulate",
                 self.places.get(self.calendars[last].every) or context.location,
             )
         before, within = list[tuple[Node, int]](), list[tuple[Node, int]]()
@@ -185,7 +191,7 @@ class CalendarProcess(ClockedProcess):
         A state of `goal` that is entered and left within one instant then does not count as
         visited.
         """
-        if len(self.calendars) < 2 or not self.enters_on_a_date(goal):
+        if len(self.calendars) < 2 or not self.enters_on_schedule(goal):
             return self
         if not (lacking := [own for own in self.coincidences() if own not in self.joint]):
             return self
@@ -220,7 +226,7 @@ class CalendarProcess(ClockedProcess):
         if timetable is cycle:
             passed = apply("*", self.graph.constant(number), self._length)
             instant = self.graph.total([self._origin, passed, instant])
-        hold_on_date(self.context, time, instant)
+        hold_on_breakpoint(self.context, time, instant)
 
     # From cycle to cycle.
 
@@ -269,7 +275,9 @@ class CalendarProcess(ClockedProcess):
             return next(iter(cycles.values()))
 
         def mixed() -> ChainPropagation:
-            shares = (rows.tally(np.array([row]), np.ones(1), count) for row in range(rows.size))
+            shares = (
+                rows.functional(np.array([row]), np.ones(1), count) for row in range(rows.size)
+            )
             return self._timetables[1].follow(dict(zip(cycles, shares, strict=True)))
 
         return self.context.shared((self, count), mixed)
@@ -305,7 +313,9 @@ class CalendarProcess(ClockedProcess):
         first = lead.within(states, weights, apply("if", early, time, ZERO), order, slack)
         return apply("if", early, first, found)
 
-    def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
+    def functional(
+        self, states: Indices, weights: Array, time: Node | None, order: int = 0
+    ) -> Node:
         if not len(states):
             return ZERO
         if order > 1:
@@ -317,7 +327,7 @@ class CalendarProcess(ClockedProcess):
             lambda: self._at_last(states, weights, order),
         )
 
-    def dated_moves(self) -> list[Edges]:
+    def calendar_moves(self) -> list[Edges]:
         return [*(calendar.moves for calendar in self.calendars), *self.joint.values()]
 
     def entries(self, goal: Array) -> Node:
@@ -326,7 +336,7 @@ class CalendarProcess(ClockedProcess):
         graph = self.graph
         moves = [
             (number, source, probability)
-            for number, dated in enumerate(self.dated_moves())
+            for number, dated in enumerate(self.calendar_moves())
             for source, _, probability in dated.entering(goal).each(graph)
         ]
         totals = [
@@ -395,4 +405,4 @@ class CalendarProcess(ClockedProcess):
         return graph.total(terms)
 
     def entries_in_cycle(self, goal: Array, time: Node) -> Node | None:
-        return None if self.enters_on_a_date(goal) else super().entries_in_cycle(goal, time)
+        return None if self.enters_on_schedule(goal) else super().entries_in_cycle(goal, time)

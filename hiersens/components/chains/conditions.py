@@ -14,11 +14,11 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.components.chains import outlook
 from hiersens.components.chains.states.generated import GeneratedSpace
-from hiersens.components.chains.states.spaces import Space
+from hiersens.components.chains.states.spaces import ChainSpace
 from hiersens.components.chains.states.state_functions import (
     TRUTHS,
     StateFunctions,
-    Terms,
+    StateTerms,
     run_circuit,
 )
 from hiersens.components.values import number_of
@@ -83,7 +83,7 @@ def _measures_named(part: Expression) -> tuple[Expression, dict[str, _NestedMeas
 class StateConditions:
     """Evaluates expressions over the states of `space`, with other names taken from `scope`."""
 
-    def __init__(self, space: Space, scope: Scope) -> None:
+    def __init__(self, space: ChainSpace, scope: Scope) -> None:
         self._space, self._scope, self._context = space, scope, space.context
 
     @recursive
@@ -181,7 +181,7 @@ class StateConditions:
         model, process = space.model, space.process
         space.know("reward", key, {**model.rewards, **model.impulses}, name)
 
-        def summed(terms: list[Terms], size: int) -> Array:
+        def summed(terms: list[StateTerms], size: int) -> Array:
             total = np.zeros(size)
             for weights, nodes in terms:
                 distinct, inverse = np.unique(nodes, return_inverse=True)

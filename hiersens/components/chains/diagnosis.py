@@ -15,10 +15,17 @@ from hiersens.components.chains.edges import Edges
 from hiersens.errors import ModelError
 from hiersens.expr.graph import Node, Pair
 from hiersens.expr.syntax import Name
-from hiersens.hierarchy.component import Protection, Rewards
+from hiersens.hierarchy.component import Component, Rewards, SafetyFunctionAbility, Unanswerable
 from hiersens.models.measures import ANNOUNCED, SPURIOUS_TRIPS
 
-NO_SAFE_FAILURES = "nothing in it has safe failures; use safety_group, and give it a safe_rate"
+
+class NoSafeFailures(Unanswerable):
+    """A spurious trip rate was asked of a model that has no safe failures."""
+
+
+def no_safe_failures(component: Component) -> Unanswerable:
+    remedy = "nothing in it has safe failures; use safety_group, and give it a safe_rate"
+    return component.refusal("the spurious trip rate", remedy, NoSafeFailures)
 
 
 class Diagnosis(NamedTuple):
@@ -30,7 +37,7 @@ class Diagnosis(NamedTuple):
     to_hidden: Node  # The frequency of hidden failures.
 
 
-class Diagnosed(Protection, Rewards):
+class Diagnosed(SafetyFunctionAbility, Rewards):
     """A chain that gives its safety measures from the rewards `announced` and `spurious_trips`."""
 
     @abstractmethod
@@ -57,7 +64,7 @@ class Diagnosed(Protection, Rewards):
 
     async def _failures(self, into: Array, time: Node | None) -> Edges:
         process, down = await self.failing()
-        if process.enters_on_a_date(down) or (process.discrete and time is not None):
+        if process.enters_on_schedule(down) or (process.discrete and time is not None):
             problem = "it can fail on a fixed date; estimate it with simulate"
             raise self.refusal("the frequency of unannounced failures", problem)
         edges = process.edges.entering(down)
@@ -87,5 +94,5 @@ class Diagnosed(Protection, Rewards):
 
     async def spurious_trip_rate(self, time: Node | None) -> Node:
         if not self.has_reward(SPURIOUS_TRIPS):
-            raise self.refusal("the spurious trip rate", NO_SAFE_FAILURES)
+            raise no_safe_failures(self)
         return await self.reward(Name(SPURIOUS_TRIPS), time, False)

@@ -13,11 +13,11 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.components.chains.abilities import FailureChain, Mendable, Multistate
+from hiersens.components.chains.abilities import FailureChain, Multistate, RepairableChain
 from hiersens.components.chains.diagnosis import Diagnosed
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.chains.states.listed import ListedSpace
-from hiersens.components.chains.states.spaces import Space
+from hiersens.components.chains.states.spaces import ChainSpace
 from hiersens.components.chains.steps import StepProcess
 from hiersens.components.products.abilities import ChainOutages
 from hiersens.errors import warn
@@ -26,21 +26,21 @@ from hiersens.expr.syntax import Call, Expression, name_in
 from hiersens.hierarchy.component import (
     Availability,
     Context,
-    Course,
     Cyclic,
     Entries,
     FailureRate,
     FirstFailure,
     Frequency,
-    Instance,
+    LimitingAvailability,
+    ModelInstance,
     Monotonic,
     Paths,
     Scope,
-    Settling,
     States,
     Stepping,
+    UpDownBehaviour,
 )
-from hiersens.hierarchy.measures import Question, answer
+from hiersens.hierarchy.measures import MeasureRequest, answer
 from hiersens.hierarchy.monotonicity import UNKNOWN_TREND, Trend, trend_over_states
 from hiersens.models.kinds.chains import (
     ListedDeclaration,
@@ -74,10 +74,10 @@ class FailingProcess(Availability, Frequency, FailureRate, FirstFailure, ChainOu
         process, down = await self.failing()
         return Pair(*(self.graph.apply("/", x, time) for x in process.pair(down, time, order=1)))
 
-    async def course(self) -> Course:
+    async def course(self) -> UpDownBehaviour:
         process, down = await self.failing()
-        recovers = process.edges.enters(~down) or process.enters_on_a_date(~down)
-        return Course.RECOVERS if recovers else Course.FAILS_FOR_GOOD
+        recovers = process.edges.enters(~down) or process.enters_on_schedule(~down)
+        return UpDownBehaviour.RECOVERS if recovers else UpDownBehaviour.FAILS_FOR_GOOD
 
     async def failure_frequency(self) -> Node:
         process, down = await self.failing()
@@ -91,15 +91,15 @@ class FailingProcess(Availability, Frequency, FailureRate, FirstFailure, ChainOu
             )
         return process.flow(process.edges.entering(down), time)
 
-    async def fails_on_dates(self) -> bool:
+    async def fails_at_fixed_times(self) -> bool:
         process, down = await self.failing()
         if process.discrete or not process.is_markov:  # Any of its moves may come at a fixed time.
             return process.edges.enters(down)
-        return process.enters_on_a_date(down)
+        return process.enters_on_schedule(down)
 
     async def expected_failures(self, time: Node) -> Node:
         process, down = await self.failing()
-        if process.enters_on_a_date(down):
+        if process.enters_on_schedule(down):
             raise self.refusal(
                 "expected_failures", "a scheduled move can fail it; estimate it with simulate"
             )
@@ -145,20 +145,22 @@ class CyclicProcess(FailingProcess, Cyclic):
 
 
 class MarkovComponent(
-    FailingProcess, Mendable, Multistate, Diagnosed, States, Entries, Paths, Monotonic
+    FailingProcess, RepairableChain, Multistate, Diagnosed, States, Entries, Paths, Monotonic
 ):
     """A Markov model with its inputs bound. Its states are generated when first needed."""
 
     remedy = "it is a chain, so ask for a measure of its states, or put it in a tree"
 
-    def __init__(self, context: Context, instance: Instance, space: Space | None = None) -> None:
+    def __init__(
+        self, context: Context, instance: ModelInstance, space: ChainSpace | None = None
+    ) -> None:
         declaration = context.catalog.declarations[instance.model]
         assert isinstance(declaration, MarkovDeclaration)
         super().__init__(context, instance.title, declaration.model.location)
         self.declaration, self.model, self._scope = declaration, declaration.model, instance.inputs
         self._instance, self._space = instance, space
 
-    def new_space(self, scope: Scope) -> Space:
+    def new_space(self, scope: Scope) -> ChainSpace:
         if isinstance(self.declaration, ModulesDeclaration):
             from hiersens.components.chains.states.modular import ModularSpace
 
@@ -170,7 +172,7 @@ class MarkovComponent(
         assert isinstance(self.declaration, ListedDeclaration)
         return ListedSpace(self.context, self.declaration, scope)
 
-    async def space(self) -> Space:
+    async def space(self) -> ChainSpace:
         if (space := await self._states()).starts > 1:
             raise self.refusal(
                 "a measure from the initial state",
@@ -179,7 +181,7 @@ class MarkovComponent(
             )
         return space
 
-    async def _states(self) -> Space:
+    async def _states(self) -> ChainSpace:
         if self._space is None:
             self._space = space = await self.built_space(self._scope)
             if not self.model.time_varying and self.context.follows_clock(space.process.read_nodes):
@@ -192,11 +194,11 @@ class MarkovComponent(
                 )
         return self._space
 
-    async def built_space(self, scope: Scope) -> Space:
+    async def built_space(self, scope: Scope) -> ChainSpace:
         await (space := self.new_space(scope)).build()
         return space
 
-    async def process(self) -> Process:
+    async def process(self) -> ChainProcess:
         return (await self.space()).process
 
     async def select(self, state: Expression, scope: Scope) -> Array:
@@ -291,7 +293,7 @@ class MarkovComponent(
             started = type(self)(self.context, self._instance, space.started(initial))
             timed = len(call.arguments) > MEASURES[call.function].fixed
             time = await conditions.time(call.arguments[-1]) if timed else None
-            return await answer(Question(call, started, scope, time))
+            return await answer(MeasureRequest(call, started, scope, time))
 
         return await conditions.reduced(how, states, value, from_here)
 
@@ -383,7 +385,7 @@ class MarkovComponent(
         return space.process.earned_by(speeds, amount)
 
 
-class ContinuousChain(MarkovComponent, Settling):
+class ContinuousChain(MarkovComponent, LimitingAvailability):
     """A CTMC or a net."""
 
 

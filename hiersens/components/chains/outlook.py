@@ -12,24 +12,24 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.expr.graph import ONE, Node
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.classes import components, reached
 from hiersens.markov.long_run.absorption import occupation
 from hiersens.markov.long_run.limit import long_run
 
 
-def present(process: Process, nodes: Sequence[Node]) -> Array:
+def present(process: ChainProcess, nodes: Sequence[Node]) -> Array:
     """Return the nodes' values. At any other values the model is lowered again."""
     return np.array([process.context.assume(node) for node in nodes], float)
 
 
-def flows(process: Process, edges: Edges) -> Array:
+def flows(process: ChainProcess, edges: Edges) -> Array:
     return edges.coefficient * present(process, edges.rates)[edges.index]
 
 
-def kept_within(process: Process, stay: Array) -> Process:
+def kept_within(process: ChainProcess, stay: Array) -> ChainProcess:
     """Return the process with one more state, and stopped wherever it leaves `stay`.
 
     In continuous time, the states outside `stay` become absorbing. In discrete time they lead to
@@ -48,7 +48,7 @@ def kept_within(process: Process, stay: Array) -> Process:
     return attrs.evolve(process, size=size + 1, edges=edges)
 
 
-def _chain(process: Process) -> Chain:
+def _chain(process: ChainProcess) -> Chain:
     """Return the chain with its present rates as coefficients, and with every state as a start."""
     edges = process.edges
     rates = flows(process, edges)
@@ -66,12 +66,12 @@ def _recurrent(chain: Chain) -> Array:
     return ~np.isin(label, label[chain.source[label[chain.source] != label[chain.target]]])
 
 
-def _question(chain: Chain, payoff: Array) -> tuple[Array, Array, list[Tally]]:
+def _question(chain: Chain, payoff: Array) -> tuple[Array, Array, list[RewardFunctional]]:
     states = np.flatnonzero(payoff).astype(np.int32)
     return (
         np.ones((1, 1)),
         np.full((chain.size, 1), 1 / chain.size),
-        [Tally(states, payoff[states])],
+        [RewardFunctional(states, payoff[states])],
     )
 
 
@@ -97,7 +97,7 @@ def _limit(chain: Chain, payoff: Array) -> Array:
     return np.where(_leading_to(chain, recurrent & (payoff > 0)), values, 0)
 
 
-def expected(process: Process, payoff: Array, time: Node | None, accumulated: bool) -> Array:
+def expected(process: ChainProcess, payoff: Array, time: Node | None, accumulated: bool) -> Array:
     """Return, by state, the mean payoff at `time`, or its total until then."""
     if (payoff < 0).any():
         gains, losses = (np.maximum(x, 0) for x in (payoff, -payoff))
@@ -117,7 +117,7 @@ def expected(process: Process, payoff: Array, time: Node | None, accumulated: bo
     return pullback(np.ones((1, 1)))[1][:, 0]
 
 
-def until(process: Process, stay: Array, goal: Array, time: Node | None, holds: bool) -> Array:
+def until(process: ChainProcess, stay: Array, goal: Array, time: Node | None, holds: bool) -> Array:
     """Return, by state, the probability that the until `holds`, or that it does not."""
     stopped = process.stopped(goal | ~stay)
     if time is not None and np.isfinite(present(process, [time])[0]):
@@ -131,7 +131,7 @@ def until(process: Process, stay: Array, goal: Array, time: Node | None, holds: 
 
 
 def until_between(
-    process: Process, stay: Array, goal: Array, first: Node, last: Node, holds: bool
+    process: ChainProcess, stay: Array, goal: Array, first: Node, last: Node, holds: bool
 ) -> Array:
     later = until(process, stay, goal, process.graph.apply("-", last, first), holds)
     if not present(process, [first])[0]:
@@ -140,7 +140,7 @@ def until_between(
     return expected(kept_within(process, stay), payoff, first, False)[:-1]
 
 
-def reward_until(process: Process, payoff: Array, goal: Array) -> Array:
+def reward_until(process: ChainProcess, payoff: Array, goal: Array) -> Array:
     stopped = process.stopped(goal)
     chain = _chain(stopped)
     may_miss = _leading_to(chain, ~_leading_to(chain, goal))
@@ -148,7 +148,7 @@ def reward_until(process: Process, payoff: Array, goal: Array) -> Array:
     return np.where(may_miss, np.inf, values)
 
 
-def next_in(process: Process, goal: Array) -> Array:
+def next_in(process: ChainProcess, goal: Array) -> Array:
     edges = process.edges
     rates = flows(process, edges)
     total = np.bincount(edges.source, rates, process.size)

@@ -17,7 +17,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.chains.steps import StepProcess
 from hiersens.expr.graph import ONE, ZERO, Node, Operation, Pullback
 from hiersens.markov.chain import Chain
@@ -70,7 +70,7 @@ class ChainTimetable:
     outcome of the states that it acts on.
     """
 
-    process: Process
+    process: ChainProcess
     moves: Sequence[Edges]
     instants: Sequence[ScheduledTime]
     joint: Sequence[Edges] = ()
@@ -94,19 +94,19 @@ class ChainTimetable:
     def steps(self) -> list[Edges]:
         """Each calendar's moves, with self-loops for the probability of not moving."""
         context, size = self.process.context, self.process.size
-        found = [StepProcess(context, size, moves, {}).with_stays() for moves in self.moves]
+        found = [StepProcess(context, size, moves, {}).with_self_loops() for moves in self.moves]
         for moves in self.joint:
             resting = np.setdiff1d(np.arange(size), moves.source).tolist()
             found.append([*moves.each(context.graph), *((s, s, ONE) for s in resting)])
         return list(map(Edges.listed, found))
 
-    def tally(
+    def functional(
         self, start: StateDistribution, states: Indices, weights: Array, time: Node, order: int
     ) -> Node:
         """Return a reward functional at `time` after `start`, with no scheduled time between."""
         graph, process = self.process.graph, self.process
         if np.isin(list(start), process.edges.source).any():
-            return process.started(start).tally(states, weights, time, order)
+            return process.started(start).functional(states, weights, time, order)
         return graph.apply("weigh", self.weighed(start, states, weights), time if order else ONE)
 
     def weighed(self, masses: StateDistribution, states: Indices, weights: Array) -> Node:
@@ -221,7 +221,9 @@ class ChainPropagation(ABC):
 
     def _totals(self, count: int, states: Indices, weights: Array) -> list[Node]:
         lengths = enumerate(self.timetable.lengths[:count])
-        return [self.timetable.tally(self.at_start(k), states, weights, t, 1) for k, t in lengths]
+        return [
+            self.timetable.functional(self.at_start(k), states, weights, t, 1) for k, t in lengths
+        ]
 
     def within(self, states: Indices, weights: Array, time: Node, order: int, slack: Node) -> Node:
         """Return a reward functional at `time`, from the start of the timetable.
@@ -237,10 +239,10 @@ class ChainPropagation(ABC):
             inside = apply("-", begun[k], begun[k + 1])
             since = apply("max", apply("-", time, start), ZERO) if k else time
             if inside == ONE:
-                terms.append(timetable.tally(self.at_start(k), states, weights, since, order))
+                terms.append(timetable.functional(self.at_start(k), states, weights, since, order))
             elif inside != ZERO:  # Outside its stretch a solve stands at time 0, and costs little.
                 since = apply("if", inside, since, ZERO)
-                own = timetable.tally(self.at_start(k), states, weights, since, order)
+                own = timetable.functional(self.at_start(k), states, weights, since, order)
                 terms.append(apply("if", inside, own, ZERO))
         return graph.total(terms)
 
@@ -262,7 +264,7 @@ class _StepwisePropagation(ChainPropagation):
         if length == ZERO or not np.isin(start, edges.source).any():
             return now
         states = np.flatnonzero(reached(process.size, edges.source, edges.target, start))
-        return {s: process.tally(np.array([s]), np.ones(1), length) for s in states.tolist()}
+        return {s: process.functional(np.array([s]), np.ones(1), length) for s in states.tolist()}
 
     def _moved(self, before: StateDistribution, step: Edges) -> StateDistribution:
         graph, after = self.graph, dict[int, list[Node]]()

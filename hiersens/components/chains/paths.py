@@ -11,7 +11,7 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.components.chains import outlook
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.expr.graph import ONE, ZERO, Node, Pair
 from hiersens.markov.classes import reached
 
@@ -20,12 +20,12 @@ _MOST_OPEN_STATES = 2000
 _TOO_MANY_OPEN = f"an until that starts late leaves over {_MOST_OPEN_STATES:,} states undecided"
 
 
-def until(process: Process, stay: Array, goal: Array, time: Node | None) -> Pair:
+def until(process: ChainProcess, stay: Array, goal: Array, time: Node | None) -> Pair:
     """Return P(the chain enters `goal` by `time`, and is within `stay` until then)."""
     return process.stopped(goal | ~stay).pair(goal, time)
 
 
-def until_between(process: Process, stay: Array, goal: Array, first: Node, last: Node) -> Pair:
+def until_between(process: ChainProcess, stay: Array, goal: Array, first: Node, last: Node) -> Pair:
     """As `until` by the time `last`, where only a visit to `goal` from `first` on counts."""
     context, graph = process.context, process.graph
     if not context.assume(graph.apply(">", first, ZERO)):
@@ -45,10 +45,10 @@ def until_between(process: Process, stay: Array, goal: Array, first: Node, last:
         for node in (*process.edges.rates, span):
             context.held(node, _TOO_MANY_OPEN)
         sides = (outlook.until(process, stay, goal, span, side)[states] for side in (True, False))
-        later = Pair(*(early.tally(states[x > 0], x[x > 0], first) for x in sides))
+        later = Pair(*(early.functional(states[x > 0], x[x > 0], first) for x in sides))
     else:
         # The rest of the probability starts in a state of its own, which nothing leaves.
-        initial = {s: early.tally(np.array([s]), np.ones(1), first) for s in states.tolist()}
+        initial = {s: early.functional(np.array([s]), np.ones(1), first) for s in states.tolist()}
         initial[size] = early.mass(~undecided, first)
         edges = process.stopped(goal | ~stay).edges
         second = attrs.evolve(process, size=size + 1, edges=edges, initial=initial)
@@ -56,7 +56,7 @@ def until_between(process: Process, stay: Array, goal: Array, first: Node, last:
     return Pair(*(graph.apply("+", *sides) for sides in zip(decided, later, strict=True)))
 
 
-def next_in(process: Process, goal: Array) -> Pair:
+def next_in(process: ChainProcess, goal: Array) -> Pair:
     """Return P(the first move ends in `goal`). A self-loop is a move, and absorbing states stay."""
     graph, apply = process.graph, process.graph.apply
     edges = process.edges.where(np.isin(process.edges.source, list(process.initial)))
@@ -78,6 +78,6 @@ def next_in(process: Process, goal: Array) -> Pair:
     return Pair(graph.total(hits), graph.total(misses))
 
 
-def _totals(process: Process, edges: Edges) -> dict[int, Node]:
+def _totals(process: ChainProcess, edges: Edges) -> dict[int, Node]:
     totals = edges.row_totals(process.graph)
     return {state: total for total, states in totals.items() for state in states}

@@ -22,7 +22,7 @@ from hiersens.expr.graph import ONE, ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Context, Unanswerable
 from hiersens.hierarchy.horizons import finiteness
 from hiersens.hierarchy.rates import hazard_ratio
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.classes import reached
 
 _COMPARED_UP_TO = 10_000  # Transitions. A larger chain is not compared with others for sharing.
@@ -30,7 +30,7 @@ _SMALL = 2000  # States. The transients of a larger chain may have an absolute e
 
 
 @attrs.frozen(eq=False, slots=False)
-class Process:
+class ChainProcess:
     """A continuous-time chain. Subclasses add discrete time, calendars or general sojourn times."""
 
     discrete: ClassVar[bool] = False
@@ -60,7 +60,9 @@ class Process:
             key = (self.size, len(edges.rates), *(array.tobytes() for array in arrays))
         return self.context.shared(key, lambda: Chain(self.size, *arrays))
 
-    def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
+    def functional(
+        self, states: Indices, weights: Array, time: Node | None, order: int = 0
+    ) -> Node:
         """Return Σ weights · x[states], for the x of this `order`, at `time` or in the limit."""
         if not len(states):
             return ZERO
@@ -68,16 +70,16 @@ class Process:
         solve = ChainSolve if time is None else TimedSolve
         operation = self.context.shared(kind, lambda: solve(*kind))
         inputs = [*self.edges.rates, *self.initial.values(), *([] if time is None else [time])]
-        key = operation.key(Tally(states.astype(np.int32), weights))
+        key = operation.key(RewardFunctional(states.astype(np.int32), weights))
         return self.graph.output(self.graph.solve(operation, inputs), key)
 
     def mass(self, chosen: Array, time: Node | None, order: int = 0) -> Node:
         states = np.flatnonzero(chosen)
-        return self.tally(states, np.ones(len(states)), time, order)
+        return self.functional(states, np.ones(len(states)), time, order)
 
     def masses(self, groups: Sequence[Indices], time: Node | None, order: int = 0) -> list[Node]:
         """Return the mass of each group of states, which may cost less than one by one."""
-        return [self.tally(group, np.ones(len(group)), time, order) for group in groups]
+        return [self.functional(group, np.ones(len(group)), time, order) for group in groups]
 
     def pair(self, chosen: Array, time: Node | None, order: int = 0) -> Pair:
         return Pair(self.mass(chosen, time, order), self.mass(~chosen, time, order))
@@ -91,8 +93,8 @@ class Process:
         earning = earning[np.argsort(nodes[earning], kind="stable")]
         distinct, starts = np.unique(nodes[earning], return_index=True)
         for node, group in zip(distinct.tolist(), np.split(earning, starts[1:]), strict=False):
-            tally = self.tally(states[group], weights[group], time, order)
-            terms.append(graph.apply("weigh", node, tally))
+            functional = self.functional(states[group], weights[group], time, order)
+            terms.append(graph.apply("weigh", node, functional))
         return graph.total(terms)
 
     def flow(self, edges: Edges, time: Node | None, order: int = 0) -> Node:
@@ -100,12 +102,12 @@ class Process:
         nodes = np.array(edges.rates, dtype=np.int64)[edges.index]
         return self.expectation(edges.source, edges.coefficient, nodes, time, order)
 
-    def dated_moves(self) -> list[Edges]:
+    def calendar_moves(self) -> list[Edges]:
         """Return the moves of each calendar, which are not among `edges`."""
         return []
 
-    def enters_on_a_date(self, goal: Array) -> bool:
-        return any(moves.enters(goal) for moves in self.dated_moves())
+    def enters_on_schedule(self, goal: Array) -> bool:
+        return any(moves.enters(goal) for moves in self.calendar_moves())
 
     def entries(self, goal: Array) -> Node:
         """Return how often, in the long run, it enters `goal` from outside."""
@@ -169,7 +171,7 @@ class Process:
         """Flag the states from which some path ends in `goal`."""
         return reached(self.size, self.edges.target, self.edges.source, np.flatnonzero(goal))
 
-    def _bypassed(self, edges: Edges, instant: Array) -> "Process":
+    def _bypassed(self, edges: Edges, instant: Array) -> "ChainProcess":
         """Return the process of `edges` on the other states, where `instant` ones take no time."""
         graph, leaving = self.graph, edges.where(instant[edges.source])
         rule = RuleName("out of the states without reward", self.context.location)
@@ -183,7 +185,7 @@ class Process:
                     before = initial.get(place := int(number[target]), ZERO)
                     initial[place] = graph.apply("+", before, graph.apply("*", probability, onward))
         moved = attrs.evolve(kept, source=number[kept.source], target=number[kept.target])
-        return Process(self.context, int(number[-1]) + 1, moved, initial)
+        return ChainProcess(self.context, int(number[-1]) + 1, moved, initial)
 
     def period(self) -> Node | None:
         """Return the period of the long-run distribution. A continuous-time chain has none."""
@@ -191,7 +193,7 @@ class Process:
 
     def in_cycle(self, states: Indices, weights: Array, time: Node) -> Node:
         """Return a reward functional of the distribution at `time` plus infinitely many periods."""
-        return self.tally(states, weights, None)
+        return self.functional(states, weights, None)
 
     def entries_in_cycle(self, goal: Array, time: Node) -> Node | None:
         """As `in_cycle`, for the rate of entering `goal`. None if it is entered at fixed times."""
@@ -212,7 +214,7 @@ class Process:
 
 
 @attrs.frozen(eq=False, slots=False)
-class ClockedProcess(Process):
+class ClockedProcess(ChainProcess):
     """A process whose future depends on a clock as well as on its state.
 
     It refuses the formulas that hold only for a time-homogeneous Markov chain.

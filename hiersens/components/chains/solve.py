@@ -11,7 +11,7 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.expr.graph import Operation, OverTime, Pullback
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.long_run.absorption import occupation
 from hiersens.markov.long_run.limit import long_run
 
@@ -35,21 +35,21 @@ class ChainSolve(Operation):
     def __init__(self, chain: Chain, order: int, timed: bool, discrete: bool) -> None:
         self.chain, self.order, self.timed, self.discrete = chain, order, timed, discrete
         self.states = chain.size
-        self.tallies: list[Tally] = []
+        self.functionals: list[RewardFunctional] = []
         self._keys: dict[tuple[bytes, bytes], int] = {}
 
-    def key(self, functional: Tally) -> int:
+    def key(self, functional: RewardFunctional) -> int:
         key = self._keys.setdefault(
-            (functional.states.tobytes(), functional.weights.tobytes()), len(self.tallies)
+            (functional.states.tobytes(), functional.weights.tobytes()), len(self.functionals)
         )
-        if key == len(self.tallies):
-            self.tallies.append(functional)
+        if key == len(self.functionals):
+            self.functionals.append(functional)
         return key
 
     def apply(self, inputs: Array, keys: Sequence[Any]) -> tuple[Array, Pullback]:
-        tallies = [self.tallies[key] for key in keys]
+        functionals = [self.functionals[key] for key in keys]
         if not self.timed:
-            return self._limit(inputs, tallies)
+            return self._limit(inputs, functionals)
         endless = np.isinf(inputs[-1].real)
         values = np.empty((len(keys), inputs.shape[1]), inputs.dtype)
         pullbacks = []
@@ -59,7 +59,7 @@ class ChainSolve(Operation):
         ):
             if columns.any():
                 values[:, columns], part = solve(
-                    np.ascontiguousarray(inputs[rows, columns]), tallies
+                    np.ascontiguousarray(inputs[rows, columns]), functionals
                 )
                 pullbacks.append((rows, columns, part))
 
@@ -71,19 +71,19 @@ class ChainSolve(Operation):
 
         return values, pullback
 
-    def _limit(self, inputs: Array, tallies: list[Tally]) -> tuple[Array, Pullback]:
+    def _limit(self, inputs: Array, functionals: list[RewardFunctional]) -> tuple[Array, Pullback]:
         rates, initial = np.split(inputs, [-len(self.chain.start)])
         if self.order:
-            values, pullback = occupation(self.chain, rates, initial, tallies, order=self.order)
+            values, pullback = occupation(self.chain, rates, initial, functionals, order=self.order)
         else:
-            values, pullback = long_run(self.chain, rates, initial, tallies)
+            values, pullback = long_run(self.chain, rates, initial, functionals)
         return values, lambda adjoint: np.vstack(pullback(adjoint))
 
-    def _finite(self, inputs: Array, tallies: list[Tally]) -> tuple[Array, Pullback]:
+    def _finite(self, inputs: Array, functionals: list[RewardFunctional]) -> tuple[Array, Pullback]:
         rates, initial = np.split(inputs[:-1], [-len(self.chain.start)])
         from hiersens.markov.transient.trimming import trimmed
 
-        chain, asked = trimmed(self.chain, tallies)
+        chain, asked = trimmed(self.chain, functionals)
         from hiersens.markov.transient.solver import transient
 
         values, pullback = transient(
@@ -112,10 +112,10 @@ class TimedSolve(ChainSolve, OverTime):
         rates, initial = np.split(fixed, [-len(self.chain.start)])
         from hiersens.markov.transient.trimming import trimmed
 
-        chain, tallies = trimmed(self.chain, [self.tallies[key] for key in keys])
+        chain, functionals = trimmed(self.chain, [self.functionals[key] for key in keys])
         from hiersens.markov.transient.walk import Walk
 
-        walk = Walk(chain, rates, initial, tallies, self.discrete, self.order == 1)
+        walk = Walk(chain, rates, initial, functionals, self.discrete, self.order == 1)
         from hiersens.markov.transient.curve import Curve
 
         return Curve(walk, len(rates), rough=True)

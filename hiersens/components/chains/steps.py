@@ -11,7 +11,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
 from hiersens.markov.classes import period
 
@@ -19,19 +19,21 @@ _PERIODIC = "at its present value a chain keeps in step for ever, and at any oth
 
 
 @attrs.frozen(eq=False, slots=False)
-class StepProcess(Process):
+class StepProcess(ChainProcess):
     """The rates are probabilities. What a row lacks of 1 is the probability of not moving."""
 
     discrete = True
 
-    def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
+    def functional(
+        self, states: Indices, weights: Array, time: Node | None, order: int = 0
+    ) -> Node:
         if time is not None and self.context.is_running(time):
             time = self.graph.apply("floor", time)
         elif time is not None:
             subject = "the number of steps of a dtmc"
             self.graph.require(time, Domain.STEPS, subject, self.context.location)
             time = self.graph.apply("tied", time, self.graph.apply("floor", time))
-        return super().tally(states, weights, time, order)
+        return super().functional(states, weights, time, order)
 
     @functools.cached_property
     def steps_a_cycle(self) -> int:
@@ -53,7 +55,7 @@ class StepProcess(Process):
     def period(self) -> Node | None:
         return None if self.steps_a_cycle == 1 else self.graph.constant(self.steps_a_cycle)
 
-    def with_stays(self) -> list[tuple[int, int, Node]]:
+    def with_self_loops(self) -> list[tuple[int, int, Node]]:
         """Return every possible step, with the self-loops that make each row sum to 1."""
         graph, moving = self.graph, self.edges.moving()
         stay = dict.fromkeys(range(self.size), ONE)
@@ -68,7 +70,7 @@ class StepProcess(Process):
         steps = self.steps_a_cycle
         edges = [
             (source + self.size * k, target + self.size * ((k + 1) % steps), node)
-            for source, target, node in self.with_stays()
+            for source, target, node in self.with_self_loops()
             for k in range(steps)
         ]
         return StepProcess(self.context, self.size * steps, Edges.listed(edges), self.initial)
@@ -76,13 +78,13 @@ class StepProcess(Process):
     def in_cycle(self, states: Indices, weights: Array, time: Node) -> Node:
         graph, steps = self.graph, self.steps_a_cycle
         if steps == 1:
-            return self.tally(states, weights, None)
+            return self.functional(states, weights, None)
         phase = graph.apply("mod", graph.apply("floor", time), graph.constant(steps))
         terms = [
             graph.apply(
                 "weigh",
                 graph.apply("==", phase, graph.constant(k)),
-                self._with_phase.tally(states + self.size * k, weights * steps, None),
+                self._with_phase.functional(states + self.size * k, weights * steps, None),
             )
             for k in range(steps)
             if graph.constants.get(phase, k) == k

@@ -11,9 +11,9 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.calculus.dates import with_dates
+from hiersens.calculus.breakpoints import with_breakpoints
 from hiersens.calculus.quadrature import areas, average, moment
-from hiersens.calculus.radau import Transitions
+from hiersens.calculus.radau import VaryingTransitions
 from hiersens.calculus.varying import VaryingSolve
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import ClockedProcess
@@ -48,7 +48,9 @@ class VaryingProcess(ClockedProcess):
         variable = context.running_time()
         rates = context.at_time([edges.rates[i] for i in used] or [ZERO], variable)
         start = np.array(list(self.initial))
-        chain = Transitions(self.size, edges.source, edges.target, edges.coefficient, index, start)
+        chain = VaryingTransitions(
+            self.size, edges.source, edges.target, edges.coefficient, index, start
+        )
         solve = VaryingSolve(self.graph, variable, rates, chain, self.title, context.location)
         return solve, variable, rates
 
@@ -56,7 +58,7 @@ class VaryingProcess(ClockedProcess):
         graph, (operation, variable, rates) = self.graph, self._solve
         solve = graph.solve(operation, [*self.initial.values(), *operation.switches.inputs, time])
         key = operation.key(np.bincount(states, weights, self.size))
-        return with_dates(graph, graph.output(solve, key), variable, rates, time)
+        return with_breakpoints(graph, graph.output(solve, key), variable, rates, time)
 
     def _over_time(self, curve: Callable[[Node], Node], time: Node | None, order: int) -> Node:
         graph, running = self.graph, self.context.running_time()
@@ -70,7 +72,9 @@ class VaryingProcess(ClockedProcess):
             "*", time, *average(graph, running, [curve(graph.apply("*", running, time))])
         )
 
-    def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
+    def functional(
+        self, states: Indices, weights: Array, time: Node | None, order: int = 0
+    ) -> Node:
         if not len(states):
             return ZERO
         return self._over_time(functools.partial(self._at, states, weights), time, order)

@@ -6,12 +6,12 @@ Its rates may depend on the mission time, but its state space may not. `varying.
 import math
 
 from hiersens.components.chains.measures import MarkovComponent
-from hiersens.components.chains.states.spaces import Space
+from hiersens.components.chains.states.spaces import ChainSpace
 from hiersens.components.chains.varying import VaryingProcess
 from hiersens.errors import ModelError
 from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Expression, Name, walk
-from hiersens.hierarchy.component import Scope, Settling
+from hiersens.hierarchy.component import LimitingAvailability, Scope
 from hiersens.models.kinds.chains import RulesDeclaration, mission_clock
 
 
@@ -25,10 +25,10 @@ def require_one_kind_of_time(chain: MarkovComponent) -> None:
         )
 
 
-class VaryingChain(MarkovComponent, Settling):
+class VaryingChain(MarkovComponent, LimitingAvailability):
     """A chain with changing rates. A measure with no time is taken at the mission time."""
 
-    async def built_space(self, scope: Scope) -> Space:
+    async def built_space(self, scope: Scope) -> ChainSpace:
         require_one_kind_of_time(self)
         clock = await self.context.number(mission_clock(self.model, self.context.catalog.clock), {})
         await self._require_fixed_states(scope)
@@ -58,7 +58,7 @@ class VaryingChain(MarkovComponent, Settling):
                     name.location or self.location,
                 )
 
-    async def fails_on_dates(self) -> bool:
+    async def fails_at_fixed_times(self) -> bool:
         return False
 
     async def hazard(self, time: Node) -> Node:

@@ -10,26 +10,26 @@ import attrs
 
 from hiersens.components.trees.logic.branches import branch_logic
 from hiersens.components.trees.logic.encoding import outline_of
-from hiersens.components.trees.logic.outline import Logic, Outline
-from hiersens.components.trees.odds import has_ties
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.logic.outline import TreeLogic, TreeOutline
+from hiersens.components.trees.probabilities import has_dependency_groups
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.components.values import number_of
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.graph import ONE, Domain, Node
 from hiersens.expr.syntax import Expression, name_in, quoted
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Context, Instance, Monotonic, Outcomes, Scope
+from hiersens.hierarchy.component import Context, ModelInstance, Monotonic, Scope, SequenceAbility
 from hiersens.hierarchy.monotonicity import Trend
 from hiersens.models.kinds.event_trees import EventTreeDeclaration, Term
 
 
-class Sequences(Outcomes, Monotonic):
-    def __init__(self, context: Context, instance: Instance) -> None:
+class EventTreeComponent(SequenceAbility, Monotonic):
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration = context.catalog.declarations[instance.model]
         assert isinstance(declaration, EventTreeDeclaration)
         self.declaration, self.model, self.scope = declaration, declaration.model, instance.inputs
-        self._outlines: dict[bool, Outline] = {}
+        self._outlines: dict[bool, TreeOutline] = {}
         self._trees: dict[str, _SequenceTree] = {}
 
     @property
@@ -41,7 +41,7 @@ class Sequences(Outcomes, Monotonic):
         """Return the text of a measure of one sequence or end state, as a user would write it."""
         return f"{measure}({self.as_argument}, {quoted(name)})"
 
-    async def outline(self, expand: bool) -> Outline:
+    async def outline(self, expand: bool) -> TreeOutline:
         if expand not in self._outlines:
             self._outlines[expand] = await outline_of(self.context, self.model, self.scope, expand)
         return self._outlines[expand]
@@ -55,12 +55,12 @@ class Sequences(Outcomes, Monotonic):
             raise ModelError(message, subject.location)
         return self.spelled(measure, name), known[measure, name]
 
-    def _tree(self, title: str, term: Term) -> Tree:
+    def _tree(self, title: str, term: Term) -> TreeComponent:
         if term.gate not in self._trees:
             self._trees[term.gate] = _SequenceTree(self, title, term.gate)
         return self._trees[term.gate]
 
-    def tree_of(self, measure: str, subject: Expression) -> Tree:
+    def tree_of(self, measure: str, subject: Expression) -> TreeComponent:
         """Return the logic of a sequence or an end state, without the frequency or a factor."""
         title, terms = self._terms(measure, subject)
         if len(terms) > 1:
@@ -106,21 +106,21 @@ class Sequences(Outcomes, Monotonic):
         return self.graph.total(parts)
 
 
-class _SequenceTree(Tree):
+class _SequenceTree(TreeComponent):
     """One gate of an event tree, as a tree that is down when the gate holds."""
 
-    def __init__(self, whole: Sequences, title: str, gate: str) -> None:
-        instance = Instance(whole.model, whole.scope, title, whole.location)
+    def __init__(self, whole: EventTreeComponent, title: str, gate: str) -> None:
+        instance = ModelInstance(whole.model, whole.scope, title, whole.location)
         super().__init__(whole.context, instance)
         self.instance, self._whole, self._gate = instance, whole, gate
 
-    async def outline(self, expand: bool, idle: bool = False) -> Outline:
+    async def outline(self, expand: bool, idle: bool = False) -> TreeOutline:
         outline = await self._whole.outline(expand)
         formula = attrs.evolve(outline.logic.formula, top=outline.names[self._gate])
         names = {name: literal for name, literal in outline.names.items() if name[0] != "#"}
         return outline._replace(logic=outline.logic._replace(formula=formula), names=names)
 
-    async def logic(self, expand: bool = False, idle: bool = False) -> Logic:
+    async def logic(self, expand: bool = False, idle: bool = False) -> TreeLogic:
         """Return the formula with this gate as its top.
 
         All the gates keep the same variables, and so share the work on them. But with dynamic gates
@@ -129,7 +129,7 @@ class _SequenceTree(Tree):
         """
         if (expand, idle) not in self._logics:
             outline = await self._whole.outline(expand)
-            if idle or outline.places or has_ties(outline.logic):
+            if idle or outline.places or has_dependency_groups(outline.logic):
                 outline = await self._whole.outline(expand=True)
                 logic = await branch_logic(self.context, outline, outline.names[self._gate], idle)
             else:

@@ -14,19 +14,19 @@ import numpy as np
 
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.terms import Term
 from hiersens.hierarchy.component import (
     Availability,
     Component,
     Context,
-    Course,
     FailureRate,
     FirstFailure,
     Frequency,
-    Instance,
-    Settling,
+    LimitingAvailability,
+    ModelInstance,
+    UpDownBehaviour,
 )
 from hiersens.hierarchy.integrals import integrated_mean, integrated_moment
 from hiersens.hierarchy.laws import exponential_law
@@ -45,7 +45,7 @@ class Formulaic(Component):
     domains: ClassVar[dict[str, Domain]]
     remedy = "it is a leaf with a formula, so ask for its availability, or name a chain or a tree"
 
-    def __init__(self, context: Context, instance: Instance) -> None:
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         super().__init__(context, instance.title, instance.location)
         self._given = instance.inputs
 
@@ -68,11 +68,11 @@ class Formulaic(Component):
         return node
 
 
-class FailsForGood(Availability, FailureRate, FirstFailure):
+class NonRepairable(Availability, FailureRate, FirstFailure):
     """A leaf that is never repaired, so that its unreliability is its unavailability."""
 
-    async def course(self) -> Course:
-        return Course.FAILS_FOR_GOOD
+    async def course(self) -> UpDownBehaviour:
+        return UpDownBehaviour.FAILS_FOR_GOOD
 
     async def unreliability(self, time: Node) -> Pair:
         return await self.unavailability(time)
@@ -83,7 +83,7 @@ class FailsForGood(Availability, FailureRate, FirstFailure):
     async def failure_rate(self, time: Node) -> Node:
         return await first_failure_density(self, time)
 
-    async def fails_on_dates(self) -> bool:
+    async def fails_at_fixed_times(self) -> bool:
         return await curve_can_jump(self)
 
     async def expected_failures(self, time: Node) -> Node:
@@ -100,8 +100,8 @@ class FailsAtOneRate(Availability, FailureRate, FirstFailure):
     @abstractmethod
     def rate(self) -> Node: ...
 
-    async def course(self) -> Course:
-        return Course.RECOVERS
+    async def course(self) -> UpDownBehaviour:
+        return UpDownBehaviour.RECOVERS
 
     async def unreliability(self, time: Node) -> Pair:
         return exponential_law(self.graph, self.rate, time)
@@ -112,7 +112,7 @@ class FailsAtOneRate(Availability, FailureRate, FirstFailure):
     async def failure_rate(self, time: Node) -> Node:
         return self.graph.apply("*", self.rate, (await self.unavailability(time)).false)
 
-    async def fails_on_dates(self) -> bool:
+    async def fails_at_fixed_times(self) -> bool:
         return False
 
     async def expected_failures(self, time: Node) -> Node:
@@ -123,7 +123,7 @@ class FailsAtOneRate(Availability, FailureRate, FirstFailure):
         return self.rate
 
 
-class Life(FailsForGood, Settling, Frequency):
+class Life(NonRepairable, LimitingAvailability, Frequency):
     """A non-repairable leaf, whose unavailability is the distribution function of its lifetime."""
 
     def horizon(self, time: Node | None) -> Node:
@@ -142,5 +142,5 @@ def stages(context: Context, rates: Sequence[Node], repair: Node | None = None) 
     edges = [(stage, stage + 1, rate) for stage, rate in enumerate(rates)]
     if repair is not None:
         edges.append((last, 0, repair))
-    process = Process(context, last + 1, Edges.listed(edges), {0: ONE})
+    process = ChainProcess(context, last + 1, Edges.listed(edges), {0: ONE})
     return FailureChain(process, np.arange(last + 1) == last)

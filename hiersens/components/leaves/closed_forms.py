@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.components.chains.abilities import FailureChain, Markovian, Mendable
+from hiersens.components.chains.abilities import FailureChain, Markovian, RepairableChain
 from hiersens.components.leaves.base import (
     FailsAtOneRate,
     Formulaic,
@@ -27,20 +27,22 @@ from hiersens.hierarchy.component import (
     Component,
     Context,
     Frequency,
-    Instance,
-    Settling,
+    LimitingAvailability,
+    ModelInstance,
 )
 from hiersens.hierarchy.integrals import integrated_mean
 from hiersens.hierarchy.laws import exponential_law
 from hiersens.models.kinds.lifetimes import Lifetime
 from hiersens.models.lifetimes import DISTRIBUTIONS
-from hiersens.models.lifetimes.distribution import Distribution, number
+from hiersens.models.lifetimes.distribution import LifetimeDistribution, number
 from hiersens.options import option
 
 _NOTABLE_AT_START = 0.01
 
 
-class Repairable(Formulaic, FailsAtOneRate, Settling, Frequency, ChainOutages, Mendable):
+class Repairable(
+    Formulaic, FailsAtOneRate, LimitingAvailability, Frequency, ChainOutages, RepairableChain
+):
     """A two-state unit with exponential times to failure and to repair."""
 
     domains: ClassVar = {"mttf": Domain.POSITIVE, "mttr": Domain.TIME}
@@ -83,7 +85,7 @@ class BuiltInLife(Formulaic, Life):
 
     prefers_moments = True
 
-    def __init__(self, context: Context, instance: Instance) -> None:
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         super().__init__(context, instance)
         self.family = DISTRIBUTIONS[instance.model.name]
 
@@ -92,7 +94,7 @@ class BuiltInLife(Formulaic, Life):
         return [term.node for term in attrs.astuple(self.distribution, recurse=False)]
 
     @functools.cached_property
-    def distribution(self) -> Distribution:
+    def distribution(self) -> LifetimeDistribution:
         graph, terms = self.graph, []
         for field in attrs.fields(self.family):
             node = self.given(field.name)
@@ -131,7 +133,7 @@ class BuiltInLife(Formulaic, Life):
     async def hazard(self, time: Node) -> Node:
         return int(self.distribution.hazard(Term(self.graph, time)).node)
 
-    async def fails_on_dates(self) -> bool:
+    async def fails_at_fixed_times(self) -> bool:
         return any(time.node != ZERO for time, _ in self.distribution.atoms())
 
 
@@ -147,11 +149,11 @@ class ErlangLife(BuiltInLife, Markovian):
         return stages(self.context, [in_stages[1].node] * phases)
 
 
-class Exponential(ErlangLife):
+class ExponentialLife(ErlangLife):
     """An exponential lifetime. Its only input is its rate."""
 
 
-def is_life(component: Component, family: type[Distribution]) -> TypeGuard[BuiltInLife]:
+def is_life(component: Component, family: type[LifetimeDistribution]) -> TypeGuard[BuiltInLife]:
     return isinstance(component, BuiltInLife) and component.family is family
 
 
@@ -160,7 +162,7 @@ class LifeByFormula(Life):
 
     remedy = Formulaic.remedy
 
-    def __init__(self, context: Context, instance: Instance) -> None:
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         model = instance.model
         assert isinstance(model, Lifetime)
         super().__init__(context, instance.title, instance.model.location)

@@ -13,7 +13,12 @@ from hiersens.arrays import Array
 from hiersens.components.leaves.base import Life
 from hiersens.errors import ModelError
 from hiersens.expr.graph import Domain, Node, Operation, Pair, Pullback
-from hiersens.hierarchy.component import Context, Course, Instance, Settling
+from hiersens.hierarchy.component import (
+    Context,
+    LimitingAvailability,
+    ModelInstance,
+    UpDownBehaviour,
+)
 from hiersens.hierarchy.integrals import integrated_mean
 from hiersens.models.kinds.own_leaves import OwnLeaf
 
@@ -101,12 +106,12 @@ class OwnLeafCall(Operation):
         return values[[int(not key) for key in keys]], pullback
 
 
-class OwnCurve(Settling):
+class OwnCurve(LimitingAvailability):
     """A user's leaf that is repaired. Only its probability at each time is known."""
 
     remedy = "its law gives only its probability. Model it as a chain, or ask for its availability"
 
-    def __init__(self, context: Context, instance: Instance) -> None:
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         super().__init__(context, instance.title, instance.location)
         assert isinstance(instance.model, OwnLeaf)
         self.model = instance.model
@@ -128,8 +133,8 @@ class OwnCurve(Settling):
     async def mean_unavailability(self, time: Node) -> Pair:
         return await integrated_mean(self, time)
 
-    async def course(self) -> Course:
-        return Course.RECOVERS
+    async def course(self) -> UpDownBehaviour:
+        return UpDownBehaviour.RECOVERS
 
 
 class OwnLife(Life, OwnCurve):

@@ -9,22 +9,22 @@ import numpy as np
 
 from hiersens.components.chains.abilities import FailureChain, Markovian
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
-from hiersens.components.leaves.base import FailsAtOneRate, FailsForGood, Life, stages
+from hiersens.components.chains.process import ChainProcess
+from hiersens.components.leaves.base import FailsAtOneRate, Life, NonRepairable, stages
 from hiersens.components.products.abilities import ChainOutages
 from hiersens.errors import Location, ModelError
 from hiersens.expr.graph import ZERO, Node, Pair
 from hiersens.hierarchy.component import (
     Availability,
     Context,
-    Course,
     Frequency,
-    Settling,
+    LimitingAvailability,
+    UpDownBehaviour,
 )
 from hiersens.hierarchy.integrals import integrated_mean
 
 
-class Probability(Settling):
+class ProbabilityLeaf(LimitingAvailability):
     """An event whose probability `failed` is a multiple of the node `source`."""
 
     remedy = (
@@ -39,21 +39,23 @@ class Probability(Settling):
         self.failed, self.source = failed, source
 
 
-class Constant(Probability, Life, Markovian):
+class ConstantLeaf(ProbabilityLeaf, Life, Markovian):
     """An event that is decided at the start, and never changes."""
 
     async def unavailability(self, time: Node | None) -> Pair:
         return self.failed
 
-    async def course(self) -> Course:
-        return Course.FIXED
+    async def course(self) -> UpDownBehaviour:
+        return UpDownBehaviour.FIXED
 
     async def as_chain(self) -> FailureChain:
         start = {0: self.failed.false, 1: self.failed.true}
-        return FailureChain(Process(self.context, 2, Edges.listed([]), start), np.arange(2) == 1)
+        return FailureChain(
+            ChainProcess(self.context, 2, Edges.listed([]), start), np.arange(2) == 1
+        )
 
 
-class Curve(Probability):
+class CurveLeaf(ProbabilityLeaf):
     """A probability that depends on the mission time, which a measure's own time replaces."""
 
     async def unavailability(self, time: Node | None) -> Pair:
@@ -62,11 +64,11 @@ class Curve(Probability):
     async def mean_unavailability(self, time: Node) -> Pair:
         return await integrated_mean(self, time)
 
-    async def course(self) -> Course:
-        return Course.RECOVERS  # An arbitrary curve may fall.
+    async def course(self) -> UpDownBehaviour:
+        return UpDownBehaviour.RECOVERS  # An arbitrary curve may fall.
 
 
-class LifeCurve(FailsForGood, Curve, Markovian):
+class LifeCurve(NonRepairable, CurveLeaf, Markovian):
     """A non-repairable event: a multiple of `exponential_law` or `weibull_law`."""
 
     async def as_chain(self) -> FailureChain | None:
@@ -75,7 +77,7 @@ class LifeCurve(FailsForGood, Curve, Markovian):
         return stages(self.context, operands[:1]) if is_exponential else None
 
 
-class RepairCurve(Curve, FailsAtOneRate, Frequency, ChainOutages):
+class RepairCurve(CurveLeaf, FailsAtOneRate, Frequency, ChainOutages):
     """A repairable unit, written as `glm` with no failure on demand."""
 
     @property
@@ -91,7 +93,7 @@ class RepairCurve(Curve, FailsAtOneRate, Frequency, ChainOutages):
         return stages(self.context, [rate], repair)
 
 
-class Unspecified(Settling):
+class Unspecified(LimitingAvailability):
     """A basic event that has been given no probability. It serves only for cut sets."""
 
     remedy = "it has no probability; give it one (cutsets needs none)"
@@ -106,7 +108,7 @@ class Unspecified(Settling):
     async def mean_unavailability(self, time: Node) -> Pair:
         raise self._missing()
 
-    async def course(self) -> Course:
+    async def course(self) -> UpDownBehaviour:
         raise self._missing()
 
 
@@ -115,8 +117,8 @@ def from_probability(
 ) -> Availability:
     """Return the most specific leaf that the expression behind `source` allows."""
     if not context.follows_clock(failed):
-        return Constant(context, title, location, failed, source)
-    kind: type[Curve] = Curve
+        return ConstantLeaf(context, title, location, failed, source)
+    kind: type[CurveLeaf] = CurveLeaf
     law, operands = context.laws.get(source, ("", ()))
     if law and operands[-1] == context.clock and not context.follows_clock(operands[:-1]):
         if law in ("exponential_law", "weibull_law"):

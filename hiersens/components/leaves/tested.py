@@ -25,7 +25,7 @@ from hiersens.hierarchy.component import Cyclic, Frequency
 from hiersens.hierarchy.horizons import finiteness
 from hiersens.hierarchy.integrals import integrated_mean
 from hiersens.hierarchy.laws import exponential_law
-from hiersens.hierarchy.periods import hold_on_date, time_since
+from hiersens.hierarchy.periods import hold_on_breakpoint, time_since
 
 _GAUSS_POINTS = 12  # In each panel of the integral over the total repair time.
 _MAX_REPAIRS = 2000  # Expected by the time asked.
@@ -156,7 +156,7 @@ class ProofTested(Formulaic, FailsAtOneRate, Cyclic, Frequency, ChainOutages):
         tests = apply("floor", apply("/", time, interval))
         if self.context.known(time) is not None:
             passed = graph.constant(self.context.peek([tests])[0])
-            hold_on_date(self.context, time, apply("weigh", passed, interval))
+            hold_on_breakpoint(self.context, time, apply("weigh", passed, interval))
         if self._is_punctual:
             age = time_since(graph, time, apply("weigh", tests, interval))
             return exponential_law(graph, rate, age)

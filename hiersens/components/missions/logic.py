@@ -7,14 +7,14 @@ independent. So the mission splits into smaller missions that can be solved sepa
 from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
-from hiersens.boolean.formula import PARITY, Formula, FormulaBuilder
+from hiersens.boolean.formula import PARITY, BooleanFormula, FormulaBuilder
 from hiersens.boolean.partition import Partition
 from hiersens.components.trees.logic.branches import copied
 from hiersens.components.trees.logic.encoding import outline_of
 from hiersens.components.trees.logic.multistate import event_of
-from hiersens.components.trees.logic.outline import Logic
-from hiersens.components.trees.odds import solvable
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.logic.outline import TreeLogic
+from hiersens.components.trees.probabilities import solvable
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import ModelError
 from hiersens.hierarchy.component import Component, Context, Scope
 from hiersens.models.kinds.missions import MissionDeclaration, gate_of
@@ -24,7 +24,7 @@ PhaseFailures = Sequence[Sequence[int]]
 
 
 class MissionLogic(NamedTuple):
-    logic: Logic
+    logic: TreeLogic
     tops: list[int]  # For each phase, the literal of its failure.
     part_of: list[int]  # For each variable, the first node of the same physical part.
 
@@ -53,13 +53,15 @@ async def mission_logic(
     whole = await solvable(context, outline.logic, keep_parts=True)
     part_of, first = list[int](), dict[Hashable, int]()
     for node, (path, leaf) in enumerate(zip(whole.paths, whole.leaves, strict=True), 1):
-        own = Logic(Formula(1, (), 2), [path], [leaf])
-        if isinstance(leaf, Tree):
+        own = TreeLogic(BooleanFormula(1, (), 2), [path], [leaf])
+        if isinstance(leaf, TreeComponent):
             own = await leaf.logic(expand=True)
             own = own._replace(paths=[f"{path}.{each}" for each in own.paths])
         variables = {number: builder.variable() for number in range(1, len(own.leaves) + 1)}
         (new[node],) = copied(own.formula, [own.formula.top], builder, variables)
-        use = node if isinstance(leaf, Tree) else None  # Two uses of one tree share no part.
+        use = (
+            node if isinstance(leaf, TreeComponent) else None
+        )  # Two uses of one tree share no part.
         for variable, each in enumerate(own.leaves, len(leaves) + 1):
             part_of.append(first.setdefault((use, event_of(each, variable)), variable))
         paths += own.paths
@@ -67,11 +69,11 @@ async def mission_logic(
     tops = [outline.names[gate_of(name)] for name in mission.phases]
     tops = copied(outline.logic.formula, tops, builder, new)
     formula, renamed = builder.renumbered(builder.any_of(tops))
-    return MissionLogic(Logic(formula, paths, leaves), [renamed[top] for top in tops], part_of)
+    return MissionLogic(TreeLogic(formula, paths, leaves), [renamed[top] for top in tops], part_of)
 
 
 def independent_failures(
-    formula: Formula, tops: Sequence[int], part_of: Sequence[int]
+    formula: BooleanFormula, tops: Sequence[int], part_of: Sequence[int]
 ) -> list[PhaseFailures]:
     """Split a mission into missions that share no part. It is lost when the first of them is.
 
@@ -93,7 +95,9 @@ def independent_failures(
     return list(groups.values())
 
 
-def is_coherent_in(formula: Formula, literals: Sequence[int], changing: Collection[int]) -> bool:
+def is_coherent_in(
+    formula: BooleanFormula, literals: Sequence[int], changing: Collection[int]
+) -> bool:
     """Whether no `changing` node stands under a negation."""
     stack, seen = list(literals), set[int]()
     while stack:

@@ -9,32 +9,39 @@ Markov chains.
 import itertools
 
 from hiersens.components.chains.abilities import Markovian, Multistate
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.leaves.base import Life
-from hiersens.components.missions.lasting import NonRepairableMission
 from hiersens.components.missions.logic import (
     PhaseFailures,
     independent_failures,
     is_coherent_in,
     mission_logic,
 )
+from hiersens.components.missions.non_repairable import NonRepairableMission
 from hiersens.components.missions.plan import IndependentMission, MissionPlan
+from hiersens.components.trees.dependency_groups.leaves import GroupOutcome
 from hiersens.components.trees.formulas import at_least
 from hiersens.components.trees.logic.branches import variables_under
 from hiersens.components.trees.logic.multistate import StateClass
-from hiersens.components.trees.ties.leaves import Outcome
 from hiersens.components.values import number_of
 from hiersens.errors import ModelError, SolveError
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Expression, quoted
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Component, Context, Course, Instance, Phases, Stepping
+from hiersens.hierarchy.component import (
+    Component,
+    Context,
+    ModelInstance,
+    PhaseAbility,
+    Stepping,
+    UpDownBehaviour,
+)
 from hiersens.hierarchy.periods import time_since
 from hiersens.models.kinds.missions import MissionDeclaration
 
 
-class Mission(Life, Phases):
-    def __init__(self, context: Context, instance: Instance) -> None:
+class Mission(Life, PhaseAbility):
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration = context.catalog.declarations[instance.model]
         assert isinstance(declaration, MissionDeclaration)
@@ -56,15 +63,15 @@ class Mission(Life, Phases):
         phases = self.declaration.mission.phases.items()
         return [await self._number(x.duration, f"the duration of '{name}'") for name, x in phases]
 
-    async def _stresses(self, path: str, leaf: Component, course: Course) -> list[Node]:
+    async def _stresses(self, path: str, leaf: Component, course: UpDownBehaviour) -> list[Node]:
         """Return the stress on a leaf in each phase."""
         declaration = self.declaration
         given = declaration.stresses(declaration.owner(path))
-        if course is Course.FIXED or all(part is None for part in given):
+        if course is UpDownBehaviour.FIXED or all(part is None for part in given):
             return [ONE] * len(given)
         where = next(part.location for part in given if part is not None)
-        if isinstance(leaf, Outcome):
-            group = leaf.tie
+        if isinstance(leaf, GroupOutcome):
+            group = leaf.dependency_group
             raise SolveError(
                 f"{group.title} ties '{path}' to other parts, and a stress on tied parts is not "
                 "solved exactly; stress only the other events, or estimate it with simulate",
@@ -85,7 +92,9 @@ class Mission(Life, Phases):
             return self._parts
         logic, tops, part_of = await mission_logic(self.context, self.declaration, self._scope)
         behaviours = [await answers.course(leaf) for leaf in logic.leaves]
-        changing = {node for node, own in enumerate(behaviours, 1) if own is not Course.FIXED}
+        changing = {
+            node for node, own in enumerate(behaviours, 1) if own is not UpDownBehaviour.FIXED
+        }
         acting = {self.declaration.owner(logic.paths[node - 1]) for node in changing}
         for name, factor in self.declaration.stressed.items():
             if name not in acting:
@@ -99,7 +108,7 @@ class Mission(Life, Phases):
             own_behaviours = (
                 behaviours[node - 1] for node in variables_under(logic.formula, literals)
             )
-            if Course.RECOVERS in own_behaviours or not is_coherent_in(
+            if UpDownBehaviour.RECOVERS in own_behaviours or not is_coherent_in(
                 logic.formula, literals, changing
             ):
                 parts.append(await self._by_chains(plan, failures))
@@ -117,7 +126,7 @@ class Mission(Life, Phases):
         return parts
 
     async def _by_chains(self, plan: MissionPlan, failures: PhaseFailures) -> IndependentMission:
-        from hiersens.components.missions.repaired import repairable_mission
+        from hiersens.components.missions.repairable import repairable_mission
 
         try:
             return await repairable_mission(self.context, plan, failures, self.title)
@@ -170,7 +179,7 @@ class Mission(Life, Phases):
         return await super().hazard(time)
 
 
-async def _only_wears(leaf: Component, course: Course) -> bool:
+async def _only_wears(leaf: Component, course: UpDownBehaviour) -> bool:
     """Whether no transition among a leaf's up states can be undone.
 
     Each then leads towards failure, so that a stress may speed up all of them.
@@ -178,9 +187,9 @@ async def _only_wears(leaf: Component, course: Course) -> bool:
     if isinstance(leaf, StateClass):
         return False
     if not isinstance(leaf, Markovian) or not (
-        course is Course.RECOVERS or isinstance(leaf, Multistate)
+        course is UpDownBehaviour.RECOVERS or isinstance(leaf, Multistate)
     ):
         return True
     if (chain := await leaf.as_chain()) is None:
         return False
-    return type(chain.process) is Process and not chain.process.edges.can_return(~chain.down)
+    return type(chain.process) is ChainProcess and not chain.process.edges.can_return(~chain.down)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hiersens.components.trees.logic.outline import Logic
+from hiersens.components.trees.logic.outline import TreeLogic
 from hiersens.expr.graph import Node, Pair
 
 
@@ -15,7 +15,7 @@ class MissionPlan(NamedTuple):
     the same number in `part_of` describe one physical part.
     """
 
-    logic: Logic
+    logic: TreeLogic
     part_of: Sequence[int]
     durations: Sequence[Node]
     stresses: Sequence[Sequence[Node]]

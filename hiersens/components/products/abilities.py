@@ -6,20 +6,20 @@ The component describes itself as a product of chains. The solvers are imported 
 from abc import abstractmethod
 from typing import TYPE_CHECKING
 
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import BooleanFormula
 from hiersens.components.chains.abilities import Markovian
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.component import Outages
 
 if TYPE_CHECKING:
     from hiersens.components.products.outages import OutageSolve
-    from hiersens.components.products.solves import Subject
+    from hiersens.components.products.solves import ProductSubject
 
 
 class ProductOutages(Outages):
     @abstractmethod
-    async def as_product(self) -> "Subject": ...
+    async def as_product(self) -> "ProductSubject": ...
 
     async def _outage_solve(self, kind: "type[OutageSolve]", *arguments: Node) -> Node:
         graph, subject = self.graph, await self.as_product()
@@ -44,13 +44,15 @@ class ProductOutages(Outages):
 class ChainOutages(ProductOutages, Markovian):
     """The outage measures of a single chain, taken as a product with one member."""
 
-    async def as_product(self) -> "Subject":
-        if (chain := await self.as_chain()) is None or type(chain.process) is not Process:
+    async def as_product(self) -> "ProductSubject":
+        if (chain := await self.as_chain()) is None or type(chain.process) is not ChainProcess:
             problem = "it is no Markov chain in continuous time without a calendar"
             raise self.refusal(Outages.question, f"{problem}; estimate it with simulate")
         from hiersens.components.products.description import described
 
-        found = described(Formula(1, (), 2), [chain], [0], True, self.context.settings.max_states)
-        from hiersens.components.products.solves import Subject
+        found = described(
+            BooleanFormula(1, (), 2), [chain], [0], True, self.context.settings.max_states
+        )
+        from hiersens.components.products.solves import ProductSubject
 
-        return Subject(found, self.title, [self.title], self.location)
+        return ProductSubject(found, self.title, [self.title], self.location)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.boolean.formula import PARITY, Formula
-from hiersens.boolean.modules import Module, split
+from hiersens.boolean.formula import PARITY, BooleanFormula
+from hiersens.boolean.modules import IndependentModule, split
 from hiersens.boolean.rewriting import simplified
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.expr.graph import Node
@@ -41,7 +41,7 @@ class _CountingFormula:
     the same gates, so a gate need only know how many of them are true.
     """
 
-    def __init__(self, formula: Formula, columns: Sequence[int]) -> None:
+    def __init__(self, formula: BooleanFormula, columns: Sequence[int]) -> None:
         self._top, self._gates = formula.top, []
         copies, self._width = Counter(columns), max(columns, default=-1) + 1
         self._place = [-1, *columns, *range(self._width, self._width + len(formula.gates))]
@@ -76,7 +76,7 @@ def _any_down(counts: Array) -> Array:
     return is_down
 
 
-def _assembly(formula: Formula, members: Sequence[Member]) -> Assembly:
+def _assembly(formula: BooleanFormula, members: Sequence[Member]) -> Assembly:
     """Return a module's assembly. Identical members under the same gates become copies."""
     places = defaultdict[int, list[tuple[int, int]]](list)
     for number, gate in enumerate(formula.gates):
@@ -103,12 +103,12 @@ def _assembly(formula: Formula, members: Sequence[Member]) -> Assembly:
     column = {key: place for place, key in enumerate(counts)}
     copies = [count if own else 1 for (_, own), count in counts.items()]
     decision = _CountingFormula(formula, [column[key] for key in keys])
-    alone = formula == Formula(1, (), 2) and isinstance(members[0], Leaf)
+    alone = formula == BooleanFormula(1, (), 2) and isinstance(members[0], Leaf)
     return Assembly([member for member, _ in counts], copies, decision, is_one_leaf=alone)
 
 
 def described(
-    formula: Formula,
+    formula: BooleanFormula,
     chains: Sequence[FailureChain],
     events: Sequence[Hashable],
     coherent: bool,
@@ -154,7 +154,7 @@ def described(
 
 
 def _nested(
-    modules: Sequence[Module], leaves: Sequence[Leaf]
+    modules: Sequence[IndependentModule], leaves: Sequence[Leaf]
 ) -> tuple[Assembly, dict[Member, int]]:
     """Return the top assembly, and a variable under each. Equal modules share one assembly."""
     known, made, first = dict[Hashable, Assembly](), list[Assembly](), dict[Member, int]()

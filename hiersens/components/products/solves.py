@@ -27,7 +27,7 @@ from hiersens.markov.products.truncation import Case, OutOfReach, Solved
 from hiersens.options import option
 
 
-class Subject(NamedTuple):
+class ProductSubject(NamedTuple):
     """A product, with the names that error messages need. `paths` names its variables."""
 
     described: DescribedProduct
@@ -46,7 +46,7 @@ class ProductSolve(Operation):
     question: str
     instead: str
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: ProductSubject) -> None:
         self.subject = subject
         self.states = 1000
 

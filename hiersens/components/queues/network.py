@@ -16,7 +16,7 @@ from hiersens.components.values import count_of, number_of
 from hiersens.errors import LimitError
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
 from hiersens.expr.syntax import Expression
-from hiersens.hierarchy.component import Context, Instance, Traffic
+from hiersens.hierarchy.component import Context, ModelInstance, QueueingAbility
 from hiersens.markov.product_form import Queues
 from hiersens.models.kinds.queues import SHARING, QueuesDeclaration, Selection, entries
 
@@ -38,14 +38,14 @@ class _ClassWorkload(NamedTuple):
     service: Mapping[str, Node]
 
 
-class Network(Traffic):
+class QueueingComponent(QueueingAbility):
     """A queueing network, which is built when it is first asked for a measure.
 
     A closed class that visits a station with no servers is `_stuck` there, and the other classes go
     on without it.
     """
 
-    def __init__(self, context: Context, instance: Instance) -> None:
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration = context.catalog.declarations[instance.model]
         assert isinstance(declaration, QueuesDeclaration)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.values import number_of
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
 from hiersens.hierarchy.component import Context, Scope
@@ -45,7 +45,7 @@ async def routed_visits(
                 (place[station], out, graph.apply("max", graph.apply("-", ONE, total), ZERO))
             )
     initial = {place[station]: share for station, share in start.items()}
-    process = Process(context, out + 1, Edges.listed(edges), initial)
+    process = ChainProcess(context, out + 1, Edges.listed(edges), initial)
     return {
         station: graph.require(
             process.mass(np.arange(out + 1) == number, None, order=1),

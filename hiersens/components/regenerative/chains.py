@@ -13,7 +13,7 @@ from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.measures import CyclicProcess, MarkovComponent
 from hiersens.components.chains.states.listed import ListedSpace
-from hiersens.components.chains.states.spaces import Space
+from hiersens.components.chains.states.spaces import ChainSpace
 from hiersens.components.chains.varying_chain import require_one_kind_of_time
 from hiersens.components.regenerative.clocks import clock_by_rate, clock_by_time
 from hiersens.components.regenerative.periods import ProcessTimer
@@ -33,7 +33,7 @@ class _RegenerativeChain(MarkovComponent, CyclicProcess):
         assert isinstance(process, RegenerativeProcess)
         return process
 
-    async def fails_on_dates(self) -> bool:
+    async def fails_at_fixed_times(self) -> bool:
         process = await self._regenerative()
         return process.fires_at_fixed_times(process.edges.entering(await self.down()))
 
@@ -88,13 +88,13 @@ class _SemiMarkovSpace(ListedSpace):
 
 
 class SemiMarkovChain(_RegenerativeChain):
-    def new_space(self, scope: Scope) -> Space:
+    def new_space(self, scope: Scope) -> ChainSpace:
         assert isinstance(self.declaration, ListedDeclaration)
         return _SemiMarkovSpace(self.context, self.declaration, scope)
 
 
 class TimedChain(_RegenerativeChain):
-    async def built_space(self, scope: Scope) -> Space:
+    async def built_space(self, scope: Scope) -> ChainSpace:
         """Build the states of the chain in which each timer is replaced by a rate of 1."""
         require_one_kind_of_time(self)
         context, graph, variable, timers = self.context, self.graph, self.context.running_time(), []
@@ -118,7 +118,7 @@ class TimedChain(_RegenerativeChain):
         self._check_timers(space, process)
         return space
 
-    def _check_timers(self, space: Space, process: RegenerativeProcess) -> None:
+    def _check_timers(self, space: ChainSpace, process: RegenerativeProcess) -> None:
         edges, timers = process.edges, process.timers.each
         owners = process.structure.with_rates(edges)[1]
         states, running = np.unique([edges.source[owners >= 0], owners[owners >= 0]], axis=1)

@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import attrs
 
-from hiersens.calculus.dates import can_jump
-from hiersens.calculus.piecewise.measures import Measures, Term
+from hiersens.calculus.breakpoints import can_jump
+from hiersens.calculus.piecewise.measures import Measures, MeasureTerm
 from hiersens.calculus.piecewise.totals import FixedTime
-from hiersens.components.leaves.closed_forms import BuiltInLife, Exponential
+from hiersens.components.leaves.closed_forms import BuiltInLife, ExponentialLife
 from hiersens.errors import Location, SolveError
 from hiersens.expr import terms
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
@@ -22,7 +22,7 @@ from hiersens.hierarchy.component import (
     Component,
     Context,
     FirstFailure,
-    Instance,
+    ModelInstance,
     Scope,
     Unanswerable,
     require,
@@ -107,7 +107,7 @@ async def clock_of(variable: Node, component: Component) -> Clock:
         variable=variable,
         fired=fired,
         lifetime=lifetime,
-        rate=lifetime.inputs[0] if isinstance(lifetime, Exponential) else None,
+        rate=lifetime.inputs[0] if isinstance(lifetime, ExponentialLife) else None,
         moments=await _cheap_moments(lifetime),
         may_jump=may_jump,
         power=free_power,
@@ -138,7 +138,7 @@ def _fixed_time(lifetime: FirstFailure, variable: Node, fired: Pair) -> Node | N
         graph,
         variable,
         fired.false,
-        [(Term(ONE, fired),)],
+        [(MeasureTerm(ONE, fired),)],
         1,
         f"'{lifetime.title}'",
         lifetime.location,
@@ -154,7 +154,7 @@ def _fixed_time(lifetime: FirstFailure, variable: Node, fired: Pair) -> Node | N
 async def exponential_clock(
     context: Context, variable: Node, rate: Node, title: str, location: Location | None
 ) -> Clock:
-    lifetime = Exponential(context, Instance(exponential, {"rate": rate}, title, location))
+    lifetime = ExponentialLife(context, ModelInstance(exponential, {"rate": rate}, title, location))
     return await clock_of(variable, lifetime)
 
 

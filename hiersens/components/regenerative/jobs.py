@@ -11,7 +11,7 @@ Applied Probability, 1987.
 
 from typing import NamedTuple
 
-from hiersens.calculus.piecewise.measures import Measure, Measures, Term
+from hiersens.calculus.piecewise.measures import Measure, Measures, MeasureTerm
 from hiersens.calculus.piecewise.totals import MASS, Totals
 from hiersens.calculus.renewal.inversion import LaplaceInversion
 from hiersens.components.regenerative.clocks import Clock, clock_by_rate
@@ -19,7 +19,7 @@ from hiersens.components.values import number_of
 from hiersens.errors import Location
 from hiersens.expr.graph import ONE, ZERO, Domain, Node
 from hiersens.expr.syntax import Expression, label
-from hiersens.hierarchy.component import Context, Instance, Monotonic, Scope, States
+from hiersens.hierarchy.component import Context, ModelInstance, Monotonic, Scope, States
 from hiersens.hierarchy.horizons import at_or_at_last
 from hiersens.hierarchy.laws import exponential_law
 from hiersens.hierarchy.monotonicity import Trend
@@ -46,11 +46,17 @@ class _Repair(NamedTuple):
         spared = exponential_law(graph, self.rival, variable).false
         survival = graph.apply("*", waiting, spared)
         ending: Measure = (
-            Term(spared, self.clock.fired),
-            Term(graph.apply("*", self.rival, survival)),
+            MeasureTerm(spared, self.clock.fired),
+            MeasureTerm(graph.apply("*", self.rival, survival)),
         )
         return Measures(
-            graph, variable, survival, [ending, (Term(survival),)], 1, self.title, self.location
+            graph,
+            variable,
+            survival,
+            [ending, (MeasureTerm(survival),)],
+            1,
+            self.title,
+            self.location,
         )
 
     def length(self) -> Node:
@@ -64,7 +70,7 @@ class _Repair(NamedTuple):
 
 
 class JobCompletion(States, Monotonic):
-    def __init__(self, context: Context, instance: Instance) -> None:
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         super().__init__(context, instance.title, None)
         assert isinstance(instance.model, Job)
         self.model, self.scope = instance.model, instance.inputs

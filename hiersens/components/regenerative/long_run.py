@@ -13,7 +13,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.regenerative.periods import Earnings, Period, Reward
 from hiersens.components.regenerative.structure import FREE, RegenerationStructure
 from hiersens.expr.graph import ONE, ZERO, Node
@@ -54,7 +54,7 @@ class LongRun:
         return period.graph.apply("/", amount, self._lengths[period.start])
 
     @functools.cached_property
-    def chain(self) -> Process:
+    def chain(self) -> ChainProcess:
         process = self.structure.process
         edges = self._free.each(process.graph)
         for period in self.structure.timed_periods:
@@ -65,7 +65,7 @@ class LongRun:
         # A period that may never end has no rate to show it.
         for period in self.structure.timed_periods:
             process.context.check(self._lengths[period.start])
-        return Process(process.context, process.size, Edges.listed(edges), process.initial)
+        return ChainProcess(process.context, process.size, Edges.listed(edges), process.initial)
 
     def mean(self, reward: Reward, order: int) -> Node:
         """Return the long-run rate of a reward, or at order 1, its total."""

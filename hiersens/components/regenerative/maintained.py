@@ -9,7 +9,7 @@ from collections.abc import Collection
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.components.chains.abilities import FailureChain, Mendable
+from hiersens.components.chains.abilities import FailureChain, RepairableChain
 from hiersens.components.leaves.base import stages
 from hiersens.components.regenerative.clocks import Clock, clock_by_time, fixed_clock
 from hiersens.components.regenerative.policy import Amounts, Policy, ReplacementSchedule
@@ -18,16 +18,16 @@ from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Expression
 from hiersens.hierarchy.component import (
     Context,
-    Course,
     Cyclic,
     FailureRate,
     FirstFailure,
     Frequency,
-    Instance,
+    ModelInstance,
     Monotonic,
     Rewards,
     Scope,
     States,
+    UpDownBehaviour,
 )
 from hiersens.hierarchy.horizons import holds, is_finite
 from hiersens.hierarchy.monotonicity import UNKNOWN_TREND, Trend
@@ -48,7 +48,7 @@ _DOWN = (FAILED, REPLACING)
 
 
 class Maintained(
-    Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, Mendable, Monotonic
+    Cyclic, Frequency, FailureRate, FirstFailure, States, Rewards, RepairableChain, Monotonic
 ):
     """A maintained part. As for any model, a failure is a change from up to down.
 
@@ -59,7 +59,7 @@ class Maintained(
     remedy = "it is a maintained part, so estimate that with simulate"
     names_repairs = True
 
-    def __init__(self, context: Context, instance: Instance) -> None:
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         assert isinstance(instance.model, MaintainedPart)
         super().__init__(context, instance.title, instance.model.location)
         self.model, self._scope = instance.model, instance.inputs
@@ -168,8 +168,8 @@ class Maintained(
     async def mean_unavailability(self, time: Node) -> Pair:
         return self._split(await self._totals(time), _DOWN)
 
-    async def course(self) -> Course:
-        return Course.RECOVERS
+    async def course(self) -> UpDownBehaviour:
+        return UpDownBehaviour.RECOVERS
 
     async def period(self) -> Node | None:
         policy = await self.policy()
@@ -190,7 +190,7 @@ class Maintained(
 
     async def frequency_in_cycle(self, time: Node) -> Node:
         policy = await self.policy()
-        if policy.calendar is None or await self.fails_on_dates():
+        if policy.calendar is None or await self.fails_at_fixed_times():
             problem = "it goes down on fixed dates, in step with another leaf"
             raise self.refusal(
                 "the rate of failures within a cycle", f"{problem}; estimate it with simulate"
@@ -210,7 +210,7 @@ class Maintained(
             await self._rate(PREVENTIVE, time)
         return await self._rate(CORRECTIVE, time)
 
-    async def fails_on_dates(self) -> bool:
+    async def fails_at_fixed_times(self) -> bool:
         policy = await self.policy()
         return policy.stops_it or policy.life.may_jump
 

@@ -14,10 +14,10 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.calculus.piecewise.measures import Measure, Measures, Term
+from hiersens.calculus.piecewise.measures import Measure, Measures, MeasureTerm
 from hiersens.calculus.piecewise.totals import MASS, SPREAD, Totals
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.regenerative.caching import cached_method
 from hiersens.components.regenerative.clocks import Clock
 from hiersens.errors import Location
@@ -93,7 +93,7 @@ class Period:
 
     start: int
     inside: Array
-    chain: Process
+    chain: ChainProcess
     timers: Mapping[int, ProcessTimer]
     probabilities: Mapping[int, Node] | None
     ways_out: Mapping[int, Reward]
@@ -167,11 +167,11 @@ class Period:
 
     def measure(self, reward: Reward) -> Measure:
         """Return the mean reward as a measure over the period's age."""
-        terms = [Term(self.shown(reward.in_states))]
+        terms = [MeasureTerm(self.shown(reward.in_states))]
         for place in self.timers.keys() & reward.on_firing.keys():
             timer, earned = self.timers[place], self._earned(reward.on_firing[place], self.variable)
             weight = self.graph.apply("weigh", earned, self._fired(but=place).false)
-            terms.append(Term(weight, timer.clock.fired, timer.wins_ties))
+            terms.append(MeasureTerm(weight, timer.clock.fired, timer.wins_ties))
         return tuple(term for term in terms if term.weight != ZERO)
 
     # Totals over the whole period.

@@ -13,7 +13,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import ClockedProcess, Process
+from hiersens.components.chains.process import ChainProcess, ClockedProcess
 from hiersens.components.regenerative.earned_time import in_earnings
 from hiersens.components.regenerative.long_run import LongRun
 from hiersens.components.regenerative.periods import Earnings, Reward
@@ -35,7 +35,7 @@ class RegenerativeProcess(ClockedProcess):
     @functools.cached_property
     def structure(self) -> RegenerationStructure:
         return RegenerationStructure(
-            Process(self.context, self.size, self.edges, self.initial), self.timers, self.title
+            ChainProcess(self.context, self.size, self.edges, self.initial), self.timers, self.title
         )
 
     @functools.cached_property
@@ -47,14 +47,16 @@ class RegenerativeProcess(ClockedProcess):
         return Transients(self.structure)
 
     @functools.cached_property
-    def as_markov(self) -> Process | None:
+    def as_markov(self) -> ChainProcess | None:
         """The same as a plain chain, if every timer that it waits for is exponential."""
         edges, owners = self.structure.with_rates(self.edges)
         return (
-            None if (owners >= 0).any() else Process(self.context, self.size, edges, self.initial)
+            None
+            if (owners >= 0).any()
+            else ChainProcess(self.context, self.size, edges, self.initial)
         )
 
-    def with_mean_rates(self) -> Process:
+    def with_mean_rates(self) -> ChainProcess:
         """Return the chain with the same edges and the same long run, for a semi-Markov process."""
         own, edges = self.structure, list[tuple[int, int, Node]]()
         rated = own.with_rates(self.edges)[0].each(self.graph)
@@ -63,7 +65,7 @@ class RegenerativeProcess(ClockedProcess):
                 period, moves = own.period(source), self.edges.where(np.arange(len(rated)) == edge)
                 rate = self.graph.apply("/", period.total(own.counting(moves)), period.length)
             edges.append((source, target, rate))
-        return Process(self.context, self.size, Edges.listed(edges), self.initial)
+        return ChainProcess(self.context, self.size, Edges.listed(edges), self.initial)
 
     @property
     def read_nodes(self) -> Sequence[Node]:
@@ -104,7 +106,9 @@ class RegenerativeProcess(ClockedProcess):
         changes = reached(self.size, target, source, source[weights[source] != weights[target]])
         return self if time is None or changes[source].all() else self.stopped(~changes)
 
-    def tally(self, states: Indices, weights: Array, time: Node | None, order: int = 0) -> Node:
+    def functional(
+        self, states: Indices, weights: Array, time: Node | None, order: int = 0
+    ) -> Node:
         return self.expectation(states, weights, np.full(len(states), ONE), time, order)
 
     def expectation(

@@ -12,7 +12,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.regenerative.caching import cached_method
 from hiersens.components.regenerative.periods import (
     Earnings,
@@ -50,7 +50,7 @@ class Timers:
 class RegenerationStructure:
     """How the edges of `process` fall into periods. An exponential timer is just a rate."""
 
-    process: Process
+    process: ChainProcess
     timers: Timers
     title: str
 
@@ -154,7 +154,7 @@ class RegenerationStructure:
         return Period(
             start,
             inside,
-            Process(process.context, process.size, own, {start: ONE}),
+            ChainProcess(process.context, process.size, own, {start: ONE}),
             timers,
             probabilities,
             rewards_by_target(own.where(self._ends_period(own)), timed, owners),

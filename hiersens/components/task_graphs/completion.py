@@ -23,7 +23,7 @@ from hiersens.expr.tasks import gather, recursive
 from hiersens.hierarchy.component import (
     Context,
     FirstFailure,
-    Instance,
+    ModelInstance,
     Monotonic,
     Scope,
     States,
@@ -44,7 +44,7 @@ from hiersens.models.lifetimes.deterministic import Deterministic
 class Completion(Life, States, Markovian, Monotonic):
     prefers_moments = True
 
-    def __init__(self, context: Context, instance: Instance) -> None:
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration = context.catalog.declarations[instance.model]
         assert isinstance(declaration, TasksDeclaration)

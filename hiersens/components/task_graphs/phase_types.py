@@ -14,7 +14,7 @@ import numpy as np
 
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.expr.graph import ONE, Graph, Node
 from hiersens.hierarchy.component import Context
 
@@ -38,7 +38,7 @@ class PhaseType(NamedTuple):
         initial = {
             state % size: probability for state, probability in _merged(context.graph, self.start)
         }
-        process = Process(context, size, Edges.listed(edges), initial)
+        process = ChainProcess(context, size, Edges.listed(edges), initial)
         return FailureChain(process, np.arange(size) == size - 1)
 
 
@@ -65,7 +65,7 @@ def _placed(graph: Graph, onward: Onward, first: int, after: Onward) -> Onward:
 def of_chain(graph: Graph, chain: FailureChain) -> PhaseType | None:
     """Return the time until a chain is first down."""
     process, down = chain
-    if type(process) is not Process or process.size > MOST_STATES:
+    if type(process) is not ChainProcess or process.size > MOST_STATES:
         return None
     place: Mapping[int, int] = dict(enumerate(np.where(down, END, np.cumsum(~down) - 1).tolist()))
     moves: list[list[tuple[int, Node]]] = [[] for _ in range((~down).sum())]

@@ -11,7 +11,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from hiersens.calculus.quadrature import moment
-from hiersens.calculus.stages.operation import Given, StagedLife, Step, Use
+from hiersens.calculus.stages.operation import (
+    CurveUse,
+    GivenProbabilities,
+    StagedLife,
+    StageIntegral,
+)
 from hiersens.components.chains.abilities import Markovian
 from hiersens.components.task_graphs import phase_types
 from hiersens.components.task_graphs.phase_types import AT_ONCE, PhaseType
@@ -178,11 +183,15 @@ class SerialTasks(TaskTime):
             )
         if self._convolved is None:
             running = self.context.running_time()
-            curves: list[Given | Step] = [Given(running, await members[0].ended(running))]
+            curves: list[GivenProbabilities | StageIntegral] = [
+                GivenProbabilities(running, await members[0].ended(running))
+            ]
             for member in members[1:]:
                 sides, before = Pair(self.graph.variable(), self.graph.variable()), len(curves) - 1
-                curves.append(Given(running, await member.ended(running)))
-                curves.append(Step(before, [Use(before + 1, sides, ZERO, running=True)], sides))
+                curves.append(GivenProbabilities(running, await member.ended(running)))
+                curves.append(
+                    StageIntegral(before, [CurveUse(before + 1, sides, ZERO, running=True)], sides)
+                )
             self._convolved = StagedLife(self.graph, curves)
         return self._convolved.at(self.graph, time)
 

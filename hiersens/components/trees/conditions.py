@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 from hiersens.boolean.formula import FALSE, negated
-from hiersens.components.trees.logic.encoding import Encoding, GraphEnvironment
-from hiersens.components.trees.logic.outline import Outline
+from hiersens.components.trees.logic.encoding import GraphEnvironment, TreeEncoding
+from hiersens.components.trees.logic.outline import TreeOutline
 from hiersens.errors import ModelError
 from hiersens.expr.rounding import slack
 from hiersens.expr.syntax import COMPARISONS, Call, Expression, walk
@@ -50,16 +50,16 @@ class _LiteralCount(NamedTuple):
 
 async def encoded_for(
     condition: TreeCondition, context: Context, model: Model, scope: Scope, whole: bool
-) -> Encoding:
+) -> TreeEncoding:
     """Expand and encode a tree, with all that a condition or a reward names."""
     environment = GraphEnvironment(context)
     tree, names = await expand_for(*condition, environment, model, scope, whole=whole)
-    return await Encoding(context, tree, names).encode()
+    return await TreeEncoding(context, tree, names).encode()
 
 
 async def condition_outline(
     condition: TreeCondition, context: Context, model: Model, scope: Scope, whole: bool
-) -> Outline:
+) -> TreeOutline:
     """Return the tree with a top that is true while the condition holds."""
     encoding = await encoded_for(condition, context, model, scope, whole)
     if not encoding.names.are_named_in(condition.part, use := encoding.tree.root.use):
@@ -69,7 +69,7 @@ async def condition_outline(
 
 
 class _ConditionReader:
-    def __init__(self, encoding: Encoding, scope: Scope) -> None:
+    def __init__(self, encoding: TreeEncoding, scope: Scope) -> None:
         self._encoding, self._scope, self._use = encoding, scope, encoding.tree.root.use
         self._context, self._builder = encoding.context, encoding.builder
 

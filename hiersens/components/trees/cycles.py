@@ -13,11 +13,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from hiersens.boolean.formula import Formula, FormulaBuilder, negated
+from hiersens.boolean.formula import BooleanFormula, FormulaBuilder, negated
 from hiersens.calculus.quadrature import average
 from hiersens.components.trees.formulas import top_slope
 from hiersens.components.trees.logic.multistate import event_of
-from hiersens.components.trees.logic.outline import Logic
+from hiersens.components.trees.logic.outline import TreeLogic
 from hiersens.errors import LimitError
 from hiersens.expr.graph import ONE, ZERO, Node, Pair
 from hiersens.expr.tasks import Task
@@ -32,7 +32,7 @@ _OFFSET = (3 - math.sqrt(5)) / 2
 Moments = dict[int, Node]
 
 
-class Cycle(NamedTuple):
+class CommonCycle(NamedTuple):
     """Synchronised `leaves`, by variable, with their common `period`.
 
     If all of them move in discrete time, `steps` is the period as a whole number.
@@ -47,7 +47,7 @@ class Cycle(NamedTuple):
         return graph.apply("*", graph.apply("+", fraction, graph.constant(_OFFSET)), self.period)
 
 
-async def cycles_of(context: Context, logic: Logic) -> list[Cycle]:
+async def cycles_of(context: Context, logic: TreeLogic) -> list[CommonCycle]:
     """Return the cycle of each set of two or more synchronised events."""
     cyclic = {v: leaf for v, leaf in enumerate(logic.leaves) if isinstance(leaf, Cyclic)}
     own = {leaf: await leaf.period() for leaf in dict.fromkeys(cyclic.values())}
@@ -58,13 +58,13 @@ async def cycles_of(context: Context, logic: Logic) -> list[Cycle]:
             period = common_period(context, group)
             stepping = all(isinstance(leaf, Stepping) for leaf in leaves.values())
             steps = round(context.peek([period])[0]) if stepping else None
-            cycles.append(Cycle(leaves, period, steps))
+            cycles.append(CommonCycle(leaves, period, steps))
     return cycles
 
 
 async def averaged(
     context: Context,
-    cycles: Sequence[Cycle],
+    cycles: Sequence[CommonCycle],
     curves: Callable[[Moments], Task[Sequence[Node]]],
     moments: Moments | None = None,
 ) -> list[Node]:
@@ -91,7 +91,9 @@ async def averaged(
     return [graph.apply("/", graph.total(column), count) for column in zip(*rows, strict=True)]
 
 
-async def pairs_at(cycles: Sequence[Cycle], means: Sequence[Pair], moments: Moments) -> list[Pair]:
+async def pairs_at(
+    cycles: Sequence[CommonCycle], means: Sequence[Pair], moments: Moments
+) -> list[Pair]:
     """Return every variable's probability: at its moment if it has one, and else its mean."""
     pairs, known = list(means), dict[Cyclic, Pair]()
     for variable, leaf in (entry for cycle in cycles for entry in cycle.leaves.items()):
@@ -102,7 +104,7 @@ async def pairs_at(cycles: Sequence[Cycle], means: Sequence[Pair], moments: Mome
     return pairs
 
 
-def failing_in_a_step(formula: Formula, stepping: Sequence[int]) -> Formula:
+def failing_in_a_step(formula: BooleanFormula, stepping: Sequence[int]) -> BooleanFormula:
     """Return the formula for "`formula` is false before a step, and true after it".
 
     After the formula's own variables come two for each of `stepping`: that it fails if it is up,
@@ -121,7 +123,7 @@ def failing_in_a_step(formula: Formula, stepping: Sequence[int]) -> Formula:
 
 
 def entering(
-    context: Context, formula: Formula, pairs: Sequence[Pair], frequencies: Sequence[Node]
+    context: Context, formula: BooleanFormula, pairs: Sequence[Pair], frequencies: Sequence[Node]
 ) -> Node:
     """Return how often a formula, coherent or not, turns true as independent leaves change.
 

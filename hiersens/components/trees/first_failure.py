@@ -15,7 +15,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from functools import partial
 
-from hiersens.boolean.formula import PARITY, Formula, FormulaBuilder
+from hiersens.boolean.formula import PARITY, BooleanFormula, FormulaBuilder
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.calendar import CalendarProcess
 from hiersens.components.chains.states.generation import Action
@@ -24,7 +24,7 @@ from hiersens.components.products.solves import (
     FirstFailureBy,
     FirstFailureDensity,
     FirstFailureMoment,
-    Subject,
+    ProductSubject,
 )
 from hiersens.components.trees.formulas import (
     at_least,
@@ -35,18 +35,18 @@ from hiersens.components.trees.formulas import (
 )
 from hiersens.components.trees.joint_chain import Coupling, joint_chain
 from hiersens.components.trees.leaf_chains import LeafChains, are_all_chains, leaf_chains
-from hiersens.components.trees.logic.multistate import Facet, without_traces
-from hiersens.components.trees.logic.outline import Logic
+from hiersens.components.trees.logic.multistate import EventVariable, without_traces
+from hiersens.components.trees.logic.outline import TreeLogic
 from hiersens.errors import LimitError, SolveError
 from hiersens.expr.graph import ONE, Node, Pair
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import (
     Component,
-    Course,
     Cyclic,
     FailureRate,
     FirstFailure,
     Unanswerable,
+    UpDownBehaviour,
     require,
 )
 from hiersens.hierarchy.integrals import integrated_moment
@@ -58,7 +58,7 @@ from hiersens.markov.generation.rules import Circuit, Move
 _SMALL_CHAIN, _FEW_COMBINATIONS = 2000, 100_000
 
 
-async def tree_unreliability(tree: Component, logic: Logic, time: Node) -> Pair:
+async def tree_unreliability(tree: Component, logic: TreeLogic, time: Node) -> Pair:
     context, pairs = tree.context, []
     for part in [logic] if await _stays_failed(tree, logic) else independent_parts(logic):
         if await _stays_failed(tree, part):
@@ -71,7 +71,7 @@ async def tree_unreliability(tree: Component, logic: Logic, time: Node) -> Pair:
     return at_least(context, 1, pairs)
 
 
-async def tree_hazard(tree: Component, logic: Logic, time: Node) -> Node:
+async def tree_hazard(tree: Component, logic: TreeLogic, time: Node) -> Node:
     """Return the hazard, as the sum of those of the independent parts."""
     hazards = []
     for part in [logic] if await _stays_failed(tree, logic) else independent_parts(logic):
@@ -86,7 +86,7 @@ async def tree_hazard(tree: Component, logic: Logic, time: Node) -> Node:
     return tree.graph.total(hazards)
 
 
-async def _hazard_from_leaves(tree: Component, part: Logic, time: Node) -> Node | None:
+async def _hazard_from_leaves(tree: Component, part: TreeLogic, time: Node) -> Node | None:
     """Return the hazard from the leaves' own rates, which costs less than a derivative in time.
 
     Return None unless every leaf has a rate at a time. With several leaves, the formula must also
@@ -112,7 +112,7 @@ async def _hazard_from_leaves(tree: Component, part: Logic, time: Node) -> Node 
     return hazard_ratio(tree.graph, density, reliability)
 
 
-async def tree_lifetime_moment(tree: FirstFailure, logic: Logic, order: int) -> Node:
+async def tree_lifetime_moment(tree: FirstFailure, logic: TreeLogic, order: int) -> Node:
     """Return E[T^order], from a chain's linear equations or else by integrating the reliability."""
     if logic.lone_leaf:
         return await require(logic.lone_leaf, FirstFailure).lifetime_moment(order)
@@ -126,7 +126,7 @@ async def tree_lifetime_moment(tree: FirstFailure, logic: Logic, order: int) -> 
     return await integrated_moment(tree, order)
 
 
-async def _moment_of_small_chain(tree: Component, logic: Logic, order: int) -> Node | None:
+async def _moment_of_small_chain(tree: Component, logic: TreeLogic, order: int) -> Node | None:
     """Return None unless the leaves are Markov chains, and their product is small."""
     try:
         if not await are_all_chains(logic):
@@ -137,14 +137,14 @@ async def _moment_of_small_chain(tree: Component, logic: Logic, order: int) -> N
         return None
 
 
-def _failed_by(tree: Component, chain: FailureChain | Subject, time: Node) -> Pair:
+def _failed_by(tree: Component, chain: FailureChain | ProductSubject, time: Node) -> Pair:
     if isinstance(chain, FailureChain):
         return chain.process.pair(chain.down, time)
     solve = tree.graph.solve(FirstFailureBy(chain), [*chain.described.inputs, time])
     return Pair(tree.graph.output(solve, True), tree.graph.output(solve, False))
 
 
-def _hazard(tree: Component, chain: FailureChain | Subject, time: Node) -> Node:
+def _hazard(tree: Component, chain: FailureChain | ProductSubject, time: Node) -> Node:
     if isinstance(chain, FailureChain):
         return chain.process.hazard(chain.down, time)
     graph = tree.graph
@@ -153,7 +153,7 @@ def _hazard(tree: Component, chain: FailureChain | Subject, time: Node) -> Node:
     return hazard_ratio(graph, graph.output(solve, None), reliability, has_floor=True)
 
 
-def _moment(tree: Component, chain: FailureChain | Subject, order: int) -> Node:
+def _moment(tree: Component, chain: FailureChain | ProductSubject, order: int) -> Node:
     if isinstance(chain, FailureChain):
         return chain.process.passage_moment(chain.down, order)
     graph = tree.graph
@@ -162,9 +162,9 @@ def _moment(tree: Component, chain: FailureChain | Subject, order: int) -> Node:
     return graph.apply("*", graph.constant(math.factorial(order)), graph.output(solve, order))
 
 
-async def _stays_failed(tree: Component, logic: Logic) -> bool:
+async def _stays_failed(tree: Component, logic: TreeLogic) -> bool:
     """Whether the top, once failed, stays so. Its unavailability is then its unreliability."""
-    return await course_of(tree.context, logic) is not Course.RECOVERS
+    return await course_of(tree.context, logic) is not UpDownBehaviour.RECOVERS
 
 
 class UntilFailure(Coupling):
@@ -174,7 +174,11 @@ class UntilFailure(Coupling):
     """
 
     def __init__(
-        self, formula: Formula, leaves: Sequence[int], down: Sequence[list[int]], circuit: Circuit
+        self,
+        formula: BooleanFormula,
+        leaves: Sequence[int],
+        down: Sequence[list[int]],
+        circuit: Circuit,
     ) -> None:
         super().__init__(circuit)
         self._leaves = len(set(leaves))
@@ -196,7 +200,7 @@ class UntilFailure(Coupling):
         return [(Move(guard, {leaf: self.number(target)}), ONE)]
 
 
-async def _until_failure(tree: Component, logic: Logic) -> FailureChain | Subject:
+async def _until_failure(tree: Component, logic: TreeLogic) -> FailureChain | ProductSubject:
     """Return the chain up to the first failure, or else the description of a large product."""
     try:
         leaves = await leaf_chains(logic)
@@ -229,22 +233,24 @@ async def _whole_chain(tree: Component, leaves: LeafChains, max_states: int) -> 
     return await joint_chain(tree.context, processes, couple, tree.title, max_states, together)
 
 
-def _can_fail_on_schedule(tree: Component, logic: Logic, chains: Sequence[FailureChain]) -> bool:
+def _can_fail_on_schedule(
+    tree: Component, logic: TreeLogic, chains: Sequence[FailureChain]
+) -> bool:
     if not any(isinstance(process, CalendarProcess) for process, _ in chains):
         return False
     fails = any(
-        process.edges.enters(down) if process.discrete else process.enters_on_a_date(down)
+        process.edges.enters(down) if process.discrete else process.enters_on_schedule(down)
         for process, down in chains
     )
     return fails or not coherent(tree.context, logic.formula)
 
 
-def independent_parts(logic: Logic) -> list[Logic]:
+def independent_parts(logic: TreeLogic) -> list[TreeLogic]:
     """Split a top `or` into parts that share no leaf. It fails when the first of them does."""
     formula = logic.formula
     by_event, facets = defaultdict[Hashable, list[int]](list), dict[int, list[int]]()
     for node, leaf in enumerate(logic.leaves, 1):
-        if isinstance(leaf, Facet):
+        if isinstance(leaf, EventVariable):
             facets[node] = by_event[leaf.event]
             facets[node].append(node)
     groups: dict[int, tuple[list[int], set[int]]] = {}
@@ -261,7 +267,7 @@ def independent_parts(logic: Logic) -> list[Logic]:
     return [_restricted(logic, literals, sorted(nodes)) for literals, nodes in groups.values()]
 
 
-def _restricted(logic: Logic, branches: list[int], nodes: list[int]) -> Logic:
+def _restricted(logic: TreeLogic, branches: list[int], nodes: list[int]) -> TreeLogic:
     formula, builder, renamed = logic.formula, FormulaBuilder(), {0: 0}
     for node in nodes:
         if node <= formula.variables:
@@ -276,6 +282,6 @@ def _restricted(logic: Logic, branches: list[int], nodes: list[int]) -> Logic:
             )
     top = builder.any_of([renamed[i >> 1] ^ (i & 1) for i in branches])
     kept = [node - 1 for node in nodes if node <= formula.variables]
-    return Logic(
+    return TreeLogic(
         builder.formula(top), [logic.paths[i] for i in kept], [logic.leaves[i] for i in kept]
     )

@@ -12,21 +12,21 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.boolean.bdd.diagram import Diagram, build_diagram
+from hiersens.boolean.bdd.diagram import ModularBdd, build_diagram
 from hiersens.boolean.bdd.polarity import is_coherent
 from hiersens.boolean.bdd.probability import Evaluator, frequency, probability
 from hiersens.boolean.evaluator import evaluator
-from hiersens.boolean.folding import OUT_OF_REACH, FoldingEvaluator
-from hiersens.boolean.formula import Formula, FormulaBuilder
-from hiersens.components.trees.logic.outline import Logic
+from hiersens.boolean.folding import FoldingEvaluator, out_of_reach
+from hiersens.boolean.formula import BooleanFormula, FormulaBuilder
+from hiersens.components.trees.logic.outline import TreeLogic
 from hiersens.expr.graph import Node, Operation, Pair, Pullback
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Context, Course
+from hiersens.hierarchy.component import Context, UpDownBehaviour
 
 _MOST_UNFOLDED = 20  # Variables. Up to so many, certain events are not worth folding away.
 
 
-def evaluator_of(context: Context, formula: Formula) -> Evaluator:
+def evaluator_of(context: Context, formula: BooleanFormula) -> Evaluator:
     """Return the evaluator of the formula's probability and derivatives, which is built once."""
     settings = context.settings
 
@@ -38,21 +38,21 @@ def evaluator_of(context: Context, formula: Formula) -> Evaluator:
     return context.shared(formula, make)
 
 
-def diagram_of(context: Context, formula: Formula) -> Diagram:
+def diagram_of(context: Context, formula: BooleanFormula) -> ModularBdd:
     if isinstance(found := evaluator_of(context, formula), FoldingEvaluator):
         found = found.solver(formula)
-    if isinstance(found, Diagram):
+    if isinstance(found, ModularBdd):
         return found
     budget = context.settings.max_nodes
-    return context.shared((Diagram, formula), lambda: build_diagram(formula, max_nodes=budget))
+    return context.shared((ModularBdd, formula), lambda: build_diagram(formula, max_nodes=budget))
 
 
-def coherent(context: Context, formula: Formula) -> bool:
+def coherent(context: Context, formula: BooleanFormula) -> bool:
     """Whether the formula is coherent: no repair of a leaf can make it true."""
     return not formula.negates or is_coherent(diagram_of(context, formula))
 
 
-async def is_coherent_in_time(context: Context, logic: Logic) -> bool:
+async def is_coherent_in_time(context: Context, logic: TreeLogic) -> bool:
     """Whether the formula is coherent in the leaves that can change.
 
     A constant probability may stand under a negation, since it is never repaired.
@@ -60,35 +60,35 @@ async def is_coherent_in_time(context: Context, logic: Logic) -> bool:
     if not logic.formula.negates:
         return True
     courses = {leaf: await answers.course(leaf) for leaf in dict.fromkeys(logic.leaves)}
-    fixed = {v for v, leaf in enumerate(logic.leaves) if courses[leaf] is Course.FIXED}
+    fixed = {v for v, leaf in enumerate(logic.leaves) if courses[leaf] is UpDownBehaviour.FIXED}
     return is_coherent(diagram_of(context, logic.formula), fixed)
 
 
-async def course_of(context: Context, logic: Logic) -> Course:
+async def course_of(context: Context, logic: TreeLogic) -> UpDownBehaviour:
     """Return whether the top is fixed, fails for good, or may recover, as far as `logic` shows."""
-    course = Course.FIXED
+    course = UpDownBehaviour.FIXED
     for leaf in dict.fromkeys(logic.leaves):
-        if (own := await answers.course(leaf)) is Course.RECOVERS:
+        if (own := await answers.course(leaf)) is UpDownBehaviour.RECOVERS:
             return own
-        course = course if own is Course.FIXED else own
-    stays_failed = course is Course.FIXED or await is_coherent_in_time(context, logic)
-    return course if stays_failed else Course.RECOVERS
+        course = course if own is UpDownBehaviour.FIXED else own
+    stays_failed = course is UpDownBehaviour.FIXED or await is_coherent_in_time(context, logic)
+    return course if stays_failed else UpDownBehaviour.RECOVERS
 
 
 class _OfFormula(Operation):
     portable = True
 
-    def __init__(self, context: Context, formula: Formula) -> None:
+    def __init__(self, context: Context, formula: BooleanFormula) -> None:
         self.evaluator = evaluator_of(context, formula)
         self._context, self.formula = context, formula
 
     @property
-    def diagram(self) -> Diagram:
+    def diagram(self) -> ModularBdd:
         return diagram_of(self._context, self.formula)
 
     def gap(self) -> str | None:
         has_gaps = isinstance(self.evaluator, FoldingEvaluator) and self.evaluator.has_gaps
-        return OUT_OF_REACH if has_gaps else None
+        return out_of_reach() if has_gaps else None
 
 
 class TopProbability(_OfFormula):
@@ -132,7 +132,7 @@ class TopFrequency(_OfFormula):
 def _solve(
     context: Context,
     kind: type[TopProbability | TopFrequency],
-    formula: Formula,
+    formula: BooleanFormula,
     pairs: Sequence[Pair],
     rest: Sequence[Node] = (),
 ) -> Node:
@@ -141,7 +141,7 @@ def _solve(
     return context.graph.solve(operation, inputs)
 
 
-def top_probability(context: Context, formula: Formula, pairs: Sequence[Pair]) -> Pair:
+def top_probability(context: Context, formula: BooleanFormula, pairs: Sequence[Pair]) -> Pair:
     solve = _solve(context, TopProbability, formula, pairs)
     return Pair(context.graph.output(solve, True), context.graph.output(solve, False))
 
@@ -154,7 +154,7 @@ def at_least(context: Context, count: int, pairs: Sequence[Pair]) -> Pair:
 
 
 def top_slope(
-    context: Context, formula: Formula, pairs: Sequence[Pair], rates: Sequence[Node]
+    context: Context, formula: BooleanFormula, pairs: Sequence[Pair], rates: Sequence[Node]
 ) -> Node:
     """Return the sum over the variables of their Birnbaum importance times their rate."""
     return context.graph.output(_solve(context, TopFrequency, formula, pairs, rates), None)

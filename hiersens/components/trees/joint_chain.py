@@ -13,11 +13,11 @@ from functools import partial, reduce
 from typing import TypeVar
 
 from hiersens.arrays import Array
-from hiersens.boolean.formula import PARITY, Formula
+from hiersens.boolean.formula import PARITY, BooleanFormula
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.calendar import Calendar, CalendarProcess, Coincidence
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.chains.states.generation import Action, assemble
 from hiersens.components.chains.states.state_functions import StateFunctions, run_circuit
 from hiersens.components.chains.steps import StepProcess
@@ -98,7 +98,7 @@ class Coupling(ABC):
     def is_in(self, leaf: int, states: Iterable[int]) -> int:
         return self.any_of(self.equals(self.emit("variable", leaf), state) for state in states)
 
-    def formula(self, formula: Formula, variables: Sequence[int]) -> Callable[[int], int]:
+    def formula(self, formula: BooleanFormula, variables: Sequence[int]) -> Callable[[int], int]:
         """Write a formula over these registers. Return the map from a literal to its register."""
         registers = [self.number(0), *variables]
 
@@ -120,7 +120,7 @@ Coupled = TypeVar("Coupled", bound=Coupling)
 
 async def joint_chain(
     context: Context,
-    processes: Mapping[str, Process],
+    processes: Mapping[str, ChainProcess],
     couple: Callable[[Circuit], Coupling],
     title: str,
     max_states: int,
@@ -134,13 +134,13 @@ async def joint_chain(
 
 async def joint_states(
     context: Context,
-    processes: Mapping[str, Process],
+    processes: Mapping[str, ChainProcess],
     couple: Callable[[Circuit], Coupled],
     title: str,
     max_states: int,
     foresee: bool = False,
     together: bool = False,
-) -> tuple[Process, Coupled, Callable[[int], Array]]:
+) -> tuple[ChainProcess, Coupled, Callable[[int], Array]]:
     """Return the chain, its coupling, and a function that flags the states where a register is
     true.
 
@@ -241,14 +241,17 @@ class _Turns:
     """
 
     def __init__(
-        self, coupling: Coupling, processes: Mapping[str, Process], numbers: Mapping[int, range]
+        self,
+        coupling: Coupling,
+        processes: Mapping[str, ChainProcess],
+        numbers: Mapping[int, range],
     ) -> None:
         self._coupling, self._numbers, self._listed = coupling, numbers, list(processes.items())
         self._turns = itertools.count(1)
 
     def _outcomes(self, leaf: int, calendars: Sequence[int]) -> list[tuple[int, int, Node]]:
         if isinstance(process := self._listed[leaf][1], StepProcess):
-            return process.with_stays()
+            return process.with_self_loops()
         assert isinstance(process, CalendarProcess)
         own = enumerate(self._numbers[leaf])
         return process.outcomes(tuple(place for place, number in own if number in calendars))

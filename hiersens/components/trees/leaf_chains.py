@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.components.chains.abilities import FailureChain, Markovian
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.products.description import described
-from hiersens.components.products.solves import Subject
+from hiersens.components.products.solves import ProductSubject
 from hiersens.components.trees.formulas import coherent
 from hiersens.components.trees.logic.multistate import event_of
-from hiersens.components.trees.logic.outline import Logic
+from hiersens.components.trees.logic.outline import TreeLogic
 from hiersens.errors import SolveError
 from hiersens.hierarchy.component import Component, FirstFailure
 
@@ -19,16 +19,16 @@ from hiersens.hierarchy.component import Component, FirstFailure
 class LeafChains(NamedTuple):
     """The chain and the event of each variable. The variables of a multistate event share both."""
 
-    logic: Logic
+    logic: TreeLogic
     chains: list[FailureChain]
     events: list[Hashable]
 
     @property
     def are_plain(self) -> bool:
         """Whether all run in continuous time, with no calendar."""
-        return all(type(chain.process) is Process for chain in self.chains)
+        return all(type(chain.process) is ChainProcess for chain in self.chains)
 
-    def by_event(self) -> tuple[dict[str, Process], list[int], list[list[int]]]:
+    def by_event(self) -> tuple[dict[str, ChainProcess], list[int], list[list[int]]]:
         """Return each event's process by its path, and each variable's event and down states."""
         number, processes = dict[Hashable, int](), {}
         for path, chain, event in zip(self.logic.paths, self.chains, self.events, strict=True):
@@ -37,11 +37,11 @@ class LeafChains(NamedTuple):
         down = [np.flatnonzero(chain.down).tolist() for chain in self.chains]
         return processes, [number[event] for event in self.events], down
 
-    def product(self, whole: Component) -> Subject:
+    def product(self, whole: Component) -> ProductSubject:
         context, formula = whole.context, self.logic.formula
         limit = context.settings.max_states
         found = described(formula, self.chains, self.events, coherent(context, formula), limit)
-        return Subject(found, whole.title, self.logic.paths, whole.location)
+        return ProductSubject(found, whole.title, self.logic.paths, whole.location)
 
 
 async def _chain_of(leaf: Component) -> FailureChain | None:
@@ -52,7 +52,7 @@ async def _chain_of(leaf: Component) -> FailureChain | None:
     return chain
 
 
-async def are_all_chains(logic: Logic) -> bool:
+async def are_all_chains(logic: TreeLogic) -> bool:
     """Whether every leaf is a Markov chain, which is the precondition of `leaf_chains`."""
     for leaf in dict.fromkeys(logic.leaves):
         if await _chain_of(leaf) is None:
@@ -60,7 +60,7 @@ async def are_all_chains(logic: Logic) -> bool:
     return True
 
 
-async def leaf_chains(logic: Logic) -> LeafChains:
+async def leaf_chains(logic: TreeLogic) -> LeafChains:
     own: dict[Component, FailureChain] = {}
     for path, leaf in zip(logic.paths, logic.leaves, strict=True):
         if leaf in own:

@@ -8,12 +8,12 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from hiersens.components.leaves.probabilities import Probability
+from hiersens.components.leaves.probabilities import ProbabilityLeaf
 from hiersens.errors import warn
 from hiersens.expr.graph import Operation
 from hiersens.expr.syntax import Call
 from hiersens.hierarchy.component import Component, Context, Cyclic
-from hiersens.hierarchy.measures import Question, means_taken
+from hiersens.hierarchy.measures import MeasureRequest, means_taken
 from hiersens.hierarchy.periods import as_fraction
 
 
@@ -24,11 +24,11 @@ class MeanOfPeriodic(NamedTuple):
     leaves: tuple[Cyclic, ...]
 
 
-def means_in(leaf: Component) -> list[Question]:
+def means_in(leaf: Component) -> list[MeasureRequest]:
     """Return the means from which arithmetic alone gives the probability of a leaf."""
-    if not (isinstance(leaf, Probability) and (taken := means_taken(leaf.context))):
+    if not (isinstance(leaf, ProbabilityLeaf) and (taken := means_taken(leaf.context))):
         return []
-    graph, found, seen, stack = leaf.graph, list[Question](), {leaf.source}, [leaf.source]
+    graph, found, seen, stack = leaf.graph, list[MeasureRequest](), {leaf.source}, [leaf.source]
     while stack:
         if (node := stack.pop()) in taken:
             found.append(taken[node])

@@ -6,11 +6,11 @@ time is taken at the mission time, and so are the leaves that are solved togethe
 
 from collections.abc import Iterable
 
-from hiersens.components.leaves.probabilities import Curve
+from hiersens.components.leaves.probabilities import CurveLeaf
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.component import Component
 
 
 def default_time(leaves: Iterable[Component]) -> Node | None:
     """Return the mission time if a leaf is a function of it, and else None for the long run."""
-    return next((leaf.context.clock for leaf in leaves if isinstance(leaf, Curve)), None)
+    return next((leaf.context.clock for leaf in leaves if isinstance(leaf, CurveLeaf)), None)

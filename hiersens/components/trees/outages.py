@@ -11,51 +11,56 @@ solved as one chain (`product_chain.py`).
 from abc import abstractmethod
 from typing import TYPE_CHECKING
 
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import BooleanFormula
 from hiersens.calculus.quadrature import average
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.products.abilities import ProductOutages
 from hiersens.components.trees.formulas import coherent, is_coherent_in_time
 from hiersens.components.trees.logic.multistate import StateClass
-from hiersens.components.trees.logic.outline import Logic
-from hiersens.components.trees.odds import has_ties, holds, leaf_pairs, odds_of
+from hiersens.components.trees.logic.outline import TreeLogic
+from hiersens.components.trees.probabilities import (
+    has_dependency_groups,
+    holds,
+    leaf_pairs,
+    probabilities_of,
+)
 from hiersens.errors import SolveError
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.component import (
     Availability,
     Component,
-    Course,
     FailureRate,
     Outages,
     Stepping,
+    UpDownBehaviour,
     require,
 )
 from hiersens.hierarchy.rates import failures_for_good
 
 if TYPE_CHECKING:
-    from hiersens.components.products.solves import Subject
+    from hiersens.components.products.solves import ProductSubject
 
 
-def _has_drifts(logic: Logic) -> bool:
-    if not has_ties(logic):
+def _has_drifts(logic: TreeLogic) -> bool:
+    if not has_dependency_groups(logic):
         return True
-    from hiersens.components.trees.ties.joint import patterns_of
+    from hiersens.components.trees.dependency_groups.joint import patterns_of
 
     return all(patterns.has_drifts for patterns in patterns_of(logic))
 
 
 class TreeOutages(Availability, FailureRate, ProductOutages):
     @abstractmethod
-    async def logic(self, expand: bool = False, idle: bool = False) -> Logic: ...
+    async def logic(self, expand: bool = False, idle: bool = False) -> TreeLogic: ...
 
-    async def _in_continuous_time(self, question: str, instead: str) -> Logic:
+    async def _in_continuous_time(self, question: str, instead: str) -> TreeLogic:
         logic = await self.logic(expand=True)
         for path, leaf in zip(logic.paths, logic.leaves, strict=True):
             if isinstance(leaf, Stepping):
                 raise self.refusal(question, f"its leaf '{path}' moves in steps; {instead}")
         return logic
 
-    async def _coherent_logic(self, expand: bool) -> Logic | None:
+    async def _coherent_logic(self, expand: bool) -> TreeLogic | None:
         """Return a form of the tree that is coherent in its leaves, if it has one.
 
         A negation may be undone within a submodel, so the expanded form is tried too.
@@ -65,7 +70,7 @@ class TreeOutages(Availability, FailureRate, ProductOutages):
                 return logic
         return None
 
-    async def _counted(self, question: str, instead: str, expand: bool = True) -> Logic:
+    async def _counted(self, question: str, instead: str, expand: bool = True) -> TreeLogic:
         """Return a form of the tree whose failure rate is Σ importance · rate, or refuse."""
         logic = await self._coherent_logic(expand)
         whole = logic or await self.logic(expand=True)
@@ -73,7 +78,11 @@ class TreeOutages(Availability, FailureRate, ProductOutages):
         if logic and not with_states:
             return logic if _has_drifts(logic) else await self._as_one_chain() or logic
         # The outcomes of a dependency group can hide that the formula is coherent in its parts.
-        parts = (await self.logic(True, idle=True)).formula if has_ties(whole) else whole.formula
+        parts = (
+            (await self.logic(True, idle=True)).formula
+            if has_dependency_groups(whole)
+            else whole.formula
+        )
         if not (with_states or coherent(self.context, parts)):
             problem = "it is not coherent: a repair can bring it down"
             raise self.refusal(question, f"{problem}. {instead}")
@@ -82,12 +91,18 @@ class TreeOutages(Availability, FailureRate, ProductOutages):
         problem = "its leaves are too many to be one chain, or are not all chains"
         raise self.refusal(question, f"{problem}; estimate it with simulate")
 
-    async def _as_one_chain(self) -> Logic | None:
+    async def _as_one_chain(self) -> TreeLogic | None:
         from hiersens.components.trees.product_chain import product_chain
 
-        if self not in (made := self.context.shared(product_chain, dict[Component, Logic | None])):
+        if self not in (
+            made := self.context.shared(product_chain, dict[Component, TreeLogic | None])
+        ):
             chain = await product_chain(self, await self.logic(expand=True))
-            made[self] = None if chain is None else Logic(Formula(1, (), 2), [self.title], [chain])
+            made[self] = (
+                None
+                if chain is None
+                else TreeLogic(BooleanFormula(1, (), 2), [self.title], [chain])
+            )
         return made[self]
 
     async def failure_rate(self, time: Node) -> Node:
@@ -99,25 +114,27 @@ class TreeOutages(Availability, FailureRate, ProductOutages):
             leaf: await require(leaf, FailureRate).failure_rate(time)
             for leaf in dict.fromkeys(logic.leaves)
         }
-        return odds_of(self.context, logic, pairs, time).failing([rates[x] for x in logic.leaves])
+        return probabilities_of(self.context, logic, pairs, time).failing(
+            [rates[x] for x in logic.leaves]
+        )
 
-    async def fails_on_dates(self) -> bool:
+    async def fails_at_fixed_times(self) -> bool:
         for leaf in dict.fromkeys((await self.logic(expand=True)).leaves):
             if isinstance(leaf, StateClass):  # Any change of its state may fail the tree.
-                if type(leaf.event.process) is not Process:
+                if type(leaf.event.process) is not ChainProcess:
                     return True
-            elif await require(leaf, FailureRate).fails_on_dates():
+            elif await require(leaf, FailureRate).fails_at_fixed_times():
                 return True
         return False
 
     async def expected_failures(self, time: Node) -> Node:
-        if await self.course() is not Course.RECOVERS:
+        if await self.course() is not UpDownBehaviour.RECOVERS:
             return await failures_for_good(self, time)
         graph, fraction = self.graph, self.context.running_time()
         if isinstance(leaf := (await self.logic(expand=True)).lone_leaf, FailureRate):
             return await leaf.expected_failures(time)
         rate = await self.failure_rate(graph.apply("*", fraction, time))
-        if await self.fails_on_dates():
+        if await self.fails_at_fixed_times():
             raise self.refusal(
                 "expected_failures",
                 "a leaf of it may fail on a fixed date; estimate it with simulate",
@@ -130,7 +147,7 @@ class TreeOutages(Availability, FailureRate, ProductOutages):
 
         return await tree_hazard(self, logic, time)
 
-    async def as_product(self) -> "Subject":
+    async def as_product(self) -> "ProductSubject":
         try:
             from hiersens.components.trees.leaf_chains import leaf_chains
 

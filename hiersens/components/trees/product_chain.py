@@ -8,16 +8,16 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import BooleanFormula
 from hiersens.components.chains.abilities import FailureChain, Markovian
-from hiersens.components.chains.calendar import MAX_DATES, CalendarProcess
+from hiersens.components.chains.calendar import MAX_SCHEDULED_TIMES, CalendarProcess
 from hiersens.components.chains.measures import FailingProcess
-from hiersens.components.chains.process import Process
-from hiersens.components.leaves.probabilities import Curve
+from hiersens.components.chains.process import ChainProcess
+from hiersens.components.leaves.probabilities import CurveLeaf
 from hiersens.components.trees.first_failure import UntilFailure
 from hiersens.components.trees.joint_chain import joint_states
 from hiersens.components.trees.leaf_chains import leaf_chains
-from hiersens.components.trees.logic.outline import Logic
+from hiersens.components.trees.logic.outline import TreeLogic
 from hiersens.expr.graph import ONE, Node
 from hiersens.hierarchy.component import Component
 from hiersens.hierarchy.periods import groups_in_step
@@ -30,7 +30,11 @@ class _IndependentLeaves(UntilFailure):
     """The coupling in which the leaves go on moving after the `top` has failed."""
 
     def __init__(
-        self, formula: Formula, leaves: Sequence[int], down: Sequence[list[int]], circuit: Circuit
+        self,
+        formula: BooleanFormula,
+        leaves: Sequence[int],
+        down: Sequence[list[int]],
+        circuit: Circuit,
     ) -> None:
         super().__init__(formula, leaves, down, circuit)
         self.top = super().failed()
@@ -59,13 +63,15 @@ class ProductChain(FailingProcess):
         return self._chain
 
 
-async def product_chain(tree: Component, logic: Logic) -> ProductChain | None:
+async def product_chain(tree: Component, logic: TreeLogic) -> ProductChain | None:
     """Return None unless the leaves are Markov chains, with few states and scheduled times."""
     for leaf in dict.fromkeys(logic.leaves):
-        if isinstance(leaf, Curve) or not (isinstance(leaf, Markovian) and await leaf.as_chain()):
+        if isinstance(leaf, CurveLeaf) or not (
+            isinstance(leaf, Markovian) and await leaf.as_chain()
+        ):
             return None
     processes, variables, down = (await leaf_chains(logic)).by_event()
-    is_plain = all(type(process) is Process for process in processes.values())
+    is_plain = all(type(process) is ChainProcess for process in processes.values())
     size = math.prod(process.size for process in processes.values())
     if size > min(
         _MOST_STATES if is_plain else _MOST_WITH_CALENDARS, tree.context.settings.max_states
@@ -73,7 +79,7 @@ async def product_chain(tree: Component, logic: Logic) -> ProductChain | None:
         return None
     scheduled = (x for x in processes.values() if isinstance(x, CalendarProcess))
     groups = groups_in_step(tree.context, [c.every for x in scheduled for c in x.calendars])
-    if len(groups) > 1 or any(sum(group.values()) > MAX_DATES for group in groups):
+    if len(groups) > 1 or any(sum(group.values()) > MAX_SCHEDULED_TIMES for group in groups):
         return None
     couple = partial(_IndependentLeaves, logic.formula, variables, down)
     process, coupling, flags = await joint_states(

@@ -10,14 +10,14 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from hiersens.boolean.formula import FALSE, TRUE, Formula, FormulaBuilder, negated
-from hiersens.components.chains.diagnosis import NO_SAFE_FAILURES, Diagnosed, Diagnosis
+from hiersens.boolean.formula import FALSE, TRUE, BooleanFormula, FormulaBuilder, negated
+from hiersens.components.chains.diagnosis import Diagnosed, Diagnosis, no_safe_failures
 from hiersens.components.trees.cycles import Moments, averaged, cycles_of
+from hiersens.components.trees.dependency_groups.leaves import DependentPart, GroupOutcome
 from hiersens.components.trees.formulas import coherent
 from hiersens.components.trees.logic.multistate import StateClass, event_of
-from hiersens.components.trees.logic.outline import Logic, Outline
-from hiersens.components.trees.odds import Odds, leaf_pairs, odds_of
-from hiersens.components.trees.ties.leaves import Outcome, TiedPart
+from hiersens.components.trees.logic.outline import TreeLogic, TreeOutline
+from hiersens.components.trees.probabilities import LeafProbabilities, leaf_pairs, probabilities_of
 from hiersens.errors import warn
 from hiersens.expr.graph import ONE, ZERO, Node, Pair
 from hiersens.hierarchy import answers
@@ -25,24 +25,19 @@ from hiersens.hierarchy.component import (
     Component,
     Cyclic,
     FailureRate,
-    Protection,
+    SafetyFunctionAbility,
     Stepping,
-    Unanswerable,
     require,
 )
 from hiersens.models.measures import ANNOUNCED, SPURIOUS_TRIPS
 from hiersens.structure.tree import DynamicKind
 
 
-class NoSafeFailures(Unanswerable):
-    """A spurious trip rate was asked of a tree in which no leaf has safe failures."""
-
-
 def _with_reward(leaf: Component, name: str) -> Diagnosed | None:
     return leaf if isinstance(leaf, Diagnosed) and leaf.has_reward(name) else None
 
 
-def _fails_unseen(formula: Formula, variable: int) -> Formula:
+def _fails_unseen(formula: BooleanFormula, variable: int) -> BooleanFormula:
     """Return the formula for "a known failure of `variable` fails the top, unannounced".
 
     A variable of `formula` now says that its leaf is down, given that it is not known to be. After
@@ -59,7 +54,7 @@ def _fails_unseen(formula: Formula, variable: int) -> Formula:
     return builder.formula(builder.all_of(ways))
 
 
-def lone_causes(formula: Formula) -> set[int]:
+def lone_causes(formula: BooleanFormula) -> set[int]:
     """Return the variables from which only `or` gates lead to the top."""
     found, stack = set[int](), [formula.top]
     while stack:
@@ -70,7 +65,7 @@ def lone_causes(formula: Formula) -> set[int]:
     return {node - 1 for node in found if 0 < node <= formula.variables}
 
 
-def _acted_on(outline: Outline) -> list[int]:
+def _acted_on(outline: TreeOutline) -> list[int]:
     """Return the variables whose leaves are changed by a dormancy or a dependency."""
     formula = outline.logic.formula
     nodes = {node for node, own in outline.dormancy.items() if any(d.factor != ONE for d in own)}
@@ -80,15 +75,15 @@ def _acted_on(outline: Outline) -> list[int]:
     return sorted(node - 1 for node in nodes if node <= formula.variables)
 
 
-class TreeProtection(Protection, FailureRate):
+class TreeProtection(SafetyFunctionAbility, FailureRate):
     @abstractmethod
-    async def outline(self, expand: bool, idle: bool = False) -> Outline: ...
+    async def outline(self, expand: bool, idle: bool = False) -> TreeOutline: ...
 
     @abstractmethod
-    async def logic(self, expand: bool = False, idle: bool = False) -> Logic: ...
+    async def logic(self, expand: bool = False, idle: bool = False) -> TreeLogic: ...
 
     @abstractmethod
-    async def is_in_step(self, time: Node | None) -> bool: ...
+    async def is_synchronised(self, time: Node | None) -> bool: ...
 
     async def unannounced_frequency(self, time: Node | None) -> Node:
         # This also refuses a tree that has no frequency.
@@ -103,7 +98,7 @@ class TreeProtection(Protection, FailureRate):
         if not coherent(self.context, logic.formula):
             problem = "it holds a negation; estimate it with simulate"
             raise self.refusal("the frequency of unannounced failures", problem)
-        synchronised = time is None and await self.is_in_step(None)
+        synchronised = time is None and await self.is_synchronised(None)
         means = await leaf_pairs(logic, time)
 
         async def at(moments: Moments) -> list[Node]:
@@ -111,15 +106,21 @@ class TreeProtection(Protection, FailureRate):
                 await self._diagnosis(leaf, means[v], moments.get(v, time), v in moments)
                 for v, leaf in enumerate(logic.leaves)
             ]
-            probabilities = partial(odds_of, self.context, logic, time=time, moments=moments)
+            probabilities = partial(
+                probabilities_of, self.context, logic, time=time, moments=moments
+            )
             return [self._unannounced(logic.formula, leaves, probabilities)]
 
         cycles = await cycles_of(self.context, logic) if synchronised else []
         return (await averaged(self.context, cycles, at))[0]
 
-    def _refuse_dependent(self, logic: Logic, reward: str, question: str) -> None:
+    def _refuse_dependent(self, logic: TreeLogic, reward: str, question: str) -> None:
         """Refuse if a dependent part has the `reward`, which its group's chain does not keep."""
-        groups = (leaf.tie for leaf in logic.leaves if isinstance(leaf, TiedPart | Outcome))
+        groups = (
+            leaf.dependency_group
+            for leaf in logic.leaves
+            if isinstance(leaf, DependentPart | GroupOutcome)
+        )
         for group in dict.fromkeys(groups):
             if any(_with_reward(part, reward) for part in group.arrangement.parts):
                 problem = f"{group.title} ties a safety group to other parts"
@@ -140,9 +141,9 @@ class TreeProtection(Protection, FailureRate):
 
     def _unannounced(
         self,
-        formula: Formula,
+        formula: BooleanFormula,
         leaves: Sequence[Diagnosis],
-        probabilities: Callable[[list[Pair]], Odds],
+        probabilities: Callable[[list[Pair]], LeafProbabilities],
     ) -> Node:
         """Return the rate of the top's unannounced failures.
 
@@ -183,10 +184,7 @@ class TreeProtection(Protection, FailureRate):
         things = {event_of(leaf, v): sources[v] for v, leaf in enumerate(leaves)}
         chains = [c for thing in things.values() if (c := _with_reward(thing, SPURIOUS_TRIPS))]
         if not chains:
-            refusal = self.refusal("the spurious trip rate", NO_SAFE_FAILURES)
-            error = NoSafeFailures(refusal.message, refusal.location)
-            error.component = self
-            raise error
+            raise no_safe_failures(self)
         if any(1 < gate.threshold < len(gate.inputs) for gate in formula.gates):
             warn(
                 f"the spurious trip rate of '{self.title}' adds those of its leaves, although a "

@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from hiersens.components.chains.measures import CyclicProcess
 from hiersens.components.trees.conditions import TreeCondition, condition_outline
 from hiersens.components.trees.cycles import (
-    Cycle,
+    CommonCycle,
     Moments,
     averaged,
     cycles_of,
@@ -25,10 +25,16 @@ from hiersens.components.trees.cycles import (
 from hiersens.components.trees.formulas import coherent, course_of
 from hiersens.components.trees.logic.encoding import GraphEnvironment, outline_of
 from hiersens.components.trees.logic.multistate import StateClass
-from hiersens.components.trees.logic.outline import Logic, Outline
+from hiersens.components.trees.logic.outline import TreeLogic, TreeOutline
 from hiersens.components.trees.means import MeanOfPeriodic, means_in, warn_of_means
-from hiersens.components.trees.odds import Odds, has_ties, leaf_pairs, odds_of, solvable
 from hiersens.components.trees.outages import TreeOutages
+from hiersens.components.trees.probabilities import (
+    LeafProbabilities,
+    has_dependency_groups,
+    leaf_pairs,
+    probabilities_of,
+    solvable,
+)
 from hiersens.components.trees.protection import TreeProtection
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.graph import ZERO, Domain, Node, Pair
@@ -38,19 +44,19 @@ from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import (
     Component,
     Context,
-    Course,
     Cyclic,
     Entries,
     FirstFailure,
     Frequency,
-    Instance,
     LeafImportance,
+    LimitingAvailability,
+    ModelInstance,
     Monotonic,
     Scope,
-    Settling,
     States,
     Stepping,
     Unanswerable,
+    UpDownBehaviour,
     require,
 )
 from hiersens.hierarchy.horizons import is_finite, time_down
@@ -61,10 +67,10 @@ from hiersens.structure import expansion
 from hiersens.structure.tree import ExpandedTree
 
 
-class Tree(
+class TreeComponent(
     TreeOutages,
     TreeProtection,
-    Settling,
+    LimitingAvailability,
     Frequency,
     FirstFailure,
     LeafImportance,
@@ -74,7 +80,7 @@ class Tree(
 ):
     """A tree with its inputs bound.
 
-    It is `Settling` even if it has periodic leaves, since a parent tree finds those by
+    It is `LimitingAvailability` even if it has periodic leaves, since a parent tree finds those by
     `cyclic_leaves`.
     """
 
@@ -82,10 +88,10 @@ class Tree(
         "it is a tree or a diagram, so ask for its availability, give it rewards, or name a chain"
     )
 
-    def __init__(self, context: Context, instance: Instance) -> None:
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         super().__init__(context, instance.title, instance.model.location)
         self.model, self.scope = instance.model, instance.inputs
-        self._logics: dict[tuple[bool, bool], Logic] = {}
+        self._logics: dict[tuple[bool, bool], TreeLogic] = {}
         self._cyclic: Counter[Cyclic] | None = None
         self.means = Counter[MeanOfPeriodic]()  # `cyclic_leaves` fills it.
         self._made_from = instance
@@ -95,10 +101,10 @@ class Tree(
         environment = GraphEnvironment(self.context)
         return await expansion.expand(environment, self.model, self.scope, whole=True, idle=idle)
 
-    async def outline(self, expand: bool, idle: bool = False) -> Outline:
+    async def outline(self, expand: bool, idle: bool = False) -> TreeOutline:
         return await outline_of(self.context, self.model, self.scope, expand, idle)
 
-    async def logic(self, expand: bool = False, idle: bool = False) -> Logic:
+    async def logic(self, expand: bool = False, idle: bool = False) -> TreeLogic:
         """Return the tree as one static formula, in which each dynamic module is a leaf.
 
         With `expand`, every leaf at any depth is a variable. With `idle` the leaves are to be
@@ -115,7 +121,7 @@ class Tree(
         return self._logics[expand, idle]
 
     @contextmanager
-    def _naming(self, logic: Logic) -> Iterator[None]:
+    def _naming(self, logic: TreeLogic) -> Iterator[None]:
         """Add the path of a leaf to its refusal, which keeps its class."""
         try:
             yield
@@ -134,13 +140,13 @@ class Tree(
         if self._cyclic is None:
             found = Counter[Cyclic]()
             for leaf in (await self.logic()).leaves if self.context.uses(Cyclic) else ():
-                if isinstance(leaf, Tree):
+                if isinstance(leaf, TreeComponent):
                     found += await leaf.cyclic_leaves()
                     self.means += leaf.means
                 elif isinstance(leaf, Cyclic):
                     found[leaf] += 1
                 else:
-                    await self._count_if_mean(require(leaf, Settling))
+                    await self._count_if_mean(require(leaf, LimitingAvailability))
             self._cyclic = found
             await warn_of_means(self.context, self.means, found)
         return self._cyclic
@@ -148,7 +154,7 @@ class Tree(
     async def _count_if_mean(self, leaf: Component) -> None:
         for question in means_in(leaf):
             leaves = [model] if isinstance(model := question.component, Cyclic) else []
-            if isinstance(model, Tree):
+            if isinstance(model, TreeComponent):
                 leaves = [
                     *await model.cyclic_leaves(),
                     *(x for m in model.means for x in m.leaves),
@@ -157,7 +163,7 @@ class Tree(
                 self.means[MeanOfPeriodic(question.call, tuple(leaves))] += 1
                 return
 
-    async def is_in_step(self, time: Node | None) -> bool:
+    async def is_synchronised(self, time: Node | None) -> bool:
         """Whether `time` is the long run, and two or more leaves are periodic."""
         cyclic = await self.cyclic_leaves()
         if cyclic.total() < 2 or (time is not None and is_finite(self.context, time)):
@@ -165,14 +171,17 @@ class Tree(
         return sum([count for leaf, count in cyclic.items() if await leaf.period() is not None]) > 1
 
     async def _mean_of(
-        self, logic: Logic, time: Node | None, curves: Callable[[Odds], Sequence[Node]]
+        self,
+        logic: TreeLogic,
+        time: Node | None,
+        curves: Callable[[LeafProbabilities], Sequence[Node]],
     ) -> list[Node]:
         """Return `curves` of the leaves' probabilities, averaged over their cycles if need be."""
-        cycles = await cycles_of(self.context, logic) if await self.is_in_step(time) else []
+        cycles = await cycles_of(self.context, logic) if await self.is_synchronised(time) else []
 
         async def at(moments: Moments) -> Sequence[Node]:
             pairs = await pairs_at(cycles, means, moments)
-            return curves(odds_of(self.context, logic, pairs, time, moments))
+            return curves(probabilities_of(self.context, logic, pairs, time, moments))
 
         with self._naming(logic):
             means = await leaf_pairs(logic, time)
@@ -181,7 +190,7 @@ class Tree(
     # The abilities.
 
     async def unavailability(self, time: Node | None) -> Pair:
-        logic = await self.logic(expand=await self.is_in_step(time))
+        logic = await self.logic(expand=await self.is_synchronised(time))
         return Pair(*await self._mean_of(logic, time, lambda probabilities: probabilities.top()))
 
     async def mean_unavailability(self, time: Node) -> Pair:
@@ -189,17 +198,17 @@ class Tree(
             return await answers.mean_unavailability(leaf, time)
         return await integrated_mean(self, time)
 
-    async def course(self) -> Course:
+    async def course(self) -> UpDownBehaviour:
         course = await course_of(self.context, logic := await self.logic())
-        if course is not Course.RECOVERS or not logic.formula.negates:
+        if course is not UpDownBehaviour.RECOVERS or not logic.formula.negates:
             return course
-        has_submodels = any(isinstance(leaf, Tree) for leaf in logic.leaves)
+        has_submodels = any(isinstance(leaf, TreeComponent) for leaf in logic.leaves)
         return await course_of(self.context, await self.logic(True)) if has_submodels else course
 
     async def failure_frequency(self) -> Node:
         cyclic = await self.cyclic_leaves()
         steps = sum(count for leaf, count in cyclic.items() if isinstance(leaf, Stepping))
-        synchronised = await self.is_in_step(None)
+        synchronised = await self.is_synchronised(None)
         logic = await self._counted(
             "the failure frequency, with the equivalent MTTF and MTTR,",
             "Ask for its unavailability, or model it as a chain",
@@ -220,13 +229,17 @@ class Tree(
 
             async def at(moments: Moments) -> list[Node]:
                 pairs = await pairs_at(cycles, means, moments)
-                probabilities = odds_of(self.context, logic, pairs, None, moments)
+                probabilities = probabilities_of(self.context, logic, pairs, None, moments)
                 return [await self._frequency(probabilities, cycles, list(rates), moments)]
 
             return (await averaged(self.context, cycles, at))[0]
 
     async def _frequency(
-        self, probabilities: Odds, cycles: Sequence[Cycle], rates: list[Node], moments: Moments
+        self,
+        probabilities: LeafProbabilities,
+        cycles: Sequence[CommonCycle],
+        rates: list[Node],
+        moments: Moments,
     ) -> Node:
         """Return Σ Birnbaum importance · failure rate, over the leaves.
 
@@ -260,7 +273,7 @@ class Tree(
 
             return await tree_lifetime_moment(self, logic, order)
 
-    def _while(self, state: Expression, scope: Scope) -> "Tree":
+    def _while(self, state: Expression, scope: Scope) -> "TreeComponent":
         """Return the tree that is down while `state` holds."""
         return self.context.shared(
             (self, repr(state), *scope.items()),
@@ -281,7 +294,7 @@ class Tree(
         if coherent(self.context, (await (rest := self._while(~state, scope)).logic()).formula):
             return await rest.failure_frequency()
         logic = await tree.logic(expand=True)
-        if has_ties(logic) or (await tree.cyclic_leaves()).total() > 1:
+        if has_dependency_groups(logic) or (await tree.cyclic_leaves()).total() > 1:
             raise self.refusal(
                 f"the frequency of '{state}'",
                 "both failures and repairs lead there, and some of its leaves are tied or keep "
@@ -306,7 +319,7 @@ class Tree(
         part = Name(name_in(subject)) if noun == "reward" else Call("!=", (subject, Number(0.0)))
         return await tree_trend(self.context, self.model, self.scope, part, scope)
 
-    async def _located(self, leaf: Expression) -> tuple[Logic, int]:
+    async def _located(self, leaf: Expression) -> tuple[TreeLogic, int]:
         logic, name = await self.logic(expand=True, idle=True), str(label(leaf) or leaf)
         if name not in logic.paths or isinstance(logic.leaves[logic.paths.index(name)], StateClass):
             message = f"'{self.title}' has no two-state leaf '{name}'; {suggest(name, logic.paths)}"
@@ -326,7 +339,7 @@ class Tree(
         logic, variable = await self._located(leaf)
         logic = await solvable(self.context, logic, keep_parts=True)
 
-        def curves(probabilities: Odds) -> list[Node]:
+        def curves(probabilities: LeafProbabilities) -> list[Node]:
             effect = self.graph.apply(
                 "*", probabilities.birnbaum(variable), probabilities.pairs[variable].true
             )
@@ -337,26 +350,26 @@ class Tree(
     async def structural_importance(self, leaf: Expression) -> Node:
         logic, variable = await self._located(leaf)
         half = self.graph.chance(self.graph.constant(0.5))
-        return Odds(self.context, logic, [half] * len(logic.leaves)).birnbaum(variable)
+        return LeafProbabilities(self.context, logic, [half] * len(logic.leaves)).birnbaum(variable)
 
 
-async def _can_fail_on_schedule(logic: Logic) -> bool:
+async def _can_fail_on_schedule(logic: TreeLogic) -> bool:
     for leaf in dict.fromkeys(logic.leaves):
         if isinstance(leaf, CyclicProcess):
             process, down = await leaf.failing()
-            if process.enters_on_a_date(down):
+            if process.enters_on_schedule(down):
                 return True
     return False
 
 
-class _ConditionTree(Tree):
+class _ConditionTree(TreeComponent):
     """A tree that is down while a condition on the events of its model holds."""
 
-    def __init__(self, context: Context, instance: Instance, condition: TreeCondition) -> None:
+    def __init__(self, context: Context, instance: ModelInstance, condition: TreeCondition) -> None:
         super().__init__(context, instance)
         self._condition = condition
 
-    async def logic(self, expand: bool = False, idle: bool = False) -> Logic:
+    async def logic(self, expand: bool = False, idle: bool = False) -> TreeLogic:
         if (expand, idle) not in self._logics:
             outline = await condition_outline(
                 self._condition, self.context, self.model, self.scope, expand
@@ -371,17 +384,19 @@ class _ConditionTree(Tree):
         return self._logics[expand, idle]
 
 
-class Branch(Tree):
+class GateSubtree(TreeComponent):
     """The subtree under one gate of an outline.
 
     The caller must give an expanded outline if leaves are synchronised, or lie under dynamic gates.
     """
 
-    def __init__(self, context: Context, instance: Instance, outline: Outline, gate: int) -> None:
+    def __init__(
+        self, context: Context, instance: ModelInstance, outline: TreeOutline, gate: int
+    ) -> None:
         super().__init__(context, instance)
         self._outline, self._gate = outline, gate
 
-    async def logic(self, expand: bool = False, idle: bool = False) -> Logic:
+    async def logic(self, expand: bool = False, idle: bool = False) -> TreeLogic:
         if not self._logics:
             from hiersens.components.trees.logic.branches import branch_logic
 

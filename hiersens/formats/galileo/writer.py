@@ -11,11 +11,11 @@ import re
 from hiersens.boolean.formula import PARITY
 from hiersens.components.kinds import lowering_of
 from hiersens.components.leaves.closed_forms import BuiltInLife
-from hiersens.components.leaves.probabilities import Constant, LifeCurve
-from hiersens.components.trees.logic.outline import Outline
+from hiersens.components.leaves.probabilities import ConstantLeaf, LifeCurve
+from hiersens.components.trees.logic.outline import TreeOutline
 from hiersens.errors import warn
 from hiersens.expr.graph import ONE, ZERO, Node
-from hiersens.formats.exporting import Names, outlines, refusal, warn_of_loss
+from hiersens.formats.exporting import UniqueNames, outlines, refusal, warn_of_loss
 from hiersens.formats.time_units import comment_on
 from hiersens.hierarchy.component import Component
 from hiersens.models.system import System
@@ -30,7 +30,7 @@ _KEYS = {"exponential": ("lambda",), "erlang": ("phases", "lambda"), "weibull": 
 
 
 def _attributes(leaf: Component) -> dict[str, Node] | None:
-    if isinstance(leaf, Constant):
+    if isinstance(leaf, ConstantLeaf):
         return {"prob": leaf.failed.true}
     if isinstance(leaf, LifeCurve) and leaf.source == leaf.failed.true:
         distribution, x = leaf.context.laws[leaf.source]
@@ -44,12 +44,12 @@ def _attributes(leaf: Component) -> dict[str, Node] | None:
     return dict(zip(_KEYS[name], leaf.inputs, strict=True)) if name in _KEYS else None
 
 
-def _has_spares(outline: Outline, node: int) -> bool:
+def _has_spares(outline: TreeOutline, node: int) -> bool:
     gates = map(outline.dynamic_gates.get, outline.logic.formula.gates_under([2 * node]))
     return any(gate and gate.kind is DynamicKind.SPARE for gate in gates)
 
 
-def _keyword(outline: Outline, node: int) -> str:
+def _keyword(outline: TreeOutline, node: int) -> str:
     """Return Galileo's word for the kind of a gate."""
     if dynamic := outline.dynamic_gates.get(node):
         return _SPELLINGS.get(dynamic.kind, dynamic.kind.value)
@@ -62,7 +62,7 @@ def write(system: System) -> str:
     (title, outline), *others = outlines(system, lowering, "Galileo").items()
     formula, paths, leaves = outline.logic
     unheld = [f"the second top '{name}'" for name, _ in others]
-    names = Names(lambda name: re.sub(r'(?:[\s";=]|/[/*])+', "_", name) or "_")
+    names = UniqueNames(lambda name: re.sub(r'(?:[\s";=]|/[/*])+', "_", name) or "_")
     wishes = {literal: name for name, literal in reversed(outline.names.items())}
     wishes |= {2 * node: path for node, path in enumerate(paths, 1)}
     wishes.setdefault(formula.top, title)

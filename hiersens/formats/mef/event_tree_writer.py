@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from hiersens.errors import warn
 from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import recursive, run
-from hiersens.formats.exporting import Names, warn_of_loss
+from hiersens.formats.exporting import UniqueNames, warn_of_loss
 from hiersens.formats.mef.markup import element, label, ncname
 from hiersens.models.kinds.event_trees import (
     FAILS,
@@ -37,7 +37,7 @@ class EventTreeWriter:
 
     def __init__(self) -> None:
         self._lines: list[str] = []
-        self.names = Names(ncname)
+        self.names = UniqueNames(ncname)
         self._sequences: set[str] = set()
         self._groups: dict[str, list[str]] = {}  # The consequences of each end state.
 
@@ -92,7 +92,7 @@ class EventTreeWriter:
                     for n, each in enumerate(rest, 1)
                 ]
             else:
-                function, paths, states = self._name(rest.function), [], Names(ncname)
+                function, paths, states = self._name(rest.function), [], UniqueNames(ncname)
                 for state, after in rest.paths.items():
                     logic, wish = "", state or "bypass"
                     if state in (WORKS, FAILS) and failure_of(rest.function) in references:

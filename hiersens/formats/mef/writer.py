@@ -14,18 +14,18 @@ import attrs
 
 from hiersens.boolean.formula import PARITY
 from hiersens.components.kinds import lowering_of
-from hiersens.components.leaves.closed_forms import Exponential, Repairable, is_life
-from hiersens.components.leaves.probabilities import Constant, Curve, Unspecified
+from hiersens.components.leaves.closed_forms import ExponentialLife, Repairable, is_life
+from hiersens.components.leaves.probabilities import ConstantLeaf, CurveLeaf, Unspecified
 from hiersens.components.trees.logic.common_cause import factors_of
 from hiersens.components.trees.logic.multistate import ExclusiveStates, StateClass
-from hiersens.components.trees.logic.outline import Outline
+from hiersens.components.trees.logic.outline import TreeOutline
 from hiersens.errors import listed, warn
 from hiersens.expr.folding import is_constant
 from hiersens.expr.graph import ONE, ZERO, Node
 from hiersens.expr.syntax import Call, Expression, Name
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.expr.units import convert
-from hiersens.formats.exporting import Names, StandIns, outlines, refusal, warn_of_loss
+from hiersens.formats.exporting import StandIns, UniqueNames, outlines, refusal, warn_of_loss
 from hiersens.formats.mef import vocabulary
 from hiersens.formats.mef.event_tree_writer import EventTreeWriter, collected
 from hiersens.formats.mef.markup import element, label, ncname
@@ -128,7 +128,7 @@ class _MefWriter:
         self.lowering = lowering_of(system := _with_free_means(system))
         kept = functools.partial(_kept, self.lowering)
         self.outlines = outlines(system, self.lowering, "MEF", event_trees=True, kept=kept)
-        self.events, self.parameters = Names(ncname), Names(ncname)
+        self.events, self.parameters = UniqueNames(ncname), UniqueNames(ncname)
         self.named = self.lowering.names()
         catalog = self.lowering.catalog
         self.docs = {catalog.title(top): top.doc for top in catalog.tops()}
@@ -221,17 +221,17 @@ class _MefWriter:
         if isinstance(leaf, _KeptLeaf) and isinstance(leaf.thing, _KeptCauseGroup):
             self.group(leaf.thing)
             return element("basic-event", name=self.events.of(path, leaf.thing.total))
-        if isinstance(leaf, Constant) and self.named.get(leaf.failed.true) == path:
+        if isinstance(leaf, ConstantLeaf) and self.named.get(leaf.failed.true) == path:
             self.plain[name := self.events.of(path, leaf.failed.true)] = leaf.failed.true
             return element("basic-event", name=name)
-        if isinstance(leaf, Constant | Curve):
+        if isinstance(leaf, ConstantLeaf | CurveLeaf):
             body = run(self.number(leaf.failed.true))
         elif isinstance(leaf, StateClass) and isinstance(leaf.event.source, ExclusiveStates):
             body = run(self.number(self.lowering.lower(leaf.unavailability(None)).true))
             warn_of_loss(
                 "MEF holds each exclusive state as an event, given none of the earlier ones"
             )
-        elif isinstance(leaf, Exponential):
+        elif isinstance(leaf, ExponentialLife):
             body = self.over_time("exponential", path, *leaf.inputs)
         elif is_life(leaf, Weibull):
             body = self.over_time("Weibull", path, *leaf.inputs[::-1], ZERO)
@@ -273,13 +273,15 @@ class _MefWriter:
             first = self.gate("#parity", element("xor", first, reference))
         return element("xor", first, last)
 
-    def tree(self, title: str, outline: Outline) -> None:
+    def tree(self, title: str, outline: TreeOutline) -> None:
         top, names = outline.logic.formula.top, dict(outline.names)
         if names.get(title) != top:
             names[title + "_top" if title in (*names, *outline.logic.paths) else title] = top
         self.gates(outline._replace(names=names), [top], self.docs[title])
 
-    def event_tree(self, title: str, outline: Outline, declaration: EventTreeDeclaration) -> None:
+    def event_tree(
+        self, title: str, outline: TreeOutline, declaration: EventTreeDeclaration
+    ) -> None:
         lowering, tree = self.lowering, declaration.model
         roots = {name: outline.names[name] for name in collected(declaration)}
         names = {name: literal for name, literal in outline.names.items() if name[0] != "#"}
@@ -297,7 +299,7 @@ class _MefWriter:
         named = dict(zip(roots, references, strict=True))
         self.event_trees.add(title, declaration, named, number, frequency)
 
-    def gates(self, outline: Outline, roots: list[int], doc: str) -> list[str]:
+    def gates(self, outline: TreeOutline, roots: list[int], doc: str) -> list[str]:
         """Define the leaves and the gates under `roots`, and return a reference to each root."""
         formula, paths, leaves = outline.logic
         names, references = defaultdict(list), dict[int, str]()

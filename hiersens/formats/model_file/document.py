@@ -10,7 +10,7 @@ from hiersens.expr.syntax import Expression
 from hiersens.formats.contents import Contents, add
 from hiersens.formats.detection import FILE_KEYS
 from hiersens.formats.model_file import reader
-from hiersens.formats.model_file.items import Item, compose
+from hiersens.formats.model_file.items import FileItem, compose
 from hiersens.formats.model_file.keys.values import expressions, require
 from hiersens.models.correlations import COPULAS
 from hiersens.models.system import TITLE_BLOCK
@@ -26,16 +26,16 @@ class Import(NamedTuple):
     location: Location
 
 
-class Document:
+class ModelFileDocument:
     def __init__(self, text: str, file: str, contents: Contents) -> None:
         self._fields = compose(text, file).fields(FILE_KEYS, "the model file")
-        self._contents, self._nothing = contents, Item(None, Location(file))
+        self._contents, self._nothing = contents, FileItem(None, Location(file))
         self.has_time_unit = "time_unit" in self._fields
         if unit := self._fields.get("time_unit"):
             name = units.time_unit(unit.text(), unit.location)
             contents.time_units.setdefault(name, unit.location)
 
-    def _take(self, key: str) -> Item:
+    def _take(self, key: str) -> FileItem:
         """A key counts once, also where a file is both imported and given."""
         return self._fields.pop(key, self._nothing)
 

@@ -21,10 +21,10 @@ _QUOTE_HINT = "inside { } or [ ], put an expression that has a comma in quotes"
 
 
 @attrs.define
-class Item:
+class FileItem:
     """`value` is None for an empty item; a mapping holds each key's place beside its item."""
 
-    value: "str | list[Item] | dict[str, tuple[Location, Item]] | None"
+    value: "str | list[FileItem] | dict[str, tuple[Location, FileItem]] | None"
     location: Location
     size: int = 1
 
@@ -67,13 +67,13 @@ class Item:
             message = f"{error.message}; close the bracket or, {_QUOTE_HINT}"
             raise ModelError(message, error.location) from None
 
-    def items(self) -> list["Item"]:
+    def items(self) -> list["FileItem"]:
         """Return a list's items. One item may be written without the brackets."""
         if isinstance(self.value, dict):
             raise self._expected("a list, as in [a, b]")
         return [self] if isinstance(self.value, str) else self.value or []
 
-    def entries(self) -> Iterator[tuple[str, Location, "Item"]]:
+    def entries(self) -> Iterator[tuple[str, Location, "FileItem"]]:
         if not isinstance(self.value, dict | None):
             raise self._expected("entries of the form 'name: value', with a blank after the colon")
         for key, (location, item) in (self.value or {}).items():
@@ -84,9 +84,9 @@ class Item:
                 )
             yield key, location, item
 
-    def fields(self, known: Collection[str], owner: str) -> dict[str, "Item"]:
+    def fields(self, known: Collection[str], owner: str) -> dict[str, "FileItem"]:
         """Return a mapping whose keys are keywords, in any case. An empty one is left out."""
-        found: dict[str, Item] = {}
+        found: dict[str, FileItem] = {}
         for key, location, item in self.entries():
             if key.lower() not in known:
                 raise ModelError(f"unknown key '{key}' in {owner}; {suggest(key, known)}", location)
@@ -95,7 +95,7 @@ class Item:
         return {key: item for key, item in found.items() if item.value is not None}
 
 
-def compose(text: str, file: str) -> Item:
+def compose(text: str, file: str) -> FileItem:
     # YAML forbids indenting by tabs. Unless they are mixed with blanks, their width is no matter.
     if not re.search(r"^ +\S", text, re.MULTILINE) or text.lstrip().startswith("{"):
         text = re.sub(r"^[\t ]+", lambda indent: indent[0].expandtabs(4), text, flags=re.MULTILINE)
@@ -144,13 +144,13 @@ def _astral(escapes: str) -> str:
 class _Composer:
     def __init__(self, file: str) -> None:
         self.file = file
-        self.anchors: dict[str, Item] = {}
+        self.anchors: dict[str, FileItem] = {}
         self.aliased = 0
 
-    def compose(self, text: str) -> Item:
-        children: list[Item] = []
+    def compose(self, text: str) -> FileItem:
+        children: list[FileItem] = []
         # Each collection that is still open: the event that started it, and the items before it.
-        enclosing: list[tuple[Any, list[Item]]] = []
+        enclosing: list[tuple[Any, list[FileItem]]] = []
         location = Location(self.file, 1)
         event: Any
         for event in iter(_LOADER(text).get_event, None):
@@ -165,7 +165,7 @@ class _Composer:
                         location,
                     )
                 empty = event.value in _NOTHING and not event.style
-                item = Item(None if empty else event.value, location)
+                item = FileItem(None if empty else event.value, location)
             elif isinstance(event, yaml.CollectionStartEvent):
                 if len(enclosing) >= MAX_DEPTH:
                     raise ModelError(
@@ -178,7 +178,7 @@ class _Composer:
                 event, before = enclosing.pop()
                 listed = isinstance(event, yaml.SequenceStartEvent)
                 size = 1 + sum([child.size for child in children])
-                item = Item(children if listed else _mapping(children), self._at(event), size)
+                item = FileItem(children if listed else _mapping(children), self._at(event), size)
                 children = before
             else:
                 if isinstance(event, yaml.AliasEvent):
@@ -203,7 +203,7 @@ class _Composer:
     def _at(self, event: Any) -> Location:
         return Location(self.file, event.start_mark.line + 1)
 
-    def _alias(self, event: Any) -> Item:
+    def _alias(self, event: Any) -> FileItem:
         if event.anchor not in self.anchors:
             raise ModelError(
                 f"unknown alias '*{event.anchor}'; {suggest(event.anchor, self.anchors)}",
@@ -219,9 +219,9 @@ class _Composer:
         return self.anchors[event.anchor]
 
 
-def _mapping(children: list[Item]) -> dict[str, tuple[Location, Item]]:
-    entries: dict[str, tuple[Location, Item]] = {}
-    merged: list[Item] = []
+def _mapping(children: list[FileItem]) -> dict[str, tuple[Location, FileItem]]:
+    entries: dict[str, tuple[Location, FileItem]] = {}
+    merged: list[FileItem] = []
     for key, item in zip(children[::2], children[1::2], strict=True):
         name = key.text("a name")
         if name == "<<":

@@ -7,7 +7,7 @@ import attrs
 
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Expression
-from hiersens.formats.model_file.items import Item
+from hiersens.formats.model_file.items import FileItem
 from hiersens.formats.model_file.keys.types import TYPES
 from hiersens.formats.model_file.keys.values import (
     Readers,
@@ -29,21 +29,21 @@ from hiersens.models.kinds.chains import CTMC, DTMC
 from hiersens.models.system import check_direction
 
 WORDS = ("inf", "and", "or", "not")  # Of the expression language.
-CORRELATION: Readers = {"between": read_texts, "rank": Item.expression}
+CORRELATION: Readers = {"between": read_texts, "rank": FileItem.expression}
 PARAMETER: Readers = {
-    **dict.fromkeys(("value", "guess", "distribution"), Item.expression),
-    "doc": Item.text,
+    **dict.fromkeys(("value", "guess", "distribution"), FileItem.expression),
+    "doc": FileItem.text,
     "range": read_range,
-    "clock": Item.truth,
+    "clock": FileItem.truth,
 }
 MEASURE: Readers = {
-    "value": Item.expression,
+    "value": FileItem.expression,
     "better": lambda item: check_direction(item.keyword("higher or lower"), item.location),
-    "doc": Item.text,
+    "doc": FileItem.text,
 }
 
 
-def parameter(name: str, location: Location, item: Item) -> Parameter:
+def parameter(name: str, location: Location, item: FileItem) -> Parameter:
     fields: dict[str, Any] = {}
     if isinstance(item.value, dict):
         fields = read_keys(item, PARAMETER, f"the parameter '{name}'")
@@ -56,7 +56,7 @@ def parameter(name: str, location: Location, item: Item) -> Parameter:
     return Parameter(name, **fields, location=location)
 
 
-def measure(name: str, location: Location, item: Item) -> tuple[Expression, str, str]:
+def measure(name: str, location: Location, item: FileItem) -> tuple[Expression, str, str]:
     """Return a measure, which way is better and its description. The last two may be empty."""
     if not isinstance(item.value, dict):
         return expression_of(name, location, item), "", ""
@@ -64,14 +64,14 @@ def measure(name: str, location: Location, item: Item) -> tuple[Expression, str,
     return fields["value"], fields.get("better", ""), fields.get("doc", "")
 
 
-def correlation(item: Item) -> Correlation:
+def correlation(item: FileItem) -> Correlation:
     fields = read_needed(item, CORRELATION, "a correlation", item.location, CORRELATION)
     return Correlation(**fields, location=item.location)
 
 
-def _configured(component: Model, name: str, location: Location, item: Item) -> Model:
+def _configured(component: Model, name: str, location: Location, item: FileItem) -> Model:
     """A component of the library under a name of its own, with defaults for its inputs."""
-    readers: Readers = {"type": Item.text, "doc": Item.text, "inputs": expressions}
+    readers: Readers = {"type": FileItem.text, "doc": FileItem.text, "inputs": expressions}
     fields = read_keys(item, readers, f"the {component.name} '{name}'")
     for key, part in fields.get("inputs", {}).items():
         if key not in component.inputs:
@@ -85,7 +85,7 @@ def _configured(component: Model, name: str, location: Location, item: Item) -> 
 
 def _read_matrix(fields: dict[str, Any], discrete: bool) -> None:
     """Put the transitions and the states of the file that `matrix` names in its place."""
-    item: Item = fields.pop("matrix")
+    item: FileItem = fields.pop("matrix")
     if fields.keys() & {"transitions", "variables"}:
         message = "'matrix' gives the transitions; remove 'transitions' and 'variables'"
         raise ModelError(message, item.location)
@@ -97,7 +97,12 @@ def _read_matrix(fields: dict[str, Any], discrete: bool) -> None:
 
 
 def _of_parts(
-    kind: Any, name: str, at: Location, items: dict[str, Item], readers: Readers, lists: PartsLists
+    kind: Any,
+    name: str,
+    at: Location,
+    items: dict[str, FileItem],
+    readers: Readers,
+    lists: PartsLists,
 ) -> Model:
     """A diagram or a tree that takes leaves from a parts list."""
     rows = rows_named(items.pop("parts"), lists)
@@ -109,7 +114,7 @@ def _of_parts(
 
 
 def model(
-    name: str, location: Location, item: Item, parts: Mapping[str, Model], lists: PartsLists
+    name: str, location: Location, item: FileItem, parts: Mapping[str, Model], lists: PartsLists
 ) -> Model:
     given = {key.lower(): value for key, _, value in item.entries()}
     if "type" not in given:
@@ -123,7 +128,7 @@ def model(
             given["type"].location,
         )
     build, own, needed, _ = TYPES[kind]
-    readers: Readers = {"type": Item.text, "doc": Item.text, "inputs": read_inputs, **own}
+    readers: Readers = {"type": FileItem.text, "doc": FileItem.text, "inputs": read_inputs, **own}
     if build in (CTMC, DTMC) and "variables" not in given:
         readers.update(up=read_names, down=read_names)
     if kind == "rbd" and "common_cause" in given:

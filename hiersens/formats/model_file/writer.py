@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 
 from hiersens.errors import ModelError, warn
-from hiersens.expr.syntax import Call, Computed, Expression, Name, Unset, source, walk
+from hiersens.expr.syntax import Call, ComputedNumber, Expression, Name, Unset, source, walk
 from hiersens.formats.contents import Library
-from hiersens.formats.exporting import Names
+from hiersens.formats.exporting import UniqueNames
 from hiersens.formats.model_file.reader import WORDS
 from hiersens.models.base import Model, Parameter, Use, expressions_in, is_at_its_mean, title_of
 from hiersens.models.catalog import LEAVES
@@ -54,7 +54,7 @@ class _Writer:
     counts can still be changed. Any other part is written as the models that it made."""
 
     def __init__(self, system: System) -> None:
-        self.catalog, names = catalog_of(system), Names(str)
+        self.catalog, names = catalog_of(system), UniqueNames(str)
         self.titles: dict[Model, str] = {
             leaf: names.of(name) for name, leaf in LEAVES.items() if name not in system.models
         }
@@ -89,7 +89,7 @@ class _Writer:
 
     def plain(self, value: Any) -> Any:
         if isinstance(value, Expression):
-            if any(isinstance(piece, Computed) for piece in walk(value)):
+            if any(isinstance(piece, ComputedNumber) for piece in walk(value)):
                 warn(
                     "YAML holds the result of a sensitivity function only as a number; "
                     "leave it out of the script, and use 'hiersens rank' on the YAML",

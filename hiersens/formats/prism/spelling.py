@@ -15,7 +15,7 @@ from hiersens.expr.graph import Node
 from hiersens.expr.primitives import IDENTITIES
 from hiersens.expr.syntax import COMPARISONS, Call, Expression, Name
 from hiersens.expr.tasks import gather, recursive
-from hiersens.formats.exporting import Names, refusal, warn_of_loss
+from hiersens.formats.exporting import UniqueNames, refusal, warn_of_loss
 from hiersens.formats.prism.expressions import FUNCTIONS
 from hiersens.formats.prism.syntax import Type
 from hiersens.formats.prism.tokens import KEYWORDS, OTHER_TYPES
@@ -104,7 +104,7 @@ class Speller:
 
     def __init__(self, lowering: Lowering) -> None:
         self._lowering, self._texts = lowering, dict[Node, PrismText]()
-        self.names, self.constants = Names(allowed), list[str]()
+        self.names, self.constants = UniqueNames(allowed), list[str]()
 
     @recursive
     async def node(self, node: Node) -> PrismText:

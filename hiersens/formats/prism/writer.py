@@ -14,13 +14,13 @@ from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.measures import ContinuousChain, DiscreteChain
 from hiersens.components.chains.states.generated import GeneratedSpace
 from hiersens.components.chains.states.listed import ListedSpace
-from hiersens.components.chains.states.spaces import Space
-from hiersens.components.chains.states.state_functions import StateFunctions, Terms
+from hiersens.components.chains.states.spaces import ChainSpace
+from hiersens.components.chains.states.state_functions import StateFunctions, StateTerms
 from hiersens.components.kinds import lowering_of
 from hiersens.errors import LimitError, ModelError, listed
 from hiersens.expr.graph import ZERO, Node
 from hiersens.expr.syntax import Call, Expression, Name
-from hiersens.formats.exporting import Names, refusal, warn_of_loss
+from hiersens.formats.exporting import UniqueNames, refusal, warn_of_loss
 from hiersens.formats.prism.spelling import TARGET, PrismText, Speller, allowed, literal
 from hiersens.formats.time_units import comment_on
 from hiersens.hierarchy.lowering import Lowering
@@ -46,10 +46,16 @@ def _with_rest(branches: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
 class _PrismWriter:
     """Writes one module, state by state. `values` holds the `variables` in each state."""
 
-    def __init__(self, lowering: Lowering, space: Space, variables: Sequence[str], values: Array):
+    def __init__(
+        self, lowering: Lowering, space: ChainSpace, variables: Sequence[str], values: Array
+    ):
         self.space, self.speller, self.values = space, Speller(lowering), values
         self.variables = {name: self.speller.names.of(name, "variable") for name in variables}
-        self.labels, self.rewards, self.actions = Names(allowed), Names(allowed), Names(allowed)
+        self.labels, self.rewards, self.actions = (
+            UniqueNames(allowed),
+            UniqueNames(allowed),
+            UniqueNames(allowed),
+        )
 
     async def text(self) -> str:
         model, parts = self.space.model, await self.modules()
@@ -118,7 +124,7 @@ class _PrismWriter:
             for name, flags in found.items()
         ]
 
-    def _totals(self, earnings: list[Terms]) -> list[Node]:
+    def _totals(self, earnings: list[StateTerms]) -> list[Node]:
         graph = self.space.graph
         terms = [
             [

@@ -11,7 +11,7 @@ import attrs
 from hiersens.algebras.curves import exponential_polynomial
 from hiersens.analysis.programs import new_program
 from hiersens.analysis.structure.cut_sets import cut_sets, path_sets
-from hiersens.analysis.structure.expanded_tree import expanded
+from hiersens.analysis.structure.evaluated_tree import expanded
 from hiersens.boolean.bdd.products import disjoint_products
 from hiersens.errors import ModelError, SolveError, warn
 from hiersens.expr.syntax import Expression, Name

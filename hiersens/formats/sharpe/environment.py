@@ -15,7 +15,7 @@ from hiersens.analysis.programs import program_of
 from hiersens.analysis.sensitivity.ranking import rank
 from hiersens.errors import LimitError, Location, ModelError, warn
 from hiersens.expr.folding import folded, is_constant
-from hiersens.expr.syntax import Call, Computed, Expression, Name, Number, walk
+from hiersens.expr.syntax import Call, ComputedNumber, Expression, Name, Number, walk
 from hiersens.formats.sharpe.statements import MODELS, SharpeDefinition
 from hiersens.models.base import Model, Parameter, Use, expressions_in
 from hiersens.models.system import Settings, System
@@ -215,7 +215,7 @@ class Environment:
         )
         return number
 
-    def derivative(self, part: Expression, parameter: Parameter) -> Computed:
+    def derivative(self, part: Expression, parameter: Parameter) -> ComputedNumber:
         self.value(part)
         system = self.system([part, parameter], parameter)
         slope = rank(attrs.evolve(system, measures={"": part, "#": parameter}), by="unscaled")[
@@ -234,4 +234,4 @@ class Environment:
                 part.location,
             )
         sources = frozenset(p.name for p in self.reached([part], lambda _: False))
-        return Computed(slope, location=part.location, sources=sources)
+        return ComputedNumber(slope, location=part.location, sources=sources)

@@ -6,15 +6,15 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.errors import SolveError
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.classes import reached
+from hiersens.markov.functionals import count, spread
 from hiersens.markov.long_run.decomposition import Decomposition, Pullback, decompose
 from hiersens.markov.long_run.zero_rates import by_pattern
-from hiersens.markov.tallies import count, spread
 
 
 def occupation(
-    chain: Chain, rates: Array, initial: Array, tallies: Sequence[Tally], order: int = 1
+    chain: Chain, rates: Array, initial: Array, tallies: Sequence[RewardFunctional], order: int = 1
 ) -> tuple[Array, Pullback]:
     """Tally α·N^order, where N is the fundamental matrix of the transient states.
 
@@ -74,7 +74,9 @@ def _times(
     return x, pullback
 
 
-def _endless(parts: Decomposition, started: Array, tallies: Sequence[Tally]) -> tuple[Array, Array]:
+def _endless(
+    parts: Decomposition, started: Array, tallies: Sequence[RewardFunctional]
+) -> tuple[Array, Array]:
     """Flag the infinite tallies, and each (start, tally) that has no derivative."""
     chain = parts.chain
     exposed = np.zeros((len(chain.start), len(tallies)), bool)

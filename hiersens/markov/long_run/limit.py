@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from hiersens.arrays import Array, Indices, scatter
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
+from hiersens.markov.functionals import count, spread
 from hiersens.markov.long_run.decomposition import Decomposition, Pullback, decompose
 from hiersens.markov.long_run.zero_rates import by_pattern
-from hiersens.markov.tallies import count, spread
 
 
 def long_run(
-    chain: Chain, rates: Array, initial: Array, tallies: Sequence[Tally] | None
+    chain: Chain, rates: Array, initial: Array, tallies: Sequence[RewardFunctional] | None
 ) -> tuple[Array, Pullback]:
     """Tally the limiting distribution from the given start, or with None return it whole.
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hiersens.arrays import Array, sums
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.long_run.limit import long_run
 from hiersens.markov.transient.curve import Curve
 from hiersens.markov.transient.walk import Walk
@@ -33,7 +33,7 @@ def longer_outages(
     outage = Chain(
         size, source, target, chain.coefficient[within], chain.rate_index[within], starts
     )
-    lasting = Tally(np.arange(size - 1), np.ones(size - 1))
+    lasting = RewardFunctional(np.arange(size - 1), np.ones(size - 1))
     curve = Curve(Walk(outage, rates, begun / frequency, [lasting], False, False), len(rates))
     times = np.array([duration])
     share = curve.values(times)[0, 0]

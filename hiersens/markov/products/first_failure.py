@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.markov.chain import Tally
+from hiersens.markov.chain import RewardFunctional
 from hiersens.markov.long_run.limit import long_run
 from hiersens.markov.products.moments import AIM, TOLERANCE, for_moments, life_bound, rough_mean
 from hiersens.markov.products.regeneration import regeneration
@@ -29,7 +29,7 @@ _NEGLIGIBLE = 1e-50  # A chance of lost runs that are still sound.
 _SLICES = 32
 
 
-def _tallies(cut: Truncation) -> list[Tally]:
+def _tallies(cut: Truncation) -> list[RewardFunctional]:
     """Return those of the failed, the sound and the lost states."""
     return [cut.tally(states) for states in (cut.down, cut.sound, cut.lost)]
 
@@ -178,7 +178,7 @@ def failure_density(case: Case, times: Array) -> Solved:
         last = cut.chain.where(cut.down[cut.chain.target])  # Their rates also weigh the tally.
         used = np.unique(last.rate_index)
         if parts := [last.where(last.rate_index == rate) for rate in used]:
-            tallies = [Tally(part.source, part.coefficient) for part in parts]
+            tallies = [RewardFunctional(part.source, part.coefficient) for part in parts]
             rates_bar[used] += cut.curve(tallies).values(times)[:, 0]
         return bar[0] * np.r_[cut.pullback(rates_bar, initial_bar), times_bar]
 

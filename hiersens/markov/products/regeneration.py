@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.classes import reached
 from hiersens.markov.long_run.absorption import occupation
 from hiersens.markov.long_run.limit import long_run
@@ -43,10 +43,10 @@ class _Home(NamedTuple):
         return max(float(pullback(_ONE)[1].min()), 0)
 
 
-def _question(chain: Chain, chosen: Array) -> tuple[Array, Array, list[Tally]]:
+def _question(chain: Chain, chosen: Array) -> tuple[Array, Array, list[RewardFunctional]]:
     """The adjoint of the start is then the tally from each state."""
     initial = np.full((len(chain.start), 1), 1 / len(chain.start))
-    return _ONE, initial, [Tally(np.flatnonzero(chosen), np.ones(chosen.sum()))]
+    return _ONE, initial, [RewardFunctional(np.flatnonzero(chosen), np.ones(chosen.sum()))]
 
 
 def _home(leaf: Leaf, case: Case) -> _Home:

@@ -10,7 +10,7 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.errors import LimitError
 from hiersens.expr.tasks import gather, recursive, run
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.phases import phases
 from hiersens.markov.products import strings
 from hiersens.markov.products.composition import Composition, Cut, TooLarge
@@ -63,8 +63,8 @@ class Truncation(NamedTuple):
     def is_whole(self) -> bool:
         return self.chain.size - 1 not in self.chain.target and not self.initial[-1]
 
-    def tally(self, chosen: Array) -> Tally:
-        return Tally(np.flatnonzero(chosen), np.ones(chosen.sum()))
+    def tally(self, chosen: Array) -> RewardFunctional:
+        return RewardFunctional(np.flatnonzero(chosen), np.ones(chosen.sum()))
 
     @property
     def lost(self) -> Array:
@@ -79,12 +79,12 @@ class Truncation(NamedTuple):
     def sound(self) -> Array:
         return ~self.down & ~self.lost
 
-    def inflow(self, chosen: Array) -> Tally:
+    def inflow(self, chosen: Array) -> RewardFunctional:
         """The rate of entering the `chosen` states, which are never left."""
         own = self.chain.where(chosen[self.chain.target] & (self.rates > 0)[self.chain.rate_index])
-        return Tally(own.source, own.coefficient * self.rates[own.rate_index])
+        return RewardFunctional(own.source, own.coefficient * self.rates[own.rate_index])
 
-    def curve(self, tallies: Sequence[Tally], rough: bool = False) -> Curve:
+    def curve(self, tallies: Sequence[RewardFunctional], rough: bool = False) -> Curve:
         walk = Walk(self.chain, self.rates, self.initial, tallies, False, False)
         return Curve(walk, len(self.rates), rough)
 

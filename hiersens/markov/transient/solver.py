@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.transient.curve import Curve
 from hiersens.markov.transient.walk import Walk
 
@@ -20,7 +20,7 @@ def transient(
     rates: Array,
     initial: Array,
     times: Array,
-    tallies: Sequence[Tally],
+    tallies: Sequence[RewardFunctional],
     *,
     accumulated: bool = False,
     discrete: bool = False,
@@ -90,21 +90,21 @@ def _by_inputs(curve_of: Callable[[Array], Curve], case: Array, times: Array, ba
 
 
 def _by_flows(
-    chain: Chain, case: Array, times: Array, tallies: Sequence[Tally], bar: Array
+    chain: Chain, case: Array, times: Array, tallies: Sequence[RewardFunctional], bar: Array
 ) -> Array | None:
     """Return the slopes of Σ bar · tallies as flows, or None unless each only rises or only falls.
 
     The slope of a curve that is flat and large would otherwise be a difference of its values.
     """
     rates, initial = np.split(case, [-len(chain.start)])
-    flows, signs = list[Tally](), []
+    flows, signs = list[RewardFunctional](), []
     for row in (rows := np.flatnonzero(bar.any(axis=1)).tolist()):
         payoff = np.bincount(tallies[row].states, tallies[row].weights, chain.size)
         rises = (payoff[chain.target] - payoff[chain.source]) * chain.coefficient
         rises *= rates.real[chain.rate_index]
         if np.iscomplexobj(case) or rises.min(initial=0) < 0 < rises.max(initial=0):
             return None
-        flows.append(Tally(chain.source[rises != 0], abs(rises[rises != 0])))
+        flows.append(RewardFunctional(chain.source[rises != 0], abs(rises[rises != 0])))
         signs.append(np.sign(rises.sum()))
     curve = Curve(Walk(chain, rates, initial, flows, False, False), len(rates))
     return signs @ (bar[rows] * curve.values(times))
@@ -115,7 +115,7 @@ def _stepped(
     rates: Array,
     initial: Array,
     times: Array,
-    tallies: Sequence[Tally],
+    tallies: Sequence[RewardFunctional],
     accumulated: bool,
     discrete: bool,
 ) -> tuple[Array, Callable[[Array], tuple[Array, Array, Array]]]:

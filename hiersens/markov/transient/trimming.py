@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.classes import reachable
 
 _WORTH_A_SEARCH = 300  # States.
 
 
-def trimmed(chain: Chain, tallies: Sequence[Tally]) -> tuple[Chain, Sequence[Tally]]:
+def trimmed(
+    chain: Chain, tallies: Sequence[RewardFunctional]
+) -> tuple[Chain, Sequence[RewardFunctional]]:
     """A chain that was stopped may never reach most of its states, and the rest of those that it
     cannot leave are one, where every tally weighs them alike."""
     ends = np.bincount(chain.source, minlength=chain.size) == 0
@@ -27,4 +29,6 @@ def trimmed(chain: Chain, tallies: Sequence[Tally]) -> tuple[Chain, Sequence[Tal
     part = Chain(
         len(states), *edges, chain.coefficient[own], chain.rate_index[own], number[chain.start]
     )
-    return part, [Tally(np.flatnonzero(row), row[row != 0]) for row in payoffs[:, states]]
+    return part, [
+        RewardFunctional(np.flatnonzero(row), row[row != 0]) for row in payoffs[:, states]
+    ]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hiersens.arrays import Array, inner, mixed, sums
-from hiersens.markov.chain import Chain, Tally
+from hiersens.markov.chain import Chain, RewardFunctional
 
 _MOST_DENSE = 32  # Tallies. More than these are mostly of one state each.
 
@@ -25,7 +25,7 @@ class Walk:
         chain: Chain,
         rates: Array,
         initial: Array,
-        tallies: Sequence[Tally],
+        tallies: Sequence[RewardFunctional],
         discrete: bool,
         accumulated: bool,
     ) -> None:

@@ -8,7 +8,7 @@ import attrs
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Call, Expression, label
 from hiersens.models.base import Model, Parameter, Use, definition, expressions_in
-from hiersens.models.catalog import Catalog, Doubt
+from hiersens.models.catalog import Catalog, ModelWarningRecord
 from hiersens.models.checking.declaration import Declaration, declare
 
 
@@ -19,7 +19,7 @@ class Draft:
         self.parameters, self.models = dict(start.parameters), dict(start.models)
         self.wholes, self.bindings = dict(start.wholes), dict(start.bindings)
         self.declarations, self.uses = dict(start.declarations), dict(start.uses)
-        self.structural, self.doubts = set(start.structural), list[Doubt]()
+        self.structural, self.doubts = set(start.structural), list[ModelWarningRecord]()
         self.has_dimensions, self.handovers = start.has_dimensions, list(start.handovers)
         self.catalog = attrs.evolve(
             start,

@@ -9,7 +9,7 @@ from hiersens.expr.primitives import FUNCTIONS
 from hiersens.expr.rounding import is_whole
 from hiersens.expr.syntax import Call, Expression, Name, Number, label
 from hiersens.models.base import Model, Parameter, Use
-from hiersens.models.catalog import Catalog, Doubt, Handover, User
+from hiersens.models.catalog import Catalog, Handover, ModelWarningRecord, User
 from hiersens.models.checking.declaration import Binding, Declaration, check_arity
 from hiersens.models.checking.draft import Draft
 from hiersens.models.measures import (
@@ -50,7 +50,7 @@ class ExpressionChecker:
             self._draft.uses[self._user] = [*self._draft.uses.get(self._user, ()), *self._used]
 
     def doubt(self, message: str, location: Location | None) -> None:
-        self._draft.doubts.append(Doubt(message, location))
+        self._draft.doubts.append(ModelWarningRecord(message, location))
 
     def is_global(self, name: str) -> bool:
         return name in self._catalog.parameters or name in self._catalog.models

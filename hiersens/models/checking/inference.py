@@ -14,7 +14,7 @@ from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.syntax import COMPARISONS, Call, Expression, Name, Number, label, walk
 from hiersens.expr.tasks import recursive, run
 from hiersens.models.base import Model, Parameter, definition
-from hiersens.models.catalog import Catalog, Doubt
+from hiersens.models.catalog import Catalog, ModelWarningRecord
 from hiersens.models.checking.declaration import Declaration
 from hiersens.models.checking.dimensions import (
     A_NUMBER,
@@ -57,7 +57,7 @@ class _Scope:
         self.names, self.declaration = names, declaration
         self.variables = declaration.variables if declaration else ()
         self.known: dict[Expression, Dimension] = {}
-        self.clashes: dict[Expression, Doubt] = {}
+        self.clashes: dict[Expression, ModelWarningRecord] = {}
 
 
 class _Misfit(NamedTuple):
@@ -65,7 +65,7 @@ class _Misfit(NamedTuple):
 
     place: int
     wanted: Dimension
-    clash: Doubt
+    clash: ModelWarningRecord
 
 
 class Inference:
@@ -85,13 +85,13 @@ class Inference:
         parameters: Iterable[Parameter],
         models: Iterable[Model],
         measures: Iterable[Expression],
-    ) -> list[Doubt]:
-        async def search() -> list[Doubt]:
+    ) -> list[ModelWarningRecord]:
+        async def search() -> list[ModelWarningRecord]:
             for parameter in parameters:
                 is_plain = type(parameter.value) is Number and len(definition(parameter)) == 1
                 if parameter.clock or not is_plain:
                     await self._check_parameter(parameter)
-            found: list[Doubt] = []
+            found: list[ModelWarningRecord] = []
             for model in models:
                 found += (await self._within(model, (BARE,) * len(model.inputs))).clashes.values()
                 if model in self._catalog.titles:
@@ -102,7 +102,7 @@ class Inference:
 
         return run(search())
 
-    def mismatches(self, like: Expression, parts: Iterable[Expression]) -> list[Doubt]:
+    def mismatches(self, like: Expression, parts: Iterable[Expression]) -> list[ModelWarningRecord]:
         """Doubt each of `parts` that cannot stand for `like`, as a new value or as a target."""
         scope, wanted = _Scope({}), self.dimension(like)
         for part in parts:
@@ -211,7 +211,7 @@ class Inference:
             found = await self._of(part, scope)
             if not common.fits(found):
                 title = whole if isinstance(whole, str) else f"'{whole}'"
-                scope.clashes[part] = Doubt(
+                scope.clashes[part] = ModelWarningRecord(
                     f"in {title}, {self._described(witness, common, scope)} and "
                     f"{self._described(part, found, scope)}; give both in one kind of unit",
                     part.location,
@@ -223,7 +223,7 @@ class Inference:
     async def _expect(self, part: Expression, role: Role, scope: _Scope) -> None:
         found = self._plain(part, scope) or await self._of(part, scope)
         if not found.fits(role.dimension) and not self._is_a_count(part, found, scope):
-            scope.clashes[part] = Doubt(
+            scope.clashes[part] = ModelWarningRecord(
                 f"{self._described(part, found, scope)}, where {role.noun} is needed; "
                 f"{_remedy(part, found, role)}",
                 part.location,
@@ -335,7 +335,7 @@ class Inference:
             else:
                 remedy = _remedy(part, inputs[place], Role(str(wanted), wanted))
                 message = f"{told}, where {subject} needs {wanted}{where}; {remedy}"
-            (scope if name in given else self._outside).clashes[part] = Doubt(
+            (scope if name in given else self._outside).clashes[part] = ModelWarningRecord(
                 message, part.location
             )
         return inputs
@@ -347,7 +347,7 @@ class Inference:
             return []
         own = (await self._within(model, (BARE,) * len(inputs))).clashes
 
-        async def brought(trial: Inputs) -> dict[Expression, Doubt]:
+        async def brought(trial: Inputs) -> dict[Expression, ModelWarningRecord]:
             clashes = (await self._within(model, trial)).clashes
             return {part: doubt for part, doubt in clashes.items() if part not in own}
 

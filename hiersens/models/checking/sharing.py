@@ -6,10 +6,10 @@ from collections.abc import Hashable, Sequence
 from hiersens.expr.syntax import Name
 from hiersens.expr.tasks import recursive, run
 from hiersens.models.base import Model, is_local
-from hiersens.models.catalog import Catalog, Doubt, Handover
+from hiersens.models.catalog import Catalog, Handover, ModelWarningRecord
 
 
-def split_numbers(catalog: Catalog, new: Sequence[Handover]) -> list[Doubt]:
+def split_numbers(catalog: Catalog, new: Sequence[Handover]) -> list[ModelWarningRecord]:
     """Doubt each number among `new` that the gates of two or more submodels take for an event.
 
     An event that is handed down stays one thing. A number does not: each takes it for its own.
@@ -41,7 +41,7 @@ def split_numbers(catalog: Catalog, new: Sequence[Handover]) -> list[Doubt]:
         return [group[0] for group in sources.values() if await events(group) > 1]
 
     return [
-        Doubt(
+        ModelWarningRecord(
             f"the input '{each.input}' of '{catalog.title(each.model)}' is given the number "
             f"'{each.value}', which several submodels each take for an independent event; to share "
             f"one event, bind it where it is given, as in events: {{shared: {each.value}}}, and "

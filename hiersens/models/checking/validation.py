@@ -10,7 +10,7 @@ from hiersens.errors import ModelError, suggest
 from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.syntax import COMPARISONS, Call, Expression, Number
 from hiersens.models.base import Model, Parameter, definition, expressions_in
-from hiersens.models.catalog import Catalog, Doubt, User
+from hiersens.models.catalog import Catalog, ModelWarningRecord, User
 from hiersens.models.checking.cycles import find_cycle
 from hiersens.models.checking.declaration import declare
 from hiersens.models.checking.draft import Draft
@@ -107,16 +107,20 @@ def extended(catalog: Catalog, measures: Sequence[Expression]) -> Catalog:
     return found
 
 
-def _idle_keys(catalog: Catalog) -> list[Doubt]:
+def _idle_keys(catalog: Catalog) -> list[ModelWarningRecord]:
     """A whole submodel may be a spare, so the keys of one below a tree with spares may act."""
     idle = {model: list(catalog.declarations[model].idle_keys()) for model in catalog.all_models()}
     if not any(idle.values()):
         return []
     below = catalog.below(model for model in idle if catalog.declarations[model].has_spares())
-    return [Doubt(*each) for model in idle if model not in below for each in idle[model]]
+    return [
+        ModelWarningRecord(*each) for model in idle if model not in below for each in idle[model]
+    ]
 
 
-def _clashes(catalog: Catalog, old: Catalog | None, measures: Iterable[Expression]) -> list[Doubt]:
+def _clashes(
+    catalog: Catalog, old: Catalog | None, measures: Iterable[Expression]
+) -> list[ModelWarningRecord]:
     """Return the clashes of dimensions in these measures, and in what `old` did not hold."""
     if not catalog.has_dimensions:
         return []
@@ -184,13 +188,13 @@ def _check_parameter(draft: Draft, parameter: Parameter) -> None:
         check_arguments(spread, [folded(x, draft.catalog.time_unit) for x in spread.arguments])
 
 
-def _doubt_service_level(measure: Expression) -> Iterator[Doubt]:
+def _doubt_service_level(measure: Expression) -> Iterator[ModelWarningRecord]:
     """People write `interval_availability(m, t) < 99.95%` for the chance of a bad period."""
     if isinstance(measure, Call) and measure.function in COMPARISONS:
         for mean in measure.arguments:
             if isinstance(mean, Call) and mean.function == "interval_availability":
                 given = ", ".join(map(repr, mean.arguments))
-                yield Doubt(
+                yield ModelWarningRecord(
                     f"'{measure}' compares a mean, so it is 1 or 0, and not the chance of missing "
                     f"a service level; ask for the mean, {mean}, or for the chance of too much "
                     f"downtime, downtime_exceeds({given}, limit); if 1 or 0 is meant, "

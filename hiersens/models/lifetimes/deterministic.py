@@ -7,7 +7,12 @@ from hiersens.expr.terms import Term
 from hiersens.models.base import Quantity
 from hiersens.models.checking.dimensions import A_TIME
 from hiersens.models.kinds.leaves import Leaf
-from hiersens.models.lifetimes.distribution import Atom, Distribution, Variates, parameter
+from hiersens.models.lifetimes.distribution import (
+    Atom,
+    LifetimeDistribution,
+    VariateSource,
+    parameter,
+)
 from hiersens.models.parts import component
 
 
@@ -23,7 +28,7 @@ def deterministic(*, time: Quantity) -> Leaf:
 
 
 @attrs.frozen(eq=False)
-class Deterministic(Distribution):
+class Deterministic(LifetimeDistribution):
     leaf = deterministic
 
     time: Term = parameter(Domain.TIME)
@@ -41,5 +46,5 @@ class Deterministic(Distribution):
     def atoms(self) -> list[Atom]:
         return [Atom(self.time, self.time.like(1))]
 
-    def draw(self, random: Variates) -> Term:
+    def draw(self, random: VariateSource) -> Term:
         return self.time

@@ -12,7 +12,7 @@ from hiersens.expr.terms import Term, exp, where
 from hiersens.models.base import Model
 
 
-class Condition(NamedTuple):
+class ArgumentCondition(NamedTuple):
     """A `value` that must lie in a `domain`. `subject` names it in an error."""
 
     value: Term
@@ -27,7 +27,7 @@ class Atom(NamedTuple):
     mass: Term
 
 
-class Variates(Protocol):
+class VariateSource(Protocol):
     """The simulator's standard random variates. Each call is a new draw."""
 
     def uniform(self) -> Term: ...
@@ -45,7 +45,7 @@ def parameter(domain: Domain, *, finite: bool = False, whole: bool = False) -> A
 
 
 @attrs.frozen(eq=False)
-class Distribution(ABC):
+class LifetimeDistribution(ABC):
     """The distribution of a time T. Its fields are the inputs of its `leaf`, in their order.
 
     All its methods are formulas, which hold from t = 0 on. A formula must jump or bend only
@@ -89,16 +89,16 @@ class Distribution(ABC):
         return None
 
     @abstractmethod
-    def draw(self, random: Variates) -> Term:
+    def draw(self, random: VariateSource) -> Term:
         """A random T. It shares no formula with `probabilities`, so each can check the other."""
 
-    def conditions(self) -> Iterator[Condition]:
+    def conditions(self) -> Iterator[ArgumentCondition]:
         """Yield what its parameters must meet."""
         for field in attrs.fields(type(self)):
             value, subject = getattr(self, field.name), f"the {field.name}"
-            yield Condition(value, field.metadata["domain"], subject)
+            yield ArgumentCondition(value, field.metadata["domain"], subject)
             if field.metadata["finite"]:
-                yield Condition(value, Domain.FINITE, subject)
+                yield ArgumentCondition(value, Domain.FINITE, subject)
 
     def quantile(self, probability: float) -> float:
         """Return the least t with P(T ≤ t) ≥ `probability`, for parameters that are numbers."""

@@ -7,7 +7,7 @@ from hiersens.expr.terms import Term
 from hiersens.models.base import Quantity
 from hiersens.models.checking.dimensions import A_COUNT, A_RATE
 from hiersens.models.kinds.leaves import Leaf
-from hiersens.models.lifetimes.distribution import Distribution, Variates, parameter
+from hiersens.models.lifetimes.distribution import LifetimeDistribution, VariateSource, parameter
 from hiersens.models.lifetimes.gamma import gamma_density, standard_gamma
 from hiersens.models.parts import component
 
@@ -26,7 +26,7 @@ def erlang(*, phases: Quantity, rate: Quantity) -> Leaf:
 
 
 @attrs.frozen(eq=False)
-class Erlang(Distribution):
+class Erlang(LifetimeDistribution):
     leaf = erlang
 
     phases: Term = parameter(Domain.POSITIVE, whole=True)
@@ -48,5 +48,5 @@ class Erlang(Distribution):
     def stages(self) -> tuple[Term, Term]:
         return self.phases, self.rate
 
-    def draw(self, random: Variates) -> Term:
+    def draw(self, random: VariateSource) -> Term:
         return random.gamma(self.phases) / self.rate

@@ -8,8 +8,8 @@ from hiersens.models.base import Quantity
 from hiersens.models.checking.dimensions import A_RATE
 from hiersens.models.kinds.leaves import Leaf
 from hiersens.models.lifetimes.distribution import (
-    Distribution,
-    Variates,
+    LifetimeDistribution,
+    VariateSource,
     from_cumulative_hazard,
     parameter,
 )
@@ -30,7 +30,7 @@ def exponential(*, rate: Quantity) -> Leaf:
 
 
 @attrs.frozen(eq=False)
-class Exponential(Distribution):
+class Exponential(LifetimeDistribution):
     leaf = exponential
 
     rate: Term = parameter(Domain.RATE)
@@ -54,5 +54,5 @@ class Exponential(Distribution):
     def stages(self) -> tuple[Term, Term]:
         return self.rate.like(1), self.rate
 
-    def draw(self, random: Variates) -> Term:
+    def draw(self, random: VariateSource) -> Term:
         return random.exponential() / self.rate

@@ -7,7 +7,12 @@ from hiersens.expr.terms import Term, exp, log
 from hiersens.models.base import Quantity
 from hiersens.models.checking.dimensions import A_NUMBER, A_TIME
 from hiersens.models.kinds.leaves import Leaf
-from hiersens.models.lifetimes.distribution import Distribution, Variates, parameter, scaled
+from hiersens.models.lifetimes.distribution import (
+    LifetimeDistribution,
+    VariateSource,
+    parameter,
+    scaled,
+)
 from hiersens.models.parts import component
 
 
@@ -25,7 +30,7 @@ def gamma(*, shape: Quantity, scale: Quantity) -> Leaf:
 
 
 @attrs.frozen(eq=False)
-class Gamma(Distribution):
+class Gamma(LifetimeDistribution):
     leaf = gamma
 
     shape: Term = parameter(Domain.POSITIVE, finite=True)
@@ -44,7 +49,7 @@ class Gamma(Distribution):
     def power_at_zero(self) -> Term:
         return self.shape
 
-    def draw(self, random: Variates) -> Term:
+    def draw(self, random: VariateSource) -> Term:
         return random.gamma(self.shape) * self.scale
 
 

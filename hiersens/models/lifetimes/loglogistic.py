@@ -9,7 +9,12 @@ from hiersens.expr.terms import Term, where
 from hiersens.models.base import Quantity
 from hiersens.models.checking.dimensions import A_NUMBER, A_TIME
 from hiersens.models.kinds.leaves import Leaf
-from hiersens.models.lifetimes.distribution import Distribution, Variates, parameter, scaled
+from hiersens.models.lifetimes.distribution import (
+    LifetimeDistribution,
+    VariateSource,
+    parameter,
+    scaled,
+)
 from hiersens.models.parts import component
 
 
@@ -28,7 +33,7 @@ def loglogistic(*, shape: Quantity, scale: Quantity) -> Leaf:
 
 
 @attrs.frozen(eq=False)
-class LogLogistic(Distribution):
+class LogLogistic(LifetimeDistribution):
     leaf = loglogistic
 
     shape: Term = parameter(Domain.POSITIVE, finite=True)
@@ -54,6 +59,6 @@ class LogLogistic(Distribution):
     def power_at_zero(self) -> Term:
         return self.shape
 
-    def draw(self, random: Variates) -> Term:
+    def draw(self, random: VariateSource) -> Term:
         odds = random.exponential() / random.exponential()
         return self.scale * odds ** (1 / self.shape)

@@ -8,8 +8,8 @@ from hiersens.models.base import Quantity
 from hiersens.models.checking.dimensions import A_NUMBER, A_TIME
 from hiersens.models.kinds.leaves import Leaf
 from hiersens.models.lifetimes.distribution import (
-    Distribution,
-    Variates,
+    LifetimeDistribution,
+    VariateSource,
     normal_density,
     parameter,
     standard_normal,
@@ -32,7 +32,7 @@ def lognormal(*, median: Quantity, sigma: Quantity) -> Leaf:
 
 
 @attrs.frozen(eq=False)
-class Lognormal(Distribution):
+class Lognormal(LifetimeDistribution):
     leaf = lognormal
 
     median: Term = parameter(Domain.POSITIVE)
@@ -47,5 +47,5 @@ class Lognormal(Distribution):
     def moment(self, order: int) -> Term:
         return self.median**order * exp((order * self.sigma) ** 2 / 2)
 
-    def draw(self, random: Variates) -> Term:
+    def draw(self, random: VariateSource) -> Term:
         return self.median * exp(random.normal() * self.sigma)

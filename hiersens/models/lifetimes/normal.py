@@ -9,8 +9,8 @@ from hiersens.models.checking.dimensions import A_TIME
 from hiersens.models.kinds.leaves import Leaf
 from hiersens.models.lifetimes.distribution import (
     Atom,
-    Distribution,
-    Variates,
+    LifetimeDistribution,
+    VariateSource,
     normal_density,
     parameter,
     standard_normal,
@@ -32,7 +32,7 @@ def normal(*, mean: Quantity, sd: Quantity) -> Leaf:
 
 
 @attrs.frozen(eq=False)
-class Normal(Distribution):
+class Normal(LifetimeDistribution):
     leaf = normal
 
     mean: Term = parameter(Domain.RATE)
@@ -58,5 +58,5 @@ class Normal(Distribution):
     def power_at_zero(self) -> float:
         return 1
 
-    def draw(self, random: Variates) -> Term:
+    def draw(self, random: VariateSource) -> Term:
         return (self.mean + random.normal() * self.sd).call("max", 0)

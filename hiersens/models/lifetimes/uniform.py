@@ -9,7 +9,12 @@ from hiersens.expr.terms import Term
 from hiersens.models.base import Quantity
 from hiersens.models.checking.dimensions import A_TIME
 from hiersens.models.kinds.leaves import Leaf
-from hiersens.models.lifetimes.distribution import Condition, Distribution, Variates, parameter
+from hiersens.models.lifetimes.distribution import (
+    ArgumentCondition,
+    LifetimeDistribution,
+    VariateSource,
+    parameter,
+)
 from hiersens.models.parts import component
 
 
@@ -25,15 +30,15 @@ def uniform(*, lo: Quantity, hi: Quantity) -> Leaf:
 
 
 @attrs.frozen(eq=False)
-class Uniform(Distribution):
+class Uniform(LifetimeDistribution):
     leaf = uniform
 
     lo: Term = parameter(Domain.RATE)
     hi: Term = parameter(Domain.RATE)
 
-    def conditions(self) -> Iterator[Condition]:
+    def conditions(self) -> Iterator[ArgumentCondition]:
         yield from super().conditions()
-        yield Condition(self.hi - self.lo, Domain.POSITIVE, "hi - lo")
+        yield ArgumentCondition(self.hi - self.lo, Domain.POSITIVE, "hi - lo")
 
     def probabilities(self, t: Term) -> tuple[Term, Term]:
         now, width = t.call("max", self.lo).call("min", self.hi), self.hi - self.lo
@@ -49,5 +54,5 @@ class Uniform(Distribution):
     def power_at_zero(self) -> float:
         return 1
 
-    def draw(self, random: Variates) -> Term:
+    def draw(self, random: VariateSource) -> Term:
         return self.lo + random.uniform() * (self.hi - self.lo)

@@ -8,8 +8,8 @@ from hiersens.models.base import Quantity
 from hiersens.models.checking.dimensions import A_NUMBER, A_TIME
 from hiersens.models.kinds.leaves import Leaf
 from hiersens.models.lifetimes.distribution import (
-    Distribution,
-    Variates,
+    LifetimeDistribution,
+    VariateSource,
     from_cumulative_hazard,
     parameter,
     scaled,
@@ -32,7 +32,7 @@ def weibull(*, shape: Quantity, scale: Quantity) -> Leaf:
 
 
 @attrs.frozen(eq=False)
-class Weibull(Distribution):
+class Weibull(LifetimeDistribution):
     leaf = weibull
 
     shape: Term = parameter(Domain.POSITIVE)
@@ -54,5 +54,5 @@ class Weibull(Distribution):
     def power_at_zero(self) -> Term:
         return self.shape
 
-    def draw(self, random: Variates) -> Term:
+    def draw(self, random: VariateSource) -> Term:
         return self.scale * random.exponential() ** (1 / self.shape)

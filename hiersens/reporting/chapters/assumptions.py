@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from hiersens.errors import listed
 from hiersens.expr.folding import is_constant
 from hiersens.expr.syntax import Call, Expression, Name, walk
-from hiersens.hierarchy.component import Course
+from hiersens.hierarchy.component import UpDownBehaviour
 from hiersens.models.base import Model, expressions_in
 from hiersens.models.kinds.chains import DTMC, MarkovModel, is_delay
 from hiersens.models.kinds.event_trees import EventTree
@@ -19,7 +19,7 @@ from hiersens.models.kinds.networks import Network
 from hiersens.models.kinds.own_leaves import OwnLeaf
 from hiersens.models.kinds.queues import QueueingNetwork
 from hiersens.models.kinds.task_graphs import TaskGraph
-from hiersens.models.kinds.trees import Blocks, Failures, FaultTree, Structure
+from hiersens.models.kinds.trees import Blocks, Failures, FaultTree, StructureModel
 from hiersens.models.kinds.trees.gates import ORDERED_GATES
 from hiersens.models.measures import ANNOUNCED, LAWS, MEASURES, Topic
 from hiersens.reporting.chapters.study import Study
@@ -61,7 +61,7 @@ def assumed(model: Model, study: Study) -> Iterator[str]:
 @assumed.register
 def _(model: Leaf, study: Study) -> Iterator[str]:
     # `exponential` is a non-repairable part in a tree, but only a duration in other models.
-    systems = [each for each in study.models if isinstance(each, Structure | PhasedMission)]
+    systems = [each for each in study.models if isinstance(each, StructureModel | PhasedMission)]
     others = [each for each in study.models if each not in systems and not isinstance(each, Leaf)]
     if model.name == "exponential" and model in study.catalog.below(others):
         yield "A time that is given by this distribution ends at a constant rate."
@@ -154,7 +154,7 @@ def _stated(part: Expression, study: Study) -> str:
     return f"{number(study.units.typed(known.name), 7)} ({known.name})"
 
 
-def _dependences(model: Structure, study: Study) -> Iterator[tuple[str, str]]:
+def _dependences(model: StructureModel, study: Study) -> Iterator[tuple[str, str]]:
     """Yield each thing that makes parts depend on each other, with a sentence on it."""
     stated = functools.partial(_stated, study=study)
     for name, crew in model.crews.items():
@@ -201,7 +201,7 @@ def _dependences(model: Structure, study: Study) -> Iterator[tuple[str, str]]:
 
 
 @assumed.register
-def _(model: Structure, study: Study) -> Iterator[str]:
+def _(model: StructureModel, study: Study) -> Iterator[str]:
     yield from (sentence for _, sentence in _dependences(model, study))
     if isinstance(model, FaultTree | Blocks) and model.loads:
         yield "A load keeps each level for a whole step, and does not depend on what has failed."
@@ -212,7 +212,7 @@ def _(model: Structure, study: Study) -> Iterator[str]:
         yield f"{given}What the functions share is counted exactly, on paths of success too."
 
 
-def _of_the_parts(study: Study, trees: list[Structure]) -> Iterator[str]:
+def _of_the_parts(study: Study, trees: list[StructureModel]) -> Iterator[str]:
     """Independence is claimed only as far as no model of the study says otherwise."""
     kinds = list(dict.fromkeys(kind for tree in trees for kind, _ in _dependences(tree, study)))
     first = "The parts fail independently of each other."
@@ -224,7 +224,7 @@ def _of_the_parts(study: Study, trees: list[Structure]) -> Iterator[str]:
             "No common-cause group is declared. A common cause counts only where the model has it "
             "as a shared part, or within a chain."
         )
-    if study.course is Course.RECOVERS:
+    if study.course is UpDownBehaviour.RECOVERS:
         which = " that no crew or shelf lists" * bool({_CREWS, _SHELVES}.intersection(kinds))
         yield (
             f"The repair of a part{which} never waits for that of another. Parts go on failing, "
@@ -254,7 +254,7 @@ def _handed(study: Study, parts: list[Expression]) -> list[str]:
 
 def _of_the_numbers(study: Study) -> Iterator[str]:
     system, parameters = study.system, study.catalog.parameters.values()
-    if study.course is Course.RECOVERS and study.moment is None:
+    if study.course is UpDownBehaviour.RECOVERS and study.moment is None:
         cycle = ", and over its cycle of tests" * study.is_cyclic
         yield f"A measure that gives no time is a mean over the long run{cycle}."
     if study.topic is Topic.FIRST_FAILURE or study.moment is not None:
@@ -281,7 +281,7 @@ def _of_the_numbers(study: Study) -> Iterator[str]:
 
 def assumptions(study: Study) -> Iterator[Block]:
     found = defaultdict[str, list[Model]](list)
-    if trees := [model for model in study.models if isinstance(model, Structure)]:
+    if trees := [model for model in study.models if isinstance(model, StructureModel)]:
         found |= {sentence: list(trees) for sentence in _of_the_parts(study, trees)}
     for model in study.models:
         for sentence in assumed(model, study):

@@ -7,10 +7,10 @@ import numpy as np
 
 from hiersens import tables
 from hiersens.analysis.design.proposals import Gain
-from hiersens.analysis.execution import Cases
+from hiersens.analysis.execution import CaseEvaluator
 from hiersens.analysis.question import ask, at_values
 from hiersens.analysis.request import component_asked
-from hiersens.analysis.safety.figures import Assessor
+from hiersens.analysis.safety.figures import SafetyAssessor
 from hiersens.analysis.safety.saw_tooth import saw_tooth
 from hiersens.arrays import Array
 from hiersens.components.missions.mission import Mission
@@ -19,7 +19,7 @@ from hiersens.expr.syntax import Call, Name
 from hiersens.expr.tasks import run
 from hiersens.expr.units import convert
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Course
+from hiersens.hierarchy.component import UpDownBehaviour
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.program import Program
 from hiersens.models.kinds.chains import DTMC
@@ -44,7 +44,7 @@ def _over_time(study: Study, function: str) -> Callable[[Array], Array]:
     system = study.within(_MOST_PRODUCT_STATES) if is_product else study.frugal
     system = at_values(system, [_TIME], np.ones(1))
     state = [Name("done")] * (function == "probability")  # That of a job or a task graph.
-    cases = Cases(ask(system, [Call(function, (study.use, *state, Name(_TIME)))]), [_TIME])
+    cases = CaseEvaluator(ask(system, [Call(function, (study.use, *state, Name(_TIME)))]), [_TIME])
     return lambda times: cases(times[None])[0]
 
 
@@ -96,7 +96,7 @@ def _cycle(study: Study) -> Iterator[Figure]:
     lowering, component, _ = component_asked(study.frugal, study.use, None)
     mean = Program(lowering, [lowering.lower(answers.unavailability(component, None)).true])
     (limit,) = mean.outputs()
-    times, values, _ = saw_tooth(Assessor(lowering, None), component, mean)
+    times, values, _ = saw_tooth(SafetyAssessor(lowering, None), component, mean)
     (scale, axis), level = _in_time(study, times), (limit, f"mean: {number(limit)}")
     curve = Curve(times / scale, values, axis, "probability of being down", level=level)
     caption = "The probability that `{}` is down, once its calendar has settled into a cycle."
@@ -105,10 +105,10 @@ def _cycle(study: Study) -> Iterator[Figure]:
 
 def _span(study: Study, at: Callable[[Array], Array]) -> float:
     """Return the mission, or a time by which nearly all have failed, or the life of a plant."""
-    if study.moment is not None and study.course is Course.RECOVERS:
+    if study.moment is not None and study.course is UpDownBehaviour.RECOVERS:
         return study.moment
     most = convert(_PLANT_YEARS, "yr", study.system.time_unit)
-    most, before = most if study.course is Course.RECOVERS else math.inf, 0.0
+    most, before = most if study.course is UpDownBehaviour.RECOVERS else math.inf, 0.0
     for decade in _DECADES:
         times = _grid(study, np.minimum(10.0**decade * np.array([1, 2, 3, 5]), most))
         values = at(times)
@@ -134,7 +134,7 @@ def _first_failure(study: Study) -> Iterator[Figure]:
     if study.moment and end > 20 * study.moment:  # The mission would be lost in a corner.
         end = 2 * study.moment
     curve = _timed(study, "unreliability", end, "probability of a failure so far")
-    repaired = ", although its parts are repaired" * (study.course is Course.RECOVERS)
+    repaired = ", although its parts are repaired" * (study.course is UpDownBehaviour.RECOVERS)
     caption = "The unreliability of `{}`: the probability that it has failed by each time{}."
     if np.ptp(curve.y) > 0:
         yield Figure(charts.of_curves([curve]), marked(caption, study.title, repaired))
@@ -201,7 +201,9 @@ def _against(study: Study, gain: Gain) -> Curve | None:
         with unasked():
             results = np.where(values == row.value, study.value, gain.value_after)
             if (is_new := ~np.isin(values, [row.value, gain.proposed])).any():
-                results[is_new] = Cases(study.solver.question, [row.name])(values[None, is_new])[0]
+                results[is_new] = CaseEvaluator(study.solver.question, [row.name])(
+                    values[None, is_new]
+                )[0]
             if np.isfinite(results).all():
                 point = (row.value / scale, study.value, "at present")
                 return Curve(values / scale, results, axis, charts.label(study), point=point)
@@ -235,13 +237,13 @@ def over_time(study: Study) -> Iterator[Block]:
         kinds = [_completion]
     elif study.is_safety_function:
         return  # Its own chapter has its curve.
-    elif study.course is Course.FAILS_FOR_GOOD:
+    elif study.course is UpDownBehaviour.FAILS_FOR_GOOD:
         kinds = [_first_failure]
     elif study.course is not None and study.moment is not None:
         kinds = [_mission, _first_failure]
     elif study.is_cyclic and not _counts_steps(study):
         kinds = [_cycle, _first_failure]
-    elif study.course is Course.RECOVERS:
+    elif study.course is UpDownBehaviour.RECOVERS:
         kinds = [_settling, _first_failure, _outages]
     left_out: list[str] = []
     for kind in kinds:

@@ -15,10 +15,10 @@ from hiersens.analysis.structure import cut_sets as minimal
 from hiersens.analysis.structure.importance import group_importance
 from hiersens.analysis.structure.importance import importance as importance_of
 from hiersens.analysis.structure.shares import DowntimeShare, downtime_shares
-from hiersens.components.trees.tree import Tree
-from hiersens.hierarchy.component import Course
+from hiersens.components.trees.tree import TreeComponent
+from hiersens.hierarchy.component import UpDownBehaviour
 from hiersens.hierarchy.lowering import Lowering
-from hiersens.models.kinds.trees import Structure
+from hiersens.models.kinds.trees import StructureModel
 from hiersens.reporting.chapters.study import Study
 from hiersens.reporting.document import Block, Grid, Text, marked
 
@@ -36,14 +36,18 @@ _IMPORTANCE = {
 
 def is_downtime(study: Study) -> bool:
     """Whether the report's probability of failure is a long-run fraction of time spent down."""
-    return study.course is Course.RECOVERS and study.moment is None and not study.is_safety_function
+    return (
+        study.course is UpDownBehaviour.RECOVERS
+        and study.moment is None
+        and not study.is_safety_function
+    )
 
 
 def _describer(study: Study) -> Callable[[str], str]:
     """Return a function that gives the description of a part, from its path."""
     tree = study.component
-    assert isinstance(tree, Tree) and isinstance(tree.context, Lowering)
-    trees = [model for model in study.models if isinstance(model, Structure)]
+    assert isinstance(tree, TreeComponent) and isinstance(tree.context, Lowering)
+    trees = [model for model in study.models if isinstance(model, StructureModel)]
     if not any(model.descriptions or model.attributes for model in trees):
         return lambda path: ""
     known = {
@@ -90,7 +94,7 @@ def shares(study: Study) -> Iterator[Block]:
 
 def _groupings(study: Study) -> Iterator[str]:
     """Yield the columns of a parts list that sort its parts into a few kinds."""
-    for model in (each for each in study.models if isinstance(each, Structure)):
+    for model in (each for each in study.models if isinstance(each, StructureModel)):
         for column, cells in model.attributes.items():
             if 1 < len(set(cells.values())) <= len(cells) / 3:
                 yield column

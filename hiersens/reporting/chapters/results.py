@@ -10,7 +10,7 @@ from hiersens.analysis.uncertainty.propagation import Uncertainty
 from hiersens.analysis.units import Units
 from hiersens.errors import HiersensError
 from hiersens.expr.syntax import Call, Expression, Name
-from hiersens.hierarchy.component import Course
+from hiersens.hierarchy.component import UpDownBehaviour
 from hiersens.models.base import Value
 from hiersens.models.measures import MEASURES
 from hiersens.models.system import System
@@ -51,7 +51,7 @@ def _customary(study: Study) -> Iterator[Expression]:
         return
     use = Name(study.title) if repr(use) == "top" else use
     if (
-        study.course is Course.RECOVERS
+        study.course is UpDownBehaviour.RECOVERS
         and study.catalog.clock is None
         and not study.is_safety_function
     ):

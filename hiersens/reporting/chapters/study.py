@@ -22,12 +22,12 @@ from hiersens.analysis.request import (
 from hiersens.analysis.sensitivity.ranking import Ranking, ranked
 from hiersens.analysis.solvers.choice import solver_for, solver_of
 from hiersens.analysis.units import in_unit_of
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import HiersensError, ModelWarning
 from hiersens.expr.syntax import Call, Expression, Name, Number, expression
 from hiersens.expr.tasks import run
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Component, Course, Cyclic
+from hiersens.hierarchy.component import Component, Cyclic, UpDownBehaviour
 from hiersens.models.base import Model, Quantity, Value
 from hiersens.models.kinds.chains import MarkovModel
 from hiersens.models.kinds.event_trees import EventTree
@@ -112,13 +112,13 @@ class Study:
     def is_of_output(self) -> bool:
         """Whether it is of a tree's reward or load, to which the tree's top may mean little."""
         subject = MEASURES[self.function].subject if self.function else None
-        is_tree = isinstance(self.component, Tree)
+        is_tree = isinstance(self.component, TreeComponent)
         return is_tree and subject in ("reward", "load") and self._model is None
 
     @property
     def is_product(self) -> bool:
         """Whether its first failure needs the chain of all its parts together."""
-        return isinstance(self.component, Tree) and self.course is Course.RECOVERS
+        return isinstance(self.component, TreeComponent) and self.course is UpDownBehaviour.RECOVERS
 
     @property
     def is_laborious(self) -> bool:
@@ -147,7 +147,7 @@ class Study:
             return None
         if time_of(call) is not None or self.name in self.units.times:
             return None
-        is_chance = own.is_safety_function or own.course is not Course.RECOVERS
+        is_chance = own.is_safety_function or own.course is not UpDownBehaviour.RECOVERS
         if is_chance and call.function != "downtime":
             return None
         return value_of(self.system, attrs.evolve(call, function="downtime"))
@@ -203,7 +203,7 @@ class Study:
         return repr(self.use)
 
     @functools.cached_property
-    def course(self) -> Course | None:
+    def course(self) -> UpDownBehaviour | None:
         """It is None if the model is not simply up or down."""
         with unasked():
             if self.component is not None and not isinstance(self.model, EventTree):
@@ -214,7 +214,7 @@ class Study:
     def is_cyclic(self) -> bool:
         """Whether it keeps to a calendar for ever."""
         with unasked():
-            if isinstance(own := self.component, Tree):
+            if isinstance(own := self.component, TreeComponent):
                 leaves = list(run(own.cyclic_leaves()))
             else:
                 leaves = [own] if isinstance(own, Cyclic) else []
@@ -230,7 +230,11 @@ class Study:
         if (own := time_of(self.call)) is not None or self.catalog.clock is not None:
             return own
         ends_itself = isinstance(self.model, PhasedMission | TaskGraph | Job)
-        if self.course is Course.FAILS_FOR_GOOD and self.use is not None and not ends_itself:
+        if (
+            self.course is UpDownBehaviour.FAILS_FOR_GOOD
+            and self.use is not None
+            and not ends_itself
+        ):
             calls = (call_of(self.system, each) for each in self.system.measures.values())
             if times := [time for time in map(time_of, calls) if time is not None]:
                 return times[0]
@@ -259,7 +263,9 @@ class Study:
         """Words to follow a probability of the parts."""
         if self.moment is not None:
             return f" at the time {tables.shown(self.moment)}"
-        return " in the long run" * (self.course is Course.RECOVERS or self.time is not None)
+        return " in the long run" * (
+            self.course is UpDownBehaviour.RECOVERS or self.time is not None
+        )
 
     @functools.cached_property
     def models(self) -> list[Model]:

@@ -6,7 +6,7 @@ from hiersens.analysis.design.proposals import Gain
 from hiersens.analysis.direction import how_to_tell
 from hiersens.analysis.request import time_of
 from hiersens.analysis.sensitivity.ranking import Ranking, omissions_of
-from hiersens.hierarchy.component import Course
+from hiersens.hierarchy.component import UpDownBehaviour
 from hiersens.models.measures import MEASURES
 from hiersens.reporting.chapters.study import Study
 from hiersens.reporting.document import Block, Steps, Text, marked, number
@@ -59,7 +59,7 @@ def answer(study: Study) -> Text:
     if call is not None:
         time, own = time_of(call), study.measured
         meaning = f" That is {MEASURES[call.function].described(time)}."
-        if call.function == "unavailability" and own.course is not Course.RECOVERS:
+        if call.function == "unavailability" and own.course is not UpDownBehaviour.RECOVERS:
             meaning = " That is the probability of failure."
         elif call.function == "unavailability" and own.is_safety_function and time is None:
             meaning = " That is the probability of failure on demand."

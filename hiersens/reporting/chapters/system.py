@@ -14,11 +14,11 @@ from hiersens.expr.syntax import Name
 from hiersens.formats.model_file import writer
 from hiersens.models.base import Model, Parameter
 from hiersens.models.kinds.chains import MarkovModel
-from hiersens.models.kinds.trees import Structure
+from hiersens.models.kinds.trees import StructureModel
 from hiersens.reporting.chapters.study import Study, unasked
+from hiersens.reporting.diagrams.descriptions.hierarchy import Influence, uses_under
+from hiersens.reporting.diagrams.sheets.atlas import Atlas
 from hiersens.reporting.document import Block, Figure, Grid, Listing, Text, marked, number
-from hiersens.reporting.outlines.hierarchy import Influence, uses_under
-from hiersens.reporting.sheets.atlas import Atlas
 from hiersens.version import __version__
 
 MOST_SHEETS = 200
@@ -57,7 +57,7 @@ def _atlases(study: Study) -> Iterator[Atlas]:
 def sheets(study: Study) -> Iterator[Block]:
     """The first block is the sheet of the top, if there is any."""
     for place, atlas in enumerate(_atlases(study)):
-        if not place and not atlas.sheets and isinstance(study.model, MarkovModel | Structure):
+        if not place and not atlas.sheets and isinstance(study.model, MarkovModel | StructureModel):
             sentence = "`{}` is too large for a sheet. With Graphviz, draw gives a picture of it."
             yield Text(marked(sentence, study.title), "note")
         for page in atlas.pages():

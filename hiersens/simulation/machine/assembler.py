@@ -34,14 +34,14 @@ Operand: TypeAlias = Register | float
 NOW = Register(0)
 
 
-class Block:
+class CodeBlock:
     """A place in the code. It can be jumped to, and instructions can be added to it later."""
 
     def __init__(self) -> None:
-        self.items: list[Instruction | Block] = []
+        self.items: list[Instruction | CodeBlock] = []
 
 
-class Phase(enum.IntEnum):
+class ReactionPhase(enum.IntEnum):
     """The priority of a reaction. Within an instant, it runs only if none of an earlier phase
     waits.
     """
@@ -49,7 +49,7 @@ class Phase(enum.IntEnum):
     GATE = enum.auto()
     FORCE = enum.auto()  # Dependents whose order does not matter.
     FORCE_IN_ORDER = enum.auto()
-    PACE = enum.auto()
+    SPEED = enum.auto()
     OBSERVE = enum.auto()
 
 
@@ -68,16 +68,16 @@ class Wave(enum.IntEnum):
 
 @attrs.frozen(eq=False)
 class Reaction:
-    phase: Phase
-    routine: Block
+    phase: ReactionPhase
+    routine: CodeBlock
 
 
 class Subroutine(NamedTuple):
-    body: Block
+    body: CodeBlock
     way_back: Register
 
 
-Instruction: TypeAlias = tuple[int, int | Block | Reaction, int, int | Block]
+Instruction: TypeAlias = tuple[int, int | CodeBlock | Reaction, int, int | CodeBlock]
 
 _BINARY: dict[str, tuple[int, np.ufunc]] = {
     "+": (kernel.ADD, np.add),
@@ -114,7 +114,7 @@ class Assembler:
         self._reactions: list[Reaction] = []
         self._faults: list[HiersensError] = []
         self._sites: list[LookupSite] = []
-        self._code, self.has_drawn = Block(), False
+        self._code, self.has_drawn = CodeBlock(), False
         self.start = self._current = self.routine()
         self.finish = self.routine((kernel.STOP, 0, 0, 0))
 
@@ -132,7 +132,7 @@ class Assembler:
         return self._constants[operand]
 
     def _emit(
-        self, operation: int, a: int | Block | Reaction, b: int = 0, c: int | Block = 0
+        self, operation: int, a: int | CodeBlock | Reaction, b: int = 0, c: int | CodeBlock = 0
     ) -> None:
         self._current.items.append((operation, a, b, c))
 
@@ -226,8 +226,8 @@ class Assembler:
 
     # The flow of control.
 
-    def routine(self, last: Instruction = (kernel.END, 0, 0, 0)) -> Block:
-        self._code.items += (body := Block(), last)
+    def routine(self, last: Instruction = (kernel.END, 0, 0, 0)) -> CodeBlock:
+        self._code.items += (body := CodeBlock(), last)
         return body
 
     def subroutine(self) -> Subroutine:
@@ -237,13 +237,13 @@ class Assembler:
     def call(self, subroutine: Subroutine) -> None:
         self._emit(kernel.CALL, subroutine.body, subroutine.way_back.index)
 
-    def here(self, block: Block | None = None) -> Block:
+    def here(self, block: CodeBlock | None = None) -> CodeBlock:
         """Return a new block at this place, or put here one that was jumped to already."""
-        self._current.items.append(place := block or Block())
+        self._current.items.append(place := block or CodeBlock())
         return place
 
     @contextmanager
-    def at(self, block: Block) -> Iterator[Block]:
+    def at(self, block: CodeBlock) -> Iterator[CodeBlock]:
         """Write at the end of `block`."""
         before, self._current = self._current, block
         try:
@@ -253,16 +253,16 @@ class Assembler:
 
     @contextmanager
     def when(self, condition: Operand) -> Iterator[None]:
-        after = Block()
+        after = CodeBlock()
         if isinstance(condition, Register) or not condition:
             self._emit(kernel.UNLESS, after, self._index(condition))
         yield
         self.here(after)
 
-    def jump(self, block: Block) -> None:
+    def jump(self, block: CodeBlock) -> None:
         self._emit(kernel.JUMP, block)
 
-    def switch(self, index: Operand, blocks: Sequence[Block]) -> None:
+    def switch(self, index: Operand, blocks: Sequence[CodeBlock]) -> None:
         if not isinstance(index, Register):
             return self.jump(blocks[int(index)])
         self._emit(kernel.SWITCH, 0, index.index)
@@ -275,10 +275,10 @@ class Assembler:
         self._waves.append(wave)
         return len(self._waves) - 1
 
-    def schedule(self, timer: int, time: Operand, routine: Block) -> None:
+    def schedule(self, timer: int, time: Operand, routine: CodeBlock) -> None:
         self._emit(kernel.SCHEDULE, timer, self._index(time), routine)
 
-    def postpone(self, timer: int, delay: Operand, routine: Block) -> None:
+    def postpone(self, timer: int, delay: Operand, routine: CodeBlock) -> None:
         self._emit(kernel.POSTPONE, timer, self._index(delay), routine)
 
     def cancel(self, timer: int) -> None:
@@ -292,7 +292,7 @@ class Assembler:
     def publish(self, signal: Register, value: Operand) -> None:
         self._emit(kernel.PUBLISH, signal.index, self._index(value))
 
-    def reaction(self, phase: Phase, watched: Iterable[Operand]) -> Reaction:
+    def reaction(self, phase: ReactionPhase, watched: Iterable[Operand]) -> Reaction:
         """Within a phase, those that are made first run first."""
         self._reactions.append(reaction := Reaction(phase, self.routine()))
         self._links += ((x.index, reaction, 0) for x in watched if isinstance(x, Register))
@@ -331,10 +331,10 @@ class Assembler:
 
     def assembled(self, outputs: Sequence[Operand]) -> MachineProgram:
         kept = [self._index(output) for output in outputs]
-        instructions, places = list[Instruction](), dict[int | Block | Reaction, int]()
-        stack: list[Instruction | Block] = [self._code]
+        instructions, places = list[Instruction](), dict[int | CodeBlock | Reaction, int]()
+        stack: list[Instruction | CodeBlock] = [self._code]
         while stack:
-            if isinstance(item := stack.pop(), Block):
+            if isinstance(item := stack.pop(), CodeBlock):
                 places[item] = len(instructions)
                 stack += reversed(item.items)
             elif item[0] == kernel.CALL and (body := _if_short(item[1])) is not None:
@@ -360,12 +360,12 @@ class Assembler:
 
 def _if_short(block: object) -> list[Instruction] | None:
     """Return a subroutine's instructions if it is short and has no jumps, for inlining."""
-    assert isinstance(block, Block)
+    assert isinstance(block, CodeBlock)
     found, stack = list[Instruction](), block.items[::-1]
     while stack:
-        if isinstance(item := stack.pop(), Block):
+        if isinstance(item := stack.pop(), CodeBlock):
             stack += reversed(item.items)
-        elif isinstance(item[1], Block) or len(found) == _LONGEST_COPIED:  # It jumps.
+        elif isinstance(item[1], CodeBlock) or len(found) == _LONGEST_COPIED:  # It jumps.
             return None
         else:
             found.append(item)

@@ -6,20 +6,27 @@ process stands still.
 
 import math
 
-from hiersens.simulation.context import Context
-from hiersens.simulation.machine.assembler import NOW, Block, Operand, Phase, Register, Wave
+from hiersens.simulation.context import SimulationContext
+from hiersens.simulation.machine.assembler import (
+    NOW,
+    CodeBlock,
+    Operand,
+    ReactionPhase,
+    Register,
+    Wave,
+)
 
 
 class Age:
     """The integral of a process's speed since its start."""
 
-    def __init__(self, context: Context, speed: Operand) -> None:
+    def __init__(self, context: SimulationContext, speed: Operand) -> None:
         self._code = code = context.code
         self._before, self._since, self._last_speed = (code.variable() for _ in range(3))
         with context.starting():
             code.assign(self._before, 0)
             code.assign(self._last_speed, 0)
-        with context.reacting(Phase.PACE, [speed]):
+        with context.reacting(ReactionPhase.SPEED, [speed]):
             code.assign(self._before, self.now())
             code.assign(self._since, NOW)
             code.assign(self._last_speed, speed)
@@ -33,13 +40,13 @@ class Age:
 class Alarm:
     """A timer that fires once the integral of the signal `speed` reaches the delay that was set."""
 
-    def __init__(self, context: Context, speed: Operand, wave: int = Wave.MOVE) -> None:
+    def __init__(self, context: SimulationContext, speed: Operand, wave: int = Wave.MOVE) -> None:
         self._code = code = context.code
         self._speed, self.timer = speed, context.timer(wave)
         if not isinstance(speed, Register):
             return
         self._left, self._since = code.variable(math.inf), code.variable()
-        self._which, self._routines = code.variable(), list[Block]()
+        self._which, self._routines = code.variable(), list[CodeBlock]()
         self._resume, self._on_fire, last_speed = code.subroutine(), code.routine(), code.variable()
         with code.at(self._on_fire):
             code.assign(self._left, math.inf)
@@ -50,12 +57,12 @@ class Alarm:
                 "+", self._left, code.no(last_speed)
             )  # Avoids 0/0: at speed 0 it never fires.
             code.postpone(self.timer, code.apply("/", left, last_speed), self._on_fire)
-        with context.reacting(Phase.PACE, [speed]):
+        with context.reacting(ReactionPhase.SPEED, [speed]):
             aged = code.apply("*", code.apply("-", NOW, self._since), last_speed)
             code.assign(self._left, code.apply("max", code.apply("-", self._left, aged), 0))
             code.call(self._resume)
 
-    def set(self, delay: Operand, routine: Block) -> None:
+    def set(self, delay: Operand, routine: CodeBlock) -> None:
         code = self._code
         if not isinstance(self._speed, Register):
             return code.postpone(self.timer, code.apply("/", delay, self._speed), routine)

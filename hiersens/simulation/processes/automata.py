@@ -14,20 +14,39 @@ import attrs
 
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Expression
-from hiersens.simulation.context import Context, Flow, Instance, Process, ProcessGroup, View
-from hiersens.simulation.durations import ComputedDuration, Duration, Exponential, FixedDuration
-from hiersens.simulation.machine.assembler import NOW, Assembler, Block, Operand, Phase, Register
-from hiersens.simulation.numbers import Range, Scope
+from hiersens.simulation.context import (
+    ProcessGroup,
+    RewardFlow,
+    SimulatedInstance,
+    SimulatedProcess,
+    SimulationContext,
+    View,
+)
+from hiersens.simulation.durations import (
+    ComputedDuration,
+    Duration,
+    ExponentialDuration,
+    FixedDuration,
+)
+from hiersens.simulation.machine.assembler import (
+    NOW,
+    Assembler,
+    CodeBlock,
+    Operand,
+    ReactionPhase,
+    Register,
+)
+from hiersens.simulation.numbers import InputScope, ValueRange
 from hiersens.simulation.processes.alarms import Alarm
 from hiersens.simulation.processes.triggers import Trigger
 from hiersens.simulation.sketch import (
     Sketch,
     SketchTransition,
-    Tempo,
+    TimeScales,
     settling_time_at_rest,
     time_scales_of,
 )
-from hiersens.simulation.stays import SojournTime, sojourn_of
+from hiersens.simulation.sojourns import SojournTime, sojourn_of
 
 _MOVES_TO_SETTLE = 20  # Where nothing is known of how long a clock takes.
 
@@ -43,7 +62,7 @@ class AutomatonArrow:
 
     source: int
     target: int
-    clock: Duration | Instance | Trigger
+    clock: Duration | SimulatedInstance | Trigger
     probability: float | None = None
     is_repair: bool = False
     weight: float = 1.0
@@ -52,7 +71,7 @@ class AutomatonArrow:
     def rate(self) -> float:
         """The rate of a competing exponential clock, and otherwise 0."""
         is_plain = self.probability is None
-        return self.clock.rate if is_plain and isinstance(self.clock, Exponential) else 0.0
+        return self.clock.rate if is_plain and isinstance(self.clock, ExponentialDuration) else 0.0
 
 
 class CalendarMoves(NamedTuple):
@@ -79,10 +98,14 @@ class AutomatonDiagram:
     discrete: bool = False
 
 
-def clock_of(context: Context, part: Expression, scope: Scope) -> Duration | Instance:
+def clock_of(
+    context: SimulationContext, part: Expression, scope: InputScope
+) -> Duration | SimulatedInstance:
     """Return the clock that `part` gives: a rate, a lifetime, or a model that must be run."""
     if context.catalog.bound_model(part, scope.names) is None:
-        return Exponential(context.numbers.within(Range.RATE, part, scope, f"the rate '{part}'"))
+        return ExponentialDuration(
+            context.numbers.within(ValueRange.RATE, part, scope, f"the rate '{part}'")
+        )
     instance = context.instance(part, scope)
     return context.kinds.life(context, instance) or instance
 
@@ -96,7 +119,7 @@ def steps_until(code: Assembler, probability: Operand) -> Operand:
     return code.apply("+", code.function("floor", code.exponential(code.apply("/", 1, rate))), 1)
 
 
-def require_steady(process: Process, speed: Operand) -> None:
+def require_steady(process: SimulatedProcess, speed: Operand) -> None:
     if speed != 1:
         raise ModelError(
             f"'{process.title}' moves in steps or waits for another model, so it cannot lie "
@@ -105,12 +128,12 @@ def require_steady(process: Process, speed: Operand) -> None:
         )
 
 
-class Automaton(Process):
+class Automaton(SimulatedProcess):
     """Code can be added at `entering` a state and at `taking` an arrow."""
 
     def __init__(
         self,
-        context: Context,
+        context: SimulationContext,
         title: str,
         location: Location | None,
         diagram: AutomatonDiagram,
@@ -123,7 +146,7 @@ class Automaton(Process):
         self._watched = {
             arrow: context.new_module()
             for arrow in self.arrows
-            if isinstance(arrow.clock, Instance)
+            if isinstance(arrow.clock, SimulatedInstance)
         }
         if diagram.discrete or self._watched:
             require_steady(self, speed)
@@ -163,7 +186,7 @@ class Automaton(Process):
     def _write_start(self) -> None:
         code, (*others, last) = self.code, self.diagram.initial
         with self.context.starting():
-            left, after = code.uniform() if others else 0.0, Block()
+            left, after = code.uniform() if others else 0.0, CodeBlock()
             for state in others:
                 left = code.apply("-", left, self.diagram.initial[state])
                 with code.when(code.apply("<", left, 0)):
@@ -172,7 +195,7 @@ class Automaton(Process):
             code.call(self._entries[last])
             code.here(after)
 
-    def _write_state(self, state: int) -> Block:
+    def _write_state(self, state: int) -> CodeBlock:
         code, arrows = self.code, self._leaving[state]
         with code.at(self._entries[state].body):
             if self.diagram.calendars or self._watched or self._triggered:
@@ -194,7 +217,7 @@ class Automaton(Process):
 
     def _set(self, alarm: Alarm, arrows: Sequence[AutomatonArrow]) -> None:
         """Start the arrows' clocks. Exponential ones run as one, whose winner is drawn later."""
-        code, runners = self.code, list[tuple[Operand, Block]]()
+        code, runners = self.code, list[tuple[Operand, CodeBlock]]()
         if plain := [arrow for arrow in arrows if arrow.rate]:
             total, on_fire = sum(arrow.rate for arrow in plain), self._routines[plain[0]]
             if len(plain) > 1:
@@ -205,7 +228,7 @@ class Automaton(Process):
             delay = steps_until(code, total) if discrete else code.exponential(1 / total)
             runners.append((delay, on_fire))
         for arrow in arrows:
-            if isinstance(arrow.clock, Instance):
+            if isinstance(arrow.clock, SimulatedInstance):
                 code.call(self._watched[arrow].start)
             elif isinstance(arrow.clock, Duration) and not arrow.rate:
                 runners.append((arrow.clock.draw(code), self._routines[arrow]))
@@ -218,7 +241,7 @@ class Automaton(Process):
                 alarm.set(delay, on_fire)
             soonest = code.apply("min", soonest, delay)
 
-    def _write_arrow(self, arrow: AutomatonArrow) -> Block:
+    def _write_arrow(self, arrow: AutomatonArrow) -> CodeBlock:
         code = self.code
         with code.at(self._routines[arrow]):
             taking = code.here()
@@ -230,11 +253,11 @@ class Automaton(Process):
 
     def _write_watch(self, arrow: AutomatonArrow, module: ProcessGroup) -> None:
         """Write the model that is the clock of `arrow`. Its failure fires this process's timer."""
-        assert isinstance(arrow.clock, Instance) and self._alarm is not None
+        assert isinstance(arrow.clock, SimulatedInstance) and self._alarm is not None
         code, context = self.code, self.context
         down = context.kinds.process(context, arrow.clock, 1.0).down()
         with (
-            context.reacting(Phase.OBSERVE, [down]),
+            context.reacting(ReactionPhase.OBSERVE, [down]),
             code.when(code.apply("and", down, code.apply("==", self._state, arrow.source))),
         ):
             code.call(module.stop)
@@ -268,7 +291,7 @@ class Automaton(Process):
                     code.call(self._entries[target])
         with code.at(code.routine()) as when_due:
             code.switch(self._state, routines)
-        self.context.on_dates(calendar.every, calendar.first, calendar.wave, when_due)
+        self.context.on_schedule(calendar.every, calendar.first, calendar.wave, when_due)
 
     # The long run.
 
@@ -290,7 +313,9 @@ class Automaton(Process):
                     )
                 )
             else:
-                mean, deviation = (1.0, 1.0) if isinstance(clock, Instance) else clock.moments()
+                mean, deviation = (
+                    (1.0, 1.0) if isinstance(clock, SimulatedInstance) else clock.moments()
+                )
                 steps.append(
                     SketchTransition(*ends, mean, deviation, arrow.probability or arrow.weight)
                 )
@@ -323,7 +348,7 @@ class Automaton(Process):
             clocks, owned = zip(*race, strict=True)
             probabilities = tuple(own[0].probability for own in owned)
             if None not in probabilities or not all(
-                isinstance(x, Exponential | ComputedDuration) for x in clocks
+                isinstance(x, ExponentialDuration | ComputedDuration) for x in clocks
             ):
                 sojourn = sojourn_of(clocks, None if None in probabilities else probabilities)
                 for probability, own in zip(sojourn.probabilities, owned, strict=True):
@@ -332,9 +357,11 @@ class Automaton(Process):
 
     def _plan_long_run(self) -> None:
         code, context, sketch = self.code, self.context, self.sketch
-        context.tempo.include(Tempo(is_known=False) if self._watched else time_scales_of(sketch))
+        context.time_scales.include(
+            TimeScales(is_known=False) if self._watched else time_scales_of(sketch)
+        )
         for every, first, _, _ in self.diagram.calendars:
-            context.tempo.include(Tempo.of_schedule(every, first))
+            context.time_scales.include(TimeScales.of_schedule(every, first))
         transient = context.shared(sketch, sketch.transient)
         waiting = {source for calendar in self.diagram.calendars for source, _ in calendar.moves}
         waiting |= {arrow.source for arrow in self._watched}
@@ -406,7 +433,7 @@ class Automaton(Process):
             self.code.call(self._entries[1])
         return has_two_states
 
-    def keeps_dates(self) -> bool:
+    def has_scheduled_moves(self) -> bool:
         return bool(self.diagram.calendars)
 
     def stages(self) -> float:
@@ -415,7 +442,7 @@ class Automaton(Process):
         is_plain = self.diagram.size == 2 and all(arrow.rate for arrow in self.arrows)
         return 1 if is_plain else math.inf
 
-    def flow(self, rates: Sequence[float], lumps: Mapping[AutomatonArrow, float]) -> Flow:
+    def flow(self, rates: Sequence[float], lumps: Mapping[AutomatonArrow, float]) -> RewardFlow:
         """Return what accrues at `rates` in the states, and in `lumps` as arrows are taken."""
         code, total = self.code, self.code.variable()
         lumps = {
@@ -437,10 +464,10 @@ class Automaton(Process):
             earning = [state for state, rate in enumerate(rates) if rate]
             return self.among(self.sketch.reaching([*earning, *(a.source for a in lumps)]))
 
-        return Flow(self.by_state(rates), total if lumps else None, intensity, goes_on)
+        return RewardFlow(self.by_state(rates), total if lumps else None, intensity, goes_on)
 
 
-def no_intensity(process: Process) -> ModelError:
+def no_intensity(process: SimulatedProcess) -> ModelError:
     return ModelError(
         f"a transition of '{process.title}' that has no rate is not simulated at a single time; "
         "ask for the long run, or give it an impulse and ask for accumulated_reward",
@@ -453,4 +480,4 @@ def _is_possible(arrow: AutomatonArrow) -> bool:
         return arrow.probability > 0
     if isinstance(arrow.clock, Trigger):
         return arrow.weight > 0 and arrow.clock.moments()[0] < math.inf
-    return arrow.clock not in (Exponential(0), FixedDuration(math.inf))
+    return arrow.clock not in (ExponentialDuration(0), FixedDuration(math.inf))

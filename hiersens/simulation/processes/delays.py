@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hiersens.errors import LimitError
 from hiersens.expr.syntax import Call, Expression
-from hiersens.simulation.numbers import NumberEvaluator, Range, Scope
+from hiersens.simulation.numbers import InputScope, NumberEvaluator, ValueRange
 
 _MOST_PHASES = 10_000
 
@@ -32,15 +32,15 @@ class SimulatedPhases(NamedTuple):
         return (0.0, self.rate) if phase == self.length - 1 else (self.rate, 0.0)
 
 
-def phases_of(numbers: NumberEvaluator, delay: Expression, scope: Scope) -> SimulatedPhases:
+def phases_of(numbers: NumberEvaluator, delay: Expression, scope: InputScope) -> SimulatedPhases:
     assert isinstance(delay, Call)
     given = {
-        key: numbers.within(Range.POSITIVE, part, scope, f"the {key} of {delay}")
+        key: numbers.within(ValueRange.POSITIVE, part, scope, f"the {key} of {delay}")
         for key, part in delay.keywords.items()
     }
     mean, square = given["mean"], given.get("cv", 1) ** 2
     length = given.get("phases") or math.ceil(1 / max(square, 1e-9) - 1e-9)
-    length = int(Range.COUNT.checked(length, f"the phases of {delay}", delay.location))
+    length = int(ValueRange.COUNT.checked(length, f"the phases of {delay}", delay.location))
     if length > _MOST_PHASES:
         message = f"{delay} needs more than {_MOST_PHASES} phases; allow it more variation"
         raise LimitError(message, delay.location)

@@ -3,11 +3,11 @@
 from hiersens.expr.syntax import Name
 from hiersens.models.kinds.chains import MarkovDeclaration
 from hiersens.models.measures import ANNOUNCED, SPURIOUS_TRIPS
-from hiersens.simulation.context import Flow, Process
+from hiersens.simulation.context import RewardFlow, SimulatedProcess
 from hiersens.simulation.machine.assembler import Operand
 
 
-class DiagnosedRun(Process):
+class DiagnosedRun(SimulatedProcess):
     """A chain that marks them by its rewards `announced` and `spurious_trips`."""
 
     _declaration: MarkovDeclaration
@@ -16,7 +16,7 @@ class DiagnosedRun(Process):
         has_it = ANNOUNCED in self._declaration.model.rewards
         return self.reward(Name(ANNOUNCED)).rate if has_it else 0.0
 
-    def spurious_trips(self) -> list[Flow]:
+    def spurious_trips(self) -> list[RewardFlow]:
         model = self._declaration.model
         has_it = SPURIOUS_TRIPS in (*model.rewards, *model.impulses)
         return [self.reward(Name(SPURIOUS_TRIPS))] if has_it else []

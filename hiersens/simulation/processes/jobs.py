@@ -7,10 +7,10 @@ After a failure under `resume` the job keeps the work that it has done, and afte
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Expression
 from hiersens.models.kinds.lifetimes import Job
-from hiersens.simulation.context import Context, Instance
-from hiersens.simulation.durations import ComputedDuration, Exponential
+from hiersens.simulation.context import SimulatedInstance, SimulationContext
+from hiersens.simulation.durations import ComputedDuration, ExponentialDuration
 from hiersens.simulation.machine.assembler import NOW, Operand
-from hiersens.simulation.numbers import Range, Scope
+from hiersens.simulation.numbers import InputScope, ValueRange
 from hiersens.simulation.processes.automata import (
     Automaton,
     AutomatonArrow,
@@ -22,18 +22,22 @@ _WORKING, _DONE = 0, 1  # A state for the repair of each kind of failure follows
 
 
 class JobRun(Automaton):
-    def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
+    def __init__(
+        self, context: SimulationContext, instance: SimulatedInstance, speed: Operand
+    ) -> None:
         job, scope, code, numbers = instance.model, instance.scope, context.code, context.numbers
         assert isinstance(job, Job)
-        work = numbers.within(Range.RATE, job.work, scope, f"the work of '{instance.title}'")
+        work = numbers.within(ValueRange.RATE, job.work, scope, f"the work of '{instance.title}'")
         left, resumed = code.variable(work), code.variable()
         arrows = [AutomatonArrow(_WORKING, _DONE, ComputedDuration(lambda: left, work))]
         failures = [*job.resume.items(), *job.restart.items()]
         resuming = range(2, 2 + len(job.resume))
         for state, (name, failure) in enumerate(failures, 2):
-            rate = numbers.within(Range.RATE, failure.rate, scope, f"the rate of '{name}'")
+            rate = numbers.within(ValueRange.RATE, failure.rate, scope, f"the rate of '{name}'")
             struck = [_WORKING] if state in resuming else [_WORKING, *resuming]
-            arrows += (AutomatonArrow(source, state, Exponential(rate)) for source in struck)
+            arrows += (
+                AutomatonArrow(source, state, ExponentialDuration(rate)) for source in struck
+            )
             arrows.append(AutomatonArrow(state, _WORKING, clock_of(context, failure.repair, scope)))
         diagram = AutomatonDiagram(2 + len(failures), arrows, None)
         super().__init__(context, instance.title, job.location, diagram, speed)
@@ -51,6 +55,6 @@ class JobRun(Automaton):
             self.location,
         )
 
-    def is_in(self, state: Expression, scope: Scope) -> Operand:
+    def is_in(self, state: Expression, scope: InputScope) -> Operand:
         self.known("state", state, ["done"])
         return self.among({_DONE})

@@ -16,32 +16,38 @@ from hiersens.models.kinds.lifetimes import Lifetime
 from hiersens.models.kinds.own_leaves import OwnLeaf
 from hiersens.models.lifetimes import DISTRIBUTIONS
 from hiersens.models.lifetimes.distribution import number
-from hiersens.simulation.context import Context, Instance, Process, View
+from hiersens.simulation.context import SimulatedInstance, SimulatedProcess, SimulationContext, View
 from hiersens.simulation.durations import (
     ComputedDuration,
     Duration,
-    Exponential,
+    ExponentialDuration,
     FixedDuration,
     built_in,
     inverted,
 )
 from hiersens.simulation.machine.assembler import NOW, Operand
-from hiersens.simulation.numbers import Numeric, Range
+from hiersens.simulation.numbers import Numeric, ValueRange
 from hiersens.simulation.processes.automata import Automaton, AutomatonArrow, AutomatonDiagram
-from hiersens.simulation.sketch import Rhythm, Tempo
+from hiersens.simulation.sketch import RegularCycle, TimeScales
 
 UP, DOWN, REPAIRING = range(3)
 
 
-def bernoulli(context: Context, title: str, location: Location | None, failed: Operand) -> Process:
+def bernoulli(
+    context: SimulationContext, title: str, location: Location | None, failed: Operand
+) -> SimulatedProcess:
     """Return a leaf that is a Bernoulli variable: down from the start with probability `failed`."""
     initial = {DOWN: failed, UP: 1.0} if failed not in (0, 1) else {DOWN if failed else UP: 1.0}
     return Automaton(context, title, location, AutomatonDiagram(2, [], {DOWN}, initial), 1.0)
 
 
 def non_repairable(
-    context: Context, title: str, location: Location | None, life: Duration, speed: Operand
-) -> Process:
+    context: SimulationContext,
+    title: str,
+    location: Location | None,
+    life: Duration,
+    speed: Operand,
+) -> SimulatedProcess:
     """Return a leaf that fails after the time `life`, and is never repaired."""
     return Automaton(
         context,
@@ -53,14 +59,16 @@ def non_repairable(
 
 
 def alternating(failure_rate: float, mttr: float) -> list[AutomatonArrow]:
-    repair = Exponential(1 / mttr) if mttr else FixedDuration(0.0)
+    repair = ExponentialDuration(1 / mttr) if mttr else FixedDuration(0.0)
     return [
-        AutomatonArrow(UP, DOWN, Exponential(failure_rate)),
+        AutomatonArrow(UP, DOWN, ExponentialDuration(failure_rate)),
         AutomatonArrow(DOWN, UP, repair, is_repair=True),
     ]
 
 
-def inputs(context: Context, leaf: Instance, **ranges: Range) -> list[float]:
+def inputs(
+    context: SimulationContext, leaf: SimulatedInstance, **ranges: ValueRange
+) -> list[float]:
     return [
         allowed.checked(
             context.numbers.number(Name(name), leaf.scope),
@@ -71,18 +79,22 @@ def inputs(context: Context, leaf: Instance, **ranges: Range) -> list[float]:
     ]
 
 
-def repairable(context: Context, leaf: Instance, speed: Operand) -> Process:
-    mttf, mttr = inputs(context, leaf, mttf=Range.TIME, mttr=Range.TIME)
+def repairable(
+    context: SimulationContext, leaf: SimulatedInstance, speed: Operand
+) -> SimulatedProcess:
+    mttf, mttr = inputs(context, leaf, mttf=ValueRange.TIME, mttr=ValueRange.TIME)
     if mttf < math.inf:
-        Range.POSITIVE.checked(mttf, f"the mttf of {leaf.title}", leaf.location)
+        ValueRange.POSITIVE.checked(mttf, f"the mttf of {leaf.title}", leaf.location)
     diagram = AutomatonDiagram(2, alternating(1 / mttf, mttr), {DOWN})
     repair_speed = leaf.repair_speed(context, speed)
     return Automaton(context, leaf.title, leaf.location, diagram, speed, repair_speed)
 
 
-def proof_tested(context: Context, leaf: Instance, speed: Operand) -> Process:
+def proof_tested(
+    context: SimulationContext, leaf: SimulatedInstance, speed: Operand
+) -> SimulatedProcess:
     """Only the first test after a failure is an event, since other tests change nothing."""
-    ranges = {"rate": Range.RATE, "interval": Range.POSITIVE, "mttr": Range.RATE}
+    ranges = {"rate": ValueRange.RATE, "interval": ValueRange.POSITIVE, "mttr": ValueRange.RATE}
     rate, interval, mttr = inputs(context, leaf, **ranges)
     code, renewed = context.code, context.code.variable()
 
@@ -92,9 +104,9 @@ def proof_tested(context: Context, leaf: Instance, speed: Operand) -> Process:
         return code.apply("-", test_time, NOW)
 
     arrows = [
-        AutomatonArrow(UP, DOWN, Exponential(rate)),
+        AutomatonArrow(UP, DOWN, ExponentialDuration(rate)),
         AutomatonArrow(DOWN, REPAIRING if mttr else UP, ComputedDuration(until_the_test, interval)),
-        AutomatonArrow(REPAIRING, UP, Exponential(1 / mttr if mttr else 1)),
+        AutomatonArrow(REPAIRING, UP, ExponentialDuration(1 / mttr if mttr else 1)),
     ]
     unit = Automaton(
         context, leaf.title, leaf.location, AutomatonDiagram(3, arrows, {DOWN, REPAIRING}), speed
@@ -104,23 +116,25 @@ def proof_tested(context: Context, leaf: Instance, speed: Operand) -> Process:
             code.assign(renewed, NOW)
     if context.present_view is View.LONG_RUN and rate:
         drift = mttr * math.sqrt(-2 * math.expm1(-rate * interval))
-        context.tempo.include(Tempo(rhythms=[Rhythm(interval, drift)]))
+        context.time_scales.include(TimeScales(regular_cycles=[RegularCycle(interval, drift)]))
     return unit
 
 
-def distributed(context: Context, leaf: Instance) -> Duration:
+def distributed(context: SimulationContext, leaf: SimulatedInstance) -> Duration:
     family = DISTRIBUTIONS[leaf.model.name]
     ranges = {
-        field.name: Range.COUNT if field.metadata["whole"] else Range[field.metadata["domain"].name]
+        field.name: ValueRange.COUNT
+        if field.metadata["whole"]
+        else ValueRange[field.metadata["domain"].name]
         for field in attrs.fields(family)
     }
     parameters = inputs(context, leaf, **ranges)
     for value, domain, subject in family.at(*parameters).conditions():
-        Range[domain.name].checked(number(value), f"{subject} of {leaf.title}", leaf.location)
+        ValueRange[domain.name].checked(number(value), f"{subject} of {leaf.title}", leaf.location)
     return built_in(family, parameters)
 
 
-def by_formula(context: Context, leaf: Instance) -> Duration:
+def by_formula(context: SimulationContext, leaf: SimulatedInstance) -> Duration:
     model = leaf.model
     assert isinstance(model, Lifetime)
 
@@ -134,12 +148,14 @@ def by_formula(context: Context, leaf: Instance) -> Duration:
     return _inverted_once(context, leaf, sides)
 
 
-def own_life(context: Context, leaf: Instance) -> Duration | None:
+def own_life(context: SimulationContext, leaf: SimulatedInstance) -> Duration | None:
     assert isinstance(leaf.model, OwnLeaf)
     return None if leaf.model.repaired else _inverted_once(context, leaf, _own_law(context, leaf))
 
 
-def own_curve(context: Context, leaf: Instance, speed: Operand) -> Process:
+def own_curve(
+    context: SimulationContext, leaf: SimulatedInstance, speed: Operand
+) -> SimulatedProcess:
     """A user's leaf that is repaired gives only a probability at each time, and no sample paths."""
     sides = _own_law(context, leaf)
 
@@ -151,7 +167,9 @@ def own_curve(context: Context, leaf: Instance, speed: Operand) -> Process:
     return context.stands(bernoulli(context, leaf.title, leaf.location, probability))
 
 
-def _own_law(context: Context, leaf: Instance) -> Callable[[Array], tuple[Array, Array]]:
+def _own_law(
+    context: SimulationContext, leaf: SimulatedInstance
+) -> Callable[[Array], tuple[Array, Array]]:
     model = leaf.model
     assert isinstance(model, OwnLeaf)
     values = {name: context.numbers.number(Name(name), leaf.scope) for name in model.inputs}
@@ -175,7 +193,9 @@ def _own_law(context: Context, leaf: Instance) -> Callable[[Array], tuple[Array,
 
 
 def _inverted_once(
-    context: Context, leaf: Instance, sides: Callable[[Array], tuple[Array, Array]]
+    context: SimulationContext,
+    leaf: SimulatedInstance,
+    sides: Callable[[Array], tuple[Array, Array]],
 ) -> Duration:
     """Tabulate a lifetime for inversion. Equal copies share one table."""
     values = [context.numbers.value(Name(name), leaf.scope) for name in leaf.model.inputs]

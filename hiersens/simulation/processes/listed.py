@@ -13,10 +13,10 @@ from hiersens.expr.syntax import Call, Expression, Name, name_in
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.models.kinds.chains import DTMC, ListedDeclaration, Schedule, endpoints, is_delay
 from hiersens.models.kinds.lifetimes import SemiMarkov
-from hiersens.simulation.context import Context, Flow, Instance
-from hiersens.simulation.durations import Exponential, FixedDuration
+from hiersens.simulation.context import RewardFlow, SimulatedInstance, SimulationContext
+from hiersens.simulation.durations import ExponentialDuration, FixedDuration
 from hiersens.simulation.machine.assembler import Operand
-from hiersens.simulation.numbers import NumberEvaluator, Range, Scope
+from hiersens.simulation.numbers import InputScope, NumberEvaluator, ValueRange
 from hiersens.simulation.processes.automata import (
     Automaton,
     AutomatonArrow,
@@ -33,13 +33,15 @@ _ROUNDING = 1e-9
 
 
 def schedule_times(
-    numbers: NumberEvaluator, name: str, schedule: Schedule, scope: Scope
+    numbers: NumberEvaluator, name: str, schedule: Schedule, scope: InputScope
 ) -> tuple[float, float]:
     """Return a schedule's interval and its first scheduled time."""
-    every = numbers.within(Range.POSITIVE, schedule.every, scope, f"the interval of '{name}'")
+    every = numbers.within(ValueRange.POSITIVE, schedule.every, scope, f"the interval of '{name}'")
     if schedule.first is None:
         return every, every
-    return every, numbers.within(Range.RATE, schedule.first, scope, f"the first date of '{name}'")
+    return every, numbers.within(
+        ValueRange.RATE, schedule.first, scope, f"the first date of '{name}'"
+    )
 
 
 class _DiagramBuilder:
@@ -49,7 +51,11 @@ class _DiagramBuilder:
     """
 
     def __init__(
-        self, context: Context, declaration: ListedDeclaration, instance: Instance, speed: Operand
+        self,
+        context: SimulationContext,
+        declaration: ListedDeclaration,
+        instance: SimulatedInstance,
+        speed: Operand,
     ) -> None:
         self.context, self.declaration, self.model = context, declaration, declaration.model
         self.scope, self.title, self.states = instance.scope, instance.title, declaration.states
@@ -80,17 +86,19 @@ class _DiagramBuilder:
             discrete,
         )
 
-    def _number(self, allowed: Range, part: Expression, subject: str) -> float:
+    def _number(self, allowed: ValueRange, part: Expression, subject: str) -> float:
         return self.context.numbers.within(
             allowed, part, self.scope, f"{subject} in '{self.title}'"
         )
 
     def _add_rate(self, ends: Ends, part: Expression) -> None:
         (source, target), discrete = ends, isinstance(self.model, DTMC)
-        noun, allowed = ("probability", Range.PROBABILITY) if discrete else ("rate", Range.RATE)
+        noun, allowed = (
+            ("probability", ValueRange.PROBABILITY) if discrete else ("rate", ValueRange.RATE)
+        )
         part, trigger = self.triggers.split(part, is_repair := ends in self._repairs)
         number = self._number(allowed, part, f"the {noun} of '{source} -> {target}'")
-        clock, weight = (Exponential(number), 1.0) if trigger is None else (trigger, number)
+        clock, weight = (ExponentialDuration(number), 1.0) if trigger is None else (trigger, number)
         for copy in self.copies[source]:
             end = copy if source == target else self.states[target]
             self.firings[ends].append(AutomatonArrow(copy, end, clock, None, is_repair, weight))
@@ -110,9 +118,9 @@ class _DiagramBuilder:
         arrow = functools.partial(AutomatonArrow, is_repair=ends in self._repairs)
         for phase, copy in enumerate(copies):
             onward, end = phases.rates(phase)
-            self.firings[ends].append(arrow(copy, self.states[target], Exponential(end)))
+            self.firings[ends].append(arrow(copy, self.states[target], ExponentialDuration(end)))
             if onward:
-                self.hidden.append(arrow(copy, copies[phase + 1], Exponential(onward)))
+                self.hidden.append(arrow(copy, copies[phase + 1], ExponentialDuration(onward)))
 
     def _add_clocks(self, model: SemiMarkov) -> None:
         probabilities, fixed = defaultdict[str, float](float), defaultdict[str, list[float]](list)
@@ -121,7 +129,7 @@ class _DiagramBuilder:
             if (given := model.probabilities.get((source, target))) is not None:
                 subject = f"the probability of '{source} -> {target}'"
                 probabilities[source] += (
-                    probability := self._number(Range.PROBABILITY, given, subject)
+                    probability := self._number(ValueRange.PROBABILITY, given, subject)
                 )
             elif isinstance(clock, FixedDuration):
                 fixed[source].append(clock.time)
@@ -142,7 +150,7 @@ class _DiagramBuilder:
 
     def _initial(self) -> Mapping[int, Operand]:
         probabilities = {
-            self.states[state]: self._number(Range.PROBABILITY, part, "an initial probability")
+            self.states[state]: self._number(ValueRange.PROBABILITY, part, "an initial probability")
             for state, part in self.model.initial.items()
         } or {0: 1.0}
         self._check_total(sum(probabilities.values()), "the initial probabilities")
@@ -153,7 +161,7 @@ class _DiagramBuilder:
         self.triggers.require_constant(schedule.moves.values())
         for (source, target), part in schedule.moves.items():
             subject = f"the probability of the move '{source} -> {target}'"
-            probability = self._number(Range.PROBABILITY, part, subject)
+            probability = self._number(ValueRange.PROBABILITY, part, subject)
             moves |= {
                 (copy, self.states[target]): probability
                 for copy in self.copies[source]
@@ -180,7 +188,9 @@ class _DiagramBuilder:
 class ListedChain(DiagnosedRun, Automaton):
     _declaration: ListedDeclaration
 
-    def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
+    def __init__(
+        self, context: SimulationContext, instance: SimulatedInstance, speed: Operand
+    ) -> None:
         declaration = context.catalog.declarations[instance.model]
         assert isinstance(declaration, ListedDeclaration)
         self._declaration, self._scope = declaration, instance.scope
@@ -190,7 +200,7 @@ class ListedChain(DiagnosedRun, Automaton):
             context, instance.title, instance.model.location, diagram, speed, repair_speed
         )
 
-    def is_in(self, state: Expression, scope: Scope) -> Operand:
+    def is_in(self, state: Expression, scope: InputScope) -> Operand:
         return self.among(run(self._meant(state)))
 
     @recursive
@@ -206,13 +216,13 @@ class ListedChain(DiagnosedRun, Automaton):
     def is_absorbed(self) -> Operand:
         return self.among(self.sketch.absorbing())
 
-    def reward(self, name: Expression) -> Flow:
+    def reward(self, name: Expression) -> RewardFlow:
         model = self._declaration.model
         key = self.known("reward", name, {**model.rewards, **model.impulses})
 
         def amount(part: Expression) -> float:
             subject = f"the reward '{key}' of '{self.title}'"
-            return self.context.numbers.within(Range.FINITE, part, self._scope, subject)
+            return self.context.numbers.within(ValueRange.FINITE, part, self._scope, subject)
 
         self._builder.triggers.require_steady_earnings(key)
         table = model.rewards.get(key, {})
@@ -225,7 +235,7 @@ class ListedChain(DiagnosedRun, Automaton):
         }
         return self.flow(rates, lumps)
 
-    def firings(self, rule: Expression) -> Flow:
+    def firings(self, rule: Expression) -> RewardFlow:
         ends = endpoints(name_in(rule), rule.location)
         arrow = Name(" -> ".join(ends), location=rule.location)
         self.known("transition", arrow, self._declaration.arrows)

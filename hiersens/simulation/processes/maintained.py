@@ -8,10 +8,10 @@ import math
 
 from hiersens.expr.syntax import Expression
 from hiersens.models.kinds.maintained import CORRECTIVE, PREVENTIVE, STATES, MaintainedPart, named
-from hiersens.simulation.context import Context, Flow, Instance
-from hiersens.simulation.durations import Duration, Exponential, FixedDuration
+from hiersens.simulation.context import RewardFlow, SimulatedInstance, SimulationContext
+from hiersens.simulation.durations import Duration, ExponentialDuration, FixedDuration
 from hiersens.simulation.machine.assembler import Operand
-from hiersens.simulation.numbers import Range, Scope
+from hiersens.simulation.numbers import InputScope, ValueRange
 from hiersens.simulation.processes.automata import (
     Automaton,
     AutomatonArrow,
@@ -25,25 +25,27 @@ _WORKING, _FAILED, _REPLACING = range(3)
 
 
 class MaintainedRun(Automaton):
-    def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
+    def __init__(
+        self, context: SimulationContext, instance: SimulatedInstance, speed: Operand
+    ) -> None:
         part = instance.model
         assert isinstance(part, MaintainedPart)
         self._part, self._scope = part, instance.scope
 
-        def number(allowed: Range, key: str, given: Expression) -> float:
+        def number(allowed: ValueRange, key: str, given: Expression) -> float:
             subject = f"the {key} of '{instance.title}'"
             return context.numbers.within(allowed, given, instance.scope, subject)
 
-        def duration(key: str, given: Expression | None) -> Duration | Instance:
+        def duration(key: str, given: Expression | None) -> Duration | SimulatedInstance:
             if given is not None and context.catalog.bound_model(given, instance.scope.names):
                 return clock_of(context, given, instance.scope)
-            allowed = Range.POSITIVE if key == "life" else Range.RATE
+            allowed = ValueRange.POSITIVE if key == "life" else ValueRange.RATE
             mean = 0.0 if given is None else number(allowed, key, given)
-            return Exponential(1 / mean) if mean else FixedDuration(0.0)
+            return ExponentialDuration(1 / mean) if mean else FixedDuration(0.0)
 
         def interval(key: str, given: Expression | None) -> float:
-            never = given is None or number(Range.TIME, key, given) == math.inf
-            return math.inf if given is None or never else number(Range.POSITIVE, key, given)
+            never = given is None or number(ValueRange.TIME, key, given) == math.inf
+            return math.inf if given is None or never else number(ValueRange.POSITIVE, key, given)
 
         replacement = duration("replacement_time", part.replacement_time)
         renewed = _WORKING if replacement == FixedDuration(0.0) else _REPLACING
@@ -62,7 +64,7 @@ class MaintainedRun(Automaton):
         calendars = []
         if (every := interval("replace_every", part.replace_every)) < math.inf:
             given = part.replace_first
-            first = every if given is None else number(Range.RATE, "replace_first", given)
+            first = every if given is None else number(ValueRange.RATE, "replace_first", given)
             calendars.append(CalendarMoves(every, first, {(i, renewed): 1.0 for i in range(3)}, 0))
         diagram = AutomatonDiagram(3, arrows, {_FAILED, _REPLACING}, calendars=calendars)
         repair_speed = instance.repair_speed(context, speed)
@@ -72,21 +74,24 @@ class MaintainedRun(Automaton):
         self.code.call(self._entries[_FAILED])
         return True
 
-    def is_in(self, state: Expression, scope: Scope) -> Operand:
+    def is_in(self, state: Expression, scope: InputScope) -> Operand:
         return self.among({STATES.index(named(self._part, "state", state))})
 
-    def firings(self, rule: Expression) -> Flow:
+    def firings(self, rule: Expression) -> RewardFlow:
         return self._earning({named(self._part, "renewal", rule): 1.0})
 
-    def reward(self, name: Expression) -> Flow:
+    def reward(self, name: Expression) -> RewardFlow:
         part, key = self._part, named(self._part, "reward", name)
         subject, within = f"the reward '{key}' of '{self.title}'", self.context.numbers.within
         table = {**part.rewards.get(key, {}), **part.impulses.get(key, {})}
         return self._earning(
-            {own: within(Range.FINITE, given, self._scope, subject) for own, given in table.items()}
+            {
+                own: within(ValueRange.FINITE, given, self._scope, subject)
+                for own, given in table.items()
+            }
         )
 
-    def _earning(self, amounts: dict[str, float]) -> Flow:
+    def _earning(self, amounts: dict[str, float]) -> RewardFlow:
         """Return the reward with these `amounts`: a rate for each state, an impulse for each
         renewal.
         """
@@ -97,9 +102,9 @@ class MaintainedRun(Automaton):
         total, ((every, first, _, wave),) = flow.lumps or code.variable(), self.diagram.calendars
         with code.at(code.routine()) as when_due:
             code.add(total, amounts[PREVENTIVE])
-        self.context.on_dates(every, first, wave, when_due)
+        self.context.on_schedule(every, first, wave, when_due)
 
         def intensity() -> Operand:
             raise no_intensity(self)
 
-        return Flow(flow.rate, total, intensity)
+        return RewardFlow(flow.rate, total, intensity)

@@ -10,21 +10,31 @@ from hiersens.errors import ModelError
 from hiersens.expr.syntax import Expression
 from hiersens.models.checking.cycles import find_cycle
 from hiersens.models.kinds.missions import MissionDeclaration, gate_of
-from hiersens.simulation.context import Context, Instance, Process, Undertaking, View
-from hiersens.simulation.machine.assembler import Operand, Phase, Register, Wave
-from hiersens.simulation.numbers import Range
+from hiersens.simulation.context import (
+    OneShotProcess,
+    SimulatedInstance,
+    SimulatedProcess,
+    SimulationContext,
+    View,
+)
+from hiersens.simulation.machine.assembler import Operand, ReactionPhase, Register, Wave
+from hiersens.simulation.numbers import ValueRange
 from hiersens.simulation.processes.alarms import Alarm
 from hiersens.simulation.processes.automata import Automaton
-from hiersens.simulation.sketch import Tempo
+from hiersens.simulation.sketch import TimeScales
 from hiersens.simulation.trees.nodes import SimulatedLeaf
-from hiersens.simulation.trees.tree import Tree
+from hiersens.simulation.trees.tree import TreeRun
 
 
-class _MissionTree(Tree):
+class _MissionTree(TreeRun):
     """The parts and gates of a mission, whose leaves age under the stress of the current phase."""
 
     def __init__(
-        self, context: Context, instance: Instance, speed: Operand, stress: Callable[[str], Operand]
+        self,
+        context: SimulationContext,
+        instance: SimulatedInstance,
+        speed: Operand,
+        stress: Callable[[str], Operand],
     ) -> None:
         self._stress = stress
         super().__init__(context, instance, speed)
@@ -47,9 +57,9 @@ class _MissionTree(Tree):
         return self._signals[node]
 
 
-def _only_wears(process: Process) -> bool:
+def _only_wears(process: SimulatedProcess) -> bool:
     """Whether no transition among the up states can be undone, so that a stress may scale all."""
-    if process.keeps_dates():
+    if process.has_scheduled_moves():
         return False
     if not isinstance(process, Automaton):
         return not process.recovers()
@@ -61,13 +71,15 @@ def _only_wears(process: Process) -> bool:
     return not find_cycle(onward)
 
 
-class MissionRun(Undertaking):
+class MissionRun(OneShotProcess):
     """The process of a mission.
 
     `_phase` counts the phases that are over. It stays as it is once the mission is lost.
     """
 
-    def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
+    def __init__(
+        self, context: SimulationContext, instance: SimulatedInstance, speed: Operand
+    ) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration, code = context.catalog.declarations[instance.model], self.code
         assert isinstance(declaration, MissionDeclaration)
@@ -97,7 +109,7 @@ class MissionRun(Undertaking):
             code.call(self._entering[0])
             code.call(module.start)
         failing = [parts.fails_in(name) for name in phases]
-        with context.reacting(Phase.GATE, [self._phase, *failing]):
+        with context.reacting(ReactionPhase.GATE, [self._phase, *failing]):
             now = (
                 code.apply("*", x, code.apply("==", self._phase, k)) for k, x in enumerate(failing)
             )
@@ -105,13 +117,13 @@ class MissionRun(Undertaking):
                 code.publish(lost, 1)
                 code.call(module.stop)
         if context.present_view is View.LONG_RUN:
-            context.tempo.include(Tempo(settling_time=4 * sum(durations)))
+            context.time_scales.include(TimeScales(settling_time=4 * sum(durations)))
             with code.at(context.review.body):
                 code.add(context.unsettled, code.is_set(alarm.timer))
 
     def _number(self, part: Expression | None, subject: str) -> float:
         numbers = self.context.numbers
-        return 1.0 if part is None else numbers.within(Range.RATE, part, self._scope, subject)
+        return 1.0 if part is None else numbers.within(ValueRange.RATE, part, self._scope, subject)
 
     def _stress(self, path: str) -> Operand:
         given = self._declaration.stresses(self._declaration.owner(path))
@@ -127,6 +139,6 @@ class MissionRun(Undertaking):
 
     def lost_by(self, phase: Expression) -> tuple[Operand, Operand]:
         code, place = self.code, self._declaration.place_of(phase, self.title)
-        with self.context.reacting(Phase.PACE, [self._phase]):
+        with self.context.reacting(ReactionPhase.SPEED, [self._phase]):
             code.publish(so_far := code.variable(), code.apply("<=", self._phase, place))
         return code.all_of([self._ended, so_far]), code.all_of([self._is_on, so_far])

@@ -15,13 +15,13 @@ from hiersens.errors import Location, ModelError
 from hiersens.expr.rounding import is_whole
 from hiersens.expr.syntax import Call, Expression, Name, Number, walk
 from hiersens.models.kinds.chains import DTMC, ModulesDeclaration, Rule, RulesDeclaration, is_delay
-from hiersens.simulation.numbers import NumberEvaluator, Range, Scope
+from hiersens.simulation.numbers import InputScope, NumberEvaluator, ValueRange
 from hiersens.simulation.processes.delays import phases_of
 from hiersens.simulation.processes.listed import schedule_times
 from hiersens.simulation.processes.synchronised import combinations
 from hiersens.simulation.processes.triggers import Trigger, Triggers
 from hiersens.simulation.sketch import MOST_STATES, Sketch, SketchTransition
-from hiersens.simulation.stays import sojourn_of
+from hiersens.simulation.sojourns import sojourn_of
 
 _ONE, _ZERO = Number(1.0), Number(0.0)
 State = tuple[float, ...]
@@ -69,14 +69,14 @@ class Rulebook:
         self,
         numbers: NumberEvaluator,
         declaration: RulesDeclaration,
-        scope: Scope,
+        scope: InputScope,
         triggers: Triggers,
     ) -> None:
         self._numbers, self._scope, self._triggers = numbers, scope, triggers
         self._repairs = declaration.model.repairs
         self.discrete = isinstance(declaration.model, DTMC)
         self.initial = {
-            name: numbers.within(Range.WHOLE, part, scope, f"the initial value of '{name}'")
+            name: numbers.within(ValueRange.WHOLE, part, scope, f"the initial value of '{name}'")
             for name, part in declaration.variables.items()
         }
         rules = (
@@ -111,7 +111,7 @@ class Rulebook:
         if rule.rate is None:
             given, subject = rule.priority, f"the priority of '{name}'"
             priority = self._numbers.within(
-                Range.WHOLE, _ZERO if given is None else given, self._scope, subject
+                ValueRange.WHOLE, _ZERO if given is None else given, self._scope, subject
             )
             weight = _ONE if rule.weight is None else rule.weight
             return [RuleMove(name, when, weight, rule.then, where, priority)]
@@ -130,7 +130,7 @@ class Rulebook:
             RuleMove(name, phase & ~when, _ONE, restart, where, -math.inf, counted=False),
         ]
 
-    def scope_at(self, state: Sequence[float], scope: Scope) -> Scope:
+    def scope_at(self, state: Sequence[float], scope: InputScope) -> InputScope:
         return scope.extended(dict(zip(self.initial, state, strict=True)))
 
     def explored(self) -> tuple[dict[State, int], Sketch]:

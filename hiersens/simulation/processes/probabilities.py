@@ -15,10 +15,10 @@ from hiersens.errors import ModelError
 from hiersens.expr.syntax import Call, Expression, Number
 from hiersens.models.lifetimes.weibull import Weibull
 from hiersens.models.measures import LAWS
-from hiersens.simulation.context import Context, Process, View
-from hiersens.simulation.durations import Distributed, Duration, Exponential, inverted
+from hiersens.simulation.context import SimulatedProcess, SimulationContext, View
+from hiersens.simulation.durations import Distributed, Duration, ExponentialDuration, inverted
 from hiersens.simulation.machine.assembler import Operand, Wave
-from hiersens.simulation.numbers import Numeric, Range, Scope
+from hiersens.simulation.numbers import InputScope, Numeric, ValueRange
 from hiersens.simulation.processes.automata import (
     Automaton,
     AutomatonArrow,
@@ -36,19 +36,19 @@ from hiersens.simulation.processes.leaves import (
 
 _LIFETIMES = ("exponential_law", "weibull_law")
 _RANGES = {
-    "demand": Range.PROBABILITY,
-    **dict.fromkeys(("scale", "shape", "interval"), Range.POSITIVE),
+    "demand": ValueRange.PROBABILITY,
+    **dict.fromkeys(("scale", "shape", "interval"), ValueRange.POSITIVE),
 }
 
 
 @attrs.frozen(eq=False)
-class Probability:
+class ProbabilityEvent:
     """An event whose P(failed) is `share` times `part`, or 1 - `part` if not `of_failure`."""
 
-    context: Context
+    context: SimulationContext
     title: str
     part: Expression
-    scope: Scope
+    scope: InputScope
     of_failure: bool = True
     share: float = 1.0
 
@@ -68,10 +68,10 @@ class Probability:
             written = (self.part, self.scope)
             return self.context.probability(self.at, self.title, self.part.location, written)
         subject = f"the probability of '{self.title}'"
-        value = self.context.numbers.within(Range.PROBABILITY, self.part, self.scope, subject)
+        value = self.context.numbers.within(ValueRange.PROBABILITY, self.part, self.scope, subject)
         return self.share * value if self.of_failure else 1 - value
 
-    def process(self, speed: Operand, is_ordered: bool) -> Process:
+    def process(self, speed: Operand, is_ordered: bool) -> SimulatedProcess:
         """Return the event's process. Where a measure gives no time, the mission time is taken.
 
         If the order of failures matters, a lifetime then runs until the mission time. Otherwise a
@@ -112,7 +112,10 @@ class Probability:
         (names,) = (form for form in LAWS[part.function] if len(form) == len(part.arguments))
         return part.function, {
             name: numbers.within(
-                _RANGES.get(name, Range.RATE), argument, scope, f"the {name} of {part.function}"
+                _RANGES.get(name, ValueRange.RATE),
+                argument,
+                scope,
+                f"the {name} of {part.function}",
             )
             for name, argument in zip(names, given, strict=False)
         }
@@ -127,7 +130,7 @@ class Probability:
             key = (self.part, self.scope, self.share)
             return self.context.shared(key, lambda: inverted(sides, self.title, self.part.location))
         if law == "exponential_law":
-            return Exponential(given["rate"])
+            return ExponentialDuration(given["rate"])
         return Distributed(Weibull, (given["shape"], given["scale"]), given["shift"])
 
 
@@ -139,8 +142,8 @@ def _repaired(law: str, given: dict[str, float]) -> AutomatonDiagram:
             2, alternating(rate, 1 / repair if repair else math.inf), {DOWN}, initial
         )
     arrows = [
-        AutomatonArrow(UP, DOWN, Exponential(rate)),
-        AutomatonArrow(REPAIRING, UP, Exponential(repair or 0)),
+        AutomatonArrow(UP, DOWN, ExponentialDuration(rate)),
+        AutomatonArrow(REPAIRING, UP, ExponentialDuration(repair or 0)),
     ]
     found = {(DOWN, UP if repair is None else REPAIRING): 1.0}
     # In Open-PSA, a test at exactly the time asked has not yet happened.
@@ -148,12 +151,16 @@ def _repaired(law: str, given: dict[str, float]) -> AutomatonDiagram:
     return AutomatonDiagram(3, arrows, {DOWN, REPAIRING}, calendars=[test])
 
 
-class Exclusive(Automaton):
+class ExclusiveStatesRun(Automaton):
     """Mutually exclusive states with given probabilities. A last state stands for none of them."""
 
-    def __init__(self, context: Context, title: str, use: Call, scope: Scope) -> None:
+    def __init__(
+        self, context: SimulationContext, title: str, use: Call, scope: InputScope
+    ) -> None:
         self._names = list(use.keywords)
-        states = [Probability(context, f"{title}={n}", p, scope) for n, p in use.keywords.items()]
+        states = [
+            ProbabilityEvent(context, f"{title}={n}", p, scope) for n, p in use.keywords.items()
+        ]
         probabilities = [state.probability() for state in states]
         fault = ModelError(f"the total probability of '{title}' is above 1; lower it", use.location)
         with context.starting():
@@ -166,6 +173,6 @@ class Exclusive(Automaton):
         if any(state.follows_clock for state in states):
             context.stands(self)
 
-    def is_in(self, state: Expression, scope: Scope) -> Operand:
+    def is_in(self, state: Expression, scope: InputScope) -> Operand:
         name = self.known("state", state, self._names)
         return self.among({self._names.index(name)})

@@ -14,10 +14,16 @@ import numpy as np
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Expression
 from hiersens.models.kinds.queues import SHARING, QueuesDeclaration, entries, visited
-from hiersens.simulation.context import Context, Flow, Instance, Process, TrafficFlows
-from hiersens.simulation.machine.assembler import Operand, Phase
-from hiersens.simulation.numbers import Range
-from hiersens.simulation.sketch import Tempo
+from hiersens.simulation.context import (
+    RewardFlow,
+    SimulatedInstance,
+    SimulatedProcess,
+    SimulationContext,
+    TrafficFlows,
+)
+from hiersens.simulation.machine.assembler import Operand, ReactionPhase
+from hiersens.simulation.numbers import ValueRange
+from hiersens.simulation.sketch import TimeScales
 
 _OUTSIDE = None  # Where open jobs come from and go to, and where closed ones think.
 _SPANS = 10  # Relaxation times, after which the start is taken as forgotten.
@@ -37,8 +43,10 @@ class _SimulatedJobClass(NamedTuple):
     onward: Mapping[Place, Mapping[Place, float]]
 
 
-class QueuesRun(Process):
-    def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
+class QueuesRun(SimulatedProcess):
+    def __init__(
+        self, context: SimulationContext, instance: SimulatedInstance, speed: Operand
+    ) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration, code = context.catalog.declarations[instance.model], self.code
         assert isinstance(declaration, QueuesDeclaration)
@@ -59,37 +67,37 @@ class QueuesRun(Process):
 
     # The model's parameters.
 
-    def _number(self, allowed: Range, part: Expression | None, default: float = 0) -> float:
+    def _number(self, allowed: ValueRange, part: Expression | None, default: float = 0) -> float:
         numbers = self.context.numbers
         return default if part is None else numbers.within(allowed, part, self._scope, f"'{part}'")
 
     def _servers_of(self, station: str) -> float:
         part = self._declaration.stations[station].servers
-        is_delay = self._number(Range.TIME, part) == math.inf
-        return math.inf if is_delay else self._number(Range.COUNT, part, 1)
+        is_delay = self._number(ValueRange.TIME, part) == math.inf
+        return math.inf if is_delay else self._number(ValueRange.COUNT, part, 1)
 
     def _load(self, name: str) -> _SimulatedJobClass:
         declaration, own = self._declaration, self._declaration.classes[name]
         given = own.arrivals if isinstance(own.arrivals, Mapping) else {"": own.arrivals}
-        rates = {station: self._number(Range.RATE, part) for station, part in given.items()}
-        jobs = None if own.jobs is None else self._number(Range.COUNT, own.jobs)
+        rates = {station: self._number(ValueRange.RATE, part) for station, part in given.items()}
+        jobs = None if own.jobs is None else self._number(ValueRange.COUNT, own.jobs)
         between = 1 / sum(rates.values()) if any(rates.values()) else math.inf
         service: dict[Place, float] = {
-            _OUTSIDE: between if jobs is None else self._number(Range.RATE, own.think)
+            _OUTSIDE: between if jobs is None else self._number(ValueRange.RATE, own.think)
         }
         service |= {
-            at: self._number(Range.RATE, declaration.service(name, at)) for at in visited(own)
+            at: self._number(ValueRange.RATE, declaration.service(name, at)) for at in visited(own)
         }
         if own.visits:  # To draw each place in proportion to its visits gives just those visits.
             visits: dict[Place, float] = {_OUTSIDE: 1.0}
-            visits |= {at: self._number(Range.RATE, part) for at, part in own.visits.items()}
+            visits |= {at: self._number(ValueRange.RATE, part) for at, part in own.visits.items()}
             return _SimulatedJobClass(jobs, service, dict.fromkeys(service, visits))
         onward: dict[Place, dict[Place, float]] = {place: {} for place in service}
         onward[_OUTSIDE] = {at: rates[at] if any(rates.values()) else 1.0 for at in entries(own)}
         for (source, target), part in own.routing.items():
             ends_a_cycle = jobs is not None and target in onward[_OUTSIDE]
             onward[source][_OUTSIDE if ends_a_cycle else target] = self._number(
-                Range.PROBABILITY, part
+                ValueRange.PROBABILITY, part
             )
         for station in visited(own):
             left = 1 - sum(onward[station].values())
@@ -134,10 +142,10 @@ class QueuesRun(Process):
             if load.jobs:
                 subject = f"the time of a cycle in '{self.title}'"
                 cycle = load.service[_OUTSIDE] + sum(demands.values())
-                time += Range.POSITIVE.checked(cycle, subject, self.location)
+                time += ValueRange.POSITIVE.checked(cycle, subject, self.location)
             elif load.jobs is None and load.service[_OUTSIDE] < math.inf:
                 time = max(time, load.service[_OUTSIDE])
-        self.context.tempo.include(Tempo(_SPANS * time, is_known=False))
+        self.context.time_scales.include(TimeScales(_SPANS * time, is_known=False))
 
     # Its code.
 
@@ -158,7 +166,7 @@ class QueuesRun(Process):
         code, counts = self.code, {n: x for (n, at), x in self._counts.items() if at == place}
         routines = [self._leaving[name, place] for name in counts]
         with self.context.starting():
-            code.wake(reaction := code.reaction(Phase.PACE, counts.values()))
+            code.wake(reaction := code.reaction(ReactionPhase.SPEED, counts.values()))
         for routine in routines:  # Its numbers may be the same after a job has come straight back.
             with code.at(routine):
                 code.wake(reaction)
@@ -189,7 +197,7 @@ class QueuesRun(Process):
     def may_be(self, signal: Operand, value: bool) -> Operand:
         return 1.0
 
-    def firings(self, rule: Expression) -> Flow:
+    def firings(self, rule: Expression) -> RewardFlow:
         return self.traffic(rule).served
 
     def traffic(self, subject: Expression | None) -> TrafficFlows:
@@ -202,7 +210,7 @@ class QueuesRun(Process):
         jobs, busy, served = code.variable(), code.variable(), code.variable()
         servers = self._servers.get(station, math.inf)
         watched = (x for (_, at), x in self._counts.items() if station in (None, at))
-        with self.context.reacting(Phase.PACE, watched):
+        with self.context.reacting(ReactionPhase.SPEED, watched):
             code.publish(jobs, code.sum(own))
             code.publish(
                 busy, code.apply("/", code.apply("*", jobs, self._share(station)), servers)
@@ -215,5 +223,5 @@ class QueuesRun(Process):
             message = f"'{self.title}' is simulated only in the long run; leave out the time"
             raise ModelError(message, self.location)
 
-        utilization = Flow(busy) if 0 < servers < math.inf else None
-        return TrafficFlows(Flow(jobs), Flow(0.0, served, intensity), utilization)
+        utilization = RewardFlow(busy) if 0 < servers < math.inf else None
+        return TrafficFlows(RewardFlow(jobs), RewardFlow(0.0, served, intensity), utilization)

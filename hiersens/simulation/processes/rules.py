@@ -13,16 +13,16 @@ from collections.abc import Callable, Mapping, Sequence
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Expression, Name, Number
 from hiersens.models.kinds.chains import RulesDeclaration
-from hiersens.simulation.context import Context, Flow, Instance, View
-from hiersens.simulation.machine.assembler import Block, Operand, Phase, Register
-from hiersens.simulation.numbers import Scope
+from hiersens.simulation.context import RewardFlow, SimulatedInstance, SimulationContext, View
+from hiersens.simulation.machine.assembler import CodeBlock, Operand, ReactionPhase, Register
+from hiersens.simulation.numbers import InputScope
 from hiersens.simulation.processes.alarms import Alarm
 from hiersens.simulation.processes.automata import no_intensity, require_steady, steps_until
 from hiersens.simulation.processes.diagnosis import DiagnosedRun
 from hiersens.simulation.processes.moves import Rulebook, RuleMove, State
-from hiersens.simulation.processes.state_functions import StateFunctions
+from hiersens.simulation.processes.state_functions import StateFunctionWriter
 from hiersens.simulation.processes.triggers import Trigger, Triggers
-from hiersens.simulation.sketch import Sketch, Tempo, settling_time_at_rest, time_scales_of
+from hiersens.simulation.sketch import Sketch, TimeScales, settling_time_at_rest, time_scales_of
 
 
 class RuleChain(DiagnosedRun):
@@ -30,7 +30,9 @@ class RuleChain(DiagnosedRun):
 
     _declaration: RulesDeclaration
 
-    def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
+    def __init__(
+        self, context: SimulationContext, instance: SimulatedInstance, speed: Operand
+    ) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration, code = context.catalog.declarations[instance.model], self.code
         assert isinstance(declaration, RulesDeclaration)
@@ -40,9 +42,9 @@ class RuleChain(DiagnosedRun):
         if book.discrete:
             require_steady(self, speed)
         self._variables = {name: code.variable() for name in book.initial}
-        self._functions = StateFunctions(context, self._variables, instance.scope)
+        self._functions = StateFunctionWriter(context, self._variables, instance.scope)
         self._holding: dict[Operand, Callable[[State], bool]] = {}
-        self._firing: dict[RuleMove, Block] = {}
+        self._firing: dict[RuleMove, CodeBlock] = {}
         # Where its repairs have a speed of their own, both speeds are factors on the rates.
         repair_speed = instance.repair_speed(context, speed) if self._model.repairs else speed
         self._wear, self._repair_speed = (
@@ -59,13 +61,13 @@ class RuleChain(DiagnosedRun):
                 code.assign(self._variables[name], value)
             code.call(self._settle)
         if repair_speed != speed:
-            with context.reacting(Phase.PACE, [speed, repair_speed]):
+            with context.reacting(ReactionPhase.SPEED, [speed, repair_speed]):
                 code.call(self._settle)  # Exponential times may be drawn again.
         for wave, (move, every, first) in enumerate(book.scheduled_moves):
             with code.at(code.routine()) as routine, code.when(self._functions.write(move.when)):
                 self._write_firing(move)
                 code.call(self._settle)
-            context.on_dates(every, first, wave, routine)
+            context.on_schedule(every, first, wave, routine)
         if context.present_view is View.LONG_RUN:
             self._plan_long_run(speed)
 
@@ -123,7 +125,7 @@ class RuleChain(DiagnosedRun):
         return rates
 
     def _write_choice(
-        self, rates: Mapping[RuleMove, Register], total: Operand, then: Block
+        self, rates: Mapping[RuleMove, Register], total: Operand, then: CodeBlock
     ) -> None:
         """Draw a move by its rate. The sum rounds as the total did, so one is always chosen."""
         code = self.code
@@ -155,9 +157,9 @@ class RuleChain(DiagnosedRun):
     def _plan_long_run(self, speed: Operand) -> None:
         context, code = self.context, self.code
         for _, every, first in self._book.scheduled_moves:
-            context.tempo.include(Tempo.of_schedule(every, first))
+            context.time_scales.include(TimeScales.of_schedule(every, first))
         states, sketch = self._explored
-        context.tempo.include(time_scales_of(sketch))
+        context.time_scales.include(time_scales_of(sketch))
         if speed == 1:
             return
         transient = context.shared(sketch, sketch.transient)
@@ -182,7 +184,7 @@ class RuleChain(DiagnosedRun):
             )
         )
 
-    def _value(self, part: Expression, scope: Scope, state: State) -> float:
+    def _value(self, part: Expression, scope: InputScope, state: State) -> float:
         return self.context.numbers.number(part, self._book.scope_at(state, scope))
 
     # Its signals.
@@ -192,16 +194,16 @@ class RuleChain(DiagnosedRun):
             self.code.publish(signal := self.code.variable(), write())
         return signal
 
-    def _finite(self, functions: StateFunctions, part: Expression) -> Operand:
+    def _finite(self, functions: StateFunctionWriter, part: Expression) -> Operand:
         code, value = self.code, functions.write(part)
         problem = f"'{part}' is not a finite number in a state of '{self.title}'"
         fault = ModelError(f"{problem}; guard it with if()", part.location)
         code.require(code.no(code.apply("-", value, value)), fault)
         return value
 
-    def is_in(self, state: Expression, scope: Scope) -> Operand:
+    def is_in(self, state: Expression, scope: InputScope) -> Operand:
         state, scope = self._declaration.with_labels(state), scope.extended(self._scope.names)
-        functions = StateFunctions(self.context, self._variables, scope)
+        functions = StateFunctionWriter(self.context, self._variables, scope)
         signal = self._shown(lambda: self.code.apply("!=", self._finite(functions, state), 0))
         self._holding[signal] = lambda values: self._value(state, scope, values) != 0
         return signal
@@ -250,7 +252,7 @@ class RuleChain(DiagnosedRun):
         down, sketch = self._down_states, self._explored[1]
         return not sketch.is_whole or sketch.recovers(down)
 
-    def keeps_dates(self) -> bool:
+    def has_scheduled_moves(self) -> bool:
         return bool(self._book.scheduled_moves)
 
     def settling_time_at_rest(self) -> float:
@@ -261,18 +263,18 @@ class RuleChain(DiagnosedRun):
     def needs_repair(self) -> Operand | None:
         return self._due if self._model.repairs else None
 
-    def reward(self, name: Expression) -> Flow:
+    def reward(self, name: Expression) -> RewardFlow:
         key = self.known("reward", name, {**self._model.rewards, **self._model.impulses})
         self._triggers.require_steady_earnings(key)
         rate = self._model.rewards.get(key, Number(0.0))
         assert isinstance(rate, Expression)
         return self._flow(rate, self._declaration.impulses(key))
 
-    def firings(self, rule: Expression) -> Flow:
+    def firings(self, rule: Expression) -> RewardFlow:
         name = self.known("rule", rule, self._declaration.firing_names)
         return self._flow(Number(0.0), {name: Number(1.0)})
 
-    def _flow(self, rate: Expression, impulses: Mapping[str, Expression]) -> Flow:
+    def _flow(self, rate: Expression, impulses: Mapping[str, Expression]) -> RewardFlow:
         code, total = self.code, self.code.variable()
         scheduled = [each.move for each in self._book.scheduled_moves]
         moves = [m for m in self._firing if m.counted and m.name in impulses and m not in scheduled]
@@ -296,4 +298,6 @@ class RuleChain(DiagnosedRun):
 
         signal = self._shown(lambda: self._finite(self._functions, rate))
         lumps = total if moves else None
-        return Flow(signal, lumps, lambda: self._shown(expected), lambda: self._may_come(earns))
+        return RewardFlow(
+            signal, lumps, lambda: self._shown(expected), lambda: self._may_come(earns)
+        )

@@ -11,18 +11,20 @@ from hiersens.expr.syntax import Call, Expression, Name, walk
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.models.base import is_local
 from hiersens.models.measures import MEASURES
-from hiersens.simulation.context import Context
+from hiersens.simulation.context import SimulationContext
 from hiersens.simulation.machine.assembler import OPERATORS, Operand, Register
-from hiersens.simulation.numbers import Scope
+from hiersens.simulation.numbers import InputScope
 
 _MIRRORED = {">": "<", ">=": "<="}
 _DERIVED = ("neg", "not", "abs", "floor", "ceil", "exp", "sqrt")
 
 
-class StateFunctions:
+class StateFunctionWriter:
     _variables_are_whole = True
 
-    def __init__(self, context: Context, variables: Mapping[str, Register], scope: Scope) -> None:
+    def __init__(
+        self, context: SimulationContext, variables: Mapping[str, Register], scope: InputScope
+    ) -> None:
         self._code, self._numbers = context.code, context.numbers
         self._variables, self._scope = variables, scope
         self._varies: dict[Expression, bool] = {}

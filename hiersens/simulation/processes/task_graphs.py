@@ -18,12 +18,12 @@ from hiersens.models.kinds.task_graphs import (
     is_join,
     numbers_and_members,
 )
-from hiersens.simulation.context import Context, Instance, Undertaking, View
+from hiersens.simulation.context import OneShotProcess, SimulatedInstance, SimulationContext, View
 from hiersens.simulation.durations import FixedDuration
-from hiersens.simulation.machine.assembler import Operand, Phase, Register, Subroutine
-from hiersens.simulation.numbers import Range, Scope
+from hiersens.simulation.machine.assembler import Operand, ReactionPhase, Register, Subroutine
+from hiersens.simulation.numbers import InputScope, ValueRange
 from hiersens.simulation.processes.leaves import non_repairable
-from hiersens.simulation.sketch import Tempo
+from hiersens.simulation.sketch import TimeScales
 
 
 class _TaskHandle(NamedTuple):
@@ -31,8 +31,10 @@ class _TaskHandle(NamedTuple):
     ended: Operand
 
 
-class TasksRun(Undertaking):
-    def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
+class TasksRun(OneShotProcess):
+    def __init__(
+        self, context: SimulationContext, instance: SimulatedInstance, speed: Operand
+    ) -> None:
         super().__init__(context, instance.title, instance.model.location)
         declaration, code = context.catalog.declarations[instance.model], self.code
         assert isinstance(declaration, TasksDeclaration)
@@ -43,11 +45,11 @@ class TasksRun(Undertaking):
         with context.starting():
             code.call(module.start)
             code.call(start)
-        with context.reacting(Phase.GATE, [self._ended]), code.when(self._ended):
+        with context.reacting(ReactionPhase.GATE, [self._ended]), code.when(self._ended):
             code.call(module.stop)  # Tasks that nothing waits for may still run.
         self._is_on = code.all_of([code.none_of([self._ended]), code.any_of(self._may_end)])
         if context.present_view is View.LONG_RUN:
-            context.tempo.include(Tempo(is_known=False))
+            context.time_scales.include(TimeScales(is_known=False))
             with code.at(context.review.body):
                 code.add(context.unsettled, self._is_on)
 
@@ -57,7 +59,7 @@ class TasksRun(Undertaking):
             self.code.publish(flag := self.code.variable(), 0)
         return flag
 
-    def _number(self, allowed: Range, part: Expression, noun: str) -> float:
+    def _number(self, allowed: ValueRange, part: Expression, noun: str) -> float:
         return self.context.numbers.within(allowed, part, self._scope, f"the {noun} '{part}'")
 
     @recursive
@@ -82,7 +84,7 @@ class TasksRun(Undertaking):
         context, code, running, ended = self.context, self.code, self._flag(), self._flag()
         with context.within(module := context.new_module()):
             if context.catalog.bound_model(part, self._scope.names) is None:
-                length = FixedDuration(self._number(Range.RATE, part, "time"))
+                length = FixedDuration(self._number(ValueRange.RATE, part, "time"))
                 process = non_repairable(context, repr(part), part.location, length, self._speed)
             else:
                 instance = context.instance(part, self._scope)
@@ -93,7 +95,7 @@ class TasksRun(Undertaking):
                 code.publish(running, 1)
         with code.at(module.stop.body):
             code.publish(running, 0)
-        watch = context.reacting(Phase.GATE, [down, running])
+        watch = context.reacting(ReactionPhase.GATE, [down, running])
         with watch, code.when(code.apply("and", running, down)):
             code.publish(ended, 1)
             code.call(module.stop)
@@ -103,7 +105,7 @@ class TasksRun(Undertaking):
         given, parts = numbers_and_members(join)
         if join.function == "choice":
             return [self._choice(join, given, await gather(map(self._one, parts)))]
-        count = int(self._number(Range.COUNT, given[0], "count")) if given else 1
+        count = int(self._number(ValueRange.COUNT, given[0], "count")) if given else 1
         if join.function == "copies":
             self._admit(count, join)
             parts = [*parts] * count
@@ -120,7 +122,7 @@ class TasksRun(Undertaking):
             for member in members[:1] if join.function == "series" else members:
                 code.call(member.start)
         for before, after in itertools.pairwise(members) if join.function == "series" else ():
-            with self.context.reacting(Phase.GATE, [before.ended]), code.when(before.ended):
+            with self.context.reacting(ReactionPhase.GATE, [before.ended]), code.when(before.ended):
                 code.call(after.start)
         enough = code.at_least(count, [member.ended for member in members])
         return [_TaskHandle(start, code.all_of([begun, enough]))]
@@ -129,8 +131,8 @@ class TasksRun(Undertaking):
         self, join: Call, given: Sequence[Expression], members: Sequence[_TaskHandle]
     ) -> _TaskHandle:
         code = self.code
-        probabilities = [self._number(Range.PROBABILITY, x, "probability") for x in given]
-        total = Range.PROBABILITY.checked(
+        probabilities = [self._number(ValueRange.PROBABILITY, x, "probability") for x in given]
+        total = ValueRange.PROBABILITY.checked(
             sum(probabilities), "the total of a choice", join.location
         )
         with code.at((start := code.subroutine()).body):
@@ -138,6 +140,6 @@ class TasksRun(Undertaking):
                 code.call(member.start)
         return _TaskHandle(start, code.any_of([member.ended for member in members]))
 
-    def is_in(self, state: Expression, scope: Scope) -> Operand:
+    def is_in(self, state: Expression, scope: InputScope) -> Operand:
         self.known("state", state, [DONE])
         return self._ended

@@ -23,12 +23,12 @@ from hiersens.models.kinds.chains import (
     product,
     timer_of,
 )
-from hiersens.simulation.context import Context, Instance, View
+from hiersens.simulation.context import SimulatedInstance, SimulationContext, View
 from hiersens.simulation.durations import Duration, FixedDuration
-from hiersens.simulation.machine.assembler import Operand, Phase
-from hiersens.simulation.numbers import Range
+from hiersens.simulation.machine.assembler import Operand, ReactionPhase
+from hiersens.simulation.numbers import ValueRange
 from hiersens.simulation.processes.alarms import Age, Alarm
-from hiersens.simulation.sketch import Rhythm, Tempo
+from hiersens.simulation.sketch import RegularCycle, TimeScales
 from hiersens.simulation.tabulation import TabulatedFormula, tabulated
 
 _BLOCK = np.geomspace(1, 4, 700)  # So close that a hazard is straight between them, to 1e-6.
@@ -41,7 +41,7 @@ class Trigger(ABC):
 
     duration: Duration | None = None  # Of a timer.
 
-    def __init__(self, context: Context, alarm: Alarm) -> None:
+    def __init__(self, context: SimulationContext, alarm: Alarm) -> None:
         self.code, self.alarm, self.on_fire = context.code, alarm, context.code.routine()
 
     @abstractmethod
@@ -59,7 +59,7 @@ class _TimerTrigger(Trigger):
     duration: Duration
 
     def __init__(
-        self, context: Context, alarm: Alarm, duration: Duration, fault: ModelError
+        self, context: SimulationContext, alarm: Alarm, duration: Duration, fault: ModelError
     ) -> None:
         super().__init__(context, alarm)
         code, self.duration, self._fault = self.code, duration, fault
@@ -94,7 +94,7 @@ class _ChangingRate(Trigger):
     """
 
     def __init__(
-        self, context: Context, alarm: Alarm, age: Age, table: Array, service: Operand
+        self, context: SimulationContext, alarm: Alarm, age: Age, table: Array, service: Operand
     ) -> None:
         super().__init__(context, alarm)
         code, self._table, (ages, hazards) = self.code, table, table
@@ -107,7 +107,7 @@ class _ChangingRate(Trigger):
                 then = code.interpolated(np.r_[hazards, hazards[-1]], np.r_[ages, math.inf], goal)
                 alarm.set(code.apply("max", code.apply("-", then, now), 0), self.on_fire)
         if service != 1:
-            with context.reacting(Phase.PACE, [service]):
+            with context.reacting(ReactionPhase.SPEED, [service]):
                 code.call(self._draw)
 
     def follow(self, weight: Operand) -> None:
@@ -127,7 +127,11 @@ class Triggers:
     """
 
     def __init__(
-        self, context: Context, instance: Instance, speed: Operand, variables: Collection[str] = ()
+        self,
+        context: SimulationContext,
+        instance: SimulatedInstance,
+        speed: Operand,
+        variables: Collection[str] = (),
     ) -> None:
         model = instance.model
         assert isinstance(model, MarkovModel)
@@ -192,8 +196,8 @@ class Triggers:
                 part.location,
             )
         if isinstance(duration, FixedDuration) and duration.time != math.inf:
-            time = Range.POSITIVE.checked(duration.time, subject, part.location)
-            context.tempo.include(Tempo(rhythms=[Rhythm(time, 0)]))
+            time = ValueRange.POSITIVE.checked(duration.time, subject, part.location)
+            context.time_scales.include(TimeScales(regular_cycles=[RegularCycle(time, 0)]))
         problem = (
             f"the probabilities of what {subject} does in one state do not sum to 1; give the "
             "rest to a transition that changes nothing"
@@ -228,7 +232,7 @@ class Triggers:
         def rates(times: Array) -> Array:
             found = context.numbers.at(times).value(curve, self._instance.scope).number
             for extreme in (np.min(found), np.max(found)):
-                Range.RATE.checked(float(extreme), subject, whole.location)
+                ValueRange.RATE.checked(float(extreme), subject, whole.location)
             return np.broadcast_to(found, times.shape)
 
         end, count = _EARLIEST * (last if last < math.inf else 1), 0

@@ -17,9 +17,9 @@ from hiersens.models.kinds.trees.common_cause import (
     shared_inputs,
     unshareable,
 )
-from hiersens.simulation.context import Context, Instance
-from hiersens.simulation.numbers import GivenModel, Range, Scope
-from hiersens.simulation.processes.probabilities import Probability
+from hiersens.simulation.context import SimulatedInstance, SimulationContext
+from hiersens.simulation.numbers import GivenModel, InputScope, ValueRange
+from hiersens.simulation.processes.probabilities import ProbabilityEvent
 from hiersens.simulation.trees.nodes import SimulatedLeaf, leaf_of_model
 from hiersens.structure.tree import CommonCauseUse
 
@@ -41,11 +41,11 @@ def _shares(model: str, size: int, factors: Sequence[float]) -> dict[int, float]
 class CommonCauseLeaves:
     """Makes the leaves of one use of a common-cause group."""
 
-    def __init__(self, context: Context, use: CommonCauseUse, scope: Scope) -> None:
+    def __init__(self, context: SimulationContext, use: CommonCauseUse, scope: InputScope) -> None:
         self._context, self._use, self._scope = context, use, scope
         group, subject = use.definition, f"a factor of the group '{use.name}'"
         within = context.numbers.within
-        factors = [within(Range.PROBABILITY, x, scope, subject) for x in group.factors]
+        factors = [within(ValueRange.PROBABILITY, x, scope, subject) for x in group.factors]
         total = sum(factors)
         if (group.model == "alpha" and not total) or (
             group.model == "phi" and abs(total - 1) > 1e-4
@@ -59,14 +59,16 @@ class CommonCauseLeaves:
         """Return the leaf of a subset of `size` members."""
         context, total, share = self._context, self._use.definition.total, self._shares[size]
         if self._part is None:
-            event = Probability(context, path, total, self._scope, share=share)
+            event = ProbabilityEvent(context, path, total, self._scope, share=share)
             return SimulatedLeaf(path, event.process, event.follows_clock)
         if (leaf := _shared_out(context, path, self._part, share)) is None:
             raise unshareable(self._use.name, total.location)
         return leaf
 
 
-def _part(context: Context, total: Expression, scope: Scope) -> Instance | None:
+def _part(
+    context: SimulationContext, total: Expression, scope: InputScope
+) -> SimulatedInstance | None:
     """Return the model that a total is bound to, without the trees that only wrap it."""
     if isinstance(given := scope.given(total), GivenModel):
         total, scope = given.part, given.scope
@@ -77,7 +79,9 @@ def _part(context: Context, total: Expression, scope: Scope) -> Instance | None:
     return part if leaf is None else _part(context, leaf, part.scope) or part
 
 
-def _shared_out(context: Context, path: str, part: Instance, share: float) -> SimulatedLeaf | None:
+def _shared_out(
+    context: SimulationContext, path: str, part: SimulatedInstance, share: float
+) -> SimulatedLeaf | None:
     """Return the same part with a share of its failure rates, if it has such rates."""
 
     def number(name: str) -> float:

@@ -9,13 +9,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain, pairwise
 
-from hiersens.simulation.context import Context
-from hiersens.simulation.machine.assembler import Operand, Phase, Register
+from hiersens.simulation.context import SimulationContext
+from hiersens.simulation.machine.assembler import Operand, ReactionPhase, Register
 from hiersens.simulation.trees.nodes import FailureNode, SimulatedDynamicGate, SimulatedOutline
 
 
 def in_order(
-    context: Context, function: str, inputs: Sequence[Operand]
+    context: SimulationContext, function: str, inputs: Sequence[Operand]
 ) -> tuple[Register, Register]:
     """Return the signals that a priority gate has failed, and that its inputs are out of order.
 
@@ -30,7 +30,7 @@ def in_order(
         for _, _, was_down, is_early in memories:
             code.assign(was_down, 0)
             code.assign(is_early, 0)
-    with context.reacting(Phase.GATE, inputs):
+    with context.reacting(ReactionPhase.GATE, inputs):
         for left, right, was_down, is_early in memories:
             leads = code.apply("and", left, was_down) if function.startswith("strict") else left
             code.assign(
@@ -47,7 +47,7 @@ def in_order(
 class SpareGates:
     """Tracks which input each spare gate uses, and so which nodes under them are in use."""
 
-    def __init__(self, context: Context, outline: SimulatedOutline) -> None:
+    def __init__(self, context: SimulationContext, outline: SimulatedOutline) -> None:
         self._context, code = context, context.code
         self._uses = {
             node: [code.variable() for _ in node.inputs]
@@ -86,7 +86,7 @@ class SpareGates:
         with self._context.starting():
             for place, signal in enumerate((*uses, failed)):
                 code.publish(signal, float(place == 0))
-        with self._context.reacting(Phase.GATE, [*inputs, *chain.from_iterable(rivals)]):
+        with self._context.reacting(ReactionPhase.GATE, [*inputs, *chain.from_iterable(rivals)]):
             seeking = code.copy(1)
             for is_down, use, others in zip(inputs, uses, rivals, strict=True):
                 is_free = code.apply("or", use, code.no(code.sum(others)))

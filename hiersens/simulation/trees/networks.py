@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from hiersens.models.kinds.networks import NetworkDeclaration
-from hiersens.simulation.context import Context
-from hiersens.simulation.machine.assembler import Operand, Phase, Register
+from hiersens.simulation.context import SimulationContext
+from hiersens.simulation.machine.assembler import Operand, ReactionPhase, Register
 from hiersens.simulation.sketch import spread
 
 
@@ -28,7 +28,9 @@ def _arcs(network: NetworkDeclaration) -> list[tuple[str, str, int]]:
     return found
 
 
-def is_cut(context: Context, network: NetworkDeclaration, failed: Sequence[Operand]) -> Operand:
+def is_cut(
+    context: SimulationContext, network: NetworkDeclaration, failed: Sequence[Operand]
+) -> Operand:
     """Return the signal that the network is cut.
 
     `failed` has a signal for each link, and then for each node that can fail.
@@ -42,7 +44,7 @@ def is_cut(context: Context, network: NetworkDeclaration, failed: Sequence[Opera
         return float(node_failed.get(model.terminals[0]) == 1 or not is_joined)
     nodes = dict.fromkeys([*model.terminals, *(end for _, end, _ in arcs)])
     reached, source = {node: code.variable() for node in nodes}, model.terminals[0]
-    with context.reacting(Phase.GATE, failed):
+    with context.reacting(ReactionPhase.GATE, failed):
         for node in nodes:
             code.assign(reached[node], code.no(node_failed.get(node, 0)) if node == source else 0)
         sweep, grew = code.here(), code.copy(0)

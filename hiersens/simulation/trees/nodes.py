@@ -11,10 +11,10 @@ import attrs
 
 from hiersens.errors import Location
 from hiersens.expr.syntax import Expression
-from hiersens.models.kinds.trees.listing import Listed
-from hiersens.simulation.context import Context, Instance, Process
+from hiersens.simulation.context import SimulatedInstance, SimulatedProcess, SimulationContext
 from hiersens.simulation.machine.assembler import Operand
-from hiersens.simulation.numbers import Scope
+from hiersens.simulation.numbers import InputScope
+from hiersens.structure.listing import Listed
 
 
 @attrs.frozen(eq=False)
@@ -39,15 +39,17 @@ class SimulatedLeaf:
     """
 
     path: str
-    write: Callable[[Operand, bool], Process]
+    write: Callable[[Operand, bool], SimulatedProcess]
     follows_clock: bool = False
-    instance: Instance | None = None
+    instance: SimulatedInstance | None = None
     dormancy: list[SpareDormancy] = attrs.field(factory=list)
     share: float = 1.0
 
 
-def leaf_of_model(context: Context, path: str, instance: Instance) -> SimulatedLeaf:
-    def write(speed: Operand, _is_ordered: bool) -> Process:
+def leaf_of_model(
+    context: SimulationContext, path: str, instance: SimulatedInstance
+) -> SimulatedLeaf:
+    def write(speed: Operand, _is_ordered: bool) -> SimulatedProcess:
         return context.kinds.process(context, instance, speed)
 
     return SimulatedLeaf(path, write, instance=instance)
@@ -58,7 +60,7 @@ class LeafEvent(FailureNode):
     """The event that `leaf` is down or, if a `state` is given, that it is in that state."""
 
     leaf: SimulatedLeaf
-    state: tuple[Expression, Scope] | None = None
+    state: tuple[Expression, InputScope] | None = None
 
 
 @attrs.frozen(eq=False)

@@ -8,12 +8,12 @@ an exponential lead time. If the shelf is empty, the repair waits for a delivery
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from hiersens.models.kinds.trees.listing import Claims, mendable, unnamed_repairs
 from hiersens.simulation import memory
-from hiersens.simulation.context import Context, Process, View
-from hiersens.simulation.machine.assembler import NOW, Operand, Phase, Register
-from hiersens.simulation.sketch import Tempo
+from hiersens.simulation.context import SimulatedProcess, SimulationContext, View
+from hiersens.simulation.machine.assembler import NOW, Operand, ReactionPhase, Register
+from hiersens.simulation.sketch import TimeScales
 from hiersens.simulation.trees.nodes import RepairPool, SimulatedLeaf
+from hiersens.structure.listing import Claims, repairable_leaves, unnamed_repairs
 
 _LEAD_TIMES_TO_SETTLE = 12
 
@@ -24,14 +24,14 @@ class RepairPools:
     `service` holds, for each listed leaf, the signal that its repair goes on.
     """
 
-    def __init__(self, context: Context, pools: Sequence[RepairPool]) -> None:
+    def __init__(self, context: SimulationContext, pools: Sequence[RepairPool]) -> None:
         self._context, self._pools = context, pools
         self.service = {leaf: context.code.variable() for pool in pools for leaf in pool.leaves}
 
     def write(
         self,
-        process_of: Callable[[SimulatedLeaf], Process],
-        leaf_scales: Mapping[SimulatedLeaf, Tempo],
+        process_of: Callable[[SimulatedLeaf], SimulatedProcess],
+        leaf_scales: Mapping[SimulatedLeaf, TimeScales],
     ) -> None:
         """Write the code that allots repairers and spares.
 
@@ -50,16 +50,20 @@ class RepairPools:
                     )
                 elif process_of(leaf).recovers():
                     raise unnamed_repairs(leaf.path, pool.title, pool.location)
-            mendable(pool.listed, [leaf in due for leaf in pool.leaves], pool.title, pool.location)
+            repairable_leaves(
+                pool.listed, [leaf in due for leaf in pool.leaves], pool.title, pool.location
+            )
             own = [leaf for leaf in pool.leaves if leaf in due]
             if pool.lead_time is None:
                 crews.append((pool, own))
-                context.tempo.include(Tempo(sum(leaf_scales[leaf].settling_time for leaf in own)))
+                context.time_scales.include(
+                    TimeScales(sum(leaf_scales[leaf].settling_time for leaf in own))
+                )
             else:
                 waits = self._shelf(pool.size, pool.lead_time, {leaf: due[leaf] for leaf in own})
                 ready |= {x: code.all_of([due[x], code.none_of([waits[x]])]) for x in own}
                 delivery = _LEAD_TIMES_TO_SETTLE * pool.lead_time
-                context.tempo.include(Tempo(delivery))
+                context.time_scales.include(TimeScales(delivery))
                 self._watch(
                     pool, [leaf_scales[x] for x in own], delivery, 1, [waits[x] for x in own]
                 )
@@ -71,7 +75,7 @@ class RepairPools:
         crewed = {leaf for _, leaves in crews for leaf in leaves}
         alone = ((1, [leaf]) for leaf in due if leaf not in crewed)
         for size, leaves in (*((pool.size, own) for pool, own in crews), *alone):
-            with context.reacting(Phase.FORCE, [ready[leaf] for leaf in leaves]):
+            with context.reacting(ReactionPhase.FORCE, [ready[leaf] for leaf in leaves]):
                 free = code.copy(size)
                 for leaf in leaves:
                     code.publish(self.service[leaf], code.apply("min", free, ready[leaf]))
@@ -80,7 +84,7 @@ class RepairPools:
     def _watch(
         self,
         pool: RepairPool,
-        parts: Sequence[Tempo],
+        parts: Sequence[TimeScales],
         time: float,
         size: int,
         claims: Sequence[Operand],
@@ -93,13 +97,13 @@ class RepairPools:
         context, code = self._context, self._context.code
         if context.present_view is not View.LONG_RUN or len(claims) <= size:
             return
-        life = max(part.longest_stay for part in parts) or math.inf
+        life = max(part.longest_sojourn for part in parts) or math.inf
 
         def lives() -> Operand:
             return code.function("exp", code.apply("/", NOW, -life))
 
         is_free = code.at_least(1 - size, claims[:-1], weight=-1)
-        memory.watch(context, pool.title, Tempo(time), is_free, lives)
+        memory.watch(context, pool.title, TimeScales(time), is_free, lives)
 
     def _shelf(
         self, stock: int, lead_time: float, due: Mapping[SimulatedLeaf, Operand]
@@ -116,7 +120,7 @@ class RepairPools:
             code.cancel(timer)
             with code.when(orders):
                 code.postpone(timer, code.exponential(code.apply("/", lead_time, orders)), delivery)
-        with context.reacting(Phase.GATE, due.values()):
+        with context.reacting(ReactionPhase.GATE, due.values()):
             for leaf, signal in due.items():
                 with code.when(code.apply("and", begun, code.apply("!=", signal, was_due[leaf]))):
                     self._change(signal, stock, orders, waits[leaf])

@@ -13,10 +13,9 @@ from hiersens.expr.tasks import run
 from hiersens.models.base import Model
 from hiersens.models.kinds.trees import Crew
 from hiersens.models.kinds.trees.gates import check_distinct
-from hiersens.models.kinds.trees.listing import check_members
-from hiersens.simulation.context import Context, Instance
-from hiersens.simulation.numbers import Given, GivenEvent, GivenModel, Range, Scope
-from hiersens.simulation.processes.probabilities import Exclusive, Probability
+from hiersens.simulation.context import SimulatedInstance, SimulationContext
+from hiersens.simulation.numbers import GivenEvent, GivenInput, GivenModel, InputScope, ValueRange
+from hiersens.simulation.processes.probabilities import ExclusiveStatesRun, ProbabilityEvent
 from hiersens.simulation.trees.common_cause import CommonCauseLeaves
 from hiersens.simulation.trees.networks import is_cut
 from hiersens.simulation.trees.nodes import (
@@ -32,6 +31,7 @@ from hiersens.simulation.trees.nodes import (
     leaf_of_model,
 )
 from hiersens.structure.expansion import CountedEvents, ResolvedNames, resolve_names
+from hiersens.structure.listing import check_members
 from hiersens.structure.traversal import Traversal
 from hiersens.structure.tree import (
     BasicEvent,
@@ -59,32 +59,35 @@ _MOST_LEAVES = 100_000
 class _FloatEnvironment:
     """Evaluates the counts, conditions and inputs that the expansion of a tree needs, as floats."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: SimulationContext) -> None:
         self._context, self.catalog, self.max_leaves = context, context.catalog, _MOST_LEAVES
 
-    def inputs(self, scope: Scope) -> Collection[str]:
+    def inputs(self, scope: InputScope) -> Collection[str]:
         return scope.names
 
-    def models_given(self, scope: Scope) -> Mapping[str, Model]:
+    def models_given(self, scope: InputScope) -> Mapping[str, Model]:
         given = ((name, x) for name, x in scope.names.items() if isinstance(x, GivenModel))
         return {name: self.catalog.binding(each.part).model for name, each in given}
 
     async def scope_of(
-        self, use: Expression, scope: Scope, events: Mapping[str, Expression]
-    ) -> Scope:
+        self, use: Expression, scope: InputScope, events: Mapping[str, Expression]
+    ) -> InputScope:
         handed = {name: GivenEvent(part, scope) for name, part in events.items()}
         return _instance(self._context, use, scope, handed).scope
 
-    async def count(self, part: Expression, scope: Scope, subject: str) -> int:
-        return int(self._context.numbers.within(Range.COUNT, part, scope, subject))
+    async def count(self, part: Expression, scope: InputScope, subject: str) -> int:
+        return int(self._context.numbers.within(ValueRange.COUNT, part, scope, subject))
 
-    async def is_true(self, part: Expression, scope: Scope) -> bool:
+    async def is_true(self, part: Expression, scope: InputScope) -> bool:
         return self._context.numbers.number(part, scope) != 0
 
 
 def _instance(
-    context: Context, use: Expression, scope: Scope, events: Mapping[str, Given] | None = None
-) -> Instance:
+    context: SimulationContext,
+    use: Expression,
+    scope: InputScope,
+    events: Mapping[str, GivenInput] | None = None,
+) -> SimulatedInstance:
     if isinstance(given := scope.given(use), GivenModel):
         return context.instance(given.part, given.scope)
     return context.instance(use, scope, events)
@@ -96,7 +99,7 @@ class TreeReader:
     `outline` holds the nodes under the top. More are added when a reward or a condition names them.
     """
 
-    def __init__(self, context: Context, instance: Instance) -> None:
+    def __init__(self, context: SimulationContext, instance: SimulatedInstance) -> None:
         self._context, self._numbers = context, context.numbers
         self._traversal = Traversal(_FloatEnvironment(context), whole=True)
         run(self._traversal.begin(instance.model, instance.scope))
@@ -107,7 +110,7 @@ class TreeReader:
         self._read(tree.nodes)
         for use, path, part, spare, leaves in tree.dormant:
             subject = f"the dormancy of '{path}'"
-            factor = self._numbers.within(Range.RATE, part, tree.scopes[use], subject)
+            factor = self._numbers.within(ValueRange.RATE, part, tree.scopes[use], subject)
             for leaf in leaves:
                 self._leaves[leaf].dormancy.append(SpareDormancy(self._of[spare], factor))
         pools = [self._pool(resource) for resource in tree.resources]
@@ -117,7 +120,7 @@ class TreeReader:
         """Return the node of a named gate, if that is one event."""
         return self._of[self.tree.names[path]] if path in self.tree.names else None
 
-    def resolved(self, part: Expression, scope: Scope, title: str) -> ResolvedNames:
+    def resolved(self, part: Expression, scope: InputScope, title: str) -> ResolvedNames:
         """Resolve the names of a reward or a condition, and read what the top did not need."""
         before = self.tree
         names = run(resolve_names(self._traversal, part, scope.names))
@@ -200,7 +203,7 @@ class TreeReader:
             return node
         return self._added(node)
 
-    def _leaf(self, leaf: TreeLeaf, scope: Scope) -> SimulatedLeaf:
+    def _leaf(self, leaf: TreeLeaf, scope: InputScope) -> SimulatedLeaf:
         context, path = self._context, leaf.path
         if isinstance(leaf, CommonCauseEvent):
             if leaf.group not in self._causes:
@@ -212,26 +215,30 @@ class TreeReader:
         if isinstance(part := leaf.part, Call) and part.function == "unspecified":
             raise ModelError(f"the event '{path}' has no probability; give it one", part.location)
         if isinstance(part, Call) and part.function == "exclusive":
-            return SimulatedLeaf(path, lambda _speed, _: Exclusive(context, path, part, scope))
-        event = Probability(context, path, part, scope, leaf.use.declaration.over_failures)
+            return SimulatedLeaf(
+                path, lambda _speed, _: ExclusiveStatesRun(context, path, part, scope)
+            )
+        event = ProbabilityEvent(context, path, part, scope, leaf.use.declaration.over_failures)
         return SimulatedLeaf(path, event.process, event.follows_clock)
 
-    def _standby(self, gate: StandbyGate, members: list[FailureNode], scope: Scope) -> StandbyGroup:
+    def _standby(
+        self, gate: StandbyGate, members: list[FailureNode], scope: InputScope
+    ) -> StandbyGroup:
         group = gate.definition
 
-        def number(part: Expression | None, allowed: Range, key: str) -> float:
+        def number(part: Expression | None, allowed: ValueRange, key: str) -> float:
             subject = f"the {key} of the standby group '{gate.path}'"
             return 0.0 if part is None else self._numbers.within(allowed, part, scope, subject)
 
         check_members(gate.path, members, gate.needed, group.location)
-        start_repair = number(group.start_repair, Range.TIME, "start_repair")
+        start_repair = number(group.start_repair, ValueRange.TIME, "start_repair")
         return StandbyGroup(
             tuple(members),
             gate.path,
             gate.needed,
-            number(group.dormancy, Range.RATE, "dormancy"),
-            number(group.failure_to_start, Range.PROBABILITY, "failure_to_start"),
-            number(group.switch_over, Range.RATE, "switch_over"),
+            number(group.dormancy, ValueRange.RATE, "dormancy"),
+            number(group.failure_to_start, ValueRange.PROBABILITY, "failure_to_start"),
+            number(group.switch_over, ValueRange.RATE, "switch_over"),
             None if group.start_repair is None else start_repair,
             group.switch_back,
             group.location,
@@ -241,9 +248,14 @@ class TreeReader:
         given, title = resource.definition, resource.title
         within = functools.partial(self._numbers.within, scope=self.tree.scopes[resource.use])
         if isinstance(given, Crew):
-            size, lead_time = within(Range.COUNT, given.size, subject=f"the size of {title}"), None
+            size, lead_time = (
+                within(ValueRange.COUNT, given.size, subject=f"the size of {title}"),
+                None,
+            )
         else:
-            size = within(Range.COUNT, given.stock, subject=f"the stock of {title}")
-            lead_time = within(Range.TIME, given.lead_time, subject=f"the lead time of {title}")
+            size = within(ValueRange.COUNT, given.stock, subject=f"the stock of {title}")
+            lead_time = within(
+                ValueRange.TIME, given.lead_time, subject=f"the lead time of {title}"
+            )
         leaves = [self._leaves[self.tree.leaves[each.leaf]] for each in resource.listed]
         return RepairPool(title, int(size), lead_time, resource.listed, leaves, given.location)

@@ -10,9 +10,9 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 
 from hiersens.simulation import memory
-from hiersens.simulation.context import Context, Process, View
-from hiersens.simulation.machine.assembler import NOW, Operand, Phase
-from hiersens.simulation.sketch import Tempo
+from hiersens.simulation.context import SimulatedProcess, SimulationContext, View
+from hiersens.simulation.machine.assembler import NOW, Operand, ReactionPhase
+from hiersens.simulation.sketch import TimeScales
 from hiersens.simulation.trees.nodes import SimulatedLeaf, StandbyGroup
 
 LeafGroups = Callable[[], Iterable[Collection[SimulatedLeaf]]]
@@ -25,26 +25,28 @@ class SettlingMonitor:
     leaves that can stop and release each other.
     """
 
-    def __init__(self, context: Context, groups: LeafGroups) -> None:
+    def __init__(self, context: SimulationContext, groups: LeafGroups) -> None:
         self._context, self._code, self._groups = context, context.code, groups
         self.is_needed = context.present_view is View.LONG_RUN
         self.leaf_scales, self._timers = (
-            dict[SimulatedLeaf, Tempo](),
+            dict[SimulatedLeaf, TimeScales](),
             dict[SimulatedLeaf, Sequence[int]](),
         )
 
-    def written(self, leaf: SimulatedLeaf, speed: Operand, write: Callable[[], Process]) -> Process:
+    def written(
+        self, leaf: SimulatedLeaf, speed: Operand, write: Callable[[], SimulatedProcess]
+    ) -> SimulatedProcess:
         """Write the process of a leaf, and have the runs watch it if it can be slowed."""
         context = self._context
-        whole, context.tempo, first = context.tempo, Tempo(), len(context.timers)
+        whole, context.time_scales, first = context.time_scales, TimeScales(), len(context.timers)
         process = write()
-        self.leaf_scales[leaf], self._timers[leaf] = context.tempo, context.timers[first:]
-        whole.include(context.tempo)
-        context.tempo = whole
+        self.leaf_scales[leaf], self._timers[leaf] = context.time_scales, context.timers[first:]
+        whole.include(context.time_scales)
+        context.time_scales = whole
         if speed == 1 or not self.is_needed:
             return process
         if (time := process.settling_time_at_rest()) < math.inf:
-            whole.include(Tempo(time))
+            whole.include(TimeScales(time))
         else:
             may_move = functools.partial(self._may_move, leaf, speed)
             memory.watch(context, f"'{leaf.path}'", self.leaf_scales[leaf], speed, may_move)
@@ -59,7 +61,7 @@ class SettlingMonitor:
         has been active for over half of the time so far.
         """
         context, code = self._context, self._code
-        with context.reacting(Phase.PACE, [active]):
+        with context.reacting(ReactionPhase.SPEED, [active]):
             since = code.copy(NOW)
 
         def remembers() -> Operand:

@@ -9,10 +9,9 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from hiersens.models.kinds.trees.listing import no_single_part
-from hiersens.simulation.context import Context, Process
-from hiersens.simulation.machine.assembler import Block, Operand, Phase, Register
-from hiersens.simulation.sketch import Tempo
+from hiersens.simulation.context import SimulatedProcess, SimulationContext
+from hiersens.simulation.machine.assembler import CodeBlock, Operand, ReactionPhase, Register
+from hiersens.simulation.sketch import TimeScales
 from hiersens.simulation.trees.nodes import (
     FailureNode,
     LeafEvent,
@@ -20,6 +19,7 @@ from hiersens.simulation.trees.nodes import (
     StandbyGroup,
     nodes_under,
 )
+from hiersens.structure.listing import no_single_part
 
 _IDLE, _STARTING, _RUNNING, _STUCK = range(4)
 _MEANS_TO_SETTLE = 12
@@ -41,7 +41,7 @@ def own_leaves(group: StandbyGroup, top: FailureNode) -> list[set[SimulatedLeaf]
 class StandbyRun:
     """The state of one group. `active` holds each member's signal that it runs or is starting."""
 
-    def __init__(self, context: Context, group: StandbyGroup) -> None:
+    def __init__(self, context: SimulationContext, group: StandbyGroup) -> None:
         self._context, self._code, self._group = context, context.code, group
         self.active, self._status = (
             [self._code.variable() for _ in group.inputs] for _ in range(2)
@@ -49,12 +49,12 @@ class StandbyRun:
         self._timers = [context.timer() for _ in group.inputs]
 
     def write(
-        self, down: Sequence[Operand], process_of: Callable[[SimulatedLeaf], Process]
+        self, down: Sequence[Operand], process_of: Callable[[SimulatedLeaf], SimulatedProcess]
     ) -> Register:
         """Write the group's code, and return the signal that too few members run."""
         context, code, group, status = self._context, self._code, self._group, self._status
         failed, begun, self._process_of = code.variable(), code.variable(), process_of
-        self._review = code.reaction(Phase.GATE, down)
+        self._review = code.reaction(ReactionPhase.GATE, down)
         with context.starting():
             code.assign(begun, 0)
             code.wake(self._review)
@@ -72,7 +72,9 @@ class StandbyRun:
             running = code.sum(code.apply("==", own, _RUNNING) for own in status)
             code.publish(failed, code.apply("<", running, group.needed))
         longest = max(group.switch_over, group.start_repair or 0)
-        context.tempo.include(Tempo(_MEANS_TO_SETTLE * longest if longest < math.inf else 0))
+        context.time_scales.include(
+            TimeScales(_MEANS_TO_SETTLE * longest if longest < math.inf else 0)
+        )
         return failed
 
     def _is_busy(self, status: Register) -> Operand:
@@ -81,7 +83,7 @@ class StandbyRun:
             "or", code.apply("==", status, _STARTING), code.apply("==", status, _RUNNING)
         )
 
-    def _write_demands(self, down: Sequence[Operand], again: Block) -> None:
+    def _write_demands(self, down: Sequence[Operand], again: CodeBlock) -> None:
         """Stop the members that have failed, and start idle ones until enough are active."""
         code, group = self._code, self._group
         for own, is_down, timer in zip(self._status, down, self._timers, strict=True):

@@ -16,9 +16,16 @@ from hiersens.expr.syntax import Expression, name_in
 from hiersens.expr.tasks import recursive, run
 from hiersens.models.checking.cycles import find_cycle
 from hiersens.models.kinds.trees import names_in
-from hiersens.simulation.context import Context, Flow, Instance, Process, Shortfall, View
-from hiersens.simulation.machine.assembler import Operand, Phase, Register
-from hiersens.simulation.numbers import Scope
+from hiersens.simulation.context import (
+    RewardFlow,
+    ShortfallSignals,
+    SimulatedInstance,
+    SimulatedProcess,
+    SimulationContext,
+    View,
+)
+from hiersens.simulation.machine.assembler import Operand, ReactionPhase, Register
+from hiersens.simulation.numbers import InputScope
 from hiersens.simulation.trees.dynamic_gates import SpareGates, in_order
 from hiersens.simulation.trees.nodes import (
     FailureNode,
@@ -38,14 +45,16 @@ from hiersens.structure.expansion import ResolvedNames, names_no_event
 from hiersens.structure.tree import TreeUse
 
 
-class Tree(Process):
+class TreeRun(SimulatedProcess):
     """The process of a tree.
 
     A node is *ordered* if a dynamic gate depends on when it failed, and not only on whether it has.
     `_own` holds each node's signal before any forcing, and `_signals` after it.
     """
 
-    def __init__(self, context: Context, instance: Instance, speed: Operand) -> None:
+    def __init__(
+        self, context: SimulationContext, instance: SimulatedInstance, speed: Operand
+    ) -> None:
         super().__init__(context, instance.title, instance.model.location)
         self._reader, self._scope = TreeReader(context, instance), instance.scope
         self._outline = outline = self._reader.outline
@@ -69,7 +78,7 @@ class Tree(Process):
             leaf: self.code.variable() for leaf in _leaves(outline.nodes) if leaf in restricted
         }
         self._processes, self._blocked = (
-            dict[SimulatedLeaf, Process](),
+            dict[SimulatedLeaf, SimulatedProcess](),
             dict[FailureNode, Register](),
         )
         self._own, self._signals = dict[FailureNode, Operand](), dict[FailureNode, Operand]()
@@ -152,7 +161,7 @@ class Tree(Process):
         """Return the signal of the factor on a leaf's ageing. Only a phased mission has one."""
         return 1.0
 
-    def _process(self, leaf: SimulatedLeaf) -> Process:
+    def _process(self, leaf: SimulatedLeaf) -> SimulatedProcess:
         """Return the process of a leaf, which is written when it is first needed."""
         if leaf not in self._processes:
             code, factors = self.code, [self._free.get(leaf, 1.0), self.stress(leaf), leaf.share]
@@ -174,14 +183,14 @@ class Tree(Process):
             if leaf.instance and (dormant_speeds or leaf in self._pools.service):
                 served = leaf.instance._replace(
                     service=self._pools.service.get(leaf, 1.0),
-                    mending=speed_at(factors) if dormant_speeds else None,
+                    own_repair_speed=speed_at(factors) if dormant_speeds else None,
                 )
                 write = functools.partial(self.context.kinds.process, self.context, served, speed)
             else:
                 write = functools.partial(leaf.write, speed, leaf in self._ordered_leaves)
             process = self._processes[leaf] = self._settling.written(leaf, speed, write)
             for register, ageing in ageing_speeds:  # Nothing slows a part that is down.
-                with self.context.reacting(Phase.PACE, [ageing, down := process.down()]):
+                with self.context.reacting(ReactionPhase.SPEED, [ageing, down := process.down()]):
                     code.publish(register, self._full_or(down, ageing))
         return self._processes[leaf]
 
@@ -189,7 +198,7 @@ class Tree(Process):
         if factor == 0:
             return in_use
         code, speed = self.code, self.code.variable()
-        with self.context.reacting(Phase.PACE, [in_use]):
+        with self.context.reacting(ReactionPhase.SPEED, [in_use]):
             code.publish(speed, self._full_or(in_use, factor))
         return speed
 
@@ -200,7 +209,10 @@ class Tree(Process):
     def _write_dependents(self) -> None:
         """Make the dependents of each fdep follow their triggers, all together and just after."""
         code, released = self.code, self._write_release()
-        for phase, is_ordered in ((Phase.FORCE, False), (Phase.FORCE_IN_ORDER, True)):
+        for phase, is_ordered in (
+            (ReactionPhase.FORCE, False),
+            (ReactionPhase.FORCE_IN_ORDER, True),
+        ):
             due = {
                 self._forced[node]: code.any_of([self._signals[trigger] for trigger in triggers])
                 for node, triggers in self._triggers.items()
@@ -225,7 +237,7 @@ class Tree(Process):
         loose = [signal for node, signal in self._forced.items() if node not in self._ordered]
         causes = [own for node, own in self._own.items() if not isinstance(node, SimulatedGate)]
         causes += (signal for node, signal in self._forced.items() if node in self._ordered)
-        with self.context.reacting(Phase.FORCE, causes):
+        with self.context.reacting(ReactionPhase.FORCE, causes):
             for signal in loose:
                 self.code.publish(signal, 0)
         return loose
@@ -247,14 +259,14 @@ class Tree(Process):
                     for (a, b), node in zip(pairs, rule.inputs[1:], strict=True):
                         breaches.append(code.all_of([code.none_of([a, self._signals[node]]), b]))
             allowed = code.none_of(breaches)
-            with self.context.reacting(Phase.PACE, [allowed]):
+            with self.context.reacting(ReactionPhase.SPEED, [allowed]):
                 code.publish(is_free, allowed)
 
     def _check_restricted(self, leaf: SimulatedLeaf, rule: SimulatedDynamicGate) -> None:
         stages, is_input = self._processes[leaf].stages(), leaf in _leaves(rule.inputs)
         if not stages or leaf in _leaves(self._triggers):
             problem = "can fail at once, which a seq or mutex cannot restrict; give it a rate"
-        elif self._processes[leaf].keeps_dates():
+        elif self._processes[leaf].has_scheduled_moves():
             problem = "keeps to dates, which a seq or mutex cannot put off; give it rates instead"
         elif stages > 1 and rule.function == "seq" and not is_input:
             problem = "lies within a gate under a seq, and is not exponential; name it in the seq"
@@ -325,13 +337,13 @@ class Tree(Process):
     def down(self) -> Operand:
         return self._signals[self._outline.top]
 
-    def is_in(self, state: Expression, scope: Scope) -> Operand:
+    def is_in(self, state: Expression, scope: InputScope) -> Operand:
         scope = scope.extended(self._scope.names)
         names = self._reader.resolved(state, scope, self.title)
         if not names.are_named_in(state, self._use):
             raise names_no_event(state, self._declaration)
         value = run(self._value(state, self._use, scope, names))
-        with self.context.reacting(Phase.PACE, [value]):
+        with self.context.reacting(ReactionPhase.SPEED, [value]):
             self.code.publish(holds := self.code.variable(), self.code.apply("!=", value, 0))
         return holds
 
@@ -342,21 +354,21 @@ class Tree(Process):
             f"'{part}' is infinite or undefined in some state, as 1/0 is; guard it with if(...)",
             part.location,
         )
-        with self.context.reacting(Phase.OBSERVE, [value]):
+        with self.context.reacting(ReactionPhase.OBSERVE, [value]):
             code.require(code.apply("==", code.apply("-", value, value), 0), fault)
         return value
 
-    def reward(self, name: Expression) -> Flow:
+    def reward(self, name: Expression) -> RewardFlow:
         rewards = self._declaration.rewards
-        return Flow(self._output(rewards[self.known("reward", name, rewards)]))
+        return RewardFlow(self._output(rewards[self.known("reward", name, rewards)]))
 
-    def shortfall(self, load: Expression) -> Shortfall:
+    def shortfall(self, load: Expression) -> ShortfallSignals:
         own = self._declaration.loads[name := self.known("load", load, self._declaration.loads)]
         return shortfall(self.context, name, own, self._scope, self._output(own.supply))
 
     @recursive
     async def _value(
-        self, part: Expression, use: TreeUse, scope: Scope, names: ResolvedNames
+        self, part: Expression, use: TreeUse, scope: InputScope, names: ResolvedNames
     ) -> Register:
         """Return the signal of an expression in the names of one use of a tree."""
         if (key := (part, use)) not in self._values:
@@ -371,7 +383,7 @@ class Tree(Process):
                     await self._value(reward, owner, reader.tree.scopes[owner], names)
                     for reward, owner in names.rewards[use, name]
                 ]
-            with self.context.reacting(Phase.PACE, itertools.chain(*signals.values())):
+            with self.context.reacting(ReactionPhase.SPEED, itertools.chain(*signals.values())):
                 sums = {name: code.copy(code.sum(own)) for name, own in signals.items()}
                 value = OutputFunctions(self.context, sums, scope).write(part)
                 self._values[key] = code.variable()
@@ -432,7 +444,7 @@ class Tree(Process):
                 known[node] = 0.0
         return known[self._outline.top]
 
-    def spurious_trips(self) -> list[Flow]:
+    def spurious_trips(self) -> list[RewardFlow]:
         return [flow for process in self._processes.values() for flow in process.spurious_trips()]
 
     def without_and_with(self, leaf: Expression) -> tuple[Operand, Operand, Operand]:

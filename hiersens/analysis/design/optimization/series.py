@@ -21,7 +21,7 @@ from hiersens.analysis.design.optimization.problem import Combination, Goal, Opt
 from hiersens.analysis.design.optimization.trials import Trial, Trials, undominated
 from hiersens.analysis.quantities import numbers
 from hiersens.analysis.request import call_of
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import ModelWarning
 from hiersens.expr.syntax import Call, Expression, Name, label, walk
 from hiersens.hierarchy.lowering import Lowering
@@ -196,7 +196,7 @@ def _groups(problem: OptimizationProblem, call: Call) -> list[list[int]]:
 
 async def _has_periodic_leaf(lowering: Lowering, use: Expression) -> bool:
     tree = await lowering.component(use, {})
-    assert isinstance(tree, Tree)
+    assert isinstance(tree, TreeComponent)
     return any([await leaf.period() is not None for leaf in await tree.cyclic_leaves()])
 
 

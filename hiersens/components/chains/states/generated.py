@@ -11,8 +11,8 @@ from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.states.delays import phases
 from hiersens.components.chains.states.generation import Action, assemble
-from hiersens.components.chains.states.spaces import Space
-from hiersens.components.chains.states.state_functions import StateFunctions, Terms, summands
+from hiersens.components.chains.states.spaces import ChainSpace
+from hiersens.components.chains.states.state_functions import StateFunctions, StateTerms, summands
 from hiersens.errors import LimitError, ModelError
 from hiersens.expr.graph import ONE
 from hiersens.expr.syntax import Expression
@@ -24,7 +24,7 @@ from hiersens.models.kinds.chains import DTMC, Rule, RulesDeclaration, Schedule,
 _LAST_PRIORITY = -(2**30)
 
 
-class GeneratedSpace(Space):
+class GeneratedSpace(ChainSpace):
     """`values` has a row for each variable, and a column for each state."""
 
     def __init__(self, context: Context, declaration: RulesDeclaration, scope: Scope) -> None:
@@ -144,7 +144,7 @@ class GeneratedSpace(Space):
 
     async def impulses(
         self, rule: str, amount: Expression, asked: Expression
-    ) -> tuple[Edges, list[Terms]]:
+    ) -> tuple[Edges, list[StateTerms]]:
         if rule in self.declaration.rules:
             edges, sites = self._fired(rule)
             if sites is not None:

@@ -13,7 +13,7 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.calendar import Calendar, CalendarProcess, Coincidence
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.chains.states.state_functions import StateFunctions
 from hiersens.components.chains.states.vanishing import RuleName, followed, outcomes_of
 from hiersens.components.chains.steps import StepProcess
@@ -53,7 +53,7 @@ class RuleFirings(NamedTuple):
 class GeneratedChain(NamedTuple):
     """`actions` gives, for each edge of the process, the timed action with which it begins."""
 
-    process: Process
+    process: ChainProcess
     values: Array
     firings: Callable[[str], RuleFirings]
     actions: Indices
@@ -129,10 +129,10 @@ async def assemble(
     places = {
         schedules[a.calendar][0]: a.location for a in actions if 0 <= a.calendar < len(schedules)
     }
-    process: Process = (
+    process: ChainProcess = (
         CalendarProcess(*parts, calendars=calendars, title=title, places=places, joint=joint)
         if calendars
-        else (StepProcess if discrete else Process)(*parts)
+        else (StepProcess if discrete else ChainProcess)(*parts)
     )
     return GeneratedChain(
         process, values, firings, move[calendar_of[move] < 0] if schedules else move

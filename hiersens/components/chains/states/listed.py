@@ -9,9 +9,9 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.calendar import Calendar, CalendarProcess
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.chains.states.delays import phases
-from hiersens.components.chains.states.spaces import Space
+from hiersens.components.chains.states.spaces import ChainSpace
 from hiersens.components.chains.steps import StepProcess
 from hiersens.components.values import number_of
 from hiersens.errors import ModelError, warn
@@ -29,7 +29,7 @@ from hiersens.models.kinds.chains import (
 )
 
 
-class ListedSpace(Space):
+class ListedSpace(ChainSpace):
     """The named states come first, and then the later phases of delays.
 
     `origin` gives the named state of each state. `arrows` gives the listed transition of each edge,
@@ -55,7 +55,7 @@ class ListedSpace(Space):
                 *parts, calendars=calendars, title=self.title, places=places
             )
         else:
-            self.process = (StepProcess if discrete else Process)(*parts)
+            self.process = (StepProcess if discrete else ChainProcess)(*parts)
         if discrete and not isinstance(given, Matrix):
             self.check_rows(self.process.edges)
             self._warn_of_short_rows()

@@ -15,7 +15,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.chains.states.generated import GeneratedSpace
 from hiersens.components.chains.states.state_functions import StateFunctions
 from hiersens.components.chains.steps import StepProcess
@@ -146,7 +146,7 @@ class ModularSpace(GeneratedSpace):
         edges = Edges(space.source, space.target, coefficient, index.astype(np.int32), rates)
         if not (live := coefficient > 0).all():
             edges, self._group = edges.where(live), self._group[live]
-        kind = StepProcess if self._discrete else Process
+        kind = StepProcess if self._discrete else ChainProcess
         self.process = kind(self.context, size, edges, {0: ONE})
 
     async def _fix_counts(self) -> None:

@@ -11,8 +11,8 @@ from typing import Self
 
 from hiersens.arrays import Array, Indices
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
-from hiersens.components.chains.states.state_functions import Terms
+from hiersens.components.chains.process import ChainProcess
+from hiersens.components.chains.states.state_functions import StateTerms
 from hiersens.components.chains.steps import StepProcess
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.graph import Domain, Node
@@ -22,10 +22,10 @@ from hiersens.models.base import title_of
 from hiersens.models.kinds.chains import MarkovModel, Schedule, Table
 
 
-class Space(ABC):
+class ChainSpace(ABC):
     """A model's states with its inputs bound. `build` must be awaited first."""
 
-    process: Process
+    process: ChainProcess
     starts = 1  # The number of initial states. With several, there is no initial distribution.
 
     def __init__(self, context: Context, model: MarkovModel, scope: Scope) -> None:
@@ -63,14 +63,14 @@ class Space(ABC):
 
     async def impulses(
         self, rule: str, amount: Expression, asked: Expression
-    ) -> tuple[Edges, list[Terms]]:
+    ) -> tuple[Edges, list[StateTerms]]:
         """Return the firings of a rule, and terms that sum to what each of them earns."""
         edges, terms = self.firings(rule, asked), await self.earnings(amount)
         return edges, [(weights[edges.source], nodes[edges.source]) for weights, nodes in terms]
 
-    def plain_process(self, asked: Expression) -> Process:
+    def plain_process(self, asked: Expression) -> ChainProcess:
         """Return the process for a question that needs a Markov chain, with no calendar."""
-        if type(self.process) not in (Process, StepProcess):
+        if type(self.process) not in (ChainProcess, StepProcess):
             raise Unanswerable(
                 f"'{asked}' needs a ctmc, a dtmc or a net, with no scheduled moves; write "
                 f"'{self.title}' as one, or ask for until or probability",

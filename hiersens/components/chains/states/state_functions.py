@@ -25,7 +25,7 @@ TRUTHS = (*COMPARISONS, "and", "or", "not")
 _BLOCK = 1 << 14
 
 # A value for each state i: weights[i] times the value of the node nodes[i].
-Terms = tuple[Array, Indices]
+StateTerms = tuple[Array, Indices]
 
 
 def run_circuit(circuit: Circuit, register: int, values: Array) -> Array:
@@ -182,7 +182,7 @@ class StateFunctions:
         return None
 
     @recursive
-    async def terms(self, part: Expression, values: Array) -> Terms:
+    async def terms(self, part: Expression, values: Array) -> StateTerms:
         """Split `part` into a non-negative weight for each state, and a few distinct nodes."""
         graph, count = self.context.graph, values.shape[1]
         if not count:

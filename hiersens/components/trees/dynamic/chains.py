@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.components.chains.process import Process
-from hiersens.components.trees.dynamic.lasting import NonRepairableGates
+from hiersens.components.chains.process import ChainProcess
+from hiersens.components.trees.dynamic.non_repairable import NonRepairableGates
 from hiersens.components.trees.dynamic.part import DynamicPart, forced_in_a_loop
 from hiersens.components.trees.dynamic.repairs import RepairedGates
 from hiersens.components.trees.joint_chain import joint_states
@@ -26,7 +26,7 @@ class PartChain(NamedTuple):
     class.
     """
 
-    process: Process
+    process: ChainProcess
     patterns: Array
     class_of: Indices
 

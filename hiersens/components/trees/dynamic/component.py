@@ -6,18 +6,18 @@ from a Markov chain where it has one, and else from its probability of failure o
 
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.measures import FailingProcess
-from hiersens.components.leaves.probabilities import Curve
+from hiersens.components.leaves.probabilities import CurveLeaf
 from hiersens.components.trees.dynamic.methods import PartSolver, no_chain
 from hiersens.components.trees.dynamic.part import DynamicPart
 from hiersens.components.trees.dynamic.solutions import OfChain, PartSolution, failure
 from hiersens.components.trees.mission_time import default_time
 from hiersens.expr.graph import ZERO, Node, Pair
-from hiersens.hierarchy.component import Component, Context, Course, Settling
+from hiersens.hierarchy.component import Component, Context, LimitingAvailability, UpDownBehaviour
 from hiersens.hierarchy.integrals import integrated_mean, integrated_moment
 from hiersens.hierarchy.rates import derived_hazard, first_failure_density
 
 
-class DynamicModule(FailingProcess, Settling):
+class DynamicModule(FailingProcess, LimitingAvailability):
     """A module that is solved when first asked, and as one chain only where that is best or needed.
 
     If one of its events is a function of the mission time, the module is taken at that time by
@@ -54,8 +54,8 @@ class DynamicModule(FailingProcess, Settling):
     async def as_chain(self) -> FailureChain | None:
         return None if self._part.general else await self.failing()
 
-    async def course(self) -> Course:
-        return Course.RECOVERS if self._part.recovers else Course.FAILS_FOR_GOOD
+    async def course(self) -> UpDownBehaviour:
+        return UpDownBehaviour.RECOVERS if self._part.recovers else UpDownBehaviour.FAILS_FOR_GOOD
 
     async def unavailability(self, time: Node | None) -> Pair:
         if self._part.recovers and self._part.general:
@@ -71,7 +71,7 @@ class DynamicModule(FailingProcess, Settling):
 
     async def failure_frequency(self) -> Node:
         if self._default_time is not None:
-            raise self.refusal("the failure frequency", Curve.remedy)
+            raise self.refusal("the failure frequency", CurveLeaf.remedy)
         return await super().failure_frequency() if self._part.recovers else ZERO
 
     async def unreliability(self, time: Node) -> Pair:

@@ -17,8 +17,8 @@ import numpy as np
 
 from hiersens.arrays import Indices
 from hiersens.boolean.formula import FALSE, TRUE
-from hiersens.calculus.stages.operation import Step
-from hiersens.components.chains.process import Process
+from hiersens.calculus.stages.operation import StageIntegral
+from hiersens.components.chains.process import ChainProcess
 from hiersens.components.leaves.base import stages
 from hiersens.components.trees.dynamic.chains import PartChain, chain_of
 from hiersens.components.trees.dynamic.layers import CoreLayers, layers_of
@@ -98,7 +98,7 @@ def best_cut(context: Context, part: DynamicPart) -> HubCut | None:
     return min(cuts, key=lambda cut: cut.largest, default=None)
 
 
-def _reachable(process: Process) -> Indices:
+def _reachable(process: ChainProcess) -> Indices:
     edges, start = process.edges, np.array(list(process.initial))
     return np.flatnonzero(reached(process.size, edges.source, edges.target, start))
 
@@ -193,6 +193,6 @@ async def conditioned(
     struck, spared = (cut.layers.formula(patterns, {cut.node: state}) for state in (TRUE, FALSE))
     kernel = combined(context, struck, classes)
     life = await curves.life(hub)
-    curves.add(Step(life, uses, kernel, survives=False))
+    curves.add(StageIntegral(life, uses, kernel, survives=False))
     after = OfStages(graph, curves.result())
     return _ConditionedOnHub(graph, hub, after, OfLayers(context, spared, cores))

@@ -8,8 +8,8 @@ is just or(itself, its triggers), and needs no Markov chain.
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from hiersens.boolean.formula import FALSE, PARITY, Formula, Gate
-from hiersens.components.trees.logic.outline import DYNAMIC_PLACEHOLDER, Outline
+from hiersens.boolean.formula import FALSE, PARITY, BooleanFormula, BooleanGate
+from hiersens.components.trees.logic.outline import DYNAMIC_PLACEHOLDER, TreeOutline
 from hiersens.errors import Location, ModelError
 from hiersens.structure.tree import DynamicKind
 
@@ -46,8 +46,8 @@ def _loops(uses: Mapping[int, Sequence[int]]) -> list[list[int]]:
 
 
 def with_forcing(
-    formula: Formula, triggers: Mapping[int, Sequence[int]], where: Location | None
-) -> tuple[Formula, dict[int, int]]:
+    formula: BooleanFormula, triggers: Mapping[int, Sequence[int]], where: Location | None
+) -> tuple[BooleanFormula, dict[int, int]]:
     """Return the formula in which each node is also true while one of its `triggers` is.
 
     The new literal of each node is returned with it.
@@ -56,17 +56,17 @@ def with_forcing(
     starting from all false. A pass changes something only if a node that is read before it is
     written has turned true, which bounds the number of passes.
     """
-    gates, new = list[Gate](), {0: FALSE}
+    gates, new = list[BooleanGate](), {0: FALSE}
 
     def added(threshold: int, literals: Sequence[int]) -> int:
-        gates.append(Gate(threshold, tuple(literals)))
+        gates.append(BooleanGate(threshold, tuple(literals)))
         return 2 * (formula.variables + len(gates))
 
     def renamed(literals: Sequence[int]) -> list[int]:
         return [new.get(literal >> 1, FALSE) ^ (literal & 1) for literal in literals]
 
     nodes = range(formula.variables + len(formula.gates) + 1)
-    own = {n: formula.gate(n) if n > formula.variables else Gate(1, ()) for n in nodes}
+    own = {n: formula.gate(n) if n > formula.variables else BooleanGate(1, ()) for n in nodes}
     reads = {node: [*own[node].inputs, *triggers.get(node, ())] for node in nodes}
     # What no trigger reaches comes first and keeps its order, by which spare gates claim.
     reached = set(triggers)
@@ -86,10 +86,10 @@ def with_forcing(
             literal = added(threshold, renamed(inputs)) if node > formula.variables else 2 * node
             causes = renamed(triggers.get(node, ()))
             new[node] = added(1, [literal, *causes]) if causes else literal
-    return Formula(formula.variables, tuple(gates), *renamed([formula.top])), new
+    return BooleanFormula(formula.variables, tuple(gates), *renamed([formula.top])), new
 
 
-def with_static_dependents(outline: Outline) -> Outline:
+def with_static_dependents(outline: TreeOutline) -> TreeOutline:
     """Keep in each fdep only the dependents whose time of failure matters to a dynamic gate."""
     formula = outline.logic.formula
     fdeps = {n: formula.gate(n) for n in outline.nodes_of(DynamicKind.FDEP)}
@@ -109,14 +109,14 @@ def with_static_dependents(outline: Outline) -> Outline:
     gates, dynamic_gates = list(formula.gates), dict(outline.dynamic_gates)
     for node, (_, (trigger, *dependents)) in fdeps.items():
         kept = [literal for literal in dependents if literal >> 1 in ordered]
-        gates[node - formula.variables - 1] = Gate(DYNAMIC_PLACEHOLDER, (trigger, *kept))
+        gates[node - formula.variables - 1] = BooleanGate(DYNAMIC_PLACEHOLDER, (trigger, *kept))
         if not kept:
             del dynamic_gates[node]
     if not triggers:
         return outline
-    formula = Formula(formula.variables, tuple(gates), formula.top)
+    formula = BooleanFormula(formula.variables, tuple(gates), formula.top)
     formula, new = with_forcing(formula, triggers, outline.dynamic_gates[min(fdeps)].location)
-    return Outline(
+    return TreeOutline(
         outline.logic._replace(formula=formula),
         {name: new[literal >> 1] ^ (literal & 1) for name, literal in outline.names.items()},
         {new[node] >> 1: gate for node, gate in dynamic_gates.items()},

@@ -11,7 +11,7 @@ import numpy as np
 
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.leaves.base import stages
-from hiersens.components.leaves.probabilities import Constant
+from hiersens.components.leaves.probabilities import ConstantLeaf
 from hiersens.components.trees.dynamic.part import OR, DynamicEvent, DynamicPart, PartGate
 from hiersens.expr.graph import ONE, ZERO, Pair
 from hiersens.hierarchy.component import Context
@@ -29,7 +29,9 @@ def _fatal(part: DynamicPart) -> set[int]:
 
 def _never(context: Context, path: str) -> DynamicEvent:
     chain = FailureChain(stages(context, []).process, np.zeros(1, bool))
-    return DynamicEvent(path, Constant(context, path, None, Pair(ZERO, ONE), ZERO), chain, False)
+    return DynamicEvent(
+        path, ConstantLeaf(context, path, None, Pair(ZERO, ONE), ZERO), chain, False
+    )
 
 
 def without_fatal_links(context: Context, part: DynamicPart) -> DynamicPart:

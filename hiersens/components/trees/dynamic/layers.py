@@ -13,7 +13,7 @@ from typing import NamedTuple
 import attrs
 
 from hiersens.arrays import Array
-from hiersens.boolean.formula import FALSE, Formula, FormulaBuilder, negated
+from hiersens.boolean.formula import FALSE, BooleanFormula, FormulaBuilder, negated
 from hiersens.components.trees.dynamic.dependents import with_forcing
 from hiersens.components.trees.dynamic.part import OR, AtLeast, DynamicPart, PartGate
 from hiersens.structure.tree import DynamicKind
@@ -27,7 +27,9 @@ class CoreLayers(NamedTuple):
     triggers: Mapping[int, Sequence[int]]
     top: int
 
-    def formula(self, patterns: Sequence[Array], known: Mapping[int, int] | None = None) -> Formula:
+    def formula(
+        self, patterns: Sequence[Array], known: Mapping[int, int] | None = None
+    ) -> BooleanFormula:
         """Return the formula of the top. `known` gives the literals of nodes outside the layers.
 
         Each core has a variable for each class of its `patterns` but the last. It is in class c if

@@ -14,8 +14,13 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 from hiersens.boolean.formula import FormulaBuilder
-from hiersens.calculus.stages.operation import Given, StagedLife, Step, Use
-from hiersens.components.leaves.probabilities import Constant
+from hiersens.calculus.stages.operation import (
+    CurveUse,
+    GivenProbabilities,
+    StagedLife,
+    StageIntegral,
+)
+from hiersens.components.leaves.probabilities import ConstantLeaf
 from hiersens.components.trees.dynamic.layers import CoreLayers, layers_of
 from hiersens.components.trees.dynamic.part import DynamicEvent, DynamicPart
 from hiersens.components.trees.dynamic.solutions import (
@@ -38,19 +43,21 @@ class StageCurves:
 
     def __init__(self, context: Context) -> None:
         self._graph = context.graph
-        self.time, self._curves = context.running_time(), list[Given | Step]()
+        self.time, self._curves = context.running_time(), list[GivenProbabilities | StageIntegral]()
 
-    def add(self, curve: Given | Step) -> int:
+    def add(self, curve: GivenProbabilities | StageIntegral) -> int:
         self._curves.append(curve)
         return len(self._curves) - 1
 
     async def life(self, solution: PartSolution) -> int:
-        return self.add(Given(self.time, await failure(self._graph, solution, self.time)))
+        return self.add(
+            GivenProbabilities(self.time, await failure(self._graph, solution, self.time))
+        )
 
-    def use(self, rows: Sequence[Node], idle: Node, running: bool) -> Use:
+    def use(self, rows: Sequence[Node], idle: Node, running: bool) -> CurveUse:
         """Add a curve, and return its use in a kernel."""
         variables = [self._graph.variable() for _ in rows]
-        return Use(self.add(Given(self.time, rows)), variables, idle, running)
+        return CurveUse(self.add(GivenProbabilities(self.time, rows)), variables, idle, running)
 
     def result(self) -> StagedLife:
         return StagedLife(self._graph, self._curves)
@@ -117,7 +124,7 @@ def _idle_speed(graph: Graph, spare: DynamicPart, core: DynamicPart) -> Node | N
         own = [each for each in core.dormancy.get(node, ()) if each.spare in inside]
         factors = [each.factor for each in own]
         idles_later |= any(each.factor != ONE and each.spare in core.standby for each in own)
-        if not isinstance(event.component, Constant):
+        if not isinstance(event.component, ConstantLeaf):
             speeds.add(ZERO if ZERO in factors else reduce(partial(graph.apply, "*"), factors, ONE))
     if len(speeds) > 1 or (idles_later and speeds - {ZERO}):
         return None
@@ -164,7 +171,7 @@ async def _add_spares(
             )
             patterns.append(solution.patterns)
         kernel = combined(context, layers.formula(patterns), [use.variables for use in uses])
-        life = curves.add(Step(life, uses, kernel))
+        life = curves.add(StageIntegral(life, uses, kernel))
 
 
 async def staged(
@@ -175,8 +182,8 @@ async def staged(
     if len(inputs) == 1:
         return await solve(inputs[0])
 
-    def at_the_moment(curve: int, just_before: bool) -> Use:
-        return Use(curve, [graph.variable(), graph.variable()], ONE, False, just_before)
+    def at_the_moment(curve: int, just_before: bool) -> CurveUse:
+        return CurveUse(curve, [graph.variable(), graph.variable()], ONE, False, just_before)
 
     if kind is DynamicKind.SPARE:
         await _add_spares(context, curves, staging, solve, solve_core)
@@ -185,7 +192,7 @@ async def staged(
     if kind in PRIORITY_ANDS:
         for life in others:
             earlier = at_the_moment(first, kind is DynamicKind.STRICT_PAND)
-            first = curves.add(Step(life, [earlier], Pair(*earlier.variables)))
+            first = curves.add(StageIntegral(life, [earlier], Pair(*earlier.variables)))
     else:
         uses, builder = (
             [at_the_moment(life, kind is DynamicKind.POR) for life in others],
@@ -193,5 +200,5 @@ async def staged(
         )
         any_other = builder.formula(builder.any_of([builder.variable() for _ in uses]))
         overtaken = combined(context, any_other, [use.variables for use in uses])
-        curves.add(Step(first, uses, overtaken.swapped()))
+        curves.add(StageIntegral(first, uses, overtaken.swapped()))
     return OfStages(graph, curves.result())

@@ -7,15 +7,15 @@ Maintainability Symposium, 1997.
 
 from collections import defaultdict
 
-from hiersens.boolean.formula import FormulaBuilder, Gate
+from hiersens.boolean.formula import BooleanGate, FormulaBuilder
 from hiersens.components.trees.dynamic.component import DynamicModule
 from hiersens.components.trees.dynamic.dependents import with_static_dependents
 from hiersens.components.trees.dynamic.part import part_of
-from hiersens.components.trees.logic.outline import Logic, Outline
+from hiersens.components.trees.logic.outline import TreeLogic, TreeOutline
 from hiersens.hierarchy.component import Component, Context
 
 
-def _modules(outline: Outline) -> list[tuple[set[int], int, tuple[int, ...]]]:
+def _modules(outline: TreeOutline) -> list[tuple[set[int], int, tuple[int, ...]]]:
     """Return each module's nodes and its output: a node, or some inputs of an `and` or `or`."""
     formula = outline.logic.formula
     users, acting = defaultdict(list), defaultdict(list)
@@ -55,7 +55,7 @@ def _modules(outline: Outline) -> list[tuple[set[int], int, tuple[int, ...]]]:
     return found
 
 
-async def condensed(context: Context, outline: Outline) -> Logic:
+async def condensed(context: Context, outline: TreeOutline) -> TreeLogic:
     """Return the static logic in which each dynamic module is one variable."""
     outline = with_static_dependents(outline)
     formula, builder = outline.logic.formula, FormulaBuilder()
@@ -67,7 +67,7 @@ async def condensed(context: Context, outline: Outline) -> Logic:
     for members, node, inputs in _modules(outline):
         names = [titles.get(i, f"#{i >> 1}") for i in inputs or [2 * node]]
         either = not inputs or formula.gate(node).threshold == 1
-        output = Gate(1 if either else len(inputs), inputs or (2 * node,))
+        output = BooleanGate(1 if either else len(inputs), inputs or (2 * node,))
         paths.append((" or " if either else " and ").join(names))
         part = await part_of(outline, sorted(members), output, paths[-1])
         leaves.append(DynamicModule(context, part))
@@ -87,4 +87,4 @@ async def condensed(context: Context, outline: Outline) -> Logic:
         gate = formula.gate(node)
         kept = [new[i >> 1] ^ (i & 1) for i in gate.inputs if i >> 1 in new] + parts[node]
         new[node] = builder.gate(len(kept) if gate.is_and else gate.threshold, kept)
-    return Logic(builder.formula(new[formula.top >> 1] ^ (formula.top & 1)), paths, leaves)
+    return TreeLogic(builder.formula(new[formula.top >> 1] ^ (formula.top & 1)), paths, leaves)

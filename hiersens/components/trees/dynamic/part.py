@@ -12,21 +12,21 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from hiersens.boolean.formula import PARITY, Gate
+from hiersens.boolean.formula import PARITY, BooleanGate
 from hiersens.components.chains.abilities import FailureChain, Markovian
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
+from hiersens.components.trees.dependency_groups.dependency_group import NeedsSimulation
+from hiersens.components.trees.dependency_groups.leaves import DependentPart
 from hiersens.components.trees.logic.multistate import StateClass
 from hiersens.components.trees.logic.outline import (
     DYNAMIC_PLACEHOLDER,
     RESTRICTIONS,
     LeafDormancy,
-    Outline,
+    TreeOutline,
 )
-from hiersens.components.trees.ties.leaves import TiedPart
-from hiersens.components.trees.ties.tie import NeedsSimulation
 from hiersens.errors import Location, ModelError
 from hiersens.hierarchy import answers
-from hiersens.hierarchy.component import Component, Course
+from hiersens.hierarchy.component import Component, UpDownBehaviour
 from hiersens.models.checking.cycles import find_cycle
 from hiersens.structure.tree import DynamicKind
 
@@ -164,15 +164,15 @@ class DynamicPart:
 
 
 async def _event(path: str, leaf: Component) -> DynamicEvent:
-    recovers = await answers.course(leaf) is Course.RECOVERS
+    recovers = await answers.course(leaf) is UpDownBehaviour.RECOVERS
     chain = await leaf.as_chain() if isinstance(leaf, Markovian) else None
     return DynamicEvent(
-        path, leaf, chain if chain and type(chain.process) is Process else None, recovers
+        path, leaf, chain if chain and type(chain.process) is ChainProcess else None, recovers
     )
 
 
 async def part_of(
-    outline: Outline, members: Sequence[int], output: Gate, title: str
+    outline: TreeOutline, members: Sequence[int], output: BooleanGate, title: str
 ) -> DynamicPart:
     """Return the module of these nodes, or refuse what has no meaning in one."""
     (formula, paths, leaves), dynamic = outline.logic, outline.dynamic_gates
@@ -190,14 +190,14 @@ async def part_of(
             where,
         )
     for leaf in (leaves[node - 1] for node in own):
-        if isinstance(leaf, TiedPart):
+        if isinstance(leaf, DependentPart):
             raise NeedsSimulation(
                 f"'{leaf.title}' lies in the dynamic part '{title}', and "
-                f"{leaf.tie.title} ties it to others; estimate it with simulate",
+                f"{leaf.dependency_group.title} ties it to others; estimate it with simulate",
                 where,
             )
 
-    def typed(node: int, gate: Gate) -> PartGate:
+    def typed(node: int, gate: BooleanGate) -> PartGate:
         is_dynamic = gate.threshold == DYNAMIC_PLACEHOLDER
         kind = dynamic[node].kind if is_dynamic else AtLeast(gate.threshold)
         return PartGate(kind, tuple(literal >> 1 for literal in gate.inputs))

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hiersens.arrays import Array
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import BooleanFormula
 from hiersens.boolean.rewriting import simplified
 from hiersens.components.trees.dynamic.chains import PartChain
 from hiersens.components.trees.formulas import top_probability
@@ -60,7 +60,7 @@ class OfChain(PartSolution):
         return [process.mass(class_of == number, time) for number in range(len(patterns))]
 
 
-def combined(context: Context, formula: Formula, cores: Sequence[Sequence[Node]]) -> Pair:
+def combined(context: Context, formula: BooleanFormula, cores: Sequence[Sequence[Node]]) -> Pair:
     """Return the probability of a formula of `CoreLayers`, from those of each core's classes.
 
     The variable of a class means "in that class, given in no earlier one". Where no later class is
@@ -85,7 +85,9 @@ def combined(context: Context, formula: Formula, cores: Sequence[Sequence[Node]]
 
 
 class OfLayers(PartSolution):
-    def __init__(self, context: Context, formula: Formula, cores: Sequence[PartSolution]) -> None:
+    def __init__(
+        self, context: Context, formula: BooleanFormula, cores: Sequence[PartSolution]
+    ) -> None:
         self._context, self._formula, self._cores = context, formula, cores
 
     async def class_probabilities(self, time: Node | None) -> Pair:

@@ -8,16 +8,16 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
-from hiersens.boolean.formula import FALSE, Formula, FormulaBuilder, Gate
-from hiersens.components.trees.logic.outline import Logic, Outline
-from hiersens.components.trees.odds import solvable
+from hiersens.boolean.formula import FALSE, BooleanFormula, BooleanGate, FormulaBuilder
+from hiersens.components.trees.logic.outline import TreeLogic, TreeOutline
+from hiersens.components.trees.probabilities import solvable
 from hiersens.hierarchy.component import Context
 from hiersens.structure.tree import DynamicKind
 
 
 async def branch_logic(
-    context: Context, outline: Outline, literal: int, listed: bool = False
-) -> Logic:
+    context: Context, outline: TreeOutline, literal: int, listed: bool = False
+) -> TreeLogic:
     """Return the logic of `literal`, over just the leaves that it depends on.
 
     If the leaves are to be `listed`, dependent parts stay as they are written.
@@ -26,7 +26,7 @@ async def branch_logic(
     if rivals := _rivals(outline, literal):
         # or(gate, and(false, rival, ...)) is the gate, and keeps the rivals in its module.
         never = 2 * (formula.variables + len(formula.gates) + 1)
-        more = Gate(len(rivals) + 1, (FALSE, *rivals)), Gate(1, (formula.top, never))
+        more = BooleanGate(len(rivals) + 1, (FALSE, *rivals)), BooleanGate(1, (formula.top, never))
         formula = attrs.evolve(formula, gates=(*formula.gates, *more), top=never + 2)
     logic = outline.logic._replace(formula=formula)
     if outline.dynamic_gates:
@@ -37,7 +37,7 @@ async def branch_logic(
     return logic if listed else await solvable(context, logic)
 
 
-def _rivals(outline: Outline, literal: int) -> list[int]:
+def _rivals(outline: TreeOutline, literal: int) -> list[int]:
     """Return the spare gates elsewhere that activate, or may claim, what `literal` depends on."""
     formula = outline.logic.formula
     own = set(formula.nodes_under([literal]))
@@ -50,11 +50,11 @@ def _rivals(outline: Outline, literal: int) -> list[int]:
     return [2 * node for node in sorted((spares & dependent) - own)]
 
 
-def pruned(logic: Logic, top: int) -> Logic:
+def pruned(logic: TreeLogic, top: int) -> TreeLogic:
     """Return the logic of the literal `top`. The variables that it keeps stay in their order."""
     builder, nodes = FormulaBuilder(), variables_under(logic.formula, [top])
     (top,) = copied(logic.formula, [top], builder, {node: builder.variable() for node in nodes})
-    return Logic(
+    return TreeLogic(
         builder.formula(top),
         [logic.paths[node - 1] for node in nodes],
         [logic.leaves[node - 1] for node in nodes],
@@ -62,7 +62,10 @@ def pruned(logic: Logic, top: int) -> Logic:
 
 
 def copied(
-    formula: Formula, literals: Sequence[int], builder: FormulaBuilder, given: Mapping[int, int]
+    formula: BooleanFormula,
+    literals: Sequence[int],
+    builder: FormulaBuilder,
+    given: Mapping[int, int],
 ) -> list[int]:
     """Add `literals` to `builder`, with the `given` literal in the place of each of some nodes.
 
@@ -76,5 +79,5 @@ def copied(
     return [new[literal >> 1] ^ (literal & 1) for literal in literals]
 
 
-def variables_under(formula: Formula, literals: Sequence[int]) -> list[int]:
+def variables_under(formula: BooleanFormula, literals: Sequence[int]) -> list[int]:
     return [node for node in formula.nodes_under(literals) if node <= formula.variables]

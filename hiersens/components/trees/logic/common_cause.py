@@ -19,7 +19,7 @@ from hiersens.components.values import number_of
 from hiersens.errors import Location
 from hiersens.expr.graph import ONE, ZERO, Domain, Graph, Node
 from hiersens.expr.syntax import Expression
-from hiersens.hierarchy.component import Component, Context, Instance, Scope
+from hiersens.hierarchy.component import Component, Context, ModelInstance, Scope
 from hiersens.models.base import is_local
 from hiersens.models.kinds.trees import CommonCause
 from hiersens.models.kinds.trees.common_cause import (
@@ -111,7 +111,7 @@ async def _shared_out(
     assert part.instance is not None
     context, graph, (model, given, *_) = part.context, part.graph, part.instance
     nodes = {name: node for name, node in given.items() if isinstance(node, int)}
-    instance = Instance(model, given, title, location)
+    instance = ModelInstance(model, given, title, location)
     if rates := shared_inputs(model, lambda name: context.constant(nodes[name], location)):
         # A rate that is a plain 0 stays one, since it then leaves states out.
         shared = {x: graph.apply(rates[x], nodes[x], share) for x in rates if nodes[x] != ZERO}

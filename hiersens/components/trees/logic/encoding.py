@@ -23,8 +23,8 @@ from hiersens.components.trees.logic.networks import disconnected
 from hiersens.components.trees.logic.outline import (
     DYNAMIC_PLACEHOLDER,
     LeafDormancy,
-    Logic,
-    Outline,
+    TreeLogic,
+    TreeOutline,
     WrittenDynamicGate,
 )
 from hiersens.components.values import count_of, number_of
@@ -57,7 +57,7 @@ from hiersens.structure.tree import (
 )
 
 if TYPE_CHECKING:
-    from hiersens.components.trees.ties.gathering import GroupCollector
+    from hiersens.components.trees.dependency_groups.gathering import GroupCollector
 
 MAX_LEAVES = 1_000_000
 
@@ -99,13 +99,13 @@ async def _component(context: Context, use: Expression, scope: Scope) -> Compone
 
 async def outline_of(
     context: Context, model: Model, scope: Scope, whole: bool, idle: bool = False
-) -> Outline:
+) -> TreeOutline:
     """Expand and encode a tree. `expand` describes the options."""
     tree = await expand(GraphEnvironment(context), model, scope, whole=whole, idle=idle)
-    return (await Encoding(context, tree).encode()).outline()
+    return (await TreeEncoding(context, tree).encode()).outline()
 
 
-class Encoding:
+class TreeEncoding:
     """The formula of a tree, while more gates can still be added to its `builder`.
 
     `literals` holds the literal of each node. `names` resolves the names in a condition on the
@@ -128,7 +128,9 @@ class Encoding:
         self._dormancy = defaultdict[int, list[LeafDormancy]](list)
         self._gathering: GroupCollector | None = None
 
-    async def encode(self, stand_ins: Mapping[TreeNode, tuple[Component, str]] = {}) -> "Encoding":
+    async def encode(
+        self, stand_ins: Mapping[TreeNode, tuple[Component, str]] = {}
+    ) -> "TreeEncoding":
         """Encode every node. One among `stand_ins` becomes a variable, with that leaf and path."""
         literals, builder = self.literals, self.builder
         counted = {node for events in self.names.events.values() for node in events.nodes}
@@ -156,12 +158,12 @@ class Encoding:
             await self._dependent().share(resource, variables, paths, scope)
         return self
 
-    def outline(self, top: int | None = None) -> Outline:
+    def outline(self, top: int | None = None) -> TreeOutline:
         """Return the finished formula, for the literal `top`, or else for the tree's own top."""
         own_top = self.literals[self.tree.root]
         formula, new = self.builder.renumbered(own_top if top is None else top)
-        outline = Outline(
-            Logic(formula, list(self._paths), self._leaves),
+        outline = TreeOutline(
+            TreeLogic(formula, list(self._paths), self._leaves),
             {name: new[self.literals[node]] for name, node in self.tree.names.items()},
             {new[literal] >> 1: gate for literal, gate in self._dynamic_gates.items()},
             {
@@ -182,7 +184,7 @@ class Encoding:
         return self._leaves[self._variables[node]] if node in self._variables else None
 
     def _dependent(self) -> "GroupCollector":
-        from hiersens.components.trees.ties.gathering import GroupCollector
+        from hiersens.components.trees.dependency_groups.gathering import GroupCollector
 
         if self._gathering is None:
             self._gathering = GroupCollector(self.context, self._leaves)

@@ -18,18 +18,18 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.components.chains.abilities import FailureChain, Markovian, Multistate
 from hiersens.components.chains.edges import Edges
-from hiersens.components.chains.process import Process
+from hiersens.components.chains.process import ChainProcess
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
 from hiersens.expr.syntax import Expression, name_in
 from hiersens.hierarchy.component import (
     Component,
     Context,
-    Course,
     Cyclic,
     FirstFailure,
+    LimitingAvailability,
     Scope,
-    Settling,
+    UpDownBehaviour,
 )
 from hiersens.hierarchy.integrals import integrated_mean
 
@@ -58,12 +58,12 @@ class ExclusiveStates(Multistate):
             graph.apply("max", graph.apply("-", ONE, total), ZERO),
             *probabilities.values(),
         ]
-        self._process = Process(
+        self._process = ChainProcess(
             context, len(probabilities) + 1, Edges.listed([]), dict(enumerate(self._probabilities))
         )
         self.is_fixed = not context.follows_clock(self._probabilities)
 
-    async def process(self) -> Process:
+    async def process(self) -> ChainProcess:
         return self._process
 
     async def select(self, state: Expression, scope: Scope) -> Array:
@@ -86,10 +86,10 @@ class MultistateEvent:
     """One physical component. Two events with one source are independent copies of it."""
 
     source: Multistate
-    process: Process
+    process: ChainProcess
 
 
-class Facet(Markovian):
+class EventVariable(Markovian):
     """A leaf that is one of several variables for the same physical `event`."""
 
     @property
@@ -97,7 +97,7 @@ class Facet(Markovian):
     def event(self) -> Hashable: ...
 
 
-class StateClass(Settling, FirstFailure, Facet):
+class StateClass(LimitingAvailability, FirstFailure, EventVariable):
     """One variable of a multistate event: it is in the states `inside`, given those or `later`."""
 
     remedy = "it is one state of several. Model the tree as a chain"
@@ -127,15 +127,15 @@ class StateClass(Settling, FirstFailure, Facet):
     async def mean_unavailability(self, time: Node) -> Pair:
         return await integrated_mean(self, time)
 
-    async def course(self) -> Course:
+    async def course(self) -> UpDownBehaviour:
         source = self.event.source
         return (
-            Course.FIXED
+            UpDownBehaviour.FIXED
             if isinstance(source, ExclusiveStates) and source.is_fixed
-            else Course.RECOVERS
+            else UpDownBehaviour.RECOVERS
         )
 
-    def _process(self) -> Process:
+    def _process(self) -> ChainProcess:
         if isinstance(source := self.event.source, ExclusiveStates) and not source.is_fixed:
             raise self.refusal(FirstFailure.question, source.remedy)
         return self.event.process
@@ -182,7 +182,7 @@ def state_classes(
 
 def event_of(leaf: Component, variable: int) -> Hashable:
     """Return a key that is equal for the variables of one physical event."""
-    return leaf.event if isinstance(leaf, Facet) else variable
+    return leaf.event if isinstance(leaf, EventVariable) else variable
 
 
 def without_traces(context: Context, leaves: Sequence[Component], pair: Pair) -> Pair:

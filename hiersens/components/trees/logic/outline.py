@@ -8,7 +8,7 @@ evaluate once it has no dynamic gate. `boolean/formula.py` defines nodes and lit
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from hiersens.boolean.formula import Formula
+from hiersens.boolean.formula import BooleanFormula
 from hiersens.errors import Location
 from hiersens.expr.graph import Node
 from hiersens.hierarchy.component import Component
@@ -24,17 +24,17 @@ RESTRICTIONS = (DynamicKind.SEQ, DynamicKind.MUTEX)  # They forbid some orders o
 DEPENDENCIES = (DynamicKind.FDEP, *RESTRICTIONS)  # They act on their inputs, and have no output.
 
 
-class Logic(NamedTuple):
+class TreeLogic(NamedTuple):
     """Variable i of `formula` is the failure of leaves[i], whose path is paths[i]."""
 
-    formula: Formula
+    formula: BooleanFormula
     paths: list[str]
     leaves: list[Component]
 
     @property
     def lone_leaf(self) -> Component | None:
         """The only leaf, if the formula is just that leaf's failure."""
-        return self.leaves[0] if self.formula == Formula(1, (), 2) else None
+        return self.leaves[0] if self.formula == BooleanFormula(1, (), 2) else None
 
 
 class LeafDormancy(NamedTuple):
@@ -59,14 +59,14 @@ class WrittenDynamicGate(NamedTuple):
     location: Location | None
 
 
-class Outline(NamedTuple):
+class TreeOutline(NamedTuple):
     """The formula of a tree as it is written, which may have dynamic gates.
 
     `names` gives each named gate's literal. `dynamic_gates`, which includes the dependencies, and
     `dormancy` are by node.
     """
 
-    logic: Logic
+    logic: TreeLogic
     names: dict[str, int]
     dynamic_gates: dict[int, WrittenDynamicGate]
     dormancy: dict[int, list[LeafDormancy]]

@@ -7,18 +7,18 @@ from collections.abc import Mapping, Sequence
 
 from hiersens.components.trees.output.outputs import TreeOutput
 from hiersens.components.trees.output.shortfalls import Supply
-from hiersens.components.trees.tree import Tree
+from hiersens.components.trees.tree import TreeComponent
 from hiersens.errors import ModelError, suggest
 from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Expression, Name, name_in
-from hiersens.hierarchy.component import Context, Instance, Rewards, Scope, Shortfalls
+from hiersens.hierarchy.component import Context, ModelInstance, Rewards, Scope, ShortfallAbility
 from hiersens.models.kinds.trees import StructureDeclaration, names_in
 
 _FEW_PARTS = 24
 
 
-class TreeWithOutput(Tree, Rewards, Shortfalls):
-    def __init__(self, context: Context, instance: Instance) -> None:
+class TreeWithOutput(TreeComponent, Rewards, ShortfallAbility):
+    def __init__(self, context: Context, instance: ModelInstance) -> None:
         super().__init__(context, instance)
         declaration = context.catalog.declarations[instance.model]
         assert isinstance(declaration, StructureDeclaration)

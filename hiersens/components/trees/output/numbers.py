@@ -8,20 +8,27 @@ distribution.
 import functools
 from collections.abc import Mapping, Sequence
 
-from hiersens.boolean.formula import Formula
-from hiersens.boolean.joint.diagram import Group
-from hiersens.boolean.values.circuit import Circuit
-from hiersens.boolean.values.coins import Modules
-from hiersens.boolean.values.terms import INPUT, NUMBER, TRUTH, Term, Terms, independent
+from hiersens.boolean.formula import BooleanFormula
+from hiersens.boolean.joint.diagram import JointGroup
+from hiersens.boolean.values.circuit import RewardCircuit
+from hiersens.boolean.values.terms import (
+    INPUT,
+    NUMBER,
+    TRUTH,
+    RewardTerm,
+    RewardTermBuilder,
+    independent,
+)
+from hiersens.boolean.values.variables import ModuleVariables
 from hiersens.components.trees.formulas import top_probability, top_slope
 from hiersens.components.trees.logic.branches import pruned, variables_under
-from hiersens.components.trees.logic.outline import Logic
-from hiersens.components.trees.odds import Odds, has_ties
+from hiersens.components.trees.logic.outline import TreeLogic
 from hiersens.components.trees.output.operations import (
     Expectation,
     IdentityPayoff,
     RewardValueDistribution,
 )
+from hiersens.components.trees.probabilities import LeafProbabilities, has_dependency_groups
 from hiersens.expr.graph import Domain, Node, Operation, Pair
 from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import recursive, run
@@ -41,28 +48,28 @@ class RandomReward:
         self,
         context: Context,
         part: Expression,
-        logic: Logic,
-        term: Term,
+        logic: TreeLogic,
+        term: RewardTerm,
         literals: Mapping[int, int],
     ) -> None:
         self._context, self._part, self.logic = context, part, logic
-        self._variables = Modules(logic.formula, list(literals.values()), _groups(logic))
-        self._terms = terms = Terms(self._variables)
+        self._variables = ModuleVariables(logic.formula, list(literals.values()), _groups(logic))
+        self._terms = terms = RewardTermBuilder(self._variables)
         self.term = terms.rebuilt(
             term, lambda x: terms.truth(literals[int(x.value)]) if x.function == TRUTH else None
         )
         self._dependent = sum(
             1 << variable for variable, source in enumerate(self._variables.sources) if source < 0
         )
-        self._distributions = dict[Term, RewardValueDistribution]()
+        self._distributions = dict[RewardTerm, RewardValueDistribution]()
 
-    def distribution(self, term: Term) -> RewardValueDistribution:
+    def distribution(self, term: RewardTerm) -> RewardValueDistribution:
         if term not in self._distributions:
-            circuit, most = Circuit(self._terms, term), self._context.settings.max_nodes
+            circuit, most = RewardCircuit(self._terms, term), self._context.settings.max_nodes
             self._distributions[term] = RewardValueDistribution(circuit, self._part, most)
         return self._distributions[term]
 
-    def _under(self, literal: int) -> tuple[Formula, list[int]]:
+    def _under(self, literal: int) -> tuple[BooleanFormula, list[int]]:
         """Return the formula of a literal alone, and the variables that it has kept."""
         variables = [node - 1 for node in variables_under(self.logic.formula, [literal])]
         return pruned(self.logic, literal).formula, variables
@@ -81,14 +88,14 @@ class RandomReward:
     def solved(
         self,
         operation: Operation,
-        circuit: Circuit,
-        probabilities: Odds,
+        circuit: RewardCircuit,
+        probabilities: LeafProbabilities,
         own: Sequence[Node] = (),
         rates: Sequence[Node] | None = None,
     ) -> Node:
         """Give a circuit's operation its inputs. `rates` are the leaves' failure rates."""
         graph, inputs = self._context.graph, [*circuit.inputs, *own]
-        sources = [self._variables.sources[variable] for variable in circuit.coins]
+        sources = [self._variables.sources[variable] for variable in circuit.variables]
         for source in sources:
             inputs += (
                 probabilities.masses(~source)
@@ -103,7 +110,7 @@ class RandomReward:
                 inputs += (graph.apply("neg", rate), rate)
         return graph.solve(operation, inputs)
 
-    def mean(self, probabilities: Odds) -> Node:
+    def mean(self, probabilities: LeafProbabilities) -> Node:
         graph, subject = self._context.graph, f"'{self._part}'"
         mean = run(self._mean(self.term, probabilities, {}))
         return graph.require(
@@ -111,7 +118,9 @@ class RandomReward:
         )
 
     @recursive
-    async def _mean(self, term: Term, probabilities: Odds, known: dict[Term, Node]) -> Node:
+    async def _mean(
+        self, term: RewardTerm, probabilities: LeafProbabilities, known: dict[RewardTerm, Node]
+    ) -> Node:
         """Return the mean of a term.
 
         The mean of a sum is the sum of the means, and likewise for a product of independent
@@ -136,7 +145,7 @@ class RandomReward:
             return functools.reduce(functools.partial(graph.apply, "*"), means)
         return graph.total(means) if function == "+" else graph.apply(function, *means)
 
-    def _separable(self, term: Term) -> Sequence[Term]:
+    def _separable(self, term: RewardTerm) -> Sequence[RewardTerm]:
         """Return parts such that the mean of the term is its function of their means, if any."""
         function, operands = term.function, term.operands
         if function == "*":
@@ -152,24 +161,24 @@ class RandomReward:
         )
 
 
-def _groups(logic: Logic) -> list[Group]:
-    if not has_ties(logic):
+def _groups(logic: TreeLogic) -> list[JointGroup]:
+    if not has_dependency_groups(logic):
         return []
-    from hiersens.components.trees.ties.joint import patterns_of
+    from hiersens.components.trees.dependency_groups.joint import patterns_of
 
     return [each.group for each in patterns_of(logic)]
 
 
-def _is_negative(term: Term) -> bool:
+def _is_negative(term: RewardTerm) -> bool:
     """Whether a term is written with a minus sign."""
     factors = term.operands if term.function in ("*", "/") else [term]
     return any(x.function == "neg" or (x.function == NUMBER and x.value < 0) for x in factors)
 
 
-def is_linear(root: Term) -> bool:
+def is_linear(root: RewardTerm) -> bool:
     """Whether the term is linear in its truths, so that its mean needs only their probabilities."""
 
-    def is_so(term: Term) -> bool:
+    def is_so(term: RewardTerm) -> bool:
         random = [operand for operand in term.operands if operand.support]
         if term.function in ("*", "/"):
             return random in ([], [term.operands[0]])

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hiersens.arrays import Array, Indices
-from hiersens.boolean.values.circuit import Circuit
+from hiersens.boolean.values.circuit import RewardCircuit
 from hiersens.boolean.values.profiles import Profile
-from hiersens.boolean.values.tables import Tables
+from hiersens.boolean.values.tables import OutcomeTables
 from hiersens.components.trees.output.reading import STEPWISE
 from hiersens.errors import HiersensError, ModelError
 from hiersens.expr.graph import Operation, Pullback
@@ -27,16 +27,16 @@ _VALUES_AT_ONCE = 1_000_000
 class RewardValueDistribution:
     """The distribution of the expression `part`. It caches the tables for its last inputs."""
 
-    def __init__(self, circuit: Circuit, part: Expression, most_cells: int) -> None:
+    def __init__(self, circuit: RewardCircuit, part: Expression, most_cells: int) -> None:
         self.circuit, self._part, self._most_cells = circuit, part, most_cells
-        self._last: tuple[bytes, Tables] | None = None
+        self._last: tuple[bytes, OutcomeTables] | None = None
 
-    def tables(self, inputs: Array) -> Tables:
+    def tables(self, inputs: Array) -> OutcomeTables:
         inputs = inputs if inputs.imag.any() else inputs.real
         if (last := self._last) is not None and last[0] == inputs.tobytes():
             return last[1]
         try:
-            tables = Tables(self.circuit, inputs, self._most_cells)
+            tables = OutcomeTables(self.circuit, inputs, self._most_cells)
         except HiersensError as error:
             raise type(error)(error.message, self._part.location) from None
         if not np.isfinite(tables.values).all():
@@ -119,7 +119,7 @@ class _CaseBlock(NamedTuple):
     """Columns of the batch that share their tables. `faces` holds the probability of each face."""
 
     columns: Indices
-    tables: Tables
+    tables: OutcomeTables
     faces: Array
     probabilities: list[Array]
 
@@ -173,7 +173,7 @@ class Expectation(_OfDistribution):
     def gap(self) -> str | None:
         return STEPWISE if self._payoff.is_stepwise else None
 
-    def plain_tables(self) -> Tables | None:
+    def plain_tables(self) -> OutcomeTables | None:
         """Return the tables, if this is just the mean of a reward whose values are fixed."""
         is_plain = (
             isinstance(self._payoff, IdentityPayoff) and not self._distribution.circuit.inputs

@@ -9,26 +9,26 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hiersens.boolean.formula import FALSE, PARITY, Formula, FormulaBuilder
-from hiersens.boolean.values.terms import TRUTH, Term
+from hiersens.boolean.formula import FALSE, PARITY, BooleanFormula, FormulaBuilder
+from hiersens.boolean.values.terms import TRUTH, RewardTerm
 from hiersens.calculus.quadrature import areas, average
 from hiersens.components.trees.conditions import TreeCondition, encoded_for
 from hiersens.components.trees.logic.branches import branch_logic
 from hiersens.components.trees.logic.multistate import without_traces
-from hiersens.components.trees.logic.outline import Logic, Outline
-from hiersens.components.trees.odds import Odds, solvable
+from hiersens.components.trees.logic.outline import TreeLogic, TreeOutline
 from hiersens.components.trees.output.numbers import RandomReward, is_linear
 from hiersens.components.trees.output.operations import Expectation, RewardMasses, TruthPayoff
 from hiersens.components.trees.output.reading import RewardReader
-from hiersens.components.trees.tree import Branch, Tree
+from hiersens.components.trees.probabilities import LeafProbabilities, solvable
+from hiersens.components.trees.tree import GateSubtree, TreeComponent
 from hiersens.errors import ModelError
 from hiersens.expr.graph import ONE, ZERO, Node, Pair
 from hiersens.expr.syntax import Expression
-from hiersens.hierarchy.component import Context, Instance, Scope
+from hiersens.hierarchy.component import Context, ModelInstance, Scope
 from hiersens.hierarchy.horizons import is_finite, require_finite_span
 
 
-def _bundles(term: Term) -> list[list[int]]:
+def _bundles(term: RewardTerm) -> list[list[int]]:
     """Return the truths of a term in bundles: those of each count together, and any other alone."""
     found, parts = list[list[int]](), term.parts()
     alone = {term, *(x for part in parts if not part.is_count for x in part.operands)}
@@ -38,7 +38,9 @@ def _bundles(term: Term) -> list[list[int]]:
     return found
 
 
-def _holder(builder: FormulaBuilder, term: Term, literal_of: Callable[[int], int] = int) -> int:
+def _holder(
+    builder: FormulaBuilder, term: RewardTerm, literal_of: Callable[[int], int] = int
+) -> int:
     """Return an artificial top that holds all the truths of a term, with a gate for each bundle.
 
     No later step changes a parity gate that has a constant input. Dependent parts that stand in
@@ -48,7 +50,7 @@ def _holder(builder: FormulaBuilder, term: Term, literal_of: Callable[[int], int
     return builder.gate(PARITY, [FALSE, *held])
 
 
-def literals_in(formula: Formula, term: Term) -> dict[int, int]:
+def literals_in(formula: BooleanFormula, term: RewardTerm) -> dict[int, int]:
     """Return the literal of each truth, from the gates that hold them."""
     found = dict[int, int]()
     for bundle, held in zip(_bundles(term), formula.gate(formula.top >> 1).inputs[1:], strict=True):
@@ -56,22 +58,28 @@ def literals_in(formula: Formula, term: Term) -> dict[int, int]:
     return found
 
 
-class TreeOutput(Tree):
+class TreeOutput(TreeComponent):
     """The expression `part`, as a tree over the leaves that it names. Its top has no meaning."""
 
     def __init__(
-        self, context: Context, instance: Instance, part: Expression, scope: Scope | None = None
+        self,
+        context: Context,
+        instance: ModelInstance,
+        part: Expression,
+        scope: Scope | None = None,
     ) -> None:
         super().__init__(context, instance)
         self._condition = TreeCondition(part, scope or {})
         self.part, self._numbers = part, dict[bool, RandomReward]()
         self._is_apart = False  # Whether truths that depend on each other stand as leaves.
-        self._written: dict[RandomReward, tuple[Logic, Term]] = {}  # With the dependent parts.
+        self._written: dict[
+            RandomReward, tuple[TreeLogic, RewardTerm]
+        ] = {}  # With the dependent parts.
 
-    async def logic(self, expand: bool = False, idle: bool = False) -> Logic:
+    async def logic(self, expand: bool = False, idle: bool = False) -> TreeLogic:
         return (await self._number(expand)).logic
 
-    async def _read(self, whole: bool) -> tuple[Outline, Term, bool]:
+    async def _read(self, whole: bool) -> tuple[TreeOutline, RewardTerm, bool]:
         """Return the tree, the term over it, and whether every submodel has been expanded."""
         encoding = await encoded_for(self._condition, self.context, self.model, self.scope, whole)
         scope = {**self._condition.scope, **self.scope}
@@ -88,7 +96,7 @@ class TreeOutput(Tree):
             )
         return self._numbers[expand]
 
-    async def _bound(self, outline: Outline, term: Term) -> RandomReward:
+    async def _bound(self, outline: TreeOutline, term: RewardTerm) -> RandomReward:
         context, top = self.context, outline.logic.formula.top
         try:
             written = await branch_logic(context, outline, top, listed=True)
@@ -99,12 +107,12 @@ class TreeOutput(Tree):
         self._written[number] = written, term
         return number
 
-    def _apart(self, outline: Outline, term: Term) -> Logic:
+    def _apart(self, outline: TreeOutline, term: RewardTerm) -> TreeLogic:
         """Return a logic in which each truth is a leaf. Any other model error recurs there."""
         own, builder = literals_in(outline.logic.formula, term), FormulaBuilder()
         top = _holder(builder, term, {truth: builder.variable() for truth in own}.__getitem__)
-        branches = [Branch(self.context, self._made_from, outline, x) for x in own.values()]
-        return Logic(builder.formula(top), [f"{self.part}"] * len(own), [*branches])
+        branches = [GateSubtree(self.context, self._made_from, outline, x) for x in own.values()]
+        return TreeLogic(builder.formula(top), [f"{self.part}"] * len(own), [*branches])
 
     async def number(self, expand: bool, for_its_mean: bool = False) -> RandomReward:
         number = await self._number(expand)
@@ -117,7 +125,7 @@ class TreeOutput(Tree):
         return number
 
     async def mean(self, time: Node | None) -> Node:
-        number = await self.number(await self.is_in_step(time), for_its_mean=True)
+        number = await self.number(await self.is_synchronised(time), for_its_mean=True)
         return (
             await self._mean_of(
                 number.logic, time, lambda probabilities: [number.mean(probabilities)]
@@ -130,11 +138,11 @@ class TreeOutput(Tree):
 
     async def probability_nonzero(self, time: Node | None) -> Pair:
         """Return the probability that the expression is not 0."""
-        number = await self.number(await self.is_in_step(time))
+        number = await self.number(await self.is_synchronised(time))
         distribution = number.distribution(number.term)
         sides = [Expectation(distribution, TruthPayoff(side)) for side in (True, False)]
 
-        def curves(probabilities: Odds) -> list[Node]:
+        def curves(probabilities: LeafProbabilities) -> list[Node]:
             solves = (number.solved(side, distribution.circuit, probabilities) for side in sides)
             return [self.graph.output(solve, None) for solve in solves]
 
@@ -157,13 +165,13 @@ class TreeOutput(Tree):
 
     async def masses(self, time: Node | None) -> tuple[Sequence[float], list[Node]]:
         """Return the reward's values in rising order, with the node of each one's probability."""
-        context, number = self.context, await self.number(await self.is_in_step(time))
+        context, number = self.context, await self.number(await self.is_synchronised(time))
         distribution = number.distribution(number.term)
         operation = RewardMasses(distribution)
         given = context.peek(context.at_time(list(distribution.circuit.inputs), time))
         values = distribution.tables(np.array(given)).values
 
-        def curves(probabilities: Odds) -> list[Node]:
+        def curves(probabilities: LeafProbabilities) -> list[Node]:
             solve = number.solved(operation, distribution.circuit, probabilities)
             return [self.graph.output(solve, place) for place in range(len(values))]
 

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hiersens.boolean.values.circuit import Circuit
-from hiersens.boolean.values.coins import Formal
+from hiersens.boolean.values.circuit import RewardCircuit
 from hiersens.boolean.values.sets import literal_of
-from hiersens.boolean.values.tables import Tables
-from hiersens.boolean.values.terms import Term, Terms
-from hiersens.components.trees.logic.encoding import Encoding
+from hiersens.boolean.values.tables import OutcomeTables
+from hiersens.boolean.values.terms import RewardTerm, RewardTermBuilder
+from hiersens.boolean.values.variables import LiteralVariables
+from hiersens.components.trees.logic.encoding import TreeEncoding
 from hiersens.errors import LimitError, ModelError
 from hiersens.expr.graph import Domain
 from hiersens.expr.primitives import FUNCTIONS
@@ -33,28 +33,28 @@ _MOST_CASES = 1024  # Of a measure that is given counts of parts.
 class RewardReader:
     """Makes terms whose truths are literals of the encoding, and whose inputs are graph nodes."""
 
-    def __init__(self, encoding: Encoding) -> None:
+    def __init__(self, encoding: TreeEncoding) -> None:
         self._encoding, self._names = encoding, encoding.names
-        self._context, self._variables = encoding.context, Formal()
-        self.terms = Terms(self._variables)
-        self._rewards = dict[tuple[Expression, TreeUse], Term]()
+        self._context, self._variables = encoding.context, LiteralVariables()
+        self.terms = RewardTermBuilder(self._variables)
+        self._rewards = dict[tuple[Expression, TreeUse], RewardTerm]()
 
     async def holds(self, condition: Expression, use: TreeUse, scope: Scope) -> int:
         """Return the literal of a condition. It is pure logic, so the events may be dependent."""
         context, terms = self._context, self.terms
-        circuit = Circuit(terms, terms.as_truth(await self.term(condition, use, scope)))
+        circuit = RewardCircuit(terms, terms.as_truth(await self.term(condition, use, scope)))
         inputs = np.array([context.held(node, STEPWISE) for node in circuit.inputs])
-        tables = Tables(circuit, inputs, context.settings.max_nodes)
+        tables = OutcomeTables(circuit, inputs, context.settings.max_nodes)
         if np.isnan(tables.values).any():
             raise ModelError(
                 f"'{condition}' is undefined in some state, as 0/0 is; guard it with if(...)",
                 condition.location,
             )
-        coins = [self._variables.literals[variable] for variable in circuit.coins]
-        return literal_of(self._encoding.builder, tables, coins, tables.values != 0)
+        variables = [self._variables.literals[variable] for variable in circuit.variables]
+        return literal_of(self._encoding.builder, tables, variables, tables.values != 0)
 
     @recursive
-    async def term(self, part: Expression, use: TreeUse, scope: Scope) -> Term:
+    async def term(self, part: Expression, use: TreeUse, scope: Scope) -> RewardTerm:
         names, terms = self._names, self.terms
         if not names.are_named_in(part, use):
             return await self._number(part, scope)
@@ -75,12 +75,12 @@ class RewardReader:
                 return await self.term(operands[1 if known else 2], use, scope)
         return terms.apply(function, await gather(self.term(x, use, scope) for x in operands))
 
-    async def _reward(self, part: Expression, use: TreeUse) -> Term:
+    async def _reward(self, part: Expression, use: TreeUse) -> RewardTerm:
         if (part, use) not in self._rewards:
             self._rewards[part, use] = await self.term(part, use, self._encoding.tree.scopes[use])
         return self._rewards[part, use]
 
-    async def _number(self, part: Expression, scope: Scope) -> Term:
+    async def _number(self, part: Expression, scope: Scope) -> RewardTerm:
         graph, node = self._context.graph, await self._context.number(part, scope)
         graph.require(node, Domain.NUMBER, f"'{part}'", part.location)
         if node in graph.constants:
@@ -95,7 +95,7 @@ class RewardReader:
                 return True
         return False
 
-    async def _by_cases(self, part: Call, use: TreeUse, scope: Scope) -> Term:
+    async def _by_cases(self, part: Call, use: TreeUse, scope: Scope) -> RewardTerm:
         """Return the term that picks the value of `part` for each combination of its counts."""
         terms, counted = self.terms, dict[str, list[int]]()
         for name in filter(is_local, numbers_in(part)):
@@ -125,7 +125,7 @@ class RewardReader:
             ]
         return cases[0]
 
-    def _picked(self, count: Term, cases: Sequence[Term]) -> Term:
+    def _picked(self, count: RewardTerm, cases: Sequence[RewardTerm]) -> RewardTerm:
         terms, found = self.terms, cases[0]
         for least, case in enumerate(cases[1:], 1):
             found = terms.apply(

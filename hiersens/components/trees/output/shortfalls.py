@@ -18,19 +18,23 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.boolean.values.profiles import Profile
-from hiersens.boolean.values.terms import Term
+from hiersens.boolean.values.terms import RewardTerm
 from hiersens.boolean.values.trends import Trend, trend_of
-from hiersens.components.trees.cycles import Cycle, Moments, averaged, cycles_of, pairs_at
+from hiersens.components.trees.cycles import CommonCycle, Moments, averaged, cycles_of, pairs_at
 from hiersens.components.trees.formulas import coherent
 from hiersens.components.trees.logic.branches import pruned
-from hiersens.components.trees.logic.outline import Logic
-from hiersens.components.trees.odds import has_ties, leaf_pairs, odds_of
+from hiersens.components.trees.logic.outline import TreeLogic
 from hiersens.components.trees.output.numbers import RandomReward
 from hiersens.components.trees.output.operations import Expectation, ShortfallPayoff
 from hiersens.components.trees.output.outputs import TreeOutput, literals_in
+from hiersens.components.trees.probabilities import (
+    has_dependency_groups,
+    leaf_pairs,
+    probabilities_of,
+)
 from hiersens.errors import LimitError
 from hiersens.expr.graph import ZERO, Domain, Node
-from hiersens.hierarchy.component import Context, Cyclic, Instance, Stepping
+from hiersens.hierarchy.component import Context, Cyclic, ModelInstance, Stepping
 from hiersens.hierarchy.periods import common_period, groups_in_step, ratio
 from hiersens.hierarchy.templates import failure_frequencies
 from hiersens.models.kinds.trees import Load
@@ -44,14 +48,14 @@ class _SynchronisedCalendar(NamedTuple):
     Its period is `cells` cells long, and a row of the profile is `in_a_row` cells long.
     """
 
-    cycle: Cycle
+    cycle: CommonCycle
     cells: int
     in_a_row: int
     phases: int
 
 
 class Supply(TreeOutput):
-    def __init__(self, context: Context, instance: Instance, name: str, load: Load) -> None:
+    def __init__(self, context: Context, instance: ModelInstance, name: str, load: Load) -> None:
         super().__init__(context, instance, load.supply)
         self._name, self._load, self._profile = name, load, Profile(np.array(load.levels))
 
@@ -81,7 +85,9 @@ class Supply(TreeOutput):
         own = {leaf: await leaf.period() for leaf in dict.fromkeys(cyclic.values())}
         for group in groups_in_step(context, [x for x in own.values() if x is not None]):
             if rows := ratio(context, period := common_period(context, group), step):
-                cycle = Cycle({v: x for v, x in cyclic.items() if own[x] in group}, period, None)
+                cycle = CommonCycle(
+                    {v: x for v, x in cyclic.items() if own[x] in group}, period, None
+                )
                 phases = math.gcd(rows.numerator, len(self._load.levels))
                 return _SynchronisedCalendar(cycle, rows.numerator, rows.denominator, phases)
         return None
@@ -120,7 +126,7 @@ class Supply(TreeOutput):
         directed: bool = False,
     ) -> Node:
         """Return the long-run mean of the payoff, or the rate at which failures add to it."""
-        context, synchronised = self.context, await self.is_in_step(None)
+        context, synchronised = self.context, await self.is_synchronised(None)
         number = await self.number(synchronised or calendar is not None)
         logic, distribution = number.logic, number.distribution(number.term)
         cycles = await cycles_of(context, logic) if synchronised else []
@@ -134,7 +140,7 @@ class Supply(TreeOutput):
         scale = await self._given("scale", [Domain.RATE])
 
         async def at(moments: Moments) -> list[Node]:
-            probabilities = odds_of(
+            probabilities = probabilities_of(
                 context, logic, await pairs_at(cycles, means, moments), None, moments
             )
             rates = list(await failure_frequencies(logic.leaves)) if directed else None
@@ -177,19 +183,21 @@ class Supply(TreeOutput):
         )
         return functools.partial(_check, term, nodes, trends, refusal)
 
-    def _trend(self, logic: Logic, literal: int) -> Trend:
+    def _trend(self, logic: TreeLogic, literal: int) -> Trend:
         gate = pruned(logic, literal & ~1)
         if not gate.formula.negates or (
-            not has_ties(gate) and coherent(self.context, gate.formula)
+            not has_dependency_groups(gate) and coherent(self.context, gate.formula)
         ):
             return Trend.FALLS if literal & 1 else Trend.RISES
-        if not has_ties(gate) and coherent(self.context, pruned(logic, literal | 1).formula):
+        if not has_dependency_groups(gate) and coherent(
+            self.context, pruned(logic, literal | 1).formula
+        ):
             return Trend.RISES if literal & 1 else Trend.FALLS
         return Trend.EITHER
 
 
 def _check(
-    term: Term,
+    term: RewardTerm,
     nodes: Sequence[Node],
     trends: Mapping[int, Trend],
     refusal: Exception,

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hiersens.expr.syntax import Expression, Number
-from hiersens.formats.model_file.items import Item
+from hiersens.formats.model_file.items import FileItem
 from hiersens.formats.model_file.keys.values import (
     Readers,
     expressions,
@@ -24,43 +24,47 @@ from hiersens.models.kinds.chains import (
 from hiersens.models.kinds.lifetimes import Interruption
 
 
-def _initial(item: Item) -> dict[str, Expression]:
+def _initial(item: FileItem) -> dict[str, Expression]:
     if isinstance(item.value, dict):
         return expressions(item)
     return {item.text("a state, or states with probabilities"): Number(1.0, location=item.location)}
 
 
-def _tables(item: Item) -> dict[str, Any]:
+def _tables(item: FileItem) -> dict[str, Any]:
     return {name: one_or_each(table) for name, _, table in item.entries()}
 
 
-_FIRING: Readers = dict.fromkeys(("when", "rate", "weight", "priority"), Item.expression)
+_FIRING: Readers = dict.fromkeys(("when", "rate", "weight", "priority"), FileItem.expression)
 RULE: Readers = {**_FIRING, "then": expressions}
 TRANSITION: Readers = _FIRING | dict.fromkeys(("consume", "produce", "inhibit"), expressions)
 SCHEDULE: Readers = {
-    **dict.fromkeys(("every", "first", "when"), Item.expression),
+    **dict.fromkeys(("every", "first", "when"), FileItem.expression),
     **dict.fromkeys(("moves", "then"), expressions),
 }
-FAILURE: Readers = dict.fromkeys(("rate", "repair"), Item.expression)
+FAILURE: Readers = dict.fromkeys(("rate", "repair"), FileItem.expression)
 JOB: Readers = {
-    "work": Item.expression,
+    "work": FileItem.expression,
     **dict.fromkeys(("resume", "restart"), records(Interruption, "failure", FAILURE, *FAILURE)),
 }
 
 
-COMMAND_BRANCH: Readers = {"rate": Item.expression, "then": expressions}
+COMMAND_BRANCH: Readers = {"rate": FileItem.expression, "then": expressions}
 
 
-def _command_branches(item: Item) -> tuple[CommandBranch, ...]:
+def _command_branches(item: FileItem) -> tuple[CommandBranch, ...]:
     return tuple(
         CommandBranch(**read_keys(branch, COMMAND_BRANCH, "a branch")) for branch in item.items()
     )
 
 
-COMMAND: Readers = {"action": Item.text, "when": Item.expression, "branches": _command_branches}
+COMMAND: Readers = {
+    "action": FileItem.text,
+    "when": FileItem.expression,
+    "branches": _command_branches,
+}
 
 
-def _modules(item: Item) -> dict[str, list[Command]]:
+def _modules(item: FileItem) -> dict[str, list[Command]]:
     return {
         name: [
             Command(
@@ -72,7 +76,7 @@ def _modules(item: Item) -> dict[str, list[Command]]:
     }
 
 
-def _condition(item: Item) -> Any:
+def _condition(item: FileItem) -> Any:
     return item.expression() if isinstance(item.value, str) else read_names(item)
 
 
@@ -92,7 +96,7 @@ CHAIN: Readers = {
     "states": read_texts,
     "matrix": lambda item: item,
     "ranges": lambda item: {name: read_range(ends) for name, _, ends in item.entries()},
-    "starts": Item.expression,
+    "starts": FileItem.expression,
     "labels": expressions,
     "modules": _modules,
 }
@@ -106,11 +110,11 @@ SEMI_MARKOV: Readers = {
 IN_TIME: Readers = {
     "scheduled": records(Schedule, "schedule", SCHEDULE, "every"),
     "timers": expressions,
-    "time_varying": Item.truth,
+    "time_varying": FileItem.truth,
 }
 MAINTAINED: Readers = {
-    **dict.fromkeys(("life", "repair_time", "replacement_time"), Item.expression),
-    **dict.fromkeys(("replace_at_age", "replace_every", "replace_first"), Item.expression),
+    **dict.fromkeys(("life", "repair_time", "replacement_time"), FileItem.expression),
+    **dict.fromkeys(("replace_at_age", "replace_every", "replace_first"), FileItem.expression),
     **dict.fromkeys(("rewards", "impulses"), _tables),
 }
 NET: Readers = {

@@ -1,6 +1,6 @@
 """The keys of a queueing network."""
 
-from hiersens.formats.model_file.items import Item
+from hiersens.formats.model_file.items import FileItem
 from hiersens.formats.model_file.keys.values import (
     Readers,
     expressions,
@@ -11,12 +11,12 @@ from hiersens.formats.model_file.keys.values import (
 from hiersens.models.kinds.queues import JobClass, Station
 
 STATION: Readers = {
-    **dict.fromkeys(("service", "servers"), Item.expression),
-    "discipline": Item.text,
+    **dict.fromkeys(("service", "servers"), FileItem.expression),
+    "discipline": FileItem.text,
 }
 
 
-def _stations(item: Item) -> dict[str, Station]:
+def _stations(item: FileItem) -> dict[str, Station]:
     return {
         name: Station(service=body.expression(), location=at)
         if isinstance(body.value, str)
@@ -26,7 +26,7 @@ def _stations(item: Item) -> dict[str, Station]:
 
 
 _JOBS: Readers = {
-    **dict.fromkeys(("jobs", "think"), Item.expression),
+    **dict.fromkeys(("jobs", "think"), FileItem.expression),
     "arrivals": one_or_each,
     **dict.fromkeys(("visits", "routing"), expressions),
 }

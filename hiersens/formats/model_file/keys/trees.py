@@ -3,7 +3,7 @@
 from hiersens.errors import Location, ModelError
 from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.syntax import Number, walk
-from hiersens.formats.model_file.items import Item
+from hiersens.formats.model_file.items import FileItem
 from hiersens.formats.model_file.keys.values import (
     Readers,
     expressions,
@@ -22,28 +22,28 @@ _SOURCES_OF_LEVELS = ({"levels"}, {"table"}, {"table", "column"})
 
 
 CAUSE: Readers = {
-    "model": Item.text,
+    "model": FileItem.text,
     "members": read_texts,
-    "total": Item.expression,
+    "total": FileItem.expression,
     "factors": lambda factors: [factor.expression() for factor in factors.items()],
 }
 
 
-CREW: Readers = {"size": Item.expression, "repairs": read_texts}
-SHELF: Readers = {"stock": Item.expression, "lead_time": Item.expression, "for": read_texts}
+CREW: Readers = {"size": FileItem.expression, "repairs": read_texts}
+SHELF: Readers = {"stock": FileItem.expression, "lead_time": FileItem.expression, "for": read_texts}
 STANDBY: Readers = {
     "members": read_texts,
-    **dict.fromkeys(("needed", "dormancy", "failure_to_start"), Item.expression),
-    **dict.fromkeys(("switch_over", "start_repair"), Item.expression),
-    "switch_back": Item.truth,
+    **dict.fromkeys(("needed", "dormancy", "failure_to_start"), FileItem.expression),
+    **dict.fromkeys(("switch_over", "start_repair"), FileItem.expression),
+    "switch_back": FileItem.truth,
 }
 
 
-def _texts(item: Item) -> dict[str, str]:
+def _texts(item: FileItem) -> dict[str, str]:
     return {name: text.text() for name, _, text in item.entries()}
 
 
-def _level(item: Item) -> float:
+def _level(item: FileItem) -> float:
     part = item.expression()
     if not is_constant(part) or any(
         isinstance(x, Number) and x.unit not in (None, "%") for x in walk(part)
@@ -54,14 +54,14 @@ def _level(item: Item) -> float:
 
 
 LOAD: Readers = {
-    **dict.fromkeys(("supply", "step", "scale"), Item.expression),
+    **dict.fromkeys(("supply", "step", "scale"), FileItem.expression),
     "levels": lambda levels: list(map(_level, levels.items())),
     "table": lambda table: table,
-    "column": Item.text,
+    "column": FileItem.text,
 }
 
 
-def _loads(item: Item) -> dict[str, Load]:
+def _loads(item: FileItem) -> dict[str, Load]:
     found = {}
     for name, at, body in item.entries():
         fields = read_needed(body, LOAD, owner := f"the load '{name}'", at, ("supply", "step"))
@@ -81,15 +81,15 @@ def _loads(item: Item) -> dict[str, Load]:
 BRANCH: Readers = {
     **dict.fromkeys(("works", "fails"), read_texts),
     "states": _texts,
-    **dict.fromkeys(("when", "factor"), Item.expression),
+    **dict.fromkeys(("when", "factor"), FileItem.expression),
 }
 
 
-def _branch(item: Item, sequence: str, location: Location) -> Branch:
+def _branch(item: FileItem, sequence: str, location: Location) -> Branch:
     return Branch(**read_keys(item, BRANCH, f"the sequence '{sequence}'"), location=location)
 
 
-def _sequences(item: Item) -> dict[str, list[Branch]]:
+def _sequences(item: FileItem) -> dict[str, list[Branch]]:
     found = {}
     for name, at, body in item.entries():
         if not body.value and not isinstance(body.value, dict):
@@ -100,10 +100,10 @@ def _sequences(item: Item) -> dict[str, list[Branch]]:
     return found
 
 
-END_STATE: Readers = {"sequences": read_texts, "consequence": Item.expression}
+END_STATE: Readers = {"sequences": read_texts, "consequence": FileItem.expression}
 
 
-def _end_states(item: Item) -> dict[str, EndState]:
+def _end_states(item: FileItem) -> dict[str, EndState]:
     found = {}
     for name, at, body in item.entries():
         if isinstance(body.value, dict):
@@ -114,7 +114,7 @@ def _end_states(item: Item) -> dict[str, EndState]:
     return found
 
 
-def _attributes(item: Item) -> dict[str, dict[str, str]]:
+def _attributes(item: FileItem) -> dict[str, dict[str, str]]:
     return {title: _texts(texts) for title, _, texts in item.entries()}
 
 
@@ -127,12 +127,12 @@ _NOTES: Readers = {"descriptions": _texts, "attributes": _attributes}
 _FAILURES: Readers = {
     **dict.fromkeys(("events", "gates", "dependencies", "dormancy"), expressions),
     "common_cause": records(CommonCause, "group", CAUSE, *CAUSE),
-    "expose_gates": Item.truth,
+    "expose_gates": FileItem.truth,
     **_NOTES,
 }
 EVENT_TREE: Readers = {
     **_FAILURES,
-    "frequency": Item.expression,
+    "frequency": FileItem.expression,
     "functions": read_inputs,
     "sequences": _sequences,
     "end_states": _end_states,
@@ -147,7 +147,7 @@ _BLOCKS: Readers = {
     **_PLANT,
 }
 PHASE: Readers = {
-    **dict.fromkeys(("duration", "needs", "fails"), Item.expression),
+    **dict.fromkeys(("duration", "needs", "fails"), FileItem.expression),
     "stress": one_or_each,
 }
 MISSION: Readers = {
@@ -156,6 +156,6 @@ MISSION: Readers = {
     "common_cause": _FAILURES["common_cause"],
     "phases": records(Phase, "phase", PHASE, "duration"),
 }
-FAULT_TREE: Readers = {**_FAILURES, **_PLANT, **_PARTS, "top": Item.expression}
-DIAGRAM: Readers = {**_BLOCKS, **_PARTS, "top": Item.expression}
+FAULT_TREE: Readers = {**_FAILURES, **_PLANT, **_PARTS, "top": FileItem.expression}
+DIAGRAM: Readers = {**_BLOCKS, **_PARTS, "top": FileItem.expression}
 NETWORK: Readers = {**_BLOCKS, "links": expressions, "nodes": expressions, "terminals": read_texts}

@@ -3,7 +3,7 @@
 from types import MappingProxyType
 from typing import NamedTuple
 
-from hiersens.formats.model_file.items import Item
+from hiersens.formats.model_file.items import FileItem
 from hiersens.formats.model_file.keys import shapes
 from hiersens.formats.model_file.keys.chains import (
     CHAIN,
@@ -42,7 +42,7 @@ TYPES: dict[str, ModelType] = {
     "ctmc": ModelType(CTMC, {**CHAIN, **IN_TIME}, (), shapes.OF_STATES),
     "dtmc": ModelType(DTMC, CHAIN, (), shapes.OF_STATES),
     "semi_markov": ModelType(SemiMarkov, SEMI_MARKOV, ("transitions",), shapes.OF_STATES),
-    "lifetime": ModelType(Lifetime, dict.fromkeys(("cdf", "survival"), Item.expression), ()),
+    "lifetime": ModelType(Lifetime, dict.fromkeys(("cdf", "survival"), FileItem.expression), ()),
     "maintained": ModelType(MaintainedPart, MAINTAINED, ("life", "repair_time"), shapes.OF_STATES),
     "job": ModelType(Job, JOB, ("work",), shapes.OF_JOBS),
     "srn": ModelType(RewardNet, NET, ("places", "transitions"), shapes.OF_NETS),
@@ -54,7 +54,7 @@ TYPES: dict[str, ModelType] = {
     "queueing_network": ModelType(QueueingNetwork, QUEUES, ("stations",), shapes.OF_QUEUES),
     "task_graph": ModelType(
         TaskGraph,
-        {"tasks": expressions, "groups": expressions, "top": Item.expression},
+        {"tasks": expressions, "groups": expressions, "top": FileItem.expression},
         ("top",),
     ),
 }

@@ -6,16 +6,16 @@ from typing import Any
 
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Expression, Name
-from hiersens.formats.model_file.items import Item
+from hiersens.formats.model_file.items import FileItem
 
-Readers = dict[str, Callable[[Item], Any]]
+Readers = dict[str, Callable[[FileItem], Any]]
 
 
-def read_keys(item: Item, readers: Readers, owner: str) -> dict[str, Any]:
+def read_keys(item: FileItem, readers: Readers, owner: str) -> dict[str, Any]:
     return {key: readers[key](value) for key, value in item.fields(readers, owner).items()}
 
 
-def expression_of(name: str, location: Location, item: Item) -> Expression:
+def expression_of(name: str, location: Location, item: FileItem) -> Expression:
     if item.value is None:
         raise ModelError(
             f"'{name}' has no value; write '{name}: value', with a decimal point in numbers",
@@ -24,17 +24,17 @@ def expression_of(name: str, location: Location, item: Item) -> Expression:
     return item.expression()
 
 
-def expressions(item: Item) -> dict[str, Expression]:
+def expressions(item: FileItem) -> dict[str, Expression]:
     return {name: expression_of(name, at, value) for name, at, value in item.entries()}
 
 
-def read_range(item: Item) -> list[Expression]:
+def read_range(item: FileItem) -> list[Expression]:
     if len(item.items()) != 2:
         raise ModelError("a range has two ends; write [lo, hi]", item.location)
     return [end.expression() for end in item.items()]
 
 
-def read_names(item: Item) -> list[Name]:
+def read_names(item: FileItem) -> list[Name]:
     names: dict[str, Name] = {}
     for entry in item.items():
         name = entry.text("a name")
@@ -44,7 +44,7 @@ def read_names(item: Item) -> list[Name]:
     return list(names.values())
 
 
-def read_inputs(item: Item) -> dict[str, Expression | None]:
+def read_inputs(item: FileItem) -> dict[str, Expression | None]:
     if not isinstance(item.value, dict):
         return dict.fromkeys(entry.name for entry in read_names(item))
     return {
@@ -53,16 +53,16 @@ def read_inputs(item: Item) -> dict[str, Expression | None]:
     }
 
 
-def one_or_each(item: Item) -> Expression | dict[str, Expression]:
+def one_or_each(item: FileItem) -> Expression | dict[str, Expression]:
     return item.expression() if isinstance(item.value, str) else expressions(item)
 
 
-def read_texts(item: Item) -> list[str]:
+def read_texts(item: FileItem) -> list[str]:
     return [name.name for name in read_names(item)]
 
 
 def read_needed(
-    item: Item, readers: Readers, owner: str, location: Location, needed: Iterable[str]
+    item: FileItem, readers: Readers, owner: str, location: Location, needed: Iterable[str]
 ) -> dict[str, Any]:
     fields = read_keys(item, readers, owner)
     require(fields, needed, owner, location)
@@ -75,10 +75,10 @@ def require(given: Container[str], needed: Iterable[str], owner: str, location: 
             raise ModelError(f"{owner} has no '{key}'; add it", location)
 
 
-def records(kind: type, noun: str, readers: Readers, *needed: str) -> Callable[[Item], Any]:
+def records(kind: type, noun: str, readers: Readers, *needed: str) -> Callable[[FileItem], Any]:
     """Return the reader of a table of named things, such as crews, whose keys are their fields."""
 
-    def read(item: Item) -> dict[str, Any]:
+    def read(item: FileItem) -> dict[str, Any]:
         found = {}
         for name, at, body in item.entries():
             fields = read_needed(body, readers, f"the {noun} '{name}'", at, needed)

@@ -15,7 +15,7 @@ from hiersens.expr.syntax import Number
 from hiersens.formats.tables.parts import sources
 from hiersens.formats.tables.parts.headers import named_columns
 from hiersens.formats.tables.parts.rows import PartsSheet
-from hiersens.formats.tables.parts.structures import Rows
+from hiersens.formats.tables.parts.structures import PartsModelBuilder
 from hiersens.models.base import Value
 from hiersens.models.kinds.trees import BlockDiagram, FaultTree
 from hiersens.output import PathLike
@@ -38,9 +38,9 @@ class PartsList(Result):
     _sheet: PartsSheet
 
     @functools.cached_property
-    def _rows(self) -> Rows:
+    def _rows(self) -> PartsModelBuilder:
         """One builder serves all models, so they share parameters and can be in one system."""
-        return Rows(self._sheet)
+        return PartsModelBuilder(self._sheet)
 
     def _table(self) -> tuple[Sequence[str], tables.Rows]:
         def text(number: Number | None) -> str:

@@ -10,7 +10,7 @@ from hiersens.models.base import Model, Parameter
 
 if TYPE_CHECKING:
     from hiersens.formats.tables.parts.rows import PartsSheet
-    from hiersens.formats.tables.parts.structures import Rows
+    from hiersens.formats.tables.parts.structures import PartsModelBuilder
 
 
 class PartsLists:
@@ -21,21 +21,21 @@ class PartsLists:
 
     def __init__(self, declared: Mapping[str, Parameter]) -> None:
         self._declared = declared
-        self._read: dict[object, Rows] = {}
+        self._read: dict[object, PartsModelBuilder] = {}
         self._parameters: list[Parameter] = []
         self._builders: list[tuple[str, Callable[[], Model], int]] = []
         self.files: list[str] = []
 
-    def rows_of(self, sheet: "PartsSheet") -> "Rows":
-        from hiersens.formats.tables.parts.structures import Rows
+    def rows_of(self, sheet: "PartsSheet") -> "PartsModelBuilder":
+        from hiersens.formats.tables.parts.structures import PartsModelBuilder
 
-        rows = Rows(sheet, self._declared)
+        rows = PartsModelBuilder(sheet, self._declared)
         self._parameters += rows.parameters
         return rows
 
     def in_file(
         self, path: Path, sheet: str | None, titles: Mapping[str, str], at: Location
-    ) -> "Rows":
+    ) -> "PartsModelBuilder":
         """`titles` are the user's own headings by role, and `at` is where the file is named."""
         from hiersens.formats.tables.parts import headers, sources
 

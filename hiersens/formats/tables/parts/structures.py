@@ -34,7 +34,7 @@ _WORDS = re.compile(r"(?!not )(?!.* (and|or) )[^\W\d]\w*([- ]\w+)+")
 _NUMBER = re.compile(r"[\d.]+([eE][-+]?\d+)?")
 
 
-class Rows:
+class PartsModelBuilder:
     """Builds models from one list. A `declared` parameter overrides a row's `.qty` or `.needed`."""
 
     def __init__(self, sheet: PartsSheet, declared: Collection[str] = ()) -> None:

@@ -5,6 +5,7 @@ sees to that, and the rest of the package imports from here.
 """
 
 from hiersens.models.checking.declaration import Declaration, declare
+from hiersens.models.kinds.trees.crews_and_standby import Crew, Shelf, Standby
 from hiersens.models.kinds.trees.declaration import StructureDeclaration, declaration_of
 from hiersens.models.kinds.trees.gates import (
     DEPENDENCIES,
@@ -21,10 +22,9 @@ from hiersens.models.kinds.trees.models import (
     Failures,
     FaultTree,
     RoutineDormancyTree,
-    Structure,
+    StructureModel,
 )
 from hiersens.models.kinds.trees.outputs import Load, heads, is_given, names_in, numbers_in
-from hiersens.models.kinds.trees.ties import Crew, Shelf, Standby
 from hiersens.models.kinds.trees.wiring import DESCRIBING_COLUMNS
 
 __all__ = [
@@ -44,8 +44,8 @@ __all__ = [
     "RoutineDormancyTree",
     "Shelf",
     "Standby",
-    "Structure",
     "StructureDeclaration",
+    "StructureModel",
     "declaration_of",
     "event_arguments",
     "heads",

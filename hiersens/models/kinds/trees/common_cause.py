@@ -33,7 +33,7 @@ def only_leaf(declaration: Declaration) -> Expression | None:
         return None
     if not isinstance(model := declaration.model, FaultTree | BlockDiagram):
         return None
-    is_plain = not (declaration.has_ties or declaration.dependencies)
+    is_plain = not (declaration.has_dependency_groups or declaration.dependencies)
     return declaration.leaves.get(label(model.top) or "") if is_plain else None
 
 

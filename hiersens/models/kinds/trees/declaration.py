@@ -18,12 +18,12 @@ from hiersens.models.checking.dimensions import (
     Slot,
 )
 from hiersens.models.kinds.trees.gates import DEPENDENCIES, NUMBERED, Arities, event_arguments
-from hiersens.models.kinds.trees.models import RoutineDormancyTree, Structure
+from hiersens.models.kinds.trees.models import RoutineDormancyTree, StructureModel
 from hiersens.models.kinds.trees.outputs import names_in, refuse_cycles, refuse_gates
-from hiersens.models.kinds.trees.wiring import Wiring
+from hiersens.models.kinds.trees.wiring import TreeWiring
 
 
-class StructureDeclaration(Wiring):
+class StructureDeclaration(TreeWiring):
     """The checks of a tree, a diagram or a network, and the units of its numbers."""
 
     def check_form(self) -> None:
@@ -295,7 +295,7 @@ def _gate_inputs(checker: Checker, gate: Call, arities: Arities) -> Sequence[Exp
     return event_arguments(gate)
 
 
-def declaration_of(model: Structure) -> StructureDeclaration:
+def declaration_of(model: StructureModel) -> StructureDeclaration:
     declaration = declare(model)
     assert isinstance(declaration, StructureDeclaration)
     return declaration

@@ -8,16 +8,16 @@ from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Expression, expression
 from hiersens.models.base import Model, by_name, each_a, expressions, several, texts
 from hiersens.models.checking.declaration import declare
+from hiersens.models.kinds.trees.crews_and_standby import Crew, Shelf, Standby
 from hiersens.models.kinds.trees.event_texts import event, named_gates
 from hiersens.models.kinds.trees.outputs import Load
-from hiersens.models.kinds.trees.ties import Crew, Shelf, Standby
 
 # Each common-cause model, and the level of its first factor.
 CAUSE_MODELS = {"beta": 2, "mgl": 2, "alpha": 1, "phi": 1}
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
-class Structure(Model):
+class StructureModel(Model):
     """Leaves under gates. `crews`, `spares` and `standby` tie some of them together, and
     `descriptions` says in words what some of them are, for drawings."""
 
@@ -81,7 +81,7 @@ class CommonCause:
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
-class Failures(Structure):
+class Failures(StructureModel):
     """Gates over events, each of which is bound to a model or to its probability of failure."""
 
     events: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
@@ -124,7 +124,7 @@ class RoutineDormancyTree(FaultTree):
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
-class Blocks(Structure):
+class Blocks(StructureModel):
     """Groups over what works. A block is bound to a model, or to its probability of working."""
 
     blocks: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)

@@ -12,20 +12,20 @@ from hiersens.models.base import Model, is_local
 from hiersens.models.checking.declaration import Declaration, declare
 from hiersens.models.copies import without_index
 from hiersens.models.kinds.trees.gates import FAILURE_GATES, SUCCESS_GATES, event_arguments
-from hiersens.models.kinds.trees.models import Blocks, Failures, FaultTree, Structure
+from hiersens.models.kinds.trees.models import Blocks, Failures, FaultTree, StructureModel
 from hiersens.models.kinds.trees.outputs import heads, names_in
 
 DESCRIBING_COLUMNS = ("description", "name", "type")  # Of a parts list. The first is the best.
 
 
-class Wiring(Declaration):
+class TreeWiring(Declaration):
     """A tree, a diagram or a network in one vocabulary. `roots` act although nothing names them."""
 
     takes_events = True
 
     def __init__(
         self,
-        model: Structure,
+        model: StructureModel,
         leaves: Mapping[str, Expression],
         gates: Mapping[str, Expression],
         roots: Sequence[Expression],
@@ -42,7 +42,7 @@ class Wiring(Declaration):
             for name, group in model.standby.items()
         }
         self.gates = gates = {**gates, **groups} if groups else gates
-        self.has_ties = bool(model.crews or model.spares or model.standby)
+        self.has_dependency_groups = bool(model.crews or model.spares or model.standby)
         self.over_failures = tree is not None
         self.connectives = FAILURE_GATES if tree else SUCCESS_GATES
         self.groups = tree.common_cause if tree else {}

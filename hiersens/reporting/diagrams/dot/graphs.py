@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from hiersens.errors import LimitError
 from hiersens.models.base import Model
+from hiersens.reporting.diagrams.descriptions.chains import StateDiagram
+from hiersens.reporting.diagrams.descriptions.event_trees import EventTreeDiagram
+from hiersens.reporting.diagrams.descriptions.flows import FlowDiagram
+from hiersens.reporting.diagrams.descriptions.hierarchy import HierarchyEntry
 from hiersens.reporting.diagrams.dot.language import DotGraph
 from hiersens.reporting.diagrams.limits import is_drawable
 from hiersens.reporting.diagrams.marks import GREY, brief, shade
-from hiersens.reporting.outlines.branching import EventTreeDiagram
-from hiersens.reporting.outlines.flows import FlowDiagram
-from hiersens.reporting.outlines.hierarchy import HierarchyEntry
-from hiersens.reporting.outlines.transitions import StateDiagram
 
 _ROW = 28  # The height of a row of an event tree, in points.
 _CELLS = {
@@ -59,7 +59,7 @@ def chain_graph(chain: StateDiagram) -> DotGraph:
             color=shade(share, GREY),
             penwidth=1 + 1.5 * min(share, 1),
         )
-    for source, target, calendar in chain.dated_moves():
+    for source, target, calendar in chain.calendar_moves():
         text = f"every {brief(float(intervals[calendar]), 6)}"
         dot.edge(nodes[source], nodes[target], label=text, style="dashed")
     for source, target, _, text in chain.waits:

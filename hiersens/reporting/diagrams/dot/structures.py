@@ -6,11 +6,7 @@ one over a NOT or a dynamic gate, is drawn as the fault tree of its failure.
 """
 
 from hiersens.expr.tasks import recursive, run
-from hiersens.reporting.diagrams.dot.language import DotGraph
-from hiersens.reporting.diagrams.limits import check_size
-from hiersens.reporting.diagrams.marks import GREY, Mark, brief, shade
-from hiersens.reporting.outlines.structures import StructureDiagram
-from hiersens.reporting.sheets.items import (
+from hiersens.reporting.diagrams.descriptions.items import (
     HOUSE,
     NETWORK,
     SUBMODEL,
@@ -18,6 +14,10 @@ from hiersens.reporting.sheets.items import (
     bottom_up,
     pool_users,
 )
+from hiersens.reporting.diagrams.descriptions.structures import StructureDiagram
+from hiersens.reporting.diagrams.dot.language import DotGraph
+from hiersens.reporting.diagrams.limits import check_size
+from hiersens.reporting.diagrams.marks import GREY, Mark, brief, shade
 
 _LEGEND = "numbers are P(failed), and leaves are shaded by criticality"
 _GROUPS_LISTED = 12  # In the heading of a block diagram.
