@@ -16,6 +16,7 @@ import hiersens as hs
 from hiersens.analysis.results import Result
 from hiersens.cli.commands import COMMANDS
 from hiersens.cli.definition import Option
+from hiersens.models.measures import MEASURES, Better
 
 # A public name stands under the heading whose module path is the longest start of its own.
 HEADINGS = {
@@ -46,10 +47,19 @@ WIDTH = 88
 
 def on_page_markdown(markdown: str, **_: object) -> str:
     """Replace each marker, such as `<!-- generated: api -->`, by its text."""
-    writers = {"shared options": shared_options, "commands": commands, "api": api}
+    writers = {"shared options": shared_options, "commands": commands, "api": api, "measures": measures}
     return re.sub(
         r"<!-- generated: (.*?) -->", lambda found: "\n\n".join(writers[found[1]]()), markdown
     )
+
+
+def measures() -> Iterator[str]:
+    better = {Better.HIGHER: "higher", Better.LOWER: "lower", Better.UNKNOWN: "not known"}
+    rows = (
+        f"| `{each.usage(name)}` | {each.meaning} | {better.get(each.better, 'by its subject')} |"
+        for name, each in MEASURES.items()
+    )
+    yield "\n".join(["| measure | meaning | better |", "| --- | --- | --- |", *rows])
 
 
 def shared_options() -> Iterator[str]:
