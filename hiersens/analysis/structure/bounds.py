@@ -110,7 +110,8 @@ class _Intervals:
 
         if top.formula.negates or have_met(inputs):
             slack = np.minimum(np.ptp(p, axis=1), np.ptp(q, axis=1)).sum()
-            return (with_leaves_at(0, seconds) + np.array([-slack, slack])).clip(0, 1)
+            widened: Array = with_leaves_at(0, seconds) + np.array([-slack, slack])
+            return widened.clip(0, 1)
         low, high = (with_leaves_at(end, seconds / 2) for end in (0, 1))
         return np.array([[low[0, 0], high[0, 1]], [high[1, 0], low[1, 1]]])
 
