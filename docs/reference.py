@@ -47,7 +47,12 @@ WIDTH = 88
 
 def on_page_markdown(markdown: str, **_: object) -> str:
     """Replace each marker, such as `<!-- generated: api -->`, by its text."""
-    writers = {"shared options": shared_options, "commands": commands, "api": api, "measures": measures}
+    writers = {
+        "shared options": shared_options,
+        "commands": commands,
+        "api": api,
+        "measures": measures,
+    }
     return re.sub(
         r"<!-- generated: (.*?) -->", lambda found: "\n\n".join(writers[found[1]]()), markdown
     )

@@ -167,11 +167,11 @@ from .notation.measures import (
     until_between,
     utilization,
 )
-from .reporting.dot import Drawing
-from .reporting.drawings import draw
+from .reporting.diagrams.dot.drawing import Drawing
+from .reporting.diagrams.draw import draw
+from .reporting.diagrams.sheets.picture import Sheets, draw_sheets
 from .reporting.plots.plot import plot
 from .reporting.report import Report, report
-from .reporting.sheets.picture import Sheets, draw_sheets
 
 __version__: str
 

@@ -22,6 +22,7 @@ import hiersens as hs
 from hiersens import progress
 from hiersens.cli import main as process
 from hiersens.cli.main import main
+from hiersens.options import command_line
 
 PACKAGE = Path(hs.__file__).parent
 POSIX_MODULES = {"fcntl", "grp", "posix", "pty", "pwd", "resource", "termios", "tty"}
@@ -97,7 +98,8 @@ def test_without_posix_or_a_home_on_a_legacy_code_page(tmp_path):
     done = subprocess.run(command, env=environment, capture_output=True, encoding="utf-8")
     statuses = [line[7:] for line in done.stdout.splitlines() if line.startswith("status ")]
     assert statuses == [*"000000", "2"], done.stderr
-    assert str(hs.rank(hs.load("m.yaml"))) in done.stdout
+    with command_line():
+        assert str(hs.rank(hs.load("m.yaml"))) in done.stdout
     assert hs.example("standby_pair") in done.stdout
     assert "'λλ'" in done.stderr and "Traceback" not in done.stderr
     assert hs.solve(hs.load("n.yaml")).value == close(UNAVAILABILITY)

@@ -8,13 +8,14 @@ model says of a state or a reward, and follows the arithmetic around them.
 import math
 
 from hiersens.analysis.solvers.interface import Solver
+from hiersens.errors import ModelError
 from hiersens.expr import units
 from hiersens.expr.syntax import Call, Expression, Name, Number
 from hiersens.hierarchy.component import Monotonic
 from hiersens.hierarchy.monotonicity import UNKNOWN_TREND, Trend, TrendReader
 from hiersens.models.measures import LAWS, MEASURES, Better
 from hiersens.models.system import DIRECTIONS, remembered
-from hiersens.options import either
+from hiersens.options import either, option
 
 HOW_TO_DECLARE = "declare it under 'measures', as in {value: ..., better: higher}, or with 'lower'"
 _OF_SUBJECT = {Better.WITH_SUBJECT: 1, Better.AGAINST_SUBJECT: -1}
@@ -24,6 +25,14 @@ def how_to_tell() -> str:
     """Return the remedy for a measure whose direction is not known."""
     given = either(command="--maximize or --minimize", python="maximize=True or maximize=False")
     return f"{HOW_TO_DECLARE}, or give {given}"
+
+
+def direction_given(maximize: bool, minimize: bool) -> bool | None:
+    """Return whether the caller asks for more of the measure, or None if it does not say."""
+    if maximize and minimize:
+        both = f"{option('maximize', True)} and {option('minimize', True)}"
+        raise ModelError(f"{both} contradict each other; keep one")
+    return maximize if maximize or minimize else None
 
 
 def declared_direction(solver: Solver) -> int | None:

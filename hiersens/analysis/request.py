@@ -107,7 +107,7 @@ def with_time(system: System, time: str, asked: Sequence[str]) -> System:
         raise ModelError(
             f"{option('time')} changes nothing, since this model has no mission time, and no time "
             f"is left open in {listed(named)}; leave it out, or ask for a measure such as "
-            '-m "unavailability(top)"'
+            + either(command='-m "unavailability(top)"', python='"unavailability(top)"')
         )
     return attrs.evolve(system, time=part)
 

@@ -143,9 +143,9 @@ def _maximize(
     more: Annotated[bool, switch("--maximize", "more of the measure is better")],
     less: Annotated[bool, switch("--minimize", "less of the measure is better")],
 ) -> bool | None:
-    if more and less:
-        raise hs.ModelError("--maximize and --minimize contradict each other; keep one")
-    return more if more or less else None
+    from hiersens.analysis.direction import direction_given
+
+    return direction_given(more, less)
 
 
 _MEASURE = Option("-m --measure", {"metavar": "EXPR", "help": FIRST_MEASURE, "action": "append"})

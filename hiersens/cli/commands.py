@@ -336,7 +336,8 @@ def optimize(
         measure,
         cost=cost,
         budget=budget,
-        maximize=maximize,
+        maximize=maximize is True,
+        minimize=maximize is False,
         at_most=at_most,
         at_least=at_least,
     )

@@ -108,7 +108,7 @@ def test_a_declaration_outlasts_a_time_and_a_saved_file(tmp_path, capsys):
         {"idle": "Idle time"},
     )
     arguments = ["rank", str(again), "-m", "2 * idle", "--by", "gain", "--time", "10"]
-    assert main([*arguments, "--json"]) == 0
+    assert main([*arguments, "--format", "json"]) == 0
     assert json.loads(capsys.readouterr().out)["better"] == "lower"
 
 
@@ -211,7 +211,7 @@ def test_only_a_declared_direction_changes_what_is_optimised(search):
     assert (
         worst
         == pytest.approx(500 / 548)
-        == search(system, "declared", **given, maximize=False).value
+        == search(system, "declared", **given, minimize=True).value
     )
     best = search(system, "declared", **given).value
     assert best == search(system, "A", **given, maximize=True).value

@@ -8,6 +8,7 @@ from figures import case, close, digits, rows
 from scipy.optimize import differential_evolution
 
 import hiersens as hs
+from hiersens.analysis.solvers.choice import solver_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::hiersens.ModelWarning")
 
@@ -145,8 +146,8 @@ def test_the_stepwise_trail():
 def test_the_flagships_budget_and_uncertainty():
     system = case("virtualized_servers")
     best = hs.optimize(system, cost="cost", budget=150)
-    program = hs.analysis.request.one_measure(system, None)[2]
-    price = hs.analysis.request.one_measure(system, "cost")[2]
+    program = solver_of(system, None)
+    price = solver_of(system, "cost")
     names = list(best.parameters)
     ends = [list(hs.solve(system, *system.parameters[n].range).values()) for n in names]
 

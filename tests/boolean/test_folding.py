@@ -37,7 +37,7 @@ def test_folded_events_keep_their_derivatives_where_those_are_within_reach():
     assert ranking["p_demand"].derivative == close(top() - top(demand=0))
     assert ranking["p_outage"].derivative is None
     assert list(ranking.notes) == ["p_outage"]
-    assert "give --full-effort" in ranking.notes["p_outage"]
+    assert "with_settings(full_effort=True)" in ranking.notes["p_outage"]
 
 
 def test_more_nodes_bring_a_derivative_within_reach():

@@ -92,7 +92,7 @@ def test_the_manual_says_what_the_record_does():
     ("target", "slip"),
     [
         ("hiersens.hierarchy.measures.MINUTES_IN_A_YEAR", 8760 * 66),
-        ("hiersens.hierarchy.program.Program.gradient", lambda self: (1.0, 0 * self.values)),
+        ("hiersens.hierarchy.program.Program.derivatives", lambda self, _: 0 * self.values),
     ],
 )
 def test_a_wrong_value_or_derivative_is_found(monkeypatch, target, slip):

@@ -94,7 +94,7 @@ def test_only_a_change_of_structure_lowers_again(plant):
     def plans():
         view(session, Window())
         (drawing,) = session.state.case.drawings.values()
-        return [drawing.atlas, *(program.plan for program in session.state.case.programs.values())]
+        return [drawing.atlas, *(each.program.plan for each in session.state.case.solvers.values())]
 
     first = plans()
     session.change("repair", "30 min")

@@ -164,12 +164,10 @@ def bounds(subject: Subject, /, *measures: Value, seconds: float = 10.0) -> Boun
     roomy = system.with_settings(max_nodes=_SMALL_BDD) if max_nodes < _SMALL_BDD else system
     try:
         intervals = _Intervals(new_program(roomy, list(named.values())), max_nodes)
-    except LimitError as error:
-        if not isinstance(error, TooManyNodes):
-            raise
+    except TooManyNodes:
         raise LimitError(
             "bounds cover only the probabilities of trees, and the rest of this needs too large a "
-            "BDD; raise --max-nodes, or ask for the unavailability"
+            f"BDD; raise {option('max_nodes')}, or ask for the unavailability"
         ) from None
     intervals.tighten(-math.inf)  # This settles the easy formulas, which then need no share.
     ends = intervals.tighten(time.monotonic() + seconds)

@@ -24,6 +24,7 @@ from hiersens.analysis.design.optimization.trials import (
     best_of,
     front_of,
 )
+from hiersens.analysis.direction import direction_given
 from hiersens.analysis.request import Subject, as_names
 from hiersens.analysis.results import public_fields
 from hiersens.errors import HiersensError, LimitError, ModelError, listed, warn
@@ -160,7 +161,8 @@ def optimize(
     *,
     cost: Value | None = None,
     budget: Quantity | None = None,
-    maximize: bool | None = None,
+    maximize: bool = False,
+    minimize: bool = False,
     at_most: Quantity | None = None,
     at_least: Quantity | None = None,
     whole: Collection[str] = (),
@@ -181,6 +183,7 @@ def optimize(
         budget: The most that the design may cost.
         maximize: Whether more of the measure is better. By default less is, unless the system
             declares `better: higher` for it.
+        minimize: Whether less is better, whatever the system declares.
         at_most: In place of a budget, a target that the measure must not pass.
         at_least: In place of a budget, a target that the measure must reach.
         whole: Further parameters that take only whole numbers, although they shape no model.
@@ -202,7 +205,7 @@ def optimize(
 
     def choose(names: list[str]) -> _ChosenDesigns:
         problem = OptimizationProblem(subject, measure, cost, names)
-        goal = problem.goal(budget, maximize, at_most, at_least)
+        goal = problem.goal(budget, direction_given(maximize, minimize), at_most, at_least)
         return _chosen(problem, goal, max_designs, whole_front=False)
 
     return _with_all_whole(choose, whole).optimum
@@ -215,7 +218,8 @@ def cost_front(
     *,
     cost: Value | None,
     budget: Quantity | None = None,
-    maximize: bool | None = None,
+    maximize: bool = False,
+    minimize: bool = False,
     at_most: Quantity | None = None,
     at_least: Quantity | None = None,
     whole: Collection[str] = (),
@@ -234,6 +238,7 @@ def cost_front(
         budget: Leave out the designs that cost more.
         maximize: Whether more of the measure is better. By default less is, unless the system
             declares `better: higher` for it.
+        minimize: Whether less is better, whatever the system declares.
         at_most: In place of a budget, leave out the designs whose measure is above this.
         at_least: In place of a budget, leave out the designs whose measure is below this.
         whole: Further parameters that take only whole numbers, although they shape no model.
@@ -251,7 +256,7 @@ def cost_front(
 
     def choose(names: list[str]) -> _ChosenDesigns:
         problem = OptimizationProblem(subject, measure, cost, names)
-        goal = problem.goal(budget, maximize, at_most, at_least)
+        goal = problem.goal(budget, direction_given(maximize, minimize), at_most, at_least)
         return _chosen(problem, goal, max_designs, whole_front=True)
 
     optimum, front, problem = _with_all_whole(choose, whole)

@@ -25,7 +25,7 @@ from hiersens.errors import ModelError, SolveError, listed, suggest, warn
 from hiersens.hierarchy.lowering import STRUCTURAL
 from hiersens.models.base import Quantity, Value
 from hiersens.models.system import System, catalog_of, with_parameters_of
-from hiersens.options import either, option
+from hiersens.options import option
 
 ROUNDING = 1e-12  # Costs or measures that differ by this share of themselves are equal.
 # A value for each parameter that moves over whole numbers.
@@ -203,8 +203,7 @@ class OptimizationProblem:
         if (declared := declared_direction(solver)) is not None:
             return declared > 0
         if good_direction(solver) == 1:
-            more = either(command="--maximize", python="maximize=True")
-            less = either(command="--minimize", python="maximize=False")
+            more, less = option("maximize", True), option("minimize", True)
             warn(
                 f"'{self.measure}' is minimised, although more of it is better, so this is the "
                 f"worst design; give {more}, or declare 'better: higher', or give {less} if you "

@@ -15,6 +15,7 @@ import numpy as np
 from hiersens import progress, tables
 from hiersens.analysis.design.optimization.problem import DesignVariant, OptimizationProblem
 from hiersens.analysis.design.optimization.results import Optimum
+from hiersens.analysis.direction import direction_given
 from hiersens.analysis.quantities import share_asked
 from hiersens.analysis.request import Subject
 from hiersens.analysis.results import public_fields
@@ -71,7 +72,8 @@ def improve(
     *,
     cost: Value | None = None,
     budget: Quantity | None = None,
-    maximize: bool | None = None,
+    maximize: bool = False,
+    minimize: bool = False,
     at_most: Quantity | None = None,
     at_least: Quantity | None = None,
     step: Quantity = 0.1,
@@ -90,6 +92,7 @@ def improve(
         budget: The most that the design may cost.
         maximize: Whether more of the measure is better. By default less is, unless the system
             declares `better: higher` for it.
+        minimize: Whether less is better, whatever the system declares.
         at_most: In place of a budget, a target that the measure must not pass.
         at_least: In place of a budget, a target that the measure must reach.
         step: How far a parameter moves at once: a share of its value, or of a narrower range.
@@ -104,7 +107,9 @@ def improve(
     problem = OptimizationProblem(subject, measure, cost, whole=None)
     variant = DesignVariant(problem, problem.system)
     problem.warn_of_held(variant.held)
-    sign, most, target = problem.goal(budget, maximize, at_most, at_least)
+    sign, most, target = problem.goal(
+        budget, direction_given(maximize, minimize), at_most, at_least
+    )
     if not 0 < (share := share_asked(problem.system, step, "the step")) < 1:
         raise ModelError("the step must be between 0 and 1, such as 10%")
     limit = math.inf if most is None else most
