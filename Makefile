@@ -11,6 +11,7 @@ demo: .venv/.run
 	$(BIN)/hiersens rank $(FLAGSHIP)
 
 test: .venv/.test
+	$(BIN)/python -m compileall -q hiersens  # Or else each process that a test starts may compile it.
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(TESTS)
 
 # The tests with every dependency at the oldest version that pyproject.toml allows.

@@ -9,8 +9,7 @@ from pathlib import Path
 from harness import START_UP, apart, best, finish, process, report, timed
 
 import hiersens as hs
-from hiersens.analysis.programs import program_of
-from hiersens.expr.parser import parse
+from hiersens.analysis.solvers.choice import solver_of
 
 FLAGSHIP = "casestudies/virtualized_servers.yaml"
 
@@ -33,9 +32,11 @@ def plant(leaves: int) -> str:
 def gradient(name: str, system: hs.System) -> None:
     """Time the two passes alone, and then the public calls: `rank` also scales and sorts."""
     measure = "unavailability(top)"
-    program = program_of(system, [parse(measure)], measure)
+    solver = solver_of(system, measure)
     report(
-        f"{name}, gradient / evaluation", *best(program.gradient, program.outputs, repeats=60), 3
+        f"{name}, gradient / evaluation",
+        *best(solver.gradient, solver.program.outputs, repeats=60),
+        3,
     )
     works = (lambda: hs.rank(system, measure), lambda: hs.solve(system, measure))
     report(f"{name}, rank / solve", *best(*works, repeats=60), 3)

@@ -26,7 +26,7 @@ from hiersens.expr.graph import Node
 from hiersens.expr.primitives import IDENTITIES, PRIMITIVES
 from hiersens.hierarchy.program import Program
 from hiersens.models.base import Value
-from hiersens.options import either
+from hiersens.options import either, option
 
 _SMALL_BDD = 1 << 18  # Nodes. A formula of few variables gets its BDD as it is lowered.
 # Operations whose extremes lie at the corners of their operands' bounds, if these are finite.
