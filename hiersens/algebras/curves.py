@@ -122,7 +122,7 @@ class _ExponomialEvaluator:
             return x[0](self.graph.keys[node])
         if kind in _ARITHMETIC:
             return _ARITHMETIC[kind](*x)
-        # They only keep rounding from carrying a probability out of its range.
+        # max(x, 0) and min(x, 1) only clip the rounding error of a probability.
         if kind in ("max", "min") and self.graph.constants.get(operands[1]) == (kind == "min"):
             return x[0]
         divisor = (x[0] + x[1] if kind == "share" else x[-1]).polynomial(0)
@@ -182,7 +182,7 @@ class _ExponomialEvaluator:
         raise SolveError("it is known only by numerical methods")
 
     def _renewal(self, operation: Renewal, starts: Sequence[Any]) -> list[Exponomial]:
-        """Convolve the density of beginning each period with its measures, period by period."""
+        """Solve an acyclic Markov renewal process, by convolving period by period."""
         periods, time = operation.periods, operation.variable
         before = {
             j: [i for i, p in enumerate(periods) if j in p.steps] for j in range(len(periods))
@@ -224,7 +224,7 @@ def _reward_curve(
 
 
 def exponential_polynomial(program: Program, time: str) -> list[ExponomialTerm]:
-    """Return the output as terms in the free parameter `time`. A SolveError says why not."""
+    """Return the program's output as terms in the parameter `time`, or raise a SolveError."""
     variable = list(program.lowering.free)[program.names.index(time)]
     (curve,) = _ExponomialEvaluator(program).of(program.nodes, variable)
     size = max((abs(a) for a, _, _ in curve.terms), default=0)

@@ -20,7 +20,7 @@ _MAX_PRODUCTS = 200_000
 
 
 def exact(value: float) -> Any:
-    """Take a double for the decimal that was meant, so that 0.1 + 0.2 and 0.3 are one exponent."""
+    """Round a float to 15 digits, so that 0.1 + 0.2 and 0.3 give the same exponent."""
     return mp.mpf(f"{value:.15g}")
 
 
@@ -31,7 +31,7 @@ def _key(b: Any) -> complex:
 
 
 class Exponomial:
-    """`terms` holds (a, k, b), with no two alike in k and b."""
+    """A sum of terms a·t^k·exp(b·t). `terms` holds one (a, k, b) for each distinct k and b."""
 
     def __init__(self, terms: Iterable[tuple[Any, int, Any]] = ()) -> None:
         merged: dict[tuple[int, complex], list[Any]] = {}
@@ -75,7 +75,7 @@ class Exponomial:
         return Exponomial((a / factor**k, k, b / factor) for a, k, b in self.terms)
 
     def convolved(self, other: "Exponomial") -> "Exponomial":
-        """By partial fractions of the product of the transforms a·k!/(s - b)^(k+1)."""
+        """Convolve, by partial fractions of the Laplace transforms a·k!/(s - b)^(k+1)."""
         terms = []
         for (a, k, b), (c, m, d) in itertools.product(self.terms, other.terms):
             scale = a * c * math.factorial(k) * math.factorial(m)

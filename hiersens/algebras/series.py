@@ -38,7 +38,7 @@ def _over(a: Array, b: Array) -> Array:
 
 
 def _integral(slope: Array, x: Array, start: float) -> Array:
-    """Return f(x) from f'(x) and the value at 0."""
+    """Return the series of f(x), given that of f'(x) as `slope`, and f's constant term `start`."""
     k = np.arange(1, len(x))
     series: Array = np.r_[start, _times(slope[:-1], x[1:] * k) / k]
     return series
@@ -56,7 +56,7 @@ def _nearest_zero(level: Array) -> float:
         return math.inf
     zeros = np.roots(level[::-1])
     distances = abs(zeros[zeros.imag == 0])
-    # A series that is cut off has false zeros, where its last terms still count.
+    # Truncation adds spurious zeros, at which the last terms are not negligible.
     terms = np.nan_to_num(abs(level) * distances[:, None] ** np.arange(len(level)))
     return float(
         distances[terms[:, -4:].max(axis=1) <= 1e-3 * terms.max(axis=1)].min(initial=np.inf)
@@ -65,7 +65,7 @@ def _nearest_zero(level: Array) -> float:
 
 def _nearest_switch(kind: object, x: list[Array], value: float, below: list[float]) -> float:
     """Return the distance to a node's nearest jump or bend. `below` has that for its operands."""
-    if kind == "if":  # Two ways to write one function make no switch.
+    if kind == "if":  # Branches with equal series make no breakpoint.
         is_one = np.allclose(x[1][:8], x[2][:8], rtol=1e-9, atol=0)
         return min(below[1 if x[0][0] else 2], math.inf if is_one else below[0])
     levels = []

@@ -84,7 +84,10 @@ def number(value: float) -> Any:
 
 
 def _tree_weights(rates: Rates) -> dict[int, Any]:
-    """By the Markov chain tree theorem, a state's weight is a sum over the trees into it."""
+    """Return unnormalised stationary probabilities, by the Markov chain tree theorem.
+
+    A state's weight is the sum, over the spanning trees directed to it, of their products of rates.
+    """
     steps = itertools.count()
 
     def trees(left: list[int], towards: dict[int, int]) -> Iterator[Any]:
@@ -111,7 +114,10 @@ def _tree_weights(rates: Rates) -> dict[int, Any]:
 
 
 def _transient(rates: Rates, start: dict[int, Any], time: Any, accumulated: bool) -> dict[int, Any]:
-    """Along each path of an acyclic chain the transform is a product, inverted by its residues."""
+    """Return the transient solution of a two-state or acyclic chain.
+
+    The Laplace transform along each path is a product, which is inverted by its residues.
+    """
     s, found, count = sp.Dummy(), defaultdict[int, Any](int), itertools.count()
 
     def inverse(poles: list[Any]) -> Any:

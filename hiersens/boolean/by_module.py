@@ -28,7 +28,7 @@ Solver = Callable[[BooleanFormula], Evaluator]
 
 
 class _ModuleBatch(NamedTuple):
-    """Equal modules, side by side. `inputs` has a row a variable and a column a module."""
+    """A batch of equal modules. `inputs` has a row per variable and a column per module."""
 
     solver: Evaluator
     inputs: Indices
@@ -36,7 +36,10 @@ class _ModuleBatch(NamedTuple):
 
 
 class ByModule:
-    """`solver` gives each module's evaluator. `whole` builds one BDD, for second derivatives."""
+    """Evaluates a formula one independent module at a time.
+
+    `solver` gives each module's evaluator. `whole` builds one BDD, for second derivatives.
+    """
 
     def __init__(
         self, modules: Sequence[IndependentModule], solver: Solver, whole: Callable[[], Evaluator]
@@ -60,7 +63,7 @@ class ByModule:
 
 
 class _ModulePass:
-    """The variables' rows come first, and then the top's. Row ~m is the module m."""
+    """One evaluation of all modules. Row v is the variable v, and row ~m is the module m."""
 
     def __init__(self, modules: ByModule, p: Array, q: Array) -> None:
         self._modules, self._p, self._q = modules, p, q

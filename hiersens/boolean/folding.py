@@ -64,7 +64,7 @@ def folded(formula: BooleanFormula, states: Array) -> BooleanFormula:
 def _folded_gates(
     logic: BooleanFormula, states: bytes
 ) -> tuple[tuple[BooleanGate, ...], list[int]]:
-    """The sequences of an event tree are tops over the same gates, and share this pass."""
+    """Fold the constants into the gates. It is cached, as an event tree's sequences share gates."""
     return with_constants(logic, {v: state for v, state in enumerate(states) if state != OPEN})
 
 
@@ -113,7 +113,7 @@ class FoldingEvaluator:
             return self._solvers.get(formula)
 
     def nearest(self, states: Array, most_effort: float = np.inf) -> BooleanFormula:
-        """Return the whole formula if it is within reach, and else the one with these states."""
+        """Return the whole formula if its BDD is affordable, or else the one folded at `states`."""
         if self._full_effort:
             return self.formula
         reduced = self._folded(states)
@@ -134,7 +134,7 @@ class FoldingEvaluator:
             return passes(self.solver(reduced), p, q)
         if agreed.all() or self._attempt(reduced, _EFFORT_FOR_ALL * self._max_nodes):
             return reader(_FoldedPass(self, states, passes(self.solver(reduced), p, q), p, q))
-        # The cases put back too much together, so those that agree are solved apart.
+        # One BDD for all cases is too costly, so group the cases by the constants that they fold.
         group_of = np.unique(by_case, axis=1, return_inverse=True)[1].ravel()
         groups = [np.flatnonzero(group_of == group) for group in range(group_of.max() + 1)]
         place = np.argsort(np.concatenate(groups))

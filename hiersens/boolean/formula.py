@@ -113,7 +113,7 @@ class FormulaBuilder:
         return inputs[0] if len(inputs) == 1 else self.gate(threshold, inputs)
 
     def gate(self, threshold: int, inputs: Sequence[int]) -> int:
-        """Add just this gate."""
+        """Add a gate without simplifying it, and return its literal."""
         self._nodes.append(BooleanGate(threshold, tuple(inputs)))
         return 2 * len(self._nodes)
 

@@ -13,7 +13,7 @@ _MAX_REWRITES = 6
 
 
 class _Rewriter:
-    """Adds gates, of which equal ones are one, and folds what is constant."""
+    """Builds a list of gates, in which equal gates are shared and constants are folded."""
 
     def __init__(self, variables: int) -> None:
         self.gates: list[BooleanGate] = []
@@ -93,7 +93,7 @@ class _Rewriter:
 def _needed_gates(formula: BooleanFormula) -> tuple[dict[int, BooleanGate], dict[int, BooleanGate]]:
     """Return the gates under the top, by literal, from the top down.
 
-    The second lot are the `and` gates whose only use is in another `and`, which can take them in.
+    The second mapping holds the `and` gates used only in another `and`, which can be flattened.
     """
     own: dict[int, BooleanGate] = {}
     nested: dict[int, BooleanGate] = {}
@@ -128,7 +128,7 @@ def _opened(inputs: Sequence[int], nested: dict[int, BooleanGate]) -> Sequence[i
 
 
 def _rewritten(formula: BooleanFormula) -> BooleanFormula:
-    """Open each `and` into the only `and` that uses it, then absorb and factor."""
+    """Flatten each `and` into the only `and` that uses it, then absorb and factor."""
     rewriter = _Rewriter(formula.variables)
     own, nested = _needed_gates(formula)
     renamed = list(range(2 * (formula.variables + len(formula.gates) + 1)))

@@ -16,7 +16,7 @@ from hiersens.arrays import Array, Indices
 from hiersens.boolean.bdd.probability import Passes, ProbabilityPass, reader
 from hiersens.boolean.formula import BooleanFormula
 
-_BLOCK = 32  # Unlike inputs that are counted together; and the least equal ones worth a binomial.
+_BLOCK = 32  # The size of a block of unlike inputs, and the fewest inputs for a binomial.
 _UNDERFLOW = 1e-305
 
 
@@ -43,7 +43,7 @@ def _trimmed(first: int, values: Array) -> _Counts:
 
 
 def _binomial(size: int, p: complex, q: complex) -> _Counts:
-    """Each term is found from its neighbour, outward from the mode."""
+    """Return the binomial distribution, by the ratios of its terms outward from the mode."""
     mode = min(int((size + 1) * p.real), size)
     above, below = np.arange(mode, size), np.arange(mode, 0, -1)
     rising = np.cumprod((size - above) * p / ((above + 1) * q))
@@ -66,7 +66,10 @@ def _completing(whole: _Counts, own: _Counts, sibling: _Counts) -> _Counts:
 
 
 class _CountDistribution:
-    """One column of probabilities, of which `equal` lists the groups and `unlike` the rest."""
+    """The distribution of the number of true inputs, for one case.
+
+    `equal` lists the groups of inputs with the same probability, and `unlike` the other inputs.
+    """
 
     def __init__(self, p: Array, q: Array, equal: list[Indices], unlike: Indices) -> None:
         self._p, self._q, self._equal, self._unlike = p, q, equal, unlike

@@ -34,27 +34,27 @@ class Operation(ABC):
 
     method: ClassVar[str]  # A sentence for the report.
     takes_steps = True  # Whether it carries a complex step.
-    # Whether it knows no node but its inputs, so that a copy of it may be given others.
+    # Whether it refers to no node but its inputs, and so can be applied to other inputs.
     portable: ClassVar[bool] = False
     states = 0  # The size of the chain that it solves, which limits the cases taken at once.
 
     @abstractmethod
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
-        """Return a row a key, and the map from those rows' adjoints to the inputs' adjoints."""
+        """Return a row for each key, and the pullback from their adjoints to the inputs'."""
 
     def gap(self) -> str | None:
         """Return why its reverse rule gave NaN for some input, if it knows a reason."""
         return None
 
     def sliding(self) -> "Operation":
-        """Return the operation for inputs that run along a curve, and so must tie with nothing.
+        """Return the operation without its rounding tolerance, for inputs that run along a curve.
 
         Only an operation that holds a plan of its own needs another form. See `Plan.evaluate`.
         """
         return self
 
     def rebuilt(self, graph: "Graph", substituted: Substitution) -> Node | None:
-        """Return a new solve, if its own plan may hold a node that a substitution names."""
+        """Return a new solve with the substitution made in its own plan, or None if not needed."""
         return None
 
 
@@ -146,7 +146,10 @@ def violation(node: Node, requirement: Requirement, value: float) -> DomainError
 
 
 class Graph:
-    """`kinds[node]` is a primitive's name, "constant", "variable", "output" or an Operation."""
+    """A directed acyclic graph of expressions, in which equal nodes are shared.
+
+    `kinds[node]` is a primitive's name, "constant", "variable", "output" or an Operation.
+    """
 
     def __init__(self) -> None:
         self.kinds: list[str | Operation] = []
@@ -341,7 +344,10 @@ class Graph:
         return [moved.get(root, root) for root in roots]
 
     def boundary(self, roots: Sequence[Node], variables: Sequence[Node]) -> list[Node]:
-        """Return the nodes that `roots` read, other than through functions of `variables`."""
+        """Return the non-constant nodes that `roots` need and that do not depend on `variables`.
+
+        Only the outermost are returned: roots, and operands of nodes that depend on `variables`.
+        """
         inner = self.dependents(roots, variables)
         moving = {*variables, *inner}
         read = [*roots, *(operand for node in inner for operand in self.operands[node])]

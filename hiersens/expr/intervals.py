@@ -162,7 +162,7 @@ def _remainder(a: Interval, b: Interval) -> Interval:
 
 
 def _jumping(y: Interval) -> Interval:
-    """The slope of a step."""
+    """Enclose the slope of a step function: 0 where it is constant, and otherwise unbounded."""
     return _where(y.is_point, _0, _ANY)
 
 
@@ -189,7 +189,7 @@ def _monotone(
 
 
 def _forgiving(name: str, bounds: Callable[..., Interval]) -> Callable[..., Interval]:
-    """Return `bounds` such that operands which are single points follow the rule for rounding."""
+    """Wrap `bounds` so that operands of zero width get the usual tolerance for rounding."""
 
     def found(*x: Interval) -> Interval:
         if not (stay := x[0].is_point & x[-1].is_point).any():
@@ -333,11 +333,14 @@ class Enclosure:
         self.size, self._roots = len(row), np.array([row[root] for root in roots], int)
 
     def over(self, boxes: Interval, fixed: Array) -> Interval:
-        """`boxes` has a row a variable and a column a box. Return a row a root."""
+        """Return each root's bounds. `boxes` has a row per variable and a column per box."""
         return self._values(boxes, fixed)[self._roots]
 
     def with_slopes(self, boxes: Interval, fixed: Array) -> tuple[Interval, Interval]:
-        """Return bounds on the derivatives for the first variable too. A jump leaves them none."""
+        """Return bounds on the roots and on their derivatives for the first variable.
+
+        The derivative is unbounded in a box that holds a jump.
+        """
         values = self._values(boxes, fixed)
         slopes = Interval(*np.zeros((2, *values.low.shape)))
         slopes.low[0] = slopes.high[0] = 1
@@ -363,7 +366,7 @@ class Enclosure:
 
 
 def level_of(graph: Graph, switch: Node) -> Node:
-    """Return the g at whose sign, or whose whole part, a node of JUMPS or BENDS changes branch."""
+    """Return the node g such that `switch` changes branch where g crosses 0, or a whole number."""
     kind, operands = graph.kinds[switch], graph.operands[switch]
     if kind == "dated" or len(operands) == 1:
         return operands[-1]

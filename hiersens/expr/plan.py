@@ -264,7 +264,7 @@ class Plan:
             self._steps.append((step, self._checks(graph, made)))
 
     def _slides(self, inputs: int) -> list[Array | None]:
-        """For each step, flag the rows that read what moves with the first inputs, not by jumps."""
+        """Flag, by step, the rows that read what varies continuously with the first inputs."""
         if inputs not in self._sliding:
             slides, found = np.arange(len(self.row)) < inputs, list[Array | None]()
             for step, _ in self._steps if inputs else ():
@@ -289,9 +289,9 @@ class Plan:
     ) -> "Evaluation":
         """Evaluate at `inputs`, which has a row an input and a column a case.
 
-        Imaginary parts are tiny steps, unless `analytic` says that they are numbers like any other.
+        Imaginary parts are complex steps, unless `analytic` asks for true complex arithmetic.
         Unless `checked`, no requirement is enforced. The first `sliding` inputs run along a curve.
-        What moves with them ties with nothing, since a tie would shift the curve's breakpoints.
+        Nodes that vary with them get no rounding tolerance, which would shift the breakpoints.
         """
         steps = inputs.dtype.kind == "c" and not analytic
         values = np.empty((len(self.row), inputs.shape[1]), dtype=inputs.dtype)

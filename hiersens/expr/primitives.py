@@ -22,7 +22,7 @@ _TRACE = 1e-150
 class Primitive(NamedTuple):
     """`rules[i](g, y, *x)` is the adjoint of x[i], where y = value(*x) has adjoint g.
 
-    A rule of None stands for 0. Where `value` forgives rounding, `exact` does not.
+    A rule of None stands for 0. If `value` has a rounding tolerance, `exact` is the form without.
     """
 
     value: Callable[..., Array]
@@ -89,7 +89,7 @@ def _through_a_trace(g: Array, y: Array, p: Array) -> Array:
 
 
 def _real(function: Callable[..., Array]) -> Callable[..., Array]:
-    """Import a special function late."""
+    """Wrap a function of scipy.special, so that scipy is imported only at the first call."""
 
     def value(*x: Array) -> Array:
         from scipy import special
@@ -235,7 +235,7 @@ IDENTITIES = (
     "lifted",
     "flushed",
 )
-# Functions that rules and guards may not call, since the generator of states lacks it.
+# Functions that rules and guards may not call, since the state-space generator lacks them.
 ANALYTIC = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "mod")
 # What users may call, with the least and the most operands.
 FUNCTIONS: dict[str, tuple[int, float]] = {

@@ -34,7 +34,7 @@ def slack(x: Any) -> Any:
 
 
 def with_ties(apply: Callable[..., T], number: Callable[[float], T], function: str, *x: T) -> T:
-    """Write a function of ROUNDED by the exact operations of `apply`, in any kind of code."""
+    """Express a function of ROUNDED, with its tolerance, in the exact operations of `apply`."""
     room = apply("min", apply("*", number(TIE), apply("abs", x[0])), number(_WIDEST))
     if function in ("==", "!="):
         low, high = apply("-", x[0], room), apply("+", x[0], room)
@@ -62,19 +62,19 @@ def snapped(x: Any) -> Any:
 
 
 def remainder(a: Array, b: Array) -> Array:
-    """It has the sign of `a`, and is 0 where `a` ties with a multiple of `b`."""
+    """Return a mod b, with the sign of `a`. It is 0 where `a` ties with a multiple of `b`."""
     turns = snapped(a / b)
     return np.where((turns % 1 == 0) & (turns != 0), 0.0, np.fmod(a, b))
 
 
 def is_whole(value: float) -> bool:
-    """Whether `value` may stand for a count. One typed to ten digits may."""
+    """Whether `value` is a whole number, to within 1e-9 or the rounding tolerance."""
     room = max(_OFF_A_COUNT, slack(value))
     return math.isfinite(value) and bool(abs(value - round(value)) <= room)
 
 
 def with_tied_difference(call: Call) -> Call:
-    """Return `call` such that a difference which it rounds, or compares with 0, is 0 at a tie.
+    """Rewrite a rounded or zero-tested difference a - b, so that it is 0 where a and b tie.
 
     The difference alone no longer shows how large its rounding is.
 

@@ -16,7 +16,7 @@ _RELATIVE = 1e-3
 
 
 def stepped(primitive: Primitive, *x: Array) -> Array:
-    """The value's imaginary part comes from the reverse rules, so infinities stay real."""
+    """Apply a primitive to a complex step, by its derivative rules, so infinities stay real."""
     real = [part.real for part in x]
     result = np.zeros(x[0].shape, complex)
     result.real = y = primitive.value(*real)

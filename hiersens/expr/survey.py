@@ -183,7 +183,7 @@ class Steepness:
         )
 
     def flagged(self, left: Array, right: Array, fixed: Array, growth: float) -> Array:
-        """An exponent may change by the factor `growth` within a cell, and near 0 by as much."""
+        """Flag the steep cells. In a cell, 1 + |exponent| may vary by the factor `growth`."""
 
         def test(x: Interval, monotone: Array) -> Array:
             size, width = abs(x), x.high - x.low
@@ -201,7 +201,7 @@ class Steepness:
 
 
 def halfway(left: Array, right: Array) -> Array:
-    """A cell that spans a large factor is halved in the logarithm."""
+    """Return the midpoint of each cell, or the geometric mean if its ends differ over fourfold."""
     is_long = (left > 0) & (right > 4 * left)
     return np.where(is_long, np.sqrt(left) * np.sqrt(right), (left + right) / 2)
 

@@ -16,9 +16,9 @@ Placed = TypeVar("Placed", Parameter, Model, Expression)
 
 
 class Library(Mapping[str, Model]):
-    """The user's own components and the ready ones, by their names in lower case.
+    """The user's components and the built-in ones, by their names in lower case.
 
-    The ready ones are loaded when a name is first sought that is none of the files' models.
+    The built-in ones are imported at the first lookup.
     """
 
     def __init__(self, components: Iterable[Model] = ()) -> None:

@@ -160,7 +160,7 @@ class _SystemLoader:
     async def _model_file(
         self, text: str, path: Path, imported: bool
     ) -> "ModelFileDocument | None":
-        """A text that no format claims is a matrix, or else a model file."""
+        """Read a text of no other format as a matrix if it holds one, and else as a model file."""
         if not opens_a_model_file(text):
             from hiersens.formats.tables import matrices
 

@@ -86,7 +86,7 @@ def _spelled_alike(text: str) -> str:
 
 
 def tidied(text: str) -> str:
-    """Make line ends and blanks plain. Lines keep their numbers."""
+    """Normalise line ends, spaces and accents, and drop a Markdown fence. Line numbers are kept."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     text = text if text.isascii() else _spelled_alike(text.translate(_BLANKS))
     if text.lstrip().startswith("```"):  # Pasted with its Markdown fence.

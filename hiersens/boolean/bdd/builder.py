@@ -78,7 +78,7 @@ def _advance(
                 sign = result & 1
                 high, low = high ^ sign, result ^ sign
                 bucket = _hash(high, low, level) & (len(buckets) - 1)
-                # The newest node has no parent yet, so there is no need to wait for the memory.
+                # The newest node has no parent yet, so the lookup can be skipped.
                 node = 0 if max(high, low) >> 1 == count - 1 else buckets[bucket]
                 while node and (
                     nodes[node, 1] != high or nodes[node, 2] != low or nodes[node, 0] != level
@@ -125,7 +125,7 @@ def _fill_buckets(nodes: Array, count: int, buckets: Array) -> None:
 
 @Kernel
 def _without_negations(nodes: Array, root: int, rows: Array) -> int:
-    """Write the function of the edge `root` without negating edges; return how many rows."""
+    """Write the BDD of `root` into `rows` without complement edges. Return the number of nodes."""
     number = np.zeros(root + 2, np.int32)
     number[root] = 1
     for edge in range(root, 1, -1):

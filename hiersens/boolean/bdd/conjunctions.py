@@ -14,7 +14,9 @@ from hiersens.boolean.formula import FALSE, PARITY, TRUE, BooleanFormula
 
 
 class Conjunctions(NamedTuple):
-    """Register 0 is false, 1 to `levels` are the variables from the top down, and each row of
+    """A straight-line program of `and` operations on numbered registers.
+
+    Register 0 is false, 1 to `levels` are the variables from the top down, and each row of
     `steps` fills the next with the `and` of two literals.
     A literal is 2·register, plus 1 if negated.
     """
@@ -32,7 +34,7 @@ class Conjunctions(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """A BDD. 0 and 1 are false and true, at the level `levels`; then come the deepest first."""
+    """A BDD as arrays. Nodes 0 and 1 are false and true, and the rest follow, deepest first."""
 
     level: Indices
     high: Indices

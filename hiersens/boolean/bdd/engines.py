@@ -33,7 +33,7 @@ _FEWEST_STATES, _MOST_STATES = _LIBRARY_NODES // 4, 100_000
 # Up to _TINY states, with _LEEWAY spare operations, plain Python beats even starting the library.
 _TINY, _LEEWAY = 200, 1000
 _FIRST_LAP, _LONGEST_LAP = 10_000, 1_000_000  # Operations.
-_TELLING = 30  # Operations for each step, from which on a lap tells which orders are the best.
+_TELLING = 30  # Operations per step, above which a lap ranks the orders reliably.
 
 Candidate = tuple[Sequence[int], Conjunctions]
 OrderImprover = Callable[[Sequence[int]], Candidate]
@@ -103,7 +103,7 @@ def _candidates(formula: BooleanFormula) -> Iterator[Candidate]:
 def _each_order_in_turn(
     library: Callable[[Conjunctions, int], Nodes], candidates: Iterable[Candidate], max_nodes: int
 ) -> OrderedBdd:
-    """A library cannot pause, so each order starts again under a growing budget."""
+    """Try the orders one by one under a growing node budget, since a library cannot pause."""
     budget = 0
     while budget < max_nodes:
         budget = min(max(8 * budget, _LIBRARY_NODES), max_nodes)

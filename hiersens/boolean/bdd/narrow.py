@@ -20,7 +20,7 @@ _DEEPEST = 100
 
 
 class NotNarrow(Exception):
-    """The formula needs a search for a good order."""
+    """The variable order as written is too costly, so a better one must be searched for."""
 
 
 def count_states(formula: BooleanFormula) -> int:

@@ -81,7 +81,7 @@ class _GateGraph:
 
 
 def orders(formula: BooleanFormula) -> Iterator[list[int]]:
-    """Yield orders of a formula all of whose variables lie under its top, the cheapest first."""
+    """Yield candidate variable orders, the cheapest first. Every variable must be under the top."""
     graph = _GateGraph(formula)
     weight, uses = graph.weight, graph.uses
     yield graph.depth_first(lambda node: (-uses[node], weight[node]))

@@ -29,7 +29,7 @@ _VALUES_AT_ONCE = 400_000  # Few enough to stay in the processor's cache.
 
 
 class ProbabilityPass(Protocol):
-    """What can be read off a formula once its probabilities are known. A column is a case."""
+    """The results of one evaluation of a formula. Each column is one set of probabilities."""
 
     def top(self) -> Array:
         """Return P(top) and its complement."""
@@ -140,7 +140,7 @@ def _slopes_in_lists(
     slope: Array,
     size: Array,
 ) -> None:
-    """Only `reach` has to be found one node after another."""
+    """The interpreted form of `_slopes`. Only `reach` needs a loop over the nodes."""
     (level, high, low), (p, q, true, false) = (column[:1:-1] for column in nodes), probabilities
     rows = (range(len(reach) - 1, 1, -1), level.tolist(), high.tolist(), low.tolist())
     for case, (p_of, q_of) in enumerate(zip(p.T.tolist(), q.T.tolist(), strict=True)):
@@ -319,7 +319,10 @@ class _DiagramPass:
 
 
 def passes(diagram: Evaluator, p: Array, q: Array) -> Passes:
-    """Return a function that reads something off the pass, in blocks of columns if it is large."""
+    """Return a function that gives a result, such as TOP or BIRNBAUM, at these probabilities.
+
+    A wide batch is evaluated in blocks of columns.
+    """
     if not isinstance(diagram, ModularBdd):
         return diagram.passes(p, q)
     width = max(1, _VALUES_AT_ONCE // len(diagram.level))
@@ -357,7 +360,7 @@ def frequency(
         # The derivative for p is the Hessian times f: a complex step of the gradient along f.
         step = 1j * _STEP * f.real
         curvature: Array = passes(diagram, p.real + step, q.real - step)(BIRNBAUM).imag / _STEP
-        if np.iscomplexobj(p):  # The imaginary unit is taken, so the tangents are explicit.
+        if np.iscomplexobj(p):  # A complex step is already in use, so use explicit tangents.
             columns = [
                 curvature_along(diagram, p[:, [case]], q[:, [case]], f[:, [case]])
                 for case in range(p.shape[1])

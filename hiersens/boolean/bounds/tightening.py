@@ -27,7 +27,7 @@ from hiersens.boolean.modules import split
 from hiersens.boolean.rewriting import simplified
 
 _EASY_NODES, _EASY_WORK = 100_000, 1_000_000  # Of a module that is solved exactly.
-_LAP = 1_000_000  # Operations between two looks at the clock.
+_LAP = 1_000_000  # Operations between checks of the deadline.
 _TRIAL_WORK = 200_000  # Operations of a pass, up to which every order is tried.
 _FIRST_WEIGHT, _GROWTH, _LAST_WEIGHT = 10.0, 8.0, 1e290
 _ROUNDING = 1e-12  # A share that covers the rounding of sums of products.
@@ -36,10 +36,10 @@ _ROUNDING = 1e-12  # A share that covers the rounding of sums of products.
 def _hard_part(
     formula: BooleanFormula, p: Array, q: Array, max_nodes: int
 ) -> tuple[BooleanFormula, Array]:
-    """Make a variable of each module that is easy to solve. Return what is left, with p and q."""
+    """Replace each easily solved module by a variable. Return that formula, with its p and q."""
     modules = split(simplified(folded(formula, states_of(p, q))))
     builder, probabilities = FormulaBuilder(), list[Array]()
-    known: dict[int, Array] = dict(enumerate(np.c_[p, q]))  # By part, as `Module` numbers them.
+    known: dict[int, Array] = dict(enumerate(np.c_[p, q]))  # By part, as in `IndependentModule`.
     literals: dict[int, int] = {}
 
     def literal_of(part: int) -> int:
@@ -64,7 +64,7 @@ def _hard_part(
 
 
 class _TruncatedOrder:
-    """One variable order. `work` is that of its last pass."""
+    """Builds truncated BDDs under one variable order. `work` counts the last pass's operations."""
 
     def __init__(self, program: Conjunctions, p: Array, q: Array) -> None:
         self.program, self.p, self.q = program, p, q

@@ -32,7 +32,7 @@ class TensorProduct(NamedTuple):
 
 
 def _elimination_order(tensors: Sequence[Sequence[int]], seed: int) -> list[int]:
-    """Take next the index that joins the fewest pairs of others."""
+    """Order the indices by the minimum fill-in heuristic, with ties broken at random."""
     rng, near = random.Random(seed), defaultdict[int, set[int]](set)
     for indices in tensors:
         for index in indices:
@@ -71,7 +71,7 @@ def _bit_count(bits: np.uint64) -> int:
 def _rotate(
     children: Array, sets: Array, movable: Array, inverse_temperature: float, sweeps: int, seed: int
 ) -> None:
-    """Offer each (a·b)·c the form (a·c)·b, by the logarithm of the work of its two products."""
+    """Anneal the tree by Metropolis moves from (a·b)·c to (a·c)·b, on the log of their cost."""
     np.random.seed(seed)
     parents = np.flatnonzero(movable)
     for _ in range(sweeps):
@@ -117,7 +117,7 @@ def _products(
 
 
 def schedule(tensors: Sequence[Sequence[int]], last: int, seed: int) -> list[TensorProduct]:
-    """Return the products that sum out every index but `last`. MemoryError says it is hopeless."""
+    """Return the products that sum out every index but `last`. Raise MemoryError if too large."""
     pairs: list[Sequence[int]] = [(0, 0)] * len(tensors)
     holders, merged = defaultdict(list), Partition(range(2 * len(tensors)))
     for node, indices in enumerate(tensors):

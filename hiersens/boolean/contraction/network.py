@@ -78,7 +78,7 @@ def _tensors(formula: BooleanFormula, gauge: float) -> list[Tensor]:
 
 @Kernel
 def _multiply(out: Array, left: Array, right: Array, outer: Array, inner: Array) -> None:
-    """Each row of `outer` plus each of `inner` is a cell of the three."""
+    """Add left·right into `out`. A row of `outer` plus a row of `inner` indexes all three."""
     for i in range(len(outer)):
         c, a, b = outer[i, 0], outer[i, 1], outer[i, 2]
         for j in range(len(inner)):
@@ -138,7 +138,7 @@ class _ProductTree:
         return tensors[self.products[-1].result][1][:: 1 if self.sign else -1]
 
     def slopes(self, p: Array, q: Array, of_true: bool) -> Array:
-        """Only the tensors between stages are kept; each is done again on the way down."""
+        """Return the Birnbaum importances by a reverse pass, which recomputes each stage."""
         starts = [self._leaves(p, q)]
         for stage in self.stages[:-1]:
             starts.append(starts[-1].copy())
@@ -157,7 +157,10 @@ class _ProductTree:
 
 
 class Contraction:
-    """Raises MemoryError if a product would have more than `max_cells` cells, or take too long."""
+    """Evaluates a formula by contracting its tensor network.
+
+    Raises MemoryError if a product would have more than `max_cells` cells, or take too long.
+    """
 
     def __init__(self, formula: BooleanFormula, max_cells: int) -> None:
         with ThreadPoolExecutor(2) as pool:

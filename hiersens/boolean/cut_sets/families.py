@@ -70,7 +70,7 @@ class CutSetFamily:
         return {order: count for order, count in found if count}
 
     def _above(self, polynomials: list[int], bits: int, floor: float) -> int:
-        """Descend only where some of the sets below pass, and some do not."""
+        """Count the sets of log probability at least `floor`. Expand only nodes that span it."""
         best = self._table([-math.inf, 0.0], self._logs, lambda t, a, b: max(t + a, b))
         worst = self._table([math.inf, 0.0], self._logs, lambda t, a, b: min(t + a, b))
         floor -= _ROUNDING * (1 - floor)

@@ -62,7 +62,7 @@ class _Unions:
         self.found, self.spent = np.tile([0.0, 1.0], (len(wanted), 1)), 0
 
     def tighten(self, place: int, fineness: float, limit: float) -> bool:
-        """Make one pass for one level, and return whether it came to its end."""
+        """Tighten the bounds of one level. Return False if the operations or the nodes ran out."""
         progress.advance("Fussell-Vesely importance", place, len(self._wanted))
         while True:
             tables, self._tables.state[WORK] = self._tables, 0
@@ -94,7 +94,7 @@ def _exactly(family: Array, p: Array, wanted: Array, max_nodes: int) -> Array:
 
 
 def _within_effort(family: Array, p: Array, wanted: Array, max_nodes: int) -> Array:
-    """Try each level exactly, unless most fail. Bound the rest, more finely with each pass."""
+    """Compute each union exactly, unless most are too costly. Bound the rest ever more tightly."""
     unions, failures = _Unions(family, p, wanted, max_nodes), 0
     for place in range(len(wanted)):
         failures += not unions.tighten(place, _FINEST, _EFFORT_FOR_ONE * max_nodes)

@@ -32,7 +32,7 @@ class JointGroup(NamedTuple):
 
 
 class _Layer(NamedTuple):
-    """From each of `nodes`, the patterns lead to a row of `children`. π lies in `rows`."""
+    """The nodes that test one group. `children` is by node and pattern, and `rows` locates π."""
 
     rows: slice
     nodes: Indices
@@ -51,7 +51,7 @@ def _children(bdd: Nodes, nodes: Indices, first_level: int, patterns: Array) -> 
 
 
 class JointDiagram:
-    """The diagram. A pass over it takes a row of probabilities for each pattern of each group."""
+    """A multi-valued decision diagram, with a layer of nodes for each dependency group."""
 
     def __init__(
         self, formula: BooleanFormula, groups: Sequence[JointGroup], max_nodes: int

@@ -17,9 +17,7 @@ _MOST_WORK = 1e9  # Blocks squared times gates, up to which the frontier is foll
 def _by_frontier(
     formula: BooleanFormula, block_of: Sequence[int], blocks: int
 ) -> Iterator[list[int]]:
-    """Order the blocks greedily, to keep few gates begun and unfinished, which widen the
-    diagram.
-    """
+    """Order the blocks greedily, to keep few gates partly assigned, as those widen the diagram."""
     holds = np.zeros((1 + formula.variables + len(formula.gates), blocks), bool)
     holds[np.arange(1, formula.variables + 1), block_of] = True
     for node, gate in enumerate(formula.gates, formula.variables + 1):

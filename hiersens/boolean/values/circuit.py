@@ -24,12 +24,12 @@ from hiersens.boolean.values.terms import (
 from hiersens.boolean.values.variables import first_variable
 from hiersens.expr.tasks import recursive, run
 
-# More operands than these are combined at once only if, but for one, they have so few outcomes.
+# More operands than this are combined at once only if all but one have few joint outcomes.
 _FEW_OPERANDS, _FEW_OUTCOMES = 3, 64
 
 
 class Certain(NamedTuple):
-    """A number, or else the input at `place`."""
+    """A step with one outcome: the constant `value`, or the input at `place` if that is given."""
 
     value: float
     place: int | None

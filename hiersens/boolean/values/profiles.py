@@ -21,20 +21,20 @@ class ShortfallSums(NamedTuple):
 
 
 class Profile:
-    """Rows of `levels`, which last equally long and repeat."""
+    """A repeating sequence of load `levels` of equal duration."""
 
     def __init__(self, levels: Array) -> None:
         self.levels, self._order = levels, np.argsort(levels, kind="stable")
 
     def above(self, supplies: Array, scale: float, weights: Array) -> ShortfallSums:
-        """A load that ties with the supply is met. `scale` is at least 0."""
+        """Sum over the rows whose load, times `scale` ≥ 0, exceeds each supply beyond rounding."""
         levels, weights = self.levels[self._order], weights[self._order]
         first = np.searchsorted(scale * (levels - TIE * abs(levels)), supplies, side="right")
         tails = (np.r_[np.cumsum(x[::-1])[::-1], 0] for x in (weights, weights * levels))
         return ShortfallSums(*(tail[first] for tail in tails))
 
     def rises(self) -> Array:
-        """Return the weights by which the rows above a supply count the steps up through it."""
+        """Return weights whose sum over the rows above a supply counts the load's upcrossings."""
         is_higher = (self.levels > np.roll(self.levels, 1)).astype(float)
         weights: Array = is_higher - np.roll(is_higher, -1)
         return weights

@@ -21,7 +21,7 @@ from hiersens.expr.syntax import COMPARISONS
 from hiersens.expr.tasks import recursive, run
 
 NUMBER, INPUT, TRUTH = "number", "input", "truth"
-# What may be regrouped, with the operand that changes nothing.
+# The associative operations, each with its identity element.
 ASSOCIATIVE = {"+": 0.0, "*": 1.0, "min": math.inf, "max": -math.inf, "and": 1.0, "or": 0.0}
 _ABSORBING = {"*": 0.0, "and": 0.0, "or": 1.0}
 _MOST_TERMS = 300_000
@@ -52,7 +52,7 @@ class RewardTerm:
         return self.function in (TRUTH, *COMPARISONS, *CONNECTIVES)
 
     def parts(self) -> list["RewardTerm"]:
-        """Return all that it is made of, each after its operands, and itself last."""
+        """Return the term and all its subterms, each after its operands."""
         found, stack = {self}, [self]
         while stack:
             new = set(stack.pop().operands) - found
@@ -131,7 +131,7 @@ class RewardTermBuilder:
     def rebuilt(
         self, root: RewardTerm, swap: Callable[[RewardTerm], RewardTerm | None]
     ) -> RewardTerm:
-        """Return `root` with what `swap` gives for each outermost part that it takes."""
+        """Return `root` with each outermost subterm replaced for which `swap` returns a term."""
         done = dict[RewardTerm, RewardTerm]()
 
         @recursive

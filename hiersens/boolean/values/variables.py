@@ -52,7 +52,7 @@ class RandomVariables(Protocol):
 
 
 class LiteralVariables:
-    """Takes each literal as a variable of its own, which is right for logic but not probability."""
+    """Treats each literal as a separate variable. That suits logic, but not probabilities."""
 
     def __init__(self) -> None:
         self.literals, self._variable = list[int](), dict[int, int]()

@@ -77,11 +77,11 @@ class _GalileoTreeBuilder:
             )
 
     def _acting(self, name: str, given: dict[str, GalileoToken]) -> dict[str, GalileoToken]:
-        """Leave out the attributes that change nothing, and refuse those that we cannot honour."""
+        """Drop the attributes that have no effect, and refuse those that are not supported."""
         acting = dict(given)
         if "repair" in given and self.values.constant(given["repair"]) == 0:
             del acting["repair"]
-        # It is the phase from which an inspection would repair the event, and we refuse those.
+        # `interval` matters only to inspections, which are not supported.
         if "interval" in given and "repair" not in acting:
             self.values.read(acting.pop("interval"))
         for key, neutral in _NEUTRAL.items():

@@ -40,7 +40,7 @@ class GalileoToken(NamedTuple):
 
 
 def statements(text: str, file: str) -> Iterator[list[GalileoToken]]:
-    """A statement ends at a semicolon, or where the next line plainly starts another."""
+    """Yield each statement. One ends at a semicolon, or where the next line starts another."""
     held: list[GalileoToken] = []
     for line in _lines(text, file):
         if held and _starts_statement(line):

@@ -260,7 +260,7 @@ class Expressions:
 
 
 def _refers(element: Element) -> bool:
-    """Whether an event's expression names something, and so is not a parameter itself."""
+    """Whether an event's expression is more than a constant or a single random deviate."""
     stack = [child for child in element.body if child.tag not in _RANDOM]
     while stack:
         if (child := stack.pop()).tag in (

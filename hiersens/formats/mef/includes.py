@@ -26,7 +26,7 @@ class IncludedFiles:
         self._open: set[str] = set()
         self._taken: set[tuple[str, str]] = (
             set()
-        )  # IncludedFiles, with the parts that were selected.
+        )  # Each included file, with the part that was selected.
         self._repeated = 0
 
     async def document(self, text: str, path: Path) -> Element | None:
@@ -83,7 +83,7 @@ class IncludedFiles:
 
 
 def _path(include: Element) -> Path:
-    """XInclude's `href` is a URI, where the standard's `file` is a path."""
+    """Return the included file's path. XInclude's `href` is a URI, and MEF's `file` a path."""
     if include.attributes.get("parse", "xml").strip() != "xml":
         raise include.fail("only XML can be included; remove the attribute 'parse'")
     is_uri = "href" in include.attributes

@@ -88,7 +88,7 @@ def _within(element: Element) -> Iterator[Element]:
 
 
 def _routes(first: MefBranch) -> Iterator[MefBranch]:
-    """Yield a route, and those of the forks under it."""
+    """Yield a branch, and all the branches of the forks under it."""
     stack = [first]
     while stack:
         yield (route := stack.pop())
@@ -97,7 +97,7 @@ def _routes(first: MefBranch) -> Iterator[MefBranch]:
 
 
 class Instructions:
-    """`blocks` holds the instructions of each rule and sequence."""
+    """The parsed event `trees`, and in `blocks` the instructions of each rule and sequence."""
 
     def __init__(self, registry: Registry, expressions: Expressions, formula: ReadFormula) -> None:
         self._registry, self._expressions, self._formula = registry, expressions, formula
@@ -238,7 +238,7 @@ def _check_branches(tree: MefEventTree, title: str) -> None:
 
 
 def _check_forks(tree: MefEventTree, title: str) -> None:
-    """Along every walk, forks follow the order in which the functional events are defined."""
+    """Check that each walk forks on defined functional events, in their order of definition."""
     routes = [route for first in tree.branches.values() for route in _routes(first)]
     forks = {route: route.end for route in routes if isinstance(route.end, MefFork)}
     for route, (name, _) in forks.items():

@@ -27,7 +27,7 @@ from hiersens.models.kinds.trees import CommonCause, Failures, FaultTree
 
 
 class Plant:
-    """Builds the models.
+    """Builds the fault trees and event trees of an MEF model.
 
     `named` holds the definitions that the file's logic refers to, and `reached` those that remain
     in the models once house events are set.
@@ -95,7 +95,10 @@ class Plant:
         return found
 
     def _value(self, initiator: MefDefinition) -> tuple[Expression | None, list[Expression]]:
-        """Return its frequency, and what every branch must meet. An event may be shared."""
+        """Return an initiating event's frequency, and the formulas that every branch must meet.
+
+        An initiating event that is a basic event or a gate gives a formula, and no frequency.
+        """
         for value in arity(initiator.element, 0, 1):
             if value.tag in ("basic-event", "gate"):
                 return None, [self._formula(value, initiator), *self._always]

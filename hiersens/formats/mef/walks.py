@@ -167,7 +167,10 @@ class Walks:
     def sequences(
         self, gates: Gates, phase: Houses, always: list[Expression]
     ) -> dict[str, list[Branch]]:
-        """Every branch must meet the formulas `always`, and starts with the houses of `phase`."""
+        """Return each sequence's branches, which start from the house events of `phase`.
+
+        Every branch must also meet the formulas `always`.
+        """
         found = defaultdict[str, list[Branch]](list)
         always = [gates.with_houses(part, phase) for part in always]
         for name, own in self.ends.items():
@@ -209,7 +212,7 @@ def end_states(registry: Registry) -> dict[MefDefinition, dict[str, EndState]]:
 
     @recursive
     async def members(found: MefDefinition) -> list[tuple[MefDefinition, MefDefinition]]:
-        """Return each initiating event and sequence that it stands for."""
+        """Return the (initiating event, sequence) pairs of a consequence or a group of them."""
         element = found.element
         if found not in pairs:
             pairs[found], listed = None, list[tuple[MefDefinition, MefDefinition]]()

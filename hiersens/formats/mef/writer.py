@@ -307,7 +307,7 @@ class _MefWriter:
             names[literal].append(name)
 
         def define(literal: int, body: str, unnamed: str = "") -> None:
-            """A literal with several names is a chain of gates, so that none is left a top."""
+            """Define a gate for each name of a literal. They are chained, so none is a top."""
             for name in names[literal] or filter(None, [unnamed]):
                 is_top = literal == formula.top and [name] == names[literal][-1:]
                 body = self.gate(

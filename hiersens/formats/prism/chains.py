@@ -154,7 +154,7 @@ class ChainBuilder:
         return Command(action=action, when=when, branches=tuple(branches), location=where)
 
     def _composed(self, modules: Mapping[str, PrismModule]) -> dict[str, list[Command]]:
-        """Where an action can fire in several ways, each way becomes an action of its own."""
+        """Return each module's commands, with a separate action for each way to synchronise."""
         written: dict[str, dict[str, list[Command]]] = {name: {} for name in modules}
         for name, module in modules.items():
             translator = PrismTranslator(self.source, self.types, module.renaming)

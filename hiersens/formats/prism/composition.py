@@ -21,7 +21,10 @@ _MOST_WAYS = 10_000
 def ways_of(
     alphabets: Mapping[str, Collection[str]], composition: SystemComposition | None
 ) -> Ways:
-    """`alphabets` has the actions of each module. By default all run in parallel, as by ||."""
+    """Return the sets of modules that can fire each action together.
+
+    `alphabets` has the actions of each module. By default all run in parallel, as by PRISM's ||.
+    """
     if composition is None:
         shared: dict[str, list[tuple[str, str]]] = {}
         for module, actions in alphabets.items():

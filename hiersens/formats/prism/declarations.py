@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Expression
 from hiersens.expr.tasks import recursive, run
-from hiersens.formats.prism.expressions import ExpressionParser, check_depth
+from hiersens.formats.prism.expressions import PrismExpressionParser, check_depth
 from hiersens.formats.prism.syntax import (
     GuardedCommand,
     PrismConstant,
@@ -41,7 +41,7 @@ def read_property(text: str, where: Location) -> Expression:
     tokens = TokenStream(text, where)
     if tokens.peek().kind == "text" and tokens.peek(1).text == ":":
         tokens.accept(tokens.next, ":")
-    found = ExpressionParser(tokens, in_properties=True).expression()
+    found = PrismExpressionParser(tokens, in_properties=True).expression()
     tokens.accept(";")
     if tokens.next:
         tokens.fail("the end of the property")
@@ -58,7 +58,7 @@ class _DeclarationParser:
         self, text: str, where: Location, source: PrismSource, in_properties: bool
     ) -> None:
         self._tokens, self._source = TokenStream(text, where), source
-        self._expression = ExpressionParser(self._tokens, in_properties).expression
+        self._expression = PrismExpressionParser(self._tokens, in_properties).expression
 
     def properties(self) -> list[str]:
         tokens, known, names = self._tokens, self._source.properties, []

@@ -27,7 +27,7 @@ def check_depth(depth: int, location: Location | None) -> None:
         )
 
 
-class ExpressionParser:
+class PrismExpressionParser:
     """Parses expressions. Capitals such as P and F are operators only if `in_properties`."""
 
     def __init__(self, tokens: TokenStream, in_properties: bool) -> None:

@@ -70,7 +70,7 @@ def _read_measure(system: PrismSystem, text: str, location: Location) -> Express
 
 
 def _title(path: Path) -> str:
-    """A model has the name of its file, as far as a name can hold that."""
+    """Return the model's name, which is the file's stem made into an identifier."""
     name = re.sub(r"\W+", "_", path.stem).strip("_")
     return name if name.isidentifier() and name != HERE else f"model_{name}".rstrip("_")
 
@@ -107,7 +107,10 @@ def read(documents: Sequence[PrismFile], contents: Contents) -> list[ChainBuilde
 
 
 def system_of(chains: Sequence[ChainBuilder], system: System) -> PrismSystem:
-    """Constants of the types int and bool have no derivative, and any constant may be unused."""
+    """Return `system` with its PRISM models attached.
+
+    Constants of the types int and bool have no derivative, and any constant may be unused.
+    """
     constants = {name: c for chain in chains for name, c in chain.source.constants.items()}
     fields = attrs.asdict(system, recurse=False, filter=lambda field, _: field.init)
     counts = tuple(name for name, constant in constants.items() if constant.type != "double")

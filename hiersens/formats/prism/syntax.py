@@ -96,7 +96,10 @@ class RewardItem(NamedTuple):
 
 
 class SystemComposition(NamedTuple):
-    """A module by its name, in `words`; or ||, |||, |[ ]|, / or a renaming of `parts`."""
+    """A node of a `system` block: a module, a parallel composition, a hiding or a renaming.
+
+    `words` holds the module's name, or the actions that the operator lists.
+    """
 
     operator: str
     parts: list["SystemComposition"]

@@ -85,7 +85,7 @@ class PrismTranslator:
         return run(self.checked(part, kind, what, fixed))
 
     async def checked(self, part: Expression, kind: Type, what: str, fixed: bool = False) -> Typed:
-        """What is `fixed` may not depend on the state."""
+        """Translate `part` and check its type. If `fixed`, it may not depend on the state."""
         found = required(await self.typed(part), kind, what, part.location)
         if fixed and found.varies:
             raise ModelError(f"{what} depends on the state; use constants only", part.location)

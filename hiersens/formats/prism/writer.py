@@ -140,7 +140,7 @@ class _PrismWriter:
         return [f"{self._in(s)} : {await self._number(x)};" for s, x in earned if x != ZERO]
 
     async def impulse_items(self, name: str) -> list[str]:
-        """An impulse times the rate of its firings is a reward for the state, of the same mean."""
+        """Write each impulse as a state reward of the same mean: the impulse times its rate."""
         table, items = self.space.model.impulses.get(name, {}), []
         assert not isinstance(table, Expression)
         for rule, impulse in table.items():
@@ -152,7 +152,7 @@ class _PrismWriter:
 
 
 class _GeneratedWriter(_PrismWriter):
-    """Conditions and rewards are expressions in the variables."""
+    """Writes a generated chain, with labels and rewards as expressions in its variables."""
 
     space: GeneratedSpace
 
@@ -196,7 +196,7 @@ class _GeneratedWriter(_PrismWriter):
 
 
 class _RulesWriter(_GeneratedWriter):
-    """Each rule is an action. In discrete time all rules are branches of one command."""
+    """Writes each rule as an action or, in discrete time, as a branch of one command."""
 
     async def _guard_and_rate(self, rule: Rule) -> tuple[str, str]:
         assert rule.rate is not None

@@ -31,7 +31,7 @@ class Unbound(ModelError):
 
 
 class NoValue(Exception):
-    """Something that was kept as a symbol turned out to need its value."""
+    """Raised when the value is needed of an input or a loop index that is held as a symbol."""
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -45,7 +45,7 @@ class PlaceTokens(Symbol):
 
 
 def without_value(*parts: Expression) -> Exception:
-    """Return what to raise for symbols whose values are needed. A place never gets one."""
+    """Return the error for symbols whose values are needed: NoValue, or ModelError for a place."""
     for piece in (piece for part in parts for piece in walk(part)):
         if isinstance(piece, PlaceTokens):
             return ModelError(
@@ -57,8 +57,12 @@ def without_value(*parts: Expression) -> Exception:
     return NoValue()
 
 
-class Environment:
-    """`last` counts the bindings of each name in all, so that the last can have the plain name."""
+class SharpeEnvironment:
+    """The bindings and definitions of a running script.
+
+    `last` has the total number of bindings of each name. The last binding keeps the plain name, and
+    earlier ones get a suffix, as in x#1.
+    """
 
     def __init__(
         self, settings: Settings, overrides: Mapping[str, Expression], last: Mapping[str, int]

@@ -104,7 +104,7 @@ def _build(
 def component(
     translate: SharpeTranslator, definition: SharpeDefinition, top: Name | None = None
 ) -> SharpeInstance | None:
-    """Return the model with its parameters as inputs, unless their values decide what it holds."""
+    """Return the model with its parameters as inputs, or None if they decide its structure."""
     inputs = list(definition.parameters)
     frame = CallFrame({name: Symbol(name) for name in inputs})
 

@@ -13,7 +13,7 @@ from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Expression, Number
 from hiersens.formats.sharpe.closed_forms import closed_form, curve
-from hiersens.formats.sharpe.environment import PENDING, Environment, NoValue, Unbound
+from hiersens.formats.sharpe.environment import PENDING, NoValue, SharpeEnvironment, Unbound
 from hiersens.formats.sharpe.instances import component
 from hiersens.formats.sharpe.printing import OutputLine
 from hiersens.formats.sharpe.results import answer
@@ -37,7 +37,7 @@ def nested(statements: Sequence[Statement]) -> Iterator[Statement]:
 class Interpreter:
     """Runs statements, and collects the printed `lines`. If `silent`, it only binds and defines."""
 
-    def __init__(self, environment: Environment, silent: bool = False) -> None:
+    def __init__(self, environment: SharpeEnvironment, silent: bool = False) -> None:
         self.environment, self.silent = environment, silent
         self.translate = SharpeTranslator(environment, answer)
         self.lines: list[OutputLine] = []
@@ -158,7 +158,7 @@ class Interpreter:
     def _at_once(
         self, index: str, points: Array, body: Sequence[Statement], where: Location
     ) -> None:
-        """Run the body once, for a symbol. No pass may read what an earlier one bound."""
+        """Run a loop's body once, with a symbolic index. The passes must be independent."""
         translate, bindings = self.translate, [s for s in body if s.kind == "bind"]
 
         def once(symbol: Parameter) -> None:

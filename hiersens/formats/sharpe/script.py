@@ -7,7 +7,7 @@ from pathlib import Path
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.parser import parse
 from hiersens.expr.syntax import Call, Expression, Name, expression
-from hiersens.formats.sharpe.environment import Environment, NoValue, Unbound
+from hiersens.formats.sharpe.environment import NoValue, SharpeEnvironment, Unbound
 from hiersens.formats.sharpe.instances import component
 from hiersens.formats.sharpe.interpreter import Interpreter
 from hiersens.formats.sharpe.printing import Transcript
@@ -27,7 +27,7 @@ from hiersens.models.system import Settings, System, overrides
 from hiersens.output import PathLike
 
 
-def _check_overrides(environment: Environment) -> None:
+def _check_overrides(environment: SharpeEnvironment) -> None:
     for name, part in environment.overrides.items():
         if not environment.bound[name]:
             known = [known for known in environment.bound if "#" not in known]
@@ -54,7 +54,7 @@ class LoadedScript:
         _check_overrides(self.environment)
 
     def _read(self, last: Mapping[str, int]) -> None:
-        self.environment = environment = Environment(Settings(), self.overrides, last)
+        self.environment = environment = SharpeEnvironment(Settings(), self.overrides, last)
         interpreter = Interpreter(environment, silent=True)
         interpreter.run(self.statements)
         self.translate = interpreter.translate
@@ -156,7 +156,7 @@ def run(
     blank = System().with_settings(
         engine=engine, max_states=max_states, max_nodes=max_nodes, full_effort=full_effort
     )
-    interpreter = Interpreter(Environment(blank.settings, overrides(values or {}), {}))
+    interpreter = Interpreter(SharpeEnvironment(blank.settings, overrides(values or {}), {}))
     interpreter.run(statements)
     interpreter.check_unused()
     _check_overrides(interpreter.environment)

@@ -38,8 +38,11 @@ _HEAD = re.compile(r"\w+(?=[\s(]|$)")
 
 
 class Statement(NamedTuple):
-    """`parts` by kind. loop: index, bounds, body. if: (condition, body) pairs. while: condition,
-    body. row: the cursor's text, which its model reads. Others: as `ScriptParser` builds them."""
+    """A parsed statement, whose `parts` depend on its `kind`.
+
+    A loop has its index, bounds and body. An `if` has (condition, body) pairs, and a `while` its
+    condition and body. A row has its text, which its model parses. See `ScriptParser` for the rest.
+    """
 
     kind: str
     parts: tuple[Any, ...]
@@ -296,7 +299,7 @@ class ScriptParser:
         return SharpeDefinition(kind, name, parameters, body, where)
 
     def _has_initial_section(self, rows: list[Statement]) -> bool:
-        """True unless a statement comes next. A state may have the name of a keyword."""
+        """Whether initial probabilities come next. A state may have the name of a keyword."""
         for text, _ in reversed(self._lines):
             if not re.match(rf"loop\s+{NAME}\s*,|if[\s(]", text, re.IGNORECASE):
                 head, first = _HEAD.match(text), text.split()[0]

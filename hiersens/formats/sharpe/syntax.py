@@ -40,7 +40,7 @@ RESULTS = {
 
 @attrs.frozen
 class Word:
-    """A name in which the values of some expressions are to be written."""
+    """A name with embedded expressions, such as s$(i), whose values become part of it."""
 
     pieces: tuple[str | Expression, ...]
     location: Location

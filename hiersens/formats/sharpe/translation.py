@@ -13,7 +13,7 @@ from hiersens.errors import LimitError, Location, ModelError, suggest
 from hiersens.expr.primitives import FUNCTIONS
 from hiersens.expr.syntax import Call, Expression, Name, Number
 from hiersens.expr.tasks import gather, recursive, run
-from hiersens.formats.sharpe.environment import Environment, PlaceTokens, Unbound
+from hiersens.formats.sharpe.environment import PlaceTokens, SharpeEnvironment, Unbound
 from hiersens.formats.sharpe.statements import SharpeDefinition, Statement
 from hiersens.formats.sharpe.syntax import RESULTS, SharpeQuery, Word
 from hiersens.models.base import Parameter, is_local
@@ -60,7 +60,7 @@ def _is_plain(statement: Statement) -> bool:
 class SharpeTranslator:
     def __init__(
         self,
-        environment: Environment,
+        environment: SharpeEnvironment,
         answer: Callable[["SharpeTranslator", SharpeQuery, CallFrame], Expression],
     ) -> None:
         self.environment, self._answer = environment, answer
@@ -146,7 +146,7 @@ class SharpeTranslator:
         return next((body for test, body in statement.parts if self.number(test, frame)), [])
 
     def passes(self, statement: Statement, frame: CallFrame) -> Iterator[None]:
-        """A `while` goes on until its condition fails."""
+        """Yield once for each pass of a `while`, and refuse one that does not end."""
         environment, before = self.environment, None
         for _ in range(MAX_PASSES):
             if not environment.value(self(statement.parts[0], frame)):
@@ -269,7 +269,7 @@ class SharpeTranslator:
         frame: CallFrame,
         where: Location | None,
     ) -> Expression:
-        """The value of a body is the last bare expression that it reaches."""
+        """Return the value of a function call: the last bare expression that its body reaches."""
         if len(frame.calls) >= MAX_RECURSION:
             raise LimitError(
                 f"'{function.name}' recurses more than {MAX_RECURSION:,} deep; check that it ends",
@@ -289,7 +289,7 @@ class SharpeTranslator:
         return result
 
     async def _plain(self, statement: Statement, frame: CallFrame) -> Expression:
-        """A condition on the marking, or on a parameter, stays in the expression."""
+        """Translate a value or an `if`. A non-constant condition stays in the expression."""
         if statement.kind == "value":
             return await self._expression(statement.parts[0], frame)
         cases = []

@@ -20,8 +20,11 @@ _DECIMAL_COMMA = re.compile(r"-?[\d.]*,(\d{1,2}|\d{4,})(\D.*)?|-?0,\d+.*")
 
 
 class TableCell(NamedTuple):
-    """A workbook knows which cells are `numeric`. The format of such a cell may show a unit after
-    it; a `percentage` is held as a fraction. A `fault` says why the cell cannot be read."""
+    """A cell's text, with what a workbook records about it.
+
+    The format of a `numeric` cell may show a unit after it, and a `percentage` is held as a
+    fraction. A `fault` says why the cell cannot be read.
+    """
 
     text: str = ""
     numeric: bool = False

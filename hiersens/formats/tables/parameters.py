@@ -225,8 +225,11 @@ class ParameterTable(Result):
 
 
 def _unit_of_formula(system: System, part: Expression) -> str:
-    """A formula with units, such as 1 / (10 yr), is listed as one number in the system's unit of
-    time. Unless that is hours, the row says so, since another system may read it."""
+    """Return the unit to list beside the value of a formula such as 1 / (10 yr).
+
+    The value is in the system's unit of time. That is named unless it is hours, since another
+    system may read the table.
+    """
     if system.time_unit == "h" or isinstance(part, Number):
         return ""
     unit = Inference(catalog_of(system)).dimension(part).unit(system.time_unit) or ""

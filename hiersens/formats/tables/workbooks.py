@@ -109,7 +109,7 @@ class _Workbook:
         return found
 
     def _merged(self, sheet: Any) -> list[Merge]:
-        """openpyxl tells of merged cells only if it builds every cell, empty or not."""
+        """Read the merged ranges from the sheet's XML, as openpyxl's read-only mode omits them."""
         from openpyxl.utils import column_index_from_string
 
         with zipfile.ZipFile(io.BytesIO(self.data)) as archive:

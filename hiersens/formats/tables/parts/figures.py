@@ -75,7 +75,7 @@ def is_blank(cell: TableCell) -> bool:
 
 
 def _decimal_signs(cells: Iterable[TableCell]) -> set[str]:
-    """Return the signs that these numbers prove to be decimal. 2,000,000 proves the point."""
+    """Return the decimal signs that these numbers imply. For example, 2,000,000 implies a point."""
     signs = set()
     for cell in (cell for cell in cells if not cell.numeric):
         if grouped := _GROUPED.match(cell.text):
@@ -100,7 +100,7 @@ class Notation(NamedTuple):
     def of_columns(
         cls, columns: Mapping[Key, Iterable[TableCell]], delimiter: str
     ) -> dict[Key, Self]:
-        """A column that shows no sign of its own follows the others, if they agree.
+        """Return each column's notation. One with no evidence follows the others, if they agree.
 
         A spreadsheet saves with semicolons where the comma is the decimal sign.
         """

@@ -1,4 +1,4 @@
-"""Keeps the parts lists that one system uses. Their readers are imported on first use."""
+"""Caches the parts lists that one system reads, and collects the parameters that they define."""
 
 import os
 from collections.abc import Callable, Mapping

@@ -49,7 +49,7 @@ class PartRow(NamedTuple):
 
     @property
     def rate(self) -> float:
-        """Per hour, or per the unit of bare numbers."""
+        """The failure rate, per hour if its figure has a unit, and else in the model's unit."""
         value = units.convert(self.failure.value, self.failure.unit, "h")
         return value if self.kind == "rate" else 1 / value
 

@@ -40,7 +40,7 @@ def no_header(named: Mapping[str, str], where: Location | None) -> ModelError:
 def in_file(
     path: Path, sheet: str | None, named: Mapping[str, str], at: Location | None
 ) -> PartsSheet:
-    """`named` holds the user's headings by role, and `at` is where the file is named."""
+    """Read a file's parts list. `named` has the user's headings, and `at` is where it is named."""
     finds = functools.partial(is_header, named=named)
     if is_workbook(path):
         sheets = workbooks.sheets(path)
@@ -83,7 +83,7 @@ def _cell(value: object) -> TableCell:
 
 
 def in_frame(frame: "pandas.DataFrame", named: Mapping[str, str]) -> PartsSheet:
-    """Rows are numbered as in a sheet, with the labels of the columns as row 1."""
+    """Read a data frame's parts list. Its column labels count as row 1, as in a sheet."""
     if any(frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     labels = [label[-1] if isinstance(label, tuple) else label for label in frame.columns]

@@ -84,7 +84,7 @@ class PartsModelBuilder:
         return self._count(part, "qty", part.qty if part.qty > 1 else None)
 
     def _unit(self, part: PartRow) -> Expression:
-        """Return one of the row's parts."""
+        """Return the model of a single part of the row."""
         where, given = part.location, self._parameter(part, part.kind, part.failure)
         inverse = Call("/", (Number(1.0), given), location=where)
         model: Model
@@ -100,7 +100,7 @@ class PartsModelBuilder:
         return unit if copies is None else Call("copies", (copies, unit), location=part.location)
 
     def _row(self, part: PartRow, is_tree: bool, where: Location | None) -> Expression:
-        """Return the gate that a row is, over the name of its copies."""
+        """Return the row as a k-out-of-n gate over its copies, or as a name if it is one part."""
         name, needed = Name(part.tag, location=where), self._count(part, "needed", part.needed)
         if (copies := self._copies(part)) is None and not isinstance(needed, Name):
             return name
@@ -133,7 +133,7 @@ class PartsModelBuilder:
                 raise self._fault(part, role, f"the model defines '{name}' too; rename one")
 
     def _check_strays(self, named: Collection[str]) -> None:
-        """A row that a top over subsystems misses would drop out of the result."""
+        """Refuse a row that is in no subsystem and under no gate, as the result would omit it."""
         for part in self._parts.values() if self._subsystems else ():
             if not part.subsystem and part.tag not in named:
                 message = (
@@ -143,7 +143,7 @@ class PartsModelBuilder:
                 raise self._fault(part, "subsystem", message)
 
     def _check_standby(self, name: str, group: Standby) -> None:
-        """The tag of several parts makes each a member, so the group must not overrule the row."""
+        """Refuse a standby group that contradicts a row of several parts, or is ambiguous."""
         for part in (self._parts[tag] for tag in group.members if tag in self._parts):
             if part.qty == 1:
                 continue
