@@ -256,7 +256,7 @@ class CalendarProcess(ClockedProcess):
         return _EmbeddedCycles(lead, cycles, rows)
 
     def _over_rows(self, nodes: Sequence[Node], count: Node | None, order: int) -> Node:
-        """Return the expectation of a node for each state of the embedded chain.
+        """Return the expectation over the embedded chain of `nodes`, one for each state.
 
         Order 0 takes it after `count` cycles, and order 1 sums it over them. None means the limit.
         """
@@ -336,8 +336,8 @@ class CalendarProcess(ClockedProcess):
         graph = self.graph
         moves = [
             (number, source, probability)
-            for number, dated in enumerate(self.calendar_moves())
-            for source, _, probability in dated.entering(goal).each(graph)
+            for number, scheduled in enumerate(self.calendar_moves())
+            for source, _, probability in scheduled.entering(goal).each(graph)
         ]
         totals = [
             graph.total(
@@ -370,8 +370,9 @@ class CalendarProcess(ClockedProcess):
 
     @functools.cached_property
     def _rounds(self) -> int:
-        """The period of the embedded chain, in cycles. It is 1 if every state can lead to one same
-        state.
+        """The period of the embedded chain, in cycles.
+
+        It is 1 if some state can be reached from every state in a single cycle.
         """
         context, rows = self.context, self._embedded.rows
         edges = rows.edges

@@ -1,7 +1,7 @@
 """Evaluate conditions and numbers in every state of a chain.
 
 An expression may contain measures "from `here`": those of the chain when it starts in the state at
-hand, like the nested probability operators of PRISM. `Conditions.reduced` takes the sum, mean,
+hand, like the nested probability operators of PRISM. `StateConditions.reduced` takes the sum, mean,
 minimum or maximum of such an expression over a set of states.
 """
 

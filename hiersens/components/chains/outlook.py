@@ -21,7 +21,7 @@ from hiersens.markov.long_run.limit import long_run
 
 
 def present(process: ChainProcess, nodes: Sequence[Node]) -> Array:
-    """Return the nodes' values. At any other values the model is lowered again."""
+    """Return the nodes' current values. If those change, the expression graph is rebuilt."""
     return np.array([process.context.assume(node) for node in nodes], float)
 
 
@@ -108,11 +108,17 @@ def expected(process: ChainProcess, payoff: Array, time: Node | None, accumulate
         return np.zeros(chain.size)
     if np.isinf(times[0]):
         return (_total if accumulated else _limit)(chain, payoff)
-    rates, initial, tallies = _question(chain, payoff)
+    rates, initial, functionals = _question(chain, payoff)
     from hiersens.markov.transient.solver import transient
 
     _, pullback = transient(
-        chain, rates, initial, times, tallies, accumulated=accumulated, discrete=process.discrete
+        chain,
+        rates,
+        initial,
+        times,
+        functionals,
+        accumulated=accumulated,
+        discrete=process.discrete,
     )
     return pullback(np.ones((1, 1)))[1][:, 0]
 

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 
 class ChainSolve(Operation):
-    """The inputs are the rates, the initial probabilities and, if `timed`, a time.
+    """Solves a chain for its reward functionals.
+
+    The inputs are the rates, the initial probabilities and, if `timed`, a time.
 
     A key is the number of a reward functional. Order 0 asks for the distribution, 1 for the time
     spent in each state, and k for α·N^k, where N is the fundamental matrix.

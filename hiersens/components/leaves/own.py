@@ -125,8 +125,8 @@ class OwnCurve(LimitingAvailability):
         for key in (True, False):
             node, subject = graph.output(solve, key), f"the probability of '{self.title}'"
             graph.require(node, Domain.PROBABILITY, subject, self.location)
-            for date in model.dates:
-                node = graph.apply("dated", node, graph.apply("-", time, self._inputs[date]))
+            for name in model.dates:
+                node = graph.apply("dated", node, graph.apply("-", time, self._inputs[name]))
             sides.append(node)
         return Pair(*sides)
 

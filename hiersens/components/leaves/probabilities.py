@@ -2,7 +2,8 @@
 
 A constant is a Bernoulli variable, decided at time 0. An expression of the mission time is a curve
 of unavailability. Where that expression is one of Open-PSA's exponential, Weibull or GLM
-distributions, the process behind it is known, and the leaf can answer more measures.
+distributions, the process behind it is known, and the leaf can answer more measures. A basic event
+with no probability at all is `Unspecified`, and serves only for cut sets.
 """
 
 import numpy as np

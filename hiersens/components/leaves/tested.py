@@ -32,8 +32,7 @@ _MAX_REPAIRS = 2000  # Expected by the time asked.
 
 
 def _after_tests(n: int, rate: complex, interval: complex, mttr: complex, time: complex) -> Array:
-    """Return P(down) and P(up) at `time`, jointly with having passed just n tests, or with being
-    in the repair that the n-th began.
+    """Return the terms of P(down) and P(up) at `time` in which exactly n tests have been made.
 
     Of n tests a binomial number k find a failure. Their repairs take an Erlang time y, whose
     density is the Poisson probability of k - 1 repairs in y, over the mean of one.
@@ -88,7 +87,10 @@ def _drifting(inputs: Array, tests: int) -> Array:
 
 
 class DriftingTests(Operation):
-    """Inputs: the rate, the interval, the mean repair time, the time, and the tests due by then."""
+    """The unavailability of a tested unit whose repairs delay its later tests.
+
+    Inputs: the rate, the interval, the mean repair time, the time, and the tests due by then.
+    """
 
     method = "A tested unit whose repairs take time: a series over its tests and repairs."
     takes_steps = False

@@ -152,7 +152,7 @@ class Mission(Life, PhaseAbility):
         breakpoints = list(
             itertools.accumulate(durations, lambda a, b: apply("+", a, b), initial=ZERO)
         )
-        is_over = [apply(">=", now, date) for date in breakpoints[1:]]
+        is_over = [apply(">=", now, end) for end in breakpoints[1:]]
         for phase in reversed(range(len(durations))) if time is not None else ():
             if is_over[phase] == ONE or (phase and is_over[phase - 1] == ZERO):
                 continue

@@ -57,12 +57,15 @@ def _since(graph: Graph, before: Pair, now: Pair) -> Pair:
 
 
 class NonRepairableMission(IndependentMission):
-    """`fixed` holds the nodes of the leaves whose state is decided at the start."""
+    """A coherent mission without repair, which is solved by a BDD.
+
+    `fixed` holds the nodes of the leaves whose state is decided at the start.
+    """
 
     def __init__(
         self, context: Context, plan: MissionPlan, failures: PhaseFailures, fixed: set[int]
     ) -> None:
-        self._context, self._plan, self._threats = context, plan, failures
+        self._context, self._plan, self._failures = context, plan, failures
         formula = plan.logic.formula
         modules = _modules(formula, failures)
         self._parts = [
@@ -92,7 +95,7 @@ class NonRepairableMission(IndependentMission):
                     literal = builder.any_of([builder.variable(), *[literal] * (literal != FALSE)])
                 down[phase][part] = literal
         formula = self._plan.logic.formula
-        tops = (copied(formula, self._threats[k], builder, down[k]) for k in range(last, -1, -1))
+        tops = (copied(formula, self._failures[k], builder, down[k]) for k in range(last, -1, -1))
         return builder.formula(
             builder.any_of([literal for own in tops for literal in own])
         ), phases_of

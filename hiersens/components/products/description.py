@@ -27,7 +27,11 @@ Member = Leaf | Assembly
 
 
 class DescribedProduct(NamedTuple):
-    """`inputs` are the product's nodes. `variables` gives one variable under each assembly."""
+    """A product of chains, with the graph nodes of its rates and initial probabilities.
+
+    `inputs` are those nodes. `variables` gives one variable under each assembly, by which an error
+    message names it.
+    """
 
     product: Product
     inputs: list[Node]

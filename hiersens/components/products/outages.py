@@ -19,7 +19,7 @@ from hiersens.markov.products.truncation import Case, Solved
 
 
 class OutageSolve(ProductSolve):
-    """The key "value" gives the probability, and "error" a bound on its error."""
+    """An outage measure. The key "value" gives the probability, and "error" its error bound."""
 
     instead = "estimate it with simulate"
 

@@ -37,7 +37,7 @@ class ProductSubject(NamedTuple):
 
 
 class ProductSolve(Operation):
-    """The inputs are the product's, and then the measure's own arguments.
+    """Solves a product of chains. The inputs are the product's, and then the measure's arguments.
 
     Each column of a batch is solved separately, on its own truncated set of states.
     """

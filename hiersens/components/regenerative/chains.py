@@ -67,8 +67,9 @@ class _SemiMarkovSpace(ListedSpace):
         return f"the state '{state}' of '{self.title}'"
 
     async def _branch_probabilities(self) -> dict[tuple[str, str], Node]:
-        """Return the transitions' probabilities, divided by their sum so that derivatives keep it
-        1.
+        """Return the transitions' probabilities, each divided by the total out of its state.
+
+        Their derivatives then keep that total at 1.
         """
         graph, rows = self.graph, defaultdict[str, dict[str, Node]](dict)
         for (first, second), part in self.model.probabilities.items():

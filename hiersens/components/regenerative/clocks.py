@@ -132,7 +132,7 @@ async def _cheap_moments(lifetime: FirstFailure) -> Callable[[int], Node] | None
 
 
 def _fixed_time(lifetime: FirstFailure, variable: Node, fired: Pair) -> Node | None:
-    """Return the time at which its distribution jumps from 0 to 1, if it does."""
+    """Return the time at which the lifetime's distribution jumps from 0 to 1, if it does."""
     context, graph = lifetime.context, lifetime.graph
     own = Measures(
         graph,
@@ -159,7 +159,7 @@ async def exponential_clock(
 
 
 async def clock_by_rate(context: Context, variable: Node, part: Expression, scope: Scope) -> Clock:
-    """`part` is a model, or the rate of an exponential time."""
+    """Return the clock of `part`, which is a model or the rate of an exponential time."""
     if context.catalog.bound_model(part, scope):
         return await clock_of(variable, await context.component(part, scope))
     rate = await context.number(part, scope)
@@ -169,7 +169,10 @@ async def clock_by_rate(context: Context, variable: Node, part: Expression, scop
 async def clock_by_time(
     context: Context, variable: Node, part: Expression, scope: Scope, subject: str, is_mean: bool
 ) -> Clock:
-    """`part` is a model, or a time: a fixed one, or if it `is_mean`, that of an exponential."""
+    """Return the clock of `part`, which is a model or a time.
+
+    A time is fixed, or with `is_mean` it is the mean of an exponential distribution.
+    """
     graph = context.graph
     if context.catalog.bound_model(part, scope):
         clock = await clock_of(variable, await context.component(part, scope))

@@ -1,4 +1,4 @@
-"""The distribution of the reward that a semi-Markov process earns, by Beaudry's method (1978).
+"""Rescales a semi-Markov process so that its time is the reward earned (Beaudry's method).
 
 Each sojourn time is multiplied by its state's reward rate. The reward earned until absorption is
 then distributed as the time to absorption of the new process. A state that earns nothing is left at

@@ -1,9 +1,14 @@
 """The completion time of a job under failures, after which it resumes or restarts.
 
-Let λ be the total rate of restarts, G the rate-weighted sum of their repairs' Laplace transforms,
-and H_i the transform of the survival function of repair i, which a restart cuts short. A unit of
-work has τ = (s + λ)·(1 + Σ λ_i·H_i), and the time for x units has the transform F*(s) = exp(-τx) /
-(1 - G/(s + λ)·(1 - exp(-τx))).
+After a *resume* failure the job goes on where it stopped, and after a *restart* failure it begins
+again. The mean has a closed form, and the distribution is found by numerical Laplace inversion.
+
+Let λ be the total rate of restart failures, and G the rate-weighted sum of the Laplace transforms
+of their repair times. Resume failure i has the rate λ_i, and H_i is the transform of the survival
+function of its repair, which a restart failure cuts short. The time for x units of work then has
+the transform
+
+    F*(s) = exp(-τx) / (1 - G/(s + λ)·(1 - exp(-τx))), where τ = (s + λ)·(1 + Σ λ_i·H_i).
 
 Kulkarni, Nicola and Trivedi, "The completion time of a job on multimode systems", Advances in
 Applied Probability, 1987.
@@ -114,14 +119,15 @@ class JobCompletion(States, Monotonic):
         )
 
     def _done(self, time: Node) -> Node:
-        """Return P(done by `time`). It is 0 before the work x and may jump there, so invert in t -
-        x.
+        """Return P(done by `time`).
+
+        It is 0 before the work x and may jump there, so the transform is inverted in t - x.
         """
         graph, apply = self.graph, self.graph.apply
         s, transforms = graph.variable(), dict[Node, tuple[Measures, int]]()
 
         def transform(repair: _Repair, measure: int) -> Node:
-            """Return its rate times the transform of its end, or of the time that it lasts."""
+            """Return the failure's rate times the Laplace transform of one of `repair.measures`."""
             if (rate := repair.clock.rate) is not None:
                 survival = apply("/", ONE, graph.total([s, rate, repair.rival]))
                 return apply("*", repair.rate, survival if measure else apply("*", rate, survival))
@@ -145,7 +151,7 @@ class JobCompletion(States, Monotonic):
         return apply("if", apply("<", late, ZERO), ZERO, apply("min", found, ONE))
 
     async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
-        """Its only state is that it is done."""
+        """The probability of `done`, the only state, rises with dependability."""
         return Trend(1, 0, 1)
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:

@@ -261,7 +261,10 @@ class Maintained(
         raise self.refusal("reaches", self.remedy)
 
     async def arrival_moment(self, state: Expression, scope: Scope, order: int) -> Node:
-        """By Wald's identity, a failure comes after 1/P(it fails) cycles."""
+        """Return a moment of the time to the first failure, not counting planned replacements.
+
+        By Wald's identity, that failure comes after a mean of 1/P(failure in a cycle) cycles.
+        """
         policy, name = await self.policy(), named(self.model, "state", state)
         if name == FAILED and not policy.stops_it:
             return await policy.lifetime_moment(order)

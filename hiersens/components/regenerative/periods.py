@@ -59,7 +59,7 @@ class Earnings(NamedTuple):
         return Earnings(self.states[kept], self.weights[kept], self.nodes[kept])
 
     def times(self, graph: Graph, by_state: Mapping[int, Node]) -> Node:
-        """Return the sum over some states of what each earns, times its node."""
+        """Return Σ (the reward in a state) · by_state[state], over the states of `by_state`."""
         own = self.where(np.isin(self.states, list(by_state)))
         terms = [
             graph.apply("weigh", graph.apply("*", graph.constant(weight), node), by_state[state])
@@ -84,8 +84,9 @@ class Means(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class Period:
-    """A period that begins in `start`. Its `chain` stays in the states flagged `inside` until it
-    ends.
+    """A regeneration period that begins in the state `start`.
+
+    Its `chain` stays in the states flagged `inside` until the period ends.
 
     `ways_out` has the moves that end it, by their targets. The `timers` race, unless there are
     `probabilities` with which just one of them is started.
@@ -244,7 +245,7 @@ class Period:
         return graph.total([reward.in_states.times(graph, times), *fired])
 
     def probability(self, target: int) -> Node:
-        """Return the probability that it ends in this state."""
+        """Return the probability that the period ends with a move to `target`."""
         way = self.ways_out[target]
         if self._is_plain(0):
             return self.graph.total(

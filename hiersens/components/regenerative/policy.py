@@ -1,5 +1,4 @@
-"""Age and block replacement: the time that a maintained part spends in each state, and its
-renewals.
+"""Age and block replacement of a maintained part: its state probabilities and its renewals.
 
 Every renewal makes the part as good as new. With no calendar, its long run is therefore a ratio of
 means over one cycle (the renewal-reward theorem). With a calendar, each scheduled replacement
@@ -78,10 +77,10 @@ class Policy:
 
     @property
     def stops_it(self) -> bool:
-        """Whether a planned replacement takes it down."""
+        """Whether a planned replacement takes time, during which the part is down."""
         return self.schedule is not None and self.replacement.fixed != ZERO
 
-    # In time.
+    # Transient measures.
 
     @property
     def _restart(self) -> int:
@@ -161,7 +160,7 @@ class Policy:
             return last
         cycles = self.calendar.place(graph, time)[0]
         passed = apply("max", apply("+", cycles, ONE), ZERO)
-        # What has not begun is taken over no time, and so is not solved.
+        # An interval that is not yet complete gets the length 0, and so needs no solve.
         first, each = (
             self._read(_TOTALS, apply("if", apply(">=", cycles, count), span, ZERO), start)
             for count, span, start in zip(
@@ -205,7 +204,11 @@ class Policy:
     # Until it is first down.
 
     def failed_by(self, time: Node) -> Pair:
-        """With k whole cycles and the age u since, R = R(first)·R(every)^k·R(u)."""
+        """Return the unreliability: P(the part has been down by `time`), and its complement.
+
+        If replacements take no time, the reliability is R(first)·R(every)^k·R(u), for the life's
+        survival function R, k whole cycles, and the age u since the last replacement.
+        """
         graph, apply, life, schedule = self.graph, self.graph.apply, self.life, self.schedule
         if schedule is None:
             return life.fired_by(time)
@@ -230,7 +233,12 @@ class Policy:
         return Pair(apply("neg", apply("expm1", total)), apply("exp", total))
 
     async def lifetime_moment(self, order: int) -> Node:
-        """From a renewal T = min(X, a) + [X > a]·T', for the life X and a like time T'."""
+        """Return E[T^order], for the time T until the part is first down.
+
+        If replacements take no time, T = min(X, a) + [X > a]·T'. Here X is the life, a is the time
+        to the next replacement, and T' is the time from that replacement until the part is first
+        down.
+        """
         graph, apply, life, schedule = self.graph, self.graph.apply, self.life, self.schedule
         if schedule is None or self.stops_it:
             return await _moment(life, order, None if schedule is None else schedule.first)

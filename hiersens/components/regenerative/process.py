@@ -99,8 +99,9 @@ class RegenerativeProcess(ClockedProcess):
         return True
 
     def _settled(self, weights: Array, time: Node | None) -> "RegenerativeProcess":
-        """Return the process stopped wherever its weight can never change again, if a time is
-        given.
+        """Return the process, with the states from which `weights` cannot change made absorbing.
+
+        For the long run, when `time` is None, the process is returned as it is.
         """
         source, target = self.edges.source, self.edges.target
         changes = reached(self.size, target, source, source[weights[source] != weights[target]])
@@ -114,8 +115,9 @@ class RegenerativeProcess(ClockedProcess):
     def expectation(
         self, states: Indices, weights: Array, nodes: Indices, time: Node | None, order: int = 0
     ) -> Node:
-        """Return the mean reward. It is split by node and sign, since `means` takes no negative
-        one.
+        """Return the mean reward.
+
+        It is split by node and by sign, since `means` takes no negative reward.
         """
         if self.as_markov:
             return self.as_markov.expectation(states, weights, nodes, time, order)

@@ -68,7 +68,7 @@ class RegenerationStructure:
         return np.array([t is None or is_finite(self.process.context, t) for t in times], bool)
 
     def with_rates(self, edges: Edges) -> tuple[Edges, Indices]:
-        """Give the edges of exponential timers their rates. Return the timers of the others."""
+        """Return the edges with exponential timers as rates, and the timer that each waits for."""
         owners, rates, index = self.owners(edges), list(edges.rates), edges.index.copy()
         for edge in np.flatnonzero(owners >= 0).tolist():
             rate = self.timers.each[owners[edge]].clock.rate

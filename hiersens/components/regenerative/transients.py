@@ -55,8 +55,10 @@ class Transients:
         return reward.in_states.times(self.graph, {state: ONE})
 
     def in_closed_form(self, rewards: Sequence[Reward]) -> list[Node] | None:
-        """Return their rates as curves, if each first period leads only to states that are never
-        left and that earn alike."""
+        """Return the rewards' rates as curves over time, or None if there is no closed form.
+
+        There is one if each first period leads only to absorbing states that all earn the same.
+        """
         own, graph, curves = self.structure, self.graph, []
         for reward in rewards:
             terms = []

@@ -137,7 +137,7 @@ class Completion(Life, States, Markovian, Monotonic):
             raise self.refusal(f"the state '{state}'", self.remedy)
 
     async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
-        """Its only state is that it is done."""
+        """The probability of `done`, the only state, rises with dependability."""
         return Trend(1, 0, 1)
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:
@@ -154,6 +154,6 @@ class Completion(Life, States, Markovian, Monotonic):
     async def arrival_moment(self, state: Expression, scope: Scope, order: int) -> Node:
         self._check(state)
         subject, remedy = f"the time to '{state}'", "a task may never end, so ask for reaches"
-        # On a node of its own, since the mttf may well be infinite.
+        # Require it of a copy, since the MTTF shares this node and may be infinite.
         moment = self.graph.copy(await self.lifetime_moment(order))
         return self.graph.require(moment, Domain.FINITE, subject, state.location, remedy)

@@ -31,8 +31,9 @@ _MOST_CONVOLVED = 100
 
 
 class TaskTime(ABC):
-    """A random time, with its answers cached. `phases` is its phase-type form, if it has a small
-    one.
+    """The random time of a task or a join, with its distribution and moments cached.
+
+    `phases` is its phase-type form, if it has a small one.
     """
 
     def __init__(self, context: Context, phases: PhaseType | None) -> None:

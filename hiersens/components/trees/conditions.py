@@ -1,7 +1,7 @@
 """A condition on the events of a tree, such as `pumps >= 2 and not valve`, as a Boolean formula.
 
-A comparison of counts becomes voting gates. Anything else is read as an arithmetic term, and the
-states in which that holds are then gathered from its table of values.
+A comparison of counts becomes voting gates. Any other condition is read as an arithmetic expression
+in the events (see `output/reading.py`), and the formula is built from the table of its values.
 """
 
 import math

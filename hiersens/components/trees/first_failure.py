@@ -248,16 +248,16 @@ def _can_fail_on_schedule(
 def independent_parts(logic: TreeLogic) -> list[TreeLogic]:
     """Split a top `or` into parts that share no leaf. It fails when the first of them does."""
     formula = logic.formula
-    by_event, facets = defaultdict[Hashable, list[int]](list), dict[int, list[int]]()
+    by_event, same_event = defaultdict[Hashable, list[int]](list), dict[int, list[int]]()
     for node, leaf in enumerate(logic.leaves, 1):
         if isinstance(leaf, EventVariable):
-            facets[node] = by_event[leaf.event]
-            facets[node].append(node)
+            same_event[node] = by_event[leaf.event]
+            same_event[node].append(node)
     groups: dict[int, tuple[list[int], set[int]]] = {}
     owner: dict[int, int] = {}
     for branch in formula.branches(formula.top):
         literals, nodes = [branch], set(formula.nodes_under([branch]))
-        nodes.update(*(facets[node] for node in nodes & facets.keys()))
+        nodes.update(*(same_event[node] for node in nodes & same_event.keys()))
         for other in {owner[node] for node in nodes if node in owner}:
             more, theirs = groups.pop(other)
             literals += more

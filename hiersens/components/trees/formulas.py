@@ -1,7 +1,9 @@
 """The probability and the failure frequency of a Boolean formula, as operations of the graph.
 
-The variables are independent. The derivative of the top's probability for that of a variable is its
-Birnbaum importance I, and the frequency of a coherent top is Σ I · (the variable's frequency).
+The variables are independent. The derivative of the top's probability with respect to a variable's
+probability is that variable's Birnbaum importance I. The failure frequency of a coherent top is Σ I
+· (the variable's frequency). This file also tells whether a formula is coherent, and whether its
+top can recover after a failure.
 
 The use of binary decision diagrams follows Rauzy, "New algorithms for fault trees analysis",
 Reliability Engineering & System Safety, 1993.
@@ -23,7 +25,7 @@ from hiersens.expr.graph import Node, Operation, Pair, Pullback
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Context, UpDownBehaviour
 
-_MOST_UNFOLDED = 20  # Variables. Up to so many, certain events are not worth folding away.
+_MOST_UNFOLDED = 20  # Variables. In a formula this small, constant events are not folded away.
 
 
 def evaluator_of(context: Context, formula: BooleanFormula) -> Evaluator:

@@ -31,7 +31,7 @@ from hiersens.options import option
 
 _MAX_STEPPING_STATES = 20_000  # With discrete-time leaves, whose steps become graph nodes.
 _IN_TURN = 2  # A priority above that of any reaction.
-_WORTH_FORESIGHT = 200_000  # Above this limit on the states, their number is estimated first.
+_ESTIMATED_ABOVE = 200_000  # Above this limit on the states, their number is estimated first.
 _FEW = 1000  # Generating so many states is quicker than that estimate.
 
 
@@ -141,8 +141,7 @@ async def joint_states(
     foresee: bool = False,
     together: bool = False,
 ) -> tuple[ChainProcess, Coupled, Callable[[int], Array]]:
-    """Return the chain, its coupling, and a function that flags the states where a register is
-    true.
+    """Return the chain, its coupling, and a function that flags where a register is true.
 
     `processes` are by the leaves' paths. One with several initial states starts at -1, and picks
     one at once. With `foresee`, a chain that is plainly too large is refused unexplored.
@@ -197,7 +196,7 @@ async def joint_states(
     initial = {str(variable): value for variable, value in enumerate(start)}
     circuit, moves = functions.circuit, [action.move for action in actions]
     too_large = TooManyStates(f"it has more than {max_states:,} states ({option('max_states')})")
-    foresee = foresee and max_states > _WORTH_FORESIGHT
+    foresee = foresee and max_states > _ESTIMATED_ABOVE
     try:
         space = explore(circuit, moves, initial, _FEW if foresee else max_states)
     except LimitError:

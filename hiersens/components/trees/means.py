@@ -1,4 +1,4 @@
-"""Leaves whose constant probability is the mean over time of a periodic model.
+"""Warns where the time average of a periodic model is used as a leaf's constant probability.
 
 Synchronised parts are at their worst together, so the mean of their product is above the product of
 their means. A constant in the place of one of them hides that, and draws a warning.
@@ -47,7 +47,10 @@ async def _periods(context: Context, leaves: Iterable[Cyclic]) -> set[float]:
 async def warn_of_means(
     context: Context, means: Counter[MeanOfPeriodic], periodic: Iterable[Cyclic]
 ) -> None:
-    """`means` counts the leaves of a tree that are means, and `periodic` lists those that vary."""
+    """Warn of each mean whose model is synchronised with another leaf of the tree.
+
+    `means` counts the leaves of a tree that are means, and `periodic` lists those that vary.
+    """
     for mean in means:
         rest = means - Counter([mean])
         if not (others := {*periodic, *(leaf for other in rest for leaf in other.leaves)}):

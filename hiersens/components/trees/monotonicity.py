@@ -21,7 +21,7 @@ from hiersens.structure.tree import TreeUse
 async def tree_trend(
     context: Context, model: Model, inputs: Scope, part: Expression, scope: Scope
 ) -> Trend:
-    """`part` is written in the names of the tree, where `scope` holds too."""
+    """Return the trend of `part`, an expression in the names of the tree and of `scope`."""
     tree, names = await expand_for(
         part, scope, GraphEnvironment(context), model, inputs, whole=False
     )

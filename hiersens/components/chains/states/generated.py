@@ -25,7 +25,7 @@ _LAST_PRIORITY = -(2**30)
 
 
 class GeneratedSpace(ChainSpace):
-    """`values` has a row for each variable, and a column for each state."""
+    """The reachable states. `values` has a row for each variable, and a column for each state."""
 
     def __init__(self, context: Context, declaration: RulesDeclaration, scope: Scope) -> None:
         super().__init__(context, declaration.model, scope)

@@ -51,7 +51,10 @@ class RuleFirings(NamedTuple):
 
 
 class GeneratedChain(NamedTuple):
-    """`actions` gives, for each edge of the process, the timed action with which it begins."""
+    """A generated process, with the variables' `values` in its tangible states.
+
+    `actions` gives, for each edge of the process, the timed action with which it begins.
+    """
 
     process: ChainProcess
     values: Array

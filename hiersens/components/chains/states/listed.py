@@ -30,7 +30,7 @@ from hiersens.models.kinds.chains import (
 
 
 class ListedSpace(ChainSpace):
-    """The named states come first, and then the later phases of delays.
+    """A listed chain's states: first the named ones, and then the later phases of delays.
 
     `origin` gives the named state of each state. `arrows` gives the listed transition of each edge,
     or -1 for a move from one phase to the next.

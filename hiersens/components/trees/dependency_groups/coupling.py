@@ -27,7 +27,7 @@ _BEGIN, _STOP, _RETURN, _RELIEVE, _START, _CALL, _STEPS_OF_A_GROUP = range(7)  #
 
 
 def _priority(group: int, step: int) -> int:
-    """Inner groups come to rest first."""
+    """Return the priority of a standby group's immediate step. Nested groups act first."""
     return -_STEPS_OF_A_GROUP * group - step
 
 
@@ -97,7 +97,10 @@ class DependentUnits(Coupling):
     # The units' own moves.
 
     def _effect(self, unit: int, source: int, target: int, is_repair: bool) -> dict[int, int]:
-        """A failure takes a spare. A part that recovers by itself while it waits needs none."""
+        """Return the updates for a unit's transition, with its effect on the shelf.
+
+        A failure takes a spare. A part that recovers by itself while it waits needs none.
+        """
         emit, jobs, updates = self.emit, self._units[unit].jobs, {unit: self.number(target)}
         if unit in self._waiting and not is_repair and jobs[source] != jobs[target]:
             shelf, waiting = self._shelf_of[unit], self._waiting[unit]
@@ -181,7 +184,7 @@ class DependentUnits(Coupling):
         ]
 
     def _calls(self, number: int, group: BoundStandby) -> list[Action]:
-        """Failed members stop, and idle ones are called."""
+        """Return the actions that set the first state, stop failed members and call idle ones."""
         emit, status = self.emit, self._status[number]
         down = [self._literal(member.literal) for member in group.members]
         busy = [self.is_in(variable, [_STARTING, _RUNNING]) for variable in status]
@@ -208,7 +211,10 @@ class DependentUnits(Coupling):
         return [Action("a call", move, ONE) for move in moves]
 
     def _returns(self, number: int, group: BoundStandby) -> list[Action]:
-        """A duty member runs again. It relieves one that is starting, or else the last running."""
+        """Return the actions that switch back to a repaired duty member.
+
+        It relieves a member that is starting, or else the last one that is running.
+        """
         status, moves = self._status[number], list[Move]()
         for member, variable in zip(group.members[: group.needed], status, strict=False):
             is_back = self.all_of(

@@ -31,8 +31,9 @@ class BoundShelf(NamedTuple):
 
 
 class StandbyMember(NamedTuple):
-    """A member of a standby group. It has failed while `literal` of the arrangement's formula is
-    true.
+    """A member of a standby group.
+
+    It has failed while `literal` of the arrangement's formula is true.
 
     Its `own` parts lie dormant with it.
     """

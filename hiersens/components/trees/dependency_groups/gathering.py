@@ -104,8 +104,10 @@ class GroupCollector:
         paths: Sequence[str],
         scope: Scope,
     ) -> None:
-        """Note a crew or a shelf, given the variable and the path of each part that it lists. A
-        part with several states has no variable."""
+        """Record a crew or a shelf, given the variable and the path of each part that it lists.
+
+        A part with several states has no variable.
+        """
         given, title = resource.definition, resource.title
         bound: BoundCrew | BoundShelf
         if isinstance(given, Crew):

@@ -1,6 +1,6 @@
 """Dynamic fault trees, in which the order of failures matters, or events act on each other.
 
-The gates are the priority and (pand), the priority or (por) and the spare gate. The dependencies
+The gates are the priority-AND (pand), the priority-OR (por) and the spare gate. The dependencies
 are the functional dependency (fdep), the enforced sequence (seq) and the mutual exclusion (mutex).
 
 - `dependents.py` makes static what it can of each fdep. `modules.py` then cuts out each module with

@@ -1,5 +1,4 @@
-"""Replaces functional dependencies (fdep) by static gates, where the order of failures cannot
-matter.
+"""Replaces functional dependencies (fdep) by static gates where the failure order cannot matter.
 
 An fdep fails its *dependents* when its *trigger* fails. A dependent that no dynamic gate depends on
 is just or(itself, its triggers), and needs no Markov chain.
@@ -68,7 +67,7 @@ def with_forcing(
     nodes = range(formula.variables + len(formula.gates) + 1)
     own = {n: formula.gate(n) if n > formula.variables else BooleanGate(1, ()) for n in nodes}
     reads = {node: [*own[node].inputs, *triggers.get(node, ())] for node in nodes}
-    # What no trigger reaches comes first and keeps its order, by which spare gates claim.
+    # Nodes that no trigger affects come first, in their old order, in which spare gates claim.
     reached = set(triggers)
     for node in nodes:
         if any(i >> 1 in reached for i in reads[node]):

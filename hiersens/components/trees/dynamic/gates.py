@@ -21,7 +21,7 @@ from hiersens.markov.generation.rules import Circuit, Move
 from hiersens.structure.tree import DynamicKind
 
 Registers = dict[int, int]  # By node.
-# The register of each variable. The key of a node's first is the node, and then (node, number).
+# The register of each state variable. Its key is a node, or (node, number) for an extra variable.
 State = dict[Hashable, int]
 
 
@@ -33,8 +33,9 @@ class GateStep(NamedTuple):
 
 
 class DynamicGates(Coupling):
-    """The coupling of a dynamic part. A state holds the events' states, and then those to
-    `remember`.
+    """The coupling of a dynamic part.
+
+    A state holds the events' states, and then the gates' variables, whose keys are `remember`.
 
     The variable of a spare gate is the place of the input in use, or the number of its inputs if
     none is.
@@ -81,8 +82,7 @@ class DynamicGates(Coupling):
         )
 
     def _sorted(self, state: State) -> State:
-        """Sort equal subtrees by their states, which lumps states that differ only by a
-        permutation.
+        """Sort equal subtrees by their states, so that permutations of one state are lumped.
 
         One pass each way places a single subtree that has moved. If several have, the gates settle
         again.

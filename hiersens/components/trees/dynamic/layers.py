@@ -107,7 +107,7 @@ class _CoreSplitter:
         self.gates = {
             node: gate for node, gate in part.gates.items() if gate.kind is not DynamicKind.FDEP
         }
-        # By the leader of a core and a trigger, the dependents.
+        # The dependents of each trigger in each core, by (the core's leader, the trigger).
         self.struck: dict[tuple[int, int], list[int]] = {}
         while True:
             self.leaders, self.struck = _groups(part, self.bound, hub), defaultdict(list)
@@ -138,9 +138,7 @@ class _CoreSplitter:
         return links - self.bound
 
     def _absorb(self) -> None:
-        """Move into a core the gates that combine its outputs, so that its chain merges more
-        states.
-        """
+        """Move the gates that combine a core's outputs into it, so that more states merge."""
         several = {leader for leader, outputs in self._outputs().items() if len(outputs) > 1}
         gates, leaders = dict[int, PartGate](), self.leaders
         for node, (kind, inputs) in self.gates.items():

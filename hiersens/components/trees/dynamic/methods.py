@@ -32,7 +32,7 @@ from hiersens.hierarchy.component import Context
 SMALL = 256
 MIDDLING, LARGE = 20_000, 100_000  # Budgets for the states of a chain.
 _CONDITIONING_BUDGETS = (60, 1000)  # For the states of a core that depends on the hub.
-_CONDITIONING_WEIGHT = 500  # Each of those states is charged as so many of a plain chain.
+_CONDITIONING_WEIGHT = 500  # The cost of one such state, in states of a plain chain.
 
 
 class _NoChain(ModelError):

@@ -76,8 +76,9 @@ def _shape(part: DynamicPart, nodes: list[int], identity: Callable[[Node], Hasha
 
 
 def copies_in(part: DynamicPart, identity: Callable[[Node], Hashable] = int) -> list[Copies]:
-    """Return each set of equal subtrees, inner ones first. Numbers are equal if their `identity`
-    is.
+    """Return each set of equal subtrees, inner ones first.
+
+    Two parameters count as equal if `identity` gives the same for both.
     """
     private, found = _private_subtrees(part), list[Copies]()
     for kind, inputs in part.gates.values():

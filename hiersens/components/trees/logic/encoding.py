@@ -100,7 +100,7 @@ async def _component(context: Context, use: Expression, scope: Scope) -> Compone
 async def outline_of(
     context: Context, model: Model, scope: Scope, whole: bool, idle: bool = False
 ) -> TreeOutline:
-    """Expand and encode a tree. `expand` describes the options."""
+    """Expand and encode a tree. See the function `expand` for `whole` and `idle`."""
     tree = await expand(GraphEnvironment(context), model, scope, whole=whole, idle=idle)
     return (await TreeEncoding(context, tree).encode()).outline()
 

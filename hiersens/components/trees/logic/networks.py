@@ -12,7 +12,10 @@ from hiersens.structure.tree import NetworkGate, TreeNode
 
 
 def disconnected(gate: NetworkGate, builder: FormulaBuilder, failed: Mapping[TreeNode, int]) -> int:
-    """`failed` has the literal of each link, and of each node that can fail."""
+    """Return the literal that is true while the network's terminals are disconnected.
+
+    `failed` has the literal of each link, and of each node that can fail.
+    """
     order, terminals = gate.order, gate.network.model.terminals
     out: dict[str, dict[str, int]] = {node: {} for node in order}
     into: dict[str, dict[str, None]] = {node: {} for node in order}

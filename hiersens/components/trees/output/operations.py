@@ -50,8 +50,9 @@ class RewardValueDistribution:
 
 
 class PayoffValues(NamedTuple):
-    """For each value of a reward: the payoff, and its derivatives for the value and its first
-    input.
+    """The payoff at each value of a reward, with its derivatives.
+
+    Those are with respect to the value, and to the payoff's first input.
     """
 
     amount: Array
@@ -87,8 +88,9 @@ class TruthPayoff(Payoff):
 
 
 class ShortfallPayoff(Payoff):
-    """The number of a profile's rows whose load exceeds the value, or with `amount` the total
-    excess.
+    """The number of a profile's rows whose load exceeds the reward's value.
+
+    With `amount` it is the total excess instead.
 
     Its inputs are the scale of the loads, and a phase. `weights` gives the rows' weights in a
     phase.
