@@ -6,6 +6,8 @@ of a reward, and `summary` validates a system. The folders hold the analyses of 
 `structure` (importance and cut sets), `uncertainty`, `design` and `safety`.
 
 The other files serve all of them. `request`, `quantities` and `timing` read what was asked, and
-`programs` compiles it. `execution` and `workers` evaluate many cases. `results`, `units` and
-`strict_json` present the results.
+`question` holds the system and its resolved measures as one value. `solvers` gives a question's
+values and gradients, from the expression graph that `programs` compiles. `direction` tells whether
+more or less of a measure is better. `execution` and `workers` evaluate many cases. `results`,
+`units` and `strict_json` present the results.
 """

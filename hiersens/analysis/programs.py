@@ -1,4 +1,8 @@
-"""Measures as programs, which a system keeps so that a second call only evaluates."""
+"""Compiles measures into a `Program`: their expression graph, ready to be evaluated.
+
+Building that graph from the models is called *lowering*. A system caches its programs, so that a
+second analysis of the same measures only evaluates them.
+"""
 
 from collections.abc import Hashable, Sequence
 
@@ -16,7 +20,7 @@ def _blame(measure: Expression) -> str:
 
 
 def arose_in(error: HiersensError, measure: Expression) -> bool:
-    """Whether this is known to be the one, of several measures, whose lowering failed."""
+    """Whether `error` is known to have arisen in lowering `measure`, and not another measure."""
     return _blame(measure) in getattr(error, "__notes__", ())
 
 
@@ -34,15 +38,16 @@ async def _nodes(lowering: Lowering, measures: Sequence[Expression]) -> list[Nod
 
 
 def new_program(system: System, measures: Sequence[Expression], notes: bool = False) -> Program:
-    """With `notes`, its lowering keeps the answers of every submodel."""
+    """Compile `measures` anew. With `notes`, the lowering records every submodel's results."""
     lowering = lowering_of(system, measures, notes)
     return Program(lowering, lowering.lower(_nodes(lowering, measures)), measures)
 
 
 def program_of(system: System, measures: Sequence[Expression], key: Hashable = None) -> Program:
-    """Return the program of `measures`, which the system keeps.
+    """Return the program of `measures`, which is cached with the system.
 
-    Measures that are read anew from the same texts find it again by a `key` that tells them all.
+    Parsing the same text twice gives different objects. To find the program again in that case,
+    give a `key` that identifies all the measures.
     """
     key = tuple(measures) if key is None else key
     return remembered(system, "program", key, lambda: new_program(system, measures))

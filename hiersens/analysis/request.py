@@ -1,7 +1,9 @@
 """Reads what an analysis is asked about: the system, its measures and its model.
 
 Each may be given as an object, a name or a text, or be left out for the default. `question.py`
-gathers the measures into one frozen value.
+gathers the measures into one frozen value. For an analysis of a model, and not of a measure,
+`component_asked` builds that model's component. The warnings of unused or missing parameters are
+here too.
 """
 
 import functools
@@ -45,14 +47,14 @@ def as_system(subject: Subject) -> System:
 
 @functools.singledispatch
 def read_measure(system: System, text: str, location: Location) -> Expression:
-    """A format that has a language of its own registers how its systems read it."""
+    """Parse the text of a measure. A format with its own language registers its own parser."""
     if system.script is not None:
         return system.script.measure(text, location)
     return expression(_with_quotes(system, text), location)
 
 
 def _with_quotes(system: System, text: str) -> str:
-    """A model or a sequence from another format may have a name such as pump-a, or Plant.Top."""
+    """Quote the names of models and sequences that would not parse, as pump-a or Plant.Top."""
 
     def model(match: re.Match[str]) -> str:
         return f"({quoted(match[1])}" if catalog_of(system).is_model(match[1]) else match[0]
@@ -70,7 +72,10 @@ def _read_model(system: System, text: str, location: Location) -> Expression:
 
 
 def _foremost(tops: list[Model]) -> list[Model]:
-    """Beside an event tree, other tops are mostly gates that a plant's model has left over."""
+    """Return the event trees among the top models, or all the tops if there is none.
+
+    Beside an event tree, other tops are mostly gates that a plant's model has left over.
+    """
     return [top for top in tops if isinstance(top, EventTree)] or tops
 
 
@@ -100,7 +105,10 @@ def measures_as_written(
 
 
 def with_time(system: System, time: str, asked: Sequence[str]) -> System:
-    """Return the system whose measures are taken at `time` where they give none. One must be."""
+    """Return the system whose measures are taken at `time` where they give none.
+
+    It is an error if that changes no measure.
+    """
     part = time_asked(system, time)
     named = measures_as_written(system, asked, every=True)
     if at_time(catalog_of(system), named, part) == named:
@@ -161,8 +169,11 @@ def as_names(given: str | Iterable[str]) -> list[str]:
 
 
 def model_asked(system: System, model: Value | None) -> Expression:
-    """Read `model`. By default it is the top one or, where that is not clear or needs inputs, the
-    one that the first measure names."""
+    """Return the expression for `model`.
+
+    By default it is the top model. Where there is no single top, or the top needs inputs, it is the
+    model that the first measure names.
+    """
     catalog = catalog_of(system)
     if isinstance(model, str):
         where = Location(f"the model '{model}'")
@@ -252,7 +263,7 @@ def warn_of_unused(system: System, catalog: Catalog) -> None:
 
 
 def outer_measure(system: System, measure: Expression) -> Call | None:
-    """Return the measure of a model, or the logarithm, that `measure` names, if it is just that."""
+    """Follow names to the call that `measure` stands for, if that is a measure or a logarithm."""
     catalog = catalog_of(system)
     while isinstance(measure, Name):
         own = measure if isinstance(measure, Parameter) else None

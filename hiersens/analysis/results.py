@@ -33,7 +33,7 @@ def cells(values: Array) -> list[Any]:
 
 
 def falling(values: Array) -> Array:
-    """Return the order of falling absolute value, with NaN last and ties as they were."""
+    """Return the order of falling absolute value. NaN is last, and equal values keep order."""
     # A stable sort is slow unless its input is nearly in order. So a fast unstable sort comes
     # first, of the keys' bit patterns with each key's index written into its lowest bits.
     keys = np.where(np.isnan(values), 1, -np.abs(values, dtype=float).view(np.int64))

@@ -59,7 +59,7 @@ class Units:
         return value if isinstance(typed, Number) else _with_unit(value, self._unit(Name(name)))
 
     def typed(self, name: str) -> float | None:
-        """Return the value of a free parameter, as it was typed."""
+        """Return the present value of a free parameter, in the unit in which it was written."""
         assert self._catalog is not None
         value = folded(self._catalog.parameters[name].value, self._catalog.time_unit)
         return self.parameter(name, value)

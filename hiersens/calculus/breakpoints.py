@@ -145,7 +145,7 @@ class Switches:
             return np.asarray(left + (right - left) * (goal - a) / (b - a))
 
     def _own(self, breakpoints: BracketedBreakpoints, fixed: Array) -> BracketedBreakpoints:
-        """Keep the crossings that make their breakpoints, and not those that another switch brings.
+        """Keep the crossings at which g is continuous, and drop those due to another switch's jump.
 
         A last secant places each breakpoint to within rounding, which a narrow window needs.
         """
@@ -214,7 +214,10 @@ def can_jump(graph: Graph, variable: Node, function: Node) -> bool:
 def with_breakpoints(
     graph: Graph, node: Node, variable: Node, roots: Sequence[Node], at: Node
 ) -> Node:
-    """Return `node`, marked to bend or be steep where `roots` are when `at` is their `variable`."""
+    """Return `node`, marked as having the breakpoints and steep stretches of `roots`.
+
+    The `roots` are functions of `variable`, and are taken with `at` in its place.
+    """
     moving = {variable, *graph.dependents(roots, [variable])}
     total = graph.total([root for root in roots if root in moving])
     return graph.apply("follows", node, *graph.substituted([total], variable, at, checked=False))

@@ -16,7 +16,7 @@ _STEP = 1e-25
 
 
 class Derivative(Operation):
-    """Inputs: the variable's value, and then all else that the function reads."""
+    """The derivative as an operation. Inputs: the variable, and all else the function reads."""
 
     method = "A rate at a time: the exact derivative of a probability."
     takes_steps = False

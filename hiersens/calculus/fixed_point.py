@@ -27,7 +27,7 @@ def _newton_solve(matrix: Array, residual: Array, given: Array) -> Array | None:
 
 
 class FixedPoint(Operation):
-    """Inputs: the guesses, then θ. Keys: the unknowns' positions."""
+    """Solves x = F(x, θ). Inputs: the guesses, then θ. Keys: the unknowns' positions."""
 
     method = "Cycles of parameters: Newton's method, from the guess."
 

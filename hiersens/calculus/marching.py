@@ -1,7 +1,9 @@
-"""What is shared by the solvers that step through time, and are then read at any time.
+"""The base of the solvers that step forward through time, and can then be read at any time.
 
-`Marched` is their base class, and `Recent` caches their last solutions. The rest sizes the first
-step, and moves a mesh with its breakpoints.
+`Marched` is the graph operation that they subclass: it solves once for each set of inputs, and
+reads that curve at all the times asked. `Recent` caches their last solutions. `Powers` and
+`first_share` shorten the first step where a curve starts as a power of the time. `carried` gives
+the velocities of mesh points as a parameter moves the breakpoints around them.
 """
 
 import threading
@@ -38,7 +40,10 @@ class Recent(Generic[T]):
 
 
 class Marched(OverTime):
-    """Inputs: what the curves depend on, and last the time. Equal cases share one curve."""
+    """An operation that solves for a curve in time. Cases with equal inputs share one curve.
+
+    Its inputs are what the curves depend on, and last the time.
+    """
 
     takes_steps = False
 
@@ -71,10 +76,10 @@ class Marched(OverTime):
 
 
 class Powers:
-    """The exponents in `roots` that have derivatives.
+    """Finds the exponents k of powers u^k in `roots` that depend on a parameter.
 
-    For a whole k, u^k is smooth, but its derivative for k is u^k·log u. The control of the error
-    sees only the first, so the steps after u = 0 must be told to start small.
+    For a whole k, u^k is smooth, but its derivative for k, u^k·log u, is not. Error control sees
+    only the values, so the steps after u = 0 must be told to start small.
     """
 
     def __init__(

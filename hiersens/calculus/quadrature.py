@@ -35,7 +35,7 @@ _MAX_BREAKPOINTS, _MAX_BREAKPOINTS_OF_SMALL_CHAINS, _MAX_BREAKPOINTS_OF_SOLVES =
 _SMALL_CHAIN = 30  # States.
 _FAR, _FAR_BEFORE = 198.0, 158.0  # Logarithms of times, between which a long tail is measured.
 _AT_ONCE = 20_000  # Panels.
-# The first panels of a piece, as logarithms of its share: of the first piece, and of later ones.
+# The initial ends of panels, as logarithms of shares of a piece: the first piece, and later ones.
 _FROM_ZERO = np.r_[-100.0:-40:20, -40:1:4]
 _AFTER_A_BREAKPOINT = np.array([-32.0, -16, -8, -4, -2, 0])
 # The most that an exponent may grow in a panel. That of rate·time is exp(4), and needs no cut.
@@ -102,7 +102,7 @@ class QuadraturePieces(NamedTuple):
         return self._replace(piece=self.piece[kept], low=self.low[kept], high=self.high[kept])
 
     def halved(self) -> "QuadraturePieces":
-        """The first halves come first."""
+        """Halve every panel. All the left halves come first, and then all the right ones."""
         middle = (self.low + self.high) / 2
         low, high = np.concatenate((self.low, middle)), np.concatenate((middle, self.high))
         return self._replace(piece=np.tile(self.piece, 2), low=low, high=high)

@@ -31,9 +31,10 @@ MOST_STEPS, _MOST_SMALL_STEPS = 20_000, 600_000
 
 
 class VaryingSolve(Marched):
-    """Inputs: the initial probabilities, what the rates depend on, and the time.
+    """The transient solve of a chain with time-varying rates, as an operation of the graph.
 
-    Keys: those that `key` gives to sums of probabilities.
+    Its inputs are the initial probabilities, what the rates depend on, and the time. Each output is
+    a weighted sum of state probabilities, which is registered with `key`.
     """
 
     method = "Rates that change with time: Radau collocation, with control of the error."
@@ -183,7 +184,7 @@ class _Trajectory:
             self._ends, self._steps = [np.concatenate(self._ends)], [np.concatenate(self._steps)]
 
     def _march(self, ahead: Array, time: float) -> None:
-        """Take a batch of steps, keep those before the first rough one, and split the rough."""
+        """Take steps in batches. Keep the leading accurate ones, and split the inaccurate."""
         radau, ends, ahead = self._solve.radau, ahead[:1], ahead[1:]
         size, stale = self._chain.size, np.empty(0, bool)
         responses: Array = np.empty((0, STAGES, size, size if radau.is_dense else 1))
@@ -224,7 +225,11 @@ class _Trajectory:
         return np.asarray(excess * is_wide)
 
     def _cuts(self, ends: Array, excess: Array) -> Array:
-        """Return the points at which to split rough steps, unless they only follow a rougher."""
+        """Return the points at which to split the steps whose error is too large.
+
+        A step is left whole if the one before it has at least twice its excess, and may be the
+        cause.
+        """
         rough = np.flatnonzero((excess > 1) & (2 * excess > np.r_[0, excess[:-1]]))
         left, width, found = ends[rough], np.diff(ends)[rough], []
         if len(rough) and not left[0]:  # A state may start as any power of the time.

@@ -154,9 +154,7 @@ class SimulatedProcess(ABC):
         raise ModelError(f"'{self.title}' has no jobs; name a queueing network", self.location)
 
     def lost_by(self, phase: Expression) -> tuple[Operand, Operand]:
-        """Return the signals that the mission was lost by the end of `phase`, and that it yet may
-        be.
-        """
+        """Return two signals: the mission was lost by the end of `phase`, and it still can be."""
         raise ModelError(f"'{self.title}' has no phases; name a phased mission", self.location)
 
     def announced(self) -> Operand:
@@ -164,7 +162,7 @@ class SimulatedProcess(ABC):
         return 0.0
 
     def spurious_trips(self) -> list[RewardFlow]:
-        """The trips of each of its parts that has safe failures."""
+        """Return the spurious trips of each of its parts that has safe failures."""
         return []
 
     def without_and_with(self, leaf: Expression) -> tuple[Operand, Operand, Operand]:

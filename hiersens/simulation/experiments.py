@@ -42,7 +42,7 @@ class Experiment:
     width: int
     is_random: bool  # Whether the model itself draws random numbers, apart from its observer.
     notes: Sequence[str]
-    remedy: str  # For a run that is too long.
+    remedy: str  # What to advise if a run is too long.
     span: Register | None = None
     first_span: float = 0.0
     longest_span: float = math.inf

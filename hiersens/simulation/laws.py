@@ -63,6 +63,6 @@ _LAWS: dict[str, Callable[..., Array]] = {
 
 
 def probability_by_law(name: str, operands: Sequence[Array]) -> Array:
-    """A negative argument gives NaN, which is refused wherever it is used."""
+    """Evaluate an Open-PSA function. A negative argument gives NaN, which its user refuses."""
     valid = np.logical_and.reduce(np.broadcast_arrays(*(operand >= 0 for operand in operands)))
     return np.where(valid, _LAWS[name](*operands), np.nan)

@@ -63,7 +63,7 @@ def measured(context: SimulationContext) -> list[Operand]:
 
 
 class StartMemory(NamedTuple):
-    """`total` is the memory of all processes. `cause` names its `greatest` part."""
+    """The memory that runs have of their start: the `total`, and its `greatest` part's `cause`."""
 
     total: float = 0.0
     greatest: float = 0.0

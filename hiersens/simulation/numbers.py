@@ -253,9 +253,7 @@ class NumberEvaluator:
 
     @recursive
     async def _closed(self, part: Expression, scope: InputScope) -> tuple[InputScope, bool]:
-        """Return the evaluated part of `scope` that `part` names, and whether it depends on the
-        clock.
-        """
+        """Evaluate the names of `scope` that `part` uses. Also tell if any depends on the clock."""
         names, follows_clock = dict[str, Numeric | GivenInput](), False
         for name in filter(is_local, walk(part)):
             if isinstance(given := scope.given(name), GivenModel):

@@ -140,7 +140,11 @@ def absorbed_within(
 
 
 class Windows(NamedTuple):
-    """`means` are the mean reward rates. `drifts` are how far the earlier means lay above them."""
+    """The results of a steady-state run.
+
+    `means` are the mean reward rates after the warm-up. `drifts` are how far the means at the end
+    of the warm-up lay above them.
+    """
 
     span: Register
     means: list[Operand]

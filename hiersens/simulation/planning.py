@@ -80,9 +80,10 @@ def sampled(
 
 
 def _piloted(experiment: Experiment, seed: int, runs: int | None, span: float) -> _RunPlan:
-    """Return a plan at which pilot runs have settled, and under one run in all remembers its start.
+    """Return a plan at which the pilot runs have settled.
 
-    If that is out of reach, return the longest plan that is cheap.
+    Of all the runs, at most one is then expected to remember its start. If that is out of reach,
+    return the longest plan that is cheap.
     """
     cheap: _RunPlan | None = None
     for _ in range(_MOST_GROWTHS):

@@ -1,9 +1,12 @@
-"""A sketch: a rough state graph of a process, used only to decide how long a run must be.
+"""A sketch: the state graph of a process, with rough times, which tells how long a run must be.
 
-A first-passage run can end once its goal cannot be reached any more. A run for the long run needs a
-warm-up in which the initial state is forgotten, and the runs themselves cannot show that for a
-transition too rare to occur in them. So the time scales are estimated from the sketch, as if its
-times were exponential, with corrections for nearly periodic cycles and for long tails.
+Its arcs tell which states are reachable, absorbing or transient. So a first-passage run can end
+once its goal cannot be reached any more.
+
+A steady-state run needs a warm-up in which the initial state is forgotten, and the runs themselves
+cannot show that for a transition too rare to occur in them. So the time scales are estimated from
+the sketch, as if its times were exponential, with corrections for nearly periodic cycles and for
+long tails.
 """
 
 import functools
@@ -129,10 +132,9 @@ class TimeScales:
         return sorted({cycle.period for cycle in self.regular_cycles if cycle.is_steady})
 
     def common_period(self) -> float | None:
-        """Return the least common multiple of the exact periods, or None if no run can last so
-        long.
+        """Return the least common multiple of the exact periods, or 0 if there are none.
 
-        It is 0 if there are no such periods.
+        It is None if no run can last so long.
         """
         common = 0.0
         for period in self._steady_periods():

@@ -34,7 +34,10 @@ class SojournTime:
     excesses: Array
 
     def excess(self, ages: Array) -> Array:
-        """Return E[(T - age)⁺]. Times their rate, it is the share of time in older sojourns."""
+        """Return E[(T - age)⁺].
+
+        Multiplied by the rate of such sojourns, it is the share of time in ones older than that.
+        """
         return np.asarray(np.interp(ages, self.times, self.excesses))
 
 

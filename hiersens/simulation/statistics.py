@@ -36,7 +36,7 @@ class RunSample:
 
     @property
     def unusual(self) -> Array:
-        """By column, the runs that differ from its more common extreme, as rare failures do."""
+        """By column, how many runs differ from its more common extreme, as rare failures do."""
         with np.errstate(invalid="ignore"):  # Differences that are only rounding do not count.
             is_level = abs(self.extremes.sum(axis=0)) <= 1e-12 * abs(self.extremes[0])
         return np.where(is_level & np.isfinite(self.means), 0, self.size - self.ties.max(axis=0))

@@ -145,7 +145,7 @@ class SimulationStudy:
         return estimator.is_endless(float(means[0]))
 
     def _by_the_delta_method(self, name: str, sample: RunSample) -> tuple[float, float, list[int]]:
-        """Return the estimate, its error, and the columns that have a part in that.
+        """Return the estimate, its standard error, and the columns that contribute to the error.
 
         The variance of f(means) is g·C·g, for the gradient g and the covariances C.
         """

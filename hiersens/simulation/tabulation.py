@@ -23,8 +23,8 @@ from hiersens.simulation.numbers import GivenInput, InputScope, NumberEvaluator
 _TOLERANCE = 1e-6  # Relative, and so far below the error of any feasible number of runs.
 _MOST_POINTS = 2_000_000
 _PROBES = np.array([[0.5], [0.2763932]])  # Two, so that no symmetry hides a bend.
-_NARROWEST = 1e-11  # Of a gap that holds a switch, relative to its time.
-_GROWTH = 4  # Of an exponent within a gap.
+_NARROWEST = 1e-11  # The least width of a gap that holds a switch, relative to its time.
+_GROWTH = 4  # The most that an exponent may grow within a gap.
 _NO_INPUTS = np.empty(0)
 
 
@@ -46,9 +46,7 @@ class TabulatedFormula:
 
     @recursive
     async def _node(self, part: Expression, scope: InputScope) -> Node | None:
-        """Return the node of `part`, or None for an Open-PSA function and what is computed from
-        one.
-        """
+        """Return the node of `part`, or None if it depends on an Open-PSA function of the time."""
         part, scope = self._numbers.resolved(part, scope)
         if (part, scope) not in self._nodes:
             self._nodes[part, scope] = await self._new_node(part, scope)

@@ -210,7 +210,7 @@ def _measure_option(function: str) -> str:
 def _require_alike(before: Solver, after: Solver) -> None:
     """Refuse two measures in different units, and warn of two of different kinds.
 
-    That can happen since each file has its own first measure, and its own meaning for a name.
+    They can differ since each file has its own first measure, and its own meaning for a name.
     """
     sides = before, after
     units = [side.units().of(side.question.name) for side in sides]

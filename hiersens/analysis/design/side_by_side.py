@@ -45,7 +45,7 @@ _SETS_SEARCHED, _SETS_KEPT, _SETS_SHOWN, _ORDERS_SHOWN = 2000, 20, 5, 4
 
 
 class MeasureReading(NamedTuple):
-    """A measure's value, the same as it is printed, and its unit if that is known."""
+    """A measure's `value`, that value as it is `shown` with its unit, and the unit if known."""
 
     value: float
     shown: float | None
@@ -61,7 +61,7 @@ class _MeasuredModel(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class ComparedDesign:
-    """One design. Its figures are computed on first use. `_gaps` says why any failed."""
+    """One design, whose figures are computed on first use. `_gaps` says why any is missing."""
 
     system: System
     measure: Value | None

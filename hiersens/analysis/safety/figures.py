@@ -151,7 +151,7 @@ class SafetyAssessor:
         return bool(lacking)
 
     async def _trips(self, component: Component) -> Node | None:
-        """Return the mean spurious trip rate, or None. A constant 0 means that none was given."""
+        """Return the mean spurious trip rate, or None if there is none or it is the constant 0."""
         if isinstance(component, Diagnosed) and not component.has_reward(SPURIOUS_TRIPS):
             return None
         try:

@@ -1,7 +1,7 @@
 """Local sensitivity analysis: the derivatives of a measure with respect to its parameters.
 
 `ranking` gives all first derivatives, and `gains` what a feasible change of each parameter would
-gain. `groups` sums them by groups of components, and `submodels` ranks the results of submodels.
+gain. `groups` sums sensitivities by groups of components, and `submodels` ranks submodels' results.
 `hessian` gives second derivatives, `taylor` a power series in one parameter, and `formula` closed
 forms. `jumps` finds the discontinuities that derivatives miss.
 """

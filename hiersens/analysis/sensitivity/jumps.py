@@ -1,8 +1,9 @@
-"""Finds the jumps (discontinuities) of a measure, which its derivatives do not show.
+"""Integrates derivatives along a path of parameter values, and finds where the measure jumps.
 
-The solver tells which parameters may cause a jump. Along a path
-through the parameters' values, the integral of the derivatives equals the measure's change unless
-there is a jump. Bisecting the panels in which the two differ locates it.
+The integral of the derivatives equals the measure's change, unless there is a jump (a
+discontinuity). Bisecting the intervals, or *panels*, in which the two differ locates it. A
+comparison of designs attributes its difference by these integrals and jumps. Uncertainty analysis
+asks `jumping` whether a jump makes its Taylor expansion useless.
 """
 
 from typing import NamedTuple

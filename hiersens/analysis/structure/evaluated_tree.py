@@ -177,7 +177,7 @@ class EvaluatedTree:
         return self.without_traces(probabilities)
 
     def without_traces(self, probabilities: Array) -> Array:
-        """Set to 0 the tiny values that multistate events use in place of a probability of 0."""
+        """Set to 0 the tiny values, or *traces*, that multistate events use in place of 0."""
         return PRIMITIVES["flushed"].value(probabilities) if self.exclusive else probabilities
 
 

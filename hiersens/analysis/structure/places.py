@@ -55,7 +55,7 @@ def around(places: Iterable[TreePlace]) -> TreePlace:
 
 
 def _named(tree: StructureDeclaration, roots: Iterable[Expression]) -> Iterator[str]:
-    """Yield the events that `roots` name, with the index of a copy that is picked."""
+    """Yield the events that `roots` name. The name of a single copy keeps its index."""
     stack, seen = list(roots), set()
     while stack:
         if isinstance(part := stack.pop(), Call) and part not in seen:

@@ -224,9 +224,8 @@ def downtime_shares(
     places, own = TreePlaces(lowering, tree.tree), defaultdict[TreePlace, float](float)
     read = set(logic.formula.nodes_under([logic.formula.top]))
     for node, (leaf, path) in enumerate(zip(logic.leaves, logic.paths, strict=True), 1):
-        if node in read or not isinstance(
-            leaf, GroupOutcome
-        ):  # A standby group stands for its members.
+        # A standby group stands for its members.
+        if node in read or not isinstance(leaf, GroupOutcome):
             own[places.of(leaf, path)] += float(values[node - 1])
     if none_failed:
         own[TreePlace(_NO_FAILURE, places.whole, 1)] = none_failed

@@ -57,8 +57,9 @@ def _warn_of_ties(misses: Sequence[tuple[Sequence[str], float, Correlation]]) ->
 def _rank_correlation(normal: float, first: Ties, second: Ties) -> float:
     """Return the rank correlation of two parameters whose normal scores correlate by `normal`.
 
-    A mid-rank is a sum of steps in the score. Without ties it is Φ(Z), the mean of one step at 0 in
-    (Z + W)/√2. Two steps, at h and k, have the covariance of Sheppard's integral.
+    A discrete parameter's mid-rank is a sum of step functions of its score Z. A continuous one's
+    rank is Φ(Z), which is the mean of one step at 0 in (Z + W)/√2, for an independent normal W. The
+    covariance of two steps, at h and k, is given by Sheppard's integral.
     """
 
     def steps(ties: Ties) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ class Breakpoints(NamedTuple):
 
 
 class GraphCurves:
-    """`rows` are functions of the variable `time`, and of `inputs`."""
+    """Evaluates the nodes `rows`, as functions of the variable `time` and of `inputs`."""
 
     def __init__(self, graph: Graph, time: Node, rows: Sequence[Node]) -> None:
         self.switches = Switches(graph, time, rows)

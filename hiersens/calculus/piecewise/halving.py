@@ -13,10 +13,13 @@ _STALLS, _FINE, _FINEST = 2, 20, 50
 
 
 class Halving:
-    """Tells which panels are done. Those that are not come next as left halves, then right ones.
+    """Decides, round by round, which panels are accurate enough.
 
-    A curve such as 1 - exp(-t) is only right to a fixed amount, however small it gets. So a panel
-    is also done if its error is that of rounding beside 1, and has ceased to fall in both halves.
+    The caller halves the others, and passes all their left halves and then all their right halves
+    in the next round.
+
+    A curve such as 1 - exp(-t) has a fixed absolute error, however small it gets. So a panel is
+    also done if its error is that of rounding beside 1, and has ceased to fall in both halves.
     `subject` names the curve in an error.
     """
 
@@ -25,7 +28,7 @@ class Halving:
         self._depth, self._before, self._stalls = 0, np.empty(0), np.empty(0)
 
     def done(self, excess: Array, error: Array) -> Array:
-        """`excess` is each panel's `error` over the one allowed."""
+        """Flag the panels that are done. `excess` is each one's `error` over the error allowed."""
         stalls = np.zeros(len(excess))
         if self._depth:
             stalled = np.minimum(*np.split(excess, 2)) > self._before / 10

@@ -4,6 +4,9 @@ On a panel, a measure M is held as its moments c_n = ∫ P_n dM, for the Legendr
 that panel. So c_0 is its mass, and its density is Σ (2n + 1)·c_n·P_n divided by the panel's width.
 A panel of no width is an atom (a point mass). Imaginary parts are a complex step of the panels'
 ends, which gives derivatives.
+
+The file also has the Gauss-Legendre rule, and `losses`, which gives the renewal equations their
+identity minus a convolution without cancellation.
 """
 
 import functools
@@ -90,10 +93,11 @@ def ranges(first: Indices, stop: Indices) -> tuple[Indices, Indices]:
 
 
 def losses(a: Spans, width: complex) -> Array:
-    """Return how the moments of panels a give I - C, where C is their convolution from a panel of
-    this width to itself. Nothing is subtracted, so it keeps its digits where the lags are short.
+    """Return the linear map from the moments of the panels `a` to the matrix I - C.
 
-    The result is by panel, moment and term of `loss_terms`.
+    C is the convolution with their measure, from a panel of this `width` to itself. Nothing is
+    subtracted, so I - C keeps its digits where the lags are short. The result is by panel, moment
+    and term of `loss_terms`.
     """
     found = np.zeros((len(a.low), TERMS, 2 * TERMS + 1), np.result_type(a.low, width))
     found[:, 0, -1], is_near = 1, a.low.real < width.real
@@ -113,8 +117,11 @@ def losses(a: Spans, width: complex) -> Array:
 
 @functools.cache
 def loss_terms() -> Array:
-    """Return matrices by target and source: the Legendre series in α of (I - C)/α, for an atom at
-    the share α of the panel; and last I, for one beyond it."""
+    """Return the matrices, by target and source, that `losses` gives the coefficients of.
+
+    They are the Legendre series in α of (I - C)/α, for an atom at the share α of the panel. The
+    last is I, for an atom beyond the panel.
+    """
     lags, weights = gauss(2 * TERMS)
     lag = lags[:, None]
     leaving, staying = basis(1 - lag * NODES), basis((1 - lag) * NODES)

@@ -46,10 +46,10 @@ class CurveSample(NamedTuple):
 
 
 class Measures:
-    """Measures over one regeneration period, which is still on at u with the probability
-    `survival`.
+    """Measures over one regeneration period.
 
-    The first `ending` of them are the ways in which it ends. `title` names it in an error.
+    `survival` is the probability that the period lasts beyond the age u. The first `ending`
+    measures are the ways in which it ends. `title` names the period in an error.
     """
 
     def __init__(
@@ -190,10 +190,10 @@ class Pieces:
         return found
 
     def onsets(self) -> tuple[Array, Array]:
-        """Return, by measure and piece, about the p for which its mass starts as (u - at)^p.
+        """Estimate, by measure and piece, the power p with which the mass starts, as (u - at)^p.
 
-        It is at most 1 if a density ends there, and infinite if none starts or ends. Beside it
-        comes a rough bound on the mass that starts or ends so.
+        The power is at most 1 if a density ends there, and infinite if none starts or ends. The
+        second array is a rough bound on the mass that starts or ends so.
         """
         measures, at, lengths = self.measures, self.at.real, (self.ends - self.at).real
         near = np.minimum(lengths, np.where(at > 0, at, self.scale))

@@ -145,8 +145,11 @@ class MomentTable:
         return np.asarray(inside + (times - times.real))
 
     def _judged(self, cells: _GaussCells) -> tuple[_Sampled, Array, Array, Array]:
-        """Sample the cells. Return each one's error over the one allowed, its error as `Halving`
-        takes it, and its relative error where that is more than allowed."""
+        """Sample the cells, and estimate their errors.
+
+        Return the samples and, for each cell: its error over the error allowed, its error as
+        `Halving` takes it, and its relative error where that is more than allowed.
+        """
         measures, (offsets, slopes), width = self._measures, cells.nodes(), cells.high - cells.low
         times = self._times(cells.piece, np.c_[cells.low, offsets, cells.high])
         rows, densities = measures.sample(times, self.pieces.fixed)

@@ -27,8 +27,7 @@ GRID = np.r_[-600, -300, -150, -80, -48, -32:-16:8, -16:32:4, 32:64:8, 64:700:32
 
 
 class Breaks(NamedTuple):
-    """The breakpoints of a curve, from 0 on. Each has its derivatives, and tells whether it is a
-    jump.
+    """The breakpoints of a curve from 0 on, with their derivatives and which of them are jumps.
 
     Piece k runs from breakpoint k to the next. Piece -1 lies before the start.
     """
@@ -163,7 +162,7 @@ class ProbabilityTable:
             yield panel[a], points[a:b], basis[:, a:b], stretch[a:b]
 
     def values(self, times: Array, piece: Indices) -> Array:
-        """Each time is read within its `piece`. Before the start, the last row is certain."""
+        """Read each time within its `piece`. Before the start, the last row is 1 and others 0."""
         found = np.zeros((self.rows, len(times)))
         found[-1] = 1
         for panel, points, basis, _ in self._located(times, piece):
@@ -211,8 +210,10 @@ class ProbabilityTable:
         slopes: Array,
         points: Indices,
     ) -> None:
-        """Next to a breakpoint the panels are too short to tell a slope from rounding. A polynomial
-        in the time itself then does better, unless the curve is singular there.
+        """Correct the `slopes` at points that lie next to a breakpoint.
+
+        The panels there are too short to tell a slope from rounding. A polynomial in the time
+        itself then does better, unless the curve is singular there.
         """
         at, first, last = self.breaks.at[break_index], self._first[piece], self._last[piece]
         low, high = np.clip([at * (1 - _BESIDE), at * (1 + _BESIDE)], first, last)

@@ -20,9 +20,10 @@ _FLOOR, _LEFT_OUT, _UNACCOUNTED = 1e-100, 1e-13, 1e-9
 
 
 class Totals(Operation):
-    """Keys: MASS or SPREAD, and a measure. No weight may grow faster than u^growth.
+    """The total mass of each measure. A key is MASS or SPREAD, with the index of a measure.
 
-    As a check, the ways in which the period ends must have the mass 1.
+    No weight may grow faster than u^growth. As a check, the ways in which the period ends must have
+    the mass 1.
     """
 
     method = "Times that are not exponential: adaptive Gauss quadrature, cut at every breakpoint."
@@ -68,7 +69,10 @@ class Totals(Operation):
 
 
 class FixedTime(Operation):
-    """Keys: 0 for whether the first measure is a single atom of mass 1, and 1 for its time."""
+    """Recognises a deterministic time.
+
+    The key 0 gives whether the first measure is a single atom of mass 1, and the key 1 its time.
+    """
 
     method = "A fixed time: the root at which a distribution jumps."
 

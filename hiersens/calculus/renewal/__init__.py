@@ -1,5 +1,4 @@
-"""Markov renewal equations, which give a regenerative process at a finite time; and Laplace
-inversion.
+"""Markov renewal equations, for a regenerative process at a finite time, and Laplace inversion.
 
 `operation` is the entry, and `solution` runs one solve. In that, `schedule` finds the atoms and
 breakpoints, `galerkin` the density of regenerations (with `kernels` and `elimination`), and

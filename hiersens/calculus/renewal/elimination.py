@@ -31,7 +31,7 @@ class _Pivot(NamedTuple):
 
 
 class Elimination:
-    """Right sides and solutions are by state, row and column."""
+    """The factorised equations. Right sides and solutions are by state, row and column."""
 
     def __init__(self, blocks: Mapping[tuple[int, int], Array], leaks: Sequence[Array]) -> None:
         leaks = list(leaks)

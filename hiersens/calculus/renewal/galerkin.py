@@ -27,10 +27,11 @@ _LOOKED_AT = np.vstack((TO_DENSITY, np.diag(NORMS)[-2:])).T  # The density, and 
 
 
 class Grading(NamedTuple):
-    """Within `near` of a breakpoint, panels that double from the width `first` need not be right.
+    """How panels are *graded* after a breakpoint: they double in width, from the width `first`.
 
-    Nothing reads the density there but curves that are smooth across them. If `always`, they are
-    used even where the density is smooth, since its derivatives may not be.
+    Within `near` of the breakpoint their density need not be right pointwise, since it is only
+    integrated against curves that are smooth across them. If `always`, they are used even where the
+    density is smooth, since its derivatives may not be.
     """
 
     first: float
@@ -56,7 +57,11 @@ class PanelEquations(NamedTuple):
 
 
 class GalerkinPanel(NamedTuple):
-    """`sources` has what each kernel's `reaching` gave; `right` is the sum by state and moment."""
+    """A solved panel, as the reverse pass needs it.
+
+    `sources` has the result of each kernel's `reaching`. `right` is the right side of the panel's
+    equations, by state and moment.
+    """
 
     entry: int
     width: int

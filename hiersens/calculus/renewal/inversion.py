@@ -2,8 +2,8 @@
 
 The transform is a part of the graph, evaluated at complex s, and the series is summed through a
 smooth filter. Two such sums can agree and both be wrong, if neither reaches the frequency of a
-ripple, or if both stop halfway up a jump. So the number of terms comes from the measures
-themselves, and the slopes of the two sums must agree too.
+ripple, or if both stop halfway up a jump. So the number of terms is chosen from the distributions
+that the transform is built of, and the slopes of the two sums must agree too.
 
 Abate and Whitt, "The Fourier-series method for inverting transforms of probability distributions",
 Queueing Systems, 1992.

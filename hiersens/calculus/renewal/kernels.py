@@ -31,9 +31,9 @@ def grown(rows: Array, needed: int) -> Array:
 
 
 class RenewalKernel:
-    """The steps of one period, and the panels so far in which its state is entered.
+    """One state's row of the kernel, with the regenerations into that state so far.
 
-    Those are listed as `entries`, which are their places among all panels and atoms.
+    `entries` has the indices of the panels and atoms in which the state is entered.
     """
 
     def __init__(self, period: EvaluatedPeriod, table: MomentTable, unit: float) -> None:

@@ -129,7 +129,10 @@ class Renewal(Marched):
         )
 
     def at(self, start: Mapping[int, Node], time: Node) -> list[tuple[Node, Node]]:
-        """Return each reading beside its error. An integral over them finds their breakpoints."""
+        """Return the nodes of each reading and of its error, at `time`.
+
+        A reading is marked with its breakpoints, so that an integral over time finds them.
+        """
         graph, probabilities = self.graph, [start.get(i, ZERO) for i in range(len(self.periods))]
         solve, counter = (
             graph.solve(each, [*probabilities, *self._rows, time]) for each in (self, self._counter)
@@ -331,9 +334,9 @@ class _KeyedCurve(NamedTuple):
 
 
 class _BreakpointCount(Marched):
-    """A rising function of the time, which is whole just where an integral must cut the readings.
+    """A rising function of the time, which is a whole number where an integral must be cut.
 
-    That is at their breakpoints, and wherever a peak or an oscillation might else be missed.
+    That is at the readings' breakpoints, and wherever a peak or an oscillation might be missed.
     """
 
     method = Renewal.method

@@ -1,10 +1,11 @@
 """The atoms and breakpoints of a renewal function.
 
 An atom is a time at which a regeneration has a probability above 0. A breakpoint is a time at which
-the density is not smooth. Both are sums of the breakpoints of the periods. An atom of a period
-passes either on unchanged. A density that starts as u^(p - 1) makes it smoother by the order p, and
-one that is smooth enough is dropped. Times are whole multiples of a tiny unit, so that sums are
-exact over any number of cycles.
+the density is not smooth, and its *order* tells how smooth: 0 for an atom, 1 for a jump of the
+density, 2 for a bend. Both are sums of the breakpoints of the regeneration periods. A period of
+fixed length shifts a breakpoint and keeps its order. A period whose density starts as u^(p - 1)
+adds p to the order, and a breakpoint of high order is dropped. Times are whole multiples of a tiny
+unit, so that sums are exact over any number of cycles.
 """
 
 import heapq
@@ -67,7 +68,10 @@ class _ScheduleStep(NamedTuple):
 
 
 class RenewalSchedule:
-    """`times` are in units. `masses` and `orders` are by time and state."""
+    """The atoms and breakpoints up to the horizon.
+
+    `times` are whole multiples of `unit`. `masses` and `orders` are by time and state.
+    """
 
     def __init__(
         self, periods: Sequence[EvaluatedPeriod], start: Array, horizon: float, floor: float
@@ -163,9 +167,10 @@ class RenewalSchedule:
         return np.array(inflows), masses, orders
 
     def velocities(self, fixed: Array) -> tuple[Array, Array]:
-        """Return the derivatives of the times by input, and flags for the inputs that would
-        separate two rough breakpoints. Of those that fall together, the roughest gives the
-        velocity.
+        """Return the derivatives of the times by input, and flag inputs that would split a time.
+
+        Such an input separates two breakpoints of low order. Of breakpoints that coincide, the one
+        of lowest order gives the velocity.
         """
         own = [p.velocities(p.pieces.breakpoints.velocity, len(fixed)) for p in self.periods]
         found, parting = np.zeros((len(self.times), len(fixed))), np.zeros(len(fixed), bool)

@@ -38,9 +38,10 @@ class PeriodLayout(NamedTuple):
 
 
 class Equations(NamedTuple):
-    """The first inputs are the probabilities that the process starts in each state.
+    """The renewal equations of a process, with a layout for each regeneration period.
 
-    The last reading is the probability that it is anywhere, which the solution must find to be 1.
+    The first inputs are the probabilities that the process starts in each state. The last reading
+    is the total probability of all states, which the solution must find to be 1.
     """
 
     layouts: Sequence[PeriodLayout]
@@ -48,8 +49,11 @@ class Equations(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """Masses below about `floor` are left out. If `is_graded`, panels start narrow after each
-    breakpoint even where the values do not need that."""
+    """The limits of one solve. Masses below about `floor` are left out.
+
+    If `is_graded`, panels start narrow after each breakpoint even where the values do not need
+    that.
+    """
 
     floor: float
     most_work: float

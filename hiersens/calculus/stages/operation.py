@@ -23,7 +23,7 @@ from hiersens.expr.plan import Plan
 _SEARCHED = np.exp(np.arange(-230, 230, 0.5))
 _EARLY = 1 - 1e-13  # A time that is only rounded to below a breakpoint counts as that breakpoint.
 _COUNT = 2  # The key beside 0 and 1, which are those of the probability and its complement.
-# Probabilities keep their relative accuracy down to about here, or else if a formula subtracts.
+# The least probability that keeps its relative accuracy, and the same where a formula subtracts.
 _FLOOR, _FLOOR_OF_A_DIFFERENCE = 1e-100, 1e-16
 
 
@@ -77,7 +77,7 @@ class _GivenCurve:
         return flow
 
     def end(self) -> float:
-        """Return a time by which it has reached its limit."""
+        """Return a time by which the curve has reached its limit."""
         limit = self.values(np.array([np.inf]))
         for logs in np.array_split(GRID, len(GRID) // 2):
             times = np.exp(logs)
@@ -110,9 +110,7 @@ class _SolvedStages:
         return times
 
     def _count(self, times: Array) -> tuple[Array, Array, Array]:
-        """Return a rising function that is k at breakpoint k, with its slope and the nearest
-        breakpoint.
-        """
+        """Return a rising function that is k at breakpoint k, its slope, and the nearest k."""
         at = self._breaks.at
         break_index = np.searchsorted((at[1:] + at[:-1]) / 2, times)
         room = np.minimum(np.diff(at, prepend=-np.inf), np.diff(at, append=np.inf))[break_index]
@@ -169,7 +167,11 @@ class _StagedCurve(NamedTuple):
 
 
 class StagedLife(OverTime):
-    """`curves` lists each after those that it reads, by their places. The last is the result."""
+    """A lifetime that is built in stages, as an operation of the graph.
+
+    `curves` lists each curve after those that it reads, which it names by index. The last is the
+    result.
+    """
 
     method = (
         "Dynamic gates over general lifetimes, and shared causes: an integral over each time of "

@@ -92,8 +92,11 @@ def _rise(life: Array) -> tuple[Array, Array]:
 
 
 class Stage:
-    """`kernel` maps the rows of the readings to a probability and its complement. If `survives`,
-    the second result also holds the probability that `life` has not ended by t."""
+    """One integral ∫ K(τ, t) dF(τ), where F is the distribution `life`.
+
+    `kernel` maps the rows of the readings to a probability and its complement. If `survives`, the
+    second result also holds the probability that `life` has not ended by t.
+    """
 
     def __init__(
         self, life: ProbabilityTable, readings: Sequence[TableReading], kernel: Plan, survives: bool

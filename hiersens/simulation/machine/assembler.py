@@ -42,9 +42,7 @@ class CodeBlock:
 
 
 class ReactionPhase(enum.IntEnum):
-    """The priority of a reaction. Within an instant, it runs only if none of an earlier phase
-    waits.
-    """
+    """The priority of a reaction. Within an instant, all those of earlier phases run first."""
 
     GATE = enum.auto()
     FORCE = enum.auto()  # Dependents whose order does not matter.
@@ -101,7 +99,7 @@ OPERATORS = _BINARY.keys()
 
 
 class Assembler:
-    """A run begins with the routine `start`, and ends with `finish`."""
+    """Collects a program's code. A run begins with the routine `start`, and ends with `finish`."""
 
     def __init__(self) -> None:
         self._initial = [0.0]
@@ -293,7 +291,7 @@ class Assembler:
         self._emit(kernel.PUBLISH, signal.index, self._index(value))
 
     def reaction(self, phase: ReactionPhase, watched: Iterable[Operand]) -> Reaction:
-        """Within a phase, those that are made first run first."""
+        """Make a reaction to the `watched` signals. Within a phase, earlier ones run first."""
         self._reactions.append(reaction := Reaction(phase, self.routine()))
         self._links += ((x.index, reaction, 0) for x in watched if isinstance(x, Register))
         return reaction

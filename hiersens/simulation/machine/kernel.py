@@ -22,7 +22,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int32]
 
 (
-    END,  # Of a routine.
+    END,  # The routine is over.
     STOP,  # The run is over.
     JUMP,  # To the address a.
     UNLESS,  # The same, if b is 0.

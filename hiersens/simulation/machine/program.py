@@ -46,7 +46,7 @@ class LookupSite(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """`values` has a row for each run, and a column for each output."""
+    """The results of some runs: `values` by run and output, and the machine `steps` taken."""
 
     values: Array
     steps: int

@@ -53,9 +53,8 @@ class Alarm:
         with code.at(self._resume.body):
             code.assign(self._since, NOW)
             code.assign(last_speed, speed)
-            left = code.apply(
-                "+", self._left, code.no(last_speed)
-            )  # Avoids 0/0: at speed 0 it never fires.
+            # Adding 1 at speed 0 avoids 0/0, so that the timer then never fires.
+            left = code.apply("+", self._left, code.no(last_speed))
             code.postpone(self.timer, code.apply("/", left, last_speed), self._on_fire)
         with context.reacting(ReactionPhase.SPEED, [speed]):
             aged = code.apply("*", code.apply("-", NOW, self._since), last_speed)

@@ -129,7 +129,7 @@ def require_steady(process: SimulatedProcess, speed: Operand) -> None:
 
 
 class Automaton(SimulatedProcess):
-    """Code can be added at `entering` a state and at `taking` an arrow."""
+    """Runs a diagram. Code can be added at `entering` a state and at `taking` an arrow."""
 
     def __init__(
         self,

@@ -1,4 +1,8 @@
-"""The detected failures and the spurious trips of a simulated chain in a safety function."""
+"""The detected failures and the spurious trips of a simulated chain in a safety function.
+
+The chain marks them by two rewards. `announced` is 1 while it is down and diagnostics have detected
+that, and `spurious_trips` counts the shutdowns with no demand.
+"""
 
 from hiersens.expr.syntax import Name
 from hiersens.models.kinds.chains import MarkovDeclaration
@@ -8,7 +12,7 @@ from hiersens.simulation.machine.assembler import Operand
 
 
 class DiagnosedRun(SimulatedProcess):
-    """A chain that marks them by its rewards `announced` and `spurious_trips`."""
+    """A chain whose rewards `announced` and `spurious_trips` serve the safety measures."""
 
     _declaration: MarkovDeclaration
 

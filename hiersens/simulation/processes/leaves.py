@@ -93,7 +93,7 @@ def repairable(
 def proof_tested(
     context: SimulationContext, leaf: SimulatedInstance, speed: Operand
 ) -> SimulatedProcess:
-    """Only the first test after a failure is an event, since other tests change nothing."""
+    """Return a proof-tested leaf. Only the first test after a failure is simulated as an event."""
     ranges = {"rate": ValueRange.RATE, "interval": ValueRange.POSITIVE, "mttr": ValueRange.RATE}
     rate, interval, mttr = inputs(context, leaf, **ranges)
     code, renewed = context.code, context.code.variable()
@@ -150,14 +150,18 @@ def by_formula(context: SimulationContext, leaf: SimulatedInstance) -> Duration:
 
 def own_life(context: SimulationContext, leaf: SimulatedInstance) -> Duration | None:
     assert isinstance(leaf.model, OwnLeaf)
-    return None if leaf.model.repaired else _inverted_once(context, leaf, _own_law(context, leaf))
+    return (
+        None
+        if leaf.model.repaired
+        else _inverted_once(context, leaf, _own_probabilities(context, leaf))
+    )
 
 
 def own_curve(
     context: SimulationContext, leaf: SimulatedInstance, speed: Operand
 ) -> SimulatedProcess:
     """A user's leaf that is repaired gives only a probability at each time, and no sample paths."""
-    sides = _own_law(context, leaf)
+    sides = _own_probabilities(context, leaf)
 
     def curve(time: Numeric | None) -> Numeric:
         times = np.asarray(math.inf if time is None else time)
@@ -167,7 +171,7 @@ def own_curve(
     return context.stands(bernoulli(context, leaf.title, leaf.location, probability))
 
 
-def _own_law(
+def _own_probabilities(
     context: SimulationContext, leaf: SimulatedInstance
 ) -> Callable[[Array], tuple[Array, Array]]:
     model = leaf.model

@@ -92,9 +92,7 @@ class MaintainedRun(Automaton):
         )
 
     def _earning(self, amounts: dict[str, float]) -> RewardFlow:
-        """Return the reward with these `amounts`: a rate for each state, an impulse for each
-        renewal.
-        """
+        """Return the reward whose `amounts` are rates in states, and impulses at renewals."""
         code, lumps = self.code, {a: amounts.get(name, 0) for name, a in self._renewals.items()}
         flow = self.flow([amounts.get(state, 0.0) for state in STATES], lumps)
         if not (self.diagram.calendars and amounts.get(PREVENTIVE)):

@@ -92,8 +92,9 @@ class ProbabilityEvent:
         return context.stands(process) if self.follows_clock else process
 
     def _law(self) -> tuple[str, dict[str, float]]:
-        """Return the Open-PSA function of the clock that P(failed) is, if any, and its other
-        arguments.
+        """Return the name and the other arguments of P(failed), as an Open-PSA function of time.
+
+        The name is empty if it is no such function of the mission time.
         """
         numbers, of_failure = self.context.numbers, self.of_failure
         part, scope = numbers.resolved(self.part, self.scope)

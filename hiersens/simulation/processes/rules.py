@@ -26,7 +26,10 @@ from hiersens.simulation.sketch import Sketch, TimeScales, settling_time_at_rest
 
 
 class RuleChain(DiagnosedRun):
-    """After each move it fires the immediate rules, draws the next time and updates its signals."""
+    """The process of a chain of rules.
+
+    After each move it fires the immediate rules, draws the next time and updates its signals.
+    """
 
     _declaration: RulesDeclaration
 

@@ -1,5 +1,7 @@
 """Compile expressions in the state variables of a chain into instructions of the machine.
 
+A tree's rewards are compiled in the same way, with the signals of its events as the variables.
+
 What does not depend on the state is evaluated once. A function that the machine lacks is computed
 in Python, once for each combination of variables that the runs meet.
 """

@@ -33,26 +33,24 @@ from hiersens.simulation.tabulation import TabulatedFormula, tabulated
 
 _BLOCK = np.geomspace(1, 4, 700)  # So close that a hazard is straight between them, to 1e-6.
 _EARLIEST, _LATEST = 4.0**-40, 1e30
-_MOST_POINTS, _MOST_HAZARD = 300_000, 1e10  # Of a table that has no last time.
+_MOST_POINTS, _MOST_HAZARD = 300_000, 1e10  # The limits of a table that has no last time.
 
 
 class Trigger(ABC):
     """A clock that runs on from state to state. Its chain writes at `on_fire` what it causes."""
 
-    duration: Duration | None = None  # Of a timer.
+    duration: Duration | None = None  # Only a timer has one.
 
     def __init__(self, context: SimulationContext, alarm: Alarm) -> None:
         self.code, self.alarm, self.on_fire = context.code, alarm, context.code.routine()
 
     @abstractmethod
     def follow(self, weight: Operand) -> None:
-        """Write the code for a new state, in which the moves that wait for it have this total
-        weight.
-        """
+        """Write the code for entering a state, where this trigger's moves have a total `weight`."""
 
     @abstractmethod
     def moments(self) -> tuple[float, float]:
-        """As for a `Duration`, at the weight 1."""
+        """Return the rough mean and standard deviation of the time to fire, at the weight 1."""
 
 
 class _TimerTrigger(Trigger):
@@ -149,9 +147,7 @@ class Triggers:
             self._age = Age(context, speed)
 
     def split(self, rate: Expression, is_repair: bool) -> tuple[Expression, Trigger | None]:
-        """Return the factor of a rate that is constant within a state, and its trigger if it has
-        one.
-        """
+        """Split a rate into a factor that is constant within a state, and a trigger or None."""
         name, probability = timer_of(self._model.timers, rate)
         service = self._instance.service if is_repair else 1.0
         if name is not None or is_delay(rate) or not self._follows_clock(rate):

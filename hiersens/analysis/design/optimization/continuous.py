@@ -158,7 +158,7 @@ def _stationary(
 def _least(
     f: Function, starts: Sequence[Array], g: Function | None = None, bound: float = 0
 ) -> Array:
-    """Return the best stationary point, unless the search has passed a better feasible one."""
+    """Return the best stationary point, or a better feasible point that the search evaluated."""
     seen: list[Array] = []
 
     def watched(z: Array) -> tuple[float, Array]:
@@ -189,7 +189,7 @@ def _least(
 
 
 def best_values(variant: DesignVariant, goal: Goal) -> tuple[Array, bool]:
-    """Return the best values and True; or, if none meet the goal, the nearest to it and False."""
+    """Return the best values, and whether they meet the goal. If not, they come nearest to it."""
     box, rng = _UnitBox(variant), np.random.default_rng(0)
     starts = [box.unit(variant.start), *rng.uniform(0.1, 0.9, (_STARTS - 1, len(variant.names)))]
     price, as_price = box.function(variant.price, 1, starts)

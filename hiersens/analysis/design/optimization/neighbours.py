@@ -59,7 +59,7 @@ def _tried(trials: Trials, moves: Iterator[Combination], goal: Goal, most: float
 
 
 def _climb(trials: Trials, here: Trial, goal: Goal, budget: float) -> None:
-    """Go down to a cheap design, and then buy whatever gains most for its cost."""
+    """Descend to a cheap design, and then repeat the move that gains most for its cost."""
 
     def gain_per_cost(there: Trial) -> tuple[bool, float]:
         gain, outlay = here.loss - there.loss, there.cost - here.cost

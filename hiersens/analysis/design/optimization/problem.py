@@ -196,7 +196,7 @@ class OptimizationProblem:
         return Goal(sign, target=bound) if budget is None else Goal(sign, budget=bound)
 
     def _maximizes(self, maximize: bool | None) -> bool:
-        """Without an argument or a declaration it minimises, as released versions did."""
+        """Whether to maximise. With no argument or declaration it does not, for compatibility."""
         solver = self.present.outcome
         if maximize is not None:
             return maximize

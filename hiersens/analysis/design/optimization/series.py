@@ -235,7 +235,7 @@ class SeriesDecomposition:
 
     def _has_cycles(self, combination: Combination) -> bool:
         """Whether a leaf is periodic. The mean of a product is then no product of means."""
-        with warnings.catch_warnings(action="ignore", category=ModelWarning):  # Its trial has them.
+        with warnings.catch_warnings(action="ignore", category=ModelWarning):  # Already recorded.
             lowering = self._trials.problem.variant(combination).outcome.lowering
             return lowering.lower(_has_periodic_leaf(lowering, self._call.arguments[0]))
 
@@ -286,7 +286,7 @@ class SeriesDecomposition:
 
 
 def series_of(trials: Trials) -> SeriesDecomposition | None:
-    """Return the groups of a problem, if it has more than one."""
+    """Return a problem's independent groups in series, or None unless it has several."""
     problem = trials.problem
     call = call_of(problem.system, problem.present.outcome.measure)
     if call is None or not MEASURES[call.function].factorises:

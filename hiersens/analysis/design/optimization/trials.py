@@ -100,7 +100,7 @@ class Trials:
         self._known: dict[tuple[Combination, Goal | None], Trial | None] = {}
 
     def at(self, combination: Combination, goal: Goal) -> Trial | None:
-        """Return None for a combination that is no valid model, or cannot be solved."""
+        """Return a combination's trial, or None if it is no valid model or cannot be solved."""
         if (trial := self._known.get((combination, None))) is not None:
             return trial._replace(shortfall=goal.shortfall(trial.value, trial.cost))
         if combination in self.invalid:
@@ -168,7 +168,7 @@ class Trials:
         )
 
     def least_costs(self, combinations: Array) -> Array:
-        """Return for each column its cost if that is plain, and else -∞."""
+        """Return a lower bound on each column's cost: the cost if `has_plain_cost`, or else -∞."""
         price, names = self.problem.present.price, list(self.problem.axes)
         found = price.by_arithmetic(names, combinations) if self.has_plain_cost else None
         if found is None:
