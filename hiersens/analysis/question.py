@@ -17,7 +17,8 @@ from hiersens.models.system import System, catalog_of
 
 @attrs.frozen(eq=False)
 class Question:
-    """
+    """The measures that are asked of one system.
+
     Attributes:
         system: The system, with its overrides, its settings and its time.
         asked: The measures as the caller gave them. If there are none, the defaults are taken.
@@ -48,7 +49,7 @@ class Question:
 
     @property
     def key(self) -> Hashable:
-        """It is equal for two questions on one system that ask for the same."""
+        """A key that two questions about one system share if they ask for the same measures."""
         return (*self.measures, *self.asked)
 
     def only(self, names: Sequence[str]) -> "Question":

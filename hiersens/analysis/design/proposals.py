@@ -115,8 +115,8 @@ class Proposer:
         self.is_known, self.maximize = direction is not None, direction == 1
         measure = None if (call := solver.question.call) is None else MEASURES[call.function]
         self._is_nines = measure is not None and measure.is_logarithm
-        is_chance = solver.is_probability or (measure is not None and measure.is_probability)
-        self.is_complement = self.maximize and (is_chance or self._is_nines)
+        is_probability = solver.is_probability or (measure is not None and measure.is_probability)
+        self.is_complement = self.maximize and (is_probability or self._is_nines)
         self._sign = -1 if self.maximize and not self.is_complement else 1
 
     def _results(self, solver: Solver, names: Sequence[str], cases: Array) -> Array:
@@ -152,7 +152,7 @@ class Proposer:
         return {operands[1] for kind, operands in pairs if kind == "-" and operands[0] == ONE}
 
     def _is_probability(self, node: Node) -> bool:
-        """Tell it of a parameter from 0.5 to 1. In doubt, the smaller change is the safe one."""
+        """Whether a parameter between 0.5 and 1 is a probability. In doubt it is taken for one."""
         lowering = self._solver.lowering
         name, value = lowering.free[node]
         if units := self._units(name):
@@ -182,7 +182,7 @@ class Proposer:
         return dict(zip(ranged, np.sort(np.reshape(found, (-1, 2))).tolist(), strict=True))
 
     def _within(self, proposed: Array) -> Array:
-        """Stop each change at the end of its range. None is turned back."""
+        """Clip each proposed value to its range, which is widened to hold the present value."""
         x, low, high = self._values, *np.full((2, len(proposed)), [[-np.inf], [np.inf]])
         rows = list(self._ranges)
         low[rows], high[rows] = np.reshape(list(self._ranges.values()), (-1, 2)).T

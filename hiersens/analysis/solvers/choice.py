@@ -15,7 +15,7 @@ SolverT = TypeVar("SolverT", bound=Solver)
 
 
 def solver_for(question: Question) -> Solver:
-    """The system keeps what a solver builds, so a second one for the same question is cheap."""
+    """Return a solver. The system caches what it builds, so asking again is cheap."""
     return ExactSolver(question)
 
 
@@ -44,5 +44,5 @@ def solver_of(subject: Subject, measure: Value | None) -> Solver:
 
 
 def exact_solver_of(subject: Subject, measure: Value | None) -> ExactSolver:
-    """The same, for an analysis that works on the expression graph itself."""
+    """Return the exact solver for one measure, for an analysis that needs its graph."""
     return checked(ExactSolver(ask(subject, [measure])))

@@ -120,7 +120,7 @@ class ExactSolver(Solver):
 
     @property
     def is_laborious(self) -> bool:
-        """It is if it takes an integral over time, an inversion or a large chain."""
+        """Whether an evaluation takes an integral over time, an inversion or a large chain."""
         from hiersens.calculus.quadrature import Integral
 
         operations = self.program.plan.operations

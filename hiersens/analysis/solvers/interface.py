@@ -47,7 +47,8 @@ class Gradient(NamedTuple):
 
 
 class Solver(ABC):
-    """
+    """Gives values and gradients for the measures of one question.
+
     Attributes:
         measures: The question's measures, as the very objects that `catalog` has checked.
         lowering: The resolved model, for questions about its structure. No result comes from it.
@@ -88,7 +89,7 @@ class Solver(ABC):
 
     @abstractmethod
     def at(self, values: Mapping[str, float]) -> Self:
-        """Return it with other present values, which must suit."""
+        """Return the solver at other values of the parameters, which must keep the structure."""
 
     @abstractmethod
     def complement(self, with_measure: bool = False) -> Self:
