@@ -1,4 +1,8 @@
-"""Files are written whole or not at all: never over an input, nor over a file of another kind."""
+"""Writes results to files and to standard output.
+
+A file is written to a temporary name and then renamed, so it is whole or absent. Neither an input
+nor an existing file of another format is ever overwritten.
+"""
 
 import errno
 import os
@@ -15,8 +19,8 @@ from hiersens.errors import ModelError
 PathLike = str | os.PathLike[str]
 
 
-class _Format(NamedTuple):
-    """`mark` tells a file of this format by its first bytes, where it may have any extension."""
+class _FileFormat(NamedTuple):
+    """A file format. The pattern `mark` recognises it by its first bytes, under any extension."""
 
     title: str
     extensions: tuple[str, ...]
@@ -24,21 +28,21 @@ class _Format(NamedTuple):
 
 
 _FORMATS = {
-    "yaml": _Format(
+    "yaml": _FileFormat(
         "YAML",
         (".yaml", ".yml"),
         rb"\A(name|author|date|revision|time_unit|parameters|models|measures):",
     ),
-    "mef": _Format("Open-PSA MEF", (".xml", ".mef", ".opsa"), rb"^<opsa-mef"),
-    "galileo": _Format("Galileo", (".dft",), rb"^toplevel\s"),
-    "prism": _Format("PRISM", (".prism", ".sm", ".pm"), rb"^endmodule"),
-    "html": _Format("HTML", (".html", ".htm"), rb"\A\s*<!doctype html"),
-    "csv": _Format("CSV", (".csv",)),
-    "xlsx": _Format("XLSX", (".xlsx",)),
-    "dot": _Format("DOT", (".dot", ".gv")),
-    "svg": _Format("SVG", (".svg",)),
-    "png": _Format("PNG", (".png",)),
-    "pdf": _Format("PDF", (".pdf",)),
+    "mef": _FileFormat("Open-PSA MEF", (".xml", ".mef", ".opsa"), rb"^<opsa-mef"),
+    "galileo": _FileFormat("Galileo", (".dft",), rb"^toplevel\s"),
+    "prism": _FileFormat("PRISM", (".prism", ".sm", ".pm"), rb"^endmodule"),
+    "html": _FileFormat("HTML", (".html", ".htm"), rb"\A\s*<!doctype html"),
+    "csv": _FileFormat("CSV", (".csv",)),
+    "xlsx": _FileFormat("XLSX", (".xlsx",)),
+    "dot": _FileFormat("DOT", (".dot", ".gv")),
+    "svg": _FileFormat("SVG", (".svg",)),
+    "png": _FileFormat("PNG", (".png",)),
+    "pdf": _FileFormat("PDF", (".pdf",)),
 }
 _MARK_WITHIN = 1 << 16  # Bytes.
 
@@ -145,7 +149,7 @@ def write_file(
         raise ModelError(f"cannot write '{path}': {error.strerror}; check the path") from None
 
 
-def _check_replaceable(path: PathLike, format: _Format, inputs: Iterable[PathLike]) -> None:
+def _check_replaceable(path: PathLike, format: _FileFormat, inputs: Iterable[PathLike]) -> None:
     if any(os.path.exists(source) and os.path.samefile(path, source) for source in inputs):
         raise ModelError(f"'{path}' is one of the inputs; write to another file")
     if _extension(os.path.realpath(path)) in format.extensions:  # A link may hide a model.

@@ -1,4 +1,8 @@
-"""Rows as aligned text, CSV and HTML. Users' names stay text in each."""
+"""Formats numbers for people, and tables as aligned text, CSV and HTML.
+
+`shown` is the one function that formats a number. A user's name is escaped in each form, so that it
+is never read as markup or as a spreadsheet formula.
+"""
 
 import csv
 import html
@@ -45,19 +49,41 @@ def _compact(cell: float, digits: int, near_one: bool) -> str:
     return f"{text} {cell.unit}".replace(" %", "%") if isinstance(cell, Amount) else text
 
 
-def shown(cell: object, digits: int = 7, *, compact: bool = False, near_one: bool = True) -> str:
+def _narrow(cell: float, digits: int, near_one: bool) -> str:
+    if 0 < abs(cell) < 1e-3:
+        return _EXPONENT.sub(r"\1", f"{cell:.{min(digits, 3) - 1}e}")
+    return _compact(cell, 6 if near_one and 0.999 < cell < 1 else digits, near_one=False)
+
+
+def shown(
+    cell: object,
+    digits: int = 7,
+    *,
+    compact: bool = False,
+    narrow: bool = False,
+    signed: bool = False,
+    near_one: bool = True,
+) -> str:
     """Format a cell for people.
 
-    `compact` is the report's style: short exponents, and none from 1 up to ten million. In that
-    style, `near_one` counts the digits of a number close to 1 in its distance from 1.
+    `compact` is the report's style: short exponents, and none from 1 up to ten million. `narrow`
+    is the diagrams' style, in which a number below 0.001 also gets an exponent, and at most three
+    digits. `signed` puts + before a positive number. `near_one` gives more digits to a number close
+    to 1, so that its distance from 1 shows.
 
     >>> [shown(x) for x in (1.59820165072e-8, 0.999999984018, 2880.0, None)]
     ['1.598202e-08', '0.999999984018', '2880', '-']
     >>> shown(Amount(1 / 6, 10.0, "min")), shown(Amount(0.5, 50.0, "%"))
     ('10 min', '50%')
+    >>> shown(8760.0, 3, compact=True), shown(2e-4, narrow=True), shown(0.5, signed=True)
+    ('8760', '2.00e-4', '+0.5')
     """
     if cell is None:
         return "-"
+    if signed and isinstance(cell, float) and cell > 0:
+        return "+" + shown(cell, digits, compact=compact, narrow=narrow, near_one=near_one)
+    if narrow and isinstance(cell, float) and not isinstance(cell, Amount):
+        return _narrow(cell, digits, near_one)
     if compact and isinstance(cell, float):
         return _compact(cell, digits, near_one)
     if isinstance(cell, Amount):
@@ -69,7 +95,7 @@ def shown(cell: object, digits: int = 7, *, compact: bool = False, near_one: boo
     if not isinstance(cell, float):
         return "".join(c if c.isprintable() else " " for c in str(cell))
     # Near 1, what matters is the distance from it.
-    return f"{cell + 0.0:.{12 if abs(cell - 1) < 1e-3 else digits}g}"
+    return f"{cell + 0.0:.{12 if near_one and abs(cell - 1) < 1e-3 else digits}g}"
 
 
 def percent(share: float | None) -> Amount | None:
@@ -103,7 +129,7 @@ def as_text(columns: Sequence[str], rows: Rows) -> str:
 
 
 def as_csv(columns: Sequence[str], rows: Rows) -> str:
-    def inert(cell: Any) -> Any:
+    def inert(cell: object) -> object:
         """A spreadsheet would take such a text for a formula."""
         risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
         return f"'{cell}" if risky else cell
@@ -114,7 +140,7 @@ def as_csv(columns: Sequence[str], rows: Rows) -> str:
 
 
 def as_html(caption: str, columns: Sequence[str], rows: Rows) -> str:
-    def line(tag: str, row: Sequence[Any]) -> str:
+    def line(tag: str, row: Sequence[object]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(shown(c))}</{tag}>" for c in row) + "</tr>"
 
     body = "".join(line("td", row) for row in rows)

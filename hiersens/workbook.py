@@ -24,13 +24,13 @@ class _Percent(float):
     """A fraction that is shown in per cent."""
 
 
-class _Column(NamedTuple):
+class _SheetColumn(NamedTuple):
     header: str
     cells: Sequence[object]
 
 
 def _figure(cell: object) -> tuple[object, str]:
-    """Part an amount into its number and its unit."""
+    """Split an amount into its number and its unit."""
     if not isinstance(cell, Amount):
         return cell, ""
     if cell.unit.endswith("%"):
@@ -39,18 +39,18 @@ def _figure(cell: object) -> tuple[object, str]:
     return (float(cell), f"({cell.unit})") if cell.figure is None else (cell.figure, cell.unit)
 
 
-def _columns(table: Table) -> Iterator[_Column]:
+def _columns(table: Table) -> Iterator[_SheetColumn]:
     """A unit goes into the header if the whole column has it, and else into a column beside."""
     for place, header in enumerate(table.columns):
         parted = [_figure(row[place]) for row in table.rows]
         units = {unit for figure, unit in parted if figure is not None} or {""}
         figures = [figure for figure, _ in parted]
         if len(units) > 1:
-            yield _Column(header, figures)
-            yield _Column(f"unit of {header}", [unit or None for _, unit in parted])
+            yield _SheetColumn(header, figures)
+            yield _SheetColumn(f"unit of {header}", [unit or None for _, unit in parted])
         else:
             (unit,) = units
-            yield _Column(f"{header} ({unit})" if unit else header, figures)
+            yield _SheetColumn(f"{header} ({unit})" if unit else header, figures)
 
 
 def _plain(cell: object) -> str | float | None:
@@ -62,7 +62,7 @@ def _plain(cell: object) -> str | float | None:
     return tables.shown(cell)
 
 
-def _add_sheet(book: openpyxl.Workbook, title: str, columns: Sequence[_Column]) -> None:
+def _add_sheet(book: openpyxl.Workbook, title: str, columns: Sequence[_SheetColumn]) -> None:
     sheet = book.create_sheet(title)
 
     def written(value: object) -> Cell | float | None:
@@ -104,7 +104,9 @@ def as_workbook(sheets: Sequence[tuple[str, Table]]) -> bytes:
             taken[wish] += 1
             title = wish if taken[wish] == 1 else f"{wish} {taken[wish]}"
             rows = slice(part * _MOST_ROWS, (part + 1) * _MOST_ROWS)
-            _add_sheet(book, title, [_Column(header, cells[rows]) for header, cells in columns])
+            _add_sheet(
+                book, title, [_SheetColumn(header, cells[rows]) for header, cells in columns]
+            )
             notes += ((title, line) for line in table.caption.splitlines())
     if notes or not sheets:
         _add_sheet(book, "Notes", list(_columns(Table("", ("sheet", "note"), notes))))

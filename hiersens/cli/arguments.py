@@ -96,14 +96,17 @@ class ModelSource(NamedTuple):
         return hs.load(*self.files).with_settings(**self.settings())
 
     def _overridden(self) -> "hs.System":
-        """The new system is validated afresh, so the doubts of the old one are not told."""
+        """Read the system and apply the overrides.
+
+        The result is validated afresh, so the validation warnings of the original are dropped.
+        """
         from hiersens.models.system import catalog_of
 
         stale: set[str] = set()
         try:
             with warnings.catch_warnings(record=True) as caught:
                 system = self._read()
-                stale = {placed(*doubt) for doubt in catalog_of(system).doubts}
+                stale = {placed(*each) for each in catalog_of(system).doubts}
                 return system.with_values(overrides(self.tables, self.values, system))
         finally:
             for warning in caught:

@@ -1,4 +1,8 @@
-"""The commands. Each is one entry: its summary, its printer, its arguments and its public call."""
+"""The commands, one function each.
+
+The decorator gives a command's summary and printer, the signature gives its options, and the body
+calls the public function that does the work.
+"""
 
 import functools
 import shutil

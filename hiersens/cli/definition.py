@@ -1,4 +1,4 @@
-"""What a command is: a function whose parameters say which options give their values.
+"""How a command is defined: as a function whose annotations name its options.
 
 A parameter is `Annotated[type, origin]`. The origin is an `Option`, or another function of this
 kind, which makes one value of several options. So the parser and the call come from one signature.
@@ -26,7 +26,7 @@ class Option(NamedTuple):
 
 
 class Elsewhere(NamedTuple):
-    """The value of an option that the command may take for another purpose, or else None."""
+    """Refers to an option declared elsewhere in the command. Its value is None if there is none."""
 
     key: str
 

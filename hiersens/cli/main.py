@@ -1,4 +1,8 @@
-"""The process: its arguments, its streams, its progress line and its exit status."""
+"""Runs a command as a process: shows progress, prints warnings and errors, and exits.
+
+The exit status is 0 for success, 2 for bad input, 3 for a valid model that could not be solved, and
+130 after an interrupt.
+"""
 
 import contextlib
 import gc
@@ -87,7 +91,7 @@ def _failure(error: BaseException, file: str) -> int:
 
 
 def _failures(errors: Mapping[str, Exception], file: str) -> int:
-    """Tell each error once, with the measures that it cost. Bad input decides the status."""
+    """Print each error once, with the measures that it stopped. Bad input decides the status."""
     lost: dict[str, list[str]] = {}
     for measure, error in errors.items():
         lost.setdefault(str(error), []).append(measure)

@@ -12,7 +12,10 @@ def parser_of(
     named: Container[str],
     added: Callable[[str, argparse.Action], None] = lambda _command, _action: None,
 ) -> argparse.ArgumentParser:
-    """To start sooner, only the commands that are `named` get their options. `added` sees each."""
+    """Build the parser. To start sooner, only the `named` commands get their options.
+
+    `added` is called with the command's name and the action of each option that it declares.
+    """
     root = argparse.ArgumentParser(
         prog="hiersens",
         description="How available is a system, and what should be improved first?",

@@ -33,7 +33,7 @@ class Partial(Result, Unfinished):
 
 
 def what_works(analyse: Callable[..., Result], system: System, asked: Sequence[str]) -> Result:
-    """Return `analyse(*asked)`, which may share work. If that fails, take the measures apart."""
+    """Return `analyse(*asked)`. If that fails, find the measures at fault and solve the rest."""
     catalog_of(system)  # A fault of the model itself is that of every measure.
     try:
         return analyse(*asked)

@@ -1,4 +1,7 @@
-"""How a result reaches the user. A printer writes any file, and returns the text to print."""
+"""Printers, which turn a result into a table, JSON, CSV, a plot or a document.
+
+A printer writes any file that was asked for, and returns the text for standard output.
+"""
 
 import sys
 from typing import TYPE_CHECKING, Annotated

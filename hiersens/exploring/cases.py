@@ -1,4 +1,8 @@
-"""A system at one set of values: its measures, and their sensitivities."""
+"""Solves a system at one set of parameter values, for the live page.
+
+A case holds the measures' values. Scaled sensitivities, (x / y) dy/dx for a parameter x and a
+measure y, and drawings are computed when first asked for.
+"""
 
 import contextlib
 import functools
@@ -62,8 +66,8 @@ class Effects(NamedTuple):
     remark: str = ""
 
 
-def _holds(solver: Solver, values: Mapping[str, float]) -> bool:
-    """Whether lowering at these values would give this solver again, with the same warnings."""
+def _is_reusable(solver: Solver, values: Mapping[str, float]) -> bool:
+    """Whether the solver can be reused at these values, with the same structure and warnings."""
     if not (values.keys() <= set(solver.names) and solver.lowering.consulted.isdisjoint(values)):
         return False
     return bool(solver.suits(list(values), np.array([*values.values()])[:, None]).all())
@@ -85,7 +89,7 @@ class Case:
     ) -> None:
         self.system, self._asked = system, asked
         self.solvers: dict[tuple[str, ...], Solver] = {}
-        self.doubts: list[str] = []  # The warnings of its validation and its lowering.
+        self.model_warnings: list[str] = []  # The warnings of its validation and its lowering.
         self.warnings: list[str] = []  # Those of its evaluation.
         self.readings: dict[str, Reading | HiersensError] = {}
         self.derived: dict[str, float] = {}
@@ -93,7 +97,11 @@ class Case:
         self.drawings: dict[str, Drawn] = {}
         self._effects: dict[str, Effects] = {}
         with noting_warnings(self.warnings):
-            if near and moved is not None and all(_holds(x, moved) for x in near.solvers.values()):
+            if (
+                near
+                and moved is not None
+                and all(_is_reusable(x, moved) for x in near.solvers.values())
+            ):
                 self._inherit(near, moved)
                 self._solve(list(near.readings))
             else:
@@ -101,19 +109,19 @@ class Case:
 
     def _inherit(self, near: "Case", moved: Mapping[str, float]) -> None:
         self.solvers = {names: solver.at(moved) for names, solver in near.solvers.items()}
-        self.doubts, self.units = list(dict.fromkeys(near.doubts)), dict(near.units)
+        self.model_warnings, self.units = list(dict.fromkeys(near.model_warnings)), dict(near.units)
         drawings = ((measure, each.moved(moved)) for measure, each in near.drawings.items())
         self.drawings = {measure: each for measure, each in drawings if each is not None}
 
     @functools.cached_property
     def _question(self) -> Question:
         """It is not inherited, since a script has new measures each time that it is read."""
-        with noting_warnings(self.doubts):
+        with noting_warnings(self.model_warnings):
             return ask(self.system, self._asked, every=True)
 
     def _solver(self, names: Sequence[str]) -> Solver:
         if (key := tuple(names)) not in self.solvers:
-            with noting_warnings(self.doubts):
+            with noting_warnings(self.model_warnings):
                 self.solvers[key] = checked(solver_for(self._question.only(names)))
         return self.solvers[key]
 
@@ -157,7 +165,7 @@ class Case:
 
     def drawing(self, measure: str, model: Value | None) -> Drawn:
         if measure not in self.drawings:
-            with noting_warnings(self.doubts):
+            with noting_warnings(self.model_warnings):
                 self.drawings[measure] = drawn(self.system, self._question.measures, measure, model)
         return self.drawings[measure]
 

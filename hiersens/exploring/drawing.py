@@ -1,4 +1,7 @@
-"""The sheets that go with a measure: those of its model, with the probabilities at its time."""
+"""Chooses the diagram that the live page shows beside a measure.
+
+It is that of the measure's model, marked with the probabilities at the measure's time.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""A live page of a model, on which to move its parameters."""
+"""The public function `explore`, which serves a live page of a model, and its handle."""
 
 import functools
 import html

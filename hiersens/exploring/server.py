@@ -47,7 +47,7 @@ _HEADERS = {
 }
 
 
-class _Guarded(tornado.web.RequestHandler):
+class _TokenHandler(tornado.web.RequestHandler):
     def initialize(self, server: "Server") -> None:
         self.server = server
 
@@ -67,7 +67,7 @@ class _Guarded(tornado.web.RequestHandler):
         self.finish(f"{status_code}: open the whole address that 'hiersens explore' printed\n")
 
 
-class _Documents(_Guarded):
+class _DocumentHandler(_TokenHandler):
     def get(self) -> None:
         if self.request.path == f"/{self.server.token}":  # The page's links need the last slash.
             self.redirect(f"{self.request.path}/")
@@ -84,8 +84,8 @@ class _Documents(_Guarded):
             raise tornado.web.HTTPError(404)
 
 
-class _Live(_Guarded, tornado.websocket.WebSocketHandler):
-    """One window. Tornado refuses it if its Origin is not its Host."""
+class _WindowSocket(_TokenHandler, tornado.websocket.WebSocketHandler):
+    """The WebSocket of one browser window. Tornado refuses it if its Origin is not its Host."""
 
     def open(self, *_: str, **__: str) -> None:
         self._loop = asyncio.get_running_loop()
@@ -130,7 +130,7 @@ def _listening(port: int) -> socket.socket:
 
 
 class Server(threading.Thread):
-    """It listens from the moment that it is made, and answers once it is started."""
+    """The server's thread. It listens once it is made, and answers once it is started."""
 
     def __init__(self, worker: Worker, port: int) -> None:
         super().__init__(name="hiersens explore: server", daemon=True)
@@ -139,7 +139,7 @@ class Server(threading.Thread):
         self.worker, self.token = worker, secrets.token_urlsafe(24)
         self.hosts = {f"{_LOOPBACK}:{port}", f"localhost:{port}"}
         self.url = f"http://{_LOOPBACK}:{port}/{self.token}/"
-        self.windows: set[_Live] = set()
+        self.windows: set[_WindowSocket] = set()
         self._ending = concurrent.futures.Future[None]()
 
     def end(self) -> None:
@@ -152,7 +152,7 @@ class Server(threading.Thread):
     async def _serve(self) -> None:
         own = {"server": self}
         application = tornado.web.Application(
-            [(r"/[^/]*/live", _Live, own), (r".*", _Documents, own)],
+            [(r"/[^/]*/live", _WindowSocket, own), (r".*", _DocumentHandler, own)],
             websocket_max_message_size=_MOST_BYTES,
             log_function=lambda _: None,  # A log would hold the token.
         )

@@ -1,4 +1,8 @@
-"""What is being explored: the model as last read, the overrides on it, and the baseline."""
+"""The state of the live page: the model as last read, and the user's overrides.
+
+The *baseline* is the state with which the page compares results. It is the first state, until the
+user pins another.
+"""
 
 import contextlib
 import functools
@@ -49,7 +53,7 @@ class Original:
 
 
 class State(NamedTuple):
-    """All that a set of overrides gives. `ranked` is a measure that could be solved."""
+    """A set of overrides with its solution. `ranked` names the measure whose ranking is shown."""
 
     original: Original
     overrides: Mapping[str, Expression]
@@ -73,8 +77,10 @@ class State(NamedTuple):
 
 
 def _moves(state: State, values: Mapping[str, Expression]) -> dict[str, float] | None:
-    """Return the numbers in which other overrides differ, if they differ in nothing else: neither
-    in a formula nor in a dimension."""
+    """Return the new value of each parameter that `values` changes.
+
+    Return None if a formula or a dimension changes too, since the solvers cannot then be reused.
+    """
     moved = {}
     if not state.overrides.keys() | values.keys() <= state.original.parameters.keys():
         return None  # A script also takes names that are no parameters.
@@ -89,10 +95,10 @@ def _moves(state: State, values: Mapping[str, Expression]) -> dict[str, float] |
 
 
 class Session:
-    """A change that fails raises its error, and leaves the state as it was.
+    """Applies the user's changes. One that fails raises, and leaves the state as it was.
 
-    `fault` tells why the files, as they now are, could not be taken. `notices` tell what their
-    last reading did to the overrides and the baseline.
+    `fault` is the error of the last reload, if that failed. `notices` say what the last reload did
+    to the overrides and the baseline.
     """
 
     def __init__(

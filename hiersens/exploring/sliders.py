@@ -1,4 +1,8 @@
-"""The values at which a slider stops: round figures, in the unit of its parameter."""
+"""Chooses the values at which a parameter's slider stops: round figures, in its own unit.
+
+The stops cover the parameter's range or, without one, a factor of 10 each way. A probability moves
+by its odds, p / (1 - p), and a count by whole numbers.
+"""
 
 import bisect
 import functools
@@ -17,7 +21,7 @@ _MOST_STEPS = 100
 
 @attrs.frozen
 class Slider:
-    """`figures` rise, and are in `unit`."""
+    """The stops of a slider: `figures` in ascending order, in `unit`."""
 
     figures: list[float]
     unit: str | None

@@ -37,14 +37,20 @@ def _with_unit(text: str, unit: str | None) -> str:
     return f"{text} {unit.removeprefix('1')}" if unit else text
 
 
+def _signed(value: float, digits: int) -> str:
+    return tables.shown(float(value), digits, signed=True, near_one=False)
+
+
 def _difference(now: Reading, before: Reading) -> Json:
     if math.isclose(now.value, before.value, rel_tol=_ROUNDING):
         return {"difference": "no change"}
     gap = now.value - before.value
     share = 100 * gap / abs(before.value) if before.value else math.nan
     return {
-        "difference": _with_unit(f"{gap:+.4g}", now.unit),
-        "share": f"{share:+.{6 if abs(share) >= 999 else 3}g}%" if math.isfinite(share) else "",
+        "difference": _with_unit(_signed(gap, 4), now.unit),
+        "share": _signed(share, 6 if abs(share) >= 999 else 3) + "%"
+        if math.isfinite(share)
+        else "",
     }
 
 
@@ -66,7 +72,7 @@ def _measure(name: str, now: Reading | HiersensError, before: object) -> Json:
 def _scaled(effect: Effect | None) -> str:
     if effect is None or effect.scaled is None:
         return "-"
-    return f"{effect.scaled:+.3g}" if effect.scaled else "0"
+    return _signed(effect.scaled, 3)
 
 
 def _gain(state: State, gain: Gain | None) -> Json:
@@ -76,7 +82,7 @@ def _gain(state: State, gain: Gain | None) -> Json:
     unit = state.unit(gain.name)
     figure = gain.proposed / units.convert(1, unit, state.case.system.time_unit)
     return {
-        "gain": f"~{float(f'{100 * gain.gain:.2g}'):g}%",
+        "gain": f"~{tables.shown(float(f'{100 * gain.gain:.2g}'))}%",
         "proposed": repr(Number(float(f"{figure:.12g}"), unit)),
     }
 
@@ -177,7 +183,7 @@ def _fault(session: Session) -> Json | None:
 
 def warnings_of(state: State) -> list[str]:
     case = state.case
-    every = (*state.warnings, *state.original.warnings, *case.doubts, *case.warnings)
+    every = (*state.warnings, *state.original.warnings, *case.model_warnings, *case.warnings)
     return list(dict.fromkeys(every))
 
 

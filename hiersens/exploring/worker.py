@@ -1,4 +1,7 @@
-"""The one thread that solves. It takes the windows' requests in turn, and follows the files."""
+"""The solver thread of the live page.
+
+It answers the requests of the browser windows in turn, and reloads the model when a file is saved.
+"""
 
 import logging
 import queue
@@ -11,6 +14,7 @@ from hiersens.errors import HiersensError
 from hiersens.exploring.cases import noting_warnings
 from hiersens.exploring.session import Session
 from hiersens.exploring.view import Json, Window, view
+from hiersens.options import option
 
 Send = Callable[[Json], None]  # It stands for its window too.
 _POLL_SECONDS, _PROGRESS_SECONDS = 0.1, 0.3
@@ -18,7 +22,7 @@ _STOPPED = "you stopped the solution, so nothing has changed"
 
 
 class _Stopped(BaseException):
-    """Like an interrupt, it must pass whatever tries another method after an error."""
+    """Cancels a solution. It is a BaseException, so that no fallback after an error catches it."""
 
 
 def _act(session: Session, request: Mapping[str, object]) -> None:
@@ -40,7 +44,7 @@ def _act(session: Session, request: Mapping[str, object]) -> None:
 
 
 class Worker(threading.Thread):
-    """Its methods may be called from any thread. Only this one changes the session."""
+    """The thread that alone changes the session. Its methods may be called from any thread."""
 
     def __init__(self, session: Session) -> None:
         super().__init__(name="hiersens explore: solver", daemon=True)
@@ -109,7 +113,8 @@ class Worker(threading.Thread):
         except _Stopped:
             return _STOPPED
         except MemoryError:
-            return "out of memory; lower --max-states or --max-nodes, or split the model"
+            limits = f"{option('max_states')} or {option('max_nodes')}"
+            return f"out of memory; lower {limits}, or split the model"
         except Exception as error:
             logging.getLogger(__name__).exception("a request of the page failed")
             return f"an unexpected {type(error).__name__}, which the terminal shows in full"

@@ -2,6 +2,9 @@
 
 Call a part with its inputs by keyword. An input is a number, a text with a unit such as "8 h", or a
 Parameter. Times are exponential unless a part says otherwise.
+
+The parts are in `redundancy`, `recovery`, `safety`, `safety_groups`, `storage`, `queues` and
+`servers`. `limits` checks their inputs.
 """
 
 from hiersens.library.queues import mmck

@@ -1,4 +1,8 @@
-"""What the inputs of every part of the library must meet, so that a slip is told at its line."""
+"""The range checks on the inputs of library components.
+
+No input may be negative, and a probability may not exceed 1. A bad value is reported at the line
+that gives it.
+"""
 
 from collections.abc import Callable
 from typing import ParamSpec

@@ -1,4 +1,4 @@
-"""Queues."""
+"""The M/M/c/K queue: Poisson arrivals, c exponential servers and room for K jobs."""
 
 from hiersens.library.limits import part, whole
 from hiersens.models.base import Quantity

@@ -1,4 +1,4 @@
-"""One unit, and what happens between its failure and its return."""
+"""Single units whose recovery has stages: detection, restart, repair or rejuvenation."""
 
 from hiersens.library.limits import part
 from hiersens.models.base import Quantity
@@ -75,7 +75,7 @@ def escalating_recovery(
 def rejuvenation(
     *, shape: Quantity, scale: Quantity, interval: Quantity, restart: Quantity, mttr: Quantity
 ) -> SemiMarkov:
-    """Software that ages by a Weibull law, and is restarted once it has run for `interval`.
+    """Software that ages by a Weibull distribution, and is restarted after running for `interval`.
 
     It runs for a time t without a crash with probability exp(-(t/scale)^shape). `scale` and
     `interval` are times. `restart` is the mean time of a planned restart, and `mttr` that of the

@@ -1,4 +1,4 @@
-"""Several units that stand in for each other."""
+"""Markov chains of redundant units: k out of n, standby pairs and imperfect coverage."""
 
 from hiersens.library.limits import part, whole
 from hiersens.models.base import Quantity

@@ -1,4 +1,8 @@
-"""Units whose failures stay hidden until a test."""
+"""Proof-tested units and the voted architectures 1oo1, 1oo2 and 2oo3.
+
+A hidden (dangerous undetected) failure stays until a proof test finds it. The long-run
+unavailability of each model is its mean probability of failure on demand, PFDavg.
+"""
 
 from hiersens.library.limits import part
 from hiersens.models.base import Quantity

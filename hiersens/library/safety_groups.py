@@ -16,15 +16,18 @@ from hiersens.models.kinds.chains import CTMC, Rule, Schedule
 from hiersens.models.measures import ANNOUNCED, SIMPLIFIED_PFD, SIMPLIFIED_PFH, SPURIOUS_TRIPS
 
 _MOST_CHANNELS, _MOST_STAGGERED = 50, 8
-_WORKING, _DETECTED, _TRIPPED, _MENDING = "working", "detected", "tripped", "mending"
+_WORKING, _DETECTED, _TRIPPED, _IN_REPAIR = "working", "detected", "tripped", "mending"
 # A repair that takes no time has an infinite rate.
 _MTTR_COUNTS, _MRT_COUNTS = "1 / mttr < inf", "1 / mrt < inf"
 _PARTIAL = "if(partial_interval < inf, partial_coverage, 0)"
 _PROOF = "if(lifetime < inf, proof_coverage, 1)"
 
 
-class _Test(NamedTuple):
-    """It finds the `share` of hidden failures that put a channel in `state`, and all shallower."""
+class _ChannelTest(NamedTuple):
+    """A test, which finds the hidden failures of the depth `state` and all shallower ones.
+
+    `share` is the fraction of hidden failures that have this depth.
+    """
 
     name: str
     state: str
@@ -38,12 +41,12 @@ class _Test(NamedTuple):
 
 
 _TESTS = (
-    _Test("partial_test", "shallow", _PARTIAL, "partial_interval", "partial_interval < inf"),
-    _Test("proof_test", "hidden", f"({_PROOF} - {_PARTIAL})", "interval"),
-    _Test("renewal", "deep", f"(1 - {_PROOF})", "lifetime", "lifetime < inf"),
+    _ChannelTest("partial_test", "shallow", _PARTIAL, "partial_interval", "partial_interval < inf"),
+    _ChannelTest("proof_test", "hidden", f"({_PROOF} - {_PARTIAL})", "interval"),
+    _ChannelTest("renewal", "deep", f"(1 - {_PROOF})", "lifetime", "lifetime < inf"),
 )
 _HIDDEN = tuple(test.state for test in _TESTS)
-_STATES = (_WORKING, *_HIDDEN, _DETECTED, _TRIPPED, _MENDING)
+_STATES = (_WORKING, *_HIDDEN, _DETECTED, _TRIPPED, _IN_REPAIR)
 
 
 class _Channels(ABC):
@@ -62,11 +65,14 @@ class _Channels(ABC):
 
     @abstractmethod
     def move_all(self, sources: Mapping[str, str], target: str) -> dict[str, str]:
-        """`sources` gives a condition for each."""
+        """Return the updates that move to `target` all channels in the states `sources`.
+
+        `sources` maps each state to the condition under which its channels move.
+        """
 
 
-class _Counted(_Channels):
-    """A variable for each state counts the channels in it."""
+class _CountedChannels(_Channels):
+    """Interchangeable channels, with a variable for each state that counts those in it."""
 
     def __init__(self, size: int) -> None:
         self._size = size
@@ -86,8 +92,8 @@ class _Counted(_Channels):
         return left | {target: " + ".join([target, *moved.values()])}
 
 
-class _Single(_Channels):
-    """Its variable is the place of its state in `_STATES`."""
+class _SingleChannel(_Channels):
+    """One channel, whose variable is the index of its state in `_STATES`."""
 
     def __init__(self, number: int) -> None:
         self.suffix, self._name = f"_{number}", f"channel_{number}"
@@ -106,15 +112,23 @@ class _Single(_Channels):
         return {self._name: f"if({moves}, {_STATES.index(target)}, {self._name})"}
 
 
-class _Group:
-    """With `repair_all`, a common failure is an event of its own: the variable `common` is its
-    depth, and while that is above 0 no channel works."""
+class _VotedGroup:
+    """Builds the variables, rules and test schedules of a k-out-of-n group.
+
+    With staggered tests and `repair_all`, a common-cause failure is an event of its own: the
+    variable `common` is its depth, and while that is above 0 no channel works.
+    """
 
     def __init__(self, k: int, n: int, staggered: bool, repair_all: bool) -> None:
         self.k, self.n, self.has_event = k, n, staggered and repair_all
-        self.banks = [_Single(i + 1) for i in range(n)] if staggered else [_Counted(n)]
-        self.unstruck = "(common == 0) * " if self.has_event else ""
-        self.working, self.tripped = self.unstruck + self.count([_WORKING]), self.count([_TRIPPED])
+        self.banks = (
+            [_SingleChannel(i + 1) for i in range(n)] if staggered else [_CountedChannels(n)]
+        )
+        self.no_common_failure = "(common == 0) * " if self.has_event else ""
+        self.working, self.tripped = (
+            self.no_common_failure + self.count([_WORKING]),
+            self.count([_TRIPPED]),
+        )
 
     def variables(self) -> dict[str, int]:
         own = {name: first for bank in self.banks for name, first in bank.variables().items()}
@@ -152,18 +166,18 @@ class _Group:
                     then=then if self.has_event else self._move_all(exposed, test.state),
                 ),
             )
-        yield from self._seen(_DETECTED, "detected_rate", "beta_detected")
-        yield from self._seen(_TRIPPED, "safe_rate", "beta_safe")
+        yield from self._revealed_failures(_DETECTED, "detected_rate", "beta_detected")
+        yield from self._revealed_failures(_TRIPPED, "safe_rate", "beta_safe")
         for bank in self.banks:
-            for state, time in ((_DETECTED, "mttr"), (_TRIPPED, "mttr"), (_MENDING, "mrt")):
+            for state, time in ((_DETECTED, "mttr"), (_TRIPPED, "mttr"), (_IN_REPAIR, "mrt")):
                 count, then = bank.count([state]), bank.move_one(state, _WORKING)
                 rule = Rule(when=count, rate=f"{count} * (1 / {time})", then=then)
                 yield f"{state}_to_working{bank.suffix}", rule
 
-    def _seen(self, state: str, rate: str, beta: str) -> Iterator[tuple[str, Rule]]:
-        """The failures that show at once."""
+    def _revealed_failures(self, state: str, rate: str, beta: str) -> Iterator[tuple[str, Rule]]:
+        """Yield the rules of failures that are revealed at once: detected ones, or safe ones."""
         for bank in self.banks:
-            alone = f"{self.unstruck}{bank.count([_WORKING])} * {rate} * (1 - {beta})"
+            alone = f"{self.no_common_failure}{bank.count([_WORKING])} * {rate} * (1 - {beta})"
             rule = Rule(when=_MTTR_COUNTS, rate=alone, then=bank.move_one(_WORKING, state))
             yield f"working_to_{state}{bank.suffix}", rule
         together = f"({self.working} > 0) * {rate} * {beta}"
@@ -177,7 +191,7 @@ class _Group:
             turns = [self.banks] if together else [[bank] for bank in self.banks]
             for turn, tested in enumerate(turns, 1):
                 first = f"{test.every} * {turn} / {len(turns)}" if turn < len(turns) else None
-                waiting, at_once = (self._found(tested, depth, s) for s in (_MENDING, _WORKING))
+                waiting, at_once = (self._found(tested, depth, s) for s in (_IN_REPAIR, _WORKING))
                 sides = {x: (waiting.get(x, x), at_once.get(x, x)) for x in waiting | at_once}
                 then = {
                     name: a if a == b else f"if({_MRT_COUNTS}, {a}, {b})"
@@ -276,7 +290,7 @@ def safety_group(
         raise ModelError(f"a safety_group cannot need {k} of {n} channels; give k from 1 to n")
     if n > (most := _MOST_STAGGERED if staggered else _MOST_CHANNELS):
         raise LimitError(f"this safety_group can have at most {most} channels; lower n, from {n}")
-    group = _Group(k, n, staggered and n > 1, repair_all)
+    group = _VotedGroup(k, n, staggered and n > 1, repair_all)
     rules = dict(group.rules())
     return CTMC(
         variables=group.variables(),
@@ -285,7 +299,7 @@ def safety_group(
         scheduled=dict(group.schedules()),
         down=f"{group.working} + {group.tripped} < {k}",
         rewards={
-            ANNOUNCED: f"{group.count([_DETECTED, _MENDING])} > {n - k}",
+            ANNOUNCED: f"{group.count([_DETECTED, _IN_REPAIR])} > {n - k}",
             SPURIOUS_TRIPS: group.spurious_trips(),
             **_simplified(k, n),
         },

@@ -1,4 +1,4 @@
-"""Disk arrays."""
+"""Markov chains of disk arrays: RAID 1, 5 and 6, and a mirror that waits for a repairer."""
 
 from hiersens.library.limits import part
 from hiersens.models.base import Quantity

@@ -1,1 +1,5 @@
-"""Results for people: plots, diagrams and the report."""
+"""Presents results to people.
+
+`plots` draws results, and `diagrams` draws models. `report` assembles the `chapters` into a
+`document`, which is written as HTML or as a workbook.
+"""

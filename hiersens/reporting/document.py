@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import resources
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import jinja2
@@ -18,7 +18,7 @@ _SHORT_NAME = 26
 _LONG_WORD = re.compile(r"\S{30}")
 
 
-def number(cell: Any, digits: int = 4, near_one: bool = True) -> str:
+def number(cell: object, digits: int = 4, near_one: bool = True) -> str:
     """Format a cell for a report. With `near_one`, the digits are those of a distance from 1.
 
     >>> [number(x) for x in (1.598202e-08, 0.9999984, 87600.0, 2.5e9, float("inf"))]
@@ -57,8 +57,8 @@ class Figure(NamedTuple):
     id: str = ""
 
 
-class Listing(NamedTuple):
-    """A file's text, which is folded away."""
+class FileListing(NamedTuple):
+    """The text of a file, which the page shows collapsed."""
 
     caption: str
     text: str
@@ -109,7 +109,7 @@ class Grid:
         )
 
 
-Block = Text | Steps | Figure | Listing | Grid
+Block = Text | Steps | Figure | FileListing | Grid
 
 
 class Chapter(NamedTuple):

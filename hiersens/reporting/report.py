@@ -1,4 +1,7 @@
-"""One self-contained page: the answer in plain words, and then all that stands behind it."""
+"""The public function `report`, which assembles the chapters into one HTML page.
+
+The page opens with the answer in plain words. The assumptions, analyses and inputs follow.
+"""
 
 import html
 import warnings
@@ -85,7 +88,7 @@ class Report:
 
 
 def _blocks(study: Study, *writers: Callable[[Study], Iterable[Block]]) -> list[Block]:
-    """What cannot be worked out says why, in its place."""
+    """Collect the writers' blocks. Where a writer fails, a note gives the reason."""
     blocks: list[Block] = []
     for writer in writers:
         try:
@@ -97,7 +100,7 @@ def _blocks(study: Study, *writers: Callable[[Study], Iterable[Block]]) -> list[
 
 
 def _chapters(study: Study) -> list[Chapter]:
-    """The summary comes first, and then the assumptions, which the warnings will join."""
+    """Return the chapters that have content. The warnings are added to them later."""
     opening = [summary.answer(study), *summary.changes(study)]
 
     def spread(study: Study) -> Iterable[Block]:

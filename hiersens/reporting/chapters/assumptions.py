@@ -238,8 +238,8 @@ def _of_the_parts(study: Study, trees: list[StructureModel]) -> Iterator[str]:
         )
 
 
-def _handed(study: Study, parts: list[Expression]) -> list[str]:
-    """Return the measures of other models that these expressions take as numbers."""
+def _submodel_measures(study: Study, parts: list[Expression]) -> list[str]:
+    """Return the measures of submodels that these expressions use as plain numbers."""
     known, found = study.catalog.parameters, list[str]()
     seen, stack = set[str](), parts[::-1]
     while stack:
@@ -262,9 +262,9 @@ def _of_the_numbers(study: Study) -> Iterator[str]:
     if any(call.function in LAWS for call in _calls([each.value for each in parameters])):
         yield "A probability that is given by a law is taken at the mission time."
     if uncertain := sum(each.distribution is not None for each in parameters):
-        tied = "with the declared correlations" if system.correlations else "independently"
+        sampling = "with the declared correlations" if system.correlations else "independently"
         yield (
-            f"Of the parameters, {uncertain} have a distribution, and are sampled {tied}. Every "
+            f"Of the parameters, {uncertain} have a distribution, and are sampled {sampling}. Every "
             "result but the uncertainty takes each parameter at its stated value."
         )
     else:
@@ -286,7 +286,7 @@ def assumptions(study: Study) -> Iterator[Block]:
     for model in study.models:
         for sentence in assumed(model, study):
             found[sentence].append(model)
-        if handed := _handed(study, list(expressions_in(model))):
+        if handed := _submodel_measures(study, list(expressions_in(model))):
             found[
                 f"It takes {listed(handed, 4)} as plain numbers. Only the numbers pass, so it does "
                 "not follow the state that the other model is in."

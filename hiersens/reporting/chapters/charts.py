@@ -1,4 +1,4 @@
-"""Plots as SVG that can stand within a page."""
+"""Draws the report's plots as inline SVG."""
 
 import io
 import re
@@ -24,7 +24,7 @@ _FAMILY = re.compile(r"'DejaVu Sans'[^;\"]*")
 
 
 class Curve(NamedTuple):
-    """`level` is a height to draw a line at, and `point` a place to mark, each with its name."""
+    """A curve to plot, with an optional labelled horizontal `level` and labelled `point`."""
 
     x: Array
     y: Array
@@ -48,7 +48,7 @@ def _axis(text: str) -> str:
 
 
 def _svg(draw: Callable[[Figure], None], height: float) -> str:
-    """Its texts stay texts, and it keeps nothing that could clash with the page or another plot."""
+    """Render a figure as SVG with real text, and no style or id that could clash with the page."""
     style = {**STYLE, "svg.fonttype": "none", "font.size": 8.5}
     with matplotlib.rc_context(style), np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The reader's fonts draw the letters.
@@ -77,7 +77,7 @@ def _draw(axes: Axes, curve: Curve) -> None:
 
 
 def of_curves(curves: Sequence[Curve], height: float = 2.4) -> str:
-    """Several stand side by side, and share their vertical axis."""
+    """Return the SVG of the curves side by side, on a shared vertical axis."""
 
     def draw(figure: Figure) -> None:
         panels = figure.subplots(1, len(curves), sharey=True, squeeze=False)[0]

@@ -1,4 +1,8 @@
-"""The curves that fit a model: those over time, and the measure against its best changes."""
+"""The report's curves.
+
+`over_time` plots those that suit the model: unavailability, unreliability, outage length or
+completion time. `changes` plots the measure against the parameters with the largest gains.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -66,7 +70,7 @@ def _in_time(study: Study, times: Array) -> tuple[float, str]:
 
 
 def _rise(study: Study, at: Callable[[Array], Array], end: float) -> tuple[Array, Array]:
-    """Follow a curve from 0 to `end`, a decade at a time, until it is there."""
+    """Sample a curve over time, a decade at a time, until it is within 1% of its limit `end`."""
     times, values = np.empty(0), np.empty(0)
     for decade in _DECADES:
         more = _grid(study, 10 ** (decade + np.arange(_A_DECADE) / _A_DECADE))
@@ -104,7 +108,10 @@ def _cycle(study: Study) -> Iterator[Figure]:
 
 
 def _span(study: Study, at: Callable[[Array], Array]) -> float:
-    """Return the mission, or a time by which nearly all have failed, or the life of a plant."""
+    """Return the end of the time axis.
+
+    It is the mission time, a time by which the curve has levelled off, or the life of a plant.
+    """
     if study.moment is not None and study.course is UpDownBehaviour.RECOVERS:
         return study.moment
     most = convert(_PLANT_YEARS, "yr", study.system.time_unit)

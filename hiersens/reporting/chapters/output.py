@@ -1,4 +1,4 @@
-"""The output of a tree or a diagram that has rewards: how likely each level is."""
+"""The report's chapter on output: the distribution of a tree's or a diagram's rewards."""
 
 from collections.abc import Iterator
 

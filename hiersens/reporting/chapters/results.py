@@ -1,4 +1,4 @@
-"""The measures, what moves the first of them, and how uncertain it is."""
+"""The report's tables of measures, of ranked sensitivities and of uncertainty."""
 
 from collections.abc import Iterator, Sequence
 
@@ -17,7 +17,7 @@ from hiersens.models.system import System
 from hiersens.reporting.chapters import charts
 from hiersens.reporting.chapters.study import Study, unasked
 from hiersens.reporting.chapters.summary import duration
-from hiersens.reporting.document import Block, Figure, Grid, Text, marked
+from hiersens.reporting.document import Block, Figure, Grid, Text, marked, number
 
 _LONGEST_DEFINITION = 80
 _OF_A_REPAIRED_MODEL = (
@@ -34,7 +34,8 @@ def _rows(system: System, measures: Sequence[Value]) -> list[list[object]]:
         if call is not None:
             meaning = MEASURES[call.function].described(time := time_of(call))
             if time is None and name in times:
-                meaning += f", at the mission time of {times[name]:g} {system.time_unit}"
+                mission = number(float(times[name]), 6)
+                meaning += f", at the mission time of {mission} {system.time_unit}"
         meaning = system.measure_docs.get(name, meaning)
         definition = repr(part) if name in system.measures else ""
         if not meaning and len(definition) > _LONGEST_DEFINITION:
@@ -46,7 +47,7 @@ def _rows(system: System, measures: Sequence[Value]) -> list[list[object]]:
 
 
 def _customary(study: Study) -> Iterator[Expression]:
-    """Yield what a reader expects of such a model, whether or not the file asks for it."""
+    """Yield the usual measures of this kind of model, whether or not the file asks for them."""
     if (use := study.use) is None or study.model is None or study.is_of_output:
         return
     use = Name(study.title) if repr(use) == "top" else use

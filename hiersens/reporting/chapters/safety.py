@@ -1,4 +1,8 @@
-"""A safety function: its figures with their SIL bands, and its saw-tooth."""
+"""The report's chapter on a safety function.
+
+It gives PFDavg, PFH and the spurious trip rate, the SIL bands, and the saw-tooth curve of the
+probability of failure on demand between proof tests.
+"""
 
 from collections.abc import Iterator
 

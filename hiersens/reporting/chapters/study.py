@@ -1,4 +1,7 @@
-"""What a report is about: a measure, the model that it is of, and the time."""
+"""The subject of a report: a measure, its model, and the time at which parts are examined.
+
+`Study` works these out once, with the other facts that several chapters need.
+"""
 
 import contextlib
 import functools
@@ -43,7 +46,7 @@ _MOST_STATES = 5000  # For what nobody asked for.
 
 @contextlib.contextmanager
 def unasked() -> Iterator[None]:
-    """Work that only adds to a report may fail, and is no cause for a warning."""
+    """Silence the errors and warnings of an optional analysis, which the report can omit."""
     quiet = warnings.catch_warnings(action="ignore", category=ModelWarning)
     with quiet, contextlib.suppress(HiersensError):
         yield
@@ -55,7 +58,7 @@ def value_of(system: System, measure: Expression) -> float:
 
 
 def _usual_measure(system: System, time: Quantity | None) -> Expression:
-    """That of the first top, or its mean life if nothing in it is repaired."""
+    """Return the top model's default measure, or its MTTF if its long-run availability is 0."""
     catalog, at = catalog_of(system), () if time is None else (expression(time),)
     if not (tops := catalog.tops()):
         return ask(system).measure
@@ -110,7 +113,7 @@ class Study:
 
     @property
     def is_of_output(self) -> bool:
-        """Whether it is of a tree's reward or load, to which the tree's top may mean little."""
+        """Whether the measure is of a tree's reward or load, for which the top may mean little."""
         subject = MEASURES[self.function].subject if self.function else None
         is_tree = isinstance(self.component, TreeComponent)
         return is_tree and subject in ("reward", "load") and self._model is None
@@ -141,14 +144,14 @@ class Study:
 
     @functools.cached_property
     def downtime(self) -> float | None:
-        """The minutes a year, if the measure is a form of them and holds at no one time."""
+        """The downtime in minutes a year, if the measure is a long-run form of it; else None."""
         call, own = self.call, self.measured
         if call is None or self.topic is not Topic.DOWNTIME:
             return None
         if time_of(call) is not None or self.name in self.units.times:
             return None
-        is_chance = own.is_safety_function or own.course is not UpDownBehaviour.RECOVERS
-        if is_chance and call.function != "downtime":
+        is_probability = own.is_safety_function or own.course is not UpDownBehaviour.RECOVERS
+        if is_probability and call.function != "downtime":
             return None
         return value_of(self.system, attrs.evolve(call, function="downtime"))
 
@@ -164,7 +167,7 @@ class Study:
 
     @functools.cached_property
     def ranking(self) -> Ranking | None:
-        """It is None if there is no parameter to rank."""
+        """The ranking of the parameters, or None if there is none to rank."""
         if len(self.solver.names) == (self.solver.clock_row is not None):
             return None
         return ranked(
@@ -204,7 +207,7 @@ class Study:
 
     @functools.cached_property
     def course(self) -> UpDownBehaviour | None:
-        """It is None if the model is not simply up or down."""
+        """Whether the model recovers or fails for good; None if it is not simply up or down."""
         with unasked():
             if self.component is not None and not isinstance(self.model, EventTree):
                 return run(answers.course(self.component))
@@ -212,7 +215,7 @@ class Study:
 
     @functools.cached_property
     def is_cyclic(self) -> bool:
-        """Whether it keeps to a calendar for ever."""
+        """Whether the model or any of its leaves is periodic, as under proof tests."""
         with unasked():
             if isinstance(own := self.component, TreeComponent):
                 leaves = list(run(own.cyclic_leaves()))
@@ -223,8 +226,11 @@ class Study:
 
     @functools.cached_property
     def time(self) -> Expression | None:
-        """When the parts are looked at. Where nothing is repaired the long run tells nothing, so
-        it is then the time of another measure, or else the mean life."""
+        """The time at which the parts' probabilities are taken.
+
+        Without repair the long run tells nothing, so the default is then the time of another
+        measure, or else the MTTF.
+        """
         if self._time is not None:
             return expression(self._time)
         if (own := time_of(self.call)) is not None or self.catalog.clock is not None:
@@ -260,7 +266,7 @@ class Study:
 
     @property
     def when(self) -> str:
-        """Words to follow a probability of the parts."""
+        """The phrase that says when a probability is taken, such as " in the long run"."""
         if self.moment is not None:
             return f" at the time {tables.shown(self.moment)}"
         return " in the long run" * (
@@ -269,7 +275,7 @@ class Study:
 
     @functools.cached_property
     def models(self) -> list[Model]:
-        """Those on which the report's results rest."""
+        """The models on which the report's results depend."""
         catalog, own = self.catalog, [] if self.model is None else [self.model]
         used = {*own, *catalog.below([None, *self.system.measures, *own])}
         return [

@@ -22,7 +22,7 @@ _HOW_MANY = ("This change", "These two changes", "These three changes")
 def duration(minutes: float) -> str:
     for unit, size in (("days", 1440), ("hours", 60), ("minutes", 1)):
         if minutes >= 2 * size:
-            return f"{minutes / size:.3g} {unit}"
+            return f"{number(minutes / size, 3)} {unit}"
     return f"{number(minutes * 60, 3)} seconds"
 
 

@@ -1,4 +1,4 @@
-"""The system as it was modelled: its drawings, its hierarchy, its inputs and how it was solved."""
+"""The report's chapters on the model itself: drawings, hierarchy, inputs and methods."""
 
 import hashlib
 import warnings
@@ -15,10 +15,11 @@ from hiersens.formats.model_file import writer
 from hiersens.models.base import Model, Parameter
 from hiersens.models.kinds.chains import MarkovModel
 from hiersens.models.kinds.trees import StructureModel
+from hiersens.options import option
 from hiersens.reporting.chapters.study import Study, unasked
 from hiersens.reporting.diagrams.descriptions.hierarchy import Influence, uses_under
 from hiersens.reporting.diagrams.sheets.atlas import Atlas
-from hiersens.reporting.document import Block, Figure, Grid, Listing, Text, marked, number
+from hiersens.reporting.document import Block, Figure, FileListing, Grid, Text, marked, number
 from hiersens.version import __version__
 
 MOST_SHEETS = 200
@@ -71,7 +72,7 @@ def sheets(study: Study) -> Iterator[Block]:
             yield Figure(page.svg, caption, page.id)
         if not atlas.is_whole:
             limit = f"Only {MOST_SHEETS} sheets are drawn, and the deepest are left out."
-            yield Text(f"{limit} To see a part, give draw its --model.", "note")
+            yield Text(f"{limit} To see a part, give draw its {option('model')}.", "note")
 
 
 def hierarchy(study: Study) -> Iterator[Block]:
@@ -144,5 +145,7 @@ def methods(study: Study) -> Iterator[Block]:
     caption = "The whole model, with any overrides. Save it as a .yaml file to reproduce this page."
     with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
         text = writer.write(study.system)
-    # What the copy lacks casts no doubt on the results.
-    yield Listing(caption, "".join(f"# {number(str(each.message))}\n" for each in caught) + text)
+    # The writer's warnings concern this copy alone, so they become comments in it.
+    yield FileListing(
+        caption, "".join(f"# {number(str(each.message))}\n" for each in caught) + text
+    )

@@ -43,13 +43,8 @@ def brief(number: float | None, digits: int = 3, near_one: bool = True) -> str:
     """
     if number is None:
         return ""
-    if isinstance(number, tables.Amount):
-        return tables.shown(number, digits)
-    if near_one and 0.999 < number < 1:
-        digits = 6
-    is_small = 0 < abs(number) < 1e-3
-    text = f"{number:.{min(digits, 3) - 1}e}" if is_small else f"{number + 0.0:.{digits}g}"
-    return text.replace("e-0", "e-")
+    cell = number if isinstance(number, float) else float(number)
+    return tables.shown(cell, digits, narrow=True, near_one=near_one)
 
 
 def percent(share: float | None) -> str:

@@ -26,13 +26,17 @@ STYLE: Any = {
 }
 
 
+def number_label(value: float, digits: int) -> str:
+    return tables.shown(float(value), digits, compact=True, near_one=False)
+
+
 def shortened(name: str, most: int) -> str:
     name = tables.shown(name)
     return name if len(name) <= most else name[: most - 1] + "…"
 
 
 def plain(name: str, most: int = 70) -> str:
-    """Users' text is never read as mathematics."""
+    """Shorten a user's text, and escape it so that matplotlib does not read it as mathematics."""
     return shortened(name, most).replace("$", r"\$")
 
 
@@ -42,7 +46,7 @@ class Canvas:
     def __init__(self, given: Sequence[Axes] | None) -> None:
         self._given = given
         self.figure = (
-            _root(given[0]) if given else _Picture(figsize=(7.5, 4.2), layout="constrained")
+            _root(given[0]) if given else _NotebookFigure(figsize=(7.5, 4.2), layout="constrained")
         )
 
     def panels(self, count: int, height: float) -> Sequence[Axes]:
@@ -92,7 +96,7 @@ def draw_bars(
 ) -> None:
     """A value that is undefined or infinite has no bar, and its label says so."""
     values = np.array([x for _, x in rows[:MOST_BARS]], float)
-    texts = ["undefined" if np.isnan(x) else f"{x:.3g}" for x in values]
+    texts = ["undefined" if np.isnan(x) else number_label(x, 3) for x in values]
     lengths = np.nan_to_num(values, posinf=0, neginf=0)
     axes = row_axes(canvas, [name for name, _ in rows], title, label)
     bars = axes.barh(range(len(values)), lengths, color=[ORANGE if x > 0 else BLUE for x in values])
@@ -133,8 +137,8 @@ def encoded(figure: Figure, format: str) -> bytes:
     return out.getvalue()
 
 
-class _Picture(Figure):
-    """It shows in a notebook without pyplot."""
+class _NotebookFigure(Figure):
+    """A figure that shows in a notebook without pyplot."""
 
     def _repr_png_(self) -> bytes:
         return encoded(self, "png")

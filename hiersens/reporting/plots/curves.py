@@ -7,7 +7,14 @@ from hiersens.analysis.sweep import Sweep
 from hiersens.arrays import Array
 from hiersens.errors import ModelError
 from hiersens.formats.sharpe.printing import Transcript
-from hiersens.reporting.plots.canvas import Canvas, draw_lines, is_geometric, is_wide, plain
+from hiersens.reporting.plots.canvas import (
+    Canvas,
+    draw_lines,
+    is_geometric,
+    is_wide,
+    number_label,
+    plain,
+)
 
 
 def sweep(result: Sweep, canvas: Canvas) -> None:
@@ -62,7 +69,9 @@ def transcript(result: Transcript, canvas: Canvas) -> None:
     for row in result:
         if row.loop:
             *outer, (index, x) = row.loop.items()
-            label = ", ".join([row.expression, *(f"{name}={value:g}" for name, value in outer)])
+            label = ", ".join(
+                [row.expression, *(f"{name}={number_label(value, 6)}" for name, value in outer)]
+            )
             curves.setdefault((index, label), []).append((x, row.value))
     if not curves:
         raise ModelError(

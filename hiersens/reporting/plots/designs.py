@@ -1,4 +1,4 @@
-"""Plots of designs: compared, varied and optimised."""
+"""Plots of design studies: comparisons, factorial effects, tornadoes and optima."""
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from hiersens.reporting.plots.canvas import (
     draw_bars,
     draw_lines,
     is_wide,
+    number_label,
     plain,
     row_axes,
     shortened,
@@ -36,7 +37,7 @@ def _subsystems(table: tables.Table, canvas: Canvas) -> None:
         values, places = [row[column] for row in rows], np.arange(len(rows)) + offset
         label = plain(table.columns[column])
         bars = axes.barh(places, [x or 0 for x in values], 0.38, color=colour, label=label)
-        texts = ["" if x is None else f"{x:.3g}" for x in values]
+        texts = ["" if x is None else number_label(x, 3) for x in values]
         axes.bar_label(bars, texts, padding=3, fontsize="x-small")
     axes.margins(x=0.12)
     axes.set_xlim(left=min(axes.dataLim.x0, 0) * 1.2)
@@ -47,13 +48,16 @@ def comparison(result: Comparison, canvas: Canvas) -> None:
     if result.side_by_side and any(result.shares):
         _subsystems(result.to_tables()[1], canvas)
         return
-    title = f"{plain(result.measure, 30)}: from {result.first:.4g} to {result.second:.4g}"
+    title = f"{plain(result.measure, 30)}: from {number_label(result.first, 4)} to {number_label(result.second, 4)}"
     rows = [(row.name, row.contribution) for row in result]
     draw_bars(canvas, rows, title, "contribution to the difference")
 
 
 def swings(result: Swings, canvas: Canvas) -> None:
-    names = [f"{shortened(row.name, 22)} ({row.low:.4g} to {row.high:.4g})" for row in result]
+    names = [
+        f"{shortened(row.name, 22)} ({number_label(row.low, 4)} to {number_label(row.high, 4)})"
+        for row in result
+    ]
     axes = row_axes(canvas, names, "One parameter at a time", plain(result.measure))
     table = result.to_array()[:MOST_BARS]
     for column, label, colour in ((2, "at its low end", BLUE), (3, "at its high end", ORANGE)):
@@ -75,10 +79,15 @@ def optimum(result: Optimum, canvas: Canvas) -> None:
         if start := result.start[name]:
             changes[name] = 100 * (end / start - 1)
         else:  # Such as a stock that was empty.
-            changes[f"{shortened(name, 22)} (0 to {end:.4g})"] = end and end * np.inf
+            changes[f"{shortened(name, 22)} (0 to {number_label(end, 4)})"] = end and end * np.inf
     rows = sorted(changes.items(), key=lambda change: -abs(change[1]))
-    cost = "" if result.cost is None else f" at cost {result.cost:.4g}"
-    draw_bars(canvas, rows, f"{plain(result.measure, 30)} = {result.value:.4g}{cost}", "% change")
+    cost = "" if result.cost is None else f" at cost {number_label(result.cost, 4)}"
+    draw_bars(
+        canvas,
+        rows,
+        f"{plain(result.measure, 30)} = {number_label(result.value, 4)}{cost}",
+        "% change",
+    )
 
 
 def cost_front(result: CostFront, canvas: Canvas) -> None:

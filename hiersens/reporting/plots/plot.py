@@ -1,4 +1,4 @@
-"""A picture of each kind of result."""
+"""The public function `plot`, which chooses a drawing function by the type of the result."""
 
 import functools
 from collections.abc import Iterable

@@ -4,7 +4,7 @@ import itertools
 
 from hiersens.analysis.safety.integrity import LOW_DEMAND, SafetyIntegrity
 from hiersens.expr import units
-from hiersens.reporting.plots.canvas import BLUE, ORANGE, Canvas, plain
+from hiersens.reporting.plots.canvas import BLUE, ORANGE, Canvas, number_label, plain
 
 _SHADES = ("#fbe9e0", "#fdf5dc", "#eef6e3", "#e0f1ee", "#e3edf8")
 
@@ -16,10 +16,10 @@ def safety_integrity(result: SafetyIntegrity, canvas: Canvas) -> None:
     scale, unit = (year, "yr") if result.times[-1] >= 2 * year else (1, result.time_unit)
     times, mean, most = result.times / scale, result.pfd or 1e-6, result.curve.max() or 1e-6
     axes.plot(times, result.curve, color=BLUE, linewidth=1.3, label="PFD(t)")
-    axes.axhline(mean, color=ORANGE, linewidth=1.3, label=f"PFDavg = {result.pfd:.3g}")
+    axes.axhline(mean, color=ORANGE, linewidth=1.3, label=f"PFDavg = {number_label(result.pfd, 3)}")
     if (formula := result.simplified_pfd) is not None:
-        style = {"color": "black", "linewidth": 0.9, "linestyle": ":"}
-        axes.axhline(formula, label=f"simplified formula = {formula:.3g}", **style)  # type: ignore[arg-type]
+        label = f"simplified formula = {number_label(formula, 3)}"
+        axes.axhline(formula, label=label, color="black", linewidth=0.9, linestyle=":")
     low, high = mean / 60, min(max(most, mean, formula or 0) * 8, 1.2)
     edges = itertools.pairwise([max(high, 1), *LOW_DEMAND, min(low, LOW_DEMAND[-1] / 10)])
     for band, (shade, (upper, lower)) in enumerate(zip(_SHADES, edges, strict=True)):

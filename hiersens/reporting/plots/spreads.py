@@ -13,6 +13,7 @@ from hiersens.reporting.plots.canvas import (
     Canvas,
     draw_bars,
     is_wide,
+    number_label,
     plain,
     row_axes,
 )
@@ -55,14 +56,14 @@ def uncertainty(result: Uncertainty, canvas: Canvas) -> None:
         else y[0] + np.array([-1e-3, 1e-3]) * (abs(y[0]) or 1)
     )
     axes.hist(y, edges.tolist(), weights=np.full(len(y), 100 / len(y)), color=BLUE)
-    axes.axvline(result.mean, color=ORANGE, label=f"mean {result.mean:.4g}")
+    axes.axvline(result.mean, color=ORANGE, label=f"mean {number_label(result.mean, 4)}")
     for q, x in result.quantiles.items():
         axes.axvline(
             x,
             color="black",
             linewidth=1,
             linestyle="-" if q == 0.5 else ":",
-            label=f"{q:.0%}: {x:.4g}",
+            label=f"{q:.0%}: {number_label(x, 4)}",
         )
     axes.set(
         xscale="log" if log else "linear", xlabel=plain(result.measure), ylabel="% of the samples"
@@ -76,7 +77,9 @@ def reward_distribution(result: RewardDistribution, canvas: Canvas) -> None:
     first = min(int(np.searchsorted(at_most, 1e-12)), max(len(values) - 20, 0))
     marker, name = "o" if len(values) < 40 else "", plain(result.reward, 40)
     axes.step(values[first:], at_most[first:], where="post", marker=marker, color=BLUE)
-    axes.axvline(result.mean, color=ORANGE, linestyle="--", label=f"mean {result.mean:.4g}")
+    axes.axvline(
+        result.mean, color=ORANGE, linestyle="--", label=f"mean {number_label(result.mean, 4)}"
+    )
     axes.set(xlabel=name, ylabel="probability of this value or less")
     axes.set(yscale="log" if is_wide(at_most) else "linear")
     axes.set_title(f"The distribution of {name} of {plain(result.model, 40)}")
