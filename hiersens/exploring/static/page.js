@@ -82,7 +82,7 @@ socket.onmessage = (event) => {
   job?.then?.();
 };
 
-// Show a refusal at its parameter, where a text that was refused stays to be mended.
+// Show a refusal at its parameter, where a text that was refused stays to be corrected.
 function settle({ action, name }, refusal) {
   const own = rowsOf(byId("parameter-rows")).get(name);
   tell(byId("refusal"), own ? "" : refusal);

@@ -262,9 +262,9 @@ def _of_the_numbers(study: Study) -> Iterator[str]:
     if any(call.function in LAWS for call in _calls([each.value for each in parameters])):
         yield "A probability that is given by a law is taken at the mission time."
     if uncertain := sum(each.distribution is not None for each in parameters):
-        sampling = "with the declared correlations" if system.correlations else "independently"
+        how = "with the declared correlations" if system.correlations else "independently"
         yield (
-            f"Of the parameters, {uncertain} have a distribution, and are sampled {sampling}. Every "
+            f"Of the parameters, {uncertain} have a distribution, and are sampled {how}. Every "
             "result but the uncertainty takes each parameter at its stated value."
         )
     else:

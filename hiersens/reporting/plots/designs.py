@@ -48,7 +48,8 @@ def comparison(result: Comparison, canvas: Canvas) -> None:
     if result.side_by_side and any(result.shares):
         _subsystems(result.to_tables()[1], canvas)
         return
-    title = f"{plain(result.measure, 30)}: from {number_label(result.first, 4)} to {number_label(result.second, 4)}"
+    first, second = number_label(result.first, 4), number_label(result.second, 4)
+    title = f"{plain(result.measure, 30)}: from {first} to {second}"
     rows = [(row.name, row.contribution) for row in result]
     draw_bars(canvas, rows, title, "contribution to the difference")
 

@@ -65,7 +65,7 @@ class EventTreeDiagram:
             edge = self._column(edge, heading, width)
         self.width = edge
         run(self._follow((0, 0), run(tree.declaration.forks(tree.declaration.endings))))
-        self._program: Program | None = None  # It evaluates the sequences.
+        self._program: Program | None = None  # Evaluates the sequences.
         self._values: dict[str, float] = {}
         try:
             outcomes = (tree.outcome("sequence", Name(name), time) for name in self._sequences)

@@ -139,9 +139,8 @@ class Atlas:
             self._diagram = StructureDiagram(self._lowering, component, at)
             root = self._diagram.root
             self.models |= {item.model for item in bottom_up(root) if item.model}
-            _within_limits(
-                root
-            )  # Before any marks are asked for, so that its new items get theirs.
+            # Split before any marks are asked for, so that the new items get theirs.
+            _within_limits(root)
             sheets = self._paged(root, most_pages)
         elif isinstance(component, EventTreeComponent):
             if len(component.declaration.endings) <= MOST_BRANCHES:
