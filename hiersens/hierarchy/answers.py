@@ -1,4 +1,8 @@
-"""The questions that a parent or a measure puts to a component. Each is answered once."""
+"""Asks a component for its unavailability, unreliability, failure frequency or MTTF.
+
+These results are cached on the component, so all parents and measures share the same nodes. They
+are also recorded for the ranking of submodels.
+"""
 
 from collections.abc import Callable
 

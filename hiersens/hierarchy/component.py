@@ -1,8 +1,9 @@
-"""The contract between a kind of model and the rest.
+"""The interface between each kind of model and the measures and parent models that use it.
 
-A component is a model with its inputs bound. It states what it can answer by the abilities that it
-inherits, and no ability has a default answer. Each answer is a task that adds nodes to the graph.
-A time of None asks for the long run.
+A component is a model with its inputs bound. An ability is an abstract class for one family of
+results, such as `Availability`. A component inherits the abilities that it has, and none has a
+default implementation. Each method is a task that adds nodes to the computation graph. A time of
+None means the long run.
 """
 
 import enum
@@ -26,7 +27,7 @@ T = TypeVar("T")
 
 @attrs.frozen(eq=False)
 class SharedEvent:
-    """An input that is an event of the model that gave it, where `scope` holds."""
+    """An input that is an event of the parent model. The names in `part` are read in `scope`."""
 
     part: Expression
     scope: "Scope"
@@ -37,14 +38,14 @@ Scope = Mapping[str, "Node | Component | SharedEvent"]
 
 
 class Context(Protocol):
-    """All that a component may ask of the lowering that it is part of."""
+    """The services of `Lowering` that a component may use while it adds nodes to the graph."""
 
     graph: Graph
     catalog: Catalog
     settings: Settings
     clock: Node | None  # The mission time, once something has named it.
-    location: Location | None  # Of the measure last begun.
-    laws: dict[Node, tuple[str, Sequence[Node]]]  # The nodes that are a law, with its operands.
+    location: Location | None  # Of the measure that is being lowered.
+    laws: dict[Node, tuple[str, Sequence[Node]]]  # Each call of one of `LAWS`, by its node.
     uses_templates: bool  # False where each submodel is to have answers of its own.
     errors: dict[Node, Node]  # The estimated error of each node that is an approximation.
 
@@ -63,28 +64,34 @@ class Context(Protocol):
         """Return a value that shapes the structure. Its parameters then have no derivative."""
 
     def count(self, node: Node, subject: str, location: Location | None, least: int = 0) -> int:
-        """The same for a whole number."""
+        """Like `constant`, for a whole number that must be at least `least`."""
 
     def held(self, node: Node, reason: str) -> float:
-        """Return a value at which a measure jumps. What moves it then has no derivative."""
+        """Return the value of `node`, at which a measure is discontinuous.
+
+        The parameters that change this value have no derivative, and `reason` tells the user why.
+        """
 
     def assume(self, node: Node) -> float:
-        """Return a value that picks a method. Other values lower again; derivatives stay."""
+        """Return the value of `node`, to choose a method by it.
+
+        Parameters keep their derivatives. If the value changes, the model must be lowered again.
+        """
 
     def peek(self, nodes: Sequence[Node]) -> list[float]:
-        """Return present values, on which no answer may depend unless it is assumed or held."""
+        """Return current values. A result may depend on one only through `assume` or `held`."""
 
     def known(self, node: Node) -> float | None:
-        """Return the present value for a warning, if it can be had yet."""
+        """Return the current value, or None if it depends on a variable that has no value yet."""
 
     def check(self, node: Node) -> None:
-        """Evaluate `node` for its requirements, although no answer may need it."""
+        """Have the domain of `node` checked at each evaluation, even if no result needs the node."""
 
     def running_time(self) -> Node:
         """Return a new variable for an integral over time."""
 
     def is_running(self, node: Node) -> bool:
-        """Whether `node` depends on such a variable."""
+        """Whether `node` depends on a variable of integration from `running_time`."""
 
     def follows_clock(self, nodes: Sequence[Node]) -> bool: ...
 
@@ -102,7 +109,7 @@ class Context(Protocol):
 
 
 class ModelInstance(NamedTuple):
-    """What a component is made from. `title` may be the use, which is spelled only if needed."""
+    """A model with its inputs bound. `title` may be the call, to be formatted only when needed."""
 
     model: Model
     inputs: Scope
@@ -131,13 +138,13 @@ class Component(ABC):
 
     @property
     def as_argument(self) -> str:
-        """Its title as a measure takes it, for an example in a remedy."""
+        """The title as it is written in a measure, for an example in an error message."""
         return quoted(self._title) if isinstance(self._title, str) else self.title
 
     @property
     @abstractmethod
     def remedy(self) -> str:
-        """What it is, and what to do instead, for whoever asks for an ability that it lacks."""
+        """The advice in the error that is raised when this component lacks an ability."""
 
     def refusal(
         self, question: str, remedy: str, kind: type[Unanswerable] = Unanswerable
@@ -149,7 +156,7 @@ class Component(ABC):
 
 
 class SubmodelAnswer(NamedTuple):
-    """A submodel's result, on nodes of its own so that its adjoint can be read off."""
+    """A submodel's result. It has nodes of its own, so that its adjoint can be read off."""
 
     measure: str
     component: Component
@@ -167,42 +174,47 @@ class UpDownBehaviour(enum.Enum):
 
 
 class Ability(Component):
-    question: ClassVar[str]  # What it answers, for a refusal.
+    question: ClassVar[str]  # Names the result in the error of a component that lacks it.
 
 
 class Availability(Ability):
-    """It is up or down. Its probability is a function of the node `time`, and wherever that
-    function jumps or bends it does so through the graph's comparisons, `floor`, `min` or `dated`,
-    from which an integral learns its breakpoints. It is either `LimitingAvailability` or
-    `Cyclic`."""
+    """A component that is up or down at each time.
+
+    Its probability is a function of the node `time`. That function may jump or bend only through
+    the graph's comparisons, `floor`, `min` or `dated`, since that is how an integral finds its
+    breakpoints. A subclass is either `LimitingAvailability` or `Cyclic`.
+    """
 
     question = "the probability of being down"
 
     @abstractmethod
     async def unavailability(self, time: Node | None) -> Pair:
-        """P(down), beside P(up). In the long run of a cycle, their means."""
+        """Return P(down) and P(up). For a periodic long run, return their means over a period."""
 
     @abstractmethod
     async def mean_unavailability(self, time: Node) -> Pair:
-        """Their means over (0, time), which is finite and above 0."""
+        """Return the means of P(down) and P(up) over (0, time), for a finite time above 0."""
 
     @abstractmethod
     async def course(self) -> UpDownBehaviour: ...
 
 
 class LimitingAvailability(Availability):
-    """Its long run does not depend on when it is looked at, so a parent may multiply it."""
+    """A component whose availability has a limit, so a parent may combine long-run values directly."""
 
     question = "the long run"
 
 
 class Cyclic(Availability):
-    """It may be periodic for ever, and so stay synchronised with others. A parent must then combine
-    them at each moment, and average afterwards."""
+    """A component whose availability may stay periodic, as under proof tests.
+
+    It may be synchronised with others, so a parent must combine them at each moment, and average
+    afterwards.
+    """
 
     @abstractmethod
     async def period(self) -> Node | None:
-        """Return None if, with these inputs, it settles after all."""
+        """Return the period, or None if the availability has a limit with these inputs."""
 
     @abstractmethod
     async def in_cycle(self, time: Node) -> Pair:
@@ -210,11 +222,11 @@ class Cyclic(Availability):
 
     @abstractmethod
     async def frequency_in_cycle(self, time: Node) -> Node:
-        """Likewise of the rate of failures. It refuses if failures fall on its breakpoints."""
+        """The same limit of the failure frequency. It is refused if failures occur at breakpoints."""
 
 
 class Stepping(Cyclic):
-    """It changes only at whole times, at the same moment as every other that does."""
+    """A component in discrete time. All such components change together, at whole times."""
 
     @abstractmethod
     async def changes(self, time: Node | None) -> tuple[Pair, Pair]:
@@ -249,7 +261,7 @@ class FailureRate(Ability):
 
 
 class SafetyFunctionAbility(Ability):
-    """It may be a safety function, or a part of one."""
+    """A component that can be a safety function, or a part of one."""
 
     question = "a measure of a safety function, which needs a Markov model, a tree or a diagram,"
 
@@ -273,7 +285,7 @@ class Outages(Ability):
 
 class FirstFailure(Ability):
     question = "the first failure"
-    prefers_moments = False  # Whether they cost far less than integrals of its distribution.
+    prefers_moments = False  # Whether moments cost far less than integrals of R(t).
 
     @abstractmethod
     async def unreliability(self, time: Node) -> Pair:
@@ -285,7 +297,7 @@ class FirstFailure(Ability):
 
 
 class States(Ability):
-    """A state is written where `scope` holds."""
+    """Measures of a state or a set of states. The names in `state` are read in `scope`."""
 
     question = "a measure of a state, which needs a Markov model, a tree or a diagram,"
 
@@ -300,7 +312,7 @@ class States(Ability):
 
     @abstractmethod
     async def arrival_moment(self, state: Expression, scope: Scope, order: int) -> Node:
-        """E[T^order] of the time until it is first there, given that it ever is."""
+        """E[T^order] of the first passage time T to the state, given that the state is reached."""
 
 
 class Monotonic(Ability):
@@ -334,7 +346,7 @@ class Rewards(Ability):
 
 
 class ShortfallAbility(Ability):
-    """Each is the mean total over one pass of a load's profile, in the long run."""
+    """Loss-of-load measures. Each is the long-run mean total over one pass of a load's profile."""
 
     question = "a shortfall, which needs a tree or a diagram with 'loads',"
 
@@ -349,7 +361,7 @@ class ShortfallAbility(Ability):
 
 
 class Paths(Ability):
-    """States are written where `scope` holds."""
+    """Measures of the paths of a Markov model. The names in a state are read in `scope`."""
 
     question = "a measure of the way to a state, which needs a Markov model,"
 
@@ -406,7 +418,7 @@ class PhaseAbility(Ability):
 
 
 class QueueingAbility(Ability):
-    """A subject names a station or a class of jobs. None is the whole. All is in the long run."""
+    """Long-run measures of a queueing network. `subject` is a station, a class, or None for all."""
 
     question = "a measure of jobs, which needs a queueing network,"
 

@@ -1,4 +1,7 @@
-"""The time of a measure, which may be 0 or infinite, and may not be known until it is evaluated."""
+"""Handles the time of a measure, which may be 0 or infinite, and unknown until it is evaluated.
+
+An infinite time selects the long-run formula, and a finite time the transient one.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,7 +17,7 @@ def finiteness(graph: Graph, time: Node) -> Node:
 
 
 def holds(context: Context, condition: Node) -> bool:
-    """Whether it holds, which picks a method. It is taken to, where that cannot be told yet."""
+    """Whether `condition` is true, to choose a method. It counts as true if it has no value yet."""
     return context.known(condition) is None or bool(context.assume(condition))
 
 
@@ -46,7 +49,7 @@ def require_finite_span(graph: Graph, time: Node, counted: Expression) -> None:
 
 
 async def time_down(component: Availability, time: Node, state: Expression) -> Node:
-    """Return the mean time within (0, time) for which it is down, as it is while `state` holds."""
+    """Return the mean downtime within (0, time). `state` names the down condition in errors."""
     apply = component.graph.apply
     require_finite_span(component.graph, time, state)
     mean = await component.mean_unavailability(apply("if", time, time, ONE))

@@ -1,4 +1,7 @@
-"""Means and moments by quadrature, for the components that have no better way to them."""
+"""Computes interval means and moments of the lifetime by numerical integration over time.
+
+These serve the components that have no closed form or linear system for them.
+"""
 
 from hiersens.calculus.quadrature import average, moment
 from hiersens.expr.graph import ONE, Node, Pair

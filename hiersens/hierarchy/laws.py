@@ -1,4 +1,9 @@
-"""Open-PSA's built-in failure probabilities, as functions whose last argument is a time."""
+"""The built-in probability functions of the Open-PSA Model Exchange Format, as graph nodes.
+
+A "law" here is such a function: the probability that a part is down at a time, which is its last
+argument. The laws are the exponential, the Weibull, the gamma-lambda-mu (`glm`) and the periodic
+test. Each returns P(down) and P(up), computed separately so that both keep their digits.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -48,7 +53,7 @@ def _glm(graph: Graph, demand: Node, rate: Node, repair: Node, time: Node) -> Pa
     )
 
 
-def _mended(graph: Graph, failures: Node, repairs: Node) -> Node:
+def _repaired_and_up(graph: Graph, failures: Node, repairs: Node) -> Node:
     """P(a repair has ended, and no failure has followed), given the mean numbers of each."""
     apply, x, y = graph.apply, failures, repairs
     # At a tie min and max each take their first operand, so the derivative still holds.
@@ -57,7 +62,7 @@ def _mended(graph: Graph, failures: Node, repairs: Node) -> Node:
 
 
 def _periodic_test(graph: Graph, rate: Node, *rest: Node) -> Pair:
-    """Tests fall at first, first + interval, ...; one at just the time asked is still to come."""
+    """Tests occur at first, first + interval, ... A test at exactly `time` has not happened yet."""
     apply, (*repair, interval, first, time) = graph.apply, rest
     elapsed = apply("-", apply("just_before", time), first)
     tests = apply("max", apply("ceil", apply("/", elapsed, interval)), ZERO)
@@ -70,7 +75,7 @@ def _periodic_test(graph: Graph, rate: Node, *rest: Node) -> Pair:
         """Down and up after `span`, from up and from down at a test."""
         x, y = apply("*", rate, span), apply("*", repair[0], span)
         still_down = apply("+", apply("exp", apply("neg", y)), apply("two_stages", x, y))
-        return from_hazard(graph, x), Pair(still_down, _mended(graph, x, y))
+        return from_hazard(graph, x), Pair(still_down, _repaired_and_up(graph, x, y))
 
     def mixed(weights: Pair, if_down: Pair, if_up: Pair) -> Pair:
         return Pair(
@@ -89,7 +94,7 @@ def _periodic_test(graph: Graph, rate: Node, *rest: Node) -> Pair:
     return Pair(*(apply("if", tests, x, y) for x, y in zip(later, before, strict=True)))
 
 
-class _Part(NamedTuple):
+class _TestedState(NamedTuple):
     """The probabilities that a tested part works, has failed unseen, or is in repair."""
 
     works: Node
@@ -98,9 +103,12 @@ class _Part(NamedTuple):
 
 
 def _imperfect_test(graph: Graph, *operands: Node) -> Pair:
-    """A test takes time, and may break the part or miss its failure. Repair starts at the end of
-    the test, may leave the part failed, and is not interrupted by the next. A test covers both
-    ends of its span, except that nothing has happened yet at just the time of the first."""
+    """The periodic test in which a test takes time, and may break the part or miss its failure.
+
+    Repair starts at the end of the test, may leave the part failed, and is not interrupted by the
+    next test. A test includes both ends of its span, except that nothing has happened yet at
+    exactly the time of the first.
+    """
     rate, test_rate, repair, interval, first, breaks, duration, available, *rest = operands
     (detection, bad_restart, time), apply = rest, graph.apply
     broken, found, botched = map(graph.chance, (breaks, detection, bad_restart))
@@ -108,28 +116,30 @@ def _imperfect_test(graph: Graph, *operands: Node) -> Pair:
     def total(*products: tuple[Node, Node]) -> Node:
         return graph.total([apply("*", a, b) for a, b in products if ZERO not in (a, b)])
 
-    def repaired(span: Node) -> _Part:
-        """What a repair has come to after `span`."""
+    def repaired(span: Node) -> _TestedState:
+        """Return the state probabilities at the time `span` after a repair began."""
         x, y = apply("*", rate, span), apply("*", repair, span)
         done = from_hazard(graph, y)
         hidden = total((botched.true, done.true), (botched.false, apply("two_stages", x, y)))
-        return _Part(apply("*", botched.false, _mended(graph, x, y)), hidden, done.false)
+        return _TestedState(
+            apply("*", botched.false, _repaired_and_up(graph, x, y)), hidden, done.false
+        )
 
-    def tested(part: _Part, span: Node) -> tuple[Node, _Part]:
-        """P(under test and sound), and all the rest."""
+    def tested(part: _TestedState, span: Node) -> tuple[Node, _TestedState]:
+        """Return P(under test and working), and the other probabilities, `span` into a test."""
         worn, after_repair = exponential_law(graph, test_rate, span), repaired(span)
         hit = total((ONE, broken.true), (broken.false, worn.true))
         failed = total((ONE, part.hidden), (part.works, hit))
-        return total((part.works, apply("*", broken.false, worn.false))), _Part(
+        return total((part.works, apply("*", broken.false, worn.false))), _TestedState(
             total((part.in_repair, after_repair.works)),
             total((found.false, failed), (part.in_repair, after_repair.hidden)),
             total((found.true, failed), (part.in_repair, after_repair.in_repair)),
         )
 
-    def in_service(sound: Node, part: _Part, span: Node) -> _Part:
+    def in_service(sound: Node, part: _TestedState, span: Node) -> _TestedState:
         works = apply("+", sound, part.works)
         worn, after_repair = exponential_law(graph, rate, span), repaired(span)
-        return _Part(
+        return _TestedState(
             total((works, worn.false), (part.in_repair, after_repair.works)),
             total((ONE, part.hidden), (works, worn.true), (part.in_repair, after_repair.hidden)),
             total((part.in_repair, after_repair.in_repair)),
@@ -142,12 +152,16 @@ def _imperfect_test(graph: Graph, *operands: Node) -> Pair:
     )
     ended = apply("ceil", apply("/", apply("-", elapsed, duration), interval))
     in_test = apply("<=", ended, cycles)
-    units = (_Part(ONE, ZERO, ZERO), _Part(ZERO, ONE, ZERO), _Part(ZERO, ZERO, ONE))
+    units = (
+        _TestedState(ONE, ZERO, ZERO),
+        _TestedState(ZERO, ONE, ZERO),
+        _TestedState(ZERO, ZERO, ONE),
+    )
     rows = [in_service(*tested(unit, duration), apply("-", interval, duration)) for unit in units]
     at_first = exponential_law(graph, rate, first)
     inputs = [cycles, at_first.false, at_first.true, ZERO, *(node for row in rows for node in row)]
     solve = graph.solve(AFTER_STEPS, inputs)
-    at_test = _Part(*(graph.output(solve, state) for state in range(3)))
+    at_test = _TestedState(*(graph.output(solve, state) for state in range(3)))
     sound, others = tested(at_test, apply("if", in_test, since, duration))
     away = apply("and", in_test, apply("not", available))
     span = apply("if", in_test, ZERO, apply("-", since, duration))

@@ -1,4 +1,9 @@
-"""Expressions and measures to nodes of the graph. This is the context that components receive."""
+"""Translates expressions and measures into nodes of the computation graph, which is "lowering".
+
+A free parameter becomes a variable of the graph, a use of a model becomes a component, and
+parameters on a cycle become a fixed-point problem. A parameter that decides the structure, such as
+a number of copies, is recorded: it has no derivative, and a new value needs a new lowering.
+"""
 
 import functools
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -42,7 +47,7 @@ class ShapedByInput(Exception):
 
 
 class OutOfRange(ModelError):
-    """A value is not what its use allows. It comes from these free `parameters`."""
+    """A value is outside the domain of its use. `parameters` are the free ones that it depends on."""
 
     def __init__(
         self, message: str, location: Location | None = None, parameters: Sequence[str] = ()
@@ -52,7 +57,11 @@ class OutOfRange(ModelError):
 
 
 class Lowering:
-    """`kind_of` is the table of kinds. With `notes`, every submodel's answers are kept."""
+    """Builds the graph of one system, and is the `Context` of its components.
+
+    `kind_of` gives the component class of a model. With `notes`, the results of every submodel are
+    kept for ranking.
+    """
 
     def __init__(
         self,
@@ -66,7 +75,7 @@ class Lowering:
         self.free: dict[Node, tuple[str, float]] = {}
         # The free parameters that have no derivative, and why. Their change means lowering again.
         self.shaping = dict.fromkeys(catalog.structural, STRUCTURAL)
-        self.assumptions: list[Node] = []  # Truths on which the structure rests.
+        self.assumptions: list[Node] = []  # Conditions under which this graph is valid.
         self.consulted: set[str] = set()  # The free parameters on whose values a warning rests.
         self.uses_templates = not notes
         self.answers: list[SubmodelAnswer] = []
@@ -122,14 +131,15 @@ class Lowering:
 
     @functools.cached_property
     def _behind_the_clock(self) -> set[str | Model]:
-        """All that may follow the mission time, unless that lies on a cycle itself."""
+        """The names and models that depend on the mission time. None do if it lies on a cycle."""
         found = set() if self._clock_name is None else self.catalog.users_of(self._clock_name)
         return set() if self._clock_name in found else found
 
     def _close_at_once(self, parameter: Parameter, variable: Node) -> None:
-        """Solve a cycle before its users are lowered, so that they see it follow the clock.
+        """Solve a cycle before its users are lowered, so that they see it depend on the mission
+        time.
 
-        The models on the cycle take its unknowns as numbers, and so are lowered apart.
+        The models on the cycle take its unknowns as numbers, and so are lowered separately.
         """
         outer = self._named, self._components, self._shared
         self._named, self._components, self._shared = {**outer[0], parameter.name: variable}, {}, {}
@@ -197,7 +207,7 @@ class Lowering:
         return functools.reduce(apply, operands) if takes_many else apply(*operands)
 
     async def _input(self, part: Name, scope: Scope) -> Node:
-        """Where an event has the name of a number, a submodel's use of it tells which is meant."""
+        """Return the number for an input that was given an event of the same name as a number."""
         given = scope[part.name]
         if isinstance(given, SharedEvent) and isinstance(outer := given.part, Name):  # noqa: SIM102
             if outer.name in given.scope or outer.name in self.catalog.parameters:
@@ -234,7 +244,7 @@ class Lowering:
     async def time(self, part: Expression, scope: Scope) -> Node:
         node = await self.number(part, scope)
         self.graph.require(node, Domain.TIME, f"the time '{part}'", part.location)
-        # A node of its own is where the replacing of the clock stops.
+        # The copy marks where a substitution of the mission time must stop.
         return self.graph.copy(node) if node != self.clock and self.follows_clock([node]) else node
 
     async def _measure(self, call: Call, scope: Scope) -> Node:
@@ -345,7 +355,7 @@ class Lowering:
 
     @contextmanager
     def template(self, variables: Sequence[Node]) -> Iterator[list[Node]]:
-        """Lower with `variables` for inputs. It yields the checks that depend on them."""
+        """Lower with `variables` as a model's inputs. Yield the checks that depend on them."""
         start, own = len(self.checked), list[Node]()
         self._template_variables.update(variables)
         try:

@@ -79,7 +79,7 @@ class MeasureRequest(NamedTuple):
 
 
 def _complementary(graph: Graph, pair: Pair) -> Pair:
-    """Make sure that `1 - x` is read as the other side."""
+    """Register the two probabilities as complements, so that `1 - x` needs no subtraction."""
     return pair if graph.kinds[pair.true] == "paired" else graph.pair(*pair)
 
 
@@ -108,7 +108,7 @@ async def _reliability(q: MeasureRequest) -> Node:
 
 
 async def _interval_availability(q: MeasureRequest) -> Node:
-    """The mean over no time is the value at the start; over all time, that at the end."""
+    """At a time of 0 this is the initial availability, and at infinity the long-run one."""
     graph, apply, time = q.graph, q.graph.apply, q.horizon
     component = require(q.component, Availability)
     within = apply("and", apply(">", time, ZERO), finiteness(graph, time))
@@ -158,13 +158,13 @@ async def _unannounced_frequency(q: MeasureRequest) -> Node:
 
 
 async def _downtime_exceeds(q: MeasureRequest) -> Node:
-    """What never recovers is down for too long if it fails before the time less the limit."""
+    """A non-repairable component exceeds the limit if it fails before the time minus the limit."""
     graph, apply, time = q.graph, q.graph.apply, q.finite_time
     if await answers.course(q.component) is UpDownBehaviour.RECOVERS:
         return await require(q.component, Outages).downtime_exceeds(time, q.limit)
     moment = q.component.context.running_time()
     failed = await require(q.component, Availability).unavailability(moment)
-    # It is moved twice, so that it no longer ties with a failure just then.
+    # The time is moved twice, so that a failure at exactly that time does not count.
     latest = apply("max", apply("-", time, q.limit), ZERO)
     just_before = apply("just_before", apply("just_before", latest))
     return apply(
@@ -184,7 +184,7 @@ async def _outage_exceeds(q: MeasureRequest) -> Node:
 
 
 def _defined(q: MeasureRequest, quotient: Node, remedy: str) -> Node:
-    """`remedy` tells why the quotient would be 0/0, and what to do."""
+    """Refuse a quotient that is 0/0. `remedy` gives the cause, and what to do."""
     return q.graph.require(quotient, Domain.NUMBER, f"{q.call}", q.call.location, remedy)
 
 
@@ -212,7 +212,10 @@ def _variance(graph: Graph, mean: Node, second: Node) -> Node:
 
 
 def _cancels(context: Context, mean: Node, variance: Node) -> bool:
-    """Whether a life is nearly fixed, but not quite. That of a chain is not worth the look."""
+    """Whether E[T²] - E[T]² loses many digits, as it does for a nearly deterministic lifetime.
+
+    A variance that comes from a Markov chain is not tested, since that would cost a solve.
+    """
     graph = context.graph
     if any(getattr(graph.kinds[node], "states", 0) for node in graph.ancestry([variance])):
         return False
@@ -336,7 +339,7 @@ _OF_A_SUBJECT: dict[str, Method] = {
 
 
 def means_taken(context: Context) -> dict[Node, MeasureRequest]:
-    """Return the nodes that are a model's mean over time, each with its question."""
+    """Return the nodes that are a model's mean over time, each with the request that made it."""
     return context.shared(means_taken, dict[Node, MeasureRequest])
 
 

@@ -18,15 +18,19 @@ from hiersens.expr.tasks import Task, gather, recursive
 
 
 class Trend(NamedTuple):
-    """`sign` is 1 for a value that rises with dependability, -1 for one that falls, 0 for one that
-    depends on no measure, and None where that is not known. The value lies in [`low`, `high`]."""
+    """The direction in which a value moves with dependability, and the bounds [`low`, `high`] on
+    it.
+
+    `sign` is 1 if the value rises, -1 if it falls, 0 if it depends on no measure, and None if the
+    direction is not known.
+    """
 
     sign: int | None
     low: float = -math.inf
     high: float = math.inf
 
     def times(self, factor: int | None) -> int | None:
-        """Return the sign of its effect on something that has the slope `factor` in it."""
+        """Return the trend's sign after a function whose slope has the sign `factor`."""
         return (
             0
             if self.sign == 0

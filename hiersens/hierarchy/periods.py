@@ -28,7 +28,7 @@ def as_fraction(quotient: float) -> Fraction | None:
 
 
 def ratio(context: Context, period: Node, other: Node) -> Fraction | None:
-    """Return period/other, if the two are synchronised. It is then held."""
+    """Return period/other if the two are synchronised, and fix that ratio by `Context.held`."""
     if period == other:
         return Fraction(1)
     quotient = context.graph.apply("/", period, other)
@@ -62,22 +62,24 @@ def common_period(context: Context, group: dict[Node, int]) -> Node:
     return context.graph.apply("*", context.graph.constant(count), period)
 
 
-def hold_on_breakpoint(context: Context, time: Node, date: Node) -> None:
-    """If a measure is taken at a breakpoint, it has no derivative by what separates the two."""
-    now, then = context.peek([time, date])
+def hold_on_breakpoint(context: Context, time: Node, breakpoint_time: Node) -> None:
+    """If `time` is at the breakpoint, mark the parameters that separate them as not differentiable."""
+    now, then = context.peek([time, breakpoint_time])
     if now > 0 and rounded("==", now, then):
-        context.held(context.graph.apply("/", time, date), ON_A_BREAKPOINT)
+        context.held(context.graph.apply("/", time, breakpoint_time), ON_A_BREAKPOINT)
 
 
 def place_in_cycle(graph: Graph, time: Node, first: Node, length: Node) -> tuple[Node, Node]:
-    """Return the whole cycles from the date `first` to `time`, and the time since they ended."""
+    """Return the number of whole cycles from `first` to `time`, and the time since the last ended."""
     apply = graph.apply
     since = apply("-", apply("just_after", time), first)
     cycles = apply("floor", apply("/", since, length))
-    date = apply("+", first, apply("*", cycles, length))
-    return cycles, time_since(graph, time, date)
+    breakpoint_time = apply("+", first, apply("*", cycles, length))
+    return cycles, time_since(graph, time, breakpoint_time)
 
 
-def time_since(graph: Graph, time: Node, date: Node) -> Node:
-    """Return 0 until `date`. A time that ties with it has the derivatives of one just after it."""
-    return graph.apply("max", graph.apply("-", graph.apply("tied", time, date), date), ZERO)
+def time_since(graph: Graph, time: Node, breakpoint_time: Node) -> Node:
+    """Return max(time - breakpoint_time, 0), with the right-hand derivative where they are equal."""
+    return graph.apply(
+        "max", graph.apply("-", graph.apply("tied", time, breakpoint_time), breakpoint_time), ZERO
+    )

@@ -24,7 +24,10 @@ class Reshaped(SolveError):
 
 
 class Program:
-    """Evaluates `nodes`. `names` and `values` are the free parameters, the rows of every input."""
+    """Evaluates `nodes` and their derivatives.
+
+    `names` and `values` list the free parameters, in the order of the rows of every input.
+    """
 
     def __init__(
         self, lowering: Lowering, nodes: Sequence[Node], measures: Sequence[Expression] = ()
@@ -37,14 +40,14 @@ class Program:
         self._errors = {node: error for node, error in lowering.errors.items() if node in used}
         checked = [*lowering.checked, *self._errors.values()]
         self.plan = Plan(lowering.graph, list(lowering.free), nodes, checked)
-        # The mission time is a question, and no part of the design.
+        # Analyses need this row, since the mission time is not a design parameter.
         clock = lowering.catalog.clock
         is_free = clock is not None and clock.name in self.names
         self.clock_row = self.names.index(clock.name) if clock is not None and is_free else None
         self._structural = np.array([name in lowering.shaping for name in self.names], dtype=bool)
 
     def at(self, values: Mapping[str, float]) -> Self:
-        """Return it with free parameters at other values, which must not shape the model."""
+        """Return a copy with other values of free parameters, which must not shape the model."""
         moved = copy.copy(self)
         moved.values = np.array(list(map(values.get, self.names, self.values)), dtype=float)
         return moved
@@ -75,7 +78,7 @@ class Program:
             return plan.evaluate(self.values[:, None]).outputs[:, 0]
 
     def derivatives(self, evaluation: Evaluation) -> Array:
-        """Return those of the only output, with NaN where there is none."""
+        """Return the derivatives of the single output, with NaN for a parameter that has none."""
         derivatives = evaluation.reverse(np.ones((1, 1)))[: len(self.names), 0]
         derivatives[self._structural] = np.nan
         return derivatives
@@ -86,7 +89,7 @@ class Program:
 
     @property
     def width(self) -> int:
-        """The cases that are evaluated at once."""
+        """The number of cases that are evaluated at once."""
         states = sum(operation.states for operation in self.plan.operations)
         return max(1, min(_VALUES_A_CHUNK // (len(self.plan.row) + 4 * states + 1), _MOST_CASES))
 
@@ -102,7 +105,7 @@ class Program:
         )
 
     def suits(self, names: Sequence[str], cases: Array) -> Array:
-        """Flag the columns of `cases` that have the structure which was lowered."""
+        """Flag the columns of `cases` for which this graph is valid without a new lowering."""
         lowering, rows = self.lowering, np.array(self.rows_of(names), int)
         shaping = self._structural[rows]
         suits: Array = (cases[shaping] == self.values[rows[shaping], None]).all(axis=0)
@@ -137,7 +140,7 @@ class Program:
 
     @contextmanager
     def _blaming(self) -> Iterator[None]:
-        """Add to a value out of range the parameters that it comes from."""
+        """Name, in an error about a value out of range, the parameters that the value depends on."""
         try:
             yield
         except DomainError as error:

@@ -1,4 +1,8 @@
-"""Rates at a time from curves, for the components that have no better way to them."""
+"""Computes failure densities and hazard rates by differentiating the unreliability F(t).
+
+The density is f(t) = F'(t), and the hazard rate is h(t) = f(t)/R(t), with R = 1 - F. The hazard is
+NaN where R has too few correct digits to divide by.
+"""
 
 import math
 from collections.abc import Awaitable, Callable
@@ -9,7 +13,7 @@ from hiersens.expr.graph import ZERO, Graph, Node, Pair
 from hiersens.hierarchy.component import Availability, Component, FirstFailure, require
 
 _LEAST_RESOLVED = 1000  # A reliability must be so many times its error, to be divided by.
-_RIPPLES = 100  # About the radians through which its error turns, from the start to the time.
+_RIPPLES = 100  # The error of R(t) oscillates through about this many radians over (0, t).
 
 _Curve = Callable[[Node], Awaitable[Pair]]
 
@@ -25,7 +29,7 @@ async def first_failure_density(component: Component, time: Node) -> Node:
 
 
 async def derived_hazard(component: Component, time: Node, curve: _Curve | None = None) -> Node:
-    """`curve` is the unreliability of a part of the component, and by default of the whole."""
+    """Return f(t)/R(t). `curve` gives F(t), which by default is that of the whole component."""
     graph, apply, errors = component.graph, component.graph.apply, component.context.errors
     curve = curve or require(component, FirstFailure).unreliability
     sound, density = (await curve(time)).false, await _slope(component, curve, time)
@@ -41,16 +45,17 @@ async def derived_hazard(component: Component, time: Node, curve: _Curve | None 
 
 
 def hazard_ratio(graph: Graph, density: Node, sound: Node, has_floor: bool = False) -> Node:
-    """Divide, or give NaN where the reliability has too few digits left.
+    """Return density/reliability, or NaN where the reliability `sound` has too few digits left.
 
-    That is sooner if it `has_floor`, the absolute error of a large stiff chain.
+    With `has_floor` the threshold is higher, to allow for the absolute error of a large stiff
+    chain.
     """
     is_lost = graph.apply("<", sound, graph.constant(1e-40 if has_floor else 1e-280))
     return graph.apply("if", is_lost, graph.constant(math.nan), graph.apply("/", density, sound))
 
 
 async def failures_for_good(component: Availability, time: Node) -> Node:
-    """Return the mean number of failures in (0, time), of one that never recovers."""
+    """Return the mean number of failures in (0, time) of a non-repairable component."""
     apply = component.graph.apply
     start, end = await component.unavailability(ZERO), await component.unavailability(time)
     from_down, from_up = apply("-", end.true, start.true), apply("-", start.false, end.false)

@@ -1,7 +1,7 @@
-"""One question to many components: a reused model is lowered once, and its nodes are repeated.
+"""Lowers a model that has many instances only once, and repeats its nodes for each instance.
 
-The template is the model with a variable for each input that differs among its instances. It is
-given up, and each instance lowered on its own, where such an input shapes the structure.
+The template is the model with a variable for each input that differs among the instances. If such
+an input shapes the structure, each instance is lowered separately instead.
 """
 
 from collections import defaultdict
@@ -15,7 +15,7 @@ from hiersens.hierarchy.component import Component, ModelInstance
 from hiersens.hierarchy.lowering import Lowering, ShapedByInput
 from hiersens.models.base import Model
 
-_WORTH_A_TEMPLATE = 8  # Instances.
+_LEAST_INSTANCES = 8  # Instances.
 _OF_THE_USE = Location("each use")  # Stands in a template for where each instance is written.
 
 Ask = Callable[[Component], Task[Sequence[Node]]]
@@ -47,7 +47,7 @@ def _groups(components: Sequence[Component]) -> list[list[Component]]:
     for component in dict.fromkeys(components):
         if component.instance is not None:
             by_model[component.instance.model].append(component)
-    return [group for group in by_model.values() if len(group) >= _WORTH_A_TEMPLATE]
+    return [group for group in by_model.values() if len(group) >= _LEAST_INSTANCES]
 
 
 async def _repeated(group: Sequence[Component], ask: Ask) -> list[list[Node]] | None:
@@ -70,7 +70,7 @@ async def _repeated(group: Sequence[Component], ask: Ask) -> list[list[Node]] | 
     try:
         with lowering.template(list(columns)) as checked:
             roots = list(await ask(lowering.made(template)))
-    except (ShapedByInput, HiersensError):  # An instance will say what is wrong with it.
+    except (ShapedByInput, HiersensError):  # Only lowering can tell. An instance repeats any error.
         return None
     nodes = graph.dependents([*roots, *checked], columns)
     if any(isinstance(kind := graph.kinds[n], Operation) and not kind.portable for n in nodes):

@@ -1,4 +1,8 @@
-"""Parameters, and what all models have: inputs, and a way to be used by others."""
+"""Defines `Parameter` and `Model`, the base class of every kind of model.
+
+Calling a model with its inputs gives a `ModelUse`, an expression that can stand in a measure or in
+another model. The file also has the converters of fields, and the walks over a model's expressions.
+"""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
@@ -36,7 +40,7 @@ def one_or_more(names: str | Iterable[str]) -> tuple[str, ...]:
 
 
 def several(given: Quantity | Iterable[Quantity]) -> tuple[Expression, ...]:
-    """One quantity stands for a list of one."""
+    """Convert one quantity, or several, to a tuple of expressions."""
     if isinstance(given, str) or not isinstance(given, Iterable):
         return (expression(given),)
     return tuple(map(expression, given))
@@ -65,7 +69,7 @@ def each_a(kind: type) -> Callable[[Any, Any, Mapping[str, Any]], None]:
 
 
 def _value(value: Quantity | None) -> Any:
-    """None lasts only until the mean of the distribution takes its place."""
+    """Allow None, which `Parameter` then replaces by the mean of its distribution."""
     return optional(value)
 
 
@@ -243,7 +247,7 @@ def expressions_in(model: Model) -> list[Expression]:
 
 
 def _is_record(thing: object) -> bool:
-    """Whether it is a rule, a group or the like, and not an object of the user's."""
+    """Whether `thing` is one of this package's attrs classes, such as a rule or a group."""
     return attrs.has(type(thing)) and type(thing).__module__.startswith(__package__)
 
 

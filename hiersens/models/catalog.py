@@ -1,4 +1,8 @@
-"""The result of validation: what each name of a system stands for, and what uses what."""
+"""The catalog, which is the result of validating a system.
+
+It resolves each name to a parameter, a measure or a model, and records which of them uses which.
+All later stages look names up here.
+"""
 
 import functools
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -14,7 +18,7 @@ from hiersens.models.kinds.leaves import proof_tested, repairable
 from hiersens.models.lifetimes import DISTRIBUTIONS
 from hiersens.models.measures import NO_MODEL
 
-# A parameter or a measure, by its name, or a model. None stands for whoever asks from outside.
+# A parameter or a measure, by its name, or a model. None is a caller outside the system.
 User = str | Model | None
 LEAVES: dict[str, Model] = {
     leaf.name: leaf
@@ -28,7 +32,7 @@ class ModelWarningRecord(NamedTuple):
 
 
 class Handover(NamedTuple):
-    """A number, or an input of the `giver`, given to an `input` that could take an event."""
+    """A number, or an input of the model `giver`, that is passed to an input that accepts events."""
 
     giver: Model | None
     use: Expression
@@ -46,7 +50,7 @@ class Catalog:
     library: Mapping[str, Model]
     titles: Mapping[Model, str]  # Of the models that the system lists.
     exposed: Mapping[str, Model]  # The tree of each gate that is a model too.
-    wholes: Mapping[Model, Model]  # The same, by the model that was made of the gate.
+    wholes: Mapping[Model, Model]  # The tree of each exposed gate, by the gate's own model.
     declarations: Mapping[Model, Declaration]  # Of every model in use.
     bindings: Mapping[Expression, Binding]  # What each use that was checked stands for.
     uses: Mapping[User, Sequence[str | Model]]
@@ -57,7 +61,9 @@ class Catalog:
 
     @functools.cached_property
     def ready(self) -> Mapping[str, Model]:
-        """What needs no definition, by its name in lower case. A library may load at first use."""
+        """The built-in leaves and library parts, by lower-case name. The library loads at first
+        use.
+        """
         return {name.lower(): model for name, model in {**LEAVES, **self.library}.items()}
 
     @property
@@ -102,7 +108,9 @@ class Catalog:
         return self.models.get(name) or self.ready.get(name.lower())
 
     def bound_model(self, part: Expression, inputs: Collection[str] = ()) -> Model | None:
-        """The same for an event or an input, where a bare name is first of all a number."""
+        """Like `model`, for an event or an input, where a bare name is a number if one has that
+        name.
+        """
         if isinstance(part, Name) and self.is_number(part.name, inputs):
             return None
         return self.model(part)
@@ -127,7 +135,7 @@ class Catalog:
         return tops[0]
 
     def binding(self, use: Expression) -> Binding:
-        """Return the model of a use, with its inputs. MTTF= is mttf=, where that is no other."""
+        """Return the model of a use, with its inputs. An unknown key is also tried in lower case."""
         if known := self.bindings.get(use):
             return known
         model, given = self.measured(use), use.keywords if isinstance(use, Call) else {}

@@ -1,4 +1,4 @@
-"""One of the copies that a name stands for, as in `zone[2]`."""
+"""Parses an indexed name such as `zone[2]`, which picks one of the copies that `zone` stands for."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Dependence between uncertain parameters."""
+"""Rank correlations between uncertain parameters, and the copulas that can impose them."""
 
 import attrs
 

@@ -11,9 +11,10 @@ from hiersens.expr.syntax import Call, Expression
 
 
 class ParameterDistribution(NamedTuple):
-    """`mean` works on expressions, and `holds` on numbers.
+    """A family of distributions for an uncertain parameter.
 
-    The arguments that are `scaled` have the parameter's own unit, and the others have none.
+    `holds` tests the `condition` on numbers, and `mean` builds the mean from expressions. The
+    arguments in the slice `scaled` have the parameter's unit, and the others have none.
     """
 
     arguments: tuple[str, ...]

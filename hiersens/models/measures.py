@@ -493,7 +493,7 @@ MISNAMED = {
     "uptime": "write availability(m), or interval_availability(m, t) for its mean up to a time",
 }
 
-# The functions that give a probability at a time, each with its forms.
+# Open-PSA's "laws": functions that give P(down) at a time, each with its lists of arguments.
 LAWS: dict[str, list[tuple[str, ...]]] = {
     "exponential_law": [("rate", "time")],
     "weibull_law": [("scale", "shape", "shift", "time")],

@@ -1,4 +1,8 @@
-"""Reusable parts: models that are made from typed functions."""
+"""Makes a reusable model, a "part", from a Python function, as the library's parts are made.
+
+The function runs with a symbol for each input, so one model serves every use. If it has `int` or
+`bool` arguments, it runs once for each combination of their values.
+"""
 
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -33,7 +37,7 @@ class Part(Model, Generic[P]):
 
 
 @attrs.frozen(eq=False, repr=False)
-class _Argument(Name):
+class _InputSymbol(Name):
     """Stands for an input while a part's function runs."""
 
     def __float__(self) -> float:
@@ -87,8 +91,8 @@ def limited_component(
             if argument.annotation in (plain, plain.__name__):
                 counts[key] = plain
     summary = " ".join((inspect.getdoc(function) or "").partition("\n\n")[0].split())
-    recipe = _Recipe(name, function, counts, limits_of)
-    part = _Maker(name=name, doc=summary, inputs=inputs, recipe=recipe)
+    recipe = _PartRecipe(name, function, counts, limits_of)
+    part = _ModelMaker(name=name, doc=summary, inputs=inputs, recipe=recipe)
     made = None if counts else recipe.made(inputs, ())
     if isinstance(made, Model):
         return _as_function(attrs.evolve(made, doc=summary, inputs=inputs), function)
@@ -108,7 +112,7 @@ def _as_function(model: Model, function: Callable[P, object]) -> Part[P]:
     return cast(Part[P], model)
 
 
-class _Recipe:
+class _PartRecipe:
     """A part's function. `counts` are its arguments that are plain numbers, with their types."""
 
     def __init__(
@@ -125,7 +129,7 @@ class _Recipe:
     def made(self, inputs: Collection[str], counts: tuple[int, ...]) -> Model | Use:
         """Return what the function gives for these counts, with a symbol for each other input."""
         if counts not in self._models:
-            symbols = {key: _Argument(key) for key in inputs if key not in self.counts}
+            symbols = {key: _InputSymbol(key) for key in inputs if key not in self.counts}
             plain = {key: t(n) for (key, t), n in zip(self.counts.items(), counts, strict=True)}
             found = self.function(**symbols, **plain)
             if not isinstance(found, Model | Use):
@@ -135,9 +139,11 @@ class _Recipe:
                     f"the model that '{self.name}' returns has inputs of its own; call it with "
                     "them, or make them arguments of the function"
                 )
-            closed = _Closure(self.name, symbols)
+            closed = _InputForwarder(self.name, symbols)
             if isinstance(found, Use):
-                self._models[counts] = cast(Use, closed.expression(found))
+                use = closed.expression(found)
+                assert isinstance(use, Use)
+                self._models[counts] = use
             else:
                 model = rewritten(found, closed.expression)
                 limits = [*(x for key in symbols for x in self._limits_of(key)), *model.limits]
@@ -147,8 +153,8 @@ class _Recipe:
         return self._models[counts]
 
 
-class _Closure:
-    """Hands a part's inputs on to the models that its function built around them."""
+class _InputForwarder:
+    """Passes a part's inputs on to the inner models that use them."""
 
     def __init__(self, part: str, symbols: Collection[str]) -> None:
         self._part, self._symbols = part, symbols
@@ -158,7 +164,7 @@ class _Closure:
         return transformed(part, self._piece)
 
     def _piece(self, part: Expression) -> Expression:
-        if isinstance(part, Parameter) and any(type(x) is _Argument for x in walk(part.value)):
+        if isinstance(part, Parameter) and any(type(x) is _InputSymbol for x in walk(part.value)):
             raise ModelError(
                 f"the parameter '{part.name}' depends on an input of '{self._part}', which differs "
                 "from use to use; write the expression in its place"
@@ -166,7 +172,7 @@ class _Closure:
         if not isinstance(part, Use):
             return part
         model, needed = self._model(part.model)
-        keywords = {**part.keywords, **{name: _Argument(name) for name in needed}}
+        keywords = {**part.keywords, **{name: _InputSymbol(name) for name in needed}}
         return attrs.evolve(part, model=model, keywords=keywords) if needed else part
 
     def _model(self, model: Model) -> tuple[Model, list[str]]:
@@ -175,7 +181,7 @@ class _Closure:
         if model not in self._closed:
             inner = rewritten(model, self.expression)
             names = [x for e in expressions_in(inner) for x in walk(e) if isinstance(x, Name)]
-            needed = list(dict.fromkeys(x.name for x in names if type(x) is _Argument))
+            needed = list(dict.fromkeys(x.name for x in names if type(x) is _InputSymbol))
             if clash := [name for name in needed if name in model.inputs]:
                 raise ModelError(
                     f"'{clash[0]}' is an input of both '{self._part}' and '{title_of(model)}' "
@@ -199,27 +205,31 @@ class _Closure:
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False, getstate_setstate=False)
-class _Maker(Model):
+class _ModelMaker(Model):
     """A part whose model depends on a count, or that stands for a use of another model."""
 
     kind = "part"
 
-    recipe: _Recipe
+    recipe: _PartRecipe
 
     def __reduce__(self) -> str:
-        """It travels to other processes by its name, as its function would."""
+        """Pickle the part by its name, as a function is pickled."""
         return str(vars(self)["__qualname__"])
 
 
 def same_function(one: Model, other: Model) -> bool:
     """Whether both make their models by one function, perhaps with other defaults."""
-    return isinstance(one, _Maker) and isinstance(other, _Maker) and one.recipe is other.recipe
+    return (
+        isinstance(one, _ModelMaker)
+        and isinstance(other, _ModelMaker)
+        and one.recipe is other.recipe
+    )
 
 
-@declare.register(_Maker)
+@declare.register(_ModelMaker)
 @attrs.frozen
-class _MakerDeclaration(Declaration):
-    model: _Maker
+class _ModelMakerDeclaration(Declaration):
+    model: _ModelMaker
     makes_models = True
 
     def check(self, checker: Checker) -> None:
@@ -235,7 +245,8 @@ class _MakerDeclaration(Declaration):
             return Binding(made, {key: inputs[key] for key in made.inputs})
 
         def bound(piece: Expression) -> Expression:
-            is_input = type(piece) in (Name, _Argument) and cast(Name, piece).name in inputs
-            return inputs[cast(Name, piece).name] if is_input else piece
+            if isinstance(piece, Name) and type(piece) in (Name, _InputSymbol):
+                return inputs.get(piece.name, piece)
+            return piece
 
         return Binding(made.model, {k: transformed(v, bound) for k, v in made.keywords.items()})

@@ -1,4 +1,7 @@
-"""A system: parameters, models and measures that belong together."""
+"""Defines `System`, which holds the parameters, models and measures of one model file.
+
+A system is immutable. It is validated at first use, and caches its catalog and recent results.
+"""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, Self, TypeVar
@@ -56,15 +59,15 @@ class Script(Protocol):
     def rerun(self, values: Mapping[str, Expression]) -> "System": ...
 
 
-class _Memory(dict[str, dict[Hashable, Any]]):
-    """What was worked out for one system. It is not sent to other processes."""
+class _SystemCache(dict[str, dict[Hashable, Any]]):
+    """The cached results of one system. The cache is not sent to other processes."""
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _Memory, ()
+        return _SystemCache, ()
 
 
 def _listed(given: object, kind: type, field: str) -> tuple[Any, ...]:
-    """One thing stands for a list of one."""
+    """Convert one object, or several, to a tuple, and check that each is of the class `kind`."""
     things = tuple(given) if isinstance(given, Iterable) else (given,)
     for thing in things:
         if not isinstance(thing, kind):
@@ -117,7 +120,7 @@ class System:
     `better` says of a measure, by its name, whether "higher" or "lower" is better, and
     `measure_docs` describes it in words.
 
-    The texts `name`, `doc`, `author`, `date` and `revision` head its report. `correlations` tie
+    The texts `name`, `doc`, `author`, `date` and `revision` head its report. `correlations` link
     uncertain parameters together, by the `copula` "gaussian" or "diagonal_band".
 
     Leave the other fields to `load` and the `with_` methods: the solvers' `settings`, the `sources`
@@ -158,7 +161,7 @@ class System:
     time: Expression | None = None
     warnings: tuple[str, ...] = ()
     script: Script | None = None
-    _memory: _Memory = attrs.field(factory=_Memory, init=False)
+    _memory: _SystemCache = attrs.field(factory=_SystemCache, init=False)
 
     def __attrs_post_init__(self) -> None:
         if self.copula not in COPULAS:
@@ -205,10 +208,10 @@ class System:
         catalog = catalog_of(self)
         inference = Inference(catalog)
         for name, part in given.items():
-            # Where the model is in doubt, the old value may be the wrong one. Its uses will tell.
+            # If the model has warnings, the old unit may be the wrong one. Its uses will tell.
             if isinstance(part, Number) and part.unit and not catalog.doubts:
-                for doubt in inference.mismatches(Name(name), [part]):
-                    warn(*doubt)
+                for warning in inference.mismatches(Name(name), [part]):
+                    warn(*warning)
         uses = catalog.uses
         lost = (use for name in values for use in uses.get(name, ()) if isinstance(use, str))
         return attrs.evolve(
@@ -329,8 +332,8 @@ def catalog_of(system: System, measures: Sequence[Expression] = ()) -> Catalog:
     """Validate a system, once, and with it any measures that are asked for from outside."""
 
     def announced(catalog: Catalog) -> Catalog:
-        for doubt in catalog.doubts:
-            warn(*doubt)
+        for warning in catalog.doubts:
+            warn(*warning)
         return catalog
 
     own = remembered(system, "catalog", None, lambda: announced(validate(system)))

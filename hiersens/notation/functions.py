@@ -1,4 +1,7 @@
-"""Functions of numbers, probability laws in time, and delays. Derivatives pass through them all."""
+"""Mathematical functions, phase-type delays, and Open-PSA's "laws", which give P(down) at a time.
+
+Each returns an expression, through which derivatives pass.
+"""
 
 from collections.abc import Iterable
 

@@ -155,7 +155,7 @@ def hazard(model: Value, time: Quantity) -> Expression:
 def downtime_exceeds(model: Value, time: Quantity, limit: Quantity) -> Expression:
     """The probability that `model` is down for more than the time `limit` of (0, `time`).
 
-    It is the chance of breaking a service level: 99.9% of a month allows 0.73 h.
+    It is the probability of missing a service level: 99.9% of a month allows 0.73 h.
 
     >>> import hiersens as hs
     >>> server = hs.repairable(mttf="1 yr", mttr="1 h")

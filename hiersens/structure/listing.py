@@ -20,7 +20,12 @@ class TreeInUse(Protocol):
 
 
 class Listed(NamedTuple):
-    """A leaf, by its place among the paths. It is `named` unless it came with others unlike it."""
+    """A leaf that a crew or a shelf serves.
+
+    `leaf` is its index among the paths, and `name` the entry of the list that includes it. `named`
+    is true if that entry names the leaf or its copies, and false if it names a gate or a submodel
+    above.
+    """
 
     leaf: int
     name: str
@@ -28,15 +33,16 @@ class Listed(NamedTuple):
 
 
 def _beginnings(path: str) -> list[str]:
-    """Return the paths of all that holds this one, and itself."""
+    """Return the path of each submodel or set of copies that contains `path`, and `path` itself."""
     return [path[: step.start()] for step in _STEP.finditer(path)]
 
 
 class Listing:
-    """It reads a tree that is being flattened, whose `paths` and `trees` may grow.
+    """Resolves the list of a crew or a shelf to leaves, while the tree is being expanded.
 
-    `trees` holds each use of a tree, by the prefix of its paths. `under` makes the event of a name
-    in one of them, and returns the leaves under it, or None if there is no such event.
+    `paths` and `trees` may still grow. `trees` holds each use of a tree, by the prefix of its
+    paths. `under` expands a name in one of them, and returns the leaves under it, or None if it is
+    no event.
     """
 
     def __init__(
@@ -53,7 +59,7 @@ class Listing:
     async def leaves(
         self, names: Sequence[str], prefix: str, owner: str, location: Location | None
     ) -> list[Listed]:
-        """A leaf that is listed twice keeps its first place."""
+        """Return the leaves that `names` include, in order. One listed twice keeps its first place."""
         found: dict[int, Listed] = {}
         for name in names:
             if (leaves := await self._of(Name(name, location=location), prefix)) is None:
@@ -107,7 +113,7 @@ def _without_copies(path: str) -> str:
 
 
 class Claims:
-    """Refuses a part that has two crews, or two shelves."""
+    """Records the crew, or the shelf, of each part, and refuses a part that has two."""
 
     def __init__(self, noun: str) -> None:
         self._noun, self._owners = noun, dict[int, str]()
@@ -122,18 +128,22 @@ class Claims:
 
 
 def repairable_leaves(
-    listed: Sequence[Listed], is_mended: Sequence[bool], owner: str, at: Location | None
+    listed: Sequence[Listed], is_repairable: Sequence[bool], owner: str, at: Location | None
 ) -> list[int]:
-    """Return the leaves that are repaired. Others may come along only as part of a whole."""
-    useful = {each.name for each, mended in zip(listed, is_mended, strict=True) if mended}
-    for each, mended in zip(listed, is_mended, strict=True):
-        if not mended and (each.named or each.name not in useful):
+    """Return the repairable leaves of a list.
+
+    A non-repairable leaf is refused, unless it is listed only through a gate or a submodel that
+    also has a repairable one.
+    """
+    useful = {each.name for each, repaired in zip(listed, is_repairable, strict=True) if repaired}
+    for each, repaired in zip(listed, is_repairable, strict=True):
+        if not repaired and (each.named or each.name not in useful):
             raise ModelError(
                 f"{owner} lists '{each.name}', which is never repaired; bind it to "
                 "repairable(mttf=, mttr=), or take it out of the list",
                 at,
             )
-    return [each.leaf for each, mended in zip(listed, is_mended, strict=True) if mended]
+    return [each.leaf for each, repaired in zip(listed, is_repairable, strict=True) if repaired]
 
 
 def unnamed_repairs(path: str, owner: str, location: Location | None) -> ModelError:

@@ -107,9 +107,12 @@ class TraversalFrame(Generic[ScopeT]):
 
 
 class Traversal(Generic[ScopeT]):
-    """With `whole`, every submodel is expanded. Without, one that is handed no event stays a leaf,
-    so that equal submodels are solved once. With `keep_groups`, a common-cause group whose total
-    is a probability is not split into its subsets."""
+    """Expands a tree, depth first.
+
+    With `whole`, every submodel is expanded. Otherwise a submodel that is given no event stays a
+    leaf, so that equal submodels are solved once. With `keep_groups`, a common-cause group whose
+    total is a probability is not split into its subsets.
+    """
 
     def __init__(
         self, environment: Environment[ScopeT], whole: bool, keep_groups: bool = False

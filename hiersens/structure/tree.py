@@ -107,7 +107,9 @@ class CommonCauseEvent(TreeLeaf):
 
 @attrs.frozen(eq=False)
 class CommonCauseMember(TreeNode):
-    """It fails with any of its causes. In a group that is kept whole, it has no inputs."""
+    """A member of a group, which fails with any of its causes. It has none if the group is not
+    split.
+    """
 
     path: str
     group: CommonCauseUse
@@ -138,7 +140,7 @@ class TreeGate(TreeNode):
 
 @attrs.frozen(eq=False)
 class StaticGate(TreeGate):
-    """But for `xor`, it tests whether `threshold` or more of its inputs have failed."""
+    """A Boolean gate. Except for `xor`, it tests whether `threshold` or more inputs have failed."""
 
     kind: StaticKind
     threshold: int
@@ -183,10 +185,10 @@ class StandbyGate(TreeGate):
 
 @attrs.frozen(eq=False)
 class NetworkGate(TreeNode):
-    """It fails while its terminals are not all joined.
+    """The failure of a network: its first terminal does not reach all the others.
 
-    Its inputs are the links, and then the nodes that can fail, as the model lists them. `order`
-    has all the nodes, and `links` all the links, breadth first from the first terminal.
+    The inputs are the links, and then the nodes that can fail, as the model lists them. `order` has
+    all the nodes, and `links` all the links, breadth first from the first terminal.
     """
 
     network: NetworkDeclaration
@@ -224,7 +226,8 @@ class RepairResource(NamedTuple):
 
 @attrs.frozen(eq=False)
 class ExpandedTree(Generic[ScopeT]):
-    """
+    """A tree with all its names, copies and submodels resolved.
+
     Attributes:
         root: The model itself.
         nodes: Every node after its inputs, in the order in which the model first names them.

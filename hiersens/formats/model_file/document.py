@@ -1,4 +1,7 @@
-"""One model file: what it imports, and what it adds to a system."""
+"""Reads the top-level keys of one model file: its imports, definitions, heading and measures.
+
+Each is added to a `Contents`, which gathers all the files that make up one system.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +22,7 @@ IMPORT_KEYS = ("file", "bind", "up", "down")
 
 
 class Import(NamedTuple):
-    """`marked` has the condition `up` or `down` of a PRISM model, if the import gives one."""
+    """One entry under `imports`. `marked` holds any `up` or `down` condition for a PRISM model."""
 
     path: Path
     marked: dict[str, Expression]
@@ -36,7 +39,9 @@ class ModelFileDocument:
             contents.time_units.setdefault(name, unit.location)
 
     def _take(self, key: str) -> FileItem:
-        """A key counts once, also where a file is both imported and given."""
+        """Remove and return a key, so that a file that is both imported and given is read only
+        once.
+        """
         return self._fields.pop(key, self._nothing)
 
     def imports(self) -> Iterator[Import]:
@@ -71,7 +76,7 @@ class ModelFileDocument:
             contents.copula = copula
 
     def add_heading_and_measures(self) -> None:
-        """An import brings neither."""
+        """Add the title block and the measures. This is not done for an imported file."""
         for key in ("name", "doc", *TITLE_BLOCK):
             item = self._take(key)
             if item.value is None or (key == "doc" and not isinstance(item.value, str)):

@@ -1,4 +1,8 @@
-"""YAML, or JSON, as texts, lists and mappings that know their lines. No scalar is interpreted."""
+"""Parses YAML or JSON into texts, lists and mappings, each with its line for error messages.
+
+Every scalar stays a text. The reader of a key decides whether it is a number, an expression or a
+name, so YAML's own guesses, such as `no` for false, never apply.
+"""
 
 import json
 import re
@@ -22,7 +26,11 @@ _QUOTE_HINT = "inside { } or [ ], put an expression that has a comma in quotes"
 
 @attrs.define
 class FileItem:
-    """`value` is None for an empty item; a mapping holds each key's place beside its item."""
+    """A text, a list or a mapping of the file, with its location.
+
+    `value` is None for an empty item. A mapping holds the location of each key beside its item.
+    `size` counts the items within, to limit what aliases may expand to.
+    """
 
     value: "str | list[FileItem] | dict[str, tuple[Location, FileItem]] | None"
     location: Location
@@ -47,7 +55,7 @@ class FileItem:
         return self.text(what).lower().replace("-", "_").replace(" ", "_")
 
     def path(self) -> Path:
-        """Return the file that it names, from the folder of its own."""
+        """Return the path that this item names, relative to the folder of the model file."""
         if "\0" in (name := self.text("a file's name")):
             raise ModelError("the file's name holds a null character; remove it", self.location)
         return Path(self.location.file).parent / name.replace("\\", "/")
@@ -103,7 +111,7 @@ def compose(text: str, file: str) -> FileItem:
     # JSON writes a character past U+FFFF as two escapes, which YAML refuses.
     text = re.sub(r"\\ud[89ab]\w\w\\ud[c-f]\w\w", lambda m: _astral(m[0]), text)
     try:
-        return _Composer(file).compose(text)
+        return _ItemComposer(file).compose(text)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         line = mark.line + 1 if mark else 1
@@ -126,7 +134,7 @@ def compose(text: str, file: str) -> FileItem:
 
 
 def _remedy(lines: list[str]) -> str:
-    """`lines` end with the one at which YAML gave up."""
+    """Suggest a remedy for a syntax error. The last of `lines` is the one that YAML refused."""
     if "\t" in lines[-1]:
         return "indent with blanks, not tabs"
     if any(re.search(r"(^|\s)(//|/\*)", line) for line in lines[-3:]):
@@ -141,7 +149,7 @@ def _astral(escapes: str) -> str:
         return escapes
 
 
-class _Composer:
+class _ItemComposer:
     def __init__(self, file: str) -> None:
         self.file = file
         self.anchors: dict[str, FileItem] = {}

@@ -1,4 +1,7 @@
-"""The parameters and models of a model file."""
+"""Builds a parameter, a measure, a correlation or a model from its entry in a model file.
+
+The `type` of a model selects a row of `keys.types.TYPES`, or else a part of the library.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -70,7 +73,7 @@ def correlation(item: FileItem) -> Correlation:
 
 
 def _configured(component: Model, name: str, location: Location, item: FileItem) -> Model:
-    """A component of the library under a name of its own, with defaults for its inputs."""
+    """Return a part of the library under a new name, with new defaults for its inputs."""
     readers: Readers = {"type": FileItem.text, "doc": FileItem.text, "inputs": expressions}
     fields = read_keys(item, readers, f"the {component.name} '{name}'")
     for key, part in fields.get("inputs", {}).items():
@@ -84,7 +87,7 @@ def _configured(component: Model, name: str, location: Location, item: FileItem)
 
 
 def _read_matrix(fields: dict[str, Any], discrete: bool) -> None:
-    """Put the transitions and the states of the file that `matrix` names in its place."""
+    """Replace the field `matrix` by the transitions and the states of the file that it names."""
     item: FileItem = fields.pop("matrix")
     if fields.keys() & {"transitions", "variables"}:
         message = "'matrix' gives the transitions; remove 'transitions' and 'variables'"

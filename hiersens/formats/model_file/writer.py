@@ -1,4 +1,8 @@
-"""A system as a model file."""
+"""Writes a system as a model file in YAML.
+
+Models that were given as Python objects get unique names. What YAML cannot hold, such as a leaf
+that is Python code, raises an error or a warning.
+"""
 
 import json
 import re
@@ -49,9 +53,12 @@ def _items(items: list[Any], indent: str) -> Iterator[str]:
         yield from (f"{indent}- {first.lstrip()}", *rest)
 
 
-class _Writer:
-    """A part of the library that makes its model from counts is written by its name, so that the
-    counts can still be changed. Any other part is written as the models that it made."""
+class _ModelFileWriter:
+    """Converts the models and parameters of a system to texts, lists and mappings.
+
+    A library part that builds its model from counts is written by its name, so that the counts can
+    still be changed. Any other part is written as the models that it built.
+    """
 
     def __init__(self, system: System) -> None:
         self.catalog, names = catalog_of(system), UniqueNames(str)
@@ -77,7 +84,7 @@ class _Writer:
         return self.catalog.measured(use) in self.parts
 
     def respelled(self, part: Expression) -> Expression:
-        """A model that is given as an object, or that a part's function made, gets its title."""
+        """Replace a model that is an object, or that a part built, by its name in the file."""
         if self.catalog.is_made(part) and not self._is_by_name(part):
             model, given = self.catalog.binding(part)
         elif isinstance(part, Use):
@@ -165,7 +172,7 @@ def _key(key: str | tuple[str, ...]) -> str:
     return " -> ".join(s if _BARE_STATE.fullmatch(s) else repr(Name(s)) for s in key)
 
 
-def _measure(writer: _Writer, system: System, name: str) -> object:
+def _measure(writer: _ModelFileWriter, system: System, name: str) -> object:
     value = writer.plain(system.measures[name])
     more = {"better": system.better.get(name), "doc": system.measure_docs.get(name)}
     given = {key: text for key, text in more.items() if text}
@@ -173,7 +180,7 @@ def _measure(writer: _Writer, system: System, name: str) -> object:
 
 
 def write(system: System) -> str:
-    writer = _Writer(system)
+    writer = _ModelFileWriter(system)
     for name, reason in system.script.left_out.items() if system.script else ():
         warn(
             f"YAML holds '{name}' only as the script's results use it: {reason}; "

@@ -10,7 +10,7 @@ T = TypeVar("T", bound=Hashable)
 
 
 def _can_be_ordered(uses: Mapping[T, Collection[T]]) -> bool:
-    """Take away what nothing uses, again and again. It is several times faster than graphlib."""
+    """Test for a topological order by Kahn's algorithm, several times faster than graphlib."""
     users = Counter(chain.from_iterable(uses.values()))
     free = [thing for thing in uses if thing not in users]
     for thing in free:  # The list grows as it is read.

@@ -11,6 +11,10 @@ from hiersens.models.base import Model
 from hiersens.models.checking.dimensions import PURE, Dimension, Slot
 
 
+class UnknownNameError(ModelError):
+    """An expression uses a name that is no variable, input, parameter, measure or model."""
+
+
 class Binding(NamedTuple):
     """A model, and the inputs that one use gives it."""
 
@@ -19,7 +23,7 @@ class Binding(NamedTuple):
 
 
 class Checker(Protocol):
-    """Checks expressions as they are meant in one model. Each method raises at a fault."""
+    """Checks expressions in the scope of one model. A check that fails raises a `ModelError`."""
 
     @property
     def title(self) -> str: ...
@@ -27,13 +31,13 @@ class Checker(Protocol):
     def number(self, part: Expression) -> None: ...
 
     def state(self, part: Expression, names: Collection[str] = ()) -> None:
-        """A number that may name the model's variables, or else these `names`."""
+        """Check a number that may name the model's variables, or else these `names`."""
 
     def event(self, part: Expression) -> None:
-        """A use of a model, or else a number."""
+        """Check a use of a model, or else a number."""
 
     def condition(self, model: Model, part: Expression) -> None:
-        """A state of another model."""
+        """Check a state, or a condition on the state, of another model."""
 
     def model(self, part: Expression) -> Model | None:
         """Return the model that `part` uses, unless it is a number."""
@@ -46,12 +50,12 @@ class Checker(Protocol):
     def is_global(self, name: str) -> bool:
         """Whether a parameter or a model has this name."""
 
-    def doubt(self, message: str, location: Location | None) -> None:
-        """Note something that is valid, but probably not what was meant."""
+    def warn(self, message: str, location: Location | None) -> None:
+        """Record a warning about input that is valid, but probably not what was meant."""
 
 
 class Declaration(ABC):
-    """What a model defines for its own expressions, and their check."""
+    """The names that one model defines, and the checks of its expressions and their units."""
 
     variables: Collection[str] = ()  # The names that make up its state.
     variable_dimension = PURE
@@ -63,11 +67,11 @@ class Declaration(ABC):
     exposed: Collection[str] = ()  # Names of its own that are models of the system too.
 
     def check_form(self) -> None:  # noqa: B027
-        """Refuse what is wrong whatever the rest of the system holds."""
+        """Refuse the errors that can be found without the rest of the system."""
 
     @abstractmethod
     def check(self, checker: Checker) -> None:
-        """Hand each of the model's expressions to `checker`, as what it is meant for."""
+        """Pass each of the model's expressions to the method of `checker` that suits its role."""
 
     def slots(self) -> Iterable[Slot]:
         """Yield each number and each use of a model, with what it is for, to check its unit."""
@@ -90,11 +94,11 @@ class Declaration(ABC):
         return ()
 
     def has_spares(self) -> bool:
-        """Whether it can keep an event, or a whole submodel, waiting."""
+        """Whether the model can hold an event, or a whole submodel, as a dormant spare."""
         return False
 
     def idle_keys(self) -> Iterable[tuple[str, Location | None]]:
-        """Yield a doubt for each key that has no effect, unless a model above has spares."""
+        """Yield a warning for each key that has no effect, unless a model above has spares."""
         return ()
 
     def copies(self, use: Expression) -> bool:
@@ -102,7 +106,7 @@ class Declaration(ABC):
         return False
 
     def check_event(self, checker: Checker, part: Expression) -> None:
-        """Check such a part, which the model hands to another."""
+        """Check an event of this model that is passed to a submodel."""
         raise NotImplementedError
 
     def branch(self, name: str) -> "tuple[Model, Declaration]":

@@ -1,7 +1,7 @@
-"""Dimensions, which are powers of time, and what may be said of them where some numbers are bare.
+"""Dimensional analysis, in which a dimension is a power of time: 1 for a time, -1 for a rate.
 
-A bare number fits anywhere. As a factor it may itself be a time or a rate, so `2 * mttr` can be a
-time or a pure number, but never a rate.
+A bare number is one that is written without a unit, and it fits anywhere. As a factor it may itself
+be a time or a rate, so `2 * mttr` can be a time or a pure number, but never a rate.
 """
 
 import math
@@ -11,20 +11,20 @@ from hiersens.expr.syntax import Expression, Number
 
 
 class Dimension(NamedTuple):
-    """`power` is that of time if each bare factor is pure, and `play` is how far off it may be."""
+    """`power` is the power of time if all bare factors are pure. It may be off by up to `slack`."""
 
     power: float
-    play: float = 0
+    slack: float = 0
     bare: bool = False  # No unit has gone into it.
-    sure: bool = True  # Enough so to print a unit beside the number.
+    sure: bool = True  # Whether it is certain enough to print a unit beside the number.
     minutes_a_year: bool = False
 
     def span(self) -> tuple[float, float]:
         """Return the least and the greatest power. A bare factor can cancel any, as in a·t²."""
         if self.bare:
             return -math.inf, math.inf
-        low, high = self.power - self.play, self.power + self.play
-        return (min(low, 0), max(high, 0)) if self.play else (low, high)
+        low, high = self.power - self.slack, self.power + self.slack
+        return (min(low, 0), max(high, 0)) if self.slack else (low, high)
 
     def fits(self, other: "Dimension") -> bool:
         (low, high), (other_low, other_high) = self.span(), other.span()
@@ -35,22 +35,24 @@ class Dimension(NamedTuple):
             return BARE
         scaled = self.minutes_a_year or other.minutes_a_year
         sure = self.sure and other.sure and (not scaled or self.bare or other.bare)
-        play = self.play + other.play
+        slack = self.slack + other.slack
         return Dimension(
-            self.power + other.power, play if play < 3 else math.inf, False, sure, scaled
+            self.power + other.power, slack if slack < 3 else math.inf, False, sure, scaled
         )
 
     def to_the(self, exponent: float) -> "Dimension":
         if self.bare:
             return self if exponent == -1 else BARE
-        play = self.play * abs(exponent) if exponent else 0
-        return Dimension(self.power * exponent, play, False, self.sure and not self.minutes_a_year)
+        slack = self.slack * abs(exponent) if exponent else 0
+        return Dimension(self.power * exponent, slack, False, self.sure and not self.minutes_a_year)
 
     def beside(self, other: "Dimension") -> "Dimension":
-        """Return the dimension of a sum of two that fit: the better known."""
+        """Return the dimension of a sum of two compatible terms, which is the better known of the
+        two.
+        """
         if self.bare or other.bare:
             return other if not other.bare else BARE if self.bare else self
-        best = min(self, other, key=lambda each: (each.play, not each.sure))
+        best = min(self, other, key=lambda each: (each.slack, not each.sure))
         mixed = self.minutes_a_year != other.minutes_a_year
         return best._replace(sure=False) if mixed else best
 

@@ -1,4 +1,4 @@
-"""The tables that validation fills in."""
+"""The mutable tables of a catalog, which validation fills in as it finds parameters and models."""
 
 from collections import deque
 from collections.abc import Iterable

@@ -10,7 +10,7 @@ from hiersens.expr.rounding import is_whole
 from hiersens.expr.syntax import Call, Expression, Name, Number, label
 from hiersens.models.base import Model, Parameter, Use
 from hiersens.models.catalog import Catalog, Handover, ModelWarningRecord, User
-from hiersens.models.checking.declaration import Binding, Declaration, check_arity
+from hiersens.models.checking.declaration import Binding, Declaration, UnknownNameError, check_arity
 from hiersens.models.checking.draft import Draft
 from hiersens.models.measures import (
     FROM_HERE,
@@ -24,7 +24,10 @@ from hiersens.models.measures import (
 
 
 class ExpressionChecker:
-    """Checks the expressions of one `user`, in which the names of the model `scope` hold."""
+    """Checks the expressions of one parameter, measure or model, `user`, and records what it uses.
+
+    The inputs and variables of the model `scope` may be named in them.
+    """
 
     def __init__(self, draft: Draft, user: User, scope: Model | None = None) -> None:
         self._draft, self._catalog, self._user = draft, draft.catalog, user
@@ -49,7 +52,7 @@ class ExpressionChecker:
         if self._used:
             self._draft.uses[self._user] = [*self._draft.uses.get(self._user, ()), *self._used]
 
-    def doubt(self, message: str, location: Location | None) -> None:
+    def warn(self, message: str, location: Location | None) -> None:
         self._draft.doubts.append(ModelWarningRecord(message, location))
 
     def is_global(self, name: str) -> bool:
@@ -123,7 +126,7 @@ class ExpressionChecker:
         elif name not in units.LATE_UNITS:
             known = (variables, self._inputs, catalog.parameters, catalog.measures, catalog.models)
             remedy = suggest(name, [each for names in known for each in names])
-            raise ModelError(f"unknown name '{name}'; {remedy}", part.location)
+            raise UnknownNameError(f"unknown name '{name}'; {remedy}", part.location)
 
     def _call(self, part: Call) -> Sequence[Expression]:
         """Check the head of `part`, and return those of its operands that are numbers."""
@@ -157,7 +160,7 @@ class ExpressionChecker:
         return [*numbers, *times]
 
     def _condition(self, model: Model, state: Expression) -> list[Expression]:
-        """A state that is given as a condition may hold numbers, which are returned."""
+        """Check a condition on a model's state, and return the numbers in it, to be checked next."""
         declaration, numbers = self.declared(model), list[Expression]()
         own = {*model.inputs, *declaration.variables, *declaration.labels}
         has_variables = declaration.has_states and declaration.variables

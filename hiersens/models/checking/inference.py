@@ -1,8 +1,10 @@
-"""The pass that follows dimensions through a system, and finds where they clash.
+"""Infers the dimension of each expression in a system, and warns where times and rates are mixed
+up.
 
-It knows no kind of model: each declares its slots. A model is gone through once with bare inputs,
-which shows its own clashes, and once for each other combination of dimensions that it is given. A
-clash that only the inputs bring about is told where they are given.
+Each kind of model declares its slots: its expressions, each with the dimension that it needs. A
+model is checked once with inputs that have no unit, which shows its own clashes, and once for each
+other combination of dimensions that it is given. A clash that only the inputs cause is reported
+where they are given.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -46,7 +48,7 @@ _LAW_ROLES = {
 }
 
 
-class _Scope:
+class _DimensionScope:
     """The dimensions of one model's own names, and what has been found among its expressions."""
 
     def __init__(
@@ -60,7 +62,7 @@ class _Scope:
         self.clashes: dict[Expression, ModelWarningRecord] = {}
 
 
-class _Misfit(NamedTuple):
+class _InputMismatch(NamedTuple):
     """An input of the wrong dimension. `clash` is how that shows within the model."""
 
     place: int
@@ -72,10 +74,10 @@ class Inference:
     """The dimensions in one catalog. Each is worked out when it is first needed."""
 
     def __init__(self, catalog: Catalog) -> None:
-        self._catalog, self._outside = catalog, _Scope({})
+        self._catalog, self._outside = catalog, _DimensionScope({})
         self._globals: dict[str, Dimension] = {}
-        self._scopes: dict[tuple[Model, Inputs], _Scope] = {}
-        self._misfits: dict[tuple[Model, Inputs], list[_Misfit]] = {}
+        self._scopes: dict[tuple[Model, Inputs], _DimensionScope] = {}
+        self._misfits: dict[tuple[Model, Inputs], list[_InputMismatch]] = {}
 
     def dimension(self, part: Expression) -> Dimension:
         return self._plain(part, self._outside) or run(self._of(part, self._outside))
@@ -103,8 +105,8 @@ class Inference:
         return run(search())
 
     def mismatches(self, like: Expression, parts: Iterable[Expression]) -> list[ModelWarningRecord]:
-        """Doubt each of `parts` that cannot stand for `like`, as a new value or as a target."""
-        scope, wanted = _Scope({}), self.dimension(like)
+        """Return a warning for each of `parts` whose dimension does not fit that of `like`."""
+        scope, wanted = _DimensionScope({}), self.dimension(like)
         for part in parts:
             run(self._expect(part, Role(f"{wanted}, like '{like}',", wanted), scope))
         return list(scope.clashes.values())
@@ -124,8 +126,8 @@ class Inference:
 
     # Expressions.
 
-    def _plain(self, part: Expression, scope: _Scope) -> Dimension | None:
-        """Return the dimension of what has no parts to go through. Most of a model is such."""
+    def _plain(self, part: Expression, scope: _DimensionScope) -> Dimension | None:
+        """Return the dimension if it needs no recursion, as for most of a model, and else None."""
         if isinstance(part, Number):
             return written(part)
         if not isinstance(part, Name):
@@ -139,7 +141,7 @@ class Inference:
         return self._globals.get(name)
 
     @recursive
-    async def _of(self, part: Expression, scope: _Scope) -> Dimension:
+    async def _of(self, part: Expression, scope: _DimensionScope) -> Dimension:
         if found := self._plain(part, scope):
             return found
         if isinstance(part, Name):
@@ -160,7 +162,7 @@ class Inference:
         found = await self._of(part, self._outside)
         return BARE if found.bare else found
 
-    async def _call(self, part: Call, scope: _Scope) -> Dimension:
+    async def _call(self, part: Call, scope: _DimensionScope) -> Dimension:
         function, operands = part.function, part.arguments
         if not operands:  # Only a model takes no argument by its place.
             if self._catalog.model(part):
@@ -203,7 +205,7 @@ class Inference:
         return BARE if found[0].bare else PURE
 
     async def _alike(
-        self, parts: Sequence[Expression], whole: Expression | str, scope: _Scope
+        self, parts: Sequence[Expression], whole: Expression | str, scope: _DimensionScope
     ) -> Dimension:
         """Return the dimension that all of `parts` must have."""
         common, witness = await self._of(parts[0], scope), parts[0]
@@ -220,7 +222,7 @@ class Inference:
             common, witness = common.beside(found), part if common.bare else witness
         return common
 
-    async def _expect(self, part: Expression, role: Role, scope: _Scope) -> None:
+    async def _expect(self, part: Expression, role: Role, scope: _DimensionScope) -> None:
         found = self._plain(part, scope) or await self._of(part, scope)
         if not found.fits(role.dimension) and not self._is_a_count(part, found, scope):
             scope.clashes[part] = ModelWarningRecord(
@@ -229,7 +231,7 @@ class Inference:
                 part.location,
             )
 
-    def _is_a_count(self, part: Expression, found: Dimension, scope: _Scope) -> bool:
+    def _is_a_count(self, part: Expression, found: Dimension, scope: _DimensionScope) -> bool:
         """Whether no unit went into `part`. So `rate: working` is that many at the bare rate 1."""
         return found == PURE and all(
             piece.function not in (*MEASURES, *LAWS)
@@ -238,7 +240,7 @@ class Inference:
             for piece in walk(part)
         )
 
-    def _described(self, part: Expression, found: Dimension, scope: _Scope) -> str:
+    def _described(self, part: Expression, found: Dimension, scope: _DimensionScope) -> str:
         """Say what `part` is, and where the parameters that make it so were given their units."""
         origins = {}
         for piece in walk(part):
@@ -250,7 +252,7 @@ class Inference:
         told = "; ".join(list(origins.values())[:3])
         return f"'{part}' is {found}" + (f" ({told})" if told else "")
 
-    async def _measure(self, part: Call, scope: _Scope) -> Dimension:
+    async def _measure(self, part: Call, scope: _DimensionScope) -> Dimension:
         signature = MEASURES[part.function]
         model, given = self._catalog.binding(part.arguments[0])
         inputs = await self._use(model, given, scope)
@@ -258,7 +260,7 @@ class Inference:
         result, last = signature.result, A_TIME
         for role, operand in zip(signature.operands, part.arguments[1:], strict=False):
             if role in OF_STATES and declaration.variables:
-                own = _Scope({**scope.names, **self._names(model, inputs)})
+                own = _DimensionScope({**scope.names, **self._names(model, inputs)})
                 await self._of(operand, own)
                 scope.clashes |= own.clashes
             elif role == "first":
@@ -283,10 +285,10 @@ class Inference:
         return {**dict(zip(model.inputs, inputs, strict=True)), **variables}
 
     @recursive
-    async def _within(self, model: Model, inputs: Inputs) -> _Scope:
+    async def _within(self, model: Model, inputs: Inputs) -> _DimensionScope:
         if (model, inputs) not in self._scopes:
             declaration = self._catalog.declarations[model]
-            scope = _Scope(self._names(model, inputs), declaration)
+            scope = _DimensionScope(self._names(model, inputs), declaration)
             self._scopes[model, inputs] = scope
             for part, role in declaration.slots():
                 if isinstance(part, Call) and part.keywords and self._catalog.model(part):
@@ -296,7 +298,9 @@ class Inference:
         return self._scopes[model, inputs]
 
     async def _reward(self, model: Model, inputs: Inputs, name: str) -> Dimension:
-        """A bare reward may be money or goods, so nothing is known of what it adds up to."""
+        """Return the dimension of a reward. Without a unit it may be money or goods, and is
+        unknown.
+        """
         scope, earned = await self._within(model, inputs), BARE
         for part, factor in self._catalog.declarations[model].earnings(name):
             if not (found := await self._of(part, scope)).bare:
@@ -305,7 +309,9 @@ class Inference:
                 earned = earned.beside(found)
         return UNKNOWN if earned.bare else earned
 
-    async def _use(self, model: Model, given: Mapping[str, Expression], scope: _Scope) -> Inputs:
+    async def _use(
+        self, model: Model, given: Mapping[str, Expression], scope: _DimensionScope
+    ) -> Inputs:
         """Check the inputs that a model is given, and return their dimensions."""
         found, takes_events = [], self._catalog.declarations[model].takes_events
         for name, default in model.inputs.items():
@@ -340,8 +346,10 @@ class Inference:
             )
         return inputs
 
-    async def _blamed(self, model: Model, inputs: Inputs) -> list[_Misfit]:
-        """Find the inputs at fault, by changing each time the one that mends the most clashes."""
+    async def _blamed(self, model: Model, inputs: Inputs) -> list[_InputMismatch]:
+        """Find the inputs at fault greedily: each step changes the one that leaves the fewest
+        clashes.
+        """
         suspects = [place for place, each in enumerate(inputs) if not each.bare]
         if not suspects:
             return []
@@ -349,7 +357,7 @@ class Inference:
 
         async def brought(trial: Inputs) -> dict[Expression, ModelWarningRecord]:
             clashes = (await self._within(model, trial)).clashes
-            return {part: doubt for part, doubt in clashes.items() if part not in own}
+            return {part: warning for part, warning in clashes.items() if part not in own}
 
         misfits = []
         while suspects and (before := await brought(inputs)):
@@ -360,10 +368,10 @@ class Inference:
             }
             left = {change: await brought(trial) for change, trial in trials.items()}
             place, wanted = change = min(left, key=lambda change: len(left[change]))
-            mended = [doubt for part, doubt in before.items() if part not in left[change]]
-            if not mended:
+            resolved = [warning for part, warning in before.items() if part not in left[change]]
+            if not resolved:
                 break
-            misfits.append(_Misfit(place, wanted, mended[0]))
+            misfits.append(_InputMismatch(place, wanted, resolved[0]))
             suspects.remove(place)
             inputs = trials[change]
         return misfits

@@ -10,9 +10,10 @@ from hiersens.models.catalog import Catalog, Handover, ModelWarningRecord
 
 
 def split_numbers(catalog: Catalog, new: Sequence[Handover]) -> list[ModelWarningRecord]:
-    """Doubt each number among `new` that the gates of two or more submodels take for an event.
+    """Warn of each number in `new` that the gates of two or more submodels use as an event.
 
-    An event that is handed down stays one thing. A number does not: each takes it for its own.
+    An event that is passed to several submodels is shared. A number is not: each submodel makes an
+    independent event of it.
     """
     onward = defaultdict[tuple[Model | None, str], list[Handover]](list)
     sources = defaultdict[Hashable, list[Handover]](list)
@@ -37,7 +38,7 @@ def split_numbers(catalog: Catalog, new: Sequence[Handover]) -> list[ModelWarnin
             total += counts[key] * (2 if is_copied and isinstance(each.value, Name) else 1)
         return total
 
-    async def doubted() -> list[Handover]:
+    async def suspect_handovers() -> list[Handover]:
         return [group[0] for group in sources.values() if await events(group) > 1]
 
     return [
@@ -49,5 +50,5 @@ def split_numbers(catalog: Catalog, new: Sequence[Handover]) -> list[ModelWarnin
             "of the submodel that has it in a gate",
             each.value.location,
         )
-        for each in run(doubted())
+        for each in run(suspect_handovers())
     ]

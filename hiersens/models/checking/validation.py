@@ -92,7 +92,7 @@ def validate(system: Definitions) -> Catalog:
 
 
 def extended(catalog: Catalog, measures: Sequence[Expression]) -> Catalog:
-    """Return the catalog with what these measures use and bring. Its doubts are theirs alone."""
+    """Return the catalog extended by what these measures use, with only their own warnings."""
     draft = Draft(catalog)
     draft.collect(measures)
     found = _finished(draft, ((None, measure) for measure in measures))
@@ -108,7 +108,9 @@ def extended(catalog: Catalog, measures: Sequence[Expression]) -> Catalog:
 
 
 def _idle_keys(catalog: Catalog) -> list[ModelWarningRecord]:
-    """A whole submodel may be a spare, so the keys of one below a tree with spares may act."""
+    """Warn of keys that have no effect. A model below a spare gate's tree may be a spare, so skip
+    it.
+    """
     idle = {model: list(catalog.declarations[model].idle_keys()) for model in catalog.all_models()}
     if not any(idle.values()):
         return []
@@ -151,10 +153,10 @@ def _refuse_cycles(catalog: Catalog) -> None:
 
 
 def _finished(draft: Draft, measures: Iterable[tuple[User, Expression]]) -> Catalog:
-    """Models come first, since which is the top depends on what they use."""
+    """Check all definitions and measures. Models come first, since their uses decide the top model."""
     _check_definitions(draft)
     for user, measure in measures:
-        draft.doubts += _doubt_service_level(measure)
+        draft.doubts += _service_level_warnings(measure)
         ExpressionChecker(draft, user).checked(measure)
     _check_definitions(draft)
     return attrs.evolve(draft.catalog, has_dimensions=draft.has_dimensions)
@@ -188,8 +190,8 @@ def _check_parameter(draft: Draft, parameter: Parameter) -> None:
         check_arguments(spread, [folded(x, draft.catalog.time_unit) for x in spread.arguments])
 
 
-def _doubt_service_level(measure: Expression) -> Iterator[ModelWarningRecord]:
-    """People write `interval_availability(m, t) < 99.95%` for the chance of a bad period."""
+def _service_level_warnings(measure: Expression) -> Iterator[ModelWarningRecord]:
+    """Warn of `interval_availability(m, t) < 99.95%`, which is often mistaken for a probability."""
     if isinstance(measure, Call) and measure.function in COMPARISONS:
         for mean in measure.arguments:
             if isinstance(mean, Call) and mean.function == "interval_availability":

@@ -144,7 +144,7 @@ class Ending(NamedTuple):
 
 
 class Fork(NamedTuple):
-    """What follows each state of a function. The state None is for branches that do not ask."""
+    """A branch point: what follows each state of a function. None is for branches that omit it."""
 
     function: str
     paths: "dict[str | None, Fork | list[Ending]]"
@@ -163,7 +163,11 @@ def _gate(function: str, inputs: Sequence[Expression], location: Location | None
 
 @declare.register(EventTree)
 class EventTreeDeclaration(StructureDeclaration):
-    """Functions join the gates or the leaves, and each term is a gate whose name starts with #."""
+    """Treats an event tree as fault-tree logic.
+
+    Each function becomes a gate or a leaf, and each term of an outcome a gate whose name starts
+    with #.
+    """
 
     model: EventTree
 
@@ -229,7 +233,7 @@ class EventTreeDeclaration(StructureDeclaration):
         return any(only_fails(branch) for each in names for branch in self.model.sequences[each])
 
     def as_no_leaf(self, title: str) -> str:
-        """Return the error for whoever takes it for something that is up or down."""
+        """Return the error message for an event tree that is used as if it were up or down."""
         example = f"sequence({quoted(title)}, {quoted(next(iter(self.model.sequences)))})"
         return f"'{title}' is an event tree, and neither up nor down; write {example} or the like"
 
@@ -288,7 +292,7 @@ class EventTreeDeclaration(StructureDeclaration):
         for (a, one), (b, other) in itertools.combinations(plain[:_MOST_COMPARED], 2):
             parted = {*one.works} & {*other.fails} or {*one.fails} & {*other.works}
             if a != b and not (parted or one.states or other.states):
-                checker.doubt(
+                checker.warn(
                     f"the sequences '{a}' and '{b}' can both happen, since no function works in "
                     "one and fails in the other; list under 'works' what works",
                     other.location,
@@ -300,7 +304,7 @@ class EventTreeDeclaration(StructureDeclaration):
         yield from ((part, ANYTHING) for part in self._numbers())
 
     def earnings(self, reward: str) -> Iterable[tuple[Expression, Dimension]]:
-        """The "reward" is the name of a measure. Each is a multiple of the frequency."""
+        """Yield the terms of the measure named `reward`. Each is a multiple of the frequency."""
         frequency = Number(100.0, "%") if self.model.frequency is None else self.model.frequency
         if reward == "risk":
             return [(frequency * amount, PURE) for amount in self.consequences.values()]

@@ -1,4 +1,7 @@
-"""What all built-in leaves share, and the two that are repaired. `lifetimes/` has the others."""
+"""The base of the built-in leaves, and the repairable ones: `repairable` and `proof_tested`.
+
+A leaf is a model of one part with a closed form. The non-repairable ones are in `models/lifetimes`.
+"""
 
 from collections.abc import Iterator, Mapping
 
@@ -13,7 +16,7 @@ from hiersens.models.parts import component
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
 class Leaf(Model):
-    """Its name tells which closed form it is. `roles` has the dimension of each input."""
+    """A built-in leaf, whose `name` selects its closed form. `roles` has each input's dimension."""
 
     kind = "leaf"
 

@@ -57,7 +57,7 @@ class SemiMarkov(ChainModel):
     """A process with the fields of a listed CTMC, whose times may have any distribution.
 
     Each transition has a clock: a rate, or a model whose time to failure it waits. The clocks of a
-    state start when it is entered, and the first to ring wins. If a state's transitions have
+    state start when it is entered, and the first to fire wins. If a state's transitions have
     `probabilities`, the next state is drawn first, and only that clock runs.
 
     >>> import hiersens as hs

@@ -30,8 +30,8 @@ def _costs(tables: Mapping[str, Mapping[str, Quantity] | Any]) -> dict[str, dict
 class MaintainedPart(Model):
     """A part that fails after its `life`, and is as good as new after its `repair_time`.
 
-    It may also be replaced before it fails: when it has worked for `replace_at_age`, or on the
-    dates `replace_first`, and then each `replace_every`. That takes `replacement_time`, by default
+    It may also be replaced before it fails: when it has worked for `replace_at_age`, or at the
+    times `replace_first`, and then each `replace_every`. That takes `replacement_time`, by default
     none, during which it is down. Each of the three durations is a model such as `weibull(...)`,
     or a time, which is then the mean of an exponential distribution.
 
@@ -102,7 +102,7 @@ class _MaintainedDeclaration(Declaration):
         given = (self.model.life, self.model.repair_time, self.model.replacement_time)
         return [part for part in given if part is not None]
 
-    def _dates(self) -> list[Expression]:
+    def _replacement_times(self) -> list[Expression]:
         given = (self.model.replace_at_age, self.model.replace_every, self.model.replace_first)
         return [part for part in given if part is not None]
 
@@ -113,11 +113,11 @@ class _MaintainedDeclaration(Declaration):
     def check(self, checker: Checker) -> None:
         for part in self._durations():
             checker.event(part)
-        for part in (*self._dates(), *self._amounts()):
+        for part in (*self._replacement_times(), *self._amounts()):
             checker.number(part)
 
     def slots(self) -> Iterator[Slot]:
-        yield from ((part, A_TIME) for part in (*self._durations(), *self._dates()))
+        yield from ((part, A_TIME) for part in (*self._durations(), *self._replacement_times()))
         yield from ((part, ANYTHING) for part in self._amounts())
 
     def earnings(self, reward: str) -> Iterator[tuple[Expression, Dimension]]:

@@ -1,4 +1,4 @@
-"""Phased missions: one set of parts, of which each phase in turn needs its own."""
+"""Phased missions: consecutive phases share one set of parts, and each has its own failure logic."""
 
 from collections.abc import Iterator, Mapping
 
@@ -99,13 +99,13 @@ class PhasedMission(Model):
 
 
 def gate_of(phase: str) -> str:
-    """Return the name of the gate that holds while the parts would not do for a phase."""
+    """Return the name of the gate that is true while the parts fail the logic of a phase."""
     return f"#phase {phase}"
 
 
 @declare.register(PhasedMission)
 class MissionDeclaration(StructureDeclaration):
-    """Its `model` is a fault tree with a gate for each phase. To a tree above, it is one leaf."""
+    """Treats a mission as a fault tree with a gate for each phase. To a parent, it is one leaf."""
 
     takes_events = False
 
@@ -180,7 +180,9 @@ class MissionDeclaration(StructureDeclaration):
             self._check_vocabulary(part, of_what_works=False)
 
     def _check_vocabulary(self, root: Expression | None, of_what_works: bool) -> None:
-        """`needs: and(a, b)` reads as "both work", and would mean "both fail"."""
+        """Refuse a gate of the wrong logic: `needs: and(a, b)` looks like "both work", but means
+        failure.
+        """
         stack, seen = [] if root is None else [root], set()
         while stack:
             if of_what_works and isinstance(part := stack[-1], Number):

@@ -1,4 +1,7 @@
-"""Reliability graphs."""
+"""Network reliability models, also called reliability graphs.
+
+Links and nodes can fail, and the network works while the first terminal reaches all the others.
+"""
 
 import functools
 import re
@@ -64,7 +67,7 @@ class NetworkDeclaration(StructureDeclaration):
         return found
 
     def node_path(self, node: str) -> str:
-        """A node and a block are two things, although they may have one name."""
+        """Return the path of a node's event, which is kept apart from a block of the same name."""
         return f"node {node}" if node in self.leaves or node in self.gates else node
 
     def is_counted(self, name: Name) -> bool:

@@ -1,4 +1,7 @@
-"""Leaves whose probability is computed by the user's own code."""
+"""Leaves whose probability is computed by the user's own code.
+
+That code is a `Law`: an object that gives P(down) at a time, and its derivatives.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol
@@ -48,7 +51,7 @@ class _OwnDeclaration(LeafDeclaration):
     model: OwnLeaf
 
     def slots(self) -> Iterator[Slot]:
-        return ((Name(date), A_TIME) for date in self.model.dates)
+        return ((Name(name), A_TIME) for name in self.model.dates)
 
 
 def leaf(
@@ -89,7 +92,7 @@ def leaf(
         raise ModelError(
             f"'time' is the law's own argument; give that input of '{name}' another name"
         )
-    for date in made.dates:
-        if date not in made.inputs:
-            raise ModelError(f"the date '{date}' is no input of '{name}'; add it to the inputs")
+    for key in made.dates:
+        if key not in made.inputs:
+            raise ModelError(f"the date '{key}' is no input of '{name}'; add it to the inputs")
     return made

@@ -1,4 +1,4 @@
-"""Queueing networks that have a product form."""
+"""Defines and validates product-form queueing networks, with open and closed classes of jobs."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -100,7 +100,7 @@ def _stations(given: Mapping[str, Station | Quantity]) -> dict[str, Station]:
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
 class _Stations(Model):
-    """As a base of its own, it keeps the stations before the jobs in the signature and in files."""
+    """A separate base class, so that `stations` comes first in the signature and in files."""
 
     stations: Mapping[str, Station] = attrs.field(converter=_stations)
 
@@ -152,7 +152,7 @@ def visited(jobs: JobClass) -> list[str]:
 
 @declare.register(QueueingNetwork)
 class QueuesDeclaration(Declaration):
-    """The one class that a network gives at its top has the name "" among `classes`."""
+    """Validates a queueing network. One that lists no `classes` has a single class, named ""."""
 
     def __init__(self, network: QueueingNetwork) -> None:
         self.model, self.stations = network, network.stations
@@ -251,10 +251,10 @@ class QueuesDeclaration(Declaration):
             reached += (
                 to for source, to in jobs.routing if source == station and to not in reached
             )
-        for (source, _), chance in jobs.routing.items():
+        for (source, _), probability in jobs.routing.items():
             if source not in reached:
                 message = f"the routing never leads to '{source}'; add a way there, or remove it"
-                raise ModelError(message, chance.location)
+                raise ModelError(message, probability.location)
 
     def check(self, checker: Checker) -> None:
         for part, _ in self.slots():

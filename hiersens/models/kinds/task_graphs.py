@@ -11,7 +11,13 @@ from hiersens.expr.syntax import Call, Expression, Name, Number, expression
 from hiersens.expr.tasks import gather, recursive, run
 from hiersens.models.base import Model, expressions, is_local, title_of
 from hiersens.models.checking.cycles import find_cycle
-from hiersens.models.checking.declaration import Checker, Declaration, check_arity, declare
+from hiersens.models.checking.declaration import (
+    Checker,
+    Declaration,
+    UnknownNameError,
+    check_arity,
+    declare,
+)
 from hiersens.models.checking.dimensions import A_COUNT, A_PROBABILITY, A_TIME, Role
 from hiersens.models.measures import LAWS
 
@@ -137,10 +143,12 @@ class TasksDeclaration(Declaration):
         for name, part in self.named.items():
             if name not in used:
                 message = f"'{name}' never runs in '{checker.title}'; join it, or remove it"
-                checker.doubt(message, part.location)
+                checker.warn(message, part.location)
 
     def _check_time(self, checker: Checker, part: Expression) -> None:
-        """In a join, a name that is no task's may be that of a parameter or a model."""
+        """Check the time of a task. In a join, a name that is not a task may be a parameter or a
+        model.
+        """
         if type(part) is Call and part.function in LAWS and part.arguments:
             message = (
                 f"'{part}' is a probability, where a task needs a time; bind it to a lifetime, "
@@ -149,9 +157,9 @@ class TasksDeclaration(Declaration):
             raise ModelError(message, part.location)
         try:
             checker.event(part)
-        except ModelError as error:
+        except UnknownNameError:
             is_bound = any(part is task for task in self.model.tasks.values())
-            if is_bound or not is_local(part) or not error.message.startswith("unknown name"):
+            if is_bound or not is_local(part):
                 raise
             remedy = suggest(part.name, self.named)
             message = f"unknown task '{part.name}' in '{title_of(self.model)}'; {remedy}"

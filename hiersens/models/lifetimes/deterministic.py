@@ -1,4 +1,4 @@
-"""A fixed time."""
+"""The deterministic distribution, which has all its probability at one time."""
 
 import attrs
 

@@ -1,4 +1,7 @@
-"""What a lifetime distribution tells the solvers and the simulator."""
+"""The interface of a lifetime distribution, for the solvers and the simulator.
+
+A distribution gives its distribution function, density, moments and random variates as formulas.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -56,7 +59,9 @@ class LifetimeDistribution(ABC):
 
     @classmethod
     def at(cls, *values: float) -> Self:
-        """Return it for plain numbers. Then `number` gives the value of any of its formulas."""
+        """Return the distribution with these numbers as parameters. `number` evaluates its
+        formulas.
+        """
         graph = Graph()
         return cls(*(Term(graph, graph.constant(value)) for value in values))
 
@@ -69,7 +74,7 @@ class LifetimeDistribution(ABC):
         """The density apart from any atoms. It is asked only where P(T > t) is above 0."""
 
     def hazard(self, t: Term) -> Term:
-        """It is undefined where the survival function is too small to divide by."""
+        """The hazard rate f(t)/R(t). It is NaN where R(t) is too small to divide by."""
         survival = self.probabilities(t)[1]
         return where(survival.call(">", 1e-280), self.density(t) / survival, math.nan)
 

@@ -1,4 +1,4 @@
-"""The Erlang distribution."""
+"""The Erlang distribution: the sum of `phases` independent exponential times with one `rate`."""
 
 import attrs
 

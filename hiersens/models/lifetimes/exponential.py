@@ -1,4 +1,4 @@
-"""The exponential distribution."""
+"""The exponential distribution, whose hazard rate is constant: R(t) = exp(-rate·t)."""
 
 import attrs
 

@@ -1,4 +1,4 @@
-"""The gamma distribution."""
+"""The gamma distribution, whose density is proportional to t^(shape - 1)·exp(-t/scale)."""
 
 import attrs
 

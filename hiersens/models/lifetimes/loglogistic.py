@@ -1,4 +1,4 @@
-"""The log-logistic distribution."""
+"""The log-logistic distribution: R(t) = 1/(1 + (t/scale)^shape)."""
 
 import math
 

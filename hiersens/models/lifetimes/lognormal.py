@@ -1,4 +1,4 @@
-"""The lognormal distribution."""
+"""The lognormal distribution: F(t) = Φ(ln(t/median)/sigma), with Φ the standard normal one."""
 
 import attrs
 

@@ -1,4 +1,4 @@
-"""The uniform distribution."""
+"""The uniform distribution: F(t) = (t - lo)/(hi - lo), from `lo` to `hi`."""
 
 from collections.abc import Iterator
 

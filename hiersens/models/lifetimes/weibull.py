@@ -1,4 +1,4 @@
-"""The Weibull distribution."""
+"""The Weibull distribution: R(t) = exp(-(t/scale)^shape)."""
 
 import attrs
 

@@ -118,7 +118,7 @@ def _attributes(item: FileItem) -> dict[str, dict[str, str]]:
     return {title: _texts(texts) for title, _, texts in item.entries()}
 
 
-_TIES: Readers = {
+_DEPENDENCY_KEYS: Readers = {
     "crews": records(Crew, "crew", CREW, "repairs"),
     "spares": records(Shelf, "shelf", SHELF, *SHELF),
     "standby": records(Standby, "standby group", STANDBY, "members"),
@@ -136,10 +136,10 @@ EVENT_TREE: Readers = {
     "functions": read_inputs,
     "sequences": _sequences,
     "end_states": _end_states,
-    **_TIES,
+    **_DEPENDENCY_KEYS,
 }
 _PARTS: Readers = {"parts": lambda item: item}
-_PLANT: Readers = {"rewards": expressions, "loads": _loads, **_TIES}
+_PLANT: Readers = {"rewards": expressions, "loads": _loads, **_DEPENDENCY_KEYS}
 _BLOCKS: Readers = {
     **_NOTES,
     "blocks": expressions,
@@ -152,7 +152,7 @@ PHASE: Readers = {
 }
 MISSION: Readers = {
     **dict.fromkeys(("events", "gates", "groups"), expressions),
-    **_TIES,
+    **_DEPENDENCY_KEYS,
     "common_cause": _FAILURES["common_cause"],
     "phases": records(Phase, "phase", PHASE, "duration"),
 }

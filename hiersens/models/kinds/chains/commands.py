@@ -1,4 +1,7 @@
-"""The commands of a chain that is made of modules, and which of them fire together."""
+"""Guarded commands, as in the PRISM language, for a Markov chain that is made of modules.
+
+Commands of different modules that have the same action fire together.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -35,7 +38,7 @@ class Command:
 
 
 class Synchronisation(NamedTuple):
-    """It fires by one command of each party. A party is the commands of one module."""
+    """An action, which fires by one command of each party. A party is one module's commands for it."""
 
     action: str
     parties: Sequence[Sequence[Command]]
@@ -46,7 +49,7 @@ def by_module(modules: Mapping[str, Iterable[Command]]) -> dict[str, tuple[Comma
 
 
 def synchronisations(modules: Mapping[str, Sequence[Command]]) -> list[Synchronisation]:
-    """The commands with no action come first, as a single party."""
+    """Group the commands by action. Those with no action come first, as a single party."""
     alone, parties = list[Command](), dict[str, dict[str, list[Command]]]()
     for module, commands in modules.items():
         for command in commands:

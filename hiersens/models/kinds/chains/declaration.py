@@ -86,7 +86,7 @@ class MarkovDeclaration(Declaration):
             )
 
     def check_timers(self, checker: Checker, rates: Collection[tuple[Expression, bool]]) -> None:
-        """Beside each rate stands whether it is a repair's."""
+        """Check the timers. Each of `rates` comes with a flag that is true for a repair."""
         model = self.model
         for name, time in model.timers.items():
             if name in model.inputs or name in self.variables or checker.is_global(name):

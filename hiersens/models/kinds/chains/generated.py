@@ -1,4 +1,4 @@
-"""The checks of a chain whose states are the values of its variables."""
+"""Validates a Markov chain whose states are generated from its variables, by rules or by modules."""
 
 import functools
 from collections.abc import Collection, Iterator, Mapping
@@ -27,11 +27,11 @@ class RulesDeclaration(MarkovDeclaration):
 
     @property
     def firing_names(self) -> Collection[str]:
-        """What an impulse or a throughput can be asked of."""
+        """The names of the rules or actions, which an impulse reward or a throughput may refer to."""
         return self.rules
 
     def with_labels(self, condition: Expression) -> Expression:
-        """Return a condition with what its labels stand for."""
+        """Return the condition with each label replaced by its definition."""
         return condition
 
     def check_form(self) -> None:
@@ -65,7 +65,9 @@ class RulesDeclaration(MarkovDeclaration):
 
     def check(self, checker: Checker) -> None:
         rates = ((rule.rate, name in self.model.repairs) for name, rule in self.rules.items())
-        self.check_timers(checker, [(rate, mends) for rate, mends in rates if rate is not None])
+        self.check_timers(
+            checker, [(rate, is_repair) for rate, is_repair in rates if rate is not None]
+        )
         for first in self.variables.values():
             checker.number(first)
         for rule in self.rules.values():

@@ -89,17 +89,17 @@ class ListedDeclaration(MarkovDeclaration):
 
     def check(self, checker: Checker) -> None:
         if self.model.timers:
-            mended = self.repairs
-            self.check_timers(checker, [(x, ends in mended) for ends, x in self.written.items()])
+            repairs = self.repairs
+            self.check_timers(checker, [(x, ends in repairs) for ends, x in self.written.items()])
         for rate in self.written.values():
             self.check_rate(checker, rate)
         for probability in self.model.initial.values():
             checker.number(probability)
         super().check(checker)
         if isinstance(self.model.transitions, Matrix):
-            self._doubt_rows(checker, self.model.transitions)
+            self._warn_of_rows(checker, self.model.transitions)
         else:
-            self._doubt_states(checker)
+            self._warn_of_states(checker)
 
     def slots(self) -> Iterator[Slot]:
         for rate in self.written.values():
@@ -107,26 +107,26 @@ class ListedDeclaration(MarkovDeclaration):
         yield from ((probability, A_PROBABILITY) for probability in self.model.initial.values())
         yield from super().slots()
 
-    def _doubt_rows(self, checker: Checker, matrix: Matrix) -> None:
+    def _warn_of_rows(self, checker: Checker, matrix: Matrix) -> None:
         schedules = self.model.scheduled.values()
         moves = [[self.states[name] for name in ends] for own in schedules for ends in own.moves]
         source, target = np.hstack(([matrix.source, matrix.target], np.reshape(moves, (-1, 2)).T))
         start = np.array([self.states[name] for name in self.model.initial] or [0])
         live = reached(len(self.states), source.astype(np.int32), target.astype(np.int32), start)
         for row in np.flatnonzero(~live)[:1].tolist():
-            checker.doubt(
+            checker.warn(
                 f"the state '{matrix.names[row]}' of '{checker.title}' is unreachable; add a "
                 "transition to it, or give another 'initial' state",
                 matrix.place(row) or self.model.location,
             )
 
-    def _doubt_states(self, checker: Checker) -> None:
+    def _warn_of_states(self, checker: Checker) -> None:
         model, title = self.model, checker.title
         moves = [move for schedule in model.scheduled.values() for move in schedule.moves.items()]
         successors = defaultdict[str, list[str]](list)
         for (source, target), rate in (*model.transitions.items(), *moves):
             if source == target and isinstance(model, CTMC) and not (moves or model.timers):
-                checker.doubt(
+                checker.warn(
                     f"'{source} -> {target}' changes no state of '{title}'; remove it",
                     rate.location,
                 )
@@ -139,17 +139,19 @@ class ListedDeclaration(MarkovDeclaration):
         for (source, target), rate in (*model.transitions.items(), *moves):
             if source not in reached:
                 reached.add(source)
-                checker.doubt(
+                checker.warn(
                     f"the state '{source}' of '{title}' is unreachable; check its spelling, "
                     "or add a transition to it",
                     rate.location,
                 )
-            if target not in successors and (twin := self._twin(source, target, successors)):
-                how = "only in case" if twin.lower() == target.lower() else "only slightly"
+            if target not in successors and (
+                intended := self._intended_state(source, target, successors)
+            ):
+                how = "only in case" if intended.lower() == target.lower() else "only slightly"
                 role = "up" if self._is_up(target) else "down"
-                checker.doubt(
+                checker.warn(
                     f"the state '{target}' of '{title}' is absorbing and {role}, and differs from "
-                    f"'{twin}' {how}; write '{twin}' if that is meant, and else list '{target}' "
+                    f"'{intended}' {how}; write '{intended}' if that is meant, and else list '{target}' "
                     "under 'up' or 'down'",
                     rate.location,
                 )
@@ -157,8 +159,8 @@ class ListedDeclaration(MarkovDeclaration):
     def _is_up(self, state: str) -> bool:
         return (state in self.marked) == (self.model.up is not None)
 
-    def _twin(self, source: str, end: str, left: Collection[str]) -> str | None:
-        """Return the state that a dead end, which nothing else names, may be a misspelling of."""
+    def _intended_state(self, source: str, end: str, left: Collection[str]) -> str | None:
+        """Return the state of which `end`, an absorbing state with no other mention, may be a typo."""
         rewarded = (
             end in table for table in self.model.rewards.values() if isinstance(table, dict)
         )

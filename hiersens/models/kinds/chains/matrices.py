@@ -1,4 +1,7 @@
-"""A chain's transitions as a matrix of numbers, which costs no Python object a transition."""
+"""Holds and validates a chain that is given as a generator matrix or a stochastic matrix.
+
+The entries stay in arrays, so that a large chain needs no Python object for each transition.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Protocol, TypeAlias
@@ -9,22 +12,22 @@ from hiersens.arrays import Array, Indices
 from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Expression, Number
 
-_TOLERANCE = 1e-9  # Of a row's sum, beside its entries.
+_TOLERANCE = 1e-9  # The error allowed in a row's sum, relative to its entries.
 
 
-class Sparse(Protocol):
+class SparseMatrixLike(Protocol):
     """A matrix or an array of scipy.sparse."""
 
     def tocoo(self) -> object: ...
 
 
-class Dense(Protocol):
+class DenseMatrixLike(Protocol):
     """An array, or a data frame."""
 
     def __array__(self) -> Array: ...
 
 
-MatrixLike: TypeAlias = Sparse | Dense | Sequence[Sequence[float]]
+MatrixLike: TypeAlias = SparseMatrixLike | DenseMatrixLike | Sequence[Sequence[float]]
 
 
 class Matrix(Mapping[tuple[str, str], Expression]):
@@ -63,7 +66,9 @@ class Matrix(Mapping[tuple[str, str], Expression]):
         return self.places[row] if self.places else None
 
     def checked(self, names: Sequence[str], discrete: bool, location: Location | None) -> "Matrix":
-        """Return it as the generator of a CTMC, or the stochastic matrix of a DTMC."""
+        """Validate a CTMC's generator or a DTMC's stochastic matrix, and return it with state
+        names.
+        """
         size = len(self.diagonal)
         names = names or self.names or tuple(map(str, range(size)))
         if len(names) != size:

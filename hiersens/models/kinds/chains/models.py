@@ -1,4 +1,6 @@
-"""The classes of chains and nets, with their keys as fields."""
+"""The Markov models: `CTMC`, `DTMC` and the stochastic `RewardNet`. Their fields are the file's
+keys.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -156,7 +158,7 @@ class RewardNet(MarkovModel):
     ...     places={"up": 1, "down": 0},
     ...     transitions={
     ...         "fail": hs.Transition(rate=1, consume={"up": 1}, produce={"down": 1}),
-    ...         "mend": hs.Transition(rate=3, consume={"down": 1}, produce={"up": 1}),
+    ...         "repair": hs.Transition(rate=3, consume={"down": 1}, produce={"up": 1}),
     ...     },
     ...     down="up == 0",
     ... )

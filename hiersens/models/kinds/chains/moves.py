@@ -1,4 +1,8 @@
-"""The moves of a chain: arrows, rules, the transitions of a net, and schedules."""
+"""The ways in which a Markov model changes state.
+
+They are listed transitions ("a -> b"), rules over variables, the transitions of a Petri net, and
+moves at scheduled times.
+"""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,8 @@
-"""How a chain's rate names a timer, or the mission time."""
+"""Finds and checks the timers and the mission time in the rates of a chain.
+
+A timer is a fixed or generally distributed delay. A transition with the rate `p * timer` is taken
+with probability p when the timer fires.
+"""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
@@ -40,7 +44,7 @@ def timer_of(timers: Collection[str], rate: Expression) -> tuple[str | None, Exp
 def misused_timers(
     timers: Mapping[str, Expression], rates: Collection[tuple[Expression, bool]]
 ) -> Iterator[tuple[str, Location | None]]:
-    """Yield each problem with its place. Beside each rate stands whether it is a repair's."""
+    """Yield each misuse of a timer, with its location. The flag of a rate is true for a repair."""
     for rate, _ in rates:
         for part in filter(is_local, walk(timer_of(timers, rate)[1])):
             if part.name in timers:

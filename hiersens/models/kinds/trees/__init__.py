@@ -1,7 +1,8 @@
-"""Fault trees and block diagrams, with their ties and their output.
+"""Fault trees and reliability block diagrams, with their dependencies, rewards and loads.
 
-A model checks its form as it is built, so its declaration must be registered by then. This file
-sees to that, and the rest of the package imports from here.
+`models` has the classes, `gates` the gates, and `declaration` the checks. A model checks its form
+as it is built, so its declaration must be registered by then. This file does that, and the rest of
+the package imports from here.
 """
 
 from hiersens.models.checking.declaration import Declaration, declare

@@ -1,4 +1,4 @@
-"""The checks of a tree, a diagram or a network."""
+"""Validates a fault tree, a block diagram or a network: its names, gates, cycles and units."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -66,12 +66,12 @@ class StructureDeclaration(TreeWiring):
             self._check_gates(checker, list(_gate_inputs(checker, part, DEPENDENCIES)))
         for factor in self.dormancy.values():
             checker.number(factor)
-        for number, _ in self._numbers_of_ties():
+        for number, _ in self._dependency_slots():
             if number is not None:
                 checker.number(number)
         self._check_outputs(checker)
         if self.model.location is None:  # It was built in Python.
-            self._doubt_objects(checker)
+            self._warn_of_objects(checker)
         for group in self.groups.values():
             checker.event(group.total)
             for factor in group.factors:
@@ -91,7 +91,7 @@ class StructureDeclaration(TreeWiring):
         if reward in self.rewards:
             yield self.rewards[reward], PURE
 
-    def _numbers_of_ties(self) -> Iterator[Slot]:
+    def _dependency_slots(self) -> Iterator[Slot]:
         yield from ((crew.size, A_COUNT) for crew in self.model.crews.values())
         for shelf in self.model.spares.values():
             yield from ((shelf.stock, A_COUNT), (shelf.lead_time, A_TIME))
@@ -101,7 +101,7 @@ class StructureDeclaration(TreeWiring):
             yield from ((time, A_TIME) for time in (group.switch_over, group.start_repair))
 
     def slots(self) -> Iterator[Slot]:
-        yield from self._numbers_of_ties()
+        yield from self._dependency_slots()
         yield from ((part, ANYTHING) for part in self._outputs)
         for load in self.loads.values():
             yield from ((load.step, A_TIME), (load.scale, ANYTHING))
@@ -208,8 +208,10 @@ class StructureDeclaration(TreeWiring):
                     factor.location,
                 )
 
-    def _doubt_objects(self, checker: Checker) -> None:
-        """Doubt a Python object that stands in two gates, since each place makes a leaf of it."""
+    def _warn_of_objects(self, checker: Checker) -> None:
+        """Warn of a Python object that is an input of two gates, since it is a separate leaf in
+        each.
+        """
         gates: dict[object, Call | None] = {}
         for gate, part in self._wiring():
             if gate is None or not isinstance(part, Call):
@@ -220,7 +222,7 @@ class StructureDeclaration(TreeWiring):
                 type(x) is Use for x in walk(part)
             ):
                 key = "events" if self.over_failures else "blocks"
-                checker.doubt(
+                checker.warn(
                     f"one object, '{part}', stands in two gates of '{checker.title}', and is an "
                     f'independent copy in each; to share it, name it, as in {key}={{"a": ...}}, '
                     'and write "a" in the gates; for copies, give each a name of its own',
@@ -266,7 +268,7 @@ class StructureDeclaration(TreeWiring):
             )
 
     def _check_links(self, checker: Checker) -> None:
-        """Refuse a cycle of gates, and doubt what nothing names."""
+        """Refuse a cycle of gates, and warn of events and gates that are not used."""
         uses = {name: self.named_events(gate) for name, gate in self.gates.items()}
         for name, leaf in self.leaves.items():
             # A leaf may be bound to a model or a parameter of its own name.
@@ -281,7 +283,7 @@ class StructureDeclaration(TreeWiring):
         used = set[str]().union(*map(self.named_events, roots), *uses.values())
         for name, part in (*self.leaves.items(), *self.gates.items()):
             if name not in used:
-                checker.doubt(
+                checker.warn(
                     f"'{name}' is not used in '{checker.title}'; put it under a gate or remove it",
                     part.location,
                 )

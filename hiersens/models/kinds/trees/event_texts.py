@@ -1,4 +1,4 @@
-"""A text that Python gives where an event is expected, and that may be a tag such as P-101."""
+"""Reads a Python string that is given as an event: either an expression, or a tag such as P-101."""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The gates and dependencies that there are, and what arguments each takes."""
+"""The gates of fault trees and block diagrams, and the dependencies, each with its arguments."""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -38,7 +38,7 @@ def event_arguments(gate: Call) -> tuple[Expression, ...]:
 
 
 def check_trigger(dependency: Call, copies: int) -> None:
-    """Its first event has turned out to stand for so many copies."""
+    """Check that the trigger of an fdep or a pdep is one event. It has expanded to `copies` events."""
     if dependency.function not in ("fdep", "pdep"):
         return
     trigger = event_arguments(dependency)[0]

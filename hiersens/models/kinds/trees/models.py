@@ -1,4 +1,4 @@
-"""The classes of trees, diagrams and common-cause groups, with their keys as fields."""
+"""Defines `FaultTree`, `BlockDiagram` and `CommonCause`. Their fields are the model file's keys."""
 
 from collections.abc import Mapping
 
@@ -18,8 +18,11 @@ CAUSE_MODELS = {"beta": 2, "mgl": 2, "alpha": 1, "phi": 1}
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
 class StructureModel(Model):
-    """Leaves under gates. `crews`, `spares` and `standby` tie some of them together, and
-    `descriptions` says in words what some of them are, for drawings."""
+    """The base of the models that combine leaves by gates.
+
+    `crews`, `spares` and `standby` make some leaves dependent. `descriptions` has texts for
+    drawings.
+    """
 
     crews: Mapping[str, Crew] = attrs.field(factory=dict, converter=by_name, validator=each_a(Crew))
     spares: Mapping[str, Shelf] = attrs.field(
@@ -120,7 +123,7 @@ class FaultTree(Failures):
 
 
 class RoutineDormancyTree(FaultTree):
-    """A tree of a format that gives events a dormancy as a matter of course, spares or not."""
+    """A tree from a format that gives any event a dormancy, so an unused one causes no warning."""
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)

@@ -1,4 +1,4 @@
-"""What a tree or a diagram puts out, and the loads that it has to meet."""
+"""Rewards of a tree or a diagram, such as its capacity, and the loads that they must meet."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -86,7 +86,7 @@ def names_in(part: Expression, rewards: Mapping[str, Expression]) -> list[Name]:
 
 
 def is_given(name: Name, part: Expression) -> bool:
-    """Whether validation has vouched for a name: as a unit, or as the input of a model."""
+    """Whether `name` is a unit, or is passed to a model in `part`. Validation checks both already."""
     uses = (use for use in walk(part) if isinstance(use, Call))
     return name.name in LATE_UNITS or any(name in use.keywords.values() for use in uses)
 

@@ -19,7 +19,10 @@ DESCRIBING_COLUMNS = ("description", "name", "type")  # Of a parts list. The fir
 
 
 class TreeWiring(Declaration):
-    """A tree, a diagram or a network in one vocabulary. `roots` act although nothing names them."""
+    """A common view of a tree, a diagram or a network, as named leaves and gates.
+
+    `roots` are the expressions that no gate needs to name: the top, or a network's links and nodes.
+    """
 
     takes_events = True
 
@@ -32,7 +35,7 @@ class TreeWiring(Declaration):
     ) -> None:
         tree = model if isinstance(model, Failures) else None
         self.model, self.leaves, self.roots, self._own_gates = model, leaves, roots, gates
-        # To whatever asks only what is named where, a standby group is a gate over its members.
+        # For finding where names are used, a standby group is a gate over its members.
         groups = {
             name: Call(
                 "and" if tree else "parallel",
@@ -57,7 +60,7 @@ class TreeWiring(Declaration):
         self._names = {*leaves, *gates, *self.group_of}
 
     def is_gate(self, part: Expression) -> TypeGuard[Call]:
-        """A model may have a gate's name, and takes keywords."""
+        """Whether `part` is a gate. A model of the same name differs by taking only keywords."""
         return type(part) is Call and part.function in self.connectives and bool(part.arguments)
 
     def is_event(self, part: Expression) -> bool:
@@ -74,7 +77,7 @@ class TreeWiring(Declaration):
 
     @functools.cached_property
     def descriptions(self) -> Mapping[str, str]:
-        """The model's own, and else what a column of its parts list says."""
+        """The description of each event: from the model, or else from a column of its parts list."""
         columns = {title.strip().casefold(): x for title, x in self.model.attributes.items()}
         column = next((columns[key] for key in DESCRIBING_COLUMNS if key in columns), {})
         return {**column, **self.model.descriptions}
@@ -145,7 +148,7 @@ class TreeWiring(Declaration):
         return found
 
     def multistate(self) -> dict[str, dict[str, Expression]]:
-        """By event, the states that gates ask of it; and "" if a gate also names it plainly."""
+        """Return the states that gates test, by event. The key "" marks a use without `state`."""
         asked, plain = defaultdict[str, dict[str, Expression]](dict), dict[str, Expression]()
         uses = (leaf for leaf in self.leaves.values() if isinstance(leaf, Call))
         stack, seen = [*uses, *self.gates.values(), *self.roots][::-1], set()
@@ -168,7 +171,7 @@ class TreeWiring(Declaration):
         return (head for part in self._outputs for x in names_in(part, {}) for head in heads(x))
 
     def is_counted(self, name: Name) -> bool:
-        """Whether a reward that names it means a part or another reward, and not a number."""
+        """Whether `name`, in a reward, means a part or another reward, and not a number."""
         is_own = any(self.is_event(x) or x.name in self.model.inputs for x in heads(name))
         return is_own or name.name in self.rewards or name.name.startswith("[")
 
