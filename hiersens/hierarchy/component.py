@@ -33,7 +33,7 @@ class SharedEvent:
     scope: "Scope"
 
 
-# What the names of a model's inputs stand for.
+# The value of each input of a model, by name.
 Scope = Mapping[str, "Node | Component | SharedEvent"]
 
 
@@ -85,7 +85,7 @@ class Context(Protocol):
         """Return the current value, or None if it depends on a variable that has no value yet."""
 
     def check(self, node: Node) -> None:
-        """Have the domain of `node` checked at each evaluation, even if no result needs the node."""
+        """Check the domain of `node` at each evaluation, even if no result needs the node."""
 
     def running_time(self) -> Node:
         """Return a new variable for an integral over time."""
@@ -166,7 +166,7 @@ class SubmodelAnswer(NamedTuple):
 
 
 class UpDownBehaviour(enum.Enum):
-    """How a component's being up or down can change after time 0."""
+    """Whether a component never changes after time 0, is non-repairable, or is repairable."""
 
     FIXED = enum.auto()
     FAILS_FOR_GOOD = enum.auto()
@@ -200,7 +200,7 @@ class Availability(Ability):
 
 
 class LimitingAvailability(Availability):
-    """A component whose availability has a limit, so a parent may combine long-run values directly."""
+    """A component whose availability has a limit, so a parent may combine long-run values."""
 
     question = "the long run"
 
@@ -222,7 +222,7 @@ class Cyclic(Availability):
 
     @abstractmethod
     async def frequency_in_cycle(self, time: Node) -> Node:
-        """The same limit of the failure frequency. It is refused if failures occur at breakpoints."""
+        """That limit of the failure frequency. It is refused if failures occur at breakpoints."""
 
 
 class Stepping(Cyclic):
@@ -321,7 +321,9 @@ class Monotonic(Ability):
     @abstractmethod
     async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
         """Tell whether more of a state, a reward or an outcome means a more dependable system.
-        `noun` says which of those `subject` names, as a measure's record does."""
+
+        `noun` says which of the three `subject` names, and is the `subject` field of a `Measure`.
+        """
 
 
 class Entries(Ability):

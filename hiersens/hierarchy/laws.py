@@ -56,7 +56,7 @@ def _glm(graph: Graph, demand: Node, rate: Node, repair: Node, time: Node) -> Pa
 def _repaired_and_up(graph: Graph, failures: Node, repairs: Node) -> Node:
     """P(a repair has ended, and no failure has followed), given the mean numbers of each."""
     apply, x, y = graph.apply, failures, repairs
-    # At a tie min and max each take their first operand, so the derivative still holds.
+    # For equal operands, min and max each take the first, so the derivative still holds.
     gap = apply("mean_decay", apply("-", apply("max", y, x), apply("min", x, y)))
     return apply("*", apply("*", y, apply("exp", apply("neg", apply("min", x, y)))), gap)
 
@@ -85,7 +85,7 @@ def _periodic_test(graph: Graph, rate: Node, *rest: Node) -> Pair:
             )
         )
 
-    # From test to test the state is a two-state chain, whose memory fades by r = 1 - a - b a step.
+    # From test to test the state is a two-state chain, with second eigenvalue 1 - a - b.
     (a, _), (_, b) = over(interval)
     settled = Pair(apply("share", a, b), apply("share", b, a))
     kept = apply("^", apply("-", ONE, apply("+", a, b)), cycles)
@@ -145,7 +145,7 @@ def _imperfect_test(graph: Graph, *operands: Node) -> Pair:
             total((part.in_repair, after_repair.in_repair)),
         )
 
-    # Both ends of a test come from rounding a multiple of the time, which tells them to integrals.
+    # Both ends of a test come from rounding the time, so integrals find them as breakpoints.
     started, elapsed = apply(">", time, first), apply("-", apply("just_before", time), first)
     cycles, since = (
         apply("if", started, x, ZERO) for x in place_in_cycle(graph, time, first, interval)

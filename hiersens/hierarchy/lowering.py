@@ -47,7 +47,7 @@ class ShapedByInput(Exception):
 
 
 class OutOfRange(ModelError):
-    """A value is outside the domain of its use. `parameters` are the free ones that it depends on."""
+    """A value is outside the domain of its use. It depends on the free `parameters`."""
 
     def __init__(
         self, message: str, location: Location | None = None, parameters: Sequence[str] = ()

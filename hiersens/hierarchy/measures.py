@@ -38,7 +38,7 @@ MINUTES_IN_A_YEAR = 8760 * 60
 
 
 class MeasureRequest(NamedTuple):
-    """A measure of one component. Validation has seen to it that what is needed is given."""
+    """A measure of one component. Validation has checked that the needed arguments are given."""
 
     call: Call
     component: Component

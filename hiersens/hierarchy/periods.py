@@ -41,7 +41,7 @@ def ratio(context: Context, period: Node, other: Node) -> Fraction | None:
 
 
 def groups_in_step(context: Context, periods: Sequence[Node]) -> list[dict[Node, int]]:
-    """Split periods into synchronised groups, each with its count in the common period."""
+    """Split periods into synchronised groups. Each maps a period to its count in the common one."""
     groups: list[dict[Node, Fraction]] = []
     for period in dict.fromkeys(periods):
         for group in groups:
@@ -63,14 +63,14 @@ def common_period(context: Context, group: dict[Node, int]) -> Node:
 
 
 def hold_on_breakpoint(context: Context, time: Node, breakpoint_time: Node) -> None:
-    """If `time` is at the breakpoint, mark the parameters that separate them as not differentiable."""
+    """If `time` is at the breakpoint, the parameters that separate the two have no derivative."""
     now, then = context.peek([time, breakpoint_time])
     if now > 0 and rounded("==", now, then):
         context.held(context.graph.apply("/", time, breakpoint_time), ON_A_BREAKPOINT)
 
 
 def place_in_cycle(graph: Graph, time: Node, first: Node, length: Node) -> tuple[Node, Node]:
-    """Return the number of whole cycles from `first` to `time`, and the time since the last ended."""
+    """Return the number of whole cycles from `first` to `time`, and the time left over."""
     apply = graph.apply
     since = apply("-", apply("just_after", time), first)
     cycles = apply("floor", apply("/", since, length))
@@ -79,7 +79,7 @@ def place_in_cycle(graph: Graph, time: Node, first: Node, length: Node) -> tuple
 
 
 def time_since(graph: Graph, time: Node, breakpoint_time: Node) -> Node:
-    """Return max(time - breakpoint_time, 0), with the right-hand derivative where they are equal."""
+    """Return max(time - breakpoint_time, 0), with the right-hand derivative at equality."""
     return graph.apply(
         "max", graph.apply("-", graph.apply("tied", time, breakpoint_time), breakpoint_time), ZERO
     )

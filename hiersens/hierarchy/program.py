@@ -117,8 +117,11 @@ class Program:
         return suits
 
     def batch(self, names: Sequence[str], cases: Array, slopes: bool = False) -> Array:
-        """Return the outputs with `names` at each column of `cases`, and with `slopes` the only
-        output's derivatives for them too. None of the names may shape the model."""
+        """Return the outputs with the parameters `names` set to each column of `cases`.
+
+        With `slopes`, the derivatives of the single output follow as further rows. None of the
+        parameters may shape the model.
+        """
         rows, width, chunks = self.rows_of(names), self.width, []
         for start in range(0, cases.shape[1], width):
             if start:
@@ -140,7 +143,7 @@ class Program:
 
     @contextmanager
     def _blaming(self) -> Iterator[None]:
-        """Name, in an error about a value out of range, the parameters that the value depends on."""
+        """Add to an error about a value out of range the parameters that the value depends on."""
         try:
             yield
         except DomainError as error:

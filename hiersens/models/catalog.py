@@ -32,7 +32,7 @@ class ModelWarningRecord(NamedTuple):
 
 
 class Handover(NamedTuple):
-    """A number, or an input of the model `giver`, that is passed to an input that accepts events."""
+    """A number, or an input of the model `giver`, passed to an input that accepts events."""
 
     giver: Model | None
     use: Expression
@@ -74,8 +74,10 @@ class Catalog:
         return thing if isinstance(thing, str) else self.titles.get(thing) or title_of(thing)
 
     def title_of_use(self, use: Expression) -> Call | str:
-        """Return a use that has inputs, or else the name of its model. That is the name which the
-        user wrote, also where a part's function makes another model of it."""
+        """Return the use itself if it has inputs, and else the name of its model.
+
+        That is the name that the user wrote, even where a part's function builds another model.
+        """
         return use if isinstance(use, Call) and use.keywords else self.title(self.measured(use))
 
     def all_models(self) -> list[Model]:
@@ -135,7 +137,7 @@ class Catalog:
         return tops[0]
 
     def binding(self, use: Expression) -> Binding:
-        """Return the model of a use, with its inputs. An unknown key is also tried in lower case."""
+        """Return the model of a use, with its inputs. An unknown key is tried in lower case."""
         if known := self.bindings.get(use):
             return known
         model, given = self.measured(use), use.keywords if isinstance(use, Call) else {}

@@ -1,4 +1,4 @@
-"""Parses an indexed name such as `zone[2]`, which picks one of the copies that `zone` stands for."""
+"""Parses an indexed name such as `zone[2]`, which picks one of the copies named `zone`."""
 
 import re
 

@@ -59,7 +59,7 @@ class Listing:
     async def leaves(
         self, names: Sequence[str], prefix: str, owner: str, location: Location | None
     ) -> list[Listed]:
-        """Return the leaves that `names` include, in order. One listed twice keeps its first place."""
+        """Return the leaves that `names` include. One listed twice keeps its first place."""
         found: dict[int, Listed] = {}
         for name in names:
             if (leaves := await self._of(Name(name, location=location), prefix)) is None:

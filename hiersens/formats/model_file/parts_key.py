@@ -1,4 +1,4 @@
-"""Reads the key `parts` of a block diagram or a fault tree, which takes leaves from a parts list."""
+"""Reads the key `parts` of a diagram or a fault tree, which takes leaves from a parts list."""
 
 from typing import TYPE_CHECKING
 

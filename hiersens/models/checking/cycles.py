@@ -10,7 +10,11 @@ T = TypeVar("T", bound=Hashable)
 
 
 def _can_be_ordered(uses: Mapping[T, Collection[T]]) -> bool:
-    """Test for a topological order by Kahn's algorithm, several times faster than graphlib."""
+    """Whether the graph has a topological order. This is several times faster than graphlib.
+
+    The method is that of Kahn, "Topological sorting of large networks", Communications of the ACM,
+    1962.
+    """
     users = Counter(chain.from_iterable(uses.values()))
     free = [thing for thing in uses if thing not in users]
     for thing in free:  # The list grows as it is read.

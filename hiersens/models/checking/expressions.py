@@ -160,7 +160,7 @@ class ExpressionChecker:
         return [*numbers, *times]
 
     def _condition(self, model: Model, state: Expression) -> list[Expression]:
-        """Check a condition on a model's state, and return the numbers in it, to be checked next."""
+        """Check a condition on a model's state, and return the numbers in it."""
         declaration, numbers = self.declared(model), list[Expression]()
         own = {*model.inputs, *declaration.variables, *declaration.labels}
         has_variables = declaration.has_states and declaration.variables

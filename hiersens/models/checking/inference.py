@@ -232,7 +232,9 @@ class Inference:
             )
 
     def _is_a_count(self, part: Expression, found: Dimension, scope: _DimensionScope) -> bool:
-        """Whether no unit went into `part`. So `rate: working` is that many at the bare rate 1."""
+        """Whether `part` is built without units, so that `rate: working` means a rate of 1 for
+        each.
+        """
         return found == PURE and all(
             piece.function not in (*MEASURES, *LAWS)
             if isinstance(piece, Call)

@@ -108,9 +108,7 @@ def extended(catalog: Catalog, measures: Sequence[Expression]) -> Catalog:
 
 
 def _idle_keys(catalog: Catalog) -> list[ModelWarningRecord]:
-    """Warn of keys that have no effect. A model below a spare gate's tree may be a spare, so skip
-    it.
-    """
+    """Warn of keys that have no effect, except in a submodel that a tree may use as a spare."""
     idle = {model: list(catalog.declarations[model].idle_keys()) for model in catalog.all_models()}
     if not any(idle.values()):
         return []
@@ -153,7 +151,7 @@ def _refuse_cycles(catalog: Catalog) -> None:
 
 
 def _finished(draft: Draft, measures: Iterable[tuple[User, Expression]]) -> Catalog:
-    """Check all definitions and measures. Models come first, since their uses decide the top model."""
+    """Check all definitions and measures. Models come first, since they decide the top model."""
     _check_definitions(draft)
     for user, measure in measures:
         draft.doubts += _service_level_warnings(measure)

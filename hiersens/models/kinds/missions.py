@@ -1,4 +1,4 @@
-"""Phased missions: consecutive phases share one set of parts, and each has its own failure logic."""
+"""Phased missions: consecutive phases share one set of parts, each with its own logic."""
 
 from collections.abc import Iterator, Mapping
 

@@ -38,7 +38,7 @@ class Command:
 
 
 class Synchronisation(NamedTuple):
-    """An action, which fires by one command of each party. A party is one module's commands for it."""
+    """An action. It fires by one command of each party, which is one module's commands for it."""
 
     action: str
     parties: Sequence[Sequence[Command]]

@@ -1,4 +1,4 @@
-"""Validates a Markov chain whose states are generated from its variables, by rules or by modules."""
+"""Validates a Markov chain whose states are generated from variables, by rules or modules."""
 
 import functools
 from collections.abc import Collection, Iterator, Mapping
@@ -27,7 +27,7 @@ class RulesDeclaration(MarkovDeclaration):
 
     @property
     def firing_names(self) -> Collection[str]:
-        """The names of the rules or actions, which an impulse reward or a throughput may refer to."""
+        """The names of the rules or actions, for an impulse reward or a throughput to refer to."""
         return self.rules
 
     def with_labels(self, condition: Expression) -> Expression:

@@ -151,8 +151,8 @@ class ListedDeclaration(MarkovDeclaration):
                 role = "up" if self._is_up(target) else "down"
                 checker.warn(
                     f"the state '{target}' of '{title}' is absorbing and {role}, and differs from "
-                    f"'{intended}' {how}; write '{intended}' if that is meant, and else list '{target}' "
-                    "under 'up' or 'down'",
+                    f"'{intended}' {how}; write '{intended}' if that is meant, "
+                    f"and else list '{target}' under 'up' or 'down'",
                     rate.location,
                 )
 
@@ -160,7 +160,7 @@ class ListedDeclaration(MarkovDeclaration):
         return (state in self.marked) == (self.model.up is not None)
 
     def _intended_state(self, source: str, end: str, left: Collection[str]) -> str | None:
-        """Return the state of which `end`, an absorbing state with no other mention, may be a typo."""
+        """Return the state that the absorbing state `end` may be a misspelling of."""
         rewarded = (
             end in table for table in self.model.rewards.values() if isinstance(table, dict)
         )

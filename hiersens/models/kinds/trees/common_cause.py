@@ -62,8 +62,10 @@ def shared_inputs(model: Model, count: Callable[[str], float]) -> dict[str, str]
 
 
 def has_one_up_state(declaration: Declaration) -> bool:
-    """Whether it is a listed chain that starts in its only up state, and leaves that at constant
-    rates. Those are then its failure rates."""
+    """Whether this is a listed CTMC that starts in its only up state, and leaves at constant rates.
+
+    Those rates are then its failure rates.
+    """
     if not isinstance(declaration, ListedDeclaration):
         return False
     model, states, marked = declaration.model, declaration.states, declaration.marked
@@ -91,7 +93,7 @@ def unshareable(group: str, location: Location | None) -> ModelError:
 
 
 def too_many_subsets(group: str, most: int, location: Location | None) -> LimitError:
-    """Fewer factors would fit too, but would leave out the failures that take most members."""
+    """The remedy is the beta model, since fewer factors would omit the largest common causes."""
     return LimitError(
         f"the group '{group}' has more than {most:,} subsets; use the model beta, in which every "
         "common cause fails all the members",

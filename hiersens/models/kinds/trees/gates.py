@@ -38,7 +38,7 @@ def event_arguments(gate: Call) -> tuple[Expression, ...]:
 
 
 def check_trigger(dependency: Call, copies: int) -> None:
-    """Check that the trigger of an fdep or a pdep is one event. It has expanded to `copies` events."""
+    """Check that the trigger of an fdep or a pdep, which expands to `copies` events, is one."""
     if dependency.function not in ("fdep", "pdep"):
         return
     trigger = event_arguments(dependency)[0]

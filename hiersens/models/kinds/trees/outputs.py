@@ -86,7 +86,7 @@ def names_in(part: Expression, rewards: Mapping[str, Expression]) -> list[Name]:
 
 
 def is_given(name: Name, part: Expression) -> bool:
-    """Whether `name` is a unit, or is passed to a model in `part`. Validation checks both already."""
+    """Whether `name` is a unit, or is passed to a model in `part`. Validation checks both."""
     uses = (use for use in walk(part) if isinstance(use, Call))
     return name.name in LATE_UNITS or any(name in use.keywords.values() for use in uses)
 

@@ -77,7 +77,7 @@ class TreeWiring(Declaration):
 
     @functools.cached_property
     def descriptions(self) -> Mapping[str, str]:
-        """The description of each event: from the model, or else from a column of its parts list."""
+        """The description of each event, from the model or else from its parts list."""
         columns = {title.strip().casefold(): x for title, x in self.model.attributes.items()}
         column = next((columns[key] for key in DESCRIBING_COLUMNS if key in columns), {})
         return {**column, **self.model.descriptions}
@@ -167,7 +167,7 @@ class TreeWiring(Declaration):
         }
 
     def _counted(self) -> Iterator[Name]:
-        """Yield each name in a reward, and each with which such a path starts."""
+        """Yield each name in a reward or a supply, and each prefix of a dotted path there."""
         return (head for part in self._outputs for x in names_in(part, {}) for head in heads(x))
 
     def is_counted(self, name: Name) -> bool:
@@ -176,7 +176,7 @@ class TreeWiring(Declaration):
         return is_own or name.name in self.rewards or name.name.startswith("[")
 
     def _listed(self) -> Iterator[Name]:
-        """Yield each name that a crew or a shelf lists, and each with which such a path starts."""
+        """Yield each name that a crew or a shelf lists, and each prefix of a dotted path there."""
         lists = [crew.repairs for crew in self.model.crews.values()]
         lists += (shelf.for_ for shelf in self.model.spares.values())
         return (head for paths in lists for path in paths for head in heads(Name(path)))
