@@ -23,12 +23,14 @@ Indices = NDArray[np.integer[Any]]
 def inner(a: Array, b: Array) -> Array:
     """Return a @ b for a long vector b. The threads that `@` would start cost far more than they
     save, and on a busy machine they make it several times slower."""
-    return np.einsum("...i,i->...", a, b)
+    product: Array = np.einsum("...i,i->...", a, b)
+    return product
 
 
 def mixed(weights: Array, rows: Array) -> Array:
     """Likewise weights @ rows, for a few long rows."""
-    return np.einsum("...j,ji->...i", weights, rows)
+    product: Array = np.einsum("...j,ji->...i", weights, rows)
+    return product
 
 
 def scatter(index: Indices, values: Array, size: int) -> Array:

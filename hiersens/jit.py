@@ -60,7 +60,8 @@ class Kernel:
             with contextlib.suppress(RuntimeError, OSError):  # No folder to keep the cache in.
                 # Numba has no public way to set a cache; `cache=True` sets this attribute.
                 dispatcher._cache = _forgiving_cache()(function)  # noqa: SLF001
-        return dispatcher
+        compiled: Callable[..., Any] = dispatcher
+        return compiled
 
 
 @contextlib.contextmanager
@@ -89,15 +90,18 @@ def _forgiving_cache() -> type:
 
         def load_overload(self, signature: object, context: object) -> object:
             with _uninterrupted():  # The first load imports the rest of numba.
+                load: Callable[[object, object], object] = super().load_overload
+                flush: Callable[[], None] = self.flush
                 try:
-                    return super().load_overload(signature, context)
+                    return load(signature, context)
                 except Exception:  # Unpickling a damaged file can raise anything.
                     with contextlib.suppress(OSError):
-                        self.flush()  # An empty index, so that the next save mends it.
+                        flush()  # An empty index, so that the next save repairs it.
                     return None
 
         def save_overload(self, signature: object, compiled: object) -> None:
+            save: Callable[[object, object], None] = super().save_overload
             with contextlib.suppress(Exception):  # It reads the index before it writes.
-                super().save_overload(signature, compiled)
+                save(signature, compiled)
 
     return ForgivingCache

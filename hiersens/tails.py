@@ -21,7 +21,8 @@ def both_ends(values: Array) -> Array:
     if len(values) <= 2 * (kept := _MOST_FITTED + 1):
         return values
     ordered = np.sort(values)
-    return np.r_[ordered[:kept], ordered[-kept:]]
+    ends: Array = np.r_[ordered[:kept], ordered[-kept:]]
+    return ends
 
 
 class Tail(NamedTuple):
@@ -49,7 +50,7 @@ class Tail(NamedTuple):
             return 0.0
         shape = min(self.shape, 0.4)  # At 0.5 there would be no variance.
         scale = self.scale * (self.fitted / replicates) ** shape
-        return scale / (1 - shape) * math.sqrt(replicates / (1 - 2 * shape)) / size
+        return float(scale / (1 - shape) * math.sqrt(replicates / (1 - 2 * shape)) / size)
 
 
 def tail_of(values: Array, mean: float, size: int, squares: float) -> Tail:

@@ -60,7 +60,10 @@ def components(size: int, source: Indices, target: Indices) -> Indices:
             return np.zeros(size, np.int32)
         from scipy.sparse.csgraph import connected_components
 
-        return connected_components(adjacency(size, source, target), connection="strong")[1]
+        labels: Indices = connected_components(
+            adjacency(size, source, target), connection="strong"
+        )[1]
+        return labels
     # Tarjan's algorithm, with its own stack.
     successors = [iter(states) for states in _successors(size, source, target)]
     number, low, label = [0] * size, [0] * size, [-1] * size

@@ -17,7 +17,8 @@ def poisson(mean: float, last: int) -> Array:
     mode = int(mean)
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
     weights = np.concatenate((below, [1], np.cumprod(mean / np.arange(mode + 1, last + 1))))
-    return weights / weights.sum()
+    probabilities: Array = weights / weights.sum()
+    return probabilities
 
 
 def distribution(
@@ -28,8 +29,8 @@ def distribution(
     from scipy import sparse
 
     leaving = np.bincount(source, rates, len(start))
-    pace = 1.0 if discrete else 1.02 * leaving.max()
-    if not (mean := pace * time):
+    uniformisation_rate = 1.0 if discrete else 1.02 * leaving.max()
+    if not (mean := uniformisation_rate * time):
         return start
     last = round(time) if discrete else int(mean + 38 * math.sqrt(mean) + 200)
     if last * (len(rates) + _WORK_A_STEP) > _MOST_WORK:
@@ -37,8 +38,10 @@ def distribution(
             f"all {len(start):,} states at that time need {last:,} steps; ask for the long run, "
             "or for some of them with probability(m, state, t)"
         )
-    moves = sparse.csr_array((rates / pace, (target, source)), shape=(len(start),) * 2)
-    step = moves + sparse.diags_array(np.maximum(1 - leaving / pace, 0))
+    moves = sparse.csr_array(
+        (rates / uniformisation_rate, (target, source)), shape=(len(start),) * 2
+    )
+    step = moves + sparse.diags_array(np.maximum(1 - leaving / uniformisation_rate, 0))
     weights = np.arange(last + 1) == last if discrete else np.trim_zeros(poisson(mean, last), "b")
     found, now = np.zeros(len(start)), start
     for done, weight in enumerate(weights):

@@ -8,19 +8,19 @@ from hiersens.arrays import Array, scatter
 from hiersens.markov.chain import RewardFunctional
 
 
-def count(tallies: Sequence[RewardFunctional], x: Array) -> Array:
-    values = np.zeros((len(tallies), x.shape[1]), x.dtype)
-    for row, tally in enumerate(tallies):
-        values[row] = tally.weights @ x[tally.states]
+def count(functionals: Sequence[RewardFunctional], x: Array) -> Array:
+    values = np.zeros((len(functionals), x.shape[1]), x.dtype)
+    for row, functional in enumerate(functionals):
+        values[row] = functional.weights @ x[functional.states]
     return values
 
 
-def spread(tallies: Sequence[RewardFunctional], bar: Array, size: int) -> Array:
+def spread(functionals: Sequence[RewardFunctional], adjoint: Array, size: int) -> Array:
     """Return the adjoint of x."""
-    x_bar = np.zeros((size, bar.shape[1]), bar.dtype)
-    for tally, row in zip(tallies, bar, strict=True):
-        if len(tally.states) == 1:  # There may be such a tally for every state.
-            x_bar[tally.states[0]] += tally.weights[0] * row
+    x_adjoint = np.zeros((size, adjoint.shape[1]), adjoint.dtype)
+    for functional, row in zip(functionals, adjoint, strict=True):
+        if len(functional.states) == 1:  # There may be such a tally for every state.
+            x_adjoint[functional.states[0]] += functional.weights[0] * row
         elif row.any():
-            x_bar += scatter(tally.states, tally.weights[:, None], size) * row
-    return x_bar
+            x_adjoint += scatter(functional.states, functional.weights[:, None], size) * row
+    return x_adjoint

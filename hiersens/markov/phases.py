@@ -47,9 +47,9 @@ def phases(chain: Chain, flows: Array, start: Array, slowest: float) -> float:
     return most + 1
 
 
-def highest_frequency(pace: float, decay: float, phases: float = math.inf) -> float:
+def highest_frequency(exit_rate: float, decay: float, phases: float = math.inf) -> float:
     """Bound the frequency of any oscillation that dies away more slowly than at the rate `decay`.
 
     No state is left faster than `pace`, so by Gershgorin's theorem |λ + pace| ≤ pace.
     """
-    return min(math.sqrt(2 * pace * decay), decay * phases / math.pi)
+    return min(math.sqrt(2 * exit_rate * decay), decay * phases / math.pi)

@@ -48,7 +48,7 @@ def _recur(series: Array, before: Indices, weights: Array) -> None:
                 series[row, case] += weights[r, case] * series[before[r, row], case]
 
 
-class _Lattice:
+class _PopulationLattice:
     """Row before[r, i] has one job of class r fewer than row i, or is the row of zeros."""
 
     def __init__(self, queues: Queues) -> None:
@@ -85,10 +85,12 @@ class _Lattice:
         return np.vstack((series, 0 * one))
 
 
-class _Station:
+class _StationFactor:
     """`spare` is m - a. The factor `_half` is applied twice, since its square may underflow."""
 
-    def __init__(self, lattice: _Lattice, servers: int, spare: Array, demands: Array) -> None:
+    def __init__(
+        self, lattice: _PopulationLattice, servers: int, spare: Array, demands: Array
+    ) -> None:
         self._lattice, self._servers, self._spare = lattice, servers, spare
         self._form, self._weights = np.vstack((servers - spare, demands)), demands / spare
         left = np.maximum(
@@ -121,12 +123,13 @@ def _rough_throughputs(queues: Queues, demands: Array, delays: Array, spare: Arr
     demands = demands / spare[:, None]
     queue, throughputs = np.zeros_like(demands), np.zeros_like(delays)
     for _ in range(_ROUNDS):
-        stays = demands * (1 + queue.sum(axis=1, keepdims=True) - queue / jobs)
-        earlier, throughputs = throughputs, jobs / (delays + stays.sum(axis=0))
-        queue = throughputs * stays
+        sojourns = demands * (1 + queue.sum(axis=1, keepdims=True) - queue / jobs)
+        earlier, throughputs = throughputs, jobs / (delays + sojourns.sum(axis=0))
+        queue = throughputs * sojourns
         if (abs(throughputs - earlier) * jobs.sum() ** 2 <= throughputs).all():
             break
-    return throughputs
+    result: Array = throughputs
+    return result
 
 
 def solved(
@@ -138,10 +141,11 @@ def solved(
     servers less its open load. A stretch is the time of a visit over that of its service: by
     station, for the open classes and then for each closed one.
     """
-    lattice = _Lattice(queues)
+    lattice = _PopulationLattice(queues)
     scale = _rough_throughputs(queues, demands.real, delays.real, spare.real)
     stations = [
-        _Station(lattice, *own) for own in zip(queues.servers, spare, demands * scale, strict=True)
+        _StationFactor(lattice, *own)
+        for own in zip(queues.servers, spare, demands * scale, strict=True)
     ]
     start = lattice.exponential(delays * scale)
     one = np.zeros_like(start)
@@ -159,25 +163,27 @@ def solved(
         raise SolveError("the network could not be scaled to floating point; use simulate")
     throughputs, stretches = scale * constants[1:] / constants[0], marked / constants
 
-    def pullback(throughputs_bar: Array, stretches_bar: Array) -> tuple[Array, Array, Array]:
+    def pullback(
+        throughputs_adjoint: Array, stretches_adjoint: Array
+    ) -> tuple[Array, Array, Array]:
         """The weighted outputs change as the coefficient at N of c(z)·G + Σ c_k(z)·H_k does. That
         is a derivative of the product, so each partial product is carried with its own."""
-        forms = stretches_bar / constants
+        forms = stretches_adjoint / constants
         form = -(forms * stretches).sum(axis=0)
-        form[0] -= (throughputs_bar * throughputs).sum(axis=0) / constants[0]
-        form[1:] += throughputs_bar * scale / constants[0]
+        form[0] -= (throughputs_adjoint * throughputs).sum(axis=0) / constants[0]
+        form[1:] += throughputs_adjoint * scale / constants[0]
         moved_later = [0 * one]
         for k in range(len(stations) - 1, 0, -1):
             turned = lattice.times(forms[k], stations[k].times(later[-1 - k], 2)[1])
             moved_later.append(stations[k].times(moved_later[-1], 1)[0] + turned)
-        plain, moved, bars = start, lattice.times(form, start), np.empty_like(forms)
+        plain, moved, adjoints = start, lattice.times(form, start), np.empty_like(forms)
         for k, station in enumerate(stations):
             plain, slope, curvature = station.times(plain, 3)
             moved, moved_slope = station.times(moved, 2)
             moved += lattice.times(forms[k], slope)
             moved_slope += lattice.times(forms[k], curvature)
-            bars[k] = lattice.product_at_ends(slope, moved_later[-1 - k])
-            bars[k] += lattice.product_at_ends(moved_slope, later[-1 - k])
-        return bars[:, 1:] * scale, moved[lattice.ends[1:]] * scale, -bars[:, 0]
+            adjoints[k] = lattice.product_at_ends(slope, moved_later[-1 - k])
+            adjoints[k] += lattice.product_at_ends(moved_slope, later[-1 - k])
+        return adjoints[:, 1:] * scale, moved[lattice.ends[1:]] * scale, -adjoints[:, 0]
 
     return throughputs, stretches, pullback

@@ -51,16 +51,18 @@ def _sweeps(
     return x, most
 
 
-class _Solver(Protocol):
+class _ExcursionSolver(Protocol):
     def solve(self, rhs: Array, scale: Array, backward: bool) -> Array: ...
 
 
 def busiest_state(chain: Chain, flows: Array, start: Array) -> int:
     """Return the best root, as far as a few jumps from the start can tell."""
     leaving = np.bincount(chain.source, flows.real, chain.size)
-    chances, visits = flows.real / np.maximum(leaving, 1e-300)[chain.source], [start.real]
+    probabilities, visits = flows.real / np.maximum(leaving, 1e-300)[chain.source], [start.real]
     for _ in range(12):
-        visits.append(np.bincount(chain.target, visits[-1][chain.source] * chances, chain.size))
+        visits.append(
+            np.bincount(chain.target, visits[-1][chain.source] * probabilities, chain.size)
+        )
     return int(np.argmax(np.sum(visits, axis=0) * (leaving > 0)))
 
 
@@ -132,7 +134,7 @@ class Resolvent:
         diagonal = killing + excursions.leaving
         self._dtype = diagonal.dtype
         self._solver = _solver(excursions, diagonal)
-        self.precision = 1e-10 if isinstance(self._solver, _Multilevel) else 2e-13
+        self.precision = 1e-10 if isinstance(self._solver, _MultilevelSolver) else 2e-13
         start = np.eye(1, excursions.size, excursions.root, diagonal.dtype)[0]
         self._excursion = self._solver.solve(start, self._exact, False)
         self._killing, self._escape = killing, inner(self._excursion, killing)
@@ -152,17 +154,17 @@ class Resolvent:
         return self._solver.solve(rhs + self._excursions.homeward * at_root, self._exact, True)
 
 
-def _solver(excursions: Excursions, diagonal: Array) -> _Solver:
+def _solver(excursions: Excursions, diagonal: Array) -> _ExcursionSolver:
     if excursions.size <= _DENSE:
-        return _Dense(excursions, diagonal)
+        return _DenseSolver(excursions, diagonal)
     if sweeps := _sweeps_needed(excursions, diagonal):
-        return _Sweeping(excursions, diagonal, sweeps)
+        return _GaussSeidelSolver(excursions, diagonal, sweeps)
     if excursions.order is not None:
-        return _Factored(excursions, diagonal, excursions.order)
-    return _Multilevel(excursions, diagonal)
+        return _SparseLUSolver(excursions, diagonal, excursions.order)
+    return _MultilevelSolver(excursions, diagonal)
 
 
-class _Dense:
+class _DenseSolver:
     def __init__(self, excursions: Excursions, diagonal: Array) -> None:
         matrix = np.diag(diagonal)
         np.subtract.at(matrix, (excursions.target, excursions.source), excursions.flows)
@@ -184,7 +186,7 @@ def _sweeps_needed(excursions: Excursions, diagonal: Array) -> int | None:
     return None
 
 
-class _Sweeping:
+class _GaussSeidelSolver:
     def __init__(self, excursions: Excursions, diagonal: Array, most: int) -> None:
         self._excursions, self._inverse, self._most = excursions, 1 / diagonal, most
 
@@ -192,10 +194,11 @@ class _Sweeping:
         rows = self._excursions.outward if backward else self._excursions.inward
         x, sweeps = _sweeps.compiled(*rows, self._inverse, rhs, scale, self._most)
         self._excursions.spend(sweeps)
+        x: Array = x
         return x
 
 
-class _Factored:
+class _SparseLUSolver:
     def __init__(self, excursions: Excursions, diagonal: Array, order: Indices) -> None:
         from scipy.sparse.linalg import splu
 
@@ -207,10 +210,11 @@ class _Factored:
 
     def solve(self, rhs: Array, scale: Array, backward: bool) -> Array:
         self._excursions.spend(self._factors.nnz / (1 + len(self._excursions.flows)))
-        return self._factors.solve(rhs[self._order], "T" if backward else "N")[self._place]
+        x: Array = self._factors.solve(rhs[self._order], "T" if backward else "N")[self._place]
+        return x
 
 
-class _Multilevel:
+class _MultilevelSolver:
     """GMRES, on the equations as a cycle of aggregation roughly solves them."""
 
     def __init__(self, excursions: Excursions, diagonal: Array) -> None:

@@ -38,10 +38,12 @@ class Level:
         self._coarse = Level(merger.coarse, *coarse, np.ones(self._groups))
 
     def _summed(self, values: Array) -> Array:
-        return gauss_seidel.add_at.compiled(self._group, values, self._groups)
+        totals: Array = gauss_seidel.add_at.compiled(self._group, values, self._groups)
+        return totals
 
     def product(self, x: Array, backward: bool) -> Array:
-        return gauss_seidel.product.compiled(*self._rows[backward], self._diagonal, x)
+        product: Array = gauss_seidel.product.compiled(*self._rows[backward], self._diagonal, x)
+        return product
 
     def cycle(self, rhs: Array, backward: bool) -> Array:
         if self._inverse is not None:

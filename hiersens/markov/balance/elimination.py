@@ -15,7 +15,7 @@ be too nearly equal to subtract, are never formed.
 import itertools
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from hiersens.progress import advance
 
 Numbers = Any  # An array of any floating-point type, or ExtendedFloats.
 Lift = Callable[[Array], Numbers]
+_T = TypeVar("_T")
 
 # Each kind of number is slower than the one before it, and has a greater range.
 _RANGES: tuple[Lift, ...] = (
@@ -43,36 +44,39 @@ def eliminate(
     step = max(1, _CACHED_ENTRIES // max(len(front.states) for front in fronts) ** 2)
     pieces = [slice(first, first + step) for first in range(0, weights.shape[1], step)]
 
-    def factor(piece: slice, lift: Lift) -> _Factors:
-        return _Factors(fronts, size, weights[:, piece], normalise, lift)
+    def factor(piece: slice, lift: Lift) -> _GTHFactors:
+        return _GTHFactors(fronts, size, weights[:, piece], normalise, lift)
 
-    def solve(piece: slice) -> _Factors:
+    def solve(piece: slice) -> _GTHFactors:
         return _in_range(lambda lift: factor(piece, lift), _RANGES)
 
-    def reverse(piece: slice, factors: _Factors, bar: Array) -> Array:
+    def reverse(piece: slice, factors: _GTHFactors, adjoint: Array) -> Array:
         return _in_range(
-            lambda lift: (factors if lift is factors.lift else factor(piece, lift)).reverse(bar),
+            lambda lift: (factors if lift is factors.lift else factor(piece, lift)).reverse(
+                adjoint
+            ),
             _RANGES[_RANGES.index(factors.lift) :],
         )
 
     solved = [(piece, solve(piece)) for piece in pieces]
 
-    def pullback(bar: Array) -> Array:
-        return np.hstack([reverse(piece, factors, bar[:, piece]) for piece, factors in solved])
+    def pullback(adjoint: Array) -> Array:
+        return np.hstack([reverse(piece, factors, adjoint[:, piece]) for piece, factors in solved])
 
     return np.hstack([factors.narrow(factors.x) for _, factors in solved]), pullback
 
 
-def _in_range(compute: Callable[[Lift], Any], ranges: tuple[Lift, ...]) -> Any:
+def _in_range(compute: Callable[[Lift], _T], ranges: tuple[Lift, ...]) -> _T:
     """Compute with the first kind of number in which nothing overflows or underflows."""
     for lift in ranges[:-1]:
+        # Only the elimination itself can tell whether its numbers stay in range.
         with suppress(FloatingPointError), np.errstate(all="raise"):
             return compute(lift)
     with np.errstate(under="ignore"):  # Only the lesser term of a sum can underflow.
         return compute(ranges[-1])
 
 
-class _Factors:
+class _GTHFactors:
     """A finished elimination, and its solution `x`.
 
     Each front leaves `rows`, those of its eliminated states, with p below the diagonal, q on it
@@ -105,7 +109,8 @@ class _Factors:
 
     def narrow(self, numbers: Numbers) -> Array:
         with np.errstate(over="ignore", under="ignore"):
-            return numbers.astype(self.dtype)
+            narrowed: Array = numbers.astype(self.dtype)
+            return narrowed
 
     def _zeros(self, *shape: int) -> Numbers:
         return self.lift(np.zeros((*shape, self.batch), self.dtype))
@@ -124,9 +129,9 @@ class _Factors:
             x[front.states[kept:]] = own
         return x / x.sum(0) if self.normalise else x
 
-    def reverse(self, bar: Array) -> Array:
-        accrued = self._accrue(bar)
-        weights_bar = np.empty((self.edge_count, self.batch), self.dtype)
+    def reverse(self, adjoint: Array) -> Array:
+        accrued = self._accrue(adjoint)
+        weights_adjoint = np.empty((self.edge_count, self.batch), self.dtype)
         # Parents come first here, and each hands its children the differences of their kept states.
         children: dict[int, list[int]] = {}
         for index, front in enumerate(self.fronts):
@@ -151,12 +156,12 @@ class _Factors:
                 place = self.fronts[child].place
                 handed[child] = d[place[:, None], place]
             x = self.x[front.states[front.rows]]
-            weights_bar[front.edges] = self.narrow(x * d[front.rows, front.columns])
-        return weights_bar
+            weights_adjoint[front.edges] = self.narrow(x * d[front.rows, front.columns])
+        return weights_adjoint
 
-    def _accrue(self, bar: Array) -> Numbers:
+    def _accrue(self, adjoint: Array) -> Numbers:
         """Reverse the substitution, which gives t."""
-        t = self.lift(bar.astype(self.dtype))
+        t = self.lift(adjoint.astype(self.dtype))
         if self.normalise:
             # Measured from the likeliest state, a mean close to that state's value loses nothing.
             likeliest = self.narrow(self.x).real.argmax(0)

@@ -38,11 +38,12 @@ class Balance:
         size = self._graph[0]
         if fronts := self._fronts:
             dense = functools.cache(lambda: eliminate(fronts, size, weights, normalise))
-            if weights.shape[1] >= _WIDE and self._straight:
+            if weights.shape[1] >= _WIDE and self._edge_schedule:
+                # Only running shows an underflow. The dense fronts then use a wider range.
                 with suppress(FloatingPointError):
                     return batch_elimination.solve(
-                        *self._straight, weights, normalise
-                    ), lambda bar: dense()[1](bar)
+                        *self._edge_schedule, weights, normalise
+                    ), lambda adjoint: dense()[1](adjoint)
             return dense()
 
         def instead(error: SolveError) -> tuple[Array, Callable[[Array], Array]]:
@@ -50,23 +51,23 @@ class Balance:
                 raise error
             return eliminate(self._costly_fronts, size, weights, normalise)
 
-        try:
+        try:  # Only running shows whether the iteration converges.
             x, reverse = self._iteration.solve(weights, normalise)
         except SolveError as error:
             return instead(error)
 
-        def pullback(bar: Array) -> Array:
+        def pullback(adjoint: Array) -> Array:
             nonlocal reverse
             try:
-                return reverse(bar)
+                return reverse(adjoint)
             except SolveError as error:
                 reverse = instead(error)[1]
-                return reverse(bar)
+                return reverse(adjoint)
 
         return x, pullback
 
     @functools.cached_property
-    def _straight(self) -> tuple[list[int], list[batch_elimination.Step]] | None:
+    def _edge_schedule(self) -> tuple[list[int], list[batch_elimination.Step]] | None:
         return batch_elimination.schedule(*self._graph) if self._graph[0] <= 1000 else None
 
     @functools.cached_property

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hiersens.arrays import Array
 
@@ -24,7 +25,7 @@ class ExtendedFloats:
         shift = np.frexp(size)[1]
         return ExtendedFloats(_ldexp(values, -shift), np.where(size == 0, _ZERO, shift + exponent))
 
-    def astype(self, dtype: Any) -> Array:
+    def astype(self, dtype: DTypeLike) -> Array:
         return _ldexp(self.mantissa, self.exponent).astype(dtype)
 
     def copy(self) -> "ExtendedFloats":
@@ -76,4 +77,5 @@ def _ldexp(values: Array, exponent: Array) -> Array:
         return np.ldexp(values, exponent)
     result = np.ldexp(values.real, exponent).astype(complex)
     result.imag = np.ldexp(values.imag, exponent)
-    return result
+    scaled: Array = result
+    return scaled

@@ -44,20 +44,22 @@ class Iteration:
         if added := len(self.graph.outward[1]) - self.edge_count:
             weights = np.pad(weights, ((0, added), (0, 0)))
         with np.errstate(all="ignore"):  # An iterate that is not finite fails every test.
-            cases = [_Case(self.graph, column[self.order], normalise) for column in weights.T]
+            cases = [
+                _IteratedColumn(self.graph, column[self.order], normalise) for column in weights.T
+            ]
 
-        def pullback(bar: Array) -> Array:
+        def pullback(adjoint: Array) -> Array:
             with np.errstate(all="ignore"):
-                found = [case.reverse(own) for case, own in zip(cases, bar.T, strict=True)]
-            weights_bar = np.stack(found, axis=1) if len(found) > 1 else found[0][:, None]
+                found = [case.reverse(own) for case, own in zip(cases, adjoint.T, strict=True)]
+            weights_adjoint = np.stack(found, axis=1) if len(found) > 1 else found[0][:, None]
             if not isinstance(self.order, slice):
-                weights_bar[self.order] = weights_bar.copy()
-            return weights_bar[: self.edge_count]
+                weights_adjoint[self.order] = weights_adjoint.copy()
+            return weights_adjoint[: self.edge_count]
 
         return np.stack([case.x for case in cases], axis=1), pullback
 
 
-class _Case:
+class _IteratedColumn:
     """One column of a batch. A complex step is carried by linear solves beside the real one."""
 
     def __init__(self, graph: Graph, weights: Array, normalise: bool) -> None:
@@ -109,15 +111,15 @@ class _Case:
                 return growth
         raise _failure(graph, "its second derivatives did not converge")
 
-    def reverse(self, bar: Array) -> Array:
+    def reverse(self, adjoint: Array) -> Array:
         if self.normalise:
-            bar = bar - bar[self.pi.argmax()]
-            bar = bar - self.x @ bar
+            adjoint = adjoint - adjoint[self.pi.argmax()]
+            adjoint = adjoint - self.x @ adjoint
         laplacian = self._laplacian(backward=False)
-        rises = self._rises(laplacian, bar.real)
+        rises = self._rises(laplacian, adjoint.real)
         if self.step is not None:
             rises = rises + 1j * self._rises(
-                laplacian, bar.imag + self.graph.leaving(self.step * rises)
+                laplacian, adjoint.imag + self.graph.leaving(self.step * rises)
             )
         gauss_seidel.multiply_rows.compiled(self.graph.outward[0], rises, self.x)
         return rises
@@ -157,8 +159,9 @@ class _Case:
         if not self.mergers:
             for _ in range(self.relaxations):
                 laplacian.relax(rhs, v)
-            return v - v[ground]
-        accelerator = _Anderson(len(rhs))
+            result: Array = v - v[ground]
+            return result
+        accelerator = _AndersonAcceleration(len(rhs))
         for _ in range(_DEPTH):
             step = laplacian.cycle(laplacian.residual(rhs, v))
             step -= step[ground]
@@ -196,7 +199,7 @@ def _by_cycles(sweeper: Sweeper, mergers: list[Merger], live: Array) -> Array:
     """Solve by accelerated V-cycles, and leave their levels in `mergers`."""
 
     def settle(x: Array) -> Array:
-        base, accelerator, best, since = x, _Anderson(0), np.inf, 0
+        base, accelerator, best, since = x, _AndersonAcceleration(0), np.inf, 0
         mergers.clear()
         for cycle in range(_CYCLES):
             advance("solving the chain", cycle)
@@ -210,7 +213,7 @@ def _by_cycles(sweeper: Sweeper, mergers: list[Merger], live: Array) -> Array:
             if not np.isfinite(error) or (cycle > 100 and improved[live].min() < 1e10 * LEAST):
                 break
             if fresh:
-                base, accelerator = x, _Anderson(len(x))
+                base, accelerator = x, _AndersonAcceleration(len(x))
             drift = np.log(improved / base)
             if abs(drift).max() > 2 or since > 2 * _DEPTH:  # The groups no longer suit the flows.
                 x, best = improved, np.inf
@@ -230,7 +233,7 @@ def _disturbed(x: Array) -> Array:
     return x * np.random.default_rng(0).lognormal(size=len(x))
 
 
-class _Anderson:
+class _AndersonAcceleration:
     """Anderson's acceleration: the mix of recent iterates whose steps cancel best."""
 
     def __init__(self, size: int) -> None:

@@ -26,13 +26,15 @@ class Graph:
         self.inward = reversed_first, reversed_other
 
     def by_target(self, values: Array) -> Array:
-        return gauss_seidel.add_at.compiled(self._place, values, len(values))
+        reordered: Array = gauss_seidel.add_at.compiled(self._place, values, len(values))
+        return reordered
 
     def leaving(self, values: Array) -> Array:
         return np.add.reduceat(values, self.outward[0][:-1].astype(np.intp))
 
     def flows(self, weights: Array, x: Array) -> Array:
-        return gauss_seidel.scale_rows.compiled(self.outward[0], weights, x, LEAST * 1e-15)
+        flows: Array = gauss_seidel.scale_rows.compiled(self.outward[0], weights, x, LEAST * 1e-15)
+        return flows
 
     def sources(self) -> Array:
         return np.repeat(np.arange(self.size), np.diff(self.outward[0]))
@@ -47,7 +49,10 @@ class Merger:
     coarse: Graph
 
     def merged(self, flows: Array) -> Array:
-        return gauss_seidel.add_at.compiled(self.place, flows, len(self.coarse.outward[1]))
+        coarse_flows: Array = gauss_seidel.add_at.compiled(
+            self.place, flows, len(self.coarse.outward[1])
+        )
+        return coarse_flows
 
 
 def merger_of(graph: Graph, flows: Array) -> Merger:
@@ -117,7 +122,8 @@ class Laplacian:
         gauss_seidel.relax.compiled(*self.rows, self.flux, rhs, v)
 
     def residual(self, rhs: Array, v: Array) -> Array:
-        return gauss_seidel.residual.compiled(*self.rows, rhs, v)
+        residual: Array = gauss_seidel.residual.compiled(*self.rows, rhs, v)
+        return residual
 
     def cycle(self, rhs: Array) -> Array:
         """Solve roughly, by a V-cycle."""

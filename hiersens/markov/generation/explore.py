@@ -18,6 +18,7 @@ from hiersens.markov.generation.rules import (
     StateSpace,
     by_variable,
 )
+from hiersens.options import option
 
 # An instruction's code is its place here.
 _OPERATORS = (
@@ -56,9 +57,9 @@ def _apply(op: int, a: float, b: float, c: float) -> float:
     if op == 14:
         return a / b
     if op == 15:
-        return np.minimum(a, b)
+        return float(np.minimum(a, b))
     if op == 16:
-        return np.maximum(a, b)
+        return float(np.maximum(a, b))
     if op == 17:
         return a if a != a else b if a != 0 else c
     if op == 18:
@@ -66,16 +67,16 @@ def _apply(op: int, a: float, b: float, c: float) -> float:
     if op == 19:
         return abs(a)
     if op == 20:
-        return np.floor(a)
+        return float(np.floor(a))
     if op == 21:
-        return np.ceil(a)
+        return float(np.ceil(a))
     if op == 22:
-        return a**b
+        return float(a**b)
     if op == 23:
-        return np.sqrt(a)
+        return float(np.sqrt(a))
     if op == 24:
-        return np.exp(a)
-    return np.log(a) if op == 25 else np.log10(a)
+        return float(np.exp(a))
+    return float(np.log(a) if op == 25 else np.log10(a))
 
 
 @Kernel
@@ -121,7 +122,7 @@ def _number(words: Array, hashes: Array, table: Array, new: int, key: int) -> in
         for word in range(words.shape[1]):
             differs |= words[other, word] ^ words[new, word]
         if not differs:
-            return other
+            return int(other)
         slot = (slot + 1) & (len(table) - 1)
     table[slot], hashes[new] = new, key
     return new
@@ -133,8 +134,8 @@ def _expand(
     held: Array,
     moves: Array,
     updates: Array,
-    known: tuple,
-    firings: tuple,
+    known: tuple[Array, ...],
+    firings: tuple[Array, ...],
     at: Array,
     stop: int,
     largest: int,
@@ -196,10 +197,10 @@ def _expand_jointly(
     held: Array,
     moves: Array,
     updates: Array,
-    layout: tuple,
-    known: tuple,
-    firings: tuple,
-    parts: tuple,
+    layout: tuple[Array, ...],
+    known: tuple[Array, ...],
+    firings: tuple[Array, ...],
+    parts: tuple[Array, ...],
     at: Array,
     stop: int,
 ) -> tuple[int, int, int, float]:
@@ -306,7 +307,7 @@ def _tables(circuit: Circuit, moves: Sequence[Move]) -> tuple[Array, Array, Arra
     )
 
 
-class _Found:
+class _StateTable:
     """The states so far, a row each, with their hashes and the table that finds them by those.
 
     A hash is the sum of the variables times their salts, so a move shifts it by what it changes.
@@ -375,7 +376,7 @@ def _too_many(states: Array, names: list[str], max_states: int) -> LimitError:
     cause = f"; still growing: {listed(growing)}" if growing else ""
     return LimitError(
         f"there are more than {max_states:,} states{cause}; bound the variables with 'when', "
-        "or raise --max-states"
+        f"or raise {option('max_states')}"
     )
 
 
@@ -390,7 +391,7 @@ def explore(
         return space
     code, held, rows, updates = _tables(circuit, moves)
     start = np.array([list(initial.values())])
-    found = _Found(start, abs(start).max(initial=0))
+    found = _StateTable(start, abs(start).max(initial=0))
     firings, at = _columns(3), np.array([0, 1, 0])
     while at[0] < at[1]:
         known = found.with_room(at[1], len(moves))
@@ -436,7 +437,7 @@ def explore_jointly(
     code, held, rows, updates = _tables(circuit, [move for party in parties for move in party])
     firsts = (np.cumsum([0, *map(len, each)], dtype=np.int64) for each in (groups, parties))
     layout, names = (*firsts, np.array(list(ranges.values()), np.int64)), list(ranges)
-    found = _Found(starts.T, abs(layout[2]).max(initial=0))
+    found = _StateTable(starts.T, abs(layout[2]).max(initial=0))
     firings, parts = _columns(3), _columns(2)
     at, needed = np.array([0, len(found.states), 0, 0]), 0
     while at[0] < at[1]:
@@ -451,14 +452,14 @@ def explore_jointly(
         if at[1] > max_states:
             raise LimitError(
                 f"there are more than {max_states:,} states; narrow the variables' ranges, "
-                "or raise --max-states"
+                f"or raise {option('max_states')}"
             )
         if fault == _NO_ROOM:
             if value > max_states or at[2] + value > _FIRINGS_A_STATE * max_states:
                 raise LimitError(
                     f"its commands combine into more than {max_states:,} moves out of one state, "
                     f"or {_FIRINGS_A_STATE} times as many in all; let fewer modules branch at "
-                    "once, or raise --max-states"
+                    f"once, or raise {option('max_states')}"
                 )
             needed = int(value)
         elif fault:

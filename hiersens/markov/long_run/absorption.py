@@ -14,7 +14,11 @@ from hiersens.markov.long_run.zero_rates import by_pattern
 
 
 def occupation(
-    chain: Chain, rates: Array, initial: Array, tallies: Sequence[RewardFunctional], order: int = 1
+    chain: Chain,
+    rates: Array,
+    initial: Array,
+    functionals: Sequence[RewardFunctional],
+    order: int = 1,
 ) -> tuple[Array, Pullback]:
     """Tally α·N^order, where N is the fundamental matrix of the transient states.
 
@@ -27,21 +31,23 @@ def occupation(
         positive = rates[:, 0].real > 0
         parts = decompose(chain, positive)
         x, reverse = _times(parts, rates, initial, order)
-        values = count(tallies, x)
-        infinite, exposed = _endless(parts, initial[:, 0].real > 0, tallies)
+        values = count(functionals, x)
+        infinite, exposed = _endless(parts, initial[:, 0].real > 0, functionals)
         values[infinite] = np.inf
 
-        def pullback(bar: Array) -> tuple[Array, Array]:
-            finite_bar = np.where(infinite[:, None], 0, bar)
-            rates_bar, initial_bar = reverse(spread(tallies, finite_bar, chain.size))
-            initial_bar[exposed @ (bar != 0)] = np.nan
-            rates_bar[:, (bar[infinite] != 0).any(axis=0)] = np.nan
-            return rates_bar, initial_bar
+        def pullback(adjoint: Array) -> tuple[Array, Array]:
+            finite_adjoint = np.where(infinite[:, None], 0, adjoint)
+            rates_adjoint, initial_adjoint = reverse(
+                spread(functionals, finite_adjoint, chain.size)
+            )
+            initial_adjoint[exposed @ (adjoint != 0)] = np.nan
+            rates_adjoint[:, (adjoint[infinite] != 0).any(axis=0)] = np.nan
+            return rates_adjoint, initial_adjoint
 
         # Any rate that is 0 may open the way to a recurrent state that a finite tally touches.
         at_risk = any(
-            (parts.closed_class[tally.states] >= 0).any()
-            for tally, endless in zip(tallies, infinite, strict=True)
+            (parts.closed_class[functional.states] >= 0).any()
+            for functional, endless in zip(functionals, infinite, strict=True)
             if not endless
         )
         return values, pullback, np.flatnonzero(~positive) if at_risk else parts.leaks
@@ -64,24 +70,24 @@ def _times(
     x = np.zeros((parts.chain.size, rates.shape[1]), rates.dtype)
     x[parts.transient] = times
 
-    def pullback(bar: Array) -> tuple[Array, Array]:
-        rates_bar, inflow_bar = np.zeros_like(rates), bar[parts.transient]
+    def pullback(adjoint: Array) -> tuple[Array, Array]:
+        rates_adjoint, inflow_adjoint = np.zeros_like(rates), adjoint[parts.transient]
         for reverse in reversed(reverses):
-            share, inflow_bar = reverse(inflow_bar)
-            rates_bar += share
-        return rates_bar, inflow_bar
+            share, inflow_adjoint = reverse(inflow_adjoint)
+            rates_adjoint += share
+        return rates_adjoint, inflow_adjoint
 
     return x, pullback
 
 
 def _endless(
-    parts: Decomposition, started: Array, tallies: Sequence[RewardFunctional]
+    parts: Decomposition, started: Array, functionals: Sequence[RewardFunctional]
 ) -> tuple[Array, Array]:
     """Flag the infinite tallies, and each (start, tally) that has no derivative."""
     chain = parts.chain
-    exposed = np.zeros((len(chain.start), len(tallies)), bool)
-    for column, tally in enumerate(tallies):
-        touched = tally.states[parts.closed_class[tally.states] >= 0]
+    exposed = np.zeros((len(chain.start), len(functionals)), bool)
+    for column, functional in enumerate(functionals):
+        touched = functional.states[parts.closed_class[functional.states] >= 0]
         if len(touched):
             source, target = chain.source[parts.live], chain.target[parts.live]
             exposed[:, column] = reached(chain.size, target, source, touched)[chain.start]

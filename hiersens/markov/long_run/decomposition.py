@@ -43,9 +43,9 @@ class Part:
         weights *= self._coefficient
         return weights
 
-    def rates_bar(self, weights_bar: Array, rates: Array) -> Array:
+    def rates_adjoint(self, weights_adjoint: Array, rates: Array) -> Array:
         """It uses up the part's own rows of `weights_bar`, which may be very many."""
-        own = weights_bar[: len(self._rate_index)]
+        own = weights_adjoint[: len(self._rate_index)]
         own *= self._coefficient
         return scatter(self._rate_index, own, len(rates))
 
@@ -69,11 +69,11 @@ class Passage:
         weights = np.concatenate([own, inflow[self.feeds], np.ones((self.sinks, own.shape[1]))])
         x, reverse = self.part.balance.solve(weights, normalise=False)
 
-        def pullback(bar: Array) -> tuple[Array, Array]:
-            weights_bar = reverse(np.concatenate([np.zeros_like(x[:1]), bar]))
-            inflow_bar = np.zeros_like(inflow)
-            inflow_bar[self.feeds] = weights_bar[fed]
-            return self.part.rates_bar(weights_bar, rates), inflow_bar
+        def pullback(adjoint: Array) -> tuple[Array, Array]:
+            weights_adjoint = reverse(np.concatenate([np.zeros_like(x[:1]), adjoint]))
+            inflow_adjoint = np.zeros_like(inflow)
+            inflow_adjoint[self.feeds] = weights_adjoint[fed]
+            return self.part.rates_adjoint(weights_adjoint, rates), inflow_adjoint
 
         return x[1:], pullback
 

@@ -12,7 +12,7 @@ from hiersens.markov.long_run.zero_rates import by_pattern
 
 
 def long_run(
-    chain: Chain, rates: Array, initial: Array, tallies: Sequence[RewardFunctional] | None
+    chain: Chain, rates: Array, initial: Array, functionals: Sequence[RewardFunctional] | None
 ) -> tuple[Array, Pullback]:
     """Tally the limiting distribution from the given start, or with None return it whole.
 
@@ -24,10 +24,14 @@ def long_run(
         parts = decompose(chain, rates[:, 0].real > 0)
         single = parts.count == 1
         x, reverse = (_one_class if single else _several_classes)(parts, rates, initial)
-        doubtful = parts.leaks[:0] if single else parts.leaks
-        if tallies is None:
-            return x, reverse, doubtful
-        return count(tallies, x), lambda bar: reverse(spread(tallies, bar, chain.size)), doubtful
+        structural = parts.leaks[:0] if single else parts.leaks
+        if functionals is None:
+            return x, reverse, structural
+        return (
+            count(functionals, x),
+            lambda adjoint: reverse(spread(functionals, adjoint, chain.size)),
+            structural,
+        )
 
     return by_pattern(solve, rates, initial)
 
@@ -37,8 +41,8 @@ def _one_class(parts: Decomposition, rates: Array, initial: Array) -> tuple[Arra
     x = np.zeros((parts.chain.size, rates.shape[1]), rates.dtype)
     x[whole.states], reverse = whole.balance.solve(whole.weights(rates), normalise=True)
 
-    def pullback(bar: Array) -> tuple[Array, Array]:
-        return whole.rates_bar(reverse(bar[whole.states]), rates), np.zeros_like(initial)
+    def pullback(adjoint: Array) -> tuple[Array, Array]:
+        return whole.rates_adjoint(reverse(adjoint[whole.states]), rates), np.zeros_like(initial)
 
     return x, pullback
 
@@ -48,19 +52,21 @@ def _several_classes(parts: Decomposition, rates: Array, initial: Array) -> tupl
     passed, reverse_passage = parts.to_classes.solve(rates, initial)
     recurrent = np.flatnonzero(parts.closed_class >= 0)
     sink = len(parts.transient) + parts.closed_class[recurrent]
-    chance = np.zeros((parts.chain.size, rates.shape[1]), rates.dtype)
-    chance[recurrent] = passed[sink]
-    within = np.ones_like(chance)
+    probability = np.zeros((parts.chain.size, rates.shape[1]), rates.dtype)
+    probability[recurrent] = passed[sink]
+    within = np.ones_like(probability)
     reverses = []
     for part in parts.classes:
         within[part.states], reverse = part.balance.solve(part.weights(rates), normalise=True)
         reverses.append(reverse)
 
-    def pullback(bar: Array) -> tuple[Array, Array]:
-        passed_bar = scatter(sink, (bar * within)[recurrent], len(passed))
-        rates_bar, initial_bar = reverse_passage(passed_bar)
+    def pullback(adjoint: Array) -> tuple[Array, Array]:
+        passed_adjoint = scatter(sink, (adjoint * within)[recurrent], len(passed))
+        rates_adjoint, initial_adjoint = reverse_passage(passed_adjoint)
         for part, reverse in zip(parts.classes, reverses, strict=True):
-            rates_bar += part.rates_bar(reverse(bar[part.states] * chance[part.states]), rates)
-        return rates_bar, initial_bar
+            rates_adjoint += part.rates_adjoint(
+                reverse(adjoint[part.states] * probability[part.states]), rates
+            )
+        return rates_adjoint, initial_adjoint
 
-    return chance * within, pullback
+    return probability * within, pullback

@@ -25,18 +25,22 @@ def by_pattern(solve: Solver, rates: Array, initial: Array) -> tuple[Array, Pull
     solved = [_one_sided(solve, rates[:, columns], initial[:, columns]) for columns in groups]
     back = np.argsort(np.concatenate(groups))
 
-    def pullback(bar: Array) -> tuple[Array, Array]:
-        bars = [pull(bar[:, columns]) for columns, (_, pull) in zip(groups, solved, strict=True)]
-        rates_bar, initial_bar = (np.hstack(pieces)[:, back] for pieces in zip(*bars, strict=True))
-        return rates_bar, initial_bar
+    def pullback(adjoint: Array) -> tuple[Array, Array]:
+        adjoints = [
+            pull(adjoint[:, columns]) for columns, (_, pull) in zip(groups, solved, strict=True)
+        ]
+        rates_adjoint, initial_adjoint = (
+            np.hstack(pieces)[:, back] for pieces in zip(*adjoints, strict=True)
+        )
+        return rates_adjoint, initial_adjoint
 
     return np.hstack([values for values, _ in solved])[:, back], pullback
 
 
 def _one_sided(solve: Solver, rates: Array, initial: Array) -> tuple[Array, Pullback]:
     """Differentiate for each doubtful rate just above 0, where the classes no longer change."""
-    values, reverse, doubtful = solve(rates, initial)
-    if not len(doubtful):
+    values, reverse, structural = solve(rates, initial)
+    if not len(structural):
         return values, reverse
     nudge = _NUDGE * np.min(rates.real, axis=0, where=rates.real > 0, initial=1.0)
 
@@ -45,7 +49,7 @@ def _one_sided(solve: Solver, rates: Array, initial: Array) -> tuple[Array, Pull
         moved[rows] += nudge
         return moved
 
-    stepped = doubtful[rates[doubtful].imag.any(axis=1)]
+    stepped = structural[rates[structural].imag.any(axis=1)]
     if len(stepped):  # A complex step in a doubtful rate must pass through its transitions.
         moved = nudged(stepped)
         smooth = ~_jumps(values, solve(moved.real, initial.real)[0]).any(axis=0)
@@ -54,20 +58,21 @@ def _one_sided(solve: Solver, rates: Array, initial: Array) -> tuple[Array, Pull
             kept[stepped] = 0
             return by_pattern(solve, np.where(smooth, moved, kept), initial)
 
-    def pullback(bar: Array) -> tuple[Array, Array]:
-        rates_bar, initial_bar = reverse(bar)
-        for rate in doubtful:
+    def pullback(adjoint: Array) -> tuple[Array, Array]:
+        rates_adjoint, initial_adjoint = reverse(adjoint)
+        for rate in structural:
             near, near_reverse, _ = solve(nudged(rate), initial)
             with np.errstate(over="ignore", invalid="ignore"):  # A jump is as steep as can be.
-                slope = near_reverse(bar)[0][rate]
-            jumped = (_jumps(values, near) & (bar != 0)).any(axis=0)
+                slope = near_reverse(adjoint)[0][rate]
+            jumped = (_jumps(values, near) & (adjoint != 0)).any(axis=0)
             # A slope of the order of 1/nudge belongs to a jump too small to see, or is rounding.
-            steep = abs(slope.real) * nudge > _JUMP * abs(bar.real).sum(axis=0)
-            rates_bar[rate] = np.where(jumped | steep, np.nan, slope)
-        return rates_bar, initial_bar
+            steep = abs(slope.real) * nudge > _JUMP * abs(adjoint.real).sum(axis=0)
+            rates_adjoint[rate] = np.where(jumped | steep, np.nan, slope)
+        return rates_adjoint, initial_adjoint
 
     return values, pullback
 
 
 def _jumps(values: Array, near: Array) -> Array:
-    return ~np.isclose(near.real, values.real, rtol=1e-9, atol=_JUMP)
+    differs: Array = ~np.isclose(near.real, values.real, rtol=1e-9, atol=_JUMP)
+    return differs

@@ -10,7 +10,7 @@ from hiersens.markov.outages.question import Answer, Question
 from hiersens.markov.transient.implicit import MOST_PHASES
 
 _MOST_COST = 4e11  # Nanoseconds.
-_WORTH_DIGITS = 3e10  # What may be spent on a second method, if the first gave few digits.
+_SECOND_METHOD_BUDGET = 3e10  # What may be spent on a second method, if the first gave few digits.
 _FINEST = 1e-12
 
 
@@ -25,8 +25,8 @@ class Complement:
         )
 
     def gradient(self) -> tuple[Array, Array, float, float]:
-        flows_bar, start_bar, by_rest, by_limit = self._mirrored.gradient()
-        return -flows_bar, -start_bar, -by_limit, -by_rest
+        flows_adjoint, start_adjoint, by_rest, by_limit = self._mirrored.gradient()
+        return -flows_adjoint, -start_adjoint, -by_limit, -by_rest
 
 
 def downtime(question: Question, tolerance: float, pilot: Answer | None = None) -> Answer:
@@ -44,9 +44,9 @@ def downtime(question: Question, tolerance: float, pilot: Answer | None = None) 
     failure = SolveError("it has too many phases in a row, both up and down, for so many cycles")
     most = _MOST_COST if has_many_phases else max(_MOST_COST, inversion.cost)
     for cost, method in sorted(methods, key=lambda each: each[0]):
-        if cost > (_WORTH_DIGITS if best else most):
+        if cost > (_SECOND_METHOD_BUDGET if best else most):
             break
-        try:
+        try:  # Only running shows whether an inversion converges.
             found = method()
         except SolveError as error:
             failure = error

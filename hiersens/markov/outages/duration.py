@@ -33,18 +33,20 @@ def longer_outages(
     outage = Chain(
         size, source, target, chain.coefficient[within], chain.rate_index[within], starts
     )
-    lasting = RewardFunctional(np.arange(size - 1), np.ones(size - 1))
-    curve = Curve(Walk(outage, rates, begun / frequency, [lasting], False, False), len(rates))
+    still_down = RewardFunctional(np.arange(size - 1), np.ones(size - 1))
+    curve = Curve(Walk(outage, rates, begun / frequency, [still_down], False, False), len(rates))
     times = np.array([duration])
     share = curve.values(times)[0, 0]
 
     def gradient() -> tuple[Array, Array, Array]:
-        rates_bar, starts_bar, times_bar = curve.adjoints(times, np.ones((1, 1)))
-        begun_bar = (starts_bar - starts_bar @ begun / frequency) / frequency
-        rates_bar += sums(
-            index, begun_bar * limit[before, 0] * chain.coefficient[entering], len(rates)
+        rates_adjoint, starts_adjoint, times_adjoint = curve.adjoints(times, np.ones((1, 1)))
+        begun_adjoint = (starts_adjoint - starts_adjoint @ begun / frequency) / frequency
+        rates_adjoint += sums(
+            index, begun_adjoint * limit[before, 0] * chain.coefficient[entering], len(rates)
         )
-        through_limit, initial_bar = reverse(sums(before, begun_bar * flows, chain.size)[:, None])
-        return rates_bar + through_limit[:, 0], initial_bar[:, 0], times_bar
+        through_limit, initial_adjoint = reverse(
+            sums(before, begun_adjoint * flows, chain.size)[:, None]
+        )
+        return rates_adjoint + through_limit[:, 0], initial_adjoint[:, 0], times_adjoint
 
     return share, frequency, gradient

@@ -35,7 +35,8 @@ def _weights(count: int, density: int) -> Array:
     turns = np.resize(
         np.round(np.exp(1j * np.pi * np.arange(2 * density) / density), 15), 1 + count * density
     )
-    return np.r_[0.5, np.repeat(fading, density)] * turns / density
+    result: Array = np.r_[0.5, np.repeat(fading, density)] * turns / density
+    return result
 
 
 def _pade(count: int) -> tuple[Array, Array]:
@@ -62,7 +63,9 @@ class Inversion:
         self._transform, self._growth = Transform(question), 0.0
         # Twice the terms need half the damping, whose exponential magnifies rounding.
         self._density = 1 if tolerance >= _PADE_REACHES else 2
-        fastest = highest_frequency(question.paces[0], DECAY / self._up, question.up_phases)
+        fastest = highest_frequency(
+            question.uniformisation_rates[0], DECAY / self._up, question.up_phases
+        )
         self._count = _AVERAGED + max(8, math.ceil(fastest * self._up / math.pi))
         self.cost = self._count * self._density * self._transform.cost
         self.value, self.error, self._is_by_pade = 0.0, 0.0, False
@@ -165,12 +168,17 @@ class Inversion:
 
     def gradient(self) -> tuple[Array, Array, float, float]:
         question, terms = self._question, self._rule[2]
-        slope, worth = np.zeros_like(question.flows), np.zeros_like(question.start)
+        slope, mass_adjoint = np.zeros_like(question.flows), np.zeros_like(question.start)
         by_limit = by_rest = 0.0
         for number, (discount, factor, term) in enumerate(zip(*self._rule, strict=True)):
             progress.advance("differentiating a transform", number, len(terms))
-            flows_bar, start_bar = self._transform.adjoints(discount, term.steps, self._growth)
-            slope, worth = slope + (factor * flows_bar).real, worth + (factor * start_bar).real
+            flows_adjoint, start_adjoint = self._transform.adjoints(
+                discount, term.steps, self._growth
+            )
+            slope, mass_adjoint = (
+                slope + (factor * flows_adjoint).real,
+                mass_adjoint + (factor * start_adjoint).real,
+            )
             by_limit += (factor * term.slope).real
             by_rest += (factor * discount * term.value).real
-        return slope, worth, by_limit, by_rest
+        return slope, mass_adjoint, by_limit, by_rest

@@ -29,7 +29,8 @@ def _length(mean: float, tail: float) -> int:
 
 
 def _means(question: Question) -> Array:
-    return np.array(question.paces) * [question.rest, question.limit]
+    means: Array = np.array(question.uniformisation_rates) * [question.rest, question.limit]
+    return means
 
 
 def cost(question: Question) -> float:
@@ -57,8 +58,8 @@ class Lattice:
         self._means, states = _means(question), np.arange(chain.size)
         self._counts_down = bool(self._means[1] < self._means[0])
         self._counted = np.flatnonzero(down == self._counts_down)
-        self._paces = np.where(down, *question.paces[::-1])
-        jump = question.flows / self._paces[chain.source]
+        self._uniformisation_rates = np.where(down, *question.uniformisation_rates[::-1])
+        jump = question.flows / self._uniformisation_rates[chain.source]
         entries = np.r_[jump, 1 - sums(chain.source, jump, chain.size)]
         places = np.r_[chain.target, states], np.r_[chain.source, states]
         self._step = _matrix(entries, places, chain.size)
@@ -69,8 +70,8 @@ class Lattice:
         self.error = 2 * tail + (1e-14 + 3e-16 * len(self._table)) * self.value
 
     def _follow(self, tail: float) -> None:
-        ups, downs = self._chances = [poisson(m, _length(m, tail)) for m in self._means]
-        width, length = len(self._chances[self._counts_down]), len(ups) + len(downs) - 1
+        ups, downs = self._probabilities = [poisson(m, _length(m, tail)) for m in self._means]
+        width, length = len(self._probabilities[self._counts_down]), len(ups) + len(downs) - 1
         mass = np.zeros((self._question.chain.size, width))
         mass[:, 0], down = self._question.start, np.flatnonzero(self._question.down)
         self._table, self._span = np.empty((length, width)), math.isqrt(length)
@@ -101,24 +102,26 @@ class Lattice:
     def gradient(self) -> tuple[Array, Array, float, float]:
         question, back, counted = self._question, self._step.T, self._counted
         source, target, length = question.chain.source, question.chain.target, len(self._table)
-        worth, slope = np.zeros_like(self._checkpoints[0]), np.zeros(len(source))
+        mass_adjoint, slope = np.zeros_like(self._checkpoints[0]), np.zeros(len(source))
         for first in reversed(range(0, length, self._span)):
             progress.advance("counting steps back", length - first, length)
             masses = [self._shifted(self._checkpoints[first // self._span].copy())]
             for _ in range(min(self._span, length - first) - 1):
                 masses.append(self._shifted(self._step @ masses[-1]))
             while masses:
-                slope += np.einsum("ec,ec->e", masses.pop()[source], worth[target] - worth[source])
-                worth = back @ worth
-                worth[counted, :-1], worth[counted, -1] = worth[counted, 1:], 0
-                worth[question.down] += self._weights[first + len(masses)]
-                worth[worth < 1e-270] = 0
-        (ups, downs), (up_pace, down_pace) = self._chances, question.paces
+                slope += np.einsum(
+                    "ec,ec->e", masses.pop()[source], mass_adjoint[target] - mass_adjoint[source]
+                )
+                mass_adjoint = back @ mass_adjoint
+                mass_adjoint[counted, :-1], mass_adjoint[counted, -1] = mass_adjoint[counted, 1:], 0
+                mass_adjoint[question.down] += self._weights[first + len(masses)]
+                mass_adjoint[mass_adjoint < 1e-270] = 0
+        (ups, downs), (up_rate, down_rate) = self._probabilities, question.uniformisation_rates
         by_limit = self._by_cell(np.cumsum(ups[::-1])[::-1], -np.diff(downs, prepend=0))
         by_rest = self._by_cell(np.r_[0, ups[:-1]], downs)
         return (
-            slope / self._paces[source],
-            worth[:, 0],
-            down_pace * (self._table * by_limit).sum(),
-            up_pace * (self._table * by_rest).sum(),
+            slope / self._uniformisation_rates[source],
+            mass_adjoint[:, 0],
+            down_rate * (self._table * by_limit).sum(),
+            up_rate * (self._table * by_rest).sum(),
         )

@@ -22,7 +22,7 @@ class Question(NamedTuple):
     down_phases: float
 
     @property
-    def paces(self) -> tuple[float, float]:
+    def uniformisation_rates(self) -> tuple[float, float]:
         """Bound the rates of leaving an up state, and a down state."""
         leaving = 1.02 * sums(self.chain.source, self.flows, self.chain.size)
         least = 1e-30 / (self.limit + self.rest)

@@ -40,18 +40,18 @@ class Transform:
         self._question, self._down = question, np.flatnonzero(question.down)
         chain, flows, start = question[:3]
         self.excursions = Excursions(chain, flows, busiest_state(chain, flows, start))
-        up_pace, down_pace = question.paces
+        up_rate, down_rate = question.uniformisation_rates
         # No outage is shorter than this stand-in for a limit of 0.
-        self._limit = max(question.limit, 1e-14 / max(up_pace, down_pace, 1 / question.rest))
+        self._limit = max(question.limit, 1e-14 / max(up_rate, down_rate, 1 / question.rest))
         self.steps, self._transitions = implicit.STEPS, 0.0
         count = max(question.up_phases, question.down_phases)
         if count > MOST_PHASES:
-            radians = self._limit * highest_frequency(down_pace, DECAY / self._limit, count)
+            radians = self._limit * highest_frequency(down_rate, DECAY / self._limit, count)
             steps = max(self.steps, math.ceil(radians / _RADIANS_A_STEP))
             if question.down_phases > MOST_PHASES or self._is_squared(steps):
                 self.steps = steps
             # Equal phases round alike, so that their errors add up.
-            sides = up_pace * question.rest, down_pace * self._limit
+            sides = up_rate * question.rest, down_rate * self._limit
             self._transitions = min(sum(sides), count * min(sides))
 
     def _costs(self, steps: int) -> tuple[float, float]:
@@ -138,35 +138,45 @@ class Transform:
         source, target = question.chain.source, question.chain.target
         weights, slope = WHOLE_STEP * math.exp(growth / steps), np.zeros(len(source), complex)
         if self._is_squared(steps):
-            solves, solves_bar, start_bar = self._squared_adjoints(stepper, weights, steps)
-            worth = np.zeros(question.chain.size, complex)
-            for number, bar in enumerate(solves_bar):
-                worth[:], worth[self._down] = 0, bar
-                worth = stepper.resolvent.backward(worth)
-                implicit.slope_adder(source, target, solves, slope)(number, worth)
-            worth[self._down] = start_bar  # The last solve was that of the start's up states.
-            return slope, worth
+            solves, solves_adjoint, start_adjoint = self._squared_adjoints(stepper, weights, steps)
+            mass_adjoint = np.zeros(question.chain.size, complex)
+            for number, adjoint in enumerate(solves_adjoint):
+                mass_adjoint[:], mass_adjoint[self._down] = 0, adjoint
+                mass_adjoint = stepper.resolvent.backward(mass_adjoint)
+                implicit.slope_adder(source, target, solves, slope)(number, mass_adjoint)
+            mass_adjoint[self._down] = (
+                start_adjoint  # The last solve was that of the start's up states.
+            )
+            return slope, mass_adjoint
         mass, every = question.start, []
         for _ in range(steps):
             every.append(stepper.solves(mass))
             mass = self._after(stepper, weights, mass, every[-1])
-        worth = np.ones(question.chain.size, complex)
+        mass_adjoint = np.ones(question.chain.size, complex)
         for solves in reversed(every):
             adder = implicit.slope_adder(source, target, solves, slope)
-            worth = stepper.reverse(np.outer(weights, worth * question.down), None, adder)
-        return slope, worth
+            mass_adjoint = stepper.reverse(
+                np.outer(weights, mass_adjoint * question.down), None, adder
+            )
+        return slope, mass_adjoint
 
     def _squared_adjoints(
         self, stepper: Stepper, weights: Array, steps: int
     ) -> tuple[Array, Array, Array]:
         """Return the solves, their adjoints in the down states, and that of the start there."""
         solves, partial, factor = self._small_step(stepper, weights)
-        worth, matrix_bar = np.ones(len(factor)), np.zeros_like(factor)
+        mass_adjoint, matrix_adjoint = np.ones(len(factor)), np.zeros_like(factor)
         for matrix, mass in reversed(self._powered(partial[-1], steps)[1]):
-            matrix_bar = matrix_bar @ matrix.T + matrix.T @ matrix_bar
+            matrix_adjoint = matrix_adjoint @ matrix.T + matrix.T @ matrix_adjoint
             if mass is not None:
-                matrix_bar, worth = matrix_bar + np.outer(mass, worth), matrix @ worth
-        factor_bar = np.zeros_like(factor)
+                matrix_adjoint, mass_adjoint = (
+                    matrix_adjoint + np.outer(mass, mass_adjoint),
+                    matrix @ mass_adjoint,
+                )
+        factor_adjoint = np.zeros_like(factor)
         for before in partial[-2::-1]:
-            factor_bar, matrix_bar = factor_bar + before.T @ matrix_bar, matrix_bar @ factor.T
-        return solves, -stepper.shift * factor_bar[:, :-1], worth[:-1]
+            factor_adjoint, matrix_adjoint = (
+                factor_adjoint + before.T @ matrix_adjoint,
+                matrix_adjoint @ factor.T,
+            )
+        return solves, -stepper.shift * factor_adjoint[:, :-1], mass_adjoint[:-1]

@@ -32,14 +32,14 @@ class TooLarge(Exception):
         self.assembly = assembly
 
 
-class _Level(NamedTuple):
+class _ItemLevel(NamedTuple):
     """States with equally many items. Each row of `items` rises."""
 
     items: Indices
     weights: Array
 
-    def where(self, kept: Array | slice) -> "_Level":
-        return _Level(self.items[kept], self.weights[kept])
+    def where(self, kept: Array | slice) -> "_ItemLevel":
+        return _ItemLevel(self.items[kept], self.weights[kept])
 
 
 def _ranges(first: Indices, counts: Indices) -> tuple[Indices, Indices]:
@@ -48,7 +48,7 @@ def _ranges(first: Indices, counts: Indices) -> tuple[Indices, Indices]:
     return np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner], owner
 
 
-class _Items:
+class _ItemTable:
     """The states of all members: the unusual ones by falling weight, and then the usual."""
 
     def __init__(self, parts: Sequence[Part], counts: Sequence[int], rates: Array) -> None:
@@ -92,7 +92,8 @@ class _Items:
         used = np.bincount(
             (rows * width + self.member[items]).ravel(), minlength=len(items) * width
         )
-        return self.counts - used.reshape(-1, width)
+        copies: Indices = self.counts - used.reshape(-1, width)
+        return copies
 
     def summed(self, table: Array, items: Indices) -> Array:
         """Sum, by state, the rows of `table` over all copies."""
@@ -116,33 +117,33 @@ class Composition:
         rates: Array,
         cut: Cut,
         stop: bool = False,
-        lasting: bool = False,
+        stays_stopped: bool = False,
     ) -> None:
         self._assembly, self._parts, self._cut, self._stop = assembly, parts, cut, stop
-        self._items = _Items(parts, assembly.counts, rates)
+        self._items = _ItemTable(parts, assembly.counts, rates)
         self._block = 1 + _AT_ONCE // int(
             self._items.flags.shape[1] + self._items.degree[self._items.unusual :].sum() + 10
         )
         self._has_one_start = all(len(part.initial) == 1 for part in parts)
-        self._levels = self._enumerated(prunes=stop and lasting and self._has_one_start)
+        self._levels = self._enumerated(prunes=stop and stays_stopped and self._has_one_start)
 
-    def _blocks(self, level: _Level) -> Iterator[_Level]:
+    def _blocks(self, level: _ItemLevel) -> Iterator[_ItemLevel]:
         for start in range(0, len(level.weights), self._block):
             yield level.where(slice(start, start + self._block))
 
-    def _raised(self, level: _Level) -> Array:
+    def _raised(self, level: _ItemLevel) -> Array:
         items, decide = self._items, self._assembly.decide
         found = [decide(items.summed(items.flags, block.items)) for block in self._blocks(level)]
         return np.concatenate([np.zeros(0, bool), *found])
 
-    def _enumerated(self, prunes: bool) -> list[_Level]:
+    def _enumerated(self, prunes: bool) -> list[_ItemLevel]:
         """Add an item at a time, as long as even the fastest way out would give enough flow."""
         items, (threshold, horizon, most) = self._items, self._cut
         least = threshold / (items.leaving[: items.unusual].max(initial=0) + 1 / horizon)
         bounds = -(items.weights * items.counts[items.member])[: items.unusual]
         # The transitions bound the states too, where each has many.
         most = most * 20 // max(20, items.degree[items.unusual :].sum())
-        levels, total = [_Level(np.zeros((1, 0), np.int32), np.ones(1))], 0
+        levels, total = [_ItemLevel(np.zeros((1, 0), np.int32), np.ones(1))], 0
         while len((level := levels[-1]).weights):
             first = level.items[:, -1] if level.items.shape[1] else np.zeros(1, int)
             with np.errstate(all="ignore"):
@@ -153,14 +154,14 @@ class Composition:
             rows, member = level.items[parent], items.member[new]
             free = items.counts[member] - (items.member[rows] == member[:, None]).sum(axis=1)
             share = items.weights[new] * free / (1 + (rows == new[:, None]).sum(axis=1))
-            level = _Level(
+            level = _ItemLevel(
                 np.c_[rows, new.astype(np.int32)], np.minimum(level.weights[parent] * share, 1e200)
             )
             level = level.where((free > 0) & (level.weights >= least))
             levels.append(level.where(~self._raised(level)) if prunes else level)
         for size, level in enumerate(levels[1:], 1):
-            pace = items.leaving[level.items].sum(axis=1) + 1 / horizon
-            levels[size] = level.where(level.weights * pace >= threshold)
+            exit_rate = items.leaving[level.items].sum(axis=1) + 1 / horizon
+            levels[size] = level.where(level.weights * exit_rate >= threshold)
         if sum(len(level.weights) for level in levels) > most:
             raise TooLarge(self._assembly)
         return levels
@@ -202,17 +203,17 @@ class Composition:
         for level in self._levels[: 1 if self._has_one_start else None]:
             own = np.flatnonzero(items.initial[level.items].all(axis=1))
             rows = level.items[own]
-            chances = np.full(len(own), np.prod(usual**items.counts))
+            probabilities = np.full(len(own), np.prod(usual**items.counts))
             for size, new in enumerate(rows.T):
                 earlier, member = rows[:, :size], items.member[new]
                 free = items.counts[member] - (items.member[earlier] == member[:, None]).sum(axis=1)
-                chances *= (
+                probabilities *= (
                     items.initial[new]
                     / usual[member]
                     * free
                     / (1 + (earlier == new[:, None]).sum(axis=1))
                 )
-            found.append((first + own, chances, items.summed(items.powers, rows)))
+            found.append((first + own, probabilities, items.summed(items.powers, rows)))
             first += len(level.weights)
         starts, initial, powers = map(np.concatenate, zip(*found, strict=True))
         return starts, initial, powers
@@ -252,7 +253,7 @@ class Composition:
         )
 
     def _transitions(
-        self, block: _Level, first: int, keys: Array, index: Indices, ordered: Array
+        self, block: _ItemLevel, first: int, keys: Array, index: Indices, ordered: Array
     ) -> tuple[Array, ...]:
         """Return the sources, targets, coefficients and rates of a block, and what it loses."""
         items, count = self._items, len(block.weights)

@@ -29,9 +29,9 @@ _NEGLIGIBLE = 1e-50  # A chance of lost runs that are still sound.
 _SLICES = 32
 
 
-def _tallies(cut: Truncation) -> list[RewardFunctional]:
+def _functionals(cut: Truncation) -> list[RewardFunctional]:
     """Return those of the failed, the sound and the lost states."""
-    return [cut.tally(states) for states in (cut.down, cut.sound, cut.lost)]
+    return [cut.functional(states) for states in (cut.down, cut.sound, cut.lost)]
 
 
 def _still_sound(cut: Truncation, longest: float, time: float, lost: float) -> float:
@@ -44,7 +44,7 @@ def _still_sound(cut: Truncation, longest: float, time: float, lost: float) -> f
     if time > 2000 * longest:
         return 0.0
     times = np.linspace(0, time, _SLICES + 1)
-    ended, flows = cut.curve([cut.tally(cut.lost), cut.inflow(cut.lost)]).values(times[1:])
+    ended, flows = cut.curve([cut.functional(cut.lost), cut.inflow(cut.lost)]).values(times[1:])
     shares = np.diff(ended, prepend=0)
     # Late, they are too small to be found as differences, and the flow is falling.
     shares = np.where(shares > 1e-5 * ended, shares, np.r_[0, flows[:-1]] * times[1])
@@ -104,7 +104,7 @@ class FailureCurve:
         self._curve: SettlingCurve
 
     def _curve_of(self, cut: Truncation) -> SettlingCurve:
-        return SettlingCurve(cut.curve(_tallies(cut), self._rough))
+        return SettlingCurve(cut.curve(_functionals(cut), self._rough))
 
     def _first_states(self, time: float) -> _Refinement:
         def bounds(cut: Truncation) -> tuple[float, float]:
@@ -146,13 +146,16 @@ class FailureCurve:
             self._curve = self._curve_of(self._states.cut)
         while self._refine(self._states, times, found := self._curve.values(times)):
             self._curve = self._curve_of(self._states.cut)
-        return self._mix @ found
+        values: Array = self._mix @ found
+        return values
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array]:
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array]:
         self.values(times)
         assert self._states is not None
-        rates_bar, initial_bar, times_bar = self._curve.adjoints(times, self._mix.T @ bar)
-        return self._states.cut.pullback(rates_bar, initial_bar), times_bar
+        rates_adjoint, initial_adjoint, times_adjoint = self._curve.adjoints(
+            times, self._mix.T @ adjoint
+        )
+        return self._states.cut.pullback(rates_adjoint, initial_adjoint), times_adjoint
 
 
 def failure_density(case: Case, times: Array) -> Solved:
@@ -160,27 +163,34 @@ def failure_density(case: Case, times: Array) -> Solved:
     fastest = case.highest_hazard
 
     def bounds(cut: Truncation) -> tuple[float, float]:
-        density, lost = cut.curve([cut.inflow(cut.down), cut.tally(cut.lost)]).values(times)[:, 0]
+        density, lost = cut.curve([cut.inflow(cut.down), cut.functional(cut.lost)]).values(times)[
+            :, 0
+        ]
         return density, density + fastest * lost
 
     states = _Refinement(case, times[0], bounds)
     while True:
         cut = states.cut
-        curve = cut.curve([cut.inflow(cut.down), *_tallies(cut)[1:]])
+        curve = cut.curve([cut.inflow(cut.down), *_functionals(cut)[1:]])
         density, sound, lost = curve.values(times)[:, 0]
         allowed = 2 * TOLERANCE * density / fastest if fastest else math.inf
         if (error := states.survivors(times[0], sound, lost, allowed)) <= allowed:
             break
         states.lessen(error, allowed)
 
-    def pullback(bar: Array) -> Array:
-        rates_bar, initial_bar, times_bar = curve.adjoints(times, np.array([[1.0], [0], [0]]))
+    def pullback(adjoint: Array) -> Array:
+        rates_adjoint, initial_adjoint, times_adjoint = curve.adjoints(
+            times, np.array([[1.0], [0], [0]])
+        )
         last = cut.chain.where(cut.down[cut.chain.target])  # Their rates also weigh the tally.
         used = np.unique(last.rate_index)
         if parts := [last.where(last.rate_index == rate) for rate in used]:
-            tallies = [RewardFunctional(part.source, part.coefficient) for part in parts]
-            rates_bar[used] += cut.curve(tallies).values(times)[:, 0]
-        return bar[0] * np.r_[cut.pullback(rates_bar, initial_bar), times_bar]
+            functionals = [RewardFunctional(part.source, part.coefficient) for part in parts]
+            rates_adjoint[used] += cut.curve(functionals).values(times)[:, 0]
+        input_adjoints: Array = (
+            adjoint[0] * np.r_[cut.pullback(rates_adjoint, initial_adjoint), times_adjoint]
+        )
+        return input_adjoints
 
     return np.array([density]), pullback
 
@@ -190,6 +200,8 @@ def failure_at_last(case: Case, keys: Sequence[object], size: int) -> Solved:
     if case.surely_fails:
         return np.array([float(bool(key)) for key in keys]), lambda _: np.zeros(size)
     cut = case.refined(1.0, True, None, lambda _: (0, 1))
-    tallies = [_tallies(cut)[not key] for key in keys]
-    values, pullback = long_run(cut.chain, cut.rates[:, None], cut.initial[:, None], tallies)
-    return values[:, 0], lambda bar: cut.pullback(*(x[:, 0] for x in pullback(bar[:, None])))
+    functionals = [_functionals(cut)[not key] for key in keys]
+    values, pullback = long_run(cut.chain, cut.rates[:, None], cut.initial[:, None], functionals)
+    return values[:, 0], lambda adjoint: cut.pullback(
+        *(x[:, 0] for x in pullback(adjoint[:, None]))
+    )

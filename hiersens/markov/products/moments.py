@@ -34,7 +34,7 @@ def rough_mean(case: Case) -> float:
         is_enough = cut.chain.size >= 300 and cut.failures
         return 0 if is_enough else cut.loss / max(0.1 * cut.failures, 1e-280)
 
-    horizon = 1 / case.pace
+    horizon = 1 / case.fastest_rate
     for _ in range(40):
         failures = case.refined(horizon, True, excess, lambda _: (0, np.inf)).failures
         if not failures or 1 / failures <= 3 * horizon:
@@ -53,29 +53,29 @@ class _Moment(NamedTuple):
 
 
 def _solved(cut: Truncation, order: int) -> _Moment:
-    tallies = [cut.tally(cut.sound), cut.inflow(cut.lost)]
+    functionals = [cut.functional(cut.sound), cut.inflow(cut.lost)]
     values, pullback = occupation(
-        cut.chain, cut.rates[:, None], cut.initial[:, None], tallies, order
+        cut.chain, cut.rates[:, None], cut.initial[:, None], functionals, order
     )
     return _Moment(
         values[0, 0],
         values[1, 0] + (order == 1) * cut.initial[-1],
-        lambda bar: cut.pullback(*(x[:, 0] for x in pullback(np.array([[bar], [0]])))),
+        lambda adjoint: cut.pullback(*(x[:, 0] for x in pullback(np.array([[adjoint], [0]])))),
     )
 
 
 def _after(renewal: Regeneration, mean: float, lost: float) -> float:
     """Solve L ≤ wait + (mean + lost·L)/chance, on the renewed product if it starts otherwise."""
-    wait, case, chance = renewal
+    wait, case, probability = renewal
     if wait == math.inf or not case.surely_fails:
         return math.inf
-    if chance < max(0.5, 2 * lost):
-        share, horizon, chance, lost = 0.02, 30 * rough_mean(case), 1, 1
+    if probability < max(0.5, 2 * lost):
+        share, horizon, probability, lost = 0.02, 30 * rough_mean(case), 1, 1
         while lost > 0.1:
             cut = case.refined(horizon, True, beside_failures(share), lambda _: (0, np.inf))
             mean, lost, _ = _solved(cut, 1)
             share, horizon = share / 30, max(horizon, 30 * mean)
-    return (wait + mean / chance) / (1 - lost / chance)
+    return (wait + mean / probability) / (1 - lost / probability)
 
 
 def longest_life(case: Case, mean: float, lost: float) -> float:
@@ -83,6 +83,7 @@ def longest_life(case: Case, mean: float, lost: float) -> float:
     longest = math.inf
     for patience in (math.inf, mean) if case.surely_fails else ():
         renewal = regeneration(case, patience)
+        # Only building the chain shows whether it fits the limit on states.
         with suppress(OutOfReach):
             longest = min(longest, _after(renewal, mean, lost))
         if renewal.wait <= _LOOSE * mean and longest < math.inf:
@@ -133,6 +134,6 @@ def failure_moments(case: Case, orders: Sequence[int]) -> Solved:
     """Return α·N^k·1 for each order k."""
     solves = for_moments(case, max(orders))[1]
     values, _, pullbacks = zip(*(solves[order - 1] for order in orders), strict=True)
-    return np.array(values), lambda bar: np.sum(
-        [pullback(own) for pullback, own in zip(pullbacks, bar, strict=True)], axis=0
+    return np.array(values), lambda adjoint: np.sum(
+        [pullback(own) for pullback, own in zip(pullbacks, adjoint, strict=True)], axis=0
     )

@@ -42,7 +42,7 @@ def downtime_exceeds(case: Case, time: float, limit: float) -> Estimate:
         return downtime(question, tolerance, pilot)
 
     def lost_in(cut: Truncation) -> float:
-        curve = cut.curve([cut.tally(cut.lost)])
+        curve = cut.curve([cut.functional(cut.lost)])
         return 0.0 if cut.is_whole else curve.values(np.array([time]))[0, 0]
 
     def bounds(cut: Truncation) -> tuple[float, float]:
@@ -79,9 +79,12 @@ def downtime_exceeds(case: Case, time: float, limit: float) -> Estimate:
         allowed = cut.loss * time * _LOST * rough / lost / 2
 
     def gradient() -> Array:
-        chain, (flows_bar, start_bar, by_limit, by_rest) = cut.chain, found.gradient()
-        rates_bar = sums(chain.rate_index, flows_bar * chain.coefficient, len(cut.rates))
-        return np.r_[cut.pullback(rates_bar, start_bar[chain.start]), by_rest, by_limit - by_rest]
+        chain, (flows_adjoint, start_adjoint, by_limit, by_rest) = cut.chain, found.gradient()
+        rates_adjoint = sums(chain.rate_index, flows_adjoint * chain.coefficient, len(cut.rates))
+        result: Array = np.r_[
+            cut.pullback(rates_adjoint, start_adjoint[chain.start]), by_rest, by_limit - by_rest
+        ]
+        return result
 
     return Estimate(found.value, found.error + lost, gradient)
 
@@ -101,8 +104,9 @@ def outage_exceeds(case: Case, duration: float) -> Estimate:
         share, frequency, slopes = longer_outages(chain, cut.rates, cut.initial, cut.down, duration)
 
         def gradient() -> Array:
-            rates_bar, initial_bar, duration_bar = slopes()
-            return np.r_[cut.pullback(rates_bar, initial_bar), duration_bar]
+            rates_adjoint, initial_adjoint, duration_adjoint = slopes()
+            result: Array = np.r_[cut.pullback(rates_adjoint, initial_adjoint), duration_adjoint]
+            return result
 
         return Estimate(share, cut.loss / frequency if frequency else 0.0, gradient)
 
@@ -112,7 +116,7 @@ def outage_exceeds(case: Case, duration: float) -> Estimate:
 
     aim = _LOST_OUTAGES / 4 * case.is_irreducible
     while True:
-        found = solved(case.refined(1e9 / case.pace, False, beside_failures(aim), bounds))
+        found = solved(case.refined(1e9 / case.fastest_rate, False, beside_failures(aim), bounds))
         if not found.error > _LOST_OUTAGES * found.value + 1e-40:
             return found._replace(error=found.error and found.error + _SOLVED * found.value)
         aim *= max(_LOST_OUTAGES * found.value / found.error, 1e-6) / 4

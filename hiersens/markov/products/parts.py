@@ -65,11 +65,11 @@ class Part:
         return int(self.chain.start[self.initial.argmax()])
 
 
-def leaf_part(leaf: Leaf, rates: Array, chances: Array, horizon: float) -> Part:
-    chain, powers = leaf.chain, np.zeros((len(leaf.chain.start), len(chances)))
+def leaf_part(leaf: Leaf, rates: Array, probabilities: Array, horizon: float) -> Part:
+    chain, powers = leaf.chain, np.zeros((len(leaf.chain.start), len(probabilities)))
     initial = np.ones(1)
     if len(leaf.chances):
-        initial = np.maximum(chances[leaf.chances], NO_CHANCE)
+        initial = np.maximum(probabilities[leaf.chances], NO_CHANCE)
         powers[np.arange(len(initial)), leaf.chances] = 1
     flows = chain.coefficient * rates[chain.rate_index]
     weights = _weights(chain, flows, initial, horizon)

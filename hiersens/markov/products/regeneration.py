@@ -36,10 +36,10 @@ class _Home(NamedTuple):
     no_better: Array
     wait: float
 
-    def least_chance(self, time: float) -> float:
+    def least_probability(self, time: float) -> float:
         """Return the least probability, over all starts, that it is no better off at `time`."""
-        rates, initial, tallies = _question(self.chain, self.no_better)
-        pullback = transient(self.chain, rates, initial, np.array([time]), tallies)[1]
+        rates, initial, functionals = _question(self.chain, self.no_better)
+        pullback = transient(self.chain, rates, initial, np.array([time]), functionals)[1]
         return max(float(pullback(_ONE)[1].min()), 0)
 
 
@@ -51,8 +51,8 @@ def _question(chain: Chain, chosen: Array) -> tuple[Array, Array, list[RewardFun
 
 def _home(leaf: Leaf, case: Case) -> _Home:
     own, size, up = leaf.chain, leaf.chain.size, ~leaf.flags[:, 0]
-    chances = case.inputs[case.product.rates + leaf.chances] if len(leaf.chances) else None
-    start = np.bincount(own.start, chances, size)
+    probabilities = case.inputs[case.product.rates + leaf.chances] if len(leaf.chances) else None
+    start = np.bincount(own.start, probabilities, size)
     is_ever_up = up[np.r_[own.start, own.target]].any()
     if case.is_monotone and size == 2 and up.sum() == 1 and is_ever_up:
         return _Home(int(up.argmax()), start[up.argmax()], own, np.ones(2, bool), 0)
@@ -89,21 +89,21 @@ def _never_down(leaf: Leaf) -> Leaf:
 
 def regeneration(case: Case, patience: float = math.inf) -> Regeneration:
     """In a monotone product, a leaf that takes longer than `patience` counts as never down."""
-    stand_ins, waiting, chance = dict[Leaf, Leaf](), list[tuple[_Home, int]](), 1.0
+    stand_ins, waiting, probability = dict[Leaf, Leaf](), list[tuple[_Home, int]](), 1.0
     for leaf, count in case.copies.items():
         home = _home(leaf, case)
         if (home.wait > patience or home.wait == math.inf) and case.is_monotone:
-            stand_ins[leaf], chance = _never_down(leaf), 0.0
+            stand_ins[leaf], probability = _never_down(leaf), 0.0
             continue
         if home.chance < 1:
             chain = attrs.evolve(leaf.chain, start=np.array([home.state], np.int32))
             stand_ins[leaf] = Leaf(chain, leaf.flags, leaf.chances[:0])
-            chance *= home.chance**count
+            probability *= home.chance**count
         if home.wait:
             waiting.append((home, count))
     longest, wait = max((home.wait for home, _ in waiting), default=0), math.inf
     for time in longest * np.array(_WAITS):
         if time < wait:
-            together = math.prod(home.least_chance(time) ** count for home, count in waiting)
+            together = math.prod(home.least_probability(time) ** count for home, count in waiting)
             wait = min(wait, time / together if together else math.inf)
-    return Regeneration(wait, Case(case.product, case.inputs, stand_ins), chance)
+    return Regeneration(wait, Case(case.product, case.inputs, stand_ins), probability)

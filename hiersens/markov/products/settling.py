@@ -22,19 +22,24 @@ def _longest_return(curve: Curve) -> float:
     walk, chain = curve.walk, curve.walk.chain
     root = int(walk.start.argmax())
     away = chain.source != root
-    excursions, patience = Excursions(chain.where(away), walk.flows[away], root), 1e-9 * walk.pace
+    excursions, patience = (
+        Excursions(chain.where(away), walk.flows[away], root),
+        1e-9 * walk.uniformisation_rate,
+    )
     times = Resolvent(excursions, np.full(chain.size, patience)).backward(
         1.0 * (excursions.leaving > 0)
     )
     return float(times.max()) if times.max() * patience < 1e-3 else np.inf
 
 
-def _extended(tallies: Array, spans: Array) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
+def _extended(
+    functionals: Array, spans: Array
+) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
     """From the tallies one span apart, return them so many `spans` later, and the pullback.
 
     What ends from then on is shared between failed and lost as it was in that span.
     """
-    before, last = tallies
+    before, last = functionals
     ended = (last - before) * [1, 0, 1]
     hazard = -np.log1p(-ended.sum() / before[1])
     left, gone = np.exp(-hazard * spans), -np.expm1(-hazard * spans)
@@ -42,15 +47,20 @@ def _extended(tallies: Array, spans: Array) -> tuple[Array, Callable[[Array], tu
     found = last[:, None] + last[1] * np.outer(shares, gone)
     found[1] = last[1] * left
 
-    def pullback(bar: Array) -> tuple[Array, Array]:
-        exposure_bar, shares_bar = last[1] * (shares @ bar) * left, last[1] * (bar @ gone)
-        share_bar = exposure_bar @ spans * np.exp(hazard) / before[1]
-        ended_bar = (shares_bar - shares_bar[::2] @ shares[::2]) / ended.sum() + share_bar
-        ended_bar[1] = 0
-        before_bar, last_bar = -ended_bar, bar.sum(axis=1) + ended_bar
-        before_bar[1] = -share_bar * ended.sum() / before[1]
-        last_bar[1] = bar[1] @ left + shares[::2] @ bar[::2] @ gone
-        return np.c_[before_bar, last_bar], exposure_bar * hazard
+    def pullback(adjoint: Array) -> tuple[Array, Array]:
+        exposure_adjoint, shares_adjoint = (
+            last[1] * (shares @ adjoint) * left,
+            last[1] * (adjoint @ gone),
+        )
+        share_adjoint = exposure_adjoint @ spans * np.exp(hazard) / before[1]
+        ended_adjoint = (
+            shares_adjoint - shares_adjoint[::2] @ shares[::2]
+        ) / ended.sum() + share_adjoint
+        ended_adjoint[1] = 0
+        before_adjoint, last_adjoint = -ended_adjoint, adjoint.sum(axis=1) + ended_adjoint
+        before_adjoint[1] = -share_adjoint * ended.sum() / before[1]
+        last_adjoint[1] = adjoint[1] @ left + shares[::2] @ adjoint[::2] @ gone
+        return np.c_[before_adjoint, last_adjoint], exposure_adjoint * hazard
 
     return found, pullback
 
@@ -63,19 +73,22 @@ class SettlingCurve:
 
     @functools.cached_property
     def _span(self) -> float:
-        return max(_RETURNS * _longest_return(self._curve), 1 / self._curve.walk.pace) / 2
+        return (
+            max(_RETURNS * _longest_return(self._curve), 1 / self._curve.walk.uniformisation_rate)
+            / 2
+        )
 
     @functools.cached_property
     def _settled(self) -> Array | None:
         """The tallies after three and after four spans, if the hazard is constant by then."""
-        tallies = self._curve.values(self._span * np.array([2.0, 3, 4]))
-        if tallies[1, 2] < 0.1:  # It ends about as soon as it settles.
+        functionals = self._curve.values(self._span * np.array([2.0, 3, 4]))
+        if functionals[1, 2] < 0.1:  # It ends about as soon as it settles.
             return None
-        ended = tallies[0] + tallies[2]
+        ended = functionals[0] + functionals[2]
         if ended[2] - ended[1] < _LEAST_RISE * ended[2]:
             return None
-        first, second = np.diff(ended) / tallies[1, :2]
-        return tallies[:, 1:].T if abs(first - second) < _AGREEMENT * second else None
+        first, second = np.diff(ended) / functionals[1, :2]
+        return functionals[:, 1:].T if abs(first - second) < _AGREEMENT * second else None
 
     def _late(self, times: Array) -> Array:
         late = times > 4 * self._span
@@ -89,14 +102,16 @@ class SettlingCurve:
             found[:, late] = _extended(self._settled, times[late] / self._span - 4)[0]
         return found
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array, Array]:
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array, Array]:
         late = self._late(times)
         if not late.any() or self._settled is None:
-            return self._curve.adjoints(times, bar)
-        seeds, spans_bar = _extended(self._settled, times[late] / self._span - 4)[1](bar[:, late])
-        rates_bar, initial_bar, early_bar = self._curve.adjoints(
-            np.r_[times[~late], 3 * self._span, 4 * self._span], np.c_[bar[:, ~late], seeds]
+            return self._curve.adjoints(times, adjoint)
+        seeds, spans_adjoint = _extended(self._settled, times[late] / self._span - 4)[1](
+            adjoint[:, late]
         )
-        times_bar = np.empty(len(times))
-        times_bar[~late], times_bar[late] = early_bar[:-2], spans_bar / self._span
-        return rates_bar, initial_bar, times_bar
+        rates_adjoint, initial_adjoint, early_adjoint = self._curve.adjoints(
+            np.r_[times[~late], 3 * self._span, 4 * self._span], np.c_[adjoint[:, ~late], seeds]
+        )
+        times_adjoint = np.empty(len(times))
+        times_adjoint[~late], times_adjoint[late] = early_adjoint[:-2], spans_adjoint / self._span
+        return rates_adjoint, initial_adjoint, times_adjoint

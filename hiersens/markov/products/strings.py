@@ -43,14 +43,14 @@ def _gauss(terms: Terms, size: int) -> Terms:
     return Terms(np.maximum(total * vectors[0] ** 2, 1e-100), np.exp(nodes))
 
 
-def _with_copies(terms: Terms, odds: float, pace: float, count: int) -> Terms:
+def _with_copies(terms: Terms, odds: float, decay_rate: float, count: int) -> Terms:
     """Multiply 1 + the terms by (1 + odds·exp(-pace·t))^count, and leave out the 1 again."""
     k = np.arange(min(count, 150) + 1)
     binomial = np.cumprod(np.r_[1, odds * (count - k[:-1]) / k[1:]])
     k = k[: max(2, (binomial > 1e-40 * binomial[1]).sum())]
     weights, rates = np.r_[1, terms.weights], np.r_[0, terms.rates]
     return Terms(
-        np.outer(weights, binomial[k]).ravel()[1:], (rates[:, None] + k * pace).ravel()[1:]
+        np.outer(weights, binomial[k]).ravel()[1:], (rates[:, None] + k * decay_rate).ravel()[1:]
     )
 
 
@@ -78,23 +78,26 @@ def _stages(terms: Terms) -> tuple[Array, Callable[[Array], Terms]]:
             slope = (weights / distances / distances).sum(axis=1)
             offset = offset if polished else offset - (weights / distances).sum(axis=1) / slope
         repairs = poles[nearest] + offset
-        return np.r_[weights.sum() / (repairs * slope), repairs]
+        result: Array = np.r_[weights.sum() / (repairs * slope), repairs]
+        return result
 
-    def reverse(bar: Array) -> Terms:
+    def reverse(adjoint: Array) -> Terms:
         steps, found = 1j * _STEP * np.eye(size + 1)[1:], []
         found.append(
-            [bar @ solved(weights * (1 + step), poles).imag for step in steps] / weights[1:]
+            [adjoint @ solved(weights * (1 + step), poles).imag for step in steps] / weights[1:]
         )
-        found.append([bar @ solved(weights, poles * (1 + step)).imag for step in steps] / poles[1:])
+        found.append(
+            [adjoint @ solved(weights, poles * (1 + step)).imag for step in steps] / poles[1:]
+        )
         return Terms(*np.array(found) / _STEP)
 
     return solved(weights, poles), reverse
 
 
-def _summed(odds: Array, paces: Array, counts: Array, size: int) -> Terms:
+def _summed(odds: Array, decay_rates: Array, counts: Array, size: int) -> Terms:
     terms = Terms(np.zeros(0), np.zeros(0))
     for part in np.argsort(-odds * counts):
-        terms = _gauss(_with_copies(terms, odds[part], paces[part], int(counts[part])), size)
+        terms = _gauss(_with_copies(terms, odds[part], decay_rates[part], int(counts[part])), size)
     return terms
 
 
@@ -104,12 +107,12 @@ def reduced(
     """Return the rates as `_stages` does, and their pullback; or None if the check fails."""
     if not (failures.all() and repairs.all()) or counts @ (odds := failures / repairs) > 30:
         return None
-    paces = failures + repairs
-    times = np.geomspace(0.01 / paces.max(), 30 / paces.min(), 160)[:, None]
-    fading = np.exp(-paces * times)
+    decay_rates = failures + repairs
+    times = np.geomspace(0.01 / decay_rates.max(), 30 / decay_rates.min(), 160)[:, None]
+    fading = np.exp(-decay_rates * times)
     right = np.expm1(np.log1p(odds * fading) @ counts)
     for size in _SIZES:
-        terms = _summed(odds, paces, counts, size)
+        terms = _summed(odds, decay_rates, counts, size)
         if (abs(np.exp(-terms.rates * times) @ terms.weights / right - 1) <= _TOLERANCE).all():
             break
     else:
@@ -123,14 +126,14 @@ def reduced(
     if not np.allclose(sums, 1, rtol=1e-10, atol=0):  # The frequency and the odds of an outage.
         return None
 
-    def pullback(bar: Array) -> tuple[Array, Array]:
-        weights_bar, rates_bar = reverse_stages(bar)
+    def pullback(adjoint: Array) -> tuple[Array, Array]:
+        weights_adjoint, rates_adjoint = reverse_stages(adjoint)
         shares = terms.weights * np.exp(-terms.rates * times) / right[:, None]
-        by_logarithms = np.r_[weights_bar * terms.weights, rates_bar * terms.rates]
+        by_logarithms = np.r_[weights_adjoint * terms.weights, rates_adjoint * terms.rates]
         slopes = np.c_[shares, -shares * terms.rates * times]
-        right_bar = np.linalg.lstsq(slopes.T, by_logarithms, rcond=_FITTED)[0] / right
-        flows = (right_bar * (1 + right))[:, None] * counts * fading / (1 + odds * fading)
-        odds_bar, paces_bar = flows.sum(axis=0), -odds * (flows * times).sum(axis=0)
-        return odds_bar / repairs + paces_bar, paces_bar - odds_bar * odds / repairs
+        right_adjoint = np.linalg.lstsq(slopes.T, by_logarithms, rcond=_FITTED)[0] / right
+        flows = (right_adjoint * (1 + right))[:, None] * counts * fading / (1 + odds * fading)
+        odds_adjoint, decay_adjoint = flows.sum(axis=0), -odds * (flows * times).sum(axis=0)
+        return odds_adjoint / repairs + decay_adjoint, decay_adjoint - odds_adjoint * odds / repairs
 
     return rates, pullback

@@ -63,12 +63,13 @@ class Truncation(NamedTuple):
     def is_whole(self) -> bool:
         return self.chain.size - 1 not in self.chain.target and not self.initial[-1]
 
-    def tally(self, chosen: Array) -> RewardFunctional:
+    def functional(self, chosen: Array) -> RewardFunctional:
         return RewardFunctional(np.flatnonzero(chosen), np.ones(chosen.sum()))
 
     @property
     def lost(self) -> Array:
-        return np.arange(self.chain.size) == self.chain.size - 1
+        is_lost: Array = np.arange(self.chain.size) == self.chain.size - 1
+        return is_lost
 
     @property
     def share(self) -> float:
@@ -84,8 +85,8 @@ class Truncation(NamedTuple):
         own = self.chain.where(chosen[self.chain.target] & (self.rates > 0)[self.chain.rate_index])
         return RewardFunctional(own.source, own.coefficient * self.rates[own.rate_index])
 
-    def curve(self, tallies: Sequence[RewardFunctional], rough: bool = False) -> Curve:
-        walk = Walk(self.chain, self.rates, self.initial, tallies, False, False)
+    def curve(self, functionals: Sequence[RewardFunctional], rough: bool = False) -> Curve:
+        walk = Walk(self.chain, self.rates, self.initial, functionals, False, False)
         return Curve(walk, len(self.rates), rough)
 
 
@@ -117,16 +118,16 @@ class Case:
         self._actual = {leaf: leaf for leaf in self.copies} | dict(stand_ins or {})
         self._leaves = list(self._actual.values())
         self._given = product.rates
-        self._rates, self._chances = inputs[: self._given], inputs[self._given :]
+        self._rates, self._probabilities = inputs[: self._given], inputs[self._given :]
         self._strings: dict[Assembly, Leaf | None] = {}
         self._reverses: list[Callable[[Array], None]] = []
         self._leaf_part = functools.cache(self._new_leaf_part)
 
     def _new_leaf_part(self, leaf: Leaf, horizon: float) -> Part:
-        return leaf_part(self._actual.get(leaf, leaf), self._rates, self._chances, horizon)
+        return leaf_part(self._actual.get(leaf, leaf), self._rates, self._probabilities, horizon)
 
     @property
-    def pace(self) -> float:
+    def fastest_rate(self) -> float:
         """The rate of its fastest transition out of a first state."""
         firsts = (
             leaf.chain.rate_index[np.isin(leaf.chain.source, leaf.chain.start)]
@@ -195,8 +196,8 @@ class Case:
         own, size = len(self._rates) + np.arange(len(rates)), len(rates) // 2
         self._rates = np.r_[self._rates, rates]
 
-        def reverse(bar: Array) -> None:
-            bar[used] += np.concatenate(pullback(bar[own])) @ table
+        def reverse(adjoint: Array) -> None:
+            adjoint[used] += np.concatenate(pullback(adjoint[own])) @ table
 
         self._reverses.append(reverse)
         up, down = np.zeros(size, np.int32), np.arange(1, size + 1, dtype=np.int32)
@@ -222,9 +223,9 @@ class Case:
             if member not in built:
                 parts = await gather(map(part, member.members))
                 is_root = member is self.product.root
-                lasting = self.product.coherent and starts_up
+                stays_stopped = self.product.coherent and starts_up
                 built[member] = Composition(
-                    member, parts, self._rates, cut, stop and is_root, lasting
+                    member, parts, self._rates, cut, stop and is_root, stays_stopped
                 ).part()
             return built[member]
 
@@ -251,12 +252,15 @@ class Case:
         entering = ~down[own.source] & down[own.target]
         flows = (part.weights[own.source] * own.coefficient * rates[own.rate_index])[entering]
 
-        def pullback(rates_bar: Array, initial_bar: Array) -> Array:
-            bar = rates_bar[:-1].copy()
+        def pullback(rates_adjoint: Array, initial_adjoint: Array) -> Array:
+            adjoint = rates_adjoint[:-1].copy()
             for reverse in self._reverses:
-                reverse(bar)
-            by_logarithm = (initial_bar[:-1] * part.initial) @ part.powers
-            return np.r_[bar[: self._given], by_logarithm / np.maximum(self._chances, NO_CHANCE)]
+                reverse(adjoint)
+            by_logarithm = (initial_adjoint[:-1] * part.initial) @ part.powers
+            result: Array = np.r_[
+                adjoint[: self._given], by_logarithm / np.maximum(self._probabilities, NO_CHANCE)
+            ]
+            return result
 
         return Truncation(
             chain,
@@ -281,7 +285,7 @@ class Case:
 
         If that is too large, the error holds the `bounds` from the last chain that was not.
         """
-        threshold, last = (threshold or 1e-3 * self.pace) if excess else 0.0, None
+        threshold, last = (threshold or 1e-3 * self.fastest_rate) if excess else 0.0, None
         limit, factor = self.product.max_states, 1.0
         most = min(limit, _QUICK) if excess else limit
         while True:

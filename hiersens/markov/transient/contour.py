@@ -28,7 +28,7 @@ _TOLERANCE = 3e-8
 _PASSES_A_NODE = 30  # What it costs to prepare a solve.
 # A peak lasts if it is narrower than so much over the time, and it is sharp if its frequency is so
 # many of its widths.
-_LASTING, _SHARP = 150, 8
+_PERSISTENT, _SHARP = 150, 8
 
 
 def _bessels(x: Array) -> Array:
@@ -61,7 +61,10 @@ class _Panel(NamedTuple):
         else:
             moments = (-1.0) ** _ORDERS * np.sqrt(np.pi / 2 / x) * ive(_ORDERS + 0.5, x)
         rightmost = self.middle - self.half.real
-        return 2 / np.pi * self.half * np.exp(rightmost * times[:, None]) * moments @ _TO_SERIES
+        result: Array = (
+            2 / np.pi * self.half * np.exp(rightmost * times[:, None]) * moments @ _TO_SERIES
+        )
+        return result
 
 
 class Contour(Method):
@@ -78,7 +81,7 @@ class Contour(Method):
         self._excursions = Excursions(chain, flows, busiest_state(chain, flows, walk.start), budget)
         self._units = np.array([1, 1j] if np.iscomplexobj(walk.flows) else [1])
         self._abscissa, decay = 2 / last, _DECAY / first
-        corner = self._abscissa + 1j * highest_frequency(walk.pace, 1.25 * decay)
+        corner = self._abscissa + 1j * highest_frequency(walk.uniformisation_rate, 1.25 * decay)
         count = math.ceil(math.log(corner.imag / self._abscissa, 2.5))
         heights = np.r_[0, np.geomspace(self._abscissa, corner.imag, 1 + count)]
         ends = np.r_[self._abscissa + 1j * heights, corner - self._abscissa - decay]
@@ -101,9 +104,9 @@ class Contour(Method):
         walk, found, rounding = self.walk, [], 0.0
         for number, s in enumerate(middle + half * _NODES):
             resolvent, masses = self._solves(s)
-            found.append(walk.tallied(np.array(masses)) / s**walk.accumulated)
+            found.append(walk.rewards_of(np.array(masses)) / s**walk.accumulated)
             if number % 6 == 0:
-                sizes = walk.tallied(abs(masses[0])) / abs(s) ** walk.accumulated
+                sizes = walk.rewards_of(abs(masses[0])) / abs(s) ** walk.accumulated
                 rounding = np.maximum(rounding, self._rounding * resolvent.cancellation * sizes)
         transforms = np.swapaxes(found, 0, 1)
         error = abs(_TO_SERIES[-2:] @ transforms[0]).sum(axis=0)
@@ -115,7 +118,7 @@ class Contour(Method):
         F has no pole right of the imaginary axis, so a panel that is narrow enough needs no test.
         """
         resolvent, (mass, *_) = self._solves(self._abscissa)
-        means = self._abscissa ** (not self.walk.accumulated) * self.walk.tallied(mass.real)
+        means = self._abscissa ** (not self.walk.accumulated) * self.walk.rewards_of(mass.real)
         done, length = list[_Panel](), sum(abs(half) for _, half in waiting)
         while waiting:
             progress.advance("inverting a transform", sum(abs(p.half) for p in done), length)
@@ -130,7 +133,8 @@ class Contour(Method):
     def _integral(self, times: Array, power: int) -> Array:
         """Return that of s^power·F, by tally and time."""
         parts = sum(p.weights(times) * p.nodes**power @ p.transforms for p in self._panels)
-        return np.einsum("p,ptk->kt", self._units, np.imag(parts))
+        integral: Array = np.einsum("p,ptk->kt", self._units, np.imag(parts))
+        return integral
 
     def _errors(self, times: Array) -> Array:
         total = np.sum([panel.error for panel in self._panels], axis=0)
@@ -144,7 +148,7 @@ class Contour(Method):
         """Whether the tallies hold an oscillation that has not died away by `time`."""
         upright = (panel for panel in self._panels if panel.half.imag)
         widths = np.array([(2 * abs(panel.half), panel.middle.imag) for panel in upright])
-        return bool((widths[:, 0] < np.minimum(_LASTING / time, widths[:, 1] / _SHARP)).any())
+        return bool((widths[:, 0] < np.minimum(_PERSISTENT / time, widths[:, 1] / _SHARP)).any())
 
     def values(self, times: Array) -> Array:
         if not np.array_equal(times, self._last[0]):
@@ -155,22 +159,22 @@ class Contour(Method):
     def slopes(self, times: Array) -> Array:
         return self._integral(times, 1)
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array]:
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array]:
         walk, source, target = self.walk, self.walk.chain.source, self.walk.chain.target
-        slope, worth = np.zeros_like(walk.flows), np.zeros_like(walk.stay)
+        slope, mass_adjoint = np.zeros_like(walk.flows), np.zeros_like(walk.self_loop)
         for number, panel in enumerate(self._panels):
             progress.advance("differentiating a transform", number, len(self._panels))
             weights = panel.weights(times) / panel.nodes**walk.accumulated
             for s, weight in zip(panel.nodes, weights.T, strict=True):
                 resolvent, masses = self._solves(s)
-                own = resolvent.backward(walk.worth(bar.real @ weight))
+                own = resolvent.backward(walk.mass_adjoint(adjoint.real @ weight))
                 gains = own[target] - own[source]
                 slope += (masses[0][source] * gains).imag
-                worth += own.imag
+                mass_adjoint += own.imag
                 if len(masses) > 1:
                     moved = sums(source, walk.flows.imag * gains, len(own))
-                    own = resolvent.backward(walk.worth(bar.imag @ weight) + moved)
+                    own = resolvent.backward(walk.mass_adjoint(adjoint.imag @ weight) + moved)
                     step = masses[0][source] * (own[target] - own[source])
                     slope += 1j * (step + masses[1][source] * gains).imag
-                    worth += 1j * own.imag
-        return slope, worth
+                    mass_adjoint += 1j * own.imag
+        return slope, mass_adjoint

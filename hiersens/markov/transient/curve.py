@@ -58,23 +58,26 @@ class Curve:
 
     def _too_stiff(self, time: float, cause: str) -> LimitError:
         return LimitError(
-            f"a chain of {self.walk.chain.size:,} states needs {self.walk.pace * time:.1e} steps "
+            f"a chain of {self.walk.chain.size:,} states needs {self.walk.uniformisation_rate * time:.1e} steps "
             f"to reach t = {time:g}{cause}; ask for the long run, make its fastest rules "
             f"immediate, or reduce it to {_SQUARED_AT_MOST:,} states, where stiffness costs nothing"
         )
 
     def _phases_until(self, time: float) -> float:
-        walk, span = self.walk, _span_of(self.walk.pace * time)
+        walk, span = self.walk, _span_of(self.walk.uniformisation_rate * time)
         if span not in self._phases:
-            slowest = FEWEST_CYCLES * walk.pace / _IMPLICIT_FROM / _SPAN ** (span + 1)
+            slowest = (
+                FEWEST_CYCLES * walk.uniformisation_rate / _IMPLICIT_FROM / _SPAN ** (span + 1)
+            )
             self._phases[span] = phases(walk.chain, walk.flows, walk.start, slowest)
         return self._phases[span]
 
     def _floor(self, steps: float) -> Array | float:
         """Return the error that a tally may have, however small it is."""
         if self._rough:  # Beside the most that it has been, in the steps before the implicit ones.
-            early = np.geomspace(1, _IMPLICIT_FROM, 12) / self.walk.pace
-            return 2e-10 * self._stepped.values(early).real.max(axis=1, keepdims=True)
+            early = np.geomspace(1, _IMPLICIT_FROM, 12) / self.walk.uniformisation_rate
+            floor: Array = 2e-10 * self._stepped.values(early).real.max(axis=1, keepdims=True)
+            return floor
         return 0.0 if self._is_affordable(steps) else _FLOOR
 
     def _budget(self, steps: float) -> float:
@@ -86,12 +89,12 @@ class Curve:
     def _by_implicit_steps(self, times: Array, span: float | None = None) -> Method:
         """Steps that were checked for one `span` of time serve no other."""
         if span not in self._implicit:
-            steps, count = self.walk.pace * times[-1], STEPS + 2 * (not self._rough)
+            steps, count = self.walk.uniformisation_rate * times[-1], STEPS + 2 * (not self._rough)
             self._implicit[span] = Implicit(
                 self.walk, self._floor(steps), self._budget(steps), count
             )
         if self._rough:  # Start early enough for every later call.
-            self._implicit[span].reach(_IMPLICIT_FROM / self.walk.pace * (1 - 1e-9))
+            self._implicit[span].reach(_IMPLICIT_FROM / self.walk.uniformisation_rate * (1 - 1e-9))
         self._implicit[span].values(times)
         return self._implicit[span]
 
@@ -99,11 +102,11 @@ class Curve:
         """The times lie in one span. Where nothing oscillates, implicit steps follow a tail."""
         from hiersens.markov.transient.contour import Contour
 
-        steps, ends = self.walk.pace * times[-1], (times[0], times[-1])
+        steps, ends = self.walk.uniformisation_rate * times[-1], (times[0], times[-1])
         if steps < _CONTOUR_FROM:
             return None
         if self._rough:
-            first = _IMPLICIT_FROM * _SPAN ** _span_of(steps) / self.walk.pace
+            first = _IMPLICIT_FROM * _SPAN ** _span_of(steps) / self.walk.uniformisation_rate
             ends = (first, _SPAN * first)
         if ends not in self._contours:
             count = self._phases_until(times[-1])
@@ -116,8 +119,8 @@ class Curve:
 
     def _by_solves(self, times: Array) -> tuple[Method | None, int]:
         """Return a method that solves linear equations, if one will do, and its first time."""
-        steps = self.walk.pace * times
-        try:
+        steps = self.walk.uniformisation_rate * times
+        try:  # Only running shows whether the solves reach their accuracy within the budget.
             if self._phases_until(times[-1]) > MOST_PHASES:
                 first = int(np.searchsorted(_span_of(steps), _span_of(steps[-1])))
                 return self._by_contour(times[first:]), first
@@ -131,7 +134,7 @@ class Curve:
 
     def _methods(self, times: Array) -> Iterator[tuple[Method, slice]]:
         """Share out rising times, the last first. Uniformisation takes the early ones."""
-        steps, end = self.walk.pace * times, len(times)
+        steps, end = self.walk.uniformisation_rate * times, len(times)
         if steps[-1] > 1e300:
             raise LimitError("rate × time is beyond 1e300; ask for the long run instead")
         while end and self._takes_solves and steps[end - 1] >= _IMPLICIT_FROM:
@@ -152,24 +155,26 @@ class Curve:
         grid, place = np.unique(times, return_inverse=True)
         return np.hstack([m.values(grid[run]) for m, run in self._methods(grid)][::-1])[:, place]
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array, Array]:
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array, Array]:
         """Return the derivatives of Σ bar · values for the rates, the start and each time."""
         walk = self.walk
         chain = self.walk.chain
         grid, place = np.unique(times, return_inverse=True)
-        pooled = np.array([sums(place, row, len(grid)) for row in bar])
+        pooled = np.array([sums(place, row, len(grid)) for row in adjoint])
         methods = list(self._methods(grid))
         parts = [method.adjoints(grid[run], pooled[:, run]) for method, run in methods]
-        slope, worth = (np.sum(side, axis=0) for side in zip(*parts, strict=True))
+        slope, mass_adjoint = (np.sum(side, axis=0) for side in zip(*parts, strict=True))
         if walk.discrete:
-            times_bar = np.full(len(times), np.nan)
+            times_adjoint = np.full(len(times), np.nan)
         elif len(times) == 1 and times[0]:  # Stretching time is the same as raising every rate.
-            times_bar = (slope @ walk.flows + walk.accumulated * (walk.start @ worth)) / times
+            times_adjoint = (
+                slope @ walk.flows + walk.accumulated * (walk.start @ mass_adjoint)
+            ) / times
         else:
             slopes = np.hstack([method.slopes(grid[run]) for method, run in methods][::-1])
-            times_bar = (bar * slopes[:, place]).sum(axis=0)
+            times_adjoint = (adjoint * slopes[:, place]).sum(axis=0)
         return (
             sums(chain.rate_index, slope * chain.coefficient, self._rates),
-            worth[chain.start],
-            times_bar,
+            mass_adjoint[chain.start],
+            times_adjoint,
         )

@@ -49,16 +49,18 @@ WHOLE_STEP = coefficients(REACH)
 
 
 @Kernel
-def _add_slopes(source: Array, target: Array, mass: Array, worth: Array, slope: Array) -> None:
+def _add_slopes(
+    source: Array, target: Array, mass: Array, mass_adjoint: Array, slope: Array
+) -> None:
     for e in range(len(slope)):
-        slope[e] += mass[source[e]] * (worth[target[e]] - worth[source[e]])
+        slope[e] += mass[source[e]] * (mass_adjoint[target[e]] - mass_adjoint[source[e]])
 
 
 @_add_slopes.interpreted_as
 def _add_slopes_by_arrays(
-    source: Array, target: Array, mass: Array, worth: Array, slope: Array
+    source: Array, target: Array, mass: Array, mass_adjoint: Array, slope: Array
 ) -> None:
-    slope += mass[source] * (worth[target] - worth[source])
+    slope += mass[source] * (mass_adjoint[target] - mass_adjoint[source])
 
 
 class Stepper:
@@ -96,28 +98,31 @@ class Stepper:
         return np.array(terms)
 
     def reverse(
-        self, terms_bar: Array, solves_bar: Array | None, each: Callable[[int, Array], None]
+        self, terms_adjoint: Array, solves_adjoint: Array | None, each: Callable[[int, Array], None]
     ) -> Array:
         """Return the adjoint of the mass. `each` is given every solve's number and its adjoint."""
-        worth = terms_bar[-1]
+        mass_adjoint = terms_adjoint[-1]
         for term in reversed(range(TERMS)):
-            bar = -self.shift * self._clock * worth
-            solved = self.resolvent.backward(bar if solves_bar is None else bar + solves_bar[term])
+            adjoint = -self.shift * self._clock * mass_adjoint
+            solved = self.resolvent.backward(
+                adjoint if solves_adjoint is None else adjoint + solves_adjoint[term]
+            )
             each(term, solved)
-            worth = worth + solved + terms_bar[term]
-        return worth
+            mass_adjoint = mass_adjoint + solved + terms_adjoint[term]
+        result: Array = mass_adjoint
+        return result
 
 
 def slope_adder(
     source: Array, target: Array, solves: Array, slope: Array
 ) -> Callable[[int, Array], None]:
     """Return what adds to `slope` the derivative of one solve for each transition's rate."""
-    return lambda term, worth: _add_slopes.sized(len(slope) / 100)(
-        source, target, solves[term], worth, slope
+    return lambda term, mass_adjoint: _add_slopes.sized(len(slope) / 100)(
+        source, target, solves[term], mass_adjoint, slope
     )
 
 
-class _Step(NamedTuple):
+class _ImplicitStep(NamedTuple):
     start: float
     stepper: Stepper
     mass: Array
@@ -133,7 +138,7 @@ class Implicit(Method):
     def __init__(self, walk: Walk, floor: Array | float, budget: float, steps: int = STEPS) -> None:
         super().__init__(walk)
         self._floor, self._budget, self._count = floor, budget, steps
-        self._first, self._steps = math.inf, list[_Step]()
+        self._first, self._steps = math.inf, list[_ImplicitStep]()
         self._mass, self._earned = walk.start, np.zeros(len(walk.tallies))
 
     @functools.cached_property
@@ -159,12 +164,12 @@ class Implicit(Method):
         solves = stepper.solves(self._mass)
         terms = stepper.terms(self._mass, solves)
         if walk.accumulated:  # The integral of a step is (r(Q) - 1)/Q, and (1 - Z)/Q is -Z/σ.
-            series = np.vstack((self._earned, -walk.tallied(solves)))
+            series = np.vstack((self._earned, -walk.rewards_of(solves)))
         else:
-            series = walk.tallied(terms)
+            series = walk.rewards_of(terms)
         error = self._count * abs(series[-1].real)
         kept = solves if number * solves.size <= _KEPT_VALUES else None
-        self._steps.append(_Step(self._end(), stepper, self._mass, kept, series, error))
+        self._steps.append(_ImplicitStep(self._end(), stepper, self._mass, kept, series, error))
         self._mass, self._earned = mixed(WHOLE_STEP, terms), WHOLE_STEP @ series
         self._excursions.spend(TERMS)
         if not abs(self._mass.sum() - walk.start.sum()) <= 1e-7:
@@ -186,7 +191,10 @@ class Implicit(Method):
         return place, shifts[place] * (times - starts[place])
 
     def _summed(self, place: Array, weights: Array) -> Array:
-        return np.einsum("jt,tjk->kt", weights, np.array([s.series for s in self._steps])[place])
+        total: Array = np.einsum(
+            "jt,tjk->kt", weights, np.array([s.series for s in self._steps])[place]
+        )
+        return total
 
     def values(self, times: Array) -> Array:
         while True:
@@ -201,24 +209,30 @@ class Implicit(Method):
     def slopes(self, times: Array) -> Array:
         place, reach = self._placed(times)
         shifts = np.array([step.stepper.shift for step in self._steps])[place]
-        return shifts * self._summed(place, slope_coefficients(reach))
+        total: Array = shifts * self._summed(place, slope_coefficients(reach))
+        return total
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array]:
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array]:
         walk, (place, reach) = self.walk, self._placed(times)
         weights = coefficients(reach)
         self._excursions.budget = math.inf  # The way back is as long as the way there.
-        worth, slope = np.zeros_like(walk.stay), np.zeros_like(walk.flows)
-        earned_bar = np.zeros(len(bar), bar.dtype)
+        mass_adjoint, slope = np.zeros_like(walk.self_loop), np.zeros_like(walk.flows)
+        earned_adjoint = np.zeros(len(adjoint), adjoint.dtype)
         for number in range(place[-1], -1, -1):
             progress.advance("stepping back through time", place[-1] - number, place[-1] + 1)
             step, own = self._steps[number], place == number
-            series_bar = weights[:, own] @ bar[:, own].T + np.outer(WHOLE_STEP, earned_bar)
-            terms_bar, solves_bar = np.outer(WHOLE_STEP, worth), None
+            series_adjoint = weights[:, own] @ adjoint[:, own].T + np.outer(
+                WHOLE_STEP, earned_adjoint
+            )
+            terms_adjoint, solves_adjoint = np.outer(WHOLE_STEP, mass_adjoint), None
             if walk.accumulated:
-                earned_bar, solves_bar = series_bar[0], -walk.worth(series_bar[1:])
+                earned_adjoint, solves_adjoint = (
+                    series_adjoint[0],
+                    -walk.mass_adjoint(series_adjoint[1:]),
+                )
             else:
-                terms_bar += walk.worth(series_bar)
+                terms_adjoint += walk.mass_adjoint(series_adjoint)
             solves = step.stepper.solves(step.mass) if step.solves is None else step.solves
             adder = slope_adder(walk.chain.source, walk.chain.target, solves, slope)
-            worth = step.stepper.reverse(terms_bar, solves_bar, adder)
-        return slope, worth
+            mass_adjoint = step.stepper.reverse(terms_adjoint, solves_adjoint, adder)
+        return slope, mass_adjoint

@@ -36,13 +36,13 @@ class Itinerary(NamedTuple):
 
     chain: Chain
     jumps: Sequence[Jumps]
-    dates: Sequence[Sequence[int]]
+    breakpoints: Sequence[Sequence[int]]
     row: Indices
     rows: int
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return len(self.dates) + 2 + len(self.jumps), self.rows, self.chain.size
+        return len(self.breakpoints) + 2 + len(self.jumps), self.rows, self.chain.size
 
 
 class Inputs(NamedTuple):
@@ -89,21 +89,24 @@ def _exponential(
         spans.append((matrix := matrix / matrix.sum(axis=2, keepdims=True), mean))
         matrix, mean = matrix @ matrix, (mean + matrix @ mean) / 2
 
-    def pullback(matrix_bar: Array, mean_bar: Array) -> Array:
+    def pullback(matrix_adjoint: Array, mean_adjoint: Array) -> Array:
         for half, half_mean in reversed(spans):
             back = _transposed(half)
-            matrix_bar = (
-                matrix_bar @ back + back @ matrix_bar + mean_bar @ _transposed(half_mean) / 2
+            matrix_adjoint = (
+                matrix_adjoint @ back
+                + back @ matrix_adjoint
+                + mean_adjoint @ _transposed(half_mean) / 2
             )
-            mean_bar = (mean_bar + back @ mean_bar) / 2
+            mean_adjoint = (mean_adjoint + back @ mean_adjoint) / 2
             # The scaling's own reverse rule. Without it the adjoints double each time, and cancel.
-            matrix_bar = matrix_bar - (matrix_bar * half).sum(axis=2, keepdims=True)
-        step_bar, power_bar = np.zeros_like(step), np.zeros_like(step)
+            matrix_adjoint = matrix_adjoint - (matrix_adjoint * half).sum(axis=2, keepdims=True)
+        step_adjoint, power_adjoint = np.zeros_like(step), np.zeros_like(step)
         for j in range(_TERMS - 1, 0, -1):
-            power_bar = power_bar @ _transposed(step) + at_end[j] * matrix_bar
-            power_bar = power_bar + in_mean[j] * mean_bar
-            step_bar += _transposed(powers[j - 1]) @ power_bar
-        return step_bar / 2.0**doublings
+            power_adjoint = power_adjoint @ _transposed(step) + at_end[j] * matrix_adjoint
+            power_adjoint = power_adjoint + in_mean[j] * mean_adjoint
+            step_adjoint += _transposed(powers[j - 1]) @ power_adjoint
+        result: Array = step_adjoint / 2.0**doublings
+        return result
 
     return matrix, mean, pullback
 
@@ -120,7 +123,7 @@ def alike(lengths: Array) -> tuple[Indices, Indices]:
     return first, kind.ravel()
 
 
-class _Trip:
+class _ItineraryTable:
     """The table of some cases, with the case as its second axis."""
 
     def __init__(self, plan: Itinerary, inputs: Inputs) -> None:
@@ -136,55 +139,62 @@ class _Trip:
             for source, target, index in plan.jumps
         ]
         now = _matrices(size, plan.row, chain.start, inputs.initial, plan.rows)
-        last = len(plan.dates)
+        last = len(plan.breakpoints)
         self.table = np.zeros((plan.shape[0], *now.shape), now.dtype)
         for k in range(last):
             self.table[k] = now
             self.table[last + 1] += self.lengths[k] * (now @ self.spans[self.kind[k]][1])
             *met, now = self._through(k)
-            for jump, before in zip(plan.dates[k], met, strict=True):
+            for jump, before in zip(plan.breakpoints[k], met, strict=True):
                 self.table[last + 2 + jump] += before
         self.table[last] = now
 
     def _through(self, k: int) -> list[Array]:
         """Return the distributions before each jump that ends stretch k, and after the last."""
         found = [self.table[k] @ self.spans[self.kind[k]][0]]
-        for jump in self.plan.dates[k]:
+        for jump in self.plan.breakpoints[k]:
             found.append(found[-1] @ self.jumps[jump])
         return found
 
-    def adjoints(self, table_bar: Array) -> Inputs:
-        plan, chain, last = self.plan, self.plan.chain, len(self.plan.dates)
-        bars = Inputs(*map(np.zeros_like, self.inputs))
-        now_bar, spent_bar = table_bar[last], table_bar[last + 1]
-        span_bars = np.zeros((len(self.first), 2, *self.generator.shape), now_bar.dtype)
-        jump_bars = np.zeros((len(self.jumps), *self.generator.shape), now_bar.dtype)
+    def adjoints(self, table_adjoint: Array) -> Inputs:
+        plan, chain, last = self.plan, self.plan.chain, len(self.plan.breakpoints)
+        adjoints = Inputs(*map(np.zeros_like, self.inputs))
+        now_adjoint, spent_adjoint = table_adjoint[last], table_adjoint[last + 1]
+        span_adjoints = np.zeros((len(self.first), 2, *self.generator.shape), now_adjoint.dtype)
+        jump_adjoints = np.zeros((len(self.jumps), *self.generator.shape), now_adjoint.dtype)
         for k in range(last - 1, -1, -1):
             *met, _ = through = self._through(k)
-            for jump, before in zip(plan.dates[k][::-1], met[::-1], strict=True):
-                jump_bars[jump] += _transposed(before) @ now_bar
-                now_bar = now_bar @ _transposed(self.jumps[jump]) + table_bar[last + 2 + jump]
+            for jump, before in zip(plan.breakpoints[k][::-1], met[::-1], strict=True):
+                jump_adjoints[jump] += _transposed(before) @ now_adjoint
+                now_adjoint = (
+                    now_adjoint @ _transposed(self.jumps[jump]) + table_adjoint[last + 2 + jump]
+                )
             # A longer stretch flows on from where it ends.
-            gains = now_bar[:, :, chain.target] - now_bar[:, :, chain.source]
-            bars.lengths[k] = np.einsum(
+            gains = now_adjoint[:, :, chain.target] - now_adjoint[:, :, chain.source]
+            adjoints.lengths[k] = np.einsum(
                 "eb,bre,bre->b", self.flows, through[0][:, :, chain.source], gains
-            ) + (through[0] * spent_bar).sum(axis=(1, 2))
-            own, (matrix, mean) = (now_bar, self.lengths[k] * spent_bar), self.spans[self.kind[k]]
-            span_bars[self.kind[k]] += _transposed(self.table[k]) @ np.array(own)
-            now_bar = own[0] @ _transposed(matrix) + own[1] @ _transposed(mean) + table_bar[k]
-        generator_bar = np.zeros_like(span_bars[0, 0])
-        for k, span_bar in zip(self.first, span_bars, strict=True):
+            ) + (through[0] * spent_adjoint).sum(axis=(1, 2))
+            own, (matrix, mean) = (
+                (now_adjoint, self.lengths[k] * spent_adjoint),
+                self.spans[self.kind[k]],
+            )
+            span_adjoints[self.kind[k]] += _transposed(self.table[k]) @ np.array(own)
+            now_adjoint = (
+                own[0] @ _transposed(matrix) + own[1] @ _transposed(mean) + table_adjoint[k]
+            )
+        generator_adjoint = np.zeros_like(span_adjoints[0, 0])
+        for k, span_adjoint in zip(self.first, span_adjoints, strict=True):
             pullback = _exponential(self.generator * self.lengths[k])[2]
-            generator_bar = generator_bar + self.lengths[k] * pullback(*span_bar)
-        flows_bar = (
-            generator_bar[:, chain.source, chain.target]
-            - generator_bar[:, chain.source, chain.source]
+            generator_adjoint = generator_adjoint + self.lengths[k] * pullback(*span_adjoint)
+        flows_adjoint = (
+            generator_adjoint[:, chain.source, chain.target]
+            - generator_adjoint[:, chain.source, chain.source]
         )
-        np.add.at(bars.rates, chain.rate_index, (flows_bar * chain.coefficient).T)
-        for (source, target, index), jump_bar in zip(plan.jumps, jump_bars, strict=True):
-            np.add.at(bars.chances, index, jump_bar[:, source, target].T)
-        bars.initial[:] = now_bar[:, plan.row, chain.start].T
-        return bars
+        np.add.at(adjoints.rates, chain.rate_index, (flows_adjoint * chain.coefficient).T)
+        for (source, target, index), jump_adjoint in zip(plan.jumps, jump_adjoints, strict=True):
+            np.add.at(adjoints.chances, index, jump_adjoint[:, source, target].T)
+        adjoints.initial[:] = now_adjoint[:, plan.row, chain.start].T
+        return adjoints
 
 
 def travelled(
@@ -196,10 +206,10 @@ def travelled(
     matrices = 60 + 4 * len(alike(inputs.lengths)[0])
     width = max(1, _VALUES_AT_ONCE // (2 * math.prod(plan.shape) + matrices * size**2))
 
-    def trips(columns: Indices) -> Iterator[tuple[Indices, _Trip]]:
+    def trips(columns: Indices) -> Iterator[tuple[Indices, _ItineraryTable]]:
         for start in range(0, len(columns), width):
             own = columns[start : start + width]
-            yield own, _Trip(plan, Inputs(*(each[:, own] for each in inputs)))
+            yield own, _ItineraryTable(plan, Inputs(*(each[:, own] for each in inputs)))
 
     whole = np.vstack(inputs)
     _, first, twin = np.unique(
@@ -210,12 +220,12 @@ def travelled(
         values[:, own] = trip.table[slot, :, row, state]
 
     def pullback(adjoint: Array) -> Inputs:
-        bars = Inputs(*map(np.zeros_like, inputs))
+        adjoints = Inputs(*map(np.zeros_like, inputs))
         for own, trip in trips(np.flatnonzero(adjoint.any(axis=0))):
-            table_bar = np.zeros_like(trip.table)
-            table_bar[slot, :, row, state] = adjoint[:, own]
-            for bar, part in zip(bars, trip.adjoints(table_bar), strict=True):
-                bar[:, own] = part
-        return bars
+            table_adjoint = np.zeros_like(trip.table)
+            table_adjoint[slot, :, row, state] = adjoint[:, own]
+            for total, part in zip(adjoints, trip.adjoints(table_adjoint), strict=True):
+                total[:, own] = part
+        return adjoints
 
     return values[:, first[twin.ravel()]], pullback

@@ -41,7 +41,7 @@ def _find_kinds(rate_index: Array, bits: Array, kinds: Array, examples: Array) -
 
 
 @Kernel
-def _sort(own: Array, other: Array, kinds: Array, rows: tuple) -> None:
+def _sort(own: Array, other: Array, kinds: Array, rows: tuple[Array, ...]) -> None:
     first, sorted_other, sorted_kinds = rows
     for state in own:
         first[state + 1] += 1
@@ -54,17 +54,21 @@ def _sort(own: Array, other: Array, kinds: Array, rows: tuple) -> None:
 
 
 @Kernel
-def _forward(rows: tuple, jump: Array, stay: Array, old: Array, new: Array, half: Array) -> None:
+def _forward(
+    rows: tuple[Array, ...], jump: Array, self_loop: Array, old: Array, new: Array, half: Array
+) -> None:
     first, other, kinds = rows
     for state in range(half[0], half[1]):
         total = 0.0
         for e in range(first[state], first[state + 1]):
             total += jump[kinds[e]] * old[other[e]]
-        new[state] = total + stay[state] * old[state]
+        new[state] = total + self_loop[state] * old[state]
 
 
 @Kernel
-def _backward(rows: tuple, jump: Array, mass: Array, old: Array, new: Array, half: Array) -> Array:
+def _backward(
+    rows: tuple[Array, ...], jump: Array, mass: Array, old: Array, new: Array, half: Array
+) -> Array:
     (first, other, kinds), slope = rows, np.zeros(len(jump))
     for state in range(half[0], half[1]):
         total, own, weight = 0.0, old[state], mass[state]
@@ -76,7 +80,7 @@ def _backward(rows: tuple, jump: Array, mass: Array, old: Array, new: Array, hal
     return slope
 
 
-class _Rows(NamedTuple):
+class _PackedRows(NamedTuple):
     """The transitions of state i are first[i] to first[i + 1]."""
 
     first: Array
@@ -84,7 +88,7 @@ class _Rows(NamedTuple):
     kinds: Array
 
     @classmethod
-    def of(cls, size: int, own: Indices, other: Indices, kinds: Array) -> "_Rows":
+    def of(cls, size: int, own: Indices, other: Indices, kinds: Array) -> "_PackedRows":
         rows = cls(np.zeros(size + 1, np.uint32), np.empty(len(own), np.uint32), kinds.copy())
         _sort.compiled(own, other, kinds, tuple(rows))
         return rows
@@ -102,16 +106,16 @@ class Packed:
     def __init__(self, walk: Walk, kinds: Array, examples: Indices) -> None:
         self._walk, self._kinds, self._examples = walk, kinds, examples
         self._jump, chain = walk.jump[examples], walk.chain
-        self._inward = _Rows.of(chain.size, chain.target, chain.source, kinds)
+        self._inward = _PackedRows.of(chain.size, chain.target, chain.source, kinds)
 
     @functools.cached_property
-    def _outward(self) -> _Rows:
+    def _outward(self) -> _PackedRows:
         chain = self._walk.chain
-        return _Rows.of(chain.size, chain.source, chain.target, self._kinds)
+        return _PackedRows.of(chain.size, chain.source, chain.target, self._kinds)
 
     def step(self, mass: Array) -> Array:
         new = np.empty_like(mass)
-        self._inward.in_halves(_forward.compiled, self._jump, self._walk.stay, mass, new)
+        self._inward.in_halves(_forward.compiled, self._jump, self._walk.self_loop, mass, new)
         return new
 
     def step_back(self, mass: Array, old: Array, new: Array, slope: Array) -> None:

@@ -20,7 +20,7 @@ def transient(
     rates: Array,
     initial: Array,
     times: Array,
-    tallies: Sequence[RewardFunctional],
+    functionals: Sequence[RewardFunctional],
     *,
     accumulated: bool = False,
     discrete: bool = False,
@@ -31,7 +31,7 @@ def transient(
     If `discrete`, rates are probabilities and times count steps.
     """
     if np.iscomplexobj(times):
-        return _stepped(chain, rates, initial, times, tallies, accumulated, discrete)
+        return _stepped(chain, rates, initial, times, functionals, accumulated, discrete)
     cases = np.vstack((rates, initial))
     starts = np.flatnonzero(np.r_[True, (cases[:, 1:] != cases[:, :-1]).any(axis=0)]).tolist()
     grids: dict[bytes, list[Array]] = {}
@@ -43,10 +43,12 @@ def transient(
         return curve_of(cases[:, column])
 
     def curve_of(case: Array) -> Curve:
-        walk = Walk(chain, case[: len(rates)], case[len(rates) :], tallies, discrete, accumulated)
+        walk = Walk(
+            chain, case[: len(rates)], case[len(rates) :], functionals, discrete, accumulated
+        )
         return Curve(walk, len(rates))
 
-    values = np.empty((len(tallies), len(times)), rates.dtype)
+    values = np.empty((len(functionals), len(times)), rates.dtype)
     groups = [np.concatenate(runs) for runs in grids.values()]
     for columns in groups:
         values[:, columns] = curve_at(columns[0]).values(times[columns])
@@ -70,7 +72,9 @@ def transient(
                 flat = columns[rise < _FLAT * abs(adjoint * values)[:, columns].sum(axis=0)]
                 if (
                     len(flat)
-                    and (slopes := _by_flows(chain, case, times[flat], tallies, adjoint[:, flat]))
+                    and (
+                        slopes := _by_flows(chain, case, times[flat], functionals, adjoint[:, flat])
+                    )
                     is not None
                 ):
                     flow[-1, flat] = slopes
@@ -79,18 +83,21 @@ def transient(
     return values, pullback
 
 
-def _by_inputs(curve_of: Callable[[Array], Curve], case: Array, times: Array, bar: Array) -> Array:
+def _by_inputs(
+    curve_of: Callable[[Array], Curve], case: Array, times: Array, adjoint: Array
+) -> Array:
     """With more times than inputs, a complex step for each input serves the whole grid."""
     steps = _TINY * np.where(case > 0, case, 1 / max(times.max(), 1e-100))
     moved = (case + 1j * step * unit for step, unit in zip(steps, np.eye(len(case)), strict=True))
-    return (
-        np.array([(bar * curve_of(x).values(times).imag).sum(axis=0) for x in moved])
+    derivatives: Array = (
+        np.array([(adjoint * curve_of(x).values(times).imag).sum(axis=0) for x in moved])
         / steps[:, None]
     )
+    return derivatives
 
 
 def _by_flows(
-    chain: Chain, case: Array, times: Array, tallies: Sequence[RewardFunctional], bar: Array
+    chain: Chain, case: Array, times: Array, functionals: Sequence[RewardFunctional], adjoint: Array
 ) -> Array | None:
     """Return the slopes of Σ bar · tallies as flows, or None unless each only rises or only falls.
 
@@ -98,16 +105,17 @@ def _by_flows(
     """
     rates, initial = np.split(case, [-len(chain.start)])
     flows, signs = list[RewardFunctional](), []
-    for row in (rows := np.flatnonzero(bar.any(axis=1)).tolist()):
-        payoff = np.bincount(tallies[row].states, tallies[row].weights, chain.size)
-        rises = (payoff[chain.target] - payoff[chain.source]) * chain.coefficient
+    for row in (rows := np.flatnonzero(adjoint.any(axis=1)).tolist()):
+        reward_rate = np.bincount(functionals[row].states, functionals[row].weights, chain.size)
+        rises = (reward_rate[chain.target] - reward_rate[chain.source]) * chain.coefficient
         rises *= rates.real[chain.rate_index]
         if np.iscomplexobj(case) or rises.min(initial=0) < 0 < rises.max(initial=0):
             return None
         flows.append(RewardFunctional(chain.source[rises != 0], abs(rises[rises != 0])))
         signs.append(np.sign(rises.sum()))
     curve = Curve(Walk(chain, rates, initial, flows, False, False), len(rates))
-    return signs @ (bar[rows] * curve.values(times))
+    slopes: Array = signs @ (adjoint[rows] * curve.values(times))
+    return slopes
 
 
 def _stepped(
@@ -115,7 +123,7 @@ def _stepped(
     rates: Array,
     initial: Array,
     times: Array,
-    tallies: Sequence[RewardFunctional],
+    functionals: Sequence[RewardFunctional],
     accumulated: bool,
     discrete: bool,
 ) -> tuple[Array, Callable[[Array], tuple[Array, Array, Array]]]:
@@ -129,11 +137,17 @@ def _stepped(
     )
     gain = stretch if accumulated else 1
     values, inner = transient(
-        chain, rates * stretch, initial, real, tallies, accumulated=accumulated, discrete=discrete
+        chain,
+        rates * stretch,
+        initial,
+        real,
+        functionals,
+        accumulated=accumulated,
+        discrete=discrete,
     )
 
     def pullback(adjoint: Array) -> tuple[Array, Array, Array]:
-        rates_bar, initial_bar, times_bar = inner(adjoint * gain)
-        return rates_bar * stretch, initial_bar, times_bar / stretch
+        rates_adjoint, initial_adjoint, times_adjoint = inner(adjoint * gain)
+        return rates_adjoint * stretch, initial_adjoint, times_adjoint / stretch
 
     return values * gain, pullback

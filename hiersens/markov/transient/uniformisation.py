@@ -69,7 +69,7 @@ class Uniformisation(Method):
     def _step(self, mass: Array) -> Array:
         if self._packed is not None:
             return self._packed.step(mass)
-        walk, new = self.walk, mass * self.walk.stay
+        walk, new = self.walk, mass * self.walk.self_loop
         _forward.sized(self._work)(walk.chain.source, walk.chain.target, walk.jump, mass, new)
         return new
 
@@ -82,7 +82,7 @@ class Uniformisation(Method):
                 if len(self._checkpoints) == 2 * self._span:
                     self._span, self._checkpoints = 2 * self._span, self._checkpoints[::2]
                 self._checkpoints.append(self._mass)
-            series.append(self.walk.tallied(self._mass))
+            series.append(self.walk.rewards_of(self._mass))
             self._mass = self._step(self._mass)
         return np.array(series[:length])
 
@@ -92,12 +92,12 @@ class Uniformisation(Method):
         A sum stops when the Poisson tail is negligible beside the smallest tally, not beside 1.
         """
         walk, end = self.walk, len(times)
-        bounds = walk.tallied(np.ones(walk.chain.size))
+        bounds = walk.rewards_of(np.ones(walk.chain.size))
         while end:
             usual = length = walk.usual_length(float(times[end - 1]))
             shorter = np.searchsorted(times, times[end - 1] / 4) if usual > 60 else 0
             run = slice(max(shorter, end - 1 - _WEIGHTS_AT_ONCE // usual, 0), end)
-            means = np.maximum(walk.pace * times[run, None], 1e-300)
+            means = np.maximum(walk.uniformisation_rate * times[run, None], 1e-300)
             while True:
                 table = self._table(length)
                 weights = walk.weights(times[run], length, walk.accumulated)
@@ -121,16 +121,18 @@ class Uniformisation(Method):
             if walk.accumulated:
                 found.append(walk.weights(times[run], len(table), False) @ table)
             else:
-                found.append(walk.pace * (weights[:, :-1] @ net(table[1:], table[:-1])))
+                found.append(
+                    walk.uniformisation_rate * (weights[:, :-1] @ net(table[1:], table[:-1]))
+                )
         return np.vstack(found[::-1]).T
 
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array]:
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array]:
         walk, chain = self.walk, self.walk.chain
-        parts = [weights.T @ bar[:, run].T for run, weights, _ in self._blocks(times)]
-        seeds = np.zeros((length := max(map(len, parts)), len(bar)), bar.dtype)
+        parts = [weights.T @ adjoint[:, run].T for run, weights, _ in self._blocks(times)]
+        seeds = np.zeros((length := max(map(len, parts)), len(adjoint)), adjoint.dtype)
         for part in parts:
             seeds[: len(part)] += part
-        worth, slope = np.zeros_like(walk.stay), np.zeros_like(walk.jump)
+        mass_adjoint, slope = np.zeros_like(walk.self_loop), np.zeros_like(walk.jump)
         for first in reversed(range(0, length, self._span)):
             masses = [self._checkpoints[first // self._span]]
             for _ in range(min(self._span, length - first) - 1):
@@ -138,12 +140,12 @@ class Uniformisation(Method):
             progress.advance("stepping back through time", length - first, length)
             while masses:
                 mass = masses.pop()
-                new = worth * walk.stay + walk.worth(seeds[first + len(masses)])
+                new = mass_adjoint * walk.self_loop + walk.mass_adjoint(seeds[first + len(masses)])
                 if self._packed is not None and new.dtype == float:
-                    self._packed.step_back(mass, worth, new, slope)
+                    self._packed.step_back(mass, mass_adjoint, new, slope)
                 else:
                     _backward.sized(2 * self._work)(
-                        chain.source, chain.target, walk.jump, mass, worth, new, slope
+                        chain.source, chain.target, walk.jump, mass, mass_adjoint, new, slope
                     )
-                worth = new
-        return slope / walk.pace, worth
+                mass_adjoint = new
+        return slope / walk.uniformisation_rate, mass_adjoint

@@ -25,52 +25,56 @@ class Walk:
         chain: Chain,
         rates: Array,
         initial: Array,
-        tallies: Sequence[RewardFunctional],
+        functionals: Sequence[RewardFunctional],
         discrete: bool,
         accumulated: bool,
     ) -> None:
-        self.chain, self.tallies = chain, tallies
+        self.chain, self.tallies = chain, functionals
         self.discrete, self.accumulated = discrete, accumulated
         self.flows = chain.coefficient * rates[chain.rate_index]
         self.leaving = sums(chain.source, self.flows, chain.size)
         # The margin keeps 1 - leaving/Λ from cancelling.
-        self.pace = 1.0 if discrete else 1.02 * self.leaving.real.max() or 1e-100
-        self.jump, self.stay = self.flows / self.pace, 1 - self.leaving / self.pace
-        self.stay.real[self.stay.real < 1e-15] = 0
+        self.uniformisation_rate = 1.0 if discrete else 1.02 * self.leaving.real.max() or 1e-100
+        self.jump, self.self_loop = (
+            self.flows / self.uniformisation_rate,
+            1 - self.leaving / self.uniformisation_rate,
+        )
+        self.self_loop.real[self.self_loop.real < 1e-15] = 0
         self.start = sums(chain.start, initial, chain.size)
-        self._is_sparse = len(tallies) > _MOST_DENSE and len(tallies) * chain.size > 100_000
+        self._is_sparse = len(functionals) > _MOST_DENSE and len(functionals) * chain.size > 100_000
 
     @functools.cached_property
-    def payoffs(self) -> Array:
+    def reward_rates(self) -> Array:
         """A row a tally, and a column a state."""
         return np.array([np.bincount(t.states, t.weights, self.chain.size) for t in self.tallies])
 
     @functools.cached_property
-    def _sparse_payoffs(self) -> Any:
+    def _sparse_reward_rates(self) -> Any:
         from scipy.sparse import csr_array
 
-        weights = np.concatenate([tally.weights for tally in self.tallies])
-        states = np.concatenate([tally.states for tally in self.tallies])
-        starts = np.cumsum([0, *(len(tally.states) for tally in self.tallies)])
+        weights = np.concatenate([functional.weights for functional in self.tallies])
+        states = np.concatenate([functional.states for functional in self.tallies])
+        starts = np.cumsum([0, *(len(functional.states) for functional in self.tallies)])
         return csr_array((weights, states, starts), (len(self.tallies), self.chain.size))
 
-    def tallied(self, masses: Array) -> Array:
+    def rewards_of(self, masses: Array) -> Array:
         """Return the tallies of a distribution, or of each row of several."""
         if self._is_sparse:
-            return np.asarray(self._sparse_payoffs @ masses.T).T
+            return np.asarray(self._sparse_reward_rates @ masses.T).T
         if masses.ndim == 1:
-            return inner(self.payoffs, masses)
-        return np.einsum("ji,ki->jk", masses, self.payoffs)
+            return inner(self.reward_rates, masses)
+        rewards: Array = np.einsum("ji,ki->jk", masses, self.reward_rates)
+        return rewards
 
-    def worth(self, bar: Array) -> Array:
+    def mass_adjoint(self, adjoint: Array) -> Array:
         """The reverse of `tallied`."""
         if self._is_sparse:
-            return np.asarray(self._sparse_payoffs.T @ bar.T).T
-        return mixed(bar, self.payoffs)
+            return np.asarray(self._sparse_reward_rates.T @ adjoint.T).T
+        return mixed(adjoint, self.reward_rates)
 
     def weights(self, times: Array, length: int, accumulated: bool) -> Array:
         """Return, for each time, the weight of the distribution after 0 to length - 1 steps."""
-        k, x = np.arange(length, dtype=float), self.pace * times[:, None]
+        k, x = np.arange(length, dtype=float), self.uniformisation_rate * times[:, None]
         if self.discrete:
             return 1.0 * (k < x if accumulated else k == x)
         # Poisson weights, by ratios outward from the mode, so that none overflows.
@@ -79,12 +83,13 @@ class Walk:
         mass = above * below[:, ::-1]
         mass = mass / mass.sum(axis=1, keepdims=True)
         if not accumulated:
-            return mass
+            result: Array = mass
+            return result
         beyond = np.cumsum(mass[:, :0:-1], axis=1)[:, ::-1]
-        return np.hstack((beyond, np.zeros_like(x))) / self.pace
+        return np.hstack((beyond, np.zeros_like(x))) / self.uniformisation_rate
 
     def usual_length(self, time: float) -> int:
-        x = self.pace * time
+        x = self.uniformisation_rate * time
         return int(x + (1 if self.discrete else 8 * math.sqrt(x) + 24))
 
 
@@ -105,7 +110,7 @@ class Method(ABC):
         """Return the derivatives of the values for their times."""
 
     @abstractmethod
-    def adjoints(self, times: Array, bar: Array) -> tuple[Array, Array]:
+    def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array]:
         """Return the derivatives of Σ bar · values for each transition's rate, and for the start.
 
         One sweep back serves all the times. Among transitions with the same rate and coefficient,
