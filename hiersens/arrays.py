@@ -28,7 +28,7 @@ def inner(a: Array, b: Array) -> Array:
 
 
 def mixed(weights: Array, rows: Array) -> Array:
-    """Likewise weights @ rows, for a few long rows."""
+    """Return weights @ rows for a few long rows, without threads, as `inner` does."""
     product: Array = np.einsum("...j,ji->...i", weights, rows)
     return product
 
@@ -46,7 +46,7 @@ def scatter(index: Indices, values: Array, size: int) -> Array:
 
 
 def sums(index: Indices, values: Array, size: int) -> Array:
-    """The same for one column."""
+    """Add each entry i of the vector `values` to entry index[i] of `size` zeros."""
     if np.iscomplexobj(values):
         return sums(index, values.real, size) + 1j * sums(index, values.imag, size)
     return np.bincount(index, values, size).astype(float, copy=False)

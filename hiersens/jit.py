@@ -1,4 +1,4 @@
-"""Loops over flat arrays, compiled only when that pays.
+"""Just-in-time compilation of loops over flat arrays, only where it saves time.
 
 Starting numba takes longer than most models take to solve. So a kernel is plain Python that runs
 interpreted until the process has done enough work to pay for the compiler.

@@ -1,4 +1,4 @@
-"""Building many small objects at once."""
+"""A pause of Python's garbage collector, while many small objects are built at once."""
 
 import contextlib
 import gc

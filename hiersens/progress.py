@@ -1,4 +1,4 @@
-"""How long work tells a front end where it is. Computations never print."""
+"""Progress reports from long computations to a front end. Computations never print."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Whether a sample has so long a tail that its standard error means nothing.
+"""A test of whether a sample is so heavy-tailed that its standard error means nothing.
 
 Such a sample mostly lacks the rare values that carry its mean, and then its scatter is too small
 as well. A generalised Pareto distribution is fitted to its farthest values. With the shape k, only
@@ -56,7 +56,9 @@ class Tail(NamedTuple):
 def tail_of(values: Array, mean: float, size: int, squares: float) -> Tail:
     """Fit the tail of `size` values, whose squared distances from their mean sum to `squares`.
 
-    `values` need only be `both_ends`. The estimate is the posterior mean of Zhang and Stephens.
+    `values` need only be `both_ends`. The estimate is the posterior mean of Zhang and Stephens, "A
+    new and efficient estimation method for the generalized Pareto distribution", Technometrics,
+    2009.
     """
     if not (len(values) and 0 < squares < math.inf):
         return Tail()

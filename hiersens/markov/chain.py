@@ -32,9 +32,10 @@ class Chain:
 
 @attrs.frozen(eq=False)
 class RewardFunctional:
-    """A question put to a chain: Σ weights[i] · x[states[i]], where x has an entry a state.
+    """The weighted sum Σ weights[i] · x[states[i]] of a vector x over the states.
 
-    Weights are positive, so a tally never subtracts. A state may be named twice, or none at all.
+    With weights of 1 on the down states and a distribution as x, it is the unavailability. Weights
+    are positive, so the sum never subtracts. A state may be named twice, or none at all.
     """
 
     states: Indices

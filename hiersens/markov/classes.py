@@ -1,4 +1,9 @@
-"""Which states of a chain lead to which."""
+"""The graph of a Markov chain: reachable states, communicating classes and periods.
+
+A communicating class is a strongly connected component, and it is closed if no transition leaves
+it. Small graphs are searched in Python (by Tarjan's algorithm for the classes), and large ones by
+SciPy.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""The whole distribution of a large chain at a time, by uniformisation. It has no reverse rule."""
+"""The probability of every state of a large chain at a time, by uniformisation.
+
+With the uniformisation rate Λ and M = I + Q/Λ, p(t) = Σ_k Poisson(k; Λ·t) · p(0)·M^k. No
+derivatives are computed.
+"""
 
 import math
 
@@ -24,8 +28,11 @@ def poisson(mean: float, last: int) -> Array:
 def distribution(
     source: Indices, target: Indices, rates: Array, start: Array, time: float, discrete: bool
 ) -> Array:
-    """Every term is positive, and the sum goes on until its weights underflow. So the least likely
-    state keeps its relative accuracy too. There are no self-loops."""
+    """Return the distribution at `time`. The chain must have no self-loops.
+
+    Every term is positive, and the sum goes on until its weights underflow. So the least likely
+    state keeps its relative accuracy too.
+    """
     from scipy import sparse
 
     leaving = np.bincount(source, rates, len(start))

@@ -1,4 +1,4 @@
-"""Tallies of a vector over the states, and their reverse rule."""
+"""Reward functionals (weighted sums over the states) of a batch of vectors, and their adjoint."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,7 @@ def spread(functionals: Sequence[RewardFunctional], adjoint: Array, size: int) -
     """Return the adjoint of x."""
     x_adjoint = np.zeros((size, adjoint.shape[1]), adjoint.dtype)
     for functional, row in zip(functionals, adjoint, strict=True):
-        if len(functional.states) == 1:  # There may be such a tally for every state.
+        if len(functional.states) == 1:  # There may be such a reward for every state.
             x_adjoint[functional.states[0]] += functional.weights[0] * row
         elif row.any():
             x_adjoint += scatter(functional.states, functional.weights[:, None], size) * row

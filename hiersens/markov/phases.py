@@ -50,6 +50,7 @@ def phases(chain: Chain, flows: Array, start: Array, slowest: float) -> float:
 def highest_frequency(exit_rate: float, decay: float, phases: float = math.inf) -> float:
     """Bound the frequency of any oscillation that dies away more slowly than at the rate `decay`.
 
-    No state is left faster than `pace`, so by Gershgorin's theorem |λ + pace| ≤ pace.
+    No state is left faster than `exit_rate`, so by Gershgorin's theorem |λ + exit_rate| ≤
+    exit_rate.
     """
     return min(math.sqrt(2 * exit_rate * decay), decay * phases / math.pi)

@@ -10,7 +10,7 @@ N - e_r for a closed class, and at N for an open one.
 F(s) = P(s)/(1 - s/m), where P has the positive coefficients (1 - j/m)/j! for j < m. So a series is
 multiplied by F through m shifts and one recurrence. Each z_r is scaled by a rough throughput, and
 each F by its value there. Every factor is then about a probability distribution, and G(N) about
-the chance that their sum is N, which is far from overflow and from underflow.
+the probability that their sum is N, which is far from overflow and from underflow.
 
 A series has a row for each n ≤ N, in the order of np.ndindex, and a last row of zeros.
 """

@@ -22,7 +22,7 @@ from hiersens.markov.balance.ordering import plan
 from hiersens.markov.chain import Chain
 
 _DENSE = 250  # States.
-_TOLERANCE = 1e-14  # The last change of a sweep, beside the scale of its state.
+_TOLERANCE = 1e-14  # The last change of a sweep, relative to the scale of its state.
 _PROBES = 12  # Sweeps in which any error must shrink a thousandfold, or sweeping is not used.
 _FACTORED = 3e10  # Multiplications.
 _KRYLOV = 40  # The steps of one run of GMRES.
@@ -192,9 +192,9 @@ class _GaussSeidelSolver:
 
     def solve(self, rhs: Array, scale: Array, backward: bool) -> Array:
         rows = self._excursions.outward if backward else self._excursions.inward
+        x: Array
         x, sweeps = _sweeps.compiled(*rows, self._inverse, rhs, scale, self._most)
         self._excursions.spend(sweeps)
-        x: Array = x
         return x
 
 

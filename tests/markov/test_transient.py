@@ -143,7 +143,7 @@ def test_a_grid_of_times_shares_its_derivatives():
     rates = np.repeat(np.array([1e-3, 50, 2, 1e-2, 7, 1e-5, 0])[:, None], len(times), axis=1)
     initial = np.repeat([[0.25], [0.75]], len(times), axis=1)
     for accumulated in (False, True):
-        solve = functools.partial(transient, CHAIN, tallies=LAST, accumulated=accumulated)
+        solve = functools.partial(transient, CHAIN, functionals=LAST, accumulated=accumulated)
         values, pullback = solve(rates, initial, times)
         shared = np.vstack(pullback(np.ones_like(values)))
         shared[7] -= shared[8]

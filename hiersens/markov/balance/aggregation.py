@@ -1,4 +1,6 @@
-"""A rough solver of the equations in S - Q, for chains that are fast on several scales of time.
+"""A multilevel preconditioner for S - Q, where Q is a generator and S holds rates of killing.
+
+It serves chains that are fast on several scales of time.
 
 States that exchange much flow are merged, level by level. Within a group a correction keeps the
 states' proportions, so a coarser level is again a chain with killing, and its diagonal is a sum.
@@ -15,7 +17,7 @@ _SMOOTHINGS = 6  # Sweeps that find the proportions within the groups.
 
 
 class Level:
-    """`feed` is a typical right-hand side, and positive."""
+    """One level of the aggregation. `feed` is a typical right-hand side, and is positive."""
 
     def __init__(
         self, graph: Graph, rates: Array, killing: Array, feed: Array, guess: Array

@@ -1,6 +1,7 @@
-"""GTH elimination of a small sparse chain, edge by edge, for a wide batch.
+"""GTH elimination of a small sparse chain, edge by edge, for many cases at once.
 
-Dense fronts spend most of their work on zeros. Here each operation is one row of the batch.
+The dense blocks of `elimination` spend most of their work on zeros. Here the operations on the
+nonzero rates (*cells*) are listed once, and each is applied to all the cases of the batch.
 """
 
 from typing import NamedTuple
@@ -49,7 +50,7 @@ def schedule(size: int, source: Indices, target: Indices) -> tuple[list[int], li
 
 
 def solve(edges: list[int], steps: list[Step], weights: Array, normalise: bool) -> Array:
-    """Raises FloatingPointError where doubles lack the range."""
+    """Solve the balance equations, or raise FloatingPointError where doubles lack the range."""
     rates: dict[int, Array] = {}
     totals = []
     with np.errstate(all="raise"):

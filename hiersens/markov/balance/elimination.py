@@ -1,4 +1,7 @@
-"""The balance equations solved by GTH elimination (Grassmann, Taksar and Heyman), front by front.
+"""The balance equations solved by GTH elimination, one dense block (*front*) at a time.
+
+See Grassmann, Taksar and Heyman, "Regenerative analysis and steady state distributions for Markov
+chains", Operations Research, 1985.
 
 Eliminating state k sends each rate into k onward, in the proportions p[k, j] of the rates out of
 k, whose sum is q[k]. Nothing is subtracted, so every x is right relative to its own size.

@@ -1,4 +1,8 @@
-"""The balance equations of a graph, and the choice of their solver."""
+"""The balance equations of a chain (flow in equals flow out), and the choice of their solver.
+
+GTH elimination is used if its planned cost is within a budget, and iteration otherwise. If the
+iteration fails, an elimination with a larger budget takes over.
+"""
 
 import functools
 from collections.abc import Callable

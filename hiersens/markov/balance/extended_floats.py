@@ -1,4 +1,8 @@
-"""Arrays of floating-point numbers that neither overflow nor underflow."""
+"""Arrays of floating-point numbers that neither overflow nor underflow.
+
+Each number has its own integer exponent. GTH elimination uses them for chains whose probabilities
+are beyond the range of long doubles.
+"""
 
 from typing import Any
 

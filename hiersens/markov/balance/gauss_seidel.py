@@ -1,4 +1,4 @@
-"""The compiled loops of the iterative solver.
+"""The compiled loops of the iterative solvers: Gauss-Seidel sweeps, residuals and aggregation.
 
 A graph is kept by rows: the edges of state i are first[i] to first[i + 1], and edge e leads to
 other[e]. Indices are unsigned, which spares a test for negative ones in the inner loops.

@@ -1,8 +1,11 @@
-"""The balance equations of a graph too dense to eliminate, solved by iteration.
+"""The balance equations of a chain that is too costly to eliminate, solved by iteration.
+
+Gauss-Seidel sweeps are used if the chain mixes fast, and otherwise multilevel cycles with Anderson
+acceleration.
 
 A small step proves nothing: a chain with a bottleneck takes tiny steps while far from its
 solution. So x is accepted only once a second run, from x with every entry disturbed at random,
-has come back to it in every state. Any tally is then right relative to its own size.
+has come back to it in every state. Any reward is then right relative to its own size.
 """
 
 from collections.abc import Callable
@@ -26,7 +29,7 @@ _STAND_IN = 1e-60  # A weight of 0 is iterated as this fraction of the least wei
 
 
 class Iteration:
-    """The structure: the edges sorted by source, and more of weight 0 to make all reachable."""
+    """The edges sorted by source, with edges of weight 0 added to make every state reachable."""
 
     def __init__(self, size: int, source: Indices, target: Indices, connected: bool) -> None:
         self.edge_count = len(source)

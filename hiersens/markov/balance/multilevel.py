@@ -17,7 +17,7 @@ _COARSEST = 64  # A level of this many states is eliminated.
 
 
 class Graph:
-    """Edges by source, as `gauss_seidel` takes them, and by target."""
+    """The edges of a chain by source, as `gauss_seidel` takes them, and by target."""
 
     def __init__(self, first: Array, other: Array) -> None:
         self.size = len(first) - 1

@@ -1,4 +1,9 @@
-"""The plan of a sparse elimination: an order by nested dissection, and its dense fronts."""
+"""The plan of a sparse elimination: an order by nested dissection, and its dense fronts.
+
+Nested dissection splits the graph by a small set of states, which is eliminated after the parts
+that it separates. That limits the new transitions (fill) that elimination creates. A *front* is the
+dense block of rates in which one group of states is eliminated.
+"""
 
 from typing import Any
 

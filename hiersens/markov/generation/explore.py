@@ -1,4 +1,9 @@
-"""Breadth-first generation of a state space, by an interpreter of the rules' circuit."""
+"""Breadth-first generation of the reachable states and transitions of a set of rules.
+
+The guards and updates are one arithmetic circuit, which a kernel evaluates on blocks of states. A
+hash table numbers the states. `explore` fires one move at a time, and `explore_jointly` fires
+synchronised moves together.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -39,7 +44,7 @@ class BadMove(Exception):
 
 @Kernel
 def _apply(op: int, a: float, b: float, c: float) -> float:
-    """A comparison with NaN is no answer. `and`, `or` and `if` may guard against one."""
+    """Apply one operator. A comparison with NaN gives NaN, which `and`, `or` and `if` may mask."""
     if op == 11:
         return 1.0 if abs(a) > 0 or abs(b) > 0 else a + b
     if op == 12 or 6 <= op <= 10:
@@ -115,7 +120,7 @@ def _index(hashes: Array, table: Array) -> None:
 
 @Kernel
 def _number(words: Array, hashes: Array, table: Array, new: int, key: int) -> int:
-    """Return the number of the state in the row `new`. If it is none of those before, it stays."""
+    """Return the number of the state in the row `new`, and add it to the table if it is unknown."""
     slot = (key >> 24) & (len(table) - 1)
     while table[slot] >= 0:
         other, differs = table[slot], 0
@@ -352,7 +357,8 @@ def _columns(count: int) -> tuple[Array, ...]:
 
 
 def _grown(array: Array, used: int, length: int) -> Array:
-    """A new array gets large pages, unlike a resized one, and its unused part takes no memory."""
+    """Return a longer copy. Unlike a resized array it gets large pages, and its unused part takes
+    no memory."""
     longer = np.empty((length, *array.shape[1:]), array.dtype)
     longer[:used] = array[:used]
     return longer

@@ -1,4 +1,9 @@
-"""Generation by array operations on many states at once, which needs no compiler."""
+"""Breadth-first generation of a state space by array operations on many states at once.
+
+It needs no compiler, so it is quicker for small spaces. It hands over to the compiled search when
+its budget runs out or a value is undefined. Random walks can also show early that a space is too
+large.
+"""
 
 import sys
 from collections import Counter, defaultdict
@@ -87,7 +92,7 @@ def _keys(states: Array) -> list[bytes]:
 def explore_by_levels(
     circuit: Circuit, moves: Sequence[Move], initial: Sequence[int], max_states: int
 ) -> StateSpace | None:
-    """Return what the compiled search would, or None if it is a case for that search."""
+    """Return the state space, or None if the compiled search must generate it."""
     if not (width := len(initial)):
         return None
     firings = _Firings(circuit, moves, width)
@@ -125,7 +130,7 @@ def plainly_exceeds(
     """Whether random walks meet too seldom for there to be only `max_states`.
 
     Chao's lower bound: if f₁ states lie next to one walker and f₂ next to two, some f₁²/2f₂ more
-    lie next to none. It is taken with a margin for chance.
+    lie next to none. It is taken with a margin for sampling error.
     """
     firings, random = _Firings(circuit, moves, len(initial)), np.random.default_rng(0)
     walkers = np.tile(np.array(initial, np.int32), (_WALKERS, 1))

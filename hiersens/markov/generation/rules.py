@@ -1,4 +1,8 @@
-"""Rules over integer variables, from which a state space is generated."""
+"""Guarded rules over integer variables, and the state spaces that are generated from them.
+
+A state gives each variable a value. A *move* has a guard and updates, which are registers of one
+arithmetic circuit. A *firing* is one move taken in one state.
+"""
 
 from collections.abc import Mapping
 
@@ -102,7 +106,7 @@ def by_variable(states: Array) -> Array:
 
 @attrs.frozen(eq=False)
 class JointSpace:
-    """The same for moves that fire together. The initial states come first.
+    """The state space of moves that fire together. The initial states come first.
 
     Firing e is one of the group group[e]. Those of one state and one group are in the order of
     their moves, with the last party's changing fastest. The move part_move[i] takes part in some

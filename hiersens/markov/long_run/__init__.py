@@ -1,1 +1,5 @@
-"""Where a chain ends up, and the time that it takes to get there."""
+"""The limiting distribution of a chain, and its time to absorption.
+
+`decomposition` finds the closed classes and the transient states, `limit` and `absorption` solve on
+them, and `zero_rates` handles rates of 0, which change the classes.
+"""

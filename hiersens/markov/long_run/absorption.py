@@ -1,4 +1,8 @@
-"""The time that a chain spends in its states before it enters a closed class."""
+"""The expected time that a chain spends in its states before it enters a closed class.
+
+With the initial distribution α and the generator Q of the transient states, that time is α·N, where
+N = (-Q)⁻¹ is the fundamental matrix. The MTTF and the higher moments follow from it.
+"""
 
 from collections.abc import Sequence
 
@@ -20,10 +24,11 @@ def occupation(
     functionals: Sequence[RewardFunctional],
     order: int = 1,
 ) -> tuple[Array, Pullback]:
-    """Tally α·N^order, where N is the fundamental matrix of the transient states.
+    """Return the reward functionals of α·N^order, where N is the fundamental matrix of the
+    transient states.
 
     Order 1 is the expected total time in each state; the k-th moment of the time to absorption is
-    k! times the sum at order k. A tally is infinite if it touches a recurrent state that is
+    k! times the sum at order k. A reward is infinite if it touches a recurrent state that is
     reached, and then has no derivative. The pullback is that of `long_run`.
     """
 
@@ -44,7 +49,7 @@ def occupation(
             rates_adjoint[:, (adjoint[infinite] != 0).any(axis=0)] = np.nan
             return rates_adjoint, initial_adjoint
 
-        # Any rate that is 0 may open the way to a recurrent state that a finite tally touches.
+        # Any rate that is 0 may open the way to a recurrent state that a finite reward touches.
         at_risk = any(
             (parts.closed_class[functional.states] >= 0).any()
             for functional, endless in zip(functionals, infinite, strict=True)
@@ -83,7 +88,7 @@ def _times(
 def _endless(
     parts: Decomposition, started: Array, functionals: Sequence[RewardFunctional]
 ) -> tuple[Array, Array]:
-    """Flag the infinite tallies, and each (start, tally) that has no derivative."""
+    """Flag the infinite rewards, and each (start, reward) that has no derivative."""
     chain = parts.chain
     exposed = np.zeros((len(chain.start), len(functionals)), bool)
     for column, functional in enumerate(functionals):

@@ -1,4 +1,8 @@
-"""A chain cut into its closed classes and its transient states, given which rates are 0."""
+"""The decomposition of a chain into its closed classes and its transient states.
+
+A closed class is a set of states that all lead to each other and that no transition leaves. The
+classes depend on which rates are 0, so a decomposition is cached for each pattern of zeros.
+"""
 
 import functools
 import weakref
@@ -44,7 +48,7 @@ class Part:
         return weights
 
     def rates_adjoint(self, weights_adjoint: Array, rates: Array) -> Array:
-        """It uses up the part's own rows of `weights_bar`, which may be very many."""
+        """Return the adjoint of the rates. This overwrites the part's rows of `weights_adjoint`."""
         own = weights_adjoint[: len(self._rate_index)]
         own *= self._coefficient
         return scatter(self._rate_index, own, len(rates))
@@ -55,7 +59,8 @@ class Passage:
     """The transient states, closed into a loop by a root that feeds them and takes all back.
 
     With the root's x at 1, the x of a transient state is the time spent there. A closed class may
-    stand as one sink, which returns to the root at rate 1: its x is the chance of ending there.
+    stand as one sink, which returns to the root at rate 1: its x is the probability of ending
+    there.
     """
 
     part: Part  # Its states are the transient ones; they follow the root, and the sinks follow.

@@ -1,4 +1,8 @@
-"""The limiting distribution of a chain, reducible or not."""
+"""The limiting distribution of a chain, reducible or not.
+
+The limiting probability of a state is the probability of ending in its closed class, times its
+stationary probability within that class.
+"""
 
 from collections.abc import Sequence
 
@@ -14,7 +18,7 @@ from hiersens.markov.long_run.zero_rates import by_pattern
 def long_run(
     chain: Chain, rates: Array, initial: Array, functionals: Sequence[RewardFunctional] | None
 ) -> tuple[Array, Pullback]:
-    """Tally the limiting distribution from the given start, or with None return it whole.
+    """Return the reward functionals of the limiting distribution, or with None the distribution.
 
     The pullback returns the adjoints of `rates` and of `initial`, the latter up to a constant in
     each column. For a rate of 0 the derivative is one-sided, and NaN if the value jumps there.
@@ -48,7 +52,7 @@ def _one_class(parts: Decomposition, rates: Array, initial: Array) -> tuple[Arra
 
 
 def _several_classes(parts: Decomposition, rates: Array, initial: Array) -> tuple[Array, Pullback]:
-    """Multiply the chance of ending in each closed class by the distribution within it."""
+    """Multiply the probability of ending in each closed class by the distribution within it."""
     passed, reverse_passage = parts.to_classes.solve(rates, initial)
     recurrent = np.flatnonzero(parts.closed_class >= 0)
     sink = len(parts.transient) + parts.closed_class[recurrent]

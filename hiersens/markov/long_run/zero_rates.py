@@ -1,4 +1,9 @@
-"""Batches in which some rates or initial probabilities are 0, and derivatives at such a 0."""
+"""Long-run results where some rates or initial probabilities are 0, and derivatives at such a 0.
+
+A rate of 0 can change the closed classes, so the cases of a batch are grouped by their zeros. If
+raising such a rate would change the classes, its derivative is taken just above 0, and is NaN where
+the value jumps.
+"""
 
 from collections.abc import Callable
 
@@ -7,7 +12,7 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.markov.long_run.decomposition import Pullback
 
-# Solves columns that have their zeros in the same rows. It also names the *doubtful* rates:
+# Solves columns that have their zeros in the same rows. It also names the *structural* rates:
 # those that are 0, and for which its pullback does not hold because the classes would change.
 Solver = Callable[[Array, Array], tuple[Array, Pullback, Indices]]
 
@@ -38,7 +43,7 @@ def by_pattern(solve: Solver, rates: Array, initial: Array) -> tuple[Array, Pull
 
 
 def _one_sided(solve: Solver, rates: Array, initial: Array) -> tuple[Array, Pullback]:
-    """Differentiate for each doubtful rate just above 0, where the classes no longer change."""
+    """Differentiate for each structural rate just above 0, where the classes no longer change."""
     values, reverse, structural = solve(rates, initial)
     if not len(structural):
         return values, reverse
@@ -50,7 +55,7 @@ def _one_sided(solve: Solver, rates: Array, initial: Array) -> tuple[Array, Pull
         return moved
 
     stepped = structural[rates[structural].imag.any(axis=1)]
-    if len(stepped):  # A complex step in a doubtful rate must pass through its transitions.
+    if len(stepped):  # A complex step in a structural rate must pass through its transitions.
         moved = nudged(stepped)
         smooth = ~_jumps(values, solve(moved.real, initial.real)[0]).any(axis=0)
         if smooth.any():

@@ -1,4 +1,8 @@
-"""The probability that a chain is down for too long in all, by the method that costs least."""
+"""The probability that a chain's total downtime over an interval exceeds a limit.
+
+Uniformisation and Laplace inversion each estimate their cost. The cheaper runs first, and the next
+runs only if the first fails or gives too few digits.
+"""
 
 from collections.abc import Callable
 
@@ -15,7 +19,7 @@ _FINEST = 1e-12
 
 
 class Complement:
-    """The answer from the mirrored question. It keeps only that one's absolute error."""
+    """One minus the answer to the mirrored question. Only its absolute error is small."""
 
     def __init__(self, mirrored: Answer) -> None:
         self._mirrored, self.value, self.error = (

@@ -1,4 +1,8 @@
-"""The share of a chain's outages, in the long run, that last longer than a given time."""
+"""The fraction of a chain's outages, in the long run, that last longer than a given time.
+
+An outage starts in a down state in proportion to the long-run flow into it from the up states. The
+fraction is the probability that the chain, so started, has not yet left the down states.
+"""
 
 from collections.abc import Callable
 

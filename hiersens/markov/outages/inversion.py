@@ -19,14 +19,14 @@ from hiersens.markov.phases import highest_frequency
 
 _PADE_REACHES = 1e-8  # Its weights are large, and magnify rounding to about this.
 _PADE_PHASES = 12  # With more, a cycle may last and yet be too fast for its points.
-_BRIEF = 100  # A state whose mean stay goes so often into the time up hardly bends its curve.
+_BRIEF = 100  # A state whose mean sojourn goes so often into the time up hardly bends its curve.
 _AVERAGED = 22  # The last partial sums of Euler's series that are averaged.
 _MOST_TERMS = 200_000
 _MOST_DAMPING = 1e5
 
 
 def _weights(count: int, density: int) -> Array:
-    """Return those of a series with `density` terms to each of `count` half turns.
+    """Return the weights of a series with `density` terms to each of `count` half turns.
 
     They fade by the tail of a binomial.
     """

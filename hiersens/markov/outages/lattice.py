@@ -1,4 +1,5 @@
-"""The distribution of the downtime by uniformisation, with one rate while up and one while down.
+"""The distribution of the total downtime by uniformisation, with one rate while up and one while
+down.
 
 The steps are counted apart. The down time reaches its limit after a Poisson number of down steps,
 and the up time is still below the rest if its own Poisson number covers the up steps so far. Every
@@ -34,7 +35,7 @@ def _means(question: Question) -> Array:
 
 
 def cost(question: Question) -> float:
-    """In nanoseconds, roughly."""
+    """Estimate the cost of this method, in nanoseconds."""
     short, long = sorted(_length(mean, _FIRST_TAIL) for mean in _means(question))
     if short * (short + long) > _MOST_CELLS:
         return math.inf
@@ -51,7 +52,7 @@ def _matrix(entries: Array, places: tuple[Array, Array], size: int) -> Any:
 
 
 class Lattice:
-    """After each step, it holds the masses by state and by the count of the rarer kind of step."""
+    """The probabilities after each step, by state and by the count of the rarer kind of step."""
 
     def __init__(self, question: Question) -> None:
         self._question, chain, down = question, question.chain, question.down

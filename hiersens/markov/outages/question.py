@@ -1,4 +1,4 @@
-"""The question whether a chain is down for more than a limit, in all, between 0 and a time."""
+"""The problem that the downtime solvers share: P(total downtime in (0, t) > limit)."""
 
 from typing import NamedTuple, Protocol
 
@@ -7,7 +7,7 @@ from hiersens.markov.chain import Chain
 
 
 class Question(NamedTuple):
-    """It is so if, once the chain has been down for `limit`, it has been up for less than `rest`.
+    """The downtime exceeds `limit` if, on reaching it, the chain has been up for less than `rest`.
 
     `up_phases` and `down_phases` bound the phases in a row that can show within each of the two.
     """

@@ -1,4 +1,6 @@
-"""E[exp(-s·U); the down time reaches its limit], for the up time U of a chain by then.
+"""The Laplace transform from which the distribution of the total downtime is found.
+
+It is E[exp(-s·U); the down time reaches its limit], where U is the chain's up time by then.
 
 The chain is followed on the clock of its down time, by implicit steps, while its up time is
 discounted at the rate s. With few down states one step is a small matrix, and the steps are
@@ -65,7 +67,7 @@ class Transform:
 
     @property
     def cost(self) -> float:
-        """Of one value, in nanoseconds."""
+        """The cost of one value, in nanoseconds."""
         return min(self._costs(self.steps)) + self.excursions.setup_cost
 
     def _stepper(self, discount: complex, steps: int) -> Stepper:

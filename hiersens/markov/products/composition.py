@@ -1,4 +1,4 @@
-"""The states of an assembly that matter, and the transitions between them.
+"""The truncated joint chain of an assembly, which is a set of independent members.
 
 A state is the list of its *items*: the states, other than its usual one, that some copy of a member
 is in. Which copy does not matter, so copies are counted. A state is kept if the flow through it
@@ -107,7 +107,7 @@ class _ItemTable:
 class Composition:
     """With `stop`, the states in which the assembly's flag is raised become one, the last.
 
-    If it is `lasting`, a state that stops still does so with more items.
+    With `stays_stopped`, a state that stops still does so with more items.
     """
 
     def __init__(
@@ -219,7 +219,8 @@ class Composition:
         return starts, initial, powers
 
     def _unstarted(self, initial: Array) -> float:
-        """Bound the chance of the starts that were left out, without subtracting if it is small.
+        """Bound the probability of the starts that were left out, without subtracting if it is
+        small.
 
         Each of them holds the items of a start that was kept, and one more with which it was not.
         """

@@ -1,8 +1,8 @@
-"""The first failure of a product of chains, between two bounds.
+"""The distribution of the time to first failure of independent components, between two bounds.
 
-Counting the states that were left out as failed gives one bound, and counting them as sound the
-other. The chain grows until the two agree, beside the very thing that is asked: the unreliability,
-the reliability or the density.
+Counting the states that were left out as failed gives one bound, and counting them as *sound* (not
+yet failed) gives the other. The truncated chain grows until the two agree, relative to the quantity
+that is asked for: the unreliability, the reliability or the density.
 """
 
 import functools
@@ -25,17 +25,17 @@ from hiersens.markov.products.truncation import (
     beside_failures,
 )
 
-_NEGLIGIBLE = 1e-50  # A chance of lost runs that are still sound.
+_NEGLIGIBLE = 1e-50  # A probability of lost runs that are still sound.
 _SLICES = 32
 
 
 def _functionals(cut: Truncation) -> list[RewardFunctional]:
-    """Return those of the failed, the sound and the lost states."""
+    """Return the reward functionals of the failed, the sound and the lost states."""
     return [cut.functional(states) for states in (cut.down, cut.sound, cut.lost)]
 
 
 def _still_sound(cut: Truncation, longest: float, time: float, lost: float) -> float:
-    """Bound the chance that a run was lost by `time`, and has not failed since.
+    """Bound the probability that a run was lost by `time`, and has not failed since.
 
     If no mean life is above L, Chernoff's bound gives P(T > x·L) ≤ x·exp(1 - x) for x > 1.
     """
@@ -78,22 +78,22 @@ class _Refinement:
         )
 
     def survivors(self, time: float, sound: float, lost: float, allowed: float) -> float:
-        """Bound the chance of the lost runs that are sound, closely only where that can help."""
+        """Bound the probability of sound lost runs, closely only where that can help."""
         if lost > max(allowed, _NEGLIGIBLE) and sound < 0.1:
             lost = _still_sound(self.cut, self._longest, time, lost)
         return lost if lost > _NEGLIGIBLE else 0.0
 
 
 def _lost_runs_are_brief(case: Case, mean: float) -> bool:
-    """Whether it is plain that none lives much longer than a new run."""
+    """Whether it is plain that no lost run lives much longer than a run from the start."""
     renewal = regeneration(case)
-    return renewal.chance >= 0.5 and renewal.wait <= mean
+    return renewal.probability >= 0.5 and renewal.wait <= mean
 
 
 class FailureCurve:
     """P(failed) for each key that is True, and P(sound) for each that is False.
 
-    A `rough` one is to be integrated, so that its bounds need only agree beside 1 and in their
+    A `rough` one is to be integrated, so that its bounds need only agree relative to 1 and in their
     moments. `slack` is the error of P(sound), if the limit on states has left it too large.
     """
 
@@ -120,7 +120,7 @@ class FailureCurve:
         return states
 
     def _refine(self, states: _Refinement, times: Array, found: Array) -> bool:
-        """Return whether it had to take more states."""
+        """Return whether the truncation had to take more states."""
         failed, sound, lost = found
         states.horizon = max(times.max(), states.horizon)
         if (lost > (allowed := TOLERANCE * (1 + 0 * failed if self._rough else failed))).any():
@@ -182,7 +182,7 @@ def failure_density(case: Case, times: Array) -> Solved:
         rates_adjoint, initial_adjoint, times_adjoint = curve.adjoints(
             times, np.array([[1.0], [0], [0]])
         )
-        last = cut.chain.where(cut.down[cut.chain.target])  # Their rates also weigh the tally.
+        last = cut.chain.where(cut.down[cut.chain.target])  # Their rates also weigh the reward.
         used = np.unique(last.rate_index)
         if parts := [last.where(last.rate_index == rate) for rate in used]:
             functionals = [RewardFunctional(part.source, part.coefficient) for part in parts]

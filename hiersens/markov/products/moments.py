@@ -1,7 +1,8 @@
-"""The moments of the time to the first failure of a product of chains, between two bounds.
+"""The moments of the time T to first failure of independent components, between two bounds.
 
-A run that is lost may be rare, and yet live long enough to matter. If from no state the mean life
-is above L, then from none is E[T^k] above k!·L^k. That bounds what the lost runs add.
+A run is *lost* when it leaves the truncated chain. Lost runs may be rare, and yet live long enough
+to matter. If the mean life is at most L from every state, then E[T^k] ≤ k!·L^k from every state.
+That bounds what the lost runs add.
 """
 
 import math
@@ -22,7 +23,7 @@ from hiersens.markov.products.truncation import (
     beside_failures,
 )
 
-TOLERANCE = 3e-10  # Of what is lost, beside the result.
+TOLERANCE = 3e-10  # Of what is lost, relative to the result.
 AIM = TOLERANCE / 2
 _LOOSE = 30  # Mean lives. A longer wait is worth avoiding, by giving up on the slow leaves.
 
@@ -65,7 +66,10 @@ def _solved(cut: Truncation, order: int) -> _Moment:
 
 
 def _after(renewal: Regeneration, mean: float, lost: float) -> float:
-    """Solve L ≤ wait + (mean + lost·L)/chance, on the renewed product if it starts otherwise."""
+    """Solve L ≤ wait + (mean + lost·L)/probability for the bound L on the mean life.
+
+    The renewed product is solved anew where the product is unlikely to start as it does.
+    """
     wait, case, probability = renewal
     if wait == math.inf or not case.surely_fails:
         return math.inf
@@ -79,7 +83,7 @@ def _after(renewal: Regeneration, mean: float, lost: float) -> float:
 
 
 def longest_life(case: Case, mean: float, lost: float) -> float:
-    """Bound the mean life from any state, given a truncation's `mean` and chance to be `lost`."""
+    """Bound the mean life from any state, given a truncation's `mean` and P(`lost`)."""
     longest = math.inf
     for patience in (math.inf, mean) if case.surely_fails else ():
         renewal = regeneration(case, patience)
@@ -96,7 +100,7 @@ def life_bound(case: Case, cut: Truncation) -> float:
 
 
 def _excess(moments: Sequence[_Moment], longest: float) -> float:
-    """Bound what the lost runs add to the last of the moments, beside that moment."""
+    """Bound what the lost runs add to the last of the moments, relative to that moment."""
     added = sum(own.lost * longest**k for k, own in enumerate(moments[::-1], 1) if own.lost)
     if not (added and moments[-1].kept):
         return math.inf if added else 0

@@ -1,4 +1,8 @@
-"""The outages of a product of chains. Each solve gives its value, its error and its gradient."""
+"""The distributions of total downtime and of outage length, for independent components.
+
+They are solved on a truncated joint chain, which grows until the runs that leave it (*lost* runs)
+do not matter. Each solve gives its value, its error and its gradient.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,7 +19,7 @@ from hiersens.markov.transient.implicit import FEWEST_CYCLES
 
 _SMALL = 250  # States. Up to so many, the downtime is solved to the finer of two tolerances.
 _FINE, _COARSE = 1e-10, 2e-8
-_LOST = 8e-7  # Beside the probability of too much downtime.
+_LOST = 8e-7  # Relative to the probability of too much downtime.
 # Below this probability the chain grows only to so many states, and until it loses so little.
 _TINY, _ENOUGH, _NEGLIGIBLE = 1e-7, 10_000, 1e-9
 _LOST_OUTAGES = 5e-10
@@ -29,7 +33,7 @@ class Estimate(NamedTuple):
 
 
 def downtime_exceeds(case: Case, time: float, limit: float) -> Estimate:
-    """A run that is lost counts as up from then on. The chance of that bounds the error."""
+    """A run that is lost counts as up from then on. The probability of that bounds the error."""
 
     rest = time - limit
     phases = case.phases(1 / rest), case.phases(FEWEST_CYCLES / limit) if limit else 1

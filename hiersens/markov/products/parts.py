@@ -1,4 +1,9 @@
-"""What a product of chains is made of: its description, and its parts at given rates."""
+"""The description of a product of independent chains, and its parts at given rates.
+
+A *leaf* is the chain of one component. An *assembly* combines leaves and other assemblies. A *flag*
+is an event, such as being down, that holds in some states. A *part* is a leaf or a truncated
+assembly, with an estimate of how likely each state is.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -19,7 +24,7 @@ NO_CHANCE = 1e-150  # Stands for an initial probability of 0, which keeps its de
 class Leaf:
     """A chain over the product's rates. `flags` has a column for each event that it decides.
 
-    If it has several initial states, their probabilities are the product's `chances` of these rows.
+    With several initial states, `probability_rows` says where the product has their probabilities.
     """
 
     chain: Chain
@@ -47,8 +52,9 @@ class Part:
     """Some states of a leaf or an assembly. From state s it leaves them at the rate lost[s].
 
     `weights` are about the most that each state's probability ever is. It starts in
-    chain.start[s] with the probability initial[s], which is a multiple of Π chances^powers[s].
-    `unstarted` bounds the chance that it starts in a state that was left out.
+    chain.start[s] with the probability initial[s], which is a multiple of Π p^powers[s]
+    over the initial probabilities p of the leaves.
+    `unstarted` bounds the probability that it starts in a state that was left out.
     """
 
     chain: Chain
@@ -119,7 +125,7 @@ def is_irreducible(leaf: Leaf, rates: Array) -> bool:
 
 
 def can_always_fail(leaf: Leaf, rates: Array) -> bool:
-    """Whether its first flag can be raised from every state that it reaches."""
+    """Whether the leaf's first flag can be raised from every state that it reaches."""
     size, (source, target) = leaf.chain.size, _live(leaf, rates)
     if not leaf.flags[:, 0].any():
         return False

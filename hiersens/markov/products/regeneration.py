@@ -1,8 +1,10 @@
-"""How soon a product of chains is, from any state, no better off than with every leaf at *home*.
+"""A bound on the time until a product of chains regenerates, from any state.
+
+It regenerates when it is no better off than with every leaf in one chosen state, its *home*.
 
 In a monotone product, a leaf with two states is never better off than when it is up, and nor is one
 that is down for good. The other leaves must all be in their home states at once. If that has at
-least the chance p after a time τ, whatever the start, then it takes at most τ/p on average.
+least the probability p after a time τ, whatever the start, then it takes at most τ/p on average.
 """
 
 import math
@@ -31,7 +33,7 @@ class _Home(NamedTuple):
     """
 
     state: int
-    chance: float  # That it starts there.
+    probability: float  # That the leaf starts in `state`.
     chain: Chain
     no_better: Array
     wait: float
@@ -44,7 +46,7 @@ class _Home(NamedTuple):
 
 
 def _question(chain: Chain, chosen: Array) -> tuple[Array, Array, list[RewardFunctional]]:
-    """The adjoint of the start is then the tally from each state."""
+    """Return inputs for which the adjoint of the start is the reward from each state."""
     initial = np.full((len(chain.start), 1), 1 / len(chain.start))
     return _ONE, initial, [RewardFunctional(np.flatnonzero(chosen), np.ones(chosen.sum()))]
 
@@ -71,14 +73,14 @@ def _home(leaf: Leaf, case: Case) -> _Home:
 
 
 class Regeneration(NamedTuple):
-    """After a mean time of at most `wait`, it lives no longer than `renewed` does from its start.
+    """After a mean time of at most `wait`, the product lives no longer than `renewed` does.
 
-    The product itself starts as that does with the probability `chance`.
+    The product itself starts as `renewed` does with the probability `probability`.
     """
 
     wait: float
     renewed: Case
-    chance: float
+    probability: float
 
 
 def _never_down(leaf: Leaf) -> Leaf:
@@ -95,10 +97,10 @@ def regeneration(case: Case, patience: float = math.inf) -> Regeneration:
         if (home.wait > patience or home.wait == math.inf) and case.is_monotone:
             stand_ins[leaf], probability = _never_down(leaf), 0.0
             continue
-        if home.chance < 1:
+        if home.probability < 1:
             chain = attrs.evolve(leaf.chain, start=np.array([home.state], np.int32))
             stand_ins[leaf] = Leaf(chain, leaf.flags, leaf.chances[:0])
-            probability *= home.chance**count
+            probability *= home.probability**count
         if home.wait:
             waiting.append((home, count))
     longest, wait = max((home.wait for home, _ in waiting), default=0), math.inf

@@ -1,6 +1,7 @@
-"""A chain that keeps coming back to its first state soon fails at a constant hazard.
+"""The exponential tail of a reliability curve.
 
-From then on its curve is an exponential one, which two earlier times decide.
+A chain that keeps returning to its first state soon fails at a constant hazard rate. From then on
+its curve is exponential, and is extrapolated from its values at two earlier times.
 """
 
 import functools
@@ -35,7 +36,7 @@ def _longest_return(curve: Curve) -> float:
 def _extended(
     functionals: Array, spans: Array
 ) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
-    """From the tallies one span apart, return them so many `spans` later, and the pullback.
+    """From the rewards one span apart, return them so many `spans` later, and the pullback.
 
     What ends from then on is shared between failed and lost as it was in that span.
     """
@@ -66,7 +67,7 @@ def _extended(
 
 
 class SettlingCurve:
-    """The tallies of `curve` are of the failed, the sound and the lost states."""
+    """The rewards of `curve` are of the failed, the sound and the lost states."""
 
     def __init__(self, curve: Curve) -> None:
         self._curve = curve
@@ -80,7 +81,7 @@ class SettlingCurve:
 
     @functools.cached_property
     def _settled(self) -> Array | None:
-        """The tallies after three and after four spans, if the hazard is constant by then."""
+        """The rewards after three and after four spans, if the hazard is constant by then."""
         functionals = self._curve.values(self._span * np.array([2.0, 3, 4]))
         if functionals[1, 2] < 0.1:  # It ends about as soon as it settles.
             return None

@@ -1,7 +1,7 @@
 """A string of repairable parts in series, as a chain with one up state and a few down states.
 
-With ρ = λ/μ and ν = λ + μ, the string is up at time t with a probability proportional to
-Π (1 + ρ·exp(-ν·t)) = 1 + Σ w·exp(-x·t). That function decides the law of its outages. The sum has
+With ρ = λ/μ and ν = λ + μ, the string is up at time t with a probability proportional to Π (1 +
+ρ·exp(-ν·t)) = 1 + Σ w·exp(-x·t). That function decides the distribution of its outages. The sum has
 2^n terms, but Gauss's rule in log x replaces them by a few, one part at a time, and converges
 geometrically. The chain whose outages have one exponential stage for each term has just that sum.
 
@@ -16,9 +16,9 @@ import numpy as np
 
 from hiersens.arrays import Array
 
-_TOLERANCE = 2e-12  # Of the sum, beside itself, at every time until it has fallen by exp(-30).
+_TOLERANCE = 2e-12  # Of the sum, relative to itself, at every time until it has fallen by exp(-30).
 _SIZES = (8, 12, 18, 27, 40, 60)
-_FITTED = 1e-13  # The least singular value that counts, beside the largest.
+_FITTED = 1e-13  # The least singular value that counts, relative to the largest.
 _STEP = 1e-30
 
 
@@ -44,7 +44,7 @@ def _gauss(terms: Terms, size: int) -> Terms:
 
 
 def _with_copies(terms: Terms, odds: float, decay_rate: float, count: int) -> Terms:
-    """Multiply 1 + the terms by (1 + odds·exp(-pace·t))^count, and leave out the 1 again."""
+    """Multiply 1 + the terms by (1 + odds·exp(-decay_rate·t))^count, and leave out the 1 again."""
     k = np.arange(min(count, 150) + 1)
     binomial = np.cumprod(np.r_[1, odds * (count - k[:-1]) / k[1:]])
     k = k[: max(2, (binomial > 1e-40 * binomial[1]).sum())]

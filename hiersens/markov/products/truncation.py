@@ -1,4 +1,8 @@
-"""A product of chains at given rates, cut down until what it leaves out does not matter."""
+"""State-space truncation of a product of independent chains at given rates.
+
+States whose probability flow is below a threshold are replaced by one absorbing *lost* state. The
+threshold is lowered until the flow into that state is small enough for the measure.
+"""
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
@@ -73,7 +77,7 @@ class Truncation(NamedTuple):
 
     @property
     def share(self) -> float:
-        """What it loses, beside its failures."""
+        """The ratio of the flow into the lost state to the flow into the failed states."""
         return self.loss / self.failures if self.failures else 1.0
 
     @property
@@ -128,7 +132,7 @@ class Case:
 
     @property
     def fastest_rate(self) -> float:
-        """The rate of its fastest transition out of a first state."""
+        """The rate of the fastest transition out of an initial state of a leaf."""
         firsts = (
             leaf.chain.rate_index[np.isin(leaf.chain.source, leaf.chain.start)]
             for leaf in self._leaves
@@ -154,7 +158,7 @@ class Case:
 
     @property
     def highest_hazard(self) -> float:
-        """Bound the rate at which it fails from any state."""
+        """Bound the rate at which the product fails from any state."""
         total = 0.0
         for leaf, count in self.copies.items():
             chain, flags = leaf.chain, leaf.flags
@@ -166,7 +170,7 @@ class Case:
 
     @functools.cached_property
     def surely_fails(self) -> bool:
-        """Whether, from every state, it can still fail. If this cannot be told, it is False."""
+        """Whether, the product can fail from every state. False if this cannot be told."""
 
         @recursive
         async def flags(member: Leaf | Assembly) -> Array:
@@ -178,7 +182,7 @@ class Case:
         return bool(run(flags(self.product.root))[0]) if self.is_monotone else self.is_irreducible
 
     def _as_one_leaf(self, string: Assembly) -> Leaf | None:
-        """Its rates are added to the product's."""
+        """Reduce a string to one leaf, whose rates are appended to those of the product."""
         chains = [member.chain for member in string.members if isinstance(member, Leaf)]
         # By member and direction, the coefficient on each rate.
         used, place = np.unique(

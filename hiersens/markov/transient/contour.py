@@ -1,6 +1,6 @@
 """Transients of large chains with many phases, by Bromwich's integral of the resolvent.
 
-The tallies at t are (1/π)·Im ∫ exp(s·t)·F(s) ds, where F holds those of α·(s - Q)⁻¹. The path
+The rewards at t are (1/π)·Im ∫ exp(s·t)·F(s) ds, where F holds those of α·(s - Q)⁻¹. The path
 goes up beside the imaginary axis, and turns left only above Gershgorin's disc of Q. So it passes
 every oscillation that the chain can have. F is interpolated on panels, which are halved around its
 peaks, and exp(s·t) is integrated exactly (Filon's rule). A peak falls off only as 1/distance, so
@@ -45,8 +45,8 @@ def _bessels(x: Array) -> Array:
 class _Panel(NamedTuple):
     middle: complex
     half: complex
-    transforms: Array  # By part (see `Contour`), node and tally.
-    error: Array  # By tally, of the integral of |F|.
+    transforms: Array  # By part (see `Contour`), node and reward.
+    error: Array  # By reward, of the integral of |F|.
     rounding: Array  # The part of that which halving would not lessen.
 
     @property
@@ -54,7 +54,7 @@ class _Panel(NamedTuple):
         return self.middle + self.half * _NODES
 
     def weights(self, times: Array) -> Array:
-        """Return those of the nodes, with a row for each time."""
+        """Return the quadrature weights of the nodes, with a row for each time."""
         x = abs(self.half) * times[:, None]
         if self.half.imag:
             moments = 1j**_ORDERS * _bessels(x[:, 0])
@@ -68,7 +68,7 @@ class _Panel(NamedTuple):
 
 
 class Contour(Method):
-    """It serves the times from `first` to `last`, or raises a SolveError past `budget` passes.
+    """One path for the times from `first` to `last`. Past `budget` passes, it raises SolveError.
 
     The path is complex already. So a complex step in the walk is carried as a second *part* of each
     solve, which is the derivative of the first.
@@ -88,7 +88,7 @@ class Contour(Method):
         self._panels = self._refined(
             list(zip(ends[1:] - np.diff(ends) / 2, np.diff(ends) / 2, strict=True))
         )
-        self._excursions.budget = math.inf  # The way back is as long as the way there.
+        self._excursions.budget = math.inf  # The reverse pass costs as much as the forward one.
 
     def _solves(self, s: complex) -> tuple[Resolvent, list[Array]]:
         walk, chain = self.walk, self.walk.chain
@@ -113,7 +113,8 @@ class Contour(Method):
         return _Panel(middle, half, transforms, abs(half) * error, abs(half) * np.asarray(rounding))
 
     def _refined(self, waiting: list[tuple[complex, complex]]) -> list[_Panel]:
-        """Halve each panel until it is as right as the solves, beside the tallies' means over time.
+        """Halve each panel until it is as right as the solves, relative to the rewards' means over
+        time.
 
         F has no pole right of the imaginary axis, so a panel that is narrow enough needs no test.
         """
@@ -131,7 +132,7 @@ class Contour(Method):
         return done
 
     def _integral(self, times: Array, power: int) -> Array:
-        """Return that of s^power·F, by tally and time."""
+        """Return the integral of s^power·F, by reward and time."""
         parts = sum(p.weights(times) * p.nodes**power @ p.transforms for p in self._panels)
         integral: Array = np.einsum("p,ptk->kt", self._units, np.imag(parts))
         return integral
@@ -141,11 +142,11 @@ class Contour(Method):
         return np.outer(total, np.exp(self._abscissa * times) / np.pi)
 
     def is_right(self, times: Array, floor: Array | float) -> bool:
-        """A tally is not, where it is far below its mean over time."""
+        """Whether the values are accurate. A reward far below its mean over time is not."""
         return bool((self._errors(times) <= _TOLERANCE * self.values(times).real + floor).all())
 
     def oscillates(self, time: float) -> bool:
-        """Whether the tallies hold an oscillation that has not died away by `time`."""
+        """Whether the rewards hold an oscillation that has not died away by `time`."""
         upright = (panel for panel in self._panels if panel.half.imag)
         widths = np.array([(2 * abs(panel.half), panel.middle.imag) for panel in upright])
         return bool((widths[:, 0] < np.minimum(_PERSISTENT / time, widths[:, 1] / _SHARP)).any())

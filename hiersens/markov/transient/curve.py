@@ -1,4 +1,9 @@
-"""The tallies of one chain as functions of time. Each time takes the method that costs least."""
+"""The reward functionals of one chain as functions of time, each by the method that costs least.
+
+The cost depends on Λ·t, the expected number of steps of uniformisation. Early times take
+uniformisation. Later ones take squaring if the chain is small, and otherwise implicit steps, or a
+contour integral if the chain has many phases in a row.
+"""
 
 import functools
 from collections.abc import Iterator
@@ -24,7 +29,7 @@ _CONTOUR_FROM = 30_000  # Likewise as much as a contour integral.
 _SPAN = 16.0  # The ratio of the times that one contour serves.
 _MAX_WORK = 1e11  # Transitions stepped: a few minutes.
 _STEP_OVERHEAD = 5000  # The fixed cost of a step, in transitions.
-_FLOOR = 1e-60  # Where only implicit steps will do, a tally may have this error.
+_FLOOR = 1e-60  # Where only implicit steps will do, a reward may have this error.
 
 
 def _span_of(steps: Any) -> Any:
@@ -58,7 +63,8 @@ class Curve:
 
     def _too_stiff(self, time: float, cause: str) -> LimitError:
         return LimitError(
-            f"a chain of {self.walk.chain.size:,} states needs {self.walk.uniformisation_rate * time:.1e} steps "
+            f"a chain of {self.walk.chain.size:,} states needs "
+            f"{self.walk.uniformisation_rate * time:.1e} steps "
             f"to reach t = {time:g}{cause}; ask for the long run, make its fastest rules "
             f"immediate, or reduce it to {_SQUARED_AT_MOST:,} states, where stiffness costs nothing"
         )
@@ -73,8 +79,10 @@ class Curve:
         return self._phases[span]
 
     def _floor(self, steps: float) -> Array | float:
-        """Return the error that a tally may have, however small it is."""
-        if self._rough:  # Beside the most that it has been, in the steps before the implicit ones.
+        """Return the error that a reward may have, however small it is."""
+        if (
+            self._rough
+        ):  # Relative to the most that it has been, in the steps before the implicit ones.
             early = np.geomspace(1, _IMPLICIT_FROM, 12) / self.walk.uniformisation_rate
             floor: Array = 2e-10 * self._stepped.values(early).real.max(axis=1, keepdims=True)
             return floor
@@ -156,7 +164,7 @@ class Curve:
         return np.hstack([m.values(grid[run]) for m, run in self._methods(grid)][::-1])[:, place]
 
     def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array, Array]:
-        """Return the derivatives of Σ bar · values for the rates, the start and each time."""
+        """Return the derivatives of Σ adjoint · values for the rates, the start and each time."""
         walk = self.walk
         chain = self.walk.chain
         grid, place = np.unique(times, return_inverse=True)

@@ -4,8 +4,8 @@ With Z = σ·(σ - Q)⁻¹, exp(Q·τ) = Σ c_j(σ·τ)·(1 - Z)^j, where c_j ar
 polynomials. A step takes the first terms, each of which is one linear solve. Its length h makes
 σ·h a root of the last polynomial, so that the step wipes out whatever is much faster than itself.
 
-Every step is a function of Q, so the errors of all steps commute. The error of a tally after n
-steps is therefore n times the tally of the first term that the latest step leaves out. That fails
+Every step is a function of Q, so the errors of all steps commute. The error of a reward after n
+steps is therefore n times the reward of the first term that the latest step leaves out. That fails
 for a slowly fading oscillation that is much faster than the step, since the earlier steps have
 wiped it out. So the method needs a chain with few phases in a row.
 """
@@ -127,19 +127,19 @@ class _ImplicitStep(NamedTuple):
     stepper: Stepper
     mass: Array
     solves: Array | None
-    series: Array  # By tally, what c_j multiplies.
+    series: Array  # By reward, what c_j multiplies.
     error: Array
 
 
 class Implicit(Method):
-    """`floor` is the error that a tally may have however small it is. The method gives up with a
+    """`floor` is the error that a reward may have however small it is. The method gives up with a
     SolveError rather than take more than `budget` passes over the transitions."""
 
     def __init__(self, walk: Walk, floor: Array | float, budget: float, steps: int = STEPS) -> None:
         super().__init__(walk)
         self._floor, self._budget, self._count = floor, budget, steps
         self._first, self._steps = math.inf, list[_ImplicitStep]()
-        self._mass, self._earned = walk.start, np.zeros(len(walk.tallies))
+        self._mass, self._earned = walk.start, np.zeros(len(walk.functionals))
 
     @functools.cached_property
     def _excursions(self) -> Excursions:
@@ -150,7 +150,7 @@ class Implicit(Method):
 
     def _restart(self, first: float) -> None:
         self._first, self._steps = first, []
-        self._mass, self._earned = self.walk.start, np.zeros(len(self.walk.tallies))
+        self._mass, self._earned = self.walk.start, np.zeros(len(self.walk.functionals))
 
     def _end(self) -> float:
         return self._steps[-1].start + self._steps[-1].stepper.length if self._steps else 0.0
@@ -215,7 +215,7 @@ class Implicit(Method):
     def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array]:
         walk, (place, reach) = self.walk, self._placed(times)
         weights = coefficients(reach)
-        self._excursions.budget = math.inf  # The way back is as long as the way there.
+        self._excursions.budget = math.inf  # The reverse pass costs as much as the forward one.
         mass_adjoint, slope = np.zeros_like(walk.self_loop), np.zeros_like(walk.flows)
         earned_adjoint = np.zeros(len(adjoint), adjoint.dtype)
         for number in range(place[-1], -1, -1):

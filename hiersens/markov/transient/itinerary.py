@@ -1,7 +1,9 @@
-"""Several distributions of a small chain, followed from date to date by dense matrices.
+"""Several distributions of a small chain, followed from breakpoint to breakpoint by dense matrices.
 
-Stretches of equal length share one matrix, and a batch of cases is one array operation. Nothing is
-subtracted on the way up, so small probabilities keep their digits.
+A breakpoint is a time at which the state may jump, as at an inspection. A *stretch* is the interval
+between two breakpoints. Stretches of equal length share one matrix exponential, and a batch of
+cases is one array operation. The values are found without subtraction, so small probabilities keep
+their digits.
 """
 
 import math
@@ -19,19 +21,22 @@ _VALUES_AT_ONCE = 8_000_000
 
 
 class Jumps(NamedTuple):
-    """A stochastic matrix, whose entry (source[e], target[e]) is the sum of chances[chance[e]]."""
+    """A stochastic matrix. Each e adds probabilities[probability_index[e]] to one of its entries.
+
+    That entry is (source[e], target[e]).
+    """
 
     source: Indices
     target: Indices
-    chance: Indices
+    probability_index: Indices
 
 
 class Itinerary(NamedTuple):
-    """Stretch k flows by `chain`, and ends with the `jumps` that dates[k] lists.
+    """Stretch k flows by `chain`, and ends with the `jumps` that breakpoints[k] lists.
 
-    Of the `rows` distributions, number row[i] starts with the chance initial[i] in chain.start[i].
-    The result is a table by slot, row and state. Its slots are the start of each stretch, the end,
-    the time spent in each state, and for each of `jumps` the sum of what it met.
+    Of the `rows` distributions, number row[i] starts with the probability initial[i] in
+    chain.start[i]. The result is a table by slot, row and state. Its slots are the start of each
+    stretch, the end, the time spent in each state, and for each of `jumps` the sum of what it met.
     """
 
     chain: Chain
@@ -46,10 +51,10 @@ class Itinerary(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """Each has a column a case."""
+    """The numerical inputs of an itinerary. Each array has a column for each case."""
 
     rates: Array
-    chances: Array
+    probabilities: Array
     lengths: Array
     initial: Array
 
@@ -114,7 +119,8 @@ def _exponential(
 def alike(lengths: Array) -> tuple[Indices, Indices]:
     """Return the first stretch of each length, and which of those each stretch is like.
 
-    Lengths are differences of dates, so equal ones differ by the rounding of the last date.
+    Lengths are differences of breakpoints, so equal ones differ by the rounding of the last
+    breakpoint.
     """
     sides = np.hstack((lengths.real, lengths.imag))
     scale = abs(sides).sum(axis=0)
@@ -124,7 +130,7 @@ def alike(lengths: Array) -> tuple[Indices, Indices]:
 
 
 class _ItineraryTable:
-    """The table of some cases, with the case as its second axis."""
+    """The result table of an itinerary, with the case as its second axis."""
 
     def __init__(self, plan: Itinerary, inputs: Inputs) -> None:
         self.plan, self.inputs, chain, size = plan, inputs, plan.chain, plan.chain.size
@@ -135,7 +141,7 @@ class _ItineraryTable:
         self.first, self.kind = alike(inputs.lengths)
         self.spans = [_exponential(self.generator * self.lengths[k])[:2] for k in self.first]
         self.jumps = [
-            _matrices(size, source, target, inputs.chances[index], size)
+            _matrices(size, source, target, inputs.probabilities[index], size)
             for source, target, index in plan.jumps
         ]
         now = _matrices(size, plan.row, chain.start, inputs.initial, plan.rows)
@@ -192,7 +198,7 @@ class _ItineraryTable:
         )
         np.add.at(adjoints.rates, chain.rate_index, (flows_adjoint * chain.coefficient).T)
         for (source, target, index), jump_adjoint in zip(plan.jumps, jump_adjoints, strict=True):
-            np.add.at(adjoints.chances, index, jump_adjoint[:, source, target].T)
+            np.add.at(adjoints.probabilities, index, jump_adjoint[:, source, target].T)
         adjoints.initial[:] = now_adjoint[:, plan.row, chain.start].T
         return adjoints
 

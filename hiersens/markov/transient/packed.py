@@ -1,4 +1,4 @@
-"""The steps of a large walk, which wait for memory and not for arithmetic.
+"""The steps of uniformisation for a large chain, whose speed is limited by memory traffic.
 
 Transitions with the same rate and coefficient are of one *kind*, and there are few kinds. So a
 transition is packed as its other end and its kind, in 6 bytes in place of 16. Each state gathers

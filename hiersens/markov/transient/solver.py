@@ -1,4 +1,7 @@
-"""A batch of chains, each at its own time, or over (0, t). Equal chains share one curve."""
+"""The transient rewards of a batch of chains, each at its own time t or accumulated over (0, t).
+
+The cases of a batch that have the same rates and initial probabilities share one curve.
+"""
 
 import functools
 import itertools
@@ -11,7 +14,7 @@ from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.transient.curve import Curve
 from hiersens.markov.transient.walk import Walk
 
-_TINY = 1e-30  # A complex step, beside the size of its input.
+_TINY = 1e-30  # A complex step, relative to the size of its input.
 _FLAT = 1e-3  # A scaled slope below this has lost digits to the curve's own size.
 
 
@@ -25,7 +28,7 @@ def transient(
     accumulated: bool = False,
     discrete: bool = False,
 ) -> tuple[Array, Callable[[Array], tuple[Array, Array, Array]]]:
-    """Return the tallies of the distribution at each time or, if `accumulated`, of the time in each
+    """Return the rewards of the distribution at each time or, if `accumulated`, of the time in each
     state until then; and the pullback to the rates, the initial probabilities and the times.
 
     If `discrete`, rates are probabilities and times count steps.
@@ -99,7 +102,8 @@ def _by_inputs(
 def _by_flows(
     chain: Chain, case: Array, times: Array, functionals: Sequence[RewardFunctional], adjoint: Array
 ) -> Array | None:
-    """Return the slopes of Σ bar · tallies as flows, or None unless each only rises or only falls.
+    """Return the slopes of Σ adjoint · rewards as flows, or None unless each only rises or only
+    falls.
 
     The slope of a curve that is flat and large would otherwise be a difference of its values.
     """

@@ -17,7 +17,7 @@ _TERMS = 24  # Of the Poisson sum over the base interval, in which at most one s
 
 
 class _IntervalMatrices(NamedTuple):
-    """Over some time: the transition matrix and, if accumulating, the tallies earned by state."""
+    """Over some time: the transition matrix and, if accumulating, the rewards earned by state."""
 
     matrix: Array
     earned: Array
@@ -68,7 +68,7 @@ class Squaring(Method):
     def _followed(
         self, times: Array, uses: list[_DoublingUse] | None = None
     ) -> tuple[Array, Array]:
-        """Return, by time, the distribution and the tallies earned."""
+        """Return, by time, the distribution and the rewards earned."""
         walk, (counts, rests) = self.walk, np.divmod(times, self._interval)
         mass = walk.weights(rests, _TERMS, False) @ self._early
         total = walk.weights(rests, _TERMS, True) @ (self._early @ walk.reward_rates.T)

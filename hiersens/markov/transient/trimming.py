@@ -1,4 +1,4 @@
-"""A chain without the states that a transient need not follow."""
+"""The removal of states that a transient analysis need not follow."""
 
 from collections.abc import Sequence
 
@@ -13,8 +13,10 @@ _SEARCH_FROM = 300  # States.
 def trimmed(
     chain: Chain, functionals: Sequence[RewardFunctional]
 ) -> tuple[Chain, Sequence[RewardFunctional]]:
-    """A chain that was stopped may never reach most of its states, and the rest of those that it
-    cannot leave are one, where every tally weighs them alike."""
+    """Drop the unreachable states, and merge the absorbing states that have the same rewards.
+
+    A chain that was stopped at failure may never reach most of its states.
+    """
     ends = np.bincount(chain.source, minlength=chain.size) == 0
     if chain.size <= _SEARCH_FROM or ends.sum() < 3 or len(functionals) > _SEARCH_FROM:
         return chain, functionals

@@ -1,4 +1,8 @@
-"""Transients step by step: Σ weight_k · α·M^k. One run of steps serves a whole grid of times."""
+"""Transient analysis by uniformisation: p(t) = Σ_k Poisson(k; Λ·t) · α·M^k.
+
+Here α is the initial distribution, Λ the uniformisation rate, and M = I + Q/Λ. One run of steps
+serves a whole grid of times.
+"""
 
 import functools
 import math
@@ -54,7 +58,8 @@ def _backward_by_arrays(
 
 
 class Uniformisation(Method):
-    """Of N distributions it keeps about √N, and the sweep back recomputes the rest."""
+    """Of N steps, about √N distributions are kept as checkpoints. The reverse pass recomputes the
+    rest."""
 
     def __init__(self, walk: Walk) -> None:
         super().__init__(walk)
@@ -74,7 +79,7 @@ class Uniformisation(Method):
         return new
 
     def _table(self, length: int) -> Array:
-        """Return the tallies after 0 to length - 1 steps."""
+        """Return the rewards after 0 to length - 1 steps."""
         series = self._series
         while len(series) < length:
             progress.advance("stepping through time", len(series), length)
@@ -89,7 +94,7 @@ class Uniformisation(Method):
     def _blocks(self, times: Array) -> Iterator[tuple[slice, Array, Array]]:
         """Yield runs of times that need alike numbers of steps, with their weights and table.
 
-        A sum stops when the Poisson tail is negligible beside the smallest tally, not beside 1.
+        A sum stops when the Poisson tail is negligible relative to the smallest reward, not to 1.
         """
         walk, end = self.walk, len(times)
         bounds = walk.rewards_of(np.ones(walk.chain.size))

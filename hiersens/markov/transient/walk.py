@@ -1,4 +1,8 @@
-"""A chain at given rates, and what each method of following it through time provides."""
+"""A uniformised chain at given rates, and the interface of the transient methods.
+
+The uniformisation rate Λ is a little above the highest rate of leaving a state. The chain then
+moves as the discrete chain I + Q/Λ does, at the events of a Poisson process of rate Λ.
+"""
 
 import functools
 import math
@@ -15,9 +19,9 @@ _MOST_DENSE = 32  # Tallies. More than these are mostly of one state each.
 
 
 class Walk:
-    """Its steps are those of a stochastic matrix M: its own, or I + Q/Λ if it is continuous.
+    """A chain that steps by a stochastic matrix M: its own if discrete, and otherwise I + Q/Λ.
 
-    If `accumulated`, the tallies are of the time spent in each state, and not of the distribution.
+    If `accumulated`, the rewards are of the time spent in each state, and not of the distribution.
     """
 
     def __init__(
@@ -29,7 +33,7 @@ class Walk:
         discrete: bool,
         accumulated: bool,
     ) -> None:
-        self.chain, self.tallies = chain, functionals
+        self.chain, self.functionals = chain, functionals
         self.discrete, self.accumulated = discrete, accumulated
         self.flows = chain.coefficient * rates[chain.rate_index]
         self.leaving = sums(chain.source, self.flows, chain.size)
@@ -45,20 +49,22 @@ class Walk:
 
     @functools.cached_property
     def reward_rates(self) -> Array:
-        """A row a tally, and a column a state."""
-        return np.array([np.bincount(t.states, t.weights, self.chain.size) for t in self.tallies])
+        """A row a reward, and a column a state."""
+        return np.array(
+            [np.bincount(t.states, t.weights, self.chain.size) for t in self.functionals]
+        )
 
     @functools.cached_property
     def _sparse_reward_rates(self) -> Any:
         from scipy.sparse import csr_array
 
-        weights = np.concatenate([functional.weights for functional in self.tallies])
-        states = np.concatenate([functional.states for functional in self.tallies])
-        starts = np.cumsum([0, *(len(functional.states) for functional in self.tallies)])
-        return csr_array((weights, states, starts), (len(self.tallies), self.chain.size))
+        weights = np.concatenate([functional.weights for functional in self.functionals])
+        states = np.concatenate([functional.states for functional in self.functionals])
+        starts = np.cumsum([0, *(len(functional.states) for functional in self.functionals)])
+        return csr_array((weights, states, starts), (len(self.functionals), self.chain.size))
 
     def rewards_of(self, masses: Array) -> Array:
-        """Return the tallies of a distribution, or of each row of several."""
+        """Return the rewards of a distribution, or of each row of several."""
         if self._is_sparse:
             return np.asarray(self._sparse_reward_rates @ masses.T).T
         if masses.ndim == 1:
@@ -67,7 +73,7 @@ class Walk:
         return rewards
 
     def mass_adjoint(self, adjoint: Array) -> Array:
-        """The reverse of `tallied`."""
+        """Return the adjoint of the distribution, given that of `rewards_of`."""
         if self._is_sparse:
             return np.asarray(self._sparse_reward_rates.T @ adjoint.T).T
         return mixed(adjoint, self.reward_rates)
@@ -96,7 +102,7 @@ class Walk:
 class Method(ABC):
     """A way to follow one walk. It keeps its steps, so that later calls share them.
 
-    Times rise. Values have a row a tally, and a column a time.
+    Times rise. Values have a row a reward, and a column a time.
     """
 
     def __init__(self, walk: Walk) -> None:
@@ -111,7 +117,8 @@ class Method(ABC):
 
     @abstractmethod
     def adjoints(self, times: Array, adjoint: Array) -> tuple[Array, Array]:
-        """Return the derivatives of Σ bar · values for each transition's rate, and for the start.
+        """Return the derivatives of Σ adjoint · values for each transition's rate, and for the
+        start.
 
         One sweep back serves all the times. Among transitions with the same rate and coefficient,
         only the sum is meant.
