@@ -121,15 +121,15 @@ def _rough_throughputs(queues: Queues, demands: Array, delays: Array, spare: Arr
     jobs, servers = np.array(queues.jobs).reshape(-1, 1), np.array(queues.servers).reshape(-1, 1)
     delays = delays + (demands * (1 - 1 / servers)[:, None]).sum(axis=0)
     demands = demands / spare[:, None]
-    queue, throughputs = np.zeros_like(demands), np.zeros_like(delays)
+    queue = np.zeros_like(demands)
+    throughputs: Array = np.zeros_like(delays)
     for _ in range(_ROUNDS):
         sojourns = demands * (1 + queue.sum(axis=1, keepdims=True) - queue / jobs)
         earlier, throughputs = throughputs, jobs / (delays + sojourns.sum(axis=0))
         queue = throughputs * sojourns
         if (abs(throughputs - earlier) * jobs.sum() ** 2 <= throughputs).all():
             break
-    result: Array = throughputs
-    return result
+    return throughputs
 
 
 def solved(

@@ -192,8 +192,8 @@ class _GaussSeidelSolver:
 
     def solve(self, rhs: Array, scale: Array, backward: bool) -> Array:
         rows = self._excursions.outward if backward else self._excursions.inward
-        x: Array
-        x, sweeps = _sweeps.compiled(*rows, self._inverse, rhs, scale, self._most)
+        swept: tuple[Array, int] = _sweeps.compiled(*rows, self._inverse, rhs, scale, self._most)
+        x, sweeps = swept
         self._excursions.spend(sweeps)
         return x
 

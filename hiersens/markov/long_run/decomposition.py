@@ -63,7 +63,7 @@ class Passage:
     there.
     """
 
-    part: Part  # Its states are the transient ones; they follow the root, and the sinks follow.
+    part: Part  # The transient states, which come after the root and before the sinks.
     feeds: Indices  # The rows of the inflow that the root passes on.
     sinks: int
 

@@ -101,7 +101,7 @@ class Stepper:
         self, terms_adjoint: Array, solves_adjoint: Array | None, each: Callable[[int, Array], None]
     ) -> Array:
         """Return the adjoint of the mass. `each` is given every solve's number and its adjoint."""
-        mass_adjoint = terms_adjoint[-1]
+        mass_adjoint: Array = terms_adjoint[-1]
         for term in reversed(range(TERMS)):
             adjoint = -self.shift * self._clock * mass_adjoint
             solved = self.resolvent.backward(
@@ -109,8 +109,7 @@ class Stepper:
             )
             each(term, solved)
             mass_adjoint = mass_adjoint + solved + terms_adjoint[term]
-        result: Array = mass_adjoint
-        return result
+        return mass_adjoint
 
 
 def slope_adder(
