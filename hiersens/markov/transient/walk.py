@@ -86,8 +86,8 @@ class Walk:
         # Poisson weights, by ratios outward from the mode, so that none overflows.
         above = np.cumprod(np.where(k > x, x / np.maximum(k, 1), 1), axis=1)
         below = np.cumprod(np.where(k + 1 <= x, (k + 1) / np.maximum(x, 1), 1)[:, ::-1], axis=1)
-        mass: Array = above * below[:, ::-1]
-        mass = mass / mass.sum(axis=1, keepdims=True)
+        unscaled = above * below[:, ::-1]
+        mass: Array = unscaled / unscaled.sum(axis=1, keepdims=True)
         if not accumulated:
             return mass
         beyond = np.cumsum(mass[:, :0:-1], axis=1)[:, ::-1]
