@@ -1,4 +1,9 @@
-"""Which states of a chain lead to which."""
+"""The graph of a Markov chain: reachable states, communicating classes and periods.
+
+A communicating class is a strongly connected component, and it is closed if no transition leaves
+it. Small graphs are searched in Python (by Tarjan's algorithm for the classes), and large ones by
+SciPy.
+"""
 
 from typing import Any
 
@@ -60,7 +65,10 @@ def components(size: int, source: Indices, target: Indices) -> Indices:
             return np.zeros(size, np.int32)
         from scipy.sparse.csgraph import connected_components
 
-        return connected_components(adjacency(size, source, target), connection="strong")[1]
+        labels: Indices = connected_components(
+            adjacency(size, source, target), connection="strong"
+        )[1]
+        return labels
     # Tarjan's algorithm, with its own stack.
     successors = [iter(states) for states in _successors(size, source, target)]
     number, low, label = [0] * size, [0] * size, [-1] * size

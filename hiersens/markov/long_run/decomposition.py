@@ -1,4 +1,8 @@
-"""A chain cut into its closed classes and its transient states, given which rates are 0."""
+"""The decomposition of a chain into its closed classes and its transient states.
+
+A closed class is a set of states that all lead to each other and that no transition leaves. The
+classes depend on which rates are 0, so a decomposition is cached for each pattern of zeros.
+"""
 
 import functools
 import weakref
@@ -43,9 +47,9 @@ class Part:
         weights *= self._coefficient
         return weights
 
-    def rates_bar(self, weights_bar: Array, rates: Array) -> Array:
-        """It uses up the part's own rows of `weights_bar`, which may be very many."""
-        own = weights_bar[: len(self._rate_index)]
+    def rates_adjoint(self, weights_adjoint: Array, rates: Array) -> Array:
+        """Return the adjoint of the rates. This overwrites the part's rows of `weights_adjoint`."""
+        own = weights_adjoint[: len(self._rate_index)]
         own *= self._coefficient
         return scatter(self._rate_index, own, len(rates))
 
@@ -55,10 +59,11 @@ class Passage:
     """The transient states, closed into a loop by a root that feeds them and takes all back.
 
     With the root's x at 1, the x of a transient state is the time spent there. A closed class may
-    stand as one sink, which returns to the root at rate 1: its x is the chance of ending there.
+    stand as one sink, which returns to the root at rate 1: its x is the probability of ending
+    there.
     """
 
-    part: Part  # Its states are the transient ones; they follow the root, and the sinks follow.
+    part: Part  # The transient states, which come after the root and before the sinks.
     feeds: Indices  # The rows of the inflow that the root passes on.
     sinks: int
 
@@ -69,11 +74,11 @@ class Passage:
         weights = np.concatenate([own, inflow[self.feeds], np.ones((self.sinks, own.shape[1]))])
         x, reverse = self.part.balance.solve(weights, normalise=False)
 
-        def pullback(bar: Array) -> tuple[Array, Array]:
-            weights_bar = reverse(np.concatenate([np.zeros_like(x[:1]), bar]))
-            inflow_bar = np.zeros_like(inflow)
-            inflow_bar[self.feeds] = weights_bar[fed]
-            return self.part.rates_bar(weights_bar, rates), inflow_bar
+        def pullback(adjoint: Array) -> tuple[Array, Array]:
+            weights_adjoint = reverse(np.concatenate([np.zeros_like(x[:1]), adjoint]))
+            inflow_adjoint = np.zeros_like(inflow)
+            inflow_adjoint[self.feeds] = weights_adjoint[fed]
+            return self.part.rates_adjoint(weights_adjoint, rates), inflow_adjoint
 
         return x[1:], pullback
 

@@ -1,4 +1,8 @@
-"""The probability that a chain is down for too long in all, by the method that costs least."""
+"""The probability that a chain's total downtime over an interval exceeds a limit.
+
+Uniformisation and Laplace inversion each estimate their cost. The cheaper runs first, and the next
+runs only if the first fails or gives too few digits.
+"""
 
 from collections.abc import Callable
 
@@ -10,12 +14,12 @@ from hiersens.markov.outages.question import Answer, Question
 from hiersens.markov.transient.implicit import MOST_PHASES
 
 _MOST_COST = 4e11  # Nanoseconds.
-_WORTH_DIGITS = 3e10  # What may be spent on a second method, if the first gave few digits.
+_SECOND_METHOD_BUDGET = 3e10  # What may be spent on a second method, if the first gave few digits.
 _FINEST = 1e-12
 
 
 class Complement:
-    """The answer from the mirrored question. It keeps only that one's absolute error."""
+    """One minus the answer to the mirrored question. Only its absolute error is small."""
 
     def __init__(self, mirrored: Answer) -> None:
         self._mirrored, self.value, self.error = (
@@ -25,8 +29,8 @@ class Complement:
         )
 
     def gradient(self) -> tuple[Array, Array, float, float]:
-        flows_bar, start_bar, by_rest, by_limit = self._mirrored.gradient()
-        return -flows_bar, -start_bar, -by_limit, -by_rest
+        flows_adjoint, start_adjoint, by_rest, by_limit = self._mirrored.gradient()
+        return -flows_adjoint, -start_adjoint, -by_limit, -by_rest
 
 
 def downtime(question: Question, tolerance: float, pilot: Answer | None = None) -> Answer:
@@ -44,9 +48,9 @@ def downtime(question: Question, tolerance: float, pilot: Answer | None = None) 
     failure = SolveError("it has too many phases in a row, both up and down, for so many cycles")
     most = _MOST_COST if has_many_phases else max(_MOST_COST, inversion.cost)
     for cost, method in sorted(methods, key=lambda each: each[0]):
-        if cost > (_WORTH_DIGITS if best else most):
+        if cost > (_SECOND_METHOD_BUDGET if best else most):
             break
-        try:
+        try:  # Only running shows whether an inversion converges.
             found = method()
         except SolveError as error:
             failure = error
