@@ -12,7 +12,7 @@ from hiersens.errors import ModelError
 from hiersens.expr import units
 from hiersens.expr.syntax import Call, Expression, Name, Number
 from hiersens.hierarchy.component import Monotonic
-from hiersens.hierarchy.monotonicity import UNKNOWN_TREND, Trend, TrendReader
+from hiersens.hierarchy.monotonicity import UNKNOWN_TREND, MeasureTrend, TrendReader
 from hiersens.models.measures import LAWS, MEASURES, Better
 from hiersens.models.system import DIRECTIONS, remembered
 from hiersens.options import either, option
@@ -53,7 +53,7 @@ def good_direction(solver: Solver) -> int | None:
         return declared
     question = solver.question
 
-    def found() -> Trend:
+    def found() -> MeasureTrend:
         return solver.lowering.lower(_MeasureTrends(solver).trend(question.written[question.name]))
 
     key = question.key, solver.values.tobytes()  # The sign of a factor may matter.
@@ -93,30 +93,30 @@ class _MeasureTrends(TrendReader):
         self._solver, self._catalog = solver, solver.catalog
         self._values = dict(zip(solver.names, solver.values.tolist(), strict=True))
 
-    async def _of(self, part: Expression) -> Trend | None:
+    async def _of(self, part: Expression) -> MeasureTrend | None:
         if isinstance(part, Call):
             if part.function in LAWS:
-                return Trend(-1, 0, 1)  # Each is a probability of failure.
+                return MeasureTrend(-1, 0, 1)  # Each is a probability of failure.
             return await self._of_measure(part) if part.function in MEASURES else None
         if isinstance(part, Number):
             value = units.convert(part.value, part.unit, self._catalog.time_unit)
-            return Trend(0, value, value)
+            return MeasureTrend(0, value, value)
         return await self._of_name(part.name) if isinstance(part, Name) else UNKNOWN_TREND
 
-    async def _of_name(self, name: str) -> Trend:
+    async def _of_name(self, name: str) -> MeasureTrend:
         if name in self._values:
-            return Trend(0, self._values[name], self._values[name])
+            return MeasureTrend(0, self._values[name], self._values[name])
         if (parameter := self._catalog.parameters.get(name)) is not None:
             return await self.trend(parameter.value) if parameter.guess is None else UNKNOWN_TREND
         found = await self.trend(self._catalog.measures.get(name, Number(1.0, name)))
         declared = self._solver.question.system.better.get(name)
         return found if declared is None else found._replace(sign=DIRECTIONS[declared])
 
-    async def _of_measure(self, call: Call) -> Trend:
+    async def _of_measure(self, call: Call) -> MeasureTrend:
         measure = MEASURES[call.function]
         low, high = 0.0, 1.0 if measure.is_probability else math.inf
         if measure.better in (Better.HIGHER, Better.LOWER):
-            return Trend(1 if measure.better is Better.HIGHER else -1, low, high)
+            return MeasureTrend(1 if measure.better is Better.HIGHER else -1, low, high)
         if measure.better is Better.UNKNOWN:
             return UNKNOWN_TREND
         model = await self._solver.lowering.component(call.arguments[0], {})
@@ -125,5 +125,7 @@ class _MeasureTrends(TrendReader):
         noun = "goal" if "goal" in measure.operands else measure.operands[0]
         own = await model.trend(noun, call.arguments[1 + measure.operands.index(noun)], {})
         if measure.better is Better.LOWER_IF_BAD:
-            return Trend(-1 if own.sign == -1 else None, low, high)
-        return Trend(own.times(_OF_SUBJECT[measure.better]), low if own.low >= 0 else -high, high)
+            return MeasureTrend(-1 if own.sign == -1 else None, low, high)
+        return MeasureTrend(
+            own.times(_OF_SUBJECT[measure.better]), low if own.low >= 0 else -high, high
+        )

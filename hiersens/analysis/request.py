@@ -20,7 +20,7 @@ from hiersens.expr.graph import Node
 from hiersens.expr.syntax import Call, Expression, Name, expression, label, quoted, walk
 from hiersens.hierarchy.component import Component, SequenceAbility, require
 from hiersens.hierarchy.lowering import Lowering
-from hiersens.models.base import Model, Parameter, Quantity, Use, Value, title_of, transformed
+from hiersens.models.base import Model, ModelUse, Parameter, Quantity, Value, title_of, transformed
 from hiersens.models.catalog import Catalog
 from hiersens.models.kinds.event_trees import EventTree
 from hiersens.models.measures import MEASURES, OUTCOMES
@@ -36,7 +36,7 @@ def as_system(subject: Subject) -> System:
         return subject
     if isinstance(subject, Model):
         return System(models={title_of(subject): subject})
-    if isinstance(subject, Use):
+    if isinstance(subject, ModelUse):
         subject = Call("unavailability", (subject,))
     if isinstance(subject, Expression):
         return System(measures={repr(subject): subject})

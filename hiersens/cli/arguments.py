@@ -106,7 +106,7 @@ class ModelSource(NamedTuple):
         try:
             with warnings.catch_warnings(record=True) as caught:
                 system = self._read()
-                stale = {placed(*each) for each in catalog_of(system).doubts}
+                stale = {placed(*each) for each in catalog_of(system).warning_records}
                 return system.with_values(overrides(self.tables, self.values, system))
         finally:
             for warning in caught:

@@ -109,7 +109,7 @@ def _arguments(function: Callable[..., object], given: Mapping[str, object]) -> 
     }
 
 
-class Command(NamedTuple):
+class CliCommand(NamedTuple):
     """`call` gives a result, and `printer` makes of it the text for standard output."""
 
     summary: str
@@ -128,16 +128,16 @@ class Command(NamedTuple):
         return self.printer(result, **printing), failures
 
 
-class Commands(dict[str, Command]):
+class Commands(dict[str, CliCommand]):
     """The commands by name, in the order of their definition."""
 
     def add(
         self, summary: str, printer: Callable[Concatenate[Outcome, ...], str]
-    ) -> Callable[[Callable[..., Outcome]], Command]:
+    ) -> Callable[[Callable[..., Outcome]], CliCommand]:
         """Return a decorator that makes a function the command of its name."""
 
-        def define(call: Callable[..., Outcome]) -> Command:
-            self[call.__name__] = Command(summary, call, printer)
+        def define(call: Callable[..., Outcome]) -> CliCommand:
+            self[call.__name__] = CliCommand(summary, call, printer)
             return self[call.__name__]
 
         return define

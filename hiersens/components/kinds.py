@@ -17,7 +17,7 @@ from hiersens.hierarchy.lowering import Lowering
 from hiersens.models.base import Model
 from hiersens.models.kinds.chains import CTMC, DTMC, MarkovModel, RewardNet
 from hiersens.models.kinds.event_trees import EventTree
-from hiersens.models.kinds.leaves import Leaf
+from hiersens.models.kinds.leaves import BuiltInLeaf
 from hiersens.models.kinds.lifetimes import Job, Lifetime, SemiMarkov
 from hiersens.models.kinds.maintained import MaintainedPart
 from hiersens.models.kinds.missions import PhasedMission
@@ -110,7 +110,7 @@ def _own_leaf(leaf: OwnLeaf) -> ComponentFactory:
 
 # Each class of model, and how a model of that class picks its class of component.
 KINDS: dict[type[Model], Callable[[Any], ComponentFactory]] = {
-    Leaf: lambda leaf: CLOSED_FORMS[leaf.name],
+    BuiltInLeaf: lambda leaf: CLOSED_FORMS[leaf.name],
     OwnLeaf: _own_leaf,
     Lifetime: lambda _: closed_forms.LifeByFormula,
     CTMC: _chain,

@@ -44,7 +44,7 @@ class Reading(NamedTuple):
     when: str
 
 
-class Effect(NamedTuple):
+class RankedSensitivity(NamedTuple):
     """A parameter's place in a ranking, from 1, and its scaled sensitivity or why it has none."""
 
     place: int
@@ -53,14 +53,14 @@ class Effect(NamedTuple):
     row: int  # Its row in the `changes`.
 
 
-class Effects(NamedTuple):
+class RankedSensitivities(NamedTuple):
     """The free parameters by falling effect on a measure, as `rank` orders them; or why not.
 
     The `changes` estimate what a feasible change of each would gain. Where there are none, the
     `remark` says why.
     """
 
-    rows: Mapping[str, Effect]
+    rows: Mapping[str, RankedSensitivity]
     changes: ProposedChanges | None = None
     failure: HiersensError | None = None
     remark: str = ""
@@ -73,7 +73,7 @@ def _is_reusable(solver: Solver, values: Mapping[str, float]) -> bool:
     return bool(solver.suits(list(values), np.array([*values.values()])[:, None]).all())
 
 
-class Case:
+class SolvedCase:
     """Solves the measures `asked` of a system, and keeps their `readings` by name.
 
     A case that is `near` another differs from it only by the values `moved`. If they leave the
@@ -84,7 +84,7 @@ class Case:
         self,
         system: System,
         asked: Sequence[Value],
-        near: "Case | None" = None,
+        near: "SolvedCase | None" = None,
         moved: Mapping[str, float] | None = None,
     ) -> None:
         self.system, self._asked = system, asked
@@ -95,7 +95,7 @@ class Case:
         self.derived: dict[str, float] = {}
         self.units: dict[str, str | None] = {}
         self.drawings: dict[str, Drawn] = {}
-        self._effects: dict[str, Effects] = {}
+        self._effects: dict[str, RankedSensitivities] = {}
         with noting_warnings(self.warnings):
             if (
                 near
@@ -107,7 +107,7 @@ class Case:
             else:
                 self._solve(list(self._question.measures))
 
-    def _inherit(self, near: "Case", moved: Mapping[str, float]) -> None:
+    def _inherit(self, near: "SolvedCase", moved: Mapping[str, float]) -> None:
         self.solvers = {names: solver.at(moved) for names, solver in near.solvers.items()}
         self.model_warnings, self.units = list(dict.fromkeys(near.model_warnings)), dict(near.units)
         drawings = ((measure, each.moved(moved)) for measure, each in near.drawings.items())
@@ -152,15 +152,15 @@ class Case:
         reasons = (solver.shaping for solver in self.solvers.values())
         return {name for own in reasons for name, reason in own.items() if reason == STRUCTURAL}
 
-    def effects(self, measure: str) -> Effects:
+    def effects(self, measure: str) -> RankedSensitivities:
         if not isinstance(self.readings.get(measure), Reading):
-            return Effects({})
+            return RankedSensitivities({})
         if measure not in self._effects:
             try:
                 with noting_warnings(self.warnings):
                     self._effects[measure] = _effects(self._solver([measure]))
             except HiersensError as error:
-                self._effects[measure] = Effects({}, failure=error)
+                self._effects[measure] = RankedSensitivities({}, failure=error)
         return self._effects[measure]
 
     def drawing(self, measure: str, model: Value | None) -> Drawn:
@@ -170,7 +170,7 @@ class Case:
         return self.drawings[measure]
 
 
-def _effects(solver: Solver) -> Effects:
+def _effects(solver: Solver) -> RankedSensitivities:
     value, _, derivatives, _, gap = gradient = solver.gradient()
     with np.errstate(all="ignore"):
         semi = np.where(derivatives == 0, 0, solver.values * derivatives)
@@ -179,12 +179,12 @@ def _effects(solver: Solver) -> Effects:
     gap, shaping = gap or "it has no derivative here", solver.shaping
     rows = [row for row in falling(semi).tolist() if row != solver.clock_row]
     effects = {
-        (name := solver.names[row]): Effect(
+        (name := solver.names[row]): RankedSensitivity(
             place, scaled[row], shaping.get(name, gap) if scaled[row] is None else "", row
         )
         for place, row in enumerate(rows, 1)
     }
     if (proposer := Proposer(solver, None, gradient)).is_known:
-        return Effects(effects, proposer.estimated())
+        return RankedSensitivities(effects, proposer.estimated())
     remark = f"No gain is shown, since it is not known which way is better; {HOW_TO_DECLARE}."
-    return Effects(effects, remark=remark)
+    return RankedSensitivities(effects, remark=remark)

@@ -14,7 +14,7 @@ import attrs
 from hiersens.analysis.quantities import numbers
 from hiersens.analysis.question import ask
 from hiersens.errors import HiersensError, ModelError, listed
-from hiersens.exploring.cases import Case, Reading, noting_warnings
+from hiersens.exploring.cases import Reading, SolvedCase, noting_warnings
 from hiersens.exploring.following import Follower
 from hiersens.exploring.sliders import Slider, slider
 from hiersens.expr import units
@@ -27,7 +27,7 @@ from hiersens.models.system import System, catalog_of, overrides, with_parameter
 
 
 @attrs.frozen(eq=False, slots=False)
-class Original:
+class LoadedSystem:
     """A system as it was read, with the warnings of its reading."""
 
     system: System
@@ -52,12 +52,12 @@ class Original:
         return name in self.parameters and repr(self.parameters[name].value) == repr(part)
 
 
-class State(NamedTuple):
+class SessionState(NamedTuple):
     """A set of overrides with its solution. `ranked` names the measure whose ranking is shown."""
 
-    original: Original
+    original: LoadedSystem
     overrides: Mapping[str, Expression]
-    case: Case
+    case: SolvedCase
     ranked: str
     warnings: list[str]  # Those about the overrides.
 
@@ -76,7 +76,7 @@ class State(NamedTuple):
         return folded(part, self.case.system.time_unit) if is_free else self.case.derived.get(name)
 
 
-def _moves(state: State, values: Mapping[str, Expression]) -> dict[str, float] | None:
+def _moves(state: SessionState, values: Mapping[str, Expression]) -> dict[str, float] | None:
     """Return the new value of each parameter that `values` changes.
 
     Return None if a formula or a dimension changes too, since the solvers cannot then be reused.
@@ -117,21 +117,24 @@ class Session:
         self._sliders: dict[str, Slider | None] = {}
         self.sort()
 
-    def _read(self) -> Original:
+    def _read(self) -> LoadedSystem:
         with noting_warnings(warned := list[str]()):
             system = self.follower.load()
             measures = ask(system, self._asked, every=True).measures
-            return Original(with_parameters_of(system, list(measures.values())), warned)
+            return LoadedSystem(with_parameters_of(system, list(measures.values())), warned)
 
     def _solved(
-        self, original: Original, values: Mapping[str, Expression], last: State | None = None
-    ) -> State:
+        self,
+        original: LoadedSystem,
+        values: Mapping[str, Expression],
+        last: SessionState | None = None,
+    ) -> SessionState:
         """The measure to rank is that of the `last` state, or else the first that has a value."""
         values = {name: part for name, part in values.items() if not original.has(name, part)}
         with noting_warnings(warned := list[str]()):
             system = original.system.with_values(values) if values else original.system
         moved = _moves(last, values) if last and last.original is original else None
-        case = Case(system, self._asked, last.case if last else None, moved)
+        case = SolvedCase(system, self._asked, last.case if last else None, moved)
         measures, ranked = case.readings, last.ranked if last else None
         if ranked not in measures:
             sound = (name for name in measures if isinstance(case.readings[name], Reading))
@@ -139,9 +142,9 @@ class Session:
         assert ranked is not None
         if isinstance(error := case.readings[ranked], HiersensError):
             raise error
-        return self._completed(State(original, values, case, ranked, warned))
+        return self._completed(SessionState(original, values, case, ranked, warned))
 
-    def _completed(self, state: State) -> State:
+    def _completed(self, state: SessionState) -> SessionState:
         """Do all the long work before a state is taken, so that the user can still stop it."""
         state.case.effects(state.ranked)
         state.case.drawing(state.ranked, self.model)

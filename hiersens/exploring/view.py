@@ -11,8 +11,8 @@ import attrs
 from hiersens import tables
 from hiersens.analysis.design.proposals import Gain
 from hiersens.errors import HiersensError
-from hiersens.exploring.cases import Effect, Reading
-from hiersens.exploring.session import Session, State
+from hiersens.exploring.cases import RankedSensitivity, Reading
+from hiersens.exploring.session import Session, SessionState
 from hiersens.expr import units
 from hiersens.expr.folding import is_constant
 from hiersens.expr.syntax import Expression, Number, Unset
@@ -69,13 +69,13 @@ def _measure(name: str, now: Reading | HiersensError, before: object) -> Json:
     return row
 
 
-def _scaled(effect: Effect | None) -> str:
+def _scaled(effect: RankedSensitivity | None) -> str:
     if effect is None or effect.scaled is None:
         return "-"
     return _signed(effect.scaled, 3)
 
 
-def _gain(state: State, gain: Gain | None) -> Json:
+def _gain(state: SessionState, gain: Gain | None) -> Json:
     """The proposed value is in the parameter's own unit, as a text that its field takes."""
     if gain is None or not gain.gain or gain.name not in state.original.parameters:
         return {}
@@ -87,11 +87,11 @@ def _gain(state: State, gain: Gain | None) -> Json:
     }
 
 
-def _ranking(state: State, before: Mapping[str, Effect]) -> Json:
+def _ranking(state: SessionState, before: Mapping[str, RankedSensitivity]) -> Json:
     effects, changes, failure, remark = state.case.effects(state.ranked)
     first = list(itertools.islice(effects, _RANKED))
 
-    def size(effect: Effect | None) -> float:
+    def size(effect: RankedSensitivity | None) -> float:
         return effect.scaled if effect and effect.scaled and math.isfinite(effect.scaled) else 0
 
     longest = max((abs(size(side.get(n))) for n in first for side in (effects, before)), default=0)
@@ -114,7 +114,7 @@ def _typed(part: Expression) -> str:
     return "" if isinstance(part, Unset) else repr(part)
 
 
-def _parameter(session: Session, name: str, effect: Effect | None) -> Json:
+def _parameter(session: Session, name: str, effect: RankedSensitivity | None) -> Json:
     state, baseline = session.state, session.baseline
     parameter, part = state.original.parameters[name], state.written(name)
     value, slider = state.value(name), session.slider(name)
@@ -139,7 +139,7 @@ def _parameter(session: Session, name: str, effect: Effect | None) -> Json:
     return row
 
 
-def _parameters(session: Session, window: Window, effects: Mapping[str, Effect]) -> Json:
+def _parameters(session: Session, window: Window, effects: Mapping[str, RankedSensitivity]) -> Json:
     state, words = session.state, window.filter.casefold().split()
     names, known = session.order, state.original.parameters
     if window.changed_only:
@@ -181,7 +181,7 @@ def _fault(session: Session) -> Json | None:
     }
 
 
-def warnings_of(state: State) -> list[str]:
+def warnings_of(state: SessionState) -> list[str]:
     case = state.case
     every = (*state.warnings, *state.original.warnings, *case.model_warnings, *case.warnings)
     return list(dict.fromkeys(every))

@@ -1,6 +1,6 @@
 """Formulas written once with Python's operators, for both the graph and the simulator.
 
-A `Term` wraps a node of any back end that applies primitives by name. The lifetime distributions
+A `AlgebraTerm` wraps a node of any back end that applies primitives by name. The lifetime distributions
 are written in this way.
 """
 
@@ -18,7 +18,7 @@ class Algebra(Protocol):
 
 
 @attrs.frozen(eq=False)
-class Term:
+class AlgebraTerm:
     """A `node` of an algebra.
 
     >>> from hiersens.expr.graph import Graph
@@ -31,56 +31,56 @@ class Term:
     algebra: Algebra
     node: Any
 
-    def like(self, value: "Term | float") -> "Term":
+    def like(self, value: "AlgebraTerm | float") -> "AlgebraTerm":
         """Return a number as a term of the same algebra."""
-        if isinstance(value, Term):
+        if isinstance(value, AlgebraTerm):
             return value
-        return Term(self.algebra, self.algebra.constant(value))
+        return AlgebraTerm(self.algebra, self.algebra.constant(value))
 
-    def call(self, name: str, *others: "Term | float") -> "Term":
+    def call(self, name: str, *others: "AlgebraTerm | float") -> "AlgebraTerm":
         """Apply a primitive, with this as its first operand."""
         operands = (self.like(other).node for other in others)
-        return Term(self.algebra, self.algebra.apply(name, self.node, *operands))
+        return AlgebraTerm(self.algebra, self.algebra.apply(name, self.node, *operands))
 
-    def __add__(self, other: "Term | float") -> "Term":
+    def __add__(self, other: "AlgebraTerm | float") -> "AlgebraTerm":
         return self.call("+", other)
 
-    def __sub__(self, other: "Term | float") -> "Term":
+    def __sub__(self, other: "AlgebraTerm | float") -> "AlgebraTerm":
         return self.call("-", other)
 
-    def __mul__(self, other: "Term | float") -> "Term":
+    def __mul__(self, other: "AlgebraTerm | float") -> "AlgebraTerm":
         return self.call("*", other)
 
-    def __truediv__(self, other: "Term | float") -> "Term":
+    def __truediv__(self, other: "AlgebraTerm | float") -> "AlgebraTerm":
         return self.call("/", other)
 
-    def __pow__(self, other: "Term | float") -> "Term":
+    def __pow__(self, other: "AlgebraTerm | float") -> "AlgebraTerm":
         return self.call("^", other)
 
-    def __radd__(self, other: float) -> "Term":
+    def __radd__(self, other: float) -> "AlgebraTerm":
         return self.like(other) + self
 
-    def __rsub__(self, other: float) -> "Term":
+    def __rsub__(self, other: float) -> "AlgebraTerm":
         return self.like(other) - self
 
-    def __rmul__(self, other: float) -> "Term":
+    def __rmul__(self, other: float) -> "AlgebraTerm":
         return self.like(other) * self
 
-    def __rtruediv__(self, other: float) -> "Term":
+    def __rtruediv__(self, other: float) -> "AlgebraTerm":
         return self.like(other) / self
 
-    def __neg__(self) -> "Term":
+    def __neg__(self) -> "AlgebraTerm":
         return self.call("neg")
 
 
-def exp(x: Term) -> Term:
+def exp(x: AlgebraTerm) -> AlgebraTerm:
     return x.call("exp")
 
 
-def log(x: Term) -> Term:
+def log(x: AlgebraTerm) -> AlgebraTerm:
     return x.call("log")
 
 
-def where(condition: Term, yes: Term | float, no: Term | float) -> Term:
+def where(condition: AlgebraTerm, yes: AlgebraTerm | float, no: AlgebraTerm | float) -> AlgebraTerm:
     """Return `yes` where `condition` is not 0. The branch not taken may be undefined."""
     return condition.call("if", yes, no)

@@ -17,7 +17,7 @@ from hiersens.errors import Location, ModelError
 from hiersens.expr.graph import Graph, Node, Pair
 from hiersens.expr.syntax import Call, Expression, quoted
 from hiersens.expr.tasks import Task
-from hiersens.hierarchy.monotonicity import Trend
+from hiersens.hierarchy.monotonicity import MeasureTrend
 from hiersens.models.base import Model
 from hiersens.models.catalog import Catalog
 from hiersens.models.system import Settings
@@ -319,7 +319,7 @@ class Monotonic(Ability):
     question = "which way is better"
 
     @abstractmethod
-    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> MeasureTrend:
         """Tell whether more of a state, a reward or an outcome means a more dependable system.
 
         `noun` says which of the three `subject` names, and is the `subject` field of a `Measure`.

@@ -17,7 +17,7 @@ from hiersens.expr.syntax import Call, Expression
 from hiersens.expr.tasks import Task, gather, recursive
 
 
-class Trend(NamedTuple):
+class MeasureTrend(NamedTuple):
     """The direction in which a value moves with dependability, and the bounds [`low`, `high`] on
     it.
 
@@ -44,14 +44,14 @@ class Trend(NamedTuple):
         return 1 if self.low >= 0 else -1 if self.high <= 0 else None
 
 
-UNKNOWN_TREND = Trend(None)
+UNKNOWN_TREND = MeasureTrend(None)
 _RISING: dict[str, Callable[[Array], Array]] = {
     **{"exp": np.exp, "log": np.log, "log10": np.log10, "sqrt": np.sqrt},
     **{"floor": np.floor, "ceil": np.ceil},
 }
 
 
-def trend_over_states(values: Array, down: Array, initial: Iterable[int]) -> Trend:
+def trend_over_states(values: Array, down: Array, initial: Iterable[int]) -> MeasureTrend:
     """Return the trend of the mean of `values`, which has an entry for each state of a model.
 
     It rises if no down state has more than any up state, and the best states have the most. Those
@@ -63,8 +63,8 @@ def trend_over_states(values: Array, down: Array, initial: Iterable[int]) -> Tre
     if down.any() and best and low < high:
         for sign, own in ((1, values), (-1, -values)):
             if own[~down].min() >= own[down].max() and own[best].min() == own.max():
-                return Trend(sign, low, high)
-    return Trend(None, low, high)
+                return MeasureTrend(sign, low, high)
+    return MeasureTrend(None, low, high)
 
 
 def _agreed(signs: Iterable[int | None]) -> int | None:
@@ -72,59 +72,63 @@ def _agreed(signs: Iterable[int | None]) -> int | None:
     return found.pop() if len(found) == 1 else None if found else 0
 
 
-def _bounded(sign: int | None, ends: Iterable[float]) -> Trend:
+def _bounded(sign: int | None, ends: Iterable[float]) -> MeasureTrend:
     ends = list(ends)
-    return Trend(sign) if any(map(math.isnan, ends)) else Trend(sign, min(ends), max(ends))
+    return (
+        MeasureTrend(sign)
+        if any(map(math.isnan, ends))
+        else MeasureTrend(sign, min(ends), max(ends))
+    )
 
 
-def _negative(a: Trend) -> Trend:
-    return Trend(a.times(-1), -a.high, -a.low)
+def _negative(a: MeasureTrend) -> MeasureTrend:
+    return MeasureTrend(a.times(-1), -a.high, -a.low)
 
 
-def sum_of(terms: Sequence[Trend]) -> Trend:
+def sum_of(terms: Sequence[MeasureTrend]) -> MeasureTrend:
     ends = sum(term.low for term in terms), sum(term.high for term in terms)
     return _bounded(_agreed(term.sign for term in terms), ends)
 
 
-def _product(a: Trend, b: Trend) -> Trend:
+def _product(a: MeasureTrend, b: MeasureTrend) -> MeasureTrend:
     ends = (x * y if x and y else 0.0 for x in (a.low, a.high) for y in (b.low, b.high))
     return _bounded(_agreed([a.times(b.value_sign), b.times(a.value_sign)]), ends)
 
 
-def _inverse(a: Trend) -> Trend:
+def _inverse(a: MeasureTrend) -> MeasureTrend:
     if a.value_sign is None:
-        return Trend(a.times(None))
+        return MeasureTrend(a.times(None))
     ends = (1 / x if x else a.value_sign * math.inf for x in (a.low, a.high))
     return _bounded(a.times(-1), ends)
 
 
-def _rising(function: str, a: Trend) -> Trend:
+def _rising(function: str, a: MeasureTrend) -> MeasureTrend:
     least = 0 if function in ("log", "log10", "sqrt") else -math.inf
     with np.errstate(all="ignore"):
         return _bounded(a.sign, _RISING[function](np.maximum([a.low, a.high], least)).tolist())
 
 
-def _power(base: Trend, exponent: Trend) -> Trend:
+def _power(base: MeasureTrend, exponent: MeasureTrend) -> MeasureTrend:
     if base.low < 0:
-        return Trend(_agreed([base.times(None), exponent.times(None)]))
+        return MeasureTrend(_agreed([base.times(None), exponent.times(None)]))
     return _rising("exp", _product(exponent, _rising("log", base)))
 
 
-def _is_true(a: Trend) -> Trend:
+def _is_true(a: MeasureTrend) -> MeasureTrend:
     """A number is true unless it is 0."""
-    return Trend(
+    return MeasureTrend(
         a.times(a.value_sign), float(a.low > 0 or a.high < 0), float(bool(a.low or a.high))
     )
 
 
-def _compared(function: str, gap: Trend) -> Trend:
+def _compared(function: str, gap: MeasureTrend) -> MeasureTrend:
     if function in ("==", "!="):  # This is monotone only if 0 is an end of the gap's range.
         differs = _is_true(gap)
         return differs if function == "!=" else _applied("not", [differs])
-    return Trend(gap.times(1 if function in (">", ">=") else -1), 0, 1)
+    return MeasureTrend(gap.times(1 if function in (">", ">=") else -1), 0, 1)
 
 
-def _chosen(condition: Trend, then: Trend, otherwise: Trend) -> Trend:
+def _chosen(condition: MeasureTrend, then: MeasureTrend, otherwise: MeasureTrend) -> MeasureTrend:
     if (holds := _is_true(condition)).low == holds.high:
         return then if holds.low else otherwise
     step = holds.times(sum_of([then, _negative(otherwise)]).value_sign)
@@ -132,7 +136,7 @@ def _chosen(condition: Trend, then: Trend, otherwise: Trend) -> Trend:
     return _bounded(_agreed([step, then.sign, otherwise.sign]), ends)
 
 
-def _applied(function: str, x: Sequence[Trend]) -> Trend:
+def _applied(function: str, x: Sequence[MeasureTrend]) -> MeasureTrend:
     if function in _RISING:
         return _rising(function, x[0])
     match function:
@@ -153,26 +157,26 @@ def _applied(function: str, x: Sequence[Trend]) -> Trend:
         case "min" | "max":
             pick = min if function == "min" else max
             signs, lows, highs = zip(*x, strict=True)
-            return Trend(_agreed(signs), pick(lows), pick(highs))
+            return MeasureTrend(_agreed(signs), pick(lows), pick(highs))
         case "and" | "or":
             return _applied("min" if function == "and" else "max", list(map(_is_true, x)))
         case "not":
-            return sum_of([Trend(0, 1, 1), _negative(_is_true(x[0]))])
+            return sum_of([MeasureTrend(0, 1, 1), _negative(_is_true(x[0]))])
         case "<" | "<=" | ">" | ">=" | "==" | "!=":
             return _compared(function, _applied("-", x))
         case "if":
             return _chosen(*x)
-    return Trend(_agreed(each.times(None) for each in x))
+    return MeasureTrend(_agreed(each.times(None) for each in x))
 
 
 class TrendReader:
     """`atom` gives the trend of a name, a number or a measure, and None for any other function."""
 
-    def __init__(self, atom: Callable[[Expression], Task[Trend | None]]) -> None:
-        self._atom, self._known = atom, dict[Expression, Trend]()
+    def __init__(self, atom: Callable[[Expression], Task[MeasureTrend | None]]) -> None:
+        self._atom, self._known = atom, dict[Expression, MeasureTrend]()
 
     @recursive
-    async def trend(self, part: Expression) -> Trend:
+    async def trend(self, part: Expression) -> MeasureTrend:
         if part not in self._known:
             found = await self._atom(part)
             if found is None:

@@ -40,7 +40,7 @@ def ratio(context: Context, period: Node, other: Node) -> Fraction | None:
     return found
 
 
-def groups_in_step(context: Context, periods: Sequence[Node]) -> list[dict[Node, int]]:
+def synchronised_groups(context: Context, periods: Sequence[Node]) -> list[dict[Node, int]]:
     """Split periods into synchronised groups. Each maps a period to its count in the common one."""
     groups: list[dict[Node, Fraction]] = []
     for period in dict.fromkeys(periods):

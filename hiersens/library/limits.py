@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import ParamSpec
 
 from hiersens.models.base import Model, Quantity
-from hiersens.models.parts import Part, limited_component
+from hiersens.models.parts import TypedPart, limited_component
 
 P = ParamSpec("P")
 # How the name of a probability ends.
@@ -24,6 +24,6 @@ def whole(count: Quantity) -> str:
     return f"{count} == floor({count})"
 
 
-def part(function: Callable[P, Model]) -> Part[P]:
+def part(function: Callable[P, Model]) -> TypedPart[P]:
     """As `component`, where every input is a time, a rate, a count or a probability."""
     return limited_component(function, _limits)

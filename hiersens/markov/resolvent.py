@@ -16,8 +16,8 @@ from hiersens.arrays import Array, Indices, inner, mixed, sums
 from hiersens.errors import SolveError
 from hiersens.jit import Kernel
 from hiersens.markov.balance import gauss_seidel
-from hiersens.markov.balance.aggregation import Level
-from hiersens.markov.balance.multilevel import Graph
+from hiersens.markov.balance.aggregation import AggregationLevel
+from hiersens.markov.balance.multilevel import TransitionGraph
 from hiersens.markov.balance.ordering import plan
 from hiersens.markov.chain import Chain
 
@@ -222,7 +222,9 @@ class _MultilevelSolver:
         killing = abs(diagonal - excursions.leaving + excursions.homeward)
         feed = np.where(np.arange(size) == excursions.root, 1, 1e-250)
         rates = np.ascontiguousarray(flows.real)
-        self._level = Level(Graph(first, other), rates, killing, feed, np.zeros(size))
+        self._level = AggregationLevel(
+            TransitionGraph(first, other), rates, killing, feed, np.zeros(size)
+        )
         self._matrix, self._excursions = excursions.matrix(diagonal).tocsr(), excursions
 
     def _roughly(self, rhs: Array, backward: bool) -> Array:

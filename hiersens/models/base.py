@@ -174,7 +174,7 @@ class Model(_Documented):
                 raise TypeError(f"give the inputs of '{title_of(self)}' by keyword")
             inputs = inspect.signature(self).bind_partial(*in_order, **inputs).arguments
         given = {key: expression(int(v) if type(v) is bool else v) for key, v in inputs.items()}
-        return Use(self.name or self.kind, (), given, model=self)
+        return ModelUse(self.name or self.kind, (), given, model=self)
 
     def __get__(self, instance: object, owner: type | None = None) -> Self:
         """With this, `help` and `doctest` take a part for the function that it was made from."""
@@ -203,7 +203,7 @@ Value: TypeAlias = float | str | Expression | Model
 
 
 @attrs.frozen(eq=False, repr=False)
-class Use(Call):
+class ModelUse(Call):
     """A use of a model that is given as an object, where a file gives its name."""
 
     model: Model = attrs.field(kw_only=True)

@@ -12,7 +12,7 @@ import attrs
 
 from hiersens.errors import Location, ModelError, listed, suggest
 from hiersens.expr.syntax import Call, Expression, Name, label, quoted
-from hiersens.models.base import Model, Parameter, Use, is_local, title_of
+from hiersens.models.base import Model, ModelUse, Parameter, is_local, title_of
 from hiersens.models.checking.declaration import Binding, Declaration
 from hiersens.models.kinds.leaves import proof_tested, repairable
 from hiersens.models.lifetimes import DISTRIBUTIONS
@@ -55,7 +55,7 @@ class Catalog:
     bindings: Mapping[Expression, Binding]  # What each use that was checked stands for.
     uses: Mapping[User, Sequence[str | Model]]
     structural: Collection[str]  # Parameters whose values shaped the models as they were made.
-    doubts: Sequence[ModelWarningRecord]
+    warning_records: Sequence[ModelWarningRecord]
     handovers: Sequence[Handover] = ()
     has_dimensions: bool = False  # Whether it holds any unit, or any measure that has one.
 
@@ -96,7 +96,7 @@ class Catalog:
 
     def model(self, part: Expression) -> Model | None:
         """Return the model that `part` names, if it is a use of one."""
-        if type(part) is Use:
+        if type(part) is ModelUse:
             return part.model
         if isinstance(part, Call):
             name = part.function

@@ -14,8 +14,8 @@ from hiersens.errors import ModelError
 from hiersens.expr.syntax import Expression, Name, expression, walk
 from hiersens.models.base import (
     Model,
+    ModelUse,
     Parameter,
-    Use,
     expressions_in,
     rewritten,
     title_of,
@@ -29,7 +29,7 @@ P = ParamSpec("P")
 Input: TypeAlias = Expression | Any
 
 
-class Part(Model, Generic[P]):
+class TypedPart(Model, Generic[P]):
     """To a type checker, a model that is called with the arguments of its function."""
 
     def __call__(self, *arguments: P.args, **inputs: P.kwargs) -> Expression:  # type: ignore[override]
@@ -49,7 +49,7 @@ class _InputSymbol(Name):
     __index__ = __float__
 
 
-def component(function: Callable[P, Model | Expression], /) -> Part[P]:
+def component(function: Callable[P, Model | Expression], /) -> TypedPart[P]:
     """Make a reusable part of a function that returns a model. The library is written this way.
 
     The function's arguments are the part's inputs, and its name and docstring are the part's. It
@@ -78,7 +78,7 @@ def component(function: Callable[P, Model | Expression], /) -> Part[P]:
 
 def limited_component(
     function: Callable[P, Model | Expression], limits_of: Callable[[str], Iterable[str]]
-) -> Part[P]:
+) -> TypedPart[P]:
     """Make a part. Each model that its function returns gets the limits of its inputs."""
     signature, name = inspect.signature(function), function.__name__
     inputs, counts = dict[str, Any](), dict[str, type]()
@@ -99,7 +99,7 @@ def limited_component(
     return _as_function(part, function)
 
 
-def _as_function(model: Model, function: Callable[P, object]) -> Part[P]:
+def _as_function(model: Model, function: Callable[P, object]) -> TypedPart[P]:
     signature = inspect.signature(function).replace(return_annotation="Expression")
     vars(model).update(
         __module__=function.__module__,
@@ -109,7 +109,7 @@ def _as_function(model: Model, function: Callable[P, object]) -> Part[P]:
         __wrapped__=function,
         __signature__=signature,
     )
-    return cast(Part[P], model)
+    return cast(TypedPart[P], model)
 
 
 class _PartRecipe:
@@ -124,15 +124,15 @@ class _PartRecipe:
     ) -> None:
         self._limits_of = limits_of
         self.name, self.function, self.counts = name, function, counts
-        self._models: dict[tuple[int, ...], Model | Use] = {}
+        self._models: dict[tuple[int, ...], Model | ModelUse] = {}
 
-    def made(self, inputs: Collection[str], counts: tuple[int, ...]) -> Model | Use:
+    def made(self, inputs: Collection[str], counts: tuple[int, ...]) -> Model | ModelUse:
         """Return what the function gives for these counts, with a symbol for each other input."""
         if counts not in self._models:
             symbols = {key: _InputSymbol(key) for key in inputs if key not in self.counts}
             plain = {key: t(n) for (key, t), n in zip(self.counts.items(), counts, strict=True)}
             found = self.function(**symbols, **plain)
-            if not isinstance(found, Model | Use):
+            if not isinstance(found, Model | ModelUse):
                 raise TypeError(f"'{self.name}' must return a model, but returned {found!r}")
             if isinstance(found, Model) and found.inputs:
                 raise ModelError(
@@ -140,9 +140,9 @@ class _PartRecipe:
                     "them, or make them arguments of the function"
                 )
             closed = _InputForwarder(self.name, symbols)
-            if isinstance(found, Use):
+            if isinstance(found, ModelUse):
                 use = closed.expression(found)
-                assert isinstance(use, Use)
+                assert isinstance(use, ModelUse)
                 self._models[counts] = use
             else:
                 model = rewritten(found, closed.expression)
@@ -169,7 +169,7 @@ class _InputForwarder:
                 f"the parameter '{part.name}' depends on an input of '{self._part}', which differs "
                 "from use to use; write the expression in its place"
             )
-        if not isinstance(part, Use):
+        if not isinstance(part, ModelUse):
             return part
         model, needed = self._model(part.model)
         keywords = {**part.keywords, **{name: _InputSymbol(name) for name in needed}}

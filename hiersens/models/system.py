@@ -209,7 +209,7 @@ class System:
         inference = Inference(catalog)
         for name, part in given.items():
             # If the model has warnings, the old unit may be the wrong one. Its uses will tell.
-            if isinstance(part, Number) and part.unit and not catalog.doubts:
+            if isinstance(part, Number) and part.unit and not catalog.warning_records:
                 for warning in inference.mismatches(Name(name), [part]):
                     warn(*warning)
         uses = catalog.uses
@@ -332,7 +332,7 @@ def catalog_of(system: System, measures: Sequence[Expression] = ()) -> Catalog:
     """Validate a system, once, and with it any measures that are asked for from outside."""
 
     def announced(catalog: Catalog) -> Catalog:
-        for warning in catalog.doubts:
+        for warning in catalog.warning_records:
             warn(*warning)
         return catalog
 

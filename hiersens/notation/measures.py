@@ -5,7 +5,7 @@ a number in the system's time unit, a text such as "1 yr" or "inf", or an expres
 """
 
 from hiersens.expr.syntax import Expression, Name
-from hiersens.models.base import Quantity, Use, Value
+from hiersens.models.base import ModelUse, Quantity, Value
 from hiersens.models.kinds.chains import ChainModel
 from hiersens.models.kinds.trees import StructureModel, declaration_of
 from hiersens.notation.arguments import call
@@ -26,7 +26,7 @@ def _if_named(subject: Quantity | None) -> tuple[Quantity, ...]:
 
 def _state(model: Value, state: Quantity) -> Quantity:
     """A state of a listed chain is a name. Of any other model it may be a condition."""
-    model = model.model if isinstance(model, Use) else model
+    model = model.model if isinstance(model, ModelUse) else model
     if isinstance(model, StructureModel) and isinstance(state, str):
         is_name = declaration_of(model).is_event(Name(state))
         return Name(state) if is_name else state

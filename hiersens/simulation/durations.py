@@ -15,7 +15,7 @@ import numpy as np
 from hiersens.arrays import Array
 from hiersens.errors import Location, ModelError
 from hiersens.expr.primitives import PRIMITIVES
-from hiersens.expr.terms import Term
+from hiersens.expr.terms import AlgebraTerm
 from hiersens.models.lifetimes.distribution import LifetimeDistribution, number
 from hiersens.simulation.machine.assembler import Assembler, Operand
 from hiersens.simulation.tabulation import tabulated
@@ -78,7 +78,7 @@ class Distributed(Duration):
 
     def draw(self, code: Assembler) -> Operand:
         random = _VariateWriter(code)
-        distribution = self.family(*(Term(random, value) for value in self.parameters))
+        distribution = self.family(*(AlgebraTerm(random, value) for value in self.parameters))
         return code.apply("+", self.shift, distribution.draw(random).node)
 
     def moments(self) -> tuple[float, float]:
@@ -91,7 +91,7 @@ class Distributed(Duration):
         return self.shift + min(mean, longest), longest
 
     def probabilities(self, times: Array) -> tuple[Array, Array]:
-        ages = Term(_ArrayAlgebra(), np.maximum(times - self.shift, 0))
+        ages = AlgebraTerm(_ArrayAlgebra(), np.maximum(times - self.shift, 0))
         over, left = self.family(*map(ages.like, self.parameters)).probabilities(ages)
         return np.where(times < self.shift, 0, over.node), np.where(
             times < self.shift, 1, left.node
@@ -133,16 +133,16 @@ class _VariateWriter:
     def apply(self, name: str, /, *operands: Operand) -> Operand:
         return (self.code.function if len(operands) == 1 else self.code.apply)(name, *operands)
 
-    def uniform(self) -> Term:
-        return Term(self, self.code.uniform())
+    def uniform(self) -> AlgebraTerm:
+        return AlgebraTerm(self, self.code.uniform())
 
-    def exponential(self) -> Term:
-        return Term(self, self.code.exponential(1.0))
+    def exponential(self) -> AlgebraTerm:
+        return AlgebraTerm(self, self.code.exponential(1.0))
 
-    def normal(self) -> Term:
-        return Term(self, self.code.normal())
+    def normal(self) -> AlgebraTerm:
+        return AlgebraTerm(self, self.code.normal())
 
-    def gamma(self, shape: Term) -> Term:
+    def gamma(self, shape: AlgebraTerm) -> AlgebraTerm:
         """Sample by rejection. A shape a < 1 is sampled as gamma(a + 1) · U^(1/a).
 
         Marsaglia and Tsang, "A simple method for generating gamma variables", ACM Transactions on
@@ -156,7 +156,7 @@ class _VariateWriter:
         bound = x * x * 0.5 + d * (excess.call("log1p") - excess) + self.exponential()
         with code.when(code.no(code.apply("<", 0, bound.node))):
             code.jump(again)
-        variate: Term = cube * d * (self.uniform() ** (1 / shape) if is_raised else 1)
+        variate: AlgebraTerm = cube * d * (self.uniform() ** (1 / shape) if is_raised else 1)
         return variate
 
 

@@ -9,7 +9,7 @@ from hiersens.errors import ModelError
 from hiersens.models.base import Model
 from hiersens.models.kinds.chains import MarkovModel, RulesDeclaration
 from hiersens.models.kinds.event_trees import EventTree
-from hiersens.models.kinds.leaves import Leaf
+from hiersens.models.kinds.leaves import BuiltInLeaf
 from hiersens.models.kinds.lifetimes import Job, Lifetime
 from hiersens.models.kinds.maintained import MaintainedPart
 from hiersens.models.kinds.missions import PhasedMission
@@ -73,7 +73,7 @@ PROCESSES: dict[
 
 
 def _keys(model: Model) -> list[Key]:
-    return [model.name] if isinstance(model, Leaf) else list(type(model).__mro__)
+    return [model.name] if isinstance(model, BuiltInLeaf) else list(type(model).__mro__)
 
 
 class ProcessTable:

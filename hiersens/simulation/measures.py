@@ -15,7 +15,7 @@ from hiersens.arrays import Array
 from hiersens.errors import ModelError
 from hiersens.expr import units
 from hiersens.expr.syntax import Call, Expression, walk
-from hiersens.models.base import Use
+from hiersens.models.base import ModelUse
 from hiersens.models.measures import MEASURES
 from hiersens.simulation import experiments, observers
 from hiersens.simulation.context import (
@@ -64,7 +64,7 @@ class SimulatedMeasure:
 
 def _spelling(part: Expression) -> Hashable:
     """Return a key for `part`. Its text is not enough, since two model objects may print alike."""
-    return repr(part), *(piece.model for piece in walk(part) if isinstance(piece, Use))
+    return repr(part), *(piece.model for piece in walk(part) if isinstance(piece, ModelUse))
 
 
 class Estimator(NamedTuple):

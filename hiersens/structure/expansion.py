@@ -13,7 +13,12 @@ from hiersens.expr.syntax import Expression, Name
 from hiersens.expr.tasks import recursive
 from hiersens.models.base import Model, title_of
 from hiersens.models.kinds.trees import StructureDeclaration, heads, is_given, names_in
-from hiersens.structure.traversal import Environment, NeedsWholeTree, Traversal, TraversalFrame
+from hiersens.structure.traversal import (
+    NeedsWholeTree,
+    Traversal,
+    TraversalEnvironment,
+    TraversalFrame,
+)
 from hiersens.structure.tree import ExpandedTree, ScopeT, TreeNode, TreeUse, events_in
 
 Rewards = tuple[tuple[Expression, TreeUse], ...]
@@ -42,7 +47,7 @@ class ResolvedNames(NamedTuple):
 
 
 async def expand(
-    environment: Environment[ScopeT],
+    environment: TraversalEnvironment[ScopeT],
     model: Model,
     scope: ScopeT,
     *,
@@ -70,7 +75,7 @@ async def expand(
 async def expand_for(
     part: Expression,
     numbers: Collection[str],
-    environment: Environment[ScopeT],
+    environment: TraversalEnvironment[ScopeT],
     model: Model,
     scope: ScopeT,
     *,

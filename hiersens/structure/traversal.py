@@ -1,7 +1,7 @@
 """The one walk over the expressions of a tree and its submodels, which builds the expanded tree.
 
 The walk is lazy: an event is expanded when a gate first names it. It evaluates only the numbers
-that shape the structure, such as a number of copies, and asks an `Environment` for those.
+that shape the structure, such as a number of copies, and asks a `TraversalEnvironment` for those.
 """
 
 import itertools
@@ -21,8 +21,8 @@ from hiersens.models.kinds.networks import Link, NetworkDeclaration
 from hiersens.models.kinds.trees import Crew, Shelf, StructureDeclaration, event_arguments
 from hiersens.models.kinds.trees.common_cause import too_many_subsets
 from hiersens.models.kinds.trees.gates import check_trigger
-from hiersens.structure.listing import Listing
 from hiersens.structure.networks import breadth_first
+from hiersens.structure.repair_resources import ServedLeafFinder
 from hiersens.structure.tree import (
     BasicEvent,
     CommonCauseEvent,
@@ -56,7 +56,7 @@ _NEEDING_ALL = ("and", "nand", "parallel")
 _NodeT = TypeVar("_NodeT", bound=TreeNode)
 
 
-class Environment(Protocol[ScopeT]):
+class TraversalEnvironment(Protocol[ScopeT]):
     """How the solver or the simulator binds a model's inputs, and evaluates its numbers."""
 
     catalog: Catalog
@@ -89,7 +89,7 @@ class TraversalFrame(Generic[ScopeT]):
 
     def __init__(
         self,
-        environment: Environment[ScopeT],
+        environment: TraversalEnvironment[ScopeT],
         use: TreeUse,
         scope: ScopeT,
         handed: Mapping[str, tuple[Expression, "TraversalFrame[ScopeT]"]],
@@ -115,7 +115,7 @@ class Traversal(Generic[ScopeT]):
     """
 
     def __init__(
-        self, environment: Environment[ScopeT], whole: bool, keep_groups: bool = False
+        self, environment: TraversalEnvironment[ScopeT], whole: bool, keep_groups: bool = False
     ) -> None:
         self._environment, self.catalog = environment, environment.catalog
         self._whole, self._keeps_groups = whole, keep_groups
@@ -127,7 +127,7 @@ class Traversal(Generic[ScopeT]):
         self._events: list[tuple[TreeUse, str, TreeNode]] = []
         self._dormant, self._resources = list[DormantSpare](), list[RepairResource]()
         self._states: dict[StructureDeclaration, dict[str, dict[str, Expression]]] = {}
-        self._listing = Listing(self._paths, self.frames, self._listed_under)
+        self._listing = ServedLeafFinder(self._paths, self.frames, self._listed_under)
 
     async def begin(self, model: Model, scope: ScopeT) -> None:
         """Expand the top of `model`, with its dependencies, crews, shelves and standby groups."""

@@ -15,7 +15,7 @@ from hiersens.expr.syntax import Call, Expression
 from hiersens.models.base import Model
 from hiersens.models.kinds.networks import Link, NetworkDeclaration
 from hiersens.models.kinds.trees import CommonCause, Crew, Shelf, Standby, StructureDeclaration
-from hiersens.structure.listing import Listed
+from hiersens.structure.repair_resources import ServedLeaf
 
 ScopeT = TypeVar("ScopeT")  # What a reader knows of the inputs of one use of a tree.
 
@@ -221,7 +221,7 @@ class RepairResource(NamedTuple):
     path: str
     definition: Crew | Shelf
     title: str
-    listed: tuple[Listed, ...]
+    listed: tuple[ServedLeaf, ...]
 
 
 @attrs.frozen(eq=False)
@@ -231,7 +231,7 @@ class ExpandedTree(Generic[ScopeT]):
     Attributes:
         root: The model itself.
         nodes: Every node after its inputs, in the order in which the model first names them.
-        leaves: The leaves among them, which `Listed.leaf` counts.
+        leaves: The leaves among them, which `ServedLeaf.leaf` counts.
         scopes: The inputs of each use of a tree.
         names: The named gates, submodels, dependencies and common-cause members, by path.
         events: What each name stands for in each use. A name comes after those under it.

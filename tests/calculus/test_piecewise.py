@@ -93,8 +93,8 @@ def test_overlaps_are_the_same_compiled():
 
 def life_in(graph, name, time, count):
     inputs = [graph.variable() for _ in range(count)]
-    sides = DISTRIBUTIONS[name](*(terms.Term(graph, x) for x in inputs)).probabilities(
-        terms.Term(graph, time)
+    sides = DISTRIBUTIONS[name](*(terms.AlgebraTerm(graph, x) for x in inputs)).probabilities(
+        terms.AlgebraTerm(graph, time)
     )
     return graph.pair(*(side.node for side in sides)), inputs
 

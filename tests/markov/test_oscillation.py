@@ -11,12 +11,12 @@ from hard_inputs import erlangs
 import hiersens as hs
 from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.outages import downtime, inversion, lattice, transform
-from hiersens.markov.outages.question import Question
+from hiersens.markov.outages.question import DowntimeQuestion
 from hiersens.markov.phases import phases
 from hiersens.markov.transient.contour import Contour
 from hiersens.markov.transient.solver import transient
 from hiersens.markov.transient.squaring import Squaring
-from hiersens.markov.transient.walk import Walk
+from hiersens.markov.transient.walk import UniformisedChain
 
 
 def chain_of(size, *moves):
@@ -48,7 +48,7 @@ def test_a_contour_has_the_derivatives_of_squaring(accumulated):
         RewardFunctional(np.arange(10), np.ones(10)),
         RewardFunctional(np.array([50]), np.array([2.0])),
     ]
-    walk = Walk(ring(60), x[:3], x[3:], tallies, False, accumulated)
+    walk = UniformisedChain(ring(60), x[:3], x[3:], tallies, False, accumulated)
     times, bar = np.array([0.5, 1.01, 1.3]), np.array([[1, -2, 3], [2, 1e-20j, 1]])
 
     def results(method):
@@ -106,18 +106,18 @@ def test_each_method_for_the_downtime_has_its_gradient(method, monkeypatch):
 
     def question(x):
         start = np.bincount(chain.start, x[3:5], 6)
-        return Question(chain, x[chain.rate_index], start, np.arange(6) >= 3, *x[5:], 6, 6)
+        return DowntimeQuestion(chain, x[chain.rate_index], start, np.arange(6) >= 3, *x[5:], 6, 6)
 
     if method == "lattice":
-        found = lattice.Lattice(question(x))
+        found = lattice.DowntimeLattice(question(x))
     elif method == "mirrored":
         found = downtime.Complement(inversion.Inversion(question(x).mirrored(), 1e-10).solve())
     else:
         found = inversion.Inversion(question(x), 1e-8 if method == "stepped" else 1e-10).solve()
-    assert abs(found.value - lattice.Lattice(question(x)).value) <= found.error
+    assert abs(found.value - lattice.DowntimeLattice(question(x)).value) <= found.error
     flows_bar, start_bar, *times_bar = found.gradient()
     slopes = np.r_[np.bincount(chain.rate_index, flows_bar), start_bar[0] - start_bar[3], times_bar]
     for slope, step in zip(slopes, np.eye(7)[[0, 1, 2, 3, 5, 6]] * 1e-5, strict=True):
         step[4] = -step[3]
-        high, low = (lattice.Lattice(question(x + side)).value for side in (step, -step))
+        high, low = (lattice.DowntimeLattice(question(x + side)).value for side in (step, -step))
         assert slope == pytest.approx((high - low) / 2e-5, rel=1e-7)

@@ -15,7 +15,7 @@ from hiersens.markov.transient.implicit import Implicit
 from hiersens.markov.transient.solver import transient
 from hiersens.markov.transient.squaring import Squaring
 from hiersens.markov.transient.uniformisation import Uniformisation
-from hiersens.markov.transient.walk import Walk
+from hiersens.markov.transient.walk import UniformisedChain
 
 SOURCE, TARGET = np.array([0, 1, 2, 1, 2, 0, 3]), np.array([1, 2, 3, 0, 0, 2, 1])
 CHAIN = Chain(4, SOURCE, TARGET, np.ones(7), np.arange(7), np.array([0, 1]))
@@ -165,7 +165,7 @@ def test_one_sweep_back_serves_all_times(kind, accumulated):
     bar = np.array([[1.0, -2, 0.5, 3]])
 
     def method(x):
-        return kind(Walk(CHAIN, x[:7], x[7:], LAST, False, accumulated))
+        return kind(UniformisedChain(CHAIN, x[:7], x[7:], LAST, False, accumulated))
 
     def total(x, times):
         return sum(
@@ -206,7 +206,9 @@ def test_packed_steps_give_the_closed_form(measure, kinds, monkeypatch):
     """Any of 30 independent units is down. With too many kinds, the plain steps are taken."""
     monkeypatch.setattr(packed, "FEWEST_TRANSITIONS", 0)
     monkeypatch.setattr(packed, "_MOST_KINDS", kinds)
-    monkeypatch.setattr(curve.Curve, "_methods", lambda self, times: [(self._stepped, slice(None))])
+    monkeypatch.setattr(
+        curve.TransientCurve, "_methods", lambda self, times: [(self._stepped, slice(None))]
+    )
     rules = {}
     for x in "xy":
         rules[f"{x}_fails"] = hs.Rule(

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[2]
 TIME, RATE, PURE = "8 h", "2 /yr", "5%"
 
 
-def doubts(text, *measures, **values):
+def warning_records(text, *measures, **values):
     with warnings.catch_warnings(record=True, action="always") as caught:
         system = hs.loads(text).with_values(values) if values else hs.loads(text)
         catalog_of(system, list(map(expression, measures)))
@@ -75,7 +75,7 @@ SLOTS = [
 @pytest.mark.parametrize(("right", "model"), SLOTS)
 def test_each_slot_takes_its_own_dimension_and_a_bare_number(right, model):
     for value in (TIME, RATE, PURE, "0.05"):
-        found = doubts(f"parameters: {{X: {value}}}\nmodels:\n  m: {{{model}}}")
+        found = warning_records(f"parameters: {{X: {value}}}\nmodels:\n  m: {{{model}}}")
         assert len(found) == (value not in (right, "0.05")), value
         assert all(each.startswith("<text>:3: ") for each in found)
 
@@ -99,7 +99,7 @@ def test_a_wrong_input_of_the_library_is_named_at_the_line_that_gives_it(part):
 
     def found(inputs):
         given = ", ".join(f"{name}={value}" for name, value in inputs.items())
-        return doubts(f"measures:\n  U: unavailability({part}({given}))")
+        return warning_records(f"measures:\n  U: unavailability({part}({given}))")
 
     assert found(right) == []
     for name, value in right.items():
@@ -120,17 +120,19 @@ models:
 
 
 def test_a_clash_is_blamed_on_the_one_use_that_brings_it():
-    (message,) = doubts(NESTED)
+    (message,) = warning_records(NESTED)
     assert message.startswith("<text>:6: '1 / repair' is a rate (repair = 8 h, by line 1)")
     assert "the input 'x' of 'pair' needs a time, by line 4" in message
 
 
 def test_a_count_is_a_bare_number():
-    assert doubts("parameters: {x: 1 h}\nmodels: {m: {%s}}" % (RULES % "rate: 1 - n")) == []
+    assert (
+        warning_records("parameters: {x: 1 h}\nmodels: {m: {%s}}" % (RULES % "rate: 1 - n")) == []
+    )
 
 
 def test_an_override_is_named(tmp_path):
-    own, *_, used = doubts(NESTED.replace("1 / repair", "repair"), life="3 /yr")
+    own, *_, used = warning_records(NESTED.replace("1 / repair", "repair"), life="3 /yr")
     assert own.startswith("the override of life: '3 /yr' is a rate, where a time, like 'life',")
     assert used.startswith("<text>:5: 'life' is a rate (life = 3 /yr, by the override of life)")
     (table := tmp_path / "t.csv").write_text("name,value,unit\nrepair,4,h\nlife,500,FIT\n")
@@ -156,7 +158,7 @@ VALUES = "parameters: {T: 8 h, r: 2 /yr, p: 5%, k: 3}\n"
     ],
 )
 def test_expressions(text, clashes):
-    assert len(doubts(f"{VALUES}models: {{m: {{{CHAIN}}}}}", text)) == clashes
+    assert len(warning_records(f"{VALUES}models: {{m: {{{CHAIN}}}}}", text)) == clashes
 
 
 @pytest.mark.parametrize(
@@ -173,12 +175,12 @@ def test_expressions(text, clashes):
     ],
 )
 def test_the_parts_of_a_parameter_agree(parameter, clashes):
-    assert bool(doubts(f"parameters: {{x: {parameter}}}")) == clashes
+    assert bool(warning_records(f"parameters: {{x: {parameter}}}")) == clashes
 
 
 def test_a_measure_has_a_dimension_where_no_unit_is_written():
     text = "models: {m: {type: ctmc, transitions: {a -> b: mttf(exponential(rate=2))}}}"
-    assert "write 1 / mttf(exponential(rate=2))" in doubts(text)[0]
+    assert "write 1 / mttf(exponential(rate=2))" in warning_records(text)[0]
 
 
 @pytest.mark.parametrize(("rate", "passes"), [("{} /h", 2), ("{}", 0)])
@@ -193,7 +195,7 @@ def test_a_model_is_gone_through_once_for_each_combination(rate, passes, monkeyp
 
 def test_depth_is_no_limit():
     chain = "".join(f"  p{i}: 1 h + p{i + 1}\n" for i in range(3000))
-    assert len(doubts(f"parameters:\n{chain}  p3000: 1 /h")) == 1
+    assert len(warning_records(f"parameters:\n{chain}  p3000: 1 /h")) == 1
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "casestudies").glob("*.*ml")), ids=lambda p: p.name)
@@ -215,5 +217,5 @@ def test_no_file_of_the_corpus_raises_an_alarm(corpus):
                     continue
             read += 1
             known = ("is not used in", "is unreachable", "changes no state")
-            alarms += [x for x in catalog.doubts if not any(k in x.message for k in known)]
+            alarms += [x for x in catalog.warning_records if not any(k in x.message for k in known)]
     assert read > 100 and alarms == []

@@ -18,7 +18,7 @@ from hiersens.expr.graph import Node
 from hiersens.expr.plan import Plan
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Component, Cyclic
-from hiersens.hierarchy.periods import common_period, groups_in_step
+from hiersens.hierarchy.periods import common_period, synchronised_groups
 from hiersens.hierarchy.program import Program
 
 _POINTS = 401
@@ -48,7 +48,7 @@ async def _curve(
     found = [await leaf.period() for leaf in leaves if isinstance(leaf, Cyclic)]
     periods = [period for period in found if period is not None]
     down = await assessor.settled(function, dict.fromkeys(periods, time))
-    return down.true, [common_period(context, own) for own in groups_in_step(context, periods)]
+    return down.true, [common_period(context, own) for own in synchronised_groups(context, periods)]
 
 
 def saw_tooth(assessor: SafetyAssessor, function: Component, program: Program) -> SawTooth:

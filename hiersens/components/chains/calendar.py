@@ -29,9 +29,9 @@ from hiersens.hierarchy.component import Context
 from hiersens.hierarchy.horizons import at_or_at_last
 from hiersens.hierarchy.periods import (
     common_period,
-    groups_in_step,
     hold_on_breakpoint,
     place_in_cycle,
+    synchronised_groups,
 )
 
 MAX_SCHEDULED_TIMES = 2000  # Scheduled times in one cycle, and before the first cycle.
@@ -107,7 +107,7 @@ class CalendarProcess(ClockedProcess):
     def _instants(self) -> tuple[list[ScheduledTime], list[ScheduledTime]]:
         """The scheduled times until the cycles start, and those of one cycle."""
         context, graph, apply = self.context, self.graph, self.graph.apply
-        groups = groups_in_step(context, [calendar.every for calendar in self.calendars])
+        groups = synchronised_groups(context, [calendar.every for calendar in self.calendars])
         everys = context.peek([calendar.every for calendar in self.calendars])
         firsts = context.peek([calendar.first for calendar in self.calendars])
         last = int(np.argmax(firsts))

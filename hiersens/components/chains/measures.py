@@ -41,7 +41,7 @@ from hiersens.hierarchy.component import (
     UpDownBehaviour,
 )
 from hiersens.hierarchy.measures import MeasureRequest, answer
-from hiersens.hierarchy.monotonicity import UNKNOWN_TREND, Trend, trend_over_states
+from hiersens.hierarchy.monotonicity import UNKNOWN_TREND, MeasureTrend, trend_over_states
 from hiersens.models.kinds.chains import (
     ListedDeclaration,
     MarkovDeclaration,
@@ -337,7 +337,7 @@ class MarkovComponent(
                     terms.append(graph.apply("weigh", node, flow))
         return graph.total(terms)
 
-    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> MeasureTrend:
         space, model = await self._states(), self.model
         if (model.up is None and model.down is None) or space.starts > 1:
             return UNKNOWN_TREND

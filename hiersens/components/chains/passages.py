@@ -41,7 +41,7 @@ class ScheduledTime(NamedTuple):
 class ItinerarySolve(Operation):
     """The dense solve of a whole timetable.
 
-    Its inputs are the four parts of `Inputs`, and `sizes` has the lengths of the first three. Its
+    Its inputs are the four parts of `ItineraryInputs`, and `sizes` has the lengths of the first three. Its
     keys are cells of the table of results.
     """
 
@@ -52,9 +52,9 @@ class ItinerarySolve(Operation):
         self.plan, self.states, self._ends = plan, plan.chain.size, np.cumsum(sizes)
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
-        from hiersens.markov.transient.itinerary import Inputs, travelled
+        from hiersens.markov.transient.itinerary import ItineraryInputs, travelled
 
-        given = Inputs(*np.split(inputs, self._ends))
+        given = ItineraryInputs(*np.split(inputs, self._ends))
         values, pullback = travelled(self.plan, given, np.array(keys))
         return values, lambda adjoint: np.vstack(pullback(adjoint))
 

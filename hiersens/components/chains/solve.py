@@ -16,7 +16,7 @@ from hiersens.markov.long_run.absorption import occupation
 from hiersens.markov.long_run.limit import long_run
 
 if TYPE_CHECKING:
-    from hiersens.markov.transient.curve import Curve
+    from hiersens.markov.transient.curve import TransientCurve
 
 
 class ChainSolve(Operation):
@@ -110,14 +110,14 @@ class ChainSolve(Operation):
 class TimedSolve(ChainSolve, OverTime):
     """A transient solve, which can also be evaluated as a curve over many times."""
 
-    def curve(self, fixed: Array, keys: Sequence[Any]) -> "Curve":
+    def curve(self, fixed: Array, keys: Sequence[Any]) -> "TransientCurve":
         rates, initial = np.split(fixed, [-len(self.chain.start)])
         from hiersens.markov.transient.trimming import trimmed
 
         chain, functionals = trimmed(self.chain, [self.functionals[key] for key in keys])
-        from hiersens.markov.transient.walk import Walk
+        from hiersens.markov.transient.walk import UniformisedChain
 
-        walk = Walk(chain, rates, initial, functionals, self.discrete, self.order == 1)
-        from hiersens.markov.transient.curve import Curve
+        walk = UniformisedChain(chain, rates, initial, functionals, self.discrete, self.order == 1)
+        from hiersens.markov.transient.curve import TransientCurve
 
-        return Curve(walk, len(rates), rough=True)
+        return TransientCurve(walk, len(rates), rough=True)

@@ -19,8 +19,8 @@ from hiersens.expr.graph import ONE, Domain, Node
 from hiersens.expr.syntax import Expression, name_in, quoted
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Context, ModelInstance, Monotonic, Scope, SequenceAbility
-from hiersens.hierarchy.monotonicity import Trend
-from hiersens.models.kinds.event_trees import EventTreeDeclaration, Term
+from hiersens.hierarchy.monotonicity import MeasureTrend
+from hiersens.models.kinds.event_trees import EventTreeDeclaration, OutcomeTerm
 
 
 class EventTreeComponent(SequenceAbility, Monotonic):
@@ -46,7 +46,7 @@ class EventTreeComponent(SequenceAbility, Monotonic):
             self._outlines[expand] = await outline_of(self.context, self.model, self.scope, expand)
         return self._outlines[expand]
 
-    def _terms(self, measure: str, subject: Expression) -> tuple[str, list[Term]]:
+    def _terms(self, measure: str, subject: Expression) -> tuple[str, list[OutcomeTerm]]:
         """Return the title and the terms of a sequence or an end state."""
         name, known = name_in(subject), self.declaration.terms
         if (measure, name) not in known:
@@ -55,7 +55,7 @@ class EventTreeComponent(SequenceAbility, Monotonic):
             raise ModelError(message, subject.location)
         return self.spelled(measure, name), known[measure, name]
 
-    def _tree(self, title: str, term: Term) -> TreeComponent:
+    def _tree(self, title: str, term: OutcomeTerm) -> TreeComponent:
         if term.gate not in self._trees:
             self._trees[term.gate] = _SequenceTree(self, title, term.gate)
         return self._trees[term.gate]
@@ -79,7 +79,7 @@ class EventTreeComponent(SequenceAbility, Monotonic):
     async def initiator(self) -> Node:
         return await self._multiplier(self.model.frequency, f"the frequency of '{self.title}'")
 
-    async def _total(self, title: str, terms: list[Term], time: Node | None) -> Node:
+    async def _total(self, title: str, terms: list[OutcomeTerm], time: Node | None) -> Node:
         apply, shares = self.graph.apply, []
         for term in terms:
             probability = await answers.unavailability(self._tree(title, term), time)
@@ -90,8 +90,8 @@ class EventTreeComponent(SequenceAbility, Monotonic):
     async def outcome(self, measure: str, subject: Expression, time: Node | None) -> Node:
         return await self._total(*self._terms(measure, subject), time)
 
-    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
-        return Trend(-1 if self.declaration.is_loss(noun, name_in(subject)) else None, 0)
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> MeasureTrend:
+        return MeasureTrend(-1 if self.declaration.is_loss(noun, name_in(subject)) else None, 0)
 
     async def risk(self, time: Node | None) -> Node:
         if not self.declaration.consequences:

@@ -16,7 +16,7 @@ from hiersens.components.chains.abilities import FailureChain
 from hiersens.components.chains.edges import Edges
 from hiersens.components.chains.process import ChainProcess
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
-from hiersens.expr.terms import Term
+from hiersens.expr.terms import AlgebraTerm
 from hiersens.hierarchy.component import (
     Availability,
     Component,
@@ -107,7 +107,7 @@ class FailsAtOneRate(Availability, FailureRate, FirstFailure):
         return exponential_law(self.graph, self.rate, time)
 
     async def lifetime_moment(self, order: int) -> Node:
-        return int(Exponential(Term(self.graph, self.rate)).moment(order).node)
+        return int(Exponential(AlgebraTerm(self.graph, self.rate)).moment(order).node)
 
     async def failure_rate(self, time: Node) -> Node:
         return self.graph.apply("*", self.rate, (await self.unavailability(time)).false)

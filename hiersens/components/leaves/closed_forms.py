@@ -22,7 +22,7 @@ from hiersens.components.leaves.base import (
 from hiersens.components.products.abilities import ChainOutages
 from hiersens.errors import LimitError, warn
 from hiersens.expr.graph import ONE, ZERO, Domain, Node, Pair
-from hiersens.expr.terms import Term, where
+from hiersens.expr.terms import AlgebraTerm, where
 from hiersens.hierarchy.component import (
     Component,
     Context,
@@ -101,7 +101,7 @@ class BuiltInLife(Formulaic, Life):
             if field.metadata["whole"]:
                 subject = f"the {field.name} of {self.title}"
                 node = graph.constant(self.context.count(node, subject, self.location))
-            terms.append(Term(graph, node))
+            terms.append(AlgebraTerm(graph, node))
         distribution = self.family(*terms)
         for value, domain, subject in distribution.conditions():
             self.require(value.node, domain, subject)
@@ -119,19 +119,19 @@ class BuiltInLife(Formulaic, Life):
             )
 
     async def unavailability(self, time: Node | None) -> Pair:
-        sides = self.distribution.probabilities(Term(self.graph, self.horizon(time)))
+        sides = self.distribution.probabilities(AlgebraTerm(self.graph, self.horizon(time)))
         return Pair(sides[0].node, sides[1].node)
 
     async def lifetime_moment(self, order: int) -> Node:
         return int(self.distribution.moment(order).node)
 
     async def failure_rate(self, time: Node) -> Node:
-        now = Term(self.graph, time)
+        now = AlgebraTerm(self.graph, time)
         lasts = self.distribution.probabilities(now)[1]
         return int(where(lasts, self.distribution.density(now), 0).node)
 
     async def hazard(self, time: Node) -> Node:
-        return int(self.distribution.hazard(Term(self.graph, time)).node)
+        return int(self.distribution.hazard(AlgebraTerm(self.graph, time)).node)
 
     async def fails_at_fixed_times(self) -> bool:
         return any(time.node != ZERO for time, _ in self.distribution.atoms())

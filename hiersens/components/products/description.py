@@ -18,12 +18,12 @@ from hiersens.boolean.rewriting import simplified
 from hiersens.components.chains.abilities import FailureChain
 from hiersens.expr.graph import Node
 from hiersens.markov.chain import Chain
-from hiersens.markov.products.parts import Assembly, Leaf
+from hiersens.markov.products.parts import Assembly, ProductLeaf
 from hiersens.markov.products.truncation import Product
 
 _SHORTEST_STRING = 6  # Distinct parts. With fewer, a string saves too few states.
 
-Member = Leaf | Assembly
+Member = ProductLeaf | Assembly
 
 
 class DescribedProduct(NamedTuple):
@@ -69,7 +69,11 @@ class _CountingFormula:
 
 
 def _has_two_states(member: Member) -> bool:
-    if not isinstance(member, Leaf) or member.flags.shape != (2, 1) or len(member.chances):
+    if (
+        not isinstance(member, ProductLeaf)
+        or member.flags.shape != (2, 1)
+        or len(member.probability_rows)
+    ):
         return False
     start, flags = member.chain.start[0], member.flags[:, 0]
     return bool(flags[1 - start] and not flags[start] and len(set(member.chain.source)) == 2)
@@ -107,7 +111,7 @@ def _assembly(formula: BooleanFormula, members: Sequence[Member]) -> Assembly:
     column = {key: place for place, key in enumerate(counts)}
     copies = [count if own else 1 for (_, own), count in counts.items()]
     decision = _CountingFormula(formula, [column[key] for key in keys])
-    alone = formula == BooleanFormula(1, (), 2) and isinstance(members[0], Leaf)
+    alone = formula == BooleanFormula(1, (), 2) and isinstance(members[0], ProductLeaf)
     return Assembly([member for member, _ in counts], copies, decision, is_one_leaf=alone)
 
 
@@ -126,7 +130,7 @@ def described(
     by_event = defaultdict[Hashable, list[int]](list)
     for variable, event in enumerate(events):
         by_event[event].append(variable)
-    known, leaves = dict[Hashable, Leaf](), list[Leaf]()
+    known, leaves = dict[Hashable, ProductLeaf](), list[ProductLeaf]()
     for variables in by_event.values():
         process = chains[variables[0]].process
         flags = np.array([chains[v].down for v in variables]).T
@@ -143,7 +147,7 @@ def described(
                 start,
             )
             own = list(process.initial.values()) if len(start) > 1 else []
-            known[key] = Leaf(chain, flags, len(probabilities) + np.arange(len(own)))
+            known[key] = ProductLeaf(chain, flags, len(probabilities) + np.arange(len(own)))
             probabilities += own
         leaves.append(known[key])
     if len(leaves) < len(chains):  # An event with several variables would lie in several modules.
@@ -158,7 +162,7 @@ def described(
 
 
 def _nested(
-    modules: Sequence[IndependentModule], leaves: Sequence[Leaf]
+    modules: Sequence[IndependentModule], leaves: Sequence[ProductLeaf]
 ) -> tuple[Assembly, dict[Member, int]]:
     """Return the top assembly, and a variable under each. Equal modules share one assembly."""
     known, made, first = dict[Hashable, Assembly](), list[Assembly](), dict[Member, int]()

@@ -14,8 +14,8 @@ from hiersens.arrays import Array
 from hiersens.components.products.solves import ProductSolve
 from hiersens.errors import LimitError, ModelError, SolveError, warn
 from hiersens.markov.products import outages
-from hiersens.markov.products.outages import Estimate
-from hiersens.markov.products.truncation import Case, Solved
+from hiersens.markov.products.outages import OutageEstimate
+from hiersens.markov.products.truncation import ProductCase, Solved
 
 
 class OutageSolve(ProductSolve):
@@ -24,10 +24,10 @@ class OutageSolve(ProductSolve):
     instead = "estimate it with simulate"
 
     @abstractmethod
-    def estimate(self, case: Case, arguments: Array) -> Estimate | None:
+    def estimate(self, case: ProductCase, arguments: Array) -> OutageEstimate | None:
         """Return the probability with its error and gradient, or None if it is trivially 0."""
 
-    def solve(self, case: Case, arguments: Array, keys: Sequence[Hashable]) -> Solved:
+    def solve(self, case: ProductCase, arguments: Array, keys: Sequence[Hashable]) -> Solved:
         title, location = self.subject.title, self.subject.location
         try:
             found = self.estimate(case, arguments)
@@ -37,7 +37,7 @@ class OutageSolve(ProductSolve):
             message = f"{self.question} of '{title}' was not found, since {error.message}"
             raise SolveError(f"{message}; estimate it with simulate", location) from None
         size = len(self.subject.described.inputs) + len(arguments)
-        value, error_bound, gradient = found or Estimate(0.0, 0.0, lambda: np.zeros(size))
+        value, error_bound, gradient = found or OutageEstimate(0.0, 0.0, lambda: np.zeros(size))
         is_value = np.array([key == "value" for key in keys])
         return np.where(
             is_value, value, error_bound
@@ -51,7 +51,7 @@ class DowntimeExceeds(OutageSolve):
     )
     question = "the distribution of the downtime"
 
-    def estimate(self, case: Case, arguments: Array) -> Estimate | None:
+    def estimate(self, case: ProductCase, arguments: Array) -> OutageEstimate | None:
         time, limit = arguments
         if limit >= time:
             return None
@@ -70,7 +70,7 @@ class OutageExceeds(OutageSolve):
     method = "The length of an outage: the chain of the down states, entered as in the long run."
     question = "the length of the outages"
 
-    def estimate(self, case: Case, arguments: Array) -> Estimate | None:
+    def estimate(self, case: ProductCase, arguments: Array) -> OutageEstimate | None:
         if np.isinf(arguments[0]):
             return None
         if np.isnan((found := outages.outage_exceeds(case, arguments[0])).value):

@@ -23,7 +23,7 @@ from hiersens.markov.products.first_failure import (
     failure_density,
 )
 from hiersens.markov.products.moments import failure_moments
-from hiersens.markov.products.truncation import Case, OutOfReach, Solved
+from hiersens.markov.products.truncation import OutOfReach, ProductCase, Solved
 from hiersens.options import option
 
 
@@ -51,7 +51,7 @@ class ProductSolve(Operation):
         self.states = 1000
 
     @abstractmethod
-    def solve(self, case: Case, arguments: Array, keys: Sequence[Hashable]) -> Solved:
+    def solve(self, case: ProductCase, arguments: Array, keys: Sequence[Hashable]) -> Solved:
         """Return a value for each key, and the pullback to all the inputs."""
 
     @contextmanager
@@ -73,8 +73,10 @@ class ProductSolve(Operation):
             message += f", and fewer tell only that it lies between {low:.9g} and {high:.9g}"
         return LimitError(f"{message}; {self.instead}", location)
 
-    def case(self, inputs: Array) -> Case:
-        return Case(self.subject.described.product, inputs[: len(self.subject.described.inputs)])
+    def case(self, inputs: Array) -> ProductCase:
+        return ProductCase(
+            self.subject.described.product, inputs[: len(self.subject.described.inputs)]
+        )
 
     def apply(self, inputs: Array, keys: Sequence[Hashable]) -> tuple[Array, Pullback]:
         first = len(self.subject.described.inputs)
@@ -130,7 +132,7 @@ class FirstFailureBy(ProductSolve, OverTime):
     def curve(self, fixed: Array, keys: Sequence[Hashable]) -> _ExplainedCurve:
         return _ExplainedCurve(FailureCurve(self.case(fixed), keys, rough=True), self)
 
-    def solve(self, case: Case, arguments: Array, keys: Sequence[Hashable]) -> Solved:
+    def solve(self, case: ProductCase, arguments: Array, keys: Sequence[Hashable]) -> Solved:
         if math.isinf(arguments[0]):
             values, pullback = failure_at_last(case, keys, len(self.subject.described.inputs))
             return values, lambda adjoint: np.r_[pullback(adjoint), 0]
@@ -151,7 +153,7 @@ class FirstFailureDensity(ProductSolve):
 
     method, question, instead = _METHOD, "the hazard", INSTEAD
 
-    def solve(self, case: Case, arguments: Array, keys: Sequence[Hashable]) -> Solved:
+    def solve(self, case: ProductCase, arguments: Array, keys: Sequence[Hashable]) -> Solved:
         return failure_density(case, arguments)
 
 
@@ -160,5 +162,5 @@ class FirstFailureMoment(ProductSolve):
 
     method, question, instead = _METHOD, "the mean time to failure", INSTEAD
 
-    def solve(self, case: Case, arguments: Array, keys: Sequence[Hashable]) -> Solved:
+    def solve(self, case: ProductCase, arguments: Array, keys: Sequence[Hashable]) -> Solved:
         return failure_moments(case, [int(str(order)) for order in keys])

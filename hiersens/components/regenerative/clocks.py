@@ -92,7 +92,7 @@ async def clock_of(variable: Node, component: Component) -> Clock:
         atoms, power = lifetime.distribution.atoms(), lifetime.distribution.power_at_zero()
         fixed = next((time.node for time, mass in atoms if mass.node == ONE), None)
         may_jump = bool(atoms)
-        free_power = power.node if isinstance(power, terms.Term) else None
+        free_power = power.node if isinstance(power, terms.AlgebraTerm) else None
         free_power = None if free_power in graph.constants else free_power
     else:
         jumps, free_power = can_jump(graph, variable, fired.true), ONE  # The worst case.

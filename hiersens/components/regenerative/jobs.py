@@ -27,7 +27,7 @@ from hiersens.expr.syntax import Expression, label
 from hiersens.hierarchy.component import Context, ModelInstance, Monotonic, Scope, States
 from hiersens.hierarchy.horizons import at_or_at_last
 from hiersens.hierarchy.laws import exponential_law
-from hiersens.hierarchy.monotonicity import Trend
+from hiersens.hierarchy.monotonicity import MeasureTrend
 from hiersens.models.base import title_of
 from hiersens.models.kinds.lifetimes import Interruption, Job
 
@@ -150,9 +150,9 @@ class JobCompletion(States, Monotonic):
         self.context.errors[found] = error
         return apply("if", apply("<", late, ZERO), ZERO, apply("min", found, ONE))
 
-    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> MeasureTrend:
         """The probability of `done`, the only state, rises with dependability."""
-        return Trend(1, 0, 1)
+        return MeasureTrend(1, 0, 1)
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:
         await self._build(state)

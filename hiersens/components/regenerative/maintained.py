@@ -30,7 +30,7 @@ from hiersens.hierarchy.component import (
     UpDownBehaviour,
 )
 from hiersens.hierarchy.horizons import holds, is_finite
-from hiersens.hierarchy.monotonicity import UNKNOWN_TREND, Trend
+from hiersens.hierarchy.monotonicity import UNKNOWN_TREND, MeasureTrend
 from hiersens.hierarchy.rates import derived_hazard
 from hiersens.models.kinds.maintained import (
     CORRECTIVE,
@@ -243,11 +243,11 @@ class Maintained(
 
     # States, renewals and their costs.
 
-    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> MeasureTrend:
         """Fewer replacements and lower costs need not mean a more dependable part."""
         if noun == "reward":
             return UNKNOWN_TREND
-        return Trend({WORKING: 1, FAILED: -1}.get(named(self.model, "state", subject)), 0, 1)
+        return MeasureTrend({WORKING: 1, FAILED: -1}.get(named(self.model, "state", subject)), 0, 1)
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:
         return self.graph.pair(

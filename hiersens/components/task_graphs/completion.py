@@ -30,7 +30,7 @@ from hiersens.hierarchy.component import (
     require,
 )
 from hiersens.hierarchy.horizons import time_down
-from hiersens.hierarchy.monotonicity import Trend
+from hiersens.hierarchy.monotonicity import MeasureTrend
 from hiersens.models.kinds.task_graphs import (
     DONE,
     MOST_TASKS,
@@ -136,9 +136,9 @@ class Completion(Life, States, Markovian, Monotonic):
         if label(state) != DONE:
             raise self.refusal(f"the state '{state}'", self.remedy)
 
-    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> MeasureTrend:
         """The probability of `done`, the only state, rises with dependability."""
-        return Trend(1, 0, 1)
+        return MeasureTrend(1, 0, 1)
 
     async def probability(self, state: Expression, scope: Scope, time: Node | None) -> Node:
         self._check(state)

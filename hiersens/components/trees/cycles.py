@@ -22,7 +22,7 @@ from hiersens.errors import LimitError
 from hiersens.expr.graph import ONE, ZERO, Node, Pair
 from hiersens.expr.tasks import Task
 from hiersens.hierarchy.component import Context, Cyclic, Stepping
-from hiersens.hierarchy.periods import common_period, groups_in_step
+from hiersens.hierarchy.periods import common_period, synchronised_groups
 
 _MAX_STEPS = 5000
 # A cycle starts at this fraction of its period, so that no breakpoint lies on its ends.
@@ -52,7 +52,9 @@ async def cycles_of(context: Context, logic: TreeLogic) -> list[CommonCycle]:
     cyclic = {v: leaf for v, leaf in enumerate(logic.leaves) if isinstance(leaf, Cyclic)}
     own = {leaf: await leaf.period() for leaf in dict.fromkeys(cyclic.values())}
     cycles = []
-    for group in groups_in_step(context, [period for period in own.values() if period is not None]):
+    for group in synchronised_groups(
+        context, [period for period in own.values() if period is not None]
+    ):
         leaves = {v: leaf for v, leaf in cyclic.items() if own[leaf] in group}
         if len({event_of(leaf, v) for v, leaf in leaves.items()}) > 1:
             period = common_period(context, group)

@@ -20,7 +20,7 @@ from hiersens.components.trees.leaf_chains import leaf_chains
 from hiersens.components.trees.logic.outline import TreeLogic
 from hiersens.expr.graph import ONE, Node
 from hiersens.hierarchy.component import Component
-from hiersens.hierarchy.periods import groups_in_step
+from hiersens.hierarchy.periods import synchronised_groups
 from hiersens.markov.generation.rules import Circuit, Move
 
 _MOST_STATES, _MOST_WITH_CALENDARS = 100_000, 500
@@ -78,7 +78,7 @@ async def product_chain(tree: Component, logic: TreeLogic) -> ProductChain | Non
     ):
         return None
     scheduled = (x for x in processes.values() if isinstance(x, CalendarProcess))
-    groups = groups_in_step(tree.context, [c.every for x in scheduled for c in x.calendars])
+    groups = synchronised_groups(tree.context, [c.every for x in scheduled for c in x.calendars])
     if len(groups) > 1 or any(sum(group.values()) > MAX_SCHEDULED_TIMES for group in groups):
         return None
     couple = partial(_IndependentLeaves, logic.formula, variables, down)

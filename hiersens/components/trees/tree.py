@@ -61,7 +61,7 @@ from hiersens.hierarchy.component import (
 )
 from hiersens.hierarchy.horizons import is_finite, time_down
 from hiersens.hierarchy.integrals import integrated_mean
-from hiersens.hierarchy.monotonicity import Trend
+from hiersens.hierarchy.monotonicity import MeasureTrend
 from hiersens.hierarchy.templates import failure_frequencies
 from hiersens.structure import expansion
 from hiersens.structure.tree import ExpandedTree
@@ -313,7 +313,7 @@ class TreeComponent(
         subject, remedy = f"the time to '{state}'", "it may never hold, so ask for reaches"
         return self.graph.require(moment, Domain.FINITE, subject, state.location, remedy)
 
-    async def trend(self, noun: str, subject: Expression, scope: Scope) -> Trend:
+    async def trend(self, noun: str, subject: Expression, scope: Scope) -> MeasureTrend:
         from hiersens.components.trees.monotonicity import tree_trend
 
         part = Name(name_in(subject)) if noun == "reward" else Call("!=", (subject, Number(0.0)))

@@ -16,7 +16,14 @@ from hiersens.expr.syntax import Call, ComputedNumber, Expression, Name, Unset, 
 from hiersens.formats.contents import Library
 from hiersens.formats.exporting import UniqueNames
 from hiersens.formats.model_file.reader import WORDS
-from hiersens.models.base import Model, Parameter, Use, expressions_in, is_at_its_mean, title_of
+from hiersens.models.base import (
+    Model,
+    ModelUse,
+    Parameter,
+    expressions_in,
+    is_at_its_mean,
+    title_of,
+)
 from hiersens.models.catalog import LEAVES
 from hiersens.models.kinds.chains import ListedDeclaration
 from hiersens.models.kinds.own_leaves import OwnLeaf
@@ -87,7 +94,7 @@ class _ModelFileWriter:
         """Replace a model that is an object, or that a part built, by its name in the file."""
         if self.catalog.is_made(part) and not self._is_by_name(part):
             model, given = self.catalog.binding(part)
-        elif isinstance(part, Use):
+        elif isinstance(part, ModelUse):
             model, given = part.model, part.keywords
         else:
             return part

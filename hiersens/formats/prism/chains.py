@@ -35,8 +35,8 @@ from hiersens.models.kinds.chains import (
     DTMC,
     NO_ACTION,
     ChainModel,
-    Command,
     CommandBranch,
+    ModuleCommand,
     synchronisations,
 )
 
@@ -123,7 +123,7 @@ class ChainBuilder:
 
     def _command(
         self, written: GuardedCommand, module: PrismModule, translator: PrismTranslator
-    ) -> Command:
+    ) -> ModuleCommand:
         rename, where = module.renaming, written.location
         own = {rename.get(variable.name, variable.name) for variable in module.variables}
         shared = {variable.name for variable in self.source.globals}
@@ -151,11 +151,11 @@ class ChainBuilder:
         self._guards[guard.part] = guard
         action = rename.get(written.action, written.action)
         when = self._counted(guard)
-        return Command(action=action, when=when, branches=tuple(branches), location=where)
+        return ModuleCommand(action=action, when=when, branches=tuple(branches), location=where)
 
-    def _composed(self, modules: Mapping[str, PrismModule]) -> dict[str, list[Command]]:
+    def _composed(self, modules: Mapping[str, PrismModule]) -> dict[str, list[ModuleCommand]]:
         """Return each module's commands, with a separate action for each way to synchronise."""
-        written: dict[str, dict[str, list[Command]]] = {name: {} for name in modules}
+        written: dict[str, dict[str, list[ModuleCommand]]] = {name: {} for name in modules}
         for name, module in modules.items():
             translator = PrismTranslator(self.source, self.types, module.renaming)
             for command in (self._command(each, module, translator) for each in module.commands):
@@ -181,7 +181,7 @@ class ChainBuilder:
             return value
         return Call("if", (guard, value, Number(0.0)), location=item.location)
 
-    def _model(self, name: str, modules: dict[str, list[Command]]) -> ChainModel:
+    def _model(self, name: str, modules: dict[str, list[ModuleCommand]]) -> ChainModel:
         source, rewards = self.source, dict[str, Expression]()
         impulses: dict[str, dict[str, Expression]] = {}
         for reward, items in source.rewards.items():

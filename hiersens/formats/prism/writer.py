@@ -24,7 +24,13 @@ from hiersens.formats.exporting import UniqueNames, refusal, warn_of_loss
 from hiersens.formats.prism.spelling import TARGET, PrismText, Speller, allowed, literal
 from hiersens.formats.time_units import comment_on
 from hiersens.hierarchy.lowering import Lowering
-from hiersens.models.kinds.chains import NO_ACTION, Command, ModulesDeclaration, Rule, is_delay
+from hiersens.models.kinds.chains import (
+    NO_ACTION,
+    ModuleCommand,
+    ModulesDeclaration,
+    Rule,
+    is_delay,
+)
 from hiersens.models.system import System
 
 _MOST_LISTED = 500_000  # Transitions that are written one by one.
@@ -260,7 +266,7 @@ class _ModulesWriter(_GeneratedWriter):
         first = await self.spelled(model.variables[name])
         return f"{self.variables[name]} : {kind} init {first.whole};"
 
-    async def _command(self, command: Command) -> str:
+    async def _command(self, command: ModuleCommand) -> str:
         branches = [
             ((await self.spelled(branch.rate)).number, await self.update(branch.then))
             for branch in command.branches

@@ -17,7 +17,7 @@ from hiersens.errors import LimitError, Location, ModelError, warn
 from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.syntax import Call, ComputedNumber, Expression, Name, Number, walk
 from hiersens.formats.sharpe.statements import MODELS, SharpeDefinition
-from hiersens.models.base import Model, Parameter, Use, expressions_in
+from hiersens.models.base import Model, ModelUse, Parameter, expressions_in
 from hiersens.models.system import Settings, System
 
 T = TypeVar("T")
@@ -159,7 +159,7 @@ class SharpeEnvironment:
                 stack += [] if stop(part) else [part.value]
             elif isinstance(part, Call):
                 stack += (*part.arguments, *part.keywords.values())
-                if isinstance(part, Use) and part.model not in seen:
+                if isinstance(part, ModelUse) and part.model not in seen:
                     seen.add(model := part.model)
                     if model not in self._operands:
                         self._operands[model] = expressions_in(model)

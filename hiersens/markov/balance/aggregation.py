@@ -10,17 +10,17 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.markov.balance import gauss_seidel
-from hiersens.markov.balance.multilevel import LEAST, Graph, merger_of
+from hiersens.markov.balance.multilevel import LEAST, TransitionGraph, merger_of
 
 _COARSEST = 150  # States.
 _SMOOTHINGS = 6  # Sweeps that find the proportions within the groups.
 
 
-class Level:
+class AggregationLevel:
     """One level of the aggregation. `feed` is a typical right-hand side, and is positive."""
 
     def __init__(
-        self, graph: Graph, rates: Array, killing: Array, feed: Array, guess: Array
+        self, graph: TransitionGraph, rates: Array, killing: Array, feed: Array, guess: Array
     ) -> None:
         self._diagonal = killing + np.bincount(graph.sources(), rates, graph.size)
         self._rows = (*graph.inward, graph.by_target(rates)), (*graph.outward, rates)
@@ -37,7 +37,7 @@ class Level:
         merger = merger_of(graph, flows := graph.flows(rates, weights))
         self._group, self._groups = merger.group, merger.coarse.size
         coarse = (merger.merged(flows), self._summed(killing * weights), self._summed(feed))
-        self._coarse = Level(merger.coarse, *coarse, np.ones(self._groups))
+        self._coarse = AggregationLevel(merger.coarse, *coarse, np.ones(self._groups))
 
     def _summed(self, values: Array) -> Array:
         totals: Array = gauss_seidel.add_at.compiled(self._group, values, self._groups)

@@ -13,7 +13,7 @@ from hiersens.arrays import Array, Indices
 _MAX_OPERATIONS = 20_000
 
 
-class Step(NamedTuple):
+class EliminationStep(NamedTuple):
     """Eliminating `state`: the cells of its edges in and out, and those that each pair feeds."""
 
     state: int
@@ -22,7 +22,9 @@ class Step(NamedTuple):
     fill: list[tuple[int, int, int]]
 
 
-def schedule(size: int, source: Indices, target: Indices) -> tuple[list[int], list[Step]] | None:
+def schedule(
+    size: int, source: Indices, target: Indices
+) -> tuple[list[int], list[EliminationStep]] | None:
     """Return each edge's cell and the steps, cheapest first; or None if they are too many."""
     cells: dict[tuple[int, int], int] = {}
     out: list[dict[int, int]] = [{} for _ in range(size)]
@@ -41,7 +43,7 @@ def schedule(size: int, source: Indices, target: Indices) -> tuple[list[int], li
         if (work := work + len(into[k]) * len(out[k])) > _MAX_OPERATIONS:
             return None
         fill = [(cell(i, j), a, b) for i, a in into[k].items() for j, b in out[k].items() if i != j]
-        steps.append(Step(k, into[k], list(out[k].values()), fill))
+        steps.append(EliminationStep(k, into[k], list(out[k].values()), fill))
         for i in into[k]:
             del out[i][k]
         for j in out[k]:
@@ -49,7 +51,7 @@ def schedule(size: int, source: Indices, target: Indices) -> tuple[list[int], li
     return edges, steps
 
 
-def solve(edges: list[int], steps: list[Step], weights: Array, normalise: bool) -> Array:
+def solve(edges: list[int], steps: list[EliminationStep], weights: Array, normalise: bool) -> Array:
     """Solve the balance equations, or raise FloatingPointError where doubles lack the range."""
     rates: dict[int, Array] = {}
     totals = []

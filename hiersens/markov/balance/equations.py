@@ -71,7 +71,7 @@ class Balance:
         return x, pullback
 
     @functools.cached_property
-    def _edge_schedule(self) -> tuple[list[int], list[batch_elimination.Step]] | None:
+    def _edge_schedule(self) -> tuple[list[int], list[batch_elimination.EliminationStep]] | None:
         return batch_elimination.schedule(*self._graph) if self._graph[0] <= 1000 else None
 
     @functools.cached_property

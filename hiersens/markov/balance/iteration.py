@@ -15,7 +15,7 @@ import numpy as np
 from hiersens.arrays import Array, Indices
 from hiersens.errors import SolveError
 from hiersens.markov.balance import gauss_seidel
-from hiersens.markov.balance.multilevel import LEAST, Graph, Laplacian, Merger, Sweeper
+from hiersens.markov.balance.multilevel import LEAST, Laplacian, Merger, Sweeper, TransitionGraph
 from hiersens.markov.classes import reached
 from hiersens.progress import advance
 
@@ -40,7 +40,7 @@ class Iteration:
         self.order = slice(None) if ordered else np.argsort(source, kind="stable")
         first = np.searchsorted(source[self.order], np.arange(size + 1, dtype=source.dtype))
         other = np.ascontiguousarray(target[self.order], np.int32).view(np.uint32)
-        self.graph = Graph(first.astype(np.uint32), other)
+        self.graph = TransitionGraph(first.astype(np.uint32), other)
 
     def solve(self, weights: Array, normalise: bool) -> tuple[Array, Callable[[Array], Array]]:
         """Solve as `Balance.solve` does."""
@@ -65,7 +65,7 @@ class Iteration:
 class _IteratedColumn:
     """One column of a batch. A complex step is carried by linear solves beside the real one."""
 
-    def __init__(self, graph: Graph, weights: Array, normalise: bool) -> None:
+    def __init__(self, graph: TransitionGraph, weights: Array, normalise: bool) -> None:
         self.graph, self.normalise = graph, normalise
         self.step = weights.imag if np.iscomplexobj(weights) else None
         self.weights = weights = np.ascontiguousarray(weights.real)
@@ -262,7 +262,7 @@ class _AndersonAcceleration:
         return image - mix @ self._images[:used]
 
 
-def _failure(graph: Graph, cause: str) -> SolveError:
+def _failure(graph: TransitionGraph, cause: str) -> SolveError:
     return SolveError(
         f"a chain of {graph.size:,} states is too large to eliminate, and {cause}; "
         "make it smaller, or split it into submodels"

@@ -16,7 +16,7 @@ LEAST = 1e-290  # Iterates and flows are kept above this, so that no state is cu
 _COARSEST = 64  # A level of this many states is eliminated.
 
 
-class Graph:
+class TransitionGraph:
     """The edges of a chain by source, as `gauss_seidel` takes them, and by target."""
 
     def __init__(self, first: Array, other: Array) -> None:
@@ -46,7 +46,7 @@ class Merger:
 
     group: Array
     place: Array
-    coarse: Graph
+    coarse: TransitionGraph
 
     def merged(self, flows: Array) -> Array:
         coarse_flows: Array = gauss_seidel.add_at.compiled(
@@ -55,7 +55,7 @@ class Merger:
         return coarse_flows
 
 
-def merger_of(graph: Graph, flows: Array) -> Merger:
+def merger_of(graph: TransitionGraph, flows: Array) -> Merger:
     from scipy.sparse import csr_matrix
 
     first, other = graph.outward
@@ -67,13 +67,13 @@ def merger_of(graph: Graph, flows: Array) -> Merger:
     group = gauss_seidel.pair.compiled(both.indptr, both.indices, both.data, order)
     by_group, count = np.argsort(group, kind="stable"), int(group.max()) + 1
     first, other, place = gauss_seidel.contract.compiled(first, other, group, by_group, count)
-    return Merger(group, place, Graph(first, other))
+    return Merger(group, place, TransitionGraph(first, other))
 
 
 class Sweeper:
     """Gauss-Seidel on the balance equations."""
 
-    def __init__(self, graph: Graph, weights: Array) -> None:
+    def __init__(self, graph: TransitionGraph, weights: Array) -> None:
         self.graph, self.weights = graph, weights
         self._system = graph.by_target(weights), graph.leaving(weights), np.zeros(graph.size)
 
@@ -108,7 +108,9 @@ class Laplacian:
     They fix v up to a constant, and rhs must sum to 0. `backward` reverses every flow.
     """
 
-    def __init__(self, graph: Graph, flows: Array, mergers: list[Merger], backward: bool) -> None:
+    def __init__(
+        self, graph: TransitionGraph, flows: Array, mergers: list[Merger], backward: bool
+    ) -> None:
         self.rows = (*graph.inward, graph.by_target(flows)) if backward else (*graph.outward, flows)
         self.flux = np.add.reduceat(self.rows[2], self.rows[0][:-1].astype(np.intp))
         self._merger = merger = mergers[0] if mergers and mergers[0].coarse.size > 1 else None

@@ -33,7 +33,7 @@ def decompose(chain: Chain, positive: Array) -> "Decomposition":
     return known[key]
 
 
-class Part:
+class BalanceBlock:
     """Some transitions of a chain, as the first edges of a set of balance equations."""
 
     def __init__(self, chain: Chain, edges: Indices | slice, states: Indices, balance: Balance):
@@ -63,7 +63,7 @@ class Passage:
     there.
     """
 
-    part: Part  # The transient states, which come after the root and before the sinks.
+    part: BalanceBlock  # The transient states, which come after the root and before the sinks.
     feeds: Indices  # The rows of the inflow that the root passes on.
     sinks: int
 
@@ -112,12 +112,12 @@ class Decomposition:
         self.leaks = np.flatnonzero(np.bincount(chain.rate_index[leaking]))
 
     @functools.cached_property
-    def whole(self) -> Part:
+    def whole(self) -> BalanceBlock:
         """The only closed class, with the states that a leak out of it could lead to."""
         chain, recurrent = self.chain, self.closed_class == 0
         if recurrent.all():
             balance = Balance(chain.size, chain.source, chain.target, connected=True)
-            return Part(chain, slice(None), np.arange(chain.size), balance)
+            return BalanceBlock(chain, slice(None), np.arange(chain.size), balance)
         inside = self.reachable if len(self.leaks) else recurrent
         states = np.append(np.flatnonzero(recurrent), np.flatnonzero(inside & ~recurrent))
         local = np.zeros(chain.size, np.int32)
@@ -125,7 +125,7 @@ class Decomposition:
         return self._part(states, np.flatnonzero(inside[chain.source]), local)
 
     @functools.cached_property
-    def classes(self) -> list[Part]:
+    def classes(self) -> list[BalanceBlock]:
         """The closed classes of more than one state, without their leaks."""
         left = self.closed_class[self.chain.source]
         within = np.where(left == self.closed_class[self.chain.target], left, -1)
@@ -155,11 +155,11 @@ class Decomposition:
     def from_anywhere(self) -> Passage:
         return self._passage(self.transient, 0)
 
-    def _part(self, states: Indices, edges: Indices, local: Indices) -> Part:
+    def _part(self, states: Indices, edges: Indices, local: Indices) -> BalanceBlock:
         chain = self.chain
         source, target = local[chain.source[edges]], local[chain.target[edges]]
         balance = Balance(len(states), source, target, self.closed_class[states].min() >= 0)
-        return Part(chain, edges, states, balance)
+        return BalanceBlock(chain, edges, states, balance)
 
     def _passage(self, entries: Indices, sinks: int) -> Passage:
         chain, first_sink = self.chain, 1 + len(self.transient)
@@ -174,7 +174,7 @@ class Decomposition:
         source = [local[chain.source[edges]], np.zeros(len(feeds), np.int32), returns]
         target = [local[chain.target[edges]], local[entries[feeds]], np.zeros_like(returns)]
         balance = Balance(first_sink + sinks, np.concatenate(source), np.concatenate(target), False)
-        return Passage(Part(chain, edges, self.transient, balance), feeds, sinks)
+        return Passage(BalanceBlock(chain, edges, self.transient, balance), feeds, sinks)
 
 
 def _groups(labels: Indices, count: int) -> list[Array]:

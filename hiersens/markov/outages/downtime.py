@@ -10,7 +10,7 @@ from hiersens.arrays import Array
 from hiersens.errors import SolveError
 from hiersens.markov.outages import lattice
 from hiersens.markov.outages.inversion import Inversion
-from hiersens.markov.outages.question import Answer, Question
+from hiersens.markov.outages.question import DowntimeAnswer, DowntimeQuestion
 from hiersens.markov.transient.implicit import MOST_PHASES
 
 _MOST_COST = 4e11  # Nanoseconds.
@@ -21,7 +21,7 @@ _FINEST = 1e-12
 class Complement:
     """One minus the answer to the mirrored question. Only its absolute error is small."""
 
-    def __init__(self, mirrored: Answer) -> None:
+    def __init__(self, mirrored: DowntimeAnswer) -> None:
         self._mirrored, self.value, self.error = (
             mirrored,
             1 - mirrored.value,
@@ -33,18 +33,20 @@ class Complement:
         return -flows_adjoint, -start_adjoint, -by_limit, -by_rest
 
 
-def downtime(question: Question, tolerance: float, pilot: Answer | None = None) -> Answer:
+def downtime(
+    question: DowntimeQuestion, tolerance: float, pilot: DowntimeAnswer | None = None
+) -> DowntimeAnswer:
     """Aim at the relative error `tolerance`. `pilot` is the answer for a smaller chain."""
     inversion = Inversion(question, tolerance)
-    methods: list[tuple[float, Callable[[], Answer]]] = [
-        (lattice.cost(question), lambda: lattice.Lattice(question)),
+    methods: list[tuple[float, Callable[[], DowntimeAnswer]]] = [
+        (lattice.cost(question), lambda: lattice.DowntimeLattice(question)),
         (inversion.cost, lambda: inversion.solve(pilot)),
     ]
     has_many_phases = max(question.up_phases, question.down_phases) > MOST_PHASES
     if has_many_phases and question.limit:  # It may have far fewer up states than down states.
         mirrored = Inversion(question.mirrored(), _FINEST)
         methods.append((3 * mirrored.cost, lambda: Complement(mirrored.solve())))
-    best: Answer | None = None
+    best: DowntimeAnswer | None = None
     failure = SolveError("it has too many phases in a row, both up and down, for so many cycles")
     most = _MOST_COST if has_many_phases else max(_MOST_COST, inversion.cost)
     for cost, method in sorted(methods, key=lambda each: each[0]):

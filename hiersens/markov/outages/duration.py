@@ -11,8 +11,8 @@ import numpy as np
 from hiersens.arrays import Array, sums
 from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.long_run.limit import long_run
-from hiersens.markov.transient.curve import Curve
-from hiersens.markov.transient.walk import Walk
+from hiersens.markov.transient.curve import TransientCurve
+from hiersens.markov.transient.walk import UniformisedChain
 
 
 def longer_outages(
@@ -38,7 +38,9 @@ def longer_outages(
         size, source, target, chain.coefficient[within], chain.rate_index[within], starts
     )
     still_down = RewardFunctional(np.arange(size - 1), np.ones(size - 1))
-    curve = Curve(Walk(outage, rates, begun / frequency, [still_down], False, False), len(rates))
+    curve = TransientCurve(
+        UniformisedChain(outage, rates, begun / frequency, [still_down], False, False), len(rates)
+    )
     times = np.array([duration])
     share = curve.values(times)[0, 0]
 

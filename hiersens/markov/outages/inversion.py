@@ -13,8 +13,8 @@ import numpy as np
 from hiersens import progress
 from hiersens.arrays import Array
 from hiersens.errors import SolveError
-from hiersens.markov.outages.question import Question
-from hiersens.markov.outages.transform import DECAY, Term, Transform
+from hiersens.markov.outages.question import DowntimeQuestion
+from hiersens.markov.outages.transform import DECAY, Transform, TransformValue
 from hiersens.markov.phases import highest_frequency
 
 _PADE_REACHES = 1e-8  # Its weights are large, and magnify rounding to about this.
@@ -58,7 +58,7 @@ def _pade(count: int) -> tuple[Array, Array]:
 class Inversion:
     """`solve` finds `value` and `error`, which is about `tolerance` of it."""
 
-    def __init__(self, question: Question, tolerance: float) -> None:
+    def __init__(self, question: DowntimeQuestion, tolerance: float) -> None:
         self._question, self._tolerance, self._up = question, tolerance, question.rest
         self._transform, self._growth = Transform(question), 0.0
         # Twice the terms need half the damping, whose exponential magnifies rounding.
@@ -70,7 +70,7 @@ class Inversion:
         self.cost = self._count * self._density * self._transform.cost
         self.value, self.error, self._is_by_pade = 0.0, 0.0, False
         # The rule that gave the value: its discounts, the factor on each, and the transform there.
-        self._rule: tuple[Array, Array, Sequence[Term]] = np.zeros(0), np.zeros(0), []
+        self._rule: tuple[Array, Array, Sequence[TransformValue]] = np.zeros(0), np.zeros(0), []
 
     def solve(self, pilot: object = None) -> "Inversion":
         """A `pilot` is the solve of a smaller chain of the model, where rules were compared."""
@@ -146,7 +146,7 @@ class Inversion:
         self._growth = damping = max(damping, dampings[bounds.argmin()] + 1)
         below = dampings <= damping - 1
         aliased = 1.2 * math.exp((bounds + period * (dampings - damping))[below].min())
-        terms, count = list[Term](), self._count
+        terms, count = list[TransformValue](), self._count
         while count <= _MOST_TERMS:
             points = damping + 1j * np.pi * np.arange(1 + count * self._density) / self._density
             for point in points[len(terms) :]:

@@ -14,7 +14,7 @@ import numpy as np
 from hiersens import progress
 from hiersens.arrays import Array, sums
 from hiersens.markov.distribution import poisson
-from hiersens.markov.outages.question import Question
+from hiersens.markov.outages.question import DowntimeQuestion
 
 _FIRST_TAIL, _LEAST_TAIL = 1e-24, 1e-200
 _TOLERANCE = 1e-12
@@ -29,12 +29,12 @@ def _length(mean: float, tail: float) -> int:
     return int(mean + depth / 3 + math.sqrt(depth**2 / 9 + 2 * depth * mean)) + 2
 
 
-def _means(question: Question) -> Array:
+def _means(question: DowntimeQuestion) -> Array:
     means: Array = np.array(question.uniformisation_rates) * [question.rest, question.limit]
     return means
 
 
-def cost(question: Question) -> float:
+def cost(question: DowntimeQuestion) -> float:
     """Estimate the cost of this method, in nanoseconds."""
     short, long = sorted(_length(mean, _FIRST_TAIL) for mean in _means(question))
     if short * (short + long) > _MOST_CELLS:
@@ -51,10 +51,10 @@ def _matrix(entries: Array, places: tuple[Array, Array], size: int) -> Any:
     return csr_array((entries, places), (size, size))
 
 
-class Lattice:
+class DowntimeLattice:
     """The probabilities after each step, by state and by the count of the rarer kind of step."""
 
-    def __init__(self, question: Question) -> None:
+    def __init__(self, question: DowntimeQuestion) -> None:
         self._question, chain, down = question, question.chain, question.down
         self._means, states = _means(question), np.arange(chain.size)
         self._counts_down = bool(self._means[1] < self._means[0])

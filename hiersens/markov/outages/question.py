@@ -6,7 +6,7 @@ from hiersens.arrays import Array, sums
 from hiersens.markov.chain import Chain
 
 
-class Question(NamedTuple):
+class DowntimeQuestion(NamedTuple):
     """The downtime exceeds `limit` if, on reaching it, the chain has been up for less than `rest`.
 
     `up_phases` and `down_phases` bound the phases in a row that can show within each of the two.
@@ -28,13 +28,13 @@ class Question(NamedTuple):
         least = 1e-30 / (self.limit + self.rest)
         return leaving[~self.down].max(initial=least), leaving[self.down].max(initial=least)
 
-    def mirrored(self) -> "Question":
+    def mirrored(self) -> "DowntimeQuestion":
         """Ask whether it is up for more than `rest`, which is the complement."""
         count = max(self.up_phases, self.down_phases)
-        return Question(*self[:3], ~self.down, self.rest, self.limit, count, count)
+        return DowntimeQuestion(*self[:3], ~self.down, self.rest, self.limit, count, count)
 
 
-class Answer(Protocol):
+class DowntimeAnswer(Protocol):
     value: float
     error: float
 

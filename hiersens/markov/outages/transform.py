@@ -14,7 +14,7 @@ import numpy as np
 
 from hiersens.arrays import Array, mixed
 from hiersens.errors import SolveError
-from hiersens.markov.outages.question import Question
+from hiersens.markov.outages.question import DowntimeQuestion
 from hiersens.markov.phases import highest_frequency
 from hiersens.markov.resolvent import Excursions, busiest_state
 from hiersens.markov.transient import implicit
@@ -25,7 +25,7 @@ _MOST_STEPS, _MOST_SQUARED_STEPS = 3000, 1e8
 _RADIANS_A_STEP = 0.5  # So short a step keeps an oscillation in sight of its error estimate.
 
 
-class Term(NamedTuple):
+class TransformValue(NamedTuple):
     """The transform, its slope for the limit, and the errors of the steps and of rounding."""
 
     value: complex
@@ -38,7 +38,7 @@ class Term(NamedTuple):
 class Transform:
     """Each value is multiplied by exp(`growth`), a little in each step, lest it underflow."""
 
-    def __init__(self, question: Question) -> None:
+    def __init__(self, question: DowntimeQuestion) -> None:
         self._question, self._down = question, np.flatnonzero(question.down)
         chain, flows, start = question[:3]
         self.excursions = Excursions(chain, flows, busiest_state(chain, flows, start))
@@ -104,7 +104,7 @@ class Transform:
     def _after(self, stepper: Stepper, weights: Array, mass: Array, solves: Array) -> Array:
         return mixed(weights, stepper.terms(mass, solves)) * self._question.down
 
-    def _term(self, discount: complex, growth: float) -> Term:
+    def _term(self, discount: complex, growth: float) -> TransformValue:
         steps, stepper = self.steps, self._stepper(discount, self.steps)
         weights = WHOLE_STEP * (gain := math.exp(growth / steps))
         if self._is_squared(steps):
@@ -121,9 +121,11 @@ class Transform:
         series = terms.sum(axis=1)
         slope = stepper.shift * implicit.slope_coefficients(implicit.REACH) @ series
         rounding = 2e-16 * (2 * steps + self._transitions) * abs(terms[0]).sum()
-        return Term(WHOLE_STEP @ series, slope, steps * abs(series[-1]), rounding, steps)
+        return TransformValue(WHOLE_STEP @ series, slope, steps * abs(series[-1]), rounding, steps)
 
-    def at(self, discount: complex, share: float, floor: float = 1e-200, growth: float = 0) -> Term:
+    def at(
+        self, discount: complex, share: float, floor: float = 1e-200, growth: float = 0
+    ) -> TransformValue:
         """Shorten the steps, for good, until the error is below `share` of it, or below `floor`."""
         while True:
             with np.errstate(all="ignore"):

@@ -13,12 +13,12 @@ import numpy as np
 from hiersens import progress
 from hiersens.arrays import Array, Indices
 from hiersens.markov.chain import Chain
-from hiersens.markov.products.parts import Assembly, Part
+from hiersens.markov.products.parts import Assembly, ProductPart
 
 _AT_ONCE = 2_000_000  # Transitions.
 
 
-class Cut(NamedTuple):
+class TruncationLimits(NamedTuple):
     """How an assembly is cut down. `most` bounds its states, and a twentieth of its transitions."""
 
     threshold: float
@@ -51,7 +51,7 @@ def _ranges(first: Indices, counts: Indices) -> tuple[Indices, Indices]:
 class _ItemTable:
     """The states of all members: the unusual ones by falling weight, and then the usual."""
 
-    def __init__(self, parts: Sequence[Part], counts: Sequence[int], rates: Array) -> None:
+    def __init__(self, parts: Sequence[ProductPart], counts: Sequence[int], rates: Array) -> None:
         sizes = [part.chain.size for part in parts]
         offsets, self.counts = np.cumsum([0, *sizes]), np.array(counts)
         member = np.repeat(np.arange(len(parts)), sizes)
@@ -113,9 +113,9 @@ class Composition:
     def __init__(
         self,
         assembly: Assembly,
-        parts: Sequence[Part],
+        parts: Sequence[ProductPart],
         rates: Array,
-        cut: Cut,
+        cut: TruncationLimits,
         stop: bool = False,
         stays_stopped: bool = False,
     ) -> None:
@@ -166,7 +166,7 @@ class Composition:
             raise TooLarge(self._assembly)
         return levels
 
-    def part(self) -> Part:
+    def part(self) -> ProductPart:
         items, levels = self._items, self._levels
         raised = [self._raised(level) for level in levels]
         starts, initial, powers = self._starts()
@@ -187,7 +187,7 @@ class Composition:
             np.concatenate, zip(nothing, *pieces, strict=True)
         )
         weights, end = np.concatenate([level.weights for level in levels]), [0] * self._stop
-        return Part(
+        return ProductPart(
             Chain(len(flags), source, target, coefficient, rate_index, starts.astype(np.int32)),
             flags[:, None],
             np.r_[weights, end],

@@ -18,8 +18,8 @@ from hiersens.markov.products.moments import AIM, TOLERANCE, for_moments, life_b
 from hiersens.markov.products.regeneration import regeneration
 from hiersens.markov.products.settling import SettlingCurve
 from hiersens.markov.products.truncation import (
-    Case,
     OutOfReach,
+    ProductCase,
     Solved,
     Truncation,
     beside_failures,
@@ -56,7 +56,7 @@ class _Refinement:
     """A truncation for the times up to a horizon, which can be told to lose less."""
 
     def __init__(
-        self, case: Case, horizon: float, bounds: Callable[[Truncation], tuple[float, float]]
+        self, case: ProductCase, horizon: float, bounds: Callable[[Truncation], tuple[float, float]]
     ) -> None:
         self._case, self._bounds, self._share = case, bounds, AIM
         self.horizon = max(horizon, 1e-100)
@@ -84,7 +84,7 @@ class _Refinement:
         return lost if lost > _NEGLIGIBLE else 0.0
 
 
-def _lost_runs_are_brief(case: Case, mean: float) -> bool:
+def _lost_runs_are_brief(case: ProductCase, mean: float) -> bool:
     """Whether it is plain that no lost run lives much longer than a run from the start."""
     renewal = regeneration(case)
     return renewal.probability >= 0.5 and renewal.wait <= mean
@@ -97,7 +97,7 @@ class FailureCurve:
     moments. `slack` is the error of P(sound), if the limit on states has left it too large.
     """
 
-    def __init__(self, case: Case, keys: Sequence[object], rough: bool) -> None:
+    def __init__(self, case: ProductCase, keys: Sequence[object], rough: bool) -> None:
         self._case, self._rough, self.slack = case, rough, 0.0
         self._mix = np.array([[1.0, 0, 1] if key else [0, 1.0, 0] for key in keys])
         self._states: _Refinement | None = None
@@ -158,7 +158,7 @@ class FailureCurve:
         return self._states.cut.pullback(rates_adjoint, initial_adjoint), times_adjoint
 
 
-def failure_density(case: Case, times: Array) -> Solved:
+def failure_density(case: ProductCase, times: Array) -> Solved:
     """Return the flow into the failed states at one time. A lost run may be about to fail."""
     fastest = case.highest_hazard
 
@@ -195,7 +195,7 @@ def failure_density(case: Case, times: Array) -> Solved:
     return np.array([density]), pullback
 
 
-def failure_at_last(case: Case, keys: Sequence[object], size: int) -> Solved:
+def failure_at_last(case: ProductCase, keys: Sequence[object], size: int) -> Solved:
     """Return the curve at the end of time. `size` is the number of the product's inputs."""
     if case.surely_fails:
         return np.array([float(bool(key)) for key in keys]), lambda _: np.zeros(size)

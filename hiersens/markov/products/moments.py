@@ -16,8 +16,8 @@ from hiersens.arrays import Array
 from hiersens.markov.long_run.absorption import occupation
 from hiersens.markov.products.regeneration import Regeneration, regeneration
 from hiersens.markov.products.truncation import (
-    Case,
     OutOfReach,
+    ProductCase,
     Solved,
     Truncation,
     beside_failures,
@@ -28,7 +28,7 @@ AIM = TOLERANCE / 2
 _LOOSE = 30  # Mean lives. A longer wait is worth avoiding, by giving up on the slow leaves.
 
 
-def rough_mean(case: Case) -> float:
+def rough_mean(case: ProductCase) -> float:
     """Return about the mean time to failure, from the weights of the states alone."""
 
     def excess(cut: Truncation) -> float:
@@ -82,7 +82,7 @@ def _after(renewal: Regeneration, mean: float, lost: float) -> float:
     return (wait + mean / probability) / (1 - lost / probability)
 
 
-def longest_life(case: Case, mean: float, lost: float) -> float:
+def longest_life(case: ProductCase, mean: float, lost: float) -> float:
     """Bound the mean life from any state, given a truncation's `mean` and P(`lost`)."""
     longest = math.inf
     for patience in (math.inf, mean) if case.surely_fails else ():
@@ -95,7 +95,7 @@ def longest_life(case: Case, mean: float, lost: float) -> float:
     return longest
 
 
-def life_bound(case: Case, cut: Truncation) -> float:
+def life_bound(case: ProductCase, cut: Truncation) -> float:
     return longest_life(case, *_solved(cut, 1)[:2]) if case.surely_fails else math.inf
 
 
@@ -109,7 +109,7 @@ def _excess(moments: Sequence[_Moment], longest: float) -> float:
     return added / moments[-1].kept
 
 
-def for_moments(case: Case, order: int) -> tuple[Truncation, list[_Moment]]:
+def for_moments(case: ProductCase, order: int) -> tuple[Truncation, list[_Moment]]:
     """Return a truncation that will do for the moments up to `order`, and those moments.
 
     Where it may never fail, no state is left out.
@@ -134,7 +134,7 @@ def for_moments(case: Case, order: int) -> tuple[Truncation, list[_Moment]]:
         threshold, horizon = cut.threshold, max(horizon, 30 * mean)
 
 
-def failure_moments(case: Case, orders: Sequence[int]) -> Solved:
+def failure_moments(case: ProductCase, orders: Sequence[int]) -> Solved:
     """Return α·N^k·1 for each order k."""
     solves = for_moments(case, max(orders))[1]
     values, _, pullbacks = zip(*(solves[order - 1] for order in orders), strict=True)

@@ -13,8 +13,8 @@ import numpy as np
 from hiersens.arrays import Array, sums
 from hiersens.markov.outages.downtime import downtime
 from hiersens.markov.outages.duration import longer_outages
-from hiersens.markov.outages.question import Answer, Question
-from hiersens.markov.products.truncation import Case, Truncation, beside_failures
+from hiersens.markov.outages.question import DowntimeAnswer, DowntimeQuestion
+from hiersens.markov.products.truncation import ProductCase, Truncation, beside_failures
 from hiersens.markov.transient.implicit import FEWEST_CYCLES
 
 _SMALL = 250  # States. Up to so many, the downtime is solved to the finer of two tolerances.
@@ -26,23 +26,25 @@ _LOST_OUTAGES = 5e-10
 _SOLVED = 3e-8  # The coarsest tolerance of a transient. A stated error must cover it too.
 
 
-class Estimate(NamedTuple):
+class OutageEstimate(NamedTuple):
     value: float
     error: float
     gradient: Callable[[], Array]
 
 
-def downtime_exceeds(case: Case, time: float, limit: float) -> Estimate:
+def downtime_exceeds(case: ProductCase, time: float, limit: float) -> OutageEstimate:
     """A run that is lost counts as up from then on. The probability of that bounds the error."""
 
     rest = time - limit
     phases = case.phases(1 / rest), case.phases(FEWEST_CYCLES / limit) if limit else 1
 
-    def solved(cut: Truncation, tolerance: float, pilot: Answer | None = None) -> Answer:
+    def solved(
+        cut: Truncation, tolerance: float, pilot: DowntimeAnswer | None = None
+    ) -> DowntimeAnswer:
         chain = cut.chain
         flows = chain.coefficient * cut.rates[chain.rate_index]
         start = sums(chain.start, cut.initial, chain.size)
-        question = Question(chain, flows, start, cut.down, limit, rest, *phases)
+        question = DowntimeQuestion(chain, flows, start, cut.down, limit, rest, *phases)
         return downtime(question, tolerance, pilot)
 
     def lost_in(cut: Truncation) -> float:
@@ -90,16 +92,16 @@ def downtime_exceeds(case: Case, time: float, limit: float) -> Estimate:
         ]
         return result
 
-    return Estimate(found.value, found.error + lost, gradient)
+    return OutageEstimate(found.value, found.error + lost, gradient)
 
 
-def outage_exceeds(case: Case, duration: float) -> Estimate:
+def outage_exceeds(case: ProductCase, duration: float) -> OutageEstimate:
     """A run that is lost starts again, and so miscounts about one outage.
 
     That would bring back a leaf that fails for good, so with such a leaf no state is left out.
     """
 
-    def solved(cut: Truncation) -> Estimate:
+    def solved(cut: Truncation) -> OutageEstimate:
         chain = cut.chain
         again = np.where(
             chain.target == chain.size - 1, chain.start[cut.initial.argmax()], chain.target
@@ -112,7 +114,7 @@ def outage_exceeds(case: Case, duration: float) -> Estimate:
             result: Array = np.r_[cut.pullback(rates_adjoint, initial_adjoint), duration_adjoint]
             return result
 
-        return Estimate(share, cut.loss / frequency if frequency else 0.0, gradient)
+        return OutageEstimate(share, cut.loss / frequency if frequency else 0.0, gradient)
 
     def bounds(cut: Truncation) -> tuple[float, float]:
         share, error, _ = solved(cut)

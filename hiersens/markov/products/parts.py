@@ -17,11 +17,11 @@ from hiersens.markov.chain import Chain
 from hiersens.markov.classes import components, reached
 from hiersens.markov.resolvent import Excursions, Resolvent
 
-NO_CHANCE = 1e-150  # Stands for an initial probability of 0, which keeps its derivative.
+ZERO_PROBABILITY = 1e-150  # Stands for an initial probability of 0, which keeps its derivative.
 
 
 @attrs.frozen(eq=False)
-class Leaf:
+class ProductLeaf:
     """A chain over the product's rates. `flags` has a column for each event that it decides.
 
     With several initial states, `probability_rows` says where the product has their probabilities.
@@ -29,7 +29,7 @@ class Leaf:
 
     chain: Chain
     flags: Array
-    chances: Indices
+    probability_rows: Indices
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +40,7 @@ class Assembly:
     assembly's own flag. A `string` is down while any of its members is, and they have two states.
     """
 
-    members: Sequence["Leaf | Assembly"]
+    members: Sequence["ProductLeaf | Assembly"]
     counts: Sequence[int]
     decide: Callable[[Array], Array]
     string: bool = False
@@ -48,7 +48,7 @@ class Assembly:
 
 
 @attrs.frozen(eq=False)
-class Part:
+class ProductPart:
     """Some states of a leaf or an assembly. From state s it leaves them at the rate lost[s].
 
     `weights` are about the most that each state's probability ever is. It starts in
@@ -71,19 +71,21 @@ class Part:
         return int(self.chain.start[self.initial.argmax()])
 
 
-def leaf_part(leaf: Leaf, rates: Array, probabilities: Array, horizon: float) -> Part:
+def leaf_part(leaf: ProductLeaf, rates: Array, probabilities: Array, horizon: float) -> ProductPart:
     chain, powers = leaf.chain, np.zeros((len(leaf.chain.start), len(probabilities)))
     initial = np.ones(1)
-    if len(leaf.chances):
-        initial = np.maximum(probabilities[leaf.chances], NO_CHANCE)
-        powers[np.arange(len(initial)), leaf.chances] = 1
+    if len(leaf.probability_rows):
+        initial = np.maximum(probabilities[leaf.probability_rows], ZERO_PROBABILITY)
+        powers[np.arange(len(initial)), leaf.probability_rows] = 1
     flows = chain.coefficient * rates[chain.rate_index]
     weights = _weights(chain, flows, initial, horizon)
-    if not flows.all() or initial.min() <= NO_CHANCE:  # What a 0 leads to is in its derivative.
+    if (
+        not flows.all() or initial.min() <= ZERO_PROBABILITY
+    ):  # What a 0 leads to is in its derivative.
         opened = np.where(flows > 0, flows, np.min(rates, where=rates > 0, initial=1.0))
-        started = np.where(initial > NO_CHANCE, initial, 1e-3)
+        started = np.where(initial > ZERO_PROBABILITY, initial, 1e-3)
         weights = np.maximum(weights, _weights(chain, opened, started, horizon))
-    return Part(chain, leaf.flags, weights, np.zeros(chain.size), initial, powers)
+    return ProductPart(chain, leaf.flags, weights, np.zeros(chain.size), initial, powers)
 
 
 def _weights(chain: Chain, flows: Array, initial: Array, horizon: float) -> Array:
@@ -98,12 +100,12 @@ def _weights(chain: Chain, flows: Array, initial: Array, horizon: float) -> Arra
     return weights
 
 
-def copies_of(root: Assembly) -> Counter[Leaf]:
+def copies_of(root: Assembly) -> Counter[ProductLeaf]:
     """Count the copies of each leaf, at any depth."""
 
     @recursive
-    async def counted(member: Leaf | Assembly) -> Counter[Leaf]:
-        if isinstance(member, Leaf):
+    async def counted(member: ProductLeaf | Assembly) -> Counter[ProductLeaf]:
+        if isinstance(member, ProductLeaf):
             return Counter([member])
         if member not in known:
             known[member] = Counter()
@@ -111,20 +113,20 @@ def copies_of(root: Assembly) -> Counter[Leaf]:
                 known[member].update({leaf: count * n for leaf, n in (await counted(own)).items()})
         return known[member]
 
-    known = dict[Assembly, Counter[Leaf]]()
+    known = dict[Assembly, Counter[ProductLeaf]]()
     return run(counted(root))
 
 
-def _live(leaf: Leaf, rates: Array) -> tuple[Indices, Indices]:
+def _live(leaf: ProductLeaf, rates: Array) -> tuple[Indices, Indices]:
     live = rates[leaf.chain.rate_index] > 0
     return leaf.chain.source[live], leaf.chain.target[live]
 
 
-def is_irreducible(leaf: Leaf, rates: Array) -> bool:
+def is_irreducible(leaf: ProductLeaf, rates: Array) -> bool:
     return not components(leaf.chain.size, *_live(leaf, rates)).any()
 
 
-def can_always_fail(leaf: Leaf, rates: Array) -> bool:
+def can_always_fail(leaf: ProductLeaf, rates: Array) -> bool:
     """Whether the leaf's first flag can be raised from every state that it reaches."""
     size, (source, target) = leaf.chain.size, _live(leaf, rates)
     if not leaf.flags[:, 0].any():

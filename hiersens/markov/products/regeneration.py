@@ -18,8 +18,8 @@ from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.classes import reached
 from hiersens.markov.long_run.absorption import occupation
 from hiersens.markov.long_run.limit import long_run
-from hiersens.markov.products.parts import Leaf
-from hiersens.markov.products.truncation import Case
+from hiersens.markov.products.parts import ProductLeaf
+from hiersens.markov.products.truncation import ProductCase
 from hiersens.markov.transient.solver import transient
 
 _WAITS = (4, 40, 4000)  # The times τ that are tried, in the longest mean times to come home.
@@ -51,9 +51,13 @@ def _question(chain: Chain, chosen: Array) -> tuple[Array, Array, list[RewardFun
     return _ONE, initial, [RewardFunctional(np.flatnonzero(chosen), np.ones(chosen.sum()))]
 
 
-def _home(leaf: Leaf, case: Case) -> _Home:
+def _home(leaf: ProductLeaf, case: ProductCase) -> _Home:
     own, size, up = leaf.chain, leaf.chain.size, ~leaf.flags[:, 0]
-    probabilities = case.inputs[case.product.rates + leaf.chances] if len(leaf.chances) else None
+    probabilities = (
+        case.inputs[case.product.rates + leaf.probability_rows]
+        if len(leaf.probability_rows)
+        else None
+    )
     start = np.bincount(own.start, probabilities, size)
     is_ever_up = up[np.r_[own.start, own.target]].any()
     if case.is_monotone and size == 2 and up.sum() == 1 and is_ever_up:
@@ -79,19 +83,25 @@ class Regeneration(NamedTuple):
     """
 
     wait: float
-    renewed: Case
+    renewed: ProductCase
     probability: float
 
 
-def _never_down(leaf: Leaf) -> Leaf:
-    none = leaf.chances[:0]
+def _never_down(leaf: ProductLeaf) -> ProductLeaf:
+    none = leaf.probability_rows[:0]
     chain = attrs.evolve(leaf.chain.where(np.zeros(len(leaf.chain.source), bool)), size=1)
-    return Leaf(attrs.evolve(chain, start=np.zeros(1, np.int32)), np.zeros((1, 1), bool), none)
+    return ProductLeaf(
+        attrs.evolve(chain, start=np.zeros(1, np.int32)), np.zeros((1, 1), bool), none
+    )
 
 
-def regeneration(case: Case, patience: float = math.inf) -> Regeneration:
+def regeneration(case: ProductCase, patience: float = math.inf) -> Regeneration:
     """In a monotone product, a leaf that takes longer than `patience` counts as never down."""
-    stand_ins, waiting, probability = dict[Leaf, Leaf](), list[tuple[_Home, int]](), 1.0
+    stand_ins, waiting, probability = (
+        dict[ProductLeaf, ProductLeaf](),
+        list[tuple[_Home, int]](),
+        1.0,
+    )
     for leaf, count in case.copies.items():
         home = _home(leaf, case)
         if (home.wait > patience or home.wait == math.inf) and case.is_monotone:
@@ -99,7 +109,7 @@ def regeneration(case: Case, patience: float = math.inf) -> Regeneration:
             continue
         if home.probability < 1:
             chain = attrs.evolve(leaf.chain, start=np.array([home.state], np.int32))
-            stand_ins[leaf] = Leaf(chain, leaf.flags, leaf.chances[:0])
+            stand_ins[leaf] = ProductLeaf(chain, leaf.flags, leaf.probability_rows[:0])
             probability *= home.probability**count
         if home.wait:
             waiting.append((home, count))
@@ -108,4 +118,4 @@ def regeneration(case: Case, patience: float = math.inf) -> Regeneration:
         if time < wait:
             together = math.prod(home.least_probability(time) ** count for home, count in waiting)
             wait = min(wait, time / together if together else math.inf)
-    return Regeneration(wait, Case(case.product, case.inputs, stand_ins), probability)
+    return Regeneration(wait, ProductCase(case.product, case.inputs, stand_ins), probability)

@@ -11,14 +11,14 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.markov.resolvent import Excursions, Resolvent
-from hiersens.markov.transient.curve import Curve
+from hiersens.markov.transient.curve import TransientCurve
 
 _RETURNS = 25  # It is looked at after so many times the longest mean time to come back.
 _AGREEMENT = 1e-10  # Of the hazards over two spans in a row.
 _LEAST_RISE = 1e-4  # Of a curve over a span. A smaller difference lacks the digits for that.
 
 
-def _longest_return(curve: Curve) -> float:
+def _longest_return(curve: TransientCurve) -> float:
     """Return the most, over all states, of the mean time until it is in the first or has ended."""
     walk, chain = curve.walk, curve.walk.chain
     root = int(walk.start.argmax())
@@ -69,7 +69,7 @@ def _extended(
 class SettlingCurve:
     """The rewards of `curve` are of the failed, the sound and the lost states."""
 
-    def __init__(self, curve: Curve) -> None:
+    def __init__(self, curve: TransientCurve) -> None:
         self._curve = curve
 
     @functools.cached_property

@@ -22,12 +22,12 @@ _FITTED = 1e-13  # The least singular value that counts, relative to the largest
 _STEP = 1e-30
 
 
-class Terms(NamedTuple):
+class ExponentialTerms(NamedTuple):
     weights: Array
     rates: Array
 
 
-def _gauss(terms: Terms, size: int) -> Terms:
+def _gauss(terms: ExponentialTerms, size: int) -> ExponentialTerms:
     """Return Gauss's rule for the terms, by Lanczos's method."""
     logs, total = np.log(terms.rates), terms.weights.sum()
     basis = [np.sqrt(terms.weights / total)]
@@ -40,21 +40,23 @@ def _gauss(terms: Terms, size: int) -> Terms:
         basis.append(new / length)
     known = np.array(basis)
     nodes, vectors = np.linalg.eigh((known * logs) @ known.T)
-    return Terms(np.maximum(total * vectors[0] ** 2, 1e-100), np.exp(nodes))
+    return ExponentialTerms(np.maximum(total * vectors[0] ** 2, 1e-100), np.exp(nodes))
 
 
-def _with_copies(terms: Terms, odds: float, decay_rate: float, count: int) -> Terms:
+def _with_copies(
+    terms: ExponentialTerms, odds: float, decay_rate: float, count: int
+) -> ExponentialTerms:
     """Multiply 1 + the terms by (1 + odds·exp(-decay_rate·t))^count, and leave out the 1 again."""
     k = np.arange(min(count, 150) + 1)
     binomial = np.cumprod(np.r_[1, odds * (count - k[:-1]) / k[1:]])
     k = k[: max(2, (binomial > 1e-40 * binomial[1]).sum())]
     weights, rates = np.r_[1, terms.weights], np.r_[0, terms.rates]
-    return Terms(
+    return ExponentialTerms(
         np.outer(weights, binomial[k]).ravel()[1:], (rates[:, None] + k * decay_rate).ravel()[1:]
     )
 
 
-def _stages(terms: Terms) -> tuple[Array, Callable[[Array], Terms]]:
+def _stages(terms: ExponentialTerms) -> tuple[Array, Callable[[Array], ExponentialTerms]]:
     """Return the rates of failure into each stage, and then those of repair.
 
     The latter are the roots of Σ w/(x - r) = 1/r. Each is found as its offset from the nearer x.
@@ -81,7 +83,7 @@ def _stages(terms: Terms) -> tuple[Array, Callable[[Array], Terms]]:
         result: Array = np.r_[weights.sum() / (repairs * slope), repairs]
         return result
 
-    def reverse(adjoint: Array) -> Terms:
+    def reverse(adjoint: Array) -> ExponentialTerms:
         steps, found = 1j * _STEP * np.eye(size + 1)[1:], []
         found.append(
             [adjoint @ solved(weights * (1 + step), poles).imag for step in steps] / weights[1:]
@@ -89,13 +91,13 @@ def _stages(terms: Terms) -> tuple[Array, Callable[[Array], Terms]]:
         found.append(
             [adjoint @ solved(weights, poles * (1 + step)).imag for step in steps] / poles[1:]
         )
-        return Terms(*np.array(found) / _STEP)
+        return ExponentialTerms(*np.array(found) / _STEP)
 
     return solved(weights, poles), reverse
 
 
-def _summed(odds: Array, decay_rates: Array, counts: Array, size: int) -> Terms:
-    terms = Terms(np.zeros(0), np.zeros(0))
+def _summed(odds: Array, decay_rates: Array, counts: Array, size: int) -> ExponentialTerms:
+    terms = ExponentialTerms(np.zeros(0), np.zeros(0))
     for part in np.argsort(-odds * counts):
         terms = _gauss(_with_copies(terms, odds[part], decay_rates[part], int(counts[part])), size)
     return terms

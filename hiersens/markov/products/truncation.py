@@ -17,19 +17,19 @@ from hiersens.expr.tasks import gather, recursive, run
 from hiersens.markov.chain import Chain, RewardFunctional
 from hiersens.markov.phases import phases
 from hiersens.markov.products import strings
-from hiersens.markov.products.composition import Composition, Cut, TooLarge
+from hiersens.markov.products.composition import Composition, TooLarge, TruncationLimits
 from hiersens.markov.products.parts import (
-    NO_CHANCE,
+    ZERO_PROBABILITY,
     Assembly,
-    Leaf,
-    Part,
+    ProductLeaf,
+    ProductPart,
     can_always_fail,
     copies_of,
     is_irreducible,
     leaf_part,
 )
-from hiersens.markov.transient.curve import Curve
-from hiersens.markov.transient.walk import Walk
+from hiersens.markov.transient.curve import TransientCurve
+from hiersens.markov.transient.walk import UniformisedChain
 
 _QUICK = 100_000  # The limit on states, for a chain that only tells how far there is to go.
 
@@ -89,9 +89,9 @@ class Truncation(NamedTuple):
         own = self.chain.where(chosen[self.chain.target] & (self.rates > 0)[self.chain.rate_index])
         return RewardFunctional(own.source, own.coefficient * self.rates[own.rate_index])
 
-    def curve(self, functionals: Sequence[RewardFunctional], rough: bool = False) -> Curve:
-        walk = Walk(self.chain, self.rates, self.initial, functionals, False, False)
-        return Curve(walk, len(self.rates), rough)
+    def curve(self, functionals: Sequence[RewardFunctional], rough: bool = False) -> TransientCurve:
+        walk = UniformisedChain(self.chain, self.rates, self.initial, functionals, False, False)
+        return TransientCurve(walk, len(self.rates), rough)
 
 
 # Values, and the map from their adjoints to those of the inputs.
@@ -112,22 +112,25 @@ class OutOfReach(LimitError):
     bounds: tuple[float, float] | None = None
 
 
-class Case:
+class ProductCase:
     """A product at one column of inputs. Some of its leaves may have `stand_ins`."""
 
     def __init__(
-        self, product: Product, inputs: Array, stand_ins: Mapping[Leaf, Leaf] | None = None
+        self,
+        product: Product,
+        inputs: Array,
+        stand_ins: Mapping[ProductLeaf, ProductLeaf] | None = None,
     ) -> None:
         self.product, self.inputs, self.copies = product, inputs, copies_of(product.root)
         self._actual = {leaf: leaf for leaf in self.copies} | dict(stand_ins or {})
         self._leaves = list(self._actual.values())
         self._given = product.rates
         self._rates, self._probabilities = inputs[: self._given], inputs[self._given :]
-        self._strings: dict[Assembly, Leaf | None] = {}
+        self._strings: dict[Assembly, ProductLeaf | None] = {}
         self._reverses: list[Callable[[Array], None]] = []
         self._leaf_part = functools.cache(self._new_leaf_part)
 
-    def _new_leaf_part(self, leaf: Leaf, horizon: float) -> Part:
+    def _new_leaf_part(self, leaf: ProductLeaf, horizon: float) -> ProductPart:
         return leaf_part(self._actual.get(leaf, leaf), self._rates, self._probabilities, horizon)
 
     @property
@@ -173,17 +176,17 @@ class Case:
         """Whether, the product can fail from every state. False if this cannot be told."""
 
         @recursive
-        async def flags(member: Leaf | Assembly) -> Array:
-            if isinstance(member, Leaf):
+        async def flags(member: ProductLeaf | Assembly) -> Array:
+            if isinstance(member, ProductLeaf):
                 return np.array([can_always_fail(self._actual[member], self._rates)])
             raised = np.concatenate(await gather(map(flags, member.members)))
             return member.decide((raised * member.counts)[None])
 
         return bool(run(flags(self.product.root))[0]) if self.is_monotone else self.is_irreducible
 
-    def _as_one_leaf(self, string: Assembly) -> Leaf | None:
+    def _as_one_leaf(self, string: Assembly) -> ProductLeaf | None:
         """Reduce a string to one leaf, whose rates are appended to those of the product."""
-        chains = [member.chain for member in string.members if isinstance(member, Leaf)]
+        chains = [member.chain for member in string.members if isinstance(member, ProductLeaf)]
         # By member and direction, the coefficient on each rate.
         used, place = np.unique(
             np.concatenate([chain.rate_index for chain in chains]), return_inverse=True
@@ -206,14 +209,14 @@ class Case:
         self._reverses.append(reverse)
         up, down = np.zeros(size, np.int32), np.arange(1, size + 1, dtype=np.int32)
         chain = Chain(size + 1, np.r_[up, down], np.r_[down, up], np.ones(2 * size), own, up[:1])
-        return Leaf(chain, (np.arange(size + 1) > 0)[:, None], up[:0])
+        return ProductLeaf(chain, (np.arange(size + 1) > 0)[:, None], up[:0])
 
-    def _part(self, cut: Cut, stop: bool) -> Part:
-        built: dict[Leaf | Assembly, Part] = {}
+    def _part(self, cut: TruncationLimits, stop: bool) -> ProductPart:
+        built: dict[ProductLeaf | Assembly, ProductPart] = {}
         starts_up = not any(leaf.flags[leaf.chain.start].any() for leaf in self._leaves)
 
         @recursive
-        async def part(member: Leaf | Assembly) -> Part:
+        async def part(member: ProductLeaf | Assembly) -> ProductPart:
             if isinstance(member, Assembly) and member.string:
                 if member not in self._strings:
                     self._strings[member] = self._as_one_leaf(member)
@@ -222,7 +225,7 @@ class Case:
                     own = self._leaf_part(leaf, cut.horizon)
                     weights = np.maximum(own.weights, 1e-3 * own.weights[1:].max())
                     return attrs.evolve(own, weights=weights)
-            if isinstance(member, Leaf):
+            if isinstance(member, ProductLeaf):
                 return self._leaf_part(member, cut.horizon)
             if member not in built:
                 parts = await gather(map(part, member.members))
@@ -238,7 +241,7 @@ class Case:
             return run(part(root.members[0]))
         return run(part(root))
 
-    def truncated(self, cut: Cut, stop: bool) -> Truncation:
+    def truncated(self, cut: TruncationLimits, stop: bool) -> Truncation:
         """With `stop`, the failed states are one, which is never left."""
         part, (threshold, horizon, _) = self._part(cut, stop), cut
         own, losing, rates = part.chain, np.flatnonzero(part.lost), self._rates
@@ -262,7 +265,8 @@ class Case:
                 reverse(adjoint)
             by_logarithm = (initial_adjoint[:-1] * part.initial) @ part.powers
             result: Array = np.r_[
-                adjoint[: self._given], by_logarithm / np.maximum(self._probabilities, NO_CHANCE)
+                adjoint[: self._given],
+                by_logarithm / np.maximum(self._probabilities, ZERO_PROBABILITY),
             ]
             return result
 
@@ -294,7 +298,7 @@ class Case:
         most = min(limit, _QUICK) if excess else limit
         while True:
             try:
-                last = self.truncated(Cut(threshold, horizon, most), stop)
+                last = self.truncated(TruncationLimits(threshold, horizon, most), stop)
             except TooLarge as large:
                 if most == limit:
                     error = OutOfReach(f"too many states matter for a limit of {limit:,}")

@@ -18,7 +18,7 @@ from hiersens import progress
 from hiersens.arrays import Array, sums
 from hiersens.markov.phases import highest_frequency
 from hiersens.markov.resolvent import Excursions, Resolvent, busiest_state
-from hiersens.markov.transient.walk import Method, Walk
+from hiersens.markov.transient.walk import TransientMethod, UniformisedChain
 
 _ORDERS = np.arange(20)
 _NODES = legendre.leggauss(len(_ORDERS))[0]
@@ -67,14 +67,16 @@ class _Panel(NamedTuple):
         return result
 
 
-class Contour(Method):
+class Contour(TransientMethod):
     """One path for the times from `first` to `last`. Past `budget` passes, it raises SolveError.
 
     The path is complex already. So a complex step in the walk is carried as a second *part* of each
     solve, which is the derivative of the first.
     """
 
-    def __init__(self, walk: Walk, first: float, last: float, phases: float, budget: float) -> None:
+    def __init__(
+        self, walk: UniformisedChain, first: float, last: float, phases: float, budget: float
+    ) -> None:
         super().__init__(walk)
         self._rounding, self._last = 3e-16 * phases, (np.zeros(0), np.zeros(0))
         chain, flows = walk.chain, walk.flows.real

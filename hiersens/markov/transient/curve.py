@@ -17,7 +17,7 @@ from hiersens.markov.phases import phases
 from hiersens.markov.transient.implicit import FEWEST_CYCLES, MOST_PHASES, STEPS, Implicit
 from hiersens.markov.transient.squaring import Squaring
 from hiersens.markov.transient.uniformisation import Uniformisation
-from hiersens.markov.transient.walk import Method, Walk
+from hiersens.markov.transient.walk import TransientMethod, UniformisedChain
 
 if TYPE_CHECKING:
     from hiersens.markov.transient.contour import Contour
@@ -37,10 +37,10 @@ def _span_of(steps: Any) -> Any:
     return np.floor(np.log(np.maximum(steps, 1) / _IMPLICIT_FROM) / np.log(_SPAN))
 
 
-class Curve:
+class TransientCurve:
     """A `rough` curve is to be integrated, so its far tail needs no relative accuracy."""
 
-    def __init__(self, walk: Walk, rates: int, rough: bool = False) -> None:
+    def __init__(self, walk: UniformisedChain, rates: int, rough: bool = False) -> None:
         self.walk, self._rates, self._rough = walk, rates, rough
         self._stepped = Uniformisation(walk)
         self._implicit, self._phases = dict[float | None, Implicit](), dict[float, float]()
@@ -94,7 +94,7 @@ class Curve:
             return _MAX_WORK / 2 / self._step_cost
         return min(steps, float(self._squaring_cost(steps)))
 
-    def _by_implicit_steps(self, times: Array, span: float | None = None) -> Method:
+    def _by_implicit_steps(self, times: Array, span: float | None = None) -> TransientMethod:
         """Steps that were checked for one `span` of time serve no other."""
         if span not in self._implicit:
             steps, count = self.walk.uniformisation_rate * times[-1], STEPS + 2 * (not self._rough)
@@ -106,7 +106,7 @@ class Curve:
         self._implicit[span].values(times)
         return self._implicit[span]
 
-    def _by_contour(self, times: Array) -> Method | None:
+    def _by_contour(self, times: Array) -> TransientMethod | None:
         """The times lie in one span. Where nothing oscillates, implicit steps follow a tail."""
         from hiersens.markov.transient.contour import Contour
 
@@ -125,7 +125,7 @@ class Curve:
             raise SolveError("it is nearly periodic, with a result far below its mean over a cycle")
         return self._by_implicit_steps(times, _span_of(steps))
 
-    def _by_solves(self, times: Array) -> tuple[Method | None, int]:
+    def _by_solves(self, times: Array) -> tuple[TransientMethod | None, int]:
         """Return a method that solves linear equations, if one will do, and its first time."""
         steps = self.walk.uniformisation_rate * times
         try:  # Only running shows whether the solves reach their accuracy within the budget.
@@ -140,7 +140,7 @@ class Curve:
             self._takes_solves = False
             return None, 0
 
-    def _methods(self, times: Array) -> Iterator[tuple[Method, slice]]:
+    def _methods(self, times: Array) -> Iterator[tuple[TransientMethod, slice]]:
         """Share out rising times, the last first. Uniformisation takes the early ones."""
         steps, end = self.walk.uniformisation_rate * times, len(times)
         if steps[-1] > 1e300:

@@ -23,7 +23,7 @@ from hiersens.arrays import Array, mixed
 from hiersens.errors import SolveError
 from hiersens.jit import Kernel
 from hiersens.markov.resolvent import Excursions, Resolvent, busiest_state
-from hiersens.markov.transient.walk import Method, Walk
+from hiersens.markov.transient.walk import TransientMethod, UniformisedChain
 
 TERMS = 14
 STEPS = 8  # The fewest before the first time asked. Any decay is then right to 5e-11.
@@ -130,11 +130,13 @@ class _ImplicitStep(NamedTuple):
     error: Array
 
 
-class Implicit(Method):
+class Implicit(TransientMethod):
     """`floor` is the error that a reward may have however small it is. The method gives up with a
     SolveError rather than take more than `budget` passes over the transitions."""
 
-    def __init__(self, walk: Walk, floor: Array | float, budget: float, steps: int = STEPS) -> None:
+    def __init__(
+        self, walk: UniformisedChain, floor: Array | float, budget: float, steps: int = STEPS
+    ) -> None:
         super().__init__(walk)
         self._floor, self._budget, self._count = floor, budget, steps
         self._first, self._steps = math.inf, list[_ImplicitStep]()

@@ -50,7 +50,7 @@ class Itinerary(NamedTuple):
         return len(self.breakpoints) + 2 + len(self.jumps), self.rows, self.chain.size
 
 
-class Inputs(NamedTuple):
+class ItineraryInputs(NamedTuple):
     """The numerical inputs of an itinerary. Each array has a column for each case."""
 
     rates: Array
@@ -132,7 +132,7 @@ def alike(lengths: Array) -> tuple[Indices, Indices]:
 class _ItineraryTable:
     """The result table of an itinerary, with the case as its second axis."""
 
-    def __init__(self, plan: Itinerary, inputs: Inputs) -> None:
+    def __init__(self, plan: Itinerary, inputs: ItineraryInputs) -> None:
         self.plan, self.inputs, chain, size = plan, inputs, plan.chain, plan.chain.size
         self.flows = chain.coefficient[:, None] * inputs.rates[chain.rate_index]
         self.generator = _matrices(size, chain.source, chain.target, self.flows, size)
@@ -162,9 +162,9 @@ class _ItineraryTable:
             found.append(found[-1] @ self.jumps[jump])
         return found
 
-    def adjoints(self, table_adjoint: Array) -> Inputs:
+    def adjoints(self, table_adjoint: Array) -> ItineraryInputs:
         plan, chain, last = self.plan, self.plan.chain, len(self.plan.breakpoints)
-        adjoints = Inputs(*map(np.zeros_like, self.inputs))
+        adjoints = ItineraryInputs(*map(np.zeros_like, self.inputs))
         now_adjoint, spent_adjoint = table_adjoint[last], table_adjoint[last + 1]
         span_adjoints = np.zeros((len(self.first), 2, *self.generator.shape), now_adjoint.dtype)
         jump_adjoints = np.zeros((len(self.jumps), *self.generator.shape), now_adjoint.dtype)
@@ -204,8 +204,8 @@ class _ItineraryTable:
 
 
 def travelled(
-    plan: Itinerary, inputs: Inputs, cells: Indices
-) -> tuple[Array, Callable[[Array], Inputs]]:
+    plan: Itinerary, inputs: ItineraryInputs, cells: Indices
+) -> tuple[Array, Callable[[Array], ItineraryInputs]]:
     """Return the `cells` of the flattened table, and the pullback to the inputs."""
     slot, row, state = np.unravel_index(cells, plan.shape)
     size, cases = plan.chain.size, inputs.lengths.shape[1]
@@ -215,7 +215,7 @@ def travelled(
     def trips(columns: Indices) -> Iterator[tuple[Indices, _ItineraryTable]]:
         for start in range(0, len(columns), width):
             own = columns[start : start + width]
-            yield own, _ItineraryTable(plan, Inputs(*(each[:, own] for each in inputs)))
+            yield own, _ItineraryTable(plan, ItineraryInputs(*(each[:, own] for each in inputs)))
 
     whole = np.vstack(inputs)
     _, first, twin = np.unique(
@@ -225,8 +225,8 @@ def travelled(
     for own, trip in trips(first):
         values[:, own] = trip.table[slot, :, row, state]
 
-    def pullback(adjoint: Array) -> Inputs:
-        adjoints = Inputs(*map(np.zeros_like, inputs))
+    def pullback(adjoint: Array) -> ItineraryInputs:
+        adjoints = ItineraryInputs(*map(np.zeros_like, inputs))
         for own, trip in trips(np.flatnonzero(adjoint.any(axis=0))):
             table_adjoint = np.zeros_like(trip.table)
             table_adjoint[slot, :, row, state] = adjoint[:, own]

@@ -14,7 +14,7 @@ import numpy as np
 
 from hiersens.arrays import Array, Indices
 from hiersens.jit import Kernel
-from hiersens.markov.transient.walk import Walk
+from hiersens.markov.transient.walk import UniformisedChain
 
 FEWEST_TRANSITIONS = 1_000_000  # Below this they stay in the processor's cache anyway.
 _MOST_KINDS = 1 << 16
@@ -103,7 +103,7 @@ class _PackedRows(NamedTuple):
 
 
 class Packed:
-    def __init__(self, walk: Walk, kinds: Array, examples: Indices) -> None:
+    def __init__(self, walk: UniformisedChain, kinds: Array, examples: Indices) -> None:
         self._walk, self._kinds, self._examples = walk, kinds, examples
         self._jump, chain = walk.jump[examples], walk.chain
         self._inward = _PackedRows.of(chain.size, chain.target, chain.source, kinds)
@@ -124,7 +124,7 @@ class Packed:
         slope[self._examples] += early + late
 
 
-def packed(walk: Walk) -> Packed | None:
+def packed(walk: UniformisedChain) -> Packed | None:
     """Return None for a walk that is small, complex, or has too many kinds of transition."""
     chain = walk.chain
     if len(walk.jump) < FEWEST_TRANSITIONS or walk.jump.dtype != float or walk.start.dtype != float:

@@ -11,8 +11,8 @@ import numpy as np
 
 from hiersens.arrays import Array
 from hiersens.markov.chain import Chain, RewardFunctional
-from hiersens.markov.transient.curve import Curve
-from hiersens.markov.transient.walk import Walk
+from hiersens.markov.transient.curve import TransientCurve
+from hiersens.markov.transient.walk import UniformisedChain
 
 _TINY = 1e-30  # A complex step, relative to the size of its input.
 _FLAT = 1e-3  # A scaled slope below this has lost digits to the curve's own size.
@@ -42,14 +42,14 @@ def transient(
         grids.setdefault(cases[:, first].tobytes(), []).append(np.arange(first, end))
 
     @functools.lru_cache(maxsize=1)  # Only the last is kept, so that a large batch stays small.
-    def curve_at(column: int) -> Curve:
+    def curve_at(column: int) -> TransientCurve:
         return curve_of(cases[:, column])
 
-    def curve_of(case: Array) -> Curve:
-        walk = Walk(
+    def curve_of(case: Array) -> TransientCurve:
+        walk = UniformisedChain(
             chain, case[: len(rates)], case[len(rates) :], functionals, discrete, accumulated
         )
-        return Curve(walk, len(rates))
+        return TransientCurve(walk, len(rates))
 
     values = np.empty((len(functionals), len(times)), rates.dtype)
     groups = [np.concatenate(runs) for runs in grids.values()]
@@ -87,7 +87,7 @@ def transient(
 
 
 def _by_inputs(
-    curve_of: Callable[[Array], Curve], case: Array, times: Array, adjoint: Array
+    curve_of: Callable[[Array], TransientCurve], case: Array, times: Array, adjoint: Array
 ) -> Array:
     """With more times than inputs, a complex step for each input serves the whole grid."""
     steps = _TINY * np.where(case > 0, case, 1 / max(times.max(), 1e-100))
@@ -117,7 +117,7 @@ def _by_flows(
             return None
         flows.append(RewardFunctional(chain.source[rises != 0], abs(rises[rises != 0])))
         signs.append(np.sign(rises.sum()))
-    curve = Curve(Walk(chain, rates, initial, flows, False, False), len(rates))
+    curve = TransientCurve(UniformisedChain(chain, rates, initial, flows, False, False), len(rates))
     slopes: Array = signs @ (adjoint[rows] * curve.values(times))
     return slopes
 

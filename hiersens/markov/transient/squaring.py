@@ -11,7 +11,7 @@ import numpy as np
 
 from hiersens import progress
 from hiersens.arrays import Array
-from hiersens.markov.transient.walk import Method, Walk, net
+from hiersens.markov.transient.walk import TransientMethod, UniformisedChain, net
 
 _TERMS = 24  # Of the Poisson sum over the base interval, in which at most one step is expected.
 
@@ -30,8 +30,8 @@ class _DoublingUse(NamedTuple):
     masses: Array
 
 
-class Squaring(Method):
-    def __init__(self, walk: Walk) -> None:
+class Squaring(TransientMethod):
+    def __init__(self, walk: UniformisedChain) -> None:
         super().__init__(walk)
         self._interval = 2.0 ** math.floor(-math.log2(walk.uniformisation_rate))
         self._step = step = np.diag(walk.self_loop)

@@ -14,7 +14,7 @@ from hiersens import progress
 from hiersens.arrays import Array, sums
 from hiersens.jit import Kernel
 from hiersens.markov.transient.packed import Packed, packed
-from hiersens.markov.transient.walk import Method, Walk, net
+from hiersens.markov.transient.walk import TransientMethod, UniformisedChain, net
 
 _TOLERANCE = 1e-13
 _WEIGHTS_AT_ONCE = 2_000_000
@@ -57,11 +57,11 @@ def _backward_by_arrays(
     new += sums(source, jump * there, len(new))
 
 
-class Uniformisation(Method):
+class Uniformisation(TransientMethod):
     """Of N steps, about √N distributions are kept as checkpoints. The reverse pass recomputes the
     rest."""
 
-    def __init__(self, walk: Walk) -> None:
+    def __init__(self, walk: UniformisedChain) -> None:
         super().__init__(walk)
         self._mass, self._series = walk.start, list[Array]()
         self._span, self._checkpoints = 1, list[Array]()

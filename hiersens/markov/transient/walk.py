@@ -18,7 +18,7 @@ from hiersens.markov.chain import Chain, RewardFunctional
 _MOST_DENSE = 32  # Tallies. More than these are mostly of one state each.
 
 
-class Walk:
+class UniformisedChain:
     """A chain that steps by a stochastic matrix M: its own if discrete, and otherwise I + Q/Λ.
 
     If `accumulated`, the rewards are of the time spent in each state, and not of the distribution.
@@ -98,13 +98,13 @@ class Walk:
         return int(x + (1 if self.discrete else 8 * math.sqrt(x) + 24))
 
 
-class Method(ABC):
+class TransientMethod(ABC):
     """A way to follow one walk. It keeps its steps, so that later calls share them.
 
     Times rise. Values have a row a reward, and a column a time.
     """
 
-    def __init__(self, walk: Walk) -> None:
+    def __init__(self, walk: UniformisedChain) -> None:
         self.walk = walk
 
     @abstractmethod

@@ -7,7 +7,7 @@ import attrs
 
 from hiersens.errors import ModelError
 from hiersens.expr.syntax import Call, Expression, label
-from hiersens.models.base import Model, Parameter, Use, definition, expressions_in
+from hiersens.models.base import Model, ModelUse, Parameter, definition, expressions_in
 from hiersens.models.catalog import Catalog, ModelWarningRecord
 from hiersens.models.checking.declaration import Declaration, declare
 
@@ -19,7 +19,7 @@ class Draft:
         self.parameters, self.models = dict(start.parameters), dict(start.models)
         self.wholes, self.bindings = dict(start.wholes), dict(start.bindings)
         self.declarations, self.uses = dict(start.declarations), dict(start.uses)
-        self.structural, self.doubts = set(start.structural), list[ModelWarningRecord]()
+        self.structural, self.warning_records = set(start.structural), list[ModelWarningRecord]()
         self.has_dimensions, self.handovers = start.has_dimensions, list(start.handovers)
         self.catalog = attrs.evolve(
             start,
@@ -30,7 +30,7 @@ class Draft:
             declarations=self.declarations,
             uses=self.uses,
             structural=self.structural,
-            doubts=self.doubts,
+            warning_records=self.warning_records,
             handovers=self.handovers,
         )
         self.unchecked_models = deque[Model]()
@@ -44,7 +44,7 @@ class Draft:
             if isinstance(part := stack.pop(), Call):
                 if part not in seen:
                     seen.add(part)
-                    if type(part) is Use and part.model not in self.declarations:
+                    if type(part) is ModelUse and part.model not in self.declarations:
                         stack += self._declare(part.model)[::-1]
                     stack += (*part.arguments, *part.keywords.values())[::-1]
             elif isinstance(part, Parameter) and part.name not in self._listed:

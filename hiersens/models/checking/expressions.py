@@ -8,7 +8,7 @@ from hiersens.expr.folding import folded, is_constant
 from hiersens.expr.primitives import FUNCTIONS
 from hiersens.expr.rounding import is_whole
 from hiersens.expr.syntax import Call, Expression, Name, Number, label
-from hiersens.models.base import Model, Parameter, Use
+from hiersens.models.base import Model, ModelUse, Parameter
 from hiersens.models.catalog import Catalog, Handover, ModelWarningRecord, User
 from hiersens.models.checking.declaration import Binding, Declaration, UnknownNameError, check_arity
 from hiersens.models.checking.draft import Draft
@@ -53,7 +53,7 @@ class ExpressionChecker:
             self._draft.uses[self._user] = [*self._draft.uses.get(self._user, ()), *self._used]
 
     def warn(self, message: str, location: Location | None) -> None:
-        self._draft.doubts.append(ModelWarningRecord(message, location))
+        self._draft.warning_records.append(ModelWarningRecord(message, location))
 
     def is_global(self, name: str) -> bool:
         return name in self._catalog.parameters or name in self._catalog.models
@@ -131,8 +131,8 @@ class ExpressionChecker:
     def _call(self, part: Call) -> Sequence[Expression]:
         """Check the head of `part`, and return those of its operands that are numbers."""
         name, catalog = part.function, self._catalog
-        if type(part) is Use or not (part.arguments and name in _WORDS):
-            if type(part) is Use or catalog.is_model(name):
+        if type(part) is ModelUse or not (part.arguments and name in _WORDS):
+            if type(part) is ModelUse or catalog.is_model(name):
                 if part.arguments:
                     raise _by_keyword(name, catalog, part)
                 raise _not_a_number(name, f"{name}(...)", part)

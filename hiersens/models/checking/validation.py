@@ -61,7 +61,7 @@ def validate(system: Definitions) -> Catalog:
             bindings={},
             uses={None: system.displaced},
             structural=system.structural,
-            doubts=(),
+            warning_records=(),
         )
     )
     draft.unchecked_models += declarations
@@ -76,9 +76,9 @@ def validate(system: Definitions) -> Catalog:
     users = (None if name in draft.parameters else name for name in system.measures)
     catalog = _finished(draft, zip(users, system.measures.values(), strict=True))
     _refuse_cycles(catalog)
-    draft.doubts += _clashes(catalog, None, system.measures.values())
-    draft.doubts += split_numbers(catalog, catalog.handovers)
-    draft.doubts += _idle_keys(catalog)
+    draft.warning_records += _clashes(catalog, None, system.measures.values())
+    draft.warning_records += split_numbers(catalog, catalog.handovers)
+    draft.warning_records += _idle_keys(catalog)
     uncertain = [name for name, p in catalog.parameters.items() if p.distribution is not None]
     known = {*uncertain, *system.fixed}
     for correlation in system.correlations:
@@ -101,9 +101,13 @@ def extended(catalog: Catalog, measures: Sequence[Expression]) -> Catalog:
     ):
         _refuse_cycles(found)
     listed = set(catalog.measures.values())
-    draft.doubts += _clashes(found, catalog, (part for part in measures if part not in listed))
+    draft.warning_records += _clashes(
+        found, catalog, (part for part in measures if part not in listed)
+    )
     known = {each.use for each in catalog.handovers}
-    draft.doubts += split_numbers(found, [x for x in found.handovers if x.use not in known])
+    draft.warning_records += split_numbers(
+        found, [x for x in found.handovers if x.use not in known]
+    )
     return found
 
 
@@ -154,7 +158,7 @@ def _finished(draft: Draft, measures: Iterable[tuple[User, Expression]]) -> Cata
     """Check all definitions and measures. Models come first, since they decide the top model."""
     _check_definitions(draft)
     for user, measure in measures:
-        draft.doubts += _service_level_warnings(measure)
+        draft.warning_records += _service_level_warnings(measure)
         ExpressionChecker(draft, user).checked(measure)
     _check_definitions(draft)
     return attrs.evolve(draft.catalog, has_dimensions=draft.has_dimensions)

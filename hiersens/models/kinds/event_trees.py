@@ -131,7 +131,7 @@ def states_on(branch: Branch) -> dict[str, str]:
     return {**branch.states, **ends}
 
 
-class Term(NamedTuple):
+class OutcomeTerm(NamedTuple):
     """An outcome's probability is the sum over its terms of `factor` times that of the `gate`."""
 
     gate: str
@@ -194,16 +194,18 @@ class EventTreeDeclaration(StructureDeclaration):
                 inputs.append(Name(f"{name} when", location=where))
             gates[name] = _gate("and", inputs, where)
         roots = [Name(name) for name in self.gate_of.values()]
-        self.terms: dict[tuple[str, str], list[Term]] = {}
+        self.terms: dict[tuple[str, str], list[OutcomeTerm]] = {}
         outcomes = {("sequence", name): [name] for name in tree.sequences}
         outcomes |= {("end_state", n): list(end.sequences) for n, end in tree.end_states.items()}
         for outcome, names in outcomes.items():
             branches = [branch for name in names for branch in tree.sequences.get(name, ())]
-            terms = [Term(self.gate_of[b], b.factor) for b in branches if b.factor is not None]
+            terms = [
+                OutcomeTerm(self.gate_of[b], b.factor) for b in branches if b.factor is not None
+            ]
             if plain := [Name(self.gate_of[b]) for b in branches if b.factor is None]:
                 gates[union := f"#{' '.join(outcome)}"] = _gate("or", plain, tree.location)
                 roots.append(Name(union))
-                terms.append(Term(union, None))
+                terms.append(OutcomeTerm(union, None))
             self.terms[outcome] = terms
         super().__init__(tree, leaves, gates, [_gate("or", roots, tree.location)])
         self.exposed = tree.gates if tree.expose_gates else ()

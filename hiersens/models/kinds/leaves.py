@@ -15,7 +15,7 @@ from hiersens.models.parts import component
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
-class Leaf(Model):
+class BuiltInLeaf(Model):
     """A built-in leaf, whose `name` selects its closed form. `roles` has each input's dimension."""
 
     kind = "leaf"
@@ -23,7 +23,7 @@ class Leaf(Model):
     roles: Mapping[str, Role]
 
 
-@declare.register(Leaf)
+@declare.register(BuiltInLeaf)
 @attrs.frozen
 class LeafDeclaration(Declaration):
     model: Model
@@ -32,12 +32,12 @@ class LeafDeclaration(Declaration):
         """A leaf holds no expression: it has only its inputs."""
 
     def slots(self) -> Iterator[Slot]:
-        assert isinstance(self.model, Leaf)
+        assert isinstance(self.model, BuiltInLeaf)
         return ((Name(name), role) for name, role in self.model.roles.items())
 
 
 @component
-def repairable(*, mttf: Quantity, mttr: Quantity) -> Leaf:
+def repairable(*, mttf: Quantity, mttr: Quantity) -> BuiltInLeaf:
     """A unit that fails and is repaired, after exponential times with the means `mttf` and `mttr`.
 
     With λ = 1/mttf and μ = 1/mttr, a unit that starts up is down at time t with probability
@@ -47,11 +47,11 @@ def repairable(*, mttf: Quantity, mttr: Quantity) -> Leaf:
     >>> round(hs.solve(hs.repairable(mttf="990 h", mttr="10 h")).value, 12)
     0.01
     """
-    return Leaf(roles={"mttf": A_TIME, "mttr": A_TIME})
+    return BuiltInLeaf(roles={"mttf": A_TIME, "mttr": A_TIME})
 
 
 @component
-def proof_tested(*, rate: Quantity, interval: Quantity, mttr: Quantity) -> Leaf:
+def proof_tested(*, rate: Quantity, interval: Quantity, mttr: Quantity) -> BuiltInLeaf:
     """A unit whose failures stay hidden until a test, `interval` after its last test or repair.
 
     It fails at `rate`. A test takes no time, and a repair an exponential time with the mean `mttr`.
@@ -61,4 +61,4 @@ def proof_tested(*, rate: Quantity, interval: Quantity, mttr: Quantity) -> Leaf:
     >>> round(hs.solve(proof_tested(rate=1e-6, interval=1000, mttr=0)).value, 6)
     0.0005
     """
-    return Leaf(roles={"rate": A_RATE, "interval": A_TIME, "mttr": A_TIME})
+    return BuiltInLeaf(roles={"rate": A_RATE, "interval": A_TIME, "mttr": A_TIME})

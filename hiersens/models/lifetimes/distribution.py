@@ -11,14 +11,14 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import attrs
 
 from hiersens.expr.graph import Domain, Graph
-from hiersens.expr.terms import Term, exp, where
+from hiersens.expr.terms import AlgebraTerm, exp, where
 from hiersens.models.base import Model
 
 
 class ArgumentCondition(NamedTuple):
     """A `value` that must lie in a `domain`. `subject` names it in an error."""
 
-    value: Term
+    value: AlgebraTerm
     domain: Domain
     subject: str
 
@@ -26,20 +26,20 @@ class ArgumentCondition(NamedTuple):
 class Atom(NamedTuple):
     """A single `time` that has a probability above 0."""
 
-    time: Term
-    mass: Term
+    time: AlgebraTerm
+    mass: AlgebraTerm
 
 
 class VariateSource(Protocol):
     """The simulator's standard random variates. Each call is a new draw."""
 
-    def uniform(self) -> Term: ...
+    def uniform(self) -> AlgebraTerm: ...
 
-    def exponential(self) -> Term: ...
+    def exponential(self) -> AlgebraTerm: ...
 
-    def normal(self) -> Term: ...
+    def normal(self) -> AlgebraTerm: ...
 
-    def gamma(self, shape: Term) -> Term: ...
+    def gamma(self, shape: AlgebraTerm) -> AlgebraTerm: ...
 
 
 def parameter(domain: Domain, *, finite: bool = False, whole: bool = False) -> Any:
@@ -63,38 +63,38 @@ class LifetimeDistribution(ABC):
         formulas.
         """
         graph = Graph()
-        return cls(*(Term(graph, graph.constant(value)) for value in values))
+        return cls(*(AlgebraTerm(graph, graph.constant(value)) for value in values))
 
     @abstractmethod
-    def probabilities(self, t: Term) -> tuple[Term, Term]:
+    def probabilities(self, t: AlgebraTerm) -> tuple[AlgebraTerm, AlgebraTerm]:
         """P(T ≤ t) and the survival function P(T > t). Each keeps its digits where it is small."""
 
     @abstractmethod
-    def density(self, t: Term) -> Term:
+    def density(self, t: AlgebraTerm) -> AlgebraTerm:
         """The density apart from any atoms. It is asked only where P(T > t) is above 0."""
 
-    def hazard(self, t: Term) -> Term:
+    def hazard(self, t: AlgebraTerm) -> AlgebraTerm:
         """The hazard rate f(t)/R(t). It is NaN where R(t) is too small to divide by."""
         survival = self.probabilities(t)[1]
         return where(survival.call(">", 1e-280), self.density(t) / survival, math.nan)
 
     @abstractmethod
-    def moment(self, order: int) -> Term:
+    def moment(self, order: int) -> AlgebraTerm:
         """E[T^order], for the orders 1 and 2."""
 
     def atoms(self) -> list[Atom]:
         return []
 
-    def power_at_zero(self) -> Term | float:
+    def power_at_zero(self) -> AlgebraTerm | float:
         """The p for which P(0 < T ≤ t) starts as t^p. Below 1, the density is infinite at 0."""
         return math.inf
 
-    def stages(self) -> tuple[Term, Term] | None:
+    def stages(self) -> tuple[AlgebraTerm, AlgebraTerm] | None:
         """If it is a sum of equal exponential stages, their number and their rate."""
         return None
 
     @abstractmethod
-    def draw(self, random: VariateSource) -> Term:
+    def draw(self, random: VariateSource) -> AlgebraTerm:
         """A random T. It shares no formula with `probabilities`, so each can check the other."""
 
     def conditions(self) -> Iterator[ArgumentCondition]:
@@ -124,24 +124,24 @@ class LifetimeDistribution(ABC):
         return high
 
 
-def number(term: Term) -> float:
+def number(term: AlgebraTerm) -> float:
     """Return the value of a formula in plain numbers."""
     assert isinstance(term.algebra, Graph)
     return term.algebra.constants[term.node]
 
 
-def scaled(t: Term, scale: Term) -> Term:
+def scaled(t: AlgebraTerm, scale: AlgebraTerm) -> AlgebraTerm:
     """Return t/scale. At t = 0, where a density may be infinite, it carries no derivative."""
     return where(t, t / scale, 0)
 
 
-def from_cumulative_hazard(total: Term) -> tuple[Term, Term]:
+def from_cumulative_hazard(total: AlgebraTerm) -> tuple[AlgebraTerm, AlgebraTerm]:
     return -(-total).call("expm1"), exp(-total)
 
 
-def standard_normal(z: Term) -> tuple[Term, Term]:
+def standard_normal(z: AlgebraTerm) -> tuple[AlgebraTerm, AlgebraTerm]:
     return z.call("normal_cdf"), (-z).call("normal_cdf")
 
 
-def normal_density(z: Term) -> Term:
+def normal_density(z: AlgebraTerm) -> AlgebraTerm:
     return exp(-z * z / 2) / math.sqrt(2 * math.pi)

@@ -11,7 +11,7 @@ from hiersens.hierarchy.component import UpDownBehaviour
 from hiersens.models.base import Model, expressions_in
 from hiersens.models.kinds.chains import DTMC, MarkovModel, is_delay
 from hiersens.models.kinds.event_trees import EventTree
-from hiersens.models.kinds.leaves import Leaf
+from hiersens.models.kinds.leaves import BuiltInLeaf
 from hiersens.models.kinds.lifetimes import Job, Lifetime, SemiMarkov
 from hiersens.models.kinds.maintained import MaintainedPart
 from hiersens.models.kinds.missions import PhasedMission
@@ -59,10 +59,12 @@ def assumed(model: Model, study: Study) -> Iterator[str]:
 
 
 @assumed.register
-def _(model: Leaf, study: Study) -> Iterator[str]:
+def _(model: BuiltInLeaf, study: Study) -> Iterator[str]:
     # `exponential` is a non-repairable part in a tree, but only a duration in other models.
     systems = [each for each in study.models if isinstance(each, StructureModel | PhasedMission)]
-    others = [each for each in study.models if each not in systems and not isinstance(each, Leaf)]
+    others = [
+        each for each in study.models if each not in systems and not isinstance(each, BuiltInLeaf)
+    ]
     if model.name == "exponential" and model in study.catalog.below(others):
         yield "A time that is given by this distribution ends at a constant rate."
         calls = _calls(part for each in systems for part in expressions_in(each))

@@ -23,7 +23,7 @@ _WIDTH = 7.2
 _FAMILY = re.compile(r"'DejaVu Sans'[^;\"]*")
 
 
-class Curve(NamedTuple):
+class ChartCurve(NamedTuple):
     """A curve to plot, with an optional labelled horizontal `level` and labelled `point`."""
 
     x: Array
@@ -60,7 +60,7 @@ def _svg(draw: Callable[[Figure], None], height: float) -> str:
     return _FAMILY.sub("'DejaVu Sans', Verdana, sans-serif", text)
 
 
-def _draw(axes: Axes, curve: Curve) -> None:
+def _draw(axes: Axes, curve: ChartCurve) -> None:
     style, marker = "steps-post" if curve.in_steps else "default", "o" * (len(curve.x) < 6)
     axes.plot(curve.x, curve.y, color=BLUE, marker=marker, markersize=3, drawstyle=style)
     axes.set_yscale("log" if curve.log_y else "linear")
@@ -76,7 +76,7 @@ def _draw(axes: Axes, curve: Curve) -> None:
     axes.grid()
 
 
-def of_curves(curves: Sequence[Curve], height: float = 2.4) -> str:
+def of_curves(curves: Sequence[ChartCurve], height: float = 2.4) -> str:
     """Return the SVG of the curves side by side, on a shared vertical axis."""
 
     def draw(figure: Figure) -> None:

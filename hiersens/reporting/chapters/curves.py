@@ -30,7 +30,7 @@ from hiersens.models.kinds.chains import DTMC
 from hiersens.models.kinds.lifetimes import Job, SemiMarkov
 from hiersens.models.kinds.task_graphs import TaskGraph
 from hiersens.reporting.chapters import charts
-from hiersens.reporting.chapters.charts import Curve
+from hiersens.reporting.chapters.charts import ChartCurve
 from hiersens.reporting.chapters.study import Study, unasked, value_of
 from hiersens.reporting.chapters.summary import best_changes
 from hiersens.reporting.document import Block, Figure, Text, marked, number
@@ -91,7 +91,7 @@ def _settling(study: Study) -> Iterator[Figure]:
     if np.ptp(values) > 1e-3 * values.max():
         level = (limit, f"long run: {number(limit)}")
         axis = f"time since the start ({study.system.time_unit})"
-        curve = Curve(times, values, axis, "probability of being down", True, level)
+        curve = ChartCurve(times, values, axis, "probability of being down", True, level)
         caption = "How soon `{}` settles from its initial state to the long run."
         yield Figure(charts.of_curves([curve]), marked(caption, study.title))
 
@@ -102,7 +102,7 @@ def _cycle(study: Study) -> Iterator[Figure]:
     (limit,) = mean.outputs()
     times, values, _ = saw_tooth(SafetyAssessor(lowering, None), component, mean)
     (scale, axis), level = _in_time(study, times), (limit, f"mean: {number(limit)}")
-    curve = Curve(times / scale, values, axis, "probability of being down", level=level)
+    curve = ChartCurve(times / scale, values, axis, "probability of being down", level=level)
     caption = "The probability that `{}` is down, once its calendar has settled into a cycle."
     yield Figure(charts.of_curves([curve]), marked(caption, study.title))
 
@@ -127,13 +127,13 @@ def _span(study: Study, at: Callable[[Array], Array]) -> float:
     return float(times[-1])
 
 
-def _timed(study: Study, function: str, end: float, y_label: str) -> Curve:
+def _timed(study: Study, function: str, end: float, y_label: str) -> ChartCurve:
     at, times = _over_time(study, function), _grid(study, np.linspace(0, end, _POINTS))
     (scale, axis), point = _in_time(study, times), None
     if (moment := study.moment) is not None and moment <= end:
         (value,) = at(np.array([moment], float))
         point = (moment / scale, value, f"{number(float(value))} at {number(moment)}")
-    return Curve(times / scale, at(times), axis, y_label, point=point)
+    return ChartCurve(times / scale, at(times), axis, y_label, point=point)
 
 
 def _first_failure(study: Study) -> Iterator[Figure]:
@@ -163,7 +163,7 @@ def _phases(study: Study) -> Iterator[Figure]:
     times = np.unique(np.r_[np.linspace(0, ends[-1], _POINTS), ends * (1 - 1e-9), ends])
     scale, axis = _in_time(study, times)
     lost = _over_time(study, "unreliability")(times)
-    curve = Curve(times / scale, lost, axis, "probability of being lost")
+    curve = ChartCurve(times / scale, lost, axis, "probability of being lost")
     caption = "The probability that `{}` is lost by each time. It may jump as a phase starts."
     yield Figure(charts.of_curves([curve]), marked(caption, study.title))
 
@@ -178,7 +178,7 @@ def _outages(study: Study) -> Iterator[Figure]:
     at = _over_time(study, "outage_exceeds")
     times, lost = _rise(study, lambda times: 1 - at(times), 1)
     axis = f"length ({study.system.time_unit})"
-    curve = Curve(times, 100 * (1 - lost), axis, "outages that last longer (%)", True)
+    curve = ChartCurve(times, 100 * (1 - lost), axis, "outages that last longer (%)", True)
     yield Figure(charts.of_curves([curve]), marked("How long outages of `{}` last.", study.title))
 
 
@@ -197,7 +197,7 @@ def _values_around(now: float, proposed: float, is_stepwise: bool) -> Iterator[A
     yield np.sort(np.linspace(now, proposed, 3))
 
 
-def _against(study: Study, gain: Gain) -> Curve | None:
+def _against(study: Study, gain: Gain) -> ChartCurve | None:
     assert study.ranking is not None
     row = study.ranking[gain.name]
     typed = study.units.parameter(row.name, row.value)
@@ -213,7 +213,7 @@ def _against(study: Study, gain: Gain) -> Curve | None:
                 )[0]
             if np.isfinite(results).all():
                 point = (row.value / scale, study.value, "at present")
-                return Curve(values / scale, results, axis, charts.label(study), point=point)
+                return ChartCurve(values / scale, results, axis, charts.label(study), point=point)
     return None
 
 

@@ -23,7 +23,9 @@ def levels(study: Study) -> Iterator[Block]:
         if len(rows) > _FEW_LEVELS:
             values, _, at_most, _ = np.array(rows).T
             seen = at_most >= min(1e-9, at_most[-_FEW_LEVELS])
-            curve = charts.Curve(values[seen], at_most[seen], name, "probability of at most this")
+            curve = charts.ChartCurve(
+                values[seen], at_most[seen], name, "probability of at most this"
+            )
             figure = charts.of_curves([curve._replace(log_y=True, in_steps=True)])
             yield Figure(figure, marked("How likely `{}` is to be at or below each level.", name))
         columns = (

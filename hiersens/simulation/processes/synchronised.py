@@ -13,17 +13,17 @@ from collections.abc import Iterator, Sequence
 from hiersens.errors import LimitError, ModelError
 from hiersens.expr.syntax import Call, Expression, Number
 from hiersens.models.base import title_of
-from hiersens.models.kinds.chains import DTMC, Command, ModulesDeclaration, Rule
+from hiersens.models.kinds.chains import DTMC, ModuleCommand, ModulesDeclaration, Rule
 
 _MOST_RULES = 5000
 _ONE, _ZERO = Number(1.0), Number(0.0)
 
 
-def _enabled(commands: Sequence[Command]) -> Expression:
+def _enabled(commands: Sequence[ModuleCommand]) -> Expression:
     return Call("and", (_ONE, _ONE, *(c.when for c in commands if c.when is not None)))
 
 
-def _choices(parties: Sequence[Sequence[Command]]) -> Expression:
+def _choices(parties: Sequence[Sequence[ModuleCommand]]) -> Expression:
     counts = (sum((_enabled([command]) for command in party), start=_ZERO) for party in parties)
     return functools.reduce(operator.mul, counts)
 

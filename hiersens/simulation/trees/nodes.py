@@ -14,7 +14,7 @@ from hiersens.expr.syntax import Expression
 from hiersens.simulation.context import SimulatedInstance, SimulatedProcess, SimulationContext
 from hiersens.simulation.machine.assembler import Operand
 from hiersens.simulation.numbers import InputScope
-from hiersens.structure.listing import Listed
+from hiersens.structure.repair_resources import ServedLeaf
 
 
 @attrs.frozen(eq=False)
@@ -105,7 +105,7 @@ class RepairPool(NamedTuple):
     title: str
     size: int
     lead_time: float | None
-    listed: Sequence[Listed]
+    listed: Sequence[ServedLeaf]
     leaves: Sequence[SimulatedLeaf]
     location: Location | None
 

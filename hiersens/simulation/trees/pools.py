@@ -13,7 +13,11 @@ from hiersens.simulation.context import SimulatedProcess, SimulationContext, Vie
 from hiersens.simulation.machine.assembler import NOW, Operand, ReactionPhase, Register
 from hiersens.simulation.sketch import TimeScales
 from hiersens.simulation.trees.nodes import RepairPool, SimulatedLeaf
-from hiersens.structure.listing import Claims, repairable_leaves, unnamed_repairs
+from hiersens.structure.repair_resources import (
+    ResourceAssignments,
+    repairable_leaves,
+    unnamed_repairs,
+)
 
 _LEAD_TIMES_TO_SETTLE = 12
 
@@ -41,7 +45,7 @@ class RepairPools:
         signals = {leaf: process_of(leaf).needs_repair() for leaf in self.service}
         due = {leaf: signal for leaf, signal in signals.items() if signal is not None}
         ready, crews = dict(due), list[tuple[RepairPool, list[SimulatedLeaf]]]()
-        claims = Claims("crew"), Claims("shelf")
+        claims = ResourceAssignments("crew"), ResourceAssignments("shelf")
         for pool in self._pools:
             for each, leaf in zip(pool.listed, pool.leaves, strict=True):
                 if leaf in due:

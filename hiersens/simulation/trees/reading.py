@@ -31,7 +31,7 @@ from hiersens.simulation.trees.nodes import (
     leaf_of_model,
 )
 from hiersens.structure.expansion import CountedEvents, ResolvedNames, resolve_names
-from hiersens.structure.listing import check_members
+from hiersens.structure.repair_resources import check_members
 from hiersens.structure.traversal import Traversal
 from hiersens.structure.tree import (
     BasicEvent,

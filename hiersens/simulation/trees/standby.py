@@ -19,7 +19,7 @@ from hiersens.simulation.trees.nodes import (
     StandbyGroup,
     nodes_under,
 )
-from hiersens.structure.listing import no_single_part
+from hiersens.structure.repair_resources import no_single_part
 
 _IDLE, _STARTING, _RUNNING, _STUCK = range(4)
 _MEANS_TO_SETTLE = 12

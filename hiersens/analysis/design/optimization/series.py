@@ -26,7 +26,7 @@ from hiersens.errors import ModelWarning
 from hiersens.expr.syntax import Call, Expression, Name, label, walk
 from hiersens.hierarchy.lowering import Lowering
 from hiersens.hierarchy.measures import MINUTES_IN_A_YEAR
-from hiersens.models.base import Model, Use
+from hiersens.models.base import Model, ModelUse
 from hiersens.models.catalog import Catalog
 from hiersens.models.kinds.trees import (
     BlockDiagram,
@@ -45,7 +45,7 @@ _KEYS_UNDERSTOOD = {
     *("descriptions", "attributes"),
 }
 # What two parts of a model may have in common: a parameter's name, an event, or a Python object.
-_Link = str | tuple[str] | Use
+_Link = str | tuple[str] | ModelUse
 
 
 class PredictedDesign(NamedTuple):
@@ -125,7 +125,7 @@ def _links(
     found, reached = set[_Link]((x.name,) for x in parts if type(x) is Name), list(parts)
     for part in reached:  # The list grows as it is read.
         for piece in walk(part):
-            if type(piece) is Use:
+            if type(piece) is ModelUse:
                 found.add(piece)
             elif tree.is_gate(piece):  # A model or a number that a gate names may be one event.
                 found |= {(x.name,) for x in event_arguments(piece) if isinstance(x, Name)}

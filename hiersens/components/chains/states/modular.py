@@ -26,7 +26,7 @@ from hiersens.hierarchy.component import Context, Scope
 from hiersens.markov.generation.explore import BadMove, explore_jointly
 from hiersens.markov.generation.rules import LARGEST, Move
 from hiersens.models.base import expressions_in, is_local
-from hiersens.models.kinds.chains import DTMC, Command, ModulesDeclaration
+from hiersens.models.kinds.chains import DTMC, ModuleCommand, ModulesDeclaration
 from hiersens.options import option
 
 
@@ -168,7 +168,7 @@ class ModularSpace(GeneratedSpace):
             scope[name] = self.graph.constant(context.constant(node, self.model.location))
         self.functions = StateFunctions(context, list(declaration.variables), scope)
 
-    async def _moves(self, command: Command) -> list[Move]:
+    async def _moves(self, command: ModuleCommand) -> list[Move]:
         """Return a move for each branch. It is disabled in the states where its rate is 0."""
         functions, emit = self.functions, self.functions.circuit.emit
         guard = emit("constant", 1.0)
@@ -241,7 +241,9 @@ class ModularSpace(GeneratedSpace):
         return states
 
     async def _combined(
-        self, parties: Sequence[Sequence[Command]], states: Sequence[Sequence[Sequence[Indices]]]
+        self,
+        parties: Sequence[Sequence[ModuleCommand]],
+        states: Sequence[Sequence[Sequence[Indices]]],
     ) -> tuple[_RatedBranches, Array | int]:
         """Return the firings of one action, in the generator's order, and the number of choices.
 
@@ -274,7 +276,9 @@ class ModularSpace(GeneratedSpace):
         product = self._products.times(left.product, right.product)
         return _RatedBranches(left.state, left.coefficient * right.coefficient, product)
 
-    async def _weighed(self, command: Command, states: Sequence[Indices]) -> list[_RatedBranches]:
+    async def _weighed(
+        self, command: ModuleCommand, states: Sequence[Indices]
+    ) -> list[_RatedBranches]:
         noun, found = "probability" if self._discrete else "rate", []
         for branch, own in zip(command.branches, states, strict=True):
             if len(own):
@@ -289,7 +293,7 @@ class ModularSpace(GeneratedSpace):
             self._require_unity(command, found)
         return found
 
-    def _require_unity(self, command: Command, branches: Sequence[_RatedBranches]) -> None:
+    def _require_unity(self, command: ModuleCommand, branches: Sequence[_RatedBranches]) -> None:
         graph, states = self.graph, np.unique(np.concatenate([each.state for each in branches]))
         table = np.zeros((len(states), len(branches), 2))
         for column, (own, coefficient, product) in enumerate(branches):

@@ -31,9 +31,9 @@ from hiersens.expr.syntax import Expression
 from hiersens.hierarchy import answers
 from hiersens.hierarchy.component import Component, Context, Scope, UpDownBehaviour
 from hiersens.models.kinds.trees import Crew
-from hiersens.structure.listing import (
-    Claims,
-    Listed,
+from hiersens.structure.repair_resources import (
+    ResourceAssignments,
+    ServedLeaf,
     check_members,
     repairable_leaves,
     unnamed_repairs,
@@ -72,7 +72,7 @@ class GroupCollector:
     def __init__(self, context: Context, leaves: Sequence[Component]) -> None:
         self._context, self._leaves = context, leaves
         self._links, self._pools = list[_GroupLink](), list[SharedResource]()
-        self._crews, self._shelves = Claims("crew"), Claims("shelf")
+        self._crews, self._shelves = ResourceAssignments("crew"), ResourceAssignments("shelf")
 
     async def _number(self, part: Expression, scope: Scope, domain: Domain, subject: str) -> Node:
         self._context.check(node := await number_of(self._context, part, scope, domain, subject))
@@ -83,7 +83,7 @@ class GroupCollector:
     ) -> tuple[int, ...]:
         title, at = resource.title, resource.definition.location
         claims = self._crews if isinstance(resource.definition, Crew) else self._shelves
-        parts, is_repairable = list[Listed](), list[bool]()
+        parts, is_repairable = list[ServedLeaf](), list[bool]()
         for each, variable, path in zip(resource.listed, variables, paths, strict=True):
             if variable is None:
                 message = f"{title} lists '{each.name}', whose states a gate asks for"

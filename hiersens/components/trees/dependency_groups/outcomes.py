@@ -37,7 +37,7 @@ from hiersens.errors import LimitError
 from hiersens.expr.graph import ZERO
 from hiersens.hierarchy.component import Component, Context
 from hiersens.options import option
-from hiersens.structure.listing import no_single_part
+from hiersens.structure.repair_resources import no_single_part
 
 
 class _GroupChain(NamedTuple):

@@ -35,7 +35,7 @@ from hiersens.components.trees.probabilities import (
 from hiersens.errors import LimitError
 from hiersens.expr.graph import ZERO, Domain, Node
 from hiersens.hierarchy.component import Context, Cyclic, ModelInstance, Stepping
-from hiersens.hierarchy.periods import common_period, groups_in_step, ratio
+from hiersens.hierarchy.periods import common_period, ratio, synchronised_groups
 from hiersens.hierarchy.templates import failure_frequencies
 from hiersens.models.kinds.trees import Load
 
@@ -83,7 +83,7 @@ class Supply(TreeOutput):
         leaves = enumerate((await self.logic(expand=True)).leaves)
         cyclic = {variable: leaf for variable, leaf in leaves if isinstance(leaf, Cyclic)}
         own = {leaf: await leaf.period() for leaf in dict.fromkeys(cyclic.values())}
-        for group in groups_in_step(context, [x for x in own.values() if x is not None]):
+        for group in synchronised_groups(context, [x for x in own.values() if x is not None]):
             if rows := ratio(context, period := common_period(context, group), step):
                 cycle = CommonCycle(
                     {v: x for v, x in cyclic.items() if own[x] in group}, period, None

@@ -15,8 +15,8 @@ from hiersens.formats.model_file.keys.values import (
     records,
 )
 from hiersens.models.kinds.chains import (
-    Command,
     CommandBranch,
+    ModuleCommand,
     Rule,
     Schedule,
     Transition,
@@ -64,10 +64,10 @@ COMMAND: Readers = {
 }
 
 
-def _modules(item: FileItem) -> dict[str, list[Command]]:
+def _modules(item: FileItem) -> dict[str, list[ModuleCommand]]:
     return {
         name: [
-            Command(
+            ModuleCommand(
                 **{"branches": (), **read_keys(each, COMMAND, "a command")}, location=each.location
             )
             for each in commands.items()

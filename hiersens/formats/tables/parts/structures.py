@@ -15,7 +15,7 @@ from hiersens.errors import Location, ModelError
 from hiersens.expr.syntax import Call, Expression, Name, Number, expression, quoted, walk
 from hiersens.formats.tables.parts.headers import heading
 from hiersens.formats.tables.parts.rows import PartRow, PartsSheet
-from hiersens.models.base import Model, Parameter, Use, is_local, transformed
+from hiersens.models.base import Model, ModelUse, Parameter, is_local, transformed
 from hiersens.models.copies import without_index
 from hiersens.models.kinds.leaves import repairable
 from hiersens.models.kinds.trees import DESCRIBING_COLUMNS, BlockDiagram, FaultTree, Standby
@@ -93,7 +93,7 @@ class PartsModelBuilder:
         else:
             model, inputs = repairable, {"mttf": given if part.kind == "mttf" else inverse}
             inputs["mttr"] = self._parameter(part, "mttr", part.mttr)
-        return Use(model.name, (), inputs, model=model, location=where)
+        return ModelUse(model.name, (), inputs, model=model, location=where)
 
     def _leaf(self, part: PartRow) -> Expression:
         copies, unit = self._copies(part), self._units[part.tag]

@@ -7,8 +7,8 @@ sees to that, and the rest of the package imports from here.
 from hiersens.models.checking.declaration import declare
 from hiersens.models.kinds.chains.commands import (
     NO_ACTION,
-    Command,
     CommandBranch,
+    ModuleCommand,
     synchronisations,
 )
 from hiersens.models.kinds.chains.declaration import MarkovDeclaration
@@ -39,12 +39,12 @@ __all__ = [
     "DTMC",
     "NO_ACTION",
     "ChainModel",
-    "Command",
     "CommandBranch",
     "ListedDeclaration",
     "MarkovDeclaration",
     "MarkovModel",
     "Matrix",
+    "ModuleCommand",
     "ModulesDeclaration",
     "RewardNet",
     "Rule",

@@ -24,7 +24,7 @@ class CommandBranch:
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Command:
+class ModuleCommand:
     """While `when` holds, any of its branches can happen.
 
     With an `action`, it fires only together with a command of that action from every other module
@@ -41,16 +41,18 @@ class Synchronisation(NamedTuple):
     """An action. It fires by one command of each party, which is one module's commands for it."""
 
     action: str
-    parties: Sequence[Sequence[Command]]
+    parties: Sequence[Sequence[ModuleCommand]]
 
 
-def by_module(modules: Mapping[str, Iterable[Command]]) -> dict[str, tuple[Command, ...]]:
+def by_module(
+    modules: Mapping[str, Iterable[ModuleCommand]],
+) -> dict[str, tuple[ModuleCommand, ...]]:
     return {name: tuple(commands) for name, commands in modules.items()}
 
 
-def synchronisations(modules: Mapping[str, Sequence[Command]]) -> list[Synchronisation]:
+def synchronisations(modules: Mapping[str, Sequence[ModuleCommand]]) -> list[Synchronisation]:
     """Group the commands by action. Those with no action come first, as a single party."""
-    alone, parties = list[Command](), dict[str, dict[str, list[Command]]]()
+    alone, parties = list[ModuleCommand](), dict[str, dict[str, list[ModuleCommand]]]()
     for module, commands in modules.items():
         for command in commands:
             if command.action in ("", NO_ACTION):

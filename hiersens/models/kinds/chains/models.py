@@ -22,7 +22,7 @@ from hiersens.models.base import (
     texts,
 )
 from hiersens.models.checking.declaration import declare
-from hiersens.models.kinds.chains.commands import Command, by_module
+from hiersens.models.kinds.chains.commands import ModuleCommand, by_module
 from hiersens.models.kinds.chains.matrices import Matrix, MatrixLike, matrix_of
 from hiersens.models.kinds.chains.moves import Rule, Schedule, Transition, by_arrow
 
@@ -91,7 +91,9 @@ class ChainModel(MarkovModel):
     ranges: Mapping[str, tuple[Expression, ...]] = attrs.field(factory=dict, converter=_ranges)
     starts: Expression | None = attrs.field(default=None, converter=optional)
     labels: Mapping[str, Expression] = attrs.field(factory=dict, converter=expressions)
-    modules: Mapping[str, tuple[Command, ...]] = attrs.field(factory=dict, converter=by_module)
+    modules: Mapping[str, tuple[ModuleCommand, ...]] = attrs.field(
+        factory=dict, converter=by_module
+    )
 
     def __attrs_post_init__(self) -> None:
         if isinstance(self.transitions, Matrix):

@@ -10,7 +10,7 @@ from hiersens.expr.syntax import Expression, label
 from hiersens.models.base import Model
 from hiersens.models.checking.declaration import Declaration
 from hiersens.models.kinds.chains import CTMC, ListedDeclaration, is_delay
-from hiersens.models.kinds.leaves import Leaf
+from hiersens.models.kinds.leaves import BuiltInLeaf
 from hiersens.models.kinds.trees.declaration import StructureDeclaration
 from hiersens.models.kinds.trees.models import BlockDiagram, FaultTree
 from hiersens.models.measures import ANNOUNCED, SPURIOUS_TRIPS
@@ -50,7 +50,7 @@ def shared_inputs(model: Model, count: Callable[[str], float]) -> dict[str, str]
 
     `count` gives the value of an input.
     """
-    if isinstance(model, Leaf):
+    if isinstance(model, BuiltInLeaf):
         return _OF_LEAVES.get(model.name, {})
     if not (rates := channel_rates(model)):
         return {}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from hiersens.errors import Location, ModelError, suggest
 from hiersens.expr.syntax import Call, Expression, Name, Number, label, walk
-from hiersens.models.base import Use, title_of
+from hiersens.models.base import ModelUse, title_of
 from hiersens.models.checking.cycles import find_cycle
 from hiersens.models.checking.declaration import Checker, check_arity, declare
 from hiersens.models.checking.dimensions import (
@@ -217,9 +217,9 @@ class StructureDeclaration(TreeWiring):
             if gate is None or not isinstance(part, Call):
                 continue
             # A model that needs no input is a new use each time that it is written.
-            thing = part.model if type(part) is Use and not part.keywords else part
+            thing = part.model if type(part) is ModelUse and not part.keywords else part
             if gates.setdefault(thing, gate) is not gate and any(
-                type(x) is Use for x in walk(part)
+                type(x) is ModelUse for x in walk(part)
             ):
                 key = "events" if self.over_failures else "blocks"
                 checker.warn(

@@ -19,7 +19,7 @@ class TreeInUse(Protocol):
     def tree(self) -> StructureDeclaration: ...
 
 
-class Listed(NamedTuple):
+class ServedLeaf(NamedTuple):
     """A leaf that a crew or a shelf serves.
 
     `leaf` is its index among the paths, and `name` the entry of the list that includes it. `named`
@@ -37,7 +37,7 @@ def _beginnings(path: str) -> list[str]:
     return [path[: step.start()] for step in _STEP.finditer(path)]
 
 
-class Listing:
+class ServedLeafFinder:
     """Resolves the list of a crew or a shelf to leaves, while the tree is being expanded.
 
     `paths` and `trees` may still grow. `trees` holds each use of a tree, by the prefix of its
@@ -58,9 +58,9 @@ class Listing:
 
     async def leaves(
         self, names: Sequence[str], prefix: str, owner: str, location: Location | None
-    ) -> list[Listed]:
+    ) -> list[ServedLeaf]:
         """Return the leaves that `names` include. One listed twice keeps its first place."""
-        found: dict[int, Listed] = {}
+        found: dict[int, ServedLeaf] = {}
         for name in names:
             if (leaves := await self._of(Name(name, location=location), prefix)) is None:
                 own = [path[len(prefix) :] for path in self._paths if path.startswith(prefix)]
@@ -68,7 +68,7 @@ class Listing:
                 raise ModelError(message, location)
             for leaf in leaves:
                 is_named = _without_copies(self._paths[leaf]) == _without_copies(prefix + name)
-                found.setdefault(leaf, Listed(leaf, name, is_named))
+                found.setdefault(leaf, ServedLeaf(leaf, name, is_named))
         return list(found.values())
 
     async def _of(self, name: Name, prefix: str) -> list[int] | None:
@@ -112,7 +112,7 @@ def _without_copies(path: str) -> str:
     return re.sub(r"\[\d+\]", "", path)
 
 
-class Claims:
+class ResourceAssignments:
     """Records the crew, or the shelf, of each part, and refuses a part that has two."""
 
     def __init__(self, noun: str) -> None:
@@ -128,7 +128,7 @@ class Claims:
 
 
 def repairable_leaves(
-    listed: Sequence[Listed], is_repairable: Sequence[bool], owner: str, at: Location | None
+    listed: Sequence[ServedLeaf], is_repairable: Sequence[bool], owner: str, at: Location | None
 ) -> list[int]:
     """Return the repairable leaves of a list.
 
