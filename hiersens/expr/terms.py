@@ -1,7 +1,7 @@
 """Formulas written once with Python's operators, for both the graph and the simulator.
 
-A `AlgebraTerm` wraps a node of any back end that applies primitives by name. The lifetime distributions
-are written in this way.
+An `AlgebraTerm` wraps a node of any back end that applies primitives by name. The lifetime
+distributions are written in this way.
 """
 
 from typing import Any, Protocol

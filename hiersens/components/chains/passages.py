@@ -41,8 +41,8 @@ class ScheduledTime(NamedTuple):
 class ItinerarySolve(Operation):
     """The dense solve of a whole timetable.
 
-    Its inputs are the four parts of `ItineraryInputs`, and `sizes` has the lengths of the first three. Its
-    keys are cells of the table of results.
+    Its inputs are the four parts of `ItineraryInputs`, and `sizes` has the lengths of the first
+    three. Its keys are cells of the table of results.
     """
 
     method = "Chains with a calendar: from date to date, by squaring dense matrices."
