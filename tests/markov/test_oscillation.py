@@ -78,6 +78,22 @@ def test_the_phases_that_a_model_hides():
     assert counted([1e-4, 1e-4], onward, (hub[:1], states[:1])) == 1
 
 
+def test_failures_that_an_inspection_and_a_repair_undo_are_no_phases():
+    """State n has n failed units and an idle fitter, and state 100 + n a busy one."""
+    idle, start = np.arange(1, 101), np.eye(201)[0]
+    failing = np.r_[idle - 1, idle[:-1] + 100], np.r_[idle, idle[1:] + 100]
+    inspecting = idle, idle + 100
+
+    def counted(repair):
+        rates = np.repeat([0.1, 10, repair], [199, 100, 100])
+        source, target = np.hstack([failing, inspecting, (idle + 100, idle - 1)])
+        chain = Chain(201, source, target, np.ones(399), np.arange(399), np.zeros(1, int))
+        return phases(chain, rates, start, 1e-3)
+
+    assert counted(repair=2) <= 3
+    assert counted(repair=1e-3) >= 95
+
+
 def test_the_slope_of_a_flat_curve_is_a_flow():
     """Half fail at once, and the rest at a rate far below the rounding of that half."""
     chain = Chain(
