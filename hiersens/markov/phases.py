@@ -41,7 +41,7 @@ def phases(chain: Chain, flows: Array, start: Array, slowest: float) -> float:
     for _ in range(_FEW_STATES):
         if len(row := rates.data[(first := rates.indptr[settled]) : rates.indptr[settled + 1]]):
             settled = rates.indices[first + row.argmax()]
-    starts = {tuple(np.flatnonzero(start.real)), (settled,)}
+    starts: set[tuple[int, ...]] = {tuple(np.flatnonzero(start.real).tolist()), (int(settled),)}
     most = _most_on_a_path(rates, rates, starts, slowest)
     detours = np.bincount(rates.indices, minlength=chain.size) @ np.diff(rates.indptr)
     if most > _FEW_STATES and detours <= _MOST_DETOURS:
