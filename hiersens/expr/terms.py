@@ -23,7 +23,7 @@ class AlgebraTerm:
 
     >>> from hiersens.expr.graph import Graph
     >>> graph = Graph()
-    >>> three = Term(graph, graph.constant(3))
+    >>> three = AlgebraTerm(graph, graph.constant(3))
     >>> graph.constants[(1 + three**2).call("min", 7).node]
     7.0
     """
